@@ -1,0 +1,1 @@
+"""What runs: settings, the control loop, the store, and all that reads it."""

@@ -1,0 +1,1 @@
+"""What is planned: max flows, the sampler, planners and the policy file."""

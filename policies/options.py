@@ -1,0 +1,50 @@
+"""The `policy` section of the settings."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidatorFunctionWrapHandler, field_validator
+
+from scenarios import limits
+
+PlannerName = Literal["mcmc", "balanced", "ffa-bfs", "ffa-dijkstra", "k-pmfa", "none"]
+
+
+class Section(BaseModel):
+    """A part of the settings: frozen, and strict about unknown keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class PlanOptions(Section):
+    planner: PlannerName | None = None
+    """By default mcmc where corridors are named, and balanced where none are."""
+    days: int = Field(7, ge=1, le=limits.DAYS)
+    """The days in one rotation."""
+    k: Annotated[int, Field(ge=0, le=10**9)] | Literal["auto"] = "auto"
+    """The most roads that two days of a corridor may share."""
+    lambda_: float = Field(0.99, alias="lambda", gt=0, le=2)
+    """A flow's weight is lambda to the power of its length in metres."""
+    mix_iter: int = Field(2_000, ge=0, le=10**10)
+    """Steps before the first sample."""
+    num_iter: int = Field(1_000_000, ge=1, le=10**10)
+    """The step budget of each chain, after mixing."""
+    sf: int = Field(25, ge=1, le=10**10)
+    """Steps between samples."""
+    stop: Literal["days", "steps"] = "days"
+    """Stop when there are enough days, or spend all steps and rotate through every flow found."""
+    moves: Literal["all", "face"] = "all"
+    """face is the paper's own chain."""
+    chains: int = Field(4, ge=1, le=256)
+    """Independent chains."""
+    spread: float = Field(0.7, ge=0, le=100)
+    """The percentage of travel time worth paying for hot spots that are one percent lower."""
+    max_detour: float = Field(1.5, ge=1, le=100)
+    """The longest planned path, as a multiple of the fastest at the speed limits."""
+
+    @field_validator("k", mode="wrap")
+    @classmethod
+    def _one_message(cls, value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return handler(value)
+        except ValidationError:
+            raise ValueError(f'"{value}" is neither auto nor a whole number from 0') from None

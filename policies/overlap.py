@@ -1,0 +1,51 @@
+"""How many roads flows share, and the choice of days that share the fewest."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from policies.corridor_graph import CorridorGraph
+from scenarios.arrays import Floats, Ints
+from scenarios.network import Network
+
+RESTARTS = 300
+# Summing this power of the overlaps makes the worst pair dominate, yet leaves a slope to descend.
+SHARPNESS = 24
+
+
+def roads_of(graph: CorridorGraph, paths: Sequence[Ints]) -> Ints:
+    return np.unique(graph.network.edge_road[np.concatenate([graph.real_edges(path) for path in paths])])
+
+
+def roads_of_ids(network: Network, flow: Sequence[Sequence[str]]) -> Ints:
+    return np.unique(network.edge_road[network.indices([edge for path in flow for edge in path])])
+
+
+def overlap_matrix(road_sets: Sequence[Ints]) -> Ints:
+    """Shared roads for each pair; the diagonal holds each flow's own."""
+    roads, column = np.unique(np.concatenate(road_sets), return_inverse=True)
+    uses = np.zeros((len(road_sets), len(roads)), np.float32)
+    uses[np.repeat(np.arange(len(road_sets)), [len(each) for each in road_sets]), column] = 1
+    return (uses @ uses.T).astype(np.int32)
+
+
+def largest_overlap(overlaps: Ints) -> int:
+    return int(np.triu(overlaps, 1).max())
+
+
+def most_diverse(overlaps: Ints, lengths_m: Floats, days: int, rng: np.random.Generator) -> Ints:
+    """Local search for the flows whose largest overlap is smallest; among equals, the shortest."""
+    penalty = (overlaps / overlaps.max()) ** SHARPNESS + 1e-200
+    found = []
+    for _ in range(max(1, RESTARTS * 49 // max(49, days * days))):
+        chosen = rng.integers(len(overlaps), size=days)
+        improved = True
+        while improved:
+            improved = False
+            for day in range(days):
+                against_others = penalty[np.delete(chosen, day)].sum(axis=0)
+                best = int(np.argmin(against_others))
+                if against_others[best] < against_others[chosen[day]] * (1 - 1e-9):
+                    chosen[day], improved = best, True
+        found.append(chosen)
+    return min(found, key=lambda week: (largest_overlap(overlaps[np.ix_(week, week)]), lengths_m[week].sum()))

@@ -1,0 +1,25 @@
+"""The built-in planners by name, each imported only when it is asked for."""
+
+from importlib import import_module
+
+from policies.policy import Day, Policy, day_name
+from policies.problem import Planner, Problem
+
+_PLANNERS = {
+    "mcmc": ("policies.mcmc", "plan_mcmc"),
+    "balanced": ("policies.balanced.planner", "plan_balanced"),
+    "ffa-bfs": ("policies.ffa", "plan_fewest_edges"),
+    "ffa-dijkstra": ("policies.ffa", "plan_shortest"),
+    "k-pmfa": ("policies.k_pmfa", "plan_k_pmfa"),
+    "none": (__name__, "plan_nothing"),
+}
+
+
+def planner_named(name: str) -> Planner:
+    module, function = _PLANNERS[name]
+    planner: Planner = getattr(import_module(module), function)
+    return planner
+
+
+def plan_nothing(problem: Problem) -> Policy:
+    return Policy([Day(day_name(day)) for day in range(problem.days)])

@@ -1,0 +1,46 @@
+"""What every planner makes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from scenarios.arrays import Floats
+from scenarios.demand import Journey
+from scenarios.road_graph import EdgePath
+
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+
+
+class Choice(NamedTuple):
+    path: EdgePath
+    detour: float  # Its time at the speed limits, over that of the fastest path.
+
+
+class Prices(NamedTuple):
+    """What one more vehicle costs on each edge of the network, in seconds."""
+
+    delay_s: Floats
+    nox_s: Floats  # For a vehicle that emits as much as the reference car.
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    """One day of a policy: for each corridor's name, its paths as lists of edge ids."""
+
+    name: str
+    flows: Mapping[str, Sequence[Sequence[str]]] = field(default_factory=dict)
+    journeys: Mapping[Journey, Sequence[Choice]] = field(default_factory=dict, kw_only=True)
+    prices: Prices | None = field(default=None, kw_only=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """The days of a rotation. `notes` is anything that the planner has to say, as JSON values."""
+
+    days: Sequence[Day]
+    notes: Mapping[str, Any] = field(default_factory=dict)
+
+
+def day_name(position: int) -> str:
+    week, weekday = divmod(position, len(WEEKDAYS))
+    return WEEKDAYS[weekday] + (f" {week + 1}" if week else "")

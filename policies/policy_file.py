@@ -1,0 +1,161 @@
+"""The JSON form of a policy. docs/formats.md describes it."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import Field, StrictInt, ValidationError
+
+from policies.options import Section
+from policies.policy import Choice, Day, Policy, Prices, day_name
+from scenarios import limits
+from scenarios.corridors import Corridor
+from scenarios.demand import Journey
+from scenarios.errors import InputError, did_you_mean, refuse
+from scenarios.files import read_json, replacing
+from scenarios.network import Network
+from scenarios.road_graph import EdgePath, road_graph
+from scenarios.vehicle_classes import MOTOR_CLASSES
+
+FORMAT = 1
+
+
+class _Journey(Section):
+    vehicle_class: str
+    emission_class: str
+    origin: str
+    waypoints: list[str]
+    destinations: list[str]
+    choices: list[tuple[list[str], float]] = Field(min_length=1)
+
+
+class _Prices(Section):
+    delay_s: list[float]
+    nox_s: list[float]
+
+
+class _Day(Section):
+    name: str = ""
+    flows: dict[str, list[list[str]]] = Field(default_factory=dict)
+    journeys: list[_Journey] = Field(default_factory=list)
+    prices: _Prices | None = None
+
+
+class _File(Section):
+    format: StrictInt
+    network: str | None = None
+    days: list[_Day] = Field(min_length=1, max_length=100 * limits.DAYS)
+    notes: dict[str, Any] = Field(default_factory=dict)
+
+
+def day_to_json(day: Day) -> str:
+    values: dict[str, Any] = {"name": day.name, "flows": dict(day.flows)}
+    if day.journeys:
+        values["journeys"] = [{**journey._asdict(), "choices": list(c)} for journey, c in day.journeys.items()]
+    if day.prices:
+        values["prices"] = {name: prices.tolist() for name, prices in day.prices._asdict().items()}
+    return json.dumps(values, ensure_ascii=False, separators=(",", ":"))
+
+
+def day_from_json(values: Mapping[str, Any]) -> Day:
+    journeys = {
+        Journey(
+            *(entry["vehicle_class"], entry["emission_class"], entry["origin"]),
+            *(tuple(entry["waypoints"]), tuple(entry["destinations"])),
+        ): [Choice(tuple(path), detour) for path, detour in entry["choices"]]
+        for entry in values.get("journeys", ())
+    }
+    prices = values.get("prices")
+    return Day(
+        name=values["name"],
+        flows={name: [tuple(path) for path in flow] for name, flow in values["flows"].items()},
+        journeys=journeys,
+        prices=Prices(np.array(prices["delay_s"]), np.array(prices["nox_s"])) if prices else None,
+    )
+
+
+def write_policy(path: Path, network: Network, days_json: Iterable[str], notes: Mapping[str, Any]) -> None:
+    """One day to a line, so that a long run's days are never all in memory."""
+    with replacing(path) as partial, partial.open("w", encoding="utf-8") as file:
+        file.write(f'{{"format": {FORMAT}, "network": "{network.fingerprint}",\n"days": [')
+        for position, day in enumerate(days_json):
+            file.write((",\n" if position else "\n") + day)
+        file.write(f'\n],\n"notes": {json.dumps(dict(notes), ensure_ascii=False)}}}\n')
+
+
+def read_policy(path: Path, network: Network, corridors: Sequence[Corridor]) -> Policy:
+    document = read_json(path)
+    if not isinstance(document, dict) or "format" not in document:
+        raise InputError(f'{path}: not a policy file, as it has no "format". Write one with `flowrota plan`.')
+    if document["format"] != FORMAT:
+        raise InputError(
+            f"{path}: has policy format {document['format']!r}, and this flowrota reads format {FORMAT}. "
+            "Upgrade flowrota, or plan again."
+        )
+    if document.get("network") not in (None, network.fingerprint):
+        raise InputError(f"{path}: was made for another network. Plan again on this one with `flowrota plan`.")
+    try:
+        file = _File.model_validate(document)
+    except ValidationError as error:
+        refuse([f"{path}: {'.'.join(map(str, fault['loc']))}: {fault['msg']}." for fault in error.errors()])
+    days = [
+        day_from_json(day.model_dump() | {"name": day.name or day_name(position)})
+        for position, day in enumerate(file.days)
+    ]
+    policy = Policy(days, file.notes)
+    check_policy(policy, network, corridors, str(path))
+    return policy
+
+
+def check_policy(policy: Policy, network: Network, corridors: Sequence[Corridor], source: str) -> None:
+    """Refuse a policy that SUMO could not drive, or that would send a vehicle to the wrong place."""
+    faults = [] if policy.days else [f"{source}: the policy has no days."]
+    for day in policy.days:
+        found = [*_flow_faults(day, network, corridors), *_journey_faults(day, network)]
+        if day.prices and not all(len(p) == len(network.edge_ids) and (p >= 0).all() for p in day.prices):
+            found.append("prices must give a number from 0 for each edge of the network")
+        faults += [f"{source}: {day.name}: {fault}." for fault in found]
+    refuse(faults)
+
+
+def visits_in_order(path: Sequence[str], waypoints: Sequence[str]) -> bool:
+    remaining = iter(path)
+    return all(waypoint in remaining for waypoint in waypoints)
+
+
+def _flow_faults(day: Day, network: Network, corridors: Sequence[Corridor]) -> Iterable[str]:
+    named = {corridor.name: corridor for corridor in corridors}
+    for name in named:
+        if day.flows and not day.flows.get(name):
+            yield f'has no flow for corridor "{name}". Plan again.{did_you_mean(name, day.flows)}'.rstrip(".")
+    for name, flow in day.flows.items():
+        corridor = named.get(name)
+        if corridor is None and named:
+            yield f'the settings have no corridor "{name}". Name it there, or plan again'
+            continue
+        graph = road_graph(network, corridor.vehicle_class) if corridor else road_graph(network)
+        for path in map(EdgePath, flow):
+            if fault := graph.fault_of(path):
+                yield f"{name}: {fault}"
+            elif corridor and not (
+                network.edge_index[path[0]] in corridor.sources and network.edge_index[path[-1]] in corridor.sinks
+            ):
+                yield f'{name}: the path from "{path[0]}" to "{path[-1]}" does not join a source to a sink'
+
+
+def _journey_faults(day: Day, network: Network) -> Iterable[str]:
+    for journey, choices in day.journeys.items():
+        if journey.vehicle_class not in MOTOR_CLASSES:
+            yield f'"{journey.vehicle_class}" is not a motor vehicle class'
+            continue
+        for path, _ in choices:
+            if fault := road_graph(network, journey.vehicle_class).fault_of(path):
+                yield fault
+            elif not (
+                path[0] == journey.origin
+                and path[-1] in journey.destinations
+                and visits_in_order(path, journey.waypoints)
+            ):
+                yield f'the path from "{path[0]}" misses its origin, a waypoint or its destination'

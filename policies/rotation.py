@@ -1,0 +1,59 @@
+"""Assemble a policy from the flows that a planner chose for each corridor."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from policies.corridor_graph import CorridorGraph, corridor_graph
+from policies.max_flow import MaxFlow
+from policies.overlap import largest_overlap, overlap_matrix, roads_of_ids
+from policies.policy import Day, Policy, day_name
+from policies.problem import Problem
+from scenarios.arrays import Ints
+from scenarios.errors import InputError
+from scenarios.network import Network
+
+MOST_DAYS_IN_MATRIX = 100
+
+
+class Rotation(NamedTuple):
+    """One corridor's flows, as paths of nodes."""
+
+    flows: list[list[Ints]]
+    max_flow: MaxFlow
+    notes: dict[str, Any]
+
+
+def plan_corridors(problem: Problem, plan: Callable[[Problem, int, CorridorGraph], Rotation]) -> Policy:
+    """Plan each corridor on its own. `plan` gets the corridor's position and graph."""
+    if not problem.corridors:
+        raise InputError(
+            f"The planner {problem.options.planner} needs a corridor. "
+            "Name one under `corridors` (`flowrota init` proposes some), or use --planner balanced."
+        )
+    flows, notes = {}, {}
+    for position, corridor in enumerate(problem.corridors):
+        graph = corridor_graph(problem.network, corridor)
+        rotation = plan(problem, position, graph)
+        flows[corridor.name] = [graph.edge_paths(paths) for paths in rotation.flows]
+        notes[corridor.name] = {**describe_max_flow(graph, rotation.max_flow), **rotation.notes}
+    count = min(map(len, flows.values()))
+    for name, week in flows.items():
+        notes[name] |= describe_flows(problem.network, week[:count])
+    days = [Day(day_name(day), {name: week[day] for name, week in flows.items()}) for day in range(count)]
+    return Policy(days, {"corridors": notes})
+
+
+def describe_max_flow(graph: CorridorGraph, flow: MaxFlow) -> dict[str, Any]:
+    return {"max_flow": flow.value, "minimum_cut": graph.network.ids(graph.edges[flow.cut])}
+
+
+def describe_flows(network: Network, flows: Sequence[Sequence[Sequence[str]]]) -> dict[str, Any]:
+    overlaps = overlap_matrix([roads_of_ids(network, flow) for flow in flows])
+    lengths = [network.length_m[network.indices(list(path))].sum() for flow in flows for path in flow]
+    return {
+        "k": largest_overlap(overlaps),
+        "mean_path_m": round(float(np.mean(lengths))),
+        "overlaps": overlaps[:MOST_DAYS_IN_MATRIX, :MOST_DAYS_IN_MATRIX].tolist(),
+    }

@@ -1,0 +1,1 @@
+"""What is simulated: networks, road graphs, corridors and demand."""

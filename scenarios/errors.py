@@ -1,0 +1,38 @@
+"""The errors that reach a user, each with its exit code."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+MOST_FAULTS_SHOWN = 25
+
+
+class FlowrotaError(Exception):
+    """Something failed while running. The message names the cause and the remedy."""
+
+    exit_code = 1
+
+
+class InputError(FlowrotaError):
+    """A file, setting or argument is wrong."""
+
+    exit_code = 2
+
+
+class NoPolicyError(FlowrotaError):
+    """The policy asked for does not exist, or was not found within the step budget."""
+
+    exit_code = 3
+
+
+def refuse(faults: list[str]) -> None:
+    """Raise all of an input's faults at once, if it has any."""
+    if faults:
+        hidden = len(faults) - MOST_FAULTS_SHOWN
+        more = [f"... and {hidden} more"] if hidden > 0 else []
+        raise InputError("\n".join(faults[:MOST_FAULTS_SHOWN] + more))
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A sentence to append to a message, or nothing if no known word is close."""
+    close = get_close_matches(word[:200], list(known), n=1, cutoff=0.7)
+    return f' Did you mean "{close[0]}"?' if close else ""

@@ -1,0 +1,13 @@
+"""Limits on input, well above real use. docs/limits.md lists them."""
+
+MEGABYTE = 1 << 20
+
+SETTINGS_BYTES = 4 * MEGABYTE
+JSON_BYTES = 1024 * MEGABYTE
+XML_BYTES = 8192 * MEGABYTE
+GZIP_RATIO = 250
+NESTING = 50
+YAML_VALUES = 200_000
+DAYS = 10_000
+SECONDS = 10 * 366 * 86_400
+VEHICLES_IN_A_FLOW = 100_000_000

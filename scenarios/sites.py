@@ -1,0 +1,125 @@
+"""Sensitive sites, such as schools: weighted points and polygons from GeoJSON or a SUMO polygon file."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from scenarios.arrays import Bools, Floats
+from scenarios.errors import InputError, refuse
+from scenarios.files import read_json
+from scenarios.geometry import from_lon_lat
+from scenarios.network import Network
+from scenarios.xml_stream import Attributes, scan_xml
+
+DEFAULT_WEIGHT = 5.0
+DEFAULT_RADIUS_M = 100.0
+FARTHEST_M = 10_000.0
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """NOx inside the outline, or within `radius_m` of it, counts `weight` times."""
+
+    name: str
+    outline_xy: Floats
+    weight: float
+    radius_m: float
+
+    def covers(self, xy: Floats) -> Bools:
+        from matplotlib.path import Path as Outline
+
+        corners = self.outline_xy
+        low, high = corners.min(axis=0) - self.radius_m, corners.max(axis=0) + self.radius_m
+        covered: Bools = ((xy >= low) & (xy <= high)).all(axis=1)
+        near = xy[covered]
+        inside = Outline(corners).contains_points(near) if len(corners) > 2 else np.zeros(len(near), bool)
+        for start, end in zip(corners, np.roll(corners, -1, axis=0), strict=True):
+            side = end - start
+            along = np.clip((near - start) @ side / max(side @ side, 1e-9), 0, 1)
+            inside |= np.hypot(*(near - start - along[:, None] * side).T) <= self.radius_m
+        covered[covered] = inside
+        return covered
+
+
+def read_sites(path: Path, network: Network) -> list[Site]:
+    is_xml = ".xml" in (suffix.lower() for suffix in path.suffixes)
+    sites: list[Site] = []
+    faults: list[str] = []
+    for number, (geometry, properties) in enumerate(_polygons(path) if is_xml else _features(path), start=1):
+        name = str(properties.get("name") or f"site {number}")
+        try:
+            weight = _number(properties, "weight", DEFAULT_WEIGHT, 1000)
+            radius_m = _number(properties, "radius", DEFAULT_RADIUS_M, FARTHEST_M)
+            for outline in _outlines(geometry):
+                sites.append(Site(name, _on_map(network, outline, geometry.get("metres", False)), weight, radius_m))
+        except (TypeError, LookupError, AttributeError, OverflowError):
+            faults.append(f"{path}: {name}: has no readable geometry. Give a Point or a Polygon.")
+        except (ValueError, InputError) as error:
+            faults.append(f"{path}: {name}: {error}")
+    refuse(faults or ([] if sites else [f"{path}: holds no point or polygon. Add one, or remove `sites`."]))
+    return sites
+
+
+Feature = tuple[Any, dict[str, Any]]
+
+
+def _features(path: Path) -> Iterator[Feature]:
+    document = read_json(path)
+    features = document.get("features", [document]) if isinstance(document, dict) else None
+    if not isinstance(features, list) or not all(isinstance(feature, dict) for feature in features):
+        raise InputError(f"{path}: not GeoJSON. Give a FeatureCollection of points and polygons.")
+    for feature in features:
+        properties = feature.get("properties")
+        pairs = properties.items() if isinstance(properties, dict) else ()
+        yield feature.get("geometry", feature), {key.strip().lower(): value for key, value in pairs}
+
+
+def _polygons(path: Path) -> list[Feature]:
+    found: list[Feature] = []
+
+    def visit(tag: str, values: Attributes, around: list[str]) -> None:
+        if tag == "poly":
+            points = [point.split(",") for point in values["shape"].split()]
+            metres = values.get("geo", "").lower() not in ("1", "true")
+        elif tag == "poi":
+            metres = "lon" not in values
+            points = [[values["x"], values["y"]] if metres else [values["lon"], values["lat"]]]
+        else:
+            if tag == "param" and around and around[-1] in ("poly", "poi"):
+                found[-1][1][values["key"]] = values["value"]
+            return
+        found.append(({"type": "Polygon", "coordinates": [points], "metres": metres}, {"name": values.get("id")}))
+
+    scan_xml(path, visit)
+    return found
+
+
+def _outlines(geometry: Any) -> list[Floats]:
+    kind, coordinates = geometry["type"], geometry["coordinates"]
+    parts = coordinates if kind.startswith("Multi") else [coordinates]
+    if kind not in ("Point", "MultiPoint", "Polygon", "MultiPolygon"):
+        raise ValueError(f"is a {kind}. Give a Point or a Polygon.")
+    rings = [[part] if kind.endswith("Point") else part[0] for part in parts]
+    return [np.array([(float(point[0]), float(point[1])) for point in ring]).reshape(-1, 2) for ring in rings]
+
+
+def _on_map(network: Network, outline: Floats, in_metres: bool) -> Floats:
+    xy = outline if in_metres else from_lon_lat(network, outline)
+    low, high = network.junction_xy.min(axis=0) - FARTHEST_M, network.junction_xy.max(axis=0) + FARTHEST_M
+    if not len(xy) or not ((xy >= low) & (xy <= high)).all():
+        raise ValueError("lies far outside the network. GeoJSON gives longitude first, then latitude, in WGS84.")
+    return xy
+
+
+def _number(properties: dict[str, Any], key: str, default: float, most: float) -> float:
+    written = properties.get(key)
+    try:
+        value = default if written is None else float(written)
+    except (TypeError, ValueError):
+        value = np.nan
+    if not 0 < value <= most:
+        raise ValueError(f"{key} is {written!r}. Give a number above 0 and up to {most:,.0f}, such as 2.5.")
+    return value
