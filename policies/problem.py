@@ -38,6 +38,10 @@ class MeasuredDay:
     flows: Mapping[str, Sequence[Sequence[str]]] = field(default_factory=dict)
 
 
+def _as_reference_car(emission_class: str) -> float:
+    return 1.0
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     network: Network
@@ -48,7 +52,7 @@ class Problem:
     zones: Mapping[str, Zone] = field(default_factory=dict)
     sites: Sequence[Site] = ()
     compliance: float = 1.0
-    emission_factors: Mapping[str, float] = field(default_factory=dict)  # NOx relative to the reference car.
+    emission_factor: Callable[[str], float] = _as_reference_car  # An emission class's NOx, beside that car's.
     rehearsal: MeasuredDay | None = None
     measured: Sequence[MeasuredDay] = ()  # The latest days of this run, oldest first.
     first_day: int = 0  # The day of the run on which the policy starts.

@@ -37,6 +37,8 @@ class Zone:
 @dataclass
 class Demand:
     zones: dict[str, Zone] = field(default_factory=dict)
+    # Each vehicle type, and each distribution with its members.
+    types: dict[str, list[str]] = field(default_factory=lambda: {"DEFAULT_VEHTYPE": []})
     # By the id of the trip or flow, where it names a zone or a junction to end in.
     to_zone: dict[str, str] = field(default_factory=dict)
     to_junction: dict[str, str] = field(default_factory=dict)
@@ -62,6 +64,7 @@ class _Reader:
     def __init__(self) -> None:
         self.demand = Demand()
         self._zone = Zone()
+        self._members: list[str] = []
         self._interval_end: str | None = None
 
     def read(self, file: Path, included_by: tuple[Path, ...]) -> None:
@@ -73,6 +76,12 @@ class _Reader:
                 self._vehicle(tag, values, around)
             elif tag in ("personFlow", "containerFlow"):
                 self.demand.needs_end |= "end" not in values
+            elif tag == "vTypeDistribution":
+                self._members = self.demand.types[values["id"]] = values.get("vTypes", "").split()
+            elif tag == "vType":
+                name = values.get("id") or values["refId"]
+                self.demand.types.setdefault(name, [])
+                self._members += [name] if "vTypeDistribution" in around else []
             elif tag == "taz":
                 edges = values.get("edges", "").split()
                 self._zone = self.demand.zones[values["id"]] = Zone(edges, list(edges))

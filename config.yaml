@@ -1,0 +1,24 @@
+# The default run: a week of rotating max flows across Berlin-Adlershof.
+# docs/settings.md lists every key. Paths are relative to this file.
+
+scenario:
+  builtin: berlin           # or `net: city.net.xml`, or `sumocfg: city.sumocfg`
+
+corridors:
+  - name: adlershof
+    sources: ["664166211"]  # junction ids; `flowrota init` proposes some for your own map
+    sinks: ["1560223636"]
+    waves: {every: 20s}     # one new car on each path of today's flow
+
+policy:
+  planner: mcmc             # or balanced, which prices hot spots as well
+  days: 7
+  k: auto                   # the most roads that two days may share
+  lambda: 0.99              # nearer to 1 allows longer paths
+
+schedule:
+  mode: continuous          # one simulation, in which the flow changes every day
+  day: 15 min
+
+baseline: ffa-bfs           # also drive a single max flow, to compare with
+seed: 1

@@ -1,0 +1,157 @@
+"""The commands and their arguments. Each imports its work only when it runs, so that --help is instant."""
+
+import logging
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from controller.failures import explained
+from scenarios.errors import FlowrotaError
+
+app = typer.Typer(
+    help="Steer a SUMO simulation so that no street carries the pollution every day.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Input = Annotated[Path, typer.Argument(metavar="INPUT", help="A settings file or a .sumocfg.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")]
+PlannerOption = Annotated[
+    str | None, typer.Option("--planner", help="mcmc, balanced, ffa-bfs, ffa-dijkstra, k-pmfa or none.")
+]
+Seed = Annotated[int | None, typer.Option(help="The one seed for planner and simulation.")]
+Days = Annotated[int | None, typer.Option(help="How many days to plan and drive.")]
+Assignments = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a setting.")]
+OutFile = Annotated[Path, typer.Option(help="The file to write.")]
+Watch = Annotated[bool, typer.Option("--watch", help="Serve the live page while it runs.")]
+Port = Annotated[int, typer.Option(min=0, max=65535, help="The live page's port; 0 picks a free one.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"flowrota {version('flowrota')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show it.")] = False,
+) -> None:
+    pass
+
+
+def _overrides(assignments: Sequence[str] | None, flags: dict[str, Any]) -> dict[str, Any]:
+    from controller.settings_file import parse_overrides
+
+    return parse_overrides(assignments or ()) | {key: value for key, value in flags.items() if value is not None}
+
+
+@app.command()
+def run(
+    context: typer.Context,
+    source: Annotated[
+        Path | None, typer.Argument(metavar="[INPUT]", help="A settings file or a .sumocfg; by default Berlin.")
+    ] = None,
+    planner: PlannerOption = None,
+    policy: Annotated[Path | None, typer.Option(help="Drive this policy file instead of planning.")] = None,
+    days: Days = None,
+    seed: Seed = None,
+    out: Annotated[Path | None, typer.Option(help="The run folder; by default a new one under runs/.")] = None,
+    assignments: Assignments = None,
+    endless: Annotated[bool, typer.Option("--endless", help="Go on until stopped.")] = False,
+    gui: Annotated[bool, typer.Option("--gui", help="Watch in sumo-gui.")] = False,
+    watch: Watch = False,
+    port: Port = 0,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the run in --out.")] = False,
+) -> None:
+    """Plan a rotation, drive it in SUMO and log its NOx. Options after -- go to SUMO."""
+    from controller.cli.driving import run_command
+
+    flags = {
+        "policy.planner": planner,
+        "policy.file": policy,
+        "policy.days": days,
+        "schedule.days": "endless" if endless else days if policy else None,
+        "seed": seed,
+        "sumo.gui": gui or None,
+    }
+    run_command(source, _overrides(assignments, flags), context.obj, out, overwrite, port if watch else None)
+
+
+@app.command()
+def plan(
+    context: typer.Context,
+    source: Input,
+    out: OutFile,
+    planner: PlannerOption = None,
+    days: Days = None,
+    seed: Seed = None,
+    assignments: Assignments = None,
+) -> None:
+    """Plan a rotation, and write its policy file, its diagnostics and a picture of its flows."""
+    from controller.cli.driving import plan_command
+
+    flags = {"policy.planner": planner, "policy.days": days, "seed": seed}
+    plan_command(source, _overrides(assignments, flags), context.obj, out)
+
+
+@app.command()
+def resume(folder: Folder, watch: Watch = False, port: Port = 0) -> None:
+    """Continue a run that was stopped, killed or failed."""
+    from controller.cli.driving import resume_command
+
+    resume_command(folder, port if watch else None)
+
+
+@app.command()
+def export(
+    folder: Folder,
+    kind: Annotated[
+        Literal["edgedata", "csv", "parquet", "geojson", "routes", "paths", "sheet"],
+        typer.Option("--format", help="The log: edgedata, csv, parquet, geojson. The policy: routes, paths, sheet."),
+    ],
+    out: OutFile,
+    day: Annotated[int | None, typer.Option(min=0, help="Only this day, counted from 0.")] = None,
+) -> None:
+    """Write a run's log or paths in a form that other tools open."""
+    from controller.cli.printing import say
+    from controller.exports.formats import export_run
+    from controller.store.folder import RunFolder
+
+    for line in export_run(RunFolder.existing(folder), kind, out, day):
+        say(line)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    takes_sumo_options = "--" in words and words[0] in ("run", "plan", "compare")
+    split = words.index("--") if takes_sumo_options else len(words)
+    logging.basicConfig(format="Warning: %(message)s", handlers=[_CurrentStandardError()])
+    logging.getLogger("apscheduler").setLevel(logging.ERROR)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        with explained():
+            app(words[:split], prog_name="flowrota", obj=words[split + 1 :])
+    except FlowrotaError as error:
+        from controller.cli.printing import printable
+
+        print(printable(str(error)), file=sys.stderr)
+        sys.exit(error.exit_code)
+
+
+class _CurrentStandardError(logging.Handler):
+    """Looks the stream up each time, as the progress display swaps it to keep its panel whole."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        from controller.cli.printing import printable
+
+        print(printable(self.format(record)), file=sys.stderr)

@@ -1,0 +1,40 @@
+"""Turn the machine's failures into messages."""
+
+import errno
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+
+from scenarios.errors import FlowrotaError, InputError
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.OperationalError as error:
+        raise FlowrotaError(f"The run's store failed: {error}. If the disk is full, free some space.") from None
+    except sqlite3.DatabaseError as error:
+        if type(error) is not sqlite3.DatabaseError:
+            raise
+        raise InputError(f"The run's store is damaged: {error}. Restore run.sqlite from a copy.") from None
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        if error.errno in _NO_ROOM:
+            raise FlowrotaError(f"{where}{error.strerror}. The disk is full: free some space.") from None
+        raise InputError(f"{where}{error.strerror or error}. Check the path and its permissions.") from None
+    except MemoryError:
+        raise FlowrotaError("Out of memory. Use fewer workers, or a smaller scenario.") from None
+
+
+def require_extra(module: str, extra: str) -> None:
+    if find_spec(module) is None:
+        raise InputError(
+            f'This needs {module}. Install it with: pip install {module}\n'
+            f'(or, in a clone of flowrota: pip install ".[{extra}]")'
+        )

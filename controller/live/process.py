@@ -1,0 +1,47 @@
+"""Serve the live page beside a run, from a process of its own so that it cannot slow the loop."""
+
+import socket
+import subprocess
+from collections.abc import Callable
+from typing import Self
+
+from controller.failures import require_extra
+from controller.processes import start_module
+from controller.store.database import Store
+from controller.store.folder import RunFolder
+from scenarios.errors import InputError
+
+LOOPBACK = "127.0.0.1"
+
+
+def free_port(wanted: int) -> int:
+    """The wanted port if it is free, or for 0 any free one."""
+    try:
+        with socket.create_server((LOOPBACK, wanted)) as probe:
+            return int(probe.getsockname()[1])
+    except OSError as error:
+        raise InputError(f"Port {wanted} cannot be used: {error.strerror}. Choose another --port, or 0.") from None
+
+
+class LivePage:
+    """A watcher that starts the server once the run folder exists. Without a port it does nothing."""
+
+    def __init__(self, root: RunFolder, port: int | None, announce: Callable[[str], None]) -> None:
+        if port is not None:
+            require_extra("bokeh", "watch")
+        self._root, self._announce = root, announce
+        self._ports = [] if port is None else [free_port(port)]
+        self._server: subprocess.Popen[bytes] | None = None
+
+    def __call__(self, folder: RunFolder, store: Store) -> None:
+        for port in [self._ports.pop()] if self._ports else []:
+            self._server = start_module("controller.live.server", [str(self._root.path), str(port)], None)
+            self._announce(f"Live page: http://{LOOPBACK}:{port}/")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._server:
+            with self._server:
+                self._server.kill()

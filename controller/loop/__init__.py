@@ -1,0 +1,1 @@
+"""What happens at each step of a simulation: switch, release, dispatch, record."""

@@ -1,0 +1,92 @@
+"""Checkpoints of a continuous run: SUMO's state in a file, and ours in the store, which names that file."""
+
+import time
+import zlib
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+from controller.loop.days import Days
+from controller.loop.dispatch import Dispatcher
+from controller.loop.waves import Waiting, WaveRelease
+from controller.setup import Setup
+from controller.store.database import Store
+from controller.store.nox_log import roll_up
+from controller.sumo.simulation import Simulation
+from scenarios.durations import DAY_S
+from scenarios.errors import FlowrotaError
+from scenarios.files import replacing
+
+_PATTERN = "*checkpoint-*.xml.gz"
+
+
+class Checkpoint(NamedTuple):
+    file: str
+    time_s: float
+    day: int
+    end_s: float | None
+    uses: dict[str, int]
+    released: list[int]
+    waiting: dict[str, tuple[int, int, float]]
+
+
+def last_checkpoint(store: Store) -> Checkpoint | None:
+    stored = store.get("checkpoint")
+    return Checkpoint(**stored) if stored else None
+
+
+def roll_up_log(store: Store, setup: Setup, now_s: float) -> None:
+    log = setup.settings.log
+    roll_up(store, now_s - log.keep_intervals, now_s - log.keep_hours, DAY_S if setup.is_replay else 0)
+
+
+class Checkpoints:
+    """Made in SUMO's working folder. Rolling up waits for them, as a rewind cannot split a merged hour."""
+
+    def __init__(
+        self, setup: Setup, simulation: Simulation, store: Store, days: Days, dispatcher: Dispatcher, waves: WaveRelease
+    ) -> None:
+        self._setup, self._simulation, self._store = setup, simulation, store
+        self._days, self._dispatcher, self._waves = days, dispatcher, waves
+        self._saved_at = time.monotonic()
+
+    def save_if_due(self, *, at_once: bool) -> None:
+        is_due = at_once or time.monotonic() >= self._saved_at + self._setup.settings.log.checkpoint
+        if self._setup.is_replay or not is_due:  # A replayed day is cheaper to repeat, and repeats exactly.
+            return
+        if self._days.owns_demand:
+            self._save()
+        roll_up_log(self._store, self._setup, self._simulation.now_s)
+        self._saved_at = time.monotonic()
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        self._days.end_s = checkpoint.end_s
+        self._dispatcher.uses = Counter(checkpoint.uses)
+        self._waves.released = checkpoint.released
+        self._waves.waiting = {vehicle: Waiting(*waiting) for vehicle, waiting in checkpoint.waiting.items()}
+
+    def _save(self) -> None:
+        now_s = self._simulation.now_s
+        file = Path(f"checkpoint-{round(now_s * 1000)}.xml.gz")
+        with replacing(file) as partial:
+            self._simulation.save_state(str(partial))
+            # SUMO may put its output prefix in front of the name, and says nothing of a failed write.
+            next(Path().glob(f"*{partial.name.removesuffix('.xml.gz')}*")).replace(partial)
+            _require_whole(partial)
+        state = Checkpoint(
+            *(file.name, now_s, self._days.today.day, self._days.end_s),
+            *(self._dispatcher.uses, self._waves.released, dict(self._waves.waiting)),
+        )
+        previous = last_checkpoint(self._store)
+        self._store.put(checkpoint=state._asdict())
+        for old in Path().glob(_PATTERN):
+            # The one before stays too, as a power cut may undo the last commit.
+            if old != file and not (previous and old.name == previous.file):
+                old.unlink()
+
+
+def _require_whole(file: Path) -> None:
+    try:
+        zlib.decompress(file.read_bytes(), wbits=zlib.MAX_WBITS | 16)
+    except zlib.error:
+        raise FlowrotaError("SUMO could not write a whole checkpoint. Is the disk full?") from None

@@ -1,0 +1,99 @@
+"""The paper's waves: at each beat, one new vehicle on every path of today's flow."""
+
+from typing import NamedTuple
+
+from controller.records import NOT_RELEASED, Assignment, Departure, Incident, Outcome
+from controller.setup import Setup
+from controller.store.vehicles import digest
+from controller.sumo.additionals import wave_type
+from controller.sumo.simulation import Simulation, Vehicle
+from policies.policy import Day
+from scenarios.demand import Journey
+from scenarios.road_graph import EdgePath
+
+
+class Waiting(NamedTuple):
+    """A vehicle that has been released, and has yet to find room on its first edge."""
+
+    corridor: int
+    path: int
+    due_s: float
+
+
+class WaveRelease:
+    def __init__(self, setup: Setup, simulation: Simulation, begin_s: float, plan: Day) -> None:
+        self._setup, self._simulation, self._begin_s = setup, simulation, begin_s
+        self._waves = {at: corridor.waves for at, corridor in enumerate(setup.corridors) if corridor.waves}
+        for at, waves in self._waves.items():
+            simulation.ensure_type(wave_type(at), setup.corridors[at].vehicle_class, waves.emission_class)
+        self.released = [0] * len(setup.corridors)
+        self.waiting: dict[str, Waiting] = {}
+        self._failed: list[Incident] = []
+        self._unsteered: dict[int, list[EdgePath]] = {}
+        self.serve(plan)
+
+    def serve(self, plan: Day) -> None:
+        self._plan = plan
+        # A vehicle drives the flow of the day on which it departs, and its first edge cannot be changed.
+        for vehicle, waiting in list(self.waiting.items()):
+            self._simulation.remove(vehicle)
+            self._add(vehicle, waiting)
+
+    def release(self) -> list[Incident]:
+        """Release the waves that are due, and return the vehicles that closed roads kept back."""
+        now_s = self._simulation.now_s
+        for at, waves in self._waves.items():
+            while self._begin_s + self.released[at] * waves.every_s <= now_s + 1e-6:
+                for path in range(len(self._paths(at))):
+                    self._add(f"wave{at}_{self.released[at]}_{path}", Waiting(at, path, now_s))
+                self.released[at] += 1
+        failed, self._failed = self._failed, []
+        return failed
+
+    def claim(self, vehicle: Vehicle) -> Departure | None:
+        """The departure of one of our own vehicles; None for any other."""
+        waiting = self.waiting.pop(vehicle.id, None)
+        if waiting is None:
+            return None
+        name, path = self._setup.corridors[waiting.corridor].name, self._path(waiting)
+        if name not in self._plan.flows:
+            assignment = Assignment(Outcome.OBSERVED, corridor=name)
+        elif self._simulation.set_path(vehicle, path):
+            assignment = Assignment(Outcome.FLOW, path, name)
+        else:
+            assignment = Assignment(Outcome.CLOSED_ROAD, corridor=name)
+        journey = Journey(vehicle.vehicle_class, vehicle.emission_class, path[0], (), path[-1:])
+        delay_s = round(vehicle.depart_s - waiting.due_s, 3)
+        return Departure(vehicle.id, vehicle.type, vehicle.depart_s, delay_s, journey, vehicle.route, assignment)
+
+    def _add(self, vehicle: str, waiting: Waiting) -> None:
+        simulation, type_id, path = self._simulation, wave_type(waiting.corridor), self._path(waiting)
+
+        def add(edges: EdgePath) -> bool:
+            route_id = f"flowrota.{digest(' '.join(edges)) % 2**64:016x}"
+            return bool(edges) and simulation.add_vehicle(vehicle, type_id, route_id, edges)
+
+        if add(path) or add(simulation.fastest_path(path[0], path[-1], type_id)):
+            self.waiting[vehicle] = waiting
+        else:
+            self.waiting.pop(vehicle, None)
+            self._failed.append(Incident(simulation.now_s, NOT_RELEASED, vehicle, path[0]))
+
+    def _path(self, waiting: Waiting) -> EdgePath:
+        paths = self._paths(waiting.corridor)
+        return paths[waiting.path % len(paths)]
+
+    def _paths(self, at: int) -> list[EdgePath]:
+        flow = self._plan.flows.get(self._setup.corridors[at].name)
+        return list(map(EdgePath, flow)) if flow else self._trips(at)
+
+    def _trips(self, at: int) -> list[EdgePath]:
+        """Without a flow, the same number of vehicles goes between the same ends, and SUMO routes them."""
+        if at not in self._unsteered:
+            from policies.corridor_graph import corridor_graph
+            from policies.max_flow import cheapest_max_flow, paths_of
+
+            graph = corridor_graph(self._setup.network, self._setup.corridors[at])
+            paths = graph.edge_paths(paths_of(graph, cheapest_max_flow(graph, graph.arc_length_m)))
+            self._unsteered[at] = [path[:1] + path[1:][-1:] for path in paths]
+        return self._unsteered[at]

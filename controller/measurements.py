@@ -1,0 +1,62 @@
+"""Read a day of the log back as the plain data that planners take."""
+
+from pathlib import Path
+
+import numpy as np
+
+from controller.fleet import Fleet
+from controller.records import NEVER_STEERABLE, TELEPORT
+from controller.setup import Setup
+from controller.store.database import Store
+from controller.store.folder import RunFolder
+from controller.store.nox_log import edge_totals
+from controller.store.policies import DayRow, day_rows, plan_of
+from controller.store.vehicles import mean_trip_s, vehicles_of
+from policies.problem import MeasuredDay, Trip
+from scenarios.errors import InputError
+
+SHORTEST_DAY_S = 60.0
+
+
+def measure_day(store: Store, setup: Setup, row: DayRow) -> MeasuredDay:
+    network, fleet = setup.network, Fleet(setup)
+    trips, departures_s = [], []
+    for vehicle in vehicles_of(store, row.day):
+        if not all(edge in network.edge_index for edge in vehicle.own_path):
+            continue
+        own_path = network.indices(vehicle.own_path)
+        driven_path = own_path if vehicle.path == vehicle.own_path else network.indices(vehicle.path)
+        steerable = vehicle.outcome not in NEVER_STEERABLE and fleet.includes(vehicle.id, vehicle.type)
+        trips.append(Trip(vehicle.journey, own_path, driven_path, steerable, vehicle.corridor))
+        departures_s.append(vehicle.depart_s)
+    teleports = np.zeros(len(network.edge_ids))
+    for (edge,) in store.rows("SELECT edge FROM incidents WHERE day = ? AND kind = ?", row.day, TELEPORT):
+        if edge in network.edge_index:
+            teleports[network.edge_index[edge]] += 1
+    totals = edge_totals(store, len(network.edge_ids), row.day, row.day)
+    return MeasuredDay(
+        nox_mg=totals.nox_mg,
+        vehicle_s=totals.vehicle_s,
+        teleports=teleports,
+        trips=trips,
+        departures_s=max(float(np.ptp(departures_s or [0])), SHORTEST_DAY_S),
+        trip_s=mean_trip_s(store, row.day, row.day),
+        flows=plan_of(store, row).flows if setup.corridors else {},
+    )
+
+
+def rehearsal_in(path: Path) -> RunFolder:
+    """An earlier run's rehearsal, or the run itself if it had none."""
+    folder = RunFolder.existing(path)
+    return folder.inner("rehearsal") if folder.inner("rehearsal").exists else folder
+
+
+def measure_rehearsal(folder: RunFolder, setup: Setup) -> MeasuredDay:
+    remedy = "Name a finished run of this scenario as policy.rehearsal, or leave that out."
+    if folder.network.fingerprint != setup.network.fingerprint:
+        raise InputError(f"{folder.path}: was run on another network. {remedy}")
+    with folder.store() as store:
+        finished = [row for row in day_rows(store) if row.finished]
+        if not finished:
+            raise InputError(f"{folder.path}: has no finished day. {remedy}")
+        return measure_day(store, setup, finished[0])

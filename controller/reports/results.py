@@ -1,0 +1,46 @@
+"""The files that a run leaves when it ends or stops."""
+
+import json
+from typing import TYPE_CHECKING, Any
+
+from controller.reports.summary import daily_totals, reference_of, summarise
+from controller.reports.verdict import label_of
+from controller.store.folder import RunFolder
+from controller.store.policies import driven_days_json
+from policies.policy_file import write_policy
+from scenarios.files import write_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def write_results(folder: RunFolder) -> dict[str, Any]:
+    from controller.reports.maps import save_figure
+
+    summary = summarise(folder)
+    with folder.store() as store:
+        write_policy(folder.path / "policy.json", folder.network, driven_days_json(store), summary["plan"])
+    save_figure(run_heat_map(folder, summary), folder.path / "heatmap.png")
+    write_text(folder.path / "summary.json", json.dumps(summary, indent=2, ensure_ascii=False) + "\n")
+    return summary
+
+
+def run_heat_map(folder: RunFolder, summary: dict[str, Any]) -> "Figure":
+    """Beside the baseline or the rehearsal, where there is one."""
+    from controller.reports.maps import heat_maps
+
+    maps = {}
+    if reference := reference_of(folder):
+        kind, other = reference
+        maps[f"{kind.capitalize()}: {_caption(summary[kind])}"] = daily_totals(other).nox_mg
+    note = "" if summary["nox_exact"] else " (approximate)"
+    maps[f"This run{note}: {_caption(summary)}"] = daily_totals(folder).nox_mg
+    return heat_maps(folder.network, maps)
+
+
+def _caption(figures: dict[str, Any]) -> str:
+    nox, days = figures["nox"], figures["days"]
+    return (
+        f"{label_of(figures['planner'])}, {days} day{'s' * (days != 1)}\n"
+        f"hot1 {nox['hot1']:,.0f} mg · total {nox['total']:,.0f} mg · trip {figures['trip_s']:,.0f} s"
+    )

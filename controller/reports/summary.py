@@ -1,0 +1,144 @@
+"""summary.json: every gain beside its cost."""
+
+from typing import Any
+
+import numpy as np
+
+from controller.measurements import rehearsal_in
+from controller.records import DETOUR, NOT_RELEASED, STEERED, TELEPORT
+from controller.reports.metrics import cell_grid
+from controller.reports.verdict import compare_in_words, jam_warning
+from controller.store.database import FORMAT, Store
+from controller.store.folder import RunFolder
+from controller.store.nox_log import EdgeTotals, edge_totals
+from controller.store.policies import day_rows, notes_of
+from controller.store.vehicles import journey_from, mean_trip_s
+from scenarios.errors import InputError
+from scenarios.network import Network
+
+HOTTEST = 5
+MOST_DAYS_LISTED = 400
+
+
+def daily_totals(folder: RunFolder) -> EdgeTotals:
+    """The mean day on each edge."""
+    with folder.store() as store:
+        totals = edge_totals(store, len(folder.network.edge_ids))
+        return EdgeTotals(*(values / max(1, _days_driven(store)) for values in totals))
+
+
+def reference_of(folder: RunFolder) -> tuple[str, RunFolder] | None:
+    """What to show the run beside: its baseline, or else its rehearsal."""
+    candidates = [("baseline", folder.inner("baseline")), ("rehearsal", folder.inner("rehearsal"))]
+    if earlier := folder.settings.policy.rehearsal:
+        try:
+            candidates.append(("rehearsal", rehearsal_in(earlier)))
+        except InputError:  # It has been moved since.
+            pass
+    for kind, other in candidates:
+        if other.exists:
+            with other.store() as store:
+                if store.get("driven"):
+                    return kind, other
+    return None
+
+
+def summarise(folder: RunFolder) -> dict[str, Any]:
+    summary = _figures(folder)
+    warnings = summary["warnings"]
+    if jam := jam_warning(summary):
+        warnings.insert(0, jam)
+    if reference := reference_of(folder):
+        kind, other = reference
+        figures = _figures(other)
+        summary[kind] = {key: figures[key] for key in ("planner", "days", "trip_s", "vehicles", "nox", "co2_mg")}
+        summary["verdict"] = compare_in_words(summary, figures, kind)
+    return summary
+
+
+def _figures(folder: RunFolder) -> dict[str, Any]:
+    network, settings, day = folder.network, folder.settings, daily_totals(folder)
+    grid = cell_grid(network)
+    with folder.store() as store, store.snapshot():
+        rows = day_rows(store)
+        planner = "file" if settings.policy.file else "own" if store.get("own_planner") else settings.policy.planner
+        warnings = [message for (message,) in store.rows("SELECT message FROM warnings ORDER BY rowid")]
+        if idle := sum(row.finished and not row.departed for row in rows):
+            warnings.append(f"No vehicle departed on {idle} of the days, which lowers every figure a day.")
+        return {
+            "format": FORMAT,
+            "complete": store.get("state") == "done",
+            "planner": planner,
+            "mode": settings.schedule.mode,
+            "seed": settings.seed,
+            "days": _days_driven(store),
+            "trip_s": round(mean_trip_s(store, 0, len(rows)), 2),
+            "vehicles": _vehicle_counts(store),
+            "nox": {name: round(value, 1) for name, value in grid.figures(day.nox_mg).items()},
+            "nox_exact": store.get("exact"),
+            "co2_mg": round(float(day.co2_mg.sum()), 1),
+            "gini": round(grid.gini(day.nox_mg), 4),
+            "coverage": round(grid.coverage(day.vehicle_s), 4),
+            "groups": _groups(store),
+            "detour": _detours(store, network),
+            "hottest": [spot._asdict() for spot in grid.hottest(day.nox_mg, HOTTEST)],
+            "by_day": [_day_figures(store, network, row.day, row.name) for row in rows[-MOST_DAYS_LISTED:]],
+            "plan": notes_of(store, rows[-1].policy) if rows else {},
+            "warnings": warnings,
+        }
+
+
+def _days_driven(store: Store) -> int:
+    return int(store.value("SELECT count(*) FROM days WHERE finished OR now_s > begin_s"))
+
+
+def _vehicle_counts(store: Store) -> dict[str, Any]:
+    outcomes = dict(store.rows("SELECT outcome, count(*) FROM vehicles GROUP BY outcome"))
+    incidents = dict(store.rows("SELECT kind, count(*) FROM incidents GROUP BY kind"))
+    departed, arrived = sum(outcomes.values()), store.value("SELECT count(arrive_s) FROM vehicles")
+    return {
+        "departed": departed,
+        "routed": sum(outcomes.get(outcome, 0) for outcome in STEERED),
+        "arrived": arrived,
+        "teleported": incidents.get(TELEPORT, 0),
+        "never_departed": int(store.value("SELECT total(waiting) FROM days")) + incidents.get(NOT_RELEASED, 0),
+        "never_arrived": departed - arrived,
+        "detoured": incidents.get(DETOUR, 0),
+        "steered_by": {outcome: count for outcome, count in outcomes.items() if outcome in STEERED},
+        "skipped": {outcome: count for outcome, count in outcomes.items() if outcome not in STEERED},
+    }
+
+
+def _groups(store: Store) -> dict[str, Any]:
+    rows = store.rows(
+        "SELECT path IS NOT NULL, count(*), avg(arrive_s - depart_s + delay_s) FROM vehicles GROUP BY 1"
+    )
+    return {
+        "steered" if is_steered else "unsteered": {"vehicles": count, "trip_s": round(trip_s or 0, 2)}
+        for is_steered, count, trip_s in rows
+    }
+
+
+def _detours(store: Store, network: Network) -> dict[str, float] | None:
+    """Over steered vehicles. The paths of a flow are planned without a detour, so theirs is worked out here."""
+    counted = store.rows("SELECT detour, count(*) FROM vehicles WHERE detour IS NOT NULL GROUP BY detour")
+    for body, path, count in store.rows(
+        "SELECT body, edges, count(*) FROM vehicles JOIN paths USING (path) JOIN journeys USING (journey) "
+        "WHERE detour IS NULL GROUP BY journey, path"
+    ):
+        from policies.routing.times import detour_of
+
+        counted.append((detour_of(network, journey_from(body), tuple(path.split(" "))), count))
+    if not counted:
+        return None
+    detours, counts = np.array(counted).T
+    median, p95, most = np.quantile(detours, [0.5, 0.95, 1], weights=counts, method="inverted_cdf")
+    spread = {"mean": np.average(detours, weights=counts), "median": median, "p95": p95, "max": most}
+    return {name: round(float(value), 3) for name, value in spread.items()}
+
+
+def _day_figures(store: Store, network: Network, day: int, name: str) -> dict[str, Any]:
+    figures = cell_grid(network).figures(edge_totals(store, len(network.edge_ids), day, day).nox_mg)
+    teleported = store.value("SELECT count(*) FROM incidents WHERE day = ? AND kind = ?", day, TELEPORT)
+    nox = {key: round(figures[key], 1) for key in ("total", "hot1")}
+    return {"day": day, "name": name, "trip_s": round(mean_trip_s(store, day, day), 2), "teleported": teleported, **nox}

@@ -1,0 +1,52 @@
+"""A run's outcome in plain words."""
+
+from typing import Any
+
+# About how far two unsteered days with different seeds lie apart.
+NOISE = 0.03
+JAMMED_SHARE = 0.01
+
+PLANNER_LABELS = {
+    "ffa-bfs": "a single max flow (ffa-bfs)",
+    "ffa-dijkstra": "a single max flow (ffa-dijkstra)",
+    "none": "unsteered traffic",
+    "file": "the policy file",
+    "own": "your own planner",
+}
+
+
+def label_of(planner: str) -> str:
+    return PLANNER_LABELS.get(planner, planner)
+
+
+def change(value: float, before: float) -> float:
+    return value / before - 1 if before else 0.0
+
+
+def in_words(relative: float) -> str:
+    return "unchanged" if abs(relative) < 0.0005 else f"{abs(relative):.1%} {'higher' if relative > 0 else 'lower'}"
+
+
+def jam_warning(summary: dict[str, Any]) -> str | None:
+    counts = summary["vehicles"]
+    stuck = counts["never_departed"] + counts["never_arrived"] if summary["complete"] else 0
+    if not stuck and counts["teleported"] <= JAMMED_SHARE * counts["departed"]:
+        return None
+    left = f", {counts['never_departed']:,} never departed and {counts['never_arrived']:,} never arrived"
+    return (
+        f"This run jammed: of {counts['departed']:,} vehicles, {counts['teleported']:,} teleported"
+        f"{left if stuck else ''}. Skipped road emits nothing, so its NOx is understated."
+    )
+
+
+def compare_in_words(summary: dict[str, Any], reference: dict[str, Any], kind: str) -> str:
+    hot, total = (change(summary["nox"][key], reference["nox"][key]) for key in ("hot1", "total"))
+    against = label_of(reference["planner"]) + (" in the rehearsal" if kind == "rehearsal" else "")
+    teleports = [f"{run['vehicles']['teleported'] / max(1, run['days']):,.1f}" for run in (summary, reference)]
+    costs = (
+        f"Total NOx is {in_words(total)} and trip time {in_words(change(summary['trip_s'], reference['trip_s']))}, "
+        f"with {teleports[0]} teleports a day against {teleports[1]}."
+    )
+    if abs(hot) < NOISE:
+        return f"There is nothing to gain here: hot spots (hot1) are within {NOISE:.0%} of {against}. {costs}"
+    return f"Hot spots (hot1) are {in_words(hot)} than with {against}. {costs}"

@@ -1,0 +1,256 @@
+"""The settings. Each attribute's docstring is also its entry in the JSON Schema."""
+
+import shlex
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import available_timezones
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    NaiveDatetime,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
+
+from policies.options import PlannerName, PlanOptions, Section
+from scenarios import limits
+from scenarios.corridors import Around, Named, Terminal
+from scenarios.durations import DAY_S, HOUR_S, duration_seconds
+from scenarios.errors import did_you_mean
+from scenarios.vehicle_classes import CAR, MOTOR_CLASSES
+
+_WRITTEN = WithJsonSchema({"type": ["string", "number"]})
+Name = Annotated[str, Field(min_length=1), _WRITTEN]
+Duration = Annotated[float, BeforeValidator(duration_seconds), _WRITTEN]
+Period = Annotated[float, Field(ge=0.1), BeforeValidator(duration_seconds), _WRITTEN]
+File = Annotated[Path, AfterValidator(lambda path: path.expanduser().absolute())]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+class ScenarioSettings(Section):
+    net: File | None = None
+    """A SUMO network, without demand."""
+    sumocfg: File | None = None
+    """A whole SUMO scenario."""
+    builtin: Literal["berlin"] | None = None
+    """A network that ships with SUMO, with a corridor of its own."""
+
+    @model_validator(mode="after")
+    def _exactly_one(self) -> Self:
+        if [self.net, self.sumocfg, self.builtin].count(None) != 2:
+            raise ValueError("give exactly one of net, sumocfg and builtin")
+        return self
+
+
+class TerminalSettings(Section):
+    """A source or sink. A bare name is a junction, or failing that an edge, a zone or a street."""
+
+    name: Name | None = None
+    junction: Name | None = None
+    edge: Name | None = None
+    zone: Name | None = None
+    street: Name | None = None
+    lon: float | None = Field(None, ge=-180, le=180)
+    lat: float | None = Field(None, ge=-90, le=90)
+    radius: float | None = Field(None, gt=0, le=100_000)
+    """Metres around lon and lat. Without it, the nearest junction."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        given = set(self.model_dump(exclude_none=True))
+        if given - {"radius"} != {"lon", "lat"} and (len(given) != 1 or given & {"lon", "lat", "radius"}):
+            raise ValueError("give one of junction, edge, zone and street, or lon and lat with a radius")
+        return self
+
+    @property
+    def terminal(self) -> Terminal:
+        if self.lon is not None and self.lat is not None:
+            return Around(self.lon, self.lat, self.radius)
+        kind: Any
+        ((kind, name),) = self.model_dump(exclude_none=True).items()
+        return Named(name, None if kind == "name" else kind)
+
+
+def _terminals(value: Any) -> Any:
+    return [{"name": item} if isinstance(item, str) else item for item in _listed(value)]
+
+
+Terminals = Annotated[
+    list[TerminalSettings],
+    Field(min_length=1),
+    BeforeValidator(_terminals, json_schema_input_type=list[Name | TerminalSettings] | Name | TerminalSettings),
+]
+
+
+class WaveSettings(Section):
+    every: Period = 15.0
+    """The time between waves."""
+    emission_class: str = "HBEFA4/PC_petrol_Euro-4"
+    """One of SUMO's emission classes."""
+
+
+class CorridorSettings(Section):
+    name: Name
+    sources: Terminals
+    sinks: Terminals
+    vehicle_class: str = Field(CAR, json_schema_extra={"enum": list(MOTOR_CLASSES)})
+    """Whose lanes and turns count."""
+    waves: WaveSettings | None = None
+    """Omit to steer only the scenario's own vehicles."""
+
+    @field_validator("vehicle_class")
+    @classmethod
+    def _known_class(cls, name: str) -> str:
+        if name not in MOTOR_CLASSES:
+            raise ValueError(f'"{name}" is not a motor vehicle class.{did_you_mean(name, MOTOR_CLASSES)}')
+        return name
+
+
+class PolicySettings(PlanOptions):
+    file: File | None = None
+    """Drive this policy file instead of planning."""
+    replan: Literal["daily", "rotation", "never"] | None = None
+    """When to plan again: by default daily for balanced, and otherwise after each rotation."""
+    rehearsal: File | None = None
+    """An earlier run of this scenario to learn from, instead of rehearsing again."""
+
+
+class ScheduleSettings(Section):
+    mode: Literal["continuous", "replay"] | None = None
+    """By default replay for a .sumocfg whose demand is shorter than a day, and otherwise continuous."""
+    day: Period | None = None
+    """How long each flow lasts."""
+    cron: str | None = None
+    """Switch on this cron expression instead."""
+    timezone: str = "UTC"
+    """The time zone in which cron is read."""
+    start: NaiveDatetime = datetime(2024, 1, 1)
+    """The local date and time of simulated second 0."""
+    clock: Literal["simulated", "wall"] = "simulated"
+    """The clock on which switches fire."""
+    speed: float = Field(1.0, ge=0.001, le=1e6)
+    """Simulated seconds to a real second, on the wall clock."""
+    days: Annotated[int, Field(ge=1, le=100 * limits.DAYS)] | Literal["endless"] | None = None
+    """How many days to drive. By default one rotation."""
+    drain: Duration = 3.0 * HOUR_S
+    """How long to wait for the last vehicle after departures stop."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        if name != "UTC" and name not in available_timezones():
+            hint = did_you_mean(name, available_timezones()) or " Write it like Europe/Berlin."
+            raise ValueError(f'no time zone "{name}".{hint}')
+        return name
+
+    @field_validator("cron")
+    @classmethod
+    def _readable_cron(cls, expression: str | None) -> str | None:
+        if expression is not None:
+            from controller.triggers import cron_trigger
+
+            cron_trigger(expression, "UTC")
+        return expression
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.cron and self.day:
+            raise ValueError("give day or cron, not both")
+        if self.mode == "replay" and (self.cron or self.clock == "wall"):
+            raise ValueError("cron and the wall clock need `mode: continuous`")
+        if self.speed != 1 and self.clock != "wall":
+            raise ValueError("speed needs `clock: wall`")
+        if not 1971 <= self.start.year <= 3000:
+            raise ValueError("start must lie between the years 1971 and 3000")
+        return self
+
+
+class FleetSettings(Section):
+    types: Annotated[list[Name], BeforeValidator(_listed, json_schema_input_type=list[Name] | Name)] | None = None
+    """Steer only these vehicle types, or the members of these type distributions."""
+    share: Share = 1.0
+    """The seeded share of those vehicles that is steered."""
+    compliance: Share = 1.0
+    """The chance that a steered driver takes the path, drawn anew each day."""
+
+
+class LogSettings(Section):
+    interval: Period = 60.0
+    """The simulated length of one interval of the NOx log."""
+    keep_intervals: Duration = 7.0 * DAY_S
+    """Older intervals roll up into hours."""
+    keep_hours: Duration = 30.0 * DAY_S
+    """Older hours roll up into days."""
+    checkpoint: Duration = 30.0
+    """The real time between checkpoints of a continuous run."""
+
+
+class AttachSettings(Section):
+    port: int = Field(ge=1, le=65535)
+    """The --remote-port of a SUMO that is already running."""
+    host: str = "127.0.0.1"
+    order: int | None = Field(None, ge=0, le=2**30)
+    """This client's place among several."""
+    edge_data: File | None = None
+    """That SUMO's emission edge data. Without it the log is approximate."""
+
+
+def _words(value: Any) -> Any:
+    return shlex.split(value) if isinstance(value, str) else value
+
+
+class SumoSettings(Section):
+    backend: Literal["libsumo", "traci"] = "libsumo"
+    gui: bool = False
+    """Watch in sumo-gui, over traci."""
+    options: Annotated[list[str], BeforeValidator(_words, json_schema_input_type=list[Name] | str)] = Field(
+        default_factory=list
+    )
+    """Further SUMO options, as on its command line."""
+    attach: AttachSettings | None = None
+    """Join a running SUMO instead of starting one."""
+
+
+class Settings(Section):
+    scenario: ScenarioSettings
+    corridors: list[CorridorSettings] = Field(default_factory=list, max_length=1000)
+    policy: PolicySettings = Field(default_factory=PolicySettings)
+    schedule: ScheduleSettings = Field(default_factory=ScheduleSettings)
+    fleet: FleetSettings = Field(default_factory=FleetSettings)
+    sites: File | None = None
+    """Sensitive sites for the balanced planner, as GeoJSON or a SUMO polygon file."""
+    baseline: PlannerName | None = None
+    """Also run this planner, and show the two side by side."""
+    log: LogSettings = Field(default_factory=LogSettings)
+    sumo: SumoSettings = Field(default_factory=SumoSettings)
+    workers: int | None = Field(None, ge=1, le=1024)
+    """How many replayed days run at once. By default one for each core."""
+    seed: int = Field(1, ge=0, le=2 * 10**9)
+
+    @field_validator("corridors")
+    @classmethod
+    def _distinct_names(cls, corridors: list[CorridorSettings]) -> list[CorridorSettings]:
+        names = [corridor.name for corridor in corridors]
+        if twice := sorted({name for name in names if names.count(name) > 1}):
+            raise ValueError(f'the name "{twice[0]}" is used twice. Rename one')
+        return corridors
+
+    def changed(self, **sections: Any) -> "Settings":
+        """A copy in which a dict updates a section's keys, and any other value replaces it."""
+        return self.model_copy(
+            update={
+                name: getattr(self, name).model_copy(update=value) if isinstance(value, dict) else value
+                for name, value in sections.items()
+            }
+        )
+
+    def as_data(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True)

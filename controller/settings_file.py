@@ -1,0 +1,149 @@
+"""From a user's input and overrides to checked settings, with every fault reported at once."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from controller.settings import Settings
+from controller.yaml_text import parse_yaml
+from scenarios import limits
+from scenarios.errors import InputError, did_you_mean, refuse
+from scenarios.files import read_text
+from scenarios.sumo_options import as_arguments, parse_arguments
+
+BUILT_IN = {"scenario": {"builtin": "berlin"}, "schedule": {"day": "15 min"}, "baseline": "ffa-bfs"}
+_FILE_KEYS = (
+    *("scenario.net", "scenario.sumocfg", "policy.file", "policy.rehearsal"),
+    *("sites", "sumo.attach.edge_data"),
+)
+
+
+def load_settings(
+    source: Path | None, overrides: Mapping[str, Any] | None = None, sumo_arguments: Sequence[str] = ()
+) -> Settings:
+    """`overrides` are by dotted key. Their paths start from the working folder, and a file's from its own."""
+    faults: list[str] = []
+    data = _read(source, faults)
+    folder = source.absolute().parent if source else Path.cwd()
+    _anchor_files(data, folder)
+    for key, value in (overrides or {}).items():
+        data = _with_value(data, re.findall(r"[^.\[\]]+", key), value, key)
+    settings = check_settings(data, str(source or "settings"), faults)
+    options_folder = Path.cwd() if "sumo.options" in (overrides or {}) else folder
+    options = parse_arguments(settings.sumo.options, options_folder) | parse_arguments(sumo_arguments, Path.cwd())
+    return settings.changed(sumo={"options": as_arguments(options)})
+
+
+def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:
+    """Read `--set KEY=VALUE` arguments."""
+    faults: list[str] = []
+    overrides = {}
+    for assignment in assignments:
+        key, has_value, text = assignment.partition("=")
+        if not has_value or not key.strip():
+            faults.append(f'--set "{assignment}": write it as KEY=VALUE, such as policy.k=300.')
+        elif text.lstrip().startswith(("[", "{", '"', "'")) or text.strip() in ("", "null"):
+            overrides[key.strip()] = parse_yaml(text, f"--set {key}", faults)
+        else:
+            overrides[key.strip()] = text.strip()
+    refuse(faults)
+    return overrides
+
+
+def check_settings(data: Any, source: str, faults: Sequence[str] = ()) -> Settings:
+    try:
+        settings = Settings.model_validate(_without_empty(data))
+    except ValidationError as error:
+        found = {_where(detail): f"{source}: {_explain(detail)}" for detail in reversed(error.errors())}
+        refuse([*faults, *reversed(found.values())])
+    refuse(list(faults))
+    return settings
+
+
+def _read(source: Path | None, faults: list[str]) -> dict[str, Any]:
+    if source is None:
+        return dict(BUILT_IN)
+    name = source.name.lower().removesuffix(".gz")
+    if name.endswith((".net.xml", ".osm", ".osm.xml")):
+        raise InputError(f"{source}: this is a map. Make settings for it: flowrota init {source} --out city.yaml")
+    text = read_text(source, limits.SETTINGS_BYTES)
+    if name.endswith((".sumocfg", ".sumo.cfg")) or text.lstrip().startswith("<"):
+        return {"scenario": {"sumocfg": source.name}}
+    data = parse_yaml(text, str(source), faults)
+    if not isinstance(data, dict):
+        raise InputError(f"{source}: holds no settings. Start with a line like `scenario: {{net: city.net.xml}}`.")
+    return data
+
+
+def _anchor_files(data: dict[str, Any], folder: Path) -> None:
+    for key in _FILE_KEYS:
+        *sections, last = key.split(".")
+        section: Any = data
+        for name in sections:
+            section = section.get(name) if isinstance(section, dict) else None
+        if isinstance(section, dict) and isinstance(written := section.get(last), str):
+            is_in_home = written.startswith("~/")
+            section[last] = written if is_in_home else str(folder / written.replace("\\", "/"))
+
+
+def _with_value(data: Any, keys: list[str], value: Any, whole_key: str) -> Any:
+    """A changed copy, as a YAML alias may share the original with another key."""
+    if not keys:
+        return value
+    key, *rest = keys
+    if not key.isdecimal():
+        section = data if isinstance(data, dict) else {}
+        return {**section, key: _with_value(section.get(key), rest, value, whole_key)}
+    if not isinstance(data, list) or len(key) > 9 or int(key) >= len(data):
+        raise InputError(f"--set {whole_key}: the settings have no entry {key} there; entries count from 0.")
+    return [*data[: int(key)], _with_value(data[int(key)], rest, value, whole_key), *data[int(key) + 1 :]]
+
+
+def _without_empty(data: Any) -> Any:
+    """A known key left empty takes its default; an unknown one stays, to be reported."""
+    if isinstance(data, dict):
+        return {k: _without_empty(v) for k, v in data.items() if v is not None or k not in _KNOWN_WORDS}
+    return [_without_empty(item) for item in data] if isinstance(data, list) else data
+
+
+def _keys_of(annotation: Any, prefix: str = "") -> Iterator[str]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        for name, field in annotation.model_fields.items():
+            key = prefix + (field.alias or name)
+            yield key
+            yield from _keys_of(field.annotation, f"{key}.")
+    for inner in get_args(annotation):
+        yield from _keys_of(inner, prefix)
+
+
+KEYS = tuple(_keys_of(Settings))
+_KNOWN_WORDS = {key.rpartition(".")[2] for key in KEYS}
+
+
+def _where(detail: ErrorDetails) -> str:
+    parts = detail["loc"]
+    if detail["type"] != "extra_forbidden":  # Pydantic also lists the branches of a union.
+        parts = tuple(part for part in parts if isinstance(part, int) or part in _KNOWN_WORDS)
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in parts).lstrip(".")
+
+
+def _explain(detail: ErrorDetails) -> str:
+    where, kind = _where(detail), detail["type"]
+    if kind == "extra_forbidden":
+        section, word = re.sub(r"\[\d+\]", "", where).rpartition(".")[::2]
+        beside = [key.rpartition(".")[2] for key in KEYS if key.rpartition(".")[0] == section]
+        elsewhere = [f' Did you mean "{key}"?' for key in KEYS if key.endswith(f".{word}")]
+        hint = did_you_mean(word.lower(), beside) or "".join(elsewhere[:1]) or f" Known here: {', '.join(beside)}."
+        return f"{where}: unknown key.{hint}"
+    if kind == "missing":
+        return f"{where}: is missing. Add it."
+    message = detail["msg"].removeprefix("Value error, ")
+    if kind == "model_type":
+        message = "should be a set of keys, such as {key: value}"
+    if kind != "value_error":
+        message = f"{str(detail['input'])[:60]!r} {message.removeprefix('Input ')}"
+    return f"{where}: {message}{'' if message.endswith(('.', '?')) else '.'}"

@@ -1,0 +1,123 @@
+"""Settings joined with their scenario: every default decided, and every name resolved."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from controller.settings import CorridorSettings, Settings
+from policies.options import PlannerName
+from scenarios import builtin
+from scenarios.corridors import Corridor, Waves, resolve_terminals
+from scenarios.durations import DAY_S, HOUR_S
+from scenarios.errors import InputError, did_you_mean, refuse
+from scenarios.network import Network
+from scenarios.scenario import Scenario, load_scenario
+from scenarios.sites import Site, read_sites
+from scenarios.sumo_options import files_of, input_options
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    settings: Settings
+    scenario: Scenario
+    corridors: list[Corridor]
+    sites: list[Site]
+
+    @property
+    def network(self) -> Network:
+        return self.scenario.network
+
+    @property
+    def planner(self) -> PlannerName:
+        assert self.settings.policy.planner is not None
+        return self.settings.policy.planner
+
+    @property
+    def is_replay(self) -> bool:
+        return self.settings.schedule.mode == "replay"
+
+    @property
+    def day_s(self) -> float:
+        return self.settings.schedule.day or DAY_S
+
+    @property
+    def input_files(self) -> set[Path]:
+        options = self.scenario.options
+        named = [self.settings.scenario.sumocfg, self.settings.sites]
+        read = [file for name in input_options(options) for file in files_of(options, name)]
+        return {file.resolve() for file in named + read if file}
+
+    @property
+    def has_waves(self) -> bool:
+        return any(corridor.waves for corridor in self.corridors)
+
+    @property
+    def has_demand(self) -> bool:
+        return self.scenario.demand.last_departure_s is not None
+
+
+def prepare(settings: Settings, source: str = "settings") -> Setup:
+    """`source` names the settings in messages."""
+    chosen = settings.scenario
+    if chosen.builtin and not settings.corridors:
+        own = builtin.CORRIDORS[chosen.builtin]
+        settings = settings.changed(corridors=[CorridorSettings.model_validate(entry) for entry in own])
+    net = builtin.builtin_network(chosen.builtin) if chosen.builtin else chosen.net
+    scenario = load_scenario(net, chosen.sumocfg, settings.sumo.options)
+    settings = _with_defaults(settings, scenario)
+
+    faults = [f"{source}: {fault}" for fault in _conflicts(settings, scenario)]
+    corridors, sites = [], []
+    for position, corridor in enumerate(settings.corridors):
+        try:
+            corridors.append(_resolve(corridor, scenario, f"{source}: corridors[{position}]"))
+        except InputError as error:
+            faults.append(str(error))
+    try:
+        sites = read_sites(settings.sites, scenario.network) if settings.sites else []
+    except InputError as error:
+        faults.append(str(error))
+    refuse(faults)
+    return Setup(settings, scenario, corridors, sites)
+
+
+def _resolve(corridor: CorridorSettings, scenario: Scenario, where: str) -> Corridor:
+    terminals = [place.terminal for place in corridor.sources], [place.terminal for place in corridor.sinks]
+    edges = resolve_terminals(scenario.network, scenario.demand.zones, corridor.vehicle_class, terminals, where)
+    waves = Waves(corridor.waves.every, corridor.waves.emission_class) if corridor.waves else None
+    return Corridor(corridor.name, *edges, corridor.vehicle_class, waves)
+
+
+def _with_defaults(settings: Settings, scenario: Scenario) -> Settings:
+    schedule, policy = settings.schedule, settings.policy
+    last_s = scenario.demand.last_departure_s
+    demand_s = None if last_s is None else min(last_s, scenario.end_s or math.inf) - scenario.begin_s
+    is_short = demand_s is not None and demand_s < DAY_S and demand_s <= (schedule.day or DAY_S)
+    is_live = schedule.cron or schedule.clock == "wall" or settings.sumo.attach
+    mode = schedule.mode or ("replay" if is_short and not is_live else "continuous")
+    day_s: float = HOUR_S
+    if demand_s is not None:
+        whole_s = min(math.ceil(max(demand_s, 1) / 60) * 60, DAY_S)
+        day_s = whole_s if mode == "replay" or whole_s == DAY_S else max(60, whole_s // policy.days // 60 * 60)
+    planner = policy.planner or ("mcmc" if settings.corridors else "balanced")
+    replan = "never" if policy.file else "daily" if planner == "balanced" else "rotation"
+    steps = max(1, round(settings.log.interval / scenario.step_s))
+    return settings.changed(
+        schedule={"mode": mode, "day": None if schedule.cron else schedule.day or float(day_s)},
+        policy={"planner": planner, "replan": policy.replan or replan},
+        log={"interval": round(steps * scenario.step_s, 3)},
+    )
+
+
+def _conflicts(settings: Settings, scenario: Scenario) -> list[str]:
+    faults = []
+    if settings.sumo.attach and (settings.schedule.mode == "replay" or settings.baseline):
+        faults.append("sumo.attach: a running SUMO cannot be replayed. Remove `mode: replay` and `baseline`.")
+    if settings.baseline and settings.schedule.days == "endless":
+        faults.append("baseline: an endless run has no end at which to compare. Add --set baseline=null.")
+    types = scenario.demand.types
+    for name in settings.fleet.types or ():
+        if name not in types and not settings.sumo.attach:
+            hint = did_you_mean(name, types) or f" It has: {', '.join(list(types)[:10])}."
+            faults.append(f'fleet.types: the scenario has no vehicle type "{name}".{hint}')
+    return faults

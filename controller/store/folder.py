@@ -1,0 +1,162 @@
+"""The run folder: what lies in it, and who may write there."""
+
+import hashlib
+import json
+import platform
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+
+import yaml
+from filelock import FileLock, Timeout
+
+from controller.settings import Settings
+from controller.settings_file import check_settings
+from controller.setup import Setup, prepare
+from controller.store.database import FORMAT, Store
+from scenarios.errors import InputError
+from scenarios.files import replacing, write_text
+from scenarios.net_cache import read_arrays, write_arrays
+from scenarios.network import Network
+from scenarios.sumo_options import files_of
+
+_LOCK = "run.lock"
+_OURS = (
+    *("run.sqlite", "run.sqlite-wal", "run.sqlite-shm", "run.json", "settings.yaml", "network.npz", "policy.json"),
+    *("summary.json", "heatmap.png", "report.html", "figures", "sumo", "rehearsal", "baseline"),
+)
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+
+    @classmethod
+    def existing(cls, path: Path) -> "RunFolder":
+        folder = cls(path.absolute())
+        if not folder.exists:
+            raise InputError(f"{path}: not a run folder, as it has no run.sqlite. Give the --out folder of a run.")
+        folder.store().close()
+        return folder
+
+    @property
+    def exists(self) -> bool:
+        return (self.path / "run.sqlite").is_file()
+
+    @property
+    def sumo(self) -> Path:
+        """SUMO's working folder, with its logs, its checkpoints and the scenario's own outputs."""
+        return self.path / "sumo"
+
+    def inner(self, name: str) -> "RunFolder":
+        return RunFolder(self.path / name)
+
+    def store(self, *, writable: bool = False, owner: str | None = None) -> Store:
+        return Store(self.path / "run.sqlite", writable=writable, owner=owner)
+
+    @cached_property
+    def network(self) -> Network:
+        try:
+            return read_arrays(self.path / "network.npz")
+        except Exception:
+            raise InputError(f"{self.path}: network.npz is missing or damaged. Restore it from a copy.") from None
+
+    @cached_property
+    def settings(self) -> Settings:
+        with self.store() as store:
+            return check_settings(store.get("settings"), str(self.path))
+
+    def setup(self) -> Setup:
+        """The run's scenario, provided that its files are as they were."""
+        setup = prepare(self.settings, str(self.path))
+        with self.store() as store:
+            before = store.get("inputs")
+        for file, digest in _input_digests(setup).items():
+            if before.get(file) != digest:
+                raise InputError(f"{file} has changed since this run began. Restore it, or start a new run.")
+        return setup
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """The operating system frees the lock when its process dies, so it never goes stale."""
+        lock = FileLock(self.path / _LOCK)
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock.acquire(timeout=0.5)  # A reader takes it for an instant, to see whether the run is live.
+        except Timeout:
+            raise InputError(
+                f"{self.path}: another controller is running there. Stop it with `flowrota ctl`, or use another --out."
+            ) from None
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot be written: {error.strerror}. Choose another --out.") from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    @property
+    def is_live(self) -> bool:
+        try:
+            with FileLock(self.path / _LOCK, timeout=0.05):
+                return False
+        except Timeout:
+            return True
+        except OSError:
+            return False
+
+    def check_free(self, overwrite: bool) -> None:
+        if self.exists and not overwrite:
+            raise InputError(
+                f"{self.path}: already holds a run. Continue it with `flowrota resume`, "
+                "replace it with --overwrite, or choose another --out."
+            )
+        if self.path.is_dir() and not self.exists and (taken := [n for n in _OURS if (self.path / n).exists()]):
+            raise InputError(f"{self.path}: is no run folder, but holds {taken[0]}. Choose another --out.")
+
+    def create(self, setup: Setup, **meta: object) -> None:
+        """Call it under the lock."""
+        self.clear()
+        settings = setup.settings.as_data()
+        about = {"format": FORMAT, "seed": setup.settings.seed, "versions": versions()}
+        meta |= {"settings": settings, "inputs": _input_digests(setup), "state": "starting", "exact": True}
+        meta["sumo_version"] = versions().get("eclipse-sumo")
+        write_arrays(setup.network, self.path / "network.npz", packed=True)
+        with replacing(self.path / "run.sqlite") as partial:
+            Store.create(partial, setup.network.edge_ids, meta)
+        write_text(self.path / "settings.yaml", yaml.safe_dump(settings, sort_keys=False, allow_unicode=True))
+        write_text(self.path / "run.json", json.dumps(about, indent=2) + "\n")
+
+    def clear(self) -> None:
+        """Remove what a run puts here, and nothing else."""
+        for entry in (self.path / name for name in reversed(_OURS)):
+            if entry.is_dir():
+                shutil.rmtree(entry)
+            else:
+                entry.unlink(missing_ok=True)
+
+    def discard(self) -> None:
+        self.clear()
+        with suppress(OSError):
+            (self.path / _LOCK).unlink(missing_ok=True)
+            self.path.rmdir()
+
+
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for package in ("flowrota", "eclipse-sumo", "libsumo", "numpy", "scipy", "numba"):
+        with suppress(PackageNotFoundError):
+            found[package] = version(package)
+    return found
+
+
+def _input_digests(setup: Setup) -> dict[str, str]:
+    options = setup.scenario.options
+    digests = {options["net-file"]: setup.network.fingerprint}
+    for file in files_of(options, "route-files") + files_of(options, "additional-files"):
+        with file.open("rb") as stream:
+            digests[str(file)] = hashlib.file_digest(stream, "sha256").hexdigest()
+    return digests

@@ -1,0 +1,123 @@
+"""The NOx log: appending, reading, rewinding and rolling up, always with exact totals."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.records import EdgeInterval
+from controller.store.database import Store
+from scenarios.arrays import Floats
+from scenarios.durations import HOUR_S
+
+AS_LOGGED, HOURLY, DAILY = range(3)
+LAST_DAY = 1 << 62
+
+
+class EdgeTotals(NamedTuple):
+    nox_mg: Floats
+    co2_mg: Floats
+    vehicle_s: Floats
+
+
+class IntervalRow(NamedTuple):
+    interval: int
+    day: int
+    begin_s: float
+    end_s: float
+    level: int
+    nox_ng: int
+
+
+def append_interval(store: Store, day: int, interval: EdgeInterval) -> None:
+    total_ng = sum(row[1] for row in interval.rows)
+    number = _new_interval(store, day, interval.begin_s, interval.end_s, AS_LOGGED, total_ng)
+    store.execute_many(f"INSERT INTO emissions VALUES ({number:d}, ?, ?, ?, ?)", sorted(interval.rows))
+    _add_to_totals(store, day, number, 1)
+
+
+def interval_rows(store: Store, after: int = 0) -> list[IntervalRow]:
+    rows = store.rows("SELECT * FROM intervals WHERE interval > ? ORDER BY day, begin_s", after)
+    return [IntervalRow(*row) for row in rows]
+
+
+def interval_edges(store: Store, interval: int) -> Iterator[tuple[int, float, float, float]]:
+    """Each edge that was driven, with its NOx and CO2 in mg and its vehicle seconds."""
+    return store.execute(
+        "SELECT edge, nox_ng / 1e6, co2_ug / 1e3, vehicle_ms / 1e3 FROM emissions WHERE interval = ?", interval
+    )
+
+
+def edge_totals(store: Store, edges: int, first_day: int = 0, last_day: int = LAST_DAY) -> EdgeTotals:
+    rows = store.rows(
+        "SELECT edge, sum(nox_ng) / 1e6, sum(co2_ug) / 1e3, sum(vehicle_ms) / 1e3 FROM totals "
+        "WHERE day BETWEEN ? AND ? GROUP BY edge",
+        *(first_day, last_day),
+    )
+    return by_edge(rows, edges)
+
+
+def by_edge(rows: list[tuple[int, float, float, float]], edges: int) -> EdgeTotals:
+    columns, totals = np.array(rows).reshape(-1, 4).T, np.zeros((3, edges))
+    totals[:, columns[0].astype(np.int64)] = columns[1:]
+    return EdgeTotals(*totals)
+
+
+def drop_intervals(store: Store, day: int, from_s: float) -> None:
+    for (number,) in store.rows("SELECT interval FROM intervals WHERE day = ? AND begin_s >= ?", day, from_s):
+        _add_to_totals(store, day, number, -1)
+        _delete(store, number)
+    store.execute("DELETE FROM totals WHERE day = ? AND nox_ng = 0 AND co2_ug = 0 AND vehicle_ms = 0", day)
+
+
+def roll_up(store: Store, hours_before_s: float, days_before_s: float, day_stride_s: float) -> None:
+    """Merge each hour, and then each finished day, that ended before the given time.
+
+    Replayed days all start at the same simulated time, so each counts as `day_stride_s` after the last.
+    """
+    hour = f"CAST(begin_s / {HOUR_S} AS INTEGER)"
+    old_hours = (
+        f"SELECT day, min(begin_s), max(end_s) FROM intervals WHERE level = {AS_LOGGED} "
+        f"GROUP BY day, {hour} HAVING day * ? + ({hour} + 1) * {HOUR_S} <= ?"
+    )
+    old_days = (
+        "SELECT day, min(intervals.begin_s), max(end_s) FROM intervals JOIN days USING (day) "
+        f"WHERE finished GROUP BY day HAVING min(level) < {DAILY} AND day * ? + max(end_s) <= ?"
+    )
+    for level, query, before_s in ((HOURLY, old_hours, hours_before_s), (DAILY, old_days, days_before_s)):
+        for day, begin_s, end_s in store.rows(query, day_stride_s, before_s):
+            with store.writing():
+                _merge(store, day, begin_s, end_s, level)
+
+
+def _merge(store: Store, day: int, begin_s: float, end_s: float, level: int) -> None:
+    span = "FROM intervals WHERE day = ? AND begin_s >= ? AND begin_s < ?"
+    parts = store.rows(f"SELECT interval, nox_ng {span}", day, begin_s, end_s)
+    store.execute(f"DELETE {span}", day, begin_s, end_s)
+    merged = _new_interval(store, day, begin_s, end_s, level, sum(nox_ng for _, nox_ng in parts))
+    numbers = ",".join(str(number) for number, _ in parts)
+    store.execute(
+        "INSERT INTO emissions SELECT ?, edge, sum(nox_ng), sum(co2_ug), sum(vehicle_ms) FROM emissions "
+        f"WHERE interval IN ({numbers}) GROUP BY edge",
+        merged,
+    )
+    store.execute(f"DELETE FROM emissions WHERE interval IN ({numbers})")
+
+
+def _new_interval(store: Store, day: int, begin_s: float, end_s: float, level: int, nox_ng: int) -> int:
+    added = store.execute("INSERT INTO intervals VALUES (NULL, ?, ?, ?, ?, ?)", day, begin_s, end_s, level, nox_ng)
+    return added.lastrowid or 0
+
+
+def _delete(store: Store, interval: int) -> None:
+    store.execute("DELETE FROM emissions WHERE interval = ?", interval)
+    store.execute("DELETE FROM intervals WHERE interval = ?", interval)
+
+
+def _add_to_totals(store: Store, day: int, interval: int, sign: int) -> None:
+    store.execute(
+        f"INSERT INTO totals SELECT ?, edge, {sign} * nox_ng, {sign} * co2_ug, {sign} * vehicle_ms "
+        "FROM emissions WHERE interval = ? ON CONFLICT DO UPDATE SET nox_ng = nox_ng + excluded.nox_ng, "
+        "co2_ug = co2_ug + excluded.co2_ug, vehicle_ms = vehicle_ms + excluded.vehicle_ms",
+        *(day, interval),
+    )

@@ -1,0 +1,34 @@
+"""Take the store back to a moment from which SUMO can go on, so that nothing is counted twice."""
+
+from controller.store.database import Store
+from controller.store.nox_log import drop_intervals
+
+BEFORE_ANY_TIME = -1e18
+
+
+def rewind_unfinished_days(store: Store) -> None:
+    """In replay mode: such a day keeps its plan, and is driven again from its start."""
+    with store.writing():
+        for (day,) in store.rows("SELECT day FROM days WHERE NOT finished"):
+            _forget(store, day, BEFORE_ANY_TIME)
+            store.execute("UPDATE days SET now_s = begin_s, running = 0, waiting = 0 WHERE day = ?", day)
+
+
+def rewind_to(store: Store, day: int, time_s: float) -> None:
+    """In continuous mode: to a checkpoint made on `day`, or with day -1 to the start."""
+    with store.writing():
+        for (later,) in store.rows("SELECT day FROM days WHERE day >= ?", day):
+            _forget(store, later, time_s)
+        store.execute("DELETE FROM days WHERE day > ?", day)
+        store.execute("UPDATE days SET now_s = ?, finished = 0 WHERE day = ?", time_s, day)
+        store.execute("UPDATE vehicles SET arrive_s = NULL WHERE arrive_s >= ?", time_s)
+
+
+def _forget(store: Store, day: int, from_s: float) -> None:
+    drop_intervals(store, day, from_s)
+    store.execute("DELETE FROM vehicles WHERE day = ? AND depart_s >= ?", day, from_s)
+    store.execute(
+        "UPDATE days SET (departed, routed) = (SELECT count(*), count(path) FROM vehicles WHERE day = ?) WHERE day = ?",
+        *(day, day),
+    )
+    store.execute("DELETE FROM incidents WHERE day = ? AND time_s >= ?", day, from_s)

@@ -1,0 +1,96 @@
+"""The one module that imports libsumo and traci."""
+
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+from controller.settings import AttachSettings
+from controller.sumo.simulation import Simulation
+from scenarios.binaries import missing_library
+from scenarios.errors import FlowrotaError, InputError
+
+ATTACH_PATIENCE_S = 10.0
+_RETRY_S = 0.05
+
+
+class StartError(InputError):
+    """SUMO refused to start. Its reason may only be in its log."""
+
+
+def start_libsumo(command: list[str]) -> Simulation:
+    try:
+        import libsumo
+    except ImportError as error:
+        remedy = f"libsumo cannot be loaded ({error}). Use the other back end: --set sumo.backend=traci"
+        raise missing_library(str(error)) or FlowrotaError(remedy) from None
+    try:
+        libsumo.start(command)
+    except (libsumo.TraCIException, libsumo.FatalTraCIError) as error:
+        raise StartError(str(error)) from None
+    return wrap(libsumo)
+
+
+def start_traci(command: list[str]) -> Simulation:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    process = subprocess.Popen([*command, "--remote-port", str(port)], stdin=subprocess.DEVNULL)
+    simulation = _connect("127.0.0.1", port, None, lambda: process.poll() is None, process)
+    if simulation is None:
+        process.kill()
+        raise StartError("it closed before the first step")
+    return simulation
+
+
+def attach(settings: AttachSettings) -> Simulation:
+    deadline = time.monotonic() + ATTACH_PATIENCE_S
+    simulation = _connect(settings.host, settings.port, settings.order, lambda: time.monotonic() < deadline, None)
+    if simulation is None:
+        raise InputError(
+            f"No SUMO answers at {settings.host}:{settings.port}. Start it with --remote-port {settings.port}; "
+            "with --num-clients, also give each client its own order."
+        )
+    return simulation
+
+
+def wrap(api: Any) -> Simulation:
+    """`api` is the libsumo or traci module, or one traci connection."""
+    if getattr(api, "isLibsumo", lambda: False)():
+        libsumo = sys.modules["libsumo"]
+        return Simulation(api, libsumo.TraCIException, libsumo.FatalTraCIError)
+    # Importing libsumo rebinds traci.exceptions, but not the classes that a connection raises.
+    from traci import connection
+
+    return Simulation(api, connection.TraCIException, connection.FatalTraCIError)
+
+
+def call_after_each_step(api: Any, callback: Callable[[], bool]) -> None:
+    """Until the callback returns False."""
+    from traci.step import StepListener
+
+    class Listener(StepListener):  # type: ignore[misc]
+        def step(self, _: float = 0) -> bool:
+            return callback()
+
+    api.addStepListener(Listener())
+
+
+def _connect(
+    host: str, port: int, order: int | None, keep_trying: Callable[[], bool], process: object
+) -> Simulation | None:
+    from traci import connection
+
+    while keep_trying():
+        try:
+            api = connection.Connection(host, port, process, None, True)
+            if order is not None:
+                api.setOrder(order)
+            return wrap(api)
+        except OSError:
+            time.sleep(_RETRY_S)
+        except (connection.TraCIException, connection.FatalTraCIError):
+            break
+    return None

@@ -1,0 +1,118 @@
+"""The process that runs one SUMO: a continuous run, or one replayed day.
+
+libsumo allows one simulation a process, and a crash of SUMO must not take the controller with it.
+A failure is reported as JSON on standard output; all that SUMO prints goes to its log.
+"""
+
+import json
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from controller.failures import explained
+from controller.loop.checkpoints import last_checkpoint
+from controller.loop.guest import finish_as_guest, guest_source
+from controller.loop.wiring import wired_loop
+from controller.processes import die_with_parent
+from controller.setup import Setup
+from controller.store.database import Store
+from controller.store.folder import RunFolder
+from controller.sumo import backends
+from controller.sumo.edge_data import EdgeDataTail
+from controller.sumo.launch import SavedState, launch_for
+from controller.sumo.simulation import SumoError
+from scenarios.binaries import errors_in
+from scenarios.errors import FlowrotaError
+
+
+def main(folder: str, root: str, owner: str, day: str) -> None:
+    report = os.fdopen(os.dup(sys.stdout.fileno()), "w", encoding="utf-8")
+    log = Path(f"day-{day}.log" if day else "sumo.log")
+    logged_before = log.stat().st_size if log.exists() else 0
+    try:
+        with explained():
+            _print_into(log)
+            die_with_parent()
+            signal.signal(signal.SIGTERM, lambda *_: None)  # The controller gets it too, and stops us in order.
+            run = RunFolder(Path(folder))
+            with run.store(writable=True, owner=owner) as store, RunFolder(Path(root)).store() as controls:
+                setup = run.setup()
+                if setup.settings.sumo.attach:
+                    _drive_attached(setup, store, lambda: controls.get("control"))
+                else:
+                    _drive_own(setup, store, lambda: controls.get("control"), int(day) if day else None)
+    except Exception as error:
+        with suppress(OSError):
+            if not isinstance(error, FlowrotaError):
+                traceback.print_exc()
+        output = log.read_bytes()[logged_before:].decode(errors="replace") if log.exists() else ""
+        json.dump([getattr(error, "exit_code", 1), _message(error, errors_in(output), log.absolute())], report)
+        report.close()
+        sys.exit(1)
+
+
+def _drive_own(setup: Setup, store: Store, control: Callable[[], str], day: int | None) -> None:
+    settings, checkpoint = setup.settings, last_checkpoint(store)
+    state = SavedState(Path(checkpoint.file), checkpoint.time_s) if checkpoint else None
+    tag = store.get("tag") or ""
+    if state:
+        tag += f"from-{state.time_s:.0f}."
+    elif day is not None and store.get("days") != 1:
+        tag += f"day-{day}."
+    launch = launch_for(setup, Path(), tag, settings.seed + (day or 0), state)
+    uses_traci = settings.sumo.gui or settings.sumo.backend == "traci"
+    simulation = (backends.start_traci if uses_traci else backends.start_libsumo)(launch.command)
+    try:
+        edge_data = next(Path().glob(launch.edge_data_pattern))
+        source = EdgeDataTail(edge_data, setup.network, simulation.now_s, settings.log.interval)
+        with wired_loop(setup, simulation, store, source, control, day) as loop:
+            is_over = loop.drive()
+    except simulation.errors as error:
+        raise SumoError(str(error)) from None
+    finally:
+        simulation.close()
+    loop.recorder.close()
+    if is_over:
+        with store.writing():
+            loop.recorder.finish_day(is_last=True)
+            if day is None:
+                store.put(driven=True)
+
+
+def _drive_attached(setup: Setup, store: Store, control: Callable[[], str]) -> None:
+    assert setup.settings.sumo.attach is not None
+    simulation = backends.attach(setup.settings.sumo.attach)
+    try:
+        source = guest_source(setup, simulation, store, setup.settings.sumo.attach.edge_data)
+        with wired_loop(setup, simulation, store, source, control) as loop:
+            loop.days.owns_demand = False
+            try:
+                loop.drive()
+            except (SumoError, *simulation.errors) as error:
+                store.warn(loop.days.today.day, f"SUMO ended the connection before the last day was over: {error}")
+    finally:
+        simulation.close()
+    finish_as_guest(setup, loop, store)
+    store.put(driven=True)
+
+
+def _message(error: Exception, sumo_errors: str, log: Path) -> str:
+    if isinstance(error, backends.StartError):
+        return f"SUMO refused the scenario: {sumo_errors or error}\nMend that, and run again."
+    if isinstance(error, SumoError):
+        return f"SUMO stopped: {sumo_errors or error}\nIts log is {log}"
+    return str(error) if isinstance(error, FlowrotaError) else f"Internal error: {error!r}. The details are in {log}"
+
+
+def _print_into(log: Path) -> None:
+    with log.open("ab") as file:
+        os.dup2(file.fileno(), sys.stdout.fileno())
+        os.dup2(file.fileno(), sys.stderr.fileno())
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,1 @@
+"""Single paths for single vehicles."""

@@ -1,0 +1,52 @@
+"""Costs by edge as costs by arc, and the times against which detours are measured."""
+
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from scenarios.arrays import Floats, Ints
+from scenarios.demand import Journey
+from scenarios.network import Network
+from scenarios.road_graph import EdgePath, RoadGraph, road_graph
+
+SLOWEST_M_S = 0.5
+SHORTEST_S = 0.001
+
+
+def free_flow_s(network: Network) -> Floats:
+    """Each edge's time at its speed limit."""
+    return np.maximum(network.length_m / np.maximum(network.speed_m_s, SLOWEST_M_S), SHORTEST_S)
+
+
+@lru_cache(maxsize=16)
+def arc_edges(graph: RoadGraph) -> csr_array:
+    """Which edges each arc drives: the junction's interior, and the edge that it leads to."""
+    driven = np.column_stack([graph.heads, graph.network.turn_via[graph.turns]])
+    arc, column = np.nonzero(driven >= 0)
+    shape = len(graph.heads), len(graph.network.edge_ids)
+    return csr_array((np.ones(len(arc)), (arc, driven[arc, column])), shape=shape)
+
+
+@lru_cache(maxsize=16)
+def free_flow_arcs(graph: RoadGraph) -> csr_array:
+    """The graph as a matrix of times, whose `data` follows the order of its arcs."""
+    seconds = arc_edges(graph) @ free_flow_s(graph.network)
+    return csr_array((seconds, graph.heads, graph.offsets), shape=(len(graph.lanes),) * 2)
+
+
+def arcs_of(graph: RoadGraph, path: Ints) -> Ints:
+    """-1 stands for a turn that the class may not take."""
+    return graph.arcs_between(path[:-1], path[1:])
+
+
+def detour_of(network: Network, journey: Journey, path: EdgePath) -> float:
+    """The path's time at the speed limits, over that of the fastest path through the same waypoints."""
+    graph = road_graph(network, journey.vehicle_class)
+    times, edges = free_flow_arcs(graph), network.indices(path)
+    stops = network.indices([path[0], *journey.waypoints, path[-1]])
+    fastest_s = sum(dijkstra(times, indices=start)[end] for start, end in pairwise(stops))
+    first_s = free_flow_s(network)[edges[0]]
+    return float((first_s + times.data[arcs_of(graph, edges)].sum()) / (first_s + fastest_s))
