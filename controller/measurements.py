@@ -28,7 +28,7 @@ def measure_day(store: Store, setup: Setup, row: DayRow) -> MeasuredDay:
         driven_path = own_path if vehicle.path == vehicle.own_path else network.indices(vehicle.path)
         steerable = vehicle.outcome not in NEVER_STEERABLE and fleet.includes(vehicle.id, vehicle.type)
         trips.append(Trip(vehicle.journey, own_path, driven_path, steerable, vehicle.corridor))
-        departures_s.append(vehicle.depart_s)
+        departures_s.append(vehicle.due_s)
     teleports = np.zeros(len(network.edge_ids))
     for (edge,) in store.rows("SELECT edge FROM incidents WHERE day = ? AND kind = ?", row.day, TELEPORT):
         if edge in network.edge_index:

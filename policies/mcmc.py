@@ -91,7 +91,7 @@ def _sample(chain: Chain, options: PlanOptions) -> _Samples:
     wanted = options.days if options.stop == "days" else limits.DAYS
     k = -1 if options.k == "auto" else options.k
     last = options.mix_iter + options.num_iter
-    stride = options.sf * math.ceil(options.num_iter * options.chains / POOL_SIZE / options.sf)
+    stride = math.ceil(options.num_iter * options.chains / POOL_SIZE)
     while chain.steps < last and len(samples.kept) < wanted:
         until = min(max(chain.steps, options.mix_iter) + stride, last)
         while len(samples.kept) < wanted and chain.seek(until, options.mix_iter, options.sf, k):

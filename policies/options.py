@@ -24,17 +24,17 @@ class PlanOptions(Section):
     """The most roads that two days of a corridor may share."""
     lambda_: float = Field(0.99, alias="lambda", gt=0, le=2)
     """A flow's weight is lambda to the power of its length in metres."""
-    mix_iter: int = Field(2_000, ge=0, le=10**10)
-    """Steps before the first sample."""
-    num_iter: int = Field(1_000_000, ge=1, le=10**10)
+    mix_iter: int = Field(0, ge=0, le=10**10)
+    """Steps before sampling begins. The chain starts from the shortest flow, which is its likeliest state."""
+    num_iter: int = Field(500_000, ge=1, le=10**10)
     """The step budget of each chain, after mixing."""
-    sf: int = Field(25, ge=1, le=10**10)
-    """Steps between samples."""
+    sf: int = Field(7_500, ge=1, le=10**10)
+    """Steps between samples. At the paper's 25, each day is kept the moment that it is within k."""
     stop: Literal["days", "steps"] = "days"
     """Stop when there are enough days, or spend all steps and rotate through every flow found."""
     moves: Literal["all", "face"] = "all"
     """face is the paper's own chain."""
-    chains: int = Field(4, ge=1, le=256)
+    chains: int = Field(8, ge=1, le=256)
     """Independent chains."""
     spread: float = Field(0.7, ge=0, le=100)
     """The percentage of travel time worth paying for hot spots that are one percent lower."""

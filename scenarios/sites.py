@@ -28,18 +28,18 @@ class Site:
     weight: float
     radius_m: float
 
-    def covers(self, xy: Floats) -> Bools:
+    def covers(self, xy: Floats, least_radius_m: float = 0.0) -> Bools:
         from matplotlib.path import Path as Outline
 
-        corners = self.outline_xy
-        low, high = corners.min(axis=0) - self.radius_m, corners.max(axis=0) + self.radius_m
+        corners, radius_m = self.outline_xy, max(self.radius_m, least_radius_m)
+        low, high = corners.min(axis=0) - radius_m, corners.max(axis=0) + radius_m
         covered: Bools = ((xy >= low) & (xy <= high)).all(axis=1)
         near = xy[covered]
         inside = Outline(corners).contains_points(near) if len(corners) > 2 else np.zeros(len(near), bool)
         for start, end in zip(corners, np.roll(corners, -1, axis=0), strict=True):
             side = end - start
             along = np.clip((near - start) @ side / max(side @ side, 1e-9), 0, 1)
-            inside |= np.hypot(*(near - start - along[:, None] * side).T) <= self.radius_m
+            inside |= np.hypot(*(near - start - along[:, None] * side).T) <= radius_m
         covered[covered] = inside
         return covered
 

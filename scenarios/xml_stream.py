@@ -1,5 +1,6 @@
 """One streaming XML reader for every SUMO file, safe against entity expansion."""
 
+import xml.etree.ElementTree as ET
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from xml.parsers import expat
@@ -43,3 +44,12 @@ def scan_xml(path: Path, visit: Visitor, chunks: Iterable[bytes] | None = None) 
         raise InputError(f"{path}: line {parser.CurrentLineNumber}: {error} is missing.") from None
     except (ValueError, LookupError) as error:
         raise InputError(f"{path}: line {parser.CurrentLineNumber}: {error}.") from None
+
+
+def read_tree(path: Path) -> ET.Element:
+    """The whole file, for rewriting. Only for files that `scan_xml` has already accepted."""
+    parser = ET.XMLParser()
+    for chunk in read_chunks(path, limits.XML_BYTES):
+        parser.feed(chunk)
+    root: ET.Element = parser.close()
+    return root

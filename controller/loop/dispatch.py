@@ -55,7 +55,7 @@ class Dispatcher:
 
     def _assign(self, vehicle: Vehicle, journey: Journey) -> Assignment:
         was_refused = False
-        for tally, assignment in self._offers(journey, vehicle.route):
+        for tally, assignment in self._offers(journey):
             if self._simulation.set_path(vehicle, assignment.path or ()):
                 self.uses.update([tally] if tally else [])
                 return assignment
@@ -68,7 +68,7 @@ class Dispatcher:
         )
         return Assignment(Outcome.NO_PATH if belongs or self._plan.prices else Outcome.OUTSIDE_CORRIDORS)
 
-    def _offers(self, journey: Journey, own_path: EdgePath) -> Iterator[_Offer]:
+    def _offers(self, journey: Journey) -> Iterator[_Offer]:
         """Best first; among the paths that can serve the journey, the least used."""
         if journey not in self._flow_offers:
             self._flow_offers[journey] = list(self._serving_flows(journey))
@@ -79,7 +79,7 @@ class Dispatcher:
         ]
         for offers in (self._flow_offers[journey], planned):
             yield from sorted(offers, key=lambda offer: self.uses[offer.tally or ""])
-        if self._plan.prices and (choice := self._priced_router().route(journey, own_path)):
+        if self._plan.prices and (choice := self._priced_router().route(journey)):
             yield _Offer(None, Assignment(Outcome.PRICED, choice.path, None, choice.detour))
 
     def _serving_flows(self, journey: Journey) -> Iterator[_Offer]:

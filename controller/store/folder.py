@@ -52,6 +52,10 @@ class RunFolder:
         """SUMO's working folder, with its logs, its checkpoints and the scenario's own outputs."""
         return self.path / "sumo"
 
+    @property
+    def own_files(self) -> set[Path]:
+        return {(self.path / name).resolve() for name in _OURS}
+
     def inner(self, name: str) -> "RunFolder":
         return RunFolder(self.path / name)
 

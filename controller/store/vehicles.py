@@ -20,7 +20,7 @@ class VehicleKey(NamedTuple):
 class VehicleRow(NamedTuple):
     id: str
     type: str
-    depart_s: float
+    due_s: float  # When it wanted to depart.
     journey: Journey
     own_path: EdgePath
     path: EdgePath  # As assigned, or its own.
@@ -73,14 +73,14 @@ def under_way(store: Store) -> Iterator[tuple[VehicleKey, bool]]:
 
 
 def vehicles_of(store: Store, day: int) -> Iterator[VehicleRow]:
-    for vehicle, type_id, depart_s, journey, own, assigned, outcome, corridor in store.execute(
-        "SELECT id, type, depart_s, body, own.edges, assigned.edges, outcome, corridor FROM vehicles "
+    for vehicle, type_id, due_s, journey, own, assigned, outcome, corridor in store.execute(
+        "SELECT id, type, depart_s - delay_s, body, own.edges, assigned.edges, outcome, corridor FROM vehicles "
         "JOIN journeys USING (journey) JOIN paths AS own ON own.path = own_path "
         "LEFT JOIN paths AS assigned ON assigned.path = vehicles.path WHERE day = ? ORDER BY depart_s, id",
         day,
     ):
         paths = tuple(own.split(" ")), tuple((assigned or own).split(" "))
-        yield VehicleRow(vehicle, type_id, depart_s, journey_from(journey), *paths, Outcome(outcome), corridor)
+        yield VehicleRow(vehicle, type_id, due_s, journey_from(journey), *paths, Outcome(outcome), corridor)
 
 
 def journey_from(body: str) -> Journey:

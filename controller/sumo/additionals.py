@@ -4,10 +4,10 @@ import xml.etree.ElementTree as ET
 from collections.abc import Sequence
 from pathlib import Path
 
-from scenarios import limits
 from scenarios.corridors import Corridor
-from scenarios.files import read_chunks, write_text
+from scenarios.files import write_text
 from scenarios.sumo_options import is_relative_file
+from scenarios.xml_stream import read_tree
 
 # Far beyond any run: without it, edge data stops at the simulation's --end.
 _NEVER_S = "1e12"
@@ -23,6 +23,14 @@ def wave_type(position: int) -> str:
     return f"flowrota.wave{position}"
 
 
+def wave_types(corridors: Sequence[Corridor]) -> list[ET.Element]:
+    return [
+        ET.Element("vType", id=wave_type(at), vClass=corridor.vehicle_class, emissionClass=corridor.waves.emission_class)
+        for at, corridor in enumerate(corridors)
+        if corridor.waves
+    ]
+
+
 def write_own(path: Path, edge_data: str, interval_s: float, corridors: Sequence[Corridor]) -> None:
     root = ET.Element("additional")
     ET.SubElement(
@@ -32,19 +40,13 @@ def write_own(path: Path, edge_data: str, interval_s: float, corridors: Sequence
         excludeEmpty="true",
         writeAttributes="sampledSeconds CO2_abs NOx_abs",
     )
-    for position, corridor in enumerate(corridors):
-        if corridor.waves:
-            classes = {"vClass": corridor.vehicle_class, "emissionClass": corridor.waves.emission_class}
-            ET.SubElement(root, "vType", {"id": wave_type(position), **classes})
+    root.extend(wave_types(corridors))
     write_text(path, ET.tostring(root, encoding="unicode"))
 
 
 def redirect_outputs(original: Path, copy: Path) -> bool:
     """Write a copy whose outputs land beside it, if the file has outputs with relative names."""
-    parser = ET.XMLParser()
-    for chunk in read_chunks(original, limits.XML_BYTES):  # Reading the demand has already vetted it.
-        parser.feed(chunk)
-    root = parser.close()
+    root = read_tree(original)
     writes = False
     for number, element in enumerate(root.iter()):
         is_file_parameter = element.tag == "param" and element.get("key") == "file"

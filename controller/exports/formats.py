@@ -1,0 +1,38 @@
+"""Choose the writer for a format, and keep it from overwriting what it reads."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from controller.exports.geojson import write_nox_geojson, write_paths_geojson
+from controller.exports.log import write_csv, write_edge_data, write_parquet
+from controller.exports.routes import write_routes
+from controller.exports.sheet import write_sheet
+from controller.exports.source import Source
+from controller.store.folder import RunFolder
+from controller.store.policies import day_rows
+from scenarios.errors import InputError
+
+# Each may return something more to tell the user.
+_WRITERS: dict[str, Callable[[Source, Path], str | None]] = {
+    "edgedata": write_edge_data,
+    "csv": write_csv,
+    "parquet": write_parquet,
+    "geojson": write_nox_geojson,
+    "routes": write_routes,
+    "paths": write_paths_geojson,
+    "sheet": write_sheet,
+}
+
+
+def export_run(folder: RunFolder, kind: str, out: Path, day: int | None) -> list[str]:
+    """Returns the lines to show."""
+    with folder.store() as store, store.snapshot():
+        scenario = [*map(Path, store.get("inputs")), folder.settings.scenario.sumocfg]
+        if out.is_dir() or out.resolve() in {file.resolve() for file in scenario if file} | folder.own_files:
+            raise InputError(f"--out {out}: is a folder, or belongs to the run or its scenario. Name a new file.")
+        days = day_rows(store)
+        if not days or (day is not None and day >= len(days)):
+            raise InputError(f"{folder.path}: has {len(days)} days, counted from 0. Choose a day that it has.")
+        remark = _WRITERS[kind](Source(folder, store, days if day is None else [days[day]]), out)
+        approximate = None if store.get("exact") else "This run's NOx log is approximate; summary.json says why."
+    return [line for line in (f"Wrote {out}", remark, approximate) if line]

@@ -1,0 +1,58 @@
+"""Edges with their NOx, and a day's paths, as GeoJSON in WGS84."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from controller.exports.source import Source
+from controller.store.nox_log import edge_totals
+from scenarios.files import replacing
+from scenarios.geometry import to_lon_lat
+from scenarios.network import Network
+
+Line = tuple[Iterable[int], dict[str, Any]]  # Its edges, and its properties.
+
+
+def write_nox_geojson(source: Source, out: Path) -> None:
+    network, days = source.folder.network, source.days
+    totals = edge_totals(source.store, len(network.edge_ids), days[0].day, days[-1].day)
+
+    def line(edge: int) -> Line:
+        is_normal = edge < network.normal_count
+        return [edge], {
+            "edge": network.edge_ids[edge],
+            "street": network.street_names[edge] if is_normal else "",
+            "in_junction": not is_normal,
+            "length_m": float(network.length_m[edge]),
+            "nox_mg_a_day": round(totals.nox_mg[edge] / len(days), 6),
+            "co2_mg_a_day": round(totals.co2_mg[edge] / len(days), 3),
+        }
+
+    _write(network, map(line, np.flatnonzero(totals.vehicle_s + totals.nox_mg).tolist()), out)
+
+
+def write_paths_geojson(source: Source, out: Path) -> None:
+    network = source.folder.network
+    lines = (
+        (
+            network.indices(each.path).tolist(),
+            {"day": each.day.day, "name": each.day.name, "corridor": each.corridor, "path": each.number, "vehicles": each.vehicles},
+        )
+        for each in source.paths()
+    )
+    _write(network, lines, out)
+
+
+def _write(network: Network, lines: Iterable[Line], out: Path) -> None:
+    lon_lat, starts = to_lon_lat(network, network.shape_xy).round(7), network.shape_offsets
+    with replacing(out) as partial, partial.open("w", encoding="utf-8") as file:
+        file.write('{"type": "FeatureCollection", "features": [')
+        for position, (edges, properties) in enumerate(lines):
+            points = np.vstack([lon_lat[starts[edge] : starts[edge + 1]] for edge in edges]).tolist()
+            geometry = {"type": "LineString", "coordinates": points if len(points) > 1 else points * 2}
+            feature = {"type": "Feature", "properties": properties, "geometry": geometry}
+            file.write((",\n" if position else "\n") + json.dumps(feature, ensure_ascii=False))
+        file.write("\n]}\n")

@@ -1,0 +1,68 @@
+"""The NOx log as SUMO edge data, CSV or Parquet."""
+
+import gzip
+import math
+import re
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from xml.sax.saxutils import quoteattr
+
+from controller.exports.source import Source, as_text, write_table
+from controller.failures import require_extra
+from controller.store.nox_log import interval_edges
+from scenarios.durations import DAY_S
+from scenarios.files import replacing
+
+COLUMNS = {
+    **{"day": "int32", "begin_s": "double", "end_s": "double", "edge": "string", "street": "string"},
+    **{"nox_mg": "double", "co2_mg": "double", "vehicle_s": "double"},
+}
+ROWS_A_GROUP = 250_000
+# Half of all edge ids start with a minus. Those that can call no function stay as they are, to join on.
+_HARMLESS_ID = re.compile(r"-+[\w#.\[\]:-]*")
+
+Row = tuple[int, float, float, str, str, float, float, float]
+
+
+def write_edge_data(source: Source, out: Path) -> None:
+    ids, intervals = list(map(quoteattr, source.folder.network.edge_ids)), source.intervals()
+    # Replayed days all start at the same time, so each is moved to a calendar day of its own.
+    span_s = max((row.end_s for row in intervals), default=0) - source.days[0].begin_s
+    stride_s = DAY_S * math.ceil(span_s / DAY_S) if source.folder.settings.schedule.mode == "replay" else 0
+    with replacing(out) as partial, (gzip.open if out.suffix == ".gz" else open)(partial, "wt", encoding="utf-8") as file:
+        file.write('<?xml version="1.0" encoding="UTF-8"?>\n<meandata>\n')
+        for row in intervals:
+            shift_s = (row.day - source.days[0].day) * stride_s
+            file.write(f'    <interval begin="{row.begin_s + shift_s:.3f}" end="{row.end_s + shift_s:.3f}" id="flowrota">\n')
+            file.writelines(
+                f'        <edge id={ids[edge]} sampledSeconds="{seconds:.3f}" CO2_abs="{co2:.3f}" NOx_abs="{nox:.6f}"/>\n'
+                for edge, nox, co2, seconds in interval_edges(source.store, row.interval)
+            )
+            file.write("    </interval>\n")
+        file.write("</meandata>\n")
+
+
+def write_csv(source: Source, out: Path) -> None:
+    network = source.folder.network
+    ids = [name if _HARMLESS_ID.fullmatch(name) else str(as_text(name)) for name in network.edge_ids]
+    write_table(out, list(COLUMNS), _rows(source, ids, [str(as_text(name)) for name in network.street_names]))
+
+
+def write_parquet(source: Source, out: Path) -> None:
+    require_extra("pyarrow", "parquet")
+    import pyarrow
+    import pyarrow.parquet
+
+    network, schema = source.folder.network, pyarrow.schema(COLUMNS.items())
+    rows = _rows(source, network.edge_ids, network.street_names)
+    with replacing(out) as partial, pyarrow.parquet.ParquetWriter(partial, schema) as writer:
+        while group := list(islice(rows, ROWS_A_GROUP)):
+            writer.write_table(pyarrow.table(list(map(list, zip(*group, strict=True))), schema=schema))
+
+
+def _rows(source: Source, ids: list[str], streets: list[str]) -> Iterator[Row]:
+    for row in source.intervals():
+        for edge, nox_mg, co2_mg, vehicle_s in interval_edges(source.store, row.interval):
+            street = streets[edge] if edge < len(streets) else ""
+            yield row.day, row.begin_s, row.end_s, ids[edge], street, nox_mg, co2_mg, vehicle_s

@@ -1,0 +1,57 @@
+"""The part of a run that is exported."""
+
+import csv
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from controller.store.database import Store
+from controller.store.folder import RunFolder
+from controller.store.nox_log import IntervalRow, interval_rows
+from controller.store.policies import DayRow, plan_of
+from scenarios.files import replacing
+from scenarios.road_graph import EdgePath
+
+
+class DayPath(NamedTuple):
+    day: DayRow
+    corridor: str  # Empty for a single journey's path.
+    number: int
+    path: EdgePath
+    vehicles: int
+
+
+@dataclass(frozen=True)
+class Source:
+    folder: RunFolder
+    store: Store
+    days: Sequence[DayRow]
+
+    def intervals(self) -> list[IntervalRow]:
+        return [row for row in interval_rows(self.store) if self.days[0].day <= row.day <= self.days[-1].day]
+
+    def paths(self) -> Iterator[DayPath]:
+        """Each day's flows, and then every other path that a vehicle was given."""
+        assigned = "SELECT coalesce(corridor, ''), path, count(*) FROM assignments WHERE day = ? AND path NOT NULL"
+        for day in self.days:
+            rows = self.store.rows(f"{assigned} GROUP BY 1, 2", day.day)
+            vehicles = Counter({(corridor, tuple(path.split(" "))): count for corridor, path, count in rows})
+            flows = plan_of(self.store, day).flows
+            planned = [(corridor, tuple(path)) for corridor, flow in flows.items() for path in flow]
+            for number, key in enumerate(dict.fromkeys([*planned, *vehicles]), start=1):
+                yield DayPath(day, key[0], number, key[1], vehicles[key])
+
+
+def as_text(value: object) -> object:
+    """An apostrophe in front keeps a spreadsheet from running text as a formula."""
+    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_formula or str(value)[:1] in ("\t", "\r") else value
+
+
+def write_table(out: Path, header: Sequence[str], rows: Iterable[Sequence[object]], encoding: str = "utf-8") -> None:
+    with replacing(out) as partial, partial.open("w", encoding=encoding, newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(header)
+        writer.writerows(rows)

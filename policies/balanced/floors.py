@@ -1,0 +1,65 @@
+"""The hot spots that no routing can relieve, and why."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from policies.balanced.week import Week
+from scenarios.arrays import Floats
+
+PLACES_EXAMINED = 3
+APART_M = 200.0
+TRIPS_SAMPLED = 300
+STUCK_SHARE = 0.8
+AVOIDING_S = 1e5  # The toll for crossing the place, far above any trip's time.
+
+UNSTEERED = "the vehicles there are not steered"
+ENDS = "trips start, stop or end there"
+NO_WAY_ROUND = "there is no way round it within the detour limit"
+BOTTLENECK = "every max flow has to cross it"
+
+
+def unrelievable(week: Week) -> list[dict[str, Any]]:
+    """Each of the hottest places at which most NOx would stay even if all routing served that place alone."""
+    network, model, places = week.router.network, week.objective.model, week.objective.places
+    load = week.mean_load()
+    car_mg = model.car_mg(load.vehicles)
+    levels, found = places.shares @ (load.cars * car_mg), []
+    for _ in range(PLACES_EXAMINED):
+        place = int(np.argmax(levels))
+        if levels[place] <= 0:
+            break
+        mg_a_car = places.shares[[place]].toarray()[0] * car_mg
+        floor = _floor_mg(week, mg_a_car)
+        if (share := min(1.0, floor.total() / levels[place])) >= STUCK_SHARE:
+            street = network.label(int(np.argmax((mg_a_car * load.cars)[: network.normal_count])))
+            x, y = places.xy[place].round().tolist()
+            found.append({"street": street, "x": x, "y": y, "share": round(share, 2), "reason": floor.most_common(1)[0][0]})
+        levels[np.hypot(*(places.xy - places.xy[place]).T) < APART_M] = 0
+    return found
+
+
+def _floor_mg(week: Week, mg_a_car: Floats) -> Counter[str]:
+    router, floor = week.router, Counter[str]()
+    floor[UNSTEERED] += week.background.cars @ mg_a_car
+    toll_s = AVOIDING_S * mg_a_car / mg_a_car.max()
+    for corridor in week.corridors:
+        floor[BOTTLENECK] += corridor.load(corridor.cheapest_flow(router.edge_free_s + toll_s)).cars @ mg_a_car
+
+    by_arc = router.arc_edges @ mg_a_car
+    crossing = [
+        (group.batch.journeys[row], group.batch.requests.factor[row], emitted[row])
+        for group in week.trips.groups
+        for emitted in [group.planned.sums(by_arc) + mg_a_car[group.batch.origins]]
+        for row in np.flatnonzero(emitted)
+    ]
+    if crossing:
+        journeys, factors, planned_mg = zip(*crossing[:TRIPS_SAMPLED], strict=True)  # Already in random order.
+        batch = router.prepare(journeys, np.array(factors), week.max_detour)
+        avoiding = router.route(batch, router.arc_edges @ toll_s, np.zeros(len(by_arc)))
+        least_mg = np.minimum(avoiding.sums(by_arc) + mg_a_car[batch.origins], planned_mg)
+        for journey, mg in zip(journeys, least_mg * factors * len(crossing) / len(journeys), strict=True):
+            ends = router.network.indices([journey.origin, *journey.waypoints, *journey.destinations])
+            floor[ENDS if mg_a_car[ends].any() else NO_WAY_ROUND] += mg
+    return floor

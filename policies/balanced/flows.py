@@ -1,0 +1,80 @@
+"""One corridor's max flows for the days ahead, each sampled by the chain with prices as its energy."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from policies.balanced.loads import Load, load_of_edges
+from policies.chain.chain import Chain
+from policies.chain.faces import trace_faces
+from policies.chain.space import build_space, roads_driven_both_ways
+from policies.corridor_graph import VIRTUAL, corridor_graph
+from policies.max_flow import cheapest_max_flow, paths_of
+from policies.policy import Prices
+from policies.problem import Problem, Trip
+from policies.routing.router import Router
+from policies.routing.times import arcs_of
+from scenarios.arrays import Floats, Ints
+from scenarios.corridors import Corridor
+
+Flow = list[Ints]  # Paths of network edges.
+
+TEMPERATURE_S = 2.0  # A flow that costs this much more is e times less likely.
+CONFLICT_S = 10.0
+SAMPLES = 12
+STEPS_A_SAMPLE = 4000
+
+
+class CorridorFlows:
+    def __init__(self, router: Router, problem: Problem, corridor: Corridor, trips: Sequence[Trip]) -> None:
+        self._router, self.corridor, self._moves = router, corridor, problem.options.moves
+        self.graph = graph = corridor_graph(problem.network, corridor)
+        self._faces = trace_faces(graph)
+        self._is_real = graph.road_arcs != VIRTUAL
+        self._arcs = router.graph.arcs_between(*(graph.edges[ends[self._is_real]] for ends in (graph.tails, graph.heads)))
+        self.fastest = cheapest_max_flow(graph, self._by_arc(router.edge_free_s))
+
+        factors = [problem.emission_factor(t.journey.emission_class) for t in trips if t.corridor == corridor.name]
+        if not factors and corridor.waves:
+            waves = int(np.ceil(problem.day_s / corridor.waves.every_s))
+            factors = [problem.emission_factor(corridor.waves.emission_class)] * waves * self.fastest.value
+        self._vehicles_a_path = len(factors) / self.fastest.value
+        self.factor = float(np.mean(factors)) if factors else 1.0
+
+    def fastest_flow(self) -> Flow:
+        return [self.graph.real_edges(path) for path in paths_of(self.graph, self.fastest)]
+
+    def cheapest_flow(self, cost_by_edge: Floats) -> Flow:
+        cheapest = cheapest_max_flow(self.graph, self._by_arc(cost_by_edge))
+        return [self.graph.real_edges(path) for path in paths_of(self.graph, cheapest)]
+
+    def load(self, flow: Flow) -> Load:
+        one_each = load_of_edges(self._router, flow, np.full(len(flow), self.factor))
+        return Load(one_each.vehicles * self._vehicles_a_path, one_each.cars * self._vehicles_a_path)
+
+    def conflict_s(self, flow: Flow) -> float:
+        """Lanes are not throughput: where paths meet without a signal, one waits for gaps in the other."""
+        network, roads = self.graph.network, self._router.graph
+        arcs = np.concatenate([arcs_of(roads, path) for path in flow])
+        junctions, turns = network.edge_to[roads.tails[arcs]], roads.turns[arcs]
+        gives_way = network.turn_gives_way[turns] & ~network.turn_signalled[turns]
+        _, edge, per_edge = np.unique(roads.tails[arcs], return_inverse=True, return_counts=True)
+        others = np.bincount(junctions, minlength=len(network.junction_ids))[junctions] - per_edge[edge]
+        return float(CONFLICT_S * self._vehicles_a_path * (gives_way * others).sum())
+
+    def samples(self, prices: Prices, extra_s: Floats, seed: np.random.SeedSequence) -> Iterator[Flow]:
+        """The cheapest flow at these prices, and then the chain's samples around it."""
+        graph = self.graph
+        cost_s = self._by_arc(self._router.edge_free_s + prices.delay_s + self.factor * prices.nox_s + extra_s)
+        cheapest = cheapest_max_flow(graph, cost_s)
+        start, guide = paths_of(graph, cheapest), (cost_s + cheapest.scarcity[graph.heads]) / TEMPERATURE_S / 4
+        both_ways = roads_driven_both_ways(graph, start)
+        chain = Chain(build_space(graph, cost_s / TEMPERATURE_S, guide, both_ways, self._moves, self._faces), start, seed)
+        for _ in range(SAMPLES):
+            yield [graph.real_edges(path) for path in chain.paths]
+            chain.run(STEPS_A_SAMPLE)
+
+    def _by_arc(self, by_edge: Floats) -> Floats:
+        by_arc = self.graph.of_edges(by_edge)[self.graph.heads]
+        by_arc[self._is_real] = (self._router.arc_edges @ by_edge)[self._arcs]
+        return by_arc
