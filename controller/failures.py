@@ -16,7 +16,9 @@ def explained() -> Iterator[None]:
     try:
         yield
     except sqlite3.OperationalError as error:
-        raise FlowrotaError(f"The run's store failed: {error}. If the disk is full, free some space.") from None
+        raise FlowrotaError(
+            f"The run's store failed: {error}. If the disk is full, free some space."
+        ) from None
     except sqlite3.DatabaseError as error:
         if type(error) is not sqlite3.DatabaseError:
             raise
@@ -35,6 +37,6 @@ def explained() -> Iterator[None]:
 def require_extra(module: str, extra: str) -> None:
     if find_spec(module) is None:
         raise InputError(
-            f'This needs {module}. Install it with: pip install {module}\n'
+            f"This needs {module}. Install it with: pip install {module}\n"
             f'(or, in a clone of flowrota: pip install ".[{extra}]")'
         )

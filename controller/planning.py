@@ -88,7 +88,9 @@ class Planning:
     def _serve(self) -> None:
         with self._folder.store(writable=True, owner=self._owner) as store:
             while not self._is_closed.wait(POLL_S):
-                wanted = "SELECT policy, first_day FROM policies WHERE state = 'wanted' ORDER BY policy LIMIT 1"
+                wanted = (
+                    "SELECT policy, first_day FROM policies WHERE state = 'wanted' ORDER BY policy LIMIT 1"
+                )
                 for number, first_day in store.rows(wanted):
                     self._answer(store, number, first_day)
 
@@ -106,7 +108,9 @@ class Planning:
             reason = str(error) if isinstance(error, FlowrotaError) else repr(error)
             with store.writing():
                 store.execute("UPDATE policies SET state = 'failed' WHERE policy = ?", number)
-                store.warn(first_day, f"Planning for day {first_day} failed, so the current policy stays: {reason}")
+                store.warn(
+                    first_day, f"Planning for day {first_day} failed, so the current policy stays: {reason}"
+                )
             return
         if self._is_closed.is_set():
             return
@@ -130,7 +134,9 @@ class Planning:
             for row in (day_rows(store, first_day - self._problem.days) if learns else [])
             if row.finished and row.day < first_day - (not sees_yesterday)
         ]
-        self._measured = {row.day: self._measured.get(row.day) or measure_day(store, setup, row) for row in rows}
+        self._measured = {
+            row.day: self._measured.get(row.day) or measure_day(store, setup, row) for row in rows
+        }
         return replace(
             self._problem,
             first_day=first_day,

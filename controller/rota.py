@@ -33,12 +33,16 @@ class Rota:
             if self._is_replay and self._store.value("SELECT count(*) FROM days WHERE NOT finished"):
                 return False  # The planner is to see every earlier day.
             self._ask(day)
-        waiting = self._store.value("SELECT count(*) FROM policies WHERE state = 'wanted' AND first_day <= ?", day)
+        waiting = self._store.value(
+            "SELECT count(*) FROM policies WHERE state = 'wanted' AND first_day <= ?", day
+        )
         return not waiting or (day > 0 and not self._waits)
 
     def take_order(self) -> Order | None:
         """The latest order; several at once make one switch."""
-        orders = self._store.rows("SELECT command, policy, position FROM commands WHERE NOT done ORDER BY command")
+        orders = self._store.rows(
+            "SELECT command, policy, position FROM commands WHERE NOT done ORDER BY command"
+        )
         if not orders:
             return None
         with self._store.writing():

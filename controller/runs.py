@@ -15,7 +15,7 @@ from controller.measurements import measure_rehearsal, rehearsal_in
 from controller.planning import first_problem, make_policy, needs_rehearsal
 from controller.reports.results import write_results
 from controller.setup import Setup, prepare
-from controller.store.folder import RunFolder, versions
+from controller.store.folder import RunFolder, exclusive, versions
 from controller.store.rewind import rewind_unfinished_days
 from controller.supervisor import Supervision, Watcher, supervise, take_over
 from policies.policy import Policy
@@ -48,14 +48,9 @@ def resume_command(folder: RunFolder) -> str:
 @contextmanager
 def fresh_run(folder: RunFolder, setup: Setup, overwrite: bool, planner: Planner | None) -> Iterator[None]:
     """Create and hold the folder. A run that is refused before it logs anything leaves none behind."""
-    if not (setup.has_demand or setup.has_waves or setup.settings.sumo.attach):
-        raise InputError(
-            "Nothing would drive: the scenario has no vehicles, and no corridor has waves. "
-            "Add `waves: {every: 15s}` to a corridor, or use a .sumocfg with demand."
-        )
     if folder.exists and not folder.is_live:
         folder.check_free(overwrite)
-    with explained(), folder.locked():
+    with explained(), exclusive(folder.path):
         folder.check_free(overwrite)
         folder.create(setup, own_planner=planner is not None)
         try:
@@ -66,19 +61,32 @@ def fresh_run(folder: RunFolder, setup: Setup, overwrite: bool, planner: Planner
             raise
 
 
-def start(setup: Setup, supervision: Supervision, overwrite: bool = False, planner: Planner | None = None) -> Summary:
+def start(
+    setup: Setup, supervision: Supervision, overwrite: bool = False, planner: Planner | None = None
+) -> Summary:
+    if not (setup.has_demand or setup.has_waves or setup.settings.sumo.attach):
+        raise InputError(
+            "Nothing would drive: the scenario has no vehicles, and no corridor has waves. "
+            "Add `waves: {every: 15s}` to a corridor, or use a .sumocfg with demand."
+        )
     with fresh_run(supervision.root, setup, overwrite, planner):
         return _drive(setup, supervision, planner)
 
 
 def resume(supervision: Supervision, planner: Planner | None = None) -> Summary:
     folder = supervision.root
-    with explained(), folder.locked():
+    with explained(), exclusive(folder.path):
         with folder.store() as store:
-            is_driven, is_embedded, had_own = store.get("driven"), store.get("embedded"), store.get("own_planner")
+            is_driven, is_embedded, had_own = (
+                store.get("driven"),
+                store.get("embedded"),
+                store.get("own_planner"),
+            )
         if is_embedded or folder.settings.sumo.attach:
             if not is_driven:
-                raise InputError(f"{folder.path}: flowrota did not start this run's SUMO, so it cannot restore it.")
+                raise InputError(
+                    f"{folder.path}: flowrota did not start this run's SUMO, so it cannot restore it."
+                )
             return write_results(folder)
         setup = folder.setup()
         with folder.store() as store:
@@ -99,7 +107,9 @@ def plan(setup: Setup, watchers: Sequence[Watcher] = (), planner: Planner | None
     return make_policy(setup, first_problem(setup, rehearsal), planner)
 
 
-def rehearse(folder: RunFolder, setup: Setup, supervision: Supervision, planner: Planner | None) -> MeasuredDay | None:
+def rehearse(
+    folder: RunFolder, setup: Setup, supervision: Supervision, planner: Planner | None
+) -> MeasuredDay | None:
     """One unsteered day, unless the settings name an earlier one or the planner needs none."""
     if earlier := setup.settings.policy.rehearsal:
         return measure_rehearsal(rehearsal_in(earlier), setup)
@@ -135,7 +145,9 @@ def _drive(setup: Setup, supervision: Supervision, planner: Planner | None) -> S
             with suppress(OSError, sqlite3.Error), folder.store(writable=True) as store:
                 store.put(state="failed")
             if type(error) is FlowrotaError:
-                raise FlowrotaError(f"{error}\nTo go on from the last checkpoint: {resume_command(folder)}") from None
+                raise FlowrotaError(
+                    f"{error}\nTo go on from the last checkpoint: {resume_command(folder)}"
+                ) from None
             raise
     with folder.store(writable=True) as store:
         if setup.is_replay:
@@ -147,11 +159,13 @@ def _drive(setup: Setup, supervision: Supervision, planner: Planner | None) -> S
 def _variant(setup: Setup, planner: str, **schedule: object) -> Setup:
     """The same scenario under another planner."""
     policy = {"planner": planner, "file": None, "replan": None}
-    return prepare(setup.settings.changed(policy=policy, schedule=schedule, baseline=None, sumo={"gui": False}))
+    return prepare(
+        setup.settings.changed(policy=policy, schedule=schedule, baseline=None, sumo={"gui": False})
+    )
 
 
 def _drive_inner(folder: RunFolder, setup: Setup, supervision: Supervision) -> bool:
-    with explained(), folder.locked():
+    with explained(), exclusive(folder.path):
         if not folder.exists:
             folder.create(setup, tag=f"{folder.path.name}.")
         take_over(folder, setup)

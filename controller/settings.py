@@ -42,6 +42,8 @@ class ScenarioSettings(Section):
     """A whole SUMO scenario."""
     builtin: Literal["berlin"] | None = None
     """A network that ships with SUMO, with a corridor of its own."""
+    scale: float = Field(1.0, ge=0.001, le=100)
+    """Multiplies the demand, and the rate of the waves."""
 
     @model_validator(mode="after")
     def _exactly_one(self) -> Self:
@@ -86,7 +88,9 @@ def _terminals(value: Any) -> Any:
 Terminals = Annotated[
     list[TerminalSettings],
     Field(min_length=1),
-    BeforeValidator(_terminals, json_schema_input_type=list[Name | TerminalSettings] | Name | TerminalSettings),
+    BeforeValidator(
+        _terminals, json_schema_input_type=list[Name | TerminalSettings] | Name | TerminalSettings
+    ),
 ]
 
 
@@ -174,7 +178,9 @@ class ScheduleSettings(Section):
 
 
 class FleetSettings(Section):
-    types: Annotated[list[Name], BeforeValidator(_listed, json_schema_input_type=list[Name] | Name)] | None = None
+    types: (
+        Annotated[list[Name], BeforeValidator(_listed, json_schema_input_type=list[Name] | Name)] | None
+    ) = None
     """Steer only these vehicle types, or the members of these type distributions."""
     share: Share = 1.0
     """The seeded share of those vehicles that is steered."""

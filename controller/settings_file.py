@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from copy import deepcopy
 from pathlib import Path
 from typing import Any, get_args
 
@@ -23,18 +24,23 @@ _FILE_KEYS = (
 
 
 def load_settings(
-    source: Path | None, overrides: Mapping[str, Any] | None = None, sumo_arguments: Sequence[str] = ()
+    source: Path | Mapping[str, Any] | None,
+    overrides: Mapping[str, Any] | None = None,
+    sumo_arguments: Sequence[str] = (),
 ) -> Settings:
     """`overrides` are by dotted key. Their paths start from the working folder, and a file's from its own."""
     faults: list[str] = []
-    data = _read(source, faults)
-    folder = source.absolute().parent if source else Path.cwd()
+    file = source if isinstance(source, Path) else None
+    data = _read(file, faults) if file else deepcopy(dict(BUILT_IN if source is None else source))  # type: ignore[arg-type]
+    folder = file.absolute().parent if file else Path.cwd()
     _anchor_files(data, folder)
     for key, value in (overrides or {}).items():
         data = _with_value(data, re.findall(r"[^.\[\]]+", key), value, key)
-    settings = check_settings(data, str(source or "settings"), faults)
+    settings = check_settings(data, str(file or "settings"), faults)
     options_folder = Path.cwd() if "sumo.options" in (overrides or {}) else folder
-    options = parse_arguments(settings.sumo.options, options_folder) | parse_arguments(sumo_arguments, Path.cwd())
+    options = parse_arguments(settings.sumo.options, options_folder) | parse_arguments(
+        sumo_arguments, Path.cwd()
+    )
     return settings.changed(sumo={"options": as_arguments(options)})
 
 
@@ -64,18 +70,20 @@ def check_settings(data: Any, source: str, faults: Sequence[str] = ()) -> Settin
     return settings
 
 
-def _read(source: Path | None, faults: list[str]) -> dict[str, Any]:
-    if source is None:
-        return dict(BUILT_IN)
+def _read(source: Path, faults: list[str]) -> dict[str, Any]:
     name = source.name.lower().removesuffix(".gz")
     if name.endswith((".net.xml", ".osm", ".osm.xml")):
-        raise InputError(f"{source}: this is a map. Make settings for it: flowrota init {source} --out city.yaml")
+        raise InputError(
+            f"{source}: this is a map. Make settings for it: flowrota init {source} --out city.yaml"
+        )
     text = read_text(source, limits.SETTINGS_BYTES)
     if name.endswith((".sumocfg", ".sumo.cfg")) or text.lstrip().startswith("<"):
         return {"scenario": {"sumocfg": source.name}}
     data = parse_yaml(text, str(source), faults)
     if not isinstance(data, dict):
-        raise InputError(f"{source}: holds no settings. Start with a line like `scenario: {{net: city.net.xml}}`.")
+        raise InputError(
+            f"{source}: holds no settings. Start with a line like `scenario: {{net: city.net.xml}}`."
+        )
     return data
 
 
@@ -137,7 +145,11 @@ def _explain(detail: ErrorDetails) -> str:
         section, word = re.sub(r"\[\d+\]", "", where).rpartition(".")[::2]
         beside = [key.rpartition(".")[2] for key in KEYS if key.rpartition(".")[0] == section]
         elsewhere = [f' Did you mean "{key}"?' for key in KEYS if key.endswith(f".{word}")]
-        hint = did_you_mean(word.lower(), beside) or "".join(elsewhere[:1]) or f" Known here: {', '.join(beside)}."
+        hint = (
+            did_you_mean(word.lower(), beside)
+            or "".join(elsewhere[:1])
+            or f" Known here: {', '.join(beside)}."
+        )
         return f"{where}: unknown key.{hint}"
     if kind == "missing":
         return f"{where}: is missing. Add it."

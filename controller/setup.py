@@ -45,7 +45,7 @@ class Setup:
         options = self.scenario.options
         named = [self.settings.scenario.sumocfg, self.settings.sites]
         read = [file for name in input_options(options) for file in files_of(options, name)]
-        return {file.resolve() for file in named + read if file}
+        return {file.resolve() for file in named + read + self.scenario.demand.further_files if file}
 
     @property
     def has_waves(self) -> bool:
@@ -63,14 +63,15 @@ def prepare(settings: Settings, source: str = "settings") -> Setup:
         own = builtin.CORRIDORS[chosen.builtin]
         settings = settings.changed(corridors=[CorridorSettings.model_validate(entry) for entry in own])
     net = builtin.builtin_network(chosen.builtin) if chosen.builtin else chosen.net
-    scenario = load_scenario(net, chosen.sumocfg, settings.sumo.options)
+    scaling = ["--scale", str(chosen.scale)] if chosen.scale != 1 else []
+    scenario = load_scenario(net, chosen.sumocfg, settings.sumo.options + scaling)
     settings = _with_defaults(settings, scenario)
 
     faults = [f"{source}: {fault}" for fault in _conflicts(settings, scenario)]
     corridors, sites = [], []
     for position, corridor in enumerate(settings.corridors):
         try:
-            corridors.append(_resolve(corridor, scenario, f"{source}: corridors[{position}]"))
+            corridors.append(_resolve(corridor, scenario, chosen.scale, f"{source}: corridors[{position}]"))
         except InputError as error:
             faults.append(str(error))
     try:
@@ -81,10 +82,12 @@ def prepare(settings: Settings, source: str = "settings") -> Setup:
     return Setup(settings, scenario, corridors, sites)
 
 
-def _resolve(corridor: CorridorSettings, scenario: Scenario, where: str) -> Corridor:
+def _resolve(corridor: CorridorSettings, scenario: Scenario, scale: float, where: str) -> Corridor:
     terminals = [place.terminal for place in corridor.sources], [place.terminal for place in corridor.sinks]
-    edges = resolve_terminals(scenario.network, scenario.demand.zones, corridor.vehicle_class, terminals, where)
-    waves = Waves(corridor.waves.every, corridor.waves.emission_class) if corridor.waves else None
+    edges = resolve_terminals(
+        scenario.network, scenario.demand.zones, corridor.vehicle_class, terminals, where
+    )
+    waves = Waves(corridor.waves.every / scale, corridor.waves.emission_class) if corridor.waves else None
     return Corridor(corridor.name, *edges, corridor.vehicle_class, waves)
 
 
@@ -98,7 +101,9 @@ def _with_defaults(settings: Settings, scenario: Scenario) -> Settings:
     day_s: float = HOUR_S
     if demand_s is not None:
         whole_s = min(math.ceil(max(demand_s, 1) / 60) * 60, DAY_S)
-        day_s = whole_s if mode == "replay" or whole_s == DAY_S else max(60, whole_s // policy.days // 60 * 60)
+        day_s = (
+            whole_s if mode == "replay" or whole_s == DAY_S else max(60, whole_s // policy.days // 60 * 60)
+        )
     planner = policy.planner or ("mcmc" if settings.corridors else "balanced")
     replan = "never" if policy.file else "daily" if planner == "balanced" else "rotation"
     steps = max(1, round(settings.log.interval / scenario.step_s))

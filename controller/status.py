@@ -33,7 +33,9 @@ def read_status(store: Store, is_live: bool = True) -> Status:
         state = "interrupted"
     elif state == "running":
         is_planning = today is None or (today.finished and not store.get("driven"))
-        state = {"pause": "paused", "stop": "stopping"}.get(store.get("control"), "planning" if is_planning else state)
+        state = {"pause": "paused", "stop": "stopping"}.get(
+            store.get("control"), "planning" if is_planning else state
+        )
     return Status(
         state=state,
         day=today.day if today else None,
@@ -48,5 +50,7 @@ def read_status(store: Store, is_live: bool = True) -> Status:
         skipped=departed - steered,
         teleported=store.value("SELECT count(*) FROM incidents WHERE kind = ?", TELEPORT),
         exact=store.get("exact"),
-        warnings=[message for (message,) in store.rows("SELECT message FROM warnings ORDER BY rowid DESC LIMIT 20")],
+        warnings=[
+            message for (message,) in store.rows("SELECT message FROM warnings ORDER BY rowid DESC LIMIT 20")
+        ],
     )

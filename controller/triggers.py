@@ -27,7 +27,10 @@ class LocalCron(BaseTrigger):  # type: ignore[misc]
     def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime | None:
         after = (previous_fire_time + _TICK if previous_fire_time else now).astimezone(UTC)
         day = timedelta(days=1)
-        offsets = {(after + shift).astimezone(self._zone).utcoffset() or timedelta() for shift in (-day, 0 * day, day)}
+        offsets = {
+            (after + shift).astimezone(self._zone).utcoffset() or timedelta()
+            for shift in (-day, 0 * day, day)
+        }
         return min(filter(None, (self._first(after, offset) for offset in offsets)), default=None)
 
     def _first(self, after: datetime, offset: timedelta) -> datetime | None:

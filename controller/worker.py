@@ -37,7 +37,9 @@ def main(folder: str, root: str, owner: str, day: str) -> None:
         with explained():
             _print_into(log)
             die_with_parent()
-            signal.signal(signal.SIGTERM, lambda *_: None)  # The controller gets it too, and stops us in order.
+            signal.signal(
+                signal.SIGTERM, lambda *_: None
+            )  # The controller gets it too, and stops us in order.
             run = RunFolder(Path(folder))
             with run.store(writable=True, owner=owner) as store, RunFolder(Path(root)).store() as controls:
                 setup = run.setup()
@@ -50,7 +52,9 @@ def main(folder: str, root: str, owner: str, day: str) -> None:
             if not isinstance(error, FlowrotaError):
                 traceback.print_exc()
         output = log.read_bytes()[logged_before:].decode(errors="replace") if log.exists() else ""
-        json.dump([getattr(error, "exit_code", 1), _message(error, errors_in(output), log.absolute())], report)
+        json.dump(
+            [getattr(error, "exit_code", 1), _message(error, errors_in(output), log.absolute())], report
+        )
         report.close()
         sys.exit(1)
 
@@ -89,11 +93,13 @@ def _drive_attached(setup: Setup, store: Store, control: Callable[[], str]) -> N
     try:
         source = guest_source(setup, simulation, store, setup.settings.sumo.attach.edge_data)
         with wired_loop(setup, simulation, store, source, control) as loop:
-            loop.days.owns_demand = False
+            loop.days.owns_sumo = False
             try:
                 loop.drive()
             except (SumoError, *simulation.errors) as error:
-                store.warn(loop.days.today.day, f"SUMO ended the connection before the last day was over: {error}")
+                store.warn(
+                    loop.days.today.day, f"SUMO ended the connection before the last day was over: {error}"
+                )
     finally:
         simulation.close()
     finish_as_guest(setup, loop, store)
@@ -105,7 +111,11 @@ def _message(error: Exception, sumo_errors: str, log: Path) -> str:
         return f"SUMO refused the scenario: {sumo_errors or error}\nMend that, and run again."
     if isinstance(error, SumoError):
         return f"SUMO stopped: {sumo_errors or error}\nIts log is {log}"
-    return str(error) if isinstance(error, FlowrotaError) else f"Internal error: {error!r}. The details are in {log}"
+    return (
+        str(error)
+        if isinstance(error, FlowrotaError)
+        else f"Internal error: {error!r}. The details are in {log}"
+    )
 
 
 def _print_into(log: Path) -> None:

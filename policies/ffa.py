@@ -11,7 +11,9 @@ from scenarios.arrays import Floats
 
 
 def plan_fewest_edges(problem: Problem) -> Policy:
-    return plan_corridors(problem, lambda _, __, graph: _repeated(graph, np.ones(len(graph.heads)), problem.days))
+    return plan_corridors(
+        problem, lambda _, __, graph: _repeated(graph, np.ones(len(graph.heads)), problem.days)
+    )
 
 
 def plan_shortest(problem: Problem) -> Policy:

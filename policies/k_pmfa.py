@@ -49,12 +49,17 @@ def _rotation(problem: Problem, position: int, graph: CorridorGraph) -> Rotation
 
     k = bound.k if options.k == "auto" else options.k
     wanted = options.days if options.stop == "days" else limits.DAYS
-    while len(kept := _with_repeats(flows.roads, k_optimal(flows.roads, k, wanted), k, options.days)) < options.days:
+    while (
+        len(kept := _with_repeats(flows.roads, k_optimal(flows.roads, k, wanted), k, options.days))
+        < options.days
+    ):
         k += 1
     if options.k not in ("auto", k):
         raise not_found(name, int(options.k), options.days, k, bound, "use --planner mcmc")
     chosen = [[flows.paths[path] for path in flows.members[flow]] for flow in kept]
-    return Rotation(chosen, shortest, {"k_bound": bound.k, "paths": len(flows.paths), "max_flows": len(flows.members)})
+    return Rotation(
+        chosen, shortest, {"k_bound": bound.k, "paths": len(flows.paths), "max_flows": len(flows.members)}
+    )
 
 
 def k_optimal(roads: Ints, k: int, most: int) -> list[int]:
@@ -92,7 +97,11 @@ def all_max_flows(graph: CorridorGraph, value: int, most_both_ways: int) -> AllF
             if (count := count + fits.sum()) > MOST_COMBINATIONS:
                 raise _too_large(f"{MOST_COMBINATIONS:,} combinations of paths")
         row, path = map(np.concatenate, zip(*found, strict=True))
-        members, ahead, back = np.column_stack([members[row], path]), ahead[row] | forwards[path], back[row] | backwards[path]
+        members, ahead, back = (
+            np.column_stack([members[row], path]),
+            ahead[row] | forwards[path],
+            back[row] | backwards[path],
+        )
         spare = [now[row] & ~uses[path] | more[row] for now, more in zip(spare, spare[1:], strict=False)]
 
     length_m: Floats = on_node @ graph.of_edges(graph.network.length_m)
@@ -102,7 +111,9 @@ def all_max_flows(graph: CorridorGraph, value: int, most_both_ways: int) -> AllF
 
 def _all_paths(graph: CorridorGraph) -> list[Ints]:
     """Depth first. As in the chain, a path returns to a junction only where the direct turn is banned."""
-    onward = [graph.heads[begin:end].tolist() for begin, end in zip(graph.offsets, graph.offsets[1:], strict=False)]
+    onward = [
+        graph.heads[begin:end].tolist() for begin, end in zip(graph.offsets, graph.offsets[1:], strict=False)
+    ]
     masks = [sum(1 << node for node in nodes) for nodes in onward]
     paths, stack = [], [((graph.start,), 0)]
     for _ in range(MOST_SEARCH_STEPS):
@@ -111,7 +122,11 @@ def _all_paths(graph: CorridorGraph) -> list[Ints]:
         path, passed_by = stack.pop()
         if path[-1] == graph.end:
             paths.append(np.array(path))
-        stack += [((*path, node), passed_by | masks[path[-1]]) for node in onward[path[-1]] if not passed_by >> node & 1]
+        stack += [
+            ((*path, node), passed_by | masks[path[-1]])
+            for node in onward[path[-1]]
+            if not passed_by >> node & 1
+        ]
     raise _too_large(f"{MOST_SEARCH_STEPS:,} partial paths")
 
 

@@ -2,7 +2,14 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidatorFunctionWrapHandler, field_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+)
 
 from scenarios import limits
 
@@ -36,10 +43,10 @@ class PlanOptions(Section):
     """face is the paper's own chain."""
     chains: int = Field(8, ge=1, le=256)
     """Independent chains."""
-    spread: float = Field(0.7, ge=0, le=100)
+    spread: float = Field(1.2, ge=0, le=100)
     """The percentage of travel time worth paying for hot spots that are one percent lower."""
     max_detour: float = Field(1.5, ge=1, le=100)
-    """The longest planned path, as a multiple of the fastest at the speed limits."""
+    """The longest planned path, as a multiple of the fastest, both timed in light traffic."""
 
     @field_validator("k", mode="wrap")
     @classmethod

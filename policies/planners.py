@@ -4,6 +4,7 @@ from importlib import import_module
 
 from policies.policy import Day, Policy, day_name
 from policies.problem import Planner, Problem
+from scenarios.errors import InputError
 
 _PLANNERS = {
     "mcmc": ("policies.mcmc", "plan_mcmc"),
@@ -16,6 +17,9 @@ _PLANNERS = {
 
 
 def planner_named(name: str) -> Planner:
+    """A built-in planner, to call from a planner of your own."""
+    if name not in _PLANNERS:
+        raise InputError(f'There is no planner "{name}". Choose from: {", ".join(_PLANNERS)}.')
     module, function = _PLANNERS[name]
     planner: Planner = getattr(import_module(module), function)
     return planner

@@ -13,13 +13,14 @@ WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", 
 
 class Choice(NamedTuple):
     path: EdgePath
-    detour: float  # Its time at the speed limits, over that of the fastest path.
+    detour: float  # Its time in light traffic, over that of the fastest path.
 
 
 class Prices(NamedTuple):
     """What one more vehicle costs on each edge of the network, in seconds."""
 
-    delay_s: Floats
+    usual_s: Floats  # In light traffic.
+    delay_s: Floats  # Its own in queues, and what it causes others.
     nox_s: Floats  # For a vehicle that emits as much as the reference car.
 
 

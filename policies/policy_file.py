@@ -32,6 +32,7 @@ class _Journey(Section):
 
 
 class _Prices(Section):
+    usual_s: list[float]
     delay_s: list[float]
     nox_s: list[float]
 
@@ -53,7 +54,9 @@ class _File(Section):
 def day_to_json(day: Day) -> str:
     values: dict[str, Any] = {"name": day.name, "flows": dict(day.flows)}
     if day.journeys:
-        values["journeys"] = [{**journey._asdict(), "choices": list(c)} for journey, c in day.journeys.items()]
+        values["journeys"] = [
+            {**journey._asdict(), "choices": list(c)} for journey, c in day.journeys.items()
+        ]
     if day.prices:
         values["prices"] = {name: prices.tolist() for name, prices in day.prices._asdict().items()}
     return json.dumps(values, ensure_ascii=False, separators=(",", ":"))
@@ -72,7 +75,7 @@ def day_from_json(values: Mapping[str, Any]) -> Day:
         name=values["name"],
         flows={name: [tuple(path) for path in flow] for name, flow in values["flows"].items()},
         journeys=journeys,
-        prices=Prices(np.array(prices["delay_s"]), np.array(prices["nox_s"])) if prices else None,
+        prices=Prices(*(np.array(prices[name], float) for name in Prices._fields)) if prices else None,
     )
 
 
@@ -95,7 +98,9 @@ def read_policy(path: Path, network: Network, corridors: Sequence[Corridor]) -> 
             "Upgrade flowrota, or plan again."
         )
     if document.get("network") not in (None, network.fingerprint):
-        raise InputError(f"{path}: was made for another network. Plan again on this one with `flowrota plan`.")
+        raise InputError(
+            f"{path}: was made for another network. Plan again on this one with `flowrota plan`."
+        )
     try:
         file = _File.model_validate(document)
     except ValidationError as error:
@@ -140,7 +145,8 @@ def _flow_faults(day: Day, network: Network, corridors: Sequence[Corridor]) -> I
             if fault := graph.fault_of(path):
                 yield f"{name}: {fault}"
             elif corridor and not (
-                network.edge_index[path[0]] in corridor.sources and network.edge_index[path[-1]] in corridor.sinks
+                network.edge_index[path[0]] in corridor.sources
+                and network.edge_index[path[-1]] in corridor.sinks
             ):
                 yield f'{name}: the path from "{path[0]}" to "{path[-1]}" does not join a source to a sink'
 

@@ -13,7 +13,7 @@ from policies.corridor_graph import CorridorGraph
 from policies.policy import Choice, Day, Policy
 from policies.problem import Problem, Trip
 from policies.rotation import Rotation, plan_corridors
-from policies.routing.router import router_for
+from policies.routing.router import Router
 from policies.routing.times import arcs_of
 from scenarios.corridors import Corridor
 from scenarios.demand import Journey
@@ -35,7 +35,8 @@ def plan_zone_pairs(problem: Problem, sample: Callable[[Problem, int, CorridorGr
         )
     corridors = [_corridor(problem, name, trips) for name, trips in pairs.items()]
     policy = plan_corridors(replace(problem, corridors=corridors), sample)
-    days = [replace(day, journeys=_joined(problem, day, pairs)) for day in policy.days]
+    router = Router(problem.network)
+    days = [replace(day, journeys=_joined(problem, router, day, pairs)) for day in policy.days]
     joined = sum(map(len, pairs.values()))
     remark = f"No corridors are named, so {len(pairs)} were derived from the busiest zone pairs, with {joined:,} trips."
     return Policy(days, {**policy.notes, "remarks": [remark]})
@@ -67,13 +68,15 @@ def _corridor(problem: Problem, name: str, trips: Sequence[Trip]) -> Corridor:
     return Corridor(name, np.unique(sources), np.unique(sinks))
 
 
-def _joined(problem: Problem, day: Day, pairs: dict[str, list[Trip]]) -> dict[Journey, list[Choice]]:
-    router, journeys = router_for(problem.network), defaultdict(list)
+def _joined(
+    problem: Problem, router: Router, day: Day, pairs: dict[str, list[Trip]]
+) -> dict[Journey, list[Choice]]:
+    journeys = defaultdict(list)
     for name, trips in pairs.items():
         distinct = list(dict.fromkeys(trip.journey for trip in trips))
         batch = router.prepare(distinct, np.zeros(len(distinct)), problem.options.max_detour)
         for turn, path in enumerate(day.flows[name]):
-            toll_s = OFF_PATH_TOLL * router.roads.free_s
+            toll_s = OFF_PATH_TOLL * router.roads.time_s
             toll_s[arcs_of(router.graph, problem.network.indices(list(path)))] = 0
             choices = router.choices(batch, router.route(batch, toll_s, np.zeros_like(toll_s)))
             for position, (journey, choice) in enumerate(zip(distinct, choices, strict=True)):

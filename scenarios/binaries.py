@@ -34,7 +34,9 @@ def missing_library(output: str) -> FlowrotaError | None:
     found = re.search(r"(\S+\.so[.\d]*): cannot open shared object", output)
     if found is None:
         return None
-    return FlowrotaError(f"SUMO needs the system library {found[1]}. On Debian or Ubuntu, run: {SYSTEM_LIBRARIES}")
+    return FlowrotaError(
+        f"SUMO needs the system library {found[1]}. On Debian or Ubuntu, run: {SYSTEM_LIBRARIES}"
+    )
 
 
 def errors_in(output: str) -> str:

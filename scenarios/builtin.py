@@ -8,7 +8,9 @@ from scenarios.binaries import sumo_home
 NETWORKS = {"berlin": "tools/game/DRT/osm.net.xml"}
 
 CORRIDORS = {
-    "berlin": [{"name": "adlershof", "sources": ["664166211"], "sinks": ["1560223636"], "waves": {"every": "20s"}}]
+    "berlin": [
+        {"name": "adlershof", "sources": ["664166211"], "sinks": ["1560223636"], "waves": {"every": "20s"}}
+    ]
 }
 
 

@@ -109,7 +109,12 @@ def _open_edges(graph: RoadGraph, zones: Mapping[str, Zone], terminal: Terminal,
 
 def _named_edges(network: Network, zones: Mapping[str, Zone], terminal: Named, leaving: bool) -> Ints:
     name, normal_ids = terminal.name, network.edge_ids[: network.normal_count]
-    names = {"junction": network.junction_ids, "edge": normal_ids, "zone": zones, "street": network.street_names}
+    names = {
+        "junction": network.junction_ids,
+        "edge": normal_ids,
+        "zone": zones,
+        "street": network.street_names,
+    }
     kinds = [terminal.kind] if terminal.kind else list(names)
     if "junction" in kinds and name in network.junction_index:
         return _edges_at(network, np.array([network.junction_index[name]]), leaving)

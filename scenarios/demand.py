@@ -43,6 +43,7 @@ class Demand:
     to_zone: dict[str, str] = field(default_factory=dict)
     to_junction: dict[str, str] = field(default_factory=dict)
     last_departure_s: float | None = None  # None without any vehicle; infinite for a flow without an end.
+    further_files: list[Path] = field(default_factory=list)  # Those that the files themselves name.
     needs_end: bool = False  # Some flow takes its end from the simulation's.
 
 
@@ -92,7 +93,10 @@ class _Reader:
             elif tag == "interval":
                 self._interval_end = values.get("end")
             elif tag == "include":
-                self.read((file.parent / values["href"]).resolve(), (*included_by, file))
+                self.demand.further_files.append((file.parent / values["href"]).resolve())
+                self.read(self.demand.further_files[-1], (*included_by, file))
+            elif tag in ("rerouter", "variableSpeedSign", "calibrator") and "file" in values:
+                self.demand.further_files.append(file.parent / values["file"])
 
         scan_xml(file, visit)
 
@@ -106,7 +110,9 @@ class _Reader:
             raise ValueError(f"a flow has more vehicles than the limit of {limits.VEHICLES_IN_A_FLOW:,}")
         last_s = 0.0
         with suppress(ValueError):  # Such as "triggered".
-            last_s = self._flow_end_s(values, around) if tag == "flow" else sumo_seconds(values.get("depart", "0"))
+            last_s = (
+                self._flow_end_s(values, around) if tag == "flow" else sumo_seconds(values.get("depart", "0"))
+            )
         self.demand.last_departure_s = max(self.demand.last_departure_s or 0.0, last_s)
 
     def _flow_end_s(self, values: Attributes, around: list[str]) -> float:
@@ -115,5 +121,7 @@ class _Reader:
             return sumo_seconds(end)
         self.demand.needs_end = True
         with suppress(KeyError, ValueError):
-            return sumo_seconds(values.get("begin", "0")) + int(values["number"]) * sumo_seconds(values["period"])
+            return sumo_seconds(values.get("begin", "0")) + int(values["number"]) * sumo_seconds(
+                values["period"]
+            )
         return math.inf

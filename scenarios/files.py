@@ -63,7 +63,9 @@ def read_text(path: Path, most_bytes: int) -> str:
             if encoding:
                 raise
             text = data.decode("cp1252")
-            log.warning("%s is not UTF-8, so it is read as Windows-1252. If that is wrong, save it as UTF-8.", path)
+            log.warning(
+                "%s is not UTF-8, so it is read as Windows-1252. If that is wrong, save it as UTF-8.", path
+            )
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: byte {error.start} is not text. Save the file as UTF-8.") from None
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
@@ -85,7 +87,9 @@ def read_json(path: Path) -> Any:
     except RecursionError:
         raise InputError(f"{path}: nested more deeply than the limit allows.") from None
     except ValueError as error:
-        raise InputError(f"{path}: not valid JSON, or truncated: {error}. Mend it or write it again.") from None
+        raise InputError(
+            f"{path}: not valid JSON, or truncated: {error}. Mend it or write it again."
+        ) from None
 
 
 @contextmanager

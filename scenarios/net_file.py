@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.arrays import Floats, Ints, offsets_of
+from scenarios.durations import sumo_seconds
 from scenarios.errors import InputError
 from scenarios.network import Network
 from scenarios.vehicle_classes import permission_mask
@@ -14,6 +15,8 @@ from scenarios.xml_stream import Attributes, scan_xml
 
 _ELEVATION = re.compile(r"(,[^ ,]+),[^ ,]+")
 _GIVE_WAY_STATES = "m=swZ"
+# A green that gives way lets about half as many through.
+_GREEN_WORTH = {"G": 1.0, "O": 1.0, "g": 0.5, "o": 0.5, "s": 0.3}
 
 
 class _Lane(NamedTuple):
@@ -38,7 +41,7 @@ class _Turn(NamedTuple):
     end_lane: int
     permissions: int
     via: str
-    signalled: bool
+    signal: tuple[str, int] | None  # The traffic light, and its link.
     gives_way: bool
     straight: bool
 
@@ -51,6 +54,8 @@ class _Elements:
         self.internal: list[_Edge] = []
         self.turns: list[_Turn] = []
         self.junctions: dict[str, tuple[float, float]] = {}
+        self.programs: dict[str, list[tuple[float, str]]] = {}
+        self._phases: list[tuple[float, str]] = []
         self.offset = (0.0, 0.0)
         self.projection = ""
         self._lanes: list[_Lane] = []
@@ -59,14 +64,16 @@ class _Elements:
         get = values.get
         if tag == "lane":
             permissions = permission_mask(get("allow"), get("disallow"))
-            self._lanes.append(_Lane(permissions, float(values["length"]), float(values["speed"]), get("shape", "")))
+            self._lanes.append(
+                _Lane(permissions, float(values["length"]), float(values["speed"]), get("shape", ""))
+            )
         elif tag == "connection":
             self.turns.append(
                 _Turn(
                     *(values["from"], values["to"], int(values["fromLane"]), int(values["toLane"])),
                     permissions=permission_mask(get("allow"), get("disallow")),
                     via=get("via", "").rpartition("_")[0],
-                    signalled="tl" in values,
+                    signal=(values["tl"], int(get("linkIndex", "-1"))) if "tl" in values else None,
                     gives_way=get("state", "M") in _GIVE_WAY_STATES,
                     straight=get("dir") == "s",
                 )
@@ -81,6 +88,10 @@ class _Elements:
                 self.normal.append(_Edge(name, values["from"], values["to"], get("name", ""), self._lanes))
         elif tag == "junction" and get("type") != "internal":
             self.junctions[values["id"]] = float(values["x"]), float(values["y"])
+        elif tag == "tlLogic":
+            self._phases = self.programs[values["id"]] = []
+        elif tag == "phase":
+            self._phases.append((sumo_seconds(values["duration"]), values["state"]))
         elif tag == "location":
             x, y, *_ = get("netOffset", "0,0").split(",")
             self.offset = float(x), float(y)
@@ -114,7 +125,11 @@ def _assemble(elements: _Elements) -> Network:
 
     def permissions(turn: _Turn) -> int:
         before, after = normal[index[turn.start]], normal[index[turn.end]]
-        return turn.permissions & before.lanes[turn.start_lane].permissions & after.lanes[turn.end_lane].permissions
+        return (
+            turn.permissions
+            & before.lanes[turn.start_lane].permissions
+            & after.lanes[turn.end_lane].permissions
+        )
 
     def ints(values: list[int] | list[tuple[int, int]]) -> Ints:
         return np.array(values, dtype=np.int64)
@@ -136,7 +151,8 @@ def _assemble(elements: _Elements) -> Network:
         turn_via=ints(
             [(index.get(turn.via, -1), index.get(second_via.get(turn.via, ""), -1)) for turn in turns]
         ).reshape(-1, 2),
-        turn_signalled=np.array([turn.signalled for turn in turns], dtype=bool),
+        turn_signalled=np.array([turn.signal is not None for turn in turns], dtype=bool),
+        turn_green=np.array([_green_share(elements, turn) for turn in turns]),
         turn_gives_way=np.array([turn.gives_way for turn in turns], dtype=bool),
         turn_straight=np.array([turn.straight for turn in turns], dtype=bool),
         junction_ids=list(junction),
@@ -148,6 +164,14 @@ def _assemble(elements: _Elements) -> Network:
     if not all((np.abs(array) < 1e8).all() for array in numbers) or (network.length_m < 0).any():
         raise ValueError("a length, speed or position is negative or absurd")
     return network
+
+
+def _green_share(elements: _Elements, turn: _Turn) -> float:
+    light, link = turn.signal or ("", 0)
+    phases = elements.programs.get(light, ())
+    cycle_s = sum(seconds for seconds, _ in phases)
+    green_s = sum(seconds * _GREEN_WORTH.get(state[link : link + 1], 0.0) for seconds, state in phases)
+    return green_s / cycle_s if cycle_s > 0 else 1.0
 
 
 def _points(shapes: list[str]) -> tuple[Ints, Floats]:

@@ -33,6 +33,7 @@ class Network:
     turn_permissions: Ints
     turn_via: Ints  # Up to two internal edges, padded with -1.
     turn_signalled: Bools
+    turn_green: Floats  # The share of its signal's cycle in which it may go; 1 without a signal.
     turn_gives_way: Bools
     turn_straight: Bools
 

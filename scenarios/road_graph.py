@@ -37,7 +37,9 @@ class RoadGraph:
 
         size = len(self.lanes)
         matrix = csr_array((np.ones(len(self.heads)), self.heads, self.offsets), shape=(size, size))
-        return np.asarray(np.isfinite(dijkstra(matrix.T if backwards else matrix, indices=edges, min_only=True)))
+        return np.asarray(
+            np.isfinite(dijkstra(matrix.T if backwards else matrix, indices=edges, min_only=True))
+        )
 
     def fault_of(self, path: EdgePath) -> str | None:
         """Why the class may not drive this path, if it may not."""

@@ -39,7 +39,9 @@ def load_scenario(net: Path | None, sumocfg: Path | None, sumo_arguments: Sequen
         try:
             return sumo_seconds(options.get(name, default))
         except ValueError:
-            raise InputError(f'The SUMO option {name} is "{options[name]}". Give seconds or HH:MM:SS.') from None
+            raise InputError(
+                f'The SUMO option {name} is "{options[name]}". Give seconds or HH:MM:SS.'
+            ) from None
 
     begin_s, end_s, step_s = seconds("begin", "0"), seconds("end", "-1"), seconds("step-length", "1")
     if step_s < 0.001 or 0 <= end_s <= begin_s:

@@ -54,7 +54,9 @@ def read_sites(path: Path, network: Network) -> list[Site]:
             weight = _number(properties, "weight", DEFAULT_WEIGHT, 1000)
             radius_m = _number(properties, "radius", DEFAULT_RADIUS_M, FARTHEST_M)
             for outline in _outlines(geometry):
-                sites.append(Site(name, _on_map(network, outline, geometry.get("metres", False)), weight, radius_m))
+                sites.append(
+                    Site(name, _on_map(network, outline, geometry.get("metres", False)), weight, radius_m)
+                )
         except (TypeError, LookupError, AttributeError, OverflowError):
             faults.append(f"{path}: {name}: has no readable geometry. Give a Point or a Polygon.")
         except (ValueError, InputError) as error:
@@ -91,7 +93,9 @@ def _polygons(path: Path) -> list[Feature]:
             if tag == "param" and around and around[-1] in ("poly", "poi"):
                 found[-1][1][values["key"]] = values["value"]
             return
-        found.append(({"type": "Polygon", "coordinates": [points], "metres": metres}, {"name": values.get("id")}))
+        found.append(
+            ({"type": "Polygon", "coordinates": [points], "metres": metres}, {"name": values.get("id")})
+        )
 
     scan_xml(path, visit)
     return found
@@ -110,7 +114,9 @@ def _on_map(network: Network, outline: Floats, in_metres: bool) -> Floats:
     xy = outline if in_metres else from_lon_lat(network, outline)
     low, high = network.junction_xy.min(axis=0) - FARTHEST_M, network.junction_xy.max(axis=0) + FARTHEST_M
     if not len(xy) or not ((xy >= low) & (xy <= high)).all():
-        raise ValueError("lies far outside the network. GeoJSON gives longitude first, then latitude, in WGS84.")
+        raise ValueError(
+            "lies far outside the network. GeoJSON gives longitude first, then latitude, in WGS84."
+        )
     return xy
 
 

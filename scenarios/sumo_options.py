@@ -104,8 +104,19 @@ def input_options(options: SumoOptions) -> list[str]:
     return [name for name in options if _known()[name].type == "FILE" and not _known()[name].is_output]
 
 
-def is_on(options: SumoOptions, name: str) -> bool:
-    return options.get(name, "").lower() in ("true", "1", "yes", "on", "x", "t")
+def output_options(options: SumoOptions) -> list[str]:
+    return [name for name in options if _known()[name].type == "FILE" and _known()[name].is_output]
+
+
+def with_outputs_in(options: SumoOptions, folder: Path) -> SumoOptions:
+    """Place the outputs that have only a name."""
+    return options | {
+        name: ",".join(
+            str(folder / file) if file and is_relative_file(file) else file
+            for file in options[name].split(",")
+        )
+        for name in output_options(options)
+    }
 
 
 def is_relative_file(name: str) -> bool:

@@ -1,6 +1,7 @@
 """The commands and their arguments. Each imports its work only when it runs, so that --help is instant."""
 
 import logging
+import shlex
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -27,7 +28,9 @@ PlannerOption = Annotated[
 ]
 Seed = Annotated[int | None, typer.Option(help="The one seed for planner and simulation.")]
 Days = Annotated[int | None, typer.Option(help="How many days to plan and drive.")]
-Assignments = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a setting.")]
+Assignments = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a setting.")
+]
 OutFile = Annotated[Path, typer.Option(help="The file to write.")]
 Watch = Annotated[bool, typer.Option("--watch", help="Serve the live page while it runs.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="The live page's port; 0 picks a free one.")]
@@ -43,7 +46,9 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show it.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show it.")
+    ] = False,
 ) -> None:
     pass
 
@@ -51,20 +56,25 @@ def _options(
 def _overrides(assignments: Sequence[str] | None, flags: dict[str, Any]) -> dict[str, Any]:
     from controller.settings_file import parse_overrides
 
-    return parse_overrides(assignments or ()) | {key: value for key, value in flags.items() if value is not None}
+    return parse_overrides(assignments or ()) | {
+        key: value for key, value in flags.items() if value is not None
+    }
 
 
 @app.command()
 def run(
     context: typer.Context,
     source: Annotated[
-        Path | None, typer.Argument(metavar="[INPUT]", help="A settings file or a .sumocfg; by default Berlin.")
+        Path | None,
+        typer.Argument(metavar="[INPUT]", help="A settings file or a .sumocfg; by default Berlin."),
     ] = None,
     planner: PlannerOption = None,
     policy: Annotated[Path | None, typer.Option(help="Drive this policy file instead of planning.")] = None,
     days: Days = None,
     seed: Seed = None,
-    out: Annotated[Path | None, typer.Option(help="The run folder; by default a new one under runs/.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The run folder; by default a new one under runs/.")
+    ] = None,
     assignments: Assignments = None,
     endless: Annotated[bool, typer.Option("--endless", help="Go on until stopped.")] = False,
     gui: Annotated[bool, typer.Option("--gui", help="Watch in sumo-gui.")] = False,
@@ -116,7 +126,9 @@ def export(
     folder: Folder,
     kind: Annotated[
         Literal["edgedata", "csv", "parquet", "geojson", "routes", "paths", "sheet"],
-        typer.Option("--format", help="The log: edgedata, csv, parquet, geojson. The policy: routes, paths, sheet."),
+        typer.Option(
+            "--format", help="The log: edgedata, csv, parquet, geojson. The policy: routes, paths, sheet."
+        ),
     ],
     out: OutFile,
     day: Annotated[int | None, typer.Option(min=0, help="Only this day, counted from 0.")] = None,
@@ -128,6 +140,83 @@ def export(
 
     for line in export_run(RunFolder.existing(folder), kind, out, day):
         say(line)
+
+
+@app.command()
+def watch(folder: Folder, port: Port = 0) -> None:
+    """Serve a run's live page on this machine, until Ctrl-C."""
+    from controller.cli.operating import watch_command
+
+    watch_command(folder, port)
+
+
+@app.command()
+def ctl(
+    folder: Folder,
+    action: Literal["status", "switch", "pause", "continue", "replan", "stop"],
+    day: Annotated[str | None, typer.Option(help="With switch: a day's name, or its number from 0.")] = None,
+    policy: Annotated[Path | None, typer.Option(help="With switch: the policy file to change to.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="With status: print JSON.")] = False,
+) -> None:
+    """Ask a running controller for its status, or steer it."""
+    from controller.cli.operating import ctl_command
+
+    ctl_command(folder, action, day, policy, as_json)
+
+
+@app.command()
+def compare(
+    context: typer.Context,
+    source: Input,
+    out: Annotated[Path, typer.Option(help="The comparison's folder; an unfinished one is continued.")],
+    planners: Annotated[
+        str, typer.Option(help="Separated by commas. Also sumo-rerouting, sumo-random and sumo-dua.")
+    ] = "none,balanced",
+    seeds: Annotated[int, typer.Option(min=1, help="How many paired seeds.")] = 3,
+    days: Days = None,
+    grid: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=V1,V2", help="Try each value of a setting.")
+    ] = None,
+    assignments: Assignments = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
+    ] = None,
+) -> None:
+    """Run planners on paired seeds, and write results.csv and report.html."""
+    from controller.cli.comparing import compare_command
+    from controller.settings_file import load_settings
+
+    overrides = _overrides(assignments, {"policy.days": days})
+    compare_command(
+        lambda variant: load_settings(source, {**overrides, **variant}, context.obj),
+        *(planners, seeds, grid or (), cluster, out),
+    )
+
+
+@app.command()
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run or a comparison.")]) -> None:
+    """Write report.html, one page that opens offline."""
+    from controller.cli.comparing import report_command
+
+    report_command(folder)
+
+
+@app.command()
+def init(
+    source: Annotated[Path, typer.Argument(metavar="NET|SUMOCFG|OSM", help="A map or a scenario.")],
+    out: Annotated[Path, typer.Option(help="The settings file to write.")] = Path("city.yaml"),
+    left_hand: Annotated[
+        bool, typer.Option("--left-hand", help="An OSM extract's traffic keeps left.")
+    ] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files of the same name.")] = False,
+) -> None:
+    """Write commented settings that run as they are, and draw the corridors proposed."""
+    from controller.cli.printing import say
+    from controller.starter.init import initialise
+
+    for file in initialise(source, out, overwrite, left_hand):
+        say(f"Wrote {file}")
+    say(f"Next: flowrota run {shlex.quote(str(out))}")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -40,7 +40,9 @@ def resume_command(path: Path, page_port: int | None) -> None:
     _drive(RunFolder.existing(path), page_port, runs.resume)
 
 
-def plan_command(source: Path, overrides: Mapping[str, Any], sumo_arguments: Sequence[str], out: Path) -> None:
+def plan_command(
+    source: Path, overrides: Mapping[str, Any], sumo_arguments: Sequence[str], out: Path
+) -> None:
     setup = load_setup(source, overrides, sumo_arguments)
     if out.is_dir() or out.resolve() in setup.input_files | {source.resolve()}:
         raise InputError(f"--out {out}: is a folder, or one of the scenario's files. Name a new .json file.")

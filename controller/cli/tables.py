@@ -29,12 +29,20 @@ def print_summary(summary: Figures) -> None:
     kind = next((kind for kind in ("baseline", "rehearsal") if kind in summary), None)
     runs = [summary[kind], summary] if kind else [summary]
     table = Table("", box=box.SIMPLE_HEAD)
-    for heading in [*([f"{kind}\n{runs[0]['planner']}"] if kind else []), summary["planner"], *["change"] * bool(kind)]:
+    for heading in [
+        *([f"{kind}\n{runs[0]['planner']}"] if kind else []),
+        summary["planner"],
+        *["change"] * bool(kind),
+    ]:
         table.add_column(heading, justify="right")
     table.add_row("days", *(str(run["days"]) for run in runs))
     for name, figure in _ROWS.items():
         values = [figure(run) for run in runs]
-        table.add_row(name, *(f"{value:,.0f}" for value in values), *[f"{change(values[-1], values[0]):+.1%}"] * bool(kind))
+        table.add_row(
+            name,
+            *(f"{value:,.0f}" for value in values),
+            *[f"{change(values[-1], values[0]):+.1%}"] * bool(kind),
+        )
     for key in _COUNTS:
         table.add_row(f"vehicles {key.replace('_', ' ')}", *(f"{run['vehicles'][key]:,}" for run in runs))
     console.print(table, soft_wrap=False)
@@ -42,7 +50,11 @@ def print_summary(summary: Figures) -> None:
     if skipped := summary["vehicles"]["skipped"]:
         say("Left alone: " + ", ".join(f"{count:,} {reason}" for reason, count in skipped.items()) + ".")
     if len(groups := summary["groups"]) == 2:
-        say("Trip time: " + ", ".join(f"{group['trip_s']:,.0f} s {name}" for name, group in groups.items()) + ".")
+        say(
+            "Trip time: "
+            + ", ".join(f"{group['trip_s']:,.0f} s {name}" for name, group in groups.items())
+            + "."
+        )
     if detour := summary["detour"]:
         say("Planned detours: median {median:.2f}, 95% within {p95:.2f}, longest {max:.2f}.".format(**detour))
     if summary["hottest"]:
@@ -59,7 +71,10 @@ def print_plan(policy: Policy) -> None:
         bound = f" (proven lower bound {notes['k_bound']})" if "k_bound" in notes else ""
         say(f"  k = {notes['k']} over {len(policy.days)} days{bound}")
         if "acceptance" in notes:
-            say("  acceptance: " + ", ".join(f"{move} {share:.2%}" for move, share in notes["acceptance"].items()))
+            say(
+                "  acceptance: "
+                + ", ".join(f"{move} {share:.2%}" for move, share in notes["acceptance"].items())
+            )
             say(f"  effective sample size: {notes['effective_sample_size']:,.0f} in {notes['steps']:,} steps")
         if 1 < len(policy.days) <= MOST_DAYS_IN_TABLE:
             _print_overlaps([day.name for day in policy.days], notes["overlaps"])

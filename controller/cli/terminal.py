@@ -71,14 +71,22 @@ class Progress:
 
 def _hottest(folder: RunFolder, store: Store, status: Status) -> list[HotSpot]:
     since = (status.day or 0) - folder.settings.policy.days + 1
-    return cell_grid(folder.network).hottest(edge_totals(store, len(folder.network.edge_ids), since).nox_mg, STREETS)
+    return cell_grid(folder.network).hottest(
+        edge_totals(store, len(folder.network.edge_ids), since).nox_mg, STREETS
+    )
 
 
 def _panel(part: str, status: Status, hottest: list[HotSpot]) -> Table:
     panel = Table.grid(padding=(0, 1))
-    panel.add_row(ProgressBar(total=status.days, completed=status.finished_days, width=14), part + describe(status))
+    panel.add_row(
+        ProgressBar(total=status.days, completed=status.finished_days, width=14), part + describe(status)
+    )
     for rank, spot in enumerate(hottest):
-        panel.add_row("" if rank else "       hottest", printable(f"{spot.nox_mg:>10,.0f} mg  {spot.street}"), style="dim")
+        panel.add_row(
+            "" if rank else "       hottest",
+            printable(f"{spot.nox_mg:>10,.0f} mg  {spot.street}"),
+            style="dim",
+        )
     return panel
 
 

@@ -29,10 +29,16 @@ def export_run(folder: RunFolder, kind: str, out: Path, day: int | None) -> list
     with folder.store() as store, store.snapshot():
         scenario = [*map(Path, store.get("inputs")), folder.settings.scenario.sumocfg]
         if out.is_dir() or out.resolve() in {file.resolve() for file in scenario if file} | folder.own_files:
-            raise InputError(f"--out {out}: is a folder, or belongs to the run or its scenario. Name a new file.")
+            raise InputError(
+                f"--out {out}: is a folder, or belongs to the run or its scenario. Name a new file."
+            )
         days = day_rows(store)
         if not days or (day is not None and day >= len(days)):
-            raise InputError(f"{folder.path}: has {len(days)} days, counted from 0. Choose a day that it has.")
+            raise InputError(
+                f"{folder.path}: has {len(days)} days, counted from 0. Choose a day that it has."
+            )
         remark = _WRITERS[kind](Source(folder, store, days if day is None else [days[day]]), out)
-        approximate = None if store.get("exact") else "This run's NOx log is approximate; summary.json says why."
+        approximate = (
+            None if store.get("exact") else "This run's NOx log is approximate; summary.json says why."
+        )
     return [line for line in (f"Wrote {out}", remark, approximate) if line]

@@ -39,7 +39,13 @@ def write_paths_geojson(source: Source, out: Path) -> None:
     lines = (
         (
             network.indices(each.path).tolist(),
-            {"day": each.day.day, "name": each.day.name, "corridor": each.corridor, "path": each.number, "vehicles": each.vehicles},
+            {
+                "day": each.day.day,
+                "name": each.day.name,
+                "corridor": each.corridor,
+                "path": each.number,
+                "vehicles": each.vehicles,
+            },
         )
         for each in source.paths()
     )

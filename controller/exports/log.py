@@ -30,11 +30,16 @@ def write_edge_data(source: Source, out: Path) -> None:
     # Replayed days all start at the same time, so each is moved to a calendar day of its own.
     span_s = max((row.end_s for row in intervals), default=0) - source.days[0].begin_s
     stride_s = DAY_S * math.ceil(span_s / DAY_S) if source.folder.settings.schedule.mode == "replay" else 0
-    with replacing(out) as partial, (gzip.open if out.suffix == ".gz" else open)(partial, "wt", encoding="utf-8") as file:
+    with (
+        replacing(out) as partial,
+        (gzip.open if out.suffix == ".gz" else open)(partial, "wt", encoding="utf-8") as file,
+    ):
         file.write('<?xml version="1.0" encoding="UTF-8"?>\n<meandata>\n')
         for row in intervals:
             shift_s = (row.day - source.days[0].day) * stride_s
-            file.write(f'    <interval begin="{row.begin_s + shift_s:.3f}" end="{row.end_s + shift_s:.3f}" id="flowrota">\n')
+            file.write(
+                f'    <interval begin="{row.begin_s + shift_s:.3f}" end="{row.end_s + shift_s:.3f}" id="flowrota">\n'
+            )
             file.writelines(
                 f'        <edge id={ids[edge]} sampledSeconds="{seconds:.3f}" CO2_abs="{co2:.3f}" NOx_abs="{nox:.6f}"/>\n'
                 for edge, nox, co2, seconds in interval_edges(source.store, row.interval)

@@ -46,9 +46,14 @@ def _read_demand(setup: Setup) -> tuple[list[ET.Element], dict[str, ET.Element]]
     roots = [read_tree(file) for file in files_of(setup.scenario.options, "route-files")]
     types = [element for root in roots for element in root if element.tag in ("vType", "vTypeDistribution")]
     routes = {route.get("id"): route for root in roots for route in root.iter("route")}
-    demand = {e.attrib["id"]: e for root in roots for e in root.iter() if e.tag in ("vehicle", "trip", "flow")}
+    demand = {
+        e.attrib["id"]: e for root in roots for e in root.iter() if e.tag in ("vehicle", "trip", "flow")
+    }
     for element in demand.values():
-        for route in [*element.findall("route"), *([routes[name]] if (name := element.get("route", "")) in routes else [])]:
+        for route in [
+            *element.findall("route"),
+            *([routes[name]] if (name := element.get("route", "")) in routes else []),
+        ]:
             element[:0] = route.findall("stop")
     return types, demand
 

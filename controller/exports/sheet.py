@@ -6,7 +6,18 @@ from pathlib import Path
 
 from controller.exports.source import Source, as_text, write_table
 
-COLUMNS = ("day", "name", "corridor", "path", "vehicles", "step", "street", "length_m", "from_junction", "to_junction")
+COLUMNS = (
+    "day",
+    "name",
+    "corridor",
+    "path",
+    "vehicles",
+    "step",
+    "street",
+    "length_m",
+    "from_junction",
+    "to_junction",
+)
 
 
 def write_sheet(source: Source, out: Path) -> None:
@@ -20,6 +31,19 @@ def _steps(source: Source) -> Iterator[tuple[object, ...]]:
         stretches = groupby(network.indices(each.path).tolist(), network.label)
         for step, (street, stretch) in enumerate(stretches, start=1):
             edges = list(stretch)
-            ends = network.junction_ids[network.edge_from[edges[0]]], network.junction_ids[network.edge_to[edges[-1]]]
+            ends = (
+                network.junction_ids[network.edge_from[edges[0]]],
+                network.junction_ids[network.edge_to[edges[-1]]],
+            )
             length_m = round(network.length_m[edges].sum())
-            yield each.day.day, each.day.name, each.corridor, each.number, each.vehicles, step, street, length_m, *ends
+            yield (
+                each.day.day,
+                each.day.name,
+                each.corridor,
+                each.number,
+                each.vehicles,
+                step,
+                street,
+                length_m,
+                *ends,
+            )

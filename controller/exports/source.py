@@ -34,7 +34,9 @@ class Source:
 
     def paths(self) -> Iterator[DayPath]:
         """Each day's flows, and then every other path that a vehicle was given."""
-        assigned = "SELECT coalesce(corridor, ''), path, count(*) FROM assignments WHERE day = ? AND path NOT NULL"
+        assigned = (
+            "SELECT coalesce(corridor, ''), path, count(*) FROM assignments WHERE day = ? AND path NOT NULL"
+        )
         for day in self.days:
             rows = self.store.rows(f"{assigned} GROUP BY 1, 2", day.day)
             vehicles = Counter({(corridor, tuple(path.split(" "))): count for corridor, path, count in rows})
@@ -50,7 +52,9 @@ def as_text(value: object) -> object:
     return f"'{value}" if is_formula or str(value)[:1] in ("\t", "\r") else value
 
 
-def write_table(out: Path, header: Sequence[str], rows: Iterable[Sequence[object]], encoding: str = "utf-8") -> None:
+def write_table(
+    out: Path, header: Sequence[str], rows: Iterable[Sequence[object]], encoding: str = "utf-8"
+) -> None:
     with replacing(out) as partial, partial.open("w", encoding=encoding, newline="") as file:
         writer = csv.writer(file)
         writer.writerow(header)

@@ -5,7 +5,6 @@ import subprocess
 from collections.abc import Callable
 from typing import Self
 
-from controller.failures import require_extra
 from controller.processes import start_module
 from controller.store.database import Store
 from controller.store.folder import RunFolder
@@ -20,15 +19,15 @@ def free_port(wanted: int) -> int:
         with socket.create_server((LOOPBACK, wanted)) as probe:
             return int(probe.getsockname()[1])
     except OSError as error:
-        raise InputError(f"Port {wanted} cannot be used: {error.strerror}. Choose another --port, or 0.") from None
+        raise InputError(
+            f"Port {wanted} cannot be used: {error.strerror}. Choose another --port, or 0."
+        ) from None
 
 
 class LivePage:
     """A watcher that starts the server once the run folder exists. Without a port it does nothing."""
 
     def __init__(self, root: RunFolder, port: int | None, announce: Callable[[str], None]) -> None:
-        if port is not None:
-            require_extra("bokeh", "watch")
         self._root, self._announce = root, announce
         self._ports = [] if port is None else [free_port(port)]
         self._server: subprocess.Popen[bytes] | None = None

@@ -44,7 +44,13 @@ class Checkpoints:
     """Made in SUMO's working folder. Rolling up waits for them, as a rewind cannot split a merged hour."""
 
     def __init__(
-        self, setup: Setup, simulation: Simulation, store: Store, days: Days, dispatcher: Dispatcher, waves: WaveRelease
+        self,
+        setup: Setup,
+        simulation: Simulation,
+        store: Store,
+        days: Days,
+        dispatcher: Dispatcher,
+        waves: WaveRelease,
     ) -> None:
         self._setup, self._simulation, self._store = setup, simulation, store
         self._days, self._dispatcher, self._waves = days, dispatcher, waves
@@ -54,7 +60,7 @@ class Checkpoints:
         is_due = at_once or time.monotonic() >= self._saved_at + self._setup.settings.log.checkpoint
         if self._setup.is_replay or not is_due:  # A replayed day is cheaper to repeat, and repeats exactly.
             return
-        if self._days.owns_demand:
+        if self._days.owns_sumo:
             self._save()
         roll_up_log(self._store, self._setup, self._simulation.now_s)
         self._saved_at = time.monotonic()

@@ -22,13 +22,19 @@ def wait_until(is_ready: Callable[[], bool]) -> None:
 
 class Days:
     def __init__(
-        self, setup: Setup, simulation: Simulation, store: Store, clock: Clock, recorder: Recorder, today: DayRow
+        self,
+        setup: Setup,
+        simulation: Simulation,
+        store: Store,
+        clock: Clock,
+        recorder: Recorder,
+        today: DayRow,
     ) -> None:
         self._setup, self._simulation, self._store = setup, simulation, store
         self._clock, self._recorder = clock, recorder
         self._rota = Rota(store, setup)
         self.today, self.plan = today, plan_of(store, today)
-        self.owns_demand = True  # In someone else's SUMO, their vehicles are never discarded.
+        self.owns_sumo = True  # In someone else's SUMO, their vehicles are never discarded.
 
         scenario = setup.scenario
         self._last_departure_s = scenario.demand.last_departure_s or 0.0
@@ -45,6 +51,7 @@ class Days:
         switches = self.end_s is None and (self._clock.is_due(now_s) or order is not None)
         if switches and order is None and not self._rota.has_day(self.today.day + 1):
             self.end_s, switches = now_s, False
+            self._store.put(last_day_is_over=True)
         if switches:
             self._recorder.finish_day(is_last=False)
             if order is None or order.policy is None:
@@ -52,7 +59,7 @@ class Days:
             self.today = self._rota.begin(self.today.day + 1, now_s, order)
             self.plan = plan_of(self._store, self.today)
             self._recorder.begin_day(self.today)
-        if not self._is_cut_off and self.owns_demand and now_s >= self._departures_stop_s():
+        if not self._is_cut_off and self.owns_sumo and now_s >= self._departures_stop_s():
             self._simulation.stop_departures()
             self._is_cut_off = True
         return switches
@@ -64,7 +71,7 @@ class Days:
         simulation, schedule = self._simulation, self._setup.settings.schedule
         if self.end_s is None:
             # Endless empty days on a clock that never waits would only fill the disk.
-            could_idle = self._setup.has_waves or schedule.clock == "wall" or not self.owns_demand
+            could_idle = self._setup.has_waves or schedule.clock == "wall" or not self.owns_sumo
             return schedule.days == "endless" and not could_idle and simulation.is_empty()
         last_departure_s = max(self.end_s, min(self._departures_stop_s(), self._last_departure_s))
         is_given_up = simulation.now_s >= last_departure_s + schedule.drain

@@ -44,7 +44,9 @@ class Dispatcher:
         journey, reason = self._journeys.read(vehicle)
         reason = reason or self._reason_to_leave(vehicle)
         assignment = Assignment(reason) if reason else self._assign(vehicle, journey)
-        return Departure(vehicle.id, vehicle.type, vehicle.depart_s, vehicle.delay_s, journey, vehicle.route, assignment)
+        return Departure(
+            vehicle.id, vehicle.type, vehicle.depart_s, vehicle.delay_s, journey, vehicle.route, assignment
+        )
 
     def _reason_to_leave(self, vehicle: Vehicle) -> Outcome | None:
         if not (self._plan.flows or self._plan.journeys or self._plan.prices):
@@ -74,7 +76,10 @@ class Dispatcher:
             self._flow_offers[journey] = list(self._serving_flows(journey))
         choices = self._plan.journeys.get(journey, ())
         planned = [
-            _Offer(f"{at} {journey}" if len(choices) > 1 else None, Assignment(Outcome.PLANNED, path, None, detour))
+            _Offer(
+                f"{at} {journey}" if len(choices) > 1 else None,
+                Assignment(Outcome.PLANNED, path, None, detour),
+            )
             for at, (path, detour) in enumerate(choices)
         ]
         for offers in (self._flow_offers[journey], planned):

@@ -21,7 +21,11 @@ class JourneyReader:
             *(vehicle.vehicle_class, vehicle.emission_class, vehicle.route[0]),
             *(waypoints or (), self._destinations(vehicle)),
         )
-        if vehicle.line or vehicle.calls_at_bus_stop or (vehicle.stops and vehicle.vehicle_class in ("bus", "coach")):
+        if (
+            vehicle.line
+            or vehicle.calls_at_bus_stop
+            or (vehicle.stops and vehicle.vehicle_class in ("bus", "coach"))
+        ):
             return journey, Outcome.SCHEDULED
         if vehicle.vehicle_class not in MOTOR_CLASSES:
             return journey, Outcome.NOT_MOTOR

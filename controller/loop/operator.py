@@ -12,7 +12,9 @@ RUN, PAUSE, STOP = "run", "pause", "stop"
 
 
 class Operator:
-    def __init__(self, simulation: Simulation, clock: Clock, control: Callable[[], str], rota: Rota | None) -> None:
+    def __init__(
+        self, simulation: Simulation, clock: Clock, control: Callable[[], str], rota: Rota | None
+    ) -> None:
         """Without a rota, orders are left for whoever begins the days."""
         self._simulation = simulation
         self._clock = clock

@@ -83,7 +83,9 @@ class Recorder:
                 self.logged_until_s = interval.end_s
             add_departures(store, self._departures)
             add_arrivals(store, self._arrivals)
-            store.execute_many("INSERT INTO incidents VALUES (?, ?, ?, ?, ?)", [(d, *i) for d, i in self._incidents])
+            store.execute_many(
+                "INSERT INTO incidents VALUES (?, ?, ?, ?, ?)", [(d, *i) for d, i in self._incidents]
+            )
             store.execute(
                 "UPDATE days SET now_s = ?, running = ?, waiting = ? WHERE day = ?",
                 *(self._simulation.now_s, len(self._under_way), self._waiting, self._days[-1].day),

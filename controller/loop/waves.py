@@ -8,7 +8,9 @@ from controller.store.vehicles import digest
 from controller.sumo.additionals import wave_type
 from controller.sumo.simulation import Simulation, Vehicle
 from policies.policy import Day
+from scenarios.corridors import Corridor
 from scenarios.demand import Journey
+from scenarios.network import Network
 from scenarios.road_graph import EdgePath
 
 
@@ -64,7 +66,9 @@ class WaveRelease:
             assignment = Assignment(Outcome.CLOSED_ROAD, corridor=name)
         journey = Journey(vehicle.vehicle_class, vehicle.emission_class, path[0], (), path[-1:])
         delay_s = round(vehicle.depart_s - waiting.due_s, 3)
-        return Departure(vehicle.id, vehicle.type, vehicle.depart_s, delay_s, journey, vehicle.route, assignment)
+        return Departure(
+            vehicle.id, vehicle.type, vehicle.depart_s, delay_s, journey, vehicle.route, assignment
+        )
 
     def _add(self, vehicle: str, waiting: Waiting) -> None:
         simulation, type_id, path = self._simulation, wave_type(waiting.corridor), self._path(waiting)
@@ -85,15 +89,16 @@ class WaveRelease:
 
     def _paths(self, at: int) -> list[EdgePath]:
         flow = self._plan.flows.get(self._setup.corridors[at].name)
-        return list(map(EdgePath, flow)) if flow else self._trips(at)
+        if not flow and at not in self._unsteered:
+            self._unsteered[at] = unsteered_trips(self._setup.network, self._setup.corridors[at])
+        return list(map(EdgePath, flow)) if flow else self._unsteered[at]
 
-    def _trips(self, at: int) -> list[EdgePath]:
-        """Without a flow, the same number of vehicles goes between the same ends, and SUMO routes them."""
-        if at not in self._unsteered:
-            from policies.corridor_graph import corridor_graph
-            from policies.max_flow import cheapest_max_flow, paths_of
 
-            graph = corridor_graph(self._setup.network, self._setup.corridors[at])
-            paths = graph.edge_paths(paths_of(graph, cheapest_max_flow(graph, graph.arc_length_m)))
-            self._unsteered[at] = [path[:1] + path[1:][-1:] for path in paths]
-        return self._unsteered[at]
+def unsteered_trips(network: Network, corridor: Corridor) -> list[EdgePath]:
+    """Without a flow, as many vehicles go between the ends of the shortest one, and SUMO routes them."""
+    from policies.corridor_graph import corridor_graph
+    from policies.max_flow import cheapest_max_flow, paths_of
+
+    graph = corridor_graph(network, corridor)
+    paths = graph.edge_paths(paths_of(graph, cheapest_max_flow(graph, graph.arc_length_m)))
+    return [path[:1] + path[1:][-1:] for path in paths]

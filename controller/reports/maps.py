@@ -36,7 +36,9 @@ def save_figure(figure: Figure, path: Path) -> None:
         figure.savefig(partial, format=path.suffix[1:], dpi=130)
 
 
-def panels(network: Network, edges: Ints, titles: Sequence[str], columns: int, inches: float) -> tuple[Figure, list[Axes]]:
+def panels(
+    network: Network, edges: Ints, titles: Sequence[str], columns: int, inches: float
+) -> tuple[Figure, list[Axes]]:
     """A grid of street maps, framed on the given edges."""
     framed = edges if len(edges) else np.arange(network.normal_count)
     points = np.vstack([network.shape(edge) for edge in framed])
@@ -45,7 +47,9 @@ def panels(network: Network, edges: Ints, titles: Sequence[str], columns: int, i
     columns = min(columns, len(titles))
     rows = math.ceil(len(titles) / columns)
     tallness = float(np.clip((high - low)[1] / (high - low)[0], 0.4, 1.4))
-    figure = Figure(figsize=(columns * inches + 0.6, rows * (inches * tallness + 0.5) + 0.7), layout="constrained")
+    figure = Figure(
+        figsize=(columns * inches + 0.6, rows * (inches * tallness + 0.5) + 0.7), layout="constrained"
+    )
     roads = np.flatnonzero(network.lanes(CAR))
     # One line with gaps draws far faster than thousands of lines.
     streets = np.vstack([part for edge in roads for part in (network.shape(edge), [[np.nan] * 2])] or [low])
@@ -64,15 +68,27 @@ def heat_maps(network: Network, days: Mapping[str, Floats], columns: int = 3) ->
     density = [nox_per_metre(network, nox_mg) for nox_mg in days.values()]
     driven = np.flatnonzero(np.sum(density, axis=0))
     figure, axes = panels(network, driven, list(days), columns, PANEL_INCHES if len(days) < 3 else 4.5)
-    top = max((float(np.quantile(values[values > 0], 0.995)) for values in density if values.any()), default=1.0)
+    top = max(
+        (float(np.quantile(values[values > 0], 0.995)) for values in density if values.any()), default=1.0
+    )
     scale = PowerNorm(0.7, 0, top, clip=True)
     for panel, values in zip(axes, density, strict=True):
         edges = np.argsort(values)[np.count_nonzero(values <= 0) :]
         level = np.asarray(scale(values[edges])) if len(edges) else np.zeros(0)
         shapes = [network.shape(edge) for edge in edges]
-        panel.add_collection(LineCollection(shapes, colors=HEAT(level), linewidths=0.9 + 3.6 * level, capstyle="round"))
+        panel.add_collection(
+            LineCollection(shapes, colors=HEAT(level), linewidths=0.9 + 3.6 * level, capstyle="round")
+        )
     label = "NOx a day, in mg for each metre of road"
-    figure.colorbar(ScalarMappable(scale, HEAT), ax=axes, location="bottom", shrink=0.5, aspect=35, label=label, extend="max")
+    figure.colorbar(
+        ScalarMappable(scale, HEAT),
+        ax=axes,
+        location="bottom",
+        shrink=0.5,
+        aspect=35,
+        label=label,
+        extend="max",
+    )
     return figure
 
 
@@ -81,7 +97,9 @@ def flow_maps(network: Network, days: Sequence[Day]) -> Figure:
     days = days[:MOST_DAYS_DRAWN]
     paths = [[network.indices(list(path)) for flow in day.flows.values() for path in flow] for day in days]
     driven = np.unique(np.concatenate([np.zeros(0, int), *(path for day in paths for path in day)]))
-    figure, axes = panels(network, driven, [day.name for day in days], 4, 3.6 if len(days) > 1 else PANEL_INCHES)
+    figure, axes = panels(
+        network, driven, [day.name for day in days], 4, 3.6 if len(days) > 1 else PANEL_INCHES
+    )
     for panel, day_paths in zip(axes, paths, strict=True):
         for position, path in enumerate(day_paths):
             line = np.vstack([network.shape(edge) for edge in path])

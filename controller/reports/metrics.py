@@ -29,7 +29,9 @@ class CellGrid:
         self._network = network
         points = points_along(network, SAMPLE_M)
         corner = np.floor(points.xy / CELL_M).astype(np.int64)
-        _, first, cell = np.unique(corner[:, 0] * 2**31 + corner[:, 1], return_index=True, return_inverse=True)
+        _, first, cell = np.unique(
+            corner[:, 0] * 2**31 + corner[:, 1], return_index=True, return_inverse=True
+        )
         self.corner_xy = corner[first] * CELL_M
         pairs, pair = np.unique(points.edge * len(first) + cell, return_inverse=True)
         self._edge, self._cell = np.divmod(pairs, len(first))

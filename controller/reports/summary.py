@@ -51,7 +51,9 @@ def summarise(folder: RunFolder) -> dict[str, Any]:
     if reference := reference_of(folder):
         kind, other = reference
         figures = _figures(other)
-        summary[kind] = {key: figures[key] for key in ("planner", "days", "trip_s", "vehicles", "nox", "co2_mg")}
+        summary[kind] = {
+            key: figures[key] for key in ("planner", "days", "trip_s", "vehicles", "nox", "co2_mg")
+        }
         summary["verdict"] = compare_in_words(summary, figures, kind)
     return summary
 
@@ -61,7 +63,9 @@ def _figures(folder: RunFolder) -> dict[str, Any]:
     grid = cell_grid(network)
     with folder.store() as store, store.snapshot():
         rows = day_rows(store)
-        planner = "file" if settings.policy.file else "own" if store.get("own_planner") else settings.policy.planner
+        planner = (
+            "file" if settings.policy.file else "own" if store.get("own_planner") else settings.policy.planner
+        )
         warnings = [message for (message,) in store.rows("SELECT message FROM warnings ORDER BY rowid")]
         if idle := sum(row.finished and not row.departed for row in rows):
             warnings.append(f"No vehicle departed on {idle} of the days, which lowers every figure a day.")
@@ -101,7 +105,8 @@ def _vehicle_counts(store: Store) -> dict[str, Any]:
         "routed": sum(outcomes.get(outcome, 0) for outcome in STEERED),
         "arrived": arrived,
         "teleported": incidents.get(TELEPORT, 0),
-        "never_departed": int(store.value("SELECT total(waiting) FROM days")) + incidents.get(NOT_RELEASED, 0),
+        "never_departed": int(store.value("SELECT total(waiting) FROM days"))
+        + incidents.get(NOT_RELEASED, 0),
         "never_arrived": departed - arrived,
         "detoured": incidents.get(DETOUR, 0),
         "steered_by": {outcome: count for outcome, count in outcomes.items() if outcome in STEERED},
@@ -141,4 +146,10 @@ def _day_figures(store: Store, network: Network, day: int, name: str) -> dict[st
     figures = cell_grid(network).figures(edge_totals(store, len(network.edge_ids), day, day).nox_mg)
     teleported = store.value("SELECT count(*) FROM incidents WHERE day = ? AND kind = ?", day, TELEPORT)
     nox = {key: round(figures[key], 1) for key in ("total", "hot1")}
-    return {"day": day, "name": name, "trip_s": round(mean_trip_s(store, day, day), 2), "teleported": teleported, **nox}
+    return {
+        "day": day,
+        "name": name,
+        "trip_s": round(mean_trip_s(store, day, day), 2),
+        "teleported": teleported,
+        **nox,
+    }

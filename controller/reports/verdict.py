@@ -24,7 +24,11 @@ def change(value: float, before: float) -> float:
 
 
 def in_words(relative: float) -> str:
-    return "unchanged" if abs(relative) < 0.0005 else f"{abs(relative):.1%} {'higher' if relative > 0 else 'lower'}"
+    return (
+        "unchanged"
+        if abs(relative) < 0.0005
+        else f"{abs(relative):.1%} {'higher' if relative > 0 else 'lower'}"
+    )
 
 
 def jam_warning(summary: dict[str, Any]) -> str | None:
@@ -42,7 +46,9 @@ def jam_warning(summary: dict[str, Any]) -> str | None:
 def compare_in_words(summary: dict[str, Any], reference: dict[str, Any], kind: str) -> str:
     hot, total = (change(summary["nox"][key], reference["nox"][key]) for key in ("hot1", "total"))
     against = label_of(reference["planner"]) + (" in the rehearsal" if kind == "rehearsal" else "")
-    teleports = [f"{run['vehicles']['teleported'] / max(1, run['days']):,.1f}" for run in (summary, reference)]
+    teleports = [
+        f"{run['vehicles']['teleported'] / max(1, run['days']):,.1f}" for run in (summary, reference)
+    ]
     costs = (
         f"Total NOx is {in_words(total)} and trip time {in_words(change(summary['trip_s'], reference['trip_s']))}, "
         f"with {teleports[0]} teleports a day against {teleports[1]}."

@@ -108,7 +108,9 @@ class Store:
 
     def put(self, **values: Any) -> None:
         with self.writing():
-            self.execute_many("REPLACE INTO meta VALUES (?, ?)", [(k, json.dumps(v)) for k, v in values.items()])
+            self.execute_many(
+                "REPLACE INTO meta VALUES (?, ?)", [(k, json.dumps(v)) for k, v in values.items()]
+            )
 
     def warn(self, day: int, message: str) -> None:
         with self.writing():

@@ -26,7 +26,15 @@ from scenarios.sumo_options import files_of
 
 _LOCK = "run.lock"
 _OURS = (
-    *("run.sqlite", "run.sqlite-wal", "run.sqlite-shm", "run.json", "settings.yaml", "network.npz", "policy.json"),
+    *(
+        "run.sqlite",
+        "run.sqlite-wal",
+        "run.sqlite-shm",
+        "run.json",
+        "settings.yaml",
+        "network.npz",
+        "policy.json",
+    ),
     *("summary.json", "heatmap.png", "report.html", "figures", "sumo", "rehearsal", "baseline"),
 )
 
@@ -39,7 +47,9 @@ class RunFolder:
     def existing(cls, path: Path) -> "RunFolder":
         folder = cls(path.absolute())
         if not folder.exists:
-            raise InputError(f"{path}: not a run folder, as it has no run.sqlite. Give the --out folder of a run.")
+            raise InputError(
+                f"{path}: not a run folder, as it has no run.sqlite. Give the --out folder of a run."
+            )
         folder.store().close()
         return folder
 
@@ -67,7 +77,9 @@ class RunFolder:
         try:
             return read_arrays(self.path / "network.npz")
         except Exception:
-            raise InputError(f"{self.path}: network.npz is missing or damaged. Restore it from a copy.") from None
+            raise InputError(
+                f"{self.path}: network.npz is missing or damaged. Restore it from a copy."
+            ) from None
 
     @cached_property
     def settings(self) -> Settings:
@@ -79,28 +91,10 @@ class RunFolder:
         setup = prepare(self.settings, str(self.path))
         with self.store() as store:
             before = store.get("inputs")
-        for file, digest in _input_digests(setup).items():
+        for file, digest in input_digests(setup).items():
             if before.get(file) != digest:
                 raise InputError(f"{file} has changed since this run began. Restore it, or start a new run.")
         return setup
-
-    @contextmanager
-    def locked(self) -> Iterator[None]:
-        """The operating system frees the lock when its process dies, so it never goes stale."""
-        lock = FileLock(self.path / _LOCK)
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            lock.acquire(timeout=0.5)  # A reader takes it for an instant, to see whether the run is live.
-        except Timeout:
-            raise InputError(
-                f"{self.path}: another controller is running there. Stop it with `flowrota ctl`, or use another --out."
-            ) from None
-        except OSError as error:
-            raise InputError(f"{self.path}: cannot be written: {error.strerror}. Choose another --out.") from None
-        try:
-            yield
-        finally:
-            lock.release()
 
     @property
     def is_live(self) -> bool:
@@ -118,7 +112,11 @@ class RunFolder:
                 f"{self.path}: already holds a run. Continue it with `flowrota resume`, "
                 "replace it with --overwrite, or choose another --out."
             )
-        if self.path.is_dir() and not self.exists and (taken := [n for n in _OURS if (self.path / n).exists()]):
+        if (
+            self.path.is_dir()
+            and not self.exists
+            and (taken := [n for n in _OURS if (self.path / n).exists()])
+        ):
             raise InputError(f"{self.path}: is no run folder, but holds {taken[0]}. Choose another --out.")
 
     def create(self, setup: Setup, **meta: object) -> None:
@@ -126,7 +124,7 @@ class RunFolder:
         self.clear()
         settings = setup.settings.as_data()
         about = {"format": FORMAT, "seed": setup.settings.seed, "versions": versions()}
-        meta |= {"settings": settings, "inputs": _input_digests(setup), "state": "starting", "exact": True}
+        meta |= {"settings": settings, "inputs": input_digests(setup), "state": "starting", "exact": True}
         meta["sumo_version"] = versions().get("eclipse-sumo")
         write_arrays(setup.network, self.path / "network.npz", packed=True)
         with replacing(self.path / "run.sqlite") as partial:
@@ -149,6 +147,25 @@ class RunFolder:
             self.path.rmdir()
 
 
+@contextmanager
+def exclusive(path: Path) -> Iterator[None]:
+    """Hold a folder. The operating system frees the lock with its process, so it never goes stale."""
+    lock = FileLock(path / _LOCK)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        lock.acquire(timeout=0.5)  # A reader takes it for an instant, to see whether the run is live.
+    except Timeout:
+        raise InputError(
+            f"{path}: another controller is running there. Stop it with `flowrota ctl`, or use another --out."
+        ) from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}. Choose another --out.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
 def versions() -> dict[str, str]:
     found = {"python": platform.python_version()}
     for package in ("flowrota", "eclipse-sumo", "libsumo", "numpy", "scipy", "numba"):
@@ -157,7 +174,7 @@ def versions() -> dict[str, str]:
     return found
 
 
-def _input_digests(setup: Setup) -> dict[str, str]:
+def input_digests(setup: Setup) -> dict[str, str]:
     options = setup.scenario.options
     digests = {options["net-file"]: setup.network.fingerprint}
     for file in files_of(options, "route-files") + files_of(options, "additional-files"):

@@ -44,7 +44,8 @@ def interval_rows(store: Store, after: int = 0) -> list[IntervalRow]:
 def interval_edges(store: Store, interval: int) -> Iterator[tuple[int, float, float, float]]:
     """Each edge that was driven, with its NOx and CO2 in mg and its vehicle seconds."""
     return store.execute(
-        "SELECT edge, nox_ng / 1e6, co2_ug / 1e3, vehicle_ms / 1e3 FROM emissions WHERE interval = ?", interval
+        "SELECT edge, nox_ng / 1e6, co2_ug / 1e3, vehicle_ms / 1e3 FROM emissions WHERE interval = ?",
+        interval,
     )
 
 
@@ -105,7 +106,9 @@ def _merge(store: Store, day: int, begin_s: float, end_s: float, level: int) -> 
 
 
 def _new_interval(store: Store, day: int, begin_s: float, end_s: float, level: int, nox_ng: int) -> int:
-    added = store.execute("INSERT INTO intervals VALUES (NULL, ?, ?, ?, ?, ?)", day, begin_s, end_s, level, nox_ng)
+    added = store.execute(
+        "INSERT INTO intervals VALUES (NULL, ?, ?, ?, ?, ?)", day, begin_s, end_s, level, nox_ng
+    )
     return added.lastrowid or 0
 
 

@@ -36,12 +36,17 @@ def latest_day(store: Store) -> DayRow | None:
 
 def want_policy(store: Store, first_day: int, origin: str) -> int:
     with store.writing():
-        added = store.execute("INSERT INTO policies (first_day, origin, state) VALUES (?, ?, 'wanted')", first_day, origin)
+        added = store.execute(
+            "INSERT INTO policies (first_day, origin, state) VALUES (?, ?, 'wanted')", first_day, origin
+        )
     return added.lastrowid or 0
 
 
 def save_policy(store: Store, number: int, policy: Policy, state: str = "ready") -> None:
-    days = [(number, at, day.name, zlib.compress(day_to_json(day).encode(), 1)) for at, day in enumerate(policy.days)]
+    days = [
+        (number, at, day.name, zlib.compress(day_to_json(day).encode(), 1))
+        for at, day in enumerate(policy.days)
+    ]
     with store.writing():
         store.execute_many("INSERT INTO plans VALUES (?, ?, ?, ?)", days)
         store.execute(
@@ -51,7 +56,9 @@ def save_policy(store: Store, number: int, policy: Policy, state: str = "ready")
 
 
 def day_names(store: Store, policy: int) -> list[str]:
-    return [name for (name,) in store.rows("SELECT name FROM plans WHERE policy = ? ORDER BY position", policy)]
+    return [
+        name for (name,) in store.rows("SELECT name FROM plans WHERE policy = ? ORDER BY position", policy)
+    ]
 
 
 def plan_json(store: Store, policy: int, position: int) -> str:

@@ -19,6 +19,7 @@ def rewind_to(store: Store, day: int, time_s: float) -> None:
     with store.writing():
         for (later,) in store.rows("SELECT day FROM days WHERE day >= ?", day):
             _forget(store, later, time_s)
+        store.put(last_day_is_over=False)
         store.execute("DELETE FROM days WHERE day > ?", day)
         store.execute("UPDATE days SET now_s = ?, finished = 0 WHERE day = ?", time_s, day)
         store.execute("UPDATE vehicles SET arrive_s = NULL WHERE arrive_s >= ?", time_s)

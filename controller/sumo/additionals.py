@@ -25,7 +25,12 @@ def wave_type(position: int) -> str:
 
 def wave_types(corridors: Sequence[Corridor]) -> list[ET.Element]:
     return [
-        ET.Element("vType", id=wave_type(at), vClass=corridor.vehicle_class, emissionClass=corridor.waves.emission_class)
+        ET.Element(
+            "vType",
+            id=wave_type(at),
+            vClass=corridor.vehicle_class,
+            emissionClass=corridor.waves.emission_class,
+        )
         for at, corridor in enumerate(corridors)
         if corridor.waves
     ]
@@ -35,7 +40,13 @@ def write_own(path: Path, edge_data: str, interval_s: float, corridors: Sequence
     root = ET.Element("additional")
     ET.SubElement(
         *(root, "edgeData"),
-        {"id": "flowrota", "type": "emissions", "file": edge_data, "period": str(interval_s), "end": _NEVER_S},
+        {
+            "id": "flowrota",
+            "type": "emissions",
+            "file": edge_data,
+            "period": str(interval_s),
+            "end": _NEVER_S,
+        },
         withInternal="true",
         excludeEmpty="true",
         writeAttributes="sampledSeconds CO2_abs NOx_abs",

@@ -47,7 +47,9 @@ def start_traci(command: list[str]) -> Simulation:
 
 def attach(settings: AttachSettings) -> Simulation:
     deadline = time.monotonic() + ATTACH_PATIENCE_S
-    simulation = _connect(settings.host, settings.port, settings.order, lambda: time.monotonic() < deadline, None)
+    simulation = _connect(
+        settings.host, settings.port, settings.order, lambda: time.monotonic() < deadline, None
+    )
     if simulation is None:
         raise InputError(
             f"No SUMO answers at {settings.host}:{settings.port}. Start it with --remote-port {settings.port}; "

@@ -35,7 +35,9 @@ class EdgeDataTail:
         try:
             self._file = path.open("rb", buffering=0)
         except OSError as error:
-            raise InputError(f"{path}: {error.strerror}. Name the file of SUMO's emission <edgeData>.") from None
+            raise InputError(
+                f"{path}: {error.strerror}. Name the file of SUMO's emission <edgeData>."
+            ) from None
         self._path = path
         self._index = network.edge_index
         self._own_interval_s = own_interval_s
@@ -73,7 +75,12 @@ class EdgeDataTail:
                 break
             body, self._unparsed = self._unparsed[head.end() : end].decode(), self._unparsed[end:]
             rows = [
-                (self._index[edge], round(float(nox) * 1e6), round(float(co2 or 0) * 1e3), round(float(s or 0) * 1e3))
+                (
+                    self._index[edge],
+                    round(float(nox) * 1e6),
+                    round(float(co2 or 0) * 1e3),
+                    round(float(s or 0) * 1e3),
+                )
                 for edge, s, co2, nox in _EDGE.findall(body)
                 if edge in self._index
             ]

@@ -23,7 +23,9 @@ def emission_factor(emission_class: str) -> float:
 @cache
 def _cycle_nox_mg(emission_class: str) -> float:
     with TemporaryDirectory() as folder:
-        Path(folder, "cycle.csv").write_text("".join(f"{time};{speed}\n" for time, speed in enumerate(_SPEEDS)))
+        Path(folder, "cycle.csv").write_text(
+            "".join(f"{time};{speed}\n" for time, speed in enumerate(_SPEEDS))
+        )
         arguments = ["--timeline-file", "cycle.csv", "--compute-a", "--output", "steps.csv"]
         sums = run_program("emissionsDrivingCycle", *arguments, "-e", emission_class, cwd=Path(folder))
     return float(re.findall(r"NOx:(\S+)", sums)[0])

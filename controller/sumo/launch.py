@@ -6,7 +6,7 @@ from typing import NamedTuple
 from controller.setup import Setup
 from controller.sumo.additionals import redirect_outputs, write_own
 from scenarios.binaries import binary
-from scenarios.sumo_options import as_arguments, files_of
+from scenarios.sumo_options import as_arguments, files_of, with_outputs_in
 
 # The default of 2 would round away most of a quiet edge's NOx.
 LEAST_PRECISION = 6
@@ -28,7 +28,8 @@ class SavedState(NamedTuple):
 def launch_for(setup: Setup, folder: Path, tag: str, seed: int, state: SavedState | None = None) -> Launch:
     """Write the files that the process needs into `folder`. A `tag` goes in front of every output's name."""
     scenario = setup.scenario
-    options = _DEFAULTS | (_GUI_DEFAULTS if setup.settings.sumo.gui else {}) | scenario.options | _EXACT_STATE
+    options = _DEFAULTS | (_GUI_DEFAULTS if setup.settings.sumo.gui else {})
+    options |= with_outputs_in(scenario.options, folder) | _EXACT_STATE
     options["output-prefix"] = tag + Path(options.get("output-prefix", "") + "x").name[:-1]
     options["precision"] = str(max(LEAST_PRECISION, _whole(options.get("precision", ""))))
     options |= {"seed": str(seed), "random": "false"}
@@ -40,7 +41,9 @@ def launch_for(setup: Setup, folder: Path, tag: str, seed: int, state: SavedStat
     additionals = []
     for position, file in enumerate(files_of(options, "additional-files")):
         copy = folder / f"{tag}scenario-{position}.add.xml"
-        additionals.append(copy if file in scenario.own_additionals and redirect_outputs(file, copy) else file)
+        additionals.append(
+            copy if file in scenario.own_additionals and redirect_outputs(file, copy) else file
+        )
     own, edge_data = folder / f"{tag}flowrota.add.xml", "flowrota-nox"
     write_own(own, f"{edge_data}.xml", setup.settings.log.interval, setup.corridors)
     options["additional-files"] = ",".join(map(str, [*additionals, own]))
@@ -49,7 +52,9 @@ def launch_for(setup: Setup, folder: Path, tag: str, seed: int, state: SavedStat
     for stale in folder.glob(pattern):
         stale.unlink()
     program = binary("sumo-gui" if setup.settings.sumo.gui else "sumo")
-    return Launch([program, *as_arguments({name: value for name, value in options.items() if value})], pattern)
+    return Launch(
+        [program, *as_arguments({name: value for name, value in options.items() if value})], pattern
+    )
 
 
 def _whole(text: str) -> int:

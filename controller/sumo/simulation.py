@@ -75,7 +75,9 @@ class Simulation:
         for vehicle in self._api.simulation.getStartingTeleportIDList():
             edge = ""
             with suppress(self._refusal):  # It may have teleported past its destination.
-                edge = self._api.vehicle.getRoute(vehicle)[max(self._api.vehicle.getRouteIndex(vehicle) - 1, 0)]
+                edge = self._api.vehicle.getRoute(vehicle)[
+                    max(self._api.vehicle.getRouteIndex(vehicle) - 1, 0)
+                ]
             yield vehicle, edge
 
     def waiting(self) -> Sequence[str]:

@@ -35,7 +35,15 @@ def unrelievable(week: Week) -> list[dict[str, Any]]:
         if (share := min(1.0, floor.total() / levels[place])) >= STUCK_SHARE:
             street = network.label(int(np.argmax((mg_a_car * load.cars)[: network.normal_count])))
             x, y = places.xy[place].round().tolist()
-            found.append({"street": street, "x": x, "y": y, "share": round(share, 2), "reason": floor.most_common(1)[0][0]})
+            found.append(
+                {
+                    "street": street,
+                    "x": x,
+                    "y": y,
+                    "share": round(share, 2),
+                    "reason": floor.most_common(1)[0][0],
+                }
+            )
         levels[np.hypot(*(places.xy - places.xy[place]).T) < APART_M] = 0
     return found
 
@@ -45,7 +53,7 @@ def _floor_mg(week: Week, mg_a_car: Floats) -> Counter[str]:
     floor[UNSTEERED] += week.background.cars @ mg_a_car
     toll_s = AVOIDING_S * mg_a_car / mg_a_car.max()
     for corridor in week.corridors:
-        floor[BOTTLENECK] += corridor.load(corridor.cheapest_flow(router.edge_free_s + toll_s)).cars @ mg_a_car
+        floor[BOTTLENECK] += corridor.load(corridor.cheapest_flow(router.edge_s + toll_s)).cars @ mg_a_car
 
     by_arc = router.arc_edges @ mg_a_car
     crossing = [
@@ -55,7 +63,9 @@ def _floor_mg(week: Week, mg_a_car: Floats) -> Counter[str]:
         for row in np.flatnonzero(emitted)
     ]
     if crossing:
-        journeys, factors, planned_mg = zip(*crossing[:TRIPS_SAMPLED], strict=True)  # Already in random order.
+        journeys, factors, planned_mg = zip(
+            *crossing[:TRIPS_SAMPLED], strict=True
+        )  # Already in random order.
         batch = router.prepare(journeys, np.array(factors), week.max_detour)
         avoiding = router.route(batch, router.arc_edges @ toll_s, np.zeros(len(by_arc)))
         least_mg = np.minimum(avoiding.sums(by_arc) + mg_a_car[batch.origins], planned_mg)

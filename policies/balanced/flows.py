@@ -31,14 +31,18 @@ class CorridorFlows:
         self.graph = graph = corridor_graph(problem.network, corridor)
         self._faces = trace_faces(graph)
         self._is_real = graph.road_arcs != VIRTUAL
-        self._arcs = router.graph.arcs_between(*(graph.edges[ends[self._is_real]] for ends in (graph.tails, graph.heads)))
-        self.fastest = cheapest_max_flow(graph, self._by_arc(router.edge_free_s))
+        self._arcs = router.graph.arcs_between(
+            *(graph.edges[ends[self._is_real]] for ends in (graph.tails, graph.heads))
+        )
+        self.fastest = cheapest_max_flow(graph, self._by_arc(router.edge_s))
 
-        factors = [problem.emission_factor(t.journey.emission_class) for t in trips if t.corridor == corridor.name]
+        factors = [
+            problem.emission_factor(t.journey.emission_class) for t in trips if t.corridor == corridor.name
+        ]
         if not factors and corridor.waves:
             waves = int(np.ceil(problem.day_s / corridor.waves.every_s))
             factors = [problem.emission_factor(corridor.waves.emission_class)] * waves * self.fastest.value
-        self._vehicles_a_path = len(factors) / self.fastest.value
+        self.vehicles_a_path = len(factors) / self.fastest.value
         self.factor = float(np.mean(factors)) if factors else 1.0
 
     def fastest_flow(self) -> Flow:
@@ -49,8 +53,8 @@ class CorridorFlows:
         return [self.graph.real_edges(path) for path in paths_of(self.graph, cheapest)]
 
     def load(self, flow: Flow) -> Load:
-        one_each = load_of_edges(self._router, flow, np.full(len(flow), self.factor))
-        return Load(one_each.vehicles * self._vehicles_a_path, one_each.cars * self._vehicles_a_path)
+        one_each = load_of_edges(self._router.graph, flow, np.full(len(flow), self.factor))
+        return Load(one_each.vehicles * self.vehicles_a_path, one_each.cars * self.vehicles_a_path)
 
     def conflict_s(self, flow: Flow) -> float:
         """Lanes are not throughput: where paths meet without a signal, one waits for gaps in the other."""
@@ -60,16 +64,23 @@ class CorridorFlows:
         gives_way = network.turn_gives_way[turns] & ~network.turn_signalled[turns]
         _, edge, per_edge = np.unique(roads.tails[arcs], return_inverse=True, return_counts=True)
         others = np.bincount(junctions, minlength=len(network.junction_ids))[junctions] - per_edge[edge]
-        return float(CONFLICT_S * self._vehicles_a_path * (gives_way * others).sum())
+        return float(CONFLICT_S * self.vehicles_a_path * (gives_way * others).sum())
 
     def samples(self, prices: Prices, extra_s: Floats, seed: np.random.SeedSequence) -> Iterator[Flow]:
         """The cheapest flow at these prices, and then the chain's samples around it."""
         graph = self.graph
-        cost_s = self._by_arc(self._router.edge_free_s + prices.delay_s + self.factor * prices.nox_s + extra_s)
+        cost_s = self._by_arc(self._router.edge_s + prices.delay_s + self.factor * prices.nox_s + extra_s)
         cheapest = cheapest_max_flow(graph, cost_s)
-        start, guide = paths_of(graph, cheapest), (cost_s + cheapest.scarcity[graph.heads]) / TEMPERATURE_S / 4
+        start, guide = (
+            paths_of(graph, cheapest),
+            (cost_s + cheapest.scarcity[graph.heads]) / TEMPERATURE_S / 4,
+        )
         both_ways = roads_driven_both_ways(graph, start)
-        chain = Chain(build_space(graph, cost_s / TEMPERATURE_S, guide, both_ways, self._moves, self._faces), start, seed)
+        chain = Chain(
+            build_space(graph, cost_s / TEMPERATURE_S, guide, both_ways, self._moves, self._faces),
+            start,
+            seed,
+        )
         for _ in range(SAMPLES):
             yield [graph.real_edges(path) for path in chain.paths]
             chain.run(STEPS_A_SAMPLE)

@@ -2,25 +2,28 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.optimize import nnls
 
 from policies.balanced.loads import Load, load_of_edges
 from policies.problem import MeasuredDay
-from policies.routing.router import Router
 from policies.routing.times import free_flow_s
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.durations import HOUR_S
 from scenarios.network import Network
+from scenarios.road_graph import RoadGraph
 from scenarios.vehicle_classes import IGNORING
 
 # The vehicles an hour on one lane at which delay has doubled.
 KNEE_FREE, KNEE_SIGNAL, KNEE_GIVE_WAY = 900.0, 450.0, 400.0
+# The vehicles an hour that one lane can pass, and the further delay when it has to.
+CAPACITY_FREE, CAPACITY_GIVE_WAY = 1600.0, 500.0
+FULL_DELAY_S = 40.0
 FORGETTING = 0.7  # Of a day's weight, with each later day.
 PRIOR_VEHICLES = 5.0
-WAITING_MG_S = 0.35  # The reference car's NOx for each second that it loses in a queue.
+WAITING_MG_S = 0.55  # The reference car's NOx for each second that it loses in a queue.
 TELEPORT_S = 300.0
 LONGEST_DELAY_S = 180.0  # Beyond it, an edge only suffers from a jam somewhere else.
 
@@ -36,12 +39,17 @@ class EdgeModel:
     light_delay_s: Floats  # On an otherwise empty edge.
     knee: Floats  # In vehicles a day.
     moving_mg: Floats  # The reference car's NOx, without what its delay adds.
+    capacity: Floats  # In vehicles a day.
+    seen_strain: Floats  # The strain under which the edge was measured, whose delay is already learnt.
+
+    @cached_property
+    def usual_s(self) -> Floats:
+        """Each edge's time in light traffic, against which detours are measured."""
+        return self.free_s + self.light_delay_s
 
     def delay_s(self, vehicles: Floats) -> Floats:
-        return self.light_delay_s * (1 + (vehicles / self.knee) ** 2)
-
-    def delay_slope_s(self, vehicles: Floats) -> Floats:
-        return 2 * self.light_delay_s * vehicles / self.knee**2
+        unseen_strain = np.maximum(_strain(vehicles / self.capacity) - self.seen_strain, 0)
+        return self.light_delay_s * (1 + (vehicles / self.knee) ** 2) + FULL_DELAY_S * unseen_strain
 
     def car_mg(self, vehicles: Floats) -> Floats:
         return self.moving_mg + WAITING_MG_S * self.delay_s(vehicles)
@@ -53,21 +61,32 @@ class EdgeModel:
         return float((load.vehicles * (self.free_s + self.delay_s(load.vehicles))).sum())
 
 
-def learn(router: Router, days: Sequence[MeasuredDay], day_s: float, factor_of: Callable[[str], float]) -> EdgeModel:
+def _strain(fullness: Floats) -> Floats:
+    return np.square(np.square(fullness))
+
+
+def learn(
+    graph: RoadGraph, days: Sequence[MeasuredDay], day_s: float, factor_of: Callable[[str], float]
+) -> EdgeModel:
     """`days` are oldest first, and `day_s` is how long departures last on the day to be planned."""
-    features, knee_an_hour = _features(router.network)
-    free_s = router.edge_free_s
-    delay_s, queueing, vehicles, moving_mg, cars = np.zeros((5, len(free_s)))
+    features, knee_an_hour = _features(graph.network)
+    free_s = free_flow_s(graph.network)
+    capacity_an_hour = _capacity_an_hour(graph.network)
+    delay_s, queueing, vehicles, moving_mg, cars, strain = np.zeros((6, len(free_s)))
     for age, day in enumerate(reversed(days)):
         weight = FORGETTING**age
         factors = np.array([factor_of(trip.journey.emission_class) for trip in day.trips])
-        load = load_of_edges(router, [trip.driven_path for trip in day.trips], factors)
+        load = load_of_edges(graph, [trip.driven_path for trip in day.trips], factors)
         lost_s = np.clip(day.vehicle_s / np.maximum(load.vehicles, 1) - free_s, 0, LONGEST_DELAY_S)
         delay_s += weight * (load.vehicles * lost_s + TELEPORT_S * day.teleports)
-        queueing += weight * load.vehicles * (1 + (load.vehicles * HOUR_S / day.departures_s / knee_an_hour) ** 2)
+        an_hour = load.vehicles * HOUR_S / day.departures_s
+        queueing += weight * load.vehicles * (1 + (an_hour / knee_an_hour) ** 2)
+        strain += weight * load.vehicles * _strain(an_hour / capacity_an_hour)
         vehicles += weight * load.vehicles
         emitted_mg = np.where(load.cars > 0, day.nox_mg, 0)
-        waiting_mg = WAITING_MG_S * load.cars * np.maximum(day.vehicle_s / np.maximum(load.vehicles, 1) - free_s, 0)
+        waiting_mg = (
+            WAITING_MG_S * load.cars * np.maximum(day.vehicle_s / np.maximum(load.vehicles, 1) - free_s, 0)
+        )
         moving_mg += weight * np.maximum(emitted_mg - waiting_mg, 0.1 * emitted_mg)
         cars += weight * load.cars
     return EdgeModel(
@@ -75,6 +94,9 @@ def learn(router: Router, days: Sequence[MeasuredDay], day_s: float, factor_of: 
         light_delay_s=_estimate(features, _DELAY_S, delay_s, queueing, vehicles),
         knee=knee_an_hour * day_s / HOUR_S,
         moving_mg=_estimate(features, _NOX_MG, moving_mg, cars, vehicles),
+        capacity=capacity_an_hour * day_s / HOUR_S,
+        # Part of an overload is the queue that it sends upstream, which is learnt there, under other loads.
+        seen_strain=np.minimum(strain / np.maximum(vehicles, 1), _strain(np.array(0.9))),
     )
 
 
@@ -82,12 +104,18 @@ def _estimate(features: Floats, guess: Floats, total: Floats, exposure: Floats, 
     """Total over exposure, drawn towards what a regression expects of such an edge where few drove it."""
     seen = exposure > 1e-6
     observed = total[seen] / exposure[seen]
-    pull = np.diag(np.sqrt(_GUESS_VEHICLES) * np.sqrt((features**2).sum(axis=0) / np.maximum((features > 0).sum(axis=0), 1)) + 1e-6)
+    pull = np.diag(
+        np.sqrt(_GUESS_VEHICLES)
+        * np.sqrt((features**2).sum(axis=0) / np.maximum((features > 0).sum(axis=0), 1))
+        + 1e-6
+    )
     worth = guess
     for _ in range(3):  # Reweighted, so that a few jammed edges do not set the norm.
         surprise = observed / (features[seen] @ worth + 1)
         trust = np.sqrt(np.minimum(vehicles[seen], 20) / np.maximum(surprise / 2, 1) ** 2)
-        worth = nnls(np.vstack([features[seen] * trust[:, None], pull]), np.append(observed * trust, pull @ guess))[0]
+        worth = nnls(
+            np.vstack([features[seen] * trust[:, None], pull]), np.append(observed * trust, pull @ guess)
+        )[0]
     estimate: Floats = features @ worth
     confidence = vehicles[seen] / (vehicles[seen] + PRIOR_VEHICLES)
     estimate[seen] += confidence * (observed - estimate[seen])
@@ -102,7 +130,9 @@ def _features(network: Network) -> tuple[Floats, Floats]:
 
     def share_of_turns(edges: Ints, flags: Bools) -> Floats:
         known = edges >= 0
-        return np.bincount(edges[known], flags[known], count) / np.maximum(np.bincount(edges[known], minlength=count), 1)
+        return np.bincount(edges[known], flags[known], count) / np.maximum(
+            np.bincount(edges[known], minlength=count), 1
+        )
 
     entry, yields = network.turn_via[:, 0], network.turn_gives_way & ~network.turn_signalled
     before_signal = share_of_turns(network.turn_from, network.turn_signalled)
@@ -123,5 +153,20 @@ def _features(network: Network) -> tuple[Floats, Floats]:
     )
     lanes = np.maximum(network.lanes(IGNORING), 1).astype(float)
     inner_lanes = np.maximum(np.bincount(entry[entry >= 0], minlength=count)[network.normal_count :], 1)
-    knee = KNEE_FREE + before_signal * (KNEE_SIGNAL - KNEE_FREE) + before_give_way * (KNEE_GIVE_WAY - KNEE_FREE)
+    knee = (
+        KNEE_FREE + before_signal * (KNEE_SIGNAL - KNEE_FREE) + before_give_way * (KNEE_GIVE_WAY - KNEE_FREE)
+    )
     return features, knee * np.concatenate([lanes, inner_lanes])
+
+
+@lru_cache(maxsize=2)
+def _capacity_an_hour(network: Network) -> Floats:
+    """A turn's capacity is put on its edge inside the junction, and an approach has its best turn's."""
+    yields = network.turn_gives_way & ~network.turn_signalled
+    a_lane = np.where(yields, CAPACITY_GIVE_WAY, CAPACITY_FREE * np.maximum(network.turn_green, 0.03))
+    best = np.zeros(network.normal_count)
+    np.maximum.at(best, network.turn_from, a_lane)
+    entry = network.turn_via[:, 0]
+    capacity = np.bincount(entry[entry >= 0], a_lane[entry >= 0], len(network.edge_ids)).astype(float)
+    capacity[: network.normal_count] = best * network.lanes(IGNORING)
+    return np.where(capacity > 0, capacity, np.inf)

@@ -30,12 +30,17 @@ class Objective:
     def value(self, mean_total_s: float, mean_nox_mg: Floats) -> float:
         return float(np.log(mean_total_s + TINY) + self.spread * np.log(self.heat(mean_nox_mg)))
 
-    def prices(self, load: Load, mean_total_s: float, mean_nox_mg: Floats) -> Prices:
-        """The slope for one more vehicle on a day with this load, in seconds. It pays for the delay it causes."""
+    def prices(self, load: Load, mean_total_s: float, mean_nox_mg: Floats, more: float = 1.0) -> Prices:
+        """What each of `more` further vehicles costs on a day with this load, the delay to others included."""
         model, levels = self.model, self.places.shares @ mean_nox_mg
         heat = np.linalg.norm(levels, POWER) + TINY
         by_place = self.spread * mean_total_s / heat * (levels / heat) ** (POWER - 1)
         per_mg = self.places.shares_by_edge @ by_place
         vehicles, cars = np.maximum(load.vehicles, 0), np.maximum(load.cars, 0)
-        caused_s = model.delay_slope_s(vehicles) * (vehicles + per_mg * WAITING_MG_S * cars)
-        return Prices(model.delay_s(vehicles) + caused_s, per_mg * model.car_mg(vehicles))
+        delay_s = model.delay_s(vehicles + more)
+        caused_s = (delay_s - model.delay_s(vehicles)) / more * (vehicles + per_mg * WAITING_MG_S * cars)
+        return Prices(
+            usual_s=model.usual_s,
+            delay_s=np.maximum(delay_s - model.light_delay_s + caused_s, 0),
+            nox_s=per_mg * (model.moving_mg + WAITING_MG_S * delay_s),
+        )

@@ -27,7 +27,10 @@ def plan_balanced(problem: Problem) -> Policy:
     notes = _notes(problem, week, bounds)
     days: list[Day] = []
     while week.days_left:
-        flows = {c.name: sorted(map(problem.network.ids, f[0])) for c, f in zip(problem.corridors, week.flows, strict=True)}
+        flows = {
+            c.name: sorted(map(problem.network.ids, f[0]))
+            for c, f in zip(problem.corridors, week.flows, strict=True)
+        }
         day = Day(day_name(week.position), flows)
         if not days or not problem.closed_loop:  # A closed loop plans the later days' trips when they come.
             if days:
@@ -72,7 +75,9 @@ def _notes(problem: Problem, week: Week, bounds: list[Bound]) -> dict[str, Any]:
             **describe_flows(network, [list(map(network.ids, flow)) for flow in driven + ahead]),
             "k_bound": bound.k,
         }
-        for each, driven, ahead, bound in zip(week.corridors, week.driven_flows, week.flows, bounds, strict=True)
+        for each, driven, ahead, bound in zip(
+            week.corridors, week.driven_flows, week.flows, bounds, strict=True
+        )
     }
     remarks = [
         f"No routing can relieve {spot['street']}: {spot['share']:.0%} of its NOx stays, as {spot['reason']}."

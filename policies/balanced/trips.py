@@ -30,7 +30,7 @@ class TripPlan:
         self._router, self._compliance = router, problem.compliance
         order = np.random.default_rng(problem.seeds(len(problem.corridors))).permutation(len(trips))
         self.groups: list[_Group] = []
-        self.load = Load(*np.zeros((2, len(router.edge_free_s))))
+        self.load = Load(*np.zeros((2, len(router.edge_s))))
         for rows in np.array_split(order, min(BATCHES, len(trips))) if trips else ():
             chosen = [trips[row] for row in rows]
             factors = np.array([problem.emission_factor(trip.journey.emission_class) for trip in chosen])
@@ -47,13 +47,13 @@ class TripPlan:
             batch, before = group.batch, self._load(group.batch, group.planned)
             # With half of its own load in place, a batch neither chases its own shadow nor ignores it.
             by_edge = prices_for(self.load.plus(before, -self._compliance / 2))
-            delay_s, nox_s = (router.arc_edges @ prices for prices in by_edge)
+            delay_s, nox_s = (router.arc_edges @ prices for prices in (by_edge.delay_s, by_edge.nox_s))
             best = router.route(batch, delay_s, nox_s)
             best_cost, cost = (
-                paths.sums(router.roads.free_s + delay_s) + batch.requests.factor * paths.sums(nox_s)
+                paths.sums(router.roads.time_s + delay_s) + batch.requests.factor * paths.sums(nox_s)
                 for paths in (best, group.planned)
             )
-            is_too_long = group.planned.sums(router.roads.free_s) > batch.requests.limit_s
+            is_too_long = group.planned.sums(router.roads.time_s) > batch.requests.limit_s
             changes = batch.found & (is_too_long | (best_cost < (1 - WORTHWHILE) * cost))
             group.planned = group.planned.replaced(changes, best)
             self.load = self.load.plus(self._load(batch, group.planned).plus(before, -1), self._compliance)
@@ -62,10 +62,12 @@ class TripPlan:
         """A choice stands as often as it should be taken, since the dispatcher takes them in turn."""
         journeys = defaultdict(list)
         for group in self.groups:
-            for journey, choice in zip(group.batch.journeys, self._router.choices(group.batch, group.planned), strict=True):
+            for journey, choice in zip(
+                group.batch.journeys, self._router.choices(group.batch, group.planned), strict=True
+            ):
                 if choice:
                     journeys[journey].append(choice)
         return {journey: same[:1] if len(set(same)) == 1 else same for journey, same in journeys.items()}
 
     def _load(self, batch: Batch, paths: Paths) -> Load:
-        return load_of(self._router, batch.origins, paths, batch.requests.factor)
+        return load_of(self._router.graph, batch.origins, paths, batch.requests.factor)

@@ -13,8 +13,10 @@ from policies.balanced.trips import TripPlan
 from policies.overlap import largest_overlap, overlap_matrix
 from policies.policy import Prices
 from policies.problem import Problem
-from policies.routing.router import router_for
+from policies.routing.router import Router
 from scenarios.arrays import Floats, Ints
+from scenarios.road_graph import road_graph
+from scenarios.vehicle_classes import IGNORING
 
 SWEEPS = 4
 # While k is broken, the toll on a road shared with another day doubles from this, up to this many times.
@@ -24,10 +26,10 @@ FIRST_TOLL_S, TOLL_ROUNDS = 0.25, 12
 class Week:
     def __init__(self, problem: Problem) -> None:
         self._problem, network = problem, problem.network
-        self.router = router = router_for(network)
         history = [day for day in (problem.rehearsal, *problem.measured) if day and day.trips]
         trips, day_s = (history[-1].trips, history[-1].departures_s) if history else ((), problem.day_s)
-        model = learn(router, history, day_s, problem.emission_factor)
+        model = learn(road_graph(network, IGNORING), history, day_s, problem.emission_factor)
+        self.router = router = Router(network, model.usual_s)
         self.objective = Objective(model, places_of(network, tuple(problem.sites)), problem.options.spread)
 
         self.max_detour = problem.options.max_detour
@@ -39,12 +41,18 @@ class Week:
 
         fixed = [trip for trip in trips if not trip.steerable and trip.corridor is None]
         factors = np.array([problem.emission_factor(trip.journey.emission_class) for trip in fixed])
-        self.background = load_of_edges(router, [trip.driven_path for trip in fixed], factors)
-        self.trips = TripPlan(router, [trip for trip in trips if trip.steerable and trip.corridor is None], problem)
+        self.background = load_of_edges(router.graph, [trip.driven_path for trip in fixed], factors)
+        self.trips = TripPlan(
+            router, [trip for trip in trips if trip.steerable and trip.corridor is None], problem
+        )
         self.corridors = [CorridorFlows(router, problem, corridor, trips) for corridor in problem.corridors]
         self.days_left = problem.days - self.position
         self.driven_flows = [
-            [self._as_flow(day.flows[each.corridor.name]) for day in driven if each.corridor.name in day.flows]
+            [
+                self._as_flow(day.flows[each.corridor.name])
+                for day in driven
+                if each.corridor.name in day.flows
+            ]
             for each in self.corridors
         ]
         self.flows = [self._flows_to_start_from(each) for each in self.corridors]
@@ -105,18 +113,26 @@ class Week:
             return other_s + model.total_s(load) / self._days, other_mg + model.nox_mg(load) / self._days
 
         def excess(flow: Flow) -> Ints:
-            return np.maximum(uses[:, self._roads(flow)].sum(axis=1) - (len(edge_road) if k == "auto" else k), 0)
+            return np.maximum(
+                uses[:, self._roads(flow)].sum(axis=1) - (len(edge_road) if k == "auto" else k), 0
+            )
 
         def rank(flow: Flow) -> tuple[int, float]:
             total_s, nox_mg = means(rest.plus(corridor.load(flow)))
-            return int(excess(flow).sum()), self.objective.value(total_s + corridor.conflict_s(flow) / self._days, nox_mg)
+            return int(excess(flow).sum()), self.objective.value(
+                total_s + corridor.conflict_s(flow) / self._days, nox_mg
+            )
 
         # Prices are only a slope, so sweeps take it with and without the day's own flow, in turn.
         load = rest.plus(corridor.load(flows[day]), (sweep % 2) / 2)
         tolls_s = np.zeros(len(model.free_s))
-        tolls_s[: len(edge_road)] = toll_s * ((excess(flows[day]) > 0) + 0.25) @ uses[:, edge_road] if others else 0
+        tolls_s[: len(edge_road)] = (
+            toll_s * ((excess(flows[day]) > 0) + 0.25) @ uses[:, edge_road] if others else 0
+        )
         seed = problem.seeds(at, self.position, day, sweep)
-        samples = corridor.samples(self.objective.prices(load, *means(load)), tolls_s, seed)
+        samples = corridor.samples(
+            self.objective.prices(rest, *means(load), max(corridor.vehicles_a_path, 1)), tolls_s, seed
+        )
         flows[day] = min([flows[day], *samples], key=rank)
         return rest.plus(corridor.load(flows[day]))
 
@@ -133,7 +149,9 @@ class Week:
     def _prices_if_every_day(self, load: Load) -> Prices:
         model = self.objective.model
         mean_s = (self._driven_s + self.days_left * model.total_s(load)) / self._days
-        return self.objective.prices(load, mean_s, (self._driven_mg + self.days_left * model.nox_mg(load)) / self._days)
+        return self.objective.prices(
+            load, mean_s, (self._driven_mg + self.days_left * model.nox_mg(load)) / self._days
+        )
 
     def _loads_ahead(self) -> list[Load]:
         loads = [self.background.plus(self.trips.load)] * self.days_left

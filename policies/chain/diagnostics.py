@@ -13,7 +13,9 @@ def acceptance(chains: Sequence[Chain]) -> dict[str, float]:
     """The share of each move's attempts that were accepted."""
     tried = np.sum([chain.state.tried for chain in chains], axis=0)
     accepted = np.sum([chain.state.accepted for chain in chains], axis=0)
-    return {name: round(float(accepted[move] / tried[move]), 5) for move, name in enumerate(MOVES) if tried[move]}
+    return {
+        name: round(float(accepted[move] / tried[move]), 5) for move, name in enumerate(MOVES) if tried[move]
+    }
 
 
 def effective_sample_size(trace: Floats) -> float:

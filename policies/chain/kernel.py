@@ -75,7 +75,10 @@ def common_ends(state: State, path: int) -> tuple[int, int]:
     first = tail = 1
     while first + 1 < shorter and state.paths[path, first] == state.drafts[path, first]:
         first += 1
-    while first + tail < shorter and state.paths[path, size - 1 - tail] == state.drafts[path, draft_size - 1 - tail]:
+    while (
+        first + tail < shorter
+        and state.paths[path, size - 1 - tail] == state.drafts[path, draft_size - 1 - tail]
+    ):
         tail += 1
     return first, tail
 

@@ -17,10 +17,15 @@ class Paths(NamedTuple):
     def of_edges(cls, graph: RoadGraph, paths: Sequence[Ints]) -> "Paths":
         """Turns that the graph lacks, such as a tram's, are left out."""
         empty = [np.zeros(0, np.int64)]
-        tails, heads = np.concatenate([p[:-1] for p in paths] or empty), np.concatenate([p[1:] for p in paths] or empty)
+        tails, heads = (
+            np.concatenate([p[:-1] for p in paths] or empty),
+            np.concatenate([p[1:] for p in paths] or empty),
+        )
         arcs = graph.arcs_between(tails, heads)
         rows = np.repeat(np.arange(len(paths)), np.array([len(path) - 1 for path in paths], np.int64))
-        return cls(arcs[arcs >= 0].astype(np.int32), offsets_of(np.bincount(rows[arcs >= 0], minlength=len(paths))))
+        return cls(
+            arcs[arcs >= 0].astype(np.int32), offsets_of(np.bincount(rows[arcs >= 0], minlength=len(paths)))
+        )
 
     @classmethod
     def joined(cls, parts: Sequence["Paths"]) -> "Paths":
@@ -35,7 +40,9 @@ class Paths(NamedTuple):
         return np.asarray(sums, dtype=float)
 
     def load(self, by_path: Floats, arc_count: int) -> Floats:
-        return np.asarray(np.bincount(self.arcs, np.repeat(by_path, np.diff(self.offsets)), arc_count), dtype=float)
+        return np.asarray(
+            np.bincount(self.arcs, np.repeat(by_path, np.diff(self.offsets)), arc_count), dtype=float
+        )
 
     def replaced(self, where: Bools, others: "Paths") -> "Paths":
         starts = np.where(where, len(self.arcs) + others.offsets[:-1], self.offsets[:-1])

@@ -2,17 +2,17 @@
 
 import threading
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from policies.cores import core_count, on_all_cores
 from policies.policy import Choice
 from policies.routing.paths import Paths
 from policies.routing.search import Requests, Roads, Scratch, route_batch
-from policies.routing.times import arc_edges, free_flow_arcs, free_flow_s
+from policies.routing.times import SHORTEST_S, arc_edges, arc_times, free_flow_s
 from scenarios.arrays import Bools, Floats, Ints, offsets_of
 from scenarios.demand import Journey
 from scenarios.network import Network
@@ -31,23 +31,29 @@ class Batch(NamedTuple):
     requests: Requests
     origins: Ints
     fastest: Paths
-    fastest_s: Floats  # At the speed limits, the first edge included.
+    fastest_s: Floats  # The first edge included.
     found: Bools
 
 
 class Router:
     """It works on the arcs open to any motor vehicle, so that all classes share one set of loads."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, edge_s: Floats | None = None) -> None:
+        """Detours are measured in `edge_s`, by default the times at the speed limits."""
         self.network = network
         self.graph = graph = road_graph(network, IGNORING)
         self.arc_edges = arc_edges(graph)
-        self.edge_free_s = free_flow_s(network)
+        self.edge_s = free_flow_s(network) if edge_s is None else np.maximum(edge_s, SHORTEST_S)
         permissions = np.zeros(len(graph.heads) + 1, np.int64)
-        np.bitwise_or.at(permissions, graph.arcs_between(network.turn_from, network.turn_to), network.turn_permissions)
-        offsets, tails, heads = (array.astype(np.int32) for array in (graph.offsets, graph.tails, graph.heads))
-        free_s = free_flow_arcs(graph).data
-        self.roads = Roads(offsets, tails, heads, permissions[:-1].astype(np.int32), free_s, _landmarks(graph))
+        np.bitwise_or.at(
+            permissions, graph.arcs_between(network.turn_from, network.turn_to), network.turn_permissions
+        )
+        offsets, tails, heads = (
+            array.astype(np.int32) for array in (graph.offsets, graph.tails, graph.heads)
+        )
+        times = arc_times(graph, self.edge_s)
+        landmarks = _landmarks(graph, times)
+        self.roads = Roads(offsets, tails, heads, permissions[:-1].astype(np.int32), times.data, landmarks)
         self._local = threading.local()
 
     def prepare(self, journeys: Sequence[Journey], factors: Floats, max_detour: float) -> Batch:
@@ -64,18 +70,21 @@ class Router:
         nothing = np.zeros(len(self.roads.heads))
         fastest, found = self._route(requests, nothing, nothing)
         origins = requests.stops[requests.stop_offsets[:-1]]
-        fastest_s = self.edge_free_s[origins] + fastest.sums(self.roads.free_s)
-        limit_s = max_detour * fastest_s - self.edge_free_s[origins] + 1e-6
+        fastest_s = self.edge_s[origins] + fastest.sums(self.roads.time_s)
+        limit_s = max_detour * fastest_s - self.edge_s[origins] + 1e-6
         return Batch(journeys, requests._replace(limit_s=limit_s), origins, fastest, fastest_s, found)
 
     def route(self, batch: Batch, delay_s: Floats, nox_s: Floats) -> Paths:
-        """The costs are by arc, on top of its time at the speed limit."""
+        """The costs are by arc, on top of its time."""
         return self._route(batch.requests, delay_s, nox_s)[0]
 
     def choices(self, batch: Batch, paths: Paths) -> list[Choice | None]:
-        detours = (self.edge_free_s[batch.origins] + paths.sums(self.roads.free_s)) / batch.fastest_s
+        detours = (self.edge_s[batch.origins] + paths.sums(self.roads.time_s)) / batch.fastest_s
         return [
-            Choice((journey.origin, *self.network.ids(self.graph.heads[paths.row(row)])), round(float(detours[row]), 3))
+            Choice(
+                (journey.origin, *self.network.ids(self.graph.heads[paths.row(row)])),
+                round(float(detours[row]), 3),
+            )
             if batch.found[row]
             else None
             for row, journey in enumerate(batch.journeys)
@@ -92,7 +101,9 @@ class Router:
         )
         return Paths.joined([paths for paths, _ in parts]), np.concatenate([found for _, found in parts])
 
-    def _route_rows(self, every: Requests, begin: int, end: int, delay_s: Floats, nox_s: Floats) -> tuple[Paths, Bools]:
+    def _route_rows(
+        self, every: Requests, begin: int, end: int, delay_s: Floats, nox_s: Floats
+    ) -> tuple[Paths, Bools]:
         rows, row_bounds = slice(begin, end), slice(begin, end + 1)
         requests = Requests(
             *(every.class_bit[rows], every.factor[rows], every.limit_s[rows]),
@@ -122,14 +133,8 @@ class Router:
         return scratch
 
 
-@lru_cache(maxsize=2)
-def router_for(network: Network) -> Router:
-    return Router(network)
-
-
-def _landmarks(graph: RoadGraph) -> Floats:
+def _landmarks(graph: RoadGraph, times: csr_array) -> Floats:
     """Times to and from the outermost edges of the largest connected part, one in each direction."""
-    times = free_flow_arcs(graph)
     _, part = connected_components(times, connection="strong")
     edges = np.flatnonzero(part == np.argmax(np.bincount(part)))
     angles = np.arange(LANDMARKS) * 2 * np.pi / LANDMARKS

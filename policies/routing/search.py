@@ -18,7 +18,7 @@ class Roads(NamedTuple):
     tails: Array
     heads: Array
     permissions: Array
-    free_s: Array
+    time_s: Array
     landmarks: Array  # For any two nodes, each column's difference is at most the time between them.
 
 
@@ -46,7 +46,14 @@ class Scratch(NamedTuple):
 
 @entry_point
 def route_batch(
-    roads: Roads, delay_s: Array, nox_s: Array, requests: Requests, scratch: Scratch, arcs: Array, ends: Array, found: Array
+    roads: Roads,
+    delay_s: Array,
+    nox_s: Array,
+    requests: Requests,
+    scratch: Scratch,
+    arcs: Array,
+    ends: Array,
+    found: Array,
 ) -> bool:
     """Write each request's arcs, ending at `ends[request + 1]`. False if `arcs` has too little room."""
     for request in range(len(found)):
@@ -58,7 +65,9 @@ def route_batch(
                 at = requests.stop_offsets[request] + leg
                 _aim(roads, requests, scratch, request, at + 1 if leg + 1 < legs else -1)
                 origin, factor = requests.stops[at], scale * requests.factor[request]
-                goal = _search(roads, delay_s, nox_s, scale, factor, requests.class_bit[request], origin, scratch)
+                goal = _search(
+                    roads, delay_s, nox_s, scale, factor, requests.class_bit[request], origin, scratch
+                )
                 if goal < 0:
                     end, found[request] = begin, False
                     break
@@ -67,7 +76,7 @@ def route_batch(
                     return False
             total_s = 0.0
             for at in range(begin, end):
-                total_s += roads.free_s[arcs[at]]
+                total_s += roads.time_s[arcs[at]]
             if total_s <= requests.limit_s[request]:
                 break
         ends[request + 1] = end
@@ -80,7 +89,9 @@ def _aim(roads: Roads, requests: Requests, scratch: Scratch, request: int, stop:
     scratch.searches[0] += 1
     for column in range(len(scratch.target)):
         scratch.target[column] = -inf
-    begin, end = (requests.goal_offsets[request], requests.goal_offsets[request + 1]) if stop < 0 else (stop, stop + 1)
+    begin, end = (
+        (requests.goal_offsets[request], requests.goal_offsets[request + 1]) if stop < 0 else (stop, stop + 1)
+    )
     for at in range(begin, end):
         goal = requests.goals[at] if stop < 0 else requests.stops[at]
         scratch.is_goal[goal] = scratch.searches[0]
@@ -90,7 +101,14 @@ def _aim(roads: Roads, requests: Requests, scratch: Scratch, request: int, stop:
 
 @compiled
 def _search(
-    roads: Roads, delay_s: Array, nox_s: Array, scale: float, factor: float, class_bit: int, origin: int, scratch: Scratch
+    roads: Roads,
+    delay_s: Array,
+    nox_s: Array,
+    scale: float,
+    factor: float,
+    class_bit: int,
+    origin: int,
+    scratch: Scratch,
 ) -> int:
     """The goal reached, or -1."""
     search = scratch.searches[0]
@@ -108,7 +126,7 @@ def _search(
             head = roads.heads[arc]
             if scratch.seen[head] == -search or not roads.permissions[arc] & class_bit:
                 continue
-            cost = scratch.cost[node] + roads.free_s[arc] + scale * delay_s[arc] + factor * nox_s[arc]
+            cost = scratch.cost[node] + roads.time_s[arc] + scale * delay_s[arc] + factor * nox_s[arc]
             if scratch.seen[head] != search:
                 estimate = 0.0
                 for column in range(len(scratch.target)):

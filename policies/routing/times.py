@@ -30,11 +30,9 @@ def arc_edges(graph: RoadGraph) -> csr_array:
     return csr_array((np.ones(len(arc)), (arc, driven[arc, column])), shape=shape)
 
 
-@lru_cache(maxsize=16)
-def free_flow_arcs(graph: RoadGraph) -> csr_array:
+def arc_times(graph: RoadGraph, edge_s: Floats) -> csr_array:
     """The graph as a matrix of times, whose `data` follows the order of its arcs."""
-    seconds = arc_edges(graph) @ free_flow_s(graph.network)
-    return csr_array((seconds, graph.heads, graph.offsets), shape=(len(graph.lanes),) * 2)
+    return csr_array((arc_edges(graph) @ edge_s, graph.heads, graph.offsets), shape=(len(graph.lanes),) * 2)
 
 
 def arcs_of(graph: RoadGraph, path: Ints) -> Ints:
@@ -45,7 +43,7 @@ def arcs_of(graph: RoadGraph, path: Ints) -> Ints:
 def detour_of(network: Network, journey: Journey, path: EdgePath) -> float:
     """The path's time at the speed limits, over that of the fastest path through the same waypoints."""
     graph = road_graph(network, journey.vehicle_class)
-    times, edges = free_flow_arcs(graph), network.indices(path)
+    times, edges = arc_times(graph, free_flow_s(network)), network.indices(path)
     stops = network.indices([path[0], *journey.waypoints, path[-1]])
     fastest_s = sum(dijkstra(times, indices=start)[end] for start, end in pairwise(stops))
     first_s = free_flow_s(network)[edges[0]]

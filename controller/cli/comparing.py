@@ -1,0 +1,86 @@
+"""The commands that compare and report."""
+
+import signal
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+from controller.cli.printing import console, say
+from controller.experiments.compare import Comparison, missing_jobs
+from controller.experiments.design import Job, design_jobs, parse_grid
+from controller.experiments.folder import ComparisonFolder
+from controller.experiments.pools import cluster_pool, local_pool
+from controller.experiments.report import label_of_variant, report_comparison
+from controller.reports.page import report_run
+from controller.settings import Settings
+from controller.setup import prepare
+from controller.store.folder import RunFolder, exclusive
+from policies.cores import core_count
+from scenarios.errors import FlowrotaError, InputError
+
+
+def compare_command(
+    settings_with: Callable[[Mapping[str, Any]], Settings],
+    planners: str,
+    seeds: int,
+    grid: Sequence[str],
+    cluster: str | None,
+    out: Path,
+) -> None:
+    jobs = design_jobs(settings_with, [name.strip() for name in planners.split(",")], seeds, parse_grid(grid))
+    setup, folder = prepare(settings_with({})), ComparisonFolder(out.absolute())
+    for variant in {label_of_variant(job.variant): job.variant for job in jobs if job.variant}.values():
+        if prepare(settings_with(variant)).network.fingerprint != setup.network.fingerprint:
+            raise InputError("--grid changes the network. Run one comparison for each network.")
+    with exclusive(folder.path):
+        folder.begin(setup, jobs)
+        missing = missing_jobs(folder, jobs)
+        say(f"{len(missing)} runs to do, for {len(jobs)} rows of results.")
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        try:
+            failed = _run(folder, missing, cluster, setup.settings.workers or core_count())
+        except KeyboardInterrupt:
+            raise FlowrotaError("Stopped. The same command continues from here.") from None
+        _show_comparison(folder, out)
+    if failed:
+        raise FlowrotaError(
+            f"{failed} runs failed; results.csv says why. The same command tries only those again."
+        )
+
+
+def report_command(path: Path) -> None:
+    if ComparisonFolder(path.absolute()).exists:
+        _show_comparison(ComparisonFolder(path.absolute()), path)
+    else:
+        report_run(RunFolder.existing(path))
+        say(f"Wrote {path / 'report.html'}, and its figures as PNG and PDF in {path / 'figures'}")
+
+
+def _run(folder: ComparisonFolder, jobs: Sequence[Job], cluster: str | None, workers: int) -> int:
+    """Returns how many failed."""
+    errors: list[str | None] = []
+    columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    with (
+        cluster_pool(cluster) if cluster else local_pool(workers) as pool,
+        Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress,
+    ):
+        bar = progress.add_task("", total=len(jobs))
+
+        def report(job: Job, error: str | None) -> None:
+            errors.append(error)
+            progress.advance(bar)
+            name = f"{job.planner}, seed {job.seed} {label_of_variant(job.variant)}".rstrip()
+            say(f"[{len(errors)}/{len(jobs)}] {name}: {f'failed: {error}' if error else 'done'}")
+
+        Comparison(folder, pool, report, shares_disk=cluster is None).run(jobs)
+    return sum(map(bool, errors))
+
+
+def _show_comparison(folder: ComparisonFolder, shown: Path) -> None:
+    for label, lines in report_comparison(folder).items():
+        say(label, "bold")
+        for line in lines:
+            say(line)
+    say(f"Wrote {shown / 'results.csv'} and {shown / 'report.html'}")

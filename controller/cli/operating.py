@@ -1,0 +1,38 @@
+"""The commands that watch and steer a run from outside."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+
+from controller.cli.printing import say
+from controller.cli.terminal import describe
+from controller.live.process import LOOPBACK, free_port
+from controller.live.server import make_server, yield_to_the_run
+from controller.status import read_status
+from controller.steering import steer
+from controller.store.folder import RunFolder
+from scenarios.errors import InputError
+
+
+def watch_command(path: Path, port: int) -> None:
+    with make_server(RunFolder.existing(path), free_port(port)) as server, suppress(KeyboardInterrupt):
+        yield_to_the_run()
+        say(f"Live page: http://{LOOPBACK}:{server.server_port}/")
+        server.serve_forever()
+
+
+def ctl_command(path: Path, action: str, day: str | None, policy: Path | None, as_json: bool) -> None:
+    folder = RunFolder.existing(path)
+    if action != "switch" and (day or policy):
+        raise InputError(f"--day and --policy go with `switch`, not with `{action}`.")
+    if action != "status":
+        say(steer(folder, action, day, policy))
+        return
+    with folder.store() as store:
+        status = read_status(store, folder.is_live)
+    if as_json:
+        print(json.dumps(status._asdict()))
+        return
+    say(describe(status) + (" (running)" if status.state == "running" and status.day is not None else ""))
+    for warning in status.warnings:
+        say(f"Warning: {warning}")

@@ -1,0 +1,1 @@
+"""Comparisons: planners by seeds by settings, on one machine or many."""

@@ -1,0 +1,80 @@
+"""Run a comparison's missing jobs. One that fails is recorded, and the others go on."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from pathlib import Path
+from typing import Any
+
+from controller.experiments.bundle import Bundle, pack
+from controller.experiments.design import DUA, Job
+from controller.experiments.folder import ComparisonFolder
+from controller.experiments.tasks import assign_task, run_task
+from controller.settings import Settings
+from controller.setup import prepare
+from scenarios.errors import FlowrotaError
+from scenarios.files import replacing
+
+# Told of each job that ends, with its error if it failed.
+Report = Callable[[Job, str | None], None]
+
+
+def missing_jobs(folder: ComparisonFolder, jobs: Sequence[Job]) -> list[Job]:
+    return list({job.key: job for job in jobs if not folder.sample_file(job.key).exists()}.values())
+
+
+class Comparison:
+    def __init__(
+        self, folder: ComparisonFolder, pool: Executor, report: Report, *, shares_disk: bool
+    ) -> None:
+        self._folder, self._pool, self._report, self._shares_disk = folder, pool, report, shares_disk
+        self._runs: dict[Future[Any], Job] = {}
+        self._assignments: dict[Future[Any], list[Job]] = {}
+        self._contents: dict[Path, bytes] = {}
+
+    def run(self, jobs: Sequence[Job]) -> None:
+        unassigned: dict[str, list[Job]] = {}
+        for job in jobs:
+            if job.planner == DUA and not self._routes_file(job).exists():
+                unassigned.setdefault(job.assignment_key, []).append(job)
+        for waiting in unassigned.values():  # First, as they take longest.
+            self._assignments[self._pool.submit(assign_task, *self._portable(waiting[0]))] = waiting
+        for job in jobs:
+            if job.planner != DUA or job.assignment_key not in unassigned:
+                self._submit(job)
+        while self._runs or self._assignments:
+            for future in wait([*self._runs, *self._assignments], return_when=FIRST_COMPLETED).done:
+                self._collect(future)
+
+    def _submit(self, job: Job) -> None:
+        keep_in = self._folder.path / "runs" / job.key if self._shares_disk else None
+        routes = self._routes_file(job).read_bytes() if job.planner == DUA else None
+        self._runs[self._pool.submit(run_task, *self._portable(job), keep_in, routes)] = job
+
+    def _collect(self, future: Future[Any]) -> None:
+        is_run = future in self._runs
+        jobs = [self._runs.pop(future)] if is_run else self._assignments.pop(future)
+        try:
+            result = future.result()
+        except Exception as error:
+            message = str(error) if isinstance(error, FlowrotaError) else repr(error)
+            for job in jobs:
+                self._folder.save_failure(job.key, message)
+                self._report(job, message)
+            return
+        if is_run:
+            self._folder.save(jobs[0].key, result)
+            self._report(jobs[0], None)
+        else:
+            with replacing(self._routes_file(jobs[0])) as partial:
+                partial.write_bytes(result)
+            for job in jobs:
+                self._submit(job)
+
+    def _portable(self, job: Job) -> tuple[Settings, Bundle | None]:
+        if self._shares_disk:
+            return job.settings, None
+        setup = prepare(job.settings)
+        return setup.settings, pack(setup, self._contents)
+
+    def _routes_file(self, job: Job) -> Path:
+        return self._folder.path / "samples" / f"{DUA}-{job.assignment_key}.rou.xml.gz"

@@ -1,0 +1,104 @@
+"""The runs that a comparison consists of."""
+
+import hashlib
+import json
+from collections.abc import Callable, Mapping, Sequence
+from itertools import product
+from math import prod
+from typing import Any, NamedTuple, get_args
+
+from controller.settings import Settings
+from policies.options import PlannerName
+from scenarios.errors import InputError, did_you_mean, refuse
+
+DUA = "sumo-dua"
+# SUMO's own routers are the planner `none` with these options.
+SUMO_ROUTERS = {
+    "sumo-rerouting": {"device.rerouting.probability": "1", "device.rerouting.period": "60"},
+    "sumo-random": {"device.rerouting.probability": "1", "weights.random-factor": "2"},
+    DUA: {},
+}
+PLANNERS = (*get_args(PlannerName), *SUMO_ROUTERS)
+# Replayed days take seed, seed + 1, ..., so neighbouring seeds would share days.
+SEED_STRIDE = 10_000
+MOST_RUNS = 100_000
+
+
+class Job(NamedTuple):
+    """One row of results.csv. Rows whose settings come to the same share one run."""
+
+    planner: str
+    seed: int
+    variant: dict[str, str]
+    settings: Settings
+
+    @property
+    def key(self) -> str:
+        return f"{self.planner}-{self.seed}-{_digest(self.settings)}"
+
+    @property
+    def assignment_key(self) -> str:
+        """duaIterate's routes serve every seed, as they would for its users."""
+        return _digest(self.settings.changed(seed=0, policy={"days": 1}))
+
+
+def parse_grid(axes: Sequence[str]) -> dict[str, list[str]]:
+    grid = {}
+    for axis in axes:
+        key, _, values = (part.strip() for part in axis.partition("="))
+        if not key or not values or key in (*grid, "seed", "policy.planner"):
+            raise InputError(
+                f'--grid "{axis}": write it as KEY=VALUE,VALUE, once for each key. '
+                "Planners and seeds have flags of their own."
+            )
+        grid[key] = list(dict.fromkeys(value.strip() for value in values.split(",")))
+    return grid
+
+
+def design_jobs(
+    settings_with: Callable[[Mapping[str, Any]], Settings],
+    planners: Sequence[str],
+    seeds: int,
+    grid: dict[str, list[str]],
+) -> list[Job]:
+    known = f" Choose from: {', '.join(PLANNERS)}."
+    refuse(
+        [
+            f'--planners: there is no "{p}".{did_you_mean(p, PLANNERS) or known}'
+            for p in planners
+            if p not in PLANNERS
+        ]
+    )
+    if len(planners) * seeds * prod(map(len, grid.values())) > MOST_RUNS:
+        raise InputError(
+            f"That is more than the limit of {MOST_RUNS:,} runs. Use fewer seeds or a smaller grid."
+        )
+    jobs = []
+    for values in product(*grid.values()):
+        variant = dict(zip(grid, values, strict=True))
+        settings = settings_with(variant)
+        if settings.schedule.days == "endless" or settings.sumo.attach or settings.policy.file:
+            raise InputError(
+                "A comparison starts and ends its own runs. Remove endless, sumo.attach and policy.file."
+            )
+        for number, planner in product(range(seeds), dict.fromkeys(planners)):
+            seed = settings.seed + number * SEED_STRIDE
+            jobs.append(Job(planner, seed, variant, _for_planner(settings.changed(seed=seed), planner)))
+    return jobs
+
+
+def _for_planner(settings: Settings, planner: str) -> Settings:
+    settings = settings.changed(baseline=None, workers=1, sumo={"gui": False}, policy={"rehearsal": None})
+    if planner not in ("none", *SUMO_ROUTERS):
+        return settings.changed(policy={"planner": planner})
+    own = [word for name, value in SUMO_ROUTERS.get(planner, {}).items() for word in (f"--{name}", value)]
+    return settings.changed(
+        policy=type(settings.policy)(planner="none", days=settings.policy.days),
+        fleet=type(settings.fleet)(),
+        sites=None,
+        sumo={"options": [*own, *settings.sumo.options]},
+    )
+
+
+def _digest(settings: Settings) -> str:
+    return hashlib.sha256(json.dumps(settings.as_data(), sort_keys=True).encode()).hexdigest()[:10]

@@ -1,0 +1,101 @@
+"""A comparison's folder: its design, each finished run's sample, and results.csv."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from controller.experiments.design import Job
+from controller.exports.source import as_text, write_table
+from controller.reports.sample import METRICS, Sample
+from controller.setup import Setup
+from controller.store.folder import input_digests, versions
+from scenarios.errors import InputError
+from scenarios.files import read_json, write_text
+from scenarios.net_cache import read_arrays, write_arrays
+from scenarios.network import Network
+
+FORMAT = 1
+
+
+class Row(NamedTuple):
+    planner: str
+    seed: int
+    variant: dict[str, str]
+    sample: Sample | None
+    error: str
+
+
+@dataclass(frozen=True)
+class ComparisonFolder:
+    path: Path
+
+    @property
+    def exists(self) -> bool:
+        return (self.path / "comparison.json").is_file()
+
+    @cached_property
+    def network(self) -> Network:
+        return read_arrays(self.path / "network.npz")
+
+    def design(self) -> dict[str, Any]:
+        design: dict[str, Any] = read_json(self.path / "comparison.json")
+        if design.get("format") != FORMAT:
+            raise InputError(
+                f"{self.path}: has a comparison format that this flowrota cannot read. Upgrade it."
+            )
+        return design
+
+    def begin(self, setup: Setup, jobs: Sequence[Job]) -> None:
+        """Planners, seeds and the grid may differ from last time; the scenario and its settings may not."""
+        same = {"settings": setup.settings.changed(workers=None).as_data(), "inputs": input_digests(setup)}
+        if self.exists and any(self.design()[key] != value for key, value in same.items()):
+            raise InputError(
+                f"{self.path}: holds a comparison with other settings or files. Choose another --out."
+            )
+        if not self.exists and any(
+            (self.path / name).exists() for name in ("results.csv", "report.html", "run.sqlite")
+        ):
+            raise InputError(f"{self.path}: holds other results. Choose another --out.")
+        write_arrays(setup.network, self.path / "network.npz", packed=True)
+        rows = [
+            {"planner": job.planner, "seed": job.seed, "variant": job.variant, "key": job.key} for job in jobs
+        ]
+        design = {"format": FORMAT, "versions": versions(), **same, "rows": rows}
+        write_text(self.path / "comparison.json", json.dumps(design, indent=1))
+
+    def sample_file(self, key: str) -> Path:
+        return self.path / "samples" / f"{key}.json"
+
+    def save(self, key: str, sample: dict[str, Any]) -> None:
+        write_text(self.sample_file(key), json.dumps(sample))
+        self.sample_file(key).with_suffix(".error").unlink(missing_ok=True)
+
+    def save_failure(self, key: str, message: str) -> None:
+        write_text(self.sample_file(key).with_suffix(".error"), message)
+
+    def rows(self) -> list[Row]:
+        rows = []
+        for row in self.design()["rows"]:
+            file = self.sample_file(row["key"])
+            sample = Sample.from_data(read_json(file), self.network) if file.exists() else None
+            failure = file.with_suffix(".error")
+            error = (
+                "" if sample else failure.read_text(encoding="utf-8") if failure.exists() else "not yet run"
+            )
+            rows.append(Row(row["planner"], row["seed"], row["variant"], sample, error))
+        return rows
+
+    def write_results(self, rows: Sequence[Row]) -> None:
+        def cells(row: Row) -> list[object]:
+            figures = (
+                [row.sample.summary["days"], *row.sample.figures().values()]
+                if row.sample
+                else [""] * (1 + len(METRICS))
+            )
+            return [row.planner, row.seed, *row.variant.values(), *figures, row.error]
+
+        header = ["planner", "seed", *rows[0].variant, "days", *METRICS, "error"]
+        write_table(self.path / "results.csv", header, (list(map(as_text, cells(row))) for row in rows))

@@ -1,0 +1,44 @@
+"""results.csv and report.html from a comparison's folder."""
+
+from collections.abc import Sequence
+
+from controller.experiments.folder import ComparisonFolder, Row
+from controller.reports.findings import findings
+from controller.reports.page import write_report
+from controller.reports.sample import Sample
+from controller.reports.statistics import Arm
+
+
+def label_of_variant(variant: dict[str, str]) -> str:
+    return ", ".join(f"{key}={value}" for key, value in variant.items())
+
+
+def arms_of(rows: Sequence[Row]) -> dict[str, list[Arm]]:
+    """The finished runs, by variant and planner."""
+    samples: dict[str, dict[str, dict[int, Sample]]] = {}
+    for row in rows:
+        if row.sample:
+            samples.setdefault(label_of_variant(row.variant), {}).setdefault(row.planner, {})[row.seed] = (
+                row.sample
+            )
+    return {label: [Arm(*arm) for arm in arms.items()] for label, arms in samples.items()}
+
+
+def report_comparison(folder: ComparisonFolder) -> dict[str, list[str]]:
+    """Returns the verdict for each variant."""
+    rows, design = folder.rows(), folder.design()
+    folder.write_results(rows)
+    variants = arms_of(rows)
+    verdicts = {label: findings(arms) for label, arms in variants.items()}
+    failures = [
+        f"Failed: {row.planner}, seed {row.seed} {label_of_variant(row.variant)}\n{row.error}"
+        for row in rows
+        if row.error
+    ]
+    settings, seeds = design["settings"], ", ".join(dict.fromkeys(str(row.seed) for row in rows))
+    about = (
+        f"{settings['policy']['days']} days in {settings['schedule']['mode']} mode, with SUMO "
+        f"{design['versions'].get('eclipse-sumo')} and seeds {seeds}. A figure after ± is half of a 95% interval."
+    )
+    write_report(folder.path, verdicts, about, variants, failures)
+    return verdicts

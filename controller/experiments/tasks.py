@@ -1,0 +1,46 @@
+"""What a worker does. Tasks take and return plain data, so that they can run on another machine."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from controller import runs
+from controller.experiments import dua
+from controller.experiments.bundle import Bundle
+from controller.failures import explained
+from controller.reports.sample import sample_of
+from controller.settings import Settings
+from controller.setup import prepare
+from controller.store.folder import RunFolder
+from controller.supervisor import Supervision
+from scenarios.files import replacing
+
+
+def assign_task(settings: Settings, bundle: Bundle | None) -> bytes:
+    with _workplace(settings, bundle) as (local_settings, scratch):
+        return dua.assign(prepare(local_settings), scratch)
+
+
+def run_task(
+    settings: Settings, bundle: Bundle | None, keep_in: Path | None, routes: bytes | None
+) -> dict[str, Any]:
+    """Drive one run, in `keep_in` if given, where an earlier attempt is continued."""
+    with _workplace(settings, bundle) as (local_settings, scratch):
+        folder = RunFolder(keep_in or scratch / "run")
+        if routes is not None:
+            with replacing(folder.path / "assigned.rou.xml.gz") as partial:
+                partial.write_bytes(routes)
+            local_settings = dua.with_assignment(local_settings, folder.path / "assigned.rou.xml.gz")
+        if folder.exists:
+            summary = runs.resume(Supervision(folder))
+        else:
+            summary = runs.start(prepare(local_settings), Supervision(folder))
+        return sample_of(folder, summary).as_data()
+
+
+@contextmanager
+def _workplace(settings: Settings, bundle: Bundle | None) -> Iterator[tuple[Settings, Path]]:
+    with explained(), TemporaryDirectory(prefix="flowrota-") as scratch:
+        yield bundle.unpack(settings, Path(scratch, "scenario")) if bundle else settings, Path(scratch)

@@ -1,0 +1,65 @@
+"""Users' own observers, fed from the store."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from controller.store.database import Store
+from controller.store.folder import RunFolder
+from controller.store.nox_log import AS_LOGGED, interval_edges, interval_rows
+from controller.store.policies import day_rows
+
+
+@dataclass(frozen=True)
+class Switch:
+    day: int
+    name: str
+    time_s: float
+
+
+@dataclass(frozen=True)
+class Interval:
+    day: int
+    begin_s: float
+    end_s: float
+    nox_mg: Mapping[str, float]  # By edge id, for the edges that were driven.
+
+
+class Observer:
+    """Override what you need. Calls come soon after the event, and each day's come in order."""
+
+    def on_switch(self, switch: Switch) -> None:
+        pass
+
+    def on_interval(self, interval: Interval) -> None:
+        pass
+
+
+class ObserverFeed:
+    """A watcher that passes on what is new in the run itself, not in its rehearsal or baseline."""
+
+    def __init__(self, root: RunFolder, observers: Sequence[Observer], *, skip_logged: bool = False) -> None:
+        self._root, self._observers = root, observers
+        self._days = self._last_interval = 0
+        if skip_logged:
+            with root.store() as store:
+                self._days = len(day_rows(store))
+                self._last_interval = store.value("SELECT coalesce(max(interval), 0) FROM intervals")
+
+    def __call__(self, folder: RunFolder, store: Store) -> None:
+        if folder != self._root or not self._observers:
+            return
+        ids = folder.network.edge_ids
+        with store.snapshot():
+            days, rows = day_rows(store, self._days), interval_rows(store, self._last_interval)
+            events: list[tuple[int, float, Switch | Interval]] = [
+                (day.day, -1e18, Switch(day.day, day.name, day.begin_s)) for day in days
+            ]
+            for row in rows:
+                if row.level == AS_LOGGED:
+                    nox_mg = {ids[edge]: mg for edge, mg, _, _ in interval_edges(store, row.interval)}
+                    events.append((row.day, row.begin_s, Interval(row.day, row.begin_s, row.end_s, nox_mg)))
+        self._days += len(days)
+        self._last_interval = max((row.interval for row in rows), default=self._last_interval)
+        for *_, event in sorted(events, key=lambda timed: timed[:2]):
+            for observer in self._observers:
+                observer.on_switch(event) if isinstance(event, Switch) else observer.on_interval(event)

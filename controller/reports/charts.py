@@ -1,0 +1,72 @@
+"""The figures of a report that are not plain heat maps."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import CenteredNorm
+from matplotlib.figure import Figure
+
+from controller.reports.maps import OKABE_ITO, flow_maps, heat_maps, panels
+from controller.reports.metrics import CELL_M, cell_grid
+from controller.reports.sample import Sample
+from controller.reports.statistics import Arm
+from scenarios.arrays import Floats
+from scenarios.network import Network
+
+_MARKERS = "osD^vP*Xh"
+
+
+def gain_map(network: Network, before_mg: Floats, after_mg: Floats, title: str) -> Figure:
+    grid = cell_grid(network)
+    change = grid.levels(after_mg) - grid.levels(before_mg)
+    changed = np.flatnonzero(change)
+    figure, (panel,) = panels(network, np.flatnonzero(before_mg + after_mg), [title], 1, 7.0)
+    squares = grid.corner_xy[changed, None] + CELL_M * np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+    reach = float(np.quantile(np.abs(change[changed]), 0.98)) if len(changed) else 1.0
+    cells = PolyCollection(
+        list(squares), array=change[changed], cmap="RdBu_r", norm=CenteredNorm(0, reach), zorder=-1
+    )
+    panel.add_collection(cells)
+    label = "Change in NOx, mg a day in each 100 m cell: blue gains, red loses"
+    figure.colorbar(cells, ax=panel, location="bottom", shrink=0.7, aspect=35, label=label, extend="both")
+    return figure
+
+
+def day_maps(sample: Sample) -> Figure:
+    """Each day's flow; where single trips are steered instead, the NOx that they left."""
+    if any(day.flows for day in sample.days):
+        return flow_maps(sample.network, sample.days)
+    titles = [f"{number + 1}. {day.name}" for number, day in enumerate(sample.days)]
+    return heat_maps(sample.network, dict(zip(titles, sample.day_nox_mg, strict=True)), columns=4)
+
+
+def trade_off(variants: Mapping[str, Sequence[Arm]]) -> Figure:
+    """hot1 against trip time. A line joins one planner's settings."""
+    figure = Figure(figsize=(8, 5), layout="constrained")
+    axes = figure.add_subplot()
+    names = list(dict.fromkeys(arm.name for arms in variants.values() for arm in arms))
+    for position, name in enumerate(names):
+        arms = {label: arm for label, arms in variants.items() for arm in arms if arm.name == name}
+        trip, hot = ([arm.level(metric) for arm in arms.values()] for metric in ("trip_s", "hot1"))
+        axes.errorbar(
+            *([level.mean for level in levels] for levels in (trip, hot)),
+            xerr=[level.margin or 0 for level in trip],
+            yerr=[level.margin or 0 for level in hot],
+            color=OKABE_ITO[position % len(OKABE_ITO)],
+            marker=_MARKERS[position % len(_MARKERS)],
+            label=name,
+            markersize=8,
+            linewidth=1.2,
+            elinewidth=0.7,
+        )
+        points = {(x.mean, y.mean): label for label, x, y in zip(arms, trip, hot, strict=True)}
+        for point, label in points.items() if len(points) > 1 else ():
+            axes.annotate(label, point, (6, 6), textcoords="offset points", fontsize=8, parse_math=False)
+    axes.set(xlabel="Mean trip time, s", ylabel="hot1: NOx in the worst 1% of places, mg a day")
+    axes.set_ylim(bottom=0)
+    axes.yaxis.set_major_formatter("{x:,.0f}")
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.25)
+    figure.legend(loc="outside upper center", ncols=min(len(names), 5), frameon=False)
+    return figure

@@ -1,0 +1,52 @@
+"""Means and paired differences over seeds, with Student's 95% intervals."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from controller.reports.sample import Sample
+from scenarios.arrays import Floats
+
+
+class Estimate(NamedTuple):
+    mean: float
+    margin: float | None  # Half the interval; None from a single seed.
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether the interval leaves zero out."""
+        return self.margin is not None and abs(self.mean) > self.margin
+
+
+def estimate(values: Sequence[float]) -> Estimate:
+    count = len(values)
+    margin = float(stdtrit(count - 1, 0.975) * np.std(values, ddof=1) / np.sqrt(count)) if count > 1 else None
+    return Estimate(float(np.mean(values)), margin)
+
+
+@dataclass(frozen=True, eq=False)
+class Arm:
+    """One planner under one set of settings, by seed."""
+
+    name: str
+    samples: Mapping[int, Sample]
+
+    @property
+    def first(self) -> Sample:
+        return next(iter(self.samples.values()))
+
+    @property
+    def nox_mg(self) -> Floats:
+        return np.asarray(np.mean([sample.nox_mg for sample in self.samples.values()], axis=0))
+
+    def level(self, metric: str) -> Estimate:
+        return estimate([sample.figures()[metric] for sample in self.samples.values()])
+
+    def difference(self, other: "Arm", metric: str) -> Estimate | None:
+        """This arm less the other, on the seeds that both have."""
+        seeds = [seed for seed in self.samples if seed in other.samples]
+        differences = [self.samples[s].figures()[metric] - other.samples[s].figures()[metric] for s in seeds]
+        return estimate(differences) if seeds else None

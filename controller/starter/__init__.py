@@ -1,0 +1,1 @@
+"""`flowrota init`: from a map or a scenario to settings that run."""

@@ -1,0 +1,97 @@
+"""Write the settings file, its schema and a picture of the proposed corridors."""
+
+import json
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from controller.reports.maps import flow_maps, save_figure
+from controller.settings import Settings
+from controller.starter.proposals import propose
+from controller.starter.settings_text import SCHEMA_FILE, settings_text
+from policies.policy import Day
+from scenarios.binaries import run_program
+from scenarios.errors import InputError
+from scenarios.files import replacing, write_text
+from scenarios.scenario import load_scenario
+from scenarios.xml_stream import Attributes, scan_xml
+
+# SUMO's advice for OpenStreetMap, keeping only the connected roads for cars.
+_OSM_OPTIONS = (
+    *(
+        "--geometry.remove",
+        "--ramps.guess",
+        "--junctions.join",
+        "--tls.guess-signals",
+        "--tls.discard-simple",
+    ),
+    *(
+        "--tls.join",
+        "--output.street-names",
+        "--keep-edges.by-vclass",
+        "passenger",
+        "--remove-edges.isolated",
+    ),
+    *("--keep-edges.components", "1", "--no-warnings", "--xml-validation", "never"),
+)
+
+
+class _RootFoundError(Exception):
+    pass
+
+
+def settings_schema() -> str:
+    return json.dumps(Settings.model_json_schema(), indent=1) + "\n"
+
+
+def initialise(source: Path, out: Path, overwrite: bool, left_hand: bool) -> list[Path]:
+    """Returns the files written, the settings last."""
+    kind = _root_of(source)
+    picture, converted = out.with_suffix(".corridors.png"), out.with_suffix(".net.xml.gz")
+    for file in (out, picture, *[converted] * (kind == "osm")):
+        if file.is_dir() or file.resolve() == source.resolve():
+            raise InputError(f"--out {out}: is a folder, or the input itself. Name a new .yaml file.")
+        if file.exists() and not overwrite:
+            raise InputError(f"{file}: already exists. Choose another --out, or replace it with --overwrite.")
+    written = []
+    if kind == "osm":
+        _convert(source, converted, left_hand)
+        source, kind, written = converted, "net", [converted]
+    key = "net" if kind == "net" else "sumocfg"
+    scenario = load_scenario(source, None) if key == "net" else load_scenario(None, source)
+    proposals, has_demand = propose(scenario), scenario.demand.last_departure_s is not None
+    if not proposals and not has_demand:
+        raise InputError(
+            f"{source}: cars cannot drive between any two of its junctions. Use a map with roads."
+        )
+    if proposals:
+        days = [Day(f"{each.name}: max flow {len(each.flow)}", {each.name: each.flow}) for each in proposals]
+        save_figure(flow_maps(scenario.network, days), picture)
+        written.append(picture)
+    write_text(out.with_name(SCHEMA_FILE), settings_schema())
+    write_text(out, settings_text(out, key, source, scenario.network, proposals, has_demand))
+    return [*written, out.with_name(SCHEMA_FILE), out]
+
+
+def _root_of(source: Path) -> str:
+    if source.suffix.lower() == ".pbf":
+        raise InputError(
+            f"{source}: SUMO reads OpenStreetMap as XML. Convert it: osmium cat {source} -o city.osm"
+        )
+
+    def visit(tag: str, values: Attributes, around: list[str]) -> None:
+        raise _RootFoundError(tag)
+
+    try:
+        scan_xml(source, visit)
+    except _RootFoundError as found:
+        if (root := str(found)) in ("net", "osm") or root.lower().endswith("configuration"):
+            return root
+    raise InputError(f"{source}: is no SUMO network, .sumocfg or OpenStreetMap extract. Give one of those.")
+
+
+def _convert(osm: Path, net: Path, left_hand: bool) -> None:
+    scan_xml(osm, lambda *_: None)  # netconvert has no limits of its own.
+    with TemporaryDirectory() as scratch, replacing(net) as partial:
+        options = ["--osm-files", str(osm.resolve()), *_OSM_OPTIONS, *["--lefthand"] * left_hand]
+        run_program("netconvert", *options, "--output-file", "city.net.xml.gz", cwd=Path(scratch))
+        partial.write_bytes(Path(scratch, "city.net.xml.gz").read_bytes())

@@ -1,0 +1,93 @@
+"""An operator's commands to a running controller. They travel through the store."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from controller.loop.operator import PAUSE, RUN, STOP
+from controller.runs import resume_command
+from controller.store.database import Store
+from controller.store.folder import RunFolder
+from controller.store.policies import DayRow, day_names, latest_day, save_policy, want_policy
+from policies.policy_file import read_policy
+from scenarios.errors import InputError, did_you_mean
+
+SWITCH_PATIENCE_S = 10.0
+STOP_PATIENCE_S = 60.0
+
+
+def steer(folder: RunFolder, action: str, day: str | None = None, policy_file: Path | None = None) -> str:
+    """Returns what came of the command."""
+    if not folder.is_live:
+        raise InputError(
+            f"{folder.path}: no controller is running there. Start one: {resume_command(folder)}"
+        )
+    with folder.store(writable=True) as store:
+        if store.get("control") == STOP and action != "stop":
+            raise InputError("The run is already stopping. Resume it first.")
+        if action == "switch":
+            return _switch(folder, store, day, policy_file)
+        if action == "replan":
+            want_policy(store, _today(store).day + 1, "operator")
+            return "Planning anew. The new policy starts at the next switch."
+        store.put(control={"pause": PAUSE, "continue": RUN, "stop": STOP}[action])
+    if action == "stop":
+        has_stopped = _wait_for(lambda: not folder.is_live, STOP_PATIENCE_S)
+        return f"{'Stopped' if has_stopped else 'Stopping'}. To continue: {resume_command(folder)}"
+    return "Paused." if action == "pause" else "Running."
+
+
+def _switch(folder: RunFolder, store: Store, day: str | None, policy_file: Path | None) -> str:
+    today, is_replay = _today(store), folder.settings.schedule.mode == "replay"
+    if store.get("last_day_is_over") or (is_replay and today.day + 1 >= (store.get("days") or today.day + 2)):
+        raise InputError("The run has no day left to switch to. Start a longer one, or one with --endless.")
+    number, position = None, None
+    if policy_file:
+        setup = folder.setup()
+        try:
+            policy = read_policy(policy_file, setup.network, setup.corridors)
+        except InputError as error:
+            raise InputError(f"{error}\nThe current policy stays.") from None
+        position = _position_of(day, [each.name for each in policy.days]) if day else 0
+        with store.writing():
+            number = want_policy(store, today.day + 1, "file")
+            save_policy(store, number, policy, "offered")
+    elif day:
+        is_from_file = store.value("SELECT origin = 'file' FROM policies WHERE policy = ?", today.policy)
+        if folder.settings.policy.replan == "daily" and not is_from_file:
+            raise InputError("This run plans one day at a time, so only the next exists. Leave out --day.")
+        number, position = today.policy, _position_of(day, day_names(store, today.policy))
+    with store.writing():
+        store.execute("INSERT INTO commands (policy, position, done) VALUES (?, ?, 0)", number, position)
+
+    if is_replay:
+        return "The next day to begin will follow the switch."
+    if store.get("control") == RUN and _wait_for(lambda: _today(store).day > today.day, SWITCH_PATIENCE_S):
+        return f"Switched to {_today(store).name}."
+    return "The switch is queued for the loop's next step."
+
+
+def _today(store: Store) -> DayRow:
+    today = latest_day(store)
+    if today is None:
+        raise InputError("The run is still making its first policy. Try again once its first day has begun.")
+    return today
+
+
+def _position_of(day: str, names: list[str]) -> int:
+    folded = [name.casefold() for name in names]
+    if day.casefold() in folded:
+        return folded.index(day.casefold())
+    if day in map(str, range(len(names))):
+        return int(day)
+    hint = did_you_mean(day, names) or f" Give a name, or a number from 0 to {len(names) - 1}."
+    raise InputError(f'The policy has no day "{day}".{hint}')
+
+
+def _wait_for(is_done: Callable[[], bool], patience_s: float) -> bool:
+    deadline = time.monotonic() + patience_s
+    while not is_done():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.05)
+    return True
