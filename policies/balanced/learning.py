@@ -20,7 +20,8 @@ from scenarios.vehicle_classes import IGNORING
 KNEE_FREE, KNEE_SIGNAL, KNEE_GIVE_WAY = 900.0, 450.0, 400.0
 # The vehicles an hour that one lane can pass, and the further delay when it has to.
 CAPACITY_FREE, CAPACITY_GIVE_WAY = 1600.0, 500.0
-FULL_DELAY_S = 40.0
+FULL_DELAY_S = 15.0
+QUEUED_CAR_M, CYCLES_AN_HOUR = 7.5, 40.0
 FORGETTING = 0.7  # Of a day's weight, with each later day.
 PRIOR_VEHICLES = 5.0
 WAITING_MG_S = 0.55  # The reference car's NOx for each second that it loses in a queue.
@@ -166,6 +167,10 @@ def _capacity_an_hour(network: Network) -> Floats:
     a_lane = np.where(yields, CAPACITY_GIVE_WAY, CAPACITY_FREE * np.maximum(network.turn_green, 0.03))
     best = np.zeros(network.normal_count)
     np.maximum.at(best, network.turn_from, a_lane)
+    # Traffic that turns towards a red light has only that edge to wait on. Past it, a junction locks up.
+    meets_signal = ~network.turn_straight & np.isin(network.turn_to, network.turn_from[network.turn_signalled])
+    storage = np.maximum(network.length_m[network.turn_to] / QUEUED_CAR_M, 1) * CYCLES_AN_HOUR
+    a_lane = np.where(meets_signal, np.minimum(a_lane, storage), a_lane)
     entry = network.turn_via[:, 0]
     capacity = np.bincount(entry[entry >= 0], a_lane[entry >= 0], len(network.edge_ids)).astype(float)
     capacity[: network.normal_count] = best * network.lanes(IGNORING)

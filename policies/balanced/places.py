@@ -12,8 +12,8 @@ from scenarios.geometry import points_along
 from scenarios.network import Network
 from scenarios.sites import Site
 
-# A quadratic B-spline on this lattice spreads a point as widely as a 100 m cell does.
-LATTICE_M = 58.0
+# A quadratic B-spline on this lattice spreads a point about as widely as a 100 m cell that may lie anywhere.
+LATTICE_M = 80.0
 SAMPLE_M = 12.0
 
 

@@ -1,0 +1,20 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+from tests.cities import build_town
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    os.environ["FLOWROTA_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session")
+def town(tmp_path_factory):
+    """A 4 x 4 grid with signals, street names and a projection. Junctions are A0 to D3, and edges like A0B0."""
+    return build_town(tmp_path_factory.mktemp("town"))

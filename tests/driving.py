@@ -1,0 +1,137 @@
+"""Run the product as a user does, and read SUMO's own outputs."""
+
+import json
+import sqlite3
+import subprocess
+import sys
+import time
+import xml.etree.ElementTree as ET
+from collections import Counter
+from contextlib import closing, contextmanager
+
+import yaml
+
+from scenarios.binaries import run_program
+
+COMMAND = [sys.executable, "-c", "from controller.cli.app import main; main()"]
+QUICK_POLICY = {"days": 3, "num_iter": 20_000, "sf": 200, "chains": 2}
+CORRIDOR = {"name": "main", "sources": ["A0"], "sinks": ["D3"]}
+
+
+def flowrota(*arguments, code=0, **options):
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, encoding="utf-8", timeout=240, check=False, **options
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == code, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+@contextmanager
+def started(*arguments):
+    command = [*COMMAND, *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8") as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_for(condition, patience_s=120):
+    deadline = time.monotonic() + patience_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return result
+
+
+def write_settings(folder, **settings):
+    (folder / "city.yaml").write_text(yaml.safe_dump(settings))
+    return folder / "city.yaml"
+
+
+def wave_settings(folder, net, every="20s", **changes):
+    settings = {
+        "scenario": {"net": str(net)},
+        "corridors": [{**CORRIDOR, "waves": {"every": every}}],
+        "policy": QUICK_POLICY,
+        "schedule": {"day": "3 min"},
+    }
+    return write_settings(folder, **settings | changes)
+
+
+def write_scenario(folder, net, routes, additional=None, **options):
+    """A .sumocfg with this demand. Options are written with underscores for dashes."""
+    (folder / "city.rou.xml").write_text(f"<routes>{routes}</routes>", encoding="utf-8")
+    values = {"net-file": net, "route-files": "city.rou.xml", **{k.replace("_", "-"): v for k, v in options.items()}}
+    if additional:
+        (folder / "city.add.xml").write_text(f"<additional>{additional}</additional>")
+        values["additional-files"] = "city.add.xml"
+    lines = "".join(f'<{name} value="{value}"/>' for name, value in values.items())
+    (folder / "city.sumocfg").write_text(f"<configuration>{lines}</configuration>", encoding="utf-8")
+    return folder / "city.sumocfg"
+
+
+def cross_town(end=240):
+    """Demand that SUMO sends through the middle of the town."""
+    ends = [("A0A1", "D2D3"), ("A1B1", "C2D2"), ("B0B1", "C2C3"), ("D2C2", "B1A1")]
+    return "".join(
+        f'<flow id="f{at}" from="{a}" to="{b}" begin="0" end="{end}" period="9"/>' for at, (a, b) in enumerate(ends)
+    )
+
+
+def query(run, sql, *values):
+    if not (run / "run.sqlite").exists():
+        return []
+    with closing(sqlite3.connect(run / "run.sqlite", timeout=30)) as db:
+        return db.execute(sql, values).fetchall()
+
+
+def summary_of(run):
+    return json.loads((run / "summary.json").read_text(encoding="utf-8"))
+
+
+def policy_of(run):
+    return json.loads((run / "policy.json").read_text(encoding="utf-8"))
+
+
+def whole_log(run):
+    """All that a run logged, without real times."""
+    return {
+        "nox": query(run, "SELECT * FROM nox ORDER BY day, begin_s, edge"),
+        "totals": query(run, "SELECT * FROM totals"),
+        "vehicles": query(run, "SELECT * FROM vehicles"),
+        "days": query(run, "SELECT day, name, begin_s, finished, departed, routed FROM days"),
+    }
+
+
+def logged_nox(run):
+    return dict(query(run, "SELECT edge, sum(nox_mg) FROM nox GROUP BY edge"))
+
+
+def edge_data_nox(*files):
+    nox = Counter()
+    for file in files:
+        for edge in ET.parse(file).iter("edge"):
+            nox[edge.get("id")] += float(edge.get("NOx_abs"))
+    return dict(nox)
+
+
+def write_edge_data_request(folder):
+    request = '<additional><edgeData id="own" type="emissions" withInternal="true" excludeEmpty="true" file="own.xml"/>'
+    (folder / "own.add.xml").write_text(f"{request}</additional>")
+    return folder / "own.add.xml"
+
+
+def plain_sumo_nox(folder, *options):
+    request = write_edge_data_request(folder)
+    run_program("sumo", *map(str, options), "-a", request, "--precision", "6", "--no-step-log", cwd=folder)
+    return edge_data_nox(folder / "own.xml")
+
+
+def driven_routes(file):
+    """From SUMO's route output: each vehicle's departure and the edges that it drove."""
+    return {
+        vehicle.get("id"): (float(vehicle.get("depart")), list(vehicle.iter("route"))[-1].get("edges").split())
+        for vehicle in ET.parse(file).iter("vehicle")
+    }

@@ -1,0 +1,113 @@
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from policies.balanced.learning import learn
+from policies.balanced.places import places_of
+from policies.balanced.planner import plan_balanced
+from policies.options import PlanOptions
+from policies.problem import MeasuredDay, Problem, Trip
+from scenarios.demand import Journey
+from scenarios.road_graph import road_graph
+from scenarios.sites import Site
+from tests.cities import grid, network_of
+
+NETWORK = network_of(*grid(5, spacing_m=300))
+ACROSS, DOWN = ("A2B2", "B2C2", "C2D2", "D2E2"), ("C4C3", "C3C2", "C2C1", "C1C0")
+DIAGONAL = ("A0A1", "A1B1", "B1B2", "B2C2", "C2C3", "C3D3", "D3D4")
+FACTORS = {"petrol": 1.0, "diesel": 10.0, "battery": 0.0}
+
+
+def trips(path, count, emission="petrol", steerable=True):
+    edges = NETWORK.indices(path)
+    return [Trip(Journey("passenger", emission, path[0], (), path[-1:]), edges, edges, steerable)] * count
+
+
+def measured(day_trips, slow_edges=(), teleports=()):
+    vehicles, cars = np.zeros((2, NETWORK.normal_count))
+    for trip in day_trips:
+        vehicles[trip.driven_path] += 1
+        cars[trip.driven_path] += FACTORS[trip.journey.emission_class]
+    seconds = 32 + 120 * np.isin(NETWORK.edge_ids, slow_edges)
+    stuck = 5.0 * np.isin(NETWORK.edge_ids, teleports)
+    return MeasuredDay(cars * 30, vehicles * seconds, stuck, day_trips, 3600.0, 200.0)
+
+
+def plan(day, sites=(), **options):
+    options = PlanOptions(days=1, **options)
+    return plan_balanced(Problem(NETWORK, [], options, 1, sites=sites, emission_factor=FACTORS.get, rehearsal=day))
+
+
+def share_through(policy, junction_or_edge, emission="petrol"):
+    paths = [c.path for j, choices in policy.days[0].journeys.items() if j.emission_class == emission for c in choices]
+    return np.mean([any(edge.endswith(junction_or_edge) for edge in path) for path in paths])
+
+
+CROWDED = trips(ACROSS, 100, steerable=False) + trips(DOWN, 100, steerable=False) + trips(DIAGONAL, 30)
+
+
+def test_trips_leave_a_hot_spot_that_unsteered_traffic_makes():
+    assert share_through(plan(measured(CROWDED)), "C2") == 0
+
+
+def test_the_dial_trades_time_for_spreading():
+    day = measured(trips(ACROSS, 200))
+    shares = [share_through(plan(day, spread=spread, max_detour=2), "C2") for spread in (0, 30)]
+    assert shares[0] == 1 > shares[1]
+
+
+@pytest.mark.parametrize("limit", [1.0, 1.3, 1.6])
+def test_no_planned_detour_passes_the_limit(limit):
+    policy = plan(measured(trips(ACROSS, 200)), spread=100, max_detour=limit)
+    longest = max(choice.detour for choices in policy.days[0].journeys.values() for choice in choices)
+    assert longest == pytest.approx(1.5 if limit > 1.5 else 1.0, abs=0.05)
+
+
+def test_a_diesel_takes_the_detour_and_a_battery_car_does_not():
+    fleet = trips(ACROSS, 20, "diesel") + trips(ACROSS, 20, "battery") + trips(DOWN, 300, steerable=False)
+    policy = plan(measured(fleet), max_detour=2)
+    assert share_through(policy, "C2", "battery") == 1
+    assert share_through(policy, "C2", "diesel") < 0.5
+
+
+def test_a_school_is_spared():
+    day = measured(trips(DIAGONAL, 100))
+    busiest = Counter(e[2:] for c in plan(day).days[0].journeys.values() for choice in c for e in choice.path[2:-2])
+    junction = busiest.most_common(1)[0][0]
+    school = Site("school", NETWORK.junction_xy[[NETWORK.junction_index[junction]]], weight=20, radius_m=80)
+    assert share_through(plan(day, [school]), junction) < share_through(plan(day), junction) / 3
+
+
+@pytest.mark.parametrize("trouble", ["slow_edges", "teleports"])
+def test_a_path_that_jammed_is_dropped(trouble):
+    assert share_through(plan(measured(trips(DIAGONAL, 30)), spread=0), "B2C2") == 1
+    assert share_through(plan(measured(trips(DIAGONAL, 30), **{trouble: ["B2C2"]}), spread=0), "B2C2") == 0
+
+
+def test_hot_spots_that_no_routing_relieves_are_listed_with_the_reason():
+    spot = plan(measured(CROWDED)).notes["unrelievable"][0]
+    assert spot["reason"] == "the vehicles there are not steered"
+    assert (spot["x"], spot["y"]) == pytest.approx((600, 600), abs=60)
+    reasons = {spot["reason"] for spot in plan(measured(trips(ACROSS, 50)), max_detour=1.1).notes["unrelievable"]}
+    assert reasons <= {"trips start, stop or end there", "there is no way round it within the detour limit"}
+    assert reasons
+
+
+def test_learning_reproduces_a_measured_day():
+    day = measured(trips(ACROSS, 400), slow_edges=["B2C2"])
+    model, edges = learn(road_graph(NETWORK, "ignoring"), [day], 3600, FACTORS.get), NETWORK.indices(ACROSS)
+    vehicles = np.full(NETWORK.normal_count, 400.0)
+    assert (model.free_s + model.delay_s(vehicles))[edges] == pytest.approx([32, 152, 32, 32], rel=0.05)
+    assert model.car_mg(vehicles)[edges[0]] == pytest.approx(30, rel=0.05)
+
+
+def test_places_do_not_depend_on_where_the_map_lies():
+    nox = measured(CROWDED).nox_mg
+    peaks = []
+    for shift_m in (0, 17, 29, 50):
+        places = places_of(replace(NETWORK, shape_xy=NETWORK.shape_xy + shift_m))
+        assert (places.shares @ nox).sum() == pytest.approx(nox.sum())
+        peaks.append(np.linalg.norm(places.shares @ nox, 5))
+    assert max(peaks) < 1.2 * min(peaks)
