@@ -20,7 +20,12 @@ CORRIDOR = {"name": "main", "sources": ["A0"], "sinks": ["D3"]}
 
 def flowrota(*arguments, code=0, **options):
     done = subprocess.run(
-        [*COMMAND, *map(str, arguments)], capture_output=True, encoding="utf-8", timeout=240, check=False, **options
+        [*COMMAND, *map(str, arguments)],
+        capture_output=True,
+        encoding="utf-8",
+        timeout=240,
+        check=False,
+        **options,
     )
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == code, done.stdout + done.stderr
@@ -30,7 +35,9 @@ def flowrota(*arguments, code=0, **options):
 @contextmanager
 def started(*arguments):
     command = [*COMMAND, *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8") as process:
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8"
+    ) as process:
         try:
             yield process
         finally:
@@ -63,7 +70,11 @@ def wave_settings(folder, net, every="20s", **changes):
 def write_scenario(folder, net, routes, additional=None, **options):
     """A .sumocfg with this demand. Options are written with underscores for dashes."""
     (folder / "city.rou.xml").write_text(f"<routes>{routes}</routes>", encoding="utf-8")
-    values = {"net-file": net, "route-files": "city.rou.xml", **{k.replace("_", "-"): v for k, v in options.items()}}
+    values = {
+        "net-file": net,
+        "route-files": "city.rou.xml",
+        **{k.replace("_", "-"): v for k, v in options.items()},
+    }
     if additional:
         (folder / "city.add.xml").write_text(f"<additional>{additional}</additional>")
         values["additional-files"] = "city.add.xml"
@@ -76,7 +87,8 @@ def cross_town(end=240):
     """Demand that SUMO sends through the middle of the town."""
     ends = [("A0A1", "D2D3"), ("A1B1", "C2D2"), ("B0B1", "C2C3"), ("D2C2", "B1A1")]
     return "".join(
-        f'<flow id="f{at}" from="{a}" to="{b}" begin="0" end="{end}" period="9"/>' for at, (a, b) in enumerate(ends)
+        f'<flow id="f{at}" from="{a}" to="{b}" begin="0" end="{end}" period="9"/>'
+        for at, (a, b) in enumerate(ends)
     )
 
 
@@ -132,6 +144,9 @@ def plain_sumo_nox(folder, *options):
 def driven_routes(file):
     """From SUMO's route output: each vehicle's departure and the edges that it drove."""
     return {
-        vehicle.get("id"): (float(vehicle.get("depart")), list(vehicle.iter("route"))[-1].get("edges").split())
+        vehicle.get("id"): (
+            float(vehicle.get("depart")),
+            list(vehicle.iter("route"))[-1].get("edges").split(),
+        )
         for vehicle in ET.parse(file).iter("vehicle")
     }

@@ -19,7 +19,24 @@ ENCODINGS = {
     "windows-1252": lambda text: text.encode("cp1252"),
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),
 }
-ODD_WORDS = ["", "0", "-1", "1e999", "nan", "9" * 30, "[]", "{}", "null", "*a", "&a", "é", ":", "1,2", "\\0", "a/../b"]
+ODD_WORDS = [
+    "",
+    "0",
+    "-1",
+    "1e999",
+    "nan",
+    "9" * 30,
+    "[]",
+    "{}",
+    "null",
+    "*a",
+    "&a",
+    "é",
+    ":",
+    "1,2",
+    "\\0",
+    "a/../b",
+]
 _JSON = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.sampled_from(ODD_WORDS),
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["name", "type"]), inner),
@@ -35,7 +52,11 @@ def damaged_text(draw, text):
         words[2 * draw(st.integers(0, len(words) // 2 - 1)) + 1] = draw(st.sampled_from(ODD_WORDS))
     content = "".join(words).encode()
     at = draw(st.integers(0, len(content)))
-    return draw(st.sampled_from([content] * 4 + [content[:at], content[:at] + draw(st.binary(max_size=3)) + content[at:]]))
+    return draw(
+        st.sampled_from(
+            [content] * 4 + [content[:at], content[:at] + draw(st.binary(max_size=3)) + content[at:]]
+        )
+    )
 
 
 @st.composite
@@ -43,7 +64,10 @@ def damaged_json(draw, document):
     def damage(value):
         if not isinstance(value, dict | list) or not value or draw(st.integers(0, 5)) == 0:
             return draw(_JSON)
-        key, copy = draw(st.sampled_from(list(value) if isinstance(value, dict) else range(len(value)))), value.copy()
+        key, copy = (
+            draw(st.sampled_from(list(value) if isinstance(value, dict) else range(len(value)))),
+            value.copy(),
+        )
         copy[key] = damage(value[key])
         return copy
 

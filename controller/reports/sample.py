@@ -50,6 +50,7 @@ METRICS = dict(
         ("trip_s", Metric("Trip time, s", lambda summary: summary["trip_s"], 1)),
         _detour("mean", "Mean planned detour"),
         _detour("p95", "Planned detour, 95th percentile"),
+        _count("departed", "Departed"),
         _count("teleported", "Teleports"),
         _count("never_departed", "Never departed"),
         _count("never_arrived", "Never arrived"),

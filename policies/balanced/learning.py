@@ -168,7 +168,9 @@ def _capacity_an_hour(network: Network) -> Floats:
     best = np.zeros(network.normal_count)
     np.maximum.at(best, network.turn_from, a_lane)
     # Traffic that turns towards a red light has only that edge to wait on. Past it, a junction locks up.
-    meets_signal = ~network.turn_straight & np.isin(network.turn_to, network.turn_from[network.turn_signalled])
+    meets_signal = ~network.turn_straight & np.isin(
+        network.turn_to, network.turn_from[network.turn_signalled]
+    )
     storage = np.maximum(network.length_m[network.turn_to] / QUEUED_CAR_M, 1) * CYCLES_AN_HOUR
     a_lane = np.where(meets_signal, np.minimum(a_lane, storage), a_lane)
     entry = network.turn_via[:, 0]

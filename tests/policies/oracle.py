@@ -19,12 +19,18 @@ def max_flow_value(network, corridor):
     lanes, graph = Counter(network.lane_edge.tolist()), nx.DiGraph()
     graph.add_edges_from(((e, "in"), (e, "out"), {"capacity": count}) for e, count in lanes.items())
     graph.add_edges_from(((a, "out"), (b, "in")) for a, b in turns_of(network).edges)
-    graph.add_edges_from([("s", (e, "in")) for e in corridor.sources] + [((e, "out"), "t") for e in corridor.sinks])
+    graph.add_edges_from(
+        [("s", (e, "in")) for e in corridor.sources] + [((e, "out"), "t") for e in corridor.sinks]
+    )
     return nx.maximum_flow_value(graph, "s", "t")
 
 
 def assert_is_max_flow(network, corridor, flow):
-    paths, turns, lanes = [network.indices(path).tolist() for path in flow], turns_of(network), Counter(network.lane_edge)
+    paths, turns, lanes = (
+        [network.indices(path).tolist() for path in flow],
+        turns_of(network),
+        Counter(network.lane_edge),
+    )
     assert len(paths) == max_flow_value(network, corridor)
     for path in paths:
         assert path[0] in corridor.sources and path[-1] in corridor.sinks
@@ -56,7 +62,10 @@ def every_max_flow(network, corridor, most_both_ways):
     for flow in combinations_with_replacement(sorted(paths), max_flow_value(network, corridor)):
         load = Counter(edge for path in flow for edge in path)
         ways = {ends[edge] for edge in load}
-        if all(load[e] <= lanes[e] for e in load) and sum((b, a) in ways for a, b in ways) <= 2 * most_both_ways:
+        if (
+            all(load[e] <= lanes[e] for e in load)
+            and sum((b, a) in ways for a, b in ways) <= 2 * most_both_ways
+        ):
             yield flow
 
 
@@ -65,7 +74,9 @@ def random_maps(draw, most_junctions=8):
     """Directed, seldom planar, with parallel edges and banned turns. A leads to B."""
     names = "ABCDEFGHIJ"[: draw(st.integers(3, most_junctions))]
     places = st.tuples(st.integers(0, 300), st.integers(0, 300))
-    nodes = dict(zip(names, draw(st.lists(places, min_size=len(names), max_size=len(names), unique=True)), strict=True))
+    nodes = dict(
+        zip(names, draw(st.lists(places, min_size=len(names), max_size=len(names), unique=True)), strict=True)
+    )
     pairs = st.lists(st.sampled_from(names), min_size=2, max_size=2, unique=True)
     ends = [["A", "C"], ["C", "B"], *draw(st.lists(pairs, min_size=len(names), max_size=3 * len(names)))]
     edges = [(a, b, draw(st.sampled_from([1, 1, 1, 2]))) for a, b in ends]

@@ -41,9 +41,30 @@ MAPS = {
         [*grid(3)[1], ("P", "A1", 1), ("B0", "Q", 1)],
         *([("A1B1", "B1B0"), ("A0B0", "B0Q")], ["P"], ["Q"], 0.997),
     ),
-    "a bridge": (grid(3)[0], [*grid(3)[1], *two_way([("A1", "C2"), ("B0", "A2")])], (), ["A0"], ["C2"], 0.995),
-    "saturated lanes": (SQUARE, one_way("SU", "SX", "UV", "XY", "UY", "XV", "VT", "YT"), (), ["S"], ["T"], 0.995),
-    "parallel edges": (SQUARE, [*one_way("SU", "UV", "VT", "UY", "YT"), ("U", "V", 1, 150)], (), ["S"], ["T"], 0.99),
+    "a bridge": (
+        grid(3)[0],
+        [*grid(3)[1], *two_way([("A1", "C2"), ("B0", "A2")])],
+        (),
+        ["A0"],
+        ["C2"],
+        0.995,
+    ),
+    "saturated lanes": (
+        SQUARE,
+        one_way("SU", "SX", "UV", "XY", "UY", "XV", "VT", "YT"),
+        (),
+        ["S"],
+        ["T"],
+        0.995,
+    ),
+    "parallel edges": (
+        SQUARE,
+        [*one_way("SU", "UV", "VT", "UY", "YT"), ("U", "V", 1, 150)],
+        (),
+        ["S"],
+        ["T"],
+        0.99,
+    ),
 }
 
 
@@ -86,7 +107,9 @@ def distance_from_exact(name, moves="all", **changes):
     counts, whole = dict(zip(*np.unique(seen, return_counts=True), strict=True)), sum(exact.values())
     assert len(exact) > 1
     assert set(counts) <= set(exact), "the chain left the state space"
-    variation = sum(abs(counts.get(state, 0) / samples - weight / whole) for state, weight in exact.items()) / 2
+    variation = (
+        sum(abs(counts.get(state, 0) / samples - weight / whole) for state, weight in exact.items()) / 2
+    )
     return variation, len(exact) - len(counts)
 
 

@@ -126,5 +126,7 @@ def test_k_pmfa_lists_the_flows_that_brute_force_does_and_none_beat_the_bound(ne
     assert {tuple(sorted(paths[path] for path in row)) for row in listed.members} == flows
 
     used = [roads(network, [edge for path in flow for edge in path]) for flow in flows]
-    best_k = min(max(len(a & b), len(a & c), len(b & c)) for a, b, c in combinations_with_replacement(used, 3))
+    best_k = min(
+        max(len(a & b), len(a & c), len(b & c)) for a, b, c in combinations_with_replacement(used, 3)
+    )
     assert lower_bound(graph, days=3, both_ways=0).k <= best_k

@@ -67,7 +67,10 @@ def days_with(**day):
         (days_with(flows={"main": [["A0A1", "nowhere"]]}), 'no edge "nowhere"'),
         (days_with(flows={"main": [["A0A1", "B2C2"]]}), 'no turn from "A0A1" to "B2C2"'),
         (days_with(flows={"main": [PATHS[0][:-1]]}), "does not join a source to a sink"),
-        (days_with(journeys=[{**JOURNEY, "destinations": ["C1C2"], "choices": [[PATHS[0], 1]]}]), "its destination"),
+        (
+            days_with(journeys=[{**JOURNEY, "destinations": ["C1C2"], "choices": [[PATHS[0], 1]]}]),
+            "its destination",
+        ),
     ],
 )
 def test_a_policy_that_cannot_be_driven_is_refused(tmp_path, document, message):

@@ -16,7 +16,10 @@ def journey(origin, *destinations, waypoints=()):
 
 def route(network, journeys, toll_by_edge, max_detour):
     router = Router(network)
-    batch, toll = router.prepare(journeys, np.ones(len(journeys)), max_detour), router.arc_edges @ toll_by_edge
+    batch, toll = (
+        router.prepare(journeys, np.ones(len(journeys)), max_detour),
+        router.arc_edges @ toll_by_edge,
+    )
     return router.choices(batch, router.route(batch, 0 * toll, toll))
 
 
@@ -45,5 +48,7 @@ def test_waypoints_are_visited_in_order_and_any_destination_will_do():
     wanted = journey("A0B0", "A1A0", "C3D3", waypoints=("C0C1", "C2B2"))
     (choice,) = route(network, [wanted], np.zeros(network.normal_count), 1.5)
     assert choice.path == ("A0B0", "B0C0", "C0C1", "C1C2", "C2B2", "B2B3", "B3C3", "C3D3") or (
-        choice.path[:5] == ("A0B0", "B0C0", "C0C1", "C1C2", "C2B2") and len(choice.path) == 8 and choice.path[-1] == "A1A0"
+        choice.path[:5] == ("A0B0", "B0C0", "C0C1", "C1C2", "C2B2")
+        and len(choice.path) == 8
+        and choice.path[-1] == "A1A0"
     )

@@ -53,12 +53,20 @@ class PlainChain:
             return None
         sides, row = self.faces[self.below(len(self.faces))], self.below(len(self.paths))
         position = self.position[row]
-        touched = [(position[n], at, way) for at, side in enumerate(sides) for way, n in enumerate(side) if n in position]
+        touched = [
+            (position[n], at, way)
+            for at, side in enumerate(sides)
+            for way, n in enumerate(side)
+            if n in position
+        ]
         if len({way for *_, way in touched}) != 1 or len(touched) == len(sides):
             return None
         (first, side, way), (last, *_) = min(touched), max(touched)
         turn = 1 if way else -1
-        other = [sides[(side + turn * step) % len(sides)][1 - way] for step in range(1, len(sides) - len(touched) + 1)]
+        other = [
+            sides[(side + turn * step) % len(sides)][1 - way]
+            for step in range(1, len(sides) - len(touched) + 1)
+        ]
         if last - first + 1 != len(touched) or any(n < 0 or self.load[n] >= self.capacity[n] for n in other):
             return None
         return {row: self.paths[row][:first] + other + self.paths[row][last + 1 :]}, 0.0
@@ -78,7 +86,9 @@ class PlainChain:
         if row == other or met is None:
             return None
         draft = path[: cut + 1] + self.paths[other][met:]
-        return {row: draft, other: self.paths[other][:met] + path[cut + 1 :]}, log((len(path) - 1) / (len(draft) - 1))
+        return {row: draft, other: self.paths[other][:met] + path[cut + 1 :]}, log(
+            (len(path) - 1) / (len(draft) - 1)
+        )
 
     def exchange(self):
         row, other = self.two_rows()
@@ -109,7 +119,10 @@ class PlainChain:
             stretch.append(node)
             node = self.draw(node)
         draft = path[: cut + 1] + stretch + self.paths[target][met:]
-        back, there = self.chance(self.paths[target][target_cut : met + 1]), self.chance([path[cut], *stretch, node])
+        back, there = (
+            self.chance(self.paths[target][target_cut : met + 1]),
+            self.chance([path[cut], *stretch, node]),
+        )
         return draft, back - there + log((len(path) - 1) / (len(draft) - 1))
 
     def cost(self, path):

@@ -1,0 +1,143 @@
+"""A run without end, on the wall clock, steered from outside."""
+
+import json
+import os
+from datetime import UTC, datetime, timedelta
+from itertools import pairwise
+from zoneinfo import ZoneInfo
+
+import pytest
+
+import flowrota as api
+from controller.loop.clocks import SimulatedClock, WallClock
+from controller.settings import ScheduleSettings
+from controller.sumo import edge_data
+from controller.triggers import cron_trigger
+from scenarios.net_cache import load_network
+from tests.driving import flowrota, policy_of, query, started, summary_of, wait_for, wave_settings
+
+
+def test_each_ctl_command_steers_an_endless_run(town, tmp_path):
+    settings, run = (
+        wave_settings(tmp_path, town, schedule={"day": "1d", "clock": "wall", "speed": 100}),
+        tmp_path / "run",
+    )
+    flowrota("plan", settings, "--planner", "ffa-bfs", "--out", tmp_path / "single.json")
+    (tmp_path / "bad.json").write_text('{"format": 1, "days": [{"flows": {"main": [["A0A1", "D2D3"]]}}]}')
+
+    def status():
+        return json.loads(flowrota("ctl", run, "status", "--json"))
+
+    with started("run", settings, "--endless", "--set", "log.interval=10", "--out", run) as process:
+        wait_for(lambda: query(run, "SELECT * FROM intervals"))
+        assert "day 1 Monday" in flowrota("ctl", run, "status")
+        assert "Switched to Tuesday" in flowrota("ctl", run, "switch")
+        assert "Switched to Monday" in flowrota("ctl", run, "switch", "--day", "monday")
+        assert "The current policy stays" in flowrota(
+            "ctl", run, "switch", "--policy", tmp_path / "bad.json", code=2
+        )
+        flowrota("ctl", run, "switch", "--policy", tmp_path / "single.json")
+
+        flowrota("ctl", run, "pause")
+        status()
+        paused = status()
+        assert paused["state"] == "paused" and paused["time_s"] == status()["time_s"]
+        flowrota("ctl", run, "continue")
+        wait_for(lambda: status()["time_s"] > paused["time_s"])
+
+        flowrota("ctl", run, "replan")
+        flowrota("ctl", run, "switch")
+        assert "flowrota resume" in flowrota("ctl", run, "stop")
+        assert process.wait() == 0
+    assert query(run, "SELECT policy, position FROM days") == [(1, 0), (1, 1), (1, 0), (2, 0), (3, 0)]
+    assert policy_of(run)["days"][3] == json.loads((tmp_path / "single.json").read_text())["days"][0]
+    assert status()["state"] == "stopped"
+    assert "no controller is running" in flowrota("ctl", run, "pause", code=2)
+
+
+def test_cron_rotates_on_the_real_wall_clock(town, tmp_path):
+    schedule = {"cron": "*/2 * * * * *", "clock": "wall", "speed": 60, "drain": 0}
+    flowrota("run", wave_settings(tmp_path, town, schedule=schedule), "--out", tmp_path / "run")
+    (_, first_s, second_s), (_, first_at, second_at) = zip(
+        *query(tmp_path / "run", "SELECT begin_s, began_at FROM days"), strict=True
+    )
+    assert (second_at // 2 - first_at // 2) == 1
+    assert 0 < second_s - first_s <= 60 * 4
+
+
+def test_the_next_rotation_is_planned_ahead_and_a_failure_keeps_the_current_one(town, tmp_path):
+    asked = []
+
+    def planner(problem):
+        asked.append((problem.first_day, len(query(tmp_path / "run", "SELECT * FROM days"))))
+        if problem.first_day == 3:
+            raise RuntimeError("out of ideas")
+        return api.planner_named("mcmc")(problem)
+
+    summary = api.run(
+        wave_settings(tmp_path, town), out=tmp_path / "run", planner=planner, overrides={"schedule.days": 8}
+    )
+    days = [day["flows"] for day in policy_of(tmp_path / "run")["days"]]
+    assert asked == [(0, 0), (3, 3), (6, 6)]
+    assert days[3:6] == days[:3] and days[6:] != days[:2]
+    assert "current policy stays: RuntimeError('out of ideas')" in summary["warnings"][0]
+    assert summary == summary_of(tmp_path / "run")
+
+
+def firings(expression, zone, start, count):
+    trigger, moments = cron_trigger(expression, zone), [None]
+    for _ in range(count):
+        moments.append(trigger.get_next_fire_time(moments[-1], start.replace(tzinfo=ZoneInfo(zone))))
+    return [moment.astimezone(ZoneInfo(zone)) for moment in moments[1:]]
+
+
+@pytest.mark.parametrize(
+    ("start", "local_times"),
+    [
+        (datetime(2026, 3, 28), ["28 02:30", "29 03:30", "30 02:30"]),
+        (datetime(2026, 10, 24), ["24 02:30", "25 02:30", "26 02:30"]),
+    ],
+)
+def test_a_daylight_saving_change_gives_one_switch(start, local_times):
+    assert [
+        f"{moment:%d %H:%M}" for moment in firings("30 2 * * *", "Europe/Berlin", start, 3)
+    ] == local_times
+    hourly = [moment.astimezone(UTC) for moment in firings("0 * * * *", "Europe/Berlin", start, 60)]
+    assert {later - earlier for earlier, later in pairwise(hourly)} == {timedelta(hours=1)}
+
+    clock = SimulatedClock(ScheduleSettings(cron="30 2 * * *", timezone="Europe/Berlin", start=start), 0, 0)
+    assert sum(clock.is_due(seconds) for seconds in range(0, 3 * 86_400, 60)) == 3
+
+
+@pytest.mark.parametrize(
+    ("expression", "days"),
+    [
+        ("0 4 * * 0", [7, 14]),
+        ("0 4 * * 7", [7, 14]),
+        ("0 4 * * fri-sun", [5, 6, 7, 12]),
+        ("0 4 3 * 1", [1, 3, 8]),
+    ],
+)
+def test_weekdays_are_counted_as_cron_counts_them(expression, days):
+    assert [moment.day for moment in firings(expression, "UTC", datetime(2024, 1, 1), len(days))] == days
+
+
+@pytest.mark.parametrize(("hours_down", "switches"), [(0, 0), (100, 1)])
+def test_missed_firings_give_one_switch(hours_down, switches):
+    then = datetime.now(UTC).timestamp() - hours_down * 3600 - 1
+    clock = WallClock(ScheduleSettings(day="3h", clock="wall"), then, then)
+    assert sum(clock.is_due(0) for _ in range(5)) == switches
+    clock.close()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs sparse files")
+def test_edge_data_that_has_been_read_gives_its_disk_space_back(town, tmp_path, monkeypatch):
+    monkeypatch.setattr(edge_data, "RELEASE_BYTES", 50_000)
+    file, network, edges = tmp_path / "nox.xml", load_network(town), '<edge id="A0A1" NOx_abs="1.5"/>' * 100
+    with file.open("wb", buffering=0) as sumo:
+        tail = edge_data.EdgeDataTail(file, network, 0, 60)
+        for begin in range(0, 60_000, 60):
+            sumo.write(f'<interval begin="{begin}" end="{begin + 60}" id="x">{edges}</interval>\n'.encode())
+            (interval,) = tail.read(begin + 60)
+            assert (interval.begin_s, len(interval.rows)) == (begin, 100)
+        assert file.stat().st_blocks * 512 < 200_000 < sumo.tell() / 10
