@@ -77,25 +77,19 @@ def resume(supervision: Supervision, planner: Planner | None = None) -> Summary:
     folder = supervision.root
     with explained(), exclusive(folder.path):
         with folder.store() as store:
-            is_driven, is_embedded, had_own = (
-                store.get("driven"),
-                store.get("embedded"),
-                store.get("own_planner"),
-            )
-        if is_embedded or folder.settings.sumo.attach:
-            if not is_driven:
+            if store.get("state") == "done":
+                return write_results(folder)
+            if store.get("embedded") or folder.settings.sumo.attach:
                 raise InputError(
                     f"{folder.path}: flowrota did not start this run's SUMO, so it cannot restore it."
                 )
-            return write_results(folder)
-        setup = folder.setup()
-        with folder.store() as store:
-            began_with = store.get("sumo_version")
-            if store.get("checkpoint") and not is_driven and began_with != versions().get("eclipse-sumo"):
+            began_with, had_own = store.get("sumo_version"), store.get("own_planner")
+            if store.get("checkpoint") and began_with != versions().get("eclipse-sumo"):
                 raise InputError(
                     f"{folder.path}: its checkpoint needs the SUMO that wrote it. Install that with: "
                     f"pip install eclipse-sumo=={began_with} libsumo=={began_with}"
                 )
+        setup = folder.setup()
         return _drive(setup, supervision, planner or (_absent_planner if had_own else None))
 
 

@@ -42,7 +42,7 @@ class ScenarioSettings(Section):
     """A whole SUMO scenario."""
     builtin: Literal["berlin"] | None = None
     """A network that ships with SUMO, with a corridor of its own."""
-    scale: float = Field(1.0, ge=0.001, le=100)
+    scale: float = Field(default=1.0, ge=0.001, le=100)
     """Multiplies the demand, and the rate of the waves."""
 
     @model_validator(mode="after")
@@ -60,9 +60,9 @@ class TerminalSettings(Section):
     edge: Name | None = None
     zone: Name | None = None
     street: Name | None = None
-    lon: float | None = Field(None, ge=-180, le=180)
-    lat: float | None = Field(None, ge=-90, le=90)
-    radius: float | None = Field(None, gt=0, le=100_000)
+    lon: float | None = Field(default=None, ge=-180, le=180)
+    lat: float | None = Field(default=None, ge=-90, le=90)
+    radius: float | None = Field(default=None, gt=0, le=100_000)
     """Metres around lon and lat. Without it, the nearest junction."""
 
     @model_validator(mode="after")
@@ -105,7 +105,7 @@ class CorridorSettings(Section):
     name: Name
     sources: Terminals
     sinks: Terminals
-    vehicle_class: str = Field(CAR, json_schema_extra={"enum": list(MOTOR_CLASSES)})
+    vehicle_class: str = Field(default=CAR, json_schema_extra={"enum": list(MOTOR_CLASSES)})
     """Whose lanes and turns count."""
     waves: WaveSettings | None = None
     """Omit to steer only the scenario's own vehicles."""
@@ -140,7 +140,7 @@ class ScheduleSettings(Section):
     """The local date and time of simulated second 0."""
     clock: Literal["simulated", "wall"] = "simulated"
     """The clock on which switches fire."""
-    speed: float = Field(1.0, ge=0.001, le=1e6)
+    speed: float = Field(default=1.0, ge=0.001, le=1e6)
     """Simulated seconds to a real second, on the wall clock."""
     days: Annotated[int, Field(ge=1, le=100 * limits.DAYS)] | Literal["endless"] | None = None
     """How many days to drive. By default one rotation."""
@@ -203,7 +203,7 @@ class AttachSettings(Section):
     port: int = Field(ge=1, le=65535)
     """The --remote-port of a SUMO that is already running."""
     host: str = "127.0.0.1"
-    order: int | None = Field(None, ge=0, le=2**30)
+    order: int | None = Field(default=None, ge=0, le=2**30)
     """This client's place among several."""
     edge_data: File | None = None
     """That SUMO's emission edge data. Without it the log is approximate."""
@@ -237,9 +237,9 @@ class Settings(Section):
     """Also run this planner, and show the two side by side."""
     log: LogSettings = Field(default_factory=LogSettings)
     sumo: SumoSettings = Field(default_factory=SumoSettings)
-    workers: int | None = Field(None, ge=1, le=1024)
+    workers: int | None = Field(default=None, ge=1, le=1024)
     """How many replayed days run at once. By default one for each core."""
-    seed: int = Field(1, ge=0, le=2 * 10**9)
+    seed: int = Field(default=1, ge=0, le=2 * 10**9)
 
     @field_validator("corridors")
     @classmethod

@@ -111,11 +111,14 @@ def _with_value(data: Any, keys: list[str], value: Any, whole_key: str) -> Any:
     return [*data[: int(key)], _with_value(data[int(key)], rest, value, whole_key), *data[int(key) + 1 :]]
 
 
-def _without_empty(data: Any) -> Any:
+def _without_empty(data: Any, prefix: str = "") -> Any:
     """A known key left empty takes its default; an unknown one stays, to be reported."""
     if isinstance(data, dict):
-        return {k: _without_empty(v) for k, v in data.items() if v is not None or k not in _KNOWN_WORDS}
-    return [_without_empty(item) for item in data] if isinstance(data, list) else data
+        kept = {
+            key: value for key, value in data.items() if value is not None or f"{prefix}{key}" not in KEYS
+        }
+        return {key: _without_empty(value, f"{prefix}{key}.") for key, value in kept.items()}
+    return [_without_empty(item, prefix) for item in data] if isinstance(data, list) else data
 
 
 def _keys_of(annotation: Any, prefix: str = "") -> Iterator[str]:

@@ -46,7 +46,7 @@ def main(folder: str, root: str, owner: str, day: str) -> None:
                 if setup.settings.sumo.attach:
                     _drive_attached(setup, store, lambda: controls.get("control"))
                 else:
-                    _drive_own(setup, store, lambda: controls.get("control"), int(day) if day else None)
+                    drive_own(setup, store, lambda: controls.get("control"), int(day) if day else None)
     except Exception as error:
         with suppress(OSError):
             if not isinstance(error, FlowrotaError):
@@ -59,7 +59,7 @@ def main(folder: str, root: str, owner: str, day: str) -> None:
         sys.exit(1)
 
 
-def _drive_own(setup: Setup, store: Store, control: Callable[[], str], day: int | None) -> None:
+def drive_own(setup: Setup, store: Store, control: Callable[[], str], day: int | None) -> None:
     settings, checkpoint = setup.settings, last_checkpoint(store)
     state = SavedState(Path(checkpoint.file), checkpoint.time_s) if checkpoint else None
     tag = store.get("tag") or ""

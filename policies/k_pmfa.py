@@ -5,6 +5,7 @@ while each shares at most k roads with those kept. The paper extends it to two-w
 flow that runs both ways; what is left is another combination on the list, so here those are dropped.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -78,8 +79,8 @@ def all_max_flows(graph: CorridorGraph, value: int, most_both_ways: int) -> AllF
     way, tight = ways_of(graph), np.flatnonzero(graph.capacity < value)
     roads = way.max() // 2 + 1
     on_node, on_way = np.zeros((len(paths), len(way)), bool), np.zeros((len(paths), 2 * roads), bool)
-    for row, path in enumerate(paths):
-        on_node[row, path], on_way[row, way[path[2:-2]]] = True, True
+    for number, nodes in enumerate(paths):
+        on_node[number, nodes], on_way[number, way[nodes[2:-2]]] = True, True
     uses, forwards, backwards = _packed(on_node[:, tight]), _packed(on_way[:, 0::2]), _packed(on_way[:, 1::2])
     # For each combination so far: spare[n] marks the nodes that have room for more than n further paths.
     spare = [_packed((graph.capacity[tight] > n)[None]) for n in range(value)]
@@ -102,7 +103,7 @@ def all_max_flows(graph: CorridorGraph, value: int, most_both_ways: int) -> AllF
             ahead[row] | forwards[path],
             back[row] | backwards[path],
         )
-        spare = [now[row] & ~uses[path] | more[row] for now, more in zip(spare, spare[1:], strict=False)]
+        spare = [now[row] & ~uses[path] | more[row] for now, more in pairwise(spare)]
 
     length_m: Floats = on_node @ graph.of_edges(graph.network.length_m)
     order = np.argsort(length_m[members].sum(axis=1).round(6), kind="stable")
@@ -111,11 +112,10 @@ def all_max_flows(graph: CorridorGraph, value: int, most_both_ways: int) -> AllF
 
 def _all_paths(graph: CorridorGraph) -> list[Ints]:
     """Depth first. As in the chain, a path returns to a junction only where the direct turn is banned."""
-    onward = [
-        graph.heads[begin:end].tolist() for begin, end in zip(graph.offsets, graph.offsets[1:], strict=False)
-    ]
+    onward = [graph.heads[begin:end].tolist() for begin, end in pairwise(graph.offsets)]
     masks = [sum(1 << node for node in nodes) for nodes in onward]
-    paths, stack = [], [((graph.start,), 0)]
+    paths: list[Ints] = []
+    stack: list[tuple[tuple[int, ...], int]] = [((graph.start,), 0)]
     for _ in range(MOST_SEARCH_STEPS):
         if not stack:
             return paths

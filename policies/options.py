@@ -25,27 +25,27 @@ class Section(BaseModel):
 class PlanOptions(Section):
     planner: PlannerName | None = None
     """By default mcmc where corridors are named, and balanced where none are."""
-    days: int = Field(7, ge=1, le=limits.DAYS)
+    days: int = Field(default=7, ge=1, le=limits.DAYS)
     """The days in one rotation."""
     k: Annotated[int, Field(ge=0, le=10**9)] | Literal["auto"] = "auto"
     """The most roads that two days of a corridor may share."""
-    lambda_: float = Field(0.99, alias="lambda", gt=0, le=2)
+    lambda_: float = Field(default=0.99, alias="lambda", gt=0, le=2)
     """A flow's weight is lambda to the power of its length in metres."""
-    mix_iter: int = Field(0, ge=0, le=10**10)
+    mix_iter: int = Field(default=0, ge=0, le=10**10)
     """Steps before sampling begins. The chain starts from the shortest flow, which is its likeliest state."""
-    num_iter: int = Field(500_000, ge=1, le=10**10)
+    num_iter: int = Field(default=500_000, ge=1, le=10**10)
     """The step budget of each chain, after mixing."""
-    sf: int = Field(7_500, ge=1, le=10**10)
+    sf: int = Field(default=7_500, ge=1, le=10**10)
     """Steps between samples. At the paper's 25, each day is kept the moment that it is within k."""
     stop: Literal["days", "steps"] = "days"
     """Stop when there are enough days, or spend all steps and rotate through every flow found."""
     moves: Literal["all", "face"] = "all"
     """face is the paper's own chain."""
-    chains: int = Field(8, ge=1, le=256)
+    chains: int = Field(default=8, ge=1, le=256)
     """Independent chains."""
-    spread: float = Field(1.2, ge=0, le=100)
+    spread: float = Field(default=1.2, ge=0, le=100)
     """The percentage of travel time worth paying for hot spots that are one percent lower."""
-    max_detour: float = Field(1.5, ge=1, le=100)
+    max_detour: float = Field(default=1.5, ge=1, le=100)
     """The longest planned path, as a multiple of the fastest, both timed in light traffic."""
 
     @field_validator("k", mode="wrap")

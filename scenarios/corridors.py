@@ -143,7 +143,7 @@ def _junctions_around(graph: RoadGraph, terminal: Around, leaving: bool) -> Ints
             f"no junction within {radius_m:,.0f} m of {terminal}; the nearest is {nearest_m:,.0f} m away. "
             "Check that lon and lat are not swapped, or give a larger radius."
         )
-    return junctions[distance_m <= (terminal.radius_m or nearest_m)]
+    return np.compress(distance_m <= (terminal.radius_m or nearest_m), junctions)
 
 
 def _edges_at(network: Network, junctions: Ints, leaving: bool) -> Ints:

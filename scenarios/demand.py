@@ -44,6 +44,7 @@ class Demand:
     to_junction: dict[str, str] = field(default_factory=dict)
     last_departure_s: float | None = None  # None without any vehicle; infinite for a flow without an end.
     further_files: list[Path] = field(default_factory=list)  # Those that the files themselves name.
+    closes_roads: bool = False
     needs_end: bool = False  # Some flow takes its end from the simulation's.
 
 
@@ -83,6 +84,8 @@ class _Reader:
                 name = values.get("id") or values["refId"]
                 self.demand.types.setdefault(name, [])
                 self._members += [name] if "vTypeDistribution" in around else []
+            elif tag in ("closingReroute", "closingLaneReroute"):
+                self.demand.closes_roads = True
             elif tag == "taz":
                 edges = values.get("edges", "").split()
                 self._zone = self.demand.zones[values["id"]] = Zone(edges, list(edges))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -52,7 +53,7 @@ class RoadGraph:
             if not self.lanes[edge]:
                 return f'edge "{name}" is closed to the vehicle class'
         edges = self.network.indices(path).tolist()
-        for position, (edge, following) in enumerate(zip(edges, edges[1:], strict=False)):
+        for position, (edge, following) in enumerate(pairwise(edges)):
             if following not in self.heads[self.offsets[edge] : self.offsets[edge + 1]].tolist():
                 return f'there is no turn from "{path[position]}" to "{path[position + 1]}"'
         return None

@@ -1,5 +1,6 @@
 """Run the product as a user does, and read SUMO's own outputs."""
 
+import io
 import json
 import sqlite3
 import subprocess
@@ -7,10 +8,12 @@ import sys
 import time
 import xml.etree.ElementTree as ET
 from collections import Counter
-from contextlib import closing, contextmanager
+from contextlib import chdir, closing, contextmanager, redirect_stderr, redirect_stdout
 
+import pytest
 import yaml
 
+from controller.cli.app import main
 from scenarios.binaries import run_program
 
 COMMAND = [sys.executable, "-c", "from controller.cli.app import main; main()"]
@@ -18,25 +21,20 @@ QUICK_POLICY = {"days": 3, "num_iter": 20_000, "sf": 200, "chains": 2}
 CORRIDOR = {"name": "main", "sources": ["A0"], "sinks": ["D3"]}
 
 
-def flowrota(*arguments, code=0, **options):
-    done = subprocess.run(
-        [*COMMAND, *map(str, arguments)],
-        capture_output=True,
-        encoding="utf-8",
-        timeout=240,
-        check=False,
-        **options,
-    )
-    assert "Traceback" not in done.stderr, done.stderr
-    assert done.returncode == code, done.stdout + done.stderr
-    return done.stdout + done.stderr
+def flowrota(*arguments, code=0, cwd="."):
+    """Run a command in this process, which spares its imports, and return all that it printed."""
+    printed = io.StringIO()
+    with chdir(cwd), redirect_stdout(printed), redirect_stderr(printed), pytest.raises(SystemExit) as ended:
+        main(list(map(str, arguments)))
+    assert ended.value.code == code, printed.getvalue()
+    return printed.getvalue()
 
 
 @contextmanager
-def started(*arguments):
+def started(*arguments, **options):
     command = [*COMMAND, *map(str, arguments)]
     with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8"
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8", **options
     ) as process:
         try:
             yield process

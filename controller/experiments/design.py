@@ -43,7 +43,7 @@ class Job(NamedTuple):
 
 
 def parse_grid(axes: Sequence[str]) -> dict[str, list[str]]:
-    grid = {}
+    grid: dict[str, list[str]] = {}
     for axis in axes:
         key, _, values = (part.strip() for part in axis.partition("="))
         if not key or not values or key in (*grid, "seed", "policy.planner"):

@@ -27,7 +27,7 @@ class Checkpoint(NamedTuple):
     end_s: float | None
     uses: dict[str, int]
     released: list[int]
-    waiting: dict[str, tuple[int, int, float]]
+    waiting: dict[str, Waiting]
 
 
 def last_checkpoint(store: Store) -> Checkpoint | None:

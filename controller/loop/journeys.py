@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from functools import cached_property
+from itertools import pairwise
 
 from controller.records import Outcome
 from controller.sumo.simulation import Vehicle
@@ -68,4 +69,4 @@ def _waypoints(vehicle: Vehicle) -> tuple[str, ...] | None:
             at = route.index(edge, at)
             positions.add(at)
     waypoints = tuple(route[at] for at in sorted(positions))
-    return None if any(a == b for a, b in zip(waypoints, waypoints[1:], strict=False)) else waypoints
+    return None if any(a == b for a, b in pairwise(waypoints)) else waypoints

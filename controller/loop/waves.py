@@ -44,8 +44,11 @@ class WaveRelease:
     def release(self) -> list[Incident]:
         """Release the waves that are due, and return the vehicles that closed roads kept back."""
         now_s = self._simulation.now_s
-        for at, waves in self._waves.items():
-            while self._begin_s + self.released[at] * waves.every_s <= now_s + 1e-6:
+        due = [at for at in self._waves if self._due_s(at) <= now_s]
+        if due:
+            self._count_discarded()
+        for at in due:
+            while self._due_s(at) <= now_s:
                 for path in range(len(self._paths(at))):
                     self._add(f"wave{at}_{self.released[at]}_{path}", Waiting(at, path, now_s))
                 self.released[at] += 1
@@ -70,6 +73,19 @@ class WaveRelease:
             vehicle.id, vehicle.type, vehicle.depart_s, delay_s, journey, vehicle.route, assignment
         )
 
+    def _due_s(self, at: int) -> float:
+        return self._begin_s + self.released[at] * self._waves[at].every_s - 1e-6
+
+    def _count_discarded(self) -> None:
+        """SUMO drops a waiting vehicle whose first edge closes, or that waits past --max-depart-delay."""
+        loaded = set(self._simulation.loaded()) if self.waiting else set()
+        for vehicle in [vehicle for vehicle in self.waiting if vehicle not in loaded]:
+            self._give_up(vehicle, self.waiting[vehicle])
+
+    def _give_up(self, vehicle: str, waiting: Waiting) -> None:
+        self.waiting.pop(vehicle, None)
+        self._failed.append(Incident(self._simulation.now_s, NOT_RELEASED, vehicle, self._path(waiting)[0]))
+
     def _add(self, vehicle: str, waiting: Waiting) -> None:
         simulation, type_id, path = self._simulation, wave_type(waiting.corridor), self._path(waiting)
 
@@ -80,8 +96,7 @@ class WaveRelease:
         if add(path) or add(simulation.fastest_path(path[0], path[-1], type_id)):
             self.waiting[vehicle] = waiting
         else:
-            self.waiting.pop(vehicle, None)
-            self._failed.append(Incident(simulation.now_s, NOT_RELEASED, vehicle, path[0]))
+            self._give_up(vehicle, waiting)
 
     def _path(self, waiting: Waiting) -> EdgePath:
         paths = self._paths(waiting.corridor)

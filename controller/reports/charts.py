@@ -50,7 +50,8 @@ def trade_off(variants: Mapping[str, Sequence[Arm]]) -> Figure:
         arms = {label: arm for label, arms in variants.items() for arm in arms if arm.name == name}
         trip, hot = ([arm.level(metric) for arm in arms.values()] for metric in ("trip_s", "hot1"))
         axes.errorbar(
-            *([level.mean for level in levels] for levels in (trip, hot)),
+            [level.mean for level in trip],
+            [level.mean for level in hot],
             xerr=[level.margin or 0 for level in trip],
             yerr=[level.margin or 0 for level in hot],
             color=OKABE_ITO[position % len(OKABE_ITO)],

@@ -41,7 +41,7 @@ def panels(
 ) -> tuple[Figure, list[Axes]]:
     """A grid of street maps, framed on the given edges."""
     framed = edges if len(edges) else np.arange(network.normal_count)
-    points = np.vstack([network.shape(edge) for edge in framed])
+    points = np.vstack([network.shape(edge) for edge in framed.tolist()])
     margin = 0.05 * np.ptp(points, axis=0).max() + 30
     low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
     columns = min(columns, len(titles))
@@ -50,9 +50,11 @@ def panels(
     figure = Figure(
         figsize=(columns * inches + 0.6, rows * (inches * tallness + 0.5) + 0.7), layout="constrained"
     )
-    roads = np.flatnonzero(network.lanes(CAR))
+    roads = np.flatnonzero(network.lanes(CAR)).tolist()
     # One line with gaps draws far faster than thousands of lines.
-    streets = np.vstack([part for edge in roads for part in (network.shape(edge), [[np.nan] * 2])] or [low])
+    streets = np.vstack(
+        [part for edge in roads for part in (network.shape(edge), np.full((1, 2), np.nan))] or [low]
+    )
     axes = [figure.add_subplot(rows, columns, position + 1) for position in range(len(titles))]
     for panel, title in zip(axes, titles, strict=True):
         panel.plot(*streets.T, color=ROAD_GREY, linewidth=0.6, zorder=0)

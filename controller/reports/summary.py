@@ -1,5 +1,6 @@
 """summary.json: every gain beside its cost."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -31,10 +32,8 @@ def reference_of(folder: RunFolder) -> tuple[str, RunFolder] | None:
     """What to show the run beside: its baseline, or else its rehearsal."""
     candidates = [("baseline", folder.inner("baseline")), ("rehearsal", folder.inner("rehearsal"))]
     if earlier := folder.settings.policy.rehearsal:
-        try:
+        with suppress(InputError):  # It may have been moved since.
             candidates.append(("rehearsal", rehearsal_in(earlier)))
-        except InputError:  # It has been moved since.
-            pass
     for kind, other in candidates:
         if other.exists:
             with other.store() as store:

@@ -100,9 +100,8 @@ def _ends_along(network: Network, direction: Floats) -> Iterator[tuple[int, int]
     starts, ends = network.edge_from[roads], network.edge_to[roads]
     xy, direction = network.junction_xy, direction / np.hypot(*direction)
     centre = xy[starts[np.argmin(np.hypot(*(xy[starts] - np.median(xy[starts], axis=0)).T))]]
-    half_m = min(
-        0.35 * np.ptp(xy[starts] @ direction), max(HALF_LENGTH_M, 5 * np.median(network.length_m[roads]))
-    )
+    extent_m, block_m = float(np.ptp(xy[starts] @ direction)), float(np.median(network.length_m[roads]))
+    half_m = min(0.35 * extent_m, max(HALF_LENGTH_M, 5 * block_m))
 
     def near(point: Floats, junctions: Ints) -> Ints:
         """Those nearest first, with a junction of many edges counted as nearer."""

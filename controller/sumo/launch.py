@@ -35,6 +35,9 @@ def launch_for(setup: Setup, folder: Path, tag: str, seed: int, state: SavedStat
     options |= {"seed": str(seed), "random": "false"}
     for name in ("remote-port", "num-clients", *(() if scenario.demand.needs_end else ("end",))):
         options.pop(name, None)  # Without an end, the scenario's own outputs cover the last vehicles too.
+    if setup.has_waves and scenario.demand.closes_roads:
+        # Otherwise SUMO quits when a road closes under a wave that waits to depart on it.
+        options["ignore-route-errors"] = "true"
     if state:
         options |= {"load-state": str(state.file), "begin": str(state.time_s)}
 

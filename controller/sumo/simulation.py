@@ -84,6 +84,9 @@ class Simulation:
         """The vehicles that are due, but have found no room to depart."""
         return tuple(self._api.simulation.getPendingVehicles())
 
+    def loaded(self) -> Sequence[str]:
+        return tuple(self._api.vehicle.getLoadedIDList())
+
     def is_empty(self) -> bool:
         return bool(self._api.simulation.getMinExpectedNumber() == 0)
 

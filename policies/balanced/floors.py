@@ -1,6 +1,5 @@
 """The hot spots that no routing can relieve, and why."""
 
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -32,7 +31,7 @@ def unrelievable(week: Week) -> list[dict[str, Any]]:
             break
         mg_a_car = places.shares[[place]].toarray()[0] * car_mg
         floor = _floor_mg(week, mg_a_car)
-        if (share := min(1.0, floor.total() / levels[place])) >= STUCK_SHARE:
+        if (share := min(1.0, sum(floor.values()) / levels[place])) >= STUCK_SHARE:
             street = network.label(int(np.argmax((mg_a_car * load.cars)[: network.normal_count])))
             x, y = places.xy[place].round().tolist()
             found.append(
@@ -41,26 +40,27 @@ def unrelievable(week: Week) -> list[dict[str, Any]]:
                     "x": x,
                     "y": y,
                     "share": round(share, 2),
-                    "reason": floor.most_common(1)[0][0],
+                    "reason": max(floor, key=floor.__getitem__),
                 }
             )
         levels[np.hypot(*(places.xy - places.xy[place]).T) < APART_M] = 0
     return found
 
 
-def _floor_mg(week: Week, mg_a_car: Floats) -> Counter[str]:
-    router, floor = week.router, Counter[str]()
-    floor[UNSTEERED] += week.background.cars @ mg_a_car
+def _floor_mg(week: Week, mg_a_car: Floats) -> dict[str, float]:
+    router, floor = week.router, dict.fromkeys((UNSTEERED, ENDS, NO_WAY_ROUND, BOTTLENECK), 0.0)
+    floor[UNSTEERED] += float(week.background.cars @ mg_a_car)
     toll_s = AVOIDING_S * mg_a_car / mg_a_car.max()
     for corridor in week.corridors:
-        floor[BOTTLENECK] += corridor.load(corridor.cheapest_flow(router.edge_s + toll_s)).cars @ mg_a_car
+        coolest = corridor.cheapest_flow(router.edge_s + toll_s)
+        floor[BOTTLENECK] += float(corridor.load(coolest).cars @ mg_a_car)
 
     by_arc = router.arc_edges @ mg_a_car
     crossing = [
         (group.batch.journeys[row], group.batch.requests.factor[row], emitted[row])
         for group in week.trips.groups
         for emitted in [group.planned.sums(by_arc) + mg_a_car[group.batch.origins]]
-        for row in np.flatnonzero(emitted)
+        for row in np.flatnonzero(emitted).tolist()
     ]
     if crossing:
         journeys, factors, planned_mg = zip(

@@ -21,6 +21,7 @@ KNEE_FREE, KNEE_SIGNAL, KNEE_GIVE_WAY = 900.0, 450.0, 400.0
 # The vehicles an hour that one lane can pass, and the further delay when it has to.
 CAPACITY_FREE, CAPACITY_GIVE_WAY = 1600.0, 500.0
 FULL_DELAY_S = 15.0
+TRUSTED_FULLNESS, TRUSTED_GROWTH = 0.6, 1.15
 QUEUED_CAR_M, CYCLES_AN_HOUR = 7.5, 40.0
 FORGETTING = 0.7  # Of a day's weight, with each later day.
 PRIOR_VEHICLES = 5.0
@@ -42,6 +43,8 @@ class EdgeModel:
     moving_mg: Floats  # The reference car's NOx, without what its delay adds.
     capacity: Floats  # In vehicles a day.
     seen_strain: Floats  # The strain under which the edge was measured, whose delay is already learnt.
+    trusted: Floats  # Beyond this many vehicles a queue may grow all day, so loads approach it by steps.
+    day_s: float
 
     @cached_property
     def usual_s(self) -> Floats:
@@ -50,7 +53,8 @@ class EdgeModel:
 
     def delay_s(self, vehicles: Floats) -> Floats:
         unseen_strain = np.maximum(_strain(vehicles / self.capacity) - self.seen_strain, 0)
-        return self.light_delay_s * (1 + (vehicles / self.knee) ** 2) + FULL_DELAY_S * unseen_strain
+        queue_s = self.day_s / 2 * np.square(np.maximum(vehicles / self.trusted - 1, 0))
+        return self.light_delay_s * (1 + (vehicles / self.knee) ** 2) + FULL_DELAY_S * unseen_strain + queue_s
 
     def car_mg(self, vehicles: Floats) -> Floats:
         return self.moving_mg + WAITING_MG_S * self.delay_s(vehicles)
@@ -90,14 +94,17 @@ def learn(
         )
         moving_mg += weight * np.maximum(emitted_mg - waiting_mg, 0.1 * emitted_mg)
         cars += weight * load.cars
+    seen_strain, capacity = strain / np.maximum(vehicles, 1), capacity_an_hour * day_s / HOUR_S
     return EdgeModel(
         free_s=free_s,
         light_delay_s=_estimate(features, _DELAY_S, delay_s, queueing, vehicles),
         knee=knee_an_hour * day_s / HOUR_S,
         moving_mg=_estimate(features, _NOX_MG, moving_mg, cars, vehicles),
-        capacity=capacity_an_hour * day_s / HOUR_S,
+        capacity=capacity,
         # Part of an overload is the queue that it sends upstream, which is learnt there, under other loads.
-        seen_strain=np.minimum(strain / np.maximum(vehicles, 1), _strain(np.array(0.9))),
+        seen_strain=np.minimum(seen_strain, _strain(np.array(0.9))),
+        trusted=capacity * np.maximum(TRUSTED_FULLNESS, TRUSTED_GROWTH * seen_strain**0.25),
+        day_s=day_s,
     )
 
 

@@ -1,7 +1,10 @@
 """Plan the days left in the rotation."""
 
+import math
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from policies.balanced.floors import unrelievable
 from policies.balanced.week import Week
@@ -9,14 +12,19 @@ from policies.bound import Bound, lower_bound, not_found, refuse_below
 from policies.chain.space import roads_driven_both_ways
 from policies.max_flow import paths_of
 from policies.policy import Day, Policy, Prices, day_name
-from policies.problem import Problem
+from policies.problem import MeasuredDay, Problem
 from policies.rotation import describe_flows, describe_max_flow
 
 FIRST_PASSES, LATER_PASSES = 3, 2
+TRIAL_DAYS = 2
+_LEFT_ALONE = "Steering did worse than the rehearsal, so traffic is left alone for the rest of the rotation."
 
 
 def plan_balanced(problem: Problem) -> Policy:
     week = Week(problem)
+    if _steering_has_failed(problem, week):
+        days_left = [Day(day_name(position)) for position in range(week.position, problem.days)]
+        return Policy(days_left, {"remarks": [_LEFT_ALONE]})
     bounds = [_bound(problem, week, at) for at in range(len(problem.corridors))]
     _improve(week, LATER_PASSES if problem.measured else FIRST_PASSES)
     for at, corridor in enumerate(problem.corridors):
@@ -40,6 +48,26 @@ def plan_balanced(problem: Problem) -> Policy:
         days.append(day)
         week.drive_today()
     return Policy(days, notes)
+
+
+def _steering_has_failed(problem: Problem, week: Week) -> bool:
+    """Whether the latest steered days of this rotation each did worse than an unsteered day like them."""
+    rehearsal = problem.rehearsal
+    if rehearsal is None or problem.corridors or not week.position or _is_steered(rehearsal):
+        return False
+    steered = [day for day in problem.measured[-week.position :] if _is_steered(day)][-TRIAL_DAYS:]
+
+    def value(day: MeasuredDay) -> float:
+        return week.objective.value(day.trip_s, day.nox_mg)
+
+    return len(steered) == TRIAL_DAYS and all(
+        math.isclose(len(day.trips), len(rehearsal.trips), rel_tol=0.05) and value(day) > value(rehearsal)
+        for day in steered
+    )
+
+
+def _is_steered(day: MeasuredDay) -> bool:
+    return not all(np.array_equal(trip.own_path, trip.driven_path) for trip in day.trips)
 
 
 def _improve(week: Week, passes: int) -> None:
@@ -83,4 +111,4 @@ def _notes(problem: Problem, week: Week, bounds: list[Bound]) -> dict[str, Any]:
         f"No routing can relieve {spot['street']}: {spot['share']:.0%} of its NOx stays, as {spot['reason']}."
         for spot in stuck
     ]
-    return {"corridors": corridors, "unrelievable": stuck, "remarks": remarks}
+    return {"corridors": corridors, "unrelievable": stuck, "remarks": list(dict.fromkeys(remarks))}

@@ -113,9 +113,8 @@ class Week:
             return other_s + model.total_s(load) / self._days, other_mg + model.nox_mg(load) / self._days
 
         def excess(flow: Flow) -> Ints:
-            return np.maximum(
-                uses[:, self._roads(flow)].sum(axis=1) - (len(edge_road) if k == "auto" else k), 0
-            )
+            shared: Ints = uses[:, self._roads(flow)].sum(axis=1)
+            return np.zeros_like(shared) if k == "auto" else (shared - k).clip(0)
 
         def rank(flow: Flow) -> tuple[int, float]:
             total_s, nox_mg = means(rest.plus(corridor.load(flow)))

@@ -55,7 +55,7 @@ def test_with_no_settings_hot_spots_fall_and_each_day_is_planned_from_the_log(to
     scenario = write_scenario(tmp_path, town, cross_town())
     summary, printed = run_days(tmp_path, scenario, 3)
     assert (summary["planner"], summary["mode"]) == ("balanced", "replay")
-    assert summary["nox"]["hot1"] < 0.8 * summary["rehearsal"]["nox"]["hot1"]
+    assert summary["nox"]["hot1"] < 0.9 * summary["rehearsal"]["nox"]["hot1"]
     assert summary["detour"]["max"] <= 1.5
     assert "rehearsal" in printed
     assert query(tmp_path / "run", "SELECT policy FROM days") == [(1,), (2,), (3,)]

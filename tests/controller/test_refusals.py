@@ -20,7 +20,7 @@ from tests.driving import CORRIDOR, cross_town, flowrota, wave_settings, write_s
         (["--set", "corridors.0.waves=null"], 2, "Nothing would drive"),
         (["--", "--step-lenght", "2"], 2, 'Did you mean "--step-length"?'),
         (["--set", "policy.k=0"], 3, "proven lower bound"),
-        (["--set", "policy.k=4", "--set", "policy.num_iter=10"], 3, "would work"),
+        (["--set", "policy.k=8", "--set", "policy.num_iter=10"], 3, "would work"),
     ],
 )
 def test_a_refused_run_says_why_and_leaves_no_folder(town, tmp_path, options, code, message):

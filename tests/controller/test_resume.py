@@ -5,6 +5,7 @@ import random
 import signal
 import sys
 import time
+from functools import partial
 
 import psutil
 import pytest
@@ -147,11 +148,10 @@ def test_a_full_disk_is_explained_and_the_run_resumes(town, tmp_path):
 
     settings, run = busy_settings(tmp_path, town, "continuous"), tmp_path / "broken"
     flowrota("run", settings, "--out", tmp_path / "whole")
-    full = flowrota(
-        *("run", settings, "--out", run),
-        code=1,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (900_000, 900_000)),
-    )
+    limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (900_000, 900_000))
+    with started("run", settings, "--out", run, preexec_fn=limit) as process:
+        full = process.stdout.read()
+        assert process.wait() == 1
     assert "disk is full" in full and "flowrota resume" in full
     assert 0 < intervals(run) < intervals(tmp_path / "whole")
     flowrota("resume", run)

@@ -122,3 +122,18 @@ def test_places_do_not_depend_on_where_the_map_lies():
         assert (places.shares @ nox).sum() == pytest.approx(nox.sum())
         peaks.append(np.linalg.norm(places.shares @ nox, 5))
     assert max(peaks) < 1.2 * min(peaks)
+
+
+def test_traffic_is_left_alone_once_steering_has_twice_done_worse():
+    rehearsal = measured(trips(DIAGONAL, 30))
+    detour = NETWORK.indices(("A0A1", "A1A2", "A2B2", *DIAGONAL[3:]))
+    steered = measured([trip._replace(driven_path=detour) for trip in rehearsal.trips])
+
+    def third_day(*trips_s):
+        days = [replace(steered, trip_s=trip_s) for trip_s in trips_s]
+        problem = Problem(NETWORK, [], PlanOptions(), 1, rehearsal=rehearsal, measured=days, first_day=2)
+        return plan_balanced(replace(problem, closed_loop=True))
+
+    assert third_day(400, 100).days[0].journeys
+    assert not third_day(400, 400).days[0].journeys
+    assert "left alone" in third_day(400, 400).notes["remarks"][0]

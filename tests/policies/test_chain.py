@@ -32,8 +32,8 @@ MAPS = {
     "several lanes": (*grid(3, lanes=2), (), ["A0"], ["C2"], 0.998),
     "several terminals": (*grid(3), (), ["A0", "A2"], ["C0", "C1"], 0.997),
     "the one-way trap": (
-        {**SQUARE, "P": (-50, 0), "M": (150, 0)},
-        one_way("PS", "SU", "UV", "VT", "SX", "XY", "YT", "TM", "MS"),
+        {**SQUARE, "P": (-50, 0), "M": (150, 0), "N": (150, 300)},
+        one_way("PS", "SU", "UV", "VT", "SX", "XY", "YT", "TM", "MS", "TN", "NS"),
         *((), ["P"], ["T"], 0.99),
     ),
     "a banned turn": (
@@ -95,14 +95,15 @@ def distance_from_exact(name, moves="all", **changes):
     nodes, edges, banned, sources, sinks, lambda_ = MAPS[name]
     network = network_of(nodes, edges, banned)
     chain, graph, corridor = chain_on(network, sources, sinks, lambda_, moves)
+    space = chain.space._replace(**changes)
     salt = np.random.default_rng(0).integers(1 << 24, size=network.normal_count).astype(float)
     exact = {}
-    for flow in every_max_flow(network, corridor, chain.space.most_both_ways):
+    for flow in every_max_flow(network, corridor, space.most_both_ways):
         labellings = factorial(len(flow)) / prod(map(factorial, Counter(flow).values()))
         length_m = sum(network.length_m[list(path)].sum() for path in flow)
         exact[sum(int(salt[list(path)].sum()) ** 2 for path in flow)] = labellings * lambda_**length_m
     samples = max(150_000, 1500 * len(exact))
-    space, node_salt = chain.space._replace(**changes), graph.of_edges(salt).astype(np.int64)
+    node_salt = graph.of_edges(salt).astype(np.int64)
     seen = fingerprints(space, chain.state, np.random.default_rng(1), node_salt, samples, 60)
     counts, whole = dict(zip(*np.unique(seen, return_counts=True), strict=True)), sum(exact.values())
     assert len(exact) > 1
@@ -121,7 +122,8 @@ def test_the_chain_reaches_every_state_with_the_right_weight(name):
 
 
 def test_the_face_move_alone_is_right_on_a_planar_two_way_map():
-    variation, missed = distance_from_exact("the paper's grid", "face")
+    """In the paper's own state space, where a road may be driven both ways."""
+    variation, missed = distance_from_exact("the paper's grid", "face", most_both_ways=99)
     assert missed == 0
     assert variation < 0.02
 

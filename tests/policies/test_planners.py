@@ -49,9 +49,9 @@ def test_a_k_below_the_bound_is_refused_with_the_bottlenecks(planner):
 def test_a_k_that_is_not_found_names_one_that_works(planner):
     bound = week()[1]["k_bound"]
     with pytest.raises(NoPolicyError) as refusal:
-        week(planner, k=bound)
+        week(planner, k=bound, num_iter=50)
     suggested = int(re.search(r"k = (\d+) would work", str(refusal.value))[1])
-    assert k_of(week(planner, k=suggested)[0]) <= suggested
+    assert k_of(week(planner, k=suggested, num_iter=50)[0]) <= suggested
 
 
 def test_auto_finds_a_k_below_which_the_same_budget_fails():

@@ -1,0 +1,136 @@
+"""Planning on large maps: python -m benchmarks.scale corridors NET | grids | trips NET | day RUN"""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from multiprocessing import get_context
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from benchmarks.common import cpu_s, generate_grid, peak_mb, print_table, timed
+from controller.measurements import measure_day, measure_rehearsal, rehearsal_in
+from controller.planning import first_problem
+from controller.store.folder import RunFolder
+from controller.store.policies import day_rows
+from policies.balanced.planner import plan_balanced
+from policies.mcmc import plan_mcmc
+from policies.options import PlanOptions
+from policies.policy_file import check_policy
+from policies.problem import MeasuredDay, Problem, Trip
+from policies.routing.router import Router
+from scenarios.corridors import Corridor, Named, resolve_terminals
+from scenarios.demand import Journey
+from scenarios.durations import DAY_S
+from scenarios.errors import FlowrotaError
+from scenarios.net_cache import load_network
+from scenarios.net_file import parse_network
+from scenarios.network import Network
+from scenarios.vehicle_classes import CAR
+
+
+def week_between(network: Network, source: str, sink: str) -> str:
+    try:
+        corridor = Corridor("c", *resolve_terminals(network, {}, CAR, ([Named(source)], [Named(sink)]), "c"))
+    except FlowrotaError as error:
+        return str(error)
+    policy = plan_mcmc(Problem(network, [corridor], PlanOptions(), 1))
+    check_policy(policy, network, [corridor], "the week")
+    return "max flow {max_flow}, k {k} (bound {k_bound}), mean path {mean_path_m:,} m".format(
+        **policy.notes["corridors"]["c"]
+    )
+
+
+def corridors(net: str) -> None:
+    network, rng = load_network(Path(net)), np.random.default_rng(1)
+    pairs = [list(map(str, rng.choice(network.junction_ids, 2, replace=False))) for _ in range(20)]
+    results = [timed(lambda pair=pair: week_between(network, *pair)) for pair in pairs]  # type: ignore[misc]
+    print_table(["s", "week"], [[f"{seconds:.1f}", text] for seconds, text in results])
+    print(f"Peak memory: {peak_mb():.0f} MB")
+
+
+def _grid_week(file: Path, small: Path) -> tuple[int, float, float]:
+    def corner_to_corner(net: Path) -> None:
+        network = parse_network(net)
+        corners = np.argsort(network.junction_xy.sum(axis=1))[[0, -1]]
+        week_between(network, *(network.junction_ids[corner] for corner in corners))
+
+    corner_to_corner(small)  # Loads the compiled code, which no map pays for twice.
+    before_mb = peak_mb()
+    return parse_network(file).normal_count, cpu_s(lambda: corner_to_corner(file)), peak_mb() - before_mb
+
+
+def grids() -> None:
+    with (
+        TemporaryDirectory() as scratch,
+        ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool,
+    ):
+        small, *files = (generate_grid(Path(scratch), size, "--no-internal-links") for size in (3, 36, 113))
+        rows = [pool.submit(_grid_week, file, small).result() for file in files]
+    ratios = [f"× {large / small:.1f}" for small, large in zip(*rows, strict=True)]
+    print_table(
+        ["edges", "CPU s to read and plan", "further MB"],
+        [*([f"{v:,.1f}" for v in row] for row in rows), ratios],
+    )
+
+
+def random_day(network: Network, count: int) -> MeasuredDay:
+    """Trips between random edges on their fastest paths, as if driven at the speed limits over a day."""
+    rng, router = np.random.default_rng(1), Router(network)
+    ends = rng.choice(np.flatnonzero(network.lanes(CAR)), (count, 2))
+    journeys = [Journey(CAR, "", network.edge_ids[a], (), (network.edge_ids[b],)) for a, b in ends]
+    batch = router.prepare(journeys, np.ones(count), 1)
+    paths = [np.append(ends[row, 0], router.graph.heads[batch.fastest.row(row)]) for row in range(count)]
+    vehicles = batch.fastest.load(np.ones(count), len(router.graph.heads)) @ router.arc_edges
+    trips = [
+        Trip(journeys[row], paths[row], paths[row], True) for row in np.flatnonzero(batch.found).tolist()
+    ]
+    return MeasuredDay(
+        0.1 * vehicles * network.length_m, vehicles * router.edge_s, 0 * vehicles, trips, DAY_S, 0
+    )
+
+
+def trips(net: str) -> None:
+    network, rows = load_network(Path(net)), []
+    for count in (50, 10_000, 100_000):  # The first only loads the compiled code.
+        problem = Problem(
+            network, [], PlanOptions(), 1, rehearsal=random_day(network, count), closed_loop=True
+        )
+        rows.append((count, cpu_s(lambda problem=problem: plan_balanced(problem)), peak_mb()))  # type: ignore[misc]
+    print_table(["trips", "CPU s", "peak MB"], [[f"{value:,.0f}" for value in row] for row in rows[1:]])
+    print(f"Ratio of times: {rows[2][1] / rows[1][1]:.1f}")
+
+
+def day(run: str) -> None:
+    """Plan the second day of a finished `balanced` run again, and simulate it again."""
+    from benchmarks.common import flowrota
+
+    folder = RunFolder.existing(Path(run))
+    setup = folder.setup()
+    rehearsal = measure_rehearsal(rehearsal_in(setup.settings.policy.rehearsal or folder.path), setup)
+    problem = replace(first_problem(setup, rehearsal), closed_loop=True)
+    first_s = cpu_s(lambda: plan_balanced(problem))
+    with folder.store() as store:
+        later_s = cpu_s(
+            lambda: plan_balanced(
+                replace(problem, first_day=1, measured=[measure_day(store, setup, day_rows(store)[0])])
+            )
+        )
+    with TemporaryDirectory() as scratch:
+        replay = ["--policy", folder.path / "policy.json", "--days", 1, "--out", Path(scratch, "run")]
+        driving_s = cpu_s(lambda: flowrota("run", folder.path / "settings.yaml", *replay))
+    print_table(
+        ["", "planning, CPU s", "simulating, CPU s", "ratio"],
+        [
+            [name, f"{s:.1f}", f"{driving_s:.1f}", f"{s / driving_s:.2f}"]
+            for name, s in (("first day", first_s), ("later day", later_s))
+        ],
+    )
+
+
+if __name__ == "__main__":
+    if sys.argv[1] == "grids":
+        grids()
+    else:
+        {"corridors": corridors, "trips": trips, "day": day}[sys.argv[1]](sys.argv[2])
