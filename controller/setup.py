@@ -1,6 +1,8 @@
 """Settings joined with their scenario: every default decided, and every name resolved."""
 
 import math
+import os
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -120,6 +122,8 @@ def _conflicts(settings: Settings, scenario: Scenario) -> list[str]:
         faults.append("sumo.attach: a running SUMO cannot be replayed. Remove `mode: replay` and `baseline`.")
     if settings.baseline and settings.schedule.days == "endless":
         faults.append("baseline: an endless run has no end at which to compare. Add --set baseline=null.")
+    if settings.sumo.gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
+        faults.append("sumo.gui: there is no display to open sumo-gui on. Use --watch instead.")
     types = scenario.demand.types
     for name in settings.fleet.types or ():
         if name not in types and not settings.sumo.attach:

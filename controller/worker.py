@@ -37,9 +37,8 @@ def main(folder: str, root: str, owner: str, day: str) -> None:
         with explained():
             _print_into(log)
             die_with_parent()
-            signal.signal(
-                signal.SIGTERM, lambda *_: None
-            )  # The controller gets it too, and stops us in order.
+            for stop in (signal.SIGINT, signal.SIGTERM):
+                signal.signal(stop, lambda *_: None)  # The controller gets it too, and stops us in order.
             run = RunFolder(Path(folder))
             with run.store(writable=True, owner=owner) as store, RunFolder(Path(root)).store() as controls:
                 setup = run.setup()

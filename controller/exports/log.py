@@ -41,7 +41,8 @@ def write_edge_data(source: Source, out: Path) -> None:
                 f'    <interval begin="{row.begin_s + shift_s:.3f}" end="{row.end_s + shift_s:.3f}" id="flowrota">\n'
             )
             file.writelines(
-                f'        <edge id={ids[edge]} sampledSeconds="{seconds:.3f}" CO2_abs="{co2:.3f}" NOx_abs="{nox:.6f}"/>\n'
+                f'        <edge id={ids[edge]} sampledSeconds="{seconds:.3f}" '
+                f'CO2_abs="{co2:.3f}" NOx_abs="{nox:.6f}"/>\n'
                 for edge, nox, co2, seconds in interval_edges(source.store, row.interval)
             )
             file.write("    </interval>\n")

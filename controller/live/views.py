@@ -61,7 +61,8 @@ def paths_view(folder: RunFolder, store: Store) -> dict[str, Any]:
         return {"day": None, "paths": []}
     flows = plan_of(store, today).flows if folder.settings.corridors else {}
     paths = [{"corridor": corridor, "edges": path} for corridor, flow in flows.items() for path in flow]
-    busiest = "SELECT path FROM assignments WHERE day = ? AND path NOT NULL GROUP BY path ORDER BY count(*) DESC LIMIT ?"
+    busiest = "SELECT path FROM assignments WHERE day = ? AND path NOT NULL "
+    busiest += "GROUP BY path ORDER BY count(*) DESC LIMIT ?"
     paths = paths or [
         {"corridor": "", "edges": path.split(" ")} for (path,) in store.rows(busiest, today.day, MOST_PATHS)
     ]

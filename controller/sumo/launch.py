@@ -52,7 +52,7 @@ def launch_for(setup: Setup, folder: Path, tag: str, seed: int, state: SavedStat
     options["additional-files"] = ",".join(map(str, [*additionals, own]))
 
     pattern = f"{tag}*{edge_data}*"
-    for stale in folder.glob(pattern):
+    for stale in folder.glob(pattern if setup.is_replay else f"*{edge_data}*"):
         stale.unlink()
     program = binary("sumo-gui" if setup.settings.sumo.gui else "sumo")
     return Launch(

@@ -66,7 +66,8 @@ def test_durations(tmp_path, written, seconds):
 
 
 def test_all_faults_are_reported_at_once(tmp_path):
-    text = "scenario: {net: a}\nseed: 1\nseed: 2\npolcy:\nk: 3\nschedule: {day: 07:00, timezone: Europe/Berln}\nfleet: {share: 50}"
+    text = "scenario: {net: a}\nseed: 1\nseed: 2\npolcy:\nk: 3\n"
+    text += "schedule: {day: 07:00, timezone: Europe/Berln}\nfleet: {share: 50}"
     with pytest.raises(InputError) as refusal:
         load(tmp_path, text)
     lines = str(refusal.value).splitlines()
