@@ -55,7 +55,7 @@ class Controller:
             self._store.put(embedded=True)
             rehearsal = runs.rehearse(folder, setup, Supervision(folder), self._planner)
             self._planning = stack.enter_context(closing(Planning(folder, setup, self._planner, rehearsal)))
-            wait_until(lambda: self._planning.raise_if_failed() or Rota(self._store, setup).is_ready(0))  # type: ignore[func-returns-value]
+            wait_until(self._has_first_policy)
             self._stack = stack.pop_all()
         return self
 
@@ -93,6 +93,10 @@ class Controller:
         with stack:
             if loop:
                 self._finish(loop, "failed" if kind else "done")
+
+    def _has_first_policy(self) -> bool:
+        self._planning.raise_if_failed()
+        return Rota(self._store, self._setup).is_ready(0)
 
     def _follow_step(self) -> bool:
         loop = self._loop

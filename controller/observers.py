@@ -62,4 +62,7 @@ class ObserverFeed:
         self._last_interval = max((row.interval for row in rows), default=self._last_interval)
         for *_, event in sorted(events, key=lambda timed: timed[:2]):
             for observer in self._observers:
-                observer.on_switch(event) if isinstance(event, Switch) else observer.on_interval(event)
+                if isinstance(event, Switch):
+                    observer.on_switch(event)
+                else:
+                    observer.on_interval(event)

@@ -1,8 +1,6 @@
 """Make the policies that the rota asks for, in the background."""
 
-import logging
 import threading
-from collections.abc import Callable
 from dataclasses import replace
 
 from controller.measurements import measure_day
@@ -16,8 +14,6 @@ from policies.policy import Policy
 from policies.policy_file import check_policy, read_policy
 from policies.problem import MeasuredDay, Planner, Problem
 from scenarios.errors import FlowrotaError, InputError
-
-log = logging.getLogger("flowrota")
 
 POLL_S = 0.05
 
@@ -68,7 +64,7 @@ class Planning:
         self._error: BaseException | None = None
         with folder.store() as store:
             self._owner = store.get("owner")
-        self._thread = threading.Thread(target=self._guarded, args=[self._serve], daemon=True)
+        self._thread = threading.Thread(target=self._serve_until_failure, daemon=True)
         self._thread.start()
 
     def raise_if_failed(self) -> None:
@@ -79,9 +75,9 @@ class Planning:
         self._is_closed.set()
         self._thread.join(timeout=1)  # A plan still under way is abandoned.
 
-    def _guarded(self, work: Callable[[], None]) -> None:
+    def _serve_until_failure(self) -> None:
         try:
-            work()
+            self._serve()
         except BaseException as error:
             self._error = error
 

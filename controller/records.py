@@ -19,6 +19,7 @@ class Outcome(StrEnum):
     DID_NOT_COMPLY = "did not comply"
     OUTSIDE_CORRIDORS = "outside the corridors"
     NO_PATH = "no path serves it"
+    LONG_ROUTE = "own route is over the detour limit"
     CLOSED_ROAD = "closed road"
 
     SCHEDULED = "scheduled service"

@@ -69,7 +69,9 @@ def sample_rotation(problem: Problem, position: int, graph: CorridorGraph) -> Ro
     flows = min((run.kept for run in runs), key=lambda kept: (-len(kept), sum(map(length_m, kept))))
     if len(flows) < options.days:
         pool = [start] + [paths for run in runs for paths in run.pool]
-        overlaps = overlap_matrix([roads_of(graph, paths) for paths in pool])
+        overlaps = overlap_matrix(
+            [roads_of(graph.network, list(map(graph.real_edges, paths))) for paths in pool]
+        )
         lengths_m = np.array([length_m(paths) for paths in pool])
         chosen = most_diverse(overlaps, lengths_m, options.days, np.random.default_rng(choice_seed))
         flows, k = [pool[sample] for sample in chosen], largest_overlap(overlaps[np.ix_(chosen, chosen)])

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from policies.corridor_graph import CorridorGraph
 from scenarios.arrays import Floats, Ints
 from scenarios.network import Network
 
@@ -13,12 +12,8 @@ RESTARTS = 300
 SHARPNESS = 24
 
 
-def roads_of(graph: CorridorGraph, paths: Sequence[Ints]) -> Ints:
-    return np.unique(graph.network.edge_road[np.concatenate([graph.real_edges(path) for path in paths])])
-
-
-def roads_of_ids(network: Network, flow: Sequence[Sequence[str]]) -> Ints:
-    return np.unique(network.edge_road[network.indices([edge for path in flow for edge in path])])
+def roads_of(network: Network, paths: Sequence[Ints]) -> Ints:
+    return np.unique(network.edge_road[np.concatenate(paths)])
 
 
 def overlap_matrix(road_sets: Sequence[Ints]) -> Ints:

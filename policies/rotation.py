@@ -7,7 +7,7 @@ import numpy as np
 
 from policies.corridor_graph import CorridorGraph, corridor_graph
 from policies.max_flow import MaxFlow
-from policies.overlap import largest_overlap, overlap_matrix, roads_of_ids
+from policies.overlap import largest_overlap, overlap_matrix, roads_of
 from policies.policy import Day, Policy, day_name
 from policies.problem import Problem
 from scenarios.arrays import Ints
@@ -50,8 +50,9 @@ def describe_max_flow(graph: CorridorGraph, flow: MaxFlow) -> dict[str, Any]:
 
 
 def describe_flows(network: Network, flows: Sequence[Sequence[Sequence[str]]]) -> dict[str, Any]:
-    overlaps = overlap_matrix([roads_of_ids(network, flow) for flow in flows])
-    lengths = [network.length_m[network.indices(list(path))].sum() for flow in flows for path in flow]
+    days = [[network.indices(list(path)) for path in flow] for flow in flows]
+    overlaps = overlap_matrix([roads_of(network, paths) for paths in days])
+    lengths = [network.length_m[path].sum() for paths in days for path in paths]
     return {
         "k": largest_overlap(overlaps),
         "mean_path_m": round(float(np.mean(lengths))),

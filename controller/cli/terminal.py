@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from rich.console import Console, Group
+from rich.console import Group
 from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
@@ -91,11 +91,11 @@ def _panel(part: str, status: Status, hottest: list[HotSpot]) -> Table:
 
 
 @contextmanager
-def progress_display(root: RunFolder | None, screen: Console = console) -> Iterator[Progress]:
-    if not screen.is_terminal:
+def progress_display(root: RunFolder | None) -> Iterator[Progress]:
+    if not console.is_terminal:
         yield Progress(root, None)
         return
-    with Live(console=screen, auto_refresh=False, transient=True) as live:
+    with Live(console=console, auto_refresh=False, transient=True) as live:
         yield Progress(root, live)
 
 

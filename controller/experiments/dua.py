@@ -12,10 +12,11 @@ from controller.settings import Settings
 from controller.setup import Setup
 from controller.sumo.additionals import redirect_outputs, wave_type, wave_types
 from scenarios import limits
-from scenarios.binaries import environment, errors_in, sumo_home
+from scenarios.binaries import binary, environment, errors_in, sumo_home
+from scenarios.demand import Demand, read_demand
 from scenarios.errors import FlowrotaError
 from scenarios.files import read_chunks
-from scenarios.sumo_options import files_of
+from scenarios.sumo_options import as_arguments, files_of
 
 ROUNDS = 20
 _ALSO_FOR_SUMO = (
@@ -30,36 +31,38 @@ _ALSO_FOR_SUMO = (
 
 def assign(setup: Setup, folder: Path) -> bytes:
     """Iterate towards an equilibrium in `folder`, and return the last round's route file, gzipped."""
-    scenario, options = setup.scenario, setup.scenario.options
+    options = setup.scenario.options
     demand = files_of(options, "route-files") + ([_write_waves(setup, folder)] if setup.has_waves else [])
-    additionals = []
-    for position, file in enumerate(files_of(options, "additional-files")):
-        copy = folder / f"scenario-{position}.add.xml"
-        additionals.append(copy if redirect_outputs(file, copy) else file)
-
-    merged = folder / "demand.rou.xml"
-    shared = ["--begin", str(int(scenario.begin_s)), "--net-file", options["net-file"]]
-    shared += ["--junction-taz"] * ("junction-taz" in options)
-    route = [str(sumo_home() / "bin" / "duarouter"), *shared, "--route-files", ",".join(map(str, demand))]
-    route += ["--output-file", str(merged), "--ignore-errors", "--write-costs", "false"]
-    route += ["--end", str(scenario.end_s)] if scenario.end_s is not None else []
-    iterate = [sys.executable, str(sumo_home() / "tools" / "assign" / "duaIterate.py"), *shared[:4]]
-    iterate += ["--routes", str(merged), "--last-step", str(ROUNDS), "--no-gzip", "--continue-on-unbuild"]
-    iterate += ["--disable-summary", "--disable-tripinfos", "--clean-alt", "--path", str(sumo_home() / "bin")]
-    if additionals:
-        files = ",".join(map(str, additionals))
-        route += (
-            ["--additional-files", files, "--vtype-output", "NUL"]
-            if not _defines_types(demand)
-            else ["-a", files]
+    additionals = ",".join(
+        str(copy if redirect_outputs(file, copy := folder / f"scenario-{at}.add.xml") else file)
+        for at, file in enumerate(files_of(options, "additional-files"))
+    )
+    for_router = {"additional-files": additionals} if additionals else {}
+    if additionals and read_demand(demand).types == Demand().types:
+        for_router["vtype-output"] = (
+            "NUL"  # The types live in additional files, so the routes must not repeat them.
         )
-        iterate += ["--additional", files, "duarouter--additional-files", files]
-        iterate += ["duarouter--vtype-output", "NUL"] * (not _defines_types(demand))
-    iterate += [
-        word for name in _ALSO_FOR_SUMO if name in options for word in (f"sumo--{name}", options[name])
+    for_sumo = {name: options[name] for name in _ALSO_FOR_SUMO if name in options}
+    shared = ["--begin", str(int(setup.scenario.begin_s)), "--net-file", options["net-file"]]
+
+    # One file of vehicles first, so that flows are expanded once and departures stop at the scenario's end.
+    first = {name: options[name] for name in ("end", "junction-taz") if name in options} | for_router
+    first |= {"route-files": ",".join(map(str, demand)), "output-file": "demand.rou.xml"}
+    _run([binary("duarouter"), *shared, *as_arguments(first), "--ignore-errors"], folder)
+
+    script = sumo_home() / "tools" / "assign" / "duaIterate.py"
+    command = [sys.executable, str(script), *shared, "--routes", "demand.rou.xml", "--last-step", str(ROUNDS)]
+    command += [
+        "--no-gzip",
+        "--continue-on-unbuild",
+        "--disable-summary",
+        "--disable-tripinfos",
+        "--clean-alt",
     ]
-    for command in (route, iterate):
-        _run(command, folder)
+    command += ["--path", str(sumo_home() / "bin"), *(["--additional", additionals] if additionals else [])]
+    for program, passed in (("duarouter", for_router), ("sumo", for_sumo)):
+        command += [word for name, value in passed.items() for word in (f"{program}--{name}", value)]
+    _run(command, folder)
     routes = folder / f"{ROUNDS - 1:03}" / f"demand_{ROUNDS - 1:03}.rou.xml"
     return gzip.compress(b"".join(read_chunks(routes, limits.XML_BYTES)), mtime=0)
 
@@ -71,22 +74,16 @@ def with_assignment(settings: Settings, routes: Path) -> Settings:
     )
 
 
-def _defines_types(files: list[Path]) -> bool:
-    """If the types live in additional files instead, the routes must not repeat them."""
-    from scenarios.demand import Demand, read_demand
-
-    return read_demand(files).types != Demand().types
-
-
 def _write_waves(setup: Setup, folder: Path) -> Path:
     schedule, begin_s = setup.settings.schedule, setup.scenario.begin_s
     days = 1 if setup.is_replay else int(schedule.days or setup.settings.policy.days)
     root = ET.Element("routes")
     root.extend(wave_types(setup.corridors))
     for at, corridor in enumerate(setup.corridors):
-        for number, trip in enumerate(unsteered_trips(setup.network, corridor) if corridor.waves else ()):
-            assert corridor.waves is not None
-            every_s = corridor.waves.every_s
+        if corridor.waves is None:
+            continue
+        every_s = corridor.waves.every_s
+        for number, trip in enumerate(unsteered_trips(setup.network, corridor)):
             ET.SubElement(
                 *(root, "flow"),
                 {"id": f"wave{at}_{number}", "type": wave_type(at), "from": trip[0], "to": trip[-1]},

@@ -2,6 +2,7 @@
 
 import socket
 import subprocess
+import threading
 from collections.abc import Callable
 from typing import Self
 
@@ -29,11 +30,14 @@ class LivePage:
 
     def __init__(self, root: RunFolder, port: int | None, announce: Callable[[str], None]) -> None:
         self._root, self._announce = root, announce
-        self._ports = [] if port is None else [free_port(port)]
+        self._port = None if port is None else free_port(port)
+        self._lock = threading.Lock()
         self._server: subprocess.Popen[bytes] | None = None
 
     def __call__(self, folder: RunFolder, store: Store) -> None:
-        for port in [self._ports.pop()] if self._ports else []:
+        with self._lock:  # A baseline calls from its own thread.
+            port, self._port = self._port, None
+        if port is not None:
             self._server = start_module("controller.live.server", [str(self._root.path), str(port)], None)
             self._announce(f"Live page: http://{LOOPBACK}:{port}/")
 

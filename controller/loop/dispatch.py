@@ -58,9 +58,11 @@ class Dispatcher:
     def _assign(self, vehicle: Vehicle, journey: Journey) -> Assignment:
         was_refused = False
         for tally, assignment in self._offers(journey):
-            if self._simulation.set_path(vehicle, assignment.path or ()):
+            # The planner has yet to move such a trip, and flowrota itself gives out no path that long.
+            is_too_long = (assignment.detour or 0) > self._setup.settings.policy.max_detour + 1e-3
+            if is_too_long or self._simulation.set_path(vehicle, assignment.path or ()):
                 self.uses.update([tally] if tally else [])
-                return assignment
+                return Assignment(Outcome.LONG_ROUTE) if is_too_long else assignment
             was_refused = True
         if was_refused:
             return Assignment(Outcome.CLOSED_ROAD)

@@ -27,7 +27,7 @@ def findings(arms: Sequence[Arm]) -> list[str]:
         return [*lines, f"Only {label_of(best.name)} finished, so there is nothing to compare it with."]
     lines.append(_against(best, reference))
     rivals = [arm for arm in arms if not is_ours(arm.name) and arm not in (best, reference)]
-    if rivals:
+    if rivals and is_ours(best.name):
         lines.append(
             _against(best, min(rivals, key=lambda arm: arm.level("hot1").mean), ", SUMO's best router here")
         )
@@ -51,7 +51,7 @@ def _against(arm: Arm, other: Arm, aside: str = "") -> str:
         answer = "It helps." if hot.mean < 0 else "It loses."
     teleports = [f"{each.level('teleported').mean:,.0f}" for each in (arm, other)]
     return (
-        f"With {label_of(arm.name)}, hot spots (hot1) are {relative('hot1')} against {label_of(other.name)}{aside}. "
+        f"With {label_of(arm.name)}, hot spots (hot1) are {relative('hot1')} than with {label_of(other.name)}{aside}. "
         f"{answer} Total NOx is {relative('total')} and trip time {relative('trip_s')}, "
         f"with {teleports[0]} teleports against {teleports[1]}."
     )

@@ -66,7 +66,7 @@ def _floor_mg(week: Week, mg_a_car: Floats) -> dict[str, float]:
         journeys, factors, planned_mg = zip(
             *crossing[:TRIPS_SAMPLED], strict=True
         )  # Already in random order.
-        batch = router.prepare(journeys, np.array(factors), week.max_detour)
+        batch = router.prepare(journeys, np.array(factors), week.problem.options.max_detour)
         avoiding = router.route(batch, router.arc_edges @ toll_s, np.zeros(len(by_arc)))
         least_mg = np.minimum(avoiding.sums(by_arc) + mg_a_car[batch.origins], planned_mg)
         for journey, mg in zip(journeys, least_mg * factors * len(crossing) / len(journeys), strict=True):

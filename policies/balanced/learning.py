@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.optimize import nnls
 
+from policies.balanced.capacity import capacity_an_hour
 from policies.balanced.loads import Load, load_of_edges
 from policies.problem import MeasuredDay
 from policies.routing.times import free_flow_s
@@ -18,11 +19,8 @@ from scenarios.vehicle_classes import IGNORING
 
 # The vehicles an hour on one lane at which delay has doubled.
 KNEE_FREE, KNEE_SIGNAL, KNEE_GIVE_WAY = 900.0, 450.0, 400.0
-# The vehicles an hour that one lane can pass, and the further delay when it has to.
-CAPACITY_FREE, CAPACITY_GIVE_WAY = 1600.0, 500.0
-FULL_DELAY_S = 15.0
-TRUSTED_FULLNESS, TRUSTED_GROWTH = 0.6, 1.15
-QUEUED_CAR_M, CYCLES_AN_HOUR = 7.5, 40.0
+FULL_DELAY_S = 15.0  # The further delay on an edge at its capacity.
+FULLEST, TRUSTED_FULLNESS, TRUSTED_GROWTH = 0.9, 0.6, 1.15
 FORGETTING = 0.7  # Of a day's weight, with each later day.
 PRIOR_VEHICLES = 5.0
 WAITING_MG_S = 0.55  # The reference car's NOx for each second that it loses in a queue.
@@ -76,8 +74,7 @@ def learn(
     """`days` are oldest first, and `day_s` is how long departures last on the day to be planned."""
     features, knee_an_hour = _features(graph.network)
     free_s = free_flow_s(graph.network)
-    capacity_an_hour = _capacity_an_hour(graph.network)
-    delay_s, queueing, vehicles, moving_mg, cars, strain = np.zeros((6, len(free_s)))
+    delay_s, queueing, vehicles, moving_mg, cars, strain, busiest = np.zeros((7, len(free_s)))
     for age, day in enumerate(reversed(days)):
         weight = FORGETTING**age
         factors = np.array([factor_of(trip.journey.emission_class) for trip in day.trips])
@@ -86,7 +83,8 @@ def learn(
         delay_s += weight * (load.vehicles * lost_s + TELEPORT_S * day.teleports)
         an_hour = load.vehicles * HOUR_S / day.departures_s
         queueing += weight * load.vehicles * (1 + (an_hour / knee_an_hour) ** 2)
-        strain += weight * load.vehicles * _strain(an_hour / capacity_an_hour)
+        strain += weight * load.vehicles * _strain(an_hour)
+        busiest = np.maximum(busiest, weight * an_hour)
         vehicles += weight * load.vehicles
         emitted_mg = np.where(load.cars > 0, day.nox_mg, 0)
         waiting_mg = (
@@ -94,16 +92,17 @@ def learn(
         )
         moving_mg += weight * np.maximum(emitted_mg - waiting_mg, 0.1 * emitted_mg)
         cars += weight * load.cars
-    seen_strain, capacity = strain / np.maximum(vehicles, 1), capacity_an_hour * day_s / HOUR_S
+    seen = (strain / np.maximum(vehicles, 1)) ** 0.25 * day_s / HOUR_S
+    # A load that an edge has carried disproves any lower estimate of its capacity.
+    capacity = np.maximum(capacity_an_hour(graph.network, busiest) * day_s / HOUR_S, seen / FULLEST)
     return EdgeModel(
         free_s=free_s,
         light_delay_s=_estimate(features, _DELAY_S, delay_s, queueing, vehicles),
         knee=knee_an_hour * day_s / HOUR_S,
         moving_mg=_estimate(features, _NOX_MG, moving_mg, cars, vehicles),
         capacity=capacity,
-        # Part of an overload is the queue that it sends upstream, which is learnt there, under other loads.
-        seen_strain=np.minimum(seen_strain, _strain(np.array(0.9))),
-        trusted=capacity * np.maximum(TRUSTED_FULLNESS, TRUSTED_GROWTH * seen_strain**0.25),
+        seen_strain=_strain(seen / capacity),
+        trusted=np.maximum(TRUSTED_FULLNESS * capacity, TRUSTED_GROWTH * seen),
         day_s=day_s,
     )
 
@@ -165,22 +164,3 @@ def _features(network: Network) -> tuple[Floats, Floats]:
         KNEE_FREE + before_signal * (KNEE_SIGNAL - KNEE_FREE) + before_give_way * (KNEE_GIVE_WAY - KNEE_FREE)
     )
     return features, knee * np.concatenate([lanes, inner_lanes])
-
-
-@lru_cache(maxsize=2)
-def _capacity_an_hour(network: Network) -> Floats:
-    """A turn's capacity is put on its edge inside the junction, and an approach has its best turn's."""
-    yields = network.turn_gives_way & ~network.turn_signalled
-    a_lane = np.where(yields, CAPACITY_GIVE_WAY, CAPACITY_FREE * np.maximum(network.turn_green, 0.03))
-    best = np.zeros(network.normal_count)
-    np.maximum.at(best, network.turn_from, a_lane)
-    # Traffic that turns towards a red light has only that edge to wait on. Past it, a junction locks up.
-    meets_signal = ~network.turn_straight & np.isin(
-        network.turn_to, network.turn_from[network.turn_signalled]
-    )
-    storage = np.maximum(network.length_m[network.turn_to] / QUEUED_CAR_M, 1) * CYCLES_AN_HOUR
-    a_lane = np.where(meets_signal, np.minimum(a_lane, storage), a_lane)
-    entry = network.turn_via[:, 0]
-    capacity = np.bincount(entry[entry >= 0], a_lane[entry >= 0], len(network.edge_ids)).astype(float)
-    capacity[: network.normal_count] = best * network.lanes(IGNORING)
-    return np.where(capacity > 0, capacity, np.inf)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from policies.balanced.floors import unrelievable
+from policies.balanced.flow_search import breaks_k, improve_flows, k_of
 from policies.balanced.week import Week
 from policies.bound import Bound, lower_bound, not_found, refuse_below
 from policies.chain.space import roads_driven_both_ways
@@ -28,7 +29,7 @@ def plan_balanced(problem: Problem) -> Policy:
     bounds = [_bound(problem, week, at) for at in range(len(problem.corridors))]
     _improve(week, LATER_PASSES if problem.measured else FIRST_PASSES)
     for at, corridor in enumerate(problem.corridors):
-        if week.excess_over_k(at) and not week.position:
+        if breaks_k(week, at) and not week.position:
             k, remedy = int(problem.options.k), "use --planner mcmc, which looks for a small k alone"
             raise not_found(corridor.name, k, problem.days, _k_that_works(problem, week), bounds[at], remedy)
 
@@ -72,7 +73,7 @@ def _is_steered(day: MeasuredDay) -> bool:
 
 def _improve(week: Week, passes: int) -> None:
     week.improve_trips()
-    week.improve_flows()
+    improve_flows(week)
     for _ in range(passes - 1):
         week.improve_trips()
 
@@ -88,10 +89,10 @@ def _bound(problem: Problem, week: Week, at: int) -> Bound:
 def _k_that_works(problem: Problem, week: Week) -> int:
     """The search depends on k, so a k is only named once a plan with it has succeeded."""
     while True:
-        k = max(map(week.k_of, range(len(problem.corridors))))
+        k = max(k_of(week, at) for at in range(len(problem.corridors)))
         week = Week(replace(problem, options=problem.options.model_copy(update={"k": k})))
         _improve(week, 1)
-        if not any(map(week.excess_over_k, range(len(problem.corridors)))):
+        if not any(breaks_k(week, at) for at in range(len(problem.corridors))):
             return k
 
 

@@ -1,5 +1,6 @@
 """The steered trips of one day, re-routed a batch at a time against everyone else's load."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -41,9 +42,10 @@ class TripPlan:
             self.load = self.load.plus(self._load(batch, own), 1 - self._compliance)
             self.load = self.load.plus(self._load(batch, driven), self._compliance)
 
-    def improve(self, prices_for: Callable[[Load], Prices]) -> None:
+    def improve(self, prices_for: Callable[[Load], Prices], share: float) -> None:
+        """Only this share of the trips, drawn anew for each plan, may change path."""
         router = self._router
-        for group in self.groups:
+        for group in self.groups[: math.ceil(share * len(self.groups))]:
             batch, before = group.batch, self._load(group.batch, group.planned)
             # With half of its own load in place, a batch neither chases its own shadow nor ignores it.
             by_edge = prices_for(self.load.plus(before, -self._compliance / 2))

@@ -69,9 +69,7 @@ def test_with_no_settings_hot_spots_fall_and_each_day_is_planned_from_the_log(to
 
 
 def test_every_kind_of_vehicle_keeps_its_promises(tmp_path):
-    town = build_town(
-        tmp_path, edge_extras=dict.fromkeys(["B0C0", "B0B1"][:1] + ["C1C2", "B1B2"][1:], 'disallow="truck"')
-    )
+    town = build_town(tmp_path, edge_extras=dict.fromkeys(["B0C0", "B1B2"], 'disallow="truck"'))
     scenario = write_scenario(tmp_path, town, TYPES + cross_town() + EVERY_KIND, ZONES, junction_taz="true")
     summary, _ = run_days(
         tmp_path,

@@ -137,3 +137,11 @@ def test_traffic_is_left_alone_once_steering_has_twice_done_worse():
     assert third_day(400, 100).days[0].journeys
     assert not third_day(400, 400).days[0].journeys
     assert "left alone" in third_day(400, 400).notes["remarks"][0]
+
+
+def test_in_a_crowded_city_only_some_trips_move_on_one_day():
+    shares = [
+        share_through(plan(measured(trips(DIAGONAL, count), ["B2C2"]), spread=0), "B2C2")
+        for count in (200, 700)
+    ]
+    assert shares[0] < 0.5 and shares[1] > 0.8
