@@ -81,11 +81,11 @@ def write_scenario(folder, net, routes, additional=None, **options):
     return folder / "city.sumocfg"
 
 
-def cross_town(end=240):
+def cross_town(end=240, period=9):
     """Demand that SUMO sends through the middle of the town."""
     ends = [("A0A1", "D2D3"), ("A1B1", "C2D2"), ("B0B1", "C2C3"), ("D2C2", "B1A1")]
     return "".join(
-        f'<flow id="f{at}" from="{a}" to="{b}" begin="0" end="{end}" period="9"/>'
+        f'<flow id="f{at}" from="{a}" to="{b}" begin="0" end="{end}" period="{period}"/>'
         for at, (a, b) in enumerate(ends)
     )
 

@@ -13,7 +13,7 @@ from policies.balanced.places import Places
 from policies.policy import Prices
 from scenarios.arrays import Floats
 
-POWER = 5
+POWER = 6
 TINY = 1e-9
 
 
