@@ -29,7 +29,7 @@ def steer(folder: RunFolder, action: str, day: str | None = None, policy_file: P
             return _switch(folder, store, day, policy_file)
         if action == "replan":
             want_policy(store, _today(store).day + 1, "operator")
-            return "Planning anew. The new policy starts at the next switch."
+            return "Planning anew. The new policy starts at the first switch after it is ready."
         store.put(control={"pause": PAUSE, "continue": RUN, "stop": STOP}[action])
     if action == "stop":
         has_stopped = _wait_for(lambda: not folder.is_live, STOP_PATIENCE_S)

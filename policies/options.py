@@ -43,7 +43,7 @@ class PlanOptions(Section):
     """face is the paper's own chain."""
     chains: int = Field(default=8, ge=1, le=256)
     """Independent chains."""
-    spread: float = Field(default=1.2, ge=0, le=100)
+    spread: float = Field(default=1.5, ge=0, le=100)
     """The percentage of travel time worth paying for hot spots that are one percent lower."""
     max_detour: float = Field(default=1.5, ge=1, le=100)
     """The longest planned path, as a multiple of the fastest, both timed in light traffic."""

@@ -127,14 +127,17 @@ def edge_data_nox(*files):
     return dict(nox)
 
 
-def write_edge_data_request(folder):
-    request = '<additional><edgeData id="own" type="emissions" withInternal="true" excludeEmpty="true" file="own.xml"/>'
-    (folder / "own.add.xml").write_text(f"{request}</additional>")
-    return folder / "own.add.xml"
+def write_edge_data_request(folder, name="own", period=86_400):
+    """Emissions go to NAME.xml."""
+    request = (
+        f'<edgeData id="{name}" file="{name}.xml" period="{period}" type="emissions" withInternal="true"'
+    )
+    (folder / f"{name}.add.xml").write_text(f'<additional>{request} excludeEmpty="true"/></additional>')
+    return folder / f"{name}.add.xml"
 
 
 def plain_sumo_nox(folder, *options):
-    request = write_edge_data_request(folder)
+    request = write_edge_data_request(folder, period=60)  # In mesoscopic mode, the sums depend on the period.
     run_program("sumo", *map(str, options), "-a", request, "--precision", "6", "--no-step-log", cwd=folder)
     return edge_data_nox(folder / "own.xml")
 

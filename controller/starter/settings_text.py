@@ -14,7 +14,7 @@ _WITH_DEMAND = """
 policy:
   planner: balanced  # rehearses one day, then prices the hot spots and learns from each day
   days: 7
-  spread: 1.2        # 0 plans for speed alone; more buys cooler hot spots with time
+  spread: 1.5        # 0 plans for speed alone; more buys cooler hot spots with time
   max_detour: 1.5    # no driver's planned path is longer than this times the fastest
 
 fleet:

@@ -72,7 +72,7 @@ def test_watch_serves_json_health_and_metrics_and_only_reads(town, tmp_path):
             wait_for(lambda: get(port, "/health") == (503, '{"state": "interrupted"}'))
 
             served = json.loads(get(port, "/api/nox/rotation")[1])["nox_mg"]
-            assert served == pytest.approx(logged_nox(run), abs=1e-3)
+            assert served == pytest.approx({edge: mg for edge, mg in logged_nox(run).items() if mg}, abs=1e-3)
             metrics = {
                 s.name: s.value
                 for f in text_string_to_metric_families(get(port, "/metrics")[1])

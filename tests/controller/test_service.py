@@ -46,6 +46,7 @@ def test_each_ctl_command_steers_an_endless_run(town, tmp_path):
         wait_for(lambda: status()["time_s"] > paused["time_s"])
 
         flowrota("ctl", run, "replan")
+        wait_for(lambda: query(run, "SELECT * FROM policies WHERE policy = 3 AND state = 'ready'"))
         flowrota("ctl", run, "switch")
         assert "flowrota resume" in flowrota("ctl", run, "stop")
         assert process.wait() == 0
