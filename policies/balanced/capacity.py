@@ -8,7 +8,7 @@ from scenarios.vehicle_classes import IGNORING
 
 FREE_LANE, GIVE_WAY_LANE = 1600.0, 700.0
 # Each this many vehicles an hour with right of way leave e times fewer gaps to those that give way.
-CLOSING_GAPS = 900.0
+CLOSING_GAPS = 1800.0
 LEAST_SHARE = 0.03
 QUEUED_CAR_M, CYCLES_AN_HOUR = 7.5, 40.0
 

@@ -92,9 +92,7 @@ def test_a_users_planner_is_checked(town, tmp_path):
 @contextmanager
 def running_sumo(folder, town, *options):
     port, request = free_port(0), write_edge_data_request(folder)
-    (folder / "live.add.xml").write_text(
-        request.read_text().replace('"own', '"live').replace("file=", 'period="60" file=')
-    )
+    write_edge_data_request(folder, "live", period=60)
     command = [
         binary("sumo"),
         "-n",

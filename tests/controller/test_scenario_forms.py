@@ -26,7 +26,11 @@ FORMS = {
     "left-hand traffic": ({"options": ["--lefthand"]}, "", {}),
     "elevation": ({"elevated": True}, "", {}),
     "no internal links": ({"options": ["--no-internal-links"]}, "", {}),
-    "pedestrians": ({"options": ["--sidewalks.guess", "--crossings.guess"]}, WALKER, {}),
+    "pedestrians": (
+        {"options": ["--sidewalks.guess", "--sidewalks.guess.max-speed=20", "--crossings.guess"]},
+        WALKER,
+        {},
+    ),
     "rail": ({"edge_extras": {"D0C0": 'allow="rail"'}}, TRAIN, {}),
     "short steps": ({}, "", {"step_length": 0.25}),
     "mesoscopic": ({}, "", {"mesosim": "true"}),

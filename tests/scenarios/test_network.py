@@ -21,7 +21,11 @@ from tests.mutations import damaged_text, only_our_errors
 @pytest.mark.parametrize("vehicle_class", ["passenger", "bus"])
 def test_the_road_graph_has_the_lanes_and_turns_that_sumolib_finds(tmp_path, vehicle_class):
     town = build_town(
-        tmp_path, "--sidewalks.guess", "--no-left-connections", edge_extras={"A1B1": 'allow="bus"'}
+        tmp_path,
+        "--sidewalks.guess",
+        "--sidewalks.guess.max-speed=20",
+        "--no-left-connections",
+        edge_extras={"A1B1": 'allow="bus"'},
     )
     network, reference = parse_network(town), sumolib.net.readNet(str(town))
     graph = road_graph(network, vehicle_class)
