@@ -60,7 +60,7 @@ def read_text(path: Path, most_bytes: int) -> str:
         try:
             text = data.decode(encoding or "utf-8")
         except UnicodeDecodeError:
-            if encoding:
+            if encoding or not data.decode(errors="ignore").isascii():  # Damaged UTF-8 is no code page.
                 raise
             text = data.decode("cp1252")
             log.warning(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -122,6 +123,10 @@ def _on_map(network: Network, outline: Floats, in_metres: bool) -> Floats:
 
 def _number(properties: dict[str, Any], key: str, default: float, most: float) -> float:
     written = properties.get(key)
+    # Features carry any properties, so only a near miss of a missing key is taken for a slip.
+    slips = get_close_matches(key, set(properties) - {"height"}, cutoff=0.8)
+    if key not in properties and slips:
+        raise ValueError(f'has "{slips[0]}" but no "{key}". Correct it, or add "{key}".')
     try:
         value = default if written is None else float(written)
     except (TypeError, ValueError):

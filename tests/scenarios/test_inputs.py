@@ -101,3 +101,14 @@ def test_damaged_files_raise_only_our_error(town, sumocfg, demand, polygons, geo
     only_our_errors(demand, "x.rou.xml", lambda file: read_demand([file]))
     only_our_errors(polygons, "x.poly.xml", lambda file: read_sites(file, network))
     only_our_errors(geojson, "x.geojson", lambda file: read_sites(file, network))
+
+
+def test_a_misspelt_property_and_damaged_utf_8_are_not_guessed_at(town, tmp_path):
+    text = json.dumps(SCHOOL, ensure_ascii=False)
+    for content, message in [
+        (text.replace("weight", "wieght").encode(), '"wieght"'),
+        (text.encode() + b"\xe9", "UTF-8"),
+    ]:
+        (tmp_path / "s.geojson").write_bytes(content)
+        with pytest.raises(InputError, match=message):
+            read_sites(tmp_path / "s.geojson", load_network(town))
