@@ -1,14 +1,18 @@
 """The controller's CPU time beside plain SUMO's: python -m benchmarks.overhead SUMOCFG"""
 
+import os
 import resource
+import subprocess
 import sys
+import time
 import xml.etree.ElementTree as ET
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import chdir
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.common import cpu_s, flowrota, peak_mb, print_table
+from benchmarks.common import FLOWROTA, peak_mb, print_table
 from controller import runs, worker
 from controller.api import setup_of
 from controller.planning import first_problem
@@ -18,7 +22,7 @@ from controller.store.folder import RunFolder
 from controller.store.policies import save_policy, want_policy
 from controller.sumo.additionals import write_own
 from policies.planners import plan_nothing
-from scenarios.binaries import run_program
+from scenarios.binaries import binary, environment
 from scenarios.durations import sumo_seconds
 from scenarios.sumo_options import files_of
 from scenarios.xml_stream import read_tree
@@ -26,7 +30,17 @@ from scenarios.xml_stream import read_tree
 DAYS = 3
 
 
-def plain_day(setup: Setup, folder: Path, day: int) -> None:
+def process_cpu_s(command: list[str], folder: Path) -> float:
+    """Of one process and its children, whatever else runs meanwhile."""
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen(command, cwd=folder, env=environment(), stdout=quiet, stderr=quiet) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"Failed: {command}")
+    return usage.ru_utime + usage.ru_stime
+
+
+def plain_cpu_s(setup: Setup, folder: Path, day: int) -> float:
     """With the same seed, departures and edge data, until the last vehicle arrives."""
     options = [
         "-c",
@@ -39,7 +53,7 @@ def plain_day(setup: Setup, folder: Path, day: int) -> None:
         "-1",
     ]
     options += ["--seed", str(setup.settings.seed + day), "--precision", "6", "--output-prefix", f"{day}."]
-    run_program("sumo", *options, "--no-step-log", "--xml-validation", "never", cwd=folder)
+    return process_cpu_s([binary("sumo"), *options, "--no-step-log", "--xml-validation", "never"], folder)
 
 
 def loop_cpu_s(setup: Setup, path: Path) -> float:
@@ -52,7 +66,9 @@ def loop_cpu_s(setup: Setup, path: Path) -> float:
         Rota(store, setup).begin(0, setup.scenario.begin_s)
         folder.sumo.mkdir()
         with chdir(folder.sumo):
-            return cpu_s(lambda: worker.drive_own(setup, store, lambda: "run", 0))
+            began = time.process_time()
+            worker.drive_own(setup, store, lambda: "run", 0)
+            return time.process_time() - began
 
 
 def largest_difference(folder: Path) -> float:
@@ -74,19 +90,18 @@ def main(sumocfg: Path, folder: Path) -> None:
     ET.ElementTree(demand).write(folder / "same.rou.xml")
     write_own(folder / "plain.add.xml", "plain.xml", setup.settings.log.interval, [])
 
-    whole_s = cpu_s(
-        lambda: flowrota("run", sumocfg, "--planner", "none", "--days", DAYS, "--out", folder / "run")
-    )
-    memory_mb = peak_mb(resource.RUSAGE_CHILDREN)
-    plain_s = [cpu_s(lambda day=day: plain_day(setup, folder, day)) for day in reversed(range(DAYS))]  # type: ignore[misc]
-    loop_s = loop_cpu_s(setup, folder / "loop")
-    print_table(
-        ["", "flowrota, CPU s", "plain SUMO, CPU s", "ratio"],
-        [
-            [name, f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.2f}"]
-            for name, ours, theirs in (("loop", loop_s, plain_s[-1]), (f"{DAYS} days", whole_s, sum(plain_s)))
-        ],
-    )
+    # Each pair runs at the same time, so that both sides meet the same load on the machine.
+    command = [*FLOWROTA, "run", str(sumocfg), "--planner", "none", "--days", str(DAYS), "--set", "workers=1"]
+    with ThreadPoolExecutor(1) as pool:
+        plain_days = pool.map(lambda day: plain_cpu_s(setup, folder, day), range(DAYS))
+        pairs = {f"{DAYS} days": (process_cpu_s([*command, "--out", "run"], folder), sum(plain_days))}
+        memory_mb = peak_mb(resource.RUSAGE_CHILDREN)
+        plain_day = pool.submit(plain_cpu_s, setup, folder, 0)
+        pairs["loop"] = loop_cpu_s(setup, folder / "loop"), plain_day.result()
+    rows = [
+        [name, f"{ours:.1f}", f"{plain:.1f}", f"{ours / plain:.2f}"] for name, (ours, plain) in pairs.items()
+    ]
+    print_table(["", "flowrota, CPU s", "plain SUMO, CPU s", "ratio"], rows)
     print(
         f"Largest process: {memory_mb:.0f} MB. Largest difference in an edge's NOx: {largest_difference(folder):.6%}"
     )

@@ -80,7 +80,7 @@ def small_map(folder: Path) -> dict[str, Any]:
     waves = {"every": 5, "emission_class": "HBEFA3/PC_G_EU4"}
     return {
         "scenario": {"net": str(folder / "small.net.xml")},
-        "corridors": [{"name": "small", "sources": ["02"], "sinks": ["42"], "waves": waves}],
+        "corridors": [{"name": "small", "sources": ["00"], "sinks": ["44"], "waves": waves}],
         "policy": {"k": SMALL_K},
         "schedule": {"mode": "replay", "day": "1h"},
     }

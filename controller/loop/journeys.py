@@ -60,6 +60,8 @@ def _waypoints(vehicle: Vehicle) -> tuple[str, ...] | None:
     # Where a route passes an edge twice, only SUMO knows on which pass it stops or arrives there.
     if any(route.count(edge) > 1 for edge in (*vehicle.stops, route[-1])):
         return None
+    if not vehicle.stops and not vehicle.via:
+        return ()
     positions = set()
     for edges in (vehicle.stops, vehicle.via):
         at = 0

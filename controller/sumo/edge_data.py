@@ -74,16 +74,7 @@ class EdgeDataTail:
             if end < 0:
                 break
             body, self._unparsed = self._unparsed[head.end() : end].decode(), self._unparsed[end:]
-            rows = [
-                (
-                    self._index[edge],
-                    round(float(nox) * 1e6),
-                    round(float(co2 or 0) * 1e3),
-                    round(float(s or 0) * 1e3),
-                )
-                for edge, s, co2, nox in _EDGE.findall(body)
-                if edge in self._index
-            ]
+            rows = self._rows(body)
             if "<edge " in body and not rows:
                 raise InputError(f'{self._path}: holds no NOx_abs. Its <edgeData> needs type="emissions".')
             begin_s, end_s = sumo_seconds(head[1].decode()), sumo_seconds(head[2].decode())
@@ -91,6 +82,19 @@ class EdgeDataTail:
                 intervals.append(EdgeInterval(begin_s, end_s, rows))
                 self._read_until_s = end_s
         return intervals
+
+    def _rows(self, body: str) -> list[tuple[int, int, int, int]]:
+        index = self._index
+        return [
+            (
+                index[edge],
+                round(float(nox) * 1e6),
+                round(float(co2 or 0) * 1e3),
+                round(float(seconds or 0) * 1e3),
+            )
+            for edge, seconds, co2, nox in _EDGE.findall(body)
+            if edge in index
+        ]
 
 
 class PolledEmissions:
