@@ -41,7 +41,7 @@ SAMPLERS: dict[str, dict[str, Any]] = {
     "MCMC4": {**PAPER, "lambda_": 0.95, "num_iter": 50_000, "sf": 50},
     "mcmc": {"chains": 1, "num_iter": 50_000, "sf": 25},
 }
-KS, REPEATS, SMALL_K = range(6, 16), 10, 9
+KS, REPEATS, SMALL_K = range(6, 16), 10, 10
 SIMULATED_KS, MOST_SIMULATED = (6, 8, 10, 12), 12
 
 
@@ -92,9 +92,8 @@ def drive(
     """A finished run in `out` is not driven again."""
     if (out / "summary.json").exists():
         return dict(json.loads((out / "summary.json").read_text()))
-    return flowrota.run(
-        source, out=out, overrides=overrides, planner=policy and (lambda _: policy), overwrite=True
-    )
+    planner = None if policy is None else lambda _: policy
+    return flowrota.run(source, out=out, overrides=overrides, planner=planner, overwrite=True)
 
 
 def pollution_table(source: Any, out: Path, policies: dict[str, tuple[str, int]]) -> None:
