@@ -95,6 +95,21 @@ def test_a_path_that_jammed_is_dropped(trouble):
     assert share_through(plan(measured(trips(DIAGONAL, 30), **{trouble: ["B2C2"]}), spread=0), "B2C2") == 0
 
 
+@pytest.mark.parametrize(
+    ("length_m", "oncoming", "is_avoided"), [(2, 60, True), (2, 0, False), (20, 60, False)]
+)
+def test_a_road_shorter_than_a_car_is_not_shared_with_oncoming_traffic(length_m, oncoming, is_avoided):
+    link = NETWORK.indices(["B2C2", "C2B2"])
+    network = replace(
+        NETWORK,
+        length_m=np.where(np.isin(np.arange(NETWORK.normal_count), link), length_m, NETWORK.length_m),
+        turn_gives_way=np.isin(NETWORK.turn_from, link),
+    )
+    day = measured(trips(DIAGONAL, 10) + trips(("D2C2", "C2B2", "B2A2"), oncoming, steerable=False))
+    policy = plan_balanced(Problem(network, [], PlanOptions(days=1, spread=0), 1, rehearsal=day))
+    assert share_through(policy, "B2C2") == (not is_avoided)
+
+
 def test_hot_spots_that_no_routing_relieves_are_listed_with_the_reason():
     spot = plan(measured(CROWDED)).notes["unrelievable"][0]
     assert spot["reason"] == "the vehicles there are not steered"
