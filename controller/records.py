@@ -13,6 +13,7 @@ class Outcome(StrEnum):
     FLOW = "flow"
     PLANNED = "planned"
     PRICED = "priced"
+    ROUND_A_JAM = "round a jam"
 
     OBSERVED = "only observed"
     OUTSIDE_FLEET = "outside the fleet"
@@ -29,7 +30,7 @@ class Outcome(StrEnum):
     UNDER_WAY = "already under way"
 
 
-STEERED = (Outcome.FLOW, Outcome.PLANNED, Outcome.PRICED)
+STEERED = (Outcome.FLOW, Outcome.PLANNED, Outcome.PRICED, Outcome.ROUND_A_JAM)
 NEVER_STEERABLE = (Outcome.SCHEDULED, Outcome.TAXI, Outcome.NOT_MOTOR, Outcome.LOOP, Outcome.UNDER_WAY)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from controller.fleet import Fleet
+from controller.loop.jams import Jams
 from controller.loop.journeys import JourneyReader
 from controller.records import Assignment, Departure, Outcome
 from controller.setup import Setup
@@ -28,6 +29,7 @@ class Dispatcher:
     def __init__(self, setup: Setup, simulation: Simulation, today: DayRow, plan: Day) -> None:
         self._setup, self._simulation = setup, simulation
         self._journeys, self._fleet = JourneyReader(setup.scenario), Fleet(setup)
+        self._jams = Jams(simulation)
         self._terminals = [
             (set(setup.network.ids(corridor.sources)), set(setup.network.ids(corridor.sinks)))
             for corridor in setup.corridors
@@ -84,10 +86,25 @@ class Dispatcher:
             )
             for at, (path, detour) in enumerate(choices)
         ]
-        for offers in (self._flow_offers[journey], planned):
-            yield from sorted(offers, key=lambda offer: self.uses[offer.tally or ""])
-        if self._plan.prices and (choice := self._priced_router().route(journey)):
+        yield from sorted(self._flow_offers[journey], key=self._uses_of)
+        jammed = self._jams.edges() if self._plan.prices else frozenset()
+        for offer in sorted(planned, key=self._uses_of):
+            if round_the_jam := self._way_round(journey, offer.assignment.path or (), jammed):
+                yield offer._replace(assignment=round_the_jam)
+            yield offer
+        if self._plan.prices and (choice := self._priced_router().route(journey, jammed)):
             yield _Offer(None, Assignment(Outcome.PRICED, choice.path, None, choice.detour))
+
+    def _uses_of(self, offer: _Offer) -> int:
+        return self.uses[offer.tally or ""]
+
+    def _way_round(self, journey: Journey, path: EdgePath, jammed: frozenset[str]) -> Assignment | None:
+        """A jam that the plan keeps feeding can last all day, where one that is left alone clears."""
+        met = len(jammed.intersection(path[1:]))
+        choice = self._priced_router().route(journey, jammed) if met else None
+        if choice is None or len(jammed.intersection(choice.path[1:])) >= met:
+            return None
+        return Assignment(Outcome.ROUND_A_JAM, choice.path, None, choice.detour)
 
     def _serving_flows(self, journey: Journey) -> Iterator[_Offer]:
         # Flows between zone pairs reach vehicles only as planned journeys, which keep the detour limit.

@@ -6,10 +6,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.optimize import nnls
-from scipy.sparse import csr_array
 
 from policies.balanced.capacity import capacity_an_hour
-from policies.balanced.deadlocks import DEADLOCK_S, oncoming_at_risk
+from policies.balanced.deadlocks import Deadlocks
 from policies.balanced.loads import Load, load_of_edges
 from policies.problem import MeasuredDay
 from policies.routing.times import free_flow_s
@@ -44,7 +43,7 @@ class EdgeModel:
     capacity: Floats  # In vehicles a day.
     seen_strain: Floats  # The strain under which the edge was measured, whose delay is already learnt.
     trusted: Floats  # Beyond this many vehicles a queue may grow all day, so loads approach it by steps.
-    oncoming: csr_array  # The edges with which each may deadlock.
+    deadlocks: Deadlocks
     day_s: float
 
     @cached_property
@@ -57,10 +56,6 @@ class EdgeModel:
         queue_s = self.day_s / 2 * np.square(np.maximum(vehicles / self.trusted - 1, 0))
         return self.light_delay_s * (1 + (vehicles / self.knee) ** 2) + FULL_DELAY_S * unseen_strain + queue_s
 
-    def deadlock_s(self, vehicles: Floats) -> Floats:
-        """What one more vehicle on each edge is expected to cost everyone."""
-        return np.asarray(DEADLOCK_S * HOUR_S / self.day_s * (self.oncoming @ vehicles))
-
     def car_mg(self, vehicles: Floats) -> Floats:
         return self.moving_mg + WAITING_MG_S * self.delay_s(vehicles)
 
@@ -69,7 +64,7 @@ class EdgeModel:
 
     def total_s(self, load: Load) -> float:
         vehicles = load.vehicles
-        return float(vehicles @ (self.free_s + self.delay_s(vehicles) + self.deadlock_s(vehicles) / 2))
+        return float(vehicles @ (self.free_s + self.delay_s(vehicles))) + self.deadlocks.total_s(vehicles)
 
 
 def _strain(fullness: Floats) -> Floats:
@@ -111,7 +106,7 @@ def learn(
         capacity=capacity,
         seen_strain=_strain(seen / capacity),
         trusted=np.maximum(TRUSTED_FULLNESS * capacity, TRUSTED_GROWTH * seen),
-        oncoming=oncoming_at_risk(graph.network),
+        deadlocks=Deadlocks(graph.network, day_s),
         day_s=day_s,
     )
 

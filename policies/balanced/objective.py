@@ -41,6 +41,7 @@ class Objective:
         caused_s = (delay_s - model.delay_s(vehicles)) / more * (vehicles + per_mg * WAITING_MG_S * cars)
         return Prices(
             usual_s=model.usual_s,
-            delay_s=np.maximum(delay_s - model.light_delay_s + caused_s, 0) + model.deadlock_s(vehicles),
+            delay_s=np.maximum(delay_s - model.light_delay_s + caused_s, 0)
+            + model.deadlocks.price_s(vehicles),
             nox_s=per_mg * (model.moving_mg + WAITING_MG_S * delay_s),
         )

@@ -1,5 +1,6 @@
 """`balanced` and zone-pair `mcmc` on a scenario's own demand."""
 
+import json
 import xml.etree.ElementTree as ET
 
 import pytest
@@ -154,6 +155,23 @@ def test_a_closed_road_gives_a_detour_or_a_counted_fallback(town, tmp_path, tole
     counts = summary["vehicles"]
     assert (counts["arrived"], counts["teleported"]) == (20, 0)
     assert counts["skipped"]["closed road"] >= 14
+
+
+def test_vehicles_that_depart_during_a_jam_go_round_it(town, tmp_path):
+    trips = '<flow id="f" from="A0A1" to="C2D2" begin="0" end="600" period="10"/>'
+    plan = ["--days", 1, "--set", "policy.spread=0", "--out", tmp_path / "p.json"]
+    flowrota("plan", write_scenario(tmp_path, town, trips), *plan)
+    (journey,) = json.loads((tmp_path / "p.json").read_text())["days"][0]["journeys"]
+    blocked = journey["choices"][0][0][2]
+    breakdown = f"""<vehicle id="broken" line="1" depart="0" departPos="30"><route edges="{blocked}"/>
+        <stop lane="{blocked}_0" endPos="50" duration="280"/></vehicle>"""
+    run_days(tmp_path, write_scenario(tmp_path, town, breakdown + trips), 1, "--policy", "p.json")
+    diverted = query(tmp_path / "run", "SELECT vehicle FROM assignments WHERE outcome = 'round a jam'")
+    driven = driven_routes(tmp_path / "routes.xml")
+    assert len(diverted) >= 5
+    for (vehicle,) in diverted:
+        depart_s, edges = driven[vehicle]
+        assert 120 < depart_s < 360 and blocked not in edges and edges[-1] == "C2D2"
 
 
 def test_waves_go_round_a_closed_road_or_are_counted(town, tmp_path):
