@@ -76,6 +76,10 @@ def _read(source: Path, faults: list[str]) -> dict[str, Any]:
         raise InputError(
             f"{source}: this is a map. Make settings for it: flowrota init {source} --out city.yaml"
         )
+    if source.is_dir():
+        raise InputError(
+            f"{source}: is a folder. Give a settings file or a .sumocfg; `flowrota resume` continues a run."
+        )
     text = read_text(source, limits.SETTINGS_BYTES)
     if name.endswith((".sumocfg", ".sumo.cfg")) or text.lstrip().startswith("<"):
         return {"scenario": {"sumocfg": source.name}}
@@ -83,6 +87,10 @@ def _read(source: Path, faults: list[str]) -> dict[str, Any]:
     if not isinstance(data, dict):
         raise InputError(
             f"{source}: holds no settings. Start with a line like `scenario: {{net: city.net.xml}}`."
+        )
+    if "format" in data and "days" in data:
+        raise InputError(
+            f"{source}: this is a policy file. Give it as --policy, after the scenario's settings."
         )
     return data
 

@@ -29,7 +29,7 @@ def plan_corridors(problem: Problem, plan: Callable[[Problem, int, CorridorGraph
     """Plan each corridor on its own. `plan` gets the corridor's position and graph."""
     if not problem.corridors:
         raise InputError(
-            f"The planner {problem.options.planner} needs a corridor. "
+            "This planner needs a corridor. "
             "Name one under `corridors` (`flowrota init` proposes some), or use --planner balanced."
         )
     flows, notes = {}, {}

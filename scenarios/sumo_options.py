@@ -47,7 +47,10 @@ def read_sumocfg(path: Path) -> SumoOptions:
     def visit(tag: str, values: Attributes, around: list[str]) -> None:
         value = values.get("value", values.get("v"))
         if not around and tag in ("net", "routes", "osm", "additional"):
-            raise ValueError(f"this is a <{tag}> file, not a SUMO configuration. Start with `flowrota init`")
+            remedy = (
+                "Start with `flowrota init`" if tag in ("net", "osm") else "Give the .sumocfg that names it"
+            )
+            raise ValueError(f"this is a <{tag}> file, not a SUMO configuration. {remedy}")
         if value is None:
             return
         option = _known().get(tag)

@@ -7,7 +7,7 @@ from rich import box
 from rich.table import Table
 
 from controller.cli.printing import console, printable, say
-from controller.reports.verdict import change
+from controller.reports.verdict import change, days_in_words
 from policies.policy import Policy
 
 Figures = Mapping[str, Any]
@@ -20,6 +20,7 @@ _ROWS: dict[str, Callable[[Figures], float]] = {
     "total NOx, mg a day": lambda run: run["nox"]["total"],
     "trip time, s": lambda run: run["trip_s"],
 }
+_SITES_ROW = {"at the sensitive sites, mg a day": lambda run: run["sites"]["nox_mg"]}
 _COUNTS = ("departed", "routed", "arrived", "teleported", "never_departed")
 
 
@@ -36,7 +37,7 @@ def print_summary(summary: Figures) -> None:
     ]:
         table.add_column(heading, justify="right")
     table.add_row("days", *(str(run["days"]) for run in runs))
-    for name, figure in _ROWS.items():
+    for name, figure in (_ROWS | (_SITES_ROW if summary["sites"] else {})).items():
         values = [figure(run) for run in runs]
         table.add_row(
             name,
@@ -69,7 +70,7 @@ def print_plan(policy: Policy) -> None:
         say(f"Corridor {name}: max flow {notes['max_flow']}, mean path {notes['mean_path_m']:,} m", "bold")
         say(f"  minimum cut: {', '.join(notes['minimum_cut'])}")
         bound = f" (proven lower bound {notes['k_bound']})" if "k_bound" in notes else ""
-        say(f"  k = {notes['k']} over {len(policy.days)} days{bound}")
+        say(f"  k = {notes['k']} over {days_in_words(len(policy.days))}{bound}")
         if "acceptance" in notes:
             say(
                 "  acceptance: "
@@ -79,7 +80,7 @@ def print_plan(policy: Policy) -> None:
         if 1 < len(policy.days) <= MOST_DAYS_IN_TABLE:
             _print_overlaps([day.name for day in policy.days], notes["overlaps"])
     if journeys := len(policy.days[0].journeys):
-        say(f"{journeys:,} journeys planned on each of {len(policy.days)} days.")
+        say(f"{journeys:,} journeys planned for {days_in_words(len(policy.days))}.")
     _print_remarks(policy.notes)
 
 

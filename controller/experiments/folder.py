@@ -1,7 +1,7 @@
 """A comparison's folder: its design, each finished run's sample, and results.csv."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -51,9 +51,10 @@ class ComparisonFolder:
     def begin(self, setup: Setup, jobs: Sequence[Job]) -> None:
         """Planners, seeds and the grid may differ from last time; the scenario and its settings may not."""
         same = {"settings": setup.settings.changed(workers=None).as_data(), "inputs": input_digests(setup)}
-        if self.exists and any(self.design()[key] != value for key, value in same.items()):
+        before = self.design() if self.exists else same
+        if changed := [name for key in same for name in _differences(before[key], same[key])]:
             raise InputError(
-                f"{self.path}: holds a comparison with other settings or files. Choose another --out."
+                f"{self.path}: holds a comparison with another {', '.join(changed)}. Choose another --out."
             )
         if not self.exists and any(
             (self.path / name).exists() for name in ("results.csv", "report.html", "run.sqlite")
@@ -99,3 +100,13 @@ class ComparisonFolder:
 
         header = ["planner", "seed", *rows[0].variant, "days", *METRICS, "error"]
         write_table(self.path / "results.csv", header, (list(map(as_text, cells(row))) for row in rows))
+
+
+def _differences(before: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:
+    """The dotted keys whose values differ."""
+    for key in dict.fromkeys([*before, *now]):
+        old, new = before.get(key), now.get(key)
+        if isinstance(old, dict) and isinstance(new, dict):
+            yield from (f"{key}.{inner}" for inner in _differences(old, new))
+        elif old != new:
+            yield key

@@ -31,6 +31,7 @@ class Recorder:
 
     def begin_day(self, today: DayRow) -> None:
         self._days.append(today)
+        self._write([])  # The vehicles under way now count for this day.
 
     def depart(self, departure: Departure) -> None:
         day = self._days[-1].day

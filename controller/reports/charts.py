@@ -28,7 +28,8 @@ def gain_map(network: Network, before_mg: Floats, after_mg: Floats, title: str) 
         list(squares), array=change[changed], cmap="RdBu_r", norm=CenteredNorm(0, reach), zorder=-1
     )
     panel.add_collection(cells)
-    label = "Change in NOx, mg a day in each 100 m cell: blue gains, red loses"
+    panel.lines[0].set(color="#59616e", linewidth=0.4)  # The streets, which must show against the cells.
+    label = "Change in NOx, mg a day in each 100 m cell: blue is less, red is more"
     figure.colorbar(cells, ax=panel, location="bottom", shrink=0.7, aspect=35, label=label, extend="both")
     return figure
 
@@ -42,7 +43,7 @@ def day_maps(sample: Sample) -> Figure:
 
 
 def trade_off(variants: Mapping[str, Sequence[Arm]]) -> Figure:
-    """hot1 against trip time. A line joins one planner's settings."""
+    """hot1 against trip time. Along a grid of one setting, a line joins each planner's points."""
     figure = Figure(figsize=(8, 5), layout="constrained")
     axes = figure.add_subplot()
     names = list(dict.fromkeys(arm.name for arms in variants.values() for arm in arms))
@@ -58,7 +59,7 @@ def trade_off(variants: Mapping[str, Sequence[Arm]]) -> Figure:
             marker=_MARKERS[position % len(_MARKERS)],
             label=name,
             markersize=8,
-            linewidth=1.2,
+            linewidth=1.2 * all(label.count("=") == 1 for label in arms),
             elinewidth=0.7,
         )
         points = {(x.mean, y.mean): label for label, x, y in zip(arms, trip, hot, strict=True)}

@@ -46,7 +46,7 @@ def _against(arm: Arm, other: Arm, aside: str = "") -> str:
     if hot is None or hot.margin is None:
         answer = "One seed cannot show whether it is chance."
     elif not hot.is_clear:
-        answer = "That is within the noise between seeds, so no gain is shown."
+        answer = "That is within the noise between seeds, so it shows no gain; more --seeds would narrow it."
     else:
         answer = "It helps." if hot.mean < 0 else "It loses."
     teleports = [f"{each.level('teleported').mean:,.0f}" for each in (arm, other)]

@@ -11,6 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from policies.policy import Day
 from scenarios.arrays import Floats, Ints
@@ -48,7 +49,7 @@ def panels(
     rows = math.ceil(len(titles) / columns)
     tallness = float(np.clip((high - low)[1] / (high - low)[0], 0.4, 1.4))
     figure = Figure(
-        figsize=(columns * inches + 0.6, rows * (inches * tallness + 0.5) + 0.7), layout="constrained"
+        figsize=(columns * inches + 0.6, rows * (inches * tallness + 0.5) + 0.9), layout="compressed"
     )
     roads = np.flatnonzero(network.lanes(CAR)).tolist()
     # One line with gaps draws far faster than thousands of lines.
@@ -90,12 +91,13 @@ def heat_maps(network: Network, days: Mapping[str, Floats], columns: int = 3) ->
         aspect=35,
         label=label,
         extend="max",
+        ticks=MaxNLocator(5),
     )
     return figure
 
 
 def flow_maps(network: Network, days: Sequence[Day]) -> Figure:
-    """One panel for each day, with a colour for each path. Circles are sources, and squares sinks."""
+    """One panel for each day."""
     days = days[:MOST_DAYS_DRAWN]
     paths = [[network.indices(list(path)) for flow in day.flows.values() for path in flow] for day in days]
     driven = np.unique(np.concatenate([np.zeros(0, int), *(path for day in paths for path in day)]))
@@ -108,6 +110,7 @@ def flow_maps(network: Network, days: Sequence[Day]) -> Figure:
             panel.plot(*line.T, color=OKABE_ITO[position % len(OKABE_ITO)], linewidth=1.7, alpha=0.9)
             for point, marker in ((line[0], "o"), (line[-1], "s")):
                 panel.plot(*point, marker, color="black", markerfacecolor="white", markersize=6, zorder=5)
+    figure.supxlabel("A colour for each path, from a source (circle) to a sink (square)", fontsize=10)
     return figure
 
 

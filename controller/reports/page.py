@@ -14,7 +14,7 @@ from controller.reports.maps import heat_maps, save_figure
 from controller.reports.sample import METRICS, sample_of
 from controller.reports.statistics import Arm
 from controller.reports.summary import reference_of, summarise
-from controller.reports.verdict import label_of
+from controller.reports.verdict import days_in_words, label_of
 from controller.store.folder import RunFolder
 from scenarios.errors import InputError
 from scenarios.files import write_text
@@ -46,7 +46,7 @@ def report_run(folder: RunFolder) -> Path:
     arms = [Arm(summary["planner"], {0: sample_of(folder, summary)})]
     if reference := reference_of(folder):
         kind, other = reference
-        arms.insert(0, Arm(f"{kind}: {summary[kind]['planner']}", {0: sample_of(other, summarise(other))}))
+        arms.insert(0, Arm(f"{kind} ({summary[kind]['planner']})", {0: sample_of(other, summarise(other))}))
     nox, vehicles = summary["nox"], summary["vehicles"]
     alone = (
         f"With {label_of(summary['planner'])}, the worst 1% of places get {nox['hot1']:,.0f} mg of NOx a day, "
@@ -55,7 +55,9 @@ def report_run(folder: RunFolder) -> Path:
     )
     unfinished = [] if summary["complete"] else ["This run has not finished, so its last day counts in part."]
     verdict = [*summary["warnings"], *unfinished, summary.get("verdict", alone)]
-    about = f"One run of {summary['days']} days in {summary['mode']} mode, with seed {summary['seed']}."
+    about = (
+        f"One run of {days_in_words(summary['days'])} in {summary['mode']} mode, with seed {summary['seed']}."
+    )
     return write_report(folder.path, {"": verdict}, about, {"": arms}, [])
 
 

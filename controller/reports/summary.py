@@ -1,5 +1,7 @@
 """summary.json: every gain beside its cost."""
 
+import math
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -8,7 +10,8 @@ import numpy as np
 from controller.measurements import rehearsal_in
 from controller.records import DETOUR, NOT_RELEASED, STEERED, TELEPORT
 from controller.reports.metrics import cell_grid
-from controller.reports.verdict import compare_in_words, jam_warning
+from controller.reports.sites import site_figures
+from controller.reports.verdict import compare_in_words, jam_warning, unlike_in_words
 from controller.store.database import FORMAT, Store
 from controller.store.folder import RunFolder
 from controller.store.nox_log import EdgeTotals, edge_totals
@@ -16,9 +19,12 @@ from controller.store.policies import day_rows, notes_of
 from controller.store.vehicles import journey_from, mean_trip_s
 from scenarios.errors import InputError
 from scenarios.network import Network
+from scenarios.sites import Site
 
 HOTTEST = 5
 MOST_DAYS_LISTED = 400
+LIKE_DAYS = 0.05  # The most by which two runs' vehicles a day may differ, for their figures to be compared.
+_OF_A_REFERENCE = ("planner", "days", "trip_s", "vehicles", "nox", "co2_mg", "sites")
 
 
 def daily_totals(folder: RunFolder) -> EdgeTotals:
@@ -29,7 +35,28 @@ def daily_totals(folder: RunFolder) -> EdgeTotals:
 
 
 def reference_of(folder: RunFolder) -> tuple[str, RunFolder] | None:
-    """What to show the run beside: its baseline, or else its rehearsal."""
+    """What to show the run beside: its baseline, or else its rehearsal, if their days had as much traffic."""
+    found = _finished_reference(folder)
+    is_like = found and math.isclose(_vehicles_a_day(folder), _vehicles_a_day(found[1]), rel_tol=LIKE_DAYS)
+    return found if is_like else None
+
+
+def summarise(folder: RunFolder) -> dict[str, Any]:
+    summary = _figures(folder, folder.sites)
+    warnings = summary["warnings"]
+    if jam := jam_warning(summary):
+        warnings.insert(0, jam)
+    if reference := reference_of(folder):
+        kind, other = reference
+        figures = _figures(other, folder.sites)
+        summary[kind] = {key: figures[key] for key in _OF_A_REFERENCE}
+        summary["verdict"] = compare_in_words(summary, figures, kind)
+    elif unlike := _finished_reference(folder):
+        summary["verdict"] = unlike_in_words(unlike[0], _vehicles_a_day(folder), _vehicles_a_day(unlike[1]))
+    return summary
+
+
+def _finished_reference(folder: RunFolder) -> tuple[str, RunFolder] | None:
     candidates = [("baseline", folder.inner("baseline")), ("rehearsal", folder.inner("rehearsal"))]
     if earlier := folder.settings.policy.rehearsal:
         with suppress(InputError):  # It may have been moved since.
@@ -42,22 +69,13 @@ def reference_of(folder: RunFolder) -> tuple[str, RunFolder] | None:
     return None
 
 
-def summarise(folder: RunFolder) -> dict[str, Any]:
-    summary = _figures(folder)
-    warnings = summary["warnings"]
-    if jam := jam_warning(summary):
-        warnings.insert(0, jam)
-    if reference := reference_of(folder):
-        kind, other = reference
-        figures = _figures(other)
-        summary[kind] = {
-            key: figures[key] for key in ("planner", "days", "trip_s", "vehicles", "nox", "co2_mg")
-        }
-        summary["verdict"] = compare_in_words(summary, figures, kind)
-    return summary
+def _vehicles_a_day(folder: RunFolder) -> float:
+    with folder.store() as store, store.snapshot():
+        counts = _vehicle_counts(store)
+        return float(counts["departed"] + counts["never_departed"]) / max(1, _days_driven(store))
 
 
-def _figures(folder: RunFolder) -> dict[str, Any]:
+def _figures(folder: RunFolder, sites: Sequence[Site]) -> dict[str, Any]:
     network, settings, day = folder.network, folder.settings, daily_totals(folder)
     grid = cell_grid(network)
     with folder.store() as store, store.snapshot():
@@ -85,6 +103,7 @@ def _figures(folder: RunFolder) -> dict[str, Any]:
             "groups": _groups(store),
             "detour": _detours(store, network),
             "hottest": [spot._asdict() for spot in grid.hottest(day.nox_mg, HOTTEST)],
+            "sites": site_figures(network, sites, day.nox_mg) if sites else None,
             "by_day": [_day_figures(store, network, row.day, row.name) for row in rows[-MOST_DAYS_LISTED:]],
             "plan": notes_of(store, rows[-1].policy) if rows else {},
             "warnings": warnings,

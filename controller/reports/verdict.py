@@ -19,6 +19,10 @@ def label_of(planner: str) -> str:
     return PLANNER_LABELS.get(planner, planner)
 
 
+def days_in_words(days: int) -> str:
+    return f"{days} day{'s' * (days != 1)}"
+
+
 def change(value: float, before: float) -> float:
     return value / before - 1 if before else 0.0
 
@@ -53,6 +57,19 @@ def compare_in_words(summary: dict[str, Any], reference: dict[str, Any], kind: s
         f"Total NOx is {in_words(total)} and trip time {in_words(change(summary['trip_s'], reference['trip_s']))}, "
         f"with {teleports[0]} teleports a day against {teleports[1]}."
     )
-    if abs(hot) < NOISE:
+    if summary["sites"]:
+        at_sites = change(summary["sites"]["nox_mg"], reference["sites"]["nox_mg"])
+        costs += f" At the sensitive sites, NOx is {in_words(at_sites)}."
+    if summary["planner"] == "mcmc" and hot > -NOISE:
+        costs += " mcmc only makes the days differ; --planner balanced goes after the hot spots."
+    elif abs(hot) < NOISE:
         return f"There is nothing to gain here: hot spots (hot1) are within {NOISE:.0%} of {against}. {costs}"
     return f"Hot spots (hot1) are {in_words(hot)} than with {against}. {costs}"
+
+
+def unlike_in_words(kind: str, vehicles: float, reference_vehicles: float) -> str:
+    remedy = " To drive the same days unsteered beside it, set `baseline: none`." * (kind == "rehearsal")
+    return (
+        f"This run had {vehicles:,.0f} vehicles a day and the {kind} {reference_vehicles:,.0f}, "
+        f"so their figures cannot be compared.{remedy}"
+    )

@@ -11,6 +11,7 @@ from functools import cached_property
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
+import numpy as np
 import yaml
 from filelock import FileLock, Timeout
 
@@ -22,6 +23,7 @@ from scenarios.errors import InputError
 from scenarios.files import replacing, write_text
 from scenarios.net_cache import read_arrays, write_arrays
 from scenarios.network import Network
+from scenarios.sites import Site
 from scenarios.sumo_options import files_of
 
 _LOCK = "run.lock"
@@ -46,6 +48,11 @@ class RunFolder:
     @classmethod
     def existing(cls, path: Path) -> "RunFolder":
         folder = cls(path.absolute())
+        if (path / "comparison.json").is_file():
+            raise InputError(
+                f"{path}: holds a comparison, not a run. Its `flowrota compare` command continues it, "
+                "and its runs are in its runs folder."
+            )
         if not folder.exists:
             raise InputError(
                 f"{path}: not a run folder, as it has no run.sqlite. Give the --out folder of a run."
@@ -86,6 +93,13 @@ class RunFolder:
         with self.store() as store:
             return check_settings(store.get("settings"), str(self.path))
 
+    @cached_property
+    def sites(self) -> list[Site]:
+        with self.store() as store:
+            return [
+                Site(**site | {"outline_xy": np.array(site["outline_xy"])}) for site in store.get("sites")
+            ]
+
     def setup(self) -> Setup:
         """The run's scenario, provided that its files are as they were."""
         setup = prepare(self.settings, str(self.path))
@@ -109,8 +123,8 @@ class RunFolder:
     def check_free(self, overwrite: bool) -> None:
         if self.exists and not overwrite:
             raise InputError(
-                f"{self.path}: already holds a run. Continue it with `flowrota resume`, "
-                "replace it with --overwrite, or choose another --out."
+                f"{self.path}: already holds a run. Choose another --out, replace it with --overwrite, "
+                "or, if it is unfinished, continue it with `flowrota resume`."
             )
         if (
             self.path.is_dir()
@@ -125,6 +139,7 @@ class RunFolder:
         settings = setup.settings.as_data()
         about = {"format": FORMAT, "seed": setup.settings.seed, "versions": versions()}
         meta |= {"settings": settings, "inputs": input_digests(setup), "state": "starting", "exact": True}
+        meta["sites"] = [{**vars(site), "outline_xy": site.outline_xy.tolist()} for site in setup.sites]
         meta["sumo_version"] = versions().get("eclipse-sumo")
         write_arrays(setup.network, self.path / "network.npz", packed=True)
         with replacing(self.path / "run.sqlite") as partial:

@@ -190,6 +190,29 @@ def test_where_there_is_nothing_to_gain_the_summary_says_so(town, tmp_path):
     assert "No routing can relieve Top Road" in printed
 
 
+def test_a_rehearsal_with_other_traffic_a_day_is_not_passed_off_as_a_gain(town, tmp_path):
+    scenario = write_scenario(tmp_path, town, cross_town())
+    flowrota("run", scenario, "--planner", "none", "--days", 1, "--out", "whole", cwd=tmp_path)
+    halves = ["--set", "schedule.mode=continuous", "--set", "policy.rehearsal=whole"]
+    summary, printed = run_days(tmp_path, scenario, 2, *halves)
+    assert (
+        "54 vehicles a day and the rehearsal 108, so their figures cannot be compared" in summary["verdict"]
+    )
+    assert "rehearsal" not in summary and "change" not in printed
+
+
+def test_the_summary_gives_the_nox_at_each_site_and_counts_an_overlap_once(town, tmp_path):
+    sites = [("Everywhere", 0, 0, 1000), ("Top", 150, 300, 50), ("Aside", 300, 0, 50)]
+    pois = (f'<poi id="{n}" x="{x}" y="{y}"><param key="radius" value="{r}"/></poi>' for n, x, y, r in sites)
+    (tmp_path / "sites.xml").write_text(f"<additional>{''.join(pois)}</additional>")
+    scenario = write_scenario(tmp_path, town, '<flow id="f" from="A3B3" to="C3D3" end="200" period="5"/>')
+    summary, printed = run_days(tmp_path, scenario, 1, "--set", "sites=sites.xml")
+    by_name, total = summary["sites"]["by_name"], summary["nox"]["total"]
+    assert summary["sites"]["nox_mg"] == by_name["Everywhere"] == pytest.approx(total, abs=0.1)
+    assert by_name["Aside"] == 0 and 0.1 * total < by_name["Top"] < 0.5 * total
+    assert "at the sensitive sites" in printed and "At the sensitive sites" in summary["verdict"]
+
+
 def test_mcmc_without_corridors_derives_them_and_keeps_the_detour_limit(town, tmp_path):
     scenario = write_scenario(tmp_path, town, cross_town())
     summary, printed = run_days(tmp_path, scenario, 3, "--planner", "mcmc", "--set", "policy.num_iter=20000")

@@ -1,0 +1,29 @@
+"""The NOx at the user's sensitive sites."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from controller.reports.metrics import SAMPLE_M
+from scenarios.arrays import Floats
+from scenarios.geometry import points_along
+from scenarios.network import Network
+from scenarios.sites import Site
+
+
+def site_figures(network: Network, sites: Sequence[Site], nox_mg: Floats) -> dict[str, Any]:
+    """Each named site's NOx, and that of all together, in which an overlap counts once."""
+    points = points_along(network, SAMPLE_M)
+    point_mg = nox_mg[points.edge] * points.share
+    covered: dict[str, set[int]] = {}
+    for site in sites:
+        covered.setdefault(site.name, set()).update(np.flatnonzero(site.covers(points.xy)).tolist())
+
+    def total_mg(inside: set[int]) -> float:
+        return round(float(point_mg[sorted(inside)].sum()), 1)
+
+    return {
+        "nox_mg": total_mg(set().union(*covered.values())),
+        "by_name": {name: total_mg(inside) for name, inside in covered.items()},
+    }
