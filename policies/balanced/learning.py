@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from policies.balanced.capacity import capacity_an_hour
+from policies.balanced.caution import Caution
 from policies.balanced.deadlocks import Deadlocks
 from policies.balanced.loads import Load, load_of_edges
 from policies.problem import MeasuredDay
@@ -43,6 +44,7 @@ class EdgeModel:
     capacity: Floats  # In vehicles a day.
     seen_strain: Floats  # The strain under which the edge was measured, whose delay is already learnt.
     trusted: Floats  # Beyond this many vehicles a queue may grow all day, so loads approach it by steps.
+    caution: Caution
     deadlocks: Deadlocks
     day_s: float
 
@@ -54,7 +56,8 @@ class EdgeModel:
     def delay_s(self, vehicles: Floats) -> Floats:
         unseen_strain = np.maximum(_strain(vehicles / self.capacity) - self.seen_strain, 0)
         queue_s = self.day_s / 2 * np.square(np.maximum(vehicles / self.trusted - 1, 0))
-        return self.light_delay_s * (1 + (vehicles / self.knee) ** 2) + FULL_DELAY_S * unseen_strain + queue_s
+        expected_s = self.light_delay_s * _crowding(vehicles, self.knee) + FULL_DELAY_S * unseen_strain
+        return expected_s + self.caution.delay_s(vehicles, queue_s)
 
     def car_mg(self, vehicles: Floats) -> Floats:
         return self.moving_mg + WAITING_MG_S * self.delay_s(vehicles)
@@ -65,6 +68,10 @@ class EdgeModel:
     def total_s(self, load: Load) -> float:
         vehicles = load.vehicles
         return float(vehicles @ (self.free_s + self.delay_s(vehicles))) + self.deadlocks.total_s(vehicles)
+
+
+def _crowding(vehicles: Floats, knee: Floats) -> Floats:
+    return 1 + np.square(vehicles / knee)
 
 
 def _strain(fullness: Floats) -> Floats:
@@ -78,6 +85,7 @@ def learn(
     features, knee_an_hour = _features(graph.network)
     free_s = free_flow_s(graph.network)
     delay_s, queueing, vehicles, moving_mg, cars, strain, busiest = np.zeros((7, len(free_s)))
+    observed = []
     for age, day in enumerate(reversed(days)):
         weight = FORGETTING**age
         factors = np.array([factor_of(trip.journey.emission_class) for trip in day.trips])
@@ -85,7 +93,8 @@ def learn(
         lost_s = np.clip(day.vehicle_s / np.maximum(load.vehicles, 1) - free_s, 0, LONGEST_DELAY_S)
         delay_s += weight * (load.vehicles * lost_s + TELEPORT_S * day.teleports)
         an_hour = load.vehicles * HOUR_S / day.departures_s
-        queueing += weight * load.vehicles * (1 + (an_hour / knee_an_hour) ** 2)
+        observed.append((load.vehicles * day_s / day.departures_s, lost_s))
+        queueing += weight * load.vehicles * _crowding(an_hour, knee_an_hour)
         strain += weight * load.vehicles * _strain(an_hour)
         busiest = np.maximum(busiest, weight * an_hour)
         vehicles += weight * load.vehicles
@@ -98,14 +107,17 @@ def learn(
     seen = (strain / np.maximum(vehicles, 1)) ** 0.25 * day_s / HOUR_S
     # A load that an edge has carried disproves any lower estimate of its capacity.
     capacity = np.maximum(capacity_an_hour(graph.network, busiest) * day_s / HOUR_S, seen / FULLEST)
+    light_s, knee = _estimate(features, _DELAY_S, delay_s, queueing, vehicles), knee_an_hour * day_s / HOUR_S
+    surprises = [(carried, lost_s - light_s * _crowding(carried, knee)) for carried, lost_s in observed]
     return EdgeModel(
         free_s=free_s,
-        light_delay_s=_estimate(features, _DELAY_S, delay_s, queueing, vehicles),
-        knee=knee_an_hour * day_s / HOUR_S,
+        light_delay_s=light_s,
+        knee=knee,
         moving_mg=_estimate(features, _NOX_MG, moving_mg, cars, vehicles),
         capacity=capacity,
         seen_strain=_strain(seen / capacity),
         trusted=np.maximum(TRUSTED_FULLNESS * capacity, TRUSTED_GROWTH * seen),
+        caution=Caution(seen, light_s, surprises, day_s / HOUR_S),
         deadlocks=Deadlocks(graph.network, day_s),
         day_s=day_s,
     )

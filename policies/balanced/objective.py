@@ -13,7 +13,7 @@ from policies.balanced.places import Places
 from policies.policy import Prices
 from scenarios.arrays import Floats
 
-POWER = 6
+POWER = 4
 TINY = 1e-9
 
 
