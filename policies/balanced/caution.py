@@ -37,7 +37,7 @@ class Caution:
 
     def delay_s(self, vehicles: Floats, least_s: Floats) -> Floats:
         beyond = np.maximum(vehicles - self._usual, 0)
-        feared_s = least_s + self._slope_s * beyond
+        feared_s: Floats = least_s + self._slope_s * beyond
         for day in self._heavy_days:
             feared_s = np.maximum(feared_s, day.excess_s * np.minimum(beyond / day.beyond, FARTHEST) ** 2)
         return feared_s

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from policies.balanced.deadlocks import Deadlocks
 from policies.balanced.learning import learn
 from policies.balanced.places import places_of
 from policies.balanced.planner import plan_balanced
@@ -110,6 +111,15 @@ def test_a_road_shorter_than_a_car_is_not_shared_with_oncoming_traffic(length_m,
     assert share_through(policy, "B2C2") == (not is_avoided)
 
 
+def test_a_ring_of_three_short_edges_is_priced_only_while_all_are_driven():
+    nodes = {"a": (0, 0), "b": (3, 0), "c": (0, 3)}
+    ring = network_of(nodes, [("a", "b", 1), ("b", "c", 1), ("c", "a", 1)])
+    deadlocks = Deadlocks(replace(ring, turn_gives_way=np.ones(3, bool)), 3600)
+    assert deadlocks.total_s(np.array([40.0, 40, 40])) > 0 == deadlocks.total_s(np.array([40.0, 40, 0]))
+    assert (deadlocks.price_s(np.array([40.0, 40, 0])) > 0).tolist() == [False, False, True]
+    assert Deadlocks(ring, 3600).total_s(np.array([40.0, 40, 40])) == 0
+
+
 def test_hot_spots_that_no_routing_relieves_are_listed_with_the_reason():
     spot = plan(measured(CROWDED)).notes["unrelievable"][0]
     assert spot["reason"] == "the vehicles there are not steered"
@@ -127,6 +137,16 @@ def test_learning_reproduces_a_measured_day():
     vehicles = np.full(NETWORK.normal_count, 400.0)
     assert (model.free_s + model.delay_s(vehicles))[edges] == pytest.approx([32, 152, 32, 32], rel=0.05)
     assert model.car_mg(vehicles)[edges[0]] == pytest.approx(30, rel=0.05)
+
+
+def test_a_heavy_day_is_remembered_after_lighter_ones():
+    def delay_at_400(slow_edges):
+        days = [measured(trips(ACROSS, 400), slow_edges), *[measured(trips(ACROSS, 40))] * 6]
+        model = learn(road_graph(NETWORK, "ignoring"), days, 3600, FACTORS.get)
+        return model.delay_s(np.full(NETWORK.normal_count, 400.0))[NETWORK.edge_index["B2C2"]]
+
+    assert delay_at_400(["B2C2"]) == pytest.approx(122, rel=0.1)
+    assert delay_at_400([]) < 15
 
 
 def test_places_do_not_depend_on_where_the_map_lies():
