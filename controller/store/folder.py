@@ -126,12 +126,14 @@ class RunFolder:
                 f"{self.path}: already holds a run. Choose another --out, replace it with --overwrite, "
                 "or, if it is unfinished, continue it with `flowrota resume`."
             )
-        if (
-            self.path.is_dir()
-            and not self.exists
-            and (taken := [n for n in _OURS if (self.path / n).exists()])
-        ):
+        taken = [name for name in ("comparison.json", *_OURS) if (self.path / name).exists()]
+        if taken and not self.exists and not self._was_killed_in_creation(taken):
             raise InputError(f"{self.path}: is no run folder, but holds {taken[0]}. Choose another --out.")
+
+    def _was_killed_in_creation(self, taken: list[str]) -> bool:
+        with suppress(Exception):  # Any other file of that name is the user's.
+            return taken == ["network.npz"] and read_arrays(self.path / "network.npz").normal_count > 0
+        return False
 
     def create(self, setup: Setup, **meta: object) -> None:
         """Call it under the lock."""

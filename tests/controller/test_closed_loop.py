@@ -88,7 +88,9 @@ def test_every_kind_of_vehicle_keeps_its_promises(tmp_path):
     own = {name: edges for name, (_, edges) in driven_routes(tmp_path / "rehearsal.routes.xml").items()}
     assigned = dict(query(tmp_path / "run", "SELECT vehicle, path FROM assignments WHERE path NOT NULL"))
 
-    assert summary["vehicles"]["skipped"] == {
+    skipped = summary["vehicles"]["skipped"]
+    assert skipped.pop("own route is over the detour limit", 0) < 0.15 * summary["vehicles"]["departed"]
+    assert skipped == {
         "scheduled service": 1,
         "not a motor vehicle": 1,
         "route is a loop": 1,

@@ -107,7 +107,7 @@ def test_plain_sumo_replays_the_routes(run):
     assert [stop.get("id") for stop in ET.parse(folder / "s.xml").iter("stopinfo")] == ["stops"]
 
 
-def test_a_runs_report_opens_offline_with_names_as_text(run, browser):
+def test_a_runs_report_opens_offline(run, browser):
     flowrota("report", run)
     browser.get((run / "report.html").as_uri())
     assert (
@@ -118,7 +118,13 @@ def test_a_runs_report_opens_offline_with_names_as_text(run, browser):
         browser.execute_script("return [...document.images].filter(image => image.naturalWidth > 500).length")
         == 4
     )
+
+
+def test_a_report_shows_street_names_as_text(town, tmp_path, browser):
+    scenario = write_scenario(tmp_path, town, '<trip id="t" depart="0" from="A0B0" to="C0D0"/>')
+    flowrota("run", scenario, "--planner", "none", "--days", 1, "--out", tmp_path / "run")
+    flowrota("report", tmp_path / "run")
+    browser.get((tmp_path / "run" / "report.html").as_uri())
+    assert SCRIPT_STREET in browser.find_element("id", "hottest").text
     assert browser.execute_script("return document.scripts.length") == 0
-    hottest = browser.find_element("id", "hottest").text
-    assert SCRIPT_STREET in hottest or FORMULA_STREET in hottest
     assert {file.suffix for file in (run / "figures").iterdir()} == {".png", ".pdf"}

@@ -10,6 +10,7 @@ from functools import partial
 import psutil
 import pytest
 
+from scenarios.net_cache import load_network, write_arrays
 from tests.driving import (
     CORRIDOR,
     QUICK_POLICY,
@@ -189,3 +190,22 @@ def test_old_intervals_roll_up_into_hours_and_days_with_exact_totals(town, tmp_p
     assert query(tmp_path / "rolled", by_day) == query(tmp_path / "fine", by_day)
     assert logged_nox(tmp_path / "rolled") == pytest.approx(logged_nox(tmp_path / "fine"))
     assert len(list((tmp_path / "rolled" / "sumo").glob("*checkpoint*"))) <= 2
+
+
+def test_a_run_killed_before_it_has_a_store_can_be_started_again(town, tmp_path):
+    command = [
+        "run",
+        wave_settings(tmp_path, town),
+        "--planner",
+        "none",
+        "--days",
+        1,
+        "--out",
+        tmp_path / "run",
+    ]
+    write_arrays(load_network(town), tmp_path / "run" / "network.npz")
+    flowrota(*command)
+    (tmp_path / "mine").mkdir()
+    (tmp_path / "mine" / "network.npz").write_text("mine")
+    assert "holds network.npz" in flowrota(*command[:-1], tmp_path / "mine", code=2)
+    assert (tmp_path / "mine" / "network.npz").read_text() == "mine"

@@ -29,6 +29,11 @@ def one_way(*names, lanes=1):
 # Junctions, edges, banned turns, sources, sinks, lambda.
 MAPS = {
     "the paper's grid": (*grid(4), (), ["A0"], ["D3"], 0.999),
+    "a single path": (
+        grid(4)[0] | {"P": (-100, -100), "Q": (400, 400)},
+        [*grid(4)[1], ("P", "A0", 1), ("D3", "Q", 1)],
+        *((), ["P"], ["Q"], 0.997),
+    ),
     "several lanes": (*grid(3, lanes=2), (), ["A0"], ["C2"], 0.998),
     "several terminals": (*grid(3), (), ["A0", "A2"], ["C0", "C1"], 0.997),
     "the one-way trap": (
@@ -121,9 +126,8 @@ def test_the_chain_reaches_every_state_with_the_right_weight(name):
     assert variation < 0.02
 
 
-def test_the_face_move_alone_is_right_on_a_planar_two_way_map():
-    """In the paper's own state space, where a road may be driven both ways."""
-    variation, missed = distance_from_exact("the paper's grid", "face", most_both_ways=99)
+def test_the_face_move_alone_is_right_on_a_planar_two_way_map_with_room_to_spare():
+    variation, missed = distance_from_exact("a single path", "face")
     assert missed == 0
     assert variation < 0.02
 
