@@ -127,4 +127,4 @@ def test_a_report_shows_street_names_as_text(town, tmp_path, browser):
     browser.get((tmp_path / "run" / "report.html").as_uri())
     assert SCRIPT_STREET in browser.find_element("id", "hottest").text
     assert browser.execute_script("return document.scripts.length") == 0
-    assert {file.suffix for file in (run / "figures").iterdir()} == {".png", ".pdf"}
+    assert {file.suffix for file in (tmp_path / "run" / "figures").iterdir()} == {".png", ".pdf"}
