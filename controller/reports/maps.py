@@ -91,7 +91,7 @@ def heat_maps(network: Network, days: Mapping[str, Floats], columns: int = 3) ->
         aspect=35,
         label=label,
         extend="max",
-        ticks=MaxNLocator(5),
+        ticks=MaxNLocator(5, prune="upper"),
     )
     return figure
 
