@@ -61,6 +61,11 @@ class Network:
         return np.unique(ends[0] * len(self.junction_ids) + ends[1], return_inverse=True)[1]
 
     @cached_property
+    def turn_yields(self) -> Bools:
+        """The turns that wait for gaps in other traffic, with no signal to give them a turn."""
+        return self.turn_gives_way & ~self.turn_signalled
+
+    @cached_property
     def fingerprint(self) -> str:
         """A digest of all that a policy depends on. Comments, compression and street names do not count."""
         digest = hashlib.sha256("\n".join(self.edge_ids).encode())

@@ -66,7 +66,8 @@ class Progress:
                 if day != status.day or now > at + LOG_LINE_S:
                     self._logged[part] = status.day, now
                     streets = ", ".join(spot.street for spot in _hottest(folder, store, status))
-                    console.print(printable(f"{part}{describe(status)}{streets and '; hottest: '}{streets}"))
+                    hottest = f"; hottest: {streets}" if streets else ""
+                    console.print(printable(f"{part}{describe(status)}{hottest}"))
 
 
 def _hottest(folder: RunFolder, store: Store, status: Status) -> list[HotSpot]:

@@ -16,7 +16,7 @@ QUEUED_CAR_M, CYCLES_AN_HOUR = 7.5, 40.0
 def capacity_an_hour(network: Network, vehicles_an_hour: Floats) -> Floats:
     """A turn's capacity is put on its edge inside the junction, and an approach has its best turn's."""
     count, edge = network.normal_count, network.turn_from
-    yields = network.turn_gives_way & ~network.turn_signalled
+    yields = network.turn_yields
     has_priority = np.bincount(edge, ~yields, count) > 0
     priority_flow = vehicles_an_hour[:count] * has_priority
     opposing = (

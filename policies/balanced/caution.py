@@ -15,9 +15,7 @@ FARTHEST = 3.0  # How far beyond a heavy day its lesson is carried.
 
 class HeavyDay(NamedTuple):
     beyond: Floats  # The vehicles above the usual load.
-    excess_s: (
-        Floats  # The delay that the rest of the model does not explain; zero where the day was not heavy.
-    )
+    excess_s: Floats  # The delay that the model does not explain; zero where the day was not heavy.
 
 
 class Caution:

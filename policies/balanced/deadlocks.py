@@ -45,8 +45,7 @@ class Deadlocks:
 def _rings(network: Network) -> list[Ints]:
     """For each size that occurs, a row of edges for each ring on which at least two must give way."""
     count = network.normal_count
-    yields = network.turn_gives_way & ~network.turn_signalled
-    always_yields = np.bincount(network.turn_from, ~yields, count) == 0
+    always_yields = np.bincount(network.turn_from, ~network.turn_yields, count) == 0
     is_short = (network.length_m[:count] < CAR_M) & (np.bincount(network.turn_from, minlength=count) > 0)
     short, leaving, rings = np.flatnonzero(is_short).tolist(), defaultdict(list), defaultdict(list)
     for edge in short:

@@ -61,7 +61,7 @@ class CorridorFlows:
         network, roads = self.graph.network, self._router.graph
         arcs = np.concatenate([arcs_of(roads, path) for path in flow])
         junctions, turns = network.edge_to[roads.tails[arcs]], roads.turns[arcs]
-        gives_way = network.turn_gives_way[turns] & ~network.turn_signalled[turns]
+        gives_way = network.turn_yields[turns]
         _, edge, per_edge = np.unique(roads.tails[arcs], return_inverse=True, return_counts=True)
         others = np.bincount(junctions, minlength=len(network.junction_ids))[junctions] - per_edge[edge]
         return float(CONFLICT_S * self.vehicles_a_path * (gives_way * others).sum())

@@ -157,7 +157,7 @@ def _features(network: Network) -> tuple[Floats, Floats]:
             np.bincount(edges[known], minlength=count), 1
         )
 
-    entry, yields = network.turn_via[:, 0], network.turn_gives_way & ~network.turn_signalled
+    entry, yields = network.turn_via[:, 0], network.turn_yields
     before_signal = share_of_turns(network.turn_from, network.turn_signalled)
     before_give_way = share_of_turns(network.turn_from, yields) ** 2
     features = np.column_stack(
