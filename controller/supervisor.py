@@ -16,7 +16,7 @@ from controller.setup import Setup
 from controller.store.database import Store
 from controller.store.folder import RunFolder
 from controller.store.policies import latest_day
-from controller.store.rewind import BEFORE_ANY_TIME, rewind_to, rewind_unfinished_days
+from controller.store.rewind import BEFORE_ANY_TIME, drop_requests_after, rewind_to, rewind_unfinished_days
 from policies.cores import core_count
 from policies.problem import MeasuredDay, Planner
 from scenarios.durations import DAY_S
@@ -47,6 +47,8 @@ def take_over(folder: RunFolder, setup: Setup) -> None:
             rewind_unfinished_days(store)
         elif checkpoint := last_checkpoint(store):
             rewind_to(store, checkpoint.day, checkpoint.time_s)
+            if setup.settings.policy.replan == "daily" and setup.settings.schedule.clock == "simulated":
+                drop_requests_after(store, checkpoint.day)
         else:
             rewind_to(store, -1, BEFORE_ANY_TIME)
 

@@ -25,6 +25,13 @@ def rewind_to(store: Store, day: int, time_s: float) -> None:
         store.execute("UPDATE vehicles SET arrive_s = NULL WHERE arrive_s >= ?", time_s)
 
 
+def drop_requests_after(store: Store, day: int) -> None:
+    """A plan that is to learn from `day` must not be made before that day is finished again."""
+    store.execute(
+        "DELETE FROM policies WHERE state = 'wanted' AND origin = 'schedule' AND first_day > ?", day
+    )
+
+
 def _forget(store: Store, day: int, from_s: float) -> None:
     drop_intervals(store, day, from_s)
     store.execute("DELETE FROM vehicles WHERE day = ? AND depart_s >= ?", day, from_s)

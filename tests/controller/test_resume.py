@@ -10,6 +10,8 @@ from functools import partial
 import psutil
 import pytest
 
+from controller.store.folder import RunFolder
+from controller.store.policies import want_policy
 from scenarios.net_cache import load_network, write_arrays
 from tests.driving import (
     CORRIDOR,
@@ -209,3 +211,16 @@ def test_a_run_killed_before_it_has_a_store_can_be_started_again(town, tmp_path)
     (tmp_path / "mine" / "network.npz").write_text("mine")
     assert "holds network.npz" in flowrota(*command[:-1], tmp_path / "mine", code=2)
     assert (tmp_path / "mine" / "network.npz").read_text() == "mine"
+
+
+def test_a_plan_asked_for_before_a_kill_waits_for_the_day_that_it_learns_from(town, tmp_path):
+    settings, run = busy_settings(tmp_path, town, "continuous", "balanced"), tmp_path / "broken"
+    flowrota("run", settings, "--days", 2, "--out", tmp_path / "whole")
+    with started("run", settings, "--days", 2, "--out", run) as process:
+        wait_for(lambda: intervals(run) >= 3)
+        kill_and_check_for_orphans(process)
+    with RunFolder(run).store(writable=True) as store:
+        if store.value("SELECT count(*) FROM policies") == 1:
+            want_policy(store, 1, "schedule")
+    flowrota("resume", run)
+    assert whole_log(run) == whole_log(tmp_path / "whole")
