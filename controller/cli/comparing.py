@@ -35,7 +35,7 @@ def compare_command(
         if prepare(settings_with(variant)).network.fingerprint != setup.network.fingerprint:
             raise InputError("--grid changes the network. Run one comparison for each network.")
     with exclusive(folder.path):
-        folder.begin(setup, jobs)
+        jobs = folder.begin(setup, jobs)
         missing = missing_jobs(folder, jobs)
         say(f"{len(missing)} runs to do, for {len(jobs)} rows of results.")
         signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -31,10 +31,7 @@ class Job(NamedTuple):
     seed: int
     variant: dict[str, str]
     settings: Settings
-
-    @property
-    def key(self) -> str:
-        return f"{self.planner}-{self.seed}-{_digest(self.settings)}"
+    key: str  # The name of its run and of its sample.
 
     @property
     def assignment_key(self) -> str:
@@ -83,7 +80,8 @@ def design_jobs(
             )
         for number, planner in product(range(seeds), dict.fromkeys(planners)):
             seed = settings.seed + number * SEED_STRIDE
-            jobs.append(Job(planner, seed, variant, _for_planner(settings.changed(seed=seed), planner)))
+            own = _for_planner(settings.changed(seed=seed), planner)
+            jobs.append(Job(planner, seed, variant, own, key=f"{planner}-{seed}-{_digest(own)}"))
     return jobs
 
 

@@ -48,8 +48,11 @@ class ComparisonFolder:
             )
         return design
 
-    def begin(self, setup: Setup, jobs: Sequence[Job]) -> None:
-        """Planners, seeds and the grid may differ from last time; the scenario and its settings may not."""
+    def begin(self, setup: Setup, jobs: Sequence[Job]) -> list[Job]:
+        """Record the design, and return its jobs under the names that they have in this folder.
+
+        Planners, seeds and the grid may differ from last time; the scenario and its settings may not.
+        """
         same = {"settings": setup.settings.changed(workers=None).as_data(), "inputs": input_digests(setup)}
         before = self.design() if self.exists else same
         if changed := [name for key in same for name in _differences(before[key], same[key])]:
@@ -60,12 +63,14 @@ class ComparisonFolder:
             (self.path / name).exists() for name in ("results.csv", "report.html", "run.sqlite")
         ):
             raise InputError(f"{self.path}: holds other results. Choose another --out.")
+        jobs = [_with_earlier_key(job, before.get("rows", ())) for job in jobs]
         write_arrays(setup.network, self.path / "network.npz", packed=True)
         rows = [
             {"planner": job.planner, "seed": job.seed, "variant": job.variant, "key": job.key} for job in jobs
         ]
         design = {"format": FORMAT, "versions": versions(), **same, "rows": rows}
         write_text(self.path / "comparison.json", json.dumps(design, indent=1))
+        return jobs
 
     def sample_file(self, key: str) -> Path:
         return self.path / "samples" / f"{key}.json"
@@ -100,6 +105,14 @@ class ComparisonFolder:
 
         header = ["planner", "seed", *rows[0].variant, "days", *METRICS, "error"]
         write_table(self.path / "results.csv", header, (list(map(as_text, cells(row))) for row in rows))
+
+
+def _with_earlier_key(job: Job, rows: Sequence[dict[str, Any]]) -> Job:
+    """A key is a digest of all settings, so it changes whenever a release adds one."""
+    for row in rows:
+        if (row["planner"], row["seed"], row["variant"]) == (job.planner, job.seed, job.variant):
+            return job._replace(key=row["key"])
+    return job
 
 
 def _differences(before: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:
