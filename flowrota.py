@@ -1,8 +1,8 @@
 """flowrota's whole public Python API. Every other module is internal."""
 
-from controller.api import plan, resume, run
-from controller.embedding import Controller
-from controller.observers import Interval, Observer, Switch
+from controller.api.embedding import Controller
+from controller.api.functions import plan, resume, run
+from controller.api.observers import Interval, Observer, Switch
 from policies.planners import planner_named
 from policies.policy import Day, Policy
 from policies.problem import Problem

@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 
 import flowrota
 from benchmarks.common import cpu_s, print_table
-from controller.api import setup_of
-from controller.planning import first_problem
+from controller.api.functions import config_of
+from controller.planning.problems import first_problem
 from controller.reports.maps import OKABE_ITO, save_figure
 from scenarios.binaries import run_program
 
@@ -42,7 +42,7 @@ SAMPLERS: dict[str, dict[str, Any]] = {
     "mcmc": {"chains": 1, "num_iter": 50_000, "sf": 25},
 }
 KS, REPEATS, SMALL_K = range(6, 16), 10, 10
-SIMULATED_KS, MOST_SIMULATED = (6, 8, 10, 12), 12
+SIMULATED_KS, MAX_SIMULATED = (6, 8, 10, 12), 12
 
 
 def small_map(folder: Path) -> dict[str, Any]:
@@ -124,7 +124,7 @@ def every_flow(problem: flowrota.Problem, name: str, k: int, seed: int) -> tuple
 
 
 def studies(source: dict[str, Any], out: Path) -> None:
-    problem, names = first_problem(setup_of(source, None), None), ["k-PMFA", *SAMPLERS]
+    problem, names = first_problem(config_of(source, None), None), ["k-PMFA", *SAMPLERS]
     every_flow(problem, "mcmc", SMALL_K, 0)  # Loads the compiled code.
     figure = Figure(figsize=(13, 4), layout="constrained")
     pollution, runtime, count = figure.subplots(1, 3)
@@ -137,7 +137,7 @@ def studies(source: dict[str, Any], out: Path) -> None:
         seconds[name] = np.array([np.mean([cpu for cpu, _ in trials[k]]) for k in KS])
         flows[name] = [np.mean([len(policy.days) for _, policy in trials[k]]) for k in KS]
         policies = {
-            k: trials[k][0][1] for k in SIMULATED_KS if len(trials[k][0][1].days) <= 3 * MOST_SIMULATED
+            k: trials[k][0][1] for k in SIMULATED_KS if len(trials[k][0][1].days) <= 3 * MAX_SIMULATED
         }
         quarter = {"schedule.day": "15 min", "schedule.mode": "continuous"}
         runs = [

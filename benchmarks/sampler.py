@@ -6,8 +6,8 @@ import numpy as np
 import sumolib
 
 from benchmarks.common import cpu_s, print_table, timed
-from controller.api import setup_of
-from controller.planning import first_problem
+from controller.api.functions import config_of
+from controller.planning.problems import first_problem
 from policies.chain.chain import Chain
 from policies.corridor_graph import corridor_graph
 from policies.max_flow import cheapest_max_flow, paths_of
@@ -18,8 +18,8 @@ TWIN_STEPS, KERNEL_STEPS = 200_000, 10_000_000
 
 
 def measure(settings: str) -> list[str]:
-    setup = setup_of(settings, None)
-    problem, graph = first_problem(setup, None), corridor_graph(setup.network, setup.corridors[0])
+    config = config_of(settings, None)
+    problem, graph = first_problem(config, None), corridor_graph(config.network, config.corridors[0])
     shortest = cheapest_max_flow(graph, graph.arc_length_m)
     chain = Chain(length_space(graph, shortest, problem.options), paths_of(graph, shortest), problem.seeds())
     chain.run(100_000)
@@ -27,9 +27,9 @@ def measure(settings: str) -> list[str]:
     twin_rate = TWIN_STEPS / cpu_s(lambda: twin.run(TWIN_STEPS))
     kernel_rate = KERNEL_STEPS / cpu_s(lambda: chain.run(KERNEL_STEPS))
     week_s, _ = timed(lambda: plan_mcmc(problem))
-    read_s, _ = timed(lambda: sumolib.net.readNet(setup.scenario.options["net-file"]))
+    read_s, _ = timed(lambda: sumolib.net.readNet(config.scenario.options["net-file"]))
     rates = [f"{kernel_rate:,.0f}", f"{twin_rate:,.0f}", f"{kernel_rate / twin_rate:.0f}"]
-    return [setup.corridors[0].name, *rates, f"{week_s:.2f}", f"{read_s:.2f}", f"{week_s / read_s:.2f}"]
+    return [config.corridors[0].name, *rates, f"{week_s:.2f}", f"{read_s:.2f}", f"{week_s / read_s:.2f}"]
 
 
 if __name__ == "__main__":

@@ -10,10 +10,11 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from benchmarks.common import cpu_s, generate_grid, peak_mb, print_table, timed
-from controller.measurements import measure_day, measure_rehearsal, rehearsal_in
-from controller.planning import first_problem
+from controller.planning.measurements import measure_day, measure_rehearsal
+from controller.planning.problems import first_problem
+from controller.store.days import day_rows
 from controller.store.folder import RunFolder
-from controller.store.policies import day_rows
+from controller.store.provenance import recorded_config, rehearsal_in
 from policies.balanced.planner import plan_balanced
 from policies.mcmc import plan_mcmc
 from policies.options import PlanOptions
@@ -107,14 +108,14 @@ def day(run: str) -> None:
     from benchmarks.common import flowrota
 
     folder = RunFolder.existing(Path(run))
-    setup = folder.setup()
-    rehearsal = measure_rehearsal(rehearsal_in(setup.settings.policy.rehearsal or folder.path), setup)
-    problem = replace(first_problem(setup, rehearsal), closed_loop=True)
+    config = recorded_config(folder)
+    rehearsal = measure_rehearsal(rehearsal_in(folder.path), config, named=folder.path)
+    problem = replace(first_problem(config, rehearsal), closed_loop=True)
     first_s = cpu_s(lambda: plan_balanced(problem))
     with folder.store() as store:
         later_s = cpu_s(
             lambda: plan_balanced(
-                replace(problem, first_day=1, measured=[measure_day(store, setup, day_rows(store)[0])])
+                replace(problem, first_day=1, measured=[measure_day(store, config, day_rows(store)[0])])
             )
         )
     with TemporaryDirectory() as scratch:

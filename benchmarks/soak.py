@@ -10,8 +10,9 @@ import psutil
 import yaml
 
 from benchmarks.common import FLOWROTA, flowrota, generate_grid, print_table
-from controller.status import read_status
 from controller.store.folder import RunFolder
+from controller.store.nox_log import stored_row_count
+from controller.store.status import read_status
 
 VEHICLES, SWITCHES = 500_000, 100
 # The bound that docs/service.md states.
@@ -34,7 +35,7 @@ def disk_mb(folder: Path) -> float:
 
 def bound_mb(folder: RunFolder) -> float:
     with folder.store() as store:
-        rows = store.value("SELECT (SELECT count(*) FROM emissions) + (SELECT count(*) FROM totals)")
+        rows = stored_row_count(store)
         return float(FIXED_MB + (VEHICLE_BYTES * read_status(store).departed + ROW_BYTES * rows) / 1e6)
 
 

@@ -1,11 +1,11 @@
 """Turn the machine's failures into messages."""
 
 import errno
-import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 
+from controller.store.failures import store_failures_explained
 from scenarios.errors import FlowrotaError, InputError
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -14,15 +14,8 @@ _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 @contextmanager
 def explained() -> Iterator[None]:
     try:
-        yield
-    except sqlite3.OperationalError as error:
-        raise FlowrotaError(
-            f"The run's store failed: {error}. If the disk is full, free some space."
-        ) from None
-    except sqlite3.DatabaseError as error:
-        if type(error) is not sqlite3.DatabaseError:
-            raise
-        raise InputError(f"The run's store is damaged: {error}. Restore run.sqlite from a copy.") from None
+        with store_failures_explained():
+            yield
     except BrokenPipeError:
         raise
     except OSError as error:

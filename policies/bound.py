@@ -12,7 +12,7 @@ from scenarios.arrays import Floats, Ints
 from scenarios.errors import NoPolicyError
 
 # A bound for some of the days holds for all of them, and each further day costs more searches.
-MOST_DAYS = 14
+MAX_DAYS = 14
 BOTTLENECKS_NAMED = 8
 
 
@@ -23,7 +23,7 @@ class Bound(NamedTuple):
 
 def lower_bound(graph: CorridorGraph, days: int, both_ways: int) -> Bound:
     """The least k of any `days` max flows that each drive at most `both_ways` roads in both directions."""
-    days = min(days, MOST_DAYS)
+    days = min(days, MAX_DAYS)
     if days < 2:
         return Bound(0, [])
     junctions = len(graph.network.junction_ids) + 2

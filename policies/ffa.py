@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from policies.corridor_graph import CorridorGraph
+from policies.corridor_graph import CorridorGraph, corridor_graph
 from policies.max_flow import cheapest_max_flow, paths_of
 from policies.policy import Policy
 from policies.problem import Problem
 from policies.rotation import Rotation, plan_corridors
 from scenarios.arrays import Floats
+from scenarios.corridors import Corridor
+from scenarios.network import Network
+from scenarios.road_graph import EdgePath
 
 
 def plan_fewest_edges(problem: Problem) -> Policy:
@@ -23,3 +26,10 @@ def plan_shortest(problem: Problem) -> Policy:
 def _repeated(graph: CorridorGraph, arc_cost: Floats, days: int) -> Rotation:
     flow = cheapest_max_flow(graph, arc_cost)
     return Rotation([paths_of(graph, flow)] * days, flow, {})
+
+
+def unsteered_trips(network: Network, corridor: Corridor) -> list[EdgePath]:
+    """The first and last edge of each path of the shortest max flow, between which SUMO can route waves."""
+    graph = corridor_graph(network, corridor)
+    paths = graph.edge_paths(paths_of(graph, cheapest_max_flow(graph, graph.arc_length_m)))
+    return [(path[0], path[-1]) if len(path) > 1 else path for path in paths]

@@ -21,10 +21,10 @@ from scenarios import limits
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.errors import InputError
 
-MOST_EDGES = 400
-MOST_SEARCH_STEPS = 1_000_000
-MOST_COMBINATIONS = 3_000_000
-MOST_TRIALS = 1_000_000_000
+MAX_EDGES = 400
+MAX_SEARCH_STEPS = 1_000_000
+MAX_COMBINATIONS = 3_000_000
+MAX_TRIALS = 1_000_000_000
 _TRIALS_AT_ONCE = 2_000_000
 
 
@@ -40,8 +40,8 @@ def plan_k_pmfa(problem: Problem) -> Policy:
 
 def _rotation(problem: Problem, position: int, graph: CorridorGraph) -> Rotation:
     options, name = problem.options, problem.corridors[position].name
-    if np.count_nonzero(graph.edges != VIRTUAL) > MOST_EDGES:
-        raise _too_large(f"{MOST_EDGES} edges")
+    if np.count_nonzero(graph.edges != VIRTUAL) > MAX_EDGES:
+        raise _too_large(f"{MAX_EDGES} edges")
     shortest = cheapest_max_flow(graph, graph.arc_length_m)
     both_ways = roads_driven_both_ways(graph, paths_of(graph, shortest))
     bound = lower_bound(graph, options.days, both_ways)
@@ -74,7 +74,7 @@ def k_optimal(roads: Ints, k: int, most: int) -> list[int]:
     return kept
 
 
-def all_max_flows(graph: CorridorGraph, value: int, most_both_ways: int) -> AllFlows:
+def all_max_flows(graph: CorridorGraph, value: int, max_both_ways: int) -> AllFlows:
     paths = _all_paths(graph)
     way, tight = ways_of(graph), np.flatnonzero(graph.capacity < value)
     roads = way.max() // 2 + 1
@@ -86,17 +86,17 @@ def all_max_flows(graph: CorridorGraph, value: int, most_both_ways: int) -> AllF
     spare = [_packed((graph.capacity[tight] > n)[None]) for n in range(value)]
     members, ahead, back = np.zeros((1, 0), np.int64), forwards[:1] * 0, backwards[:1] * 0
     for _ in range(value):
-        if len(members) * len(paths) > MOST_TRIALS:
-            raise _too_large(f"{MOST_TRIALS:,} combinations to try")
+        if len(members) * len(paths) > MAX_TRIALS:
+            raise _too_large(f"{MAX_TRIALS:,} combinations to try")
         found, count = [], 0
         for rows in np.array_split(np.arange(len(members)), 1 + len(members) * len(paths) // _TRIALS_AT_ONCE):
             in_order = np.arange(len(paths)) >= members[rows].max(axis=1, initial=0)[:, None]
             row, path = np.nonzero(in_order & ~(uses[None] & ~spare[0][rows, None]).any(axis=2))
             row = rows[row]
-            fits = _count((ahead[row] | forwards[path]) & (back[row] | backwards[path])) <= most_both_ways
+            fits = _count((ahead[row] | forwards[path]) & (back[row] | backwards[path])) <= max_both_ways
             found.append((row[fits], path[fits]))
-            if (count := count + fits.sum()) > MOST_COMBINATIONS:
-                raise _too_large(f"{MOST_COMBINATIONS:,} combinations of paths")
+            if (count := count + fits.sum()) > MAX_COMBINATIONS:
+                raise _too_large(f"{MAX_COMBINATIONS:,} combinations of paths")
         row, path = map(np.concatenate, zip(*found, strict=True))
         members, ahead, back = (
             np.column_stack([members[row], path]),
@@ -116,7 +116,7 @@ def _all_paths(graph: CorridorGraph) -> list[Ints]:
     masks = [sum(1 << node for node in nodes) for nodes in onward]
     paths: list[Ints] = []
     stack: list[tuple[tuple[int, ...], int]] = [((graph.start,), 0)]
-    for _ in range(MOST_SEARCH_STEPS):
+    for _ in range(MAX_SEARCH_STEPS):
         if not stack:
             return paths
         path, passed_by = stack.pop()
@@ -127,7 +127,7 @@ def _all_paths(graph: CorridorGraph) -> list[Ints]:
             for node in onward[path[-1]]
             if not passed_by >> node & 1
         ]
-    raise _too_large(f"{MOST_SEARCH_STEPS:,} partial paths")
+    raise _too_large(f"{MAX_SEARCH_STEPS:,} partial paths")
 
 
 def _with_repeats(roads: Ints, kept: list[int], k: int, days: int) -> list[int]:

@@ -23,7 +23,7 @@ class MaxFlow:
     load: Ints
     arc_load: Ints
     cut: Ints  # Nodes whose capacities sum to the value: the proof that no flow is larger.
-    scarcity: Floats  # The dual price of each node's capacity.
+    shadow_price: Floats  # The dual price of each node's capacity.
 
 
 def cheapest_max_flow(
@@ -67,7 +67,7 @@ def cheapest_max_flow(
         load=load[:nodes],
         arc_load=load[nodes:],
         cut=np.flatnonzero(reached[0::2] & ~reached[1::2]),
-        scarcity=np.maximum(potential[1::2] - potential[0::2], 0.0),
+        shadow_price=np.maximum(potential[1::2] - potential[0::2], 0.0),
     )
 
 

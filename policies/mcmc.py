@@ -47,7 +47,7 @@ def length_space(graph: CorridorGraph, shortest: MaxFlow, options: PlanOptions) 
     length_m, per_m = graph.arc_length_m, -math.log(options.lambda_)
     # Near lambda = 1 walks still need a pull towards the sinks, or on a large map none would arrive.
     pull_per_m = max(per_m, 0.25 / max(length_m.mean(), 1.0))
-    guide = pull_per_m * (length_m + shortest.scarcity[graph.heads])
+    guide = pull_per_m * (length_m + shortest.shadow_price[graph.heads])
     both_ways = roads_driven_both_ways(graph, paths_of(graph, shortest))
     return build_space(graph, per_m * length_m, guide, both_ways, options.moves)
 
@@ -56,7 +56,7 @@ def sample_rotation(problem: Problem, position: int, graph: CorridorGraph) -> Ro
     options, name = problem.options, problem.corridors[position].name
     shortest = cheapest_max_flow(graph, graph.arc_length_m)
     space, start = length_space(graph, shortest, options), paths_of(graph, shortest)
-    bound = lower_bound(graph, options.days, space.most_both_ways)
+    bound = lower_bound(graph, options.days, space.max_both_ways)
     refuse_below(bound, options.k, options.days, name)
 
     *seeds, choice_seed = problem.seeds(position).spawn(options.chains + 1)

@@ -17,7 +17,14 @@ _PLANNERS = {
 
 
 def planner_named(name: str) -> Planner:
-    """A built-in planner, to call from a planner of your own."""
+    """A built-in planner, as a function from a `Problem` to a `Policy` that a planner of your own can call.
+
+    Args:
+        name: One of mcmc, balanced, ffa-bfs, ffa-dijkstra, k-pmfa and none.
+
+    Raises:
+        InputError: There is no planner of that name.
+    """
     if name not in _PLANNERS:
         raise InputError(f'There is no planner "{name}". Choose from: {", ".join(_PLANNERS)}.')
     module, function = _PLANNERS[name]

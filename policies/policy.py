@@ -26,7 +26,14 @@ class Prices(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Day:
-    """One day of a policy: for each corridor's name, its paths as lists of edge ids."""
+    """One day of a policy. A day with only a name steers nobody.
+
+    Attributes:
+        name: What reports call it, such as "Monday".
+        flows: For each corridor's name, its paths as lists of edge ids.
+        journeys: Paths for single journeys, as the built-in planners make them.
+        prices: On which the built-in planners have other vehicles routed.
+    """
 
     name: str
     flows: Mapping[str, Sequence[Sequence[str]]] = field(default_factory=dict)
@@ -36,7 +43,12 @@ class Day:
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """The days of a rotation. `notes` is anything that the planner has to say, as JSON values."""
+    """The days of a rotation.
+
+    Attributes:
+        days: Driven in this order.
+        notes: Anything that the planner has to say, as JSON values. The summary keeps them under "plan".
+    """
 
     days: Sequence[Day]
     notes: Mapping[str, Any] = field(default_factory=dict)

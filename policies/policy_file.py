@@ -65,8 +65,11 @@ def day_to_json(day: Day) -> str:
 def day_from_json(values: Mapping[str, Any]) -> Day:
     journeys = {
         Journey(
-            *(entry["vehicle_class"], entry["emission_class"], entry["origin"]),
-            *(tuple(entry["waypoints"]), tuple(entry["destinations"])),
+            vehicle_class=entry["vehicle_class"],
+            emission_class=entry["emission_class"],
+            origin=entry["origin"],
+            waypoints=tuple(entry["waypoints"]),
+            destinations=tuple(entry["destinations"]),
         ): [Choice(tuple(path), detour) for path, detour in entry["choices"]]
         for entry in values.get("journeys", ())
     }

@@ -44,6 +44,20 @@ def _as_reference_car(emission_class: str) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """What a planner is given. A planner is any function from a `Problem` to a `Policy`.
+
+    Only these attributes are public:
+
+    Attributes:
+        days: How many days a rotation has.
+        first_day: The day of the run on which the policy starts, from 0.
+        seed: The run's seed, from which any randomness should come.
+        network: Has `edge_ids` and `length_m`, each with an entry for every edge, junction interiors last.
+        corridors: Each has a `name`, and `sources` and `sinks` as positions in `network.edge_ids`.
+        measured: The latest finished days, oldest first. Each has `nox_mg` and `vehicle_s` by edge, and the
+            mean `trip_s`.
+    """
+
     network: Network
     corridors: Sequence[Corridor]
     options: PlanOptions

@@ -14,7 +14,7 @@ from scenarios.arrays import Ints
 from scenarios.errors import InputError
 from scenarios.network import Network
 
-MOST_DAYS_IN_MATRIX = 100
+MAX_DAYS_IN_MATRIX = 100
 
 
 class Rotation(NamedTuple):
@@ -56,5 +56,5 @@ def describe_flows(network: Network, flows: Sequence[Sequence[Sequence[str]]]) -
     return {
         "k": largest_overlap(overlaps),
         "mean_path_m": round(float(np.mean(lengths))),
-        "overlaps": overlaps[:MOST_DAYS_IN_MATRIX, :MOST_DAYS_IN_MATRIX].tolist(),
+        "overlaps": overlaps[:MAX_DAYS_IN_MATRIX, :MAX_DAYS_IN_MATRIX].tolist(),
     }

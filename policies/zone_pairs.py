@@ -21,7 +21,7 @@ from scenarios.errors import InputError
 from scenarios.vehicle_classes import CAR
 
 SQUARES_ACROSS = 5  # Where the scenario has no zones of its own.
-MOST_PAIRS = 8
+MAX_PAIRS = 8
 TERMINALS = 3
 OFF_PATH_TOLL = 2.0  # Times an arc's own time.
 
@@ -58,7 +58,7 @@ def _busiest_pairs(problem: Problem) -> dict[str, list[Trip]]:
         if trip.steerable and ends[0] != ends[1]:
             pairs["{} to {}".format(*ends)].append(trip)
     with_cars = [name for name, trips in pairs.items() if any(t.journey.vehicle_class == CAR for t in trips)]
-    return {name: pairs[name] for name in sorted(with_cars, key=lambda name: -len(pairs[name]))[:MOST_PAIRS]}
+    return {name: pairs[name] for name in sorted(with_cars, key=lambda name: -len(pairs[name]))[:MAX_PAIRS]}
 
 
 def _corridor(problem: Problem, name: str, trips: Sequence[Trip]) -> Corridor:

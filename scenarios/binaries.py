@@ -20,7 +20,9 @@ def sumo_home() -> Path:
 
 def binary(name: str) -> str:
     """The real program, not the wrapper on PATH, so that ending the process ends SUMO."""
-    return str(sumo_home() / "bin" / name)
+    from sumolib import checkBinary
+
+    return str(checkBinary(name, str(sumo_home() / "bin")))
 
 
 def environment() -> dict[str, str]:

@@ -14,7 +14,7 @@ from scenarios.network import Network
 from scenarios.road_graph import RoadGraph, road_graph
 from scenarios.vehicle_classes import CAR
 
-FARTHEST_JUNCTION_M = 500.0
+MAX_JUNCTION_DISTANCE_M = 500.0
 
 TerminalKind = Literal["junction", "edge", "zone", "street"]
 
@@ -137,7 +137,7 @@ def _junctions_around(graph: RoadGraph, terminal: Around, leaving: bool) -> Ints
     junctions = np.unique(ends[graph.lanes > 0])
     centre = from_lon_lat(network, np.array([[terminal.lon, terminal.lat]]))
     distance_m = np.hypot(*(network.junction_xy[junctions] - centre).T)
-    nearest_m, radius_m = distance_m.min(initial=np.inf), terminal.radius_m or FARTHEST_JUNCTION_M
+    nearest_m, radius_m = distance_m.min(initial=np.inf), terminal.radius_m or MAX_JUNCTION_DISTANCE_M
     if not nearest_m <= radius_m:
         raise InputError(
             f"no junction within {radius_m:,.0f} m of {terminal}; the nearest is {nearest_m:,.0f} m away. "

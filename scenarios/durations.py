@@ -3,6 +3,8 @@
 import math
 import re
 
+from sumolib.miscutils import parseTime
+
 from scenarios import limits
 
 HOUR_S = 3600
@@ -21,10 +23,10 @@ _FORMS = "write it as 900, 15 min, 1h or 01:00:00"
 
 def sumo_seconds(text: str) -> float:
     """Read seconds, HH:MM:SS or D:HH:MM:SS. Raises ValueError on anything else."""
-    parts = [float(part) for part in text.split(":")]
-    if len(parts) not in (1, 3, 4) or not all(map(math.isfinite, parts)):
+    seconds = parseTime(text) if text.count(":") in (0, 2, 3) else None
+    if seconds is None or not math.isfinite(seconds):
         raise ValueError(f'"{text}" is not a time')
-    return sum(part * unit for part, unit in zip(reversed(parts), (1, 60, HOUR_S, DAY_S), strict=False))
+    return float(seconds)
 
 
 def duration_seconds(written: object) -> float:

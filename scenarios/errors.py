@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-MOST_FAULTS_SHOWN = 25
+MAX_FAULTS_SHOWN = 25
 
 
 class FlowrotaError(Exception):
@@ -27,9 +27,9 @@ class NoPolicyError(FlowrotaError):
 def refuse(faults: list[str]) -> None:
     """Raise all of an input's faults at once, if it has any."""
     if faults:
-        hidden = len(faults) - MOST_FAULTS_SHOWN
+        hidden = len(faults) - MAX_FAULTS_SHOWN
         more = [f"... and {hidden} more"] if hidden > 0 else []
-        raise InputError("\n".join(faults[:MOST_FAULTS_SHOWN] + more))
+        raise InputError("\n".join(faults[:MAX_FAULTS_SHOWN] + more))
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

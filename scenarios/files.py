@@ -25,7 +25,7 @@ _MARKS = [
 ]
 
 
-def read_chunks(path: Path, most_bytes: int) -> Iterator[bytes]:
+def read_chunks(path: Path, max_bytes: int) -> Iterator[bytes]:
     """Yield a file's content, unpacking it if it is gzipped."""
     try:
         with path.open("rb") as raw:
@@ -34,8 +34,8 @@ def read_chunks(path: Path, most_bytes: int) -> Iterator[bytes]:
             size = 0
             while chunk := stream.read(limits.MEGABYTE):
                 size += len(chunk)
-                if size > most_bytes:
-                    raise InputError(f"{path}: larger than the limit of {most_bytes // limits.MEGABYTE} MB.")
+                if size > max_bytes:
+                    raise InputError(f"{path}: larger than the limit of {max_bytes // limits.MEGABYTE} MB.")
                 if packed and size > max(16 * limits.MEGABYTE, limits.GZIP_RATIO * raw.tell()):
                     raise InputError(
                         f"{path}: unpacks to more than the limit of {limits.GZIP_RATIO} times its size. "
@@ -50,9 +50,9 @@ def read_chunks(path: Path, most_bytes: int) -> Iterator[bytes]:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from None
 
 
-def read_text(path: Path, most_bytes: int) -> str:
+def read_text(path: Path, max_bytes: int) -> str:
     """Read UTF-8, UTF-16, UTF-32 or, with a warning, the Western Windows code page."""
-    data = b"".join(read_chunks(path, most_bytes))
+    data = b"".join(read_chunks(path, max_bytes))
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"

@@ -16,7 +16,7 @@ from scenarios.net_file import parse_network
 from scenarios.network import Network
 
 FORMAT = 1
-MOST_CACHED = 32
+MAX_CACHED = 32
 
 
 def load_network(path: Path) -> Network:
@@ -33,7 +33,7 @@ def load_network(path: Path) -> Network:
     network = parse_network(path)
     with suppress(OSError):  # Without a writable cache the next start is only slower.
         write_arrays(network, cached)
-        for old in sorted(folder.glob("network-*.npz"), key=lambda file: file.stat().st_mtime)[:-MOST_CACHED]:
+        for old in sorted(folder.glob("network-*.npz"), key=lambda file: file.stat().st_mtime)[:-MAX_CACHED]:
             old.unlink()
     return network
 

@@ -70,7 +70,10 @@ class _Elements:
         elif tag == "connection":
             self.turns.append(
                 _Turn(
-                    *(values["from"], values["to"], int(values["fromLane"]), int(values["toLane"])),
+                    start=values["from"],
+                    end=values["to"],
+                    start_lane=int(values["fromLane"]),
+                    end_lane=int(values["toLane"]),
                     permissions=permission_mask(get("allow"), get("disallow")),
                     via=get("via", "").rpartition("_")[0],
                     signal=(values["tl"], int(get("linkIndex", "-1"))) if "tl" in values else None,

@@ -71,7 +71,11 @@ class Network:
         digest = hashlib.sha256("\n".join(self.edge_ids).encode())
         for array in (
             np.round(self.length_m * 100),
-            *(self.lane_edge, self.lane_permissions, self.turn_from, self.turn_to, self.turn_permissions),
+            self.lane_edge,
+            self.lane_permissions,
+            self.turn_from,
+            self.turn_to,
+            self.turn_permissions,
         ):
             digest.update(array.astype("<i8").tobytes())
         return digest.hexdigest()[:32]

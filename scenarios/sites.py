@@ -17,7 +17,7 @@ from scenarios.xml_stream import Attributes, scan_xml
 
 DEFAULT_WEIGHT = 5.0
 DEFAULT_RADIUS_M = 100.0
-FARTHEST_M = 10_000.0
+MAX_DISTANCE_M = 10_000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +29,10 @@ class Site:
     weight: float
     radius_m: float
 
-    def covers(self, xy: Floats, least_radius_m: float = 0.0) -> Bools:
+    def covers(self, xy: Floats, min_radius_m: float = 0.0) -> Bools:
         from matplotlib.path import Path as Outline
 
-        corners, radius_m = self.outline_xy, max(self.radius_m, least_radius_m)
+        corners, radius_m = self.outline_xy, max(self.radius_m, min_radius_m)
         low, high = corners.min(axis=0) - radius_m, corners.max(axis=0) + radius_m
         covered: Bools = ((xy >= low) & (xy <= high)).all(axis=1)
         near = xy[covered]
@@ -53,7 +53,7 @@ def read_sites(path: Path, network: Network) -> list[Site]:
         name = str(properties.get("name") or f"site {number}")
         try:
             weight = _number(properties, "weight", DEFAULT_WEIGHT, 1000)
-            radius_m = _number(properties, "radius", DEFAULT_RADIUS_M, FARTHEST_M)
+            radius_m = _number(properties, "radius", DEFAULT_RADIUS_M, MAX_DISTANCE_M)
             for outline in _outlines(geometry):
                 sites.append(
                     Site(name, _on_map(network, outline, geometry.get("metres", False)), weight, radius_m)
@@ -113,7 +113,10 @@ def _outlines(geometry: Any) -> list[Floats]:
 
 def _on_map(network: Network, outline: Floats, in_metres: bool) -> Floats:
     xy = outline if in_metres else from_lon_lat(network, outline)
-    low, high = network.junction_xy.min(axis=0) - FARTHEST_M, network.junction_xy.max(axis=0) + FARTHEST_M
+    low, high = (
+        network.junction_xy.min(axis=0) - MAX_DISTANCE_M,
+        network.junction_xy.max(axis=0) + MAX_DISTANCE_M,
+    )
     if not len(xy) or not ((xy >= low) & (xy <= high)).all():
         raise ValueError(
             "lies far outside the network. GeoJSON gives longitude first, then latitude, in WGS84."
@@ -121,7 +124,7 @@ def _on_map(network: Network, outline: Floats, in_metres: bool) -> Floats:
     return xy
 
 
-def _number(properties: dict[str, Any], key: str, default: float, most: float) -> float:
+def _number(properties: dict[str, Any], key: str, default: float, maximum: float) -> float:
     written = properties.get(key)
     # Features carry any properties, so only a near miss of a missing key is taken for a slip.
     slips = get_close_matches(key, set(properties) - {"height"}, cutoff=0.8)
@@ -131,6 +134,8 @@ def _number(properties: dict[str, Any], key: str, default: float, most: float) -
         value = default if written is None else float(written)
     except (TypeError, ValueError):
         value = np.nan
-    if not 0 < value <= most:
-        raise ValueError(f"{key} is {written!r}. Give a number above 0 and up to {most:,.0f}, such as 2.5.")
+    if not 0 < value <= maximum:
+        raise ValueError(
+            f"{key} is {written!r}. Give a number above 0 and up to {maximum:,.0f}, such as 2.5."
+        )
     return value

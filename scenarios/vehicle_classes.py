@@ -6,8 +6,25 @@ CAR = "passenger"
 IGNORING = "ignoring"
 
 MOTOR_CLASSES = (
-    *(CAR, "private", "emergency", "authority", "army", "vip", "hov", "taxi", "bus", "coach", "delivery"),
-    *("truck", "trailer", "motorcycle", "moped", "evehicle", "custom1", "custom2", IGNORING),
+    CAR,
+    "private",
+    "emergency",
+    "authority",
+    "army",
+    "vip",
+    "hov",
+    "taxi",
+    "bus",
+    "coach",
+    "delivery",
+    "truck",
+    "trailer",
+    "motorcycle",
+    "moped",
+    "evehicle",
+    "custom1",
+    "custom2",
+    IGNORING,
 )
 _BIT = {name: 1 << position for position, name in enumerate(MOTOR_CLASSES)}
 _ALL = sum(_BIT.values())

@@ -54,7 +54,7 @@ def _options(
 
 
 def _overrides(assignments: Sequence[str] | None, flags: dict[str, Any]) -> dict[str, Any]:
-    from controller.settings_file import parse_overrides
+    from controller.config.loading import parse_overrides
 
     return parse_overrides(assignments or ()) | {
         key: value for key, value in flags.items() if value is not None
@@ -158,7 +158,7 @@ def ctl(
     policy: Annotated[Path | None, typer.Option(help="With switch: the policy file to change to.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="With status: print JSON.")] = False,
 ) -> None:
-    """Ask a running controller for its status, or steer it."""
+    """Ask a running controller for its status, or give it a command."""
     from controller.cli.operating import ctl_command
 
     ctl_command(folder, action, day, policy, as_json)
@@ -184,12 +184,16 @@ def compare(
 ) -> None:
     """Run planners on paired seeds, and write results.csv and report.html."""
     from controller.cli.comparing import compare_command
-    from controller.settings_file import load_settings
+    from controller.config.loading import load_settings
 
     overrides = _overrides(assignments, {"policy.days": days})
     compare_command(
         lambda variant: load_settings(source, {**overrides, **variant}, context.obj),
-        *(planners, seeds, grid or (), cluster, out),
+        planners=planners,
+        seeds=seeds,
+        grid=grid or (),
+        cluster=cluster,
+        out=out,
     )
 
 

@@ -8,15 +8,16 @@ from typing import Any
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from controller.cli.printing import console, say
+from controller.config.run_config import resolve
+from controller.config.settings import Settings
 from controller.experiments.compare import Comparison, missing_jobs
 from controller.experiments.design import Job, design_jobs, parse_grid
 from controller.experiments.folder import ComparisonFolder
 from controller.experiments.pools import cluster_pool, local_pool
 from controller.experiments.report import label_of_variant, report_comparison
 from controller.reports.page import report_run
-from controller.settings import Settings
-from controller.setup import prepare
 from controller.store.folder import RunFolder, exclusive
+from controller.store.provenance import complete_folder
 from policies.cores import core_count
 from scenarios.errors import FlowrotaError, InputError
 
@@ -30,17 +31,17 @@ def compare_command(
     out: Path,
 ) -> None:
     jobs = design_jobs(settings_with, [name.strip() for name in planners.split(",")], seeds, parse_grid(grid))
-    setup, folder = prepare(settings_with({})), ComparisonFolder(out.absolute())
+    config, folder = resolve(settings_with({})), ComparisonFolder(out.absolute())
     for variant in {label_of_variant(job.variant): job.variant for job in jobs if job.variant}.values():
-        if prepare(settings_with(variant)).network.fingerprint != setup.network.fingerprint:
+        if resolve(settings_with(variant)).network.fingerprint != config.network.fingerprint:
             raise InputError("--grid changes the network. Run one comparison for each network.")
     with exclusive(folder.path):
-        jobs = folder.begin(setup, jobs)
+        jobs = folder.begin(config, jobs)
         missing = missing_jobs(folder, jobs)
         say(f"{len(missing)} runs to do, for {len(jobs)} rows of results.")
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
-            failed = _run(folder, missing, cluster, setup.settings.workers or core_count())
+            failed = _run(folder, missing, cluster, config.settings.workers or core_count())
         except KeyboardInterrupt:
             raise FlowrotaError("Stopped. The same command continues from here.") from None
         _show_comparison(folder, out)
@@ -54,7 +55,9 @@ def report_command(path: Path) -> None:
     if ComparisonFolder(path.absolute()).exists:
         _show_comparison(ComparisonFolder(path.absolute()), path)
     else:
-        report_run(RunFolder.existing(path))
+        folder = RunFolder.existing(path)
+        complete_folder(folder)
+        report_run(folder)
         say(f"Wrote {path / 'report.html'}, and its figures as PNG and PDF in {path / 'figures'}")
 
 

@@ -1,4 +1,4 @@
-"""The commands that watch and steer a run from outside."""
+"""The commands that watch and control a run from outside."""
 
 import json
 from contextlib import suppress
@@ -8,9 +8,9 @@ from controller.cli.printing import say
 from controller.cli.terminal import describe
 from controller.live.process import LOOPBACK, free_port
 from controller.live.server import make_server, yield_to_the_run
-from controller.status import read_status
-from controller.steering import steer
+from controller.run.commands import send_command
 from controller.store.folder import RunFolder
+from controller.store.status import State, read_status
 from scenarios.errors import InputError
 
 
@@ -26,13 +26,13 @@ def ctl_command(path: Path, action: str, day: str | None, policy: Path | None, a
     if action != "switch" and (day or policy):
         raise InputError(f"--day and --policy go with `switch`, not with `{action}`.")
     if action != "status":
-        say(steer(folder, action, day, policy))
+        say(send_command(folder, action, day, policy))
         return
     with folder.store() as store:
         status = read_status(store, folder.is_live)
     if as_json:
         print(json.dumps(status._asdict()))
         return
-    say(describe(status) + (" (running)" if status.state == "running" and status.day is not None else ""))
+    say(describe(status) + (" (running)" if status.state == State.RUNNING and status.day is not None else ""))
     for warning in status.warnings:
         say(f"Warning: {warning}")

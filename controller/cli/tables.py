@@ -12,7 +12,7 @@ from policies.policy import Policy
 
 Figures = Mapping[str, Any]
 
-MOST_DAYS_IN_TABLE = 14
+MAX_DAYS_IN_TABLE = 14
 _ROWS: dict[str, Callable[[Figures], float]] = {
     "hot1: worst 1% of places, mg a day": lambda run: run["nox"]["hot1"],
     "worst place, mg a day": lambda run: run["nox"]["peak"],
@@ -30,20 +30,18 @@ def print_summary(summary: Figures) -> None:
     kind = next((kind for kind in ("baseline", "rehearsal") if kind in summary), None)
     runs = [summary[kind], summary] if kind else [summary]
     table = Table("", box=box.SIMPLE_HEAD)
-    for heading in [
-        *([f"{kind}\n{runs[0]['planner']}"] if kind else []),
-        summary["planner"],
-        *["change"] * bool(kind),
-    ]:
+    headings = (
+        [f"{kind}\n{runs[0]['planner']}", summary["planner"], "change"] if kind else [summary["planner"]]
+    )
+    for heading in headings:
         table.add_column(heading, justify="right")
     table.add_row("days", *(str(run["days"]) for run in runs))
     for name, figure in (_ROWS | (_SITES_ROW if summary["sites"] else {})).items():
         values = [figure(run) for run in runs]
-        table.add_row(
-            name,
-            *(f"{value:,.0f}" for value in values),
-            *[f"{change(values[-1], values[0]):+.1%}"] * bool(kind),
-        )
+        cells = [f"{value:,.0f}" for value in values]
+        if kind:
+            cells.append(f"{change(values[-1], values[0]):+.1%}")
+        table.add_row(name, *cells)
     for key in _COUNTS:
         table.add_row(f"vehicles {key.replace('_', ' ')}", *(f"{run['vehicles'][key]:,}" for run in runs))
     console.print(table, soft_wrap=False)
@@ -77,7 +75,7 @@ def print_plan(policy: Policy) -> None:
                 + ", ".join(f"{move} {share:.2%}" for move, share in notes["acceptance"].items())
             )
             say(f"  effective sample size: {notes['effective_sample_size']:,.0f} in {notes['steps']:,} steps")
-        if 1 < len(policy.days) <= MOST_DAYS_IN_TABLE:
+        if 1 < len(policy.days) <= MAX_DAYS_IN_TABLE:
             _print_overlaps([day.name for day in policy.days], notes["overlaps"])
     if journeys := len(policy.days[0].journeys):
         say(f"{journeys:,} journeys planned for {days_in_words(len(policy.days))}.")

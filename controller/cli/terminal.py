@@ -14,11 +14,11 @@ from rich.table import Table
 
 from controller.cli.printing import console, printable
 from controller.reports.metrics import HotSpot, cell_grid
-from controller.status import Status, read_status
+from controller.run.supervisor import Supervision
 from controller.store.database import Store
 from controller.store.folder import RunFolder
 from controller.store.nox_log import edge_totals
-from controller.supervisor import Supervision
+from controller.store.status import State, Status, read_status
 from scenarios.durations import clock_text
 
 log = logging.getLogger("flowrota")
@@ -33,7 +33,7 @@ def describe(status: Status) -> str:
         return status.state
     day = f"day {status.day + 1}{f'/{status.days}' if status.days else ''} {status.day_name}"
     counts = f"{status.running:,} driving, {status.departed:,} departed, {status.steered:,} steered"
-    state = "" if status.state == "running" else f" ({status.state})"
+    state = "" if status.state == State.RUNNING else f" ({status.state})"
     return printable(f"{day} {clock_text(status.time_s)}{state}: {counts}, {status.teleported:,} teleported")
 
 

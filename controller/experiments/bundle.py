@@ -4,8 +4,8 @@ import xml.etree.ElementTree as ET
 from pathlib import Path
 from typing import NamedTuple
 
-from controller.settings import ScenarioSettings, Settings
-from controller.setup import Setup
+from controller.config.run_config import RunConfig
+from controller.config.settings import ScenarioSettings, Settings
 from scenarios.sumo_options import SumoOptions, files_of, input_options, is_relative_file, output_options
 
 
@@ -30,10 +30,10 @@ class Bundle(NamedTuple):
         )
 
 
-def pack(setup: Setup, contents: dict[Path, bytes]) -> Bundle:
+def pack(config: RunConfig, contents: dict[Path, bytes]) -> Bundle:
     """`contents` remembers the files already read, which most runs of a comparison share."""
-    options = dict(setup.scenario.options)
-    if setup.settings.scenario.scale != 1:
+    options = dict(config.scenario.options)
+    if config.settings.scenario.scale != 1:
         del options["scale"]
     for name in input_options(options):
         options[name] = ",".join(map(_unrooted, files_of(options, name)))
@@ -41,10 +41,10 @@ def pack(setup: Setup, contents: dict[Path, bytes]) -> Bundle:
         options[name] = ",".join(
             Path(f).name for f in options[name].split(",") if is_relative_file(Path(f).name)
         )
-    files = {file for file in setup.input_files if file.is_file()}
+    files = {file for file in config.input_files if file.is_file()}
     for file in files - set(contents):
         contents[file] = file.read_bytes()
-    sites = setup.settings.sites
+    sites = config.settings.sites
     return Bundle(
         {_unrooted(file): contents[file] for file in files}, options, _unrooted(sites) if sites else None
     )

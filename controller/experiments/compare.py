@@ -5,12 +5,12 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from pathlib import Path
 from typing import Any
 
+from controller.config.run_config import resolve
+from controller.config.settings import Settings
 from controller.experiments.bundle import Bundle, pack
 from controller.experiments.design import DUA, Job
 from controller.experiments.folder import ComparisonFolder
 from controller.experiments.tasks import assign_task, run_task
-from controller.settings import Settings
-from controller.setup import prepare
 from scenarios.errors import FlowrotaError
 from scenarios.files import replacing
 
@@ -73,8 +73,8 @@ class Comparison:
     def _portable(self, job: Job) -> tuple[Settings, Bundle | None]:
         if self._shares_disk:
             return job.settings, None
-        setup = prepare(job.settings)
-        return setup.settings, pack(setup, self._contents)
+        config = resolve(job.settings)
+        return config.settings, pack(config, self._contents)
 
     def _routes_file(self, job: Job) -> Path:
         return self._folder.path / "samples" / f"{DUA}-{job.assignment_key}.rou.xml.gz"

@@ -7,7 +7,7 @@ from itertools import product
 from math import prod
 from typing import Any, NamedTuple, get_args
 
-from controller.settings import Settings
+from controller.config.settings import Settings
 from policies.options import PlannerName
 from scenarios.errors import InputError, did_you_mean, refuse
 
@@ -21,7 +21,7 @@ SUMO_ROUTERS = {
 PLANNERS = (*get_args(PlannerName), *SUMO_ROUTERS)
 # Replayed days take seed, seed + 1, ..., so neighbouring seeds would share days.
 SEED_STRIDE = 10_000
-MOST_RUNS = 100_000
+MAX_RUNS = 100_000
 
 
 class Job(NamedTuple):
@@ -66,9 +66,9 @@ def design_jobs(
             if p not in PLANNERS
         ]
     )
-    if len(planners) * seeds * prod(map(len, grid.values())) > MOST_RUNS:
+    if len(planners) * seeds * prod(map(len, grid.values())) > MAX_RUNS:
         raise InputError(
-            f"That is more than the limit of {MOST_RUNS:,} runs. Use fewer seeds or a smaller grid."
+            f"That is more than the limit of {MAX_RUNS:,} runs. Use fewer seeds or a smaller grid."
         )
     jobs = []
     for values in product(*grid.values()):

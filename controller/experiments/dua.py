@@ -7,10 +7,10 @@ import sys
 import xml.etree.ElementTree as ET
 from pathlib import Path
 
-from controller.loop.waves import unsteered_trips
-from controller.settings import Settings
-from controller.setup import Setup
+from controller.config.run_config import RunConfig
+from controller.config.settings import Settings
 from controller.sumo.additionals import redirect_outputs, wave_type, wave_types
+from policies.ffa import unsteered_trips
 from scenarios import limits
 from scenarios.binaries import binary, environment, errors_in, sumo_home
 from scenarios.demand import Demand, read_demand
@@ -29,10 +29,10 @@ _ALSO_FOR_SUMO = (
 )
 
 
-def assign(setup: Setup, folder: Path) -> bytes:
+def assign(config: RunConfig, folder: Path) -> bytes:
     """Iterate towards an equilibrium in `folder`, and return the last round's route file, gzipped."""
-    options = setup.scenario.options
-    demand = files_of(options, "route-files") + ([_write_waves(setup, folder)] if setup.has_waves else [])
+    options = config.scenario.options
+    demand = files_of(options, "route-files") + ([_write_waves(config, folder)] if config.has_waves else [])
     additionals = ",".join(
         str(copy if redirect_outputs(file, copy := folder / f"scenario-{at}.add.xml") else file)
         for at, file in enumerate(files_of(options, "additional-files"))
@@ -43,7 +43,7 @@ def assign(setup: Setup, folder: Path) -> bytes:
             "NUL"  # The types live in additional files, so the routes must not repeat them.
         )
     for_sumo = {name: options[name] for name in _ALSO_FOR_SUMO if name in options}
-    shared = ["--begin", str(int(setup.scenario.begin_s)), "--net-file", options["net-file"]]
+    shared = ["--begin", str(int(config.scenario.begin_s)), "--net-file", options["net-file"]]
 
     # One file of vehicles first, so that flows are expanded once and departures stop at the scenario's end.
     first = {name: options[name] for name in ("end", "junction-taz") if name in options} | for_router
@@ -74,22 +74,23 @@ def with_assignment(settings: Settings, routes: Path) -> Settings:
     )
 
 
-def _write_waves(setup: Setup, folder: Path) -> Path:
-    schedule, begin_s = setup.settings.schedule, setup.scenario.begin_s
-    days = 1 if setup.is_replay else int(schedule.days or setup.settings.policy.days)
+def _write_waves(config: RunConfig, folder: Path) -> Path:
+    schedule, begin_s = config.settings.schedule, config.scenario.begin_s
+    days = 1 if config.is_replay else int(schedule.days or config.settings.policy.days)
     root = ET.Element("routes")
-    root.extend(wave_types(setup.corridors))
-    for at, corridor in enumerate(setup.corridors):
+    root.extend(wave_types(config.corridors))
+    for at, corridor in enumerate(config.corridors):
         if corridor.waves is None:
             continue
         every_s = corridor.waves.every_s
-        for number, trip in enumerate(unsteered_trips(setup.network, corridor)):
+        for number, trip in enumerate(unsteered_trips(config.network, corridor)):
             ET.SubElement(
-                *(root, "flow"),
+                root,
+                "flow",
                 {"id": f"wave{at}_{number}", "type": wave_type(at), "from": trip[0], "to": trip[-1]},
                 begin=str(begin_s),
                 period=str(every_s),
-                number=str(math.ceil(days * setup.day_s / every_s)),
+                number=str(math.ceil(days * config.day_s / every_s)),
                 departLane="best",
             )
     ET.ElementTree(root).write(folder / "waves.rou.xml", encoding="UTF-8")

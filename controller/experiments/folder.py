@@ -7,11 +7,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from controller.config.run_config import RunConfig
 from controller.experiments.design import Job
 from controller.exports.source import as_text, write_table
 from controller.reports.sample import METRICS, Sample
-from controller.setup import Setup
-from controller.store.folder import input_digests, versions
+from controller.store.provenance import input_digests, versions
 from scenarios.errors import InputError
 from scenarios.files import read_json, write_text
 from scenarios.net_cache import read_arrays, write_arrays
@@ -48,13 +48,13 @@ class ComparisonFolder:
             )
         return design
 
-    def begin(self, setup: Setup, jobs: Sequence[Job]) -> list[Job]:
+    def begin(self, config: RunConfig, jobs: Sequence[Job]) -> list[Job]:
         """Record the design, and return its jobs under the names that they have in this folder.
 
         Planners, seeds and the grid may differ from last time; the scenario and its settings may not.
         """
-        same = {"settings": setup.settings.changed(workers=None).as_data(), "inputs": input_digests(setup)}
-        before = self.design() if self.exists else same
+        same = {"settings": config.settings.changed(workers=None).as_data(), "inputs": input_digests(config)}
+        before: dict[str, Any] = self.design() if self.exists else same
         if changed := [name for key in same for name in _differences(before[key], same[key])]:
             raise InputError(
                 f"{self.path}: holds a comparison with another {', '.join(changed)}. Choose another --out."
@@ -64,7 +64,7 @@ class ComparisonFolder:
         ):
             raise InputError(f"{self.path}: holds other results. Choose another --out.")
         jobs = [_with_earlier_key(job, before.get("rows", ())) for job in jobs]
-        write_arrays(setup.network, self.path / "network.npz", packed=True)
+        write_arrays(config.network, self.path / "network.npz", packed=True)
         rows = [
             {"planner": job.planner, "seed": job.seed, "variant": job.variant, "key": job.key} for job in jobs
         ]

@@ -6,21 +6,21 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from controller import runs
+from controller.config.run_config import resolve
+from controller.config.settings import Settings
 from controller.experiments import dua
 from controller.experiments.bundle import Bundle
 from controller.failures import explained
 from controller.reports.sample import sample_of
-from controller.settings import Settings
-from controller.setup import prepare
+from controller.run import lifecycle
+from controller.run.supervisor import Supervision
 from controller.store.folder import RunFolder
-from controller.supervisor import Supervision
 from scenarios.files import replacing
 
 
 def assign_task(settings: Settings, bundle: Bundle | None) -> bytes:
     with _workplace(settings, bundle) as (local_settings, scratch):
-        return dua.assign(prepare(local_settings), scratch)
+        return dua.assign(resolve(local_settings), scratch)
 
 
 def run_task(
@@ -34,9 +34,9 @@ def run_task(
                 partial.write_bytes(routes)
             local_settings = dua.with_assignment(local_settings, folder.path / "assigned.rou.xml.gz")
         if folder.exists:
-            summary = runs.resume(Supervision(folder))
+            summary = lifecycle.resume(Supervision(folder))
         else:
-            summary = runs.start(prepare(local_settings), Supervision(folder))
+            summary = lifecycle.start(resolve(local_settings), Supervision(folder))
         return sample_of(folder, summary).as_data()
 
 

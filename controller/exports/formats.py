@@ -8,8 +8,8 @@ from controller.exports.log import write_csv, write_edge_data, write_parquet
 from controller.exports.routes import write_routes
 from controller.exports.sheet import write_sheet
 from controller.exports.source import Source
+from controller.store.days import day_rows
 from controller.store.folder import RunFolder
-from controller.store.policies import day_rows
 from scenarios.errors import InputError
 
 # Each may return something more to tell the user.
@@ -27,7 +27,7 @@ _WRITERS: dict[str, Callable[[Source, Path], str | None]] = {
 def export_run(folder: RunFolder, kind: str, out: Path, day: int | None) -> list[str]:
     """Returns the lines to show."""
     with folder.store() as store, store.snapshot():
-        scenario = [*map(Path, store.get("inputs")), folder.settings.scenario.sumocfg]
+        scenario = [*map(Path, store.meta.input_digests), folder.settings.scenario.sumocfg]
         if out.is_dir() or out.resolve() in {file.resolve() for file in scenario if file} | folder.own_files:
             raise InputError(
                 f"--out {out}: is a folder, or belongs to the run or its scenario. Name a new file."
@@ -39,6 +39,6 @@ def export_run(folder: RunFolder, kind: str, out: Path, day: int | None) -> list
             )
         remark = _WRITERS[kind](Source(folder, store, days if day is None else [days[day]]), out)
         approximate = (
-            None if store.get("exact") else "This run's NOx log is approximate; summary.json says why."
+            None if store.meta.is_exact else "This run's NOx log is approximate; summary.json says why."
         )
     return [line for line in (f"Wrote {out}", remark, approximate) if line]

@@ -15,8 +15,14 @@ from scenarios.durations import DAY_S
 from scenarios.files import replacing
 
 COLUMNS = {
-    **{"day": "int32", "begin_s": "double", "end_s": "double", "edge": "string", "street": "string"},
-    **{"nox_mg": "double", "co2_mg": "double", "vehicle_s": "double"},
+    "day": "int32",
+    "begin_s": "double",
+    "end_s": "double",
+    "edge": "string",
+    "street": "string",
+    "nox_mg": "double",
+    "co2_mg": "double",
+    "vehicle_s": "double",
 }
 ROWS_A_GROUP = 250_000
 # Half of all edge ids start with a minus. Those that can call no function stay as they are, to join on.

@@ -5,8 +5,9 @@ import xml.etree.ElementTree as ET
 from copy import deepcopy
 from pathlib import Path
 
+from controller.config.run_config import RunConfig
 from controller.exports.source import Source
-from controller.setup import Setup
+from controller.store.provenance import recorded_config
 from controller.store.vehicles import VehicleRow, vehicles_of
 from controller.sumo.additionals import wave_types
 from scenarios.demand import for_vehicle
@@ -16,18 +17,42 @@ from scenarios.xml_stream import read_tree
 
 # What the exported vehicle's id, type, time and route replace.
 _REPLACED = (
-    *("id", "type", "depart", "route", "from", "to", "via", "fromTaz", "toTaz", "fromJunction", "toJunction"),
-    *("viaJunctions", "fromXY", "toXY", "viaXY", "fromLonLat", "toLonLat", "viaLonLat", "departEdge"),
-    *("begin", "end", "period", "number", "probability", "vehsPerHour", "perHour", "reroute"),
+    "id",
+    "type",
+    "depart",
+    "route",
+    "from",
+    "to",
+    "via",
+    "fromTaz",
+    "toTaz",
+    "fromJunction",
+    "toJunction",
+    "viaJunctions",
+    "fromXY",
+    "toXY",
+    "viaXY",
+    "fromLonLat",
+    "toLonLat",
+    "viaLonLat",
+    "departEdge",
+    "begin",
+    "end",
+    "period",
+    "number",
+    "probability",
+    "vehsPerHour",
+    "perHour",
+    "reroute",
 )
 
 
 def write_routes(source: Source, out: Path) -> str:
-    setup = source.folder.setup()
-    days = source.days[:1] if setup.is_replay else source.days
-    types, demand = _read_demand(setup)
+    config = recorded_config(source.folder)
+    days = source.days[:1] if config.is_replay else source.days
+    types, demand = _read_demand(config)
     root = ET.Element("routes")
-    root.extend([*types, *wave_types(setup.corridors)])
+    root.extend([*types, *wave_types(config.corridors)])
     vehicles = [vehicle for day in days for vehicle in vehicles_of(source.store, day.day)]
     for vehicle in sorted(vehicles, key=lambda vehicle: vehicle.due_s):
         root.append(_element(vehicle, for_vehicle(demand, vehicle.id)))
@@ -35,15 +60,16 @@ def write_routes(source: Source, out: Path) -> str:
     with replacing(out) as partial:
         ET.ElementTree(root).write(partial, encoding="UTF-8", xml_declaration=True)
 
-    sumocfg, seed = setup.settings.scenario.sumocfg, setup.settings.seed + days[0].day * setup.is_replay
-    scenario = ["-c", str(sumocfg), "--end", "-1"] if sumocfg else ["-n", setup.scenario.options["net-file"]]
-    which = f"day {days[0].day}; --day chooses another" if setup.is_replay else "the days chosen"
+    sumocfg = config.settings.scenario.sumocfg
+    seed = config.settings.seed + (days[0].day if config.is_replay else 0)
+    scenario = ["-c", str(sumocfg), "--end", "-1"] if sumocfg else ["-n", config.scenario.options["net-file"]]
+    which = f"day {days[0].day}; --day chooses another" if config.is_replay else "the days chosen"
     return f"It holds {which}. To replay it: {shlex.join(['sumo', *scenario, '-r', str(out), '--seed', str(seed)])}"
 
 
-def _read_demand(setup: Setup) -> tuple[list[ET.Element], dict[str, ET.Element]]:
+def _read_demand(config: RunConfig) -> tuple[list[ET.Element], dict[str, ET.Element]]:
     """The route files' vehicle types, and each trip, flow and vehicle with its route's stops added."""
-    roots = [read_tree(file) for file in files_of(setup.scenario.options, "route-files")]
+    roots = [read_tree(file) for file in files_of(config.scenario.options, "route-files")]
     types = [element for root in roots for element in root if element.tag in ("vType", "vTypeDistribution")]
     routes = {route.get("id"): route for root in roots for route in root.iter("route")}
     demand = {

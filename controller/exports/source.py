@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from controller.store.database import Store
+from controller.store.days import DayRow
 from controller.store.folder import RunFolder
 from controller.store.nox_log import IntervalRow, interval_rows
-from controller.store.policies import DayRow, plan_of
+from controller.store.policies import plan_of
+from controller.store.vehicles import path_uses
 from scenarios.files import replacing
 from scenarios.road_graph import EdgePath
 
@@ -34,12 +36,10 @@ class Source:
 
     def paths(self) -> Iterator[DayPath]:
         """Each day's flows, and then every other path that a vehicle was given."""
-        assigned = (
-            "SELECT coalesce(corridor, ''), path, count(*) FROM assignments WHERE day = ? AND path NOT NULL"
-        )
         for day in self.days:
-            rows = self.store.rows(f"{assigned} GROUP BY 1, 2", day.day)
-            vehicles = Counter({(corridor, tuple(path.split(" "))): count for corridor, path, count in rows})
+            vehicles = Counter(
+                {(use.corridor, use.path): use.vehicles for use in path_uses(self.store, day.day)}
+            )
             flows = plan_of(self.store, day).flows
             planned = [(corridor, tuple(path)) for corridor, flow in flows.items() for path in flow]
             for number, key in enumerate(dict.fromkeys([*planned, *vehicles]), start=1):

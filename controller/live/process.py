@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable
 from typing import Self
 
-from controller.processes import start_module
+from controller.child_process import start_module
 from controller.store.database import Store
 from controller.store.folder import RunFolder
 from scenarios.errors import InputError

@@ -2,7 +2,6 @@
 
 import json
 import os
-import sqlite3
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,12 +11,13 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import Any
 
+from controller.child_process import die_with_parent
 from controller.live import views
 from controller.live.process import LOOPBACK
-from controller.processes import die_with_parent
-from controller.status import read_status
 from controller.store.database import Store
+from controller.store.failures import store_failures_explained
 from controller.store.folder import RunFolder
+from controller.store.status import read_status
 from scenarios.errors import FlowrotaError
 
 _FILES = {
@@ -67,7 +67,7 @@ def _answer(folder: RunFolder, route: str) -> Answer:
     if route not in (*_JSON, "/health", "/metrics"):
         return HTTPStatus.NOT_FOUND, "text/plain", f"Known routes: /, /health, /metrics, {', '.join(_JSON)}\n"
     try:
-        with folder.store() as store, store.snapshot():
+        with store_failures_explained(), folder.store() as store, store.snapshot():
             if route == "/metrics":
                 return HTTPStatus.OK, "text/plain; version=0.0.4", views.metrics_text(folder, store)
             if route == "/health":
@@ -79,7 +79,7 @@ def _answer(folder: RunFolder, route: str) -> Answer:
                 "application/json",
                 json.dumps(_JSON[route](folder, store), separators=(",", ":")),
             )
-    except (FlowrotaError, sqlite3.Error) as error:
+    except FlowrotaError as error:
         return HTTPStatus.SERVICE_UNAVAILABLE, "application/json", json.dumps({"error": str(error)})
 
 

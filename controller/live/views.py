@@ -6,18 +6,28 @@ from typing import Any
 import numpy as np
 
 from controller.reports.metrics import cell_grid
-from controller.status import Status, read_status
 from controller.store.database import Store
+from controller.store.days import day_rows, latest_day
 from controller.store.folder import RunFolder
-from controller.store.nox_log import by_edge, edge_totals, interval_edges
-from controller.store.policies import day_rows, latest_day, plan_of
+from controller.store.nox_log import (
+    by_edge,
+    edge_totals,
+    interval_edges,
+    intervals_of,
+    latest_interval,
+    log_revision,
+    total_nox_mg,
+)
+from controller.store.policies import plan_of
+from controller.store.status import State, Status, read_status
+from controller.store.vehicles import path_uses
 from scenarios.arrays import Floats
 from scenarios.vehicle_classes import IGNORING
 
 WINDOWS = ("now", "today", "rotation")
-MOST_POINTS = 600
-MOST_DAYS = 28
-MOST_PATHS = 60
+MAX_POINTS = 600
+MAX_DAYS = 28
+MAX_PATHS = 60
 HOTTEST = 8
 
 
@@ -38,7 +48,7 @@ def status_view(folder: RunFolder, store: Store) -> dict[str, Any]:
         "run": folder.path.name,
         "planner": "policy file" if folder.settings.policy.file else folder.settings.policy.planner,
         **read_status(store, folder.is_live)._asdict(),
-        "revision": store.value("SELECT coalesce(max(interval), 0) FROM intervals"),
+        "revision": log_revision(store),
     }
 
 
@@ -61,25 +71,21 @@ def paths_view(folder: RunFolder, store: Store) -> dict[str, Any]:
         return {"day": None, "paths": []}
     flows = plan_of(store, today).flows if folder.settings.corridors else {}
     paths = [{"corridor": corridor, "edges": path} for corridor, flow in flows.items() for path in flow]
-    busiest = "SELECT path FROM assignments WHERE day = ? AND path NOT NULL "
-    busiest += "GROUP BY path ORDER BY count(*) DESC LIMIT ?"
-    paths = paths or [
-        {"corridor": "", "edges": path.split(" ")} for (path,) in store.rows(busiest, today.day, MOST_PATHS)
-    ]
+    if not paths:
+        busiest = sorted(path_uses(store, today.day), key=lambda use: -use.vehicles)[:MAX_PATHS]
+        paths = [{"corridor": "", "edges": use.path} for use in busiest]
     return {"day": today.day, "paths": paths}
 
 
 def series_view(folder: RunFolder, store: Store) -> dict[str, Any]:
     """The latest days end to end, as seconds since the first of them and mg a minute."""
     today, at_s = latest_day(store), 0.0
-    days = day_rows(store, (today.day if today else 0) - MOST_DAYS + 1)
+    days = day_rows(store, (today.day if today else 0) - MAX_DAYS + 1)
     points, switches = [], []
     for day in days:
         switches.append({"at_s": at_s, "day": day.day, "name": day.name, "cause": day.cause})
-        rows = store.rows(
-            "SELECT end_s - begin_s, nox_ng / 1e6 FROM intervals WHERE day = ? ORDER BY begin_s", day.day
-        )
-        together = max(1, math.ceil(len(rows) * len(days) / MOST_POINTS))
+        rows = [(row.end_s - row.begin_s, row.nox_ng / 1e6) for row in intervals_of(store, day.day)]
+        together = max(1, math.ceil(len(rows) * len(days) / MAX_POINTS))
         for first in range(0, len(rows), together):
             span_s, nox_mg = map(sum, zip(*rows[first : first + together], strict=True))
             at_s += span_s
@@ -88,13 +94,13 @@ def series_view(folder: RunFolder, store: Store) -> dict[str, Any]:
 
 
 def is_healthy(status: Status) -> bool:
-    return status.state not in ("failed", "interrupted")
+    return status.state not in (State.FAILED, State.INTERRUPTED)
 
 
 def metrics_text(folder: RunFolder, store: Store) -> str:
     """Prometheus's text format."""
     status = read_status(store, folder.is_live)
-    nox_mg = store.value("SELECT total(nox_ng) / 1e6 FROM intervals")
+    nox_mg = total_nox_mg(store)
     hot1_mg = cell_grid(folder.network).figures(_window_mg(folder, store, "today"))["hot1"]
     metrics = {
         "healthy": (is_healthy(status), "1 unless the run failed or was killed"),
@@ -119,8 +125,8 @@ def metrics_text(folder: RunFolder, store: Store) -> str:
 
 def _window_mg(folder: RunFolder, store: Store, window: str) -> Floats:
     edges = len(folder.network.edge_ids)
-    latest = store.rows("SELECT interval, day FROM intervals ORDER BY day DESC, begin_s DESC LIMIT 1")
-    interval, day = latest[0] if latest else (0, 0)
+    latest = latest_interval(store)
+    interval, day = (latest.interval, latest.day) if latest else (0, 0)
     if window == "now":
         return by_edge(list(interval_edges(store, interval)), edges).nox_mg
     return edge_totals(

@@ -4,13 +4,13 @@ import time
 import zlib
 from collections import Counter
 from pathlib import Path
-from typing import NamedTuple
 
+from controller.config.run_config import RunConfig
 from controller.loop.days import Days
 from controller.loop.dispatch import Dispatcher
-from controller.loop.waves import Waiting, WaveRelease
-from controller.setup import Setup
+from controller.loop.waves import WaveRelease
 from controller.store.database import Store
+from controller.store.meta import Checkpoint
 from controller.store.nox_log import roll_up
 from controller.sumo.simulation import Simulation
 from scenarios.durations import DAY_S
@@ -20,24 +20,9 @@ from scenarios.files import replacing
 _PATTERN = "*checkpoint-*.xml.gz"
 
 
-class Checkpoint(NamedTuple):
-    file: str
-    time_s: float
-    day: int
-    end_s: float | None
-    uses: dict[str, int]
-    released: list[int]
-    waiting: dict[str, Waiting]
-
-
-def last_checkpoint(store: Store) -> Checkpoint | None:
-    stored = store.get("checkpoint")
-    return Checkpoint(**stored) if stored else None
-
-
-def roll_up_log(store: Store, setup: Setup, now_s: float) -> None:
-    log = setup.settings.log
-    roll_up(store, now_s - log.keep_intervals, now_s - log.keep_hours, DAY_S if setup.is_replay else 0)
+def roll_up_log(store: Store, config: RunConfig, now_s: float) -> None:
+    log = config.settings.log
+    roll_up(store, now_s - log.keep_intervals, now_s - log.keep_hours, DAY_S if config.is_replay else 0)
 
 
 class Checkpoints:
@@ -45,31 +30,31 @@ class Checkpoints:
 
     def __init__(
         self,
-        setup: Setup,
+        config: RunConfig,
         simulation: Simulation,
         store: Store,
         days: Days,
         dispatcher: Dispatcher,
         waves: WaveRelease,
     ) -> None:
-        self._setup, self._simulation, self._store = setup, simulation, store
+        self._config, self._simulation, self._store = config, simulation, store
         self._days, self._dispatcher, self._waves = days, dispatcher, waves
         self._saved_at = time.monotonic()
 
     def save_if_due(self, *, at_once: bool) -> None:
-        is_due = at_once or time.monotonic() >= self._saved_at + self._setup.settings.log.checkpoint
-        if self._setup.is_replay or not is_due:  # A replayed day is cheaper to repeat, and repeats exactly.
+        is_due = at_once or time.monotonic() >= self._saved_at + self._config.settings.log.checkpoint
+        if self._config.is_replay or not is_due:  # A replayed day is cheaper to repeat, and repeats exactly.
             return
         if self._days.owns_sumo:
             self._save()
-        roll_up_log(self._store, self._setup, self._simulation.now_s)
+        roll_up_log(self._store, self._config, self._simulation.now_s)
         self._saved_at = time.monotonic()
 
     def restore(self, checkpoint: Checkpoint) -> None:
         self._days.end_s = checkpoint.end_s
-        self._dispatcher.uses = Counter(checkpoint.uses)
+        self._dispatcher.chooser.uses = Counter(checkpoint.uses)
         self._waves.released = checkpoint.released
-        self._waves.waiting = {vehicle: Waiting(*waiting) for vehicle, waiting in checkpoint.waiting.items()}
+        self._waves.waiting = checkpoint.waiting
 
     def _save(self) -> None:
         now_s = self._simulation.now_s
@@ -79,12 +64,16 @@ class Checkpoints:
             # SUMO may put its output prefix in front of the name, and says nothing of a failed write.
             next(Path().glob(f"*{partial.name.removesuffix('.xml.gz')}*")).replace(partial)
             _require_whole(partial)
-        state = Checkpoint(
-            *(file.name, now_s, self._days.today.day, self._days.end_s),
-            *(self._dispatcher.uses, self._waves.released, dict(self._waves.waiting)),
+        previous = self._store.meta.checkpoint
+        self._store.meta.checkpoint = Checkpoint(
+            file=file.name,
+            time_s=now_s,
+            day=self._days.today.day,
+            end_s=self._days.end_s,
+            uses=self._dispatcher.chooser.uses,
+            released=self._waves.released,
+            waiting=self._waves.waiting,
         )
-        previous = last_checkpoint(self._store)
-        self._store.put(checkpoint=state._asdict())
         for old in Path().glob(_PATTERN):
             # The one before stays too, as a power cut may undo the last commit.
             if old != file and not (previous and old.name == previous.file):

@@ -10,11 +10,11 @@ from zoneinfo import ZoneInfo
 from apscheduler.triggers.base import BaseTrigger
 from apscheduler.triggers.interval import IntervalTrigger
 
-from controller.settings import ScheduleSettings
-from controller.triggers import cron_trigger
+from controller.config.cron import cron_trigger
+from controller.config.settings import ScheduleSettings
 
 # After a longer hold-up, such as a pause, the simulation carries on at its pace instead of racing.
-MOST_CATCH_UP_S = 2.0
+MAX_CATCH_UP_S = 2.0
 
 
 class Clock(Protocol):
@@ -79,7 +79,9 @@ class WallClock:
             self._firings.put(True)
         self._scheduler = BackgroundScheduler(timezone=UTC)
         self._scheduler.add_job(
-            *(self._firings.put, trigger, [True]),
+            self._firings.put,
+            trigger=trigger,
+            args=[True],
             next_run_time=_firing_after(trigger, now),
             coalesce=True,
             misfire_grace_time=None,
@@ -94,7 +96,7 @@ class WallClock:
 
     def lead_s(self, now_s: float) -> float:
         lead_s = self._zero_at + now_s / self._speed - time.monotonic()
-        if lead_s < -MOST_CATCH_UP_S:
+        if lead_s < -MAX_CATCH_UP_S:
             self._zero_at = time.monotonic() - now_s / self._speed
         return max(lead_s, 0.0)
 

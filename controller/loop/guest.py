@@ -2,17 +2,21 @@
 
 from pathlib import Path
 
+from controller.config.run_config import RunConfig
 from controller.loop.loop import Loop
-from controller.setup import Setup
 from controller.store.database import Store
+from controller.store.incidents import warn
+from controller.store.nox_log import last_logged_edge
 from controller.sumo.edge_data import EdgeDataTail, NoxSource, PolledEmissions
-from controller.sumo.launch import LEAST_PRECISION
+from controller.sumo.launch import MIN_PRECISION
 from controller.sumo.simulation import Simulation
 from scenarios.errors import InputError
 
 
-def guest_source(setup: Setup, simulation: Simulation, store: Store, edge_data: Path | None) -> NoxSource:
-    network = setup.network
+def guest_source(
+    config: RunConfig, simulation: Simulation, store: Store, edge_data: Path | None
+) -> NoxSource:
+    network = config.network
     if missing := set(network.edge_ids[: network.normal_count]) - simulation.edge_ids():
         raise InputError(
             f'The running SUMO has no edge "{min(missing)}", so it has another network than the settings. '
@@ -20,24 +24,24 @@ def guest_source(setup: Setup, simulation: Simulation, store: Store, edge_data: 
         )
     if edge_data is None:
         _mark_approximate(store, "it was polled, as SUMO writes no emission edge data for it")
-        return PolledEmissions(simulation, network, setup.settings.log.interval)
-    if int(simulation.option("precision")) < LEAST_PRECISION:
-        _mark_approximate(store, f"SUMO rounds it. Start SUMO with --precision {LEAST_PRECISION}")
+        return PolledEmissions(simulation, network, config.settings.log.interval)
+    if int(simulation.option("precision")) < MIN_PRECISION:
+        _mark_approximate(store, f"SUMO rounds it. Start SUMO with --precision {MIN_PRECISION}")
     return EdgeDataTail(edge_data, network, simulation.now_s, None)
 
 
-def finish_as_guest(setup: Setup, loop: Loop, store: Store) -> None:
+def finish_as_guest(config: RunConfig, loop: Loop, store: Store) -> None:
     loop.recorder.close()
     loop.recorder.finish_day(is_last=True)
-    network = setup.network
+    network = config.network
     missing_s = loop.simulation.now_s - loop.recorder.logged_until_s
     if missing_s > 0:
         _mark_approximate(store, f"SUMO had not written its last {missing_s:g} s")
-    last_edge = store.value("SELECT max(edge) FROM totals")
+    last_edge = last_logged_edge(store)
     if last_edge is not None and last_edge < network.normal_count < len(network.edge_ids):
         _mark_approximate(store, 'it has no junction interiors. Give the <edgeData> withInternal="true"')
 
 
 def _mark_approximate(store: Store, because: str) -> None:
-    store.put(exact=False)
-    store.warn(0, f"The NOx log is approximate: {because}.")
+    store.meta.is_exact = False
+    warn(store, 0, f"The NOx log is approximate: {because}.")

@@ -4,8 +4,8 @@ from collections import defaultdict
 from functools import cached_property
 from itertools import pairwise
 
-from controller.records import Outcome
 from controller.sumo.simulation import Vehicle
+from policies.steering.outcomes import Outcome
 from scenarios.demand import Journey, for_vehicle
 from scenarios.scenario import Scenario
 from scenarios.vehicle_classes import MOTOR_CLASSES
@@ -19,8 +19,11 @@ class JourneyReader:
         """The journey, and the reason if no planner may ever change it."""
         waypoints = _waypoints(vehicle)
         journey = Journey(
-            *(vehicle.vehicle_class, vehicle.emission_class, vehicle.route[0]),
-            *(waypoints or (), self._destinations(vehicle)),
+            vehicle_class=vehicle.vehicle_class,
+            emission_class=vehicle.emission_class,
+            origin=vehicle.route[0],
+            waypoints=waypoints or (),
+            destinations=self._destinations(vehicle),
         )
         if (
             vehicle.line

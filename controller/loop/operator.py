@@ -4,22 +4,23 @@ import time
 from collections.abc import Callable
 
 from controller.loop.clocks import Clock
-from controller.rota import Order, Rota
+from controller.store.database import Store
+from controller.store.meta import Control
+from controller.store.orders import Order, take_order
 from controller.sumo.simulation import Simulation
 
 POLL_S = 0.1
-RUN, PAUSE, STOP = "run", "pause", "stop"
 
 
 class Operator:
     def __init__(
-        self, simulation: Simulation, clock: Clock, control: Callable[[], str], rota: Rota | None
+        self, simulation: Simulation, clock: Clock, control: Callable[[], Control], orders: Store | None
     ) -> None:
-        """Without a rota, orders are left for whoever begins the days."""
+        """Without a store to take `orders` from, they are left for whoever begins the days."""
         self._simulation = simulation
         self._clock = clock
         self._control = control
-        self._rota = rota
+        self._orders = orders
         self._next_poll = 0.0
         self._order: Order | None = None
         self._has_switched = False
@@ -28,7 +29,7 @@ class Operator:
     def hold(self) -> None:
         """Return once the next step may run. After a stop, steps run at full speed to the interval's end."""
         while not self.wants_stop:
-            is_paused = time.monotonic() >= self._next_poll and self._poll() == PAUSE
+            is_paused = time.monotonic() >= self._next_poll and self._poll() == Control.PAUSE
             wait_s = POLL_S if is_paused else self._clock.lead_s(self._simulation.now_s)
             if wait_s <= 0 or self.wants_stop:
                 return
@@ -44,10 +45,10 @@ class Operator:
         has_switched, self._has_switched = self._has_switched, False
         return has_switched or self.wants_stop
 
-    def _poll(self) -> str:
+    def _poll(self) -> Control:
         control = self._control()
-        self.wants_stop = control == STOP
-        if control == RUN:
+        self.wants_stop = control == Control.STOP
+        if control == Control.RUN:
             self._next_poll = time.monotonic() + POLL_S
-            self._order = (self._rota and self._rota.take_order()) or self._order
+            self._order = (self._orders and take_order(self._orders)) or self._order
         return control

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 
-from controller.records import DETOUR, STEERED, TELEPORT, Departure, EdgeInterval, Incident
 from controller.store.database import Store
-from controller.store.nox_log import append_interval
-from controller.store.policies import DayRow
-from controller.store.vehicles import VehicleKey, add_arrivals, add_departures, under_way
+from controller.store.days import DayRow, mark_finished, set_progress
+from controller.store.incidents import Incident, IncidentKind, add_incidents
+from controller.store.nox_log import EdgeInterval, append_interval
+from controller.store.vehicles import Departure, VehicleKey, add_arrivals, add_departures, under_way
 from controller.sumo.edge_data import NoxSource
 from controller.sumo.simulation import Simulation
+from policies.steering.outcomes import STEERED
 
 
 class Recorder:
@@ -53,11 +54,11 @@ class Recorder:
                 self._arrivals.append((step_began_s, key))
                 self._steered.discard(vehicle)
         for vehicle, edge in simulation.teleported():
-            self.note([Incident(step_began_s, TELEPORT, vehicle, edge)])
+            self.note([Incident(step_began_s, IncidentKind.TELEPORT, vehicle, edge)])
         intervals = self._source.read(simulation.now_s)
         if intervals:
             detoured = filter(simulation.detour_if_closed, sorted(self._steered))
-            self.note(Incident(step_began_s, DETOUR, vehicle, "") for vehicle in detoured)
+            self.note(Incident(step_began_s, IncidentKind.DETOUR, vehicle, "") for vehicle in detoured)
             self._waiting = len(simulation.waiting())
             self._write(intervals)
         return bool(intervals)
@@ -66,8 +67,7 @@ class Recorder:
         """The last day keeps its count of the vehicles that never departed or arrived."""
         with self._store.writing():
             self._write([])
-            handed_on = "" if is_last else ", running = 0, waiting = 0"
-            self._store.execute(f"UPDATE days SET finished = 1{handed_on} WHERE day = ?", self._days[-1].day)
+            mark_finished(self._store, self._days[-1].day, hands_vehicles_on=not is_last)
 
     def close(self) -> None:
         """Once SUMO has closed, and so has written its last, short interval."""
@@ -84,11 +84,12 @@ class Recorder:
                 self.logged_until_s = interval.end_s
             add_departures(store, self._departures)
             add_arrivals(store, self._arrivals)
-            store.execute_many(
-                "INSERT INTO incidents VALUES (?, ?, ?, ?, ?)", [(d, *i) for d, i in self._incidents]
-            )
-            store.execute(
-                "UPDATE days SET now_s = ?, running = ?, waiting = ? WHERE day = ?",
-                *(self._simulation.now_s, len(self._under_way), self._waiting, self._days[-1].day),
+            add_incidents(store, self._incidents)
+            set_progress(
+                store,
+                self._days[-1].day,
+                now_s=self._simulation.now_s,
+                running=len(self._under_way),
+                waiting=self._waiting,
             )
         self._departures, self._arrivals, self._incidents = [], [], []

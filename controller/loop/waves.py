@@ -1,35 +1,25 @@
 """The paper's waves: at each beat, one new vehicle on every path of today's flow."""
 
-from typing import NamedTuple
-
-from controller.records import NOT_RELEASED, Assignment, Departure, Incident, Outcome
-from controller.setup import Setup
-from controller.store.vehicles import digest
+from controller.config.run_config import RunConfig
+from controller.store.incidents import Incident, IncidentKind
+from controller.store.meta import WaitingWave
+from controller.store.vehicles import Departure, digest
 from controller.sumo.additionals import wave_type
 from controller.sumo.simulation import Simulation, Vehicle
 from policies.policy import Day
-from scenarios.corridors import Corridor
+from policies.steering.outcomes import Assignment, Outcome
 from scenarios.demand import Journey
-from scenarios.network import Network
 from scenarios.road_graph import EdgePath
 
 
-class Waiting(NamedTuple):
-    """A vehicle that has been released, and has yet to find room on its first edge."""
-
-    corridor: int
-    path: int
-    due_s: float
-
-
 class WaveRelease:
-    def __init__(self, setup: Setup, simulation: Simulation, begin_s: float, plan: Day) -> None:
-        self._setup, self._simulation, self._begin_s = setup, simulation, begin_s
-        self._waves = {at: corridor.waves for at, corridor in enumerate(setup.corridors) if corridor.waves}
+    def __init__(self, config: RunConfig, simulation: Simulation, begin_s: float, plan: Day) -> None:
+        self._config, self._simulation, self._begin_s = config, simulation, begin_s
+        self._waves = {at: corridor.waves for at, corridor in enumerate(config.corridors) if corridor.waves}
         for at, waves in self._waves.items():
-            simulation.ensure_type(wave_type(at), setup.corridors[at].vehicle_class, waves.emission_class)
-        self.released = [0] * len(setup.corridors)
-        self.waiting: dict[str, Waiting] = {}
+            simulation.ensure_type(wave_type(at), config.corridors[at].vehicle_class, waves.emission_class)
+        self.released = [0] * len(config.corridors)
+        self.waiting: dict[str, WaitingWave] = {}
         self._failed: list[Incident] = []
         self._unsteered: dict[int, list[EdgePath]] = {}
         self.serve(plan)
@@ -50,7 +40,7 @@ class WaveRelease:
         for at in due:
             while self._due_s(at) <= now_s:
                 for path in range(len(self._paths(at))):
-                    self._add(f"wave{at}_{self.released[at]}_{path}", Waiting(at, path, now_s))
+                    self._add(f"wave{at}_{self.released[at]}_{path}", WaitingWave(at, path, now_s))
                 self.released[at] += 1
         failed, self._failed = self._failed, []
         return failed
@@ -60,7 +50,7 @@ class WaveRelease:
         waiting = self.waiting.pop(vehicle.id, None)
         if waiting is None:
             return None
-        name, path = self._setup.corridors[waiting.corridor].name, self._path(waiting)
+        name, path = self._config.corridors[waiting.corridor].name, self._path(waiting)
         if name not in self._plan.flows:
             assignment = Assignment(Outcome.OBSERVED, corridor=name)
         elif self._simulation.set_path(vehicle, path):
@@ -82,11 +72,13 @@ class WaveRelease:
         for vehicle in [vehicle for vehicle in self.waiting if vehicle not in loaded]:
             self._give_up(vehicle, self.waiting[vehicle])
 
-    def _give_up(self, vehicle: str, waiting: Waiting) -> None:
+    def _give_up(self, vehicle: str, waiting: WaitingWave) -> None:
         self.waiting.pop(vehicle, None)
-        self._failed.append(Incident(self._simulation.now_s, NOT_RELEASED, vehicle, self._path(waiting)[0]))
+        self._failed.append(
+            Incident(self._simulation.now_s, IncidentKind.NOT_RELEASED, vehicle, self._path(waiting)[0])
+        )
 
-    def _add(self, vehicle: str, waiting: Waiting) -> None:
+    def _add(self, vehicle: str, waiting: WaitingWave) -> None:
         simulation, type_id, path = self._simulation, wave_type(waiting.corridor), self._path(waiting)
 
         def add(edges: EdgePath) -> bool:
@@ -98,22 +90,14 @@ class WaveRelease:
         else:
             self._give_up(vehicle, waiting)
 
-    def _path(self, waiting: Waiting) -> EdgePath:
+    def _path(self, waiting: WaitingWave) -> EdgePath:
         paths = self._paths(waiting.corridor)
         return paths[waiting.path % len(paths)]
 
     def _paths(self, at: int) -> list[EdgePath]:
-        flow = self._plan.flows.get(self._setup.corridors[at].name)
+        flow = self._plan.flows.get(self._config.corridors[at].name)
         if not flow and at not in self._unsteered:
-            self._unsteered[at] = unsteered_trips(self._setup.network, self._setup.corridors[at])
+            from policies.ffa import unsteered_trips  # It loads scipy, which a day with flows never needs.
+
+            self._unsteered[at] = unsteered_trips(self._config.network, self._config.corridors[at])
         return list(map(EdgePath, flow)) if flow else self._unsteered[at]
-
-
-def unsteered_trips(network: Network, corridor: Corridor) -> list[EdgePath]:
-    """Without a flow, as many vehicles go between the ends of the shortest one, and SUMO routes them."""
-    from policies.corridor_graph import corridor_graph
-    from policies.max_flow import cheapest_max_flow, paths_of
-
-    graph = corridor_graph(network, corridor)
-    paths = graph.edge_paths(paths_of(graph, cheapest_max_flow(graph, graph.arc_length_m)))
-    return [path[:1] + path[1:][-1:] for path in paths]

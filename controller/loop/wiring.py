@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from controller.loop.checkpoints import Checkpoints, last_checkpoint
+from controller.config.run_config import RunConfig
+from controller.loop.checkpoints import Checkpoints
 from controller.loop.clocks import Clock, SimulatedClock, WallClock
 from controller.loop.days import Days
 from controller.loop.dispatch import Dispatcher
@@ -11,33 +12,33 @@ from controller.loop.loop import Loop
 from controller.loop.operator import Operator
 from controller.loop.recorder import Recorder
 from controller.loop.waves import WaveRelease
-from controller.rota import Rota
-from controller.setup import Setup
+from controller.planning.rota import Rota
 from controller.store.database import Store
-from controller.store.policies import day_rows, latest_day
+from controller.store.days import day_rows, latest_day, set_begin
+from controller.store.meta import Control
 from controller.sumo.edge_data import NoxSource
 from controller.sumo.simulation import Simulation
 
 
 @contextmanager
 def wired_loop(
-    setup: Setup,
+    config: RunConfig,
     simulation: Simulation,
     store: Store,
     source: NoxSource,
-    control: Callable[[], str],
+    control: Callable[[], Control],
     replayed_day: int | None = None,
 ) -> Iterator[Loop]:
     """A continuous run goes on from the store's latest day and checkpoint, if it has them."""
-    rota = Rota(store, setup)
+    rota = Rota(store, config)
     if replayed_day is None:
         today = latest_day(store) or rota.begin(0, simulation.now_s)
         first = day_rows(store)[0]
     else:
-        with store.writing():  # A scenario that loads a state begins at that state's time.
-            store.execute("UPDATE days SET begin_s = ? WHERE day = ?", simulation.now_s, replayed_day)
+        # A scenario that loads a state begins at that state's time.
+        set_begin(store, replayed_day, simulation.now_s)
         today = first = day_rows(store, replayed_day)[0]
-    schedule = setup.settings.schedule
+    schedule = config.settings.schedule
     clock: Clock
     if schedule.clock == "wall":
         clock = WallClock(schedule, first.began_at, today.began_at)
@@ -46,14 +47,14 @@ def wired_loop(
 
     try:
         recorder = Recorder(simulation, store, source, today)
-        days = Days(setup, simulation, store, clock, recorder, today)
-        dispatcher = Dispatcher(setup, simulation, today, days.plan)
-        waves = WaveRelease(setup, simulation, first.begin_s, days.plan)
-        checkpoints = Checkpoints(setup, simulation, store, days, dispatcher, waves)
-        if checkpoint := last_checkpoint(store):
+        days = Days(config, simulation, store, clock, recorder, today)
+        dispatcher = Dispatcher(config, simulation, today, days.plan)
+        waves = WaveRelease(config, simulation, first.begin_s, days.plan)
+        checkpoints = Checkpoints(config, simulation, store, days, dispatcher, waves)
+        if checkpoint := store.meta.checkpoint:
             checkpoints.restore(checkpoint)
             recorder.restore()
-        operator = Operator(simulation, clock, control, None if setup.is_replay else rota)
+        operator = Operator(simulation, clock, control, None if config.is_replay else store)
         yield Loop(simulation, operator, days, waves, dispatcher, recorder, checkpoints)
     finally:
         clock.close()

@@ -59,7 +59,7 @@ def trade_off(variants: Mapping[str, Sequence[Arm]]) -> Figure:
             marker=_MARKERS[position % len(_MARKERS)],
             label=name,
             markersize=8,
-            linewidth=1.2 * all(label.count("=") == 1 for label in arms),
+            linewidth=1.2 if all(label.count("=") == 1 for label in arms) else 0,
             elinewidth=0.7,
         )
         points = {(x.mean, y.mean): label for label, x, y in zip(arms, trip, hot, strict=True)}

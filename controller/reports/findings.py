@@ -20,9 +20,11 @@ def reference_and_best(arms: Sequence[Arm]) -> tuple[Arm, Arm]:
 def findings(arms: Sequence[Arm]) -> list[str]:
     reference, best = reference_and_best(arms)
     jammed = [arm.name for arm in arms if any(jam_warning(sample.summary) for sample in arm.samples.values())]
-    lines = [
-        f"Traffic jammed with {', '.join(jammed)}: teleports skip road, so NOx is understated there."
-    ] * bool(jammed)
+    lines = []
+    if jammed:
+        lines.append(
+            f"Traffic jammed with {', '.join(jammed)}: teleports skip road, so NOx is understated there."
+        )
     if best is reference:
         return [*lines, f"Only {label_of(best.name)} finished, so there is nothing to compare it with."]
     lines.append(_against(best, reference))

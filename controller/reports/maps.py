@@ -23,13 +23,13 @@ HEAT = ListedColormap(colormaps["inferno_r"](np.linspace(0.08, 0.95, 256)))
 OKABE_ITO = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C00")
 ROAD_GREY = "#d4d7dc"
 PANEL_INCHES = 6.0
-MOST_DAYS_DRAWN = 14
+MAX_DAYS_DRAWN = 14
 # A short edge's NOx is spread over this length, or a stop line would outshine whole streets.
-SHORTEST_M = 25.0
+MIN_LENGTH_M = 25.0
 
 
 def nox_per_metre(network: Network, nox_mg: Floats) -> Floats:
-    return nox_mg / np.maximum(network.length_m, SHORTEST_M)
+    return nox_mg / np.maximum(network.length_m, MIN_LENGTH_M)
 
 
 def save_figure(figure: Figure, path: Path) -> None:
@@ -98,7 +98,7 @@ def heat_maps(network: Network, days: Mapping[str, Floats], columns: int = 3) ->
 
 def flow_maps(network: Network, days: Sequence[Day]) -> Figure:
     """One panel for each day."""
-    days = days[:MOST_DAYS_DRAWN]
+    days = days[:MAX_DAYS_DRAWN]
     paths = [[network.indices(list(path)) for flow in day.flows.values() for path in flow] for day in days]
     driven = np.unique(np.concatenate([np.zeros(0, int), *(path for day in paths for path in day)]))
     figure, axes = panels(
@@ -115,8 +115,8 @@ def flow_maps(network: Network, days: Sequence[Day]) -> Figure:
 
 
 def _scale_bar(panel: Axes, low: Floats, high: Floats) -> None:
-    most_m = (high - low)[0] / 4
-    bar_m = max(step * 10**power for power in range(7) for step in (1, 2, 5) if step * 10**power <= most_m)
+    max_m = (high - low)[0] / 4
+    bar_m = max(step * 10**power for power in range(7) for step in (1, 2, 5) if step * 10**power <= max_m)
     x, y = low + 0.035 * (high - low)
     panel.plot([x, x + bar_m], [y, y], color="black", linewidth=2, solid_capstyle="butt")
     text = f"{bar_m // 1000} km" if bar_m >= 1000 else f"{bar_m} m"

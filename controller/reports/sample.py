@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from controller.reports.summary import daily_totals
+from controller.store.days import day_rows
 from controller.store.folder import RunFolder
 from controller.store.nox_log import edge_totals
-from controller.store.policies import day_rows, plan_of
+from controller.store.policies import plan_of
 from policies.policy import Day
 from scenarios.arrays import Floats
 from scenarios.network import Network

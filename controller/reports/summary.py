@@ -2,27 +2,34 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from controller.measurements import rehearsal_in
-from controller.records import DETOUR, NOT_RELEASED, STEERED, TELEPORT
 from controller.reports.metrics import cell_grid
 from controller.reports.sites import site_figures
 from controller.reports.verdict import compare_in_words, jam_warning, unlike_in_words
 from controller.store.database import FORMAT, Store
+from controller.store.days import day_rows, day_sums, days_driven
 from controller.store.folder import RunFolder
+from controller.store.incidents import IncidentKind, incident_counts, latest_warnings, teleports_by_edge
+from controller.store.meta import Phase
 from controller.store.nox_log import EdgeTotals, edge_totals
-from controller.store.policies import day_rows, notes_of
-from controller.store.vehicles import journey_from, mean_trip_s
-from scenarios.errors import InputError
+from controller.store.policies import notes_of
+from controller.store.vehicles import (
+    arrived_count,
+    groups_by_steering,
+    mean_trip_s,
+    outcome_counts,
+    paths_without_detour,
+    planned_detours,
+)
+from policies.steering.outcomes import STEERED
 from scenarios.network import Network
 from scenarios.sites import Site
 
 HOTTEST = 5
-MOST_DAYS_LISTED = 400
+MAX_DAYS_LISTED = 400
 LIKE_DAYS = 0.05  # The most by which two runs' vehicles a day may differ, for their figures to be compared.
 _OF_A_REFERENCE = ("planner", "days", "trip_s", "vehicles", "nox", "co2_mg", "sites")
 
@@ -31,7 +38,7 @@ def daily_totals(folder: RunFolder) -> EdgeTotals:
     """The mean day on each edge."""
     with folder.store() as store:
         totals = edge_totals(store, len(folder.network.edge_ids))
-        return EdgeTotals(*(values / max(1, _days_driven(store)) for values in totals))
+        return EdgeTotals(*(values / max(1, days_driven(store)) for values in totals))
 
 
 def reference_of(folder: RunFolder) -> tuple[str, RunFolder] | None:
@@ -57,14 +64,15 @@ def summarise(folder: RunFolder) -> dict[str, Any]:
 
 
 def _finished_reference(folder: RunFolder) -> tuple[str, RunFolder] | None:
-    candidates = [("baseline", folder.inner("baseline")), ("rehearsal", folder.inner("rehearsal"))]
-    if earlier := folder.settings.policy.rehearsal:
-        with suppress(InputError):  # It may have been moved since.
-            candidates.append(("rehearsal", rehearsal_in(earlier)))
+    candidates = [
+        ("baseline", folder.baseline),
+        ("rehearsal", folder.rehearsal),
+        ("rehearsal", folder.borrowed_rehearsal),
+    ]
     for kind, other in candidates:
         if other.exists:
             with other.store() as store:
-                if store.get("driven"):
+                if store.meta.is_driven:
                     return kind, other
     return None
 
@@ -72,7 +80,7 @@ def _finished_reference(folder: RunFolder) -> tuple[str, RunFolder] | None:
 def _vehicles_a_day(folder: RunFolder) -> float:
     with folder.store() as store, store.snapshot():
         counts = _vehicle_counts(store)
-        return float(counts["departed"] + counts["never_departed"]) / max(1, _days_driven(store))
+        return float(counts["departed"] + counts["never_departed"]) / max(1, days_driven(store))
 
 
 def _figures(folder: RunFolder, sites: Sequence[Site]) -> dict[str, Any]:
@@ -81,22 +89,26 @@ def _figures(folder: RunFolder, sites: Sequence[Site]) -> dict[str, Any]:
     with folder.store() as store, store.snapshot():
         rows = day_rows(store)
         planner = (
-            "file" if settings.policy.file else "own" if store.get("own_planner") else settings.policy.planner
+            "file"
+            if settings.policy.file
+            else "own"
+            if store.meta.has_own_planner
+            else settings.policy.planner
         )
-        warnings = [message for (message,) in store.rows("SELECT message FROM warnings ORDER BY rowid")]
+        warnings = latest_warnings(store)[::-1]
         if idle := sum(row.finished and not row.departed for row in rows):
             warnings.append(f"No vehicle departed on {idle} of the days, which lowers every figure a day.")
         return {
             "format": FORMAT,
-            "complete": store.get("state") == "done",
+            "complete": store.meta.phase == Phase.DONE,
             "planner": planner,
             "mode": settings.schedule.mode,
             "seed": settings.seed,
-            "days": _days_driven(store),
+            "days": days_driven(store),
             "trip_s": round(mean_trip_s(store, 0, len(rows)), 2),
             "vehicles": _vehicle_counts(store),
             "nox": {name: round(value, 1) for name, value in grid.figures(day.nox_mg).items()},
-            "nox_exact": store.get("exact"),
+            "nox_exact": store.meta.is_exact,
             "co2_mg": round(float(day.co2_mg.sum()), 1),
             "gini": round(grid.gini(day.nox_mg), 4),
             "coverage": round(grid.coverage(day.vehicle_s), 4),
@@ -104,54 +116,45 @@ def _figures(folder: RunFolder, sites: Sequence[Site]) -> dict[str, Any]:
             "detour": _detours(store, network),
             "hottest": [spot._asdict() for spot in grid.hottest(day.nox_mg, HOTTEST)],
             "sites": site_figures(network, sites, day.nox_mg) if sites else None,
-            "by_day": [_day_figures(store, network, row.day, row.name) for row in rows[-MOST_DAYS_LISTED:]],
+            "by_day": [_day_figures(store, network, row.day, row.name) for row in rows[-MAX_DAYS_LISTED:]],
             "plan": notes_of(store, rows[-1].policy) if rows else {},
             "warnings": warnings,
         }
 
 
-def _days_driven(store: Store) -> int:
-    return int(store.value("SELECT count(*) FROM days WHERE finished OR now_s > begin_s"))
-
-
 def _vehicle_counts(store: Store) -> dict[str, Any]:
-    outcomes = dict(store.rows("SELECT outcome, count(*) FROM vehicles GROUP BY outcome"))
-    incidents = dict(store.rows("SELECT kind, count(*) FROM incidents GROUP BY kind"))
-    departed, arrived = sum(outcomes.values()), store.value("SELECT count(arrive_s) FROM vehicles")
+    outcomes, incidents = outcome_counts(store), incident_counts(store)
+    departed, arrived = outcomes.total(), arrived_count(store)
     return {
         "departed": departed,
-        "routed": sum(outcomes.get(outcome, 0) for outcome in STEERED),
+        "routed": sum(outcomes[outcome] for outcome in STEERED),
         "arrived": arrived,
-        "teleported": incidents.get(TELEPORT, 0),
-        "never_departed": int(store.value("SELECT total(waiting) FROM days"))
-        + incidents.get(NOT_RELEASED, 0),
+        "teleported": incidents[IncidentKind.TELEPORT],
+        "never_departed": day_sums(store).waiting + incidents[IncidentKind.NOT_RELEASED],
         "never_arrived": departed - arrived,
-        "detoured": incidents.get(DETOUR, 0),
-        "steered_by": {outcome: count for outcome, count in outcomes.items() if outcome in STEERED},
-        "skipped": {outcome: count for outcome, count in outcomes.items() if outcome not in STEERED},
+        "detoured": incidents[IncidentKind.DETOUR],
+        "steered_by": {outcome.value: count for outcome, count in outcomes.items() if outcome in STEERED},
+        "skipped": {outcome.value: count for outcome, count in outcomes.items() if outcome not in STEERED},
     }
 
 
 def _groups(store: Store) -> dict[str, Any]:
-    rows = store.rows(
-        "SELECT path IS NOT NULL, count(*), avg(arrive_s - depart_s + delay_s) FROM vehicles GROUP BY 1"
-    )
     return {
-        "steered" if is_steered else "unsteered": {"vehicles": count, "trip_s": round(trip_s or 0, 2)}
-        for is_steered, count, trip_s in rows
+        "steered" if is_steered else "unsteered": {
+            "vehicles": group.vehicles,
+            "trip_s": round(group.trip_s, 2),
+        }
+        for is_steered, group in groups_by_steering(store).items()
     }
 
 
 def _detours(store: Store, network: Network) -> dict[str, float] | None:
     """Over steered vehicles. The paths of a flow are planned without a detour, so theirs is worked out here."""
-    counted = store.rows("SELECT detour, count(*) FROM vehicles WHERE detour IS NOT NULL GROUP BY detour")
-    for body, path, count in store.rows(
-        "SELECT body, edges, count(*) FROM vehicles JOIN paths USING (path) JOIN journeys USING (journey) "
-        "WHERE detour IS NULL GROUP BY journey, path"
-    ):
+    counted = planned_detours(store)
+    for journey, path, count in paths_without_detour(store):
         from policies.routing.times import detour_of
 
-        counted.append((detour_of(network, journey_from(body), tuple(path.split(" "))), count))
+        counted.append((detour_of(network, journey, path), count))
     if not counted:
         return None
     detours, counts = np.array(counted).T
@@ -162,7 +165,7 @@ def _detours(store: Store, network: Network) -> dict[str, float] | None:
 
 def _day_figures(store: Store, network: Network, day: int, name: str) -> dict[str, Any]:
     figures = cell_grid(network).figures(edge_totals(store, len(network.edge_ids), day, day).nox_mg)
-    teleported = store.value("SELECT count(*) FROM incidents WHERE day = ? AND kind = ?", day, TELEPORT)
+    teleported = teleports_by_edge(store, day).total()
     nox = {key: round(figures[key], 1) for key in ("total", "hot1")}
     return {
         "day": day,

@@ -20,7 +20,7 @@ def label_of(planner: str) -> str:
 
 
 def days_in_words(days: int) -> str:
-    return f"{days} day{'s' * (days != 1)}"
+    return f"{days} day{'' if days == 1 else 's'}"
 
 
 def change(value: float, before: float) -> float:
@@ -68,7 +68,9 @@ def compare_in_words(summary: dict[str, Any], reference: dict[str, Any], kind: s
 
 
 def unlike_in_words(kind: str, vehicles: float, reference_vehicles: float) -> str:
-    remedy = " To drive the same days unsteered beside it, set `baseline: none`." * (kind == "rehearsal")
+    remedy = (
+        " To drive the same days unsteered beside it, set `baseline: none`." if kind == "rehearsal" else ""
+    )
     return (
         f"This run had {vehicles:,.0f} vehicles a day and the {kind} {reference_vehicles:,.0f}, "
         f"so their figures cannot be compared.{remedy}"

@@ -4,8 +4,8 @@ import json
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from controller.config.settings import Settings
 from controller.reports.maps import flow_maps, save_figure
-from controller.settings import Settings
 from controller.starter.proposals import propose
 from controller.starter.settings_text import SCHEMA_FILE, settings_text
 from policies.policy import Day
@@ -17,21 +17,18 @@ from scenarios.xml_stream import Attributes, scan_xml
 
 # SUMO's advice for OpenStreetMap, keeping only the connected roads for cars.
 _OSM_OPTIONS = (
-    *(
-        "--geometry.remove",
-        "--ramps.guess",
-        "--junctions.join",
-        "--tls.guess-signals",
-        "--tls.discard-simple",
-    ),
-    *(
-        "--tls.join",
-        "--output.street-names",
-        "--keep-edges.by-vclass",
-        "passenger",
-        "--remove-edges.isolated",
-    ),
-    *("--keep-edges.components", "1", "--no-warnings", "--xml-validation", "never"),
+    "--geometry.remove",
+    "--ramps.guess",
+    "--junctions.join",
+    "--tls.guess-signals",
+    "--tls.discard-simple",
+    "--tls.join",
+    "--output.street-names",
+    "--keep-edges.by-vclass=passenger",
+    "--remove-edges.isolated",
+    "--keep-edges.components=1",
+    "--no-warnings",
+    "--xml-validation=never",
 )
 
 
@@ -47,7 +44,7 @@ def initialise(source: Path, out: Path, overwrite: bool, left_hand: bool) -> lis
     """Returns the files written, the settings last."""
     kind = _root_of(source)
     picture, converted = out.with_suffix(".corridors.png"), out.with_suffix(".net.xml.gz")
-    for file in (out, picture, *[converted] * (kind == "osm")):
+    for file in (out, picture, *([converted] if kind == "osm" else [])):
         if file.is_dir() or file.resolve() == source.resolve():
             raise InputError(f"--out {out}: is a folder, or the input itself. Name a new .yaml file.")
         if file.exists() and not overwrite:
@@ -92,6 +89,6 @@ def _root_of(source: Path) -> str:
 def _convert(osm: Path, net: Path, left_hand: bool) -> None:
     scan_xml(osm, lambda *_: None)  # netconvert has no limits of its own.
     with TemporaryDirectory() as scratch, replacing(net) as partial:
-        options = ["--osm-files", str(osm.resolve()), *_OSM_OPTIONS, *["--lefthand"] * left_hand]
+        options = ["--osm-files", str(osm.resolve()), *_OSM_OPTIONS, f"--lefthand={left_hand}"]
         run_program("netconvert", *options, "--output-file", "city.net.xml.gz", cwd=Path(scratch))
         partial.write_bytes(Path(scratch, "city.net.xml.gz").read_bytes())

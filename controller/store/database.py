@@ -1,12 +1,15 @@
-"""One connection to run.sqlite. Each thread and process opens its own."""
+"""One connection to run.sqlite. Each thread and process opens its own.
 
-import json
+Only this package runs SQL. Others pass a `Store` to the typed functions of the modules beside this one.
+"""
+
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, Self
 
+from controller.store.meta import Meta
 from scenarios.errors import FlowrotaError, InputError
 
 FORMAT = 1
@@ -17,6 +20,7 @@ class Store:
     def __init__(self, path: Path, *, writable: bool = False, owner: str | None = None) -> None:
         """A writer that gives its `owner` token stops as soon as another controller takes the run over."""
         self.path = path
+        self.meta = Meta(self)
         self._owner = owner
         try:
             self._open("mode=rw" if writable else "mode=ro")
@@ -43,17 +47,20 @@ class Store:
         return None
 
     @staticmethod
-    def create(path: Path, edge_ids: Sequence[str], meta: dict[str, Any]) -> None:
+    def create(path: Path, edge_ids: Sequence[str]) -> None:
         db = sqlite3.connect(path)
         try:
             db.executescript(f"BEGIN; {Path(__file__).with_name('schema.sql').read_text()}")
             db.executemany("INSERT INTO edges VALUES (?, ?)", enumerate(edge_ids))
-            db.executemany("INSERT INTO meta VALUES (?, ?)", [(k, json.dumps(v)) for k, v in meta.items()])
             db.execute(f"PRAGMA user_version = {FORMAT}")
             db.commit()
             db.execute("PRAGMA journal_mode = WAL")
         finally:
             db.close()
+
+    def copy_to(self, path: Path) -> None:
+        with closing(sqlite3.connect(path)) as copy:
+            self._db.backup(copy)
 
     def __enter__(self) -> Self:
         return self
@@ -71,7 +78,7 @@ class Store:
             yield
             return
         with self._transaction("IMMEDIATE"):
-            if self._owner and self.get("owner") != self._owner:
+            if self._owner and self.meta.owner != self._owner:
                 raise FlowrotaError("Another controller has taken this run over.")
             yield
 
@@ -102,16 +109,3 @@ class Store:
     def value(self, sql: str, *values: object) -> Any:
         """The first column of the first row, or None."""
         return next((row[0] for row in self.rows(sql, *values)), None)
-
-    def get(self, key: str) -> Any:
-        return json.loads(self.value("SELECT value FROM meta WHERE key = ?", key) or "null")
-
-    def put(self, **values: Any) -> None:
-        with self.writing():
-            self.execute_many(
-                "REPLACE INTO meta VALUES (?, ?)", [(k, json.dumps(v)) for k, v in values.items()]
-            )
-
-    def warn(self, day: int, message: str) -> None:
-        with self.writing():
-            self.execute("INSERT OR IGNORE INTO warnings VALUES (?, ?)", day, message)

@@ -1,43 +1,40 @@
 """The run folder: what lies in it, and who may write there."""
 
-import hashlib
-import json
-import platform
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 import numpy as np
-import yaml
 from filelock import FileLock, Timeout
 
-from controller.settings import Settings
-from controller.settings_file import check_settings
-from controller.setup import Setup, prepare
-from controller.store.database import FORMAT, Store
+from controller.config.loading import check_settings
+from controller.config.settings import Settings
+from controller.store.database import Store
 from scenarios.errors import InputError
-from scenarios.files import replacing, write_text
-from scenarios.net_cache import read_arrays, write_arrays
+from scenarios.net_cache import read_arrays
 from scenarios.network import Network
 from scenarios.sites import Site
-from scenarios.sumo_options import files_of
 
 _LOCK = "run.lock"
 _OURS = (
-    *(
-        "run.sqlite",
-        "run.sqlite-wal",
-        "run.sqlite-shm",
-        "run.json",
-        "settings.yaml",
-        "network.npz",
-        "policy.json",
-    ),
-    *("summary.json", "heatmap.png", "report.html", "figures", "sumo", "rehearsal", "baseline"),
+    "run.sqlite",
+    "run.sqlite-wal",
+    "run.sqlite-shm",
+    "run.json",
+    "settings.yaml",
+    "network.npz",
+    "policy.json",
+    "summary.json",
+    "heatmap.png",
+    "report.html",
+    "figures",
+    "sumo",
+    "rehearsal",
+    "borrowed-rehearsal",
+    "baseline",
 )
 
 
@@ -73,8 +70,18 @@ class RunFolder:
     def own_files(self) -> set[Path]:
         return {(self.path / name).resolve() for name in _OURS}
 
-    def inner(self, name: str) -> "RunFolder":
-        return RunFolder(self.path / name)
+    @property
+    def rehearsal(self) -> "RunFolder":
+        return RunFolder(self.path / "rehearsal")
+
+    @property
+    def borrowed_rehearsal(self) -> "RunFolder":
+        """A copy of the earlier run that `policy.rehearsal` names."""
+        return RunFolder(self.path / "borrowed-rehearsal")
+
+    @property
+    def baseline(self) -> "RunFolder":
+        return RunFolder(self.path / "baseline")
 
     def store(self, *, writable: bool = False, owner: str | None = None) -> Store:
         return Store(self.path / "run.sqlite", writable=writable, owner=owner)
@@ -91,24 +98,12 @@ class RunFolder:
     @cached_property
     def settings(self) -> Settings:
         with self.store() as store:
-            return check_settings(store.get("settings"), str(self.path))
+            return check_settings(store.meta.settings, str(self.path))
 
     @cached_property
     def sites(self) -> list[Site]:
         with self.store() as store:
-            return [
-                Site(**site | {"outline_xy": np.array(site["outline_xy"])}) for site in store.get("sites")
-            ]
-
-    def setup(self) -> Setup:
-        """The run's scenario, provided that its files are as they were."""
-        setup = prepare(self.settings, str(self.path))
-        with self.store() as store:
-            before = store.get("inputs")
-        for file, digest in input_digests(setup).items():
-            if before.get(file) != digest:
-                raise InputError(f"{file} has changed since this run began. Restore it, or start a new run.")
-        return setup
+            return [Site(**site | {"outline_xy": np.array(site["outline_xy"])}) for site in store.meta.sites]
 
     @property
     def is_live(self) -> bool:
@@ -134,20 +129,6 @@ class RunFolder:
         with suppress(Exception):  # Any other file of that name is the user's.
             return taken == ["network.npz"] and read_arrays(self.path / "network.npz").normal_count > 0
         return False
-
-    def create(self, setup: Setup, **meta: object) -> None:
-        """Call it under the lock."""
-        self.clear()
-        settings = setup.settings.as_data()
-        about = {"format": FORMAT, "seed": setup.settings.seed, "versions": versions()}
-        meta |= {"settings": settings, "inputs": input_digests(setup), "state": "starting", "exact": True}
-        meta["sites"] = [{**vars(site), "outline_xy": site.outline_xy.tolist()} for site in setup.sites]
-        meta["sumo_version"] = versions().get("eclipse-sumo")
-        write_arrays(setup.network, self.path / "network.npz", packed=True)
-        with replacing(self.path / "run.sqlite") as partial:
-            Store.create(partial, setup.network.edge_ids, meta)
-        write_text(self.path / "settings.yaml", yaml.safe_dump(settings, sort_keys=False, allow_unicode=True))
-        write_text(self.path / "run.json", json.dumps(about, indent=2) + "\n")
 
     def clear(self) -> None:
         """Remove what a run puts here, and nothing else."""
@@ -181,20 +162,3 @@ def exclusive(path: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
-
-
-def versions() -> dict[str, str]:
-    found = {"python": platform.python_version()}
-    for package in ("flowrota", "eclipse-sumo", "libsumo", "numpy", "scipy", "numba"):
-        with suppress(PackageNotFoundError):
-            found[package] = version(package)
-    return found
-
-
-def input_digests(setup: Setup) -> dict[str, str]:
-    options = setup.scenario.options
-    digests = {options["net-file"]: setup.network.fingerprint}
-    for file in files_of(options, "route-files") + files_of(options, "additional-files"):
-        with file.open("rb") as stream:
-            digests[str(file)] = hashlib.file_digest(stream, "sha256").hexdigest()
-    return digests

@@ -1,17 +1,32 @@
 """The NOx log: appending, reading, rewinding and rolling up, always with exact totals."""
 
 from collections.abc import Iterator
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from controller.records import EdgeInterval
 from controller.store.database import Store
 from scenarios.arrays import Floats
 from scenarios.durations import HOUR_S
 
-AS_LOGGED, HOURLY, DAILY = range(3)
 LAST_DAY = 1 << 62
+
+
+class Level(IntEnum):
+    """How far an interval has been rolled up."""
+
+    AS_LOGGED = 0
+    HOURLY = 1
+    DAILY = 2
+
+
+class EdgeInterval(NamedTuple):
+    """Whole numbers, so that sums are exact in any order."""
+
+    begin_s: float
+    end_s: float
+    rows: list[tuple[int, int, int, int]]  # Edge, NOx in ng, CO2 in micrograms, vehicle time in ms.
 
 
 class EdgeTotals(NamedTuple):
@@ -25,20 +40,55 @@ class IntervalRow(NamedTuple):
     day: int
     begin_s: float
     end_s: float
-    level: int
+    level: Level
     nox_ng: int
 
 
 def append_interval(store: Store, day: int, interval: EdgeInterval) -> None:
     total_ng = sum(row[1] for row in interval.rows)
-    number = _new_interval(store, day, interval.begin_s, interval.end_s, AS_LOGGED, total_ng)
+    number = _new_interval(store, day, interval.begin_s, interval.end_s, Level.AS_LOGGED, total_ng)
     store.execute_many(f"INSERT INTO emissions VALUES ({number:d}, ?, ?, ?, ?)", sorted(interval.rows))
     _add_to_totals(store, day, number, 1)
 
 
 def interval_rows(store: Store, after: int = 0) -> list[IntervalRow]:
-    rows = store.rows("SELECT * FROM intervals WHERE interval > ? ORDER BY day, begin_s", after)
-    return [IntervalRow(*row) for row in rows]
+    return _interval_rows(store, "WHERE interval > ? ORDER BY day, begin_s", after)
+
+
+def intervals_of(store: Store, day: int) -> list[IntervalRow]:
+    return _interval_rows(store, "WHERE day = ? ORDER BY begin_s", day)
+
+
+def latest_interval(store: Store) -> IntervalRow | None:
+    return next(iter(_interval_rows(store, "ORDER BY day DESC, begin_s DESC LIMIT 1")), None)
+
+
+def _interval_rows(store: Store, clauses: str, *values: object) -> list[IntervalRow]:
+    return [
+        IntervalRow(interval, day, begin_s, end_s, Level(level), nox_ng)
+        for interval, day, begin_s, end_s, level, nox_ng in store.rows(
+            f"SELECT * FROM intervals {clauses}", *values
+        )
+    ]
+
+
+def log_revision(store: Store) -> int:
+    """It rises with each interval that is written, and is 0 while there is none."""
+    return int(store.value("SELECT coalesce(max(interval), 0) FROM intervals"))
+
+
+def total_nox_mg(store: Store) -> float:
+    return float(store.value("SELECT total(nox_ng) / 1e6 FROM intervals"))
+
+
+def stored_row_count(store: Store) -> int:
+    """What the log's size on disk is proportional to."""
+    return int(store.value("SELECT (SELECT count(*) FROM emissions) + (SELECT count(*) FROM totals)"))
+
+
+def last_logged_edge(store: Store) -> int | None:
+    edge: int | None = store.value("SELECT max(edge) FROM totals")
+    return edge
 
 
 def interval_edges(store: Store, interval: int) -> Iterator[tuple[int, float, float, float]]:
@@ -53,7 +103,8 @@ def edge_totals(store: Store, edges: int, first_day: int = 0, last_day: int = LA
     rows = store.rows(
         "SELECT edge, sum(nox_ng) / 1e6, sum(co2_ug) / 1e3, sum(vehicle_ms) / 1e3 FROM totals "
         "WHERE day BETWEEN ? AND ? GROUP BY edge",
-        *(first_day, last_day),
+        first_day,
+        last_day,
     )
     return by_edge(rows, edges)
 
@@ -78,20 +129,23 @@ def roll_up(store: Store, hours_before_s: float, days_before_s: float, day_strid
     """
     hour = f"CAST(begin_s / {HOUR_S} AS INTEGER)"
     old_hours = (
-        f"SELECT day, min(begin_s), max(end_s) FROM intervals WHERE level = {AS_LOGGED} "
+        f"SELECT day, min(begin_s), max(end_s) FROM intervals WHERE level = {Level.AS_LOGGED} "
         f"GROUP BY day, {hour} HAVING day * ? + ({hour} + 1) * {HOUR_S} <= ?"
     )
     old_days = (
         "SELECT day, min(intervals.begin_s), max(end_s) FROM intervals JOIN days USING (day) "
-        f"WHERE finished GROUP BY day HAVING min(level) < {DAILY} AND day * ? + max(end_s) <= ?"
+        f"WHERE finished GROUP BY day HAVING min(level) < {Level.DAILY} AND day * ? + max(end_s) <= ?"
     )
-    for level, query, before_s in ((HOURLY, old_hours, hours_before_s), (DAILY, old_days, days_before_s)):
+    for level, query, before_s in (
+        (Level.HOURLY, old_hours, hours_before_s),
+        (Level.DAILY, old_days, days_before_s),
+    ):
         for day, begin_s, end_s in store.rows(query, day_stride_s, before_s):
             with store.writing():
                 _merge(store, day, begin_s, end_s, level)
 
 
-def _merge(store: Store, day: int, begin_s: float, end_s: float, level: int) -> None:
+def _merge(store: Store, day: int, begin_s: float, end_s: float, level: Level) -> None:
     span = "FROM intervals WHERE day = ? AND begin_s >= ? AND begin_s < ?"
     parts = store.rows(f"SELECT interval, nox_ng {span}", day, begin_s, end_s)
     store.execute(f"DELETE {span}", day, begin_s, end_s)
@@ -105,7 +159,7 @@ def _merge(store: Store, day: int, begin_s: float, end_s: float, level: int) -> 
     store.execute(f"DELETE FROM emissions WHERE interval IN ({numbers})")
 
 
-def _new_interval(store: Store, day: int, begin_s: float, end_s: float, level: int, nox_ng: int) -> int:
+def _new_interval(store: Store, day: int, begin_s: float, end_s: float, level: Level, nox_ng: int) -> int:
     added = store.execute(
         "INSERT INTO intervals VALUES (NULL, ?, ?, ?, ?, ?)", day, begin_s, end_s, level, nox_ng
     )
@@ -122,5 +176,6 @@ def _add_to_totals(store: Store, day: int, interval: int, sign: int) -> None:
         f"INSERT INTO totals SELECT ?, edge, {sign} * nox_ng, {sign} * co2_ug, {sign} * vehicle_ms "
         "FROM emissions WHERE interval = ? ON CONFLICT DO UPDATE SET nox_ng = nox_ng + excluded.nox_ng, "
         "co2_ug = co2_ug + excluded.co2_ug, vehicle_ms = vehicle_ms + excluded.vehicle_ms",
-        *(day, interval),
+        day,
+        interval,
     )

@@ -1,48 +1,84 @@
-"""Policies in the store, and the days on which they were driven."""
+"""Policies in the store: the requests for them, and their days."""
 
 import json
 import zlib
 from collections.abc import Iterator
+from enum import StrEnum
 from typing import Any, NamedTuple
 
 from controller.store.database import Store
+from controller.store.days import DayRow, day_rows
 from policies.policy import Day, Policy
 from policies.policy_file import day_from_json, day_to_json
 
 
-class DayRow(NamedTuple):
-    day: int
-    name: str
+class Origin(StrEnum):
+    SCHEDULE = "schedule"
+    OPERATOR = "operator"
+    FILE = "file"
+
+
+class PolicyState(StrEnum):
+    WANTED = "wanted"  # The planning thread has yet to make it.
+    READY = "ready"
+    OFFERED = "offered"  # By an operator; only that operator's switch begins it.
+    FAILED = "failed"
+
+
+class PolicyRow(NamedTuple):
     policy: int
-    position: int
-    cause: str
-    begin_s: float
-    began_at: float
-    now_s: float
-    finished: bool = False
-    running: int = 0
-    waiting: int = 0
-    departed: int = 0
-    routed: int = 0
+    first_day: int
+    origin: Origin
+    size: int  # Its days.
 
 
-def day_rows(store: Store, first: int = 0) -> list[DayRow]:
-    return [DayRow(*row) for row in store.rows("SELECT * FROM days WHERE day >= ? ORDER BY day", first)]
-
-
-def latest_day(store: Store) -> DayRow | None:
-    return next((DayRow(*row) for row in store.rows("SELECT * FROM days ORDER BY day DESC LIMIT 1")), None)
-
-
-def want_policy(store: Store, first_day: int, origin: str) -> int:
+def want_policy(store: Store, first_day: int, origin: Origin) -> int:
     with store.writing():
         added = store.execute(
-            "INSERT INTO policies (first_day, origin, state) VALUES (?, ?, 'wanted')", first_day, origin
+            "INSERT INTO policies (first_day, origin, state) VALUES (?, ?, ?)",
+            first_day,
+            origin,
+            PolicyState.WANTED,
         )
     return added.lastrowid or 0
 
 
-def save_policy(store: Store, number: int, policy: Policy, state: str = "ready") -> None:
+def policy_row(store: Store, policy: int) -> PolicyRow:
+    return _policy_rows(store, "policy = ?", policy)[0]
+
+
+def wanted_policies(store: Store) -> list[PolicyRow]:
+    """Oldest first."""
+    return _policy_rows(store, "state = ?", PolicyState.WANTED)
+
+
+def newest_undriven_policy(store: Store, day: int) -> PolicyRow | None:
+    """Among those that are ready for this day, and newer than any that has been driven."""
+    is_newer = "policy > (SELECT coalesce(max(policy), 0) FROM days)"
+    rows = _policy_rows(store, f"state = ? AND first_day <= ? AND {is_newer}", PolicyState.READY, day)
+    return rows[-1] if rows else None
+
+
+def was_asked_for(store: Store, first_day: int) -> bool:
+    return bool(_policy_rows(store, "first_day = ? AND state != ?", first_day, PolicyState.OFFERED))
+
+
+def _policy_rows(store: Store, condition: str, *values: object) -> list[PolicyRow]:
+    rows = store.rows(
+        f"SELECT policy, first_day, origin, size FROM policies WHERE {condition} ORDER BY policy", *values
+    )
+    return [PolicyRow(policy, first_day, Origin(origin), size) for policy, first_day, origin, size in rows]
+
+
+def mark_failed(store: Store, policy: int) -> None:
+    store.execute("UPDATE policies SET state = ? WHERE policy = ?", PolicyState.FAILED, policy)
+
+
+def mark_from_file(store: Store, policy: int) -> None:
+    store.execute("UPDATE policies SET origin = ? WHERE policy = ?", Origin.FILE, policy)
+
+
+def save_policy(store: Store, number: int, policy: Policy, state: PolicyState = PolicyState.READY) -> None:
     days = [
         (number, at, day.name, zlib.compress(day_to_json(day).encode(), 1))
         for at, day in enumerate(policy.days)
@@ -51,7 +87,10 @@ def save_policy(store: Store, number: int, policy: Policy, state: str = "ready")
         store.execute_many("INSERT INTO plans VALUES (?, ?, ?, ?)", days)
         store.execute(
             "UPDATE policies SET state = ?, size = ?, notes = ? WHERE policy = ?",
-            *(state, len(days), json.dumps(dict(policy.notes)), number),
+            state,
+            len(days),
+            json.dumps(dict(policy.notes)),
+            number,
         )
 
 

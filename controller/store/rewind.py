@@ -1,7 +1,9 @@
 """Take the store back to a moment from which SUMO can go on, so that nothing is counted twice."""
 
 from controller.store.database import Store
+from controller.store.days import unfinished_days
 from controller.store.nox_log import drop_intervals
+from controller.store.policies import Origin, PolicyState
 
 BEFORE_ANY_TIME = -1e18
 
@@ -9,7 +11,7 @@ BEFORE_ANY_TIME = -1e18
 def rewind_unfinished_days(store: Store) -> None:
     """In replay mode: such a day keeps its plan, and is driven again from its start."""
     with store.writing():
-        for (day,) in store.rows("SELECT day FROM days WHERE NOT finished"):
+        for day in unfinished_days(store):
             _forget(store, day, BEFORE_ANY_TIME)
             store.execute("UPDATE days SET now_s = begin_s, running = 0, waiting = 0 WHERE day = ?", day)
 
@@ -19,7 +21,7 @@ def rewind_to(store: Store, day: int, time_s: float) -> None:
     with store.writing():
         for (later,) in store.rows("SELECT day FROM days WHERE day >= ?", day):
             _forget(store, later, time_s)
-        store.put(last_day_is_over=False)
+        store.meta.last_day_is_over = False
         store.execute("DELETE FROM days WHERE day > ?", day)
         store.execute("UPDATE days SET now_s = ?, finished = 0 WHERE day = ?", time_s, day)
         store.execute("UPDATE vehicles SET arrive_s = NULL WHERE arrive_s >= ?", time_s)
@@ -28,7 +30,10 @@ def rewind_to(store: Store, day: int, time_s: float) -> None:
 def drop_requests_after(store: Store, day: int) -> None:
     """A plan that is to learn from `day` must not be made before that day is finished again."""
     store.execute(
-        "DELETE FROM policies WHERE state = 'wanted' AND origin = 'schedule' AND first_day > ?", day
+        "DELETE FROM policies WHERE state = ? AND origin = ? AND first_day > ?",
+        PolicyState.WANTED,
+        Origin.SCHEDULE,
+        day,
     )
 
 
@@ -37,6 +42,7 @@ def _forget(store: Store, day: int, from_s: float) -> None:
     store.execute("DELETE FROM vehicles WHERE day = ? AND depart_s >= ?", day, from_s)
     store.execute(
         "UPDATE days SET (departed, routed) = (SELECT count(*), count(path) FROM vehicles WHERE day = ?) WHERE day = ?",
-        *(day, day),
+        day,
+        day,
     )
     store.execute("DELETE FROM incidents WHERE day = ? AND time_s >= ?", day, from_s)

@@ -2,13 +2,35 @@
 
 import hashlib
 import json
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from controller.records import STEERED, Departure, Outcome
 from controller.store.database import Store
+from policies.steering.outcomes import STEERED, Assignment, Outcome
 from scenarios.demand import Journey
 from scenarios.road_graph import EdgePath
+
+
+class Departure(NamedTuple):
+    vehicle: str
+    type: str
+    depart_s: float
+    delay_s: float
+    journey: Journey
+    own_path: EdgePath
+    assignment: Assignment
+
+
+class Group(NamedTuple):
+    vehicles: int
+    trip_s: float
+
+
+class PathUse(NamedTuple):
+    corridor: str  # Empty for a single journey's path.
+    path: EdgePath
+    vehicles: int
 
 
 class VehicleKey(NamedTuple):
@@ -42,11 +64,17 @@ def add_departures(store: Store, departures: Sequence[tuple[int, Departure]]) ->
 
     rows = [
         (
-            *(day, left.depart_s, left.vehicle, left.type, left.delay_s),
+            day,
+            left.depart_s,
+            left.vehicle,
+            left.type,
+            left.delay_s,
             keyed(journeys, json.dumps(left.journey)),
             keyed(paths, " ".join(left.own_path)),
             keyed(paths, " ".join(left.assignment.path)) if left.assignment.path else None,
-            *(left.assignment.outcome.value, left.assignment.corridor, left.assignment.detour),
+            left.assignment.outcome,
+            left.assignment.corridor,
+            left.assignment.detour,
         )
         for day, left in departures
     ]
@@ -91,3 +119,43 @@ def journey_from(body: str) -> Journey:
 def mean_trip_s(store: Store, first_day: int, last_day: int) -> float:
     query = "SELECT avg(arrive_s - depart_s + delay_s) FROM vehicles WHERE day BETWEEN ? AND ?"
     return float(store.value(query, first_day, last_day) or 0.0)
+
+
+def outcome_counts(store: Store) -> Counter[Outcome]:
+    rows = store.rows("SELECT outcome, count(*) FROM vehicles GROUP BY outcome")
+    return Counter({Outcome(outcome): count for outcome, count in rows})
+
+
+def arrived_count(store: Store) -> int:
+    return int(store.value("SELECT count(arrive_s) FROM vehicles"))
+
+
+def groups_by_steering(store: Store) -> dict[bool, Group]:
+    """The steered vehicles, under True, and the others."""
+    rows = store.rows(
+        "SELECT path IS NOT NULL, count(*), avg(arrive_s - depart_s + delay_s) FROM vehicles GROUP BY 1"
+    )
+    return {bool(is_steered): Group(count, trip_s or 0.0) for is_steered, count, trip_s in rows}
+
+
+def planned_detours(store: Store) -> list[tuple[float, int]]:
+    """Each detour, and how many vehicles had it."""
+    return store.rows("SELECT detour, count(*) FROM vehicles WHERE detour IS NOT NULL GROUP BY detour")
+
+
+def paths_without_detour(store: Store) -> Iterator[tuple[Journey, EdgePath, int]]:
+    """The paths of flows, each with a journey and how many of its vehicles drove it."""
+    for body, path, count in store.rows(
+        "SELECT body, edges, count(*) FROM vehicles JOIN paths USING (path) JOIN journeys USING (journey) "
+        "WHERE detour IS NULL GROUP BY journey, path"
+    ):
+        yield journey_from(body), tuple(path.split(" ")), count
+
+
+def path_uses(store: Store, day: int) -> list[PathUse]:
+    """The paths that vehicles were given."""
+    rows = store.rows(
+        "SELECT coalesce(corridor, ''), path, count(*) FROM assignments WHERE day = ? AND path NOT NULL GROUP BY 1, 2",
+        day,
+    )
+    return [PathUse(corridor, tuple(path.split(" ")), count) for corridor, path, count in rows]

@@ -12,8 +12,17 @@ from scenarios.xml_stream import read_tree
 # Far beyond any run: without it, edge data stops at the simulation's --end.
 _NEVER_S = "1e12"
 _WRITERS = (
-    *("e1Detector", "inductionLoop", "instantInductionLoop", "e2Detector", "laneAreaDetector", "e3Detector"),
-    *("entryExitDetector", "edgeData", "laneData", "routeProbe", "vTypeProbe"),
+    "e1Detector",
+    "inductionLoop",
+    "instantInductionLoop",
+    "e2Detector",
+    "laneAreaDetector",
+    "e3Detector",
+    "entryExitDetector",
+    "edgeData",
+    "laneData",
+    "routeProbe",
+    "vTypeProbe",
 )
 _OUTPUTS = {**dict.fromkeys(_WRITERS, "file"), "timedEvent": "dest", "calibrator": "output"}
 _INPUTS = ("file", "href", "edgesFile", "imgFile")
@@ -39,7 +48,8 @@ def wave_types(corridors: Sequence[Corridor]) -> list[ET.Element]:
 def write_own(path: Path, edge_data: str, interval_s: float, corridors: Sequence[Corridor]) -> None:
     root = ET.Element("additional")
     ET.SubElement(
-        *(root, "edgeData"),
+        root,
+        "edgeData",
         {
             "id": "flowrota",
             "type": "emissions",

@@ -1,13 +1,14 @@
 """The one module that imports libsumo and traci."""
 
-import socket
 import subprocess
 import sys
 import time
 from collections.abc import Callable
 from typing import Any
 
-from controller.settings import AttachSettings
+from sumolib.miscutils import getFreeSocketPort
+
+from controller.config.settings import AttachSettings
 from controller.sumo.simulation import Simulation
 from scenarios.binaries import missing_library
 from scenarios.errors import FlowrotaError, InputError
@@ -34,9 +35,7 @@ def start_libsumo(command: list[str]) -> Simulation:
 
 
 def start_traci(command: list[str]) -> Simulation:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+    port = getFreeSocketPort()
     process = subprocess.Popen([*command, "--remote-port", str(port)], stdin=subprocess.DEVNULL)
     simulation = _connect("127.0.0.1", port, None, lambda: process.poll() is None, process)
     if simulation is None:

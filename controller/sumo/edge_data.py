@@ -6,7 +6,7 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Protocol
 
-from controller.records import EdgeInterval
+from controller.store.nox_log import EdgeInterval
 from controller.sumo.simulation import Simulation
 from scenarios.durations import sumo_seconds
 from scenarios.errors import FlowrotaError, InputError

@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from controller.setup import Setup
+from controller.config.run_config import RunConfig
 from controller.sumo.additionals import redirect_outputs, write_own
 from scenarios.binaries import binary
 from scenarios.sumo_options import as_arguments, files_of, with_outputs_in
 
 # The default of 2 would round away most of a quiet edge's NOx.
-LEAST_PRECISION = 6
+MIN_PRECISION = 6
 _DEFAULTS = {"no-step-log": "true", "aggregate-warnings": "50", "xml-validation": "never"}
 _GUI_DEFAULTS = {"start": "true", "quit-on-end": "true", "delay": "50"}
 _EXACT_STATE = {"save-state.rng": "true", "save-state.precision": "17", "save-state.transportables": "true"}
@@ -25,17 +25,19 @@ class SavedState(NamedTuple):
     time_s: float
 
 
-def launch_for(setup: Setup, folder: Path, tag: str, seed: int, state: SavedState | None = None) -> Launch:
+def launch_for(
+    config: RunConfig, folder: Path, tag: str, seed: int, state: SavedState | None = None
+) -> Launch:
     """Write the files that the process needs into `folder`. A `tag` goes in front of every output's name."""
-    scenario = setup.scenario
-    options = _DEFAULTS | (_GUI_DEFAULTS if setup.settings.sumo.gui else {})
+    scenario = config.scenario
+    options = _DEFAULTS | (_GUI_DEFAULTS if config.settings.sumo.gui else {})
     options |= with_outputs_in(scenario.options, folder) | _EXACT_STATE
     options["output-prefix"] = tag + Path(options.get("output-prefix", "") + "x").name[:-1]
-    options["precision"] = str(max(LEAST_PRECISION, _whole(options.get("precision", ""))))
+    options["precision"] = str(max(MIN_PRECISION, _whole(options.get("precision", ""))))
     options |= {"seed": str(seed), "random": "false"}
     for name in ("remote-port", "num-clients", *(() if scenario.demand.needs_end else ("end",))):
         options.pop(name, None)  # Without an end, the scenario's own outputs cover the last vehicles too.
-    if setup.has_waves and scenario.demand.closes_roads:
+    if config.has_waves and scenario.demand.closes_roads:
         # Otherwise SUMO quits when a road closes under a wave that waits to depart on it.
         options["ignore-route-errors"] = "true"
     if state:
@@ -48,13 +50,13 @@ def launch_for(setup: Setup, folder: Path, tag: str, seed: int, state: SavedStat
             copy if file in scenario.own_additionals and redirect_outputs(file, copy) else file
         )
     own, edge_data = folder / f"{tag}flowrota.add.xml", "flowrota-nox"
-    write_own(own, f"{edge_data}.xml", setup.settings.log.interval, setup.corridors)
+    write_own(own, f"{edge_data}.xml", config.settings.log.interval, config.corridors)
     options["additional-files"] = ",".join(map(str, [*additionals, own]))
 
     pattern = f"{tag}*{edge_data}*"
-    for stale in folder.glob(pattern if setup.is_replay else f"*{edge_data}*"):
+    for stale in folder.glob(pattern if config.is_replay else f"*{edge_data}*"):
         stale.unlink()
-    program = binary("sumo-gui" if setup.settings.sumo.gui else "sumo")
+    program = binary("sumo-gui" if config.settings.sumo.gui else "sumo")
     return Launch(
         [program, *as_arguments({name: value for name, value in options.items() if value})], pattern
     )

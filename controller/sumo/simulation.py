@@ -87,11 +87,11 @@ class Simulation:
     def loaded(self) -> Sequence[str]:
         return tuple(self._api.vehicle.getLoadedIDList())
 
-    def edges_at_standstill(self, least_s: float) -> Iterator[str]:
+    def edges_at_standstill(self, min_s: float) -> Iterator[str]:
         """Where a vehicle has stood this long, not counting its stops. In a junction, the edge before."""
         api = self._api.vehicle
         for vehicle in api.getIDList():
-            if api.getWaitingTime(vehicle) >= least_s:
+            if api.getWaitingTime(vehicle) >= min_s:
                 yield api.getRoute(vehicle)[api.getRouteIndex(vehicle)]
 
     def is_empty(self) -> bool:

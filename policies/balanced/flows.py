@@ -73,7 +73,7 @@ class CorridorFlows:
         cheapest = cheapest_max_flow(graph, cost_s)
         start, guide = (
             paths_of(graph, cheapest),
-            (cost_s + cheapest.scarcity[graph.heads]) / TEMPERATURE_S / 4,
+            (cost_s + cheapest.shadow_price[graph.heads]) / TEMPERATURE_S / 4,
         )
         both_ways = roads_driven_both_ways(graph, start)
         chain = Chain(

@@ -44,7 +44,7 @@ class Chain:
 
 def _state_of(space: Space, paths: Sequence[Ints]) -> State:
     nodes, count = len(space.capacity), len(paths)
-    # A draft is at most a stretch of two paths and a walk that visits no node twice.
+    # A proposal is at most a stretch of two paths and a walk that visits no node twice.
     rows = np.zeros((count, 3 * nodes), np.int32)
     position = np.full((count, nodes), ABSENT, np.int32)
     for row, path in enumerate(paths):
@@ -62,8 +62,8 @@ def _state_of(space: Space, paths: Sequence[Ints]) -> State:
         position=position,
         load=np.bincount(every_node, minlength=nodes).astype(np.int32),
         way_load=way_load,
-        drafts=np.zeros(rows.shape, np.int32),
-        draft_sizes=np.zeros(count, np.int64),
+        proposals=np.zeros(rows.shape, np.int32),
+        proposal_sizes=np.zeros(count, np.int64),
         visited=np.zeros(nodes, np.int64),
         counters=counters,
         tried=np.zeros(len(MOVES), np.int64),

@@ -34,7 +34,7 @@ def step(space: Space, state: State, rng: Generator) -> None:
         move += 1
     state.tried[move] += 1
     for path in range(len(state.sizes)):
-        state.draft_sizes[path] = 0
+        state.proposal_sizes[path] = 0
     if move == FACE:
         ratio = face_move(space, state, rng)
     elif move == REGROW:
@@ -54,30 +54,30 @@ def step(space: Space, state: State, rng: Generator) -> None:
 def accept(space: Space, state: State, ratio: float, rng: Generator) -> bool:
     """Metropolis-Hastings, then the rules of the state space: they cost more to check, so they come last."""
     for path in range(len(state.sizes)):
-        if state.draft_sizes[path]:
+        if state.proposal_sizes[path]:
             first, tail = common_ends(state, path)
             ratio += energy(space, state.paths, path, first - 1, state.sizes[path] - tail)
-            ratio -= energy(space, state.drafts, path, first - 1, state.draft_sizes[path] - tail)
+            ratio -= energy(space, state.proposals, path, first - 1, state.proposal_sizes[path] - tail)
     if log(1.0 - rng.random()) >= ratio:
         return False
-    trade_drafts(space, state)
+    swap_in_proposals(space, state)
     if is_legal(space, state):
         return True
-    trade_drafts(space, state)
+    swap_in_proposals(space, state)
     return False
 
 
 @compiled
 def common_ends(state: State, path: int) -> tuple[int, int]:
-    """How many nodes a path and its draft have in common at the front, and at the back."""
-    size, draft_size = state.sizes[path], state.draft_sizes[path]
-    shorter = min(size, draft_size)
+    """How many nodes a path and its proposal have in common at the front, and at the back."""
+    size, proposal_size = state.sizes[path], state.proposal_sizes[path]
+    shorter = min(size, proposal_size)
     first = tail = 1
-    while first + 1 < shorter and state.paths[path, first] == state.drafts[path, first]:
+    while first + 1 < shorter and state.paths[path, first] == state.proposals[path, first]:
         first += 1
     while (
         first + tail < shorter
-        and state.paths[path, size - 1 - tail] == state.drafts[path, draft_size - 1 - tail]
+        and state.paths[path, size - 1 - tail] == state.proposals[path, proposal_size - 1 - tail]
     ):
         tail += 1
     return first, tail
@@ -95,23 +95,26 @@ def energy(space: Space, paths: Array, path: int, begin: int, end: int) -> float
 
 
 @compiled
-def trade_drafts(space: Space, state: State) -> None:
-    """Paths and drafts change places, so that a second call undoes the first."""
+def swap_in_proposals(space: Space, state: State) -> None:
+    """Paths and proposals change places, so that a second call undoes the first."""
     for path in range(len(state.sizes)):
-        size, draft_size = state.sizes[path], state.draft_sizes[path]
-        if draft_size == 0:
+        size, proposal_size = state.sizes[path], state.proposal_sizes[path]
+        if proposal_size == 0:
             continue
         first, tail = common_ends(state, path)
         for at in range(first, size - tail):
             tally(space, state, state.paths[path, at], -1)
             state.position[path, state.paths[path, at]] = ABSENT
-        for at in range(first, draft_size - tail):
-            tally(space, state, state.drafts[path, at], 1)
-        for at in range(first, max(size, draft_size)):
-            state.paths[path, at], state.drafts[path, at] = state.drafts[path, at], state.paths[path, at]
-        for at in range(draft_size):
+        for at in range(first, proposal_size - tail):
+            tally(space, state, state.proposals[path, at], 1)
+        for at in range(first, max(size, proposal_size)):
+            state.paths[path, at], state.proposals[path, at] = (
+                state.proposals[path, at],
+                state.paths[path, at],
+            )
+        for at in range(proposal_size):
             state.position[path, state.paths[path, at]] = at
-        state.sizes[path], state.draft_sizes[path] = draft_size, size
+        state.sizes[path], state.proposal_sizes[path] = proposal_size, size
 
 
 @compiled
@@ -128,10 +131,10 @@ def tally(space: Space, state: State, node: int, change: int) -> None:
 @compiled
 def is_legal(space: Space, state: State) -> bool:
     """Within the lanes, with no edge twice in a path, and no loop that a legal turn would skip."""
-    if state.counters[BOTH_WAYS] > space.most_both_ways:
+    if state.counters[BOTH_WAYS] > space.max_both_ways:
         return False
     for path in range(len(state.sizes)):
-        for at in range(state.sizes[path] if state.draft_sizes[path] else 0):
+        for at in range(state.sizes[path] if state.proposal_sizes[path] else 0):
             node = state.paths[path, at]
             if state.position[path, node] != at or state.load[node] > space.capacity[node]:
                 return False

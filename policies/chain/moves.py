@@ -1,4 +1,4 @@
-"""The moves. Each drafts new paths, and returns log(chance of the way back / chance of the way there)."""
+"""The moves. Each proposals new paths, and returns log(chance of the way back / chance of the way there)."""
 
 from math import log
 
@@ -37,8 +37,8 @@ def face_move(space: Space, state: State, rng: Generator) -> float:
         node = space.face_nodes[begin + side, 1 - direction]
         if node == ABSENT or state.load[node] >= space.capacity[node]:
             return INVALID
-        state.drafts[path, state.draft_sizes[path]] = node
-        state.draft_sizes[path] += 1
+        state.proposals[path, state.proposal_sizes[path]] = node
+        state.proposal_sizes[path] += 1
     append(state, path, path, last + 1, state.sizes[path])
     return 0.0
 
@@ -119,7 +119,7 @@ def walk(
     Returns that position, or ABSENT for a walk that is bound to be refused, and the walk's log chance.
     """
     state.counters[WALKS] += 1
-    state.draft_sizes[path] = cut + 1
+    state.proposal_sizes[path] = cut + 1
     chance = 0.0
     while True:
         node = space.heads[arc]
@@ -133,29 +133,29 @@ def walk(
             return ABSENT, 0.0
         arc = draw_arc(space, node, rng)
     for at in range(cut + 1):
-        state.drafts[path, at] = state.paths[path, at]
+        state.proposals[path, at] = state.paths[path, at]
     append(state, path, target, met, state.sizes[target])
     return met, chance
 
 
 @compiled
 def extend(space: Space, state: State, path: int, arc: int) -> bool:
-    """Add a walk's next node to the draft, unless the walk has been there or could not go on."""
+    """Add a walk's next node to the proposal, unless the walk has been there or could not go on."""
     node = space.heads[arc]
     if state.visited[node] == state.counters[WALKS] or space.walk_log_chance[arc] == INVALID:
         return False
     state.visited[node] = state.counters[WALKS]
-    state.drafts[path, state.draft_sizes[path]] = node
-    state.draft_sizes[path] += 1
+    state.proposals[path, state.proposal_sizes[path]] = node
+    state.proposal_sizes[path] += 1
     return True
 
 
 @compiled
-def append(state: State, draft: int, path: int, begin: int, end: int) -> None:
-    size = state.draft_sizes[draft]
+def append(state: State, proposal: int, path: int, begin: int, end: int) -> None:
+    size = state.proposal_sizes[proposal]
     for at in range(end - begin):
-        state.drafts[draft, size + at] = state.paths[path, begin + at]
-    state.draft_sizes[draft] = size + end - begin
+        state.proposals[proposal, size + at] = state.paths[path, begin + at]
+    state.proposal_sizes[proposal] = size + end - begin
 
 
 @compiled
@@ -170,7 +170,7 @@ def log_chance(space: Space, state: State, path: int, begin: int, end: int) -> f
 @compiled
 def cut_ratio(state: State, path: int) -> float:
     """A longer path has more places to cut, and so is less likely to be cut at the same one."""
-    return log((state.sizes[path] - 1) / (state.draft_sizes[path] - 1))
+    return log((state.sizes[path] - 1) / (state.proposal_sizes[path] - 1))
 
 
 @compiled

@@ -14,7 +14,7 @@ from scenarios.arrays import Floats, Ints
 # In the order of state.MOVES.
 MOVE_SHARES = {"all": (0.40, 0.45, 0.05, 0.095, 0.005), "face": (1.0, 0.0, 0.0, 0.0, 0.0)}
 # Every arc that leads to a sink keeps a chance, on which irreducibility rests.
-LARGEST_WALK_PENALTY = 8.0
+MAX_WALK_PENALTY = 8.0
 
 
 def ways_of(graph: CorridorGraph) -> Ints:
@@ -35,7 +35,7 @@ def build_space(
     graph: CorridorGraph,
     energy: Floats,
     guide: Floats,
-    most_both_ways: int,
+    max_both_ways: int,
     moves: str = "all",
     faces: tuple[Ints, Ints] | None = None,
 ) -> Space:
@@ -54,7 +54,7 @@ def build_space(
         face_offsets=face_offsets.astype(np.int32),
         face_nodes=np.ascontiguousarray(face_nodes, np.int32),
         move_cumulative=move_cumulative / move_cumulative[-1],
-        most_both_ways=most_both_ways,
+        max_both_ways=max_both_ways,
         hastings=1.0,
     )
 
@@ -65,7 +65,7 @@ def _walk_chances(graph: CorridorGraph, guide: Floats) -> tuple[Floats, Floats]:
     leads_on = np.isfinite(to_go[graph.heads])
     loss = guide[leads_on] + to_go[graph.heads[leads_on]] - to_go[graph.tails[leads_on]]
     chance = np.zeros(len(guide))
-    chance[leads_on] = np.exp(-np.minimum(loss, LARGEST_WALK_PENALTY))
+    chance[leads_on] = np.exp(-np.minimum(loss, MAX_WALK_PENALTY))
     chance[leads_on] /= np.bincount(graph.tails, chance, size)[graph.tails[leads_on]]
     running = np.concatenate([[0.0], np.cumsum(chance)])
     with np.errstate(divide="ignore"):

@@ -29,7 +29,7 @@ class Space(NamedTuple):
     face_offsets: Array
     face_nodes: Array  # For each side of each face, the node that drives it forwards and backwards.
     move_cumulative: Array
-    most_both_ways: int
+    max_both_ways: int
     hastings: float  # 1; the tests' control sets 0.
 
 
@@ -41,8 +41,8 @@ class State(NamedTuple):
     position: Array  # Of each node in each path, or ABSENT.
     load: Array
     way_load: Array
-    drafts: Array  # The proposed paths; a size of 0 leaves a path as it is.
-    draft_sizes: Array
+    proposals: Array  # The proposed paths; a size of 0 leaves a path as it is.
+    proposal_sizes: Array
     visited: Array  # The number of the last walk that visited each node.
     counters: Array
     tried: Array

@@ -12,7 +12,7 @@ from policies.cores import core_count, on_all_cores
 from policies.policy import Choice
 from policies.routing.paths import Paths
 from policies.routing.search import Requests, Roads, Scratch, route_batch
-from policies.routing.times import SHORTEST_S, arc_edges, arc_times, free_flow_s
+from policies.routing.times import MIN_TIME_S, arc_edges, arc_times, free_flow_s
 from scenarios.arrays import Bools, Floats, Ints, offsets_of
 from scenarios.demand import Journey
 from scenarios.network import Network
@@ -21,7 +21,7 @@ from scenarios.vehicle_classes import IGNORING, class_bit
 
 LANDMARKS = 8
 UNREACHED_S = 1e6
-SMALLEST_SHARED_BATCH = 32
+MIN_SHARED_BATCH = 32
 
 
 class Batch(NamedTuple):
@@ -43,7 +43,7 @@ class Router:
         self.network = network
         self.graph = graph = road_graph(network, IGNORING)
         self.arc_edges = arc_edges(graph)
-        self.edge_s = free_flow_s(network) if edge_s is None else np.maximum(edge_s, SHORTEST_S)
+        self.edge_s = free_flow_s(network) if edge_s is None else np.maximum(edge_s, MIN_TIME_S)
         permissions = np.zeros(len(graph.heads) + 1, np.int64)
         np.bitwise_or.at(
             permissions, graph.arcs_between(network.turn_from, network.turn_to), network.turn_permissions
@@ -92,7 +92,7 @@ class Router:
 
     def _route(self, requests: Requests, delay_s: Floats, nox_s: Floats) -> tuple[Paths, Bools]:
         count = len(requests.factor)
-        if count < SMALLEST_SHARED_BATCH:
+        if count < MIN_SHARED_BATCH:
             return self._route_rows(requests, 0, count, delay_s, nox_s)
         bounds = np.linspace(0, count, 2 * core_count() + 1).astype(int)
         parts = on_all_cores(
@@ -106,8 +106,13 @@ class Router:
     ) -> tuple[Paths, Bools]:
         rows, row_bounds = slice(begin, end), slice(begin, end + 1)
         requests = Requests(
-            *(every.class_bit[rows], every.factor[rows], every.limit_s[rows]),
-            *(every.stop_offsets[row_bounds], every.stops, every.goal_offsets[row_bounds], every.goals),
+            class_bit=every.class_bit[rows],
+            factor=every.factor[rows],
+            limit_s=every.limit_s[rows],
+            stop_offsets=every.stop_offsets[row_bounds],
+            stops=every.stops,
+            goal_offsets=every.goal_offsets[row_bounds],
+            goals=every.goals,
         )
         ends, found = np.zeros(end - begin + 1, np.int64), np.zeros(end - begin, bool)
         arcs = np.empty(1024 * (end - begin + 1), np.int32)

@@ -12,13 +12,13 @@ from scenarios.demand import Journey
 from scenarios.network import Network
 from scenarios.road_graph import EdgePath, RoadGraph, road_graph
 
-SLOWEST_M_S = 0.5
-SHORTEST_S = 0.001
+MIN_SPEED_M_S = 0.5
+MIN_TIME_S = 0.001
 
 
 def free_flow_s(network: Network) -> Floats:
     """Each edge's time at its speed limit."""
-    return np.maximum(network.length_m / np.maximum(network.speed_m_s, SLOWEST_M_S), SHORTEST_S)
+    return np.maximum(network.length_m / np.maximum(network.speed_m_s, MIN_SPEED_M_S), MIN_TIME_S)
 
 
 @lru_cache(maxsize=16)

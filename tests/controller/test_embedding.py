@@ -33,10 +33,22 @@ def run_script(folder, script):
     return done.stdout
 
 
-def test_the_public_names_are_those_released():
+def test_no_name_becomes_public_by_accident():
     assert set(api.__all__) == {
-        *("run", "resume", "plan", "planner_named", "Controller", "Observer", "Interval", "Switch"),
-        *("Problem", "Policy", "Day", "FlowrotaError", "InputError", "NoPolicyError"),
+        "run",
+        "resume",
+        "plan",
+        "planner_named",
+        "Controller",
+        "Observer",
+        "Interval",
+        "Switch",
+        "Problem",
+        "Policy",
+        "Day",
+        "FlowrotaError",
+        "InputError",
+        "NoPolicyError",
     }
     assert len(EXAMPLES) >= 4
 

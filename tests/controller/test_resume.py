@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from controller.store.folder import RunFolder
-from controller.store.policies import want_policy
+from controller.store.policies import Origin, want_policy
 from scenarios.net_cache import load_network, write_arrays
 from tests.driving import (
     CORRIDOR,
@@ -78,7 +78,7 @@ def test_a_run_killed_at_random_moments_equals_the_unbroken_one(town, tmp_path, 
     command = ["run", settings, "--out", run]
     for moment in sorted(rng.sample(range(3, 40), 3)):
         with started(*command) as process:
-            wait_for(lambda moment=moment: intervals(run) >= moment or process.poll() is not None)
+            wait_for(lambda moment=moment: intervals(run) >= moment)
             time.sleep(rng.uniform(0, 0.03))
             kill_and_check_for_orphans(process)
         command = ["resume", run]
@@ -114,7 +114,8 @@ def test_a_signal_stops_at_a_checkpoint_and_prints_the_way_on(town, tmp_path, st
     settings, run = busy_settings(tmp_path, town, "continuous", **changes), tmp_path / "run"
     with started("run", settings, "--out", run) as process:
         wait_for(lambda: intervals(run) >= 2)
-        assert "another controller" in flowrota("resume", run, code=2) or process.poll() is not None
+        flowrota("ctl", run, "pause")  # So that it cannot finish first.
+        assert "another controller" in flowrota("resume", run, code=2)
         family = psutil.Process(process.pid).children(recursive=True)
         process.send_signal(stop)
         assert process.wait() == 0
@@ -221,6 +222,6 @@ def test_a_plan_asked_for_before_a_kill_waits_for_the_day_that_it_learns_from(to
         kill_and_check_for_orphans(process)
     with RunFolder(run).store(writable=True) as store:
         if store.value("SELECT count(*) FROM policies") == 1:
-            want_policy(store, 1, "schedule")
+            want_policy(store, 1, Origin.SCHEDULE)
     flowrota("resume", run)
     assert whole_log(run) == whole_log(tmp_path / "whole")

@@ -1,4 +1,4 @@
-"""A run without end, on the wall clock, steered from outside."""
+"""A run without end, on the wall clock, controlled from outside."""
 
 import json
 import os
@@ -9,15 +9,15 @@ from zoneinfo import ZoneInfo
 import pytest
 
 import flowrota as api
+from controller.config.cron import cron_trigger
+from controller.config.settings import ScheduleSettings
 from controller.loop.clocks import SimulatedClock, WallClock
-from controller.settings import ScheduleSettings
 from controller.sumo import edge_data
-from controller.triggers import cron_trigger
 from scenarios.net_cache import load_network
 from tests.driving import flowrota, policy_of, query, started, summary_of, wait_for, wave_settings
 
 
-def test_each_ctl_command_steers_an_endless_run(town, tmp_path):
+def test_each_ctl_command_controls_an_endless_run(town, tmp_path):
     settings, run = (
         wave_settings(tmp_path, town, schedule={"day": "1d", "clock": "wall", "speed": 100}),
         tmp_path / "run",

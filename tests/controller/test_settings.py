@@ -1,6 +1,7 @@
 """Settings as people write them."""
 
 import json
+import re
 from pathlib import Path
 
 import jsonschema
@@ -9,7 +10,7 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller.settings_file import KEYS, load_settings, parse_overrides
+from controller.config.loading import KEYS, load_settings, parse_overrides
 from controller.starter.init import settings_schema
 from scenarios.corridors import Around, Named
 from scenarios.errors import InputError
@@ -150,6 +151,20 @@ def test_the_published_schema_is_current_and_knows_the_settings():
         jsonschema.validate({**default, "policy": {"lamda": 1}}, json.loads(published))
 
 
-def test_the_manual_names_every_setting():
-    manual = (ROOT / "docs" / "settings.md").read_text()
-    assert [key for key in KEYS if f"{key.rpartition('.')[2]}`" not in manual] == []
+def keys_in_manual():
+    """Each key in the first column of a table, under the section that its heading names."""
+    section = ""
+    for line in (ROOT / "docs" / "settings.md").read_text().splitlines():
+        if line.startswith("## "):
+            section = "".join(f"{name}." for name in re.findall("`(.*)`", line))
+            yield section.rstrip(".")
+        elif line.startswith("| `"):
+            yield from (section + key for key in re.findall("`(.*?)`", line.split("|")[1]))
+
+
+def test_the_manual_has_a_row_for_every_setting_and_for_no_other():
+    # Sinks take the forms of sources, and the forms have a section of their own.
+    place_forms = {key for key in KEYS if re.match(r"corridors\.(sources|sinks)\.", key)}
+    assert set(keys_in_manual()) - {""} == set(KEYS) - place_forms
+    places = (ROOT / "docs" / "your-city.md").read_text().partition("## Naming places")[2].partition("## ")[0]
+    assert [key for key in place_forms if key.rpartition(".")[2] not in re.findall(r"\w+", places)] == []

@@ -43,7 +43,7 @@ def roads(network, edges):
     return {frozenset((network.edge_from[edge], network.edge_to[edge])) for edge in edges}
 
 
-def every_max_flow(network, corridor, most_both_ways):
+def every_max_flow(network, corridor, max_both_ways):
     """The documented state space, each state as a sorted tuple of paths."""
     turns, lanes, paths = turns_of(network), Counter(network.lane_edge.tolist()), []
 
@@ -64,7 +64,7 @@ def every_max_flow(network, corridor, most_both_ways):
         ways = {ends[edge] for edge in load}
         if (
             all(load[e] <= lanes[e] for e in load)
-            and sum((b, a) in ways for a, b in ways) <= 2 * most_both_ways
+            and sum((b, a) in ways for a, b in ways) <= 2 * max_both_ways
         ):
             yield flow
 

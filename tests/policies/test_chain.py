@@ -103,7 +103,7 @@ def distance_from_exact(name, moves="all", **changes):
     space = chain.space._replace(**changes)
     salt = np.random.default_rng(0).integers(1 << 24, size=network.normal_count).astype(float)
     exact = {}
-    for flow in every_max_flow(network, corridor, space.most_both_ways):
+    for flow in every_max_flow(network, corridor, space.max_both_ways):
         labellings = factorial(len(flow)) / prod(map(factorial, Counter(flow).values()))
         length_m = sum(network.length_m[list(path)].sum() for path in flow)
         exact[sum(int(salt[list(path)].sum()) ** 2 for path in flow)] = labellings * lambda_**length_m

@@ -17,7 +17,7 @@ class PlainChain:
         self.log_chance = dict(zip(arcs, space.walk_log_chance.tolist(), strict=True))
         self.faces = [space.face_nodes[a:b].tolist() for a, b in pairwise(space.face_offsets.tolist())]
         self.capacity, self.way = space.capacity.tolist(), space.way.tolist()
-        self.move_cumulative, self.most_both_ways = space.move_cumulative.tolist(), space.most_both_ways
+        self.move_cumulative, self.max_both_ways = space.move_cumulative.tolist(), space.max_both_ways
         self.moves = [self.face, self.regrow, self.swap, self.exchange, self.rebuild]
         self.paths = [path.tolist() for path in paths]
         self.position = [{node: at for at, node in enumerate(path)} for path in self.paths]
@@ -29,19 +29,21 @@ class PlainChain:
             if draw >= 0 and (proposal := self.moves[bisect_right(self.move_cumulative, draw)]()):
                 self.accept(*proposal)
 
-    def accept(self, drafts, ratio):
-        for row, draft in drafts.items():
-            ratio += self.cost(self.paths[row]) - self.cost(draft)
+    def accept(self, proposals, ratio):
+        for row, proposal in proposals.items():
+            ratio += self.cost(self.paths[row]) - self.cost(proposal)
         if log(1 - self.random()) >= ratio:
             return
-        paths = [drafts.get(row, path) for row, path in enumerate(self.paths)]
+        paths = [proposals.get(row, path) for row, path in enumerate(self.paths)]
         load = Counter(node for path in paths for node in path)
         ways = {self.way[node] for node in load} - {-1}
-        if len(ways) - len({way >> 1 for way in ways}) > self.most_both_ways:
+        if len(ways) - len({way >> 1 for way in ways}) > self.max_both_ways:
             return
-        positions = {row: {node: at for at, node in enumerate(draft)} for row, draft in drafts.items()}
+        positions = {
+            row: {node: at for at, node in enumerate(proposal)} for row, proposal in proposals.items()
+        }
         for row, position in positions.items():
-            for at, node in enumerate(drafts[row]):
+            for at, node in enumerate(proposals[row]):
                 skips = any(position.get(head, 0) > at + 1 for head in self.onward[node])
                 if skips or position[node] != at or load[node] > self.capacity[node]:
                     return
@@ -85,9 +87,9 @@ class PlainChain:
         met = self.position[other].get(self.onward[path[cut]][self.below(len(self.onward[path[cut]]))])
         if row == other or met is None:
             return None
-        draft = path[: cut + 1] + self.paths[other][met:]
-        return {row: draft, other: self.paths[other][:met] + path[cut + 1 :]}, log(
-            (len(path) - 1) / (len(draft) - 1)
+        proposal = path[: cut + 1] + self.paths[other][met:]
+        return {row: proposal, other: self.paths[other][:met] + path[cut + 1 :]}, log(
+            (len(path) - 1) / (len(proposal) - 1)
         )
 
     def exchange(self):
@@ -100,15 +102,15 @@ class PlainChain:
         return two and ({row: one[0], other: two[0]}, one[1] + two[1])
 
     def rebuild(self):
-        drafts = {}
+        proposals = {}
         for row, path in enumerate(self.paths):
-            drafts[row] = draft = path[:1]
-            while draft[-1] != path[-1]:
-                node = self.draw(draft[-1])
-                if node in draft:
+            proposals[row] = proposal = path[:1]
+            while proposal[-1] != path[-1]:
+                node = self.draw(proposal[-1])
+                if node in proposal:
                     return None
-                draft.append(node)
-        return drafts, sum(map(self.chance, self.paths)) - sum(map(self.chance, drafts.values()))
+                proposal.append(node)
+        return proposals, sum(map(self.chance, self.paths)) - sum(map(self.chance, proposals.values()))
 
     def walk(self, row, cut, node, target, target_cut):
         path, stretch = self.paths[row], []
@@ -118,12 +120,12 @@ class PlainChain:
                 return None
             stretch.append(node)
             node = self.draw(node)
-        draft = path[: cut + 1] + stretch + self.paths[target][met:]
+        proposal = path[: cut + 1] + stretch + self.paths[target][met:]
         back, there = (
             self.chance(self.paths[target][target_cut : met + 1]),
             self.chance([path[cut], *stretch, node]),
         )
-        return draft, back - there + log((len(path) - 1) / (len(draft) - 1))
+        return proposal, back - there + log((len(path) - 1) / (len(proposal) - 1))
 
     def cost(self, path):
         return sum(self.energy.get(arc, inf) for arc in pairwise(path))

@@ -2,7 +2,7 @@
 
 export const HEAT = ["#5c2a86", "#85216b", "#ad305d", "#d24644", "#ed6925", "#fb9b06", "#f7d13d", "#fcffa4"];
 const PATH_COLOURS = ["#56b4e9", "#00c896", "#ffffff", "#cc79a7", "#8fa8ff"];
-const SHORTEST_M = 25;
+const MIN_LENGTH_M = 25;
 const SETTLE_MS = 120;
 const POINTING_PX = 14;
 
@@ -35,7 +35,7 @@ export class StreetMap {
   // Returns the top of the colour scale.
   showNox(mgById) {
     this.nox = new Map(Object.entries(mgById).map(([id, mg]) => [this.index.get(id), mg]));
-    const density = [...this.nox].map(([edge, mg]) => [edge, mg / Math.max(this.network.length_m[edge], SHORTEST_M)]);
+    const density = [...this.nox].map(([edge, mg]) => [edge, mg / Math.max(this.network.length_m[edge], MIN_LENGTH_M)]);
     const sorted = Float64Array.from(density, ([, value]) => value).sort();
     const top = sorted[Math.floor(sorted.length * 0.99)] || 1;
     this.heat = HEAT.map(() => []);

@@ -6,7 +6,7 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from controller.settings import CorridorSettings, Settings
+from controller.config.settings import CorridorSettings, Settings
 from policies.options import PlannerName
 from scenarios import builtin
 from scenarios.corridors import Corridor, Waves, resolve_terminals
@@ -19,7 +19,9 @@ from scenarios.sumo_options import files_of, input_options
 
 
 @dataclass(frozen=True, eq=False)
-class Setup:
+class RunConfig:
+    """All that a run is made from. `Settings` alone is only what the user wrote."""
+
     settings: Settings
     scenario: Scenario
     corridors: list[Corridor]
@@ -58,7 +60,7 @@ class Setup:
         return self.scenario.demand.last_departure_s is not None
 
 
-def prepare(settings: Settings, source: str = "settings") -> Setup:
+def resolve(settings: Settings, source: str = "settings") -> RunConfig:
     """`source` names the settings in messages."""
     chosen = settings.scenario
     if chosen.builtin and not settings.corridors:
@@ -73,7 +75,7 @@ def prepare(settings: Settings, source: str = "settings") -> Setup:
     corridors, sites = [], []
     for position, corridor in enumerate(settings.corridors):
         try:
-            corridors.append(_resolve(corridor, scenario, chosen.scale, f"{source}: corridors[{position}]"))
+            corridors.append(_corridor(corridor, scenario, chosen.scale, f"{source}: corridors[{position}]"))
         except InputError as error:
             faults.append(str(error))
     try:
@@ -81,10 +83,10 @@ def prepare(settings: Settings, source: str = "settings") -> Setup:
     except InputError as error:
         faults.append(str(error))
     refuse(faults)
-    return Setup(settings, scenario, corridors, sites)
+    return RunConfig(settings, scenario, corridors, sites)
 
 
-def _resolve(corridor: CorridorSettings, scenario: Scenario, scale: float, where: str) -> Corridor:
+def _corridor(corridor: CorridorSettings, scenario: Scenario, scale: float, where: str) -> Corridor:
     terminals = [place.terminal for place in corridor.sources], [place.terminal for place in corridor.sinks]
     edges = resolve_terminals(
         scenario.network, scenario.demand.zones, corridor.vehicle_class, terminals, where

@@ -9,8 +9,8 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from controller.settings import Settings
-from controller.yaml_text import parse_yaml
+from controller.config.settings import Settings
+from controller.config.yaml_text import parse_yaml
 from scenarios import limits
 from scenarios.errors import InputError, did_you_mean, refuse
 from scenarios.files import read_text
@@ -18,8 +18,12 @@ from scenarios.sumo_options import as_arguments, parse_arguments
 
 BUILT_IN = {"scenario": {"builtin": "berlin"}, "schedule": {"day": "15 min"}, "baseline": "ffa-bfs"}
 _FILE_KEYS = (
-    *("scenario.net", "scenario.sumocfg", "policy.file", "policy.rehearsal"),
-    *("sites", "sumo.attach.edge_data"),
+    "scenario.net",
+    "scenario.sumocfg",
+    "policy.file",
+    "policy.rehearsal",
+    "sites",
+    "sumo.attach.edge_data",
 )
 
 

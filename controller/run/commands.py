@@ -4,11 +4,14 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from controller.loop.operator import PAUSE, RUN, STOP
-from controller.runs import resume_command
+from controller.run.lifecycle import resume_command
 from controller.store.database import Store
+from controller.store.days import DayRow, latest_day
 from controller.store.folder import RunFolder
-from controller.store.policies import DayRow, day_names, latest_day, save_policy, want_policy
+from controller.store.meta import Control
+from controller.store.orders import Order, add_order
+from controller.store.policies import Origin, PolicyState, day_names, policy_row, save_policy, want_policy
+from controller.store.provenance import recorded_config
 from policies.policy_file import read_policy
 from scenarios.errors import InputError, did_you_mean
 
@@ -16,21 +19,23 @@ SWITCH_PATIENCE_S = 10.0
 STOP_PATIENCE_S = 60.0
 
 
-def steer(folder: RunFolder, action: str, day: str | None = None, policy_file: Path | None = None) -> str:
+def send_command(
+    folder: RunFolder, action: str, day: str | None = None, policy_file: Path | None = None
+) -> str:
     """Returns what came of the command."""
     if not folder.is_live:
         raise InputError(
             f"{folder.path}: no controller is running there. Start one: {resume_command(folder)}"
         )
     with folder.store(writable=True) as store:
-        if store.get("control") == STOP and action != "stop":
+        if store.meta.control == Control.STOP and action != "stop":
             raise InputError("The run is already stopping. Resume it first.")
         if action == "switch":
             return _switch(folder, store, day, policy_file)
         if action == "replan":
-            want_policy(store, _today(store).day + 1, "operator")
+            want_policy(store, _today(store).day + 1, Origin.OPERATOR)
             return "Planning anew. The new policy starts at the first switch after it is ready."
-        store.put(control={"pause": PAUSE, "continue": RUN, "stop": STOP}[action])
+        store.meta.control = Control.RUN if action == "continue" else Control(action)
     if action == "stop":
         has_stopped = _wait_for(lambda: not folder.is_live, STOP_PATIENCE_S)
         return f"{'Stopped' if has_stopped else 'Stopping'}. To continue: {resume_command(folder)}"
@@ -39,30 +44,32 @@ def steer(folder: RunFolder, action: str, day: str | None = None, policy_file: P
 
 def _switch(folder: RunFolder, store: Store, day: str | None, policy_file: Path | None) -> str:
     today, is_replay = _today(store), folder.settings.schedule.mode == "replay"
-    if store.get("last_day_is_over") or (is_replay and today.day + 1 >= (store.get("days") or today.day + 2)):
+    is_last_day = today.day + 1 == store.meta.total_days
+    if store.meta.last_day_is_over or (is_replay and is_last_day):
         raise InputError("The run has no day left to switch to. Start a longer one, or one with --endless.")
     number, position = None, None
     if policy_file:
-        setup = folder.setup()
+        config = recorded_config(folder)
         try:
-            policy = read_policy(policy_file, setup.network, setup.corridors)
+            policy = read_policy(policy_file, config.network, config.corridors)
         except InputError as error:
             raise InputError(f"{error}\nThe current policy stays.") from None
         position = _position_of(day, [each.name for each in policy.days]) if day else 0
         with store.writing():
-            number = want_policy(store, today.day + 1, "file")
-            save_policy(store, number, policy, "offered")
+            number = want_policy(store, today.day + 1, Origin.FILE)
+            save_policy(store, number, policy, PolicyState.OFFERED)
     elif day:
-        is_from_file = store.value("SELECT origin = 'file' FROM policies WHERE policy = ?", today.policy)
+        is_from_file = policy_row(store, today.policy).origin == Origin.FILE
         if folder.settings.policy.replan == "daily" and not is_from_file:
             raise InputError("This run plans one day at a time, so only the next exists. Leave out --day.")
         number, position = today.policy, _position_of(day, day_names(store, today.policy))
-    with store.writing():
-        store.execute("INSERT INTO commands (policy, position, done) VALUES (?, ?, 0)", number, position)
+    add_order(store, Order(number, position))
 
     if is_replay:
         return "The next day to begin will follow the switch."
-    if store.get("control") == RUN and _wait_for(lambda: _today(store).day > today.day, SWITCH_PATIENCE_S):
+    if store.meta.control == Control.RUN and _wait_for(
+        lambda: _today(store).day > today.day, SWITCH_PATIENCE_S
+    ):
         return f"Switched to {_today(store).name}."
     return "The switch is queued for the loop's next step."
 

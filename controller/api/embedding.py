@@ -5,26 +5,45 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, Self
 
-from controller import runs
-from controller.api import FileName, Source, setup_of
+from controller.api.functions import FileName, Source, config_of
+from controller.api.observers import Observer, ObserverFeed
 from controller.loop.days import wait_until
 from controller.loop.guest import finish_as_guest, guest_source
 from controller.loop.loop import Loop
 from controller.loop.wiring import wired_loop
-from controller.observers import Observer, ObserverFeed
-from controller.planning import Planning
+from controller.planning.background import Planning
+from controller.planning.rota import Rota
 from controller.reports.results import write_results
-from controller.rota import Rota
+from controller.run import lifecycle
+from controller.run.supervisor import Supervision, take_over
+from controller.store.meta import Phase
 from controller.sumo import backends
 from controller.sumo.edge_data import EdgeDataTail, NoxSource
 from controller.sumo.launch import Launch, launch_for
-from controller.supervisor import Supervision, take_over
 from policies.problem import Planner
 from scenarios.errors import InputError
 
 
 class Controller:
-    """Use it in a `with` block: entering plans, and leaving writes the run folder and sets `summary`."""
+    """Steer and log a simulation that your own traci or libsumo loop steps.
+
+    Entering the `with` block plans the first policy. Leaving it writes the run folder, and sets `summary`
+    to the content of its summary.json:
+
+        with flowrota.Controller("city.yaml", out="runs/mine") as rota:
+            traci.start(rota.sumo_command())
+            rota.attach(traci)
+            while traci.simulation.getMinExpectedNumber() > 0:
+                traci.simulationStep()
+
+    Args:
+        source: A YAML settings file, a .sumocfg, or a dict of settings. The mode is always continuous.
+        out: The run folder. By default a new one under `runs/`.
+        overrides: Settings by dotted key, such as `{"schedule.day": "1h"}`.
+        planner: Your own function from a `Problem` to a `Policy`, in place of `policy.planner`.
+        observers: Told of each switch and of each interval of the log.
+        overwrite: Whether to replace a run that `out` already holds.
+    """
 
     def __init__(
         self,
@@ -37,8 +56,10 @@ class Controller:
         overwrite: bool = False,
     ) -> None:
         self.summary: dict[str, Any] | None = None
-        self._setup = setup_of(source, {**(overrides or {}), "schedule.mode": "continuous", "baseline": None})
-        self._folder = runs.new_folder(None if out is None else Path(out), "run")
+        self._config = config_of(
+            source, {**(overrides or {}), "schedule.mode": "continuous", "baseline": None}
+        )
+        self._folder = lifecycle.new_folder(None if out is None else Path(out), "run")
         self._planner, self._overwrite = planner, overwrite
         self._feed = ObserverFeed(self._folder, observers)
         self._stack: ExitStack | None = None
@@ -47,14 +68,14 @@ class Controller:
         self._has_own_edge_data = False
 
     def __enter__(self) -> Self:
-        folder, setup = self._folder, self._setup
+        folder, config = self._folder, self._config
         with ExitStack() as stack:
-            stack.enter_context(runs.fresh_run(folder, setup, self._overwrite, self._planner))
-            take_over(folder, setup)
+            stack.enter_context(lifecycle.fresh_run(folder, config, self._overwrite, self._planner))
+            take_over(folder, config)
             self._store = stack.enter_context(folder.store(writable=True))
-            self._store.put(embedded=True)
-            rehearsal = runs.rehearse(folder, setup, Supervision(folder), self._planner)
-            self._planning = stack.enter_context(closing(Planning(folder, setup, self._planner, rehearsal)))
+            self._store.meta.is_embedded = True
+            rehearsal = lifecycle.rehearse(folder, config, Supervision(folder), self._planner)
+            self._planning = stack.enter_context(closing(Planning(folder, config, self._planner, rehearsal)))
             wait_until(self._has_first_policy)
             self._stack = stack.pop_all()
         return self
@@ -62,15 +83,18 @@ class Controller:
     def sumo_command(self) -> list[str]:
         """The command for `traci.start` that loads the scenario and makes the log exact."""
         self._entered()
-        self._launch = launch_for(self._setup, self._folder.sumo, "", self._setup.settings.seed)
+        self._launch = launch_for(self._config, self._folder.sumo, "", self._config.settings.seed)
         return list(self._launch.command)
 
     def attach(self, api: Any, *, edge_data: FileName | None = None) -> None:
-        """From now on, each `simulationStep()` of this module or connection also steers and logs.
+        """From now on, each `simulationStep()` also steers and logs. Take one step at a time.
 
-        For a SUMO not started with `sumo_command()`, `edge_data` names its emission edge data.
+        Args:
+            api: The `traci` or `libsumo` module, or one traci connection, with its SUMO started.
+            edge_data: For a SUMO not started with `sumo_command()`, the file of its emission <edgeData>.
+                Without one, the log is approximate.
         """
-        stack, store, setup = self._entered(), self._store, self._setup
+        stack, store, config = self._entered(), self._store, self._config
         if self._loop:
             raise InputError("This Controller is already attached. Make a new one for another simulation.")
         simulation = backends.wrap(api)
@@ -78,11 +102,11 @@ class Controller:
         self._has_own_edge_data = own is not None
         source: NoxSource
         if own:
-            source = EdgeDataTail(own, setup.network, simulation.now_s, setup.settings.log.interval)
+            source = EdgeDataTail(own, config.network, simulation.now_s, config.settings.log.interval)
         else:
-            source = guest_source(setup, simulation, store, None if edge_data is None else Path(edge_data))
+            source = guest_source(config, simulation, store, None if edge_data is None else Path(edge_data))
         self._loop = loop = stack.enter_context(
-            wired_loop(setup, simulation, store, source, lambda: store.get("control"))
+            wired_loop(config, simulation, store, source, lambda: store.meta.control)
         )
         loop.days.owns_sumo = False
         loop.before_step()
@@ -92,11 +116,11 @@ class Controller:
         stack, loop, self._stack, self._loop = self._entered(), self._loop, None, None
         with stack:
             if loop:
-                self._finish(loop, "failed" if kind else "done")
+                self._finish(loop, Phase.FAILED if kind else Phase.DONE)
 
     def _has_first_policy(self) -> bool:
         self._planning.raise_if_failed()
-        return Rota(self._store, self._setup).is_ready(0)
+        return Rota(self._store, self._config).is_ready(0)
 
     def _follow_step(self) -> bool:
         loop = self._loop
@@ -107,17 +131,18 @@ class Controller:
             self._feed(self._folder, self._store)
             if loop.operator.wants_stop:  # The user's simulation goes on without us.
                 self._loop, self._has_own_edge_data = None, False
-                self._finish(loop, "done")
+                self._finish(loop, Phase.DONE)
                 return False
         self._planning.raise_if_failed()
         loop.before_step()
         return True
 
-    def _finish(self, loop: Loop, state: str) -> None:
+    def _finish(self, loop: Loop, phase: Phase) -> None:
         if self._has_own_edge_data:
             loop.simulation.close()  # Which makes SUMO write its last interval.
-        finish_as_guest(self._setup, loop, self._store)
-        self._store.put(driven=True, state=state)
+        finish_as_guest(self._config, loop, self._store)
+        with self._store.writing():
+            self._store.meta.is_driven, self._store.meta.phase = True, phase
         self._feed(self._folder, self._store)
         self.summary = write_results(self._folder)
 

@@ -4,13 +4,21 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from controller.store.database import Store
+from controller.store.days import day_rows
 from controller.store.folder import RunFolder
-from controller.store.nox_log import AS_LOGGED, interval_edges, interval_rows
-from controller.store.policies import day_rows
+from controller.store.nox_log import Level, interval_edges, interval_rows, log_revision
 
 
 @dataclass(frozen=True)
 class Switch:
+    """A day has begun.
+
+    Attributes:
+        day: Its number in the run, from 0.
+        name: Its name in the policy, such as "Monday".
+        time_s: The simulated time.
+    """
+
     day: int
     name: str
     time_s: float
@@ -18,20 +26,31 @@ class Switch:
 
 @dataclass(frozen=True)
 class Interval:
+    """One interval of the NOx log.
+
+    Attributes:
+        day: The day on which it began, from 0.
+        begin_s, end_s: Its simulated times.
+        nox_mg: By edge id, for the edges that were driven, junction interiors included.
+    """
+
     day: int
     begin_s: float
     end_s: float
-    nox_mg: Mapping[str, float]  # By edge id, for the edges that were driven.
+    nox_mg: Mapping[str, float]
 
 
 class Observer:
-    """Override what you need. Calls come soon after the event, and each day's come in order."""
+    """Subclass it, override what you need, and pass it among `observers`.
+
+    Calls come soon after the event, and each day's come in order.
+    """
 
     def on_switch(self, switch: Switch) -> None:
-        pass
+        """A day has begun, the first included."""
 
     def on_interval(self, interval: Interval) -> None:
-        pass
+        """An interval of the log has ended."""
 
 
 class ObserverFeed:
@@ -43,7 +62,7 @@ class ObserverFeed:
         if skip_logged:
             with root.store() as store:
                 self._days = len(day_rows(store))
-                self._last_interval = store.value("SELECT coalesce(max(interval), 0) FROM intervals")
+                self._last_interval = log_revision(store)
 
     def __call__(self, folder: RunFolder, store: Store) -> None:
         if folder != self._root or not self._observers:
@@ -55,7 +74,7 @@ class ObserverFeed:
                 (day.day, -1e18, Switch(day.day, day.name, day.begin_s)) for day in days
             ]
             for row in rows:
-                if row.level == AS_LOGGED:
+                if row.level == Level.AS_LOGGED:
                     nox_mg = {ids[edge]: mg for edge, mg, _, _ in interval_edges(store, row.interval)}
                     events.append((row.day, row.begin_s, Interval(row.day, row.begin_s, row.end_s, nox_mg)))
         self._days += len(days)

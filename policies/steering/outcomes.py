@@ -1,14 +1,13 @@
-"""What the loop writes down."""
+"""How a vehicle got its path, or why it was left alone."""
 
 from enum import StrEnum
 from typing import NamedTuple
 
-from scenarios.demand import Journey
 from scenarios.road_graph import EdgePath
 
 
 class Outcome(StrEnum):
-    """How a vehicle got its path, or why it was left alone. The values are stored."""
+    """The values are stored in runs, so they never change."""
 
     FLOW = "flow"
     PLANNED = "planned"
@@ -39,31 +38,3 @@ class Assignment(NamedTuple):
     path: EdgePath | None = None
     corridor: str | None = None
     detour: float | None = None
-
-
-class Departure(NamedTuple):
-    vehicle: str
-    type: str
-    depart_s: float
-    delay_s: float
-    journey: Journey
-    own_path: EdgePath
-    assignment: Assignment
-
-
-class Incident(NamedTuple):
-    time_s: float
-    kind: str
-    vehicle: str
-    edge: str
-
-
-TELEPORT, DETOUR, NOT_RELEASED = "teleport", "detour", "not released"
-
-
-class EdgeInterval(NamedTuple):
-    """Whole numbers, so that sums are exact in any order."""
-
-    begin_s: float
-    end_s: float
-    rows: list[tuple[int, int, int, int]]  # Edge, NOx in ng, CO2 in micrograms, vehicle time in ms.

@@ -13,14 +13,16 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from controller.child_process import die_with_parent
+from controller.config.run_config import RunConfig
 from controller.failures import explained
-from controller.loop.checkpoints import last_checkpoint
 from controller.loop.guest import finish_as_guest, guest_source
 from controller.loop.wiring import wired_loop
-from controller.processes import die_with_parent
-from controller.setup import Setup
 from controller.store.database import Store
 from controller.store.folder import RunFolder
+from controller.store.incidents import warn
+from controller.store.meta import Control
+from controller.store.provenance import recorded_config
 from controller.sumo import backends
 from controller.sumo.edge_data import EdgeDataTail
 from controller.sumo.launch import SavedState, launch_for
@@ -41,11 +43,11 @@ def main(folder: str, root: str, owner: str, day: str) -> None:
                 signal.signal(stop, lambda *_: None)  # The controller gets it too, and stops us in order.
             run = RunFolder(Path(folder))
             with run.store(writable=True, owner=owner) as store, RunFolder(Path(root)).store() as controls:
-                setup = run.setup()
-                if setup.settings.sumo.attach:
-                    _drive_attached(setup, store, lambda: controls.get("control"))
+                config = recorded_config(run)
+                if config.settings.sumo.attach:
+                    _drive_attached(config, store, lambda: controls.meta.control)
                 else:
-                    drive_own(setup, store, lambda: controls.get("control"), int(day) if day else None)
+                    drive_own(config, store, lambda: controls.meta.control, int(day) if day else None)
     except Exception as error:
         with suppress(OSError):
             if not isinstance(error, FlowrotaError):
@@ -58,21 +60,21 @@ def main(folder: str, root: str, owner: str, day: str) -> None:
         sys.exit(1)
 
 
-def drive_own(setup: Setup, store: Store, control: Callable[[], str], day: int | None) -> None:
-    settings, checkpoint = setup.settings, last_checkpoint(store)
+def drive_own(config: RunConfig, store: Store, control: Callable[[], Control], day: int | None) -> None:
+    settings, checkpoint = config.settings, store.meta.checkpoint
     state = SavedState(Path(checkpoint.file), checkpoint.time_s) if checkpoint else None
-    tag = store.get("tag") or ""
+    tag = store.meta.output_tag
     if state:
         tag += f"from-{state.time_s:.0f}."
-    elif day is not None and store.get("days") != 1:
+    elif day is not None and store.meta.total_days != 1:
         tag += f"day-{day}."
-    launch = launch_for(setup, Path(), tag, settings.seed + (day or 0), state)
+    launch = launch_for(config, Path(), tag, settings.seed + (day or 0), state)
     uses_traci = settings.sumo.gui or settings.sumo.backend == "traci"
     simulation = (backends.start_traci if uses_traci else backends.start_libsumo)(launch.command)
     try:
         edge_data = next(Path().glob(launch.edge_data_pattern))
-        source = EdgeDataTail(edge_data, setup.network, simulation.now_s, settings.log.interval)
-        with wired_loop(setup, simulation, store, source, control, day) as loop:
+        source = EdgeDataTail(edge_data, config.network, simulation.now_s, settings.log.interval)
+        with wired_loop(config, simulation, store, source, control, day) as loop:
             is_over = loop.drive()
     except simulation.errors as error:
         raise SumoError(str(error)) from None
@@ -83,26 +85,28 @@ def drive_own(setup: Setup, store: Store, control: Callable[[], str], day: int |
         with store.writing():
             loop.recorder.finish_day(is_last=True)
             if day is None:
-                store.put(driven=True)
+                store.meta.is_driven = True
 
 
-def _drive_attached(setup: Setup, store: Store, control: Callable[[], str]) -> None:
-    assert setup.settings.sumo.attach is not None
-    simulation = backends.attach(setup.settings.sumo.attach)
+def _drive_attached(config: RunConfig, store: Store, control: Callable[[], Control]) -> None:
+    assert config.settings.sumo.attach is not None
+    simulation = backends.attach(config.settings.sumo.attach)
     try:
-        source = guest_source(setup, simulation, store, setup.settings.sumo.attach.edge_data)
-        with wired_loop(setup, simulation, store, source, control) as loop:
+        source = guest_source(config, simulation, store, config.settings.sumo.attach.edge_data)
+        with wired_loop(config, simulation, store, source, control) as loop:
             loop.days.owns_sumo = False
             try:
                 loop.drive()
             except (SumoError, *simulation.errors) as error:
-                store.warn(
-                    loop.days.today.day, f"SUMO ended the connection before the last day was over: {error}"
+                warn(
+                    store,
+                    loop.days.today.day,
+                    f"SUMO ended the connection before the last day was over: {error}",
                 )
     finally:
         simulation.close()
-    finish_as_guest(setup, loop, store)
-    store.put(driven=True)
+    finish_as_guest(config, loop, store)
+    store.meta.is_driven = True
 
 
 def _message(error: Exception, sumo_errors: str, log: Path) -> str:

@@ -4,22 +4,24 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.fleet import Fleet
-from controller.records import NEVER_STEERABLE, TELEPORT
-from controller.setup import Setup
+from controller.config.run_config import RunConfig
+from controller.planning.fleet import Fleet
 from controller.store.database import Store
+from controller.store.days import DayRow, day_rows
 from controller.store.folder import RunFolder
+from controller.store.incidents import teleports_by_edge
 from controller.store.nox_log import edge_totals
-from controller.store.policies import DayRow, day_rows, plan_of
+from controller.store.policies import plan_of
 from controller.store.vehicles import mean_trip_s, vehicles_of
 from policies.problem import MeasuredDay, Trip
+from policies.steering.outcomes import NEVER_STEERABLE
 from scenarios.errors import InputError
 
-SHORTEST_DAY_S = 60.0
+MIN_DAY_S = 60.0
 
 
-def measure_day(store: Store, setup: Setup, row: DayRow) -> MeasuredDay:
-    network, fleet = setup.network, Fleet(setup)
+def measure_day(store: Store, config: RunConfig, row: DayRow) -> MeasuredDay:
+    network, fleet = config.network, Fleet(config)
     trips, departures_s = [], []
     for vehicle in vehicles_of(store, row.day):
         if not all(edge in network.edge_index for edge in vehicle.own_path):
@@ -30,33 +32,28 @@ def measure_day(store: Store, setup: Setup, row: DayRow) -> MeasuredDay:
         trips.append(Trip(vehicle.journey, own_path, driven_path, steerable, vehicle.corridor))
         departures_s.append(vehicle.due_s)
     teleports = np.zeros(len(network.edge_ids))
-    for (edge,) in store.rows("SELECT edge FROM incidents WHERE day = ? AND kind = ?", row.day, TELEPORT):
+    for edge, count in teleports_by_edge(store, row.day).items():
         if edge in network.edge_index:
-            teleports[network.edge_index[edge]] += 1
+            teleports[network.edge_index[edge]] = count
     totals = edge_totals(store, len(network.edge_ids), row.day, row.day)
     return MeasuredDay(
         nox_mg=totals.nox_mg,
         vehicle_s=totals.vehicle_s,
         teleports=teleports,
         trips=trips,
-        departures_s=max(float(np.ptp(departures_s or [0])), SHORTEST_DAY_S),
+        departures_s=max(float(np.ptp(departures_s or [0])), MIN_DAY_S),
         trip_s=mean_trip_s(store, row.day, row.day),
-        flows=plan_of(store, row).flows if setup.corridors else {},
+        flows=plan_of(store, row).flows if config.corridors else {},
     )
 
 
-def rehearsal_in(path: Path) -> RunFolder:
-    """An earlier run's rehearsal, or the run itself if it had none."""
-    folder = RunFolder.existing(path)
-    return folder.inner("rehearsal") if folder.inner("rehearsal").exists else folder
-
-
-def measure_rehearsal(folder: RunFolder, setup: Setup) -> MeasuredDay:
+def measure_rehearsal(folder: RunFolder, config: RunConfig, *, named: Path) -> MeasuredDay:
+    """`named` is the folder as the user knows it, of which `folder` may be a copy."""
     remedy = "Name a finished run of this scenario as policy.rehearsal, or leave that out."
-    if folder.network.fingerprint != setup.network.fingerprint:
-        raise InputError(f"{folder.path}: was run on another network. {remedy}")
+    if folder.network.fingerprint != config.network.fingerprint:
+        raise InputError(f"{named}: was run on another network. {remedy}")
     with folder.store() as store:
         finished = [row for row in day_rows(store) if row.finished]
         if not finished:
-            raise InputError(f"{folder.path}: has no finished day. {remedy}")
-        return measure_day(store, setup, finished[0])
+            raise InputError(f"{named}: has no finished day. {remedy}")
+        return measure_day(store, config, finished[0])

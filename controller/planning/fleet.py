@@ -2,13 +2,13 @@
 
 import hashlib
 
-from controller.setup import Setup
+from controller.config.run_config import RunConfig
 
 
 class Fleet:
-    def __init__(self, setup: Setup) -> None:
-        self._settings, self._seed = setup.settings.fleet, setup.settings.seed
-        members = setup.scenario.demand.types
+    def __init__(self, config: RunConfig) -> None:
+        self._settings, self._seed = config.settings.fleet, config.settings.seed
+        members = config.scenario.demand.types
         named = self._settings.types
         self._types = named and {member for name in named for member in (name, *members.get(name, ()))}
 

@@ -159,7 +159,7 @@ class ScheduleSettings(Section):
     @classmethod
     def _readable_cron(cls, expression: str | None) -> str | None:
         if expression is not None:
-            from controller.triggers import cron_trigger
+            from controller.config.cron import cron_trigger
 
             cron_trigger(expression, "UTC")
         return expression

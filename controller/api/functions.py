@@ -1,0 +1,110 @@
+"""The functions of the Python API. docs/python.md describes them."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from controller.api.observers import Observer, ObserverFeed
+from controller.config.loading import load_settings
+from controller.config.run_config import RunConfig, resolve
+from controller.run import lifecycle
+from controller.run.supervisor import Supervision
+from controller.store.folder import RunFolder
+from policies.policy import Policy
+from policies.policy_file import day_to_json, write_policy
+from policies.problem import Planner
+
+FileName = str | PathLike[str]
+Source = FileName | Mapping[str, Any] | None
+
+
+def config_of(source: Source, overrides: Mapping[str, Any] | None) -> RunConfig:
+    if isinstance(source, Mapping):
+        return resolve(load_settings(source, overrides))
+    return resolve(
+        load_settings(None if source is None else Path(source), overrides), str(source or "settings")
+    )
+
+
+def run(
+    source: Source = None,
+    *,
+    out: FileName | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    planner: Planner | None = None,
+    observers: Sequence[Observer] = (),
+    overwrite: bool = False,
+) -> dict[str, Any]:
+    """Plan a rotation, drive it in SUMO and log its NOx.
+
+    Args:
+        source: A YAML settings file, a .sumocfg, or a dict of settings. By default the built-in example.
+        out: The run folder. By default a new one under `runs/`.
+        overrides: Settings by dotted key, such as `{"policy.days": 2, "seed": 7}`.
+        planner: Your own function from a `Problem` to a `Policy`, in place of `policy.planner`.
+        observers: Told of each switch and of each interval of the log.
+        overwrite: Whether to replace a run that `out` already holds.
+
+    Returns:
+        The content of the folder's summary.json.
+
+    Raises:
+        InputError: A file or setting is wrong.
+        NoPolicyError: No policy keeps the k asked for.
+        FlowrotaError: The run failed. `resume` goes on with it.
+    """
+    config, folder = (
+        config_of(source, overrides),
+        lifecycle.new_folder(None if out is None else Path(out), "run"),
+    )
+    return lifecycle.start(config, Supervision(folder, [ObserverFeed(folder, observers)]), overwrite, planner)
+
+
+def resume(
+    folder: FileName, *, planner: Planner | None = None, observers: Sequence[Observer] = ()
+) -> dict[str, Any]:
+    """Continue a run that was stopped, killed or failed. A finished one only has its results written again.
+
+    Args:
+        folder: The run folder. The scenario's files must be as they were when the run began.
+        planner: The planner of your own that the run began with, if it had one.
+        observers: Told of what happens from now on.
+
+    Returns:
+        The content of the folder's summary.json.
+
+    Raises:
+        InputError: The folder holds no run, another controller has it, or its scenario has changed.
+        FlowrotaError: The run failed again.
+    """
+    run_folder = RunFolder.existing(Path(folder))
+    return lifecycle.resume(
+        Supervision(run_folder, [ObserverFeed(run_folder, observers, skip_logged=True)]), planner
+    )
+
+
+def plan(
+    source: Source = None,
+    *,
+    out: FileName | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    planner: Planner | None = None,
+) -> Policy:
+    """Plan one rotation without driving it. A planner that learns from traffic first gets one unsteered day.
+
+    Args:
+        source: A YAML settings file, a .sumocfg, or a dict of settings. By default the built-in example.
+        out: Where to write the policy file, which the setting `policy.file` can then name.
+        overrides: Settings by dotted key, such as `{"policy.k": 300}`.
+        planner: Your own function from a `Problem` to a `Policy`, in place of `policy.planner`.
+
+    Raises:
+        InputError: A file or setting is wrong, or your planner's paths cannot be driven.
+        NoPolicyError: No policy keeps the k asked for.
+    """
+    config = config_of(source, overrides)
+    policy = lifecycle.plan(config, (), planner)
+    if out is not None:
+        write_policy(Path(out), config.network, map(day_to_json, policy.days), policy.notes)
+    return policy

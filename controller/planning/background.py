@@ -1,0 +1,109 @@
+"""Make the policies that the rota asks for, in the background."""
+
+import threading
+from dataclasses import replace
+
+from controller.config.run_config import RunConfig
+from controller.planning.measurements import measure_day
+from controller.planning.problems import first_problem, make_policy
+from controller.store.database import Store
+from controller.store.days import day_rows, latest_day
+from controller.store.folder import RunFolder
+from controller.store.incidents import warn
+from controller.store.policies import load_policy, mark_failed, mark_from_file, save_policy, wanted_policies
+from policies.policy_file import read_policy
+from policies.problem import MeasuredDay, Planner, Problem
+from scenarios.errors import FlowrotaError
+
+POLL_S = 0.05
+
+
+class Planning:
+    """A thread that answers requests in the store. Only the first policy's failure ends the run."""
+
+    def __init__(
+        self, folder: RunFolder, config: RunConfig, planner: Planner | None, rehearsal: MeasuredDay | None
+    ) -> None:
+        self._folder, self._config, self._planner = folder, config, planner
+        self._problem = first_problem(config, rehearsal)
+        self._measured: dict[int, MeasuredDay] = {}
+        self._is_closed = threading.Event()
+        self._error: BaseException | None = None
+        with folder.store() as store:
+            self._owner = store.meta.owner
+        self._thread = threading.Thread(target=self._serve_until_failure, daemon=True)
+        self._thread.start()
+
+    def raise_if_failed(self) -> None:
+        if self._error:
+            raise self._error
+
+    def close(self) -> None:
+        self._is_closed.set()
+        self._thread.join(timeout=1)  # A plan still under way is abandoned.
+
+    def _serve_until_failure(self) -> None:
+        try:
+            self._serve()
+        except BaseException as error:
+            self._error = error
+
+    def _serve(self) -> None:
+        with self._folder.store(writable=True, owner=self._owner) as store:
+            while not self._is_closed.wait(POLL_S):
+                for wanted in wanted_policies(store)[:1]:
+                    self._answer(store, wanted.policy, wanted.first_day)
+
+    def _answer(self, store: Store, number: int, first_day: int) -> None:
+        config, file = self._config, self._config.settings.policy.file
+        is_from_file = file is not None and first_day == 0
+        try:
+            if file and is_from_file:
+                policy = read_policy(file, config.network, config.corridors)
+            else:
+                policy = make_policy(config, self._problem_for(store, first_day), self._planner)
+        except Exception as error:
+            if first_day == 0:
+                raise
+            reason = str(error) if isinstance(error, FlowrotaError) else repr(error)
+            with store.writing():
+                mark_failed(store, number)
+                warn(
+                    store,
+                    first_day,
+                    f"Planning for day {first_day} failed, so the current policy stays: {reason}",
+                )
+            return
+        if self._is_closed.is_set():
+            return
+        with store.writing():
+            save_policy(store, number, policy)
+            if is_from_file:
+                mark_from_file(store, number)
+            if first_day == 0:
+                is_whole = config.settings.policy.replan != "daily" or is_from_file
+                days = config.settings.schedule.days or (len(policy.days) if is_whole else self._problem.days)
+                store.meta.total_days = None if days == "endless" else days
+
+    def _problem_for(self, store: Store, first_day: int) -> Problem:
+        config, today = self._config, latest_day(store)
+        is_daily = config.settings.policy.replan == "daily"
+        # A policy made while a day is driven never sees that day, however long planning takes.
+        sees_yesterday = config.is_replay or (is_daily and config.settings.schedule.clock == "simulated")
+        learns = self._planner is not None or config.planner == "balanced"
+        last_seen_day = first_day - 1 if sees_yesterday else first_day - 2
+        rows = [
+            row
+            for row in (day_rows(store, first_day - self._problem.days) if learns else [])
+            if row.finished and row.day <= last_seen_day
+        ]
+        self._measured = {
+            row.day: self._measured.get(row.day) or measure_day(store, config, row) for row in rows
+        }
+        return replace(
+            self._problem,
+            first_day=first_day,
+            measured=list(self._measured.values()),
+            current=load_policy(store, today.policy) if today and learns else None,
+            closed_loop=is_daily,
+        )

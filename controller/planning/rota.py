@@ -1,0 +1,79 @@
+"""Which day of which policy comes next. New policies are asked for, and arrive, through the store."""
+
+import time
+
+from controller.config.run_config import RunConfig
+from controller.store.database import Store
+from controller.store.days import Cause, DayRow, add_day, latest_day, unfinished_days
+from controller.store.orders import Order
+from controller.store.policies import (
+    Origin,
+    day_names,
+    newest_undriven_policy,
+    policy_row,
+    want_policy,
+    wanted_policies,
+    was_asked_for,
+)
+
+
+class Rota:
+    def __init__(self, store: Store, config: RunConfig) -> None:
+        self._store = store
+        self._replan = config.settings.policy.replan
+        self._is_replay = config.is_replay
+        # A simulated clock can stand still for the planner, which keeps a seed's result the same.
+        self._waits = config.settings.schedule.clock == "simulated"
+
+    def has_day(self, day: int) -> bool:
+        total = self._store.meta.total_days
+        return total is None or day < total
+
+    def is_ready(self, day: int) -> bool:
+        """Ask for a policy if the day needs a new one, and say whether the day may begin."""
+        if self._needs_policy():
+            if self._is_replay and unfinished_days(self._store):
+                return False  # The planner is to see every earlier day.
+            self._ask(day)
+        is_pending = any(wanted.first_day <= day for wanted in wanted_policies(self._store))
+        return not is_pending or (day > 0 and not self._waits)
+
+    def begin(self, day: int, now_s: float, order: Order | None = None) -> DayRow:
+        policy, position = self._following(day)
+        if order and order.policy is not None:
+            policy, position = order.policy, order.position or 0
+        names = day_names(self._store, policy)
+        position %= len(names)
+        cause = Cause.OPERATOR if order else Cause.SCHEDULE if day else Cause.START
+        row = DayRow(
+            day, names[position], policy, position, cause, begin_s=now_s, began_at=time.time(), now_s=now_s
+        )
+        add_day(self._store, row)
+        plans_ahead = not self._is_replay and not (self._replan == "daily" and self._waits)
+        if plans_ahead and self.has_day(day + 1) and self._needs_policy():
+            self._ask(day + 1)
+        return row
+
+    def _following(self, day: int) -> tuple[int, int]:
+        """The policy, and the position in it, that the schedule gives this day."""
+        is_daily = self._replan == "daily"  # Such a policy holds only its first day in full.
+        if newer := newest_undriven_policy(self._store, day):
+            return newer.policy, 0 if is_daily else day - newer.first_day
+        today = latest_day(self._store)
+        assert today is not None
+        is_from_file = policy_row(self._store, today.policy).origin == Origin.FILE
+        return today.policy, 0 if is_daily and not is_from_file else today.position + 1
+
+    def _needs_policy(self) -> bool:
+        """For the day after the latest."""
+        today = latest_day(self._store)
+        if today is None:
+            return True
+        policy = policy_row(self._store, today.policy)
+        if self._replan == "never" or policy.origin == Origin.FILE:
+            return False
+        return self._replan == "daily" or today.position + 1 == policy.size
+
+    def _ask(self, day: int) -> None:
+        if not was_asked_for(self._store, day):
+            want_policy(self._store, day, Origin.SCHEDULE)

@@ -1,0 +1,48 @@
+"""What went wrong: incidents of single vehicles, and warnings about the run."""
+
+from collections import Counter
+from collections.abc import Sequence
+from enum import StrEnum
+from typing import NamedTuple
+
+from controller.store.database import Store
+
+
+class IncidentKind(StrEnum):
+    TELEPORT = "teleport"
+    DETOUR = "detour"
+    NOT_RELEASED = "not released"
+
+
+class Incident(NamedTuple):
+    time_s: float
+    kind: IncidentKind
+    vehicle: str
+    edge: str
+
+
+def add_incidents(store: Store, incidents: Sequence[tuple[int, Incident]]) -> None:
+    """Each comes with its day."""
+    store.execute_many(
+        "INSERT INTO incidents VALUES (?, ?, ?, ?, ?)", [(day, *each) for day, each in incidents]
+    )
+
+
+def incident_counts(store: Store) -> Counter[IncidentKind]:
+    rows = store.rows("SELECT kind, count(*) FROM incidents GROUP BY kind")
+    return Counter({IncidentKind(kind): count for kind, count in rows})
+
+
+def teleports_by_edge(store: Store, day: int) -> Counter[str]:
+    query = "SELECT edge, count(*) FROM incidents WHERE day = ? AND kind = ? GROUP BY edge"
+    return Counter(dict(store.rows(query, day, IncidentKind.TELEPORT)))
+
+
+def warn(store: Store, day: int, message: str) -> None:
+    with store.writing():
+        store.execute("INSERT OR IGNORE INTO warnings VALUES (?, ?)", day, message)
+
+
+def latest_warnings(store: Store, count: int = -1) -> list[str]:
+    """Newest first; by default all."""
+    return [text for (text,) in store.rows("SELECT message FROM warnings ORDER BY rowid DESC LIMIT ?", count)]

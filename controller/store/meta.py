@@ -1,0 +1,92 @@
+"""The state of a run as a whole: typed values, each stored as JSON in the `meta` table."""
+
+import json
+from collections.abc import Callable
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
+
+if TYPE_CHECKING:
+    from controller.store.database import Store
+
+T = TypeVar("T")
+
+
+class Phase(StrEnum):
+    STARTING = "starting"
+    RUNNING = "running"
+    STOPPED = "stopped"
+    DONE = "done"
+    FAILED = "failed"
+
+
+class Control(StrEnum):
+    """What the operator last told the run to do."""
+
+    RUN = "run"
+    PAUSE = "pause"
+    STOP = "stop"
+
+
+class WaitingWave(NamedTuple):
+    """A wave's vehicle that has been released, and has yet to find room on its first edge."""
+
+    corridor: int
+    path: int
+    due_s: float
+
+
+class Checkpoint(NamedTuple):
+    """SUMO's state file, and the loop's own state at the same moment."""
+
+    file: str
+    time_s: float
+    day: int
+    end_s: float | None  # Of the last day, once that is known.
+    uses: dict[str, int]  # How many vehicles each shared path has had today.
+    released: list[int]  # How many waves each corridor has had.
+    waiting: dict[str, WaitingWave]
+
+
+def _checkpoint_from(stored: dict[str, Any]) -> Checkpoint | None:
+    waiting = {vehicle: WaitingWave(*wave) for vehicle, wave in stored["waiting"].items()}
+    return Checkpoint(**stored | {"waiting": waiting})
+
+
+class _Key(Generic[T]):
+    """An attribute that is read from, and written to, its row each time."""
+
+    def __init__(self, name: str, read: Callable[[Any], T], default: T) -> None:
+        self._name, self._read, self._default = name, read, default
+
+    def __get__(self, meta: "Meta", _: type) -> T:
+        text = meta.store.value("SELECT value FROM meta WHERE key = ?", self._name)
+        stored = json.loads(text or "null")
+        return self._default if stored is None else self._read(stored)
+
+    def __set__(self, meta: "Meta", value: T) -> None:
+        text = json.dumps(value._asdict() if isinstance(value, Checkpoint) else value)
+        with meta.store.writing():
+            meta.store.execute("REPLACE INTO meta VALUES (?, ?)", self._name, text)
+
+
+class Meta:
+    def __init__(self, store: "Store") -> None:
+        self.store = store
+
+    # Fixed when the run is created.
+    settings = _Key[dict[str, Any]]("settings", dict, {})
+    input_digests = _Key[dict[str, str]]("inputs", dict, {})
+    sites = _Key[list[dict[str, Any]]]("sites", list, [])
+    sumo_version = _Key[str | None]("sumo_version", str, None)
+    output_tag = _Key[str]("tag", str, "")  # In front of the names of a rehearsal's or baseline's outputs.
+    has_own_planner = _Key[bool]("own_planner", bool, False)
+    is_embedded = _Key[bool]("embedded", bool, False)
+
+    phase = _Key[Phase]("state", Phase, Phase.STARTING)
+    control = _Key[Control]("control", Control, Control.RUN)
+    owner = _Key[str]("owner", str, "")  # A token of the controller that may write.
+    total_days = _Key[int | None]("days", int, None)  # None if endless, or not yet planned.
+    last_day_is_over = _Key[bool]("last_day_is_over", bool, False)  # Its vehicles may still be under way.
+    is_driven = _Key[bool]("driven", bool, False)  # Every day, to its last vehicle.
+    is_exact = _Key[bool]("exact", bool, True)  # Whether the NOx log equals SUMO's edge output.
+    checkpoint = _Key[Checkpoint | None]("checkpoint", _checkpoint_from, None)

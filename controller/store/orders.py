@@ -1,0 +1,28 @@
+"""The switches that an operator has ordered."""
+
+from typing import NamedTuple
+
+from controller.store.database import Store
+
+
+class Order(NamedTuple):
+    """What it leaves open is chosen as for a scheduled switch."""
+
+    policy: int | None
+    position: int | None
+
+
+def add_order(store: Store, order: Order) -> None:
+    with store.writing():
+        store.execute("INSERT INTO commands (policy, position, done) VALUES (?, ?, 0)", *order)
+
+
+def take_order(store: Store) -> Order | None:
+    """The latest order; several at once make one switch."""
+    orders = store.rows("SELECT command, policy, position FROM commands WHERE NOT done ORDER BY command")
+    if not orders:
+        return None
+    number, policy, position = orders[-1]
+    with store.writing():
+        store.execute("UPDATE commands SET done = 1 WHERE command <= ?", number)
+    return Order(policy, position)

@@ -1,0 +1,92 @@
+"""What a run was made from: written down when its folder is created, and checked when it goes on."""
+
+import hashlib
+import json
+import platform
+import shutil
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+
+import yaml
+
+from controller.config.run_config import RunConfig, resolve
+from controller.store.database import FORMAT, Store
+from controller.store.folder import RunFolder
+from controller.store.meta import Phase
+from scenarios.errors import InputError
+from scenarios.files import replacing, write_text
+from scenarios.net_cache import write_arrays
+from scenarios.sumo_options import files_of
+
+
+def create_run(
+    folder: RunFolder, config: RunConfig, *, has_own_planner: bool = False, output_tag: str = ""
+) -> None:
+    """Call it under the folder's lock."""
+    folder.clear()
+    settings = config.settings.as_data()
+    write_arrays(config.network, folder.path / "network.npz", packed=True)
+    with replacing(folder.path / "run.sqlite") as partial:
+        Store.create(partial, config.network.edge_ids)
+        with Store(partial, writable=True) as store, store.writing():
+            meta = store.meta
+            meta.phase, meta.settings, meta.input_digests = Phase.STARTING, settings, input_digests(config)
+            meta.sites = [{**vars(site), "outline_xy": site.outline_xy.tolist()} for site in config.sites]
+            meta.sumo_version = versions().get("eclipse-sumo")
+            meta.has_own_planner, meta.output_tag = has_own_planner, output_tag
+    about = {"format": FORMAT, "seed": config.settings.seed, "versions": versions()}
+    write_text(folder.path / "settings.yaml", yaml.safe_dump(settings, sort_keys=False, allow_unicode=True))
+    write_text(folder.path / "run.json", json.dumps(about, indent=2) + "\n")
+
+
+def recorded_config(folder: RunFolder) -> RunConfig:
+    """The run's settings and scenario, provided that its files are as they were."""
+    config = resolve(folder.settings, str(folder.path))
+    with folder.store() as store:
+        before = store.meta.input_digests
+    for file, digest in input_digests(config).items():
+        if before.get(file) != digest:
+            raise InputError(f"{file} has changed since this run began. Restore it, or start a new run.")
+    return config
+
+
+def rehearsal_in(path: Path) -> RunFolder:
+    """An earlier run's rehearsal, or the run itself if it had none."""
+    folder = RunFolder.existing(path)
+    return next((inner for inner in (folder.rehearsal, folder.borrowed_rehearsal) if inner.exists), folder)
+
+
+def borrow_rehearsal(folder: RunFolder, earlier: Path) -> RunFolder:
+    """Copy an earlier run's log into this folder, once, so that its reports need no other."""
+    copy = folder.borrowed_rehearsal
+    if not copy.exists:
+        source = rehearsal_in(earlier)
+        with source.store() as store, replacing(copy.path / "run.sqlite") as partial:
+            shutil.copyfile(source.path / "network.npz", copy.path / "network.npz")
+            store.copy_to(partial)
+    return copy
+
+
+def complete_folder(folder: RunFolder) -> None:
+    """The first release only named a borrowed rehearsal. Fetch it, unless it has been moved since."""
+    if earlier := folder.settings.policy.rehearsal:
+        with suppress(InputError):
+            borrow_rehearsal(folder, earlier)
+
+
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for package in ("flowrota", "eclipse-sumo", "libsumo", "numpy", "scipy", "numba"):
+        with suppress(PackageNotFoundError):
+            found[package] = version(package)
+    return found
+
+
+def input_digests(config: RunConfig) -> dict[str, str]:
+    options = config.scenario.options
+    digests = {options["net-file"]: config.network.fingerprint}
+    for file in files_of(options, "route-files") + files_of(options, "additional-files"):
+        with file.open("rb") as stream:
+            digests[str(file)] = hashlib.file_digest(stream, "sha256").hexdigest()
+    return digests

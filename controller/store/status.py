@@ -1,0 +1,74 @@
+"""Where a run stands, for the terminal, `ctl status` and the live page."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+from controller.store.database import Store
+from controller.store.days import DayRow, day_sums, latest_day
+from controller.store.incidents import IncidentKind, incident_counts, latest_warnings
+from controller.store.meta import Control, Phase
+
+WARNINGS_SHOWN = 20
+
+
+class State(StrEnum):
+    """The stored phase, refined by what the run is doing in it."""
+
+    STARTING = "starting"
+    PLANNING = "planning"
+    RUNNING = "running"
+    PAUSED = "paused"
+    STOPPING = "stopping"
+    STOPPED = "stopped"
+    DONE = "done"
+    FAILED = "failed"
+    INTERRUPTED = "interrupted"
+
+
+class Status(NamedTuple):
+    state: State
+    day: int | None
+    day_name: str
+    days: int | None  # None if endless, or not yet planned.
+    finished_days: int
+    time_s: float
+    running: int
+    waiting: int
+    departed: int
+    steered: int
+    skipped: int
+    teleported: int
+    exact: bool
+    warnings: list[str]
+
+
+def read_status(store: Store, is_live: bool = True) -> Status:
+    today, sums = latest_day(store), day_sums(store)
+    return Status(
+        state=_state(store, today, is_live),
+        day=today.day if today else None,
+        day_name=today.name if today else "",
+        days=store.meta.total_days,
+        finished_days=sums.finished,
+        time_s=today.now_s if today else 0.0,
+        running=sums.running,
+        waiting=sums.waiting,
+        departed=sums.departed,
+        steered=sums.routed,
+        skipped=sums.departed - sums.routed,
+        teleported=incident_counts(store)[IncidentKind.TELEPORT],
+        exact=store.meta.is_exact,
+        warnings=latest_warnings(store, WARNINGS_SHOWN),
+    )
+
+
+def _state(store: Store, today: DayRow | None, is_live: bool) -> State:
+    phase, control = store.meta.phase, store.meta.control
+    if phase in (Phase.STARTING, Phase.RUNNING) and not is_live:
+        return State.INTERRUPTED
+    if phase != Phase.RUNNING:
+        return State(phase)
+    if control != Control.RUN:
+        return State.PAUSED if control == Control.PAUSE else State.STOPPING
+    is_planning = today is None or (today.finished and not store.meta.is_driven)
+    return State.PLANNING if is_planning else State.RUNNING

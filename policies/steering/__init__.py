@@ -1,0 +1,1 @@
+"""Steering: choosing one vehicle's path from a day of a policy."""
