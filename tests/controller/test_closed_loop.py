@@ -1,6 +1,7 @@
 """`balanced` and zone-pair `mcmc` on a scenario's own demand."""
 
 import json
+import shutil
 import xml.etree.ElementTree as ET
 
 import pytest
@@ -68,8 +69,15 @@ def test_with_no_settings_hot_spots_fall_and_each_day_is_planned_from_the_log(to
         summary_of(tmp_path / "reused")["nox"] == summary_of(tmp_path / "replayed")["nox"] == summary["nox"]
     )
 
+    shutil.rmtree(tmp_path / "run")
+    flowrota("resume", tmp_path / "reused")
+    assert summary_of(tmp_path / "reused")["rehearsal"] == summary["rehearsal"]
 
-def test_every_kind_of_vehicle_keeps_its_promises(tmp_path):
+
+@pytest.mark.parametrize("is_damped", [False, True])
+def test_every_kind_of_vehicle_keeps_its_promises(tmp_path, monkeypatch, is_damped):
+    if not is_damped:  # In a town this crowded, the planner moves only some trips on the first day.
+        monkeypatch.setattr("policies.balanced.week.ROOMY", 100.0)
     town = build_town(tmp_path, edge_extras=dict.fromkeys(["B0C0", "B1B2"], 'disallow="truck"'))
     scenario = write_scenario(tmp_path, town, TYPES + cross_town() + EVERY_KIND, ZONES, junction_taz="true")
     summary, _ = run_days(
@@ -86,10 +94,15 @@ def test_every_kind_of_vehicle_keeps_its_promises(tmp_path):
     )
     routes = {name: edges for name, (_, edges) in driven_routes(tmp_path / "routes.xml").items()}
     own = {name: edges for name, (_, edges) in driven_routes(tmp_path / "rehearsal.routes.xml").items()}
+    own_paths = "SELECT edges FROM vehicles JOIN paths ON paths.path = own_path"
+    first_own = [edges.split() for (edges,) in query(tmp_path / "run" / "rehearsal", own_paths)]
     assigned = dict(query(tmp_path / "run", "SELECT vehicle, path FROM assignments WHERE path NOT NULL"))
 
     skipped = summary["vehicles"]["skipped"]
-    assert skipped.pop("own route is over the detour limit", 0) < 0.15 * summary["vehicles"]["departed"]
+    planned = policy_of(tmp_path / "run")["days"][0]["journeys"]
+    too_long = [path for journey in planned for path, detour in journey["choices"] if detour > 1.501]
+    assert all(path in first_own for path in too_long)
+    assert bool(too_long) == bool(skipped.pop("own route is over the detour limit", 0)) == is_damped
     assert skipped == {
         "scheduled service": 1,
         "not a motor vehicle": 1,
@@ -157,6 +170,18 @@ def test_a_closed_road_gives_a_detour_or_a_counted_fallback(town, tmp_path, tole
     counts = summary["vehicles"]
     assert (counts["arrived"], counts["teleported"]) == (20, 0)
     assert counts["skipped"]["closed road"] >= 14
+
+
+def test_vehicles_under_way_when_their_road_closes_are_detoured_and_counted(town, tmp_path):
+    trips = '<flow id="f" from="A1B1" to="D1D2" begin="50" end="59" period="4"/>'
+    plan = ["--days", 1, "--set", "policy.spread=0", "--out", tmp_path / "p.json"]
+    flowrota("plan", write_scenario(tmp_path, town, trips), *plan)
+    (journey,) = json.loads((tmp_path / "p.json").read_text())["days"][0]["journeys"]
+    closed = journey["choices"][0][0][-2]
+    scenario = write_scenario(tmp_path, town, trips, closure(closed, begin=59))
+    counts = run_days(tmp_path, scenario, 1, "--policy", "p.json")[0]["vehicles"]
+    assert (counts["routed"], counts["detoured"], counts["arrived"], counts["teleported"]) == (3, 3, 3, 0)
+    assert all(closed not in edges for _, edges in driven_routes(tmp_path / "routes.xml").values())
 
 
 def test_vehicles_that_depart_during_a_jam_go_round_it(town, tmp_path):

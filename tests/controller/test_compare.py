@@ -1,16 +1,16 @@
 import subprocess
 import sys
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 import pandas as pd
 import psutil
 import pytest
 from scipy import stats
 
+from controller.config.loading import load_settings
+from controller.config.run_config import resolve
 from controller.experiments.bundle import pack
 from controller.live.process import free_port
-from controller.settings_file import load_settings
-from controller.setup import prepare
 from tests.driving import cross_town, flowrota, started, wait_for, wave_settings, write_scenario
 
 DESIGN = ["--planners", "none,balanced,sumo-rerouting", "--seeds", 2, "--days", 1]
@@ -67,6 +67,16 @@ def dask(*arguments, cwd):
             process.kill()
 
 
+def suspend_in_mid_job(worker):
+    """True if the Dask worker now stands still with a SUMO of ours unfinished, so that its job is lost with it."""
+    worker.suspend()
+    with suppress(psutil.Error):
+        if any("controller.run.sumo_worker" in child.cmdline() for child in worker.children()):
+            return True
+    worker.resume()
+    return False
+
+
 def test_a_cluster_that_loses_a_worker_in_mid_job_gives_the_local_results(local, tmp_path):
     port = free_port(0)
     with ExitStack() as stack:
@@ -75,7 +85,8 @@ def test_a_cluster_that_loses_a_worker_in_mid_job_gives_the_local_results(local,
         doomed, _ = (stack.enter_context(dask(*worker, cwd=tmp_path)) for _ in range(2))
         cluster = ["--cluster", f"tcp://127.0.0.1:{port}", "--out", tmp_path / "cluster"]
         comparison = stack.enter_context(started("compare", local / "city.sumocfg", *DESIGN, *cluster))
-        wait_for(lambda: doomed.children() or comparison.poll() is not None)
+        wait_for(lambda: suspend_in_mid_job(doomed))
+        assert comparison.poll() is None
         doomed.kill()
         assert comparison.wait(200) == 0, comparison.stdout.read()
     assert (tmp_path / "cluster" / "results.csv").read_text() == (local / "local" / "results.csv").read_text()
@@ -85,10 +96,10 @@ def test_a_bundle_needs_none_of_the_original_files(town, tmp_path):
     (tmp_path / "here").mkdir()
     (tmp_path / "here" / "zones.xml").write_text('<additional><taz id="z" edges="A0A1"/></additional>')
     scenario = write_scenario(tmp_path / "here", town, cross_town(), '<include href="zones.xml"/>', end=99)
-    setup = prepare(load_settings(scenario, {"scenario.scale": 2}))
-    bundle = pack(setup, {})
+    config = resolve(load_settings(scenario, {"scenario.scale": 2}))
+    bundle = pack(config, {})
     (tmp_path / "here").rename(tmp_path / "gone")
-    moved = prepare(bundle.unpack(setup.settings, tmp_path / "there"))
+    moved = resolve(bundle.unpack(config.settings, tmp_path / "there"))
     assert all(file.is_relative_to(tmp_path / "there") for file in moved.input_files)
     assert (list(moved.scenario.demand.zones), moved.scenario.end_s, moved.scenario.options["scale"]) == (
         ["z"],
