@@ -15,6 +15,7 @@ from tempfile import TemporaryDirectory
 from benchmarks.common import FLOWROTA, peak_mb, print_table
 from controller.api.functions import config_of
 from controller.config.run_config import RunConfig
+from controller.loop.wiring import Host
 from controller.planning.problems import first_problem
 from controller.planning.rota import Rota
 from controller.run import lifecycle, sumo_worker
@@ -69,7 +70,7 @@ def loop_cpu_s(config: RunConfig, path: Path) -> float:
         folder.sumo.mkdir()
         with chdir(folder.sumo):
             began = time.process_time()
-            sumo_worker.drive_own(config, store, lambda: Control.RUN, 0)
+            sumo_worker.drive_own(config, store, Host(lambda: Control.RUN, lambda: None, owns_sumo=True), 0)
             return time.process_time() - began
 
 

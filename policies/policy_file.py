@@ -19,7 +19,7 @@ from scenarios.network import Network
 from scenarios.road_graph import EdgePath, road_graph
 from scenarios.vehicle_classes import MOTOR_CLASSES
 
-FORMAT = 1
+FORMAT = 2
 
 
 class _Journey(Section):
@@ -28,6 +28,7 @@ class _Journey(Section):
     origin: str
     waypoints: list[str]
     destinations: list[str]
+    barred: int | None = None
     choices: list[tuple[list[str], float]] = Field(min_length=1)
 
 
@@ -41,6 +42,7 @@ class _Day(Section):
     name: str = ""
     flows: dict[str, list[list[str]]] = Field(default_factory=dict)
     journeys: list[_Journey] = Field(default_factory=list)
+    barred: list[list[str]] = Field(default_factory=list)
     prices: _Prices | None = None
 
 
@@ -54,15 +56,23 @@ class _File(Section):
 def day_to_json(day: Day) -> str:
     values: dict[str, Any] = {"name": day.name, "flows": dict(day.flows)}
     if day.journeys:
+        sets = {
+            barred: at for at, barred in enumerate(dict.fromkeys(j.barred for j in day.journeys if j.barred))
+        }
         values["journeys"] = [
-            {**journey._asdict(), "choices": list(c)} for journey, c in day.journeys.items()
+            {**dict(zip(Journey._fields[:-1], journey, strict=False)), "choices": list(c)}
+            | ({"barred": sets[journey.barred]} if journey.barred else {})
+            for journey, c in day.journeys.items()
         ]
+        if sets:
+            values["barred"] = list(map(sorted, sets))
     if day.prices:
         values["prices"] = {name: prices.tolist() for name, prices in day.prices._asdict().items()}
     return json.dumps(values, ensure_ascii=False, separators=(",", ":"))
 
 
 def day_from_json(values: Mapping[str, Any]) -> Day:
+    sets = dict(enumerate(map(frozenset[str], values.get("barred", ()))))
     journeys = {
         Journey(
             vehicle_class=entry["vehicle_class"],
@@ -70,6 +80,7 @@ def day_from_json(values: Mapping[str, Any]) -> Day:
             origin=entry["origin"],
             waypoints=tuple(entry["waypoints"]),
             destinations=tuple(entry["destinations"]),
+            barred=sets.get(entry.get("barred"), frozenset()),
         ): [Choice(tuple(path), detour) for path, detour in entry["choices"]]
         for entry in values.get("journeys", ())
     }
@@ -85,7 +96,7 @@ def day_from_json(values: Mapping[str, Any]) -> Day:
 def write_policy(path: Path, network: Network, days_json: Iterable[str], notes: Mapping[str, Any]) -> None:
     """One day to a line, so that a long run's days are never all in memory."""
     with replacing(path) as partial, partial.open("w", encoding="utf-8") as file:
-        file.write(f'{{"format": {FORMAT}, "network": "{network.fingerprint}",\n"days": [')
+        file.write(f'{{"format": 1, "network": "{network.fingerprint}",\n"days": [')
         for position, day in enumerate(days_json):
             file.write((",\n" if position else "\n") + day)
         file.write(f'\n],\n"notes": {json.dumps(dict(notes), ensure_ascii=False)}}}\n')
@@ -95,9 +106,14 @@ def read_policy(path: Path, network: Network, corridors: Sequence[Corridor]) -> 
     document = read_json(path)
     if not isinstance(document, dict) or "format" not in document:
         raise InputError(f'{path}: not a policy file, as it has no "format". Write one with `flowrota plan`.')
-    if document["format"] != FORMAT:
+    if type(document["format"]) is not int:
         raise InputError(
-            f"{path}: has policy format {document['format']!r}, and this flowrota reads format {FORMAT}. "
+            f'{path}: "format" is {json.dumps(document["format"])[:50]}, which is not a whole number. '
+            'Write it without quotes or a decimal point, such as "format": 1.'
+        )
+    if not 1 <= document["format"] <= FORMAT:
+        raise InputError(
+            f"{path}: has policy format {document['format']!r}, and this flowrota reads formats 1 to {FORMAT}. "
             "Upgrade flowrota, or plan again."
         )
     if document.get("network") not in (None, network.fingerprint):
@@ -126,11 +142,6 @@ def check_policy(policy: Policy, network: Network, corridors: Sequence[Corridor]
             found.append("prices must give a number from 0 for each edge of the network")
         faults += [f"{source}: {day.name}: {fault}." for fault in found]
     refuse(faults)
-
-
-def visits_in_order(path: Sequence[str], waypoints: Sequence[str]) -> bool:
-    remaining = iter(path)
-    return all(waypoint in remaining for waypoint in waypoints)
 
 
 def _flow_faults(day: Day, network: Network, corridors: Sequence[Corridor]) -> Iterable[str]:
@@ -162,9 +173,5 @@ def _journey_faults(day: Day, network: Network) -> Iterable[str]:
         for path, _ in choices:
             if fault := road_graph(network, journey.vehicle_class).fault_of(path):
                 yield fault
-            elif not (
-                path[0] == journey.origin
-                and path[-1] in journey.destinations
-                and visits_in_order(path, journey.waypoints)
-            ):
-                yield f'the path from "{path[0]}" misses its origin, a waypoint or its destination'
+            elif not journey.is_served_by(path):
+                yield f'the path from "{path[0]}" misses its origin, a waypoint or its destination, or is barred'

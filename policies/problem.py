@@ -35,7 +35,7 @@ class MeasuredDay:
     trips: Sequence[Trip]
     departures_s: float  # How long departures went on.
     trip_s: float  # Mean duration plus departure delay.
-    flows: Mapping[str, Sequence[Sequence[str]]] = field(default_factory=dict)
+    day: int | None = None  # Of the run; None for a rehearsal.
 
 
 def _as_reference_car(emission_class: str) -> float:
@@ -71,6 +71,8 @@ class Problem:
     measured: Sequence[MeasuredDay] = ()  # The latest days of this run, oldest first.
     first_day: int = 0  # The day of the run on which the policy starts.
     current: Policy | None = None
+    position_in_current: int = 0  # Of the day before `first_day`.
+    flows_so_far: Sequence[Mapping[str, Sequence[Sequence[str]]]] = ()  # This rotation's, measured or not.
     closed_loop: bool = False  # Only the first day will be driven before the planner is asked again.
 
     @property

@@ -2,20 +2,19 @@
 
 import hashlib
 import json
-import os
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 from zipfile import BadZipFile
 
 import numpy as np
-from platformdirs import user_cache_path
 
+from scenarios.cache import cache_folder, keep_newest
 from scenarios.files import replacing
 from scenarios.net_file import parse_network
 from scenarios.network import Network
 
-FORMAT = 1
+FORMAT = 2
 MAX_CACHED = 32
 
 
@@ -26,15 +25,13 @@ def load_network(path: Path) -> Network:
             digest = hashlib.file_digest(stream, "sha256").hexdigest()
     except (OSError, ValueError):
         return parse_network(path)  # Which explains why it cannot be read.
-    folder = Path(os.environ.get("FLOWROTA_CACHE") or user_cache_path("flowrota"))
-    cached = folder / f"network-{FORMAT}-{digest}.npz"
+    cached = cache_folder() / f"network-{FORMAT}-{digest}.npz"
     with suppress(OSError, ValueError, TypeError, KeyError, EOFError, BadZipFile):
         return read_arrays(cached)
     network = parse_network(path)
     with suppress(OSError):  # Without a writable cache the next start is only slower.
         write_arrays(network, cached)
-        for old in sorted(folder.glob("network-*.npz"), key=lambda file: file.stat().st_mtime)[:-MAX_CACHED]:
-            old.unlink()
+        keep_newest("network-*.npz", MAX_CACHED)
     return network
 
 

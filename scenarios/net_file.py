@@ -1,22 +1,23 @@
 """Parse a SUMO network file."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from scenarios.arrays import Floats, Ints, offsets_of
-from scenarios.durations import sumo_seconds
 from scenarios.errors import InputError
 from scenarios.network import Network
+from scenarios.outputs import output_attribute
+from scenarios.signals import SignalReader, green_shares
 from scenarios.vehicle_classes import permission_mask
 from scenarios.xml_stream import Attributes, scan_xml
 
 _ELEVATION = re.compile(r"(,[^ ,]+),[^ ,]+")
 _GIVE_WAY_STATES = "m=swZ"
-# A green that gives way lets about half as many through.
-_GREEN_WORTH = {"G": 1.0, "O": 1.0, "g": 0.5, "o": 0.5, "s": 0.3}
+_NO_LIMITS = ("origId", "origFrom", "origTo")  # Numbers that netconvert leaves on every edge.
 
 
 class _Lane(NamedTuple):
@@ -32,6 +33,8 @@ class _Edge(NamedTuple):
     end: str
     name: str
     lanes: list[_Lane]
+    type: str
+    numbers: dict[str, float]  # Its parameters that are numbers.
 
 
 class _Turn(NamedTuple):
@@ -41,7 +44,8 @@ class _Turn(NamedTuple):
     end_lane: int
     permissions: int
     via: str
-    signal: tuple[str, int] | None  # The traffic light, and its link.
+    light: str  # Empty without a signal.
+    link: int
     gives_way: bool
     straight: bool
 
@@ -54,8 +58,10 @@ class _Elements:
         self.internal: list[_Edge] = []
         self.turns: list[_Turn] = []
         self.junctions: dict[str, tuple[float, float]] = {}
-        self.programs: dict[str, list[tuple[float, str]]] = {}
-        self._phases: list[tuple[float, str]] = []
+        self.signals = SignalReader()
+        self.type_numbers: dict[str, dict[str, float]] = {}
+        self._numbers: dict[str, float] = {}
+        self.outputs: list[str] = []
         self.offset = (0.0, 0.0)
         self.projection = ""
         self._lanes: list[_Lane] = []
@@ -76,31 +82,51 @@ class _Elements:
                     end_lane=int(values["toLane"]),
                     permissions=permission_mask(get("allow"), get("disallow")),
                     via=get("via", "").rpartition("_")[0],
-                    signal=(values["tl"], int(get("linkIndex", "-1"))) if "tl" in values else None,
+                    light=get("tl", ""),
+                    link=int(get("linkIndex", "-1")),
                     gives_way=get("state", "M") in _GIVE_WAY_STATES,
                     straight=get("dir") == "s",
                 )
             )
         elif tag == "edge":
-            self._lanes = []
+            self._lanes, self._numbers = [], {}
             name, function = values["id"], get("function", "normal")
             if function == "internal":
                 junction = name[1:].rpartition("_")[0]
-                self.internal.append(_Edge(name, junction, junction, "", self._lanes))
+                self.internal.append(_Edge(name, junction, junction, "", self._lanes, type="", numbers={}))
             elif function not in ("crossing", "walkingarea"):
-                self.normal.append(_Edge(name, values["from"], values["to"], get("name", ""), self._lanes))
+                self.normal.append(
+                    _Edge(
+                        name,
+                        values["from"],
+                        values["to"],
+                        get("name", ""),
+                        self._lanes,
+                        get("type", ""),
+                        self._numbers,
+                    )
+                )
         elif tag == "junction" and get("type") != "internal":
             self.junctions[values["id"]] = float(values["x"]), float(values["y"])
-        elif tag == "tlLogic":
-            self._phases = self.programs[values["id"]] = []
-        elif tag == "phase":
-            self._phases.append((sumo_seconds(values["duration"]), values["state"]))
+        elif tag in ("tlLogic", "phase"):
+            self.signals.visit(tag, values, around)
+        elif tag == "type":
+            self._numbers = self.type_numbers[values["id"]] = {}
+        elif tag == "param" and around:
+            self._parameter(values, around[-1])
         elif tag == "location":
             x, y, *_ = get("netOffset", "0,0").split(",")
             self.offset = float(x), float(y)
             self.projection = get("projParameter", "") if len(get("projParameter", "")) > 1 else ""
         elif not around and tag != "net":
             raise ValueError(f"this is a <{tag}> file, not a SUMO network. Build one with `flowrota init`")
+
+    def _parameter(self, values: Attributes, parent: str) -> None:
+        if output_attribute("param", values, parent):
+            self.outputs.append(values["value"])
+        elif parent in ("edge", "type") and values["key"] not in _NO_LIMITS:
+            with suppress(KeyError, ValueError):
+                self._numbers[values["key"]] = float(values["value"])
 
 
 def parse_network(path: Path) -> Network:
@@ -137,6 +163,7 @@ def _assemble(elements: _Elements) -> Network:
     def ints(values: list[int] | list[tuple[int, int]]) -> Ints:
         return np.array(values, dtype=np.int64)
 
+    lights, links = [turn.light for turn in turns], [turn.link for turn in turns]
     network = Network(
         edge_ids=[edge.id for edge in edges],
         length_m=np.array([edge.lanes[0].length_m for edge in edges]),
@@ -154,14 +181,19 @@ def _assemble(elements: _Elements) -> Network:
         turn_via=ints(
             [(index.get(turn.via, -1), index.get(second_via.get(turn.via, ""), -1)) for turn in turns]
         ).reshape(-1, 2),
-        turn_signalled=np.array([turn.signal is not None for turn in turns], dtype=bool),
-        turn_green=np.array([_green_share(elements, turn) for turn in turns]),
+        turn_signalled=np.array([bool(turn.light) for turn in turns], dtype=bool),
+        turn_green=np.nan_to_num(green_shares(elements.signals.programs, lights, links)[0], nan=1.0),
         turn_gives_way=np.array([turn.gives_way for turn in turns], dtype=bool),
         turn_straight=np.array([turn.straight for turn in turns], dtype=bool),
         junction_ids=list(junction),
         junction_xy=np.array(list(elements.junctions.values())),
         offset_xy=np.array(elements.offset),
         projection=elements.projection,
+        road_types=[edge.type for edge in normal],
+        limits=_limits(elements),
+        turn_lights=lights,
+        turn_links=links,
+        outputs=elements.outputs,
     )
     numbers = (network.length_m, network.speed_m_s, network.shape_xy, network.junction_xy)
     if not all((np.abs(array) < 1e8).all() for array in numbers) or (network.length_m < 0).any():
@@ -169,12 +201,12 @@ def _assemble(elements: _Elements) -> Network:
     return network
 
 
-def _green_share(elements: _Elements, turn: _Turn) -> float:
-    light, link = turn.signal or ("", 0)
-    phases = elements.programs.get(light, ())
-    cycle_s = sum(seconds for seconds, _ in phases)
-    green_s = sum(seconds * _GREEN_WORTH.get(state[link : link + 1], 0.0) for seconds, state in phases)
-    return green_s / cycle_s if cycle_s > 0 else 1.0
+def _limits(elements: _Elements) -> dict[str, dict[str, float]]:
+    by_key: dict[str, dict[str, float]] = {}
+    for edge in elements.normal:
+        for key, limit in (elements.type_numbers.get(edge.type, {}) | edge.numbers).items():
+            by_key.setdefault(key, {})[edge.id] = limit
+    return by_key
 
 
 def _points(shapes: list[str]) -> tuple[Ints, Floats]:

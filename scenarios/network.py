@@ -1,7 +1,7 @@
 """A SUMO network as flat arrays."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -41,6 +41,13 @@ class Network:
     junction_xy: Floats
     offset_xy: Floats
     projection: str  # A PROJ string, or empty.
+
+    # The run folders of the first release lack these.
+    road_types: list[str] = field(default_factory=list)  # Of the normal edges, such as highway.residential.
+    limits: dict[str, dict[str, float]] = field(default_factory=dict)  # By parameter, and then by edge id.
+    turn_lights: list[str] = field(default_factory=list)  # Empty for a turn without a signal.
+    turn_links: list[int] = field(default_factory=list)
+    outputs: list[str] = field(default_factory=list)  # The files that its signals' detectors write.
 
     @property
     def normal_count(self) -> int:

@@ -7,14 +7,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from sumolib import geomhelper
 
 from scenarios.arrays import Bools, Floats
 from scenarios.errors import InputError, refuse
 from scenarios.files import read_json
 from scenarios.geometry import from_lon_lat
+from scenarios.includes import scan_with_includes
 from scenarios.network import Network
-from scenarios.xml_stream import Attributes, scan_xml
+from scenarios.xml_stream import Attributes
 
+LANE_WIDTH_M = 3.2  # SUMO's default. Only each edge's first lane has its shape kept.
 DEFAULT_WEIGHT = 5.0
 DEFAULT_RADIUS_M = 100.0
 MAX_DISTANCE_M = 10_000.0
@@ -49,7 +52,9 @@ def read_sites(path: Path, network: Network) -> list[Site]:
     is_xml = ".xml" in (suffix.lower() for suffix in path.suffixes)
     sites: list[Site] = []
     faults: list[str] = []
-    for number, (geometry, properties) in enumerate(_polygons(path) if is_xml else _features(path), start=1):
+    for number, (geometry, properties) in enumerate(
+        _polygons(path, network) if is_xml else _features(path), start=1
+    ):
         name = str(properties.get("name") or f"site {number}")
         try:
             weight = _number(properties, "weight", DEFAULT_WEIGHT, 1000)
@@ -80,13 +85,15 @@ def _features(path: Path) -> Iterator[Feature]:
         yield feature.get("geometry", feature), {key.strip().lower(): value for key, value in pairs}
 
 
-def _polygons(path: Path) -> list[Feature]:
+def _polygons(path: Path, network: Network) -> list[Feature]:
     found: list[Feature] = []
 
     def visit(tag: str, values: Attributes, around: list[str]) -> None:
         if tag == "poly":
             points = [point.split(",") for point in values["shape"].split()]
             metres = values.get("geo", "").lower() not in ("1", "true")
+        elif tag == "poi" and "lane" in values and not values.keys() & {"x", "lon"}:
+            metres, points = True, [list(map(str, _beside_lane(network, values)))]
         elif tag == "poi":
             metres = "lon" not in values
             points = [[values["x"], values["y"]] if metres else [values["lon"], values["lat"]]]
@@ -98,8 +105,22 @@ def _polygons(path: Path) -> list[Feature]:
             ({"type": "Polygon", "coordinates": [points], "metres": metres}, {"name": values.get("id")})
         )
 
-    scan_xml(path, visit)
+    scan_with_includes(path, visit)
     return found
+
+
+def _beside_lane(network: Network, poi: Attributes) -> tuple[float, float]:
+    """As SUMO places it: a negative `pos` counts from the lane's end, and `posLat` to its left."""
+    name, _, lane = poi["lane"].rpartition("_")
+    edge = network.edge_index.get(name)
+    if edge is None:
+        raise ValueError(f'the network has no lane "{poi["lane"]}". Give one that it has, or x and y')
+    shape, length_m, position_m = network.shape(edge).tolist(), network.length_m[edge], float(poi["pos"])
+    share = np.clip((position_m + length_m if position_m < 0 else position_m) / max(length_m, 0.1), 0, 1)
+    left_m = float(poi.get("posLat", 0)) + int(lane) * LANE_WIDTH_M
+    beside = geomhelper.move2side(shape, -left_m) if left_m else shape
+    x, y = geomhelper.positionAtShapeOffset(beside, share * geomhelper.polyLength(beside))
+    return x, y
 
 
 def _outlines(geometry: Any) -> list[Floats]:

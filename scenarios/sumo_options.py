@@ -2,20 +2,25 @@
 
 import os
 import re
+import xml.etree.ElementTree as ET
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote
 
+from scenarios import file_lists
 from scenarios.binaries import run_program
 from scenarios.errors import did_you_mean, refuse
-from scenarios.xml_stream import Attributes, scan_xml
+from scenarios.xml_stream import Attributes, read_tree, scan_xml
 
 SumoOptions = dict[str, str]
 
-_NOT_FILES = ("NUL", "nul", "stdout", "STDOUT", "stderr", "STDERR", "-")
-_SOCKET = re.compile(r"[^/\\]{2,}:\d+")
+# SUMO describes these as plain text, but writes to them.
+_UNMARKED_OUTPUTS = ("device.ssm.file", "device.toc.file")
+# With these SUMO would write a file and quit, or read another configuration.
+_NOT_FOR_A_RUN = ("configuration-file", "save-configuration", "save-template", "save-schema")
+_VARIABLE = re.compile(r"\$\{(?!(?:LOCALTIME|UTC|PID)\})(.+?)\}")  # Those three are left to SUMO.
 
 
 class _Option(NamedTuple):
@@ -32,7 +37,11 @@ def _known() -> dict[str, _Option]:
     def visit(tag: str, values: Attributes, around: list[str]) -> None:
         if "type" in values:
             writes = (around[-1] == "output" and "input" not in tag) or tag.endswith(("output", "log"))
-            option = _Option(tag, values["type"], writes)
+            option = (
+                _Option(tag, "FILE", True)
+                if tag in _UNMARKED_OUTPUTS
+                else _Option(tag, values["type"], writes)
+            )
             known.update(dict.fromkeys([tag, *values.get("synonymes", "").split()], option))
 
     scan_xml(Path("sumo"), visit, [run_program("sumo", "--save-template", "stdout").encode()])
@@ -40,31 +49,35 @@ def _known() -> dict[str, _Option]:
 
 
 def read_sumocfg(path: Path) -> SumoOptions:
-    """Outputs with a relative path keep only their name, so that they land in the run folder."""
-    options: SumoOptions = {}
-    faults: list[str] = []
-
-    def visit(tag: str, values: Attributes, around: list[str]) -> None:
-        value = values.get("value", values.get("v"))
+    def check_root(tag: str, values: Attributes, around: list[str]) -> None:
         if not around and tag in ("net", "routes", "osm", "additional"):
             remedy = (
                 "Start with `flowrota init`" if tag in ("net", "osm") else "Give the .sumocfg that names it"
             )
             raise ValueError(f"this is a <{tag}> file, not a SUMO configuration. {remedy}")
-        if value is None:
-            return
-        option = _known().get(tag)
+
+    scan_xml(path, check_root)
+    written = _written_options(read_tree(path))
+    options: SumoOptions = {}
+    faults: list[str] = []
+    for name, value in written:
+        option = _known().get(name)
         if option is None:
-            faults.append(f'{path}: SUMO has no option "{tag}".{did_you_mean(tag, _known())}')
+            faults.append(f'{path}: SUMO has no option "{name}".{did_you_mean(name, _known())}')
         elif option.name in options:
             faults.append(f'{path}: "{option.name}" is set twice. Remove one.')
-        elif value:
-            outputs = None if option.is_output else path.parent
-            options[option.name] = _resolved(option, unquote(os.path.expandvars(value)), outputs)
-
-    scan_xml(path, visit)
+        elif option.name not in _NOT_FOR_A_RUN:
+            options[option.name] = _resolved(option, value, path.parent, is_quoted=True)
     refuse(faults)
     return options
+
+
+def _written_options(root: ET.Element) -> list[tuple[str, str]]:
+    """A value may be an attribute, or the element's text."""
+    values = [
+        (e.tag, e.get("value", e.get("v")) or (e.text or "").strip()) for e in root.iter() if e is not root
+    ]
+    return [(name.rpartition("}")[2], value) for name, value in values if value]
 
 
 def parse_arguments(arguments: Sequence[str], folder: Path) -> SumoOptions:
@@ -95,45 +108,43 @@ def parse_arguments(arguments: Sequence[str], folder: Path) -> SumoOptions:
 
 
 def as_arguments(options: SumoOptions) -> list[str]:
+    """In the form that `parse_arguments` reads back."""
     return [word for name, value in options.items() for word in (f"--{name}", value)]
 
 
+def command_line(options: SumoOptions) -> list[str]:
+    """For one of SUMO's programs."""
+    with_files = [*input_options(options), *output_options(options)]
+    return as_arguments(options | {name: file_lists.for_sumo(options[name]) for name in with_files})
+
+
 def files_of(options: SumoOptions, name: str) -> list[Path]:
-    return [Path(file) for file in options.get(name, "").split(",") if file]
+    return list(map(Path, file_lists.split(options.get(name, ""))))
 
 
 def input_options(options: SumoOptions) -> list[str]:
     """The names of the options that make SUMO read files."""
-    return [name for name in options if _known()[name].type == "FILE" and not _known()[name].is_output]
+    return _file_options(options, is_output=False)
 
 
 def output_options(options: SumoOptions) -> list[str]:
-    return [name for name in options if _known()[name].type == "FILE" and _known()[name].is_output]
+    return _file_options(options, is_output=True)
 
 
-def with_outputs_in(options: SumoOptions, folder: Path) -> SumoOptions:
-    """Place the outputs that have only a name."""
-    return options | {
-        name: ",".join(
-            str(folder / file) if file and is_relative_file(file) else file
-            for file in options[name].split(",")
-        )
-        for name in output_options(options)
-    }
+def _file_options(options: SumoOptions, *, is_output: bool) -> list[str]:
+    return [name for name in options if _known().get(name) == _Option(name, "FILE", is_output)]
 
 
-def is_relative_file(name: str) -> bool:
-    return name not in _NOT_FILES and not _SOCKET.fullmatch(name) and not Path(name).is_absolute()
-
-
-def _resolved(option: _Option, value: str, folder: Path | None) -> str:
+def _resolved(option: _Option, value: str, folder: Path, *, is_quoted: bool = False) -> str:
+    """`is_quoted` is for a configuration, in which a space in a file's name may be written %20."""
+    value = _VARIABLE.sub(lambda variable: os.environ.get(variable[1], ""), value)
     if option.type != "FILE":
         return value
 
-    def resolve(name: str) -> str:
-        if not is_relative_file(name):
+    def absolute(name: str) -> Path | str:
+        if not file_lists.is_file_name(name):
             return name
-        path = Path(name.replace("\\", "/"))
-        return path.name if folder is None else str((folder / path).absolute())
+        name = (unquote(name) if is_quoted else name).replace("\\", "/")
+        return (folder / os.path.expanduser(name)).absolute()  # noqa: PTH111, as Path raises for "~nobody"
 
-    return ",".join(resolve(name.strip()) for name in value.split(",") if name.strip())
+    return file_lists.joined(absolute(name.strip()) for name in file_lists.split(value) if name.strip())

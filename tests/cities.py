@@ -75,8 +75,8 @@ def problem_of(network, sources, sinks, seed=1, **options):
     return Problem(network, [corridor_of(network, sources, sinks)], PlanOptions(**options), seed)
 
 
-def build_town(folder, *options, edge_extras=None, elevated=False):
-    nodes, edges = grid(4)
+def build_town(folder, *options, edge_extras=None, elevated=False, lanes=1):
+    nodes, edges = grid(4, lanes=lanes)
     signals = ("B1", "C2")
     (folder / "town.nod.xml").write_text(
         '<nodes><location netOffset="-390000,-5810000" convBoundary="0,0,300,300" origBoundary="13,52,14,53" '

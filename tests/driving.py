@@ -136,9 +136,19 @@ def write_edge_data_request(folder, name="own", period=86_400):
     return folder / f"{name}.add.xml"
 
 
-def plain_sumo_nox(folder, *options):
+def plain_sumo_nox(folder, *options, also=None):
+    """`also` is the scenario's own additional file, whose place the request would take."""
     request = write_edge_data_request(folder, period=60)  # In mesoscopic mode, the sums depend on the period.
-    run_program("sumo", *map(str, options), "-a", request, "--precision", "6", "--no-step-log", cwd=folder)
+    run_program(
+        "sumo",
+        *map(str, options),
+        "-a",
+        f"{also},{request}" if also else request,
+        "--precision",
+        "6",
+        "--no-step-log",
+        cwd=folder,
+    )
     return edge_data_nox(folder / "own.xml")
 
 

@@ -1,27 +1,42 @@
 """Rotation and the NOx log inside a user's own traci or libsumo loop."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, Self
 
-from controller.api.functions import FileName, Source, config_of
+from controller.api.functions import FileName, Source, config_of, settings_of
 from controller.api.observers import Observer, ObserverFeed
+from controller.config.run_config import RunConfig
 from controller.loop.days import wait_until
-from controller.loop.guest import finish_as_guest, guest_source
+from controller.loop.guest import finish_as_guest, guest_source, settle_as_guest
 from controller.loop.loop import Loop
-from controller.loop.wiring import wired_loop
+from controller.loop.wiring import Host, wired_loop
 from controller.planning.background import Planning
 from controller.planning.rota import Rota
 from controller.reports.results import write_results
 from controller.run import lifecycle
+from controller.run.inner_runs import Baseline, rehearse
 from controller.run.supervisor import Supervision, take_over
+from controller.store.heartbeat import Heartbeat
 from controller.store.meta import Phase
 from controller.sumo import backends
 from controller.sumo.edge_data import EdgeDataTail, NoxSource
 from controller.sumo.launch import Launch, launch_for
 from policies.problem import Planner
-from scenarios.errors import InputError
+from scenarios.errors import FlowrotaError, InputError
+
+log = logging.getLogger("flowrota")
+
+
+def _embedded_config(source: Source, overrides: Mapping[str, Any] | None) -> RunConfig:
+    overrides = {**(overrides or {}), "schedule.mode": "continuous"}
+    settings = settings_of(source, overrides)
+    if settings.baseline and settings.schedule.days == "endless":
+        log.warning("An endless run has no end at which to compare, so its baseline is not driven.")
+        overrides["baseline"] = None
+    return config_of(source, overrides)
 
 
 class Controller:
@@ -56,9 +71,7 @@ class Controller:
         overwrite: bool = False,
     ) -> None:
         self.summary: dict[str, Any] | None = None
-        self._config = config_of(
-            source, {**(overrides or {}), "schedule.mode": "continuous", "baseline": None}
-        )
+        self._config = _embedded_config(source, overrides)
         self._folder = lifecycle.new_folder(None if out is None else Path(out), "run")
         self._planner, self._overwrite = planner, overwrite
         self._feed = ObserverFeed(self._folder, observers)
@@ -74,9 +87,12 @@ class Controller:
             take_over(folder, config)
             self._store = stack.enter_context(folder.store(writable=True))
             self._store.meta.is_embedded = True
-            rehearsal = lifecycle.rehearse(folder, config, Supervision(folder), self._planner)
+            self._baseline = stack.enter_context(Baseline(config, Supervision(folder)))
+            self._heartbeat = stack.enter_context(Heartbeat(folder.sumo, "embedded"))
+            rehearsal = rehearse(folder, config, Supervision(folder), self._planner)
             self._planning = stack.enter_context(closing(Planning(folder, config, self._planner, rehearsal)))
-            wait_until(self._has_first_policy)
+            wait_until(lambda: Rota(self._store, config).is_ready(0), self._planning.raise_if_failed)
+            self._baseline.wait_for_its_plan()
             self._stack = stack.pop_all()
         return self
 
@@ -105,10 +121,8 @@ class Controller:
             source = EdgeDataTail(own, config.network, simulation.now_s, config.settings.log.interval)
         else:
             source = guest_source(config, simulation, store, None if edge_data is None else Path(edge_data))
-        self._loop = loop = stack.enter_context(
-            wired_loop(config, simulation, store, source, lambda: store.meta.control)
-        )
-        loop.days.owns_sumo = False
+        host = Host(lambda: store.meta.control, self._stay_alive, owns_sumo=False)
+        self._loop = loop = stack.enter_context(wired_loop(config, simulation, store, source, host))
         loop.before_step()
         backends.call_after_each_step(api, self._follow_step)
 
@@ -118,33 +132,46 @@ class Controller:
             if loop:
                 self._finish(loop, Phase.FAILED if kind else Phase.DONE)
 
-    def _has_first_policy(self) -> bool:
+    def _stay_alive(self) -> None:
+        self._heartbeat()
         self._planning.raise_if_failed()
-        return Rota(self._store, self._config).is_ready(0)
 
     def _follow_step(self) -> bool:
         loop = self._loop
         if loop is None:
             return False
+        before_s = loop.simulation.now_s
         loop.simulation.read_time()
+        if loop.simulation.now_s < before_s:
+            loop.simulation.now_s, self._loop, self._has_own_edge_data = before_s, None, False
+            self._finish(loop, Phase.DONE, is_sumo_gone=True)
+            raise FlowrotaError(
+                "The simulation was reloaded, so this run's log ends here. Use a new Controller for each episode."
+            )
         if loop.after_step():
             self._feed(self._folder, self._store)
             if loop.operator.wants_stop:  # The user's simulation goes on without us.
                 self._loop, self._has_own_edge_data = None, False
                 self._finish(loop, Phase.DONE)
                 return False
-        self._planning.raise_if_failed()
         loop.before_step()
         return True
 
-    def _finish(self, loop: Loop, phase: Phase) -> None:
+    def _finish(self, loop: Loop, phase: Phase, *, is_sumo_gone: bool = False) -> None:
+        if not is_sumo_gone:
+            settle_as_guest(loop)
         if self._has_own_edge_data:
             loop.simulation.close()  # Which makes SUMO write its last interval.
         finish_as_guest(self._config, loop, self._store)
         with self._store.writing():
             self._store.meta.is_driven, self._store.meta.phase = True, phase
         self._feed(self._folder, self._store)
-        self.summary = write_results(self._folder)
+        self._heartbeat.__exit__()
+        try:
+            if phase == Phase.DONE and not loop.operator.wants_stop:
+                self._baseline.finish()
+        finally:
+            self.summary = write_results(self._folder)
 
     def _entered(self) -> ExitStack:
         if self._stack is None:

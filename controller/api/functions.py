@@ -8,6 +8,7 @@ from typing import Any
 from controller.api.observers import Observer, ObserverFeed
 from controller.config.loading import load_settings
 from controller.config.run_config import RunConfig, resolve
+from controller.config.settings import Settings
 from controller.run import lifecycle
 from controller.run.supervisor import Supervision
 from controller.store.folder import RunFolder
@@ -19,12 +20,13 @@ FileName = str | PathLike[str]
 Source = FileName | Mapping[str, Any] | None
 
 
+def settings_of(source: Source, overrides: Mapping[str, Any] | None) -> Settings:
+    return load_settings(source if source is None or isinstance(source, Mapping) else Path(source), overrides)
+
+
 def config_of(source: Source, overrides: Mapping[str, Any] | None) -> RunConfig:
-    if isinstance(source, Mapping):
-        return resolve(load_settings(source, overrides))
-    return resolve(
-        load_settings(None if source is None else Path(source), overrides), str(source or "settings")
-    )
+    name = "settings" if source is None or isinstance(source, Mapping) else str(source)
+    return resolve(settings_of(source, overrides), name)
 
 
 def run(

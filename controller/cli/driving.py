@@ -46,7 +46,7 @@ def plan_command(
     source: Path, overrides: Mapping[str, Any], sumo_arguments: Sequence[str], out: Path
 ) -> None:
     config = load_config(source, overrides, sumo_arguments)
-    if out.is_dir() or out.resolve() in config.input_files | {source.resolve()}:
+    if out.is_dir() or out.resolve() in map(Path.resolve, [*config.input_files, source]):
         raise InputError(f"--out {out}: is a folder, or one of the scenario's files. Name a new .json file.")
     with progress_display(None) as progress:
         policy = lifecycle.plan(config, [progress])

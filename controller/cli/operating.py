@@ -29,7 +29,7 @@ def ctl_command(path: Path, action: str, day: str | None, policy: Path | None, a
         say(send_command(folder, action, day, policy))
         return
     with folder.store() as store:
-        status = read_status(store, folder.is_live)
+        status = read_status(store, folder.is_live, folder.is_hung)
     if as_json:
         print(json.dumps(status._asdict()))
         return

@@ -1,5 +1,6 @@
 """The tables that commands end with."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -40,7 +41,8 @@ def print_summary(summary: Figures) -> None:
         values = [figure(run) for run in runs]
         cells = [f"{value:,.0f}" for value in values]
         if kind:
-            cells.append(f"{change(values[-1], values[0]):+.1%}")
+            relative = change(values[-1], values[0])
+            cells.append("from 0" if math.isinf(relative) else f"{relative:+.1%}")
         table.add_row(name, *cells)
     for key in _COUNTS:
         table.add_row(f"vehicles {key.replace('_', ' ')}", *(f"{run['vehicles'][key]:,}" for run in runs))

@@ -5,10 +5,11 @@ from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from apscheduler.triggers.base import BaseTrigger
-from apscheduler.triggers.combining import OrTrigger
-from apscheduler.triggers.cron import CronTrigger
+from cronsim import CronSim, CronSimError
 
-_WEEKDAYS = ("sun", "mon", "tue", "wed", "thu", "fri", "sat", "sun")
+# cronsim takes Sunday at the end of a range only as 7.
+_UP_TO_SUNDAY = re.compile(r"\b(?!(?:0|sun)-)(\w+)-(?:0|sun)\b")
+_SOME_TIME = datetime(2024, 1, 1)
 _TICK = timedelta(microseconds=1)
 
 
@@ -19,8 +20,8 @@ class LocalCron(BaseTrigger):  # type: ignore[misc]
     unless the expression names every hour.
     """
 
-    def __init__(self, readings: BaseTrigger, zone: ZoneInfo, every_hour: bool) -> None:
-        self._readings = readings  # In UTC, which stands in for a clock that never changes.
+    def __init__(self, expression: str, zone: ZoneInfo, every_hour: bool) -> None:
+        self._expression = expression
         self._zone = zone
         self._every_hour = every_hour
 
@@ -35,14 +36,12 @@ class LocalCron(BaseTrigger):  # type: ignore[misc]
 
     def _first(self, after: datetime, offset: timedelta) -> datetime | None:
         """The first firing among the readings that follow `after` on a clock with this offset."""
-        reading = self._readings.get_next_fire_time(None, after + offset)
-        while reading is not None:
+        for reading in CronSim(self._expression, (after + offset - _TICK).replace(tzinfo=None)):
             for fold in (0, 1) if self._every_hour else (0,):
                 moment: datetime = reading.replace(tzinfo=self._zone, fold=fold).astimezone(UTC)
-                exists = moment.astimezone(self._zone).replace(tzinfo=UTC) == reading
+                exists = moment.astimezone(self._zone).replace(tzinfo=None) == reading
                 if moment >= after and (exists or not self._every_hour):
                     return moment
-            reading = self._readings.get_next_fire_time(None, reading + _TICK)
         return None
 
 
@@ -52,27 +51,16 @@ def cron_trigger(expression: str, timezone: str) -> BaseTrigger:
     form = 'Give minute, hour, day, month and weekday, such as "0 4 * * *"'
     if len(fields) not in (5, 6):
         raise ValueError(f'"{expression}" has {len(fields)} fields. {form}')
-    second, minute, hour, day, month, weekday = ["0"] * (6 - len(fields)) + fields
-    time = {"second": second, "minute": minute, "hour": hour, "month": month, "timezone": UTC}
+    second, minute, hour, day, month, weekday = fields if len(fields) == 6 else ["0", *fields]
+    day, weekday = day.replace("last", "l"), _UP_TO_SUNDAY.sub(r"\1-7", weekday)
+    plain = " ".join([second, minute, hour, day, month, weekday])
     try:
-        days = {"day": day, "day_of_week": _weekday_names(weekday)}
-        if day.startswith("*") or weekday.startswith("*"):
-            readings = CronTrigger(**time, **days)
-        else:  # Cron fires when either matches.
-            readings = OrTrigger([CronTrigger(**time, **{key: value}) for key, value in days.items()])
-    except (ValueError, IndexError) as error:
+        CronSim(f"{second} {minute} {hour} {day} * {weekday}", _SOME_TIME)
+        CronSim(f"0 0 1 {month} *", _SOME_TIME)
+    except (CronSimError, ValueError) as error:
         raise ValueError(f'"{expression}" is not a cron expression ({error}). {form}') from None
-    if readings.get_next_fire_time(None, datetime(2024, 1, 1, tzinfo=UTC)) is None:
-        raise ValueError(f'"{expression}" never fires. Name a date that exists')
-    return LocalCron(readings, ZoneInfo(timezone), every_hour=hour == "*")
-
-
-def _weekday_names(field: str) -> str:
-    """Cron counts weekdays from Sunday and APScheduler from Monday, so they are passed by name."""
-    names: list[str] = []
-    for term in re.sub("[a-z]+", lambda name: str(_WEEKDAYS.index(name[0])), field).split(","):
-        span, _, step = term.replace("*", "0-6").partition("/")
-        first, _, last = span.partition("-")
-        end = (int(last) or 7) if last else int(first)
-        names += [_WEEKDAYS[day] for day in range(int(first), end + 1, int(step or 1))]
-    return ",".join(names)
+    try:
+        next(CronSim(plain, _SOME_TIME))
+    except (CronSimError, StopIteration):
+        raise ValueError(f'"{expression}" never fires. Name a date that exists') from None
+    return LocalCron(plain, ZoneInfo(timezone), every_hour=hour == "*")

@@ -15,7 +15,6 @@ from scenarios.errors import InputError, did_you_mean, refuse
 from scenarios.network import Network
 from scenarios.scenario import Scenario, load_scenario
 from scenarios.sites import Site, read_sites
-from scenarios.sumo_options import files_of, input_options
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +44,9 @@ class RunConfig:
         return self.settings.schedule.day or DAY_S
 
     @property
-    def input_files(self) -> set[Path]:
-        options = self.scenario.options
-        named = [self.settings.scenario.sumocfg, self.settings.sites]
-        read = [file for name in input_options(options) for file in files_of(options, name)]
-        return {file.resolve() for file in named + read + self.scenario.demand.further_files if file}
+    def input_files(self) -> list[Path]:
+        named = [self.settings.scenario.sumocfg, self.settings.sites, *self.scenario.input_files]
+        return [file for file in dict.fromkeys(named) if file]
 
     @property
     def has_waves(self) -> bool:
@@ -67,8 +64,7 @@ def resolve(settings: Settings, source: str = "settings") -> RunConfig:
         own = builtin.CORRIDORS[chosen.builtin]
         settings = settings.changed(corridors=[CorridorSettings.model_validate(entry) for entry in own])
     net = builtin.builtin_network(chosen.builtin) if chosen.builtin else chosen.net
-    scaling = ["--scale", str(chosen.scale)] if chosen.scale != 1 else []
-    scenario = load_scenario(net, chosen.sumocfg, settings.sumo.options + scaling)
+    scenario = load_scenario(net, chosen.sumocfg, settings.sumo.options, chosen.scale)
     settings = _with_defaults(settings, scenario)
 
     faults = [f"{source}: {fault}" for fault in _conflicts(settings, scenario)]
@@ -99,14 +95,14 @@ def _with_defaults(settings: Settings, scenario: Scenario) -> Settings:
     schedule, policy = settings.schedule, settings.policy
     last_s = scenario.demand.last_departure_s
     demand_s = None if last_s is None else min(last_s, scenario.end_s or math.inf) - scenario.begin_s
-    is_short = demand_s is not None and demand_s < DAY_S and demand_s <= (schedule.day or DAY_S)
+    is_short = demand_s is not None and demand_s <= DAY_S and demand_s <= (schedule.day or DAY_S)
     is_live = schedule.cron or schedule.clock == "wall" or settings.sumo.attach
     mode = schedule.mode or ("replay" if is_short and not is_live else "continuous")
     day_s: float = HOUR_S
     if demand_s is not None:
         whole_s = min(math.ceil(max(demand_s, 1) / 60) * 60, DAY_S)
         day_s = (
-            whole_s if mode == "replay" or whole_s == DAY_S else max(60, whole_s // policy.days // 60 * 60)
+            whole_s if mode == "replay" or whole_s == DAY_S else math.ceil(whole_s / policy.days / 60) * 60
         )
     planner = policy.planner or ("mcmc" if settings.corridors else "balanced")
     replan = "never" if policy.file else "daily" if planner == "balanced" else "rotation"

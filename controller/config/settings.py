@@ -11,6 +11,8 @@ from pydantic import (
     BeforeValidator,
     Field,
     NaiveDatetime,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
     WithJsonSchema,
     field_validator,
     model_validator,
@@ -129,7 +131,7 @@ class PolicySettings(PlanOptions):
 
 class ScheduleSettings(Section):
     mode: Literal["continuous", "replay"] | None = None
-    """By default replay for a .sumocfg whose demand is shorter than a day, and otherwise continuous."""
+    """By default replay for a .sumocfg whose demand lasts up to a day, and otherwise continuous."""
     day: Period | None = None
     """How long each flow lasts."""
     cron: str | None = None
@@ -146,6 +148,17 @@ class ScheduleSettings(Section):
     """How many days to drive. By default one rotation."""
     drain: Duration = 3.0 * HOUR_S
     """How long to wait for the last vehicle after departures stop."""
+
+    @field_validator("start", mode="wrap")
+    @classmethod
+    def _iso_start(cls, value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return handler(value)
+        except ValidationError:
+            raise ValueError(
+                f'"{str(value)[:50]}" is not a local date and time with the year first. '
+                "Write it like 2024-03-04 07:00, and give any time zone as schedule.timezone"
+            ) from None
 
     @field_validator("timezone")
     @classmethod

@@ -1,5 +1,7 @@
 """YAML in which every value keeps its spelling, so that `007`, `1e3`, `no` and `07:00` stay text."""
 
+import re
+import unicodedata
 from typing import Any
 
 import yaml
@@ -7,11 +9,20 @@ import yaml
 from scenarios import limits
 from scenarios.errors import InputError
 
+_SPACES = "[\u00a0\u2000-\u200b\u202f\u205f\u3000]"
+# In the indent, or on either side of a key's colon. Inside a value or a comment such a space is the user's own.
+_ODD_SPACE = re.compile(rf"^[ -]*{_SPACES}|^[^#'\"\n]*?(?:[:,]{_SPACES}|{_SPACES}(?=:))", re.MULTILINE)
 _NOTHING = ("", "~", "null", "Null", "NULL")
 
 
 def parse_yaml(text: str, source: str, faults: list[str]) -> Any:
     """Return dicts, lists, strings and None. Duplicate keys are added to `faults`."""
+    if odd := _ODD_SPACE.search(text):
+        line, name = text.count("\n", 0, odd.end()) + 1, unicodedata.name(odd[0][-1]).lower()
+        raise InputError(
+            f"{source}: line {line}: has a {name}, which YAML does not take for a space. "
+            "It often comes with text copied from a page. Type a plain space in its place."
+        )
     try:
         _check_nesting(text, source)
         documents = [node for node in yaml.compose_all(text, yaml.BaseLoader) if node.value]

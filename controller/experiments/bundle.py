@@ -3,10 +3,12 @@
 import xml.etree.ElementTree as ET
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import quote
 
 from controller.config.run_config import RunConfig
 from controller.config.settings import ScenarioSettings, Settings
-from scenarios.sumo_options import SumoOptions, files_of, input_options, is_relative_file, output_options
+from scenarios.file_lists import is_file_name
+from scenarios.sumo_options import SumoOptions, files_of, input_options, output_options
 
 
 class Bundle(NamedTuple):
@@ -33,13 +35,13 @@ class Bundle(NamedTuple):
 def pack(config: RunConfig, contents: dict[Path, bytes]) -> Bundle:
     """`contents` remembers the files already read, which most runs of a comparison share."""
     options = dict(config.scenario.options)
-    if config.settings.scenario.scale != 1:
-        del options["scale"]
+    if "scale" in options:  # The settings will multiply it again.
+        options["scale"] = str(float(options["scale"]) / config.settings.scenario.scale)
     for name in input_options(options):
-        options[name] = ",".join(map(_unrooted, files_of(options, name)))
+        options[name] = ",".join(quote(_unrooted(file)) for file in files_of(options, name))
     for name in output_options(options):
         options[name] = ",".join(
-            Path(f).name for f in options[name].split(",") if is_relative_file(Path(f).name)
+            quote(file.name) for file in files_of(options, name) if is_file_name(file.as_posix())
         )
     files = {file for file in config.input_files if file.is_file()}
     for file in files - set(contents):

@@ -9,14 +9,18 @@ from pathlib import Path
 
 from controller.config.run_config import RunConfig
 from controller.config.settings import Settings
-from controller.sumo.additionals import redirect_outputs, wave_type, wave_types
+from controller.sumo.additionals import wave_type, wave_types
+from controller.sumo.copies import Edit, renaming_outputs, write_copy
 from policies.ffa import unsteered_trips
-from scenarios import limits
 from scenarios.binaries import binary, environment, errors_in, sumo_home
-from scenarios.demand import Demand, read_demand
+from scenarios.demand import VEHICLES
 from scenarios.errors import FlowrotaError
-from scenarios.files import read_chunks
-from scenarios.sumo_options import as_arguments, files_of
+from scenarios.file_lists import joined
+from scenarios.files import write_text
+from scenarios.includes import top_elements
+from scenarios.outputs import distinct_names
+from scenarios.sumo_options import command_line, files_of
+from scenarios.xml_stream import read_tree
 
 ROUNDS = 20
 _ALSO_FOR_SUMO = (
@@ -33,22 +37,20 @@ def assign(config: RunConfig, folder: Path) -> bytes:
     """Iterate towards an equilibrium in `folder`, and return the last round's route file, gzipped."""
     options = config.scenario.options
     demand = files_of(options, "route-files") + ([_write_waves(config, folder)] if config.has_waves else [])
-    additionals = ",".join(
-        str(copy if redirect_outputs(file, copy := folder / f"scenario-{at}.add.xml") else file)
-        for at, file in enumerate(files_of(options, "additional-files"))
-    )
-    for_router = {"additional-files": additionals} if additionals else {}
-    if additionals and read_demand(demand).types == Demand().types:
-        for_router["vtype-output"] = (
-            "NUL"  # The types live in additional files, so the routes must not repeat them.
-        )
+    types = [e for file in demand for e in top_elements(file) if e.tag in ("vType", "vTypeDistribution")]
+    types_xml = "".join(ET.tostring(element, encoding="unicode") for element in types)
+    write_text(folder / "types.add.xml", f"<additional>{types_xml}</additional>")
+    # duarouter would copy the additional files' types and vehicles into its routes, where SUMO would meet them twice.
+    for_simulation = _copies(config, folder, "sumo")
+    for_router = _copies(config, folder, "router", _drop_vehicles)
     for_sumo = {name: options[name] for name in _ALSO_FOR_SUMO if name in options}
-    shared = ["--begin", str(int(config.scenario.begin_s)), "--net-file", options["net-file"]]
+    shared = command_line({"begin": str(int(config.scenario.begin_s)), "net-file": options["net-file"]})
 
     # One file of vehicles first, so that flows are expanded once and departures stop at the scenario's end.
-    first = {name: options[name] for name in ("end", "junction-taz") if name in options} | for_router
-    first |= {"route-files": ",".join(map(str, demand)), "output-file": "demand.rou.xml"}
-    _run([binary("duarouter"), *shared, *as_arguments(first), "--ignore-errors"], folder)
+    first: dict[str, str] = {name: options[name] for name in ("end", "junction-taz") if name in options}
+    first |= {"route-files": joined(demand), "output-file": "demand.rou.xml", "vtype-output": "NUL"}
+    first |= {"additional-files": joined(for_router)} if for_router else {}
+    _run([binary("duarouter"), *shared, *command_line(first), "--ignore-errors"], folder)
 
     script = sumo_home() / "tools" / "assign" / "duaIterate.py"
     command = [sys.executable, str(script), *shared, "--routes", "demand.rou.xml", "--last-step", str(ROUNDS)]
@@ -59,18 +61,40 @@ def assign(config: RunConfig, folder: Path) -> bytes:
         "--disable-tripinfos",
         "--clean-alt",
     ]
-    command += ["--path", str(sumo_home() / "bin"), *(["--additional", additionals] if additionals else [])]
-    for program, passed in (("duarouter", for_router), ("sumo", for_sumo)):
+    command += [
+        "--path",
+        str(sumo_home() / "bin"),
+        "--additional",
+        joined([*for_simulation, "types.add.xml"]),
+    ]
+    to_router = {"additional-files": joined([*for_router, "types.add.xml"]), "vtype-output": "NUL"}
+    for program, passed in (("duarouter", to_router), ("sumo", for_sumo)):
         command += [word for name, value in passed.items() for word in (f"{program}--{name}", value)]
     _run(command, folder)
-    routes = folder / f"{ROUNDS - 1:03}" / f"demand_{ROUNDS - 1:03}.rou.xml"
-    return gzip.compress(b"".join(read_chunks(routes, limits.XML_BYTES)), mtime=0)
+    routes = read_tree(folder / f"{ROUNDS - 1:03}" / f"demand_{ROUNDS - 1:03}.rou.xml")
+    routes[:0] = types
+    return gzip.compress(ET.tostring(routes), mtime=0)
+
+
+def _copies(config: RunConfig, folder: Path, reader: str, *edits: Edit) -> list[str]:
+    """Of the additional files, with their outputs beside them in `folder`."""
+    scenario = config.scenario
+    outputs = distinct_names(output for reach in scenario.reach.values() for output in reach.outputs)
+    return [
+        write_copy(file, folder / f"{reader}-{at}.add.xml", renaming_outputs(outputs), *edits).name
+        for at, file in enumerate(files_of(scenario.options, "additional-files"))
+    ]
+
+
+def _drop_vehicles(element: ET.Element, parent: ET.Element, file: Path) -> None:
+    if element.tag in (*VEHICLES, "person", "personFlow", "calibrator"):
+        parent.remove(element)
 
 
 def with_assignment(settings: Settings, routes: Path) -> Settings:
     """The waves are now among the routes, so the corridors go."""
     return settings.changed(
-        corridors=[], sumo={"options": [*settings.sumo.options, "--route-files", str(routes)]}
+        corridors=[], sumo={"options": [*settings.sumo.options, "--route-files", joined([routes])]}
     )
 
 

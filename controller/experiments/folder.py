@@ -7,11 +7,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from controller.config.loading import check_settings
 from controller.config.run_config import RunConfig
 from controller.experiments.design import Job
 from controller.exports.source import as_text, write_table
 from controller.reports.sample import METRICS, Sample
-from controller.store.provenance import input_digests, versions
+from controller.store.provenance import changed_inputs, input_digests, versions
 from scenarios.errors import InputError
 from scenarios.files import read_json, write_text
 from scenarios.net_cache import read_arrays, write_arrays
@@ -55,7 +56,13 @@ class ComparisonFolder:
         """
         same = {"settings": config.settings.changed(workers=None).as_data(), "inputs": input_digests(config)}
         before: dict[str, Any] = self.design() if self.exists else same
-        if changed := [name for key in same for name in _differences(before[key], same[key])]:
+        settings_before = check_settings(
+            before["settings"], str(self.path)
+        ).as_data()  # With any newer defaults.
+        if changed := [
+            *_differences(settings_before, same["settings"]),
+            *changed_inputs(before["inputs"], config),
+        ]:
             raise InputError(
                 f"{self.path}: holds a comparison with another {', '.join(changed)}. Choose another --out."
             )

@@ -71,7 +71,7 @@ def _answer(folder: RunFolder, route: str) -> Answer:
             if route == "/metrics":
                 return HTTPStatus.OK, "text/plain; version=0.0.4", views.metrics_text(folder, store)
             if route == "/health":
-                status = read_status(store, folder.is_live)
+                status = read_status(store, folder.is_live, folder.is_hung)
                 code = HTTPStatus.OK if views.is_healthy(status) else HTTPStatus.SERVICE_UNAVAILABLE
                 return code, "application/json", json.dumps({"state": status.state})
             return (

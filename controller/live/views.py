@@ -47,7 +47,7 @@ def status_view(folder: RunFolder, store: Store) -> dict[str, Any]:
     return {
         "run": folder.path.name,
         "planner": "policy file" if folder.settings.policy.file else folder.settings.policy.planner,
-        **read_status(store, folder.is_live)._asdict(),
+        **read_status(store, folder.is_live, folder.is_hung)._asdict(),
         "revision": log_revision(store),
     }
 
@@ -94,16 +94,16 @@ def series_view(folder: RunFolder, store: Store) -> dict[str, Any]:
 
 
 def is_healthy(status: Status) -> bool:
-    return status.state not in (State.FAILED, State.INTERRUPTED)
+    return status.state not in (State.FAILED, State.INTERRUPTED, State.HUNG)
 
 
 def metrics_text(folder: RunFolder, store: Store) -> str:
     """Prometheus's text format."""
-    status = read_status(store, folder.is_live)
+    status = read_status(store, folder.is_live, folder.is_hung)
     nox_mg = total_nox_mg(store)
     hot1_mg = cell_grid(folder.network).figures(_window_mg(folder, store, "today"))["hot1"]
     metrics = {
-        "healthy": (is_healthy(status), "1 unless the run failed or was killed"),
+        "healthy": (is_healthy(status), "1 unless the run failed, hangs or was killed"),
         "day": (status.day or 0, "The day being driven, counted from 0"),
         "simulated_seconds": (status.time_s, "The simulated time of the latest interval"),
         "vehicles_running": (status.running, "Vehicles on the road"),

@@ -3,11 +3,13 @@
 import time
 import zlib
 from collections import Counter
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from controller.config.run_config import RunConfig
 from controller.loop.days import Days
 from controller.loop.dispatch import Dispatcher
+from controller.loop.ending import Ending
 from controller.loop.waves import WaveRelease
 from controller.store.database import Store
 from controller.store.meta import Checkpoint
@@ -25,36 +27,33 @@ def roll_up_log(store: Store, config: RunConfig, now_s: float) -> None:
     roll_up(store, now_s - log.keep_intervals, now_s - log.keep_hours, DAY_S if config.is_replay else 0)
 
 
+@dataclass
 class Checkpoints:
     """Made in SUMO's working folder. Rolling up waits for them, as a rewind cannot split a merged hour."""
 
-    def __init__(
-        self,
-        config: RunConfig,
-        simulation: Simulation,
-        store: Store,
-        days: Days,
-        dispatcher: Dispatcher,
-        waves: WaveRelease,
-    ) -> None:
-        self._config, self._simulation, self._store = config, simulation, store
-        self._days, self._dispatcher, self._waves = days, dispatcher, waves
-        self._saved_at = time.monotonic()
+    _config: RunConfig
+    _simulation: Simulation
+    _store: Store
+    _days: Days
+    _ending: Ending
+    _dispatcher: Dispatcher
+    _waves: WaveRelease
+    owns_sumo: bool
+    _saved_at: float = field(default_factory=time.monotonic)
 
     def save_if_due(self, *, at_once: bool) -> None:
         is_due = at_once or time.monotonic() >= self._saved_at + self._config.settings.log.checkpoint
         if self._config.is_replay or not is_due:  # A replayed day is cheaper to repeat, and repeats exactly.
             return
-        if self._days.owns_sumo:
+        if self.owns_sumo:
             self._save()
         roll_up_log(self._store, self._config, self._simulation.now_s)
         self._saved_at = time.monotonic()
 
     def restore(self, checkpoint: Checkpoint) -> None:
-        self._days.end_s = checkpoint.end_s
+        self._days.end_s, self._ending.busy_until_s = checkpoint.end_s, checkpoint.busy_until_s
         self._dispatcher.chooser.uses = Counter(checkpoint.uses)
         self._waves.released = checkpoint.released
-        self._waves.waiting = checkpoint.waiting
 
     def _save(self) -> None:
         now_s = self._simulation.now_s
@@ -73,6 +72,7 @@ class Checkpoints:
             uses=self._dispatcher.chooser.uses,
             released=self._waves.released,
             waiting=self._waves.waiting,
+            busy_until_s=self._ending.busy_until_s,
         )
         for old in Path().glob(_PATTERN):
             # The one before stays too, as a power cut may undo the last commit.

@@ -21,6 +21,9 @@ class Clock(Protocol):
     def is_due(self, now_s: float) -> bool:
         """Whether a switch has fired since the last call. Several firings count as one."""
 
+    def has_missed_a_firing(self) -> bool:
+        """Whether the latest firing came while the run was stopped or paused."""
+
     def lead_s(self, now_s: float) -> float:
         """The real time to wait before the step at `now_s`."""
 
@@ -52,6 +55,9 @@ class SimulatedClock:
         self._next_s = self._after(now_s)
         return True
 
+    def has_missed_a_firing(self) -> bool:
+        return False
+
     def lead_s(self, now_s: float) -> float:
         return 0.0
 
@@ -71,17 +77,17 @@ class WallClock:
 
         self._speed = schedule.speed
         self._zero_at = -math.inf
-        self._firings: SimpleQueue[bool] = SimpleQueue()
+        self._firings: SimpleQueue[float] = SimpleQueue()  # Their Unix times.
+        self._was_missed = False
         trigger = _trigger(schedule, datetime.fromtimestamp(began_at, UTC))
         now = datetime.now(UTC)
         missed = _firing_after(trigger, datetime.fromtimestamp(last_switch_at, UTC))
         if missed and missed <= now:
-            self._firings.put(True)
+            self._firings.put(-math.inf)
         self._scheduler = BackgroundScheduler(timezone=UTC)
         self._scheduler.add_job(
-            self._firings.put,
+            lambda: self._firings.put(time.time()),
             trigger=trigger,
-            args=[True],
             next_run_time=_firing_after(trigger, now),
             coalesce=True,
             misfire_grace_time=None,
@@ -91,8 +97,11 @@ class WallClock:
     def is_due(self, now_s: float) -> bool:
         fired = False
         while not self._firings.empty():
-            fired = self._firings.get()
+            fired, self._was_missed = True, time.time() - self._firings.get() > MAX_CATCH_UP_S
         return fired
+
+    def has_missed_a_firing(self) -> bool:
+        return self._was_missed
 
     def lead_s(self, now_s: float) -> float:
         lead_s = self._zero_at + now_s / self._speed - time.monotonic()

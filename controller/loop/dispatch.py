@@ -1,6 +1,7 @@
 """Hand each of the scenario's departing vehicles to the path chooser, and its choice to SUMO."""
 
 from functools import partial
+from itertools import pairwise
 
 from controller.config.run_config import RunConfig
 from controller.loop.jams import Jams
@@ -8,18 +9,19 @@ from controller.loop.journeys import JourneyReader
 from controller.planning.fleet import Fleet
 from controller.store.days import DayRow
 from controller.store.vehicles import Departure
-from controller.sumo.emission_factors import emission_factor
+from controller.sumo.emission_factors import EmissionFactors
 from controller.sumo.simulation import Simulation, Vehicle
 from policies.policy import Day
 from policies.steering.chooser import PathChooser
 from policies.steering.outcomes import Assignment, Outcome
+from scenarios.road_graph import EdgePath
 
 
 class Dispatcher:
     def __init__(self, config: RunConfig, simulation: Simulation, today: DayRow, plan: Day) -> None:
         self._config, self._simulation = config, simulation
-        self._journeys, self._fleet = JourneyReader(config.scenario), Fleet(config)
-        self._jams = Jams(simulation)
+        self._journeys, self._fleet = JourneyReader(config.scenario, simulation), Fleet(config)
+        self._jams, self.emission_factors = Jams(simulation), EmissionFactors(config.scenario.options)
         self.serve(today, plan)
 
     def serve(self, today: DayRow, plan: Day) -> None:
@@ -29,7 +31,7 @@ class Dispatcher:
             corridors=self._config.corridors,
             day=plan,
             max_detour=self._config.settings.policy.max_detour,
-            emission_factor=emission_factor,
+            emission_factor=self.emission_factors,
             jammed_edges=self._jams.edges,
         )
 
@@ -38,10 +40,21 @@ class Dispatcher:
         if reason := reason or self._reason_to_leave(vehicle):
             assignment = Assignment(reason)
         else:
-            assignment = self.chooser.choose(journey, take=partial(self._simulation.set_path, vehicle))
+            assignment = self.chooser.choose(journey, take=partial(self._take, vehicle))
         return Departure(
             vehicle.id, vehicle.type, vehicle.depart_s, vehicle.delay_s, journey, vehicle.route, assignment
         )
+
+    def adopt(self, vehicle: Vehicle) -> Departure:
+        """A vehicle that was on the road before we were."""
+        return self.dispatch(vehicle._replace(is_on_first_edge=False))
+
+    def _take(self, vehicle: Vehicle, path: EdgePath) -> bool:
+        red_turns = self._config.scenario.rules.red_turns
+        meets_a_new_red = red_turns and red_turns.intersection(pairwise(path)).difference(
+            pairwise(vehicle.route)
+        )
+        return not meets_a_new_red and self._simulation.set_path(vehicle, path)
 
     def _reason_to_leave(self, vehicle: Vehicle) -> Outcome | None:
         if not self.chooser.steers_anyone:

@@ -1,5 +1,6 @@
 """Logging a SUMO that someone else started, and saying truly whether that log is exact."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from controller.config.run_config import RunConfig
@@ -28,6 +29,12 @@ def guest_source(
     if int(simulation.option("precision")) < MIN_PRECISION:
         _mark_approximate(store, f"SUMO rounds it. Start SUMO with --precision {MIN_PRECISION}")
     return EdgeDataTail(edge_data, network, simulation.now_s, None)
+
+
+def settle_as_guest(loop: Loop) -> None:
+    """Its owner may have closed SUMO already. The books then stay as they were after the last step."""
+    with suppress(*loop.simulation.errors, OSError, AttributeError):  # A closed traci has no socket.
+        loop.settle(is_last=True)
 
 
 def finish_as_guest(config: RunConfig, loop: Loop, store: Store) -> None:

@@ -1,77 +1,123 @@
 """What a departing vehicle must keep, and whether it can be steered at all."""
 
+import math
 from collections import defaultdict
-from functools import cached_property
-from itertools import pairwise
+from collections.abc import Collection
+from functools import cached_property, partial
 
-from controller.sumo.simulation import Vehicle
+from controller.loop.barriers import Barriers
+from controller.sumo.simulation import Simulation, Vehicle
 from policies.steering.outcomes import Outcome
-from scenarios.demand import Journey, for_vehicle
+from scenarios.demand import Journey, Traits
+from scenarios.durations import HOUR_S
+from scenarios.reviewed import SELF_DIRECTING_DEVICES
 from scenarios.scenario import Scenario
 from scenarios.vehicle_classes import MOTOR_CLASSES
 
+# A closure counts if it is in force at any time this soon after a departure; for a vehicle that stops, at all.
+LOOK_AHEAD_S = HOUR_S
+
 
 class JourneyReader:
-    def __init__(self, scenario: Scenario) -> None:
-        self._demand, self._network = scenario.demand, scenario.network
+    def __init__(self, scenario: Scenario, simulation: Simulation) -> None:
+        self._demand, self._network, self._rules = scenario.demand, scenario.network, scenario.rules
+        self._simulation, self._barriers = simulation, Barriers(scenario)
 
     def read(self, vehicle: Vehicle) -> tuple[Journey, Outcome | None]:
-        """The journey, and the reason if no planner may ever change it."""
-        waypoints = _waypoints(vehicle)
-        journey = Journey(
-            vehicle_class=vehicle.vehicle_class,
-            emission_class=vehicle.emission_class,
-            origin=vehicle.route[0],
-            waypoints=waypoints or (),
-            destinations=self._destinations(vehicle),
+        """The journey, and the reason if no planner may change it."""
+        route, traits = vehicle.route, self._demand.traits_of(vehicle.id)
+        if not route:
+            return Journey("", "", "", (), ()), Outcome.UNDER_WAY
+        journey = Journey(vehicle.vehicle_class, vehicle.emission_class, route[0], (), route[-1:])
+        if reason := self._reason_in_itself(vehicle, traits) or self._reason_on_its_way(vehicle):
+            return journey, reason
+        parking_areas = {stop.parking_area for stop in vehicle.stops} - {""}
+        waypoints = self._waypoints(vehicle, self._barriers.signs_for(parking_areas))
+        if waypoints is None:
+            return journey, Outcome.STOP_OFF_ROUTE
+        now_s = self._simulation.now_s
+        closed = self._barriers.closed(
+            vehicle.vehicle_class, now_s, math.inf if vehicle.stops else now_s + LOOK_AHEAD_S
         )
-        if (
-            vehicle.line
-            or vehicle.calls_at_bus_stop
-            or (vehicle.stops and vehicle.vehicle_class in ("bus", "coach"))
-        ):
-            return journey, Outcome.SCHEDULED
-        if vehicle.vehicle_class not in MOTOR_CLASSES:
-            return journey, Outcome.NOT_MOTOR
-        if vehicle.is_taxi:
-            return journey, Outcome.TAXI
-        if not vehicle.is_on_first_edge:
-            return journey, Outcome.UNDER_WAY
-        return journey, Outcome.LOOP if waypoints is None else None
+        barred = self._barriers.barred(
+            route, closed, partial(self._simulation.parameter, vehicle), parking_areas
+        )
+        destinations = route[-1:] if route[-1] in waypoints else self._destinations(route[-1], traits)
+        return journey._replace(waypoints=waypoints, destinations=destinations, barred=barred), None
 
-    def _destinations(self, vehicle: Vehicle) -> tuple[str, ...]:
-        zone = for_vehicle(self._demand.to_zone, vehicle.id)
-        if zone in self._demand.zones:
-            edges = self._demand.zones[zone].sinks
-        else:  # With --junction-taz, a zone's name may be a junction's.
-            edges = self._edges_into.get(zone or for_vehicle(self._demand.to_junction, vehicle.id) or "", [])
-        last = vehicle.route[-1]
-        return tuple(sorted(set(edges))) if last in edges and last not in vehicle.stops else (last,)
+    def _reason_in_itself(self, vehicle: Vehicle, traits: Traits) -> Outcome | None:
+        has_device = partial(self._simulation.has_device, vehicle.id)
+        if has_device("taxi"):
+            return Outcome.TAXI
+        is_bus_with_stops = vehicle.stops and vehicle.vehicle_class in ("bus", "coach")
+        if vehicle.line or is_bus_with_stops or any(stop.is_timetabled for stop in vehicle.stops):
+            return Outcome.SCHEDULED
+        if vehicle.vehicle_class not in MOTOR_CLASSES:
+            return Outcome.NOT_MOTOR
+        if traits.hindrance:
+            return Outcome(traits.hindrance)
+        if any(stop.jumps for stop in vehicle.stops):
+            return Outcome.JUMPS
+        if any(map(has_device, SELF_DIRECTING_DEVICES)):
+            return Outcome.SELF_DIRECTED
+        for classes, types in self._rules.preferences:
+            if (
+                vehicle.vehicle_class in classes
+                or vehicle.type.partition("@")[0] in types
+                or not (classes or types)
+            ):
+                return Outcome.PREFERENCES
+        return None
+
+    def _reason_on_its_way(self, vehicle: Vehicle) -> Outcome | None:
+        route = vehicle.route
+        if not vehicle.is_on_first_edge:
+            return Outcome.UNDER_WAY
+        # Where a route passes an edge twice, only SUMO knows on which pass it stops or arrives there.
+        if route.count(route[-1]) > 1 or any(route.count(stop.edge) > 1 for stop in vehicle.stops):
+            return Outcome.LOOP
+        if self._simulation.is_mesoscopic and vehicle.stops and vehicle.stops[0].edge == route[0]:
+            return Outcome.STARTS_AT_A_STOP  # With a new route it would lose all of its stops.
+        if not self._rules.directing.isdisjoint(route):
+            return Outcome.DIRECTED
+        return None if self._rules.removing.keys().isdisjoint(route) else Outcome.CALIBRATED
+
+    def _waypoints(self, vehicle: Vehicle, signs: Collection[str]) -> tuple[str, ...] | None:
+        """Its stops, via edges and parking signs in the order of its own route; None if one is not on it."""
+        route = vehicle.route
+        positions = {at for at, edge in enumerate(route) if edge in signs} if signs else set()
+        for places in ([stop.edge for stop in vehicle.stops], vehicle.via):
+            at = 0
+            for place in places:
+                edges = self._edges_of(place)
+                found = next((later for later in range(at, len(route)) if route[later] in edges), None)
+                if found is None:
+                    return None
+                positions.add(at := found)
+        return tuple(route[at] for at in sorted(positions))
+
+    def _edges_of(self, place: str) -> Collection[str]:
+        """SUMO names a junction on the way as the edge that collects all that enter it."""
+        is_junction = place.endswith("-sink") and place not in self._network.edge_index
+        return self._edges_into_zone(place.removesuffix("-sink")) if is_junction else (place,)
+
+    def _destinations(self, last: str, traits: Traits) -> tuple[str, ...]:
+        zone = traits.to_zone or traits.to_junction
+        edges = self._edges_into_zone(zone) if zone else []
+        return (
+            tuple(sorted({edge for edge in edges if edge in self._network.edge_index}))
+            if last in edges
+            else (last,)
+        )
+
+    def _edges_into_zone(self, name: str) -> list[str]:
+        """With --junction-taz, every junction is a zone too."""
+        zone = self._demand.zones.get(name)
+        return zone.sinks if zone else self._edges_into_junction.get(name, [])
 
     @cached_property
-    def _edges_into(self) -> dict[str, list[str]]:
+    def _edges_into_junction(self) -> dict[str, list[str]]:
         network, edges = self._network, defaultdict(list)
-        if self._demand.to_junction or self._demand.to_zone:
-            for edge, junction in enumerate(network.edge_to[: network.normal_count].tolist()):
-                edges[network.junction_ids[junction]].append(network.edge_ids[edge])
+        for edge, junction in enumerate(network.edge_to[: network.normal_count].tolist()):
+            edges[network.junction_ids[junction]].append(network.edge_ids[edge])
         return edges
-
-
-def _waypoints(vehicle: Vehicle) -> tuple[str, ...] | None:
-    """Stops and via edges in the order of the vehicle's own route; None if a new path could lose one."""
-    route = vehicle.route
-    # Where a route passes an edge twice, only SUMO knows on which pass it stops or arrives there.
-    if any(route.count(edge) > 1 for edge in (*vehicle.stops, route[-1])):
-        return None
-    if not vehicle.stops and not vehicle.via:
-        return ()
-    positions = set()
-    for edges in (vehicle.stops, vehicle.via):
-        at = 0
-        for edge in edges:
-            if edge not in route[at:]:
-                return None
-            at = route.index(edge, at)
-            positions.add(at)
-    waypoints = tuple(route[at] for at in sorted(positions))
-    return None if any(a == b for a, b in pairwise(waypoints)) else waypoints

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
+from controller.loop.bookkeeper import Bookkeeper
 from controller.loop.checkpoints import Checkpoints
 from controller.loop.days import Days
 from controller.loop.dispatch import Dispatcher
+from controller.loop.ending import Ending
 from controller.loop.operator import Operator
 from controller.loop.recorder import Recorder
 from controller.loop.waves import WaveRelease
@@ -16,10 +18,13 @@ class Loop:
     simulation: Simulation
     operator: Operator
     days: Days
+    ending: Ending
     waves: WaveRelease
     dispatcher: Dispatcher
+    books: Bookkeeper
     recorder: Recorder
     checkpoints: Checkpoints
+    roads_may_close: bool
 
     def drive(self) -> bool:
         """Run to the end and return True, or to an operator's stop and return False."""
@@ -27,7 +32,7 @@ class Loop:
             self.before_step()
             self.simulation.step()
             if self.after_step():
-                if self.days.are_over():
+                if self.ending.is_over(self.days.end_s):
                     return True
                 if self.operator.wants_stop:
                     return False
@@ -37,15 +42,38 @@ class Loop:
         if self.days.switch_if_due(self.operator.take_order()):
             self.dispatcher.serve(self.days.today, self.days.plan)
             self.waves.serve(self.days.plan)
+        self.ending.stop_departures_if_due(self.days.end_s)
         if self.days.releases_waves():
-            self.recorder.note(self.waves.release())
+            self.waves.release()
 
     def after_step(self) -> bool:
         """True where an interval of the log has ended, which is where a run can stop."""
-        for vehicle_id in self.simulation.departed():
-            if vehicle := self.simulation.describe(vehicle_id):
-                self.recorder.depart(self.waves.claim(vehicle) or self.dispatcher.dispatch(vehicle))
-        if not self.recorder.record():
+        departed = self.simulation.departed()
+        self.books.insertions.after_step(departed)
+        for vehicle_id in departed:
+            self._depart(vehicle_id)
+        self.books.after_step()
+        if not self.recorder.has_new_interval():
             return False
+        if self.roads_may_close:
+            self.books.detour_round_closures()
+        self.settle(is_last=False)
+        self.recorder.write()
         self.checkpoints.save_if_due(at_once=self.operator.needs_checkpoint())
         return True
+
+    def settle(self, *, is_last: bool) -> None:
+        """Bring the books up to date. The last call comes before SUMO closes."""
+        for vehicle_id in self.books.unbooked():
+            self._depart(vehicle_id)
+        self.recorder.note(self.waves.take_unreleased())
+        self.recorder.warn(self.dispatcher.emission_factors.warnings())
+        self.books.reconcile(is_last=is_last)
+
+    def _depart(self, vehicle_id: str) -> None:
+        vehicle = self.simulation.describe(vehicle_id)
+        if wave := self.waves.claim(vehicle):
+            self.books.depart(wave)
+        elif not self.ending.turns_back(vehicle):
+            self.books.insertions.depart()
+            self.books.depart(self.dispatcher.dispatch(vehicle))

@@ -14,12 +14,17 @@ POLL_S = 0.1
 
 class Operator:
     def __init__(
-        self, simulation: Simulation, clock: Clock, control: Callable[[], Control], orders: Store | None
+        self,
+        simulation: Simulation,
+        clock: Clock,
+        control: Callable[[], Control],
+        stay_alive: Callable[[], object],
+        orders: Store | None,
     ) -> None:
         """Without a store to take `orders` from, they are left for whoever begins the days."""
         self._simulation = simulation
         self._clock = clock
-        self._control = control
+        self._control, self._stay_alive = control, stay_alive
         self._orders = orders
         self._next_poll = 0.0
         self._order: Order | None = None
@@ -28,6 +33,8 @@ class Operator:
 
     def hold(self) -> None:
         """Return once the next step may run. After a stop, steps run at full speed to the interval's end."""
+        if self.wants_stop:
+            self._stay_alive()
         while not self.wants_stop:
             is_paused = time.monotonic() >= self._next_poll and self._poll() == Control.PAUSE
             wait_s = POLL_S if is_paused else self._clock.lead_s(self._simulation.now_s)
@@ -46,6 +53,7 @@ class Operator:
         return has_switched or self.wants_stop
 
     def _poll(self) -> Control:
+        self._stay_alive()
         control = self._control()
         self.wants_stop = control == Control.STOP
         if control == Control.RUN:

@@ -1,95 +1,92 @@
 """Collect what happens, and write it with each interval of the NOx log in one transaction."""
 
+from collections import Counter
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 from controller.store.database import Store
 from controller.store.days import DayRow, mark_finished, set_progress
-from controller.store.incidents import Incident, IncidentKind, add_incidents
+from controller.store.incidents import Incident, add_incidents, warn
+from controller.store.ledger import DiscardReason, Removal, add_discards, add_removals
 from controller.store.nox_log import EdgeInterval, append_interval
-from controller.store.vehicles import Departure, VehicleKey, add_arrivals, add_departures, under_way
+from controller.store.vehicles import (
+    Departure,
+    Reroute,
+    VehicleKey,
+    add_arrivals,
+    add_departures,
+    add_reroutes,
+)
 from controller.sumo.edge_data import NoxSource
 from controller.sumo.simulation import Simulation
-from policies.steering.outcomes import STEERED
+
+
+@dataclass
+class Unwritten:
+    """Departures and incidents come with their day, and arrivals with their time."""
+
+    departures: list[tuple[int, Departure]] = field(default_factory=list)
+    reroutes: list[Reroute] = field(default_factory=list)
+    arrivals: list[tuple[float, VehicleKey]] = field(default_factory=list)
+    removals: list[Removal] = field(default_factory=list)
+    discards: Counter[DiscardReason] = field(default_factory=Counter)
+    incidents: list[tuple[int, Incident]] = field(default_factory=list)
 
 
 class Recorder:
     def __init__(self, simulation: Simulation, store: Store, source: NoxSource, today: DayRow) -> None:
         self._simulation, self._store, self._source = simulation, store, source
         self._days = [today]  # Since the last interval began.
-        self._under_way: dict[str, VehicleKey] = {}
-        self._steered: set[str] = set()
-        self._departures: list[tuple[int, Departure]] = []
-        self._arrivals: list[tuple[float, VehicleKey]] = []
-        self._incidents: list[tuple[int, Incident]] = []
-        self._waiting = 0
+        self._intervals: list[EdgeInterval] = []
+        self.unwritten = Unwritten()
+        self.running = self.waiting = 0
         self.logged_until_s = simulation.now_s
 
-    def restore(self) -> None:
-        """Take over the vehicles that were under way at a checkpoint."""
-        for key, is_steered in under_way(self._store):
-            self._under_way[key.id] = key
-            self._steered.update([key.id] if is_steered else [])
+    @property
+    def day(self) -> int:
+        return self._days[-1].day
 
     def begin_day(self, today: DayRow) -> None:
         self._days.append(today)
-        self._write([])  # The vehicles under way now count for this day.
-
-    def depart(self, departure: Departure) -> None:
-        day = self._days[-1].day
-        self._departures.append((day, departure))
-        self._under_way[departure.vehicle] = VehicleKey(day, departure.depart_s, departure.vehicle)
-        if departure.assignment.outcome in STEERED:
-            self._steered.add(departure.vehicle)
+        self.write()  # The vehicles under way now count for this day.
 
     def note(self, incidents: Iterable[Incident]) -> None:
-        for incident in incidents:
-            self._incidents.append((self._days[-1].day, incident))
+        self.unwritten.incidents += [(self.day, incident) for incident in incidents]
 
-    def record(self) -> bool:
-        """Call it after each step. True if an interval ended with this one."""
-        simulation = self._simulation
-        step_began_s = round(simulation.now_s - simulation.step_s, 3)
-        for vehicle in simulation.arrived():
-            if key := self._under_way.pop(vehicle, None):
-                self._arrivals.append((step_began_s, key))
-                self._steered.discard(vehicle)
-        for vehicle, edge in simulation.teleported():
-            self.note([Incident(step_began_s, IncidentKind.TELEPORT, vehicle, edge)])
-        intervals = self._source.read(simulation.now_s)
-        if intervals:
-            detoured = filter(simulation.detour_if_closed, sorted(self._steered))
-            self.note(Incident(step_began_s, IncidentKind.DETOUR, vehicle, "") for vehicle in detoured)
-            self._waiting = len(simulation.waiting())
-            self._write(intervals)
-        return bool(intervals)
+    def warn(self, messages: Iterable[str]) -> None:
+        for message in messages:
+            warn(self._store, 0, message)
+
+    def has_new_interval(self) -> bool:
+        """Call it after each step."""
+        self._intervals += self._source.read(self._simulation.now_s)
+        return bool(self._intervals)
 
     def finish_day(self, *, is_last: bool) -> None:
         """The last day keeps its count of the vehicles that never departed or arrived."""
         with self._store.writing():
-            self._write([])
-            mark_finished(self._store, self._days[-1].day, hands_vehicles_on=not is_last)
+            self.write()
+            mark_finished(self._store, self.day, hands_vehicles_on=not is_last)
 
     def close(self) -> None:
         """Once SUMO has closed, and so has written its last, short interval."""
-        self._write(self._source.finish(self._simulation.now_s))
+        self._intervals += self._source.finish(self._simulation.now_s)
+        self.write()
 
-    def _write(self, intervals: list[EdgeInterval]) -> None:
-        store = self._store
+    def write(self) -> None:
+        store, unwritten, simulation = self._store, self.unwritten, self._simulation
         with store.writing():
-            for interval in intervals:
+            for interval in self._intervals:
                 # An interval that a switch cuts belongs to the day on which it began.
                 while len(self._days) > 1 and self._days[1].begin_s <= interval.begin_s:
                     del self._days[0]
                 append_interval(store, self._days[0].day, interval)
                 self.logged_until_s = interval.end_s
-            add_departures(store, self._departures)
-            add_arrivals(store, self._arrivals)
-            add_incidents(store, self._incidents)
-            set_progress(
-                store,
-                self._days[-1].day,
-                now_s=self._simulation.now_s,
-                running=len(self._under_way),
-                waiting=self._waiting,
-            )
-        self._departures, self._arrivals, self._incidents = [], [], []
+            add_departures(store, unwritten.departures)
+            add_reroutes(store, unwritten.reroutes)
+            add_arrivals(store, unwritten.arrivals)
+            add_removals(store, unwritten.removals)
+            add_discards(store, self.day, simulation.step_began_s, unwritten.discards)
+            add_incidents(store, unwritten.incidents)
+            set_progress(store, self.day, now_s=simulation.now_s, running=self.running, waiting=self.waiting)
+        self._intervals, self.unwritten = [], Unwritten()

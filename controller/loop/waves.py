@@ -1,9 +1,10 @@
 """The paper's waves: at each beat, one new vehicle on every path of today's flow."""
 
 from controller.config.run_config import RunConfig
+from controller.loop.barriers import Barriers
 from controller.store.incidents import Incident, IncidentKind
 from controller.store.meta import WaitingWave
-from controller.store.vehicles import Departure, digest
+from controller.store.vehicles import Departure
 from controller.sumo.additionals import wave_type
 from controller.sumo.simulation import Simulation, Vehicle
 from policies.policy import Day
@@ -20,28 +21,30 @@ class WaveRelease:
             simulation.ensure_type(wave_type(at), config.corridors[at].vehicle_class, waves.emission_class)
         self.released = [0] * len(config.corridors)
         self.waiting: dict[str, WaitingWave] = {}
+        self._barriers = Barriers(config.scenario)
         self._failed: list[Incident] = []
         self._unsteered: dict[int, list[EdgePath]] = {}
         self.serve(plan)
 
     def serve(self, plan: Day) -> None:
+        self._count_discarded()
         self._plan = plan
         # A vehicle drives the flow of the day on which it departs, and its first edge cannot be changed.
         for vehicle, waiting in list(self.waiting.items()):
             self._simulation.remove(vehicle)
             self._add(vehicle, waiting)
 
-    def release(self) -> list[Incident]:
-        """Release the waves that are due, and return the vehicles that closed roads kept back."""
+    def release(self) -> None:
         now_s = self._simulation.now_s
-        due = [at for at in self._waves if self._due_s(at) <= now_s]
-        if due:
-            self._count_discarded()
-        for at in due:
+        for at in self._waves:
             while self._due_s(at) <= now_s:
                 for path in range(len(self._paths(at))):
                     self._add(f"wave{at}_{self.released[at]}_{path}", WaitingWave(at, path, now_s))
                 self.released[at] += 1
+
+    def take_unreleased(self) -> list[Incident]:
+        """The vehicles that closed roads kept back, or that SUMO dropped while they waited."""
+        self._count_discarded()
         failed, self._failed = self._failed, []
         return failed
 
@@ -53,7 +56,9 @@ class WaveRelease:
         name, path = self._config.corridors[waiting.corridor].name, self._path(waiting)
         if name not in self._plan.flows:
             assignment = Assignment(Outcome.OBSERVED, corridor=name)
-        elif self._simulation.set_path(vehicle, path):
+        elif not self._barred(waiting.corridor).intersection(path[1:]) and self._simulation.set_path(
+            vehicle, path
+        ):
             assignment = Assignment(Outcome.FLOW, path, name)
         else:
             assignment = Assignment(Outcome.CLOSED_ROAD, corridor=name)
@@ -70,25 +75,38 @@ class WaveRelease:
         """SUMO drops a waiting vehicle whose first edge closes, or that waits past --max-depart-delay."""
         loaded = set(self._simulation.loaded()) if self.waiting else set()
         for vehicle in [vehicle for vehicle in self.waiting if vehicle not in loaded]:
-            self._give_up(vehicle, self.waiting[vehicle])
+            self._give_up(vehicle, self.waiting[vehicle], self._simulation.step_began_s)
 
-    def _give_up(self, vehicle: str, waiting: WaitingWave) -> None:
+    def _give_up(self, vehicle: str, waiting: WaitingWave, time_s: float) -> None:
         self.waiting.pop(vehicle, None)
-        self._failed.append(
-            Incident(self._simulation.now_s, IncidentKind.NOT_RELEASED, vehicle, self._path(waiting)[0])
-        )
+        self._failed.append(Incident(time_s, IncidentKind.NOT_RELEASED, vehicle, self._path(waiting)[0]))
 
     def _add(self, vehicle: str, waiting: WaitingWave) -> None:
         simulation, type_id, path = self._simulation, wave_type(waiting.corridor), self._path(waiting)
+        is_steered = self._config.corridors[waiting.corridor].name in self._plan.flows
 
         def add(edges: EdgePath) -> bool:
-            route_id = f"flowrota.{digest(' '.join(edges)) % 2**64:016x}"
-            return bool(edges) and simulation.add_vehicle(vehicle, type_id, route_id, edges)
+            return bool(edges) and simulation.add_vehicle(vehicle, type_id, edges)
 
-        if add(path) or add(simulation.fastest_path(path[0], path[-1], type_id)):
+        if is_steered and (barred := self._barred(waiting.corridor)).intersection(path[1:]):
+            is_added = add(self._way_round(waiting.corridor, path, barred))
+        else:
+            is_added = add(path) or add(simulation.fastest_path(path[0], path[-1], type_id))
+        if is_added:
             self.waiting[vehicle] = waiting
         else:
-            self._give_up(vehicle, waiting)
+            self._give_up(vehicle, waiting, simulation.now_s)
+
+    def _barred(self, corridor: int) -> frozenset[str]:
+        """A wave leaves at once, so only what is closed now counts; a later closure finds it a detour."""
+        vehicle_class, now_s = self._config.corridors[corridor].vehicle_class, self._simulation.now_s
+        return self._barriers.barred((), self._barriers.closed(vehicle_class, now_s, now_s))
+
+    def _way_round(self, corridor: int, path: EdgePath, barred: frozenset[str]) -> EdgePath:
+        from policies.routing.times import fastest_path  # It loads scipy, which most days never need.
+
+        journey = Journey(self._config.corridors[corridor].vehicle_class, "", path[0], (), path[-1:], barred)
+        return fastest_path(self._config.network, journey)
 
     def _path(self, waiting: WaitingWave) -> EdgePath:
         paths = self._paths(waiting.corridor)

@@ -2,22 +2,38 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 from controller.config.run_config import RunConfig
+from controller.loop.bookkeeper import Bookkeeper
 from controller.loop.checkpoints import Checkpoints
 from controller.loop.clocks import Clock, SimulatedClock, WallClock
 from controller.loop.days import Days
 from controller.loop.dispatch import Dispatcher
+from controller.loop.ending import Ending
+from controller.loop.insertions import InsertionBook
 from controller.loop.loop import Loop
 from controller.loop.operator import Operator
 from controller.loop.recorder import Recorder
+from controller.loop.tracking import Tracker
 from controller.loop.waves import WaveRelease
 from controller.planning.rota import Rota
 from controller.store.database import Store
 from controller.store.days import day_rows, latest_day, set_begin
 from controller.store.meta import Control
+from controller.store.vehicles import under_way
 from controller.sumo.edge_data import NoxSource
 from controller.sumo.simulation import Simulation
+
+
+class Host(NamedTuple):
+    """The process in which a loop runs."""
+
+    control: Callable[[], Control]  # What the operator wants.
+    stay_alive: Callable[
+        [], object
+    ]  # Called while the loop steps or waits. It raises if the run cannot go on.
+    owns_sumo: bool
 
 
 @contextmanager
@@ -26,7 +42,7 @@ def wired_loop(
     simulation: Simulation,
     store: Store,
     source: NoxSource,
-    control: Callable[[], Control],
+    host: Host,
     replayed_day: int | None = None,
 ) -> Iterator[Loop]:
     """A continuous run goes on from the store's latest day and checkpoint, if it has them."""
@@ -46,15 +62,37 @@ def wired_loop(
         clock = SimulatedClock(schedule, first.begin_s, simulation.now_s - simulation.step_s)
 
     try:
+        checkpoint, scenario, owns_sumo = store.meta.checkpoint, config.scenario, host.owns_sumo
         recorder = Recorder(simulation, store, source, today)
-        days = Days(config, simulation, store, clock, recorder, today)
+        days = Days(config, simulation, store, clock, recorder, today, while_waiting=host.stay_alive)
         dispatcher = Dispatcher(config, simulation, today, days.plan)
         waves = WaveRelease(config, simulation, first.begin_s, days.plan)
-        checkpoints = Checkpoints(config, simulation, store, days, dispatcher, waves)
-        if checkpoint := store.meta.checkpoint:
+        waves.waiting.update(checkpoint.waiting if checkpoint else {})
+        insertions = InsertionBook(scenario, simulation, waves.waiting, is_resumed=checkpoint is not None)
+        tracker = Tracker(scenario, simulation, has_other_clients=not owns_sumo)
+        books = Bookkeeper(simulation, recorder, tracker, insertions)
+        ending = Ending(config, simulation, insertions, first.begin_s, owns_sumo=owns_sumo)
+        checkpoints = Checkpoints(
+            config, simulation, store, days, ending, dispatcher, waves, owns_sumo=owns_sumo
+        )
+        if checkpoint:
             checkpoints.restore(checkpoint)
-            recorder.restore()
-        operator = Operator(simulation, clock, control, None if config.is_replay else store)
-        yield Loop(simulation, operator, days, waves, dispatcher, recorder, checkpoints)
+            books.restore(under_way(store))
+        for vehicle in books.unbooked():
+            books.depart(dispatcher.adopt(simulation.describe(vehicle)))
+        yield Loop(
+            simulation=simulation,
+            operator=Operator(
+                simulation, clock, host.control, host.stay_alive, None if config.is_replay else store
+            ),
+            days=days,
+            ending=ending,
+            waves=waves,
+            dispatcher=dispatcher,
+            books=books,
+            recorder=recorder,
+            checkpoints=checkpoints,
+            roads_may_close=bool(scenario.rules.closures) or not owns_sumo,
+        )
     finally:
         clock.close()

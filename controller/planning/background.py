@@ -10,7 +10,15 @@ from controller.store.database import Store
 from controller.store.days import day_rows, latest_day
 from controller.store.folder import RunFolder
 from controller.store.incidents import warn
-from controller.store.policies import load_policy, mark_failed, mark_from_file, save_policy, wanted_policies
+from controller.store.policies import (
+    load_policy,
+    mark_failed,
+    mark_from_file,
+    plan_of,
+    save_policy,
+    wanted_policies,
+)
+from controller.sumo.emission_factors import EmissionFactors
 from policies.policy_file import read_policy
 from policies.problem import MeasuredDay, Planner, Problem
 from scenarios.errors import FlowrotaError
@@ -25,7 +33,8 @@ class Planning:
         self, folder: RunFolder, config: RunConfig, planner: Planner | None, rehearsal: MeasuredDay | None
     ) -> None:
         self._folder, self._config, self._planner = folder, config, planner
-        self._problem = first_problem(config, rehearsal)
+        self._emission_factors = EmissionFactors(config.scenario.options)
+        self._problem = replace(first_problem(config, rehearsal), emission_factor=self._emission_factors)
         self._measured: dict[int, MeasuredDay] = {}
         self._is_closed = threading.Event()
         self._error: BaseException | None = None
@@ -78,6 +87,8 @@ class Planning:
             return
         with store.writing():
             save_policy(store, number, policy)
+            for warning in self._emission_factors.warnings():
+                warn(store, 0, warning)
             if is_from_file:
                 mark_from_file(store, number)
             if first_day == 0:
@@ -100,10 +111,15 @@ class Planning:
         self._measured = {
             row.day: self._measured.get(row.day) or measure_day(store, config, row) for row in rows
         }
+        this_rotation = day_rows(store, first_day - first_day % self._problem.days)
         return replace(
             self._problem,
             first_day=first_day,
             measured=list(self._measured.values()),
             current=load_policy(store, today.policy) if today and learns else None,
             closed_loop=is_daily,
+            flows_so_far=[plan_of(store, row).flows for row in this_rotation]
+            if learns and config.corridors
+            else [],
+            position_in_current=today.position if today else 0,
         )

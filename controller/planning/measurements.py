@@ -1,5 +1,6 @@
 """Read a day of the log back as the plain data that planners take."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,6 @@ from controller.store.days import DayRow, day_rows
 from controller.store.folder import RunFolder
 from controller.store.incidents import teleports_by_edge
 from controller.store.nox_log import edge_totals
-from controller.store.policies import plan_of
 from controller.store.vehicles import mean_trip_s, vehicles_of
 from policies.problem import MeasuredDay, Trip
 from policies.steering.outcomes import NEVER_STEERABLE
@@ -24,10 +24,12 @@ def measure_day(store: Store, config: RunConfig, row: DayRow) -> MeasuredDay:
     network, fleet = config.network, Fleet(config)
     trips, departures_s = [], []
     for vehicle in vehicles_of(store, row.day):
-        if not all(edge in network.edge_index for edge in vehicle.own_path):
+        if not vehicle.own_path or not all(edge in network.edge_index for edge in vehicle.own_path):
             continue
         own_path = network.indices(vehicle.own_path)
-        driven_path = own_path if vehicle.path == vehicle.own_path else network.indices(vehicle.path)
+        driven_path = (
+            own_path if vehicle.driven_path == vehicle.own_path else network.indices(vehicle.driven_path)
+        )
         steerable = vehicle.outcome not in NEVER_STEERABLE and fleet.includes(vehicle.id, vehicle.type)
         trips.append(Trip(vehicle.journey, own_path, driven_path, steerable, vehicle.corridor))
         departures_s.append(vehicle.due_s)
@@ -43,7 +45,7 @@ def measure_day(store: Store, config: RunConfig, row: DayRow) -> MeasuredDay:
         trips=trips,
         departures_s=max(float(np.ptp(departures_s or [0])), MIN_DAY_S),
         trip_s=mean_trip_s(store, row.day, row.day),
-        flows=plan_of(store, row).flows if config.corridors else {},
+        day=row.day,
     )
 
 
@@ -56,4 +58,4 @@ def measure_rehearsal(folder: RunFolder, config: RunConfig, *, named: Path) -> M
         finished = [row for row in day_rows(store) if row.finished]
         if not finished:
             raise InputError(f"{named}: has no finished day. {remedy}")
-        return measure_day(store, config, finished[0])
+        return replace(measure_day(store, config, finished[0]), day=None)

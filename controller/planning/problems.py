@@ -1,10 +1,15 @@
 """Put a run's problem to its planner."""
 
+import json
+from dataclasses import replace
+
+import numpy as np
+
 from controller.config.run_config import RunConfig
-from controller.sumo.emission_factors import emission_factor
+from controller.sumo.emission_factors import EmissionFactors
 from policies.planners import planner_named
 from policies.policy import Policy
-from policies.policy_file import check_policy
+from policies.policy_file import check_policy, day_to_json
 from policies.problem import MeasuredDay, Planner, Problem
 from scenarios.errors import InputError
 
@@ -26,7 +31,7 @@ def first_problem(config: RunConfig, rehearsal: MeasuredDay | None) -> Problem:
         zones=config.scenario.demand.zones,
         sites=config.sites,
         compliance=settings.fleet.compliance,
-        emission_factor=emission_factor,
+        emission_factor=EmissionFactors(config.scenario.options),
         rehearsal=rehearsal,
     )
 
@@ -38,5 +43,23 @@ def make_policy(config: RunConfig, problem: Problem, planner: Planner | None) ->
     policy = planner(problem)
     if not isinstance(policy, Policy):
         raise InputError(f"The planner returned {type(policy).__name__}. It must return a flowrota.Policy.")
-    check_policy(policy, config.network, config.corridors, "The planner's policy")
-    return policy
+    try:
+        check_policy(policy, config.network, config.corridors, "The planner's policy")
+        for day in policy.days:
+            day_to_json(day)
+    except (TypeError, AttributeError, ValueError) as error:
+        raise InputError(
+            f"The planner's days cannot be read ({error}). Give flowrota.Day, with paths as lists of edge ids."
+        ) from None
+    try:
+        return replace(policy, notes=json.loads(json.dumps(dict(policy.notes), default=_plain_value)))
+    except (TypeError, ValueError, RecursionError) as error:
+        raise InputError(
+            f"The planner's notes are not JSON: {error}. Use dicts, lists, text and numbers."
+        ) from None
+
+
+def _plain_value(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"they hold a {type(value).__name__}")

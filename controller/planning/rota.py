@@ -4,7 +4,8 @@ import time
 
 from controller.config.run_config import RunConfig
 from controller.store.database import Store
-from controller.store.days import Cause, DayRow, add_day, latest_day, unfinished_days
+from controller.store.days import Cause, DayRow, add_day, days_to_drive, latest_day, unfinished_days
+from controller.store.incidents import warn
 from controller.store.orders import Order
 from controller.store.policies import (
     Origin,
@@ -22,11 +23,12 @@ class Rota:
         self._store = store
         self._replan = config.settings.policy.replan
         self._is_replay = config.is_replay
+        self._keeps_k = bool(config.corridors) and config.settings.policy.k != "auto"
         # A simulated clock can stand still for the planner, which keeps a seed's result the same.
         self._waits = config.settings.schedule.clock == "simulated"
 
     def has_day(self, day: int) -> bool:
-        total = self._store.meta.total_days
+        total = days_to_drive(self._store)
         return total is None or day < total
 
     def is_ready(self, day: int) -> bool:
@@ -57,11 +59,20 @@ class Rota:
     def _following(self, day: int) -> tuple[int, int]:
         """The policy, and the position in it, that the schedule gives this day."""
         is_daily = self._replan == "daily"  # Such a policy holds only its first day in full.
-        if newer := newest_undriven_policy(self._store, day):
+        newer = newest_undriven_policy(self._store, day)
+        # A daily plan that comes late was made for other days before it than were driven, and so may break k.
+        if newer and not (is_daily and self._keeps_k and newer.first_day < day):
             return newer.policy, 0 if is_daily else day - newer.first_day
         today = latest_day(self._store)
         assert today is not None
         is_from_file = policy_row(self._store, today.policy).origin == Origin.FILE
+        if is_daily and self._keeps_k and not is_from_file and not self._waits:
+            warn(
+                self._store,
+                day,
+                f"The plan for day {day} was late, so the last plan's flows go on. Lower schedule.speed.",
+            )
+            return today.policy, today.position + 1
         return today.policy, 0 if is_daily and not is_from_file else today.position + 1
 
     def _needs_policy(self) -> bool:

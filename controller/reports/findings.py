@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from controller.reports.statistics import Arm
-from controller.reports.verdict import in_words, jam_warning, label_of
+from controller.reports.verdict import change, in_words, jam_warning, label_of
 
 
 def is_ours(planner: str) -> bool:
@@ -38,9 +38,11 @@ def findings(arms: Sequence[Arm]) -> list[str]:
 
 def _against(arm: Arm, other: Arm, aside: str = "") -> str:
     def relative(metric: str) -> str:
-        difference, base = arm.difference(other, metric), other.level(metric).mean or 1.0
+        difference, base = arm.difference(other, metric), other.level(metric).mean
         if difference is None:
             return "unknown"
+        if not base:
+            return in_words(change(difference.mean, 0))
         margin = "" if difference.margin is None else f" (± {difference.margin / base:.1%})"
         return in_words(difference.mean / base) + margin
 

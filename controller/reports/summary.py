@@ -8,16 +8,17 @@ import numpy as np
 
 from controller.reports.metrics import cell_grid
 from controller.reports.sites import site_figures
-from controller.reports.verdict import compare_in_words, jam_warning, unlike_in_words
-from controller.store.database import FORMAT, Store
-from controller.store.days import day_rows, day_sums, days_driven
+from controller.reports.verdict import compare_in_words, jam_warning, loss_warning, unlike_in_words
+from controller.store.database import Store
+from controller.store.days import day_rows, days_driven, whole_days
 from controller.store.folder import RunFolder
 from controller.store.incidents import IncidentKind, incident_counts, latest_warnings, teleports_by_edge
+from controller.store.ledger import read_ledger
 from controller.store.meta import Phase
+from controller.store.migrations import FORMAT
 from controller.store.nox_log import EdgeTotals, edge_totals
 from controller.store.policies import notes_of
 from controller.store.vehicles import (
-    arrived_count,
     groups_by_steering,
     mean_trip_s,
     outcome_counts,
@@ -38,7 +39,7 @@ def daily_totals(folder: RunFolder) -> EdgeTotals:
     """The mean day on each edge."""
     with folder.store() as store:
         totals = edge_totals(store, len(folder.network.edge_ids))
-        return EdgeTotals(*(values / max(1, days_driven(store)) for values in totals))
+        return EdgeTotals(*(values / whole_days(store, folder.settings.schedule.day) for values in totals))
 
 
 def reference_of(folder: RunFolder) -> tuple[str, RunFolder] | None:
@@ -51,8 +52,7 @@ def reference_of(folder: RunFolder) -> tuple[str, RunFolder] | None:
 def summarise(folder: RunFolder) -> dict[str, Any]:
     summary = _figures(folder, folder.sites)
     warnings = summary["warnings"]
-    if jam := jam_warning(summary):
-        warnings.insert(0, jam)
+    warnings[:0] = filter(None, [jam_warning(summary), loss_warning(summary)])
     if reference := reference_of(folder):
         kind, other = reference
         figures = _figures(other, folder.sites)
@@ -80,7 +80,9 @@ def _finished_reference(folder: RunFolder) -> tuple[str, RunFolder] | None:
 def _vehicles_a_day(folder: RunFolder) -> float:
     with folder.store() as store, store.snapshot():
         counts = _vehicle_counts(store)
-        return float(counts["departed"] + counts["never_departed"]) / max(1, days_driven(store))
+        return float(counts["departed"] + counts["never_departed"]) / whole_days(
+            store, folder.settings.schedule.day
+        )
 
 
 def _figures(folder: RunFolder, sites: Sequence[Site]) -> dict[str, Any]:
@@ -105,6 +107,7 @@ def _figures(folder: RunFolder, sites: Sequence[Site]) -> dict[str, Any]:
             "mode": settings.schedule.mode,
             "seed": settings.seed,
             "days": days_driven(store),
+            "whole_days": round(whole_days(store, settings.schedule.day), 4),
             "trip_s": round(mean_trip_s(store, 0, len(rows)), 2),
             "vehicles": _vehicle_counts(store),
             "nox": {name: round(value, 1) for name, value in grid.figures(day.nox_mg).items()},
@@ -124,17 +127,27 @@ def _figures(folder: RunFolder, sites: Sequence[Site]) -> dict[str, Any]:
 
 def _vehicle_counts(store: Store) -> dict[str, Any]:
     outcomes, incidents = outcome_counts(store), incident_counts(store)
-    departed, arrived = outcomes.total(), arrived_count(store)
+    ledger = read_ledger(store)
     return {
-        "departed": departed,
+        "departed": outcomes.total(),
         "routed": sum(outcomes[outcome] for outcome in STEERED),
-        "arrived": arrived,
+        "arrived": ledger.arrived,
         "teleported": incidents[IncidentKind.TELEPORT],
-        "never_departed": day_sums(store).waiting + incidents[IncidentKind.NOT_RELEASED],
-        "never_arrived": departed - arrived,
+        "never_departed": ledger.never_departed,
+        "never_arrived": ledger.under_way - ledger.at_a_stop,
         "detoured": incidents[IncidentKind.DETOUR],
         "steered_by": {outcome.value: count for outcome, count in outcomes.items() if outcome in STEERED},
         "skipped": {outcome.value: count for outcome, count in outcomes.items() if outcome not in STEERED},
+        "ledger": {
+            "loaded": ledger.loaded,
+            "arrived": ledger.arrived,
+            "removed": ledger.removed.total(),
+            "discarded": ledger.discarded.total(),
+            "waiting": ledger.waiting,
+            "under_way": ledger.under_way,
+        },
+        "removed": {reason.value: count for reason, count in ledger.removed.items()},
+        "discarded": {reason.value: count for reason, count in ledger.discarded.items()},
     }
 
 

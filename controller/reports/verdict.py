@@ -1,6 +1,9 @@
 """A run's outcome in plain words."""
 
+import math
 from typing import Any
+
+from controller.store.ledger import DiscardReason
 
 # About how far two unsteered days with different seeds lie apart.
 NOISE = 0.03
@@ -24,10 +27,14 @@ def days_in_words(days: int) -> str:
 
 
 def change(value: float, before: float) -> float:
-    return value / before - 1 if before else 0.0
+    if before:
+        return value / before - 1
+    return math.inf if value else 0.0
 
 
 def in_words(relative: float) -> str:
+    if math.isinf(relative):
+        return "up from nothing"
     return (
         "unchanged"
         if abs(relative) < 0.0005
@@ -37,7 +44,8 @@ def in_words(relative: float) -> str:
 
 def jam_warning(summary: dict[str, Any]) -> str | None:
     counts = summary["vehicles"]
-    stuck = counts["never_departed"] + counts["never_arrived"] if summary["complete"] else 0
+    refused = counts.get("discarded", {}).get(DiscardReason.REFUSED, 0)  # Format 1 has no such count.
+    stuck = counts["never_departed"] - refused + counts["never_arrived"] if summary["complete"] else 0
     if not stuck and counts["teleported"] <= JAMMED_SHARE * counts["departed"]:
         return None
     left = f", {counts['never_departed']:,} never departed and {counts['never_arrived']:,} never arrived"
@@ -47,12 +55,19 @@ def jam_warning(summary: dict[str, Any]) -> str | None:
     )
 
 
+def loss_warning(summary: dict[str, Any]) -> str | None:
+    """For the vehicles that SUMO dropped for other reasons than a jam."""
+    counts = summary["vehicles"]
+    losses = [f"removed {count:,} under way ({reason})" for reason, count in counts["removed"].items()]
+    if refused := counts["discarded"].get(DiscardReason.REFUSED):
+        losses.append(f"never inserted {refused:,} ({DiscardReason.REFUSED})")
+    return f"Not every vehicle drove its trip: SUMO {', and '.join(losses)}." if losses else None
+
+
 def compare_in_words(summary: dict[str, Any], reference: dict[str, Any], kind: str) -> str:
     hot, total = (change(summary["nox"][key], reference["nox"][key]) for key in ("hot1", "total"))
     against = label_of(reference["planner"]) + (" in the rehearsal" if kind == "rehearsal" else "")
-    teleports = [
-        f"{run['vehicles']['teleported'] / max(1, run['days']):,.1f}" for run in (summary, reference)
-    ]
+    teleports = [f"{run['vehicles']['teleported'] / run['whole_days']:,.1f}" for run in (summary, reference)]
     costs = (
         f"Total NOx is {in_words(total)} and trip time {in_words(change(summary['trip_s'], reference['trip_s']))}, "
         f"with {teleports[0]} teleports a day against {teleports[1]}."

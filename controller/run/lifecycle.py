@@ -3,23 +3,22 @@
 import shlex
 import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from controller.config.run_config import RunConfig, resolve
+from controller.config.run_config import RunConfig
 from controller.failures import explained
-from controller.planning.measurements import measure_rehearsal
-from controller.planning.problems import first_problem, make_policy, needs_rehearsal
+from controller.planning.problems import first_problem, make_policy
 from controller.reports.results import write_results
+from controller.run.inner_runs import Baseline, StoppedError, rehearse
 from controller.run.supervisor import Supervision, Watcher, supervise, take_over
 from controller.store.folder import RunFolder, exclusive
+from controller.store.incidents import warn
 from controller.store.meta import Phase
 from controller.store.nox_log import log_revision
 from controller.store.provenance import (
-    borrow_rehearsal,
     complete_folder,
     create_run,
     recorded_config,
@@ -27,14 +26,10 @@ from controller.store.provenance import (
 )
 from controller.store.rewind import rewind_unfinished_days
 from policies.policy import Policy
-from policies.problem import MeasuredDay, Planner, Problem
+from policies.problem import Planner, Problem
 from scenarios.errors import FlowrotaError, InputError, NoPolicyError
 
 Summary = dict[str, Any]
-
-
-class StoppedError(FlowrotaError):
-    """The operator stopped a rehearsal, so there is nothing to plan from."""
 
 
 def new_folder(out: Path | None, name: str) -> RunFolder:
@@ -57,18 +52,29 @@ def resume_command(folder: RunFolder) -> str:
 def fresh_run(
     folder: RunFolder, config: RunConfig, overwrite: bool, planner: Planner | None
 ) -> Iterator[None]:
-    """Create and hold the folder. A run that is refused before it logs anything leaves none behind."""
+    """Create and hold the folder. A run that is refused before it logs anything leaves it as it was."""
     if folder.exists and not folder.is_live:
         folder.check_free(overwrite)
+    policy = config.settings.policy
+    for file in filter(
+        None, [*config.input_files, policy.file, policy.rehearsal and policy.rehearsal / "run.sqlite"]
+    ):
+        if folder.exists and folder.holds(file):
+            raise InputError(
+                f"{file}: this run needs it, and --overwrite would delete it. Choose another --out."
+            )
     with explained(), exclusive(folder.path):
         folder.check_free(overwrite)
-        create_run(folder, config, has_own_planner=planner is not None)
-        try:
-            yield
-        except (InputError, NoPolicyError):
-            if not _has_logged(folder) and not _has_logged(folder.rehearsal):
-                folder.discard()
-            raise
+        had_a_run = folder.exists
+        with folder.set_aside() as bring_back:
+            create_run(folder, config, has_own_planner=planner is not None)
+            try:
+                yield
+            except (InputError, NoPolicyError):
+                if not _has_logged(folder) and (had_a_run or not _has_logged(folder.rehearsal)):
+                    bring_back()
+                    folder.remove_if_empty()
+                raise
 
 
 def start(
@@ -80,6 +86,14 @@ def start(
             "Add `waves: {every: 15s}` to a corridor, or use a .sumocfg with demand."
         )
     with fresh_run(supervision.root, config, overwrite, planner):
+        if unknown := sorted(config.scenario.demand.unknown_attributes):
+            with supervision.root.store(writable=True) as store:
+                names = ", ".join(unknown[:5])
+                warn(
+                    store,
+                    0,
+                    f"Vehicles with attributes that SUMO's schema lacks ({names}) are not steered. Remove those.",
+                )
         return _drive(config, supervision, planner)
 
 
@@ -112,72 +126,33 @@ def plan(config: RunConfig, watchers: Sequence[Watcher] = (), planner: Planner |
     return make_policy(config, first_problem(config, rehearsal), planner)
 
 
-def rehearse(
-    folder: RunFolder, config: RunConfig, supervision: Supervision, planner: Planner | None
-) -> MeasuredDay | None:
-    """One unsteered day, unless the settings name an earlier one or the planner needs none."""
-    if earlier := config.settings.policy.rehearsal:
-        return measure_rehearsal(borrow_rehearsal(folder, earlier), config, named=earlier)
-    if planner or not needs_rehearsal(config) or config.settings.sumo.attach:
-        return None
-    unsteered = _variant(config, "none", days=1, clock="simulated", speed=1.0)
-    if not _drive_inner(folder.rehearsal, unsteered, supervision):
-        raise StoppedError("Stopped during the rehearsal.")
-    return measure_rehearsal(folder.rehearsal, config, named=folder.rehearsal.path)
-
-
 def _drive(config: RunConfig, supervision: Supervision, planner: Planner | None) -> Summary:
-    folder, baseline = supervision.root, config.settings.baseline
+    folder = supervision.root
     take_over(folder, config)
-    with ThreadPoolExecutor(1) as pool:
-        try:
-            with explained():
-                beside = baseline and pool.submit(
-                    _drive_inner, folder.baseline, _variant(config, baseline), supervision
-                )
-                is_done = False
-                with suppress(StoppedError):
-                    rehearsal = rehearse(folder, config, supervision, planner)
-                    is_done = supervise(folder, config, supervision, planner, rehearsal)
-                while beside and not beside.done():
-                    with folder.store() as store:
-                        for watch in supervision.watchers:
-                            watch(folder, store)
-                    time.sleep(0.1)
-                is_done = is_done and (not beside or beside.result())
-        except BaseException as error:
-            supervision.abort.set()
-            with suppress(FlowrotaError), explained(), folder.store(writable=True) as store:
-                store.meta.phase = Phase.FAILED
-            if type(error) is FlowrotaError:
-                raise FlowrotaError(
-                    f"{error}\nTo go on from the last checkpoint: {resume_command(folder)}"
-                ) from None
-            raise
+    try:
+        with explained(), Baseline(config, supervision) as baseline:
+            is_done = False
+            with suppress(StoppedError):
+                rehearsal = rehearse(folder, config, supervision, planner)
+                baseline.wait_for_its_plan()
+                is_done = supervise(folder, config, supervision, planner, rehearsal)
+            is_done = baseline.finish() and is_done
+    except BaseException as error:
+        with suppress(FlowrotaError), explained():
+            with folder.store(writable=True) as store:
+                store.meta.phase, is_driven = Phase.FAILED, store.meta.is_driven
+            if is_driven:  # Only its baseline failed.
+                write_results(folder)
+        if type(error) is FlowrotaError:
+            raise FlowrotaError(
+                f"{error}\nTo go on from the last checkpoint: {resume_command(folder)}"
+            ) from None
+        raise
     with folder.store(writable=True) as store:
         if config.is_replay:
             rewind_unfinished_days(store)
         store.meta.phase = Phase.DONE if is_done else Phase.STOPPED
     return write_results(folder)
-
-
-def _variant(config: RunConfig, planner: str, **schedule: object) -> RunConfig:
-    """The same scenario under another planner."""
-    policy = {"planner": planner, "file": None, "replan": None}
-    return resolve(
-        config.settings.changed(policy=policy, schedule=schedule, baseline=None, sumo={"gui": False})
-    )
-
-
-def _drive_inner(folder: RunFolder, config: RunConfig, supervision: Supervision) -> bool:
-    with explained(), exclusive(folder.path):
-        if not folder.exists:
-            create_run(folder, config, output_tag=f"{folder.path.name}.")
-        take_over(folder, config)
-        is_done = supervise(folder, config, supervision, None, rehearse(folder, config, supervision, None))
-        with folder.store(writable=True) as store:
-            store.meta.phase = Phase.DONE if is_done else Phase.STOPPED
-        return is_done
 
 
 def _has_logged(folder: RunFolder) -> bool:

@@ -9,19 +9,18 @@ import os
 import signal
 import sys
 import traceback
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 from controller.child_process import die_with_parent
 from controller.config.run_config import RunConfig
 from controller.failures import explained
-from controller.loop.guest import finish_as_guest, guest_source
-from controller.loop.wiring import wired_loop
+from controller.loop.guest import finish_as_guest, guest_source, settle_as_guest
+from controller.loop.wiring import Host, wired_loop
 from controller.store.database import Store
 from controller.store.folder import RunFolder
+from controller.store.heartbeat import Heartbeat
 from controller.store.incidents import warn
-from controller.store.meta import Control
 from controller.store.provenance import recorded_config
 from controller.sumo import backends
 from controller.sumo.edge_data import EdgeDataTail
@@ -42,12 +41,19 @@ def main(folder: str, root: str, owner: str, day: str) -> None:
             for stop in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(stop, lambda *_: None)  # The controller gets it too, and stops us in order.
             run = RunFolder(Path(folder))
-            with run.store(writable=True, owner=owner) as store, RunFolder(Path(root)).store() as controls:
+            with (
+                run.store(writable=True, owner=owner) as store,
+                RunFolder(Path(root)).store() as controls,
+                Heartbeat(run.sumo, f"worker{day}") as heartbeat,
+            ):
                 config = recorded_config(run)
-                if config.settings.sumo.attach:
-                    _drive_attached(config, store, lambda: controls.meta.control)
+                host = Host(
+                    lambda: controls.meta.control, heartbeat, owns_sumo=not config.settings.sumo.attach
+                )
+                if host.owns_sumo:
+                    drive_own(config, store, host, int(day) if day else None)
                 else:
-                    drive_own(config, store, lambda: controls.meta.control, int(day) if day else None)
+                    _drive_attached(config, store, host)
     except Exception as error:
         with suppress(OSError):
             if not isinstance(error, FlowrotaError):
@@ -60,7 +66,7 @@ def main(folder: str, root: str, owner: str, day: str) -> None:
         sys.exit(1)
 
 
-def drive_own(config: RunConfig, store: Store, control: Callable[[], Control], day: int | None) -> None:
+def drive_own(config: RunConfig, store: Store, host: Host, day: int | None) -> None:
     settings, checkpoint = config.settings, store.meta.checkpoint
     state = SavedState(Path(checkpoint.file), checkpoint.time_s) if checkpoint else None
     tag = store.meta.output_tag
@@ -74,8 +80,9 @@ def drive_own(config: RunConfig, store: Store, control: Callable[[], Control], d
     try:
         edge_data = next(Path().glob(launch.edge_data_pattern))
         source = EdgeDataTail(edge_data, config.network, simulation.now_s, settings.log.interval)
-        with wired_loop(config, simulation, store, source, control, day) as loop:
-            is_over = loop.drive()
+        with wired_loop(config, simulation, store, source, host, day) as loop:
+            if is_over := loop.drive():
+                loop.settle(is_last=True)
     except simulation.errors as error:
         raise SumoError(str(error)) from None
     finally:
@@ -88,13 +95,12 @@ def drive_own(config: RunConfig, store: Store, control: Callable[[], Control], d
                 store.meta.is_driven = True
 
 
-def _drive_attached(config: RunConfig, store: Store, control: Callable[[], Control]) -> None:
+def _drive_attached(config: RunConfig, store: Store, host: Host) -> None:
     assert config.settings.sumo.attach is not None
     simulation = backends.attach(config.settings.sumo.attach)
     try:
         source = guest_source(config, simulation, store, config.settings.sumo.attach.edge_data)
-        with wired_loop(config, simulation, store, source, control) as loop:
-            loop.days.owns_sumo = False
+        with wired_loop(config, simulation, store, source, host) as loop:
             try:
                 loop.drive()
             except (SumoError, *simulation.errors) as error:
@@ -103,6 +109,7 @@ def _drive_attached(config: RunConfig, store: Store, control: Callable[[], Contr
                     loop.days.today.day,
                     f"SUMO ended the connection before the last day was over: {error}",
                 )
+            settle_as_guest(loop)
     finally:
         simulation.close()
     finish_as_guest(config, loop, store)

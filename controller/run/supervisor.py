@@ -14,6 +14,7 @@ from controller.run.crew import Crew
 from controller.store.database import Store
 from controller.store.days import latest_day
 from controller.store.folder import RunFolder
+from controller.store.heartbeat import Heartbeat, forget_heartbeats
 from controller.store.meta import Control, Phase
 from controller.store.rewind import BEFORE_ANY_TIME, drop_requests_after, rewind_to, rewind_unfinished_days
 from policies.problem import MeasuredDay, Planner
@@ -37,6 +38,7 @@ class Supervision:
 
 def take_over(folder: RunFolder, config: RunConfig) -> None:
     """Become the folder's owner, and take its store back to where SUMO can go on."""
+    forget_heartbeats(folder.sumo)
     with folder.store(writable=True) as store, store.writing():
         store.meta.owner, store.meta.control, store.meta.phase = uuid.uuid4().hex, Control.RUN, Phase.RUNNING
         if store.meta.is_driven:
@@ -44,7 +46,7 @@ def take_over(folder: RunFolder, config: RunConfig) -> None:
         if config.is_replay:
             rewind_unfinished_days(store)
         elif checkpoint := store.meta.checkpoint:
-            rewind_to(store, checkpoint.day, checkpoint.time_s)
+            rewind_to(store, checkpoint.day, checkpoint.time_s, checkpoint.end_s)
             if config.settings.policy.replan == "daily" and config.settings.schedule.clock == "simulated":
                 drop_requests_after(store, checkpoint.day)
         else:
@@ -64,7 +66,9 @@ def supervise(
         controls = stack.enter_context(supervision.root.store(writable=True))
         planning = stack.enter_context(closing(Planning(folder, config, planner, rehearsal)))
         crew = stack.enter_context(closing(Crew(folder, supervision.root, config, store)))
+        heartbeat = stack.enter_context(Heartbeat(folder.sumo, "controller"))
         while not supervision.abort.is_set():
+            heartbeat()
             planning.raise_if_failed()
             crew.reap()
             for watch in supervision.watchers:

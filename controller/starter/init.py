@@ -11,9 +11,10 @@ from controller.starter.settings_text import SCHEMA_FILE, settings_text
 from policies.policy import Day
 from scenarios.binaries import run_program
 from scenarios.errors import InputError
+from scenarios.file_lists import for_sumo, joined
 from scenarios.files import replacing, write_text
 from scenarios.scenario import load_scenario
-from scenarios.xml_stream import Attributes, scan_xml
+from scenarios.xml_stream import root_of, scan_xml
 
 # SUMO's advice for OpenStreetMap, keeping only the connected roads for cars.
 _OSM_OPTIONS = (
@@ -32,17 +33,13 @@ _OSM_OPTIONS = (
 )
 
 
-class _RootFoundError(Exception):
-    pass
-
-
 def settings_schema() -> str:
     return json.dumps(Settings.model_json_schema(), indent=1) + "\n"
 
 
 def initialise(source: Path, out: Path, overwrite: bool, left_hand: bool) -> list[Path]:
     """Returns the files written, the settings last."""
-    kind = _root_of(source)
+    kind = _kind_of(source)
     picture, converted = out.with_suffix(".corridors.png"), out.with_suffix(".net.xml.gz")
     for file in (out, picture, *([converted] if kind == "osm" else [])):
         if file.is_dir() or file.resolve() == source.resolve():
@@ -69,26 +66,20 @@ def initialise(source: Path, out: Path, overwrite: bool, left_hand: bool) -> lis
     return [*written, out.with_name(SCHEMA_FILE), out]
 
 
-def _root_of(source: Path) -> str:
+def _kind_of(source: Path) -> str:
     if source.suffix.lower() == ".pbf":
         raise InputError(
             f"{source}: SUMO reads OpenStreetMap as XML. Convert it: osmium cat {source} -o city.osm"
         )
-
-    def visit(tag: str, values: Attributes, around: list[str]) -> None:
-        raise _RootFoundError(tag)
-
-    try:
-        scan_xml(source, visit)
-    except _RootFoundError as found:
-        if (root := str(found)) in ("net", "osm") or root.lower().endswith("configuration"):
-            return root
+    root, _ = root_of(source)
+    if root in ("net", "osm") or root.lower().endswith("configuration") or source.suffix == ".sumocfg":
+        return root
     raise InputError(f"{source}: is no SUMO network, .sumocfg or OpenStreetMap extract. Give one of those.")
 
 
 def _convert(osm: Path, net: Path, left_hand: bool) -> None:
     scan_xml(osm, lambda *_: None)  # netconvert has no limits of its own.
     with TemporaryDirectory() as scratch, replacing(net) as partial:
-        options = ["--osm-files", str(osm.resolve()), *_OSM_OPTIONS, f"--lefthand={left_hand}"]
+        options = ["--osm-files", for_sumo(joined([osm.resolve()])), *_OSM_OPTIONS, f"--lefthand={left_hand}"]
         run_program("netconvert", *options, "--output-file", "city.net.xml.gz", cwd=Path(scratch))
         partial.write_bytes(Path(scratch, "city.net.xml.gz").read_bytes())

@@ -12,12 +12,13 @@ from policies.max_flow import cheapest_max_flow, paths_of
 from scenarios.arrays import Floats, Ints
 from scenarios.corridors import Corridor, Named, resolve_terminals
 from scenarios.errors import InputError
+from scenarios.includes import scan_with_includes
 from scenarios.network import Network
 from scenarios.road_graph import EdgePath, road_graph
 from scenarios.scenario import Scenario
 from scenarios.sumo_options import files_of
 from scenarios.vehicle_classes import CAR
-from scenarios.xml_stream import Attributes, scan_xml
+from scenarios.xml_stream import Attributes
 
 PROPOSALS = 3
 HALF_LENGTH_M = 1500.0  # Long enough to have alternatives, and short enough for a quick first run.
@@ -74,7 +75,7 @@ def _trip_ends(scenario: Scenario) -> Counter[tuple[int, int]]:
                 )
 
     for file in files_of(scenario.options, "route-files"):
-        scan_xml(file, visit)
+        scan_with_includes(file, visit)
     return ends
 
 

@@ -9,10 +9,11 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, Self
 
+from controller.store import migrations
 from controller.store.meta import Meta
+from controller.store.migrations import FORMAT
 from scenarios.errors import FlowrotaError, InputError
 
-FORMAT = 1
 LOCK_PATIENCE_S = 120
 
 
@@ -37,11 +38,13 @@ class Store:
                 raise
             self._db.close()
             return self._open("immutable=1")  # In a read-only folder, WAL cannot make its side files.
-        if found != FORMAT:
+        if not 1 <= found <= FORMAT:
             self._db.close()
             raise InputError(
-                f"{self.path}: has run format {found}, and this flowrota reads format {FORMAT}. Upgrade flowrota."
+                f"{self.path}: has run format {found}, and this flowrota reads formats 1 to {FORMAT}. Upgrade flowrota."
             )
+        if found < FORMAT:
+            (migrations.upgrade if mode == "mode=rw" else migrations.read_as_current)(self._db)
         self._db.execute("PRAGMA synchronous = NORMAL")
         self._db.execute("PRAGMA journal_size_limit = 16000000")
         return None
@@ -50,10 +53,11 @@ class Store:
     def create(path: Path, edge_ids: Sequence[str]) -> None:
         db = sqlite3.connect(path)
         try:
-            db.executescript(f"BEGIN; {Path(__file__).with_name('schema.sql').read_text()}")
+            db.executescript(f"BEGIN; {migrations.first_schema()}")
             db.executemany("INSERT INTO edges VALUES (?, ?)", enumerate(edge_ids))
-            db.execute(f"PRAGMA user_version = {FORMAT}")
+            db.execute("PRAGMA user_version = 1")
             db.commit()
+            migrations.upgrade(db)
             db.execute("PRAGMA journal_mode = WAL")
         finally:
             db.close()

@@ -51,8 +51,35 @@ def unfinished_days(store: Store) -> list[int]:
 
 
 def days_driven(store: Store) -> int:
-    """The days that have logged anything."""
-    return int(store.value("SELECT count(*) FROM days WHERE finished OR now_s > begin_s"))
+    """The days that have logged anything. A day that an operator's switch cut in two counts once."""
+    return int(store.value("SELECT count(*) FROM days WHERE finished OR now_s > begin_s")) - _parted_days(
+        store, "AND (finished OR now_s > begin_s)"
+    )
+
+
+def days_to_drive(store: Store) -> int | None:
+    """None if endless, or not yet planned. An operator's switch takes none of the scheduled days away."""
+    total = store.meta.total_days
+    return None if total is None else total + _parted_days(store)
+
+
+def whole_days(store: Store, day_s: float | None) -> float:
+    """What to divide the run's totals by: its days, with one that is short counted in part."""
+    rows, meta = day_rows(store), store.meta
+    schedule = meta.settings["schedule"]
+    if not rows or not day_s or schedule["mode"] == "replay":
+        return max(1, days_driven(store))
+    is_cut_short = not rows[-1].finished and not meta.last_day_is_over
+    end_s = rows[-1].now_s if is_cut_short else meta.last_day_end_s if schedule["clock"] == "wall" else None
+    return (
+        (end_s - rows[0].begin_s) / day_s if end_s and end_s > rows[0].begin_s else max(1, days_driven(store))
+    )
+
+
+def _parted_days(store: Store, condition: str = "") -> int:
+    if store.meta.settings["schedule"]["mode"] == "replay":  # There a switch only picks the next day's plan.
+        return 0
+    return int(store.value(f"SELECT count(*) FROM days WHERE cause = ? {condition}", Cause.OPERATOR))
 
 
 def day_sums(store: Store) -> DaySums:

@@ -1,7 +1,7 @@
 """The run folder: what lies in it, and who may write there."""
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,12 +13,13 @@ from filelock import FileLock, Timeout
 from controller.config.loading import check_settings
 from controller.config.settings import Settings
 from controller.store.database import Store
+from controller.store.heartbeat import has_fallen_silent
 from scenarios.errors import InputError
 from scenarios.net_cache import read_arrays
 from scenarios.network import Network
 from scenarios.sites import Site
 
-_LOCK = "run.lock"
+_LOCK, _ASIDE = "run.lock", ".replaced"
 _OURS = (
     "run.sqlite",
     "run.sqlite-wal",
@@ -70,6 +71,10 @@ class RunFolder:
     def own_files(self) -> set[Path]:
         return {(self.path / name).resolve() for name in _OURS}
 
+    def holds(self, file: Path) -> bool:
+        """Whether it is, or lies in, something that a run puts here."""
+        return not self.own_files.isdisjoint([file.resolve(), *file.resolve().parents])
+
     @property
     def rehearsal(self) -> "RunFolder":
         return RunFolder(self.path / "rehearsal")
@@ -115,6 +120,10 @@ class RunFolder:
         except OSError:
             return False
 
+    @property
+    def is_hung(self) -> bool:
+        return any(has_fallen_silent(each.sumo) for each in (self, self.rehearsal, self.baseline))
+
     def check_free(self, overwrite: bool) -> None:
         if self.exists and not overwrite:
             raise InputError(
@@ -130,6 +139,26 @@ class RunFolder:
             return taken == ["network.npz"] and read_arrays(self.path / "network.npz").normal_count > 0
         return False
 
+    @contextmanager
+    def set_aside(self) -> Iterator[Callable[[], None]]:
+        """Move the run here out of the way, and yield a function that brings it back. At the end it is gone."""
+        aside = self.path / _ASIDE
+        shutil.rmtree(aside, ignore_errors=True)
+        names = [name for name in reversed(_OURS) if self.exists and (self.path / name).exists()]
+        for name in names:
+            aside.mkdir(exist_ok=True)
+            (self.path / name).rename(aside / name)
+
+        def bring_back() -> None:
+            self.clear()
+            for name in names:
+                (aside / name).rename(self.path / name)
+
+        try:
+            yield bring_back
+        finally:
+            shutil.rmtree(aside, ignore_errors=True)
+
     def clear(self) -> None:
         """Remove what a run puts here, and nothing else."""
         for entry in (self.path / name for name in reversed(_OURS)):
@@ -138,11 +167,11 @@ class RunFolder:
             else:
                 entry.unlink(missing_ok=True)
 
-    def discard(self) -> None:
-        self.clear()
-        with suppress(OSError):
-            (self.path / _LOCK).unlink(missing_ok=True)
-            self.path.rmdir()
+    def remove_if_empty(self) -> None:
+        if not self.exists:
+            with suppress(OSError):
+                (self.path / _LOCK).unlink(missing_ok=True)
+                self.path.rmdir()
 
 
 @contextmanager

@@ -12,6 +12,7 @@ class IncidentKind(StrEnum):
     TELEPORT = "teleport"
     DETOUR = "detour"
     NOT_RELEASED = "not released"
+    STILL_STOPPED = "still at a stop"  # Parked or idle, as planned, when its day ended.
 
 
 class Incident(NamedTuple):
@@ -31,6 +32,10 @@ def add_incidents(store: Store, incidents: Sequence[tuple[int, Incident]]) -> No
 def incident_counts(store: Store) -> Counter[IncidentKind]:
     rows = store.rows("SELECT kind, count(*) FROM incidents GROUP BY kind")
     return Counter({IncidentKind(kind): count for kind, count in rows})
+
+
+def teleport_count(store: Store) -> int:
+    return int(store.value("SELECT count(*) FROM incidents WHERE kind = ?", IncidentKind.TELEPORT))
 
 
 def teleports_by_edge(store: Store, day: int) -> Counter[str]:

@@ -45,6 +45,7 @@ class Checkpoint(NamedTuple):
     uses: dict[str, int]  # How many vehicles each shared path has had today.
     released: list[int]  # How many waves each corridor has had.
     waiting: dict[str, WaitingWave]
+    busy_until_s: float = 0.0  # When the run last had a reason to go on.
 
 
 def _checkpoint_from(stored: dict[str, Any]) -> Checkpoint | None:
@@ -87,6 +88,7 @@ class Meta:
     owner = _Key[str]("owner", str, "")  # A token of the controller that may write.
     total_days = _Key[int | None]("days", int, None)  # None if endless, or not yet planned.
     last_day_is_over = _Key[bool]("last_day_is_over", bool, False)  # Its vehicles may still be under way.
+    last_day_end_s = _Key[float | None]("last_day_end_s", float, None)  # Unknown in runs of format 1.
     is_driven = _Key[bool]("driven", bool, False)  # Every day, to its last vehicle.
     is_exact = _Key[bool]("exact", bool, True)  # Whether the NOx log equals SUMO's edge output.
     checkpoint = _Key[Checkpoint | None]("checkpoint", _checkpoint_from, None)

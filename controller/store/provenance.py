@@ -4,6 +4,7 @@ import hashlib
 import json
 import platform
 import shutil
+from collections.abc import Mapping
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -11,13 +12,13 @@ from pathlib import Path
 import yaml
 
 from controller.config.run_config import RunConfig, resolve
-from controller.store.database import FORMAT, Store
+from controller.store.database import Store
 from controller.store.folder import RunFolder
 from controller.store.meta import Phase
+from controller.store.migrations import FORMAT
 from scenarios.errors import InputError
 from scenarios.files import replacing, write_text
 from scenarios.net_cache import write_arrays
-from scenarios.sumo_options import files_of
 
 
 def create_run(
@@ -45,9 +46,8 @@ def recorded_config(folder: RunFolder) -> RunConfig:
     config = resolve(folder.settings, str(folder.path))
     with folder.store() as store:
         before = store.meta.input_digests
-    for file, digest in input_digests(config).items():
-        if before.get(file) != digest:
-            raise InputError(f"{file} has changed since this run began. Restore it, or start a new run.")
+    for file in changed_inputs(before, config):
+        raise InputError(f"{file} has changed since this run began. Restore it, or start a new run.")
     return config
 
 
@@ -84,9 +84,17 @@ def versions() -> dict[str, str]:
 
 
 def input_digests(config: RunConfig) -> dict[str, str]:
-    options = config.scenario.options
-    digests = {options["net-file"]: config.network.fingerprint}
-    for file in files_of(options, "route-files") + files_of(options, "additional-files"):
-        with file.open("rb") as stream:
-            digests[str(file)] = hashlib.file_digest(stream, "sha256").hexdigest()
-    return digests
+    return {str(file): _digest(file) for file in config.input_files if file.is_file()}
+
+
+def changed_inputs(before: Mapping[str, str], config: RunConfig) -> list[str]:
+    """Format 1 recorded fewer files, and of the network only its fingerprint."""
+    now = input_digests(config)
+    return [
+        file for file, digest in before.items() if digest not in (now.get(file), config.network.fingerprint)
+    ]
+
+
+def _digest(file: Path) -> str:
+    with file.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()

@@ -16,15 +16,18 @@ def rewind_unfinished_days(store: Store) -> None:
             store.execute("UPDATE days SET now_s = begin_s, running = 0, waiting = 0 WHERE day = ?", day)
 
 
-def rewind_to(store: Store, day: int, time_s: float) -> None:
+def rewind_to(store: Store, day: int, time_s: float, last_day_end_s: float | None = None) -> None:
     """In continuous mode: to a checkpoint made on `day`, or with day -1 to the start."""
     with store.writing():
         for (later,) in store.rows("SELECT day FROM days WHERE day >= ?", day):
             _forget(store, later, time_s)
-        store.meta.last_day_is_over = False
+        store.meta.last_day_is_over = last_day_end_s is not None
+        store.meta.last_day_end_s = last_day_end_s
         store.execute("DELETE FROM days WHERE day > ?", day)
         store.execute("UPDATE days SET now_s = ?, finished = 0 WHERE day = ?", time_s, day)
         store.execute("UPDATE vehicles SET arrive_s = NULL WHERE arrive_s >= ?", time_s)
+        for table in ("reroutes", "removals"):  # Vehicles of earlier days may have been under way.
+            store.execute(f"DELETE FROM {table} WHERE time_s >= ?", time_s)
 
 
 def drop_requests_after(store: Store, day: int) -> None:
@@ -45,4 +48,5 @@ def _forget(store: Store, day: int, from_s: float) -> None:
         day,
         day,
     )
-    store.execute("DELETE FROM incidents WHERE day = ? AND time_s >= ?", day, from_s)
+    for table in ("incidents", "reroutes", "removals", "discards"):
+        store.execute(f"DELETE FROM {table} WHERE day = ? AND time_s >= ?", day, from_s)

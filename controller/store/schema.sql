@@ -1,4 +1,4 @@
--- Run format 1. docs/formats.md describes it; a change needs a new format and a migration.
+-- Run format 1, on which each later schema-N.sql builds. It never changes. docs/formats.md describes them.
 CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
 CREATE TABLE edges (edge INTEGER PRIMARY KEY, id TEXT NOT NULL);
 

@@ -4,8 +4,8 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from controller.store.database import Store
-from controller.store.days import DayRow, day_sums, latest_day
-from controller.store.incidents import IncidentKind, incident_counts, latest_warnings
+from controller.store.days import DayRow, day_sums, days_to_drive, latest_day
+from controller.store.incidents import latest_warnings, teleport_count
 from controller.store.meta import Control, Phase
 
 WARNINGS_SHOWN = 20
@@ -23,6 +23,7 @@ class State(StrEnum):
     DONE = "done"
     FAILED = "failed"
     INTERRUPTED = "interrupted"
+    HUNG = "hung"
 
 
 class Status(NamedTuple):
@@ -42,13 +43,13 @@ class Status(NamedTuple):
     warnings: list[str]
 
 
-def read_status(store: Store, is_live: bool = True) -> Status:
+def read_status(store: Store, is_live: bool = True, is_hung: bool = False) -> Status:
     today, sums = latest_day(store), day_sums(store)
     return Status(
-        state=_state(store, today, is_live),
+        state=State.HUNG if is_live and is_hung else _state(store, today, is_live),
         day=today.day if today else None,
         day_name=today.name if today else "",
-        days=store.meta.total_days,
+        days=days_to_drive(store),
         finished_days=sums.finished,
         time_s=today.now_s if today else 0.0,
         running=sums.running,
@@ -56,7 +57,7 @@ def read_status(store: Store, is_live: bool = True) -> Status:
         departed=sums.departed,
         steered=sums.routed,
         skipped=sums.departed - sums.routed,
-        teleported=incident_counts(store)[IncidentKind.TELEPORT],
+        teleported=teleport_count(store),
         exact=store.meta.is_exact,
         warnings=latest_warnings(store, WARNINGS_SHOWN),
     )

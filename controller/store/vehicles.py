@@ -3,7 +3,9 @@
 import hashlib
 import json
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from enum import StrEnum
+from functools import cache
 from typing import NamedTuple
 
 from controller.store.database import Store
@@ -39,28 +41,52 @@ class VehicleKey(NamedTuple):
     id: str
 
 
+class RerouteCause(StrEnum):
+    SUMO = "sumo"  # A rerouter, a device or another client.
+
+
+class Reroute(NamedTuple):
+    vehicle: VehicleKey
+    time_s: float
+    path: EdgePath  # From its first edge.
+    cause: RerouteCause
+
+
+class UnderWay(NamedTuple):
+    key: VehicleKey
+    outcome: Outcome
+    journey: Journey
+
+
 class VehicleRow(NamedTuple):
     id: str
     type: str
     due_s: float  # When it wanted to depart.
     journey: Journey
     own_path: EdgePath
-    path: EdgePath  # As assigned, or its own.
+    first_path: EdgePath  # As assigned, or its own.
+    last_path: EdgePath  # After any change under way.
+    edges_driven: int | None  # Of the last path, if it was removed on the way.
     outcome: Outcome
     corridor: str | None
 
-
-def digest(text: str) -> int:
-    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), signed=True)
+    @property
+    def driven_path(self) -> EdgePath:
+        return self.last_path[: self.edges_driven]
 
 
 def add_departures(store: Store, departures: Sequence[tuple[int, Departure]]) -> None:
-    paths: dict[int, str] = {}
-    journeys: dict[int, str] = {}
+    paths, journeys = _Texts(), _Texts()
+    barred_keys = {
+        barred: paths.key(" ".join(sorted(barred)))
+        for barred in {d.journey.barred for _, d in departures}
+        if barred
+    }
 
-    def keyed(texts: dict[int, str], text: str) -> int:
-        texts[key := digest(text)] = text
-        return key
+    def journey_key(journey: Journey) -> int:
+        return journeys.key(
+            json.dumps([*journey[:-1], barred_keys[journey.barred]] if journey.barred else journey[:-1])
+        )
 
     rows = [
         (
@@ -69,9 +95,9 @@ def add_departures(store: Store, departures: Sequence[tuple[int, Departure]]) ->
             left.vehicle,
             left.type,
             left.delay_s,
-            keyed(journeys, json.dumps(left.journey)),
-            keyed(paths, " ".join(left.own_path)),
-            keyed(paths, " ".join(left.assignment.path)) if left.assignment.path else None,
+            journey_key(left.journey),
+            paths.key(" ".join(left.own_path)),
+            paths.key(" ".join(left.assignment.path)) if left.assignment.path else None,
             left.assignment.outcome,
             left.assignment.corridor,
             left.assignment.detour,
@@ -87,6 +113,20 @@ def add_departures(store: Store, departures: Sequence[tuple[int, Departure]]) ->
     )
 
 
+def add_reroutes(store: Store, reroutes: Sequence[Reroute]) -> None:
+    paths = _Texts()
+    rows = [(*each.vehicle, each.time_s, paths.key(" ".join(each.path)), each.cause) for each in reroutes]
+    store.execute_many("INSERT OR IGNORE INTO paths VALUES (?, ?)", paths.items())
+    store.execute_many("REPLACE INTO reroutes VALUES (?, ?, ?, ?, ?, ?)", rows)
+
+
+class _Texts(dict[int, str]):
+    def key(self, text: str) -> int:
+        digest = int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), signed=True)
+        self[digest] = text
+        return digest
+
+
 def add_arrivals(store: Store, arrivals: Sequence[tuple[float, VehicleKey]]) -> None:
     store.execute_many(
         "UPDATE vehicles SET arrive_s = ? WHERE day = ? AND depart_s = ? AND id = ?",
@@ -94,26 +134,63 @@ def add_arrivals(store: Store, arrivals: Sequence[tuple[float, VehicleKey]]) -> 
     )
 
 
-def under_way(store: Store) -> Iterator[tuple[VehicleKey, bool]]:
-    """Each vehicle that has not arrived, and whether it was steered."""
-    for *key, outcome in store.rows("SELECT day, depart_s, id, outcome FROM vehicles WHERE arrive_s IS NULL"):
-        yield VehicleKey(*key), outcome in STEERED
+def under_way(store: Store) -> Iterator[UnderWay]:
+    """Each vehicle that has neither arrived nor been removed."""
+    journey_from = _journey_reader(store)
+    for *key, outcome, body in store.rows(
+        "SELECT day, depart_s, id, outcome, body FROM vehicles JOIN journeys USING (journey) "
+        "LEFT JOIN removals USING (day, depart_s, id) WHERE arrive_s IS NULL AND reason IS NULL"
+    ):
+        yield UnderWay(VehicleKey(*key), Outcome(outcome), journey_from(body))
 
 
 def vehicles_of(store: Store, day: int) -> Iterator[VehicleRow]:
-    for vehicle, type_id, due_s, journey, own, assigned, outcome, corridor in store.execute(
-        "SELECT id, type, depart_s - delay_s, body, own.edges, assigned.edges, outcome, corridor FROM vehicles "
-        "JOIN journeys USING (journey) JOIN paths AS own ON own.path = own_path "
-        "LEFT JOIN paths AS assigned ON assigned.path = vehicles.path WHERE day = ? ORDER BY depart_s, id",
+    journey_from = _journey_reader(store)
+    latest = "SELECT depart_s, id, edges FROM reroutes JOIN paths USING (path) WHERE day = ? ORDER BY time_s"
+    rerouted = {(depart_s, vehicle): edges for depart_s, vehicle, edges in store.execute(latest, day)}
+    for (
+        vehicle,
+        type_id,
+        depart_s,
+        delay_s,
+        body,
+        own,
+        assigned,
+        edges_driven,
+        outcome,
+        corridor,
+    ) in store.execute(
+        "SELECT id, type, depart_s, delay_s, body, own.edges, assigned.edges, edges_driven, outcome, corridor "
+        "FROM vehicles JOIN journeys USING (journey) JOIN paths AS own ON own.path = own_path "
+        "LEFT JOIN paths AS assigned ON assigned.path = vehicles.path "
+        "LEFT JOIN removals USING (day, depart_s, id) WHERE day = ? ORDER BY depart_s, id",
         day,
     ):
-        paths = tuple(own.split(" ")), tuple((assigned or own).split(" "))
-        yield VehicleRow(vehicle, type_id, due_s, journey_from(journey), *paths, Outcome(outcome), corridor)
+        yield VehicleRow(
+            id=vehicle,
+            type=type_id,
+            due_s=depart_s - delay_s,
+            journey=journey_from(body),
+            own_path=tuple(own.split()),
+            first_path=tuple((assigned or own).split()),
+            last_path=tuple(rerouted.get((depart_s, vehicle), assigned or own).split()),
+            edges_driven=edges_driven,
+            outcome=Outcome(outcome),
+            corridor=corridor,
+        )
 
 
-def journey_from(body: str) -> Journey:
-    vehicle_class, emission_class, origin, waypoints, destinations = json.loads(body)
-    return Journey(vehicle_class, emission_class, origin, tuple(waypoints), tuple(destinations))
+def _journey_reader(store: Store) -> Callable[[str], Journey]:
+    @cache
+    def barred_edges(key: int) -> frozenset[str]:
+        return frozenset(store.value("SELECT edges FROM paths WHERE path = ?", key).split())
+
+    def journey_from(body: str) -> Journey:
+        vehicle_class, emission_class, origin, waypoints, destinations, *barred = json.loads(body)
+        journey = Journey(vehicle_class, emission_class, origin, tuple(waypoints), tuple(destinations))
+        return journey._replace(barred=barred_edges(barred[0])) if barred else journey
+
+    return journey_from
 
 
 def mean_trip_s(store: Store, first_day: int, last_day: int) -> float:
@@ -124,10 +201,6 @@ def mean_trip_s(store: Store, first_day: int, last_day: int) -> float:
 def outcome_counts(store: Store) -> Counter[Outcome]:
     rows = store.rows("SELECT outcome, count(*) FROM vehicles GROUP BY outcome")
     return Counter({Outcome(outcome): count for outcome, count in rows})
-
-
-def arrived_count(store: Store) -> int:
-    return int(store.value("SELECT count(arrive_s) FROM vehicles"))
 
 
 def groups_by_steering(store: Store) -> dict[bool, Group]:
@@ -145,6 +218,7 @@ def planned_detours(store: Store) -> list[tuple[float, int]]:
 
 def paths_without_detour(store: Store) -> Iterator[tuple[Journey, EdgePath, int]]:
     """The paths of flows, each with a journey and how many of its vehicles drove it."""
+    journey_from = _journey_reader(store)
     for body, path, count in store.rows(
         "SELECT body, edges, count(*) FROM vehicles JOIN paths USING (path) JOIN journeys USING (journey) "
         "WHERE detour IS NULL GROUP BY journey, path"

@@ -61,11 +61,11 @@ def wrap(api: Any) -> Simulation:
     """`api` is the libsumo or traci module, or one traci connection."""
     if getattr(api, "isLibsumo", lambda: False)():
         libsumo = sys.modules["libsumo"]
-        return Simulation(api, libsumo.TraCIException, libsumo.FatalTraCIError)
+        return Simulation(api, libsumo.TraCIException, libsumo.FatalTraCIError, is_in_process=True)
     # Importing libsumo rebinds traci.exceptions, but not the classes that a connection raises.
     from traci import connection
 
-    return Simulation(api, connection.TraCIException, connection.FatalTraCIError)
+    return Simulation(api, connection.TraCIException, connection.FatalTraCIError, is_in_process=False)
 
 
 def call_after_each_step(api: Any, callback: Callable[[], bool]) -> None:

@@ -7,25 +7,47 @@ from tempfile import TemporaryDirectory
 
 from scenarios.binaries import run_program
 from scenarios.errors import InputError
+from scenarios.sumo_options import SumoOptions, command_line
 
 REFERENCE_CAR = "HBEFA4/PC_petrol_Euro-4"
 # One block of town driving, in m/s: wait, pull away, cruise, brake.
 _SPEEDS = [0] * 10 + [2, 4, 6, 7.5, 9, 10, 11, 12] + [12.5, 13] * 12 + [11, 9, 7, 5, 3, 1, 0]
+_MODEL_OPTIONS = ("phemlight-path", "phemlight-year", "phemlight-temperature")
 
 
-def emission_factor(emission_class: str) -> float:
-    try:
-        return _cycle_nox_mg(emission_class) / _cycle_nox_mg(REFERENCE_CAR)
-    except InputError:  # Such as a PHEMlight class, whose data files only the scenario can find.
-        return 1.0
+class EmissionFactors:
+    """Call it with an emission class. One that SUMO's tool cannot load counts as 1, and is kept in `unknown`."""
+
+    def __init__(self, options: SumoOptions) -> None:
+        self._arguments = tuple(
+            command_line({name: options[name] for name in _MODEL_OPTIONS if name in options})
+        )
+        self.unknown: set[str] = set()
+
+    def __call__(self, emission_class: str) -> float:
+        nox_mg = _cycle_nox_mg(emission_class, self._arguments)
+        if nox_mg is None:
+            self.unknown.add(emission_class)
+            return 1.0
+        return nox_mg / (_cycle_nox_mg(REFERENCE_CAR, ()) or 1.0)
+
+    def warnings(self) -> list[str]:
+        return [
+            f'SUMO\'s emissionsDrivingCycle cannot load the emission class "{name}", so it is planned for as a '
+            "petrol car. Its logged NOx is still exact. If it is a PHEMlight class, set --phemlight-path."
+            for name in sorted(self.unknown)
+        ]
 
 
 @cache
-def _cycle_nox_mg(emission_class: str) -> float:
+def _cycle_nox_mg(emission_class: str, model_arguments: tuple[str, ...]) -> float | None:
     with TemporaryDirectory() as folder:
         Path(folder, "cycle.csv").write_text(
             "".join(f"{time};{speed}\n" for time, speed in enumerate(_SPEEDS))
         )
-        arguments = ["--timeline-file", "cycle.csv", "--compute-a", "--output", "steps.csv"]
-        sums = run_program("emissionsDrivingCycle", *arguments, "-e", emission_class, cwd=Path(folder))
+        arguments = ["--timeline-file", "cycle.csv", "--compute-a", "--output", "steps.csv", *model_arguments]
+        try:
+            sums = run_program("emissionsDrivingCycle", *arguments, "-e", emission_class, cwd=Path(folder))
+        except InputError:
+            return None
     return float(re.findall(r"NOx:(\S+)", sums)[0])

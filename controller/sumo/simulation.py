@@ -1,45 +1,65 @@
 """The few things that the controller asks of SUMO, in its own words."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from scenarios.durations import sumo_seconds
 from scenarios.errors import FlowrotaError
 from scenarios.road_graph import EdgePath
+
+# Bits of a stop's flags, and of a stopped vehicle's state.
+_AT_A_BUS_STOP, _AT_A_PARKING_AREA = 8, 64
+_AWAITS_A_LOAD = 2 | 4
 
 
 class SumoError(FlowrotaError):
     """SUMO stopped in mid-run. Its reason may only be in its log."""
 
 
+class Stop(NamedTuple):
+    edge: str
+    parking_area: str  # Empty for any other kind of stop.
+    is_timetabled: bool  # At a bus or train stop, until a set time.
+    jumps: bool
+
+
 class Vehicle(NamedTuple):
     """A vehicle in the step of its departure."""
 
     id: str
-    type: str
-    vehicle_class: str
-    emission_class: str
     depart_s: float
-    delay_s: float
-    route: EdgePath  # From the edge that it is on.
-    is_on_first_edge: bool
-    via: tuple[str, ...]
-    stops: tuple[str, ...]  # Their edges.
-    calls_at_bus_stop: bool
-    line: str
-    is_taxi: bool
+    delay_s: float = 0.0
+    type: str = ""
+    vehicle_class: str = ""
+    emission_class: str = ""
+    route: EdgePath = ()  # From the edge that it is on.
+    is_on_first_edge: bool = False
+    via: tuple[str, ...] = ()
+    stops: tuple[Stop, ...] = ()
+    line: str = ""
 
 
 class Simulation:
     """The same calls serve libsumo and traci; only their exception classes differ."""
 
-    def __init__(self, api: Any, refusal: type[Exception], fatal: type[Exception]) -> None:
+    def __init__(
+        self, api: Any, refusal: type[Exception], fatal: type[Exception], *, is_in_process: bool
+    ) -> None:
         self._api = api
         self._refusal = refusal
+        self.is_in_process = is_in_process  # A call then costs a microsecond, and over a socket fifty.
+        self.added_count = 0  # Of the vehicles that we have added.
         self.errors = (refusal, fatal)
         self._routes = set(api.route.getIDList())
+        self.is_mesoscopic = self.option("mesosim") == "true"
         self.step_s: float = api.simulation.getDeltaT()
         self.now_s: float = api.simulation.getTime()
+
+    @property
+    def step_began_s(self) -> float:
+        return round(self.now_s - self.step_s, 3)
 
     def step(self) -> None:
         try:
@@ -70,15 +90,30 @@ class Simulation:
     def arrived(self) -> Sequence[str]:
         return tuple(self._api.simulation.getArrivedIDList())
 
-    def teleported(self) -> Iterator[tuple[str, str]]:
-        """Each vehicle that began a teleport, with the edge on which it was stuck."""
-        for vehicle in self._api.simulation.getStartingTeleportIDList():
-            edge = ""
-            with suppress(self._refusal):  # It may have teleported past its destination.
-                edge = self._api.vehicle.getRoute(vehicle)[
-                    max(self._api.vehicle.getRouteIndex(vehicle) - 1, 0)
-                ]
-            yield vehicle, edge
+    def newly_loaded(self) -> Sequence[str]:
+        return tuple(self._api.simulation.getLoadedIDList())
+
+    def colliding(self) -> Sequence[str]:
+        return tuple(self._api.simulation.getCollidingVehiclesIDList())
+
+    def statistic(self, name: str) -> int:
+        """One of SUMO's running totals, such as vehicles.loaded or teleports.total."""
+        return int(self._api.simulation.getParameter("", f"stats.{name}"))
+
+    def leaving_the_road(self) -> Sequence[str]:
+        """The vehicles that began a teleport, or a planned jump."""
+        return tuple(self._api.simulation.getStartingTeleportIDList())
+
+    def ending_a_stop(self) -> Sequence[str]:
+        return tuple(self._api.simulation.getStopEndingVehiclesIDList())
+
+    def edge_before_teleport(self, vehicle: str) -> str:
+        """Empty if it has teleported past its destination."""
+        with suppress(self._refusal):
+            return str(
+                self._api.vehicle.getRoute(vehicle)[max(self._api.vehicle.getRouteIndex(vehicle) - 1, 0)]
+            )
+        return ""
 
     def waiting(self) -> Sequence[str]:
         """The vehicles that are due, but have found no room to depart."""
@@ -87,6 +122,62 @@ class Simulation:
     def loaded(self) -> Sequence[str]:
         return tuple(self._api.vehicle.getLoadedIDList())
 
+    def under_way(self) -> set[str]:
+        """Driving, parked, jumping or teleporting."""
+        return {*self._api.vehicle.getIDList(), *self._api.vehicle.getTeleportingIDList()}
+
+    def exists(self, vehicle: str) -> bool:
+        return self.route_id(vehicle) is not None
+
+    def route_id(self, vehicle: str) -> str | None:
+        """It changes whenever the route does. None if the vehicle has left."""
+        try:
+            return str(self._api.vehicle.getRouteID(vehicle))
+        except self._refusal:
+            return None
+
+    def route(self, vehicle: str) -> EdgePath:
+        """The edges behind it too."""
+        return tuple(self._api.vehicle.getRoute(vehicle))
+
+    def route_index(self, vehicle: str) -> int:
+        return int(self._api.vehicle.getRouteIndex(vehicle))
+
+    def edge_of(self, vehicle: str) -> str:
+        """Empty while it is off the road."""
+        return str(self._api.vehicle.getRoadID(vehicle))
+
+    def waiting_s(self, vehicle: str) -> float:
+        """How long it has been held up, not counting its stops."""
+        return float(self._api.vehicle.getWaitingTime(vehicle))
+
+    def stop_end_s(self, vehicle: str) -> float | None:
+        """When the stop that it is making ends: never if it waits for a passenger. None if it makes none."""
+        stops = self._api.vehicle.getStops(vehicle, 1)
+        if not stops or stops[0].arrival < 0:
+            return None
+        stop = stops[0]
+        return (
+            math.inf
+            if stop.stopFlags & _AWAITS_A_LOAD
+            else float(max(self.now_s + stop.duration, stop.until))
+        )
+
+    def has_device(self, vehicle: str, device: str) -> bool:
+        with suppress(self._refusal):
+            return bool(self._api.vehicle.getParameter(vehicle, f"has.{device}.device") == "true")
+        return False
+
+    def reroutes_itself(self, vehicle: str) -> bool:
+        return self.has_device(vehicle, "rerouting") and (
+            sumo_seconds(self._api.vehicle.getParameter(vehicle, "device.rerouting.period")) > 0
+        )
+
+    def parameter(self, vehicle: Vehicle, key: str) -> str:
+        """Its own, or else its type's."""
+        own = self._api.vehicle.getParameter(vehicle.id, key)
+        return str(own or self._api.vehicletype.getParameter(vehicle.type, key))
+
     def edges_at_standstill(self, min_s: float) -> Iterator[str]:
         """Where a vehicle has stood this long, not counting its stops. In a junction, the edge before."""
         api = self._api.vehicle
@@ -94,15 +185,15 @@ class Simulation:
             if api.getWaitingTime(vehicle) >= min_s:
                 yield api.getRoute(vehicle)[api.getRouteIndex(vehicle)]
 
-    def is_empty(self) -> bool:
-        return bool(self._api.simulation.getMinExpectedNumber() == 0)
+    def expected_count(self) -> int:
+        """The vehicles, flows and persons that SUMO still expects to move."""
+        return int(self._api.simulation.getMinExpectedNumber())
 
-    def describe(self, vehicle: str) -> Vehicle | None:
-        """None if the vehicle has already left."""
+    def describe(self, vehicle: str) -> Vehicle:
+        """One that has already left again has only its id and its time."""
         get = self._api.vehicle
         try:
             route = tuple(get.getRoute(vehicle)[max(get.getRouteIndex(vehicle), 0) :])
-            stops = get.getStops(vehicle)
             return Vehicle(
                 id=vehicle,
                 type=get.getTypeID(vehicle),
@@ -113,13 +204,22 @@ class Simulation:
                 route=route,
                 is_on_first_edge=get.getRoadID(vehicle) == route[0],
                 via=tuple(get.getVia(vehicle)),
-                stops=tuple(stop.lane.rpartition("_")[0] for stop in stops),
-                calls_at_bus_stop=any(stop.stoppingPlaceID and stop.until >= 0 for stop in stops),
+                stops=tuple(self._stop(vehicle, at, stop) for at, stop in enumerate(get.getStops(vehicle))),
                 line=get.getLine(vehicle),
-                is_taxi=get.getParameter(vehicle, "has.taxi.device") == "true",
             )
         except self._refusal:
-            return None
+            return Vehicle(vehicle, depart_s=self.step_began_s)
+
+    def _stop(self, vehicle: str, position: int, stop: Any) -> Stop:
+        def parameter(name: str) -> str:
+            return str(self._api.vehicle.getStopParameter(vehicle, position, name))
+
+        return Stop(
+            edge=stop.lane.rpartition("_")[0] or parameter("edge"),
+            parking_area=stop.stoppingPlaceID if stop.stopFlags & _AT_A_PARKING_AREA else "",
+            is_timetabled=bool(stop.stopFlags & _AT_A_BUS_STOP) and stop.until >= 0,
+            jumps=not parameter("jump").startswith("-"),
+        )
 
     def set_path(self, vehicle: Vehicle, path: Sequence[str]) -> bool:
         """False, with the vehicle's route as it was, if a road of the path is closed."""
@@ -156,18 +256,29 @@ class Simulation:
             types.setVehicleClass(name, vehicle_class)
             types.setEmissionClass(name, emission_class)
 
-    def add_vehicle(self, vehicle: str, type_id: str, route_id: str, path: Sequence[str]) -> bool:
+    def add_vehicle(self, vehicle: str, type_id: str, path: Sequence[str]) -> bool:
         """False if a road of the path is closed. A path of two edges that do not meet is a trip."""
+        # SUMO keeps an added route for ever, so there is one only for each first edge, or trip.
+        start = tuple(path if len(path) == 2 else path[:1])
+        route_id = f"flowrota.{'..'.join(start)}"
+        loaded_before = self.statistic("vehicles.loaded")
         try:
             if route_id not in self._routes:
-                self._api.route.add(route_id, path)
+                self._api.route.add(route_id, start)
                 self._routes.add(route_id)
             self._api.vehicle.add(vehicle, route_id, type_id, departLane="best")
+        except self._refusal:
+            return False
+        finally:
+            self.added_count += (
+                self.statistic("vehicles.loaded") - loaded_before
+            )  # SUMO counts a refused one too.
+        with suppress(self._refusal):
+            if len(path) > 2:
+                self._api.vehicle.setRoute(vehicle, path)
             if len(path) == 2 or self._api.vehicle.isRouteValid(vehicle):
                 return True
-            self.remove(vehicle)
-        except self._refusal:
-            pass
+        self.remove(vehicle)
         return False
 
     def fastest_path(self, origin: str, destination: str, type_id: str) -> EdgePath:
@@ -180,13 +291,14 @@ class Simulation:
         with suppress(self._refusal):
             self._api.vehicle.remove(vehicle)
 
-    def stop_departures(self) -> None:
-        """Discard every vehicle that is not yet due. SUMO does not enforce its own --end under TraCI."""
+    def stop_departures(self) -> int:
+        """Discard every vehicle that is not yet due, and count them. SUMO does not enforce --end under TraCI."""
         self._api.simulation.setScale(0)
         api = self._api.vehicle
-        for vehicle in api.getLoadedIDList():
-            if api.getDeparture(vehicle) < 0 and api.getDepartDelay(vehicle) <= 0:
-                api.remove(vehicle)
+        not_due = [v for v in api.getLoadedIDList() if api.getDeparture(v) < 0 and api.getDepartDelay(v) <= 0]
+        for vehicle in not_due:
+            api.remove(vehicle)
+        return len(not_due)
 
     def emission_rates(self) -> Iterator[tuple[str, float, float]]:
         """Each vehicle's edge, and its NOx and CO2 in mg/s."""

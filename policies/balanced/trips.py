@@ -12,6 +12,7 @@ from policies.policy import Choice, Prices
 from policies.problem import Problem, Trip
 from policies.routing.paths import Paths
 from policies.routing.router import Batch, Router
+from scenarios.arrays import Ints
 from scenarios.demand import Journey
 
 BATCHES = 40
@@ -26,6 +27,13 @@ class _Group:
     planned: Paths
 
 
+def _path_to_start_from(router: Router, trip: Trip) -> Ints:
+    """A vehicle that was removed on its way has driven only a part of one."""
+    return (
+        trip.driven_path if trip.journey.is_served_by(router.network.ids(trip.driven_path)) else trip.own_path
+    )
+
+
 class TripPlan:
     def __init__(self, router: Router, trips: Sequence[Trip], problem: Problem) -> None:
         self._router, self._compliance = router, problem.compliance
@@ -37,7 +45,7 @@ class TripPlan:
             factors = np.array([problem.emission_factor(trip.journey.emission_class) for trip in chosen])
             batch = router.prepare([trip.journey for trip in chosen], factors, problem.options.max_detour)
             own = Paths.of_edges(router.graph, [trip.own_path for trip in chosen])
-            driven = Paths.of_edges(router.graph, [trip.driven_path for trip in chosen])
+            driven = Paths.of_edges(router.graph, [_path_to_start_from(router, trip) for trip in chosen])
             self.groups.append(_Group(batch, own, driven))
             self.load = self.load.plus(self._load(batch, own), 1 - self._compliance)
             self.load = self.load.plus(self._load(batch, driven), self._compliance)

@@ -31,7 +31,7 @@ class Week:
         self.objective = Objective(model, places_of(network, tuple(problem.sites)), problem.options.spread)
 
         self.position = problem.first_day % problem.days
-        driven = problem.measured[-self.position :] if self.position else ()
+        driven = [day for day in problem.measured if (day.day or 0) >= problem.first_day - self.position]
         self._driven_days = len(driven)
         self._driven_mg: Floats = sum((day.nox_mg for day in driven), np.zeros(len(network.edge_ids)))
         self._driven_s = float(sum(day.vehicle_s.sum() for day in driven))
@@ -49,7 +49,7 @@ class Week:
         self.corridors = [CorridorFlows(router, problem, corridor, trips) for corridor in problem.corridors]
         self.days_left = problem.days - self.position
         self.driven_flows = [
-            [self._as_flow(day.flows[corridor.name]) for day in driven if corridor.name in day.flows]
+            [self._as_flow(flows[corridor.name]) for flows in problem.flows_so_far if corridor.name in flows]
             for corridor in problem.corridors
         ]
         self.flows = [self._flows_to_start_from(each) for each in self.corridors]
@@ -108,7 +108,15 @@ class Week:
     def _flows_to_start_from(self, corridor: CorridorFlows) -> list[Flow]:
         """The last plan's days ahead, which are known to keep k."""
         name, current = corridor.corridor.name, self.problem.current
-        ahead = [day.flows[name] for day in current.days[1:] if name in day.flows] if current else []
+        ahead = (
+            [
+                day.flows[name]
+                for day in current.days[self.problem.position_in_current + 1 :]
+                if name in day.flows
+            ]
+            if current
+            else []
+        )
         if len(ahead) == self.days_left and all(len(flow) == corridor.fastest.value for flow in ahead):
             return list(map(self._as_flow, ahead))
         return [corridor.fastest_flow()] * self.days_left

@@ -58,7 +58,17 @@ class Router:
 
     def prepare(self, journeys: Sequence[Journey], factors: Floats, max_detour: float) -> Batch:
         stops = [(journey.origin, *journey.waypoints) for journey in journeys]
+        rows = {
+            barred: row for row, barred in enumerate(dict.fromkeys(journey.barred for journey in journeys))
+        }
+        is_barred = np.zeros((len(rows), self.network.normal_count), bool)
+        for barred, row in rows.items():
+            is_barred[row] = (
+                np.isin(self.network.edge_ids[: self.network.normal_count], list(barred)) if barred else False
+            )
         requests = Requests(
+            barred_row=np.array([rows[journey.barred] for journey in journeys], np.int64),
+            is_barred=is_barred,
             class_bit=np.array([class_bit(journey.vehicle_class) for journey in journeys], np.int64),
             factor=factors,
             limit_s=np.full(len(journeys), np.inf),
@@ -113,6 +123,8 @@ class Router:
             stops=every.stops,
             goal_offsets=every.goal_offsets[row_bounds],
             goals=every.goals,
+            barred_row=every.barred_row[rows],
+            is_barred=every.is_barred,
         )
         ends, found = np.zeros(end - begin + 1, np.int64), np.zeros(end - begin, bool)
         arcs = np.empty(1024 * (end - begin + 1), np.int32)

@@ -30,6 +30,8 @@ class Requests(NamedTuple):
     stops: Array  # The origin, then the waypoints.
     goal_offsets: Array
     goals: Array
+    barred_row: Array
+    is_barred: Array  # A row for each distinct set of barred nodes.
 
 
 class Scratch(NamedTuple):
@@ -66,7 +68,15 @@ def route_batch(
                 _aim(roads, requests, scratch, request, at + 1 if leg + 1 < legs else -1)
                 origin, factor = requests.stops[at], scale * requests.factor[request]
                 goal = _search(
-                    roads, delay_s, nox_s, scale, factor, requests.class_bit[request], origin, scratch
+                    roads,
+                    delay_s,
+                    nox_s,
+                    scale,
+                    factor,
+                    requests.class_bit[request],
+                    requests.is_barred[requests.barred_row[request]],
+                    origin,
+                    scratch,
                 )
                 if goal < 0:
                     end, found[request] = begin, False
@@ -107,6 +117,7 @@ def _search(
     scale: float,
     factor: float,
     class_bit: int,
+    is_barred: Array,
     origin: int,
     scratch: Scratch,
 ) -> int:
@@ -124,7 +135,7 @@ def _search(
         scratch.seen[node] = -search
         for arc in range(roads.offsets[node], roads.offsets[node + 1]):
             head = roads.heads[arc]
-            if scratch.seen[head] == -search or not roads.permissions[arc] & class_bit:
+            if scratch.seen[head] == -search or is_barred[head] or not roads.permissions[arc] & class_bit:
                 continue
             cost = scratch.cost[node] + roads.time_s[arc] + scale * delay_s[arc] + factor * nox_s[arc]
             if scratch.seen[head] != search:

@@ -48,3 +48,19 @@ def detour_of(network: Network, journey: Journey, path: EdgePath) -> float:
     fastest_s = sum(dijkstra(times, indices=start)[end] for start, end in pairwise(stops))
     first_s = free_flow_s(network)[edges[0]]
     return float((first_s + times.data[arcs_of(graph, edges)].sum()) / (first_s + fastest_s))
+
+
+@lru_cache(maxsize=256)
+def fastest_path(network: Network, journey: Journey) -> EdgePath:
+    """At the speed limits, to the first of its destinations and without waypoints. Empty if there is none."""
+    edge_s = free_flow_s(network)
+    edge_s[[network.edge_index[edge] for edge in journey.barred if edge in network.edge_index]] = np.inf
+    origin, destination = network.indices([journey.origin, journey.destinations[0]])
+    times = arc_times(road_graph(network, journey.vehicle_class), edge_s)
+    time_s, before = dijkstra(times, indices=origin, return_predecessors=True)
+    if not np.isfinite(time_s[destination]):
+        return ()
+    backwards = [destination]
+    while backwards[-1] != origin:
+        backwards.append(before[backwards[-1]])
+    return network.ids(np.array(backwards[::-1]))

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from policies.policy import Day
-from policies.policy_file import visits_in_order
 from policies.steering.outcomes import Assignment, Outcome
 from scenarios.corridors import Corridor
 from scenarios.demand import Journey
@@ -46,6 +45,9 @@ class PathChooser:
         """`take` puts the vehicle on a path, or returns False if a road of it is closed."""
         was_refused = False
         for tally, assignment in self._offers(journey):
+            if not journey.is_served_by(assignment.path or ()):
+                was_refused = True
+                continue
             # The planner has yet to move such a trip, and flowrota itself gives out no path that long.
             is_too_long = (assignment.detour or 0) > self.max_detour + DETOUR_ROUNDING
             if is_too_long or take(assignment.path or ()):
@@ -75,9 +77,11 @@ class PathChooser:
         return self.uses[offer.tally or ""]
 
     def _planned(self, journey: Journey) -> Iterator[_Offer]:
-        choices = self.day.journeys.get(journey, ())
+        # A plan made before a road closed still serves the journeys that keep off that road.
+        planned = self.day.journeys
+        choices = planned.get(journey) or planned.get(journey._replace(barred=frozenset()), ())
         for at, (path, detour) in enumerate(choices):
-            tally = f"{at} {journey}" if len(choices) > 1 else None
+            tally = f"{at} {journey[:-1]}" if len(choices) > 1 else None
             yield _Offer(tally, Assignment(Outcome.PLANNED, path, detour=detour))
 
     def _way_round(self, journey: Journey, path: EdgePath, jammed: frozenset[str]) -> Assignment | None:
@@ -91,14 +95,12 @@ class PathChooser:
     def _serving_flows(self, journey: Journey) -> Iterator[_Offer]:
         # Flows between zone pairs reach vehicles only as planned journeys, which keep the detour limit.
         flows = self.day.flows if self.corridors or not self.day.journeys else {}
+        unbarred = journey._replace(barred=frozenset())  # So that a closure is counted as the reason.
         for corridor, flow in flows.items():
             for at, path in enumerate(map(EdgePath, flow)):
-                if (
-                    path[0] == journey.origin
-                    and path[-1] in journey.destinations
-                    and visits_in_order(path, journey.waypoints)
-                    and not road_graph(self.network, journey.vehicle_class).fault_of(path)
-                ):
+                if unbarred.is_served_by(path) and not road_graph(
+                    self.network, journey.vehicle_class
+                ).fault_of(path):
                     yield _Offer(f"{at} {corridor}", Assignment(Outcome.FLOW, path, corridor))
 
     def _belongs_to_a_corridor(self, journey: Journey) -> bool:

@@ -27,10 +27,30 @@ class Outcome(StrEnum):
     NOT_MOTOR = "not a motor vehicle"
     LOOP = "route is a loop"
     UNDER_WAY = "already under way"
+    ENDS_EARLY = "ends before its route does"
+    JUMPS = "jumps"
+    COUPLES = "joins or splits"
+    UNKNOWN = "has an unknown attribute"
+    SELF_DIRECTED = "a device directs it"
+    DIRECTED = "a rerouter directs it"
+    CALIBRATED = "meets a calibrator or vaporizer"
+    PREFERENCES = "has routing preferences"
+    STARTS_AT_A_STOP = "starts at a mesoscopic stop"
+    STOP_OFF_ROUTE = "stops off its route"
 
 
 STEERED = (Outcome.FLOW, Outcome.PLANNED, Outcome.PRICED, Outcome.ROUND_A_JAM)
-NEVER_STEERABLE = (Outcome.SCHEDULED, Outcome.TAXI, Outcome.NOT_MOTOR, Outcome.LOOP, Outcome.UNDER_WAY)
+# Another plan or another draw might steer these. No plan may steer the rest.
+_LEFT_TODAY = (
+    Outcome.OBSERVED,
+    Outcome.OUTSIDE_FLEET,
+    Outcome.DID_NOT_COMPLY,
+    Outcome.OUTSIDE_CORRIDORS,
+    Outcome.NO_PATH,
+    Outcome.LONG_ROUTE,
+    Outcome.CLOSED_ROAD,
+)
+NEVER_STEERABLE = frozenset(Outcome) - {*STEERED, *_LEFT_TODAY}
 
 
 class Assignment(NamedTuple):

@@ -6,7 +6,6 @@ import xml.etree.ElementTree as ET
 
 import pytest
 
-from policies.policy_file import visits_in_order
 from tests.cities import build_town
 from tests.driving import (
     cross_town,
@@ -118,7 +117,7 @@ def test_every_kind_of_vehicle_keeps_its_promises(tmp_path, monkeypatch, is_damp
         else:
             assert edges[-1] == own.get(name, ["A1A0"])[-1]
         assert not name.startswith("vans") or not {"B0C0", "B1B2"} & set(edges)
-    assert visits_in_order(routes["via"], ["B2A2", "A3B3"])
+    assert routes["via"].index("B2A2") < routes["via"].index("A3B3")
     assert [stop.get("lane") for stop in ET.parse(tmp_path / "stops.xml").iter("stopinfo")] == [
         "B1C1_0",
         "C2B2_0",

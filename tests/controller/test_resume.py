@@ -225,3 +225,24 @@ def test_a_plan_asked_for_before_a_kill_waits_for_the_day_that_it_learns_from(to
             want_policy(store, 1, Origin.SCHEDULE)
     flowrota("resume", run)
     assert whole_log(run) == whole_log(tmp_path / "whole")
+
+
+def test_the_books_survive_a_resume_and_a_flow_without_a_begin_does_not_start_again(town, tmp_path):
+    routes = """<flow id="early" number="10" period="5" from="A0B0" to="D2D3"/>
+    <flow id="long" begin="0" end="6000" period="30"><route edges="A1B1 B1C1 C1D1"/></flow>
+    <flow id="doomed" begin="0" end="6000" period="70"><route edges="A3B3 B3C3 C3D3"/></flow>
+    <flow id="refused" begin="0" end="6000" period="90"><route edges="B3C3 C3D3"/></flow>"""
+    additional = """<vaporizer id="B3C3" begin="0" end="9000"/>
+    <rerouter id="r" edges="B1C1"><interval begin="0" end="9000"><destProbReroute id="C2C3"/></interval></rerouter>"""
+    command = ["run", write_scenario(tmp_path, town, routes, additional), "--planner", "none", "--days", 1]
+    command += ["--set", "schedule.mode=continuous", "--set", "log.checkpoint=0"]
+    flowrota(*command, "--out", tmp_path / "whole")
+    with started(*command, "--out", tmp_path / "broken") as process:
+        wait_for(lambda: intervals(tmp_path / "broken") >= 9)
+        kill_and_check_for_orphans(process)
+    assert not (tmp_path / "broken" / "summary.json").exists()
+    flowrota("resume", tmp_path / "broken")
+    whole, broken = (summary_of(tmp_path / name)["vehicles"] for name in ("whole", "broken"))
+    assert broken == whole and (whole["ledger"]["removed"], whole["ledger"]["discarded"]) == (86, 67)
+    paths = "SELECT vehicle, driven_path, removed_by FROM assignments"
+    assert query(tmp_path / "broken", paths) == query(tmp_path / "whole", paths)

@@ -2,8 +2,9 @@
 
 import json
 import os
+import time
 from datetime import UTC, datetime, timedelta
-from itertools import pairwise
+from itertools import combinations, pairwise
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -14,7 +15,19 @@ from controller.config.settings import ScheduleSettings
 from controller.loop.clocks import SimulatedClock, WallClock
 from controller.sumo import edge_data
 from scenarios.net_cache import load_network
-from tests.driving import flowrota, policy_of, query, started, summary_of, wait_for, wave_settings
+from tests.driving import (
+    cross_town,
+    flowrota,
+    logged_nox,
+    policy_of,
+    query,
+    started,
+    summary_of,
+    wait_for,
+    wave_settings,
+    write_scenario,
+    write_settings,
+)
 
 
 def test_each_ctl_command_controls_an_endless_run(town, tmp_path):
@@ -142,3 +155,48 @@ def test_edge_data_that_has_been_read_gives_its_disk_space_back(town, tmp_path, 
             (interval,) = tail.read(begin + 60)
             assert (interval.begin_s, len(interval.rows)) == (begin, 100)
         assert file.stat().st_blocks * 512 < 200_000 < sumo.tell() / 10
+
+
+@pytest.mark.parametrize(
+    ("expression", "firings_in_2024"),
+    [
+        ("0 4 1 jan-dec/3 *", ["01-01 04", "04-01 04", "07-01 04"]),
+        ("0 4 * * 0-0", ["01-07 04", "01-14 04"]),
+        ("0 */24 * * *", ["01-01 00", "01-02 00"]),
+        ("0 4 last * *", ["01-31 04", "02-29 04"]),
+    ],
+)
+def test_steps_and_ranges_fire_as_in_cron(expression, firings_in_2024):
+    moments = firings(expression, "UTC", datetime(2024, 1, 1), len(firings_in_2024))
+    assert [f"{moment:%m-%d %H}" for moment in moments] == firings_in_2024
+
+
+@pytest.mark.parametrize("speed", [120, 100_000])
+def test_balanced_keeps_k_on_the_wall_clock_or_says_that_it_was_late(town, tmp_path, speed):
+    schedule = {"day": 240, "clock": "wall", "speed": speed, "drain": 0}
+    policy = {"planner": "balanced", "days": 4, "k": 10}
+    flowrota(
+        "run", wave_settings(tmp_path, town, schedule=schedule, policy=policy), "--out", tmp_path / "run"
+    )
+    days = policy_of(tmp_path / "run")["days"]
+    roads = [{frozenset((e[:2], e[2:])) for path in day["flows"]["main"] for e in path} for day in days]
+    assert len(days) == 4 and max(len(a & b) for a, b in combinations(roads, 2)) <= 10
+    assert speed == 120 or any("was late" in warning for warning in summary_of(tmp_path / "run")["warnings"])
+
+
+def test_a_switch_or_a_stop_on_the_last_day_costs_no_traffic_and_no_day_counts_twice(town, tmp_path):
+    scenario = write_scenario(tmp_path, town, cross_town(480, period=20))
+    schedule = {"day": 240, "clock": "wall", "speed": 100}
+    policy, run = {"planner": "none", "days": 2}, tmp_path / "run"
+    settings = write_settings(tmp_path, scenario={"sumocfg": scenario.name}, schedule=schedule, policy=policy)
+    with started("run", settings, "--out", run) as process:
+        wait_for(lambda: query(run, "SELECT * FROM days WHERE day = 1"))
+        flowrota("ctl", run, "switch")
+        flowrota("ctl", run, "stop")
+        assert process.wait() == 0
+    assert "day 3/3" in flowrota("ctl", run, "status")
+    time.sleep(2.4)  # The last day's firing is missed.
+    flowrota("resume", run)
+    summary = summary_of(run)
+    assert (summary["days"], len(summary["by_day"]), summary["vehicles"]["arrived"]) == (2, 3, 96)
+    assert summary["nox"]["total"] == pytest.approx(sum(logged_nox(run).values()) / 2, rel=0.01)

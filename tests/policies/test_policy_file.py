@@ -60,7 +60,8 @@ def days_with(**day):
     ("document", "message"),
     [
         ({**FORMAT_1, "network": "0" * 32}, "made for another network"),
-        ({**FORMAT_1, "format": 2}, "Upgrade flowrota"),
+        ({**FORMAT_1, "format": 99}, "Upgrade flowrota"),
+        ({**FORMAT_1, "format": "1"}, "without quotes"),
         ({"days": []}, "not a policy file"),
         (days_with(flow={}), r"days\.0\.flow: Extra"),
         (days_with(flows={"mian": PATHS}), 'no flow for corridor "main"'),

@@ -1,15 +1,15 @@
 """Configurations, demand and sites."""
 
 import json
-import math
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from scenarios.demand import for_vehicle, read_demand
+from scenarios.demand import DemandReader
 from scenarios.errors import InputError
 from scenarios.geometry import to_lon_lat
+from scenarios.includes import scan_with_includes
 from scenarios.net_cache import load_network
 from scenarios.sites import read_sites
 from scenarios.sumo_options import parse_arguments, read_sumocfg
@@ -33,12 +33,19 @@ SCHOOL = {
 }
 
 
-def test_a_sumocfg_is_read_under_full_names_with_its_outputs_set_loose(tmp_path):
+def read_demand(files):
+    reader = DemandReader()
+    for file in files:
+        scan_with_includes(file, reader.visit)
+    return reader.finish()
+
+
+def test_a_sumocfg_is_read_under_full_names_with_absolute_paths(tmp_path):
     (tmp_path / "x.sumocfg").write_text(SUMOCFG)
     assert read_sumocfg(tmp_path / "x.sumocfg") == {
         "net-file": str(tmp_path / "maps" / "city 1.net.xml"),
         "route-files": f"{tmp_path / 'a.xml'},{tmp_path / 'b.xml'}",
-        "tripinfo-output": "trips.xml",
+        "tripinfo-output": str(tmp_path / "out" / "trips.xml"),
         "end": "01:00:00",
     }
     typed = parse_arguments(["-W", "--time-to-teleport", "-1", "--vehroutes=r.xml"], tmp_path)
@@ -53,9 +60,9 @@ def test_demand_gives_open_destinations_and_its_span(tmp_path):
     (tmp_path / "d.xml").write_text(DEMAND)
     demand = read_demand([tmp_path / "d.xml"])
     assert (demand.last_departure_s, demand.zones["z"].sinks, demand.types["d"]) == (86_400, ["e"], ["t"])
-    assert [for_vehicle(demand.to_junction, name) for name in ("f.2", "f.2.1", "g.2")] == ["j", "j", None]
+    assert [demand.traits_of(name).to_junction for name in ("f.2", "f.2.1", "g.2")] == ["j", "j", None]
     (tmp_path / "d.xml").write_text('<routes><flow id="f" period="3"/></routes>')
-    assert read_demand([tmp_path / "d.xml"]).last_departure_s == math.inf
+    assert read_demand([tmp_path / "d.xml"]).last_departure_s == 86_400
 
 
 @pytest.mark.parametrize(

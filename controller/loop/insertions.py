@@ -1,0 +1,78 @@
+"""Count the vehicles that SUMO loads and then drops, which it does without a word."""
+
+from collections import Counter
+from collections.abc import Collection
+
+from controller.store.ledger import DiscardReason
+from controller.sumo.simulation import Simulation
+from scenarios.durations import sumo_seconds
+from scenarios.scenario import Scenario
+
+
+class InsertionBook:
+    """Whatever SUMO has loaded, and has neither inserted nor still holds, it has discarded.
+
+    The vehicles of our own waves are left out, as they have a book of their own.
+    """
+
+    def __init__(
+        self, scenario: Scenario, simulation: Simulation, waves: Collection[str], *, is_resumed: bool
+    ) -> None:
+        """`waves` is a live view of the waves' vehicles that wait to depart."""
+        self._simulation, self._waves = simulation, waves
+        self._is_scaled = float(simulation.option("scale")) < 1 or scenario.demand.scales_types
+        gives_up = sumo_seconds(simulation.option("max-depart-delay")) >= 0
+        self._usual_reason = DiscardReason.NO_ROOM if gives_up else DiscardReason.REFUSED
+        self._calibrator_prefixes = tuple(f"{name}." for name in scenario.rules.calibrators)
+        self._has_cut_off = False
+        self._discards: Counter[DiscardReason] = Counter()
+        self._explained = self._no_longer_held()  # By a departure, or by a discard whose reason is known.
+        self._loaded_count = self._loaded_by_others()
+        if not is_resumed:  # What SUMO dropped as it read the first routes.
+            gone = set(simulation.newly_loaded()) - set(simulation.loaded())
+            reason = DiscardReason.SCALED if self._is_scaled else DiscardReason.REFUSED
+            self._discards[reason] = min(len(gone), self._explained)
+
+    def after_step(self, departed: Collection[str]) -> None:
+        if not (self._is_scaled or self._has_cut_off or self._calibrator_prefixes):
+            return
+        simulation = self._simulation
+        if not (loaded := simulation.newly_loaded()):
+            return
+        gone = [vehicle for vehicle in loaded if vehicle not in departed and not simulation.exists(vehicle)]
+        trials = sum(vehicle.startswith(self._calibrator_prefixes) for vehicle in gone)
+        self._discard(DiscardReason.TRIAL, trials)
+        # SUMO also lists, but does not count, the cars that it only builds to route a person.
+        before, self._loaded_count = self._loaded_count, self._loaded_by_others()
+        dropped = min(len(gone), self._loaded_count - before - (len(loaded) - len(gone))) - trials
+        if dropped > 0 and (self._has_cut_off or self._is_scaled):
+            self._discard(DiscardReason.NOT_DUE if self._has_cut_off else DiscardReason.SCALED, dropped)
+
+    def depart(self) -> None:
+        self._explained += 1
+
+    def cut_off(self, removed: int) -> None:
+        """We have taken this many vehicles out of SUMO, as they were not due before departures stopped."""
+        self._has_cut_off, self._loaded_count = True, self._loaded_by_others()
+        self._discard(DiscardReason.NOT_DUE, removed)
+
+    def take_discards(self, *, is_last: bool) -> Counter[DiscardReason]:
+        """Those since the last call. At the end, also the vehicles that never became due."""
+        self._discard(self._usual_reason, max(self._no_longer_held() - self._explained, 0))
+        if is_last:
+            self._discards[DiscardReason.NOT_DUE] += len(self._held().difference(self._simulation.waiting()))
+        discards, self._discards = self._discards, Counter()
+        return discards
+
+    def _discard(self, reason: DiscardReason, count: int) -> None:
+        self._explained += count
+        self._discards[reason] += count
+
+    def _held(self) -> set[str]:
+        return set(self._simulation.loaded()).difference(self._simulation.under_way(), self._waves)
+
+    def _no_longer_held(self) -> int:
+        return self._loaded_by_others() - len(self._held())
+
+    def _loaded_by_others(self) -> int:
+        return self._simulation.statistic("vehicles.loaded") - self._simulation.added_count

@@ -1,0 +1,44 @@
+"""Signs of life from the processes of a run, by which a hung one is told from a slow one."""
+
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+
+BEAT_EVERY_S = 1.0
+HUNG_AFTER_S = 60.0
+
+
+class Heartbeat:
+    """Call it often, inside a `with` block. Its file goes when the block ends."""
+
+    def __init__(self, folder: Path, name: str) -> None:
+        self._file = folder / f"heartbeat-{name}"
+        self._next_at = 0.0
+
+    def __call__(self) -> None:
+        if time.monotonic() >= self._next_at:
+            self._next_at = time.monotonic() + BEAT_EVERY_S
+            with suppress(OSError):
+                self._file.parent.mkdir(exist_ok=True)
+                self._file.touch()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._file.unlink(missing_ok=True)
+
+
+def has_fallen_silent(folder: Path) -> bool:
+    for file in folder.glob("heartbeat-*"):
+        with suppress(FileNotFoundError):
+            if time.time() - file.stat().st_mtime > HUNG_AFTER_S:
+                return True
+    return False
+
+
+def forget_heartbeats(folder: Path) -> None:
+    """Those of processes that were killed."""
+    for file in folder.glob("heartbeat-*"):
+        file.unlink(missing_ok=True)

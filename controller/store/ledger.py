@@ -1,0 +1,88 @@
+"""The ledger, in which each vehicle that SUMO has had is in exactly one place."""
+
+from collections import Counter
+from collections.abc import Sequence
+from enum import StrEnum
+from typing import NamedTuple
+
+from controller.store.database import Store
+from controller.store.days import day_sums
+from controller.store.incidents import IncidentKind, incident_counts
+from controller.store.vehicles import VehicleKey
+
+
+class RemovalReason(StrEnum):
+    STUCK = "stuck"  # With --time-to-teleport.remove.
+    COLLISION = "collision"
+    CALIBRATOR = "calibrator or vaporizer"
+    CLIENT = "another TraCI client"
+
+
+class DiscardReason(StrEnum):
+    NO_ROOM = "no room to depart"  # Past --max-depart-delay.
+    REFUSED = "no route, or a closed first edge"
+    NOT_RELEASED = "wave not released"
+    SCALED = "scaled away"
+    TRIAL = "a calibrator's failed try"
+    NOT_DUE = "not due before the end"
+
+
+# The scenario itself asks for these, so they are no sign of trouble.
+INTENDED_DISCARDS = (DiscardReason.SCALED, DiscardReason.TRIAL, DiscardReason.NOT_DUE)
+
+
+class Removal(NamedTuple):
+    vehicle: VehicleKey
+    time_s: float
+    reason: RemovalReason
+    edges_driven: int | None
+
+
+class Ledger(NamedTuple):
+    arrived: int
+    removed: Counter[RemovalReason]
+    discarded: Counter[DiscardReason]
+    waiting: int
+    under_way: int
+    at_a_stop: int  # Those under way that stood at a planned stop when their day ended.
+
+    @property
+    def loaded(self) -> int:
+        return self.arrived + self.removed.total() + self.discarded.total() + self.waiting + self.under_way
+
+    @property
+    def never_departed(self) -> int:
+        """Of those that were meant to."""
+        return self.waiting + sum(
+            n for reason, n in self.discarded.items() if reason not in INTENDED_DISCARDS
+        )
+
+
+def add_removals(store: Store, removals: Sequence[Removal]) -> None:
+    store.execute_many(
+        "INSERT INTO removals VALUES (?, ?, ?, ?, ?, ?)", [(*key, *rest) for key, *rest in removals]
+    )
+
+
+def add_discards(store: Store, day: int, time_s: float, discards: Counter[DiscardReason]) -> None:
+    store.execute_many(
+        "INSERT INTO discards VALUES (?, ?, ?, ?)", [(day, time_s, *each) for each in (+discards).items()]
+    )
+
+
+def read_ledger(store: Store) -> Ledger:
+    ((departed, arrived),) = store.rows("SELECT count(*), count(arrive_s) FROM vehicles")
+    removals = store.rows("SELECT reason, count(*) FROM removals GROUP BY reason")
+    discards = store.rows("SELECT reason, sum(vehicles) FROM discards GROUP BY reason")
+    removed = Counter({RemovalReason(reason): count for reason, count in removals})
+    discarded = Counter({DiscardReason(reason): count for reason, count in discards})
+    incidents = incident_counts(store)
+    discarded[DiscardReason.NOT_RELEASED] += incidents[IncidentKind.NOT_RELEASED]
+    return Ledger(
+        arrived=arrived,
+        removed=removed,
+        discarded=+discarded,
+        waiting=day_sums(store).waiting,
+        under_way=departed - arrived - removed.total(),
+        at_a_stop=incidents[IncidentKind.STILL_STOPPED],
+    )

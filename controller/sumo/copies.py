@@ -1,0 +1,54 @@
+"""Copies of a scenario's files, edited for one run. The user's own are never changed."""
+
+import xml.etree.ElementTree as ET
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+from scenarios.demand import FLOWS
+from scenarios.file_lists import is_file_name
+from scenarios.files import write_text
+from scenarios.includes import named_file, nested_attribute
+from scenarios.outputs import output_attribute
+from scenarios.xml_stream import read_tree
+
+# Changes an element in place. It is given the element's parent, and the file in which both stand.
+Edit = Callable[[ET.Element, ET.Element, Path], None]
+
+_OTHER_INPUTS = ("edgesFile", "imgFile", "osgFile")
+
+
+def write_copy(original: Path, copy: Path, *edits: Edit) -> Path:
+    """The files that it includes are copied and edited too, beside it."""
+    root = read_tree(original)
+    pairs = [(element, parent) for parent in root.iter() for element in parent]
+    for number, (element, parent) in enumerate(pairs):
+        for edit in edits:
+            edit(element, parent, original)
+        for key in _OTHER_INPUTS:
+            if name := element.get(key):
+                element.set(key, str(named_file(original, name)))
+        if (key := nested_attribute(element.tag) or "") and (name := element.get(key)):
+            nested = copy.with_name(f"{copy.stem}-{number}.xml")
+            element.set(key, write_copy(named_file(original, name), nested, *edits).name)
+    write_text(copy, ET.tostring(root, encoding="unicode"))
+    return copy
+
+
+def renaming_outputs(names: Mapping[Path, str]) -> Edit:
+    def edit(element: ET.Element, parent: ET.Element, file: Path) -> None:
+        key = output_attribute(element.tag, element.attrib, parent.tag)
+        if key and is_file_name(name := element.get(key, "")):
+            output = named_file(file, name)
+            element.set(key, names.get(output, str(output)))
+
+    return edit
+
+
+def pinning_flows(begin_s: float) -> Edit:
+    """A flow without a begin takes the simulation's, which after a resume is the checkpoint's time."""
+
+    def edit(element: ET.Element, parent: ET.Element, file: Path) -> None:
+        if element.tag in FLOWS and parent.tag != "interval":
+            element.attrib.setdefault("begin", str(begin_s))
+
+    return edit

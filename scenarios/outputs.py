@@ -1,0 +1,46 @@
+"""The outputs that a scenario names, and the names that they get in a run's own folder."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+_WRITES_TO_FILE = (
+    "e1Detector",
+    "inductionLoop",
+    "instantInductionLoop",
+    "e2Detector",
+    "laneAreaDetector",
+    "e3Detector",
+    "entryExitDetector",
+    "edgeData",
+    "laneData",
+    "routeProbe",
+    "vTypeProbe",
+)
+_ATTRIBUTES = {**dict.fromkeys(_WRITES_TO_FILE, "file"), "timedEvent": "dest", "calibrator": "output"}
+_OURS = ("sumo.log", "sumo.old.log", "day-0.log", "flowrota.add.xml", "flowrota.sumocfg")
+
+
+def output_attribute(tag: str, values: Mapping[str, str], parent: str) -> str | None:
+    """The attribute with which this element names an output, if it does."""
+    if tag == "param":
+        key = values.get("key", "")
+        is_for_a_device = key.startswith("device.") and key.endswith((".file", ".output"))
+        return "value" if is_for_a_device or (key == "file" and parent == "tlLogic") else None
+    return _ATTRIBUTES.get(tag)
+
+
+def distinct_names(outputs: Iterable[Path]) -> dict[Path, str]:
+    """Each keeps its own name. Where several share one, their folders' names go in front."""
+    files = list(dict.fromkeys(outputs))
+    uses = Counter(name.casefold() for name in (*_OURS, *(file.name for file in files)))
+    names: dict[Path, str] = {}
+    for file in files:
+        name = file.name
+        if uses[name.casefold()] > 1:
+            name = f"{file.parent.name}-{name}".replace(",", "")
+            while uses[name.casefold()]:
+                name = f"_{name}"
+            uses[name.casefold()] = 1
+        names[file] = name
+    return names

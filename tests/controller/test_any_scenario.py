@@ -1,0 +1,220 @@
+"""On a seeded mix of SUMO's features, the books equal SUMO's own, and steering breaks nothing.
+
+For more scenarios than CI has time for: FLOWROTA_SCENARIOS=500 pytest tests/controller/test_any_scenario.py
+"""
+
+import os
+import xml.etree.ElementTree as ET
+from collections import defaultdict
+from contextlib import chdir
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+from controller.api.functions import config_of
+from controller.loop.wiring import Host
+from controller.planning.measurements import measure_rehearsal
+from controller.planning.problems import first_problem
+from controller.planning.rota import Rota
+from controller.reports.summary import summarise
+from controller.run import lifecycle, sumo_worker
+from controller.store.folder import RunFolder
+from controller.store.meta import Control, Phase
+from controller.store.policies import Origin, save_policy, want_policy
+from policies.planners import planner_named
+from policies.policy import Day, Policy, Prices
+from policies.routing.times import free_flow_s
+from scenarios.durations import HOUR_S
+from scenarios.errors import InputError
+from tests.driving import logged_nox, plain_sumo_nox, query
+from tests.scenario_mix import WEAK_BRIDGES, Mix, build_towns
+
+SCENARIOS = int(os.environ.get("FLOWROTA_SCENARIOS", 40))
+# With these, what becomes of a vehicle depends on the second in which it gets somewhere, and so on all others.
+RACES = {
+    "max_depart_delay",
+    "time_to_teleport.remove",
+    "collision.action",
+    "calibrator",
+    "vaporizer",
+    "hard_closure",
+    "lane_closure",
+}
+
+
+class Outputs(NamedTuple):
+    """SUMO's own account of one simulation."""
+
+    statistics: dict
+    trips: dict
+    routes: dict
+    stops: dict
+
+
+@pytest.fixture(scope="module")
+def towns(tmp_path_factory):
+    return build_towns(tmp_path_factory.mktemp("towns"))
+
+
+def output_options(folder):
+    folder.mkdir()
+    named = [f"--{kind}-output={folder / kind}.xml" for kind in ("statistic", "tripinfo", "vehroute", "stop")]
+    return [*named, "--vehroute-output.write-unfinished", "--vehroute-output.incomplete", "--no-warnings"]
+
+
+def read_outputs(folder):
+    root, stops = ET.parse(folder / "statistic.xml"), defaultdict(list)
+    for stop in ET.parse(folder / "stop.xml").iter("stopinfo"):
+        stops[stop.get("id")].append(
+            (stop.get("edge") or stop.get("lane").rpartition("_")[0], stop.get("parkingArea"))
+        )
+    statistics = {name: int(count) for name, count in root.find("vehicles").items()}
+    return Outputs(
+        statistics=statistics | {"teleports": int(root.find("teleports").get("total"))},
+        trips={trip.get("id"): trip.attrib for trip in ET.parse(folder / "tripinfo.xml").iter("tripinfo")},
+        routes={
+            v.get("id"): list(v.iter("route"))[-1].get("edges")
+            for v in ET.parse(folder / "vehroute.xml").iter("vehicle")
+        },
+        stops=stops,
+    )
+
+
+def drive(scenario, folder, plan):
+    """One replayed day in this process, which spares each scenario the start of a worker."""
+    settings = {"policy.days": 1, "policy.max_detour": 5, "policy.spread": 20, "schedule.mode": "replay"}
+    config = config_of(scenario, settings | {"sumo.options": output_options(folder)})
+    run = RunFolder(folder / "run")
+    with lifecycle.fresh_run(run, config, False, None), run.store(writable=True) as store:
+        store.meta.total_days = 1
+        save_policy(store, want_policy(store, 0, Origin.SCHEDULE), plan(config))
+        Rota(store, config).begin(0, config.scenario.begin_s)
+        run.sumo.mkdir()
+        with chdir(run.sumo):
+            sumo_worker.drive_own(config, store, Host(lambda: Control.RUN, lambda: None, owns_sumo=True), 0)
+        store.meta.phase = Phase.DONE
+    return run, read_outputs(folder)
+
+
+def random_prices(config, seed):
+    """They send vehicles all over the town."""
+    usual_s = free_flow_s(config.network)
+    tolls_s = np.random.default_rng(seed).exponential(5, len(usual_s)) ** 2
+    return Policy([Day("random", prices=Prices(usual_s, tolls_s, 0 * tolls_s))])
+
+
+def assert_books_equal_sumos(run, sumo, mix):
+    counts = summarise(run)["vehicles"]
+    ledger, booked = (
+        counts["ledger"],
+        query(run.path, "SELECT vehicle, arrive_s, removed_by, driven_path FROM assignments"),
+    )
+    turned_back = {name for name, trip in sumo.trips.items() if trip["vaporized"] == "traci"}
+    assert ledger["loaded"] == sumo.statistics["loaded"]
+    assert counts["departed"] == sumo.statistics["inserted"] - len(turned_back - set(never_inserted(sumo)))
+    assert (ledger["under_way"], ledger["waiting"]) == (
+        sumo.statistics["running"],
+        sumo.statistics["waiting"],
+    )
+    assert counts["teleported"] == sumo.statistics["teleports"]
+    removes_stuck = "time_to_teleport.remove" in mix.options
+    for vehicle, arrive_s, removed_by, path in booked:
+        trip = sumo.trips.get(vehicle)
+        assert (trip is not None) == (arrive_s is not None or removed_by is not None), vehicle
+        if trip and (
+            trip["vaporized"] != "teleport" or (removes_stuck and "collision.action" not in mix.options)
+        ):
+            assert bool(trip["vaporized"]) == bool(removed_by), vehicle
+        if (
+            trip and not trip["vaporized"] and trip["arrivalLane"]
+        ):  # Without a lane it teleported past its end.
+            assert arrive_s == pytest.approx(float(trip["arrival"]), abs=1), vehicle
+            assert path.split()[-1] == trip["arrivalLane"].rpartition("_")[0], vehicle
+            assert path in sumo.routes[vehicle], vehicle
+
+
+def never_inserted(sumo):
+    return [name for name, trip in sumo.trips.items() if float(trip["depart"]) < 0]
+
+
+def assert_observing_equals_plain_sumo(run, ours, plain, plain_nox, mix):
+    end_s = mix.options.get("end")
+    if end_s is None:
+        # Where plain SUMO quits, flowrota goes on to the end of the interval, and discards what is loaded meanwhile.
+        loaded_late = ours.statistics["loaded"] - plain.statistics["loaded"]
+        assert 0 <= loaded_late <= summarise(run)["vehicles"]["discarded"].get("not due before the end", 0)
+        assert (ours.statistics | {"loaded": 0}, ours.trips) == (
+            plain.statistics | {"loaded": 0},
+            plain.trips,
+        )
+        assert logged_nox(run.path) == pytest.approx(plain_nox, rel=1e-4, abs=1e-3)
+    else:  # Plain SUMO stops there, and flowrota goes on until the last vehicle arrives.
+        until_end = dict(
+            query(run.path, "SELECT edge, sum(nox_mg) FROM nox WHERE end_s <= ? GROUP BY edge", end_s)
+        )
+        assert until_end == pytest.approx(plain_nox, rel=1e-4, abs=1e-3)
+        in_time = "SELECT count(*) FROM assignments WHERE depart_s < ?"
+        assert query(run.path, in_time, end_s) == [(plain.statistics["inserted"],)]
+
+
+def assert_steering_breaks_nothing(run, steered, observed, unsteered, mix):
+    assigned = dict(query(run.path, "SELECT vehicle, path FROM assignments WHERE path NOT NULL"))
+    own_paths = "SELECT id, edges FROM vehicles JOIN paths ON paths.path = own_path"
+    own, own_before = dict(query(run.path, own_paths)), dict(query(observed.path, own_paths))
+    for vehicle, path in assigned.items():
+        new_edges = set(path.split()) - set(own[vehicle].split())
+        assert not mix.closed & set(path.split()[1:]), vehicle
+        assert not (vehicle.startswith("lorries") and new_edges & set(WEAK_BRIDGES)), vehicle
+    has_races = bool(RACES & mix.features)
+    for vehicle, before in unsteered.trips.items():
+        if before["vaporized"] or (has_races and vehicle not in assigned):
+            continue
+        after = steered.trips[vehicle]
+        if after["vaporized"] in ("teleport", "collision") or not (
+            before["arrivalLane"] and after["arrivalLane"]
+        ):
+            continue  # Random prices make jams, which SUMO resolves.
+        if own[vehicle] != own_before[vehicle] and {"new_destinations", "new_routes"} & mix.features:
+            continue  # SUMO's own router, which goes by the traffic, sent it past a rerouter on only one day.
+        last_edges = [
+            before["arrivalLane"].rpartition("_")[0],
+            *mix.open_ends.get(vehicle.partition(".")[0], ()),
+        ]
+        assert not after["vaporized"] and after["arrivalLane"].rpartition("_")[0] in last_edges, vehicle
+        may_skip_stops = "collision.action" in mix.options or vehicle.startswith("taxis")
+        assert steered.stops[vehicle] == unsteered.stops[vehicle] or may_skip_stops, vehicle
+
+
+@pytest.mark.parametrize("seed", range(SCENARIOS))
+def test_the_books_equal_sumos_and_steering_breaks_nothing(towns, tmp_path, seed):
+    mix = Mix(seed)
+    print(sorted(mix.features), mix.options)
+    for name in ("user", "copy", "out"):  # Plain SUMO writes beside its copy, and its calibrator into out.
+        (tmp_path / name).mkdir()
+    scenario, copy = mix.write(tmp_path / "user", towns), mix.write(tmp_path / "copy", towns)
+    try:
+        options = ["-c", copy, "--seed", 1, *output_options(tmp_path / "plain")]
+        plain_nox = plain_sumo_nox(tmp_path, *options, also=copy.with_name("city.add.xml"))
+    except InputError as refusal:
+        pytest.skip(f"SUMO itself fails on this mix: {refusal}")
+    plain = read_outputs(tmp_path / "plain")
+    if any(float(trip["duration"]) > 3 * HOUR_S for trip in plain.trips.values()):
+        pytest.skip("a rerouter sends a vehicle in circles for longer than schedule.drain")
+    files = set(scenario.parent.rglob("*"))
+    observed, unsteered = drive(scenario, tmp_path / "unsteered", lambda _: Policy([Day("none")]))
+    assert set(scenario.parent.rglob("*")) == files
+    assert_books_equal_sumos(observed, unsteered, mix)
+    assert_observing_equals_plain_sumo(observed, unsteered, plain, plain_nox, mix)
+
+    def plan(config):
+        rehearsal = measure_rehearsal(observed, config, named=observed.path)
+        return (
+            random_prices(config, seed)
+            if seed % 3
+            else planner_named("balanced")(first_problem(config, rehearsal))
+        )
+
+    run, steered = drive(scenario, tmp_path / "steered", plan)
+    assert_books_equal_sumos(run, steered, mix)
+    assert_steering_breaks_nothing(run, steered, observed, unsteered, mix)
