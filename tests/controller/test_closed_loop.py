@@ -7,6 +7,7 @@ import xml.etree.ElementTree as ET
 import pytest
 
 from tests.cities import build_town
+from tests.controller.test_embedding import run_script
 from tests.driving import (
     cross_town,
     driven_routes,
@@ -93,7 +94,7 @@ def test_every_kind_of_vehicle_keeps_its_promises(tmp_path, monkeypatch, is_damp
     )
     routes = {name: edges for name, (_, edges) in driven_routes(tmp_path / "routes.xml").items()}
     own = {name: edges for name, (_, edges) in driven_routes(tmp_path / "rehearsal.routes.xml").items()}
-    own_paths = "SELECT edges FROM vehicles JOIN paths ON paths.path = own_path"
+    own_paths = "SELECT driven_path FROM assignments"
     first_own = [edges.split() for (edges,) in query(tmp_path / "run" / "rehearsal", own_paths)]
     assigned = dict(query(tmp_path / "run", "SELECT vehicle, path FROM assignments WHERE path NOT NULL"))
 
@@ -152,7 +153,7 @@ def closure(*edges, begin=40):
 
 
 @pytest.mark.parametrize("tolerance", [[], ["--ignore-route-errors"]])
-def test_a_closed_road_gives_a_detour_or_a_counted_fallback(town, tmp_path, tolerance):
+def test_a_road_that_closes_after_the_plan_was_made_is_driven_round(town, tmp_path, tolerance):
     trips = '<flow id="f" from="A1B1" to="C1D1" begin="0" end="200" period="10"/>'
     flowrota(
         "plan",
@@ -168,19 +169,28 @@ def test_a_closed_road_gives_a_detour_or_a_counted_fallback(town, tmp_path, tole
     summary, _ = run_days(tmp_path, scenario, 1, "--policy", "p.json", "--", *tolerance)
     counts = summary["vehicles"]
     assert (counts["arrived"], counts["teleported"]) == (20, 0)
-    assert counts["skipped"]["closed road"] >= 14
+    assert counts["steered_by"] == {"priced": 20}
+    assert all("B1C1" not in edges for _, edges in driven_routes(tmp_path / "routes.xml").values())
 
 
 def test_vehicles_under_way_when_their_road_closes_are_detoured_and_counted(town, tmp_path):
-    trips = '<flow id="f" from="A1B1" to="D1D2" begin="50" end="59" period="4"/>'
-    plan = ["--days", 1, "--set", "policy.spread=0", "--out", tmp_path / "p.json"]
-    flowrota("plan", write_scenario(tmp_path, town, trips), *plan)
-    (journey,) = json.loads((tmp_path / "p.json").read_text())["days"][0]["journeys"]
-    closed = journey["choices"][0][0][-2]
-    scenario = write_scenario(tmp_path, town, trips, closure(closed, begin=59))
-    counts = run_days(tmp_path, scenario, 1, "--policy", "p.json")[0]["vehicles"]
-    assert (counts["routed"], counts["detoured"], counts["arrived"], counts["teleported"]) == (3, 3, 3, 0)
-    assert all(closed not in edges for _, edges in driven_routes(tmp_path / "routes.xml").values())
+    wave_settings(tmp_path, town, "1h", policy={"planner": "ffa-bfs", "days": 1}, log={"interval": 5})
+    script = """
+import flowrota, libsumo as sumo
+with flowrota.Controller("city.yaml", out="run") as rota:
+    sumo.start(rota.sumo_command())
+    rota.attach(sumo)
+    for step in range(200):
+        if step == 3:
+            sumo.edge.setDisallowed(sumo.vehicle.getRoute("wave0_0_0")[3], ["passenger"])
+        sumo.simulationStep()
+"""
+    run_script(tmp_path, script)
+    counts = summary_of(tmp_path / "run")["vehicles"]
+    assert (counts["routed"], counts["detoured"], counts["arrived"], counts["teleported"]) == (2, 1, 2, 0)
+    assert query(tmp_path / "run", "SELECT vehicle FROM assignments WHERE path != driven_path") == [
+        ("wave0_0_0",)
+    ]
 
 
 def test_vehicles_that_depart_during_a_jam_go_round_it(town, tmp_path):

@@ -211,7 +211,7 @@ def test_a_run_that_jammed_says_so_first(town, tmp_path):
     options = ["--planner", "none", "--days", "1", "--set", "schedule.drain=20min", "--out", tmp_path / "run"]
     printed = flowrota("run", scenario, *options)
     counts = summary_of(tmp_path / "run")["vehicles"]
-    assert (counts["teleported"], counts["never_arrived"]) == (3, 1)
+    assert (counts["teleported"], counts["arrived"]) == (3, 4)
     assert printed.index("This run jammed") < printed.index("hot1")
 
 
