@@ -1,82 +1,58 @@
-"""The controller's CPU time beside plain SUMO's: python -m benchmarks.overhead SUMOCFG"""
+"""The whole command's CPU time beside plain SUMO's: python -m benchmarks.overhead SUMOCFG [POLICY] [traci]
 
-import os
-import resource
-import subprocess
+Three unsteered days; or with a policy file, one steered day.
+"""
+
 import sys
-import time
 import xml.etree.ElementTree as ET
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import chdir
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.common import FLOWROTA, peak_mb, print_table
+from benchmarks.common import FLOWROTA, print_table, side_by_side
 from controller.api.functions import config_of
 from controller.config.run_config import RunConfig
-from controller.loop.wiring import Host
-from controller.planning.problems import first_problem
-from controller.planning.rota import Rota
-from controller.run import lifecycle, sumo_worker
 from controller.store.folder import RunFolder
-from controller.store.meta import Control
 from controller.store.nox_log import edge_totals
-from controller.store.policies import Origin, save_policy, want_policy
 from controller.sumo.additionals import write_own
-from policies.planners import plan_nothing
-from scenarios.binaries import binary, environment
+from scenarios import file_lists
+from scenarios.binaries import binary
 from scenarios.durations import sumo_seconds
 from scenarios.sumo_options import files_of
 from scenarios.xml_stream import read_tree
 
-DAYS = 3
+UNSTEERED_DAYS = 3
 
 
-def process_cpu_s(command: list[str], folder: Path) -> float:
-    """Of one process and its children, whatever else runs meanwhile."""
-    quiet = subprocess.DEVNULL
-    with subprocess.Popen(command, cwd=folder, env=environment(), stdout=quiet, stderr=quiet) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"Failed: {command}")
-    return usage.ru_utime + usage.ru_stime
-
-
-def plain_cpu_s(config: RunConfig, folder: Path, day: int) -> float:
-    """With the same seed, departures and edge data, until the last vehicle arrives."""
-    options = [
+def plain_days(config: RunConfig, folder: Path, days: int) -> list[list[str]]:
+    """With the same seeds, departures and edge data, until the last vehicle arrives."""
+    scenario = config.scenario
+    (demand,) = map(read_tree, files_of(scenario.options, "route-files"))
+    demand[:] = [e for e in demand if sumo_seconds(e.get("depart", "0")) < (scenario.end_s or 1e18)]
+    ET.ElementTree(demand).write(folder / "same.rou.xml")
+    write_own(folder / "plain.add.xml", "plain.xml", config.settings.log.interval, [])
+    additionals = file_lists.joined(
+        [*files_of(scenario.options, "additional-files"), folder / "plain.add.xml"]
+    )
+    sumo = [
+        binary("sumo"),
         "-c",
         str(config.settings.scenario.sumocfg),
         "-r",
         "same.rou.xml",
         "-a",
-        "plain.add.xml",
-        "--end",
-        "-1",
+        additionals,
     ]
-    options += ["--seed", str(config.settings.seed + day), "--precision", "6", "--output-prefix", f"{day}."]
-    return process_cpu_s([binary("sumo"), *options, "--no-step-log", "--xml-validation", "never"], folder)
+    sumo += ["--end", "-1", "--precision", "6", "--no-step-log", "--xml-validation", "never"]
+    return [
+        [*sumo, "--seed", str(config.settings.seed + day), "--output-prefix", f"{day}."]
+        for day in range(days)
+    ]
 
 
-def loop_cpu_s(config: RunConfig, path: Path) -> float:
-    """A worker's first day in this process, from loading SUMO to the last write, without Python's start."""
-    import libsumo  # noqa: F401
-
-    folder = RunFolder(path)
-    with lifecycle.fresh_run(folder, config, False, None), folder.store(writable=True) as store:
-        save_policy(store, want_policy(store, 0, Origin.SCHEDULE), plan_nothing(first_problem(config, None)))
-        Rota(store, config).begin(0, config.scenario.begin_s)
-        folder.sumo.mkdir()
-        with chdir(folder.sumo):
-            began = time.process_time()
-            sumo_worker.drive_own(config, store, Host(lambda: Control.RUN, lambda: None, owns_sumo=True), 0)
-            return time.process_time() - began
-
-
-def largest_difference(folder: Path) -> float:
+def largest_difference(folder: Path, days: int) -> float:
     plain = Counter[str]()
-    for day in range(DAYS):
+    for day in range(days):
         for edge in ET.parse(folder / f"{day}.plain.xml").iter("edge"):
             plain[edge.attrib["id"]] += round(float(edge.attrib["NOx_abs"]) * 1e6)
     run = RunFolder(folder / "run")
@@ -88,30 +64,37 @@ def largest_difference(folder: Path) -> float:
     )
 
 
-def main(sumocfg: Path, folder: Path) -> None:
-    config = config_of(sumocfg, {"policy.planner": "none", "policy.days": DAYS})
-    (demand,) = map(read_tree, files_of(config.scenario.options, "route-files"))
-    demand[:] = [e for e in demand if sumo_seconds(e.get("depart", "0")) < (config.scenario.end_s or 1e18)]
-    ET.ElementTree(demand).write(folder / "same.rou.xml")
-    write_own(folder / "plain.add.xml", "plain.xml", config.settings.log.interval, [])
-
-    # Each pair runs at the same time, so that both sides meet the same load on the machine.
-    command = [*FLOWROTA, "run", str(sumocfg), "--planner", "none", "--days", str(DAYS), "--set", "workers=1"]
-    with ThreadPoolExecutor(1) as pool:
-        plain_days = pool.map(lambda day: plain_cpu_s(config, folder, day), range(DAYS))
-        pairs = {f"{DAYS} days": (process_cpu_s([*command, "--out", "run"], folder), sum(plain_days))}
-        memory_mb = peak_mb(resource.RUSAGE_CHILDREN)
-        plain_day = pool.submit(plain_cpu_s, config, folder, 0)
-        pairs["loop"] = loop_cpu_s(config, folder / "loop"), plain_day.result()
-    rows = [
-        [name, f"{ours:.1f}", f"{plain:.1f}", f"{ours / plain:.2f}"] for name, (ours, plain) in pairs.items()
+def main(sumocfg: Path, policy: Path | None, backend: str, folder: Path) -> None:
+    days = 1 if policy else UNSTEERED_DAYS
+    command = [*FLOWROTA, "run", str(sumocfg), "--days", str(days), "--set", "workers=1", "--out", "run"]
+    command += [
+        "--set",
+        f"sumo.backend={backend}",
+        *(["--policy", str(policy)] if policy else ["--planner", "none"]),
     ]
-    print_table(["", "flowrota, CPU s", "plain SUMO, CPU s", "ratio"], rows)
-    print(
-        f"Largest process: {memory_mb:.0f} MB. Largest difference in an edge's NOx: {largest_difference(folder):.6%}"
+    config = config_of(sumocfg, {"policy.planner": "none"})
+    ours, plain = side_by_side([command], plain_days(config, folder, days), cwd=folder)
+    print_table(
+        ["flowrota, CPU s", "plain SUMO, CPU s", "ratio", "largest process, MB"],
+        [
+            [
+                f"{ours.cpu_s:.1f}",
+                f"{plain.cpu_s:.1f}",
+                f"{ours.cpu_s / plain.cpu_s:.2f}",
+                f"{ours.peak_mb:.0f}",
+            ]
+        ],
     )
+    if not policy:
+        print(f"Largest difference in an edge's NOx: {largest_difference(folder, days):.6%}")
 
 
 if __name__ == "__main__":
+    files = [Path(argument).absolute() for argument in sys.argv[1:] if argument != "traci"]
     with TemporaryDirectory() as scratch:
-        main(Path(sys.argv[1]).absolute(), Path(scratch))
+        main(
+            files[0],
+            next(iter(files[1:]), None),
+            "traci" if "traci" in sys.argv else "libsumo",
+            Path(scratch),
+        )

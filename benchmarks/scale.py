@@ -1,4 +1,4 @@
-"""Planning on large maps: python -m benchmarks.scale corridors NET | grids | trips NET | day RUN"""
+"""Planning on large maps: python -m benchmarks.scale corridors NET | grids | day RUN"""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -19,11 +19,8 @@ from policies.balanced.planner import plan_balanced
 from policies.mcmc import plan_mcmc
 from policies.options import PlanOptions
 from policies.policy_file import check_policy
-from policies.problem import MeasuredDay, Problem, Trip
-from policies.routing.router import Router
+from policies.problem import Problem
 from scenarios.corridors import Corridor, Named, resolve_terminals
-from scenarios.demand import Journey
-from scenarios.durations import DAY_S
 from scenarios.errors import FlowrotaError
 from scenarios.net_cache import load_network
 from scenarios.net_file import parse_network
@@ -76,33 +73,6 @@ def grids() -> None:
     )
 
 
-def random_day(network: Network, count: int) -> MeasuredDay:
-    """Trips between random edges on their fastest paths, as if driven at the speed limits over a day."""
-    rng, router = np.random.default_rng(1), Router(network)
-    ends = rng.choice(np.flatnonzero(network.lanes(CAR)), (count, 2))
-    journeys = [Journey(CAR, "", network.edge_ids[a], (), (network.edge_ids[b],)) for a, b in ends]
-    batch = router.prepare(journeys, np.ones(count), 1)
-    paths = [np.append(ends[row, 0], router.graph.heads[batch.fastest.row(row)]) for row in range(count)]
-    vehicles = batch.fastest.load(np.ones(count), len(router.graph.heads)) @ router.arc_edges
-    trips = [
-        Trip(journeys[row], paths[row], paths[row], True) for row in np.flatnonzero(batch.found).tolist()
-    ]
-    return MeasuredDay(
-        0.1 * vehicles * network.length_m, vehicles * router.edge_s, 0 * vehicles, trips, DAY_S, 0
-    )
-
-
-def trips(net: str) -> None:
-    network, rows = load_network(Path(net)), []
-    for count in (50, 10_000, 100_000):  # The first only loads the compiled code.
-        problem = Problem(
-            network, [], PlanOptions(), 1, rehearsal=random_day(network, count), closed_loop=True
-        )
-        rows.append((count, cpu_s(lambda problem=problem: plan_balanced(problem)), peak_mb()))  # type: ignore[misc]
-    print_table(["trips", "CPU s", "peak MB"], [[f"{value:,.0f}" for value in row] for row in rows[1:]])
-    print(f"Ratio of times: {rows[2][1] / rows[1][1]:.1f}")
-
-
 def day(run: str) -> None:
     """Plan the second day of a finished `balanced` run again, and simulate it again."""
     from benchmarks.common import flowrota
@@ -134,4 +104,4 @@ if __name__ == "__main__":
     if sys.argv[1] == "grids":
         grids()
     else:
-        {"corridors": corridors, "trips": trips, "day": day}[sys.argv[1]](sys.argv[2])
+        {"corridors": corridors, "day": day}[sys.argv[1]](sys.argv[2])

@@ -1,6 +1,7 @@
 """Run one of our modules as a child process that cannot outlive us."""
 
 import os
+import queue
 import signal
 import subprocess
 import sys
@@ -8,6 +9,14 @@ import threading
 from pathlib import Path
 
 from scenarios.binaries import environment
+
+# Whether a worker forks for each replayed day, and so loads Python and the network once. Elsewhere that is unsafe.
+FORKS_DAYS = sys.platform == "linux"
+# SUMO allocates and frees small blocks at every step. Larger caches in glibc's malloc save about 4% of its time.
+_MALLOC_TUNING = {
+    "GLIBC_TUNABLES": "glibc.malloc.tcache_count=1000:glibc.malloc.hugetlb=1:"
+    "glibc.malloc.trim_threshold=268435456:glibc.malloc.top_pad=16777216"
+}
 
 
 def start_module(module: str, arguments: list[str], cwd: Path | None) -> subprocess.Popen[bytes]:
@@ -17,20 +26,27 @@ def start_module(module: str, arguments: list[str], cwd: Path | None) -> subproc
     return subprocess.Popen(
         [sys.executable, "-P", "-m", module, *arguments],
         cwd=cwd,
-        env={**environment(), "PYTHONPATH": search_path, "OPENBLAS_NUM_THREADS": "1"},
+        env={**_MALLOC_TUNING, **environment(), "PYTHONPATH": search_path, "OPENBLAS_NUM_THREADS": "1"},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         start_new_session=True,
     )
 
 
-def die_with_parent() -> None:
-    """For a module run by `start_module`: its standard input closes when the parent ends, even by SIGKILL."""
+def die_with_parent() -> queue.SimpleQueue[str]:
+    """For a module run by `start_module`: its standard input closes when the parent ends, even by SIGKILL.
+
+    Until then, each short line that the parent writes there arrives in the queue.
+    """
+    lines = queue.SimpleQueue[str]()
 
     def wait() -> None:
-        os.read(sys.stdin.fileno(), 1)
+        while written := os.read(sys.stdin.fileno(), 4096):
+            for line in written.decode().splitlines():
+                lines.put(line)
         if hasattr(os, "killpg"):
             os.killpg(os.getpid(), signal.SIGKILL)  # This process leads the group, which holds its SUMO.
         os._exit(1)
 
     threading.Thread(target=wait, daemon=True).start()
+    return lines

@@ -2,12 +2,38 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+
+from scenarios.progress import task
+
+COMPILING_S = 6.0  # Of a typical entry point, for the progress display.
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+class _ShowCompiling(event.Listener):  # type: ignore[misc]
+    """numba announces only what it really compiles, not what it loads from its cache."""
+
+    def __init__(self) -> None:
+        self._depth, self._shown = 0, ExitStack()
+
+    def on_start(self, _: object) -> None:
+        self._depth += 1
+        if self._depth == 1:
+            self._shown.enter_context(task("Compiling, once after an install", expected_s=COMPILING_S))
+
+    def on_end(self, _: object) -> None:
+        self._depth -= 1
+        if not self._depth:
+            self._shown.close()
+
+
+event.register("numba:compile", _ShowCompiling())
 
 
 def compiled(function: F) -> F:

@@ -15,5 +15,8 @@ def core_count() -> int:
 
 
 def on_all_cores(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
-    with ThreadPoolExecutor(core_count()) as pool:
-        return list(pool.map(work, items))
+    listed = list(items)
+    if len(listed) < 2:
+        return list(map(work, listed))
+    with ThreadPoolExecutor(min(core_count(), len(listed))) as pool:
+        return list(pool.map(work, listed))

@@ -9,17 +9,21 @@ import numpy as np
 from pydantic import Field, StrictInt, ValidationError
 
 from policies.options import Section
+from policies.packed_trips import pack_trips, unpack_trips
+from policies.planned_trips import PlannedTrips
 from policies.policy import Choice, Day, Policy, Prices, day_name
 from scenarios import limits
 from scenarios.corridors import Corridor
 from scenarios.demand import Journey
-from scenarios.errors import InputError, did_you_mean, refuse
+from scenarios.errors import MAX_FAULTS_SHOWN, InputError, did_you_mean, refuse
 from scenarios.files import read_json, replacing
 from scenarios.network import Network
 from scenarios.road_graph import EdgePath, road_graph
 from scenarios.vehicle_classes import MOTOR_CLASSES
 
 FORMAT = 2
+_KEYS_OF_FORMAT_2 = (',"trips":{', ',"barred":[')
+MAX_READABLE_TURNS = 1_000_000  # About 12 MB of edge ids a day. Beyond it, trips are packed.
 
 
 class _Journey(Section):
@@ -43,6 +47,7 @@ class _Day(Section):
     flows: dict[str, list[list[str]]] = Field(default_factory=dict)
     journeys: list[_Journey] = Field(default_factory=list)
     barred: list[list[str]] = Field(default_factory=list)
+    trips: dict[str, Any] | None = None
     prices: _Prices | None = None
 
 
@@ -55,24 +60,32 @@ class _File(Section):
 
 def day_to_json(day: Day) -> str:
     values: dict[str, Any] = {"name": day.name, "flows": dict(day.flows)}
-    if day.journeys:
-        sets = {
-            barred: at for at, barred in enumerate(dict.fromkeys(j.barred for j in day.journeys if j.barred))
-        }
-        values["journeys"] = [
-            {**dict(zip(Journey._fields[:-1], journey, strict=False)), "choices": list(c)}
-            | ({"barred": sets[journey.barred]} if journey.barred else {})
-            for journey, c in day.journeys.items()
-        ]
-        if sets:
-            values["barred"] = list(map(sorted, sets))
+    journeys = day.journeys
+    if isinstance(journeys, PlannedTrips) and len(journeys.paths.turns.values) > MAX_READABLE_TURNS:
+        values["trips"] = pack_trips(journeys)
+    elif journeys:
+        values |= _readable(journeys.listed() if isinstance(journeys, PlannedTrips) else journeys.items())
     if day.prices:
         values["prices"] = {name: prices.tolist() for name, prices in day.prices._asdict().items()}
     return json.dumps(values, ensure_ascii=False, separators=(",", ":"))
 
 
-def day_from_json(values: Mapping[str, Any]) -> Day:
-    sets = dict(enumerate(map(frozenset[str], values.get("barred", ()))))
+def _readable(journeys: Iterable[tuple[Journey, Sequence[Choice]]]) -> dict[str, Any]:
+    entries, barred_sets = [], dict[frozenset[str], int]()
+    for journey, choices in journeys:
+        entry = journey._asdict() | {"choices": list(choices)}
+        if barred := entry.pop("barred"):
+            entry["barred"] = barred_sets.setdefault(barred, len(barred_sets))
+        entries.append(entry)
+    return {"journeys": entries} | ({"barred": list(map(sorted, barred_sets))} if barred_sets else {})
+
+
+def flows_from_json(values: Mapping[str, Any]) -> dict[str, list[EdgePath]]:
+    return {name: [tuple(path) for path in flow] for name, flow in values["flows"].items()}
+
+
+def day_from_json(values: Mapping[str, Any], network: Network) -> Day:
+    barred_sets = dict(enumerate(map(frozenset[str], values.get("barred", ()))))
     journeys = {
         Journey(
             vehicle_class=entry["vehicle_class"],
@@ -80,26 +93,32 @@ def day_from_json(values: Mapping[str, Any]) -> Day:
             origin=entry["origin"],
             waypoints=tuple(entry["waypoints"]),
             destinations=tuple(entry["destinations"]),
-            barred=sets.get(entry.get("barred"), frozenset()),
+            barred=barred_sets.get(entry.get("barred"), frozenset()),
         ): [Choice(tuple(path), detour) for path, detour in entry["choices"]]
         for entry in values.get("journeys", ())
     }
     prices = values.get("prices")
     return Day(
         name=values["name"],
-        flows={name: [tuple(path) for path in flow] for name, flow in values["flows"].items()},
-        journeys=journeys,
+        flows=flows_from_json(values),
+        journeys=unpack_trips(values["trips"], network) if values.get("trips") else journeys,
         prices=Prices(*(np.array(prices[name], float) for name in Prices._fields)) if prices else None,
     )
 
 
 def write_policy(path: Path, network: Network, days_json: Iterable[str], notes: Mapping[str, Any]) -> None:
     """One day to a line, so that a long run's days are never all in memory."""
-    with replacing(path) as partial, partial.open("w", encoding="utf-8") as file:
-        file.write(f'{{"format": 1, "network": "{network.fingerprint}",\n"days": [')
+    with replacing(path) as partial, partial.open("wb") as file:
+        head = '{"format": '
+        file.write(f'{head}1, "network": "{network.fingerprint}",\n"days": ['.encode())
+        needs_format_2 = False
         for position, day in enumerate(days_json):
-            file.write((",\n" if position else "\n") + day)
-        file.write(f'\n],\n"notes": {json.dumps(dict(notes), ensure_ascii=False)}}}\n')
+            file.write(((",\n" if position else "\n") + day).encode())
+            needs_format_2 |= any(key in day for key in _KEYS_OF_FORMAT_2)
+        file.write(f'\n],\n"notes": {json.dumps(dict(notes), ensure_ascii=False)}}}\n'.encode())
+        if needs_format_2:  # Any other policy stays format 1, which every release reads.
+            file.seek(len(head))
+            file.write(b"2")
 
 
 def read_policy(path: Path, network: Network, corridors: Sequence[Corridor]) -> Policy:
@@ -124,10 +143,17 @@ def read_policy(path: Path, network: Network, corridors: Sequence[Corridor]) -> 
         file = _File.model_validate(document)
     except ValidationError as error:
         refuse([f"{path}: {'.'.join(map(str, fault['loc']))}: {fault['msg']}." for fault in error.errors()])
-    days = [
-        day_from_json(day.model_dump() | {"name": day.name or day_name(position)})
-        for position, day in enumerate(file.days)
-    ]
+    if any(day.trips for day in file.days) and not file.network:
+        raise InputError(f'{path}: packed trips need the "network" that they were made for. Plan again.')
+    try:
+        days = [
+            day_from_json(day.model_dump() | {"name": day.name or day_name(position)}, network)
+            for position, day in enumerate(file.days)
+        ]
+    except ValueError as error:
+        raise InputError(
+            f"{path}: its packed trips are damaged: {error}. Copy it again, or plan again."
+        ) from None
     policy = Policy(days, file.notes)
     check_policy(policy, network, corridors, str(path))
     return policy
@@ -166,6 +192,10 @@ def _flow_faults(day: Day, network: Network, corridors: Sequence[Corridor]) -> I
 
 
 def _journey_faults(day: Day, network: Network) -> Iterable[str]:
+    if isinstance(trips := day.journeys, PlannedTrips):
+        for row in np.flatnonzero(~trips.journeys.served_by(trips.paths))[:MAX_FAULTS_SHOWN].tolist():
+            yield f'the path from "{trips.journeys[row].origin}" cannot be driven, or does not serve its journey'
+        return
     for journey, choices in day.journeys.items():
         if journey.vehicle_class not in MOTOR_CLASSES:
             yield f'"{journey.vehicle_class}" is not a motor vehicle class'

@@ -2,27 +2,37 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from policies.options import PlanOptions
 from policies.policy import Policy
-from scenarios.arrays import Floats, Ints
+from policies.routing.journeys import Journeys
+from policies.routing.paths import Paths
+from scenarios.arrays import Bools, Floats, Ints
 from scenarios.corridors import Corridor
-from scenarios.demand import Journey, Zone
+from scenarios.demand import Zone
 from scenarios.network import Network
 from scenarios.sites import Site
 
 
-class Trip(NamedTuple):
-    """One vehicle of a measured day."""
+@dataclass(frozen=True, eq=False)
+class Trips:
+    """The vehicles of a measured day, a row each, in the order of their departure."""
 
-    journey: Journey
-    own_path: Ints  # As SUMO routed it.
-    driven_path: Ints
-    steerable: bool
-    corridor: str | None = None  # Set for a wave, and for a vehicle that was given a path of a flow.
+    drivers: Sequence[str]  # The vehicles' ids.
+    depart_s: Floats  # When each wanted to depart.
+    journeys: Journeys
+    own: Paths  # As SUMO routed it.
+    driven: Paths
+    steerable: Bools
+    corridor: Ints  # The position of the corridor whose flow or wave it drove, or -1.
+
+    def __len__(self) -> int:
+        return len(self.depart_s)
+
+    def factors(self, emission_factor: Callable[[str], float]) -> Floats:
+        return self.journeys.by_kind([emission_factor(kind.emission_class) for kind in self.journeys.kinds])
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +42,7 @@ class MeasuredDay:
     nox_mg: Floats
     vehicle_s: Floats
     teleports: Floats
-    trips: Sequence[Trip]
+    trips: Trips
     departures_s: float  # How long departures went on.
     trip_s: float  # Mean duration plus departure delay.
     day: int | None = None  # Of the run; None for a rehearsal.

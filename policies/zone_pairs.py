@@ -3,26 +3,29 @@
 Each trip of such a pair follows one of the day's paths for as far as its detour limit allows.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from policies.corridor_graph import CorridorGraph
-from policies.policy import Choice, Day, Policy
-from policies.problem import Problem, Trip
+from policies.planned_trips import PlannedTrips
+from policies.policy import Day, Policy
+from policies.problem import Problem, Trips
 from policies.rotation import Rotation, plan_corridors
-from policies.routing.router import Router
+from policies.routing.paths import Paths
+from policies.routing.router import Router, Tariff
 from policies.routing.times import arcs_of
+from scenarios.arrays import Bools, Ints
 from scenarios.corridors import Corridor
-from scenarios.demand import Journey
 from scenarios.errors import InputError
 from scenarios.vehicle_classes import CAR
 
 SQUARES_ACROSS = 5  # Where the scenario has no zones of its own.
 MAX_PAIRS = 8
 TERMINALS = 3
+MAX_TRIPS_READ = 10_000
 OFF_PATH_TOLL = 2.0  # Times an arc's own time.
 
 
@@ -33,54 +36,70 @@ def plan_zone_pairs(problem: Problem, sample: Callable[[Problem, int, CorridorGr
             "mcmc found no cars that drive from one zone to another, so it has no corridor to plan. "
             "Name one under `corridors`, or use --planner balanced."
         )
-    corridors = [_corridor(problem, name, trips) for name, trips in pairs.items()]
+    assert problem.rehearsal is not None
+    trips, router = problem.rehearsal.trips, Router(problem.network)
+    corridors = [_corridor(trips, name, rows) for name, rows in pairs.items()]
     policy = plan_corridors(replace(problem, corridors=corridors), sample)
-    router = Router(problem.network)
-    days = [replace(day, journeys=_joined(problem, router, day, pairs)) for day in policy.days]
+    days = [replace(day, journeys=_joined(problem, router, trips, day, pairs)) for day in policy.days]
     joined = sum(map(len, pairs.values()))
     remark = f"No corridors are named, so {len(pairs)} were derived from the busiest zone pairs, with {joined:,} trips."
     return Policy(days, {**policy.notes, "remarks": [remark]})
 
 
-def _busiest_pairs(problem: Problem) -> dict[str, list[Trip]]:
+def _busiest_pairs(problem: Problem) -> dict[str, Ints]:
+    """The rehearsal's rows for each pair."""
     network = problem.network
     xy = network.junction_xy - network.junction_xy.min(axis=0)
     squares = np.minimum(xy * SQUARES_ACROSS // max(xy.max(), 1), SQUARES_ACROSS - 1).astype(int)
     zone_of = {edge: name for name, zone in problem.zones.items() for edge in zone.sources + zone.sinks}
 
-    def zone(edge: int) -> str:
-        column, row = squares[network.edge_to[edge]]
-        return zone_of.get(network.edge_ids[edge]) or f"{chr(ord('A') + column)}{row + 1}"
+    names = [f"{chr(ord('A') + column)}{row + 1}" for column, row in squares[network.edge_to].tolist()]
+    zones, zone = np.unique(
+        [zone_of.get(*both) for both in zip(network.edge_ids, names, strict=True)], return_inverse=True
+    )
+    if problem.rehearsal is None:
+        return {}
+    trips = problem.rehearsal.trips
+    start, end = zone[trips.journeys.origins], zone[trips.journeys.goals.firsts]
+    pair = np.where(trips.steerable & (start != end), start * len(zones) + end, -1)
+    with_cars = set(pair[_is_car(trips)].tolist()) - {-1}
+    busiest = [each for each, _ in Counter(pair.tolist()).most_common() if each in with_cars][:MAX_PAIRS]
+    return {
+        f"{zones[each // len(zones)]} to {zones[each % len(zones)]}": np.flatnonzero(pair == each)
+        for each in busiest
+    }
 
-    pairs = defaultdict(list)
-    for trip in problem.rehearsal.trips if problem.rehearsal else ():
-        ends = zone(trip.own_path[0]), zone(trip.own_path[-1])
-        if trip.steerable and ends[0] != ends[1]:
-            pairs["{} to {}".format(*ends)].append(trip)
-    with_cars = [name for name, trips in pairs.items() if any(t.journey.vehicle_class == CAR for t in trips)]
-    return {name: pairs[name] for name in sorted(with_cars, key=lambda name: -len(pairs[name]))[:MAX_PAIRS]}
+
+def _is_car(trips: Trips) -> Bools:
+    return trips.journeys.by_kind([kind.vehicle_class == CAR for kind in trips.journeys.kinds]) > 0
 
 
-def _corridor(problem: Problem, name: str, trips: Sequence[Trip]) -> Corridor:
+def _corridor(trips: Trips, name: str, rows: Ints) -> Corridor:
     """Between the ends of the pair's commonest car trips."""
-    ends = Counter((t.own_path[0], t.own_path[-1]) for t in trips if t.journey.vehicle_class == CAR)
-    sources, sinks = np.array([pair for pair, _ in ends.most_common(TERMINALS)]).T
+    paths = map(trips.own.edges, rows[_is_car(trips)[rows]][:MAX_TRIPS_READ].tolist())
+    sources, sinks = np.array(
+        [ends for ends, _ in Counter((p[0], p[-1]) for p in paths).most_common(TERMINALS)]
+    ).T
     return Corridor(name, np.unique(sources), np.unique(sinks))
 
 
-def _joined(
-    problem: Problem, router: Router, day: Day, pairs: dict[str, list[Trip]]
-) -> dict[Journey, list[Choice]]:
-    journeys = defaultdict(list)
-    for name, trips in pairs.items():
-        distinct = list(dict.fromkeys(trip.journey for trip in trips))
-        batch = router.prepare(distinct, np.zeros(len(distinct)), problem.options.max_detour)
-        for turn, path in enumerate(day.flows[name]):
-            toll_s = OFF_PATH_TOLL * router.roads.time_s
+def _joined(problem: Problem, router: Router, trips: Trips, day: Day, pairs: dict[str, Ints]) -> PlannedTrips:
+    """A pair's trips take its paths in turn."""
+    taken, paths, detours = [], [], []
+    for name, pair_rows in pairs.items():
+        flow = day.flows[name]
+        for turn, path in enumerate(flow):
+            rows = pair_rows[turn :: len(flow)]
+            journeys, toll_s = trips.journeys.take(rows), OFF_PATH_TOLL * router.time_s
             toll_s[arcs_of(router.graph, problem.network.indices(list(path)))] = 0
-            choices = router.choices(batch, router.route(batch, toll_s, np.zeros_like(toll_s)))
-            for position, (journey, choice) in enumerate(zip(distinct, choices, strict=True)):
-                if choice:
-                    journeys[journey].append(((turn - position) % len(day.flows[name]), choice))
-    # Journeys start on different paths, so that those with one vehicle each are shared evenly too.
-    return {journey: [choice for _, choice in sorted(turns)] for journey, turns in journeys.items()}
+            fastest_s = router.total_s(router.fastest(journeys).paths)
+            limit_s = problem.options.max_detour * fastest_s + 1e-6
+            following, found = router.route(journeys, np.zeros(len(rows)), Tariff(router, toll_s), limit_s)
+            taken.append(rows[found])
+            paths.append(following.take(np.flatnonzero(found)))
+            detours.append((router.total_s(following) / fastest_s)[found])
+    rows = np.concatenate(taken)
+    order = np.argsort(rows)
+    return PlannedTrips(
+        trips.journeys.take(rows[order]), Paths.joined(paths).take(order), np.concatenate(detours)[order]
+    )

@@ -13,6 +13,7 @@ from typing import Any
 
 from scenarios import limits
 from scenarios.errors import InputError
+from scenarios.progress import task
 
 log = logging.getLogger("flowrota")
 
@@ -28,7 +29,7 @@ _MARKS = [
 def read_chunks(path: Path, max_bytes: int) -> Iterator[bytes]:
     """Yield a file's content, unpacking it if it is gzipped."""
     try:
-        with path.open("rb") as raw:
+        with path.open("rb") as raw, task(f"Reading {path.name}", os.fstat(raw.fileno()).st_size) as reading:
             packed = raw.peek(2)[:2] == b"\x1f\x8b"
             stream = gzip.GzipFile(fileobj=raw) if packed else raw
             size = 0
@@ -42,6 +43,7 @@ def read_chunks(path: Path, max_bytes: int) -> Iterator[bytes]:
                         "If you trust it, unpack it first."
                     )
                 yield chunk
+                reading.done = raw.tell() if raw.seekable() else 0
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the name and its folder.") from None
     except (EOFError, zlib.error, gzip.BadGzipFile):

@@ -1,14 +1,15 @@
 """The graph that one vehicle class may drive: its nodes are edges, and its arcs are turns."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
 
 from scenarios.arrays import Bools, Ints, offsets_of
 from scenarios.network import Network
-from scenarios.vehicle_classes import CAR, class_bit
+from scenarios.vehicle_classes import CAR, IGNORING, class_bit
 
 EdgePath = tuple[str, ...]
 
@@ -24,12 +25,34 @@ class RoadGraph:
     heads: Ints
     turns: Ints  # Each arc's row in the network's turn arrays.
 
+    @cached_property
+    def permissions(self) -> Ints:
+        """Of each arc: the classes that may take it on any of its lanes."""
+        network, masks = self.network, np.zeros(len(self.heads) + 1, np.int64)
+        np.bitwise_or.at(
+            masks, self.arcs_between(network.turn_from, network.turn_to), network.turn_permissions
+        )
+        return masks[:-1]
+
+    @cached_property
+    def _onward(self) -> dict[str, frozenset[str]]:
+        """For each edge that is open to the class, those that may follow it."""
+        ids, bounds = self.network.ids(self.heads), self.offsets.tolist()
+        open_edges = np.flatnonzero(self.lanes).tolist()
+        return {self.network.edge_ids[e]: frozenset(ids[bounds[e] : bounds[e + 1]]) for e in open_edges}
+
     def arcs_between(self, tails: Ints, heads: Ints) -> Ints:
         """The arc for each pair of edges, or -1 where that turn does not exist."""
         size = len(self.lanes)
         keys, wanted = np.append(self.tails * size + self.heads, size * size), tails * size + heads
         found = np.searchsorted(keys, wanted)
         return np.where(keys[found] == wanted, found, -1)
+
+    def arcs_into(self, edges: Iterable[str]) -> Bools:
+        """Ids that the network lacks are passed over."""
+        index, is_named = self.network.edge_index, np.zeros(len(self.network.edge_ids), bool)
+        is_named[[index[edge] for edge in edges if edge in index]] = True
+        return is_named[self.heads]
 
     def reached_from(self, edges: Ints, *, backwards: bool = False) -> Bools:
         """Which edges can be driven to from these, or backwards, which lead to them."""
@@ -46,25 +69,39 @@ class RoadGraph:
         """Why the class may not drive this path, if it may not."""
         if not path:
             return "the path is empty"
-        for name in path:
-            edge = self.network.edge_index.get(name, len(self.lanes))
-            if edge >= len(self.lanes):
-                return f'the network has no edge "{name}"'
-            if not self.lanes[edge]:
-                return f'edge "{name}" is closed to the vehicle class'
-        edges = self.network.indices(path).tolist()
-        for position, (edge, following) in enumerate(pairwise(edges)):
-            if following not in self.heads[self.offsets[edge] : self.offsets[edge + 1]].tolist():
-                return f'there is no turn from "{path[position]}" to "{path[position + 1]}"'
+        onward = self._onward
+        if not all(map(onward.__contains__, path)):
+            name = next(name for name in path if name not in onward)
+            is_known = self.network.edge_index.get(name, len(self.lanes)) < len(self.lanes)
+            return (
+                f'edge "{name}" is closed to the vehicle class'
+                if is_known
+                else f'the network has no edge "{name}"'
+            )
+        for edge, following in pairwise(path):
+            if following not in onward[edge]:
+                return f'there is no turn from "{edge}" to "{following}"'
         return None
 
 
 @lru_cache(maxsize=16)
 def road_graph(network: Network, vehicle_class: str = CAR) -> RoadGraph:
+    return _graph(
+        network, network.turn_permissions & class_bit(vehicle_class) > 0, network.lanes(vehicle_class)
+    )
+
+
+@lru_cache(maxsize=4)
+def turn_graph(network: Network) -> RoadGraph:
+    """With every turn, whoever may take it, so that all vehicles' paths share one set of arcs."""
+    return _graph(network, np.ones(len(network.turn_from), bool), network.lanes(IGNORING))
+
+
+def _graph(network: Network, has_turn: Bools, lanes: Ints) -> RoadGraph:
     size = network.normal_count
-    allowed = network.turn_permissions & class_bit(vehicle_class) > 0
-    rows = np.flatnonzero(allowed & (network.turn_from != network.turn_to))
+    rows = np.flatnonzero(has_turn & (network.turn_from != network.turn_to))
     keys, first = np.unique(network.turn_from[rows] * size + network.turn_to[rows], return_index=True)
     tails, heads = np.divmod(keys, size)
-    offsets = offsets_of(np.bincount(tails, minlength=size))
-    return RoadGraph(network, network.lanes(vehicle_class), offsets, tails, heads, rows[first])
+    return RoadGraph(
+        network, lanes, offsets_of(np.bincount(tails, minlength=size)), tails, heads, rows[first]
+    )

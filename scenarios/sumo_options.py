@@ -4,14 +4,17 @@ import os
 import re
 import xml.etree.ElementTree as ET
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote
 
 from scenarios import file_lists
-from scenarios.binaries import run_program
-from scenarios.errors import did_you_mean, refuse
+from scenarios.binaries import binary, run_program
+from scenarios.cache import cache_folder
+from scenarios.errors import FlowrotaError, did_you_mean, refuse
+from scenarios.files import write_text
 from scenarios.xml_stream import Attributes, read_tree, scan_xml
 
 SumoOptions = dict[str, str]
@@ -44,8 +47,20 @@ def _known() -> dict[str, _Option]:
             )
             known.update(dict.fromkeys([tag, *values.get("synonymes", "").split()], option))
 
-    scan_xml(Path("sumo"), visit, [run_program("sumo", "--save-template", "stdout").encode()])
+    scan_xml(Path("sumo"), visit, [_template()])
     return known
+
+
+def _template() -> bytes:
+    """Kept in the cache, as every process needs it and starting SUMO takes a moment."""
+    program = Path(binary("sumo")).resolve().stat()
+    file = cache_folder() / f"sumo-options-{program.st_size}-{program.st_mtime_ns}.xml"
+    with suppress(OSError):
+        return file.read_bytes()
+    template = run_program("sumo", "--save-template", "stdout")
+    with suppress(OSError, FlowrotaError):
+        write_text(file, template)
+    return template.encode()
 
 
 def read_sumocfg(path: Path) -> SumoOptions:

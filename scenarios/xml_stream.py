@@ -3,7 +3,8 @@
 import codecs
 import re
 import xml.etree.ElementTree as ET
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
+from contextlib import closing
 from itertools import chain
 from pathlib import Path
 from xml.parsers import expat
@@ -37,8 +38,9 @@ def scan_xml(path: Path, visit: Visitor, chunks: Iterable[bytes] | None = None) 
     parser.EndElementHandler = lambda _: around.pop()
     parser.EntityDeclHandler = refuse_entity
     try:
-        for chunk in _readable_chunks(path) if chunks is None else chunks:
-            parser.Parse(chunk, False)
+        with closing(_readable_chunks(path)) as own:
+            for chunk in own if chunks is None else chunks:
+                parser.Parse(chunk, False)
         parser.Parse(b"", True)
     except expat.ExpatError as error:
         raise InputError(
@@ -77,7 +79,7 @@ def read_tree(path: Path) -> ET.Element:
     return root
 
 
-def _readable_chunks(path: Path) -> Iterator[bytes]:
+def _readable_chunks(path: Path) -> Generator[bytes, None, None]:
     """SUMO reads any encoding that a file declares, and expat only a few, so the others become UTF-8."""
     chunks = read_chunks(path, limits.XML_BYTES)
     first = next(chunks, b"")

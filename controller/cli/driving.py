@@ -20,7 +20,8 @@ from scenarios.errors import InputError
 def load_config(
     source: Path | None, overrides: Mapping[str, Any], sumo_arguments: Sequence[str]
 ) -> RunConfig:
-    return resolve(load_settings(source, overrides, sumo_arguments), str(source or "settings"))
+    with progress_display(None):
+        return resolve(load_settings(source, overrides, sumo_arguments), str(source or "settings"))
 
 
 def run_command(
@@ -50,7 +51,7 @@ def plan_command(
         raise InputError(f"--out {out}: is a folder, or one of the scenario's files. Name a new .json file.")
     with progress_display(None) as progress:
         policy = lifecycle.plan(config, [progress])
-    write_policy(out, config.network, map(day_to_json, policy.days), policy.notes)
+        write_policy(out, config.network, map(day_to_json, policy.days), policy.notes)
     print_plan(policy)
     say(f"Wrote {out}")
     if policy.days[0].flows and out.is_file():

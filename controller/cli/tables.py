@@ -9,6 +9,7 @@ from rich.table import Table
 
 from controller.cli.printing import console, printable, say
 from controller.reports.verdict import change, days_in_words
+from policies.planned_trips import PlannedTrips
 from policies.policy import Policy
 
 Figures = Mapping[str, Any]
@@ -79,8 +80,9 @@ def print_plan(policy: Policy) -> None:
             say(f"  effective sample size: {notes['effective_sample_size']:,.0f} in {notes['steps']:,} steps")
         if 1 < len(policy.days) <= MAX_DAYS_IN_TABLE:
             _print_overlaps([day.name for day in policy.days], notes["overlaps"])
-    if journeys := len(policy.days[0].journeys):
-        say(f"{journeys:,} journeys planned for {days_in_words(len(policy.days))}.")
+    if journeys := policy.days[0].journeys:
+        count = len(journeys.journeys if isinstance(journeys, PlannedTrips) else journeys)
+        say(f"{count:,} trips planned for {days_in_words(len(policy.days))}.")
     _print_remarks(policy.notes)
 
 

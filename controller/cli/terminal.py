@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from rich.console import Group
 from rich.live import Live
@@ -20,11 +20,13 @@ from controller.store.folder import RunFolder
 from controller.store.nox_log import edge_totals
 from controller.store.status import State, Status, read_status
 from scenarios.durations import clock_text
+from scenarios.progress import Task, running_tasks
 
 log = logging.getLogger("flowrota")
 
 REDRAW_S = 0.5
 LOG_LINE_S = 15.0
+NOTICEABLE_S = 2.0
 STREETS = 3
 
 
@@ -47,6 +49,7 @@ class Progress:
         self._logged: dict[str, tuple[int | None, float]] = {}
         self._panels: dict[str, Table] = {}
         self._warned: set[str] = set()
+        self._task_said_at: dict[Task, float] = {}
 
     def __call__(self, folder: RunFolder, store: Store) -> None:
         part, now = "" if folder == self._root else f"{folder.path.name}: ", time.monotonic()
@@ -60,7 +63,6 @@ class Progress:
             self._warned = set(status.warnings) if not part else self._warned
             if self._live:
                 self._panels[part] = _panel(part, status, _hottest(folder, store, status))
-                self._live.update(Group(*self._panels.values()), refresh=True)
             elif status.departed:
                 day, at = self._logged.get(part, (None, 0.0))
                 if day != status.day or now > at + LOG_LINE_S:
@@ -68,6 +70,32 @@ class Progress:
                     streets = ", ".join(spot.street for spot in _hottest(folder, store, status))
                     hottest = f"; hottest: {streets}" if streets else ""
                     console.print(printable(f"{part}{describe(status)}{hottest}"))
+
+    def show_tasks(self) -> None:
+        """Those that have gone on long enough for the user to wonder."""
+        tasks, now = [each for each in running_tasks() if each.elapsed_s > NOTICEABLE_S], time.monotonic()
+        with self._lock:
+            if self._live:
+                self._live.update(Group(*self._panels.values(), *map(_task_bar, tasks)), refresh=True)
+                return
+            self._task_said_at = {each: at for each, at in self._task_said_at.items() if each in tasks}
+            for each in tasks:
+                if now > self._task_said_at.get(each, -LOG_LINE_S) + LOG_LINE_S:
+                    self._task_said_at[each] = now
+                    console.print(describe_task(each))
+
+
+def describe_task(task: Task) -> str:
+    if task.left_s is None:
+        return printable(f"{task.label}: {task.elapsed_s:.0f} s so far")
+    left = f"{task.left_s / 60:.0f} min" if task.left_s > 100 else f"{max(task.left_s, 1):.0f} s"
+    return printable(f"{task.label}: {task.share:.0%}, about {left} left")
+
+
+def _task_bar(task: Task) -> Table:
+    row = Table.grid(padding=(0, 1))
+    row.add_row(ProgressBar(total=1, completed=task.share or 0, width=14), describe_task(task))
+    return row
 
 
 def _hottest(folder: RunFolder, store: Store, status: Status) -> list[HotSpot]:
@@ -93,11 +121,24 @@ def _panel(part: str, status: Status, hottest: list[HotSpot]) -> Table:
 
 @contextmanager
 def progress_display(root: RunFolder | None) -> Iterator[Progress]:
-    if not console.is_terminal:
-        yield Progress(root, None)
-        return
-    with Live(console=console, auto_refresh=False, transient=True) as live:
-        yield Progress(root, live)
+    with (
+        Live(console=console, auto_refresh=False, transient=True)
+        if console.is_terminal
+        else nullcontext() as live
+    ):
+        progress, ended = Progress(root, live), threading.Event()
+
+        def tick() -> None:
+            while not ended.wait(REDRAW_S):
+                progress.show_tasks()
+
+        ticker = threading.Thread(target=tick, daemon=True)
+        ticker.start()
+        try:
+            yield progress
+        finally:
+            ended.set()
+            ticker.join()
 
 
 @contextmanager

@@ -56,7 +56,7 @@ def write_routes(source: Source, out: Path) -> str:
         [*(e for e in elements if e.tag in ("vType", "vTypeDistribution")), *wave_types(config.corridors)]
     )
     vehicles = [
-        vehicle for day in days for vehicle in vehicles_of(source.store, day.day) if vehicle.last_path
+        vehicle for day in days for vehicle in vehicles_of(source.store, day.day) if vehicle.last_text
     ]
     suffix = config.scenario.demand.scale_suffix
     exported = [vehicle for vehicle in vehicles if not for_vehicle(loaded_anyway, vehicle.id, suffix)]
@@ -117,9 +117,7 @@ def _element(config: RunConfig, vehicle: VehicleRow, written: ET.Element | None)
     )
     is_redirected = may_park_elsewhere or vehicle.outcome in (Outcome.DIRECTED, Outcome.SELF_DIRECTED)
     element = ET.Element("vehicle", attributes)
-    ET.SubElement(
-        element, "route", edges=" ".join(vehicle.first_path if is_redirected else vehicle.last_path)
-    )
+    ET.SubElement(element, "route", edges=vehicle.first_text if is_redirected else vehicle.last_text)
     element.extend(children)
     return element
 

@@ -11,7 +11,7 @@ from controller.store.database import Store
 from controller.store.days import DayRow
 from controller.store.folder import RunFolder
 from controller.store.nox_log import IntervalRow, interval_rows
-from controller.store.policies import plan_of
+from controller.store.policies import flows_of
 from controller.store.vehicles import path_uses
 from scenarios.files import replacing
 from scenarios.road_graph import EdgePath
@@ -40,7 +40,7 @@ class Source:
             vehicles = Counter(
                 {(use.corridor, use.path): use.vehicles for use in path_uses(self.store, day.day)}
             )
-            flows = plan_of(self.store, day).flows
+            flows = flows_of(self.store, day)
             planned = [(corridor, tuple(path)) for corridor, flow in flows.items() for path in flow]
             for number, key in enumerate(dict.fromkeys([*planned, *vehicles]), start=1):
                 yield DayPath(day, key[0], number, key[1], vehicles[key])

@@ -18,7 +18,7 @@ from controller.store.nox_log import (
     log_revision,
     total_nox_mg,
 )
-from controller.store.policies import plan_of
+from controller.store.policies import flows_of
 from controller.store.status import State, Status, read_status
 from controller.store.vehicles import path_uses
 from scenarios.arrays import Floats
@@ -69,7 +69,7 @@ def paths_view(folder: RunFolder, store: Store) -> dict[str, Any]:
     today = latest_day(store)
     if today is None:
         return {"day": None, "paths": []}
-    flows = plan_of(store, today).flows if folder.settings.corridors else {}
+    flows = flows_of(store, today) if folder.settings.corridors else {}
     paths = [{"corridor": corridor, "edges": path} for corridor, flow in flows.items() for path in flow]
     if not paths:
         busiest = sorted(path_uses(store, today.day), key=lambda use: -use.vehicles)[:MAX_PATHS]

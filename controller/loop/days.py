@@ -36,7 +36,7 @@ class Days:
         self._config, self._simulation, self._store = config, simulation, store
         self._clock, self._recorder, self._while_waiting = clock, recorder, while_waiting
         self._rota = Rota(store, config)
-        self.today, self.plan = today, plan_of(store, today)
+        self.today, self.plan = today, plan_of(store, today, config.network)
         self.end_s: float | None = None  # Of the last day, once that is known.
         if config.is_replay:
             self.end_s = today.begin_s + (config.day_s if config.has_waves else 0)
@@ -52,7 +52,7 @@ class Days:
         if order is None or order.policy is None:
             wait_until(lambda: self._rota.is_ready(self.today.day + 1), self._while_waiting)
         self.today = self._rota.begin(self.today.day + 1, now_s, order)
-        self.plan = plan_of(self._store, self.today)
+        self.plan = plan_of(self._store, self.today, self._config.network)
         self._recorder.begin_day(self.today)
         return True
 

@@ -11,10 +11,10 @@ from controller.store.days import day_rows, latest_day
 from controller.store.folder import RunFolder
 from controller.store.incidents import warn
 from controller.store.policies import (
+    flows_of,
     load_policy,
     mark_failed,
     mark_from_file,
-    plan_of,
     save_policy,
     wanted_policies,
 )
@@ -116,9 +116,9 @@ class Planning:
             self._problem,
             first_day=first_day,
             measured=list(self._measured.values()),
-            current=load_policy(store, today.policy) if today and learns else None,
+            current=load_policy(store, today.policy, config.network) if today and learns else None,
             closed_loop=is_daily,
-            flows_so_far=[plan_of(store, row).flows for row in this_rotation]
+            flows_so_far=[flows_of(store, row) for row in this_rotation]
             if learns and config.corridors
             else [],
             position_in_current=today.position if today else 0,

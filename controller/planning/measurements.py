@@ -1,6 +1,8 @@
 """Read a day of the log back as the plain data that planners take."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress, islice
 from pathlib import Path
 
 import numpy as np
@@ -13,26 +15,20 @@ from controller.store.folder import RunFolder
 from controller.store.incidents import teleports_by_edge
 from controller.store.nox_log import edge_totals
 from controller.store.vehicles import mean_trip_s, vehicles_of
-from policies.problem import MeasuredDay, Trip
+from policies.problem import MeasuredDay, Trips
+from policies.routing.journeys import Journeys
+from policies.routing.paths import Paths
 from policies.steering.outcomes import NEVER_STEERABLE
+from scenarios.demand import Journey
 from scenarios.errors import InputError
+from scenarios.progress import task
 
 MIN_DAY_S = 60.0
+VEHICLES_AT_ONCE = 10_000
 
 
 def measure_day(store: Store, config: RunConfig, row: DayRow) -> MeasuredDay:
-    network, fleet = config.network, Fleet(config)
-    trips, departures_s = [], []
-    for vehicle in vehicles_of(store, row.day):
-        if not vehicle.own_path or not all(edge in network.edge_index for edge in vehicle.own_path):
-            continue
-        own_path = network.indices(vehicle.own_path)
-        driven_path = (
-            own_path if vehicle.driven_path == vehicle.own_path else network.indices(vehicle.driven_path)
-        )
-        steerable = vehicle.outcome not in NEVER_STEERABLE and fleet.includes(vehicle.id, vehicle.type)
-        trips.append(Trip(vehicle.journey, own_path, driven_path, steerable, vehicle.corridor))
-        departures_s.append(vehicle.due_s)
+    network, trips = config.network, _trips_of(store, config, row.day)
     teleports = np.zeros(len(network.edge_ids))
     for edge, count in teleports_by_edge(store, row.day).items():
         if edge in network.edge_index:
@@ -43,9 +39,51 @@ def measure_day(store: Store, config: RunConfig, row: DayRow) -> MeasuredDay:
         vehicle_s=totals.vehicle_s,
         teleports=teleports,
         trips=trips,
-        departures_s=max(float(np.ptp(departures_s or [0])), MIN_DAY_S),
+        departures_s=max(float(np.ptp(trips.depart_s)) if len(trips) else 0, MIN_DAY_S),
         trip_s=mean_trip_s(store, row.day, row.day),
         day=row.day,
+    )
+
+
+def _trips_of(store: Store, config: RunConfig, day: int) -> Trips:
+    """Read in blocks, as a million paths in text would not fit in memory."""
+    network, fleet, index = config.network, Fleet(config), config.network.edge_index
+    corridors = {corridor.name: position for position, corridor in enumerate(config.corridors)}
+    own, driven, is_changed = [Paths.of_ids(network, [])], [Paths.of_ids(network, [])], []
+    drivers, depart_s, steerable, corridor = [], [], [], []
+
+    def journeys() -> Iterator[Journey]:
+        vehicles = vehicles_of(store, day)
+        with task(f"Reading day {day + 1} of the log", day_rows(store, day)[0].departed) as reading:
+            while block := list(islice(vehicles, VEHICLES_AT_ONCE)):
+                reading.advance(len(block))
+                block = [
+                    each
+                    for each in block
+                    if each.journey.origin in index and each.journey.destinations[0] in index
+                ]
+                changed = [each.driven_text != each.own_text for each in block]
+                own.append(Paths.of_text(network, [each.own_text for each in block]))
+                driven.append(Paths.of_text(network, [each.driven_text for each in compress(block, changed)]))
+                is_changed.extend(changed)
+                for each in block:
+                    drivers.append(each.id)
+                    depart_s.append(each.due_s)
+                    steerable.append(
+                        each.outcome not in NEVER_STEERABLE and fleet.includes(each.id, each.type)
+                    )
+                    corridor.append(corridors.get(each.corridor or "", -1))
+                    yield each.journey
+
+    table, own_paths = Journeys.of(network, journeys()), Paths.joined(own)
+    return Trips(
+        drivers=drivers,
+        depart_s=np.array(depart_s, float),
+        journeys=table,
+        own=own_paths,
+        driven=own_paths.replaced(np.flatnonzero(is_changed), Paths.joined(driven)),
+        steerable=np.array(steerable, bool),
+        corridor=np.array(corridor, np.int64),
     )
 
 

@@ -10,7 +10,7 @@ from controller.reports.summary import daily_totals
 from controller.store.days import day_rows
 from controller.store.folder import RunFolder
 from controller.store.nox_log import edge_totals
-from controller.store.policies import plan_of
+from controller.store.policies import flows_of
 from policies.policy import Day
 from scenarios.arrays import Floats
 from scenarios.network import Network
@@ -98,6 +98,6 @@ def sample_of(folder: RunFolder, summary: dict[str, Any]) -> Sample:
     network = folder.network
     with folder.store() as store:
         rows = day_rows(store)[:DAYS_KEPT]
-        days = [Day(row.name, plan_of(store, row).flows if folder.settings.corridors else {}) for row in rows]
+        days = [Day(row.name, flows_of(store, row) if folder.settings.corridors else {}) for row in rows]
         day_nox_mg = [edge_totals(store, len(network.edge_ids), row.day, row.day).nox_mg for row in rows]
     return Sample(network, summary, daily_totals(folder).nox_mg, days, day_nox_mg)

@@ -3,21 +3,25 @@
 import json
 import os
 import signal
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 
-from controller.child_process import start_module
+from controller.child_process import FORKS_DAYS, start_module
 from controller.config.run_config import RunConfig
 from controller.loop.checkpoints import roll_up_log
 from controller.planning.rota import Rota
 from controller.store.database import Store
 from controller.store.days import latest_day, unfinished_days
 from controller.store.folder import RunFolder
+from controller.store.heartbeat import has_beaten
 from controller.store.orders import Order, take_order
 from policies.cores import core_count
 from scenarios.durations import DAY_S
 from scenarios.errors import FlowrotaError, InputError
+from scenarios.progress import task
 
 MAX_LOG_BYTES = 4 << 20
+STARTING_S, LOADING_S_AN_EDGE = 2.0, 4e-5  # Only for the estimate that the user sees.
 
 
 class Crew:
@@ -26,12 +30,18 @@ class Crew:
         self._rota = Rota(store, config)
         self._order: Order | None = None
         self._max_workers = 1 if config.settings.sumo.gui else config.settings.workers or core_count()
+        self._loading_s = STARTING_S + LOADING_S_AN_EDGE * len(config.network.edge_ids)
         self.workers: dict[int | None, Worker] = {}
+        self._idle: list[Worker] = []
 
     def reap(self) -> None:
         for day, worker in list(self.workers.items()):
-            if worker.has_ended():
+            if worker.has_finished():
                 del self.workers[day]
+                if day is not None and FORKS_DAYS:
+                    self._idle.append(worker)
+                else:
+                    worker.wait_for_exit()
                 if day is not None:
                     roll_up_log(self._store, self._config, day * DAY_S)
 
@@ -43,11 +53,13 @@ class Crew:
             self._start(None)
 
     def close(self) -> None:
-        for worker in self.workers.values():
+        for worker in (*self.workers.values(), *self._idle):
             worker.end()
 
     def _start(self, day: int | None) -> None:
-        self.workers[day] = Worker(self._folder, self._root, self._store.meta.owner, day)
+        worker = self._idle.pop() if self._idle else Worker(self._folder, self._root, self._store.meta.owner)
+        self.workers[day] = worker
+        worker.drive(day, self._loading_s)
 
     def _next_replay(self) -> int | None:
         store, rota = self._store, self._rota
@@ -68,36 +80,57 @@ class Crew:
 
 
 class Worker:
-    def __init__(self, folder: RunFolder, root: RunFolder, owner: str, day: int | None) -> None:
-        self._folder = folder
+    def __init__(self, folder: RunFolder, root: RunFolder, owner: str) -> None:
+        self._folder, self._loading, self._day = folder, ExitStack(), ""
         folder.sumo.mkdir(exist_ok=True)
-        arguments = [str(folder.path), str(root.path), owner, "" if day is None else str(day)]
+        arguments = [str(folder.path), str(root.path), owner]
         self._process = start_module("controller.run.sumo_worker", arguments, folder.sumo)
+        self._reader = ThreadPoolExecutor(1)
 
-    def has_ended(self) -> bool:
+    def drive(self, day: int | None, loading_s: float) -> None:
+        assert self._process.stdin is not None and self._process.stdout is not None
+        self._day = "" if day is None else str(day)
+        self._loading.enter_context(task("SUMO loads the scenario", expected_s=loading_s))
+        with suppress(BrokenPipeError):  # It has died, which `has_finished` reports.
+            os.write(self._process.stdin.fileno(), f"{self._day}\n".encode())
+        self._answer = self._reader.submit(self._process.stdout.readline)
+
+    def has_finished(self) -> bool:
         """Raises the worker's error if it failed."""
-        code = self._process.poll()
-        if code is None:
+        if self._process.poll() is not None:
+            self._kill_group()  # A day that it forked would keep the pipe open.
+        elif not self._answer.done():
+            if has_beaten(self._folder.sumo, f"worker{self._day}"):
+                self._loading.close()
             self._trim_log()
             return False
-        assert self._process.stdout is not None
-        report = self._process.stdout.read()
-        self.end()
-        if report:
-            exit_code, message = json.loads(report)
-            raise InputError(message) if exit_code == InputError.exit_code else FlowrotaError(message)
+        self._loading.close()
+        answer = self._answer.result()
+        code, message = json.loads(answer) if answer else (self._process.wait() or 1, None)
+        if message:
+            raise InputError(message) if code == InputError.exit_code else FlowrotaError(message)
         if code:
             how = f"signal {-code}" if code < 0 else f"exit code {code}"
             raise FlowrotaError(f"SUMO crashed or was killed ({how}). Its log is in {self._folder.sumo}")
         return True
 
+    def wait_for_exit(self) -> None:
+        self._process.wait()
+        self.end()
+
     def end(self) -> None:
         """End the worker and any SUMO that it started."""
+        self._loading.close()
+        self._kill_group()
+        self._process.kill()
+        self._reader.shutdown()
+        with self._process:
+            self._process.wait()
+
+    def _kill_group(self) -> None:
         if hasattr(os, "killpg"):
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(self._process.pid, signal.SIGKILL)
-        with self._process:
-            self._process.kill()
 
     def _trim_log(self) -> None:
         log = self._folder.sumo / "sumo.log"

@@ -10,6 +10,7 @@ from typing import Any
 
 from controller.config.run_config import RunConfig
 from controller.failures import explained
+from controller.planning.measurements import measure_rehearsal
 from controller.planning.problems import first_problem, make_policy
 from controller.reports.results import write_results
 from controller.run.inner_runs import Baseline, StoppedError, rehearse
@@ -22,6 +23,7 @@ from controller.store.provenance import (
     complete_folder,
     create_run,
     recorded_config,
+    rehearsal_in,
     versions,
 )
 from controller.store.rewind import rewind_unfinished_days
@@ -120,6 +122,10 @@ def resume(supervision: Supervision, planner: Planner | None = None) -> Summary:
 
 def plan(config: RunConfig, watchers: Sequence[Watcher] = (), planner: Planner | None = None) -> Policy:
     """Plan one rotation, after a rehearsal in a temporary folder if the planner needs one."""
+    if earlier := config.settings.policy.rehearsal:
+        with explained():
+            measured = measure_rehearsal(rehearsal_in(earlier), config, named=earlier)
+        return make_policy(config, first_problem(config, measured), planner)
     with explained(), TemporaryDirectory() as scratch:
         folder = RunFolder(Path(scratch))
         rehearsal = rehearse(folder, config, Supervision(folder.rehearsal, watchers), planner)

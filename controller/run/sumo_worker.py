@@ -1,19 +1,23 @@
-"""The process that runs one SUMO: a continuous run, or one replayed day.
+"""The process that runs SUMO: a continuous run, or replayed days one after another.
 
 libsumo allows one simulation a process, and a crash of SUMO must not take the controller with it.
-A failure is reported as JSON on standard output; all that SUMO prints goes to its log.
+The controller writes a line for each job: a day, or nothing for a continuous run. The answer is a line of JSON:
+an exit code, and a message if it failed. All that SUMO prints goes to its log.
 """
 
+import gc
 import json
 import os
 import signal
 import sys
 import traceback
+from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
-from controller.child_process import die_with_parent
-from controller.config.run_config import RunConfig
+from controller.child_process import FORKS_DAYS, die_with_parent
+from controller.config.run_config import RunConfig, resolve
 from controller.failures import explained
 from controller.loop.guest import finish_as_guest, guest_source, settle_as_guest
 from controller.loop.wiring import Host, wired_loop
@@ -21,7 +25,7 @@ from controller.store.database import Store
 from controller.store.folder import RunFolder
 from controller.store.heartbeat import Heartbeat
 from controller.store.incidents import warn
-from controller.store.provenance import recorded_config
+from controller.store.provenance import refuse_changed_inputs
 from controller.sumo import backends
 from controller.sumo.edge_data import EdgeDataTail
 from controller.sumo.launch import SavedState, launch_for
@@ -30,40 +34,70 @@ from scenarios.binaries import errors_in
 from scenarios.errors import FlowrotaError
 
 
-def main(folder: str, root: str, owner: str, day: str) -> None:
-    report = os.fdopen(os.dup(sys.stdout.fileno()), "w", encoding="utf-8")
+def main(folder: str, root: str, owner: str) -> None:
+    answers = os.fdopen(os.dup(sys.stdout.fileno()), "w", encoding="utf-8", buffering=1)
+    jobs = die_with_parent()
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, lambda *_: None)  # The controller gets it too, and stops us in order.
+    run = RunFolder(Path(folder))
+    config_of_run = cache(lambda: resolve(run.settings, folder))
+
+    def drive(day: str) -> None:
+        with (
+            run.store(writable=True, owner=owner) as store,
+            RunFolder(Path(root)).store() as controls,
+            Heartbeat(run.sumo, f"worker{day}") as heartbeat,
+        ):
+            config = config_of_run()
+            refuse_changed_inputs(store, config)
+            host = Host(lambda: controls.meta.control, heartbeat, owns_sumo=not config.settings.sumo.attach)
+            if host.owns_sumo:
+                drive_own(config, store, host, int(day) if day else None)
+            else:
+                _drive_attached(config, store, host)
+
+    while (day := jobs.get()) and FORKS_DAYS:
+        with suppress(Exception):  # The day itself meets any fault again, and reports it.
+            _load_once(config_of_run())
+        print(_answer_of_fork(drive, day), file=answers)
+    print(json.dumps(_outcome(drive, day)), file=answers)
+
+
+def _answer_of_fork(drive: Callable[[str], None], day: str) -> str:
+    reading, writing = os.pipe()
+    if not (child := os.fork()):
+        try:
+            os.write(writing, json.dumps(_outcome(drive, day)).encode())
+        finally:
+            os._exit(0)
+    os.close(writing)
+    with os.fdopen(reading, encoding="utf-8") as pipe:
+        answer = pipe.read()
+    code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    return answer or json.dumps([code or 1, None])
+
+
+def _load_once(config: RunConfig) -> None:
+    """What is loaded before the fork, no later day pays for. SUMO itself must start afresh."""
+    if not config.settings.sumo.gui and config.settings.sumo.backend != "traci":
+        import libsumo  # noqa: F401
+    gc.freeze()
+
+
+def _outcome(drive: Callable[[str], None], day: str) -> tuple[int, str | None]:
     log = Path(f"day-{day}.log" if day else "sumo.log")
     logged_before = log.stat().st_size if log.exists() else 0
     try:
         with explained():
             _print_into(log)
-            die_with_parent()
-            for stop in (signal.SIGINT, signal.SIGTERM):
-                signal.signal(stop, lambda *_: None)  # The controller gets it too, and stops us in order.
-            run = RunFolder(Path(folder))
-            with (
-                run.store(writable=True, owner=owner) as store,
-                RunFolder(Path(root)).store() as controls,
-                Heartbeat(run.sumo, f"worker{day}") as heartbeat,
-            ):
-                config = recorded_config(run)
-                host = Host(
-                    lambda: controls.meta.control, heartbeat, owns_sumo=not config.settings.sumo.attach
-                )
-                if host.owns_sumo:
-                    drive_own(config, store, host, int(day) if day else None)
-                else:
-                    _drive_attached(config, store, host)
+            drive(day)
     except Exception as error:
         with suppress(OSError):
             if not isinstance(error, FlowrotaError):
                 traceback.print_exc()
         output = log.read_bytes()[logged_before:].decode(errors="replace") if log.exists() else ""
-        json.dump(
-            [getattr(error, "exit_code", 1), _message(error, errors_in(output), log.absolute())], report
-        )
-        report.close()
-        sys.exit(1)
+        return getattr(error, "exit_code", 1), _message(error, errors_in(output), log.absolute())
+    return 0, None
 
 
 def drive_own(config: RunConfig, store: Store, host: Host, day: int | None) -> None:

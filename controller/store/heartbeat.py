@@ -30,6 +30,10 @@ class Heartbeat:
         self._file.unlink(missing_ok=True)
 
 
+def has_beaten(folder: Path, name: str) -> bool:
+    return (folder / f"heartbeat-{name}").exists()
+
+
 def has_fallen_silent(folder: Path) -> bool:
     for file in folder.glob("heartbeat-*"):
         with suppress(FileNotFoundError):

@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 from controller.store.database import Store
 from controller.store.days import DayRow, day_rows
 from policies.policy import Day, Policy
-from policies.policy_file import day_from_json, day_to_json
+from policies.policy_file import day_from_json, day_to_json, flows_from_json
+from scenarios.network import Network
+from scenarios.road_graph import EdgePath
 
 
 class Origin(StrEnum):
@@ -105,17 +107,21 @@ def plan_json(store: Store, policy: int, position: int) -> str:
     return zlib.decompress(body).decode()
 
 
-def plan_of(store: Store, row: DayRow) -> Day:
-    return day_from_json(json.loads(plan_json(store, row.policy, row.position)))
+def plan_of(store: Store, row: DayRow, network: Network) -> Day:
+    return day_from_json(json.loads(plan_json(store, row.policy, row.position)), network)
+
+
+def flows_of(store: Store, row: DayRow) -> dict[str, list[EdgePath]]:
+    return flows_from_json(json.loads(plan_json(store, row.policy, row.position)))
 
 
 def notes_of(store: Store, policy: int) -> dict[str, Any]:
     return dict(json.loads(store.value("SELECT notes FROM policies WHERE policy = ?", policy)))
 
 
-def load_policy(store: Store, policy: int) -> Policy:
+def load_policy(store: Store, policy: int, network: Network) -> Policy:
     bodies = (plan_json(store, policy, position) for position in range(len(day_names(store, policy))))
-    return Policy([day_from_json(json.loads(body)) for body in bodies], notes_of(store, policy))
+    return Policy([day_from_json(json.loads(body), network) for body in bodies], notes_of(store, policy))
 
 
 def driven_days_json(store: Store) -> Iterator[str]:

@@ -45,10 +45,13 @@ def recorded_config(folder: RunFolder) -> RunConfig:
     """The run's settings and scenario, provided that its files are as they were."""
     config = resolve(folder.settings, str(folder.path))
     with folder.store() as store:
-        before = store.meta.input_digests
-    for file in changed_inputs(before, config):
-        raise InputError(f"{file} has changed since this run began. Restore it, or start a new run.")
+        refuse_changed_inputs(store, config)
     return config
+
+
+def refuse_changed_inputs(store: Store, config: RunConfig) -> None:
+    for file in changed_inputs(store.meta.input_digests, config):
+        raise InputError(f"{file} has changed since this run began. Restore it, or start a new run.")
 
 
 def rehearsal_in(path: Path) -> RunFolder:

@@ -63,16 +63,16 @@ class VehicleRow(NamedTuple):
     type: str
     due_s: float  # When it wanted to depart.
     journey: Journey
-    own_path: EdgePath
-    first_path: EdgePath  # As assigned, or its own.
-    last_path: EdgePath  # After any change under way.
+    own_text: str  # Paths are edge ids with spaces between them.
+    first_text: str  # As assigned, or its own.
+    last_text: str  # After any change under way.
     edges_driven: int | None  # Of the last path, if it was removed on the way.
     outcome: Outcome
     corridor: str | None
 
     @property
-    def driven_path(self) -> EdgePath:
-        return self.last_path[: self.edges_driven]
+    def driven_text(self) -> str:
+        return " ".join(self.last_text.split()[: self.edges_driven]) if self.edges_driven else self.last_text
 
 
 def add_departures(store: Store, departures: Sequence[tuple[int, Departure]]) -> None:
@@ -171,9 +171,9 @@ def vehicles_of(store: Store, day: int) -> Iterator[VehicleRow]:
             type=type_id,
             due_s=depart_s - delay_s,
             journey=journey_from(body),
-            own_path=tuple(own.split()),
-            first_path=tuple((assigned or own).split()),
-            last_path=tuple(rerouted.get((depart_s, vehicle), assigned or own).split()),
+            own_text=own,
+            first_text=assigned or own,
+            last_text=rerouted.get((depart_s, vehicle), assigned or own),
             edges_driven=edges_driven,
             outcome=Outcome(outcome),
             corridor=corridor,

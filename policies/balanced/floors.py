@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from policies.balanced.week import Week
+from policies.routing.router import Tariff
 from scenarios.arrays import Floats
 
 PLACES_EXAMINED = 3
@@ -56,20 +57,17 @@ def _floor_mg(week: Week, mg_a_car: Floats) -> dict[str, float]:
         floor[BOTTLENECK] += float(corridor.load(coolest).cars @ mg_a_car)
 
     by_arc = router.arc_edges @ mg_a_car
-    crossing = [
-        (group.batch.journeys[row], group.batch.requests.factor[row], emitted[row])
-        for group in week.trips.groups
-        for emitted in [group.planned.sums(by_arc) + mg_a_car[group.batch.origins]]
-        for row in np.flatnonzero(emitted).tolist()
-    ]
-    if crossing:
-        journeys, factors, planned_mg = zip(
-            *crossing[:TRIPS_SAMPLED], strict=True
-        )  # Already in random order.
-        batch = router.prepare(journeys, np.array(factors), week.problem.options.max_detour)
-        avoiding = router.route(batch, router.arc_edges @ toll_s, np.zeros(len(by_arc)))
-        least_mg = np.minimum(avoiding.sums(by_arc) + mg_a_car[batch.origins], planned_mg)
-        for journey, mg in zip(journeys, least_mg * factors * len(crossing) / len(journeys), strict=True):
-            ends = router.network.indices([journey.origin, *journey.waypoints, *journey.destinations])
+    groups, max_detour = week.trips.groups, week.problem.options.max_detour
+    emitted = [group.planned.sums(by_arc) + mg_a_car[group.planned.origins] for group in groups]
+    crossing, left = sum(map(np.count_nonzero, emitted)), TRIPS_SAMPLED
+    tariff = Tariff(router, router.arc_edges @ toll_s)
+    for group, planned_mg in zip(groups, emitted, strict=True):  # Already in random order.
+        rows = np.flatnonzero(planned_mg)[:left]
+        left -= len(rows)
+        journeys, factors = group.journeys.take(rows), group.factors[rows]
+        avoiding, _ = router.route(journeys, factors, tariff, max_detour * group.fastest_s[rows] + 1e-6)
+        least_mg = np.minimum(avoiding.sums(by_arc) + mg_a_car[avoiding.origins], planned_mg[rows])
+        for row, mg in enumerate(least_mg * factors * crossing / max(min(crossing, TRIPS_SAMPLED), 1)):
+            ends = np.append(journeys.stops.row(row), journeys.goals.row(row))
             floor[ENDS if mg_a_car[ends].any() else NO_WAY_ROUND] += mg
     return floor

@@ -1,17 +1,18 @@
 """One corridor's max flows for the days ahead, each sampled by the chain with prices as its energy."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from policies.balanced.loads import Load, load_of_edges
+from policies.balanced.loads import Load, load_of
 from policies.chain.chain import Chain
 from policies.chain.faces import trace_faces
 from policies.chain.space import build_space, roads_driven_both_ways
 from policies.corridor_graph import VIRTUAL, corridor_graph
 from policies.max_flow import cheapest_max_flow, paths_of
 from policies.policy import Prices
-from policies.problem import Problem, Trip
+from policies.problem import Problem, Trips
+from policies.routing.paths import Paths
 from policies.routing.router import Router
 from policies.routing.times import arcs_of
 from scenarios.arrays import Floats, Ints
@@ -26,7 +27,7 @@ STEPS_A_SAMPLE = 4000
 
 
 class CorridorFlows:
-    def __init__(self, router: Router, problem: Problem, corridor: Corridor, trips: Sequence[Trip]) -> None:
+    def __init__(self, router: Router, problem: Problem, corridor: Corridor, trips: Trips | None) -> None:
         self._router, self.corridor, self._moves = router, corridor, problem.options.moves
         self.graph = graph = corridor_graph(problem.network, corridor)
         self._faces = trace_faces(graph)
@@ -36,9 +37,8 @@ class CorridorFlows:
         )
         self.fastest = cheapest_max_flow(graph, self._by_arc(router.edge_s))
 
-        factors = [
-            problem.emission_factor(t.journey.emission_class) for t in trips if t.corridor == corridor.name
-        ]
+        position = list(problem.corridors).index(corridor)
+        factors = list(trips.factors(problem.emission_factor)[trips.corridor == position]) if trips else []
         if not factors and corridor.waves:
             waves = int(np.ceil(problem.day_s / corridor.waves.every_s))
             factors = [problem.emission_factor(corridor.waves.emission_class)] * waves * self.fastest.value
@@ -53,7 +53,10 @@ class CorridorFlows:
         return [self.graph.real_edges(path) for path in paths_of(self.graph, cheapest)]
 
     def load(self, flow: Flow) -> Load:
-        one_each = load_of_edges(self._router.graph, flow, np.full(len(flow), self.factor))
+        one_each = load_of(
+            Paths.of_ids(self.graph.network, list(map(self.graph.network.ids, flow))),
+            np.full(len(flow), self.factor),
+        )
         return Load(one_each.vehicles * self.vehicles_a_path, one_each.cars * self.vehicles_a_path)
 
     def conflict_s(self, flow: Flow) -> float:

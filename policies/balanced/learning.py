@@ -10,7 +10,7 @@ from scipy.optimize import nnls
 from policies.balanced.capacity import capacity_an_hour
 from policies.balanced.caution import Caution
 from policies.balanced.deadlocks import Deadlocks
-from policies.balanced.loads import Load, load_of_edges
+from policies.balanced.loads import Load, load_of
 from policies.problem import MeasuredDay
 from policies.routing.times import free_flow_s
 from scenarios.arrays import Bools, Floats, Ints
@@ -88,8 +88,7 @@ def learn(
     observed = []
     for age, day in enumerate(reversed(days)):
         weight = FORGETTING**age
-        factors = np.array([factor_of(trip.journey.emission_class) for trip in day.trips])
-        load = load_of_edges(graph, [trip.driven_path for trip in day.trips], factors)
+        load = load_of(day.trips.driven, day.trips.factors(factor_of))
         lost_s = np.clip(day.vehicle_s / np.maximum(load.vehicles, 1) - free_s, 0, LONGEST_DELAY_S)
         delay_s += weight * (load.vehicles * lost_s + TELEPORT_S * day.teleports)
         an_hour = load.vehicles * HOUR_S / day.departures_s

@@ -15,6 +15,7 @@ from policies.max_flow import paths_of
 from policies.policy import Day, Policy, Prices, day_name
 from policies.problem import MeasuredDay, Problem
 from policies.rotation import describe_flows, describe_max_flow
+from scenarios.progress import task
 
 FIRST_PASSES, LATER_PASSES = 3, 2
 TRIAL_DAYS = 2
@@ -27,7 +28,8 @@ def plan_balanced(problem: Problem) -> Policy:
         days_left = [Day(day_name(position)) for position in range(week.position, problem.days)]
         return Policy(days_left, {"remarks": [_LEFT_ALONE]})
     bounds = [_bound(problem, week, at) for at in range(len(problem.corridors))]
-    _improve(week, LATER_PASSES if problem.measured else FIRST_PASSES)
+    with task(f"Planning day {problem.first_day + 1}"):
+        _improve(week, LATER_PASSES if problem.measured else FIRST_PASSES)
     for at, corridor in enumerate(problem.corridors):
         if breaks_k(week, at) and not week.position:
             k, remedy = int(problem.options.k), "use --planner mcmc, which looks for a small k alone"
@@ -45,7 +47,7 @@ def plan_balanced(problem: Problem) -> Policy:
             if days:
                 week.improve_trips()
             prices = Prices(*(by_edge.round(2) for by_edge in week.todays_prices()))
-            day = replace(day, journeys=week.trips.journeys(), prices=prices)
+            day = replace(day, journeys=week.trips.journeys() or {}, prices=prices)
         days.append(day)
         week.drive_today()
     return Policy(days, notes)
@@ -68,7 +70,7 @@ def _steering_has_failed(problem: Problem, week: Week) -> bool:
 
 
 def _is_steered(day: MeasuredDay) -> bool:
-    return not all(np.array_equal(trip.own_path, trip.driven_path) for trip in day.trips)
+    return not np.array_equal(day.trips.own.turns.values, day.trips.driven.turns.values)
 
 
 def _improve(week: Week, passes: int) -> None:

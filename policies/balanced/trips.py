@@ -1,19 +1,19 @@
 """The steered trips of one day, re-routed a batch at a time against everyone else's load."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from policies.balanced.loads import Load, load_of
-from policies.policy import Choice, Prices
-from policies.problem import Problem, Trip
+from policies.planned_trips import PlannedTrips
+from policies.policy import Prices
+from policies.problem import Problem, Trips
+from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
-from policies.routing.router import Batch, Router
-from scenarios.arrays import Ints
-from scenarios.demand import Journey
+from policies.routing.router import Router, Tariff
+from scenarios.arrays import Bools, Floats, Ints
 
 BATCHES = 40
 # A trip changes path only for this much gain, which keeps days from see-sawing on noise.
@@ -22,62 +22,61 @@ WORTHWHILE = 0.02
 
 @dataclass
 class _Group:
-    batch: Batch
-    own: Paths
+    rows: Ints
+    journeys: Journeys
+    factors: Floats
+    fastest_s: Floats
+    found: Bools
     planned: Paths
 
 
-def _path_to_start_from(router: Router, trip: Trip) -> Ints:
-    """A vehicle that was removed on its way has driven only a part of one."""
-    return (
-        trip.driven_path if trip.journey.is_served_by(router.network.ids(trip.driven_path)) else trip.own_path
-    )
-
-
 class TripPlan:
-    def __init__(self, router: Router, trips: Sequence[Trip], problem: Problem) -> None:
-        self._router, self._compliance = router, problem.compliance
-        order = np.random.default_rng(problem.seeds(len(problem.corridors))).permutation(len(trips))
+    def __init__(self, router: Router, trips: Trips | None, problem: Problem) -> None:
+        self._router, self._compliance, self._trips = router, problem.compliance, trips
+        self._max_detour = problem.options.max_detour
         self.groups: list[_Group] = []
         self.load = Load(*np.zeros((2, len(router.edge_s))))
-        for rows in np.array_split(order, min(BATCHES, len(trips))) if trips else ():
-            chosen = [trips[row] for row in rows]
-            factors = np.array([problem.emission_factor(trip.journey.emission_class) for trip in chosen])
-            batch = router.prepare([trip.journey for trip in chosen], factors, problem.options.max_detour)
-            own = Paths.of_edges(router.graph, [trip.own_path for trip in chosen])
-            driven = Paths.of_edges(router.graph, [_path_to_start_from(router, trip) for trip in chosen])
-            self.groups.append(_Group(batch, own, driven))
-            self.load = self.load.plus(self._load(batch, own), 1 - self._compliance)
-            self.load = self.load.plus(self._load(batch, driven), self._compliance)
+        if trips is None:
+            return
+        steered = np.flatnonzero(trips.steerable & (trips.corridor < 0))
+        order = steered[
+            np.random.default_rng(problem.seeds(len(problem.corridors))).permutation(len(steered))
+        ]
+        factors = trips.factors(problem.emission_factor)
+        for rows in np.array_split(order, min(BATCHES, len(order))) if len(order) else ():
+            journeys, own, driven = trips.journeys.take(rows), trips.own.take(rows), trips.driven.take(rows)
+            fastest, found = router.fastest(journeys)
+            planned = driven.where(journeys.served_by(driven), own)
+            self.groups.append(_Group(rows, journeys, factors[rows], router.total_s(fastest), found, planned))
+            self.load = self.load.plus(load_of(own, factors[rows]), 1 - self._compliance)
+            self.load = self.load.plus(load_of(planned, factors[rows]), self._compliance)
 
     def improve(self, prices_for: Callable[[Load], Prices], share: float) -> None:
         """Only this share of the trips, drawn anew for each plan, may change path."""
         router = self._router
         for group in self.groups[: math.ceil(share * len(self.groups))]:
-            batch, before = group.batch, self._load(group.batch, group.planned)
+            before, limit_s = load_of(group.planned, group.factors), self._max_detour * group.fastest_s + 1e-6
             # With half of its own load in place, a batch neither chases its own shadow nor ignores it.
             by_edge = prices_for(self.load.plus(before, -self._compliance / 2))
             delay_s, nox_s = (router.arc_edges @ prices for prices in (by_edge.delay_s, by_edge.nox_s))
-            best = router.route(batch, delay_s, nox_s)
+            best, _ = router.route(group.journeys, group.factors, Tariff(router, delay_s, nox_s), limit_s)
             best_cost, cost = (
-                paths.sums(router.roads.time_s + delay_s) + batch.requests.factor * paths.sums(nox_s)
+                paths.sums(router.time_s + delay_s) + group.factors * paths.sums(nox_s)
                 for paths in (best, group.planned)
             )
-            is_too_long = group.planned.sums(router.roads.time_s) > batch.requests.limit_s
-            changes = batch.found & (is_too_long | (best_cost < (1 - WORTHWHILE) * cost))
-            group.planned = group.planned.replaced(changes, best)
-            self.load = self.load.plus(self._load(batch, group.planned).plus(before, -1), self._compliance)
+            is_unfit = (router.total_s(group.planned) > limit_s) | ~group.journeys.served_by(group.planned)
+            changes = group.found & (is_unfit | (best_cost < (1 - WORTHWHILE) * cost))
+            group.planned = group.planned.where(~changes, best)
+            self.load = self.load.plus(
+                load_of(group.planned, group.factors).plus(before, -1), self._compliance
+            )
 
-    def journeys(self) -> dict[Journey, list[Choice]]:
-        """A choice stands as often as it should be taken, since the dispatcher takes them in turn."""
-        journeys = defaultdict(list)
-        for group in self.groups:
-            for journey, choice in zip(
-                group.batch.journeys, self._router.choices(group.batch, group.planned), strict=True
-            ):
-                if choice:
-                    journeys[journey].append(choice)
-        return {journey: same[:1] if len(set(same)) == 1 else same for journey, same in journeys.items()}
-
-    def _load(self, batch: Batch, paths: Paths) -> Load:
-        return load_of(self._router.graph, batch.origins, paths, batch.requests.factor)
+    def journeys(self) -> PlannedTrips | None:
+        if self._trips is None or not self.groups:
+            return None
+        rows = np.concatenate([group.rows for group in self.groups])
+        paths = Paths.joined([group.planned for group in self.groups])
+        journeys = self._trips.journeys.take(rows)
+        detours = self._router.total_s(paths) / np.concatenate([group.fastest_s for group in self.groups])
+        kept = np.flatnonzero(journeys.served_by(paths))
+        return PlannedTrips(journeys.take(kept), paths.take(kept), detours[kept])

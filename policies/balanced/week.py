@@ -6,7 +6,7 @@ import numpy as np
 
 from policies.balanced.flows import CorridorFlows, Flow
 from policies.balanced.learning import learn
-from policies.balanced.loads import Load, load_of_edges
+from policies.balanced.loads import Load, load_of
 from policies.balanced.objective import Objective
 from policies.balanced.places import places_of
 from policies.balanced.trips import TripPlan
@@ -14,8 +14,7 @@ from policies.policy import Prices
 from policies.problem import Problem
 from policies.routing.router import Router
 from scenarios.arrays import Floats
-from scenarios.road_graph import road_graph
-from scenarios.vehicle_classes import IGNORING
+from scenarios.road_graph import turn_graph
 
 # Where the roads driven are fuller than this, one bold day can lock a city, so fewer trips move at once.
 ROOMY = 0.2
@@ -25,8 +24,8 @@ class Week:
     def __init__(self, problem: Problem) -> None:
         self.problem, network = problem, problem.network
         history = [day for day in (problem.rehearsal, *problem.measured) if day and day.trips]
-        trips, day_s = (history[-1].trips, history[-1].departures_s) if history else ((), problem.day_s)
-        model = learn(road_graph(network, IGNORING), history, day_s, problem.emission_factor)
+        trips, day_s = (history[-1].trips, history[-1].departures_s) if history else (None, problem.day_s)
+        model = learn(turn_graph(network), history, day_s, problem.emission_factor)
         self.router = router = Router(network, model.usual_s)
         self.objective = Objective(model, places_of(network, tuple(problem.sites)), problem.options.spread)
 
@@ -36,12 +35,11 @@ class Week:
         self._driven_mg: Floats = sum((day.nox_mg for day in driven), np.zeros(len(network.edge_ids)))
         self._driven_s = float(sum(day.vehicle_s.sum() for day in driven))
 
-        fixed = [trip for trip in trips if not trip.steerable and trip.corridor is None]
-        factors = np.array([problem.emission_factor(trip.journey.emission_class) for trip in fixed])
-        self.background = load_of_edges(router.graph, [trip.driven_path for trip in fixed], factors)
-        self.trips = TripPlan(
-            router, [trip for trip in trips if trip.steerable and trip.corridor is None], problem
-        )
+        self.background = Load(*np.zeros((2, len(network.edge_ids))))
+        if trips:
+            fixed = np.flatnonzero(~trips.steerable & (trips.corridor < 0))
+            self.background = load_of(trips.driven.take(fixed), trips.factors(problem.emission_factor)[fixed])
+        self.trips = TripPlan(router, trips, problem)
         vehicles = self.background.plus(self.trips.load).vehicles
         driven_m = vehicles * network.length_m
         fullness = driven_m @ (vehicles / model.capacity) / max(driven_m.sum(), 1)

@@ -1,51 +1,105 @@
-"""Many paths at once, as rows of arcs that lie end to end."""
+"""Many paths at once, in a byte for each turn. The compiled loops over them are loaded on first use."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from scenarios.arrays import Bools, Floats, Ints, offsets_of, row_of_each
-from scenarios.road_graph import RoadGraph
+from scenarios.arrays import Bools, Floats, Ints, Ragged
+from scenarios.network import Network
+from scenarios.road_graph import EdgePath, turn_graph
+
+if TYPE_CHECKING:
+    from policies.routing.walks import Walk
 
 
-class Paths(NamedTuple):
-    arcs: Ints
-    offsets: Ints
+@dataclass(frozen=True, eq=False)
+class Paths:
+    network: Network
+    origins: Ints
+    turns: Ragged  # For each step, which of its edge's arcs in the `turn_graph` it takes.
 
     @classmethod
-    def of_edges(cls, graph: RoadGraph, paths: Sequence[Ints]) -> "Paths":
-        """Turns that the graph lacks, such as a tram's, are left out."""
-        empty = [np.zeros(0, np.int64)]
-        tails, heads = (
-            np.concatenate([p[:-1] for p in paths] or empty),
-            np.concatenate([p[1:] for p in paths] or empty),
-        )
-        arcs = graph.arcs_between(tails, heads)
-        rows = np.repeat(np.arange(len(paths)), np.array([len(path) - 1 for path in paths], np.int64))
-        return cls(
-            arcs[arcs >= 0].astype(np.int32), offsets_of(np.bincount(rows[arcs >= 0], minlength=len(paths)))
-        )
+    def of_text(cls, network: Network, lines: Sequence[str]) -> "Paths":
+        """Each line is edge ids with spaces between them, and starts on an edge of the network."""
+        from policies.routing.walks import read_turns
+
+        text = np.frombuffer("".join(f"{line}\n" for line in lines).encode(), np.uint8)
+        origins = network.indices([line[: line.find(" ")] if " " in line else line for line in lines])
+        room = Ragged(np.empty(len(text) // 2, np.uint8), np.zeros(len(lines) + 1, np.int64))
+        read_turns(text, cls(network, origins, room).walk(), _edge_hashes(network))
+        return cls(network, origins, Ragged(room.values[: room.offsets[-1]].copy(), room.offsets))
+
+    @classmethod
+    def of_ids(cls, network: Network, paths: Sequence[Sequence[str]]) -> "Paths":
+        return cls.of_text(network, [" ".join(path) for path in paths])
 
     @classmethod
     def joined(cls, parts: Sequence["Paths"]) -> "Paths":
-        sizes = np.concatenate([np.diff(part.offsets) for part in parts])
-        return cls(np.concatenate([part.arcs for part in parts]), offsets_of(sizes))
+        origins = np.concatenate([part.origins for part in parts])
+        return cls(parts[0].network, origins, Ragged.joined([part.turns for part in parts]))
 
-    def row(self, row: int) -> Ints:
-        return self.arcs[self.offsets[row] : self.offsets[row + 1]]
+    def __len__(self) -> int:
+        return len(self.origins)
+
+    def take(self, rows: Ints) -> "Paths":
+        return Paths(self.network, self.origins[rows], self.turns.take(rows))
+
+    def replaced(self, rows: Ints, others: "Paths") -> "Paths":
+        """`others` has one path for each of these rows."""
+        source = np.arange(len(self))
+        source[rows] = len(self) + np.arange(len(rows))
+        return Paths.joined([self, others]).take(source) if len(rows) else self
+
+    def where(self, keeps: Bools, others: "Paths") -> "Paths":
+        rows = np.flatnonzero(~keeps)
+        return self.replaced(rows, others.take(rows))
+
+    def edges(self, row: int) -> list[int]:
+        offsets, heads = _as_lists(self.network)
+        edges = [edge := int(self.origins[row])]
+        edges += [edge := heads[offsets[edge] + turn] for turn in self.turns.row(row).tolist()]
+        return edges
+
+    def ids(self, row: int) -> EdgePath:
+        return tuple(map(self.network.edge_ids.__getitem__, self.edges(row)))
 
     def sums(self, by_arc: Floats) -> Floats:
-        sums = np.bincount(row_of_each(self.offsets), by_arc[self.arcs], len(self.offsets) - 1)
-        return np.asarray(sums, dtype=float)
+        from policies.routing.walks import sum_along
 
-    def load(self, by_path: Floats, arc_count: int) -> Floats:
-        return np.asarray(
-            np.bincount(self.arcs, np.repeat(by_path, np.diff(self.offsets)), arc_count), dtype=float
+        sums = np.empty(len(self))
+        sum_along(self.walk(), np.ascontiguousarray(by_arc, np.float64), sums)
+        return sums
+
+    def loads(self, *weights: Floats) -> Floats:
+        """A row for each of the paths' weights, summed on every arc."""
+        from policies.routing.walks import add_along
+
+        loads = np.zeros((len(turn_graph(self.network).heads), len(weights)))
+        add_along(self.walk(), np.column_stack(weights).astype(np.float64), loads)
+        return loads.T
+
+    def walk(self) -> "Walk":
+        from policies.routing.walks import Walk
+
+        graph = turn_graph(self.network)
+        return Walk(
+            graph.offsets, graph.heads, self.origins.astype(np.int64), self.turns.values, self.turns.offsets
         )
 
-    def replaced(self, where: Bools, others: "Paths") -> "Paths":
-        starts = np.where(where, len(self.arcs) + others.offsets[:-1], self.offsets[:-1])
-        offsets = offsets_of(np.where(where, np.diff(others.offsets), np.diff(self.offsets)))
-        taken = np.arange(offsets[-1]) + (starts - offsets[:-1])[row_of_each(offsets)]
-        return Paths(np.concatenate([self.arcs, others.arcs])[taken], offsets)
+
+@lru_cache(maxsize=2)
+def _as_lists(network: Network) -> tuple[list[int], list[int]]:
+    graph = turn_graph(network)
+    return graph.offsets.tolist(), graph.heads.tolist()
+
+
+@lru_cache(maxsize=2)
+def _edge_hashes(network: Network) -> Ints:
+    from policies.routing.walks import hash_words
+
+    hashes = np.empty(len(network.edge_ids), np.int64)
+    hash_words(np.frombuffer(f"{' '.join(network.edge_ids)} ".encode(), np.uint8), hashes)
+    return hashes

@@ -1,4 +1,4 @@
-from collections import Counter
+from collections import Counter, namedtuple
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,9 @@ from policies.balanced.learning import learn
 from policies.balanced.places import places_of
 from policies.balanced.planner import plan_balanced
 from policies.options import PlanOptions
-from policies.problem import MeasuredDay, Problem, Trip
+from policies.problem import MeasuredDay, Problem, Trips
+from policies.routing.journeys import Journeys
+from policies.routing.paths import Paths
 from scenarios.demand import Journey
 from scenarios.road_graph import road_graph
 from scenarios.sites import Site
@@ -20,20 +22,31 @@ ACROSS, DOWN = ("A2B2", "B2C2", "C2D2", "D2E2"), ("C4C3", "C3C2", "C2C1", "C1C0"
 DIAGONAL = ("A0A1", "A1B1", "B1B2", "B2C2", "C2C3", "C3D3", "D3D4")
 FACTORS = {"petrol": 1.0, "diesel": 10.0, "battery": 0.0}
 
+Trip = namedtuple("Trip", "journey own_path driven_path steerable")
+
 
 def trips(path, count, emission="petrol", steerable=True):
-    edges = NETWORK.indices(path)
-    return [Trip(Journey("passenger", emission, path[0], (), path[-1:]), edges, edges, steerable)] * count
+    return [Trip(Journey("passenger", emission, path[0], (), path[-1:]), path, path, steerable)] * count
 
 
-def measured(day_trips, slow_edges=(), teleports=()):
+def measured(day_trips, slow_edges=(), teleports=(), network=NETWORK):
     vehicles, cars = np.zeros((2, NETWORK.normal_count))
     for trip in day_trips:
-        vehicles[trip.driven_path] += 1
-        cars[trip.driven_path] += FACTORS[trip.journey.emission_class]
+        vehicles[NETWORK.indices(trip.driven_path)] += 1
+        cars[NETWORK.indices(trip.driven_path)] += FACTORS[trip.journey.emission_class]
     seconds = 32 + 120 * np.isin(NETWORK.edge_ids, slow_edges)
     stuck = 5.0 * np.isin(NETWORK.edge_ids, teleports)
-    return MeasuredDay(cars * 30, vehicles * seconds, stuck, day_trips, 3600.0, 200.0)
+    journeys, own, driven, steerable = zip(*day_trips, strict=True)
+    table = Trips(
+        drivers=[str(row) for row in range(len(day_trips))],
+        depart_s=np.linspace(0, 3600, len(day_trips)),
+        journeys=Journeys.of(network, journeys),
+        own=Paths.of_ids(network, own),
+        driven=Paths.of_ids(network, driven),
+        steerable=np.array(steerable),
+        corridor=np.full(len(day_trips), -1),
+    )
+    return MeasuredDay(cars * 30, vehicles * seconds, stuck, table, 3600.0, 200.0)
 
 
 def plan(day, sites=(), **options):
@@ -106,7 +119,9 @@ def test_a_road_shorter_than_a_car_is_not_shared_with_oncoming_traffic(length_m,
         length_m=np.where(np.isin(np.arange(NETWORK.normal_count), link), length_m, NETWORK.length_m),
         turn_gives_way=np.isin(NETWORK.turn_from, link),
     )
-    day = measured(trips(DIAGONAL, 10) + trips(("D2C2", "C2B2", "B2A2"), oncoming, steerable=False))
+    day = measured(
+        trips(DIAGONAL, 10) + trips(("D2C2", "C2B2", "B2A2"), oncoming, steerable=False), network=network
+    )
     policy = plan_balanced(Problem(network, [], PlanOptions(days=1, spread=0), 1, rehearsal=day))
     assert share_through(policy, "B2C2") == (not is_avoided)
 
@@ -161,8 +176,8 @@ def test_places_do_not_depend_on_where_the_map_lies():
 
 def test_traffic_is_left_alone_once_steering_has_twice_done_worse():
     rehearsal = measured(trips(DIAGONAL, 30))
-    detour = NETWORK.indices(("A0A1", "A1A2", "A2B2", *DIAGONAL[3:]))
-    steered = measured([trip._replace(driven_path=detour) for trip in rehearsal.trips])
+    detour = ("A0A1", "A1A2", "A2B2", *DIAGONAL[3:])
+    steered = measured([trip._replace(driven_path=detour) for trip in trips(DIAGONAL, 30)])
 
     def third_day(*trips_s):
         days = [replace(steered, trip_s=trip_s) for trip_s in trips_s]

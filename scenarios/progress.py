@@ -1,0 +1,48 @@
+"""Long work says here how far it has come. Whoever shows progress reads `running_tasks`."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+
+@dataclass(eq=False)
+class Task:
+    label: str
+    total: float | None = None  # Of whatever `advance` counts.
+    expected_s: float | None = None  # For work that cannot count.
+    done: float = 0.0
+    began_at: float = field(default_factory=time.monotonic)
+
+    def advance(self, amount: float = 1.0) -> None:
+        self.done += amount
+
+    @property
+    def elapsed_s(self) -> float:
+        return time.monotonic() - self.began_at
+
+    @property
+    def share(self) -> float | None:
+        if self.total:
+            return min(self.done / self.total, 1.0)
+        return min(self.elapsed_s / self.expected_s, 0.95) if self.expected_s else None
+
+    @property
+    def left_s(self) -> float | None:
+        return self.elapsed_s * (1 / self.share - 1) if self.share else None
+
+
+_running: list[Task] = []
+
+
+def running_tasks() -> list[Task]:
+    return list(_running)
+
+
+@contextmanager
+def task(label: str, total: float | None = None, *, expected_s: float | None = None) -> Iterator[Task]:
+    _running.append(work := Task(label, total, expected_s))
+    try:
+        yield work
+    finally:
+        _running.remove(work)
