@@ -23,7 +23,11 @@ def local_pool(workers: int) -> Iterator[Executor]:
         yield pool
     finally:
         for process in set(multiprocessing.active_children()) - others:
-            process.terminate()  # Any run still under way is safe to kill, and resumes.
+            # A run under way is safe to kill, and resumes. SIGTERM's handler would wait for an idle worker to wake.
+            if process.pid and hasattr(os, "killpg"):
+                with suppress(OSError):
+                    os.killpg(process.pid, signal.SIGKILL)
+            process.kill()
         pool.shutdown(cancel_futures=True)
 
 

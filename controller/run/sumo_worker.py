@@ -36,6 +36,7 @@ from scenarios.errors import FlowrotaError
 
 def main(folder: str, root: str, owner: str) -> None:
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "w", encoding="utf-8", buffering=1)
+    _print_into(Path("sumo.log"))  # Loading libsumo prints, which must not pass for an answer.
     jobs = die_with_parent()
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, lambda *_: None)  # The controller gets it too, and stops us in order.
@@ -68,6 +69,7 @@ def _answer_of_fork(drive: Callable[[str], None], day: str) -> str:
     if not (child := os.fork()):
         try:
             os.write(writing, json.dumps(_outcome(drive, day)).encode())
+            sys.stdout.flush()
         finally:
             os._exit(0)
     os.close(writing)
@@ -80,7 +82,8 @@ def _answer_of_fork(drive: Callable[[str], None], day: str) -> str:
 def _load_once(config: RunConfig) -> None:
     """What is loaded before the fork, no later day pays for. SUMO itself must start afresh."""
     if not config.settings.sumo.gui and config.settings.sumo.backend != "traci":
-        import libsumo  # noqa: F401
+        backends.load_libsumo()
+    sys.stdout.flush()
     gc.freeze()
 
 

@@ -21,12 +21,17 @@ class StartError(InputError):
     """SUMO refused to start. Its reason may only be in its log."""
 
 
-def start_libsumo(command: list[str]) -> Simulation:
+def load_libsumo() -> Any:
     try:
         import libsumo
     except ImportError as error:
         remedy = f"libsumo cannot be loaded ({error}). Use the other back end: --set sumo.backend=traci"
         raise missing_library(str(error)) or FlowrotaError(remedy) from None
+    return libsumo
+
+
+def start_libsumo(command: list[str]) -> Simulation:
+    libsumo = load_libsumo()
     try:
         libsumo.start(command)
     except (libsumo.TraCIException, libsumo.FatalTraCIError) as error:

@@ -3,8 +3,8 @@
 from functools import lru_cache
 
 import numpy as np
-import pymetis
-from scipy.sparse import csr_array, tril
+from scipy.sparse import csr_array, diags_array, tril
+from scipy.sparse.linalg import splu
 
 from policies.routing.cch import DOWN, NONE, UP, Hierarchy, find_parents, list_links
 from scenarios.arrays import Ints, offsets_of, row_of_each
@@ -16,7 +16,7 @@ from scenarios.road_graph import turn_graph
 def hierarchy_of(network: Network) -> Hierarchy:
     graph, size = turn_graph(network), network.normal_count
     arcs = np.flatnonzero(graph.permissions)
-    rank = _nested_dissection(_neighbours(graph.tails[arcs], graph.heads[arcs], size))
+    rank = _contraction_order(_neighbours(graph.tails[arcs], graph.heads[arcs], size))
     tails, heads = rank[graph.tails[arcs]], rank[graph.heads[arcs]]
     below = tril(_neighbours(tails, heads, size), format="csr")
     lists = below.indptr.astype(np.int64), below.indices.astype(np.int32)
@@ -58,9 +58,20 @@ def _neighbours(tails: Ints, heads: Ints, size: int) -> csr_array:
     )
 
 
-def _nested_dissection(neighbours: csr_array) -> Ints:
-    """Each node's rank: small separators come last."""
+def _contraction_order(neighbours: csr_array) -> Ints:
+    """Each node's rank, by nested dissection: small separators come last."""
     if not neighbours.nnz:
         return np.arange(neighbours.shape[0])
+    try:
+        import pymetis
+    except ImportError:
+        return _minimum_degree_order(neighbours)
     adjacency = pymetis.CSRAdjacency(neighbours.indptr, neighbours.indices)
     return np.array(pymetis.nested_dissection(adjacency=adjacency)[1], np.int64)
+
+
+def _minimum_degree_order(neighbours: csr_array) -> Ints:
+    """For platforms on which METIS has no wheel. Paths cost the same, but take about three times as long to find."""
+    laplacian = (diags_array(neighbours.sum(axis=1) + 1) - neighbours).tocsc()
+    factors = splu(laplacian, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    return np.array(factors.perm_c, np.int64)

@@ -1,3 +1,4 @@
+import sys
 from dataclasses import replace
 from itertools import pairwise
 
@@ -89,6 +90,18 @@ def test_paths_are_the_same_on_any_number_of_cores(monkeypatch):
         monkeypatch.setattr("policies.routing.router.core_count", lambda cores=cores: cores)
         found.append(route(network, wanted, np.zeros(network.normal_count), 1.5)[0])
     assert found[0] == found[1]
+
+
+def test_paths_are_as_fast_without_metis(monkeypatch):
+    def fastest_s():
+        network, rng = network_of(*grid(6)), np.random.default_rng(1)
+        wanted = [journey(*network.ids(rng.choice(network.normal_count, 2))) for _ in range(200)]
+        router = Router(network)
+        return router.total_s(router.fastest(Journeys.of(network, wanted)).paths)
+
+    with_metis = fastest_s()
+    monkeypatch.setitem(sys.modules, "pymetis", None)
+    assert fastest_s() == pytest.approx(with_metis)
 
 
 def test_a_toll_is_avoided_only_within_the_detour_limit():
