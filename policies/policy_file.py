@@ -73,9 +73,9 @@ def day_to_json(day: Day) -> str:
 def _readable(journeys: Iterable[tuple[Journey, Sequence[Choice]]]) -> dict[str, Any]:
     entries, barred_sets = [], dict[frozenset[str], int]()
     for journey, choices in journeys:
-        entry = journey._asdict() | {"choices": list(choices)}
-        if barred := entry.pop("barred"):
-            entry["barred"] = barred_sets.setdefault(barred, len(barred_sets))
+        entry: dict[str, Any] = journey._asdict() | {"choices": list(choices)}
+        if entry.pop("barred"):
+            entry["barred"] = barred_sets.setdefault(journey.barred, len(barred_sets))
         entries.append(entry)
     return {"journeys": entries} | ({"barred": list(map(sorted, barred_sets))} if barred_sets else {})
 

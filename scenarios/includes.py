@@ -23,6 +23,7 @@ class Reach:
     inputs: list[Path] = field(default_factory=list)
     outputs: list[Path] = field(default_factory=list)
     has_flow_without_begin: bool = False
+    has_buildings: bool = False
 
 
 def named_file(named_in: Path, name: str) -> Path:
@@ -52,6 +53,8 @@ def _scan(path: Path, visit: Visitor, reach: Reach, outer: list[str], included_b
         visit(tag, values, around)
         if tag in ("trip", "vehicle"):
             return
+        if tag == "poly" and values.get("type", "").lower().startswith("building"):
+            reach.has_buildings = True
         if tag in FLOWS and "begin" not in values and "interval" not in around:
             reach.has_flow_without_begin = True
         if is_file_name(

@@ -73,6 +73,14 @@ class Network:
         return self.turn_gives_way & ~self.turn_signalled
 
     @cached_property
+    def may_emit(self) -> Bools:
+        """The edges that a motor vehicle may drive, junction interiors included."""
+        flags = np.zeros(len(self.edge_ids), bool)
+        interiors = self.turn_via[self.turn_permissions > 0]
+        flags[self.lane_edge[self.lane_permissions > 0]] = flags[interiors[interiors >= 0]] = True
+        return flags
+
+    @cached_property
     def fingerprint(self) -> str:
         """A digest of all that a policy depends on. Comments, compression and street names do not count."""
         digest = hashlib.sha256("\n".join(self.edge_ids).encode())

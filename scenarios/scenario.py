@@ -44,6 +44,10 @@ class Scenario:
         return files_of(self.options, "net-file")[0]
 
     @property
+    def building_files(self) -> list[Path]:
+        return [file for file, each in self.reach.items() if each.has_buildings]
+
+    @property
     def input_files(self) -> list[Path]:
         named = [file for name in input_options(self.options) for file in files_of(self.options, name)]
         return list(dict.fromkeys(named + [file for each in self.reach.values() for file in each.inputs]))

@@ -1,6 +1,5 @@
 """Sensitive sites, such as schools: weighted points and polygons from GeoJSON or a SUMO polygon file."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
@@ -12,6 +11,7 @@ from sumolib import geomhelper
 from scenarios.arrays import Bools, Floats
 from scenarios.errors import InputError, refuse
 from scenarios.files import read_json
+from scenarios.geojson import Feature, features_of, outlines_of
 from scenarios.geometry import from_lon_lat
 from scenarios.includes import scan_with_includes
 from scenarios.network import Network
@@ -53,13 +53,13 @@ def read_sites(path: Path, network: Network) -> list[Site]:
     sites: list[Site] = []
     faults: list[str] = []
     for number, (geometry, properties) in enumerate(
-        _polygons(path, network) if is_xml else _features(path), start=1
+        _polygons(path, network) if is_xml else features_of(path, read_json(path)), start=1
     ):
         name = str(properties.get("name") or f"site {number}")
         try:
             weight = _number(properties, "weight", DEFAULT_WEIGHT, 1000)
             radius_m = _number(properties, "radius", DEFAULT_RADIUS_M, MAX_DISTANCE_M)
-            for outline in _outlines(geometry):
+            for outline in outlines_of(geometry):
                 sites.append(
                     Site(name, _on_map(network, outline, geometry.get("metres", False)), weight, radius_m)
                 )
@@ -69,20 +69,6 @@ def read_sites(path: Path, network: Network) -> list[Site]:
             faults.append(f"{path}: {name}: {error}")
     refuse(faults or ([] if sites else [f"{path}: holds no point or polygon. Add one, or remove `sites`."]))
     return sites
-
-
-Feature = tuple[Any, dict[str, Any]]
-
-
-def _features(path: Path) -> Iterator[Feature]:
-    document = read_json(path)
-    features = document.get("features", [document]) if isinstance(document, dict) else None
-    if not isinstance(features, list) or not all(isinstance(feature, dict) for feature in features):
-        raise InputError(f"{path}: not GeoJSON. Give a FeatureCollection of points and polygons.")
-    for feature in features:
-        properties = feature.get("properties")
-        pairs = properties.items() if isinstance(properties, dict) else ()
-        yield feature.get("geometry", feature), {key.strip().lower(): value for key, value in pairs}
 
 
 def _polygons(path: Path, network: Network) -> list[Feature]:
@@ -121,15 +107,6 @@ def _beside_lane(network: Network, poi: Attributes) -> tuple[float, float]:
     beside = geomhelper.move2side(shape, -left_m) if left_m else shape
     x, y = geomhelper.positionAtShapeOffset(beside, share * geomhelper.polyLength(beside))
     return x, y
-
-
-def _outlines(geometry: Any) -> list[Floats]:
-    kind, coordinates = geometry["type"], geometry["coordinates"]
-    parts = coordinates if kind.startswith("Multi") else [coordinates]
-    if kind not in ("Point", "MultiPoint", "Polygon", "MultiPolygon"):
-        raise ValueError(f"is a {kind}. Give a Point or a Polygon.")
-    rings = [[part] if kind.endswith("Point") else part[0] for part in parts]
-    return [np.array([(float(point[0]), float(point[1])) for point in ring]).reshape(-1, 2) for ring in rings]
 
 
 def _on_map(network: Network, outline: Floats, in_metres: bool) -> Floats:

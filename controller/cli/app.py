@@ -125,9 +125,10 @@ def resume(folder: Folder, watch: Watch = False, port: Port = 0) -> None:
 def export(
     folder: Folder,
     kind: Annotated[
-        Literal["edgedata", "csv", "parquet", "geojson", "routes", "paths", "sheet"],
+        Literal["edgedata", "csv", "parquet", "geojson", "exposure", "routes", "paths", "sheet"],
         typer.Option(
-            "--format", help="The log: edgedata, csv, parquet, geojson. The policy: routes, paths, sheet."
+            "--format",
+            help="The log: edgedata, csv, parquet, geojson. Homes: exposure. The policy: routes, paths, sheet.",
         ),
     ],
     out: OutFile,

@@ -1,6 +1,5 @@
 """The tables that commands end with."""
 
-import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -8,27 +7,30 @@ from rich import box
 from rich.table import Table
 
 from controller.cli.printing import console, printable, say
-from controller.reports.verdict import change, days_in_words
+from controller.reports.wording import change_text, count_text, counted, duration_text, level_text
 from policies.planned_trips import PlannedTrips
 from policies.policy import Policy
 
 Figures = Mapping[str, Any]
 
 MAX_DAYS_IN_TABLE = 14
+_RESIDENT_ROWS: dict[str, Callable[[Figures], float]] = {
+    "NOx that residents breathe, µg/m³": lambda run: run["exposure"]["mean"],
+    "  the most exposed 5%": lambda run: run["exposure"]["top5"],
+    "  the most exposed 1%": lambda run: run["exposure"]["top1"],
+}
 _ROWS: dict[str, Callable[[Figures], float]] = {
     "hot1: worst 1% of places, mg a day": lambda run: run["nox"]["hot1"],
     "worst place, mg a day": lambda run: run["nox"]["peak"],
-    "paper_avg: mean used edge, mg a day": lambda run: run["nox"]["paper_avg"],
     "total NOx, mg a day": lambda run: run["nox"]["total"],
     "trip time, s": lambda run: run["trip_s"],
 }
+_STREETS_ROW = {"on residential streets, mg a day": lambda run: run["residential_nox_mg"]}
 _SITES_ROW = {"at the sensitive sites, mg a day": lambda run: run["sites"]["nox_mg"]}
 _COUNTS = ("departed", "routed", "arrived", "teleported", "never_departed")
 
 
-def print_summary(summary: Figures) -> None:
-    for warning in summary["warnings"]:
-        say(warning, "bold yellow")
+def _figures_table(summary: Figures) -> Table:
     kind = next((kind for kind in ("baseline", "rehearsal") if kind in summary), None)
     runs = [summary[kind], summary] if kind else [summary]
     table = Table("", box=box.SIMPLE_HEAD)
@@ -37,20 +39,39 @@ def print_summary(summary: Figures) -> None:
     )
     for heading in headings:
         table.add_column(heading, justify="right")
-    table.add_row("days", *(str(run["days"]) for run in runs))
-    for name, figure in (_ROWS | (_SITES_ROW if summary["sites"] else {})).items():
+    table.add_row(f"days of {duration_text(summary['day_s'])}", *(str(run["days"]) for run in runs))
+    rows: dict[str, Callable[[Figures], float]] = {
+        **(_RESIDENT_ROWS if summary["exposure"] else {}),
+        **_ROWS,
+        **(_STREETS_ROW if summary["residential_nox_mg"] is not None else {}),
+        **(_SITES_ROW if summary["sites"] else {}),
+    }
+    for name, figure in rows.items():
         values = [figure(run) for run in runs]
-        cells = [f"{value:,.0f}" for value in values]
-        if kind:
-            relative = change(values[-1], values[0])
-            cells.append("from 0" if math.isinf(relative) else f"{relative:+.1%}")
-        table.add_row(name, *cells)
+        cells = [level_text(value) if name in _RESIDENT_ROWS else f"{value:,.0f}" for value in values]
+        table.add_row(name, *cells, *([change_text(values[-1], values[0])] if kind else []))
     for key in _COUNTS:
-        table.add_row(f"vehicles {key.replace('_', ' ')}", *(f"{run['vehicles'][key]:,}" for run in runs))
-    console.print(table, soft_wrap=False)
+        counts = (count_text(run["vehicles"][key] / run["whole_days"]) for run in runs)
+        table.add_row(f"vehicles {key.replace('_', ' ')}, a day", *counts)
+    return table
 
+
+def _residents_in_words(exposure: Figures) -> str:
+    how = "estimated from" if exposure["is_estimate"] else "from"
+    return f"Residents: {exposure['residents']:,}, {how} {exposure['source']}. {exposure['limit']}"
+
+
+def print_summary(summary: Figures) -> None:
+    for warning in summary["warnings"]:
+        say(warning, "bold yellow")
+    console.print(_figures_table(summary), soft_wrap=False)
+    say(_residents_in_words(summary["exposure"]) if summary["exposure"] else summary["why_no_exposure"])
     if skipped := summary["vehicles"]["skipped"]:
-        say("Left alone: " + ", ".join(f"{count:,} {reason}" for reason, count in skipped.items()) + ".")
+        say(
+            "Left alone, over all days: "
+            + ", ".join(f"{count:,} {reason}" for reason, count in skipped.items())
+            + "."
+        )
     if len(groups := summary["groups"]) == 2:
         say(
             "Trip time: "
@@ -71,7 +92,7 @@ def print_plan(policy: Policy) -> None:
         say(f"Corridor {name}: max flow {notes['max_flow']}, mean path {notes['mean_path_m']:,} m", "bold")
         say(f"  minimum cut: {', '.join(notes['minimum_cut'])}")
         bound = f" (proven lower bound {notes['k_bound']})" if "k_bound" in notes else ""
-        say(f"  k = {notes['k']} over {days_in_words(len(policy.days))}{bound}")
+        say(f"  k = {notes['k']} over {counted(len(policy.days), 'day')}{bound}")
         if "acceptance" in notes:
             say(
                 "  acceptance: "
@@ -82,7 +103,7 @@ def print_plan(policy: Policy) -> None:
             _print_overlaps([day.name for day in policy.days], notes["overlaps"])
     if journeys := policy.days[0].journeys:
         count = len(journeys.journeys if isinstance(journeys, PlannedTrips) else journeys)
-        say(f"{count:,} trips planned for {days_in_words(len(policy.days))}.")
+        say(f"{count:,} trips planned for {counted(len(policy.days), 'day')}.")
     _print_remarks(policy.notes)
 
 

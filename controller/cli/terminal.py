@@ -68,7 +68,7 @@ class Progress:
                 if day != status.day or now > at + LOG_LINE_S:
                     self._logged[part] = status.day, now
                     streets = ", ".join(spot.street for spot in _hottest(folder, store, status))
-                    hottest = f"; hottest: {streets}" if streets else ""
+                    hottest = f"; hottest today: {streets}" if streets else ""
                     console.print(printable(f"{part}{describe(status)}{hottest}"))
 
     def show_tasks(self) -> None:
@@ -99,10 +99,10 @@ def _task_bar(task: Task) -> Table:
 
 
 def _hottest(folder: RunFolder, store: Store, status: Status) -> list[HotSpot]:
-    since = (status.day or 0) - folder.settings.policy.days + 1
-    return cell_grid(folder.network).hottest(
-        edge_totals(store, len(folder.network.edge_ids), since).nox_mg, STREETS
-    )
+    """Of today alone, so that a run's figures stand fairly beside those of its one-day rehearsal."""
+    today = status.day or 0
+    nox_mg = edge_totals(store, len(folder.network.edge_ids), today, today).nox_mg
+    return cell_grid(folder.network).hottest(nox_mg, STREETS)
 
 
 def _panel(part: str, status: Status, hottest: list[HotSpot]) -> Table:
@@ -112,7 +112,7 @@ def _panel(part: str, status: Status, hottest: list[HotSpot]) -> Table:
     )
     for rank, spot in enumerate(hottest):
         panel.add_row(
-            "" if rank else "       hottest",
+            "" if rank else " hottest today",
             printable(f"{spot.nox_mg:>10,.0f} mg  {spot.street}"),
             style="dim",
         )

@@ -22,6 +22,8 @@ _FILE_KEYS = (
     "scenario.sumocfg",
     "policy.file",
     "policy.rehearsal",
+    "people",
+    "air.weather",
     "sites",
     "sumo.attach.edge_data",
 )

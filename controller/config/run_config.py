@@ -4,7 +4,9 @@ import math
 import os
 import sys
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from controller.config.settings import CorridorSettings, Settings
 from policies.options import PlannerName
@@ -15,6 +17,9 @@ from scenarios.errors import InputError, did_you_mean, refuse
 from scenarios.network import Network
 from scenarios.scenario import Scenario, load_scenario
 from scenarios.sites import Site, read_sites
+
+if TYPE_CHECKING:
+    from scenarios.atmosphere import Atmosphere
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +50,16 @@ class RunConfig:
 
     @property
     def input_files(self) -> list[Path]:
-        named = [self.settings.scenario.sumocfg, self.settings.sites, *self.scenario.input_files]
-        return [file for file in dict.fromkeys(named) if file]
+        settings = self.settings
+        named = [settings.scenario.sumocfg, settings.sites, settings.people, settings.air.weather]
+        return [file for file in dict.fromkeys([*named, *self.scenario.input_files]) if file]
+
+    @cached_property
+    def atmosphere(self) -> "Atmosphere | None":
+        """None where no residents are known. It is read on first use, as the processes that drive never need it."""
+        from controller.config.air import atmosphere_of
+
+        return atmosphere_of(self.settings, self.scenario, self.sites)
 
     @property
     def has_waves(self) -> bool:

@@ -201,6 +201,15 @@ class FleetSettings(Section):
     """The chance that a steered driver takes the path, drawn anew each day."""
 
 
+class AirSettings(Section):
+    weather: File | None = None
+    """An EPW file, or a CSV of hourly wind. By default a moderate wind from all sides alike."""
+    background_no2: float = Field(default=10.0, ge=0, le=500)
+    """The annual mean of NO2 without this traffic, in µg/m³."""
+    hours: float | None = Field(default=None, ge=0.001, le=10_000)
+    """The hours over which each day's NOx is released. By default the simulated day's own length."""
+
+
 class LogSettings(Section):
     interval: Period = 60.0
     """The simulated length of one interval of the NOx log."""
@@ -244,6 +253,13 @@ class Settings(Section):
     policy: PolicySettings = Field(default_factory=PolicySettings)
     schedule: ScheduleSettings = Field(default_factory=ScheduleSettings)
     fleet: FleetSettings = Field(default_factory=FleetSettings)
+    people: File | None = None
+    """Where residents live: GeoJSON, a census grid as CSV, SUMO polygons or an OpenStreetMap extract."""
+    people_crs: Name | None = None
+    """That file's coordinate system, such as EPSG:3035, or `network`. By default it is recognised."""
+    people_column: Name | None = None
+    """The column or property that holds the population. By default it is recognised."""
+    air: AirSettings = Field(default_factory=AirSettings)
     sites: File | None = None
     """Sensitive sites for the balanced planner, as GeoJSON or a SUMO polygon file."""
     baseline: PlannerName | None = None

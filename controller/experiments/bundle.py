@@ -15,6 +15,8 @@ class Bundle(NamedTuple):
     files: dict[str, bytes]  # By their path here, without its root, so that relative includes still hold.
     options: SumoOptions  # SUMO's, with those names.
     sites: str | None
+    people: str | None
+    weather: str | None
 
     def unpack(self, settings: Settings, folder: Path) -> Settings:
         """The same settings, pointing at copies in `folder`."""
@@ -28,6 +30,8 @@ class Bundle(NamedTuple):
         return settings.changed(
             scenario=ScenarioSettings(sumocfg=folder / "bundle.sumocfg", scale=settings.scenario.scale),
             sites=self.sites and folder / self.sites,
+            people=self.people and folder / self.people,
+            air={"weather": self.weather and folder / self.weather},
             sumo={"options": []},
         )
 
@@ -46,10 +50,11 @@ def pack(config: RunConfig, contents: dict[Path, bytes]) -> Bundle:
     files = {file for file in config.input_files if file.is_file()}
     for file in files - set(contents):
         contents[file] = file.read_bytes()
-    sites = config.settings.sites
-    return Bundle(
-        {_unrooted(file): contents[file] for file in files}, options, _unrooted(sites) if sites else None
+    settings = config.settings
+    named = (
+        _unrooted(file) if file else None for file in (settings.sites, settings.people, settings.air.weather)
     )
+    return Bundle({_unrooted(file): contents[file] for file in files}, options, *named)
 
 
 def _unrooted(file: Path) -> str:

@@ -48,6 +48,10 @@ def parse_grid(axes: Sequence[str]) -> dict[str, list[str]]:
                 f'--grid "{axis}": write it as KEY=VALUE,VALUE, once for each key. '
                 "Planners and seeds have flags of their own."
             )
+        if key.startswith(("people", "air")):
+            raise InputError(
+                f"--grid {key}: all runs are measured in the same air. Run one comparison for each."
+            )
         grid[key] = list(dict.fromkeys(value.strip() for value in values.split(",")))
     return grid
 

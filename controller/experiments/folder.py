@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,8 +11,12 @@ from controller.config.loading import check_settings
 from controller.config.run_config import RunConfig
 from controller.experiments.design import Job
 from controller.exports.source import as_text, write_table
+from controller.reports.exposure import Exposure
 from controller.reports.sample import METRICS, Sample
-from controller.store.provenance import changed_inputs, input_digests, versions
+from controller.store.folder import stored_atmosphere
+from controller.store.provenance import changed_inputs, input_digests, keep_atmosphere, versions
+from scenarios.atmosphere import Atmosphere
+from scenarios.durations import DAY_S, HOUR_S
 from scenarios.errors import InputError
 from scenarios.files import read_json, write_text
 from scenarios.net_cache import read_arrays, write_arrays
@@ -40,6 +44,10 @@ class ComparisonFolder:
     @cached_property
     def network(self) -> Network:
         return read_arrays(self.path / "network.npz")
+
+    @cached_property
+    def atmosphere(self) -> Atmosphere | None:
+        return stored_atmosphere(self.path, self.network)
 
     def design(self) -> dict[str, Any]:
         design: dict[str, Any] = read_json(self.path / "comparison.json")
@@ -71,6 +79,7 @@ class ComparisonFolder:
         ):
             raise InputError(f"{self.path}: holds other results. Choose another --out.")
         jobs = [_with_earlier_key(job, before.get("rows", ())) for job in jobs]
+        keep_atmosphere(self.path, config)
         write_arrays(config.network, self.path / "network.npz", packed=True)
         rows = [
             {"planner": job.planner, "seed": job.seed, "variant": job.variant, "key": job.key} for job in jobs
@@ -90,16 +99,31 @@ class ComparisonFolder:
         write_text(self.sample_file(key).with_suffix(".error"), message)
 
     def rows(self) -> list[Row]:
-        rows = []
-        for row in self.design()["rows"]:
+        rows, design = [], self.design()
+        for row in design["rows"]:
             file = self.sample_file(row["key"])
-            sample = Sample.from_data(read_json(file), self.network) if file.exists() else None
+            sample = self._sample(file, design["settings"]) if file.exists() else None
             failure = file.with_suffix(".error")
             error = (
                 "" if sample else failure.read_text(encoding="utf-8") if failure.exists() else "not yet run"
             )
             rows.append(Row(row["planner"], row["seed"], row["variant"], sample, error))
-        return rows
+        references: dict[tuple[int, str], Sample | None] = {}
+        for each in sorted(rows, key=lambda row: row.planner != "none"):
+            references.setdefault((each.seed, str(each.variant)), each.sample)
+        return [
+            row._replace(sample=row.sample and row.sample.against(references[row.seed, str(row.variant)]))
+            for row in rows
+        ]
+
+    def _sample(self, file: Path, settings: dict[str, Any]) -> Sample:
+        """All runs are measured at the comparison's own residents and sites, the unsteered and the old ones too."""
+        sample = Sample.from_data(read_json(file), self.network)
+        day_s = sample.summary.get("day_s") or settings["schedule"].get("day", DAY_S)
+        hours = settings.get("air", {}).get("hours") or day_s / HOUR_S
+        return replace(
+            sample, exposure=Exposure.of(self.atmosphere, sample.nox_mg, hours) if self.atmosphere else None
+        )
 
     def write_results(self, rows: Sequence[Row]) -> None:
         def cells(row: Row) -> list[object]:

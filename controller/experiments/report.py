@@ -7,7 +7,7 @@ from controller.reports.findings import findings
 from controller.reports.page import write_report
 from controller.reports.sample import Sample
 from controller.reports.statistics import Arm
-from controller.reports.verdict import days_in_words
+from controller.reports.wording import counted
 
 
 def label_of_variant(variant: dict[str, str]) -> str:
@@ -38,7 +38,7 @@ def report_comparison(folder: ComparisonFolder) -> dict[str, list[str]]:
     ]
     settings, seeds = design["settings"], ", ".join(dict.fromkeys(str(row.seed) for row in rows))
     about = (
-        f"{days_in_words(settings['policy']['days'])} in {settings['schedule']['mode']} mode, with SUMO "
+        f"{counted(settings['policy']['days'], 'day')} in {settings['schedule']['mode']} mode, with SUMO "
         f"{design['versions'].get('eclipse-sumo')} and seeds {seeds}. A figure after ± is half of a 95% interval."
     )
     write_report(folder.path, verdicts, about, variants, failures)

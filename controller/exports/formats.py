@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from controller.exports.geojson import write_nox_geojson, write_paths_geojson
+from controller.exports.homes import write_exposure
 from controller.exports.log import write_csv, write_edge_data, write_parquet
 from controller.exports.routes import write_routes
 from controller.exports.sheet import write_sheet
@@ -18,6 +19,7 @@ _WRITERS: dict[str, Callable[[Source, Path], str | None]] = {
     "csv": write_csv,
     "parquet": write_parquet,
     "geojson": write_nox_geojson,
+    "exposure": write_exposure,
     "routes": write_routes,
     "paths": write_paths_geojson,
     "sheet": write_sheet,

@@ -8,21 +8,17 @@ from typing import Any
 import numpy as np
 
 from controller.exports.source import Source
-from controller.store.days import whole_days
-from controller.store.nox_log import edge_totals
 from scenarios.files import replacing
 from scenarios.geometry import to_lon_lat
 from scenarios.network import Network
+from scenarios.people.streets import is_residential
 
 Line = tuple[Iterable[int], dict[str, Any]]  # Its edges, and its properties.
 
 
 def write_nox_geojson(source: Source, out: Path) -> None:
-    network, days = source.folder.network, source.days
-    totals = edge_totals(source.store, len(network.edge_ids), days[0].day, days[-1].day)
-
-    # Over the whole run, a day that was cut short counts in part.
-    count = 1 if len(days) == 1 else whole_days(source.store, source.folder.settings.schedule.day)
+    network, totals = source.folder.network, source.mean_day()
+    residential = is_residential(network)
 
     def line(edge: int) -> Line:
         is_normal = edge < network.normal_count
@@ -30,9 +26,10 @@ def write_nox_geojson(source: Source, out: Path) -> None:
             "edge": network.edge_ids[edge],
             "street": network.street_names[edge] if is_normal else "",
             "in_junction": not is_normal,
+            "residential": bool(residential[edge]),
             "length_m": float(network.length_m[edge]),
-            "nox_mg_a_day": round(totals.nox_mg[edge] / count, 6),
-            "co2_mg_a_day": round(totals.co2_mg[edge] / count, 3),
+            "nox_mg_a_day": round(totals.nox_mg[edge], 6),
+            "co2_mg_a_day": round(totals.co2_mg[edge], 3),
         }
 
     _write(network, map(line, np.flatnonzero(totals.vehicle_s + totals.nox_mg).tolist()), out)

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from controller.store.database import Store
-from controller.store.days import DayRow
+from controller.store.days import DayRow, whole_days
 from controller.store.folder import RunFolder
-from controller.store.nox_log import IntervalRow, interval_rows
+from controller.store.nox_log import EdgeTotals, IntervalRow, edge_totals, interval_rows
 from controller.store.policies import flows_of
 from controller.store.vehicles import path_uses
 from scenarios.files import replacing
@@ -33,6 +33,14 @@ class Source:
 
     def intervals(self) -> list[IntervalRow]:
         return [row for row in interval_rows(self.store) if self.days[0].day <= row.day <= self.days[-1].day]
+
+    def mean_day(self) -> EdgeTotals:
+        """Over the whole run, a day that was cut short counts in part."""
+        totals = edge_totals(
+            self.store, len(self.folder.network.edge_ids), self.days[0].day, self.days[-1].day
+        )
+        count = 1 if len(self.days) == 1 else whole_days(self.store, self.folder.settings.schedule.day)
+        return EdgeTotals(*(values / count for values in totals))
 
     def paths(self) -> Iterator[DayPath]:
         """Each day's flows, and then every other path that a vehicle was given."""

@@ -14,6 +14,7 @@ from typing import Any
 from controller.child_process import die_with_parent
 from controller.live import views
 from controller.live.process import LOOPBACK
+from controller.live.prometheus import is_healthy, metrics_text
 from controller.store.database import Store
 from controller.store.failures import store_failures_explained
 from controller.store.folder import RunFolder
@@ -29,6 +30,7 @@ _JSON: dict[str, Callable[[RunFolder, Store], dict[str, Any]]] = {
     "/api/network": views.network_view,
     "/api/status": views.status_view,
     "/api/paths": views.paths_view,
+    "/api/exposure": views.exposure_view,
     "/api/series": views.series_view,
     **{f"/api/nox/{window}": partial(views.nox_view, window=window) for window in views.WINDOWS},
 }
@@ -69,10 +71,10 @@ def _answer(folder: RunFolder, route: str) -> Answer:
     try:
         with store_failures_explained(), folder.store() as store, store.snapshot():
             if route == "/metrics":
-                return HTTPStatus.OK, "text/plain; version=0.0.4", views.metrics_text(folder, store)
+                return HTTPStatus.OK, "text/plain; version=0.0.4", metrics_text(folder, store)
             if route == "/health":
                 status = read_status(store, folder.is_live, folder.is_hung)
-                code = HTTPStatus.OK if views.is_healthy(status) else HTTPStatus.SERVICE_UNAVAILABLE
+                code = HTTPStatus.OK if is_healthy(status) else HTTPStatus.SERVICE_UNAVAILABLE
                 return code, "application/json", json.dumps({"state": status.state})
             return (
                 HTTPStatus.OK,

@@ -1,11 +1,15 @@
 """What the live server answers, read from the store."""
 
 import math
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 
+from controller.reports.exposure import exposure_in, residential_nox_mg
 from controller.reports.metrics import cell_grid
+from controller.reports.summary import LIKE_DAYS
+from controller.reports.wording import label_of
 from controller.store.database import Store
 from controller.store.days import day_rows, latest_day
 from controller.store.folder import RunFolder
@@ -16,12 +20,12 @@ from controller.store.nox_log import (
     intervals_of,
     latest_interval,
     log_revision,
-    total_nox_mg,
 )
 from controller.store.policies import flows_of
-from controller.store.status import State, Status, read_status
+from controller.store.status import read_status
 from controller.store.vehicles import path_uses
 from scenarios.arrays import Floats
+from scenarios.people.finding import NOBODY
 from scenarios.vehicle_classes import IGNORING
 
 WINDOWS = ("now", "today", "rotation")
@@ -29,6 +33,7 @@ MAX_POINTS = 600
 MAX_DAYS = 28
 MAX_PATHS = 60
 HOTTEST = 8
+_NOT_YET = "These figures come once the first day is over."
 
 
 def network_view(folder: RunFolder, store: Store) -> dict[str, Any]:
@@ -54,7 +59,7 @@ def status_view(folder: RunFolder, store: Store) -> dict[str, Any]:
 
 def nox_view(folder: RunFolder, store: Store, window: str) -> dict[str, Any]:
     network = folder.network
-    nox_mg = _window_mg(folder, store, window)
+    nox_mg = window_mg(folder, store, window)
     driven = np.flatnonzero(nox_mg)
     return {
         "window": window,
@@ -78,52 +83,79 @@ def paths_view(folder: RunFolder, store: Store) -> dict[str, Any]:
 
 
 def series_view(folder: RunFolder, store: Store) -> dict[str, Any]:
-    """The latest days end to end, as seconds since the first of them and mg a minute."""
+    """The latest days end to end, as seconds since the first of them and mg a minute; likewise the reference's."""
     today, at_s = latest_day(store), 0.0
     days = day_rows(store, (today.day if today else 0) - MAX_DAYS + 1)
-    points, switches = [], []
-    for day in days:
-        switches.append({"at_s": at_s, "day": day.day, "name": day.name, "cause": day.cause})
-        rows = [(row.end_s - row.begin_s, row.nox_ng / 1e6) for row in intervals_of(store, day.day)]
-        together = max(1, math.ceil(len(rows) * len(days) / MAX_POINTS))
-        for first in range(0, len(rows), together):
-            span_s, nox_mg = map(sum, zip(*rows[first : first + together], strict=True))
-            at_s += span_s
-            points.append([at_s, round(60 * nox_mg / span_s, 3)])
-    return {"points": points, "switches": switches}
-
-
-def is_healthy(status: Status) -> bool:
-    return status.state not in (State.FAILED, State.INTERRUPTED, State.HUNG)
-
-
-def metrics_text(folder: RunFolder, store: Store) -> str:
-    """Prometheus's text format."""
-    status = read_status(store, folder.is_live, folder.is_hung)
-    nox_mg = total_nox_mg(store)
-    hot1_mg = cell_grid(folder.network).figures(_window_mg(folder, store, "today"))["hot1"]
-    metrics = {
-        "healthy": (is_healthy(status), "1 unless the run failed, hangs or was killed"),
-        "day": (status.day or 0, "The day being driven, counted from 0"),
-        "simulated_seconds": (status.time_s, "The simulated time of the latest interval"),
-        "vehicles_running": (status.running, "Vehicles on the road"),
-        "vehicles_waiting": (status.waiting, "Vehicles that have found no room to depart"),
-        "vehicles_steered_total": (status.steered, "Vehicles that were given a path"),
-        "vehicles_skipped_total": (status.skipped, "Vehicles that were left alone"),
-        "teleports_total": (status.teleported, "Teleports"),
-        "nox_milligrams_total": (nox_mg, "NOx on all edges"),
-        "hot1_today_milligrams": (hot1_mg, "Today's NOx so far in the worst 1% of cells"),
-        "log_exact": (status.exact, "1 if the NOx log equals SUMO's own edge output"),
+    points, reference_points, switches = list[list[float]](), list[list[float]](), []
+    is_replay, other = folder.settings.schedule.mode == "replay", _reference(folder)
+    with ExitStack() as stack:
+        other_store = other and stack.enter_context(other.store())
+        for day in days:
+            switches.append(
+                {"at_s": at_s, "day": day.day, "name": day.name, "cause": day.cause, "begin_s": day.begin_s}
+            )
+            own = _day_series(store, day.day, at_s, len(days))
+            end_s = own[-1][0] if own else at_s
+            if other_store and (
+                other == folder.baseline or is_replay
+            ):  # A rehearsal is like every replayed day.
+                theirs = _day_series(other_store, day.day if other == folder.baseline else 0, at_s, len(days))
+                reference_points += [point for point in theirs if point[0] <= end_s]
+            points, at_s = points + own, end_s
+    reference = other and {
+        "name": label_of(other.settings.policy.planner or "none"),
+        "points": reference_points,
     }
-    return "".join(
-        f"# HELP flowrota_{name} {meaning}.\n"
-        f"# TYPE flowrota_{name} {'counter' if name.endswith('_total') else 'gauge'}\n"
-        f"flowrota_{name} {float(value)}\n"
-        for name, (value, meaning) in metrics.items()
+    return {"points": points, "switches": switches, "reference": reference if reference_points else None}
+
+
+def _day_series(store: Store, day: int, at_s: float, days: int) -> list[list[float]]:
+    rows = [(row.end_s - row.begin_s, row.nox_ng / 1e6) for row in intervals_of(store, day)]
+    together, points = max(1, math.ceil(len(rows) * days / MAX_POINTS)), list[list[float]]()
+    for first in range(0, len(rows), together):
+        span_s, nox_mg = map(sum, zip(*rows[first : first + together], strict=True))
+        at_s += span_s
+        points.append([at_s, round(60 * nox_mg / span_s, 3)])
+    return points
+
+
+def _reference(folder: RunFolder) -> RunFolder | None:
+    return next(
+        (each for each in (folder.baseline, folder.rehearsal, folder.borrowed_rehearsal) if each.exists), None
     )
 
 
-def _window_mg(folder: RunFolder, store: Store, window: str) -> Floats:
+def exposure_view(folder: RunFolder, store: Store) -> dict[str, Any]:
+    """Over the latest rotation's finished days: a part of a day would stand unfairly beside a whole one."""
+    days, nox_mg, vehicles = _finished_days(folder, store)
+    exposure = exposure_in(folder, nox_mg) if days else None
+    if exposure is None:
+        return {"days": days, "exposure": None, "note": _NOT_YET if folder.atmosphere else NOBODY}
+    before, other = None, _reference(folder)
+    if other:
+        with other.store() as other_store:
+            other_days, other_mg, other_vehicles = _finished_days(folder, other_store)
+        if other_days and math.isclose(vehicles, other_vehicles, rel_tol=LIKE_DAYS):
+            before = exposure_in(folder, other_mg)
+    return {
+        "days": days,
+        "exposure": exposure.figures(before),
+        "residential_nox_mg": residential_nox_mg(folder.network, nox_mg),
+        "reference": other
+        and before
+        and {"name": label_of(other.settings.policy.planner or "none"), **before.figures()},
+    }
+
+
+def _finished_days(folder: RunFolder, store: Store) -> tuple[int, Floats, float]:
+    """How many there are, and their mean NOx by edge and mean vehicles."""
+    today, edges, length = latest_day(store), len(folder.network.edge_ids), folder.settings.policy.days
+    rows = [row for row in day_rows(store, (today.day if today else 0) - length) if row.finished][-length:]
+    nox_mg = sum((edge_totals(store, edges, row.day, row.day).nox_mg for row in rows), np.zeros(edges))
+    return len(rows), nox_mg / max(len(rows), 1), sum(row.departed for row in rows) / max(len(rows), 1)
+
+
+def window_mg(folder: RunFolder, store: Store, window: str) -> Floats:
     edges = len(folder.network.edge_ids)
     latest = latest_interval(store)
     interval, day = (latest.interval, latest.day) if latest else (0, 0)

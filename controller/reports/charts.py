@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from controller.reports.maps import OKABE_ITO, flow_maps, heat_maps, panels
 from controller.reports.metrics import CELL_M, cell_grid
-from controller.reports.sample import Sample
+from controller.reports.sample import METRICS, Sample
 from controller.reports.statistics import Arm
 from scenarios.arrays import Floats
 from scenarios.network import Network
@@ -42,14 +42,14 @@ def day_maps(sample: Sample) -> Figure:
     return heat_maps(sample.network, dict(zip(titles, sample.day_nox_mg, strict=True)), columns=4)
 
 
-def trade_off(variants: Mapping[str, Sequence[Arm]]) -> Figure:
-    """hot1 against trip time. Along a grid of one setting, a line joins each planner's points."""
+def trade_off(variants: Mapping[str, Sequence[Arm]], metric: str) -> Figure:
+    """A metric against trip time. Along a grid of one setting, a line joins each planner's points."""
     figure = Figure(figsize=(8, 5), layout="constrained")
     axes = figure.add_subplot()
     names = list(dict.fromkeys(arm.name for arms in variants.values() for arm in arms))
     for position, name in enumerate(names):
         arms = {label: arm for label, arms in variants.items() for arm in arms if arm.name == name}
-        trip, hot = ([arm.level(metric) for arm in arms.values()] for metric in ("trip_s", "hot1"))
+        trip, hot = ([arm.level(each) for arm in arms.values()] for each in ("trip_s", metric))
         axes.errorbar(
             [level.mean for level in trip],
             [level.mean for level in hot],
@@ -65,9 +65,8 @@ def trade_off(variants: Mapping[str, Sequence[Arm]]) -> Figure:
         points = {(x.mean, y.mean): label for label, x, y in zip(arms, trip, hot, strict=True)}
         for point, label in points.items() if len(points) > 1 else ():
             axes.annotate(label, point, (6, 6), textcoords="offset points", fontsize=8, parse_math=False)
-    axes.set(xlabel="Mean trip time, s", ylabel="hot1: NOx in the worst 1% of places, mg a day")
-    axes.set_ylim(bottom=0)
-    axes.yaxis.set_major_formatter("{x:,.0f}")
+    axes.set(xlabel="Mean trip time, s", ylabel=METRICS[metric].label)
+    axes.yaxis.set_major_formatter("{x:,g}")
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.25)
     figure.legend(loc="outside upper center", ncols=min(len(names), 5), frameon=False)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
@@ -33,7 +33,7 @@ def nox_per_metre(network: Network, nox_mg: Floats) -> Floats:
 
 
 def save_figure(figure: Figure, path: Path) -> None:
-    with replacing(path) as partial:
+    with replacing(path) as partial, rc_context({"pdf.fonttype": 42}):  # Publishers refuse Type 3 fonts.
         figure.savefig(partial, format=path.suffix[1:], dpi=130)
 
 
@@ -43,6 +43,12 @@ def panels(
     """A grid of street maps, framed on the given edges."""
     framed = edges if len(edges) else np.arange(network.normal_count)
     points = np.vstack([network.shape(edge) for edge in framed.tolist()])
+    return panels_around(network, points, titles, columns, inches)
+
+
+def panels_around(
+    network: Network, points: Floats, titles: Sequence[str], columns: int, inches: float
+) -> tuple[Figure, list[Axes]]:
     margin = 0.05 * np.ptp(points, axis=0).max() + 30
     low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
     columns = min(columns, len(titles))

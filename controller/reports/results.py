@@ -4,7 +4,7 @@ import json
 from typing import TYPE_CHECKING, Any
 
 from controller.reports.summary import daily_totals, reference_of, summarise
-from controller.reports.verdict import days_in_words, label_of
+from controller.reports.wording import counted, label_of
 from controller.store.folder import RunFolder
 from controller.store.policies import driven_days_json
 from policies.policy_file import write_policy
@@ -41,6 +41,6 @@ def run_heat_map(folder: RunFolder, summary: dict[str, Any]) -> "Figure":
 def _caption(figures: dict[str, Any]) -> str:
     nox = figures["nox"]
     return (
-        f"{label_of(figures['planner'])}, {days_in_words(figures['days'])}\n"
+        f"{label_of(figures['planner'])}, {counted(figures['days'], 'day')}\n"
         f"hot1 {nox['hot1']:,.0f} mg · total {nox['total']:,.0f} mg · trip {figures['trip_s']:,.0f} s"
     )

@@ -1,13 +1,18 @@
 """All that a report needs of one run, small enough to send between machines."""
 
+import heapq
+import zlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from controller.reports.drivers import trip_times
+from controller.reports.exposure import Exposure, exposure_in
 from controller.reports.summary import daily_totals
 from controller.store.days import day_rows
+from controller.store.drivers import drivers_of
 from controller.store.folder import RunFolder
 from controller.store.nox_log import edge_totals
 from controller.store.policies import flows_of
@@ -15,13 +20,14 @@ from policies.policy import Day
 from scenarios.arrays import Floats
 from scenarios.network import Network
 
-DAYS_KEPT = 7
+DAYS_KEPT, DRIVERS_KEPT = 7, 20_000
 
 
 class Metric(NamedTuple):
     label: str
-    read: Callable[[Mapping[str, Any]], float]  # From a summary.
-    digits: int = 0
+    read: Callable[[Mapping[str, Any]], float | None]  # From a summary; None where it is not known.
+    digits: int | None = 0  # None for three digits, wherever they stand.
+    is_count: bool = False  # Over the whole run. A report shows it for one day.
 
 
 def _nox(name: str, label: str) -> tuple[str, Metric]:
@@ -29,16 +35,23 @@ def _nox(name: str, label: str) -> tuple[str, Metric]:
 
 
 def _count(name: str, label: str) -> tuple[str, Metric]:
-    return name, Metric(f"{label}, whole run", lambda summary: summary["vehicles"][name], 1)
+    return name, Metric(f"{label}, a day", lambda summary: summary["vehicles"][name], is_count=True)
 
 
 def _detour(name: str, label: str) -> tuple[str, Metric]:
     return f"detour_{name}", Metric(label, lambda summary: (summary["detour"] or {}).get(name, 1.0), 2)
 
 
+def _exposure(name: str, label: str, digits: int | None = None) -> tuple[str, Metric]:
+    return f"exposure_{name}", Metric(
+        label, lambda summary: (summary.get("exposure") or {}).get(name), digits
+    )
+
+
+# The columns of results.csv, in its order. New ones go last.
 METRICS = dict(
     [
-        _nox("hot1", "hot1: worst 1% of places"),
+        _nox("hot1", "Hot spots (hot1): worst 1% of places"),
         _nox("hot5", "hot5: worst 5% of places"),
         _nox("peak", "Worst place"),
         _nox("total", "Total NOx"),
@@ -51,10 +64,19 @@ METRICS = dict(
         ("trip_s", Metric("Trip time, s", lambda summary: summary["trip_s"], 1)),
         _detour("mean", "Mean planned detour"),
         _detour("p95", "Planned detour, 95th percentile"),
-        _count("departed", "Departed"),
+        _count("departed", "Vehicles that departed"),
         _count("teleported", "Teleports"),
         _count("never_departed", "Never departed"),
         _count("never_arrived", "Never arrived"),
+        _exposure("mean", "NOx that residents breathe, mean, µg/m³"),
+        _exposure("top5", "The most exposed 5%, µg/m³"),
+        _exposure("top1", "The most exposed 1%, µg/m³"),
+        _exposure("better", "Share of residents better off", 3),
+        _exposure("worse", "Share of residents worse off", 3),
+        (
+            "residential_nox",
+            Metric("NOx on residential streets, mg a day", lambda summary: summary.get("residential_nox_mg")),
+        ),
     ]
 )
 
@@ -66,18 +88,30 @@ class Sample:
     nox_mg: Floats  # On the mean day.
     days: list[Day]  # The first few, with their corridors' flows only.
     day_nox_mg: list[Floats]
+    trip_s: Mapping[str, float]  # Each driver's mean; of a large run, those of an even sample.
+    exposure: Exposure | None = None
 
-    def figures(self) -> dict[str, float]:
+    def figures(self) -> dict[str, float | None]:
         return {name: metric.read(self.summary) for name, metric in METRICS.items()}
 
+    def a_day(self, name: str) -> float | None:
+        value, days = METRICS[name].read(self.summary), self.summary.get("whole_days") or self.summary["days"]
+        return value / max(days, 1e-9) if value and METRICS[name].is_count else value
+
+    def against(self, reference: "Sample | None") -> "Sample":
+        """With its own exposure in its summary, and who is better and worse off than in the reference."""
+        figures = self.exposure and self.exposure.figures(reference.exposure if reference else None)
+        return replace(self, summary={**self.summary, "exposure": figures})
+
     def as_data(self) -> dict[str, Any]:
-        def sparse(nox_mg: Floats) -> list[list[float]]:
+        def sparse(nox_mg: Floats) -> list[Any]:
             return [np.flatnonzero(nox_mg).tolist(), nox_mg[nox_mg != 0].round(3).tolist()]
 
         days = zip(self.days, self.day_nox_mg, strict=True)
         return {
             "summary": self.summary,
             "nox_mg": sparse(self.nox_mg),
+            "trip_s": self.trip_s,
             "days": [
                 {"name": day.name, "flows": day.flows, "nox_mg": sparse(nox_mg)} for day, nox_mg in days
             ],
@@ -89,9 +123,8 @@ class Sample:
             return np.bincount(np.array(pairs[0], int), pairs[1], len(network.edge_ids)).astype(float)
 
         days = [Day(day["name"], day["flows"]) for day in data["days"]]
-        return cls(
-            network, data["summary"], dense(data["nox_mg"]), days, [dense(d["nox_mg"]) for d in data["days"]]
-        )
+        day_nox_mg = [dense(day["nox_mg"]) for day in data["days"]]
+        return cls(network, data["summary"], dense(data["nox_mg"]), days, day_nox_mg, data.get("trip_s", {}))
 
 
 def sample_of(folder: RunFolder, summary: dict[str, Any]) -> Sample:
@@ -100,4 +133,16 @@ def sample_of(folder: RunFolder, summary: dict[str, Any]) -> Sample:
         rows = day_rows(store)[:DAYS_KEPT]
         days = [Day(row.name, flows_of(store, row) if folder.settings.corridors else {}) for row in rows]
         day_nox_mg = [edge_totals(store, len(network.edge_ids), row.day, row.day).nox_mg for row in rows]
-    return Sample(network, summary, daily_totals(folder).nox_mg, days, day_nox_mg)
+        trip_s = trip_times(drivers_of(store))
+    # Chosen by id alone, so that two runs keep the same drivers.
+    kept = heapq.nsmallest(DRIVERS_KEPT, trip_s, key=lambda name: zlib.crc32(name.encode()))
+    nox_mg = daily_totals(folder).nox_mg
+    return Sample(
+        network,
+        summary,
+        nox_mg,
+        days,
+        day_nox_mg,
+        {name: trip_s[name] for name in kept},
+        exposure_in(folder, nox_mg),
+    )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from controller.reports.exposure import Exposure
 from controller.reports.sample import Sample
 from scenarios.arrays import Floats
 
@@ -42,11 +43,21 @@ class Arm:
     def nox_mg(self) -> Floats:
         return np.asarray(np.mean([sample.nox_mg for sample in self.samples.values()], axis=0))
 
+    @property
+    def exposure(self) -> Exposure | None:
+        first = self.first.exposure
+        return first and Exposure.of(first.atmosphere, self.nox_mg, first.hours)
+
+    def has(self, metric: str) -> bool:
+        return all(sample.a_day(metric) is not None for sample in self.samples.values())
+
     def level(self, metric: str) -> Estimate:
-        return estimate([sample.figures()[metric] for sample in self.samples.values()])
+        return estimate([self._value(seed, metric) for seed in self.samples])
 
     def difference(self, other: "Arm", metric: str) -> Estimate | None:
         """This arm less the other, on the seeds that both have."""
         seeds = [seed for seed in self.samples if seed in other.samples]
-        differences = [self.samples[s].figures()[metric] - other.samples[s].figures()[metric] for s in seeds]
-        return estimate(differences) if seeds else None
+        return estimate([self._value(s, metric) - other._value(s, metric) for s in seeds]) if seeds else None
+
+    def _value(self, seed: int, metric: str) -> float:
+        return self.samples[seed].a_day(metric) or 0.0

@@ -1,16 +1,18 @@
 """summary.json: every gain beside its cost."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from controller.reports.drivers import driver_figures
+from controller.reports.exposure import exposure_in, residential_nox_mg
 from controller.reports.metrics import cell_grid
 from controller.reports.sites import site_figures
 from controller.reports.verdict import compare_in_words, jam_warning, loss_warning, unlike_in_words
 from controller.store.database import Store
-from controller.store.days import day_rows, days_driven, whole_days
+from controller.store.days import day_rows, days_driven, mean_day_s, whole_days
+from controller.store.drivers import changed_routes, drivers_of
 from controller.store.folder import RunFolder
 from controller.store.incidents import IncidentKind, incident_counts, latest_warnings, teleports_by_edge
 from controller.store.ledger import read_ledger
@@ -27,12 +29,27 @@ from controller.store.vehicles import (
 )
 from policies.steering.outcomes import STEERED
 from scenarios.network import Network
-from scenarios.sites import Site
+from scenarios.people.finding import NOBODY
 
 HOTTEST = 5
 MAX_DAYS_LISTED = 400
 LIKE_DAYS = 0.05  # The most by which two runs' vehicles a day may differ, for their figures to be compared.
-_OF_A_REFERENCE = ("planner", "days", "trip_s", "vehicles", "nox", "co2_mg", "sites")
+_TOO_OLD = (
+    "There are no exposure figures: this run was made before flowrota measured them, "
+    "and its scenario has no residents or is no longer in its place. Run it again."
+)
+_OF_A_REFERENCE = (
+    "planner",
+    "days",
+    "trip_s",
+    "vehicles",
+    "nox",
+    "co2_mg",
+    "sites",
+    "whole_days",
+    "exposure",
+    "residential_nox_mg",
+)
 
 
 def daily_totals(folder: RunFolder) -> EdgeTotals:
@@ -50,12 +67,13 @@ def reference_of(folder: RunFolder) -> tuple[str, RunFolder] | None:
 
 
 def summarise(folder: RunFolder) -> dict[str, Any]:
-    summary = _figures(folder, folder.sites)
+    reference = reference_of(folder)
+    summary = _figures(folder, folder, reference and reference[1])
     warnings = summary["warnings"]
     warnings[:0] = filter(None, [jam_warning(summary), loss_warning(summary)])
-    if reference := reference_of(folder):
+    if reference:
         kind, other = reference
-        figures = _figures(other, folder.sites)
+        figures = _figures(other, folder, None)
         summary[kind] = {key: figures[key] for key in _OF_A_REFERENCE}
         summary["verdict"] = compare_in_words(summary, figures, kind)
     elif unlike := _finished_reference(folder):
@@ -85,9 +103,15 @@ def _vehicles_a_day(folder: RunFolder) -> float:
         )
 
 
-def _figures(folder: RunFolder, sites: Sequence[Site]) -> dict[str, Any]:
-    network, settings, day = folder.network, folder.settings, daily_totals(folder)
-    grid = cell_grid(network)
+def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> dict[str, Any]:
+    """`folder` is the run or one inside it, and is measured at the run's sites and residents."""
+    network, settings, day = run.network, folder.settings, daily_totals(folder)
+    grid, sites, exposure = cell_grid(network), run.sites, exposure_in(run, day.nox_mg)
+    exposure_before, drivers_before = None, None
+    if reference:
+        exposure_before = exposure_in(run, daily_totals(reference).nox_mg)
+        with reference.store() as store:
+            drivers_before = drivers_of(store)
     with folder.store() as store, store.snapshot():
         rows = day_rows(store)
         planner = (
@@ -108,7 +132,11 @@ def _figures(folder: RunFolder, sites: Sequence[Site]) -> dict[str, Any]:
             "seed": settings.seed,
             "days": days_driven(store),
             "whole_days": round(whole_days(store, settings.schedule.day), 4),
+            "day_s": round(mean_day_s(store), 1),
             "trip_s": round(mean_trip_s(store, 0, len(rows)), 2),
+            "exposure": exposure and exposure.figures(exposure_before),
+            "why_no_exposure": None if exposure else NOBODY if "air" in store.meta.settings else _TOO_OLD,
+            "residential_nox_mg": residential_nox_mg(network, day.nox_mg),
             "vehicles": _vehicle_counts(store),
             "nox": {name: round(value, 1) for name, value in grid.figures(day.nox_mg).items()},
             "nox_exact": store.meta.is_exact,
@@ -116,10 +144,11 @@ def _figures(folder: RunFolder, sites: Sequence[Site]) -> dict[str, Any]:
             "gini": round(grid.gini(day.nox_mg), 4),
             "coverage": round(grid.coverage(day.vehicle_s), 4),
             "groups": _groups(store),
+            "drivers": driver_figures(drivers_of(store), drivers_before),
             "detour": _detours(store, network),
             "hottest": [spot._asdict() for spot in grid.hottest(day.nox_mg, HOTTEST)],
             "sites": site_figures(network, sites, day.nox_mg) if sites else None,
-            "by_day": [_day_figures(store, network, row.day, row.name) for row in rows[-MAX_DAYS_LISTED:]],
+            "by_day": [_day_figures(store, run, row.day, row.name) for row in rows[-MAX_DAYS_LISTED:]],
             "plan": notes_of(store, rows[-1].policy) if rows else {},
             "warnings": warnings,
         }
@@ -176,8 +205,9 @@ def _detours(store: Store, network: Network) -> dict[str, float] | None:
     return {name: round(float(value), 3) for name, value in spread.items()}
 
 
-def _day_figures(store: Store, network: Network, day: int, name: str) -> dict[str, Any]:
-    figures = cell_grid(network).figures(edge_totals(store, len(network.edge_ids), day, day).nox_mg)
+def _day_figures(store: Store, run: RunFolder, day: int, name: str) -> dict[str, Any]:
+    nox_mg = edge_totals(store, len(run.network.edge_ids), day, day).nox_mg
+    figures, exposure = cell_grid(run.network).figures(nox_mg), exposure_in(run, nox_mg)
     teleported = teleports_by_edge(store, day).total()
     nox = {key: round(figures[key], 1) for key in ("total", "hot1")}
     return {
@@ -185,5 +215,7 @@ def _day_figures(store: Store, network: Network, day: int, name: str) -> dict[st
         "name": name,
         "trip_s": round(mean_trip_s(store, day, day), 2),
         "teleported": teleported,
+        "changed_route": changed_routes(store, day),
         **nox,
+        "exposure": exposure and exposure.levels(),
     }

@@ -1,45 +1,17 @@
 """A run's outcome in plain words."""
 
-import math
+from collections.abc import Mapping
 from typing import Any
 
+from controller.reports.wording import change, count_text, counted, in_words, label_of
 from controller.store.ledger import DiscardReason
+from scenarios.air.exposure import TOP_SHARES
 
 # About how far two unsteered days with different seeds lie apart.
 NOISE = 0.03
 JAMMED_SHARE = 0.01
 
-PLANNER_LABELS = {
-    "ffa-bfs": "a single max flow (ffa-bfs)",
-    "ffa-dijkstra": "a single max flow (ffa-dijkstra)",
-    "none": "unsteered traffic",
-    "file": "the policy file",
-    "own": "your own planner",
-}
-
-
-def label_of(planner: str) -> str:
-    return PLANNER_LABELS.get(planner, planner)
-
-
-def days_in_words(days: int) -> str:
-    return f"{days} day{'' if days == 1 else 's'}"
-
-
-def change(value: float, before: float) -> float:
-    if before:
-        return value / before - 1
-    return math.inf if value else 0.0
-
-
-def in_words(relative: float) -> str:
-    if math.isinf(relative):
-        return "up from nothing"
-    return (
-        "unchanged"
-        if abs(relative) < 0.0005
-        else f"{abs(relative):.1%} {'higher' if relative > 0 else 'lower'}"
-    )
+MORE_LOSE = 0.005  # The least share of residents by which those who lose must outnumber those who gain.
 
 
 def jam_warning(summary: dict[str, Any]) -> str | None:
@@ -65,21 +37,50 @@ def loss_warning(summary: dict[str, Any]) -> str | None:
 
 
 def compare_in_words(summary: dict[str, Any], reference: dict[str, Any], kind: str) -> str:
-    hot, total = (change(summary["nox"][key], reference["nox"][key]) for key in ("hot1", "total"))
+    hot = change(summary["nox"]["hot1"], reference["nox"]["hot1"])
     against = label_of(reference["planner"]) + (" in the rehearsal" if kind == "rehearsal" else "")
-    teleports = [f"{run['vehicles']['teleported'] / run['whole_days']:,.1f}" for run in (summary, reference)]
+    costs = _costs_in_words(summary, reference)
+    if summary["planner"] == "mcmc" and hot > -NOISE:
+        costs += " mcmc only makes the days differ; --planner balanced goes after the hot spots."
+    if exposure := summary["exposure"]:
+        changes = {name: change(exposure[name], reference["exposure"][name]) for name in TOP_SHARES}
+        is_idle = max(*map(abs, changes.values()), abs(hot)) < NOISE and summary["planner"] != "mcmc"
+        people = residents_in_words(
+            {name: in_words(each) for name, each in changes.items()}, exposure, against
+        )
+        lead = f"There is nothing to gain here: every change in the air is under {NOISE:.0%}. " * is_idle
+        return f"{lead}{people} Hot spots (hot1) are {in_words(hot)}. {costs}"
+    if abs(hot) < NOISE and summary["planner"] != "mcmc":
+        return f"There is nothing to gain here: hot spots (hot1) are within {NOISE:.0%} of {against}. {costs}"
+    return f"Hot spots (hot1) are {in_words(hot)} than with {against}. {costs}"
+
+
+def residents_in_words(changes: Mapping[str, str], exposure: Mapping[str, Any], against: str) -> str:
+    """`changes` are those of the mean, top5 and top1, in words."""
+    better, worse = exposure["better"], exposure["worse"]
+    estimated = f" (estimated from {exposure['source']})" if exposure["is_estimate"] else ""
+    return (
+        f"{'More residents lose than gain. ' * (worse > better + MORE_LOSE)}"
+        f"Against {against}, the NOx that residents breathe is {changes['mean']} on average, "
+        f"{changes['top5']} for the most exposed 5% and {changes['top1']} for the most exposed 1%. "
+        f"Of the residents{estimated}, {better:.0%} breathe over a tenth less and {worse:.0%} over a tenth more."
+    )
+
+
+def _costs_in_words(summary: dict[str, Any], reference: dict[str, Any]) -> str:
+    total, trip = (
+        change(summary["nox"]["total"], reference["nox"]["total"]),
+        change(summary["trip_s"], reference["trip_s"]),
+    )
+    ours, theirs = (run["vehicles"]["teleported"] / run["whole_days"] for run in (summary, reference))
     costs = (
-        f"Total NOx is {in_words(total)} and trip time {in_words(change(summary['trip_s'], reference['trip_s']))}, "
-        f"with {teleports[0]} teleports a day against {teleports[1]}."
+        f"Total NOx is {in_words(total)} and trip time {in_words(trip)}, "
+        f"with {counted(ours, 'teleport')} a day against {count_text(theirs)}."
     )
     if summary["sites"]:
         at_sites = change(summary["sites"]["nox_mg"], reference["sites"]["nox_mg"])
         costs += f" At the sensitive sites, NOx is {in_words(at_sites)}."
-    if summary["planner"] == "mcmc" and hot > -NOISE:
-        costs += " mcmc only makes the days differ; --planner balanced goes after the hot spots."
-    elif abs(hot) < NOISE:
-        return f"There is nothing to gain here: hot spots (hot1) are within {NOISE:.0%} of {against}. {costs}"
-    return f"Hot spots (hot1) are {in_words(hot)} than with {against}. {costs}"
+    return costs
 
 
 def unlike_in_words(kind: str, vehicles: float, reference_vehicles: float) -> str:

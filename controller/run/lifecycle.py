@@ -65,11 +65,17 @@ def fresh_run(
             raise InputError(
                 f"{file}: this run needs it, and --overwrite would delete it. Choose another --out."
             )
+    residents = (
+        config.atmosphere and config.atmosphere.residents
+    )  # A fault in them leaves the folder as it is.
     with explained(), exclusive(folder.path):
         folder.check_free(overwrite)
         had_a_run = folder.exists
         with folder.set_aside() as bring_back:
             create_run(folder, config, has_own_planner=planner is not None)
+            if residents and residents.warning:
+                with folder.store(writable=True) as store:
+                    warn(store, 0, residents.warning)
             try:
                 yield
             except (InputError, NoPolicyError):

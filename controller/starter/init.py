@@ -6,6 +6,7 @@ from tempfile import TemporaryDirectory
 
 from controller.config.settings import Settings
 from controller.reports.maps import flow_maps, save_figure
+from controller.starter.map_shapes import write_buildings, write_schools
 from controller.starter.proposals import propose
 from controller.starter.settings_text import SCHEMA_FILE, settings_text
 from policies.policy import Day
@@ -13,8 +14,12 @@ from scenarios.binaries import run_program
 from scenarios.errors import InputError
 from scenarios.file_lists import for_sumo, joined
 from scenarios.files import replacing, write_text
+from scenarios.geometry import from_lon_lat
+from scenarios.network import Network
+from scenarios.people.buildings import Extract, Shape, lived_in, read_extract
+from scenarios.people.placing import on_the_map
 from scenarios.scenario import load_scenario
-from scenarios.xml_stream import root_of, scan_xml
+from scenarios.xml_stream import root_of
 
 # SUMO's advice for OpenStreetMap, keeping only the connected roads for cars.
 _OSM_OPTIONS = (
@@ -41,13 +46,15 @@ def initialise(source: Path, out: Path, overwrite: bool, left_hand: bool) -> lis
     """Returns the files written, the settings last."""
     kind = _kind_of(source)
     picture, converted = out.with_suffix(".corridors.png"), out.with_suffix(".net.xml.gz")
-    for file in (out, picture, *([converted] if kind == "osm" else [])):
+    kept = {"people": out.with_suffix(".buildings.xml.gz"), "sites": out.with_suffix(".schools.geojson")}
+    for file in (out, picture, *([converted, *kept.values()] if kind == "osm" else [])):
         if file.is_dir() or file.resolve() == source.resolve():
             raise InputError(f"--out {out}: is a folder, or the input itself. Name a new .yaml file.")
         if file.exists() and not overwrite:
             raise InputError(f"{file}: already exists. Choose another --out, or replace it with --overwrite.")
-    written = []
+    written, extract = [], Extract([], [])
     if kind == "osm":
+        extract = read_extract(source)  # First, as netconvert has no limits of its own.
         _convert(source, converted, left_hand)
         source, kind, written = converted, "net", [converted]
     key = "net" if kind == "net" else "sumocfg"
@@ -61,9 +68,25 @@ def initialise(source: Path, out: Path, overwrite: bool, left_hand: bool) -> lis
         days = [Day(f"{each.name}: max flow {len(each.flow)}", {each.name: each.flow}) for each in proposals]
         save_figure(flow_maps(scenario.network, days), picture)
         written.append(picture)
+    kept = _keep_shapes(extract, scenario.network, kept)
     write_text(out.with_name(SCHEMA_FILE), settings_schema())
-    write_text(out, settings_text(out, key, source, scenario.network, proposals, has_demand))
-    return [*written, out.with_name(SCHEMA_FILE), out]
+    write_text(out, settings_text(out, key, source, scenario.network, proposals, has_demand, kept))
+    return [*written, *kept.values(), out.with_name(SCHEMA_FILE), out]
+
+
+def _keep_shapes(extract: Extract, network: Network, files: dict[str, Path]) -> dict[str, Path]:
+    """Those near the roads. Returns the files that were worth writing, by the setting that names each."""
+    written, near = dict[str, Path](), on_the_map(network)
+
+    def on_map(shape: Shape) -> Shape:
+        return shape._replace(outline=from_lon_lat(network, shape.outline))
+
+    buildings, schools = ([each for each in shapes if near(on_map(each).outline).all()] for shapes in extract)
+    if any(lived_in(on_map(building)).people for building in buildings):
+        write_buildings(buildings, written.setdefault("people", files["people"]))
+    if schools:
+        write_schools(schools, written.setdefault("sites", files["sites"]))
+    return written
 
 
 def _kind_of(source: Path) -> str:
@@ -78,7 +101,6 @@ def _kind_of(source: Path) -> str:
 
 
 def _convert(osm: Path, net: Path, left_hand: bool) -> None:
-    scan_xml(osm, lambda *_: None)  # netconvert has no limits of its own.
     with TemporaryDirectory() as scratch, replacing(net) as partial:
         options = ["--osm-files", for_sumo(joined([osm.resolve()])), *_OSM_OPTIONS, f"--lefthand={left_hand}"]
         run_program("netconvert", *options, "--output-file", "city.net.xml.gz", cwd=Path(scratch))

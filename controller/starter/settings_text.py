@@ -2,13 +2,18 @@
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from controller.starter.proposals import Proposal
 from scenarios.network import Network
 
 SCHEMA_FILE = "flowrota.schema.json"
+
+_PEOPLE = (
+    ("people", "residents.geojson", "where residents live; without it, they are estimated from the map"),
+    ("sites", "schools.geojson", "places whose air counts more"),
+)
 
 _WITH_DEMAND = """
 policy:
@@ -19,8 +24,6 @@ policy:
 
 fleet:
   share: 1.0         # the share of vehicles that is steered
-
-# sites: schools.geojson  # places whose air counts more
 
 seed: 1
 """
@@ -41,7 +44,13 @@ seed: 1
 
 
 def settings_text(
-    out: Path, key: str, file: Path, network: Network, proposals: Sequence[Proposal], has_demand: bool
+    out: Path,
+    key: str,
+    file: Path,
+    network: Network,
+    proposals: Sequence[Proposal],
+    has_demand: bool,
+    kept: Mapping[str, Path],
 ) -> str:
     lines = [
         f"# yaml-language-server: $schema={SCHEMA_FILE}",
@@ -49,6 +58,13 @@ def settings_text(
         "",
         "scenario:",
         f"  {key}: {_quoted(_reached_from(out.parent, file))}",
+        "",
+        *(
+            f"{name}: {_quoted(kept[name].name)}  # {meaning}"
+            if name in kept
+            else f"# {name}: {example}  # {meaning}"
+            for name, example, meaning in _PEOPLE
+        ),
         "",
     ]
     corridors = [_corridor(network, proposal, has_waves=not has_demand) for proposal in proposals]

@@ -76,6 +76,12 @@ def whole_days(store: Store, day_s: float | None) -> float:
     )
 
 
+def mean_day_s(store: Store) -> float:
+    """How long a day is. On a cron schedule the days differ, and this is their mean."""
+    rows, day_s = day_rows(store), store.meta.settings["schedule"].get("day")
+    return float(day_s or max(rows[-1].now_s - rows[0].begin_s if rows else 0, 1) / whole_days(store, None))
+
+
 def _parted_days(store: Store, condition: str = "") -> int:
     if store.meta.settings["schedule"]["mode"] == "replay":  # There a switch only picks the next day's plan.
         return 0

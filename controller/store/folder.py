@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from filelock import FileLock, Timeout
@@ -19,6 +20,9 @@ from scenarios.net_cache import read_arrays
 from scenarios.network import Network
 from scenarios.sites import Site
 
+if TYPE_CHECKING:
+    from scenarios.atmosphere import Atmosphere
+
 _LOCK, _ASIDE = "run.lock", ".replaced"
 _OURS = (
     "run.sqlite",
@@ -27,6 +31,7 @@ _OURS = (
     "run.json",
     "settings.yaml",
     "network.npz",
+    "air.npz",
     "policy.json",
     "summary.json",
     "heatmap.png",
@@ -101,6 +106,13 @@ class RunFolder:
             ) from None
 
     @cached_property
+    def atmosphere(self) -> "Atmosphere | None":
+        """None where no residents are known. A rehearsal or a baseline has that of the run around it."""
+        outer = RunFolder(self.path.parent)
+        is_inner = self in (outer.rehearsal, outer.borrowed_rehearsal, outer.baseline) and outer.exists
+        return stored_atmosphere(outer.path if is_inner else self.path, self.network)
+
+    @cached_property
     def settings(self) -> Settings:
         with self.store() as store:
             return check_settings(store.meta.settings, str(self.path))
@@ -108,7 +120,7 @@ class RunFolder:
     @cached_property
     def sites(self) -> list[Site]:
         with self.store() as store:
-            return [Site(**site | {"outline_xy": np.array(site["outline_xy"])}) for site in store.meta.sites]
+            return [Site(outline_xy=np.array(site.pop("outline_xy")), **site) for site in store.meta.sites]
 
     @property
     def is_live(self) -> bool:
@@ -136,7 +148,9 @@ class RunFolder:
 
     def _was_killed_in_creation(self, taken: list[str]) -> bool:
         with suppress(Exception):  # Any other file of that name is the user's.
-            return taken == ["network.npz"] and read_arrays(self.path / "network.npz").normal_count > 0
+            return {*taken, "air.npz"} == {"network.npz", "air.npz"} and read_arrays(
+                self.path / "network.npz"
+            ).normal_count > 0
         return False
 
     @contextmanager
@@ -172,6 +186,19 @@ class RunFolder:
             with suppress(OSError):
                 (self.path / _LOCK).unlink(missing_ok=True)
                 self.path.rmdir()
+
+
+def stored_atmosphere(folder: Path, network: Network) -> "Atmosphere | None":
+    if not (folder / "air.npz").exists():
+        return None
+    from scenarios.atmosphere import read_atmosphere
+
+    try:
+        return read_atmosphere(folder / "air.npz", network)
+    except Exception:
+        raise InputError(
+            f"{folder}: air.npz is damaged, or of a newer flowrota. Restore it from a copy, or upgrade."
+        ) from None
 
 
 @contextmanager

@@ -50,7 +50,7 @@ class Checkpoint(NamedTuple):
 
 def _checkpoint_from(stored: dict[str, Any]) -> Checkpoint | None:
     waiting = {vehicle: WaitingWave(*wave) for vehicle, wave in stored["waiting"].items()}
-    return Checkpoint(**stored | {"waiting": waiting})
+    return Checkpoint(**stored)._replace(waiting=waiting)
 
 
 class _Key(Generic[T]):

@@ -16,6 +16,7 @@ from controller.store.database import Store
 from controller.store.folder import RunFolder
 from controller.store.meta import Phase
 from controller.store.migrations import FORMAT
+from scenarios.atmosphere import write_atmosphere
 from scenarios.errors import InputError
 from scenarios.files import replacing, write_text
 from scenarios.net_cache import write_arrays
@@ -28,6 +29,8 @@ def create_run(
     folder.clear()
     settings = config.settings.as_data()
     write_arrays(config.network, folder.path / "network.npz", packed=True)
+    if not output_tag:  # A rehearsal or a baseline shares that of its run.
+        keep_atmosphere(folder.path, config)
     with replacing(folder.path / "run.sqlite") as partial:
         Store.create(partial, config.network.edge_ids)
         with Store(partial, writable=True) as store, store.writing():
@@ -39,6 +42,11 @@ def create_run(
     about = {"format": FORMAT, "seed": config.settings.seed, "versions": versions()}
     write_text(folder.path / "settings.yaml", yaml.safe_dump(settings, sort_keys=False, allow_unicode=True))
     write_text(folder.path / "run.json", json.dumps(about, indent=2) + "\n")
+
+
+def keep_atmosphere(folder: Path, config: RunConfig) -> None:
+    if config.atmosphere:
+        write_atmosphere(config.atmosphere, folder / "air.npz")
 
 
 def recorded_config(folder: RunFolder) -> RunConfig:
@@ -72,7 +80,10 @@ def borrow_rehearsal(folder: RunFolder, earlier: Path) -> RunFolder:
 
 
 def complete_folder(folder: RunFolder) -> None:
-    """The first release only named a borrowed rehearsal. Fetch it, unless it has been moved since."""
+    """Format 1 only named a borrowed rehearsal, and knew no residents. Fetch what has not been moved since."""
+    with suppress(InputError, OSError), folder.store() as store:
+        if "air" not in store.meta.settings and not (folder.path / "air.npz").exists():
+            keep_atmosphere(folder.path, recorded_config(folder))
     if earlier := folder.settings.policy.rehearsal:
         with suppress(InputError):
             borrow_rehearsal(folder, earlier)

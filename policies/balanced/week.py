@@ -43,7 +43,7 @@ class Week:
         vehicles = self.background.plus(self.trips.load).vehicles
         driven_m = vehicles * network.length_m
         fullness = driven_m @ (vehicles / model.capacity) / max(driven_m.sum(), 1)
-        self._movable = (ROOMY / max(fullness, ROOMY)) ** 3
+        self._movable = (ROOMY / max(float(fullness), ROOMY)) ** 3
         self.corridors = [CorridorFlows(router, problem, corridor, trips) for corridor in problem.corridors]
         self.days_left = problem.days - self.position
         self.driven_flows = [

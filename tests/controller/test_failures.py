@@ -10,7 +10,7 @@ import pytest
 
 import flowrota as api
 from controller.config.loading import load_settings
-from controller.reports.verdict import change, in_words
+from controller.reports.wording import change, in_words
 from controller.store.heartbeat import HUNG_AFTER_S
 from controller.sumo import emission_factors
 from scenarios.binaries import sumo_home

@@ -1,7 +1,8 @@
 // The street map. It is drawn once for each change; while the user moves it, the last picture is only shifted.
 
-export const HEAT = ["#5c2a86", "#85216b", "#ad305d", "#d24644", "#ed6925", "#fb9b06", "#f7d13d", "#fcffa4"];
-const PATH_COLOURS = ["#56b4e9", "#00c896", "#ffffff", "#cc79a7", "#8fa8ff"];
+// As in the report's figures, darker is more.
+export const HEAT = ["#f7d340", "#fca108", "#f1731d", "#d74b3f", "#b0315b", "#85216b", "#57106e", "#260c51"];
+const PATH_COLOURS = ["#0072b2", "#009e73", "#000000", "#56b4e9", "#8c8c00"];
 const MIN_LENGTH_M = 25;
 const SETTLE_MS = 120;
 const POINTING_PX = 14;
@@ -121,7 +122,7 @@ export class StreetMap {
     const thick = Math.min(2.2, Math.max(0.6, Math.sqrt(this.view.scale) * 1.7));
     const key = JSON.stringify([this.view, width, height]);
     if (key !== this.streetsKey) {
-      this.stroke(this.blank(this.streets, width, height), this.network.roads, "#2c384b", 0.9 * thick);
+      this.stroke(this.blank(this.streets, width, height), this.network.roads, "#d4d7dc", 0.9 * thick);
       this.streetsKey = key;
     }
     const context = this.blank(this.picture, width, height);
@@ -177,7 +178,7 @@ export class StreetMap {
     context.drawImage(this.picture, left, top, drawn.width * ratio, drawn.height * ratio);
 
     const metres = [5, 2, 1].map((step) => step * 10 ** Math.floor(Math.log10(140 / view.scale))).find((m) => m * view.scale <= 140);
-    Object.assign(context, { fillStyle: "#93a0b4", font: "13px system-ui", textAlign: "right" });
+    Object.assign(context, { fillStyle: "#566275", font: "13px system-ui", textAlign: "right" });
     context.fillRect(width - 20 - metres * view.scale, height - 20, metres * view.scale, 2);
     context.fillText(metres < 1000 ? `${metres} m` : `${metres / 1000} km`, width - 20, height - 27);
   }

@@ -1,9 +1,9 @@
 // Polls the server and fills the page. Text from the run only ever goes into textContent.
 
-import { drawChart } from "./chart.js";
+import { clockText, drawChart } from "./chart.js";
 import { HEAT, StreetMap } from "./map.js";
 
-const POLL_MS = 1000;
+const POLL_MS = 1000, MAX_SITES = 5;
 const byId = (id) => document.getElementById(id);
 const number = (value) => value.toLocaleString("en", value < 100 ? { maximumSignificantDigits: 2 } : { maximumFractionDigits: 0 });
 const isPressed = (button) => button.getAttribute("aria-pressed") === "true";
@@ -28,7 +28,7 @@ function showStatus(status) {
   document.title = `flowrota: ${status.run}`;
   byId("run").textContent = `${status.run} · ${status.planner}`;
   byId("day").textContent = status.day_name;
-  const clock = new Date(status.time_s * 1000).toISOString().slice(11, 19);
+  const clock = clockText(status.time_s);
   byId("time").textContent = status.day === null ? "" : `day ${status.day + 1}${status.days ? ` of ${status.days}` : ""} · ${clock}`;
   showState(status.state);
   for (const count of ["running", "steered", "skipped", "teleported"]) byId(count).textContent = number(status[count]);
@@ -44,6 +44,31 @@ function showHottest(spots) {
     item.append(button);
     return item;
   }));
+}
+
+function showResidents({ days, exposure, reference, residential_nox_mg, note }) {
+  const level = (value) => value.toLocaleString("en", { minimumSignificantDigits: 3, maximumSignificantDigits: 3 });
+  const percent = (share, signDisplay) => share.toLocaleString("en", { style: "percent", signDisplay });
+  const row = (name, ...cells) => {
+    const line = element("tr");
+    line.append(element("th", name), ...cells.map((text) => element("td", text)));
+    return line;
+  };
+  const figures = (name, now, before) =>
+    row(name, ...(reference ? [level(before), level(now), before ? percent(now / before - 1, "exceptZero") : ""] : [level(now)]));
+  const groups = { mean: "everybody", top5: "most exposed 5%", top1: "most exposed 1%" };
+  byId("air").tHead.replaceChildren(...(reference ? [row("", "before", "now", "")] : []));
+  byId("air").tBodies[0].replaceChildren(...(!exposure ? [] : [
+    ...Object.entries(groups).map(([key, name]) => figures(name, exposure[key], reference?.[key])),
+    ...Object.entries(exposure.sites).slice(0, MAX_SITES).map(([name, now]) => figures(name, now, reference?.sites[name])),
+  ]));
+  byId("shares").textContent = reference ? `${percent(exposure.better)} are better off, and ${percent(exposure.worse)} worse off.` : "";
+  byId("air-note").textContent = !exposure ? note : [
+    `The mean of ${days} finished day${days === 1 ? "" : "s"}${reference ? `, against ${reference.name}` : ""}.`,
+    `${number(exposure.residents)} residents, ${exposure.is_estimate ? "estimated " : ""}from ${exposure.source}.`,
+    residential_nox_mg === null ? "" : `${number(residential_nox_mg)} mg a day is emitted on residential streets.`,
+    exposure.limit,
+  ].join(" ");
 }
 
 function showTip(event, edge) {
@@ -72,6 +97,8 @@ async function refresh() {
   if (isPressed(byId("show-paths"))) showPaths();
   showHottest(nox.hottest);
   drawChart(byId("chart"), series);
+  byId("reference").textContent = series.reference ? `; grey is ${series.reference.name}` : "";
+  showResidents(await get("exposure"));
 }
 
 async function poll() {

@@ -1,0 +1,45 @@
+"""The dispersion operator beside sumolib's reading of the network: python -m benchmarks.air INPUT [PEOPLE]"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import sumolib
+
+from benchmarks.common import cpu_s, peak_mb, print_table
+from controller.api.functions import config_of
+from scenarios.air.kernel import mean_kernel
+from scenarios.air.weather import default_weather
+
+REPEATS = 50
+
+
+def main(source: Path, people: str | None) -> None:
+    config = config_of(source, {"people": people})
+    atmosphere = config.atmosphere
+    if atmosphere is None:
+        raise SystemExit("This scenario has no residents.")
+    dispersion, rates = atmosphere.built_dispersion(), np.ones(len(config.network.edge_ids))
+    dispersion(rates)
+    used_mb = peak_mb()  # Before sumolib's own objects.
+    building_s = cpu_s(lambda: (mean_kernel(default_weather()), atmosphere.built_dispersion()))
+    applying_s = cpu_s(lambda: [dispersion.adjoint(dispersion(rates)) for _ in range(REPEATS)]) / REPEATS
+    reading_s = cpu_s(lambda: sumolib.net.readNet(str(config.scenario.net_file), withInternal=True))
+    print_table(
+        ["homes", "readNet, s", "building, s", "ratio", "operator and adjoint, ms", "ratio", "peak MB"],
+        [
+            [
+                f"{len(atmosphere.residents.xy):,}",
+                f"{reading_s:.2f}",
+                f"{building_s:.2f}",
+                f"{building_s / reading_s:.2f}",
+                f"{1000 * applying_s:.1f}",
+                f"{applying_s / reading_s:.4f}",
+                f"{used_mb:,.0f}",
+            ]
+        ],
+    )
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), next(iter(sys.argv[2:]), None))

@@ -1,0 +1,80 @@
+"""What residents breathe on a run's mean day."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from controller.store.days import mean_day_s
+from controller.store.folder import RunFolder
+from scenarios.air.exposure import better_and_worse, levels, no2_ug_m3
+from scenarios.arrays import Floats
+from scenarios.atmosphere import Atmosphere
+from scenarios.durations import HOUR_S
+from scenarios.network import Network
+from scenarios.people.streets import is_residential
+
+CANYONS = (
+    "The model knows no street canyons, in which levels can be several times higher. "
+    "Trust the changes more than the levels."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Exposure:
+    atmosphere: Atmosphere
+    hours: float  # Over which the NOx was released.
+    home_ug_m3: Floats
+    site_ug_m3: Floats
+
+    @classmethod
+    def of(cls, atmosphere: Atmosphere, nox_mg: Floats, hours: float) -> "Exposure":
+        return cls(atmosphere, hours, *atmosphere.concentrations(nox_mg, hours * HOUR_S))
+
+    def levels(self) -> dict[str, float]:
+        return _rounded(levels(self.home_ug_m3, self.atmosphere.residents.people))
+
+    def against(self, before: "Exposure") -> dict[str, float]:
+        shares = better_and_worse(before.home_ug_m3, self.home_ug_m3, self.atmosphere.residents.people)
+        return {name: round(share, 4) for name, share in shares.items()}
+
+    def figures(self, before: "Exposure | None" = None) -> dict[str, Any]:
+        """The `exposure` of summary.json."""
+        atmosphere, residents = self.atmosphere, self.atmosphere.residents
+        no2 = levels(no2_ug_m3(self.home_ug_m3, atmosphere.background_no2_ug_m3), residents.people)
+        return {
+            "residents": round(float(residents.people.sum())),
+            **self.levels(),
+            **(self.against(before) if before else {"better": None, "worse": None}),
+            "no2": {"background": atmosphere.background_no2_ug_m3, **_rounded(no2)},
+            "sites": self.sites(),
+            "source": residents.source,
+            "is_estimate": residents.is_estimate,
+            "weather": atmosphere.weather,
+            "hours": round(self.hours, 4),
+            "limit": CANYONS,
+        }
+
+    def sites(self) -> dict[str, float]:
+        """A site of several parts has their mean."""
+        names = np.array(self.atmosphere.site_names, object)
+        return _rounded({name: float(self.site_ug_m3[names == name].mean()) for name in dict.fromkeys(names)})
+
+
+def exposure_in(run: RunFolder, nox_mg: Floats) -> Exposure | None:
+    """Of this run's residents, from one day's NOx on each edge."""
+    if run.atmosphere is None:
+        return None
+    with run.store() as store:
+        return Exposure.of(run.atmosphere, nox_mg, run.settings.air.hours or mean_day_s(store) / HOUR_S)
+
+
+def residential_nox_mg(network: Network, nox_mg: Floats) -> float | None:
+    """None for a network without road types."""
+    streets = is_residential(network)
+    return round(float(nox_mg[streets].sum()), 1) if streets.any() else None
+
+
+def _rounded(figures: dict[str, float]) -> dict[str, float]:
+    """Levels span many powers of ten between scenarios, so they keep their digits rather than their decimals."""
+    return {name: float(f"{value:.5g}") for name, value in figures.items()}

@@ -1,0 +1,1 @@
+"""Where residents live: read from the user's file, or estimated from the scenario."""

@@ -1,0 +1,29 @@
+"""Residential streets, which stand in for homes where nothing better is known."""
+
+import numpy as np
+
+from scenarios.arrays import Bools
+from scenarios.geometry import points_along
+from scenarios.network import Network
+from scenarios.people.residents import Homes
+
+HOME_EVERY_M, SETBACK_M = 20.0, 10.0
+
+
+def is_residential(network: Network) -> Bools:
+    """For every edge, by the type that netconvert keeps from OpenStreetMap."""
+    flags = np.zeros(len(network.edge_ids), bool)
+    flags[: len(network.road_types)] = [
+        "residential" in kind or "living" in kind for kind in network.road_types
+    ]
+    return flags
+
+
+def homes_along_streets(network: Network) -> Homes:
+    """A resident for every 20 m of each direction, to its right."""
+    points, ahead = (points_along(network, HOME_EVERY_M, onward_m=onward_m) for onward_m in (0.0, 0.5))
+    kept = is_residential(network)[points.edge]
+    heading = (ahead.xy - points.xy)[kept]
+    right = heading[:, ::-1] * [1, -1] / np.maximum(np.hypot(*heading.T), 1e-9)[:, None]
+    people = network.length_m[points.edge] * points.share / HOME_EVERY_M
+    return Homes(points.xy[kept] + SETBACK_M * right, people[kept])
