@@ -124,7 +124,7 @@ def every_flow(problem: flowrota.Problem, name: str, k: int, seed: int) -> tuple
 
 
 def studies(source: dict[str, Any], out: Path) -> None:
-    problem, names = first_problem(config_of(source, None), None), ["k-PMFA", *SAMPLERS]
+    problem, names = first_problem(config_of(source, None), ()), ["k-PMFA", *SAMPLERS]
     every_flow(problem, "mcmc", SMALL_K, 0)  # Loads the compiled code.
     figure = Figure(figsize=(13, 4), layout="constrained")
     pollution, runtime, count = figure.subplots(1, 3)

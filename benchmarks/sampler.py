@@ -19,7 +19,7 @@ TWIN_STEPS, KERNEL_STEPS = 200_000, 10_000_000
 
 def measure(settings: str) -> list[str]:
     config = config_of(settings, None)
-    problem, graph = first_problem(config, None), corridor_graph(config.network, config.corridors[0])
+    problem, graph = first_problem(config, ()), corridor_graph(config.network, config.corridors[0])
     shortest = cheapest_max_flow(graph, graph.arc_length_m)
     chain = Chain(length_space(graph, shortest, problem.options), paths_of(graph, shortest), problem.seeds())
     chain.run(100_000)

@@ -33,7 +33,8 @@ def line_ug_m3(hour: Row, release: Release, ends: Floats, receptor: tuple[float,
     along = (ends[1] - ends[0]) / length_m
     nearest_m = (receptor[:2] - ends[0]) @ along
     # The pieces are shortest beside the receptor, where the plume is narrowest.
-    cuts_m = nearest_m + np.sinh(np.linspace(*np.arcsinh([-nearest_m, length_m - nearest_m]), PIECES + 1))
+    first, last = np.arcsinh([-nearest_m, length_m - nearest_m])
+    cuts_m = nearest_m + np.sinh(np.linspace(first, last, PIECES + 1))
     east, north = (receptor[:2] - ends[0] - np.outer((cuts_m[1:] + cuts_m[:-1]) / 2, along)).T
     towards = np.radians(270 - hour["wind_from_deg"])
     air = BoundaryLayer(

@@ -14,6 +14,7 @@ from pydantic import (
 from scenarios import limits
 
 PlannerName = Literal["mcmc", "balanced", "ffa-bfs", "ffa-dijkstra", "k-pmfa", "none"]
+MAX_MEAN_DETOUR = 1.25
 
 
 class Section(BaseModel):
@@ -43,10 +44,18 @@ class PlanOptions(Section):
     """face is the paper's own chain."""
     chains: int = Field(default=8, ge=1, le=256)
     """Independent chains."""
+    protect: Literal["people", "places"] | None = None
+    """What is kept clean: residents' air, or the worst places on the map. By default people, where they are known."""
     spread: float = Field(default=1.5, ge=0, le=100)
-    """The percentage of travel time worth paying for hot spots that are one percent lower."""
+    """The dial between time and air. 0 plans for travel time alone, and more buys cleaner air with longer trips."""
     max_detour: float = Field(default=1.5, ge=1, le=100)
     """The longest planned path, as a multiple of the fastest, both timed in light traffic."""
+    max_mean_detour: float | None = Field(default=None, ge=1, le=100)
+    """The most that one driver's detours may average over a rotation: 1.25 for people, and no limit for places."""
+
+    @property
+    def mean_detour_limit(self) -> float:
+        return self.max_mean_detour or (MAX_MEAN_DETOUR if self.protect == "people" else self.max_detour)
 
     @field_validator("k", mode="wrap")
     @classmethod

@@ -1,13 +1,14 @@
 """A day's planned trips in a policy file, packed: a million of them as lists of edge ids would take gigabytes."""
 
 import base64
+import json
 import zlib
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from policies.planned_trips import PlannedTrips
+from policies.planned_trips import Drivers, PlannedTrips
 from policies.routing.journeys import Journeys, Kind
 from policies.routing.paths import Paths
 from scenarios import limits
@@ -19,8 +20,14 @@ _DETOUR_UNITS = 1000
 
 
 def pack_trips(trips: PlannedTrips) -> dict[str, Any]:
-    journeys = trips.journeys
+    journeys, drivers = trips.journeys, trips.drivers
     return {
+        "drivers": drivers
+        and {
+            "ids": _text(np.frombuffer(json.dumps(list(drivers.ids)).encode(), np.uint8), _TURN),
+            "periods": _text(drivers.periods, _NUMBER),
+            "limits": _text(np.round(drivers.limits * _DETOUR_UNITS).astype(np.int64), _NUMBER),
+        },
         "kinds": [[kind.vehicle_class, kind.emission_class, sorted(kind.barred)] for kind in journeys.kinds],
         "kind": _text(journeys.kind, _NUMBER),
         "detour": _text(np.round(trips.detours * _DETOUR_UNITS).astype(np.int64), _NUMBER),
@@ -40,9 +47,14 @@ def unpack_trips(packed: Mapping[str, Any], network: Network) -> PlannedTrips:
         kind, detours = _numbers(packed["kind"], _NUMBER), _numbers(packed["detour"], _NUMBER) / _DETOUR_UNITS
         stops, goals = (_ragged(packed[name], _NUMBER) for name in ("stops", "goals"))
         turns = _ragged(packed["turns"], _TURN)
+        drivers = _drivers(packed["drivers"]) if packed.get("drivers") else None
     except (KeyError, TypeError, zlib.error) as error:
         raise ValueError(repr(error)) from None
-    if {len(detours), *(len(each.sizes) for each in (stops, goals, turns))} != {len(kind)}:
+    if {
+        len(detours),
+        *([len(drivers.ids), len(drivers.periods), len(drivers.limits)] if drivers else ()),
+        *(len(each.sizes) for each in (stops, goals, turns)),
+    } != {len(kind)}:
         raise ValueError("its arrays differ in length")
     for values, count in (
         (kind, len(kinds)),
@@ -52,7 +64,14 @@ def unpack_trips(packed: Mapping[str, Any], network: Network) -> PlannedTrips:
         if ((values < 0) | (values >= count)).any() or not (stops.sizes.all() and goals.sizes.all()):
             raise ValueError("it names an edge or a kind that does not exist")
     return PlannedTrips(
-        Journeys(network, kinds, kind, stops, goals), Paths(network, stops.firsts, turns), detours
+        Journeys(network, kinds, kind, stops, goals), Paths(network, stops.firsts, turns), detours, drivers
+    )
+
+
+def _drivers(packed: Mapping[str, str]) -> Drivers:
+    ids = list(map(str, json.loads(_numbers(packed["ids"], _TURN).tobytes())))
+    return Drivers(
+        ids, _numbers(packed["periods"], _NUMBER), _numbers(packed["limits"], _NUMBER) / _DETOUR_UNITS
     )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,14 @@ from scenarios.arrays import Floats, Ints
 from scenarios.demand import Journey
 
 
+class Drivers(NamedTuple):
+    """For whom each trip was planned; see `Choice`."""
+
+    ids: Sequence[str]
+    periods: Ints
+    limits: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class PlannedTrips(Mapping[Journey, Sequence[Choice]]):
     """A row for each trip. A journey's choices are its rows in order, or only one if they are all alike."""
@@ -20,6 +29,7 @@ class PlannedTrips(Mapping[Journey, Sequence[Choice]]):
     journeys: Journeys
     paths: Paths
     detours: Floats
+    drivers: Drivers | None = None
 
     def __getitem__(self, journey: Journey) -> Sequence[Choice]:
         index = self.journeys.network.edge_index
@@ -46,6 +56,12 @@ class PlannedTrips(Mapping[Journey, Sequence[Choice]]):
 
     def _choices(self, rows: list[int]) -> list[Choice]:
         choices = [Choice(self.paths.ids(row), round(float(self.detours[row]), 3)) for row in rows]
+        if self.drivers:
+            ids, periods, limits = self.drivers
+            return [
+                choice._replace(driver=ids[row], period=int(periods[row]), limit=round(float(limits[row]), 3))
+                for choice, row in zip(choices, rows, strict=True)
+            ]
         return choices[:1] if len(set(choices)) == 1 else choices
 
     def _key(self, origin: int | Ints, goal: int | Ints) -> Ints:

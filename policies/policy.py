@@ -14,6 +14,9 @@ WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", 
 class Choice(NamedTuple):
     path: EdgePath
     detour: float  # Its time in light traffic, over that of the fastest path.
+    driver: str = ""  # The vehicle for which it was planned, if any.
+    period: int = 0
+    limit: float | None = None  # The longest detour that this driver may take today.
 
 
 class Prices(NamedTuple):
@@ -22,6 +25,11 @@ class Prices(NamedTuple):
     usual_s: Floats  # In light traffic.
     delay_s: Floats  # Its own in queues, and what it causes others.
     nox_s: Floats  # For a vehicle that emits as much as the reference car.
+
+
+class Period(NamedTuple):
+    begin_s: float  # Since its day began.
+    prices: Prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +41,16 @@ class Day:
         flows: For each corridor's name, its paths as lists of edge ids.
         journeys: Paths for single journeys, as the built-in planners make them.
         prices: On which the built-in planners have other vehicles routed.
+        later_periods: The prices that replace those later in the day.
+        max_detour: A lower limit than the settings', for the vehicles that the plan does not name.
     """
 
     name: str
     flows: Mapping[str, Sequence[Sequence[str]]] = field(default_factory=dict)
     journeys: Mapping[Journey, Sequence[Choice]] = field(default_factory=dict, kw_only=True)
     prices: Prices | None = field(default=None, kw_only=True)
+    later_periods: Sequence[Period] = field(default=(), kw_only=True)
+    max_detour: float | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)

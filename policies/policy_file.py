@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from pydantic import Field, StrictInt, ValidationError
 from policies.options import Section
 from policies.packed_trips import pack_trips, unpack_trips
 from policies.planned_trips import PlannedTrips
-from policies.policy import Choice, Day, Policy, Prices, day_name
+from policies.policy import Choice, Day, Period, Policy, Prices, day_name
 from scenarios import limits
 from scenarios.corridors import Corridor
 from scenarios.demand import Journey
@@ -22,7 +23,7 @@ from scenarios.road_graph import EdgePath, road_graph
 from scenarios.vehicle_classes import MOTOR_CLASSES
 
 FORMAT = 2
-_KEYS_OF_FORMAT_2 = (',"trips":{', ',"barred":[')
+_KEYS_OF_FORMAT_2 = (',"trips":{', ',"barred":[', ',"drivers":[', ',"later_periods":[', ',"max_detour":')
 MAX_READABLE_TURNS = 1_000_000  # About 12 MB of edge ids a day. Beyond it, trips are packed.
 
 
@@ -34,10 +35,17 @@ class _Journey(Section):
     destinations: list[str]
     barred: int | None = None
     choices: list[tuple[list[str], float]] = Field(min_length=1)
+    drivers: list[tuple[str, int, float | None]] = Field(default_factory=list)
 
 
 class _Prices(Section):
     usual_s: list[float]
+    delay_s: list[float]
+    nox_s: list[float]
+
+
+class _Period(Section):
+    begin_s: float
     delay_s: list[float]
     nox_s: list[float]
 
@@ -49,6 +57,8 @@ class _Day(Section):
     barred: list[list[str]] = Field(default_factory=list)
     trips: dict[str, Any] | None = None
     prices: _Prices | None = None
+    later_periods: list[_Period] = Field(default_factory=list)
+    max_detour: float | None = Field(default=None, ge=1)
 
 
 class _File(Section):
@@ -67,13 +77,22 @@ def day_to_json(day: Day) -> str:
         values |= _readable(journeys.listed() if isinstance(journeys, PlannedTrips) else journeys.items())
     if day.prices:
         values["prices"] = {name: prices.tolist() for name, prices in day.prices._asdict().items()}
+    if day.later_periods:
+        values["later_periods"] = [
+            {"begin_s": begin_s, "delay_s": prices.delay_s.tolist(), "nox_s": prices.nox_s.tolist()}
+            for begin_s, prices in day.later_periods
+        ]
+    if day.max_detour:
+        values["max_detour"] = day.max_detour
     return json.dumps(values, ensure_ascii=False, separators=(",", ":"))
 
 
 def _readable(journeys: Iterable[tuple[Journey, Sequence[Choice]]]) -> dict[str, Any]:
     entries, barred_sets = [], dict[frozenset[str], int]()
     for journey, choices in journeys:
-        entry: dict[str, Any] = journey._asdict() | {"choices": list(choices)}
+        entry: dict[str, Any] = journey._asdict() | {"choices": [choice[:2] for choice in choices]}
+        if any(Choice(*choice).driver for choice in choices):
+            entry["drivers"] = [choice[2:] for choice in choices]
         if entry.pop("barred"):
             entry["barred"] = barred_sets.setdefault(journey.barred, len(barred_sets))
         entries.append(entry)
@@ -94,16 +113,29 @@ def day_from_json(values: Mapping[str, Any], network: Network) -> Day:
             waypoints=tuple(entry["waypoints"]),
             destinations=tuple(entry["destinations"]),
             barred=barred_sets.get(entry.get("barred"), frozenset()),
-        ): [Choice(tuple(path), detour) for path, detour in entry["choices"]]
+        ): [
+            Choice(tuple(path), detour, *driver)
+            for (path, detour), driver in zip(
+                entry["choices"], chain(entry.get("drivers", ()), repeat(())), strict=False
+            )
+        ]
         for entry in values.get("journeys", ())
     }
-    prices = values.get("prices")
+    prices, later = values.get("prices"), values.get("later_periods", ())
     return Day(
         name=values["name"],
         flows=flows_from_json(values),
         journeys=unpack_trips(values["trips"], network) if values.get("trips") else journeys,
-        prices=Prices(*(np.array(prices[name], float) for name in Prices._fields)) if prices else None,
+        prices=_prices(prices) if prices else None,
+        later_periods=[Period(period["begin_s"], _prices(prices | period)) for period in later]
+        if prices
+        else (),
+        max_detour=values.get("max_detour"),
     )
+
+
+def _prices(values: Mapping[str, Any]) -> Prices:
+    return Prices(*(np.array(values[name], float) for name in Prices._fields))
 
 
 def write_policy(path: Path, network: Network, days_json: Iterable[str], notes: Mapping[str, Any]) -> None:
@@ -164,7 +196,8 @@ def check_policy(policy: Policy, network: Network, corridors: Sequence[Corridor]
     faults = [] if policy.days else [f"{source}: the policy has no days."]
     for day in policy.days:
         found = [*_flow_faults(day, network, corridors), *_journey_faults(day, network)]
-        if day.prices and not all(len(p) == len(network.edge_ids) and (p >= 0).all() for p in day.prices):
+        prices = [*(day.prices or ()), *(each for period in day.later_periods for each in period.prices)]
+        if not all(len(each) == len(network.edge_ids) and (each >= 0).all() for each in prices):
             found.append("prices must give a number from 0 for each edge of the network")
         faults += [f"{source}: {day.name}: {fault}." for fault in found]
     refuse(faults)
@@ -200,7 +233,7 @@ def _journey_faults(day: Day, network: Network) -> Iterable[str]:
         if journey.vehicle_class not in MOTOR_CLASSES:
             yield f'"{journey.vehicle_class}" is not a motor vehicle class'
             continue
-        for path, _ in choices:
+        for path, *_ in choices:
             if fault := road_graph(network, journey.vehicle_class).fault_of(path):
                 yield fault
             elif not journey.is_served_by(path):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,16 +16,20 @@ from scenarios.demand import Zone
 from scenarios.network import Network
 from scenarios.sites import Site
 
+if TYPE_CHECKING:
+    from scenarios.atmosphere import Atmosphere
+
 
 @dataclass(frozen=True, eq=False)
 class Trips:
     """The vehicles of a measured day, a row each, in the order of their departure."""
 
     drivers: Sequence[str]  # The vehicles' ids.
-    depart_s: Floats  # When each wanted to depart.
+    depart_s: Floats  # When each wanted to depart, since the day began.
     journeys: Journeys
     own: Paths  # As SUMO routed it.
     driven: Paths
+    detours: Floats  # Of the path that it was given; 1 if it was given none.
     steerable: Bools
     corridor: Ints  # The position of the corridor whose flow or wave it drove, or -1.
 
@@ -43,9 +48,12 @@ class MeasuredDay:
     vehicle_s: Floats
     teleports: Floats
     trips: Trips
-    departures_s: float  # How long departures went on.
     trip_s: float  # Mean duration plus departure delay.
-    day: int | None = None  # Of the run; None for a rehearsal.
+    day: int = 0  # Of the run, or of the rehearsal.
+
+    @property
+    def is_steered(self) -> bool:
+        return not np.array_equal(self.trips.own.turns.values, self.trips.driven.turns.values)
 
 
 def _as_reference_car(emission_class: str) -> float:
@@ -77,7 +85,9 @@ class Problem:
     sites: Sequence[Site] = ()
     compliance: float = 1.0
     emission_factor: Callable[[str], float] = _as_reference_car  # An emission class's NOx, beside that car's.
-    rehearsal: MeasuredDay | None = None
+    atmosphere: Callable[[], "Atmosphere | None"] = lambda: None  # Read only if the planner needs it.
+    rehearsed: Sequence[MeasuredDay] = ()  # Unsteered: one day to be replayed, or else up to a rotation.
+    is_replay: bool = True
     measured: Sequence[MeasuredDay] = ()  # The latest days of this run, oldest first.
     first_day: int = 0  # The day of the run on which the policy starts.
     current: Policy | None = None

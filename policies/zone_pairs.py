@@ -36,8 +36,7 @@ def plan_zone_pairs(problem: Problem, sample: Callable[[Problem, int, CorridorGr
             "mcmc found no cars that drive from one zone to another, so it has no corridor to plan. "
             "Name one under `corridors`, or use --planner balanced."
         )
-    assert problem.rehearsal is not None
-    trips, router = problem.rehearsal.trips, Router(problem.network)
+    trips, router = problem.rehearsed[0].trips, Router(problem.network)
     corridors = [_corridor(trips, name, rows) for name, rows in pairs.items()]
     policy = plan_corridors(replace(problem, corridors=corridors), sample)
     days = [replace(day, journeys=_joined(problem, router, trips, day, pairs)) for day in policy.days]
@@ -57,9 +56,9 @@ def _busiest_pairs(problem: Problem) -> dict[str, Ints]:
     zones, zone = np.unique(
         [zone_of.get(*both) for both in zip(network.edge_ids, names, strict=True)], return_inverse=True
     )
-    if problem.rehearsal is None:
+    if not problem.rehearsed:
         return {}
-    trips = problem.rehearsal.trips
+    trips = problem.rehearsed[0].trips
     start, end = zone[trips.journeys.origins], zone[trips.journeys.goals.firsts]
     pair = np.where(trips.steerable & (start != end), start * len(zones) + end, -1)
     with_cars = set(pair[_is_car(trips)].tolist()) - {-1}

@@ -171,7 +171,8 @@ def compare(
     source: Input,
     out: Annotated[Path, typer.Option(help="The comparison's folder; an unfinished one is continued.")],
     planners: Annotated[
-        str, typer.Option(help="Separated by commas. Also sumo-rerouting, sumo-random and sumo-dua.")
+        str,
+        typer.Option(help="Separated by commas. Also sumo-rerouting, sumo-random, sumo-dua and sumo-eco."),
     ] = "none,balanced",
     seeds: Annotated[int, typer.Option(min=1, help="How many paired seeds.")] = 3,
     days: Days = None,

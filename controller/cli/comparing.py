@@ -23,15 +23,20 @@ from scenarios.errors import FlowrotaError, InputError
 
 
 def compare_command(
-    settings_with: Callable[[Mapping[str, Any]], Settings],
+    load: Callable[[Mapping[str, Any]], Settings],
     planners: str,
     seeds: int,
     grid: Sequence[str],
     cluster: str | None,
     out: Path,
 ) -> None:
+    folder = ComparisonFolder(out.absolute())
+
+    def settings_with(variant: Mapping[str, Any]) -> Settings:
+        return folder.with_earlier_defaults(load(variant))
+
     jobs = design_jobs(settings_with, [name.strip() for name in planners.split(",")], seeds, parse_grid(grid))
-    config, folder = resolve(settings_with({})), ComparisonFolder(out.absolute())
+    config = resolve(settings_with({}))
     for variant in {label_of_variant(job.variant): job.variant for job in jobs if job.variant}.values():
         if resolve(settings_with(variant)).network.fingerprint != config.network.fingerprint:
             raise InputError("--grid changes the network. Run one comparison for each network.")

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from controller.cli.allocator import keep_freed_memory
 from controller.cli.printing import say
 from controller.cli.tables import print_plan, print_summary
 from controller.cli.terminal import progress_display, stopping_on_signals
@@ -20,6 +21,7 @@ from scenarios.errors import InputError
 def load_config(
     source: Path | None, overrides: Mapping[str, Any], sumo_arguments: Sequence[str]
 ) -> RunConfig:
+    keep_freed_memory()
     with progress_display(None):
         return resolve(load_settings(source, overrides, sumo_arguments), str(source or "settings"))
 

@@ -17,6 +17,7 @@ from scenarios.files import read_text
 from scenarios.sumo_options import as_arguments, parse_arguments
 
 BUILT_IN = {"scenario": {"builtin": "berlin"}, "schedule": {"day": "15 min"}, "baseline": "ffa-bfs"}
+_FIRST_RELEASE_POLICY = {"protect": "places"}
 _FILE_KEYS = (
     "scenario.net",
     "scenario.sumocfg",
@@ -74,6 +75,11 @@ def check_settings(data: Any, source: str, faults: Sequence[str] = ()) -> Settin
         refuse([*faults, *reversed(found.values())])
     refuse(list(faults))
     return settings
+
+
+def stored_settings(data: dict[str, Any], source: str) -> Settings:
+    """The resolved settings of a run or a comparison. What its release did not yet know stays as it was then."""
+    return check_settings({**data, "policy": {**_FIRST_RELEASE_POLICY, **data.get("policy", {})}}, source)
 
 
 def _read(source: Path, faults: list[str]) -> dict[str, Any]:

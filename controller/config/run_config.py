@@ -15,6 +15,7 @@ from scenarios.corridors import Corridor, Waves, resolve_terminals
 from scenarios.durations import DAY_S, HOUR_S
 from scenarios.errors import InputError, did_you_mean, refuse
 from scenarios.network import Network
+from scenarios.people.streets import is_residential
 from scenarios.scenario import Scenario, load_scenario
 from scenarios.sites import Site, read_sites
 
@@ -119,12 +120,17 @@ def _with_defaults(settings: Settings, scenario: Scenario) -> Settings:
         )
     planner = policy.planner or ("mcmc" if settings.corridors else "balanced")
     replan = "never" if policy.file else "daily" if planner == "balanced" else "rotation"
+    protect = "people" if _knows_residents(settings, scenario) else "places"
     steps = max(1, round(settings.log.interval / scenario.step_s))
     return settings.changed(
         schedule={"mode": mode, "day": None if schedule.cron else schedule.day or float(day_s)},
-        policy={"planner": planner, "replan": policy.replan or replan},
+        policy={"planner": planner, "replan": policy.replan or replan, "protect": policy.protect or protect},
         log={"interval": round(steps * scenario.step_s, 3)},
     )
+
+
+def _knows_residents(settings: Settings, scenario: Scenario) -> bool:
+    return bool(settings.people or scenario.building_files or is_residential(scenario.network).any())
 
 
 def _conflicts(settings: Settings, scenario: Scenario) -> list[str]:
@@ -135,6 +141,10 @@ def _conflicts(settings: Settings, scenario: Scenario) -> list[str]:
         faults.append("baseline: an endless run has no end at which to compare. Add --set baseline=null.")
     if settings.sumo.gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
         faults.append("sumo.gui: there is no display to open sumo-gui on. Use --watch instead.")
+    if settings.policy.protect == "people" and not _knows_residents(settings, scenario):
+        faults.append(
+            "policy.protect: the scenario has no residents. Name a file as `people`, or protect places."
+        )
     types = scenario.demand.types
     for name in settings.fleet.types or ():
         if name not in types and not settings.sumo.attach:

@@ -8,7 +8,7 @@ from typing import Any
 from controller.config.run_config import resolve
 from controller.config.settings import Settings
 from controller.experiments.bundle import Bundle, pack
-from controller.experiments.design import DUA, Job
+from controller.experiments.design import ASSIGNMENTS, Job
 from controller.experiments.folder import ComparisonFolder
 from controller.experiments.tasks import assign_task, run_task
 from scenarios.errors import FlowrotaError
@@ -34,12 +34,13 @@ class Comparison:
     def run(self, jobs: Sequence[Job]) -> None:
         unassigned: dict[str, list[Job]] = {}
         for job in jobs:
-            if job.planner == DUA and not self._routes_file(job).exists():
+            if job.planner in ASSIGNMENTS and not self._routes_file(job).exists():
                 unassigned.setdefault(job.assignment_key, []).append(job)
         for waiting in unassigned.values():  # First, as they take longest.
-            self._assignments[self._pool.submit(assign_task, *self._portable(waiting[0]))] = waiting
+            options = ASSIGNMENTS[waiting[0].planner]
+            self._assignments[self._pool.submit(assign_task, *self._portable(waiting[0]), options)] = waiting
         for job in jobs:
-            if job.planner != DUA or job.assignment_key not in unassigned:
+            if job.assignment_key not in unassigned:
                 self._submit(job)
         while self._runs or self._assignments:
             for future in wait([*self._runs, *self._assignments], return_when=FIRST_COMPLETED).done:
@@ -47,7 +48,7 @@ class Comparison:
 
     def _submit(self, job: Job) -> None:
         keep_in = self._folder.path / "runs" / job.key if self._shares_disk else None
-        routes = self._routes_file(job).read_bytes() if job.planner == DUA else None
+        routes = self._routes_file(job).read_bytes() if job.planner in ASSIGNMENTS else None
         self._runs[self._pool.submit(run_task, *self._portable(job), keep_in, routes)] = job
 
     def _collect(self, future: Future[Any]) -> None:
@@ -77,4 +78,4 @@ class Comparison:
         return config.settings, pack(config, self._contents)
 
     def _routes_file(self, job: Job) -> Path:
-        return self._folder.path / "samples" / f"{DUA}-{job.assignment_key}.rou.xml.gz"
+        return self._folder.path / "samples" / f"{job.assignment_key}.rou.xml.gz"

@@ -11,12 +11,13 @@ from controller.config.settings import Settings
 from policies.options import PlannerName
 from scenarios.errors import InputError, did_you_mean, refuse
 
-DUA = "sumo-dua"
+# Those for which duaIterate.py assigns the routes, with these further options.
+ASSIGNMENTS = {"sumo-dua": [], "sumo-eco": ["--eco-measure", "NOx"]}
 # SUMO's own routers are the planner `none` with these options.
 SUMO_ROUTERS = {
     "sumo-rerouting": {"device.rerouting.probability": "1", "device.rerouting.period": "60"},
     "sumo-random": {"device.rerouting.probability": "1", "weights.random-factor": "2"},
-    DUA: {},
+    **{name: {} for name in ASSIGNMENTS},
 }
 PLANNERS = (*get_args(PlannerName), *SUMO_ROUTERS)
 # Replayed days take seed, seed + 1, ..., so neighbouring seeds would share days.
@@ -36,7 +37,7 @@ class Job(NamedTuple):
     @property
     def assignment_key(self) -> str:
         """duaIterate's routes serve every seed, as they would for its users."""
-        return _digest(self.settings.changed(seed=0, policy={"days": 1}))
+        return f"{self.planner}-{_digest(self.settings.changed(seed=0, policy={'days': 1}))}"
 
 
 def parse_grid(axes: Sequence[str]) -> dict[str, list[str]]:

@@ -33,7 +33,7 @@ _ALSO_FOR_SUMO = (
 )
 
 
-def assign(config: RunConfig, folder: Path) -> bytes:
+def assign(config: RunConfig, folder: Path, own_options: list[str]) -> bytes:
     """Iterate towards an equilibrium in `folder`, and return the last round's route file, gzipped."""
     options = config.scenario.options
     demand = files_of(options, "route-files") + ([_write_waves(config, folder)] if config.has_waves else [])
@@ -60,6 +60,7 @@ def assign(config: RunConfig, folder: Path) -> bytes:
         "--disable-summary",
         "--disable-tripinfos",
         "--clean-alt",
+        *own_options,
     ]
     command += [
         "--path",

@@ -7,8 +7,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from controller.config.loading import check_settings
+from controller.config.loading import stored_settings
 from controller.config.run_config import RunConfig
+from controller.config.settings import Settings
 from controller.experiments.design import Job
 from controller.exports.source import as_text, write_table
 from controller.reports.exposure import Exposure
@@ -57,6 +58,14 @@ class ComparisonFolder:
             )
         return design
 
+    def with_earlier_defaults(self, settings: Settings) -> Settings:
+        """A comparison goes on as it began, even where a later release has another default."""
+        if not self.exists or settings.policy.protect:
+            return settings
+        return settings.changed(
+            policy={"protect": stored_settings(self.design()["settings"], str(self.path)).policy.protect}
+        )
+
     def begin(self, config: RunConfig, jobs: Sequence[Job]) -> list[Job]:
         """Record the design, and return its jobs under the names that they have in this folder.
 
@@ -64,9 +73,7 @@ class ComparisonFolder:
         """
         same = {"settings": config.settings.changed(workers=None).as_data(), "inputs": input_digests(config)}
         before: dict[str, Any] = self.design() if self.exists else same
-        settings_before = check_settings(
-            before["settings"], str(self.path)
-        ).as_data()  # With any newer defaults.
+        settings_before = stored_settings(before["settings"], str(self.path)).as_data()
         if changed := [
             *_differences(settings_before, same["settings"]),
             *changed_inputs(before["inputs"], config),

@@ -18,9 +18,9 @@ from controller.store.folder import RunFolder
 from scenarios.files import replacing
 
 
-def assign_task(settings: Settings, bundle: Bundle | None) -> bytes:
+def assign_task(settings: Settings, bundle: Bundle | None, options: list[str]) -> bytes:
     with _workplace(settings, bundle) as (local_settings, scratch):
-        return dua.assign(resolve(local_settings), scratch)
+        return dua.assign(resolve(local_settings), scratch, options)
 
 
 def run_task(

@@ -25,7 +25,7 @@ class Dispatcher:
         self.serve(today, plan)
 
     def serve(self, today: DayRow, plan: Day) -> None:
-        self._day = today.day
+        self._day, self._begin_s = today.day, today.begin_s
         self.chooser = PathChooser(
             network=self._config.network,
             corridors=self._config.corridors,
@@ -40,7 +40,8 @@ class Dispatcher:
         if reason := reason or self._reason_to_leave(vehicle):
             assignment = Assignment(reason)
         else:
-            assignment = self.chooser.choose(journey, take=partial(self._take, vehicle))
+            since_s = vehicle.depart_s - vehicle.delay_s - self._begin_s
+            assignment = self.chooser.choose(journey, partial(self._take, vehicle), vehicle.id, since_s)
         return Departure(
             vehicle.id, vehicle.type, vehicle.depart_s, vehicle.delay_s, journey, vehicle.route, assignment
         )

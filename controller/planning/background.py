@@ -1,6 +1,7 @@
 """Make the policies that the rota asks for, in the background."""
 
 import threading
+from collections.abc import Sequence
 from dataclasses import replace
 
 from controller.config.run_config import RunConfig
@@ -30,7 +31,7 @@ class Planning:
     """A thread that answers requests in the store. Only the first policy's failure ends the run."""
 
     def __init__(
-        self, folder: RunFolder, config: RunConfig, planner: Planner | None, rehearsal: MeasuredDay | None
+        self, folder: RunFolder, config: RunConfig, planner: Planner | None, rehearsal: Sequence[MeasuredDay]
     ) -> None:
         self._folder, self._config, self._planner = folder, config, planner
         self._emission_factors = EmissionFactors(config.scenario.options)

@@ -1,7 +1,6 @@
 """Read a day of the log back as the plain data that planners take."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import compress, islice
 from pathlib import Path
 
@@ -23,12 +22,11 @@ from scenarios.demand import Journey
 from scenarios.errors import InputError
 from scenarios.progress import task
 
-MIN_DAY_S = 60.0
 VEHICLES_AT_ONCE = 10_000
 
 
 def measure_day(store: Store, config: RunConfig, row: DayRow) -> MeasuredDay:
-    network, trips = config.network, _trips_of(store, config, row.day)
+    network, trips = config.network, _trips_of(store, config, row)
     teleports = np.zeros(len(network.edge_ids))
     for edge, count in teleports_by_edge(store, row.day).items():
         if edge in network.edge_index:
@@ -39,22 +37,21 @@ def measure_day(store: Store, config: RunConfig, row: DayRow) -> MeasuredDay:
         vehicle_s=totals.vehicle_s,
         teleports=teleports,
         trips=trips,
-        departures_s=max(float(np.ptp(trips.depart_s)) if len(trips) else 0, MIN_DAY_S),
         trip_s=mean_trip_s(store, row.day, row.day),
         day=row.day,
     )
 
 
-def _trips_of(store: Store, config: RunConfig, day: int) -> Trips:
+def _trips_of(store: Store, config: RunConfig, row: DayRow) -> Trips:
     """Read in blocks, as a million paths in text would not fit in memory."""
     network, fleet, index = config.network, Fleet(config), config.network.edge_index
     corridors = {corridor.name: position for position, corridor in enumerate(config.corridors)}
     own, driven, is_changed = [Paths.of_ids(network, [])], [Paths.of_ids(network, [])], []
-    drivers, depart_s, steerable, corridor = [], [], [], []
+    drivers, depart_s, detours, steerable, corridor = [], [], [], [], []
 
     def journeys() -> Iterator[Journey]:
-        vehicles = vehicles_of(store, day)
-        with task(f"Reading day {day + 1} of the log", day_rows(store, day)[0].departed) as reading:
+        vehicles = vehicles_of(store, row.day)
+        with task(f"Reading day {row.day + 1} of the log", row.departed) as reading:
             while block := list(islice(vehicles, VEHICLES_AT_ONCE)):
                 reading.advance(len(block))
                 block = [
@@ -68,7 +65,8 @@ def _trips_of(store: Store, config: RunConfig, day: int) -> Trips:
                 is_changed.extend(changed)
                 for each in block:
                     drivers.append(each.id)
-                    depart_s.append(each.due_s)
+                    depart_s.append(each.due_s - row.begin_s)
+                    detours.append(each.detour or 1.0)
                     steerable.append(
                         each.outcome not in NEVER_STEERABLE and fleet.includes(each.id, each.type)
                     )
@@ -82,12 +80,13 @@ def _trips_of(store: Store, config: RunConfig, day: int) -> Trips:
         journeys=table,
         own=own_paths,
         driven=own_paths.replaced(np.flatnonzero(is_changed), Paths.joined(driven)),
+        detours=np.array(detours, float),
         steerable=np.array(steerable, bool),
         corridor=np.array(corridor, np.int64),
     )
 
 
-def measure_rehearsal(folder: RunFolder, config: RunConfig, *, named: Path) -> MeasuredDay:
+def measure_rehearsal(folder: RunFolder, config: RunConfig, *, named: Path) -> list[MeasuredDay]:
     """`named` is the folder as the user knows it, of which `folder` may be a copy."""
     remedy = "Name a finished run of this scenario as policy.rehearsal, or leave that out."
     if folder.network.fingerprint != config.network.fingerprint:
@@ -96,4 +95,8 @@ def measure_rehearsal(folder: RunFolder, config: RunConfig, *, named: Path) -> M
         finished = [row for row in day_rows(store) if row.finished]
         if not finished:
             raise InputError(f"{named}: has no finished day. {remedy}")
-        return replace(measure_day(store, config, finished[0]), day=None)
+        is_one_day = config.is_replay or folder.settings.schedule.mode == "replay"
+        return [
+            measure_day(store, config, row)
+            for row in finished[: 1 if is_one_day else config.settings.policy.days]
+        ]

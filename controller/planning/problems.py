@@ -1,6 +1,7 @@
 """Put a run's problem to its planner."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +21,7 @@ def needs_rehearsal(config: RunConfig) -> bool:
     return learns and config.has_demand and not config.settings.policy.file
 
 
-def first_problem(config: RunConfig, rehearsal: MeasuredDay | None) -> Problem:
+def first_problem(config: RunConfig, rehearsed: Sequence[MeasuredDay]) -> Problem:
     settings = config.settings
     return Problem(
         network=config.network,
@@ -32,7 +33,9 @@ def first_problem(config: RunConfig, rehearsal: MeasuredDay | None) -> Problem:
         sites=config.sites,
         compliance=settings.fleet.compliance,
         emission_factor=EmissionFactors(config.scenario.options),
-        rehearsal=rehearsal,
+        atmosphere=lambda: config.atmosphere,
+        rehearsed=rehearsed,
+        is_replay=config.is_replay,
     )
 
 

@@ -11,9 +11,8 @@ from scenarios.geometry import points_along
 from scenarios.network import Network
 
 SAMPLE_M = 10.0
-ADDRESS_M = (
-    80.0  # A home belongs to the nearest street with a name within this, and else to the nearest road.
-)
+# A home belongs to the nearest street with a name within this, and else to the nearest road.
+ADDRESS_M = 80.0
 LISTED = 8
 LEAST_CHANGE = 0.03  # Less is within the noise between seeds.
 

@@ -1,5 +1,6 @@
 """Drive the runs inside a run: its rehearsal before it, and its baseline beside it."""
 
+import math
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -25,16 +26,29 @@ class StoppedError(FlowrotaError):
 
 def rehearse(
     folder: RunFolder, config: RunConfig, supervision: Supervision, planner: Planner | None
-) -> MeasuredDay | None:
-    """One unsteered day, unless the settings name an earlier one or the planner needs none."""
+) -> list[MeasuredDay]:
+    """Unsteered days, unless the settings name earlier ones or the planner needs none."""
     if earlier := config.settings.policy.rehearsal:
         return measure_rehearsal(borrow_rehearsal(folder, earlier), config, named=earlier)
     if planner or not needs_rehearsal(config) or config.settings.sumo.attach:
-        return None
-    unsteered = _variant(config, "none", days=1, clock="simulated", speed=1.0)
+        return []
+    unsteered = _variant(config, "none", days=_days_to_rehearse(config), clock="simulated", speed=1.0)
     if not _drive_inner(folder.rehearsal, unsteered, supervision):
         raise StoppedError("Stopped during the rehearsal.")
     return measure_rehearsal(folder.rehearsal, config, named=folder.rehearsal.path)
+
+
+def _days_to_rehearse(config: RunConfig) -> int:
+    """Replayed days are alike. Those of one long simulation may differ, as weekends do, so each is rehearsed."""
+    if config.is_replay or config.planner != "balanced":
+        return 1
+    settings, demand_s = (
+        config.settings,
+        (config.scenario.demand.last_departure_s or 0) - config.scenario.begin_s,
+    )
+    driven = settings.schedule.days if isinstance(settings.schedule.days, int) else settings.policy.days
+    with_demand = math.inf if settings.schedule.cron else demand_s // config.day_s + 1
+    return int(max(1, min(settings.policy.days, driven, with_demand)))
 
 
 class Baseline:

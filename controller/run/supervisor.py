@@ -58,7 +58,7 @@ def supervise(
     config: RunConfig,
     supervision: Supervision,
     planner: Planner | None = None,
-    rehearsal: MeasuredDay | None = None,
+    rehearsal: Sequence[MeasuredDay] = (),
 ) -> bool:
     """True once every day has been driven; False after a stop. Call `take_over` first."""
     with ExitStack() as stack:

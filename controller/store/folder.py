@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from filelock import FileLock, Timeout
 
-from controller.config.loading import check_settings
+from controller.config.loading import stored_settings
 from controller.config.settings import Settings
 from controller.store.database import Store
 from controller.store.heartbeat import has_fallen_silent
@@ -115,7 +115,7 @@ class RunFolder:
     @cached_property
     def settings(self) -> Settings:
         with self.store() as store:
-            return check_settings(store.meta.settings, str(self.path))
+            return stored_settings(store.meta.settings, str(self.path))
 
     @cached_property
     def sites(self) -> list[Site]:

@@ -69,6 +69,7 @@ class VehicleRow(NamedTuple):
     edges_driven: int | None  # Of the last path, if it was removed on the way.
     outcome: Outcome
     corridor: str | None
+    detour: float | None
 
     @property
     def driven_text(self) -> str:
@@ -159,9 +160,10 @@ def vehicles_of(store: Store, day: int) -> Iterator[VehicleRow]:
         edges_driven,
         outcome,
         corridor,
+        detour,
     ) in store.execute(
-        "SELECT id, type, depart_s, delay_s, body, own.edges, assigned.edges, edges_driven, outcome, corridor "
-        "FROM vehicles JOIN journeys USING (journey) JOIN paths AS own ON own.path = own_path "
+        "SELECT id, type, depart_s, delay_s, body, own.edges, assigned.edges, edges_driven, outcome, corridor, "
+        "detour FROM vehicles JOIN journeys USING (journey) JOIN paths AS own ON own.path = own_path "
         "LEFT JOIN paths AS assigned ON assigned.path = vehicles.path "
         "LEFT JOIN removals USING (day, depart_s, id) WHERE day = ? ORDER BY depart_s, id",
         day,
@@ -177,6 +179,7 @@ def vehicles_of(store: Store, day: int) -> Iterator[VehicleRow]:
             edges_driven=edges_driven,
             outcome=Outcome(outcome),
             corridor=corridor,
+            detour=detour,
         )
 
 

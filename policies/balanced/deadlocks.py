@@ -10,32 +10,38 @@ from functools import lru_cache
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from scenarios.durations import HOUR_S
 from scenarios.network import Network
+from scenarios.road_graph import turn_graph
 
 CAR_M = 5.0
-MOST_EDGES = 4
-# A ring's expected loss to all traffic in an hour, with one vehicle an hour on each of its edges.
-LOSS_S = 2.0
+MAX_EDGES = 4
 
 
 class Deadlocks:
-    """The loss grows with the square of a ring's geometric mean load, so one unused edge makes it safe."""
+    """The loss grows with the square of a ring's geometric mean load, so one unused edge makes it safe.
 
-    def __init__(self, network: Network, day_s: float) -> None:
-        self._rings, self._loss_s = _rings(network), LOSS_S * HOUR_S / day_s
+    Loads are by turn, in a period of so many hours.
+    """
 
-    def total_s(self, vehicles: Floats) -> float:
-        return float(sum(self._losses_s(vehicles[rings]).sum() for rings in self._rings))
+    def __init__(self, network: Network, loss_s: float) -> None:
+        self._rings, self._loss_s = _rings(network), loss_s
+        self._tails, self._edge_count = turn_graph(network).tails, network.normal_count
 
-    def price_s(self, vehicles: Floats) -> Floats:
-        """What one more vehicle on each edge adds."""
-        price_s = np.zeros(len(vehicles))
+    def total_s(self, vehicles: Floats, hours: float) -> float:
+        by_edge = self._by_edge(vehicles)
+        return float(sum(self._losses_s(by_edge[rings]).sum() for rings in self._rings)) / hours
+
+    def price_s(self, vehicles: Floats, hours: float) -> Floats:
+        """What one more vehicle on each turn adds."""
+        by_edge, price_s = self._by_edge(vehicles), np.zeros(self._edge_count)
         for rings in self._rings:
-            loads = vehicles[rings]
+            loads = by_edge[rings]
             for edges, one_more in zip(rings.T, np.eye(rings.shape[1]), strict=True):
                 np.add.at(price_s, edges, self._losses_s(loads + one_more) - self._losses_s(loads))
-        return price_s
+        return price_s[self._tails] / hours
+
+    def _by_edge(self, vehicles: Floats) -> Floats:
+        return np.asarray(np.bincount(self._tails, vehicles, self._edge_count), float)
 
     def _losses_s(self, loads: Floats) -> Floats:
         return np.asarray(self._loss_s * np.maximum(loads, 0).prod(axis=1) ** (2 / loads.shape[1]))
@@ -56,6 +62,6 @@ def _rings(network: Network) -> list[Ints]:
         passed, end = network.edge_from[walk], network.edge_to[walk[-1]]
         if end == passed[0] and always_yields[walk].sum() >= 2:
             rings[len(walk)].append(walk)
-        elif end not in passed and len(walk) < MOST_EDGES:
+        elif end not in passed and len(walk) < MAX_EDGES:
             walks += [[*walk, edge] for edge in leaving[end] if edge > walk[0]]
     return list(map(np.array, rings.values()))

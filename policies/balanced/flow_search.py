@@ -6,6 +6,7 @@ from policies.balanced.flows import Flow
 from policies.balanced.loads import Load
 from policies.balanced.week import Week
 from policies.overlap import largest_overlap, overlap_matrix, roads_of
+from policies.policy import Prices
 from scenarios.arrays import Floats, Ints
 
 SWEEPS = 4
@@ -52,8 +53,8 @@ def _resample(week: Week, at: int, day: int, loads: list[Load], sweep: int, toll
         uses[row, roads_of(network, other)] = True
 
     def means(load: Load) -> tuple[float, Floats]:
-        model = objective.model
-        return other_s + model.total_s(load) / week.days, other_mg + model.nox_mg(load) / week.days
+        total_s, nox_mg = week.model.outcome(load)
+        return other_s + total_s / week.days, other_mg + nox_mg / week.days
 
     def excess(flow: Flow) -> Ints:
         shared: Ints = uses[:, roads_of(network, flow)].sum(axis=1)
@@ -67,7 +68,14 @@ def _resample(week: Week, at: int, day: int, loads: list[Load], sweep: int, toll
 
     # Prices are only a slope, so sweeps take it with and without the day's own flow, in turn.
     load = rest.plus(corridor.load(flows[day]), (sweep % 2) / 2)
-    prices = objective.prices(rest, *means(load), max(corridor.vehicles_a_path, 1))
+    seconds_a_mg = objective.seconds_a_mg(*means(load))
+    by_period = [
+        objective.by_edge(
+            objective.prices(rest, period, seconds_a_mg, max(share * corridor.vehicles_a_path, 1))
+        )
+        for period, share in enumerate(corridor.period_shares)
+    ]
+    prices = Prices(*np.tensordot(corridor.period_shares, by_period, 1))
     repulsion = (excess(flows[day]) > 0) + WITHIN_K_REPULSION
     tolls_s = np.zeros(len(network.edge_ids))
     tolls_s[: network.normal_count] = toll_s * repulsion @ uses[:, network.edge_road]

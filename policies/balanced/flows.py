@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from policies.balanced.loads import Load, load_of
+from policies.balanced.periods import Periods
 from policies.chain.chain import Chain
 from policies.chain.faces import trace_faces
 from policies.chain.space import build_space, roads_driven_both_ways
@@ -12,11 +13,13 @@ from policies.corridor_graph import VIRTUAL, corridor_graph
 from policies.max_flow import cheapest_max_flow, paths_of
 from policies.policy import Prices
 from policies.problem import Problem, Trips
+from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
 from policies.routing.router import Router
 from policies.routing.times import arcs_of
 from scenarios.arrays import Floats, Ints
 from scenarios.corridors import Corridor
+from scenarios.demand import Journey
 
 Flow = list[Ints]  # Paths of network edges.
 
@@ -27,7 +30,9 @@ STEPS_A_SAMPLE = 4000
 
 
 class CorridorFlows:
-    def __init__(self, router: Router, problem: Problem, corridor: Corridor, trips: Trips | None) -> None:
+    def __init__(
+        self, router: Router, problem: Problem, corridor: Corridor, trips: Trips | None, periods: Periods
+    ) -> None:
         self._router, self.corridor, self._moves = router, corridor, problem.options.moves
         self.graph = graph = corridor_graph(problem.network, corridor)
         self._faces = trace_faces(graph)
@@ -39,7 +44,11 @@ class CorridorFlows:
 
         position = list(problem.corridors).index(corridor)
         factors = list(trips.factors(problem.emission_factor)[trips.corridor == position]) if trips else []
-        if not factors and corridor.waves:
+        self.period_shares = periods.hours / periods.hours.sum()
+        if trips and factors:
+            in_period = periods.of(trips.depart_s[trips.corridor == position])
+            self.period_shares = np.bincount(in_period, minlength=len(periods.hours)) / len(factors)
+        elif corridor.waves:
             waves = int(np.ceil(problem.day_s / corridor.waves.every_s))
             factors = [problem.emission_factor(corridor.waves.emission_class)] * waves * self.fastest.value
         self.vehicles_a_path = len(factors) / self.fastest.value
@@ -48,16 +57,26 @@ class CorridorFlows:
     def fastest_flow(self) -> Flow:
         return [self.graph.real_edges(path) for path in paths_of(self.graph, self.fastest)]
 
+    def unsteered_flow(self) -> Flow:
+        """The fastest path between the ends of each path of a max flow, whatever room it has."""
+        network, vehicle_class = self.graph.network, self.corridor.vehicle_class
+        ends = [network.ids(path[[0, -1]]) for path in self.fastest_flow()]
+        journeys = Journeys.of(
+            network, [Journey(vehicle_class, "", first, (), (last,)) for first, last in ends]
+        )
+        paths = self._router.fastest(journeys).paths
+        return [np.array(paths.edges(row)) for row in range(len(paths))]
+
     def cheapest_flow(self, cost_by_edge: Floats) -> Flow:
         cheapest = cheapest_max_flow(self.graph, self._by_arc(cost_by_edge))
         return [self.graph.real_edges(path) for path in paths_of(self.graph, cheapest)]
 
     def load(self, flow: Flow) -> Load:
-        one_each = load_of(
-            Paths.of_ids(self.graph.network, list(map(self.graph.network.ids, flow))),
-            np.full(len(flow), self.factor),
-        )
-        return Load(one_each.vehicles * self.vehicles_a_path, one_each.cars * self.vehicles_a_path)
+        network, shares = self.graph.network, self.period_shares[:, None]
+        paths = Paths.of_ids(network, list(map(network.ids, flow)))
+        one_each = load_of(paths, np.full(len(flow), self.factor), np.zeros(len(flow), int), 1)
+        vehicles, cars, starting = (self.vehicles_a_path * each for each in one_each)
+        return Load(shares * vehicles, shares * cars, starting)
 
     def conflict_s(self, flow: Flow) -> float:
         """Lanes are not throughput: where paths meet without a signal, one waits for gaps in the other."""

@@ -1,181 +1,167 @@
-"""Learn each edge's delay and NOx from measured days. Edges that nobody drove borrow from their like."""
+"""Fit each turn's volume-delay function, and each edge's NOx, to the measured days."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
 
-from policies.balanced.capacity import capacity_an_hour
-from policies.balanced.caution import Caution
-from policies.balanced.deadlocks import Deadlocks
+from policies.balanced.capacity import Capacities, capacities_of, mean_by_turn
+from policies.balanced.delay import TurnDelays, queue_s
 from policies.balanced.loads import Load, load_of
+from policies.balanced.parameters import Parameters
+from policies.balanced.periods import find_periods
+from policies.balanced.regression import blended, delay_features, expected, nox_features
 from policies.problem import MeasuredDay
-from policies.routing.times import free_flow_s
-from scenarios.arrays import Bools, Floats, Ints
-from scenarios.durations import HOUR_S
+from policies.routing.times import free_flow_s, interior_edges
+from scenarios.arrays import Floats, Ints
 from scenarios.network import Network
-from scenarios.road_graph import RoadGraph
-from scenarios.vehicle_classes import IGNORING
+from scenarios.road_graph import turn_graph
 
-# The vehicles an hour on one lane at which delay has doubled.
-KNEE_FREE, KNEE_SIGNAL, KNEE_GIVE_WAY = 900.0, 450.0, 400.0
-FULL_DELAY_S = 15.0  # The further delay on an edge at its capacity.
-FULLEST, TRUSTED_FULLNESS, TRUSTED_GROWTH = 0.9, 0.6, 1.15
-FORGETTING = 0.7  # Of a day's weight, with each later day.
-PRIOR_VEHICLES = 5.0
-WAITING_MG_S = 0.55  # The reference car's NOx for each second that it loses in a queue.
-TELEPORT_S = 300.0
-LONGEST_DELAY_S = 180.0  # Beyond it, an edge only suffers from a jam somewhere else.
-
-# The first guess at each feature's worth, in the order of `_features`.
-_DELAY_S = np.array([0.15, 0.0, 0.0, 0.0, 11.0, 2.0, 0.5, 0.5, 1.0, 0.7])
-_NOX_MG = np.array([0.0, 0.07, 0.07, 0.2, 0.0, 0.0, 2.0, 1.5, 1.0, 0.5])
-_GUESS_VEHICLES = 20.0
+CORRECTIONS = 2.0 ** (np.arange(-15, 10) / 6)  # The capacities that are tried, over the first estimate.
+# How far each is expected to be off, as the standard deviation of its logarithm.
+CAPACITY_ERROR, LIGHT_DELAY_ERROR, MEASUREMENT_ERROR = 0.5, 0.6, 0.25
+SLIGHT_S = 3.0  # Added to a delay before its logarithm is taken.
 
 
-@dataclass(frozen=True, eq=False)
-class EdgeModel:
-    free_s: Floats
-    light_delay_s: Floats  # On an otherwise empty edge.
-    knee: Floats  # In vehicles a day.
-    moving_mg: Floats  # The reference car's NOx, without what its delay adds.
-    capacity: Floats  # In vehicles a day.
-    seen_strain: Floats  # The strain under which the edge was measured, whose delay is already learnt.
-    trusted: Floats  # Beyond this many vehicles a queue may grow all day, so loads approach it by steps.
-    caution: Caution
-    deadlocks: Deadlocks
-    day_s: float
-
-    @cached_property
-    def usual_s(self) -> Floats:
-        """Each edge's time in light traffic, against which detours are measured."""
-        return self.free_s + self.light_delay_s
-
-    def delay_s(self, vehicles: Floats) -> Floats:
-        unseen_strain = np.maximum(_strain(vehicles / self.capacity) - self.seen_strain, 0)
-        queue_s = self.day_s / 2 * np.square(np.maximum(vehicles / self.trusted - 1, 0))
-        expected_s = self.light_delay_s * _crowding(vehicles, self.knee) + FULL_DELAY_S * unseen_strain
-        return expected_s + self.caution.delay_s(vehicles, queue_s)
-
-    def car_mg(self, vehicles: Floats) -> Floats:
-        return self.moving_mg + WAITING_MG_S * self.delay_s(vehicles)
-
-    def nox_mg(self, load: Load) -> Floats:
-        return load.cars * self.car_mg(load.vehicles)
-
-    def total_s(self, load: Load) -> float:
-        vehicles = load.vehicles
-        return float(vehicles @ (self.free_s + self.delay_s(vehicles))) + self.deadlocks.total_s(vehicles)
+class Learnt(NamedTuple):
+    delays: TurnDelays
+    moving_mg: Floats  # The reference car's NOx on each edge, without what its delay adds.
 
 
-def _crowding(vehicles: Floats, knee: Floats) -> Floats:
-    return 1 + np.square(vehicles / knee)
+class _Day(NamedTuple):
+    measured: MeasuredDay
+    weight: float
+    hours: Floats
+    load: Load
 
 
-def _strain(fullness: Floats) -> Floats:
-    return np.square(np.square(fullness))
+class _Observation(NamedTuple):
+    """One day, on each turn."""
+
+    weight: Floats  # Its vehicles, times what is left of the day's weight.
+    delay_s: Floats
+    periods: list[
+        tuple[float, Floats, Floats]
+    ]  # Each one's hours, share of the day's vehicles, and v/c ratio.
 
 
 def learn(
-    graph: RoadGraph, days: Sequence[MeasuredDay], day_s: float, factor_of: Callable[[str], float]
-) -> EdgeModel:
-    """`days` are oldest first, and `day_s` is how long departures last on the day to be planned."""
-    features, knee_an_hour = _features(graph.network)
-    free_s = free_flow_s(graph.network)
-    delay_s, queueing, vehicles, moving_mg, cars, strain, busiest = np.zeros((7, len(free_s)))
-    observed = []
+    network: Network, days: Sequence[MeasuredDay], factor_of: Callable[[str], float], parameters: Parameters
+) -> Learnt:
+    """`days` are oldest first."""
+    loaded = []
     for age, day in enumerate(reversed(days)):
-        weight = FORGETTING**age
-        load = load_of(day.trips.driven, day.trips.factors(factor_of))
-        lost_s = np.clip(day.vehicle_s / np.maximum(load.vehicles, 1) - free_s, 0, LONGEST_DELAY_S)
-        delay_s += weight * (load.vehicles * lost_s + TELEPORT_S * day.teleports)
-        an_hour = load.vehicles * HOUR_S / day.departures_s
-        observed.append((load.vehicles * day_s / day.departures_s, lost_s))
-        queueing += weight * load.vehicles * _crowding(an_hour, knee_an_hour)
-        strain += weight * load.vehicles * _strain(an_hour)
-        busiest = np.maximum(busiest, weight * an_hour)
-        vehicles += weight * load.vehicles
-        emitted_mg = np.where(load.cars > 0, day.nox_mg, 0)
-        waiting_mg = (
-            WAITING_MG_S * load.cars * np.maximum(day.vehicle_s / np.maximum(load.vehicles, 1) - free_s, 0)
+        periods, trips = find_periods(day.trips.depart_s), day.trips
+        load = load_of(trips.driven, trips.factors(factor_of), periods.of(trips.depart_s), len(periods.hours))
+        loaded.append(_Day(day, parameters.forgetting**age, periods.hours, load))
+    return Learnt(_fit_delays(network, loaded, parameters), _fit_nox(network, loaded, parameters))
+
+
+def _fit_delays(network: Network, days: list[_Day], parameters: Parameters) -> TurnDelays:
+    graph, busiest = turn_graph(network), np.zeros(network.normal_count)
+    for day in days:
+        an_hour = (day.load.vehicles / day.hours[:, None]).max(axis=0)
+        busiest = np.maximum(busiest, day.weight * np.bincount(graph.tails, an_hour, network.normal_count))
+    capacities, features = capacities_of(network, busiest, parameters), delay_features(network, parameters)
+    interrupted = mean_by_turn(network, 1.0 * (network.turn_signalled | network.turn_gives_way))
+    j = parameters.priority_j + interrupted * (parameters.interrupted_j - parameters.priority_j)
+    nothing = np.zeros(len(j))
+    guess_s = expected(features, nothing, nothing)
+    observations = [_observe(network, day, capacities, guess_s, j, parameters) for day in days]
+    vehicles = sum((each.weight for each in observations), nothing)
+    turns = np.flatnonzero(vehicles)
+
+    def queues_and_rest_s(correction: float | Floats) -> tuple[list[Floats], Floats]:
+        """On the turns that were driven: each day's queueing, and the mean delay that it leaves unexplained."""
+        queues = [_mean_queue_s(each, turns, capacities, j, correction) for each in observations]
+        rests = (
+            each.weight[turns] * (each.delay_s[turns] - queue)
+            for each, queue in zip(observations, queues, strict=True)
         )
-        moving_mg += weight * np.maximum(emitted_mg - waiting_mg, 0.1 * emitted_mg)
-        cars += weight * load.cars
-    seen = (strain / np.maximum(vehicles, 1)) ** 0.25 * day_s / HOUR_S
-    # A load that an edge has carried disproves any lower estimate of its capacity.
-    capacity = np.maximum(capacity_an_hour(graph.network, busiest) * day_s / HOUR_S, seen / FULLEST)
-    light_s, knee = _estimate(features, _DELAY_S, delay_s, queueing, vehicles), knee_an_hour * day_s / HOUR_S
-    surprises = [(carried, lost_s - light_s * _crowding(carried, knee)) for carried, lost_s in observed]
-    return EdgeModel(
-        free_s=free_s,
-        light_delay_s=light_s,
-        knee=knee,
-        moving_mg=_estimate(features, _NOX_MG, moving_mg, cars, vehicles),
-        capacity=capacity,
-        seen_strain=_strain(seen / capacity),
-        trusted=np.maximum(TRUSTED_FULLNESS * capacity, TRUSTED_GROWTH * seen),
-        caution=Caution(seen, light_s, surprises, day_s / HOUR_S),
-        deadlocks=Deadlocks(graph.network, day_s),
-        day_s=day_s,
+        return queues, np.maximum(sum(rests, nothing[turns]) / vehicles[turns], 0)
+
+    rest_s, correction = nothing.copy(), np.ones(len(j))
+    rest_s[turns] = queues_and_rest_s(1.0)[1]
+    prior_s = expected(features, rest_s, vehicles)
+
+    def misfit(tried: float) -> Floats:
+        queues, rest = queues_and_rest_s(tried)
+        light_s = blended(prior_s[turns], rest, vehicles[turns], parameters)
+        squares = (np.log(tried) / CAPACITY_ERROR) ** 2 + (
+            _log_ratio(light_s, prior_s[turns]) / LIGHT_DELAY_ERROR
+        ) ** 2
+        for each, queue in zip(observations, queues, strict=True):
+            trust = each.weight[turns] / (each.weight[turns] + parameters.prior_vehicles)
+            squares += trust * (_log_ratio(each.delay_s[turns], light_s + queue) / MEASUREMENT_ERROR) ** 2
+        return np.asarray(squares)
+
+    misfits = np.array([misfit(tried) for tried in CORRECTIONS])
+    posterior = np.exp((misfits.min(axis=0) - misfits) / 2)
+    correction[turns] = np.exp(np.log(CORRECTIONS) @ posterior / posterior.sum(axis=0))
+    rest_s[turns] = queues_and_rest_s(correction[turns])[1]
+    seen = np.max([nothing, *(ratio for each in observations for *_, ratio in each.periods)], axis=0)
+    # A turn that few took is like the others from its edge, with which it queues.
+    on_approach = np.bincount(graph.tails, vehicles)[graph.tails] - vehicles
+
+    def like_its_approach(values: Floats) -> Floats:
+        others = np.bincount(graph.tails, vehicles * values)[graph.tails] - vehicles * values
+        return np.asarray(others / (on_approach + parameters.prior_vehicles))
+
+    light_s = blended(
+        np.maximum(prior_s + like_its_approach(rest_s - prior_s), 0), rest_s, vehicles, parameters
     )
+    correction *= np.exp(blended(like_its_approach(np.log(correction)), nothing, vehicles, parameters))
+    return TurnDelays(capacities, correction, j, light_s, seen, parameters.unseen_load_weight)
 
 
-def _estimate(features: Floats, guess: Floats, total: Floats, exposure: Floats, vehicles: Floats) -> Floats:
-    """Total over exposure, drawn towards what a regression expects of such an edge where few drove it."""
-    seen = exposure > 1e-6
-    observed = total[seen] / exposure[seen]
-    pull = np.diag(
-        np.sqrt(_GUESS_VEHICLES)
-        * np.sqrt((features**2).sum(axis=0) / np.maximum((features > 0).sum(axis=0), 1))
-        + 1e-6
+def _observe(
+    network: Network, day: _Day, capacities: Capacities, guess_s: Floats, j: Floats, parameters: Parameters
+) -> _Observation:
+    """The log has time by edge. A turn gets its junction's, and shares its approach's as the first estimates do."""
+    graph, by_turn = turn_graph(network), day.load.vehicles.sum(axis=0)
+    periods = [
+        (hours, vehicles / np.maximum(by_turn, 1), capacities.saturation(vehicles / hours))
+        for hours, vehicles in zip(day.hours.tolist(), day.load.vehicles, strict=True)
+    ]
+    observation = _Observation(day.weight * by_turn, guess_s, periods)
+    likely_s = SLIGHT_S + guess_s + _mean_queue_s(observation, np.arange(len(j)), capacities, j, 1.0)
+    edge_mean_s = np.bincount(graph.tails, by_turn * likely_s) / np.maximum(
+        np.bincount(graph.tails, by_turn), 1
     )
-    worth = guess
-    for _ in range(3):  # Reweighted, so that a few jammed edges do not set the norm.
-        surprise = observed / (features[seen] @ worth + 1)
-        trust = np.sqrt(np.minimum(vehicles[seen], 20) / np.maximum(surprise / 2, 1) ** 2)
-        worth = nnls(
-            np.vstack([features[seen] * trust[:, None], pull]), np.append(observed * trust, pull @ guess)
-        )[0]
-    estimate: Floats = features @ worth
-    confidence = vehicles[seen] / (vehicles[seen] + PRIOR_VEHICLES)
-    estimate[seen] += confidence * (observed - estimate[seen])
-    return estimate
+    vehicles = np.maximum(day.load.by_edge(network)[0], 1)
+    lost_s = np.clip(day.measured.vehicle_s / vehicles - free_flow_s(network), 0, parameters.max_delay_s)
+    lost_s += parameters.teleport_s * day.measured.teleports / vehicles
+    on_approach_s = lost_s[graph.tails] * likely_s / np.maximum(edge_mean_s[graph.tails], SLIGHT_S)
+    return observation._replace(delay_s=on_approach_s + interior_edges(graph) @ lost_s)
 
 
-@lru_cache(maxsize=2)
-def _features(network: Network) -> tuple[Floats, Floats]:
-    """What sets an edge's delay and NOx, a column each; and its knee in vehicles an hour."""
-    count = len(network.edge_ids)
-    is_internal = np.arange(count) >= network.normal_count
+def _mean_queue_s(
+    observation: _Observation, turns: Ints, capacities: Capacities, j: Floats, correction: float | Floats
+) -> Floats:
+    capacity = capacities.lane_flow[turns] * capacities.lanes[turns] * correction
+    waits = (
+        share[turns] * queue_s(ratio[turns] / correction, capacity, j[turns], hours)
+        for hours, share, ratio in observation.periods
+    )
+    return sum(waits, np.zeros(len(turns)))
 
-    def share_of_turns(edges: Ints, flags: Bools) -> Floats:
-        known = edges >= 0
-        return np.bincount(edges[known], flags[known], count) / np.maximum(
-            np.bincount(edges[known], minlength=count), 1
+
+def _log_ratio(first_s: Floats, second_s: Floats) -> Floats:
+    return np.log((first_s + SLIGHT_S) / (second_s + SLIGHT_S))
+
+
+def _fit_nox(network: Network, days: list[_Day], parameters: Parameters) -> Floats:
+    moving_mg, all_cars, all_vehicles = np.zeros((3, len(network.edge_ids)))
+    for day in days:
+        vehicles, cars = day.load.by_edge(network)
+        lost_s = np.maximum(day.measured.vehicle_s / np.maximum(vehicles, 1) - free_flow_s(network), 0)
+        emitted_mg = np.where(cars > 0, day.measured.nox_mg, 0)
+        moving_mg += day.weight * np.maximum(
+            emitted_mg - parameters.waiting_mg_s * cars * lost_s, 0.1 * emitted_mg
         )
-
-    entry, yields = network.turn_via[:, 0], network.turn_yields
-    before_signal = share_of_turns(network.turn_from, network.turn_signalled)
-    before_give_way = share_of_turns(network.turn_from, yields) ** 2
-    features = np.column_stack(
-        [
-            free_flow_s(network),
-            network.length_m * ~is_internal,
-            network.length_m * is_internal,
-            np.ones(count),
-            before_signal,
-            before_give_way,
-            share_of_turns(network.turn_to, network.turn_signalled),
-            share_of_turns(entry, network.turn_signalled),
-            share_of_turns(entry, network.turn_gives_way),
-            share_of_turns(entry, ~network.turn_straight),
-        ]
+        all_cars += day.weight * cars
+        all_vehicles += day.weight * vehicles * (cars > 0)
+    measured = moving_mg / np.maximum(all_cars, 1e-9)
+    return blended(
+        expected(nox_features(network), measured, all_vehicles), measured, all_vehicles, parameters
     )
-    lanes = np.maximum(network.lanes(IGNORING), 1).astype(float)
-    inner_lanes = np.maximum(np.bincount(entry[entry >= 0], minlength=count)[network.normal_count :], 1)
-    knee = (
-        KNEE_FREE + before_signal * (KNEE_SIGNAL - KNEE_FREE) + before_give_way * (KNEE_GIVE_WAY - KNEE_FREE)
-    )
-    return features, knee * np.concatenate([lanes, inner_lanes])

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
+from policies.balanced.objective import TINY
 from scenarios.arrays import Floats
 from scenarios.geometry import points_along
 from scenarios.network import Network
@@ -15,6 +16,7 @@ from scenarios.sites import Site
 
 LATTICE_M = 35.0  # A place is three by three tiles of this size, and one is centred on each tile.
 SAMPLE_M = 12.0
+POWER = 4
 _STEPS = list(product((-1, 0, 1), repeat=2))
 
 
@@ -22,6 +24,15 @@ class Places(NamedTuple):
     xy: Floats
     shares: csr_array  # Of each edge's NOx (columns) in each place (rows), times the place's weight.
     shares_by_edge: csr_array  # Its transpose.
+
+    def value(self, nox_mg: Floats) -> float:
+        """The aim of `protect: places`: a p-norm, which is close to the level of the worst few."""
+        return float(np.log(np.linalg.norm(self.shares @ nox_mg, POWER) + TINY))
+
+    def slope(self, nox_mg: Floats) -> Floats:
+        levels = self.shares @ nox_mg
+        norm = np.linalg.norm(levels, POWER) + TINY
+        return np.asarray(self.shares_by_edge @ (levels / norm) ** (POWER - 1) / norm)
 
 
 @lru_cache(maxsize=2)

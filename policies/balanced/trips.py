@@ -6,77 +6,163 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from policies.balanced.allowances import Allowances
 from policies.balanced.loads import Load, load_of
-from policies.planned_trips import PlannedTrips
-from policies.policy import Prices
+from policies.balanced.objective import TurnPrices
+from policies.balanced.parameters import Parameters
+from policies.balanced.periods import Periods
+from policies.planned_trips import Drivers, PlannedTrips
 from policies.problem import Problem, Trips
 from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
 from policies.routing.router import Router, Tariff
 from scenarios.arrays import Bools, Floats, Ints
 
-BATCHES = 40
-# A trip changes path only for this much gain, which keeps days from see-sawing on noise.
-WORTHWHILE = 0.02
+MIN_BATCHES = 4  # Of one period.
+JAM_RESERVE = 0.05  # The further detour that such a plan still allows, for going round a jam.
 
 
 @dataclass
-class _Group:
+class Batch:
+    """Trips of one period."""
+
+    period: int
     rows: Ints
     journeys: Journeys
     factors: Floats
+    priced_factors: Floats  # Lower for a driver who has had their share of detours.
     fastest_s: Floats
+    limits: Floats
     found: Bools
     planned: Paths
 
+    @property
+    def limit_s(self) -> Floats:
+        return self.limits * self.fastest_s + 1e-6
+
 
 class TripPlan:
-    def __init__(self, router: Router, trips: Trips | None, problem: Problem) -> None:
+    def __init__(
+        self,
+        router: Router,
+        trips: Trips | None,
+        periods: Periods,
+        allowances: Allowances,
+        problem: Problem,
+        parameters: Parameters,
+    ) -> None:
         self._router, self._compliance, self._trips = router, problem.compliance, trips
-        self._max_detour = problem.options.max_detour
-        self.groups: list[_Group] = []
-        self.load = Load(*np.zeros((2, len(router.edge_s))))
+        self._allowances, self._parameters, self._periods = allowances, parameters, len(periods.hours)
+        self.batches: list[Batch] = []
+        self.load = Load.none(router.network, self._periods)
         if trips is None:
             return
-        steered = np.flatnonzero(trips.steerable & (trips.corridor < 0))
-        order = steered[
-            np.random.default_rng(problem.seeds(len(problem.corridors))).permutation(len(steered))
-        ]
-        factors = trips.factors(problem.emission_factor)
-        for rows in np.array_split(order, min(BATCHES, len(order))) if len(order) else ():
-            journeys, own, driven = trips.journeys.take(rows), trips.own.take(rows), trips.driven.take(rows)
-            fastest, found = router.fastest(journeys)
-            planned = driven.where(journeys.served_by(driven), own)
-            self.groups.append(_Group(rows, journeys, factors[rows], router.total_s(fastest), found, planned))
-            self.load = self.load.plus(load_of(own, factors[rows]), 1 - self._compliance)
-            self.load = self.load.plus(load_of(planned, factors[rows]), self._compliance)
+        rng, factors = (
+            np.random.default_rng(problem.seeds(len(problem.corridors))),
+            trips.factors(problem.emission_factor),
+        )
+        order, period = (
+            rng.permutation(np.flatnonzero(trips.steerable & (trips.corridor < 0))),
+            periods.of(trips.depart_s),
+        )
+        by_turn = []
+        for at in np.unique(period[order]).tolist():
+            rows = order[period[order] == at]
+            count = min(len(rows), max(round(parameters.batches * len(rows) / len(order)), MIN_BATCHES))
+            by_turn += [(number / count, at, part) for number, part in enumerate(np.array_split(rows, count))]
+        for _, at, rows in sorted(by_turn, key=lambda each: each[:2]):
+            self._add_batch(trips, at, rows, factors[rows])
+        self.take_limits()
 
-    def improve(self, prices_for: Callable[[Load], Prices], share: float) -> None:
+    def _add_batch(self, trips: Trips, period: int, rows: Ints, factors: Floats) -> None:
+        journeys, own, driven = trips.journeys.take(rows), trips.own.take(rows), trips.driven.take(rows)
+        fastest, found = self._router.fastest(journeys)
+        batch = Batch(
+            period=period,
+            rows=rows,
+            journeys=journeys,
+            factors=factors,
+            priced_factors=factors,
+            fastest_s=self._router.total_s(fastest),
+            limits=np.ones(len(rows)),
+            found=found,
+            planned=driven.where(journeys.served_by(driven), own),
+        )
+        self.batches.append(batch)
+        self.load = self.load.plus(self._load_of(batch, batch.planned), self._compliance)
+        if self._compliance < 1:
+            self.load = self.load.plus(self._load_of(batch, own), 1 - self._compliance)
+
+    def take_limits(self) -> None:
+        """For a new day. A driver who may not repeat their last path starts from their own route again."""
+        for batch in self.batches:
+            assert self._trips is not None
+            drivers = self._drivers_of(batch.rows)
+            reluctance = 1 + self._parameters.turn_taking * self._allowances.used_shares(drivers)
+            batch.limits, batch.priced_factors = (
+                self._allowances.limits(drivers),
+                _in_classes(batch.factors / reluctance),
+            )
+            if not (fits := self._router.total_s(batch.planned) <= batch.limit_s).all():
+                self._replace(batch, batch.planned.where(fits, self._trips.own.take(batch.rows)))
+
+    def improve(
+        self, prices_for: Callable[[Load, int], TurnPrices], share: float, advance: Callable[[float], None]
+    ) -> None:
         """Only this share of the trips, drawn anew for each plan, may change path."""
-        router = self._router
-        for group in self.groups[: math.ceil(share * len(self.groups))]:
-            before, limit_s = load_of(group.planned, group.factors), self._max_detour * group.fastest_s + 1e-6
-            # With half of its own load in place, a batch neither chases its own shadow nor ignores it.
-            by_edge = prices_for(self.load.plus(before, -self._compliance / 2))
-            delay_s, nox_s = (router.arc_edges @ prices for prices in (by_edge.delay_s, by_edge.nox_s))
-            best, _ = router.route(group.journeys, group.factors, Tariff(router, delay_s, nox_s), limit_s)
+        router, moving = self._router, self.batches[: math.ceil(share * len(self.batches))]
+        for batch in moving:
+            # Remove half of the batch's own load, to damp oscillation.
+            before = self._load_of(batch, batch.planned)
+            prices = prices_for(self.load.plus(before, -self._compliance / 2), batch.period)
+            nox_s = prices.waiting_nox_s + router.arc_edges @ prices.moving_nox_s
+            best, _ = router.route(
+                batch.journeys, batch.priced_factors, Tariff(router, prices.delay_s, nox_s), batch.limit_s
+            )
             best_cost, cost = (
-                paths.sums(router.time_s + delay_s) + group.factors * paths.sums(nox_s)
-                for paths in (best, group.planned)
+                paths.sums(router.time_s + prices.delay_s) + batch.priced_factors * paths.sums(nox_s)
+                for paths in (best, batch.planned)
             )
-            is_unfit = (router.total_s(group.planned) > limit_s) | ~group.journeys.served_by(group.planned)
-            changes = group.found & (is_unfit | (best_cost < (1 - WORTHWHILE) * cost))
-            group.planned = group.planned.where(~changes, best)
-            self.load = self.load.plus(
-                load_of(group.planned, group.factors).plus(before, -1), self._compliance
+            is_unfit = (router.total_s(batch.planned) > batch.limit_s) | ~batch.journeys.served_by(
+                batch.planned
             )
+            changes = batch.found & (is_unfit | (best_cost < (1 - self._parameters.min_gain) * cost))
+            self._replace(batch, batch.planned.where(~changes, best), before)
+            advance(1 / len(moving))
 
-    def journeys(self) -> PlannedTrips | None:
-        if self._trips is None or not self.groups:
+    def journeys(self, *, saves_allowance: bool) -> PlannedTrips | None:
+        """A plan that will not be made anew tomorrow saves most of each unused allowance for its later days."""
+        if self._trips is None or not self.batches:
             return None
-        rows = np.concatenate([group.rows for group in self.groups])
-        paths = Paths.joined([group.planned for group in self.groups])
-        journeys = self._trips.journeys.take(rows)
-        detours = self._router.total_s(paths) / np.concatenate([group.fastest_s for group in self.groups])
-        kept = np.flatnonzero(journeys.served_by(paths))
-        return PlannedTrips(journeys.take(kept), paths.take(kept), detours[kept])
+        rows, fastest_s, limits = (
+            np.concatenate([getattr(b, name) for b in self.batches])
+            for name in ("rows", "fastest_s", "limits")
+        )
+        paths, journeys = (
+            Paths.joined([batch.planned for batch in self.batches]),
+            self._trips.journeys.take(rows),
+        )
+        kept, detours = np.flatnonzero(journeys.served_by(paths)), self._router.total_s(paths) / fastest_s
+        drivers = None
+        if self._allowances.has_limit or self._periods > 1:
+            if saves_allowance and self._allowances.has_limit:
+                limits = np.minimum(limits, (detours + JAM_RESERVE).round(3))
+            period = np.concatenate([np.full(len(batch.rows), batch.period) for batch in self.batches])
+            drivers = Drivers(self._drivers_of(rows[kept]), period[kept], limits[kept])
+        return PlannedTrips(journeys.take(kept), paths.take(kept), detours[kept], drivers)
+
+    def _drivers_of(self, rows: Ints) -> list[str]:
+        assert self._trips is not None
+        return list(map(self._trips.drivers.__getitem__, rows.tolist()))
+
+    def _replace(self, batch: Batch, paths: Paths, before: Load | None = None) -> None:
+        change = self._load_of(batch, paths).plus(before or self._load_of(batch, batch.planned), -1)
+        batch.planned, self.load = paths, self.load.plus(change, self._compliance)
+
+    def _load_of(self, batch: Batch, paths: Paths) -> Load:
+        return load_of(paths, batch.factors, np.full(len(paths), batch.period), self._periods)
+
+
+def _in_classes(factors: Floats) -> Floats:
+    """Rounded to a power of √2, as each distinct factor needs the whole network priced anew."""
+    return np.where(factors > 0, 2 ** (np.round(2 * np.log2(np.maximum(factors, 1e-9))) / 2), 0)

@@ -1,94 +1,121 @@
 """The rotation being planned: the days already driven, and the trips and flows of the days ahead."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import count
 
 import numpy as np
 
+from policies.balanced.allowances import Allowances
 from policies.balanced.flows import CorridorFlows, Flow
+from policies.balanced.forecast import forecast, traffic_ahead
 from policies.balanced.learning import learn
 from policies.balanced.loads import Load, load_of
-from policies.balanced.objective import Objective
+from policies.balanced.model import TrafficModel
+from policies.balanced.objective import Aim, Objective, TurnPrices
+from policies.balanced.parameters import DEFAULTS, Parameters
+from policies.balanced.people import People
+from policies.balanced.periods import Periods, find_periods
 from policies.balanced.places import places_of
 from policies.balanced.trips import TripPlan
-from policies.policy import Prices
-from policies.problem import Problem
+from policies.planned_trips import PlannedTrips
+from policies.policy import Period
+from policies.problem import MeasuredDay, Problem
 from policies.routing.router import Router
 from scenarios.arrays import Floats
-from scenarios.road_graph import turn_graph
 
-# Where the roads driven are fuller than this, one bold day can lock a city, so fewer trips move at once.
-ROOMY = 0.2
+# The air is priced anew for each batch on a map of up to this many edges, and less often on a larger one.
+EDGES_PRICED_A_BATCH = 30_000
 
 
 class Week:
-    def __init__(self, problem: Problem) -> None:
-        self.problem, network = problem, problem.network
-        history = [day for day in (problem.rehearsal, *problem.measured) if day and day.trips]
-        trips, day_s = (history[-1].trips, history[-1].departures_s) if history else (None, problem.day_s)
-        model = learn(turn_graph(network), history, day_s, problem.emission_factor)
-        self.router = router = Router(network, model.usual_s)
-        self.objective = Objective(model, places_of(network, tuple(problem.sites)), problem.options.spread)
+    def __init__(self, problem: Problem, parameters: Parameters = DEFAULTS) -> None:
+        self.problem, self.parameters, network = problem, parameters, problem.network
+        history = [day for day in (*problem.rehearsed, *problem.measured) if day.trips]
+        self._learnt = learn(network, history, problem.emission_factor, parameters)
+        self.router = Router(network, TrafficModel(network, *self._learnt, np.ones(1), parameters).usual_s)
 
         self.position = problem.first_day % problem.days
-        driven = [day for day in problem.measured if (day.day or 0) >= problem.first_day - self.position]
-        self._driven_days = len(driven)
-        self._driven_mg: Floats = sum((day.nox_mg for day in driven), np.zeros(len(network.edge_ids)))
-        self._driven_s = float(sum(day.vehicle_s.sum() for day in driven))
-
-        self.background = Load(*np.zeros((2, len(network.edge_ids))))
-        if trips:
-            fixed = np.flatnonzero(~trips.steerable & (trips.corridor < 0))
-            self.background = load_of(trips.driven.take(fixed), trips.factors(problem.emission_factor)[fixed])
-        self.trips = TripPlan(router, trips, problem)
-        vehicles = self.background.plus(self.trips.load).vehicles
-        driven_m = vehicles * network.length_m
-        fullness = driven_m @ (vehicles / model.capacity) / max(driven_m.sum(), 1)
-        self._movable = (ROOMY / max(float(fullness), ROOMY)) ** 3
-        self.corridors = [CorridorFlows(router, problem, corridor, trips) for corridor in problem.corridors]
         self.days_left = problem.days - self.position
+        driven = [day for day in problem.measured if day.day >= problem.first_day - self.position]
+        self._driven_days, self._driven_s = len(driven), float(sum(day.vehicle_s.sum() for day in driven))
+        self._driven_mg: Floats = sum((day.nox_mg for day in driven), np.zeros(len(network.edge_ids)))
+        self.allowances = Allowances(problem.options)
+        for day in driven:
+            self.allowances.record(day.trips.drivers, day.trips.detours)
+
+        self._expect(forecast(problem, problem.first_day))
+        self.objective = Objective(self.model, self._aim(), problem.options.spread)
         self.driven_flows = [
             [self._as_flow(flows[corridor.name]) for flows in problem.flows_so_far if corridor.name in flows]
             for corridor in problem.corridors
         ]
         self.flows = [self._flows_to_start_from(each) for each in self.corridors]
 
-    def improve_trips(self) -> None:
-        others = self.background.plus(self._mean_flow_load())
-        self.trips.improve(lambda trips: self._prices_if_every_day(others.plus(trips)), self._movable)
-
-    def todays_prices(self) -> Prices:
-        loads = self.loads_ahead()
-        return self.objective.prices(loads[0], *self.means(loads))
-
-    def mean_load(self) -> Load:
-        return self.background.plus(self.trips.load).plus(self._mean_flow_load())
-
-    def drive_today(self) -> None:
-        """Move on as if today had gone as planned."""
-        model, load = self.objective.model, self.loads_ahead()[0]
-        self._driven_mg = self._driven_mg + model.nox_mg(load)
-        self._driven_s += model.total_s(load)
-        self._driven_days += 1
-        self.position, self.days_left = self.position + 1, self.days_left - 1
-        for driven, ahead in zip(self.driven_flows, self.flows, strict=True):
-            driven.append(ahead.pop(0))
-
     @property
     def days(self) -> int:
         return self._driven_days + self.days_left
 
+    def improve_trips(self, advance: Callable[[float], None] = lambda share: None) -> None:
+        """The days ahead are taken to drive as today does, with as much traffic as is forecast for them."""
+        others, ahead = self.background.plus(self._mean_flow_load()), traffic_ahead(self.problem, self._today)
+        batches, every = count(), 1 + len(self._driven_mg) // EDGES_PRICED_A_BATCH
+        seconds_a_mg: Floats = np.zeros(0)
+
+        def prices(trips: Load, period: int) -> TurnPrices:
+            nonlocal seconds_a_mg
+            load = others.plus(trips)
+            if next(batches) % every == 0:
+                total_s, nox_mg = self.model.outcome(load)
+                means = (
+                    (self._driven_s + ahead * total_s) / self.days,
+                    (self._driven_mg + ahead * nox_mg) / self.days,
+                )
+                seconds_a_mg = self.objective.seconds_a_mg(*means)
+            return self.objective.prices(load, period, seconds_a_mg)
+
+        self.trips.improve(prices, self._movable, advance)
+
+    def todays_periods(self) -> list[Period]:
+        loads, objective = self.loads_ahead(), self.objective
+        seconds_a_mg = objective.seconds_a_mg(*self.means(loads))
+        return [
+            Period(begin_s, objective.by_edge(objective.prices(loads[0], period, seconds_a_mg)))
+            for period, begin_s in enumerate(self.periods.bounds_s[:-1].tolist())
+        ]
+
+    def mean_load(self) -> Load:
+        return self.background.plus(self.trips.load).plus(self._mean_flow_load())
+
+    def drive_today(self, planned: PlannedTrips | None) -> None:
+        """Move on as if today had gone as planned."""
+        total_s, nox_mg = self.model.outcome(self.loads_ahead()[0])
+        self._driven_s, self._driven_mg = self._driven_s + total_s, self._driven_mg + nox_mg
+        self._driven_days, self.position, self.days_left = (
+            self._driven_days + 1,
+            self.position + 1,
+            self.days_left - 1,
+        )
+        for driven, ahead in zip(self.driven_flows, self.flows, strict=True):
+            driven.append(ahead.pop(0))
+        if planned and planned.drivers:
+            self.allowances.record(planned.drivers.ids, planned.drivers.limits)
+
+    def begin_next_day(self) -> None:
+        """For a plan that holds the trips of more than one day."""
+        if (like := forecast(self.problem, self._today)) is self._like:
+            self.trips.take_limits()
+        else:
+            self._expect(like)
+            self.objective = Objective(self.model, self.objective.aim, self.objective.spread)
+
     def means(self, loads: Sequence[Load]) -> tuple[float, Floats]:
         """What the driven days and these loads add to the rotation's mean travel time and NOx."""
-        model = self.objective.model
-        total_s = self._driven_s + sum(map(model.total_s, loads))
-        return total_s / self.days, sum(map(model.nox_mg, loads), self._driven_mg) / self.days
-
-    def _prices_if_every_day(self, load: Load) -> Prices:
-        model = self.objective.model
-        mean_s = (self._driven_s + self.days_left * model.total_s(load)) / self.days
-        return self.objective.prices(
-            load, mean_s, (self._driven_mg + self.days_left * model.nox_mg(load)) / self.days
-        )
+        outcomes = {id(load): load for load in loads}  # Without corridors, all days ahead are one load.
+        total_s, nox_mg = self._driven_s, self._driven_mg
+        for load in outcomes.values():
+            days, (day_s, day_mg) = sum(each is load for each in loads), self.model.outcome(load)
+            total_s, nox_mg = total_s + days * day_s, nox_mg + days * day_mg
+        return total_s / self.days, nox_mg / self.days
 
     def loads_ahead(self) -> list[Load]:
         loads = [self.background.plus(self.trips.load)] * self.days_left
@@ -96,8 +123,48 @@ class Week:
             loads = [load.plus(corridor.load(flow)) for load, flow in zip(loads, flows, strict=True)]
         return loads
 
+    @property
+    def _today(self) -> int:
+        return self.problem.first_day - self.problem.first_day % self.problem.days + self.position
+
+    def _expect(self, like: MeasuredDay | None) -> None:
+        problem, parameters, trips = self.problem, self.parameters, like.trips if like else None
+        self._like = like
+        self.periods = find_periods(trips.depart_s) if trips else Periods(np.array([0, problem.day_s]))
+        self.model = TrafficModel(problem.network, *self._learnt, self.periods.hours, parameters)
+        self.background = Load.none(problem.network, len(self.periods.hours))
+        if trips:
+            fixed = np.flatnonzero(~trips.steerable & (trips.corridor < 0))
+            factors, period = (
+                trips.factors(problem.emission_factor)[fixed],
+                self.periods.of(trips.depart_s[fixed]),
+            )
+            self.background = load_of(trips.driven.take(fixed), factors, period, len(self.periods.hours))
+        self.trips = TripPlan(self.router, trips, self.periods, self.allowances, problem, parameters)
+        self.corridors = [
+            CorridorFlows(self.router, problem, each, trips, self.periods) for each in problem.corridors
+        ]
+        saturation = self.model.mean_saturation(self.background.plus(self.trips.load))
+        self._movable = (
+            parameters.free_step_saturation / max(saturation, parameters.free_step_saturation)
+        ) ** 3
+
+    def _aim(self) -> Aim:
+        problem = self.problem
+        atmosphere = problem.atmosphere() if problem.options.protect == "people" else None
+        if atmosphere is None:
+            return places_of(problem.network, tuple(problem.sites))
+        if problem.rehearsed:
+            unsteered_mg = np.mean([day.nox_mg for day in problem.rehearsed], axis=0)
+        else:  # Waves need no rehearsal, as left alone they would take the fastest paths.
+            load = self.background
+            for corridor in self.corridors:
+                load = load.plus(corridor.load(corridor.unsteered_flow()))
+            unsteered_mg = self.model.outcome(load)[1]
+        return People(atmosphere, problem.sites, unsteered_mg, self.parameters)
+
     def _mean_flow_load(self) -> Load:
-        mean = Load(*np.zeros((2, len(self._driven_mg))))
+        mean = Load.none(self.problem.network, len(self.periods.hours))
         for corridor, flows in zip(self.corridors, self.flows, strict=True):
             for flow in flows:
                 mean = mean.plus(corridor.load(flow), 1 / len(flows))
@@ -106,15 +173,8 @@ class Week:
     def _flows_to_start_from(self, corridor: CorridorFlows) -> list[Flow]:
         """The last plan's days ahead, which are known to keep k."""
         name, current = corridor.corridor.name, self.problem.current
-        ahead = (
-            [
-                day.flows[name]
-                for day in current.days[self.problem.position_in_current + 1 :]
-                if name in day.flows
-            ]
-            if current
-            else []
-        )
+        days = current.days[self.problem.position_in_current + 1 :] if current else []
+        ahead = [day.flows[name] for day in days if name in day.flows]
         if len(ahead) == self.days_left and all(len(flow) == corridor.fastest.value for flow in ahead):
             return list(map(self._as_flow, ahead))
         return [corridor.fastest_flow()] * self.days_left

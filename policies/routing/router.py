@@ -19,7 +19,9 @@ from scenarios.road_graph import turn_graph
 from scenarios.vehicle_classes import class_bit
 
 # A path over its limit is searched again with the prices scaled down, in the end to nothing.
-PRICE_SCALES = (1.0, 0.5, 0.2, 0.0)
+# Each scale has the whole network priced anew, so one with more links than this gets fewer of them.
+FINE_SCALES, COARSE_SCALES = (0.7, 0.5, 0.35, 0.25, 0.17, 0.1, 0.0), (0.4, 0.0)
+MAX_LINKS_FOR_FINE_SCALES = 200_000
 MIN_SHARED_QUERIES = 400
 KEPT_METRICS_BYTES = 256 << 20
 
@@ -71,9 +73,10 @@ class Router:
 
     def route(self, journeys: Journeys, factors: Floats, tariff: Tariff, limit_s: Floats) -> Routes:
         """The cheapest paths whose `total_s` keeps the limits, or failing that the fastest."""
-        paths, found = self._cheapest(journeys, factors, tariff, PRICE_SCALES[0])
+        paths, found = self._cheapest(journeys, factors, tariff, 1.0)
         rows = np.flatnonzero(found & (self.total_s(paths) > limit_s))
-        for scale in PRICE_SCALES[1:]:
+        is_small = len(self._hierarchy.upper) <= MAX_LINKS_FOR_FINE_SCALES
+        for scale in FINE_SCALES if is_small else COARSE_SCALES:
             if not len(rows):
                 break
             shorter = self._cheapest(journeys.take(rows), factors[rows], tariff, scale).paths

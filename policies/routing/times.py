@@ -30,6 +30,29 @@ def arc_edges(graph: RoadGraph) -> csr_array:
     return csr_array((np.ones(len(arc)), (arc, driven[arc, column])), shape=shape)
 
 
+@lru_cache(maxsize=2)
+def interior_edges(graph: RoadGraph) -> csr_array:
+    """Which edges inside its junction each arc drives."""
+    via = graph.network.turn_via[graph.turns]
+    arc, column = np.nonzero(via >= 0)
+    return csr_array(
+        (np.ones(len(arc)), (arc, via[arc, column])), (len(graph.heads), len(graph.network.edge_ids))
+    )
+
+
+def as_edge_costs(graph: RoadGraph, by_arc: Floats) -> tuple[Floats, Floats]:
+    """An edge gets the cost of its cheapest turn, and each turn's junction edge the rest.
+
+    Also returns how much of each arc's cost that covers, which is all where the network has junction edges.
+    """
+    by_edge, entry = np.zeros(len(graph.network.edge_ids)), graph.network.turn_via[graph.turns, 0]
+    approaches = np.flatnonzero(np.diff(graph.offsets))
+    by_edge[approaches] = np.minimum.reduceat(by_arc, graph.offsets[approaches]) if len(by_arc) else 0
+    cheapest = by_edge[graph.tails]
+    by_edge[entry[entry >= 0]] = (by_arc - cheapest)[entry >= 0]
+    return by_edge, np.where(entry >= 0, by_arc, cheapest)
+
+
 def arc_times(graph: RoadGraph, edge_s: Floats) -> csr_array:
     """The graph as a matrix of times, whose `data` follows the order of its arcs."""
     return csr_array((arc_edges(graph) @ edge_s, graph.heads, graph.offsets), shape=(len(graph.lanes),) * 2)

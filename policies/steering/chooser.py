@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
-from policies.policy import Day
+from policies.policy import Choice, Day
 from policies.steering.outcomes import Assignment, Outcome
 from scenarios.corridors import Corridor
 from scenarios.demand import Journey
@@ -16,12 +16,17 @@ from scenarios.road_graph import EdgePath, road_graph
 if TYPE_CHECKING:
     from policies.steering.priced import PricedRouter
 
-DETOUR_ROUNDING = 1e-3
+DETOUR_ROUNDING = 6e-4  # Detours are recorded to three decimals.
 
 
 class _Offer(NamedTuple):
     tally: str | None  # Under which its uses are counted, where it shares vehicles with other paths.
     assignment: Assignment
+
+
+class _Choices(NamedTuple):
+    listed: Sequence[Choice]
+    by_driver: dict[str, Choice]
 
 
 @dataclass(eq=False)
@@ -41,15 +46,21 @@ class PathChooser:
     def steers_anyone(self) -> bool:
         return bool(self.day.flows or self.day.journeys or self.day.prices)
 
-    def choose(self, journey: Journey, take: Callable[[EdgePath], bool]) -> Assignment:
-        """`take` puts the vehicle on a path, or returns False if a road of it is closed."""
-        was_refused = False
-        for tally, assignment in self._offers(journey):
+    def choose(
+        self, journey: Journey, take: Callable[[EdgePath], bool], driver: str, since_s: float
+    ) -> Assignment:
+        """`take` puts the vehicle on a path, or returns False if a road of it is closed.
+
+        `since_s` is when it was due to depart, since the day began.
+        """
+        was_refused, period = False, self.period_at(since_s)
+        limit = self.limit_of(journey, driver)
+        for tally, assignment in self._offers(journey, driver, period, limit):
             if not journey.is_served_by(assignment.path or ()):
                 was_refused = True
                 continue
             # The planner has yet to move such a trip, and flowrota itself gives out no path that long.
-            is_too_long = (assignment.detour or 0) > self.max_detour + DETOUR_ROUNDING
+            is_too_long = (assignment.detour or 0) > limit + DETOUR_ROUNDING
             if is_too_long or take(assignment.path or ()):
                 if tally:
                     self.uses[tally] += 1
@@ -60,37 +71,59 @@ class PathChooser:
         is_ours = self.day.prices or self._belongs_to_a_corridor(journey)
         return Assignment(Outcome.NO_PATH if is_ours else Outcome.OUTSIDE_CORRIDORS)
 
-    def _offers(self, journey: Journey) -> Iterator[_Offer]:
+    def period_at(self, since_s: float) -> int:
+        return sum(period.begin_s <= since_s for period in self.day.later_periods)
+
+    def limit_of(self, journey: Journey, driver: str) -> float:
+        own = self._choices(journey).by_driver.get(driver)
+        return min(self.max_detour, (own.limit if own else self.day.max_detour) or self.max_detour)
+
+    def _offers(self, journey: Journey, driver: str, period: int, limit: float) -> Iterator[_Offer]:
         """Best first; among the paths that can serve the journey, the least used."""
-        if journey not in self._flow_offers:
-            self._flow_offers[journey] = list(self._serving_flows(journey))
-        yield from sorted(self._flow_offers[journey], key=self._uses_of)
+        if self.day.flows:
+            if journey not in self._flow_offers:
+                self._flow_offers[journey] = list(self._serving_flows(journey))
+            yield from sorted(self._flow_offers[journey], key=self._uses_of)
         jammed = self.jammed_edges() if self.day.prices else frozenset()
-        for offer in sorted(self._planned(journey), key=self._uses_of):
-            if round_the_jam := self._way_round(journey, offer.assignment.path or (), jammed):
-                yield offer._replace(assignment=round_the_jam)
+        for offer in sorted(self._planned(journey, driver, period, limit), key=self._uses_of):
+            path = offer.assignment.path or ()
+            # A jam that the plan keeps feeding can last all day, where one that is left alone clears.
+            met = len(jammed.intersection(path[1:]))
+            other = self.router.route(journey, period, limit, jammed) if met else None
+            if other and len(jammed.intersection(other.path[1:])) < met:
+                yield offer._replace(
+                    assignment=Assignment(Outcome.ROUND_A_JAM, other.path, detour=other.detour)
+                )
             yield offer
-        if self.day.prices and (choice := self._router.route(journey, jammed)):
+        if self.day.prices and (choice := self.router.route(journey, period, limit, jammed)):
             yield _Offer(None, Assignment(Outcome.PRICED, choice.path, detour=choice.detour))
 
     def _uses_of(self, offer: _Offer) -> int:
         return self.uses[offer.tally or ""]
 
-    def _planned(self, journey: Journey) -> Iterator[_Offer]:
-        # A plan made before a road closed still serves the journeys that keep off that road.
-        planned = self.day.journeys
-        choices = planned.get(journey) or planned.get(journey._replace(barred=frozenset()), ())
-        for at, (path, detour) in enumerate(choices):
-            tally = f"{at} {journey[:-1]}" if len(choices) > 1 else None
-            yield _Offer(tally, Assignment(Outcome.PLANNED, path, detour=detour))
+    def _planned(self, journey: Journey, driver: str, period: int, limit: float) -> Iterator[_Offer]:
+        """The driver's own path; or for one whom the plan did not expect, the others' of this period."""
+        choices = self._choices(journey)
+        if own := choices.by_driver.get(driver):
+            yield _Offer(None, Assignment(Outcome.PLANNED, own.path, detour=own.detour))
+            return
+        for at, choice in enumerate(choices.listed):
+            if not choice.driver or (choice.period == period and choice.detour <= limit):
+                tally = f"{at} {journey[:-1]}" if len(choices.listed) > 1 else None
+                yield _Offer(tally, Assignment(Outcome.PLANNED, choice.path, detour=choice.detour))
 
-    def _way_round(self, journey: Journey, path: EdgePath, jammed: frozenset[str]) -> Assignment | None:
-        """A jam that the plan keeps feeding can last all day, where one that is left alone clears."""
-        met = len(jammed.intersection(path[1:]))
-        choice = self._router.route(journey, jammed) if met else None
-        if choice is None or len(jammed.intersection(choice.path[1:])) >= met:
-            return None
-        return Assignment(Outcome.ROUND_A_JAM, choice.path, detour=choice.detour)
+    @cached_property
+    def _choices(self) -> Callable[[Journey], _Choices]:
+        @lru_cache(maxsize=4096)
+        def choices(journey: Journey) -> _Choices:
+            # A plan made before a road closed still serves the journeys that keep off that road.
+            planned = self.day.journeys.get(journey) or self.day.journeys.get(
+                journey._replace(barred=frozenset()), ()
+            )
+            listed = [Choice(*choice) for choice in planned]
+            return _Choices(listed, {choice.driver: choice for choice in listed if choice.driver})
+
+        return choices
 
     def _serving_flows(self, journey: Journey) -> Iterator[_Offer]:
         # Flows between zone pairs reach vehicles only as planned journeys, which keep the detour limit.
@@ -115,10 +148,10 @@ class PathChooser:
         return [(set(ids(corridor.sources)), set(ids(corridor.sinks))) for corridor in self.corridors]
 
     @cached_property
-    def _router(self) -> "PricedRouter":
-        from policies.steering.priced import (
-            PricedRouter,
-        )  # It loads compiled code, which most days never need.
+    def router(self) -> "PricedRouter":
+        # It loads compiled code, which most days never need.
+        from policies.steering.priced import PricedRouter
 
         assert self.day.prices is not None
-        return PricedRouter(self.network, self.day.prices, self.max_detour, self.emission_factor)
+        prices = [self.day.prices, *(period.prices for period in self.day.later_periods)]
+        return PricedRouter(self.network, prices, self.emission_factor)

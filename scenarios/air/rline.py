@@ -28,9 +28,8 @@ class Release(NamedTuple):
     height_m: float
     sigma_z_m: float  # The spread that the traffic's own wake gives at once.
     sigma_y_m: float
-    is_among_buildings: bool = (
-        False  # There the wind profile begins above the exhaust, so the wind has a floor.
-    )
+    # There the wind profile begins above the exhaust, so the wind has a floor.
+    is_among_buildings: bool = False
 
 
 class _Plume(NamedTuple):

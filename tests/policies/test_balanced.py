@@ -1,72 +1,17 @@
-from collections import Counter, namedtuple
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from policies.balanced.deadlocks import Deadlocks
-from policies.balanced.learning import learn
 from policies.balanced.places import places_of
 from policies.balanced.planner import plan_balanced
 from policies.options import PlanOptions
-from policies.problem import MeasuredDay, Problem, Trips
-from policies.routing.journeys import Journeys
-from policies.routing.paths import Paths
-from scenarios.demand import Journey
-from scenarios.road_graph import road_graph
+from policies.problem import Problem
 from scenarios.sites import Site
-from tests.cities import grid, network_of
-
-NETWORK = network_of(*grid(5, spacing_m=300))
-ACROSS, DOWN = ("A2B2", "B2C2", "C2D2", "D2E2"), ("C4C3", "C3C2", "C2C1", "C1C0")
-DIAGONAL = ("A0A1", "A1B1", "B1B2", "B2C2", "C2C3", "C3D3", "D3D4")
-FACTORS = {"petrol": 1.0, "diesel": 10.0, "battery": 0.0}
-
-Trip = namedtuple("Trip", "journey own_path driven_path steerable")
-
-
-def trips(path, count, emission="petrol", steerable=True):
-    return [Trip(Journey("passenger", emission, path[0], (), path[-1:]), path, path, steerable)] * count
-
-
-def measured(day_trips, slow_edges=(), teleports=(), network=NETWORK):
-    vehicles, cars = np.zeros((2, NETWORK.normal_count))
-    for trip in day_trips:
-        vehicles[NETWORK.indices(trip.driven_path)] += 1
-        cars[NETWORK.indices(trip.driven_path)] += FACTORS[trip.journey.emission_class]
-    seconds = 32 + 120 * np.isin(NETWORK.edge_ids, slow_edges)
-    stuck = 5.0 * np.isin(NETWORK.edge_ids, teleports)
-    journeys, own, driven, steerable = zip(*day_trips, strict=True)
-    table = Trips(
-        drivers=[str(row) for row in range(len(day_trips))],
-        depart_s=np.linspace(0, 3600, len(day_trips)),
-        journeys=Journeys.of(network, journeys),
-        own=Paths.of_ids(network, own),
-        driven=Paths.of_ids(network, driven),
-        steerable=np.array(steerable),
-        corridor=np.full(len(day_trips), -1),
-    )
-    return MeasuredDay(cars * 30, vehicles * seconds, stuck, table, 3600.0, 200.0)
-
-
-def plan(day, sites=(), **options):
-    options = PlanOptions(days=1, **options)
-    return plan_balanced(
-        Problem(NETWORK, [], options, 1, sites=sites, emission_factor=FACTORS.get, rehearsal=day)
-    )
-
-
-def share_through(policy, junction_or_edge, emission="petrol"):
-    paths = [
-        c.path
-        for j, choices in policy.days[0].journeys.items()
-        if j.emission_class == emission
-        for c in choices
-    ]
-    return np.mean([any(edge.endswith(junction_or_edge) for edge in path) for path in paths])
-
-
-CROWDED = trips(ACROSS, 100, steerable=False) + trips(DOWN, 100, steerable=False) + trips(DIAGONAL, 30)
+from tests.cities import network_of
+from tests.policies.days import ACROSS, CROWDED, DIAGONAL, DOWN, NETWORK, measured, plan, share_through, trips
 
 
 def test_trips_leave_a_hot_spot_that_unsteered_traffic_makes():
@@ -122,17 +67,17 @@ def test_a_road_shorter_than_a_car_is_not_shared_with_oncoming_traffic(length_m,
     day = measured(
         trips(DIAGONAL, 10) + trips(("D2C2", "C2B2", "B2A2"), oncoming, steerable=False), network=network
     )
-    policy = plan_balanced(Problem(network, [], PlanOptions(days=1, spread=0), 1, rehearsal=day))
+    policy = plan_balanced(Problem(network, [], PlanOptions(days=1, spread=0), 1, rehearsed=[day]))
     assert share_through(policy, "B2C2") == (not is_avoided)
 
 
 def test_a_ring_of_three_short_edges_is_priced_only_while_all_are_driven():
     nodes = {"a": (0, 0), "b": (3, 0), "c": (0, 3)}
     ring = network_of(nodes, [("a", "b", 1), ("b", "c", 1), ("c", "a", 1)])
-    deadlocks = Deadlocks(replace(ring, turn_gives_way=np.ones(3, bool)), 3600)
-    assert deadlocks.total_s(np.array([40.0, 40, 40])) > 0 == deadlocks.total_s(np.array([40.0, 40, 0]))
-    assert (deadlocks.price_s(np.array([40.0, 40, 0])) > 0).tolist() == [False, False, True]
-    assert Deadlocks(ring, 3600).total_s(np.array([40.0, 40, 40])) == 0
+    deadlocks = Deadlocks(replace(ring, turn_gives_way=np.ones(3, bool)), 2.0)
+    assert deadlocks.total_s(np.array([40.0, 40, 40]), 1) > 0 == deadlocks.total_s(np.array([40.0, 40, 0]), 1)
+    assert (deadlocks.price_s(np.array([40.0, 40, 0]), 1) > 0).tolist() == [False, False, True]
+    assert Deadlocks(ring, 2.0).total_s(np.array([40.0, 40, 40]), 1) == 0
 
 
 def test_hot_spots_that_no_routing_relieves_are_listed_with_the_reason():
@@ -144,24 +89,6 @@ def test_hot_spots_that_no_routing_relieves_are_listed_with_the_reason():
     }
     assert reasons <= {"trips start, stop or end there", "there is no way round it within the detour limit"}
     assert reasons
-
-
-def test_learning_reproduces_a_measured_day():
-    day = measured(trips(ACROSS, 400), slow_edges=["B2C2"])
-    model, edges = learn(road_graph(NETWORK, "ignoring"), [day], 3600, FACTORS.get), NETWORK.indices(ACROSS)
-    vehicles = np.full(NETWORK.normal_count, 400.0)
-    assert (model.free_s + model.delay_s(vehicles))[edges] == pytest.approx([32, 152, 32, 32], rel=0.05)
-    assert model.car_mg(vehicles)[edges[0]] == pytest.approx(30, rel=0.05)
-
-
-def test_a_heavy_day_is_remembered_after_lighter_ones():
-    def delay_at_400(slow_edges):
-        days = [measured(trips(ACROSS, 400), slow_edges), *[measured(trips(ACROSS, 40))] * 6]
-        model = learn(road_graph(NETWORK, "ignoring"), days, 3600, FACTORS.get)
-        return model.delay_s(np.full(NETWORK.normal_count, 400.0))[NETWORK.edge_index["B2C2"]]
-
-    assert delay_at_400(["B2C2"]) == pytest.approx(122, rel=0.1)
-    assert delay_at_400([]) < 15
 
 
 def test_places_do_not_depend_on_where_the_map_lies():
@@ -180,8 +107,8 @@ def test_traffic_is_left_alone_once_steering_has_twice_done_worse():
     steered = measured([trip._replace(driven_path=detour) for trip in trips(DIAGONAL, 30)])
 
     def third_day(*trips_s):
-        days = [replace(steered, trip_s=trip_s) for trip_s in trips_s]
-        problem = Problem(NETWORK, [], PlanOptions(), 1, rehearsal=rehearsal, measured=days, first_day=2)
+        days = [replace(steered, trip_s=trip_s, day=day) for day, trip_s in enumerate(trips_s)]
+        problem = Problem(NETWORK, [], PlanOptions(), 1, rehearsed=[rehearsal], measured=days, first_day=2)
         return plan_balanced(replace(problem, closed_loop=True))
 
     assert third_day(400, 100).days[0].journeys

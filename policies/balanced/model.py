@@ -1,0 +1,59 @@
+"""The time and the NOx that a day's load comes to."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from policies.balanced.deadlocks import Deadlocks
+from policies.balanced.delay import TurnDelays
+from policies.balanced.loads import Load
+from policies.balanced.parameters import Parameters
+from policies.routing.times import as_edge_costs, free_flow_s
+from scenarios.arrays import Floats
+from scenarios.network import Network
+from scenarios.road_graph import RoadGraph, turn_graph
+
+
+@dataclass(frozen=True, eq=False)
+class TrafficModel:
+    network: Network
+    delays: TurnDelays
+    moving_mg: Floats
+    hours: Floats  # Of each period.
+    parameters: Parameters
+
+    @property
+    def graph(self) -> RoadGraph:
+        return turn_graph(self.network)
+
+    @cached_property
+    def deadlocks(self) -> Deadlocks:
+        return Deadlocks(self.network, self.parameters.deadlock_s)
+
+    @cached_property
+    def usual_s(self) -> Floats:
+        """Each edge's time in light traffic, against which detours are measured."""
+        return free_flow_s(self.network) + as_edge_costs(self.graph, self.delays.light_s)[0]
+
+    @cached_property
+    def usual_delay_s(self) -> Floats:
+        """How much of each turn's delay `usual_s` holds."""
+        return as_edge_costs(self.graph, self.delays.light_s)[1]
+
+    def outcome(self, load: Load) -> tuple[float, Floats]:
+        """The day's total travel time, and its NOx on each edge. Waiting emits on the edge before the turn."""
+        vehicles, cars = load.by_edge(self.network)
+        total_s, waiting_s = float(vehicles @ free_flow_s(self.network)), np.zeros(len(self.graph.tails))
+        for period, hours in enumerate(self.hours.tolist()):
+            delay_s = self.delays.delay_s(load.vehicles[period], hours)
+            total_s += load.vehicles[period] @ delay_s + self.deadlocks.total_s(load.vehicles[period], hours)
+            waiting_s += load.cars[period] * delay_s
+        waiting_mg = self.parameters.waiting_mg_s * np.bincount(self.graph.tails, waiting_s, len(cars))
+        return total_s, cars * self.moving_mg + waiting_mg
+
+    def mean_saturation(self, load: Load) -> float:
+        """The v/c ratio on the mean metre driven."""
+        driven_m = load.vehicles * self.network.length_m[self.graph.tails]
+        ratios = [self.delays.capacities.saturation(each) for each in load.vehicles / self.hours[:, None]]
+        return float((driven_m * ratios).sum() / max(driven_m.sum(), 1))

@@ -1,0 +1,123 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from policies.balanced.learning import learn
+from policies.balanced.loads import load_of
+from policies.balanced.parameters import DEFAULTS
+from policies.balanced.periods import find_periods
+from policies.balanced.week import Week
+from policies.routing.paths import Paths
+from scenarios.road_graph import turn_graph
+from scenarios.scenario import load_scenario
+from tests.driving import write_scenario
+from tests.policies.days import (
+    ACROSS,
+    CROWDED,
+    DIAGONAL,
+    DOWN,
+    FACTORS,
+    NETWORK,
+    measured,
+    problem_after,
+    trips,
+)
+
+TURNS = turn_graph(NETWORK)
+
+
+def turn(tail, head, network=NETWORK):
+    return turn_graph(network).arcs_between(network.indices([tail]), network.indices([head]))[0]
+
+
+def delay_s(days, tail, head, vehicles, parameters=DEFAULTS):
+    load = np.zeros(len(TURNS.heads))
+    load[turn(tail, head)] = vehicles
+    return learn(NETWORK, days, FACTORS.get, parameters).delays.delay_s(load, 1.0)[turn(tail, head)]
+
+
+def test_learning_reproduces_a_measured_day():
+    day = measured(trips(ACROSS, 400), slow_edges=["B2C2"])
+    week, edges = Week(problem_after(day)), NETWORK.indices(ACROSS)
+    total_s, nox_mg = week.model.outcome(week.mean_load())
+    assert total_s == pytest.approx(day.vehicle_s.sum(), rel=0.05)
+    assert nox_mg[edges[[0, 2]]] == pytest.approx(day.nox_mg[edges[[0, 2]]], rel=0.05)
+    assert delay_s([day], "B2C2", "C2D2", 400) == pytest.approx(122, rel=0.05)
+
+
+def test_a_heavy_day_is_remembered_after_lighter_ones():
+    light = [measured(trips(ACROSS, 40))] * 6
+    assert delay_s([measured(trips(ACROSS, 400), ["B2C2"]), *light], "B2C2", "C2D2", 400) > 60
+    assert delay_s([measured(trips(ACROSS, 400), ["B2C2"]), *light], "B2C2", "C2D2", 40) < 15
+    assert delay_s([measured(trips(ACROSS, 400)), *light], "B2C2", "C2D2", 400) < 15
+
+
+def test_load_that_a_turn_has_not_carried_is_feared():
+    days, fearless = [measured(trips(ACROSS, 400))], replace(DEFAULTS, unseen_load_weight=0)
+    assert delay_s(days, "B2C2", "C2D2", 400) == pytest.approx(
+        delay_s(days, "B2C2", "C2D2", 400, fearless), rel=0.01
+    )
+    assert delay_s(days, "B2C2", "C2D2", 1100) > 3 * delay_s(days, "B2C2", "C2D2", 1100, fearless)
+
+
+def test_a_signal_program_in_an_additional_file_sets_each_turns_capacity(town, tmp_path):
+    def capacities(additional):
+        network = load_scenario(None, write_scenario(tmp_path, town, "", additional)).network
+        links = [
+            link for light, link in zip(network.turn_lights, network.turn_links, strict=True) if light == "B1"
+        ]
+        starved = next(
+            at
+            for at, pair in enumerate(zip(network.turn_lights, network.turn_links, strict=True))
+            if pair == ("B1", 1)
+        )
+        arc = turn(*network.ids(np.array([network.turn_from[starved], network.turn_to[starved]])), network)
+        return learn(network, [], FACTORS.get, DEFAULTS).delays.capacities.lane_flow[arc], len(links)
+
+    usual, links = capacities(None)
+    phases = (
+        f'<phase duration="5" state="{"G" * links}"/><phase duration="95" state="Gr{"G" * (links - 2)}"/>'
+    )
+    assert capacities(f'<tlLogic id="B1" programID="new" type="static">{phases}</tlLogic>')[0] < usual / 5
+
+
+@settings(max_examples=12)
+@given(
+    st.sampled_from([None, {"C2": 50, "B1": 20, "D3": 5}]),
+    st.integers(0, 1),
+    st.sampled_from([ACROSS, DOWN, DIAGONAL]),
+    st.floats(0, 12),
+)
+def test_prices_are_the_slope_of_the_objective(homes, period, path, factor):
+    day_trips = CROWDED + trips(ACROSS, 900, "diesel")
+    depart_s = np.append(np.linspace(0, 7200, len(CROWDED)), np.linspace(7200, 10800, 900))
+    week = Week(problem_after(measured(day_trips, depart_s=depart_s), homes=homes))
+    model, objective, one = week.model, week.objective, Paths.of_ids(NETWORK, [path])
+    load, step = (
+        week.mean_load().plus(week.mean_load(), 0.2),
+        0.3,
+    )  # Above the rehearsal, so that harm counts.
+    total_s, nox_mg = model.outcome(load)
+    more = load.plus(load_of(one, np.array([factor]), np.array([period]), len(model.hours)), step)
+    rise_s = total_s * (objective.value(*model.outcome(more)) - objective.value(total_s, nox_mg)) / step
+
+    prices = objective.prices(load, period, objective.seconds_a_mg(total_s, nox_mg), more=step)
+    time_s = (
+        one.sums(prices.delay_s + model.usual_delay_s)[0]
+        + (NETWORK.length_m / 10)[NETWORK.indices(path)].sum()
+    )
+    nox_s = one.sums(prices.waiting_nox_s)[0] + prices.moving_nox_s[NETWORK.indices(path)].sum()
+    assert time_s + factor * nox_s == pytest.approx(rise_s, rel=0.005)
+
+
+@given(st.integers(0, 1000))
+def test_a_rush_hour_is_one_period_and_steady_traffic_has_no_other(seed):
+    rng = np.random.default_rng(seed)
+    quiet, rush = rng.uniform(0, 17 * 3600, 200), rng.uniform(11 * 3600, 12 * 3600, 4000)
+    assert find_periods(np.append(quiet, rush)).bounds_s[1:-1] == pytest.approx(
+        [11 * 3600, 12 * 3600], abs=120
+    )
+    assert len(find_periods(rush).hours) == len(find_periods(quiet).hours) == 1
