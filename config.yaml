@@ -1,4 +1,5 @@
 # The default run: a week of rotating max flows across Berlin-Adlershof.
+# Its corridor was chosen, from about seventy tried, as one on which rotation has room to work.
 # docs/settings.md lists every key. Paths are relative to this file.
 
 scenario:
@@ -6,12 +7,12 @@ scenario:
 
 corridors:
   - name: adlershof
-    sources: ["664166211"]  # junction ids; `flowrota init` proposes some for your own map
-    sinks: ["1560223636"]
-    waves: {every: 20s}     # one new car on each path of today's flow
+    sources: ["1560223382"]  # junction ids; `flowrota init` proposes some for your own map
+    sinks: ["1560224193"]
+    waves: {every: 15s}     # one new car on each path of today's flow
 
 policy:
-  planner: mcmc             # or balanced, which prices hot spots as well
+  planner: mcmc             # or balanced, which also learns from each day's log
   days: 7
   k: auto                   # the most roads that two days may share
   lambda: 0.99              # nearer to 1 allows longer paths

@@ -93,7 +93,8 @@ def drive(
     if (out / "summary.json").exists():
         return dict(json.loads((out / "summary.json").read_text()))
     planner = None if policy is None else lambda _: policy
-    return flowrota.run(source, out=out, overrides=overrides, planner=planner, overwrite=True)
+    as_in_the_paper = {**overrides, "policy.screen": False}
+    return flowrota.run(source, out=out, overrides=as_in_the_paper, planner=planner, overwrite=True)
 
 
 def pollution_table(source: Any, out: Path, policies: dict[str, tuple[str, int]]) -> None:

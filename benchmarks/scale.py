@@ -18,7 +18,7 @@ from controller.store.provenance import recorded_config, rehearsal_in
 from policies.balanced.planner import plan_balanced
 from policies.mcmc import plan_mcmc
 from policies.options import PlanOptions
-from policies.policy_file import check_policy
+from policies.policy_checks import check_policy
 from policies.problem import Problem
 from scenarios.corridors import Corridor, Named, resolve_terminals
 from scenarios.errors import FlowrotaError

@@ -1,33 +1,45 @@
-"""Comparisons as the tables of docs/results.md: python -m benchmarks.tables COMPARISON..."""
+"""Runs and comparisons as the tables of docs/results.md: python -m benchmarks.tables FOLDER..."""
 
 import sys
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
+import flowrota
 from benchmarks.common import print_table
 from controller.experiments.folder import ComparisonFolder
-from controller.experiments.report import arms_of
-from controller.reports.findings import reference_and_best
-from controller.reports.statistics import Arm, Estimate
+from controller.reports.wording import change_text, count_text
+
+COLUMNS = ("mean", "top5", "top1", "worse off", "hot1", "total NOx", "trip time", "teleports a day")
 
 
-def written(estimate: Estimate) -> str:
-    return f"{estimate.mean:,.0f} ± {estimate.margin or 0:,.0f}"
+def changes(summary: Mapping[str, Any], before: Mapping[str, Any]) -> list[str]:
+    people = [""] * 4
+    if exposure := summary["exposure"]:
+        people = [change_text(exposure[key], before["exposure"][key]) for key in ("mean", "top5", "top1")]
+        people.append(f"{exposure['worse']:.1%}")
+    teleports = [count_text(run["vehicles"]["teleported"] / run["whole_days"]) for run in (summary, before)]
+    return [
+        *people,
+        *(change_text(summary["nox"][key], before["nox"][key]) for key in ("hot1", "total")),
+        change_text(summary["trip_s"], before["trip_s"]),
+        f"{teleports[0]} ({teleports[1]})",
+    ]
 
 
-def row(variant: str, arm: Arm, reference: Arm) -> list[str]:
-    difference, base = arm.difference(reference, "hot1"), reference.level("hot1").mean
-    assert difference is not None
-    change = (
-        "" if arm is reference else f"{difference.mean / base:+.0%} ± {(difference.margin or 0) / base:.0%}"
-    )
-    costs = [written(arm.level(metric)) for metric in ("total", "trip_s", "teleported")]
-    return [f"{variant} `{arm.name}`".strip(), written(arm.level("hot1")), change, *costs]
+def rows_of(folder: Path) -> Iterator[list[str]]:
+    """A run stands against its baseline or rehearsal, and a comparison's against `none` on the same seed."""
+    if not ComparisonFolder(folder).exists:
+        summary = flowrota.Run(folder).summary
+        yield [folder.name, *changes(summary, summary.get("baseline") or summary["rehearsal"])]
+        return
+    rows = [(row, row.sample.summary) for row in ComparisonFolder(folder).rows() if row.sample]
+    unsteered = {(row.seed, str(row.variant)): summary for row, summary in rows if row.planner == "none"}
+    for row, summary in rows:
+        if row.planner != "none":
+            name = f"{row.planner}, seed {row.seed} {' '.join(row.variant.values())}"
+            yield [name, *changes(summary, unsteered[row.seed, str(row.variant)])]
 
 
 if __name__ == "__main__":
-    for folder in map(Path, sys.argv[1:]):
-        variants = arms_of(ComparisonFolder(folder).rows())
-        rows = [
-            row(label, arm, reference_and_best(arms)[0]) for label, arms in variants.items() for arm in arms
-        ]
-        print_table([folder.name, "hot1", "against `none`", "total", "trip s", "teleports"], rows)
+    print_table(["", *COLUMNS], [row for folder in sys.argv[1:] for row in rows_of(Path(folder))])

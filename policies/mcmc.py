@@ -36,7 +36,10 @@ def plan_mcmc(problem: Problem) -> Policy:
     if problem.options.stop == "steps" and problem.options.k == "auto":
         raise InputError("policy.stop: `steps` keeps every flow within k, so it needs a number for policy.k.")
     if problem.corridors:
-        return plan_corridors(problem, sample_rotation)
+        from policies.screening import screened, screens
+
+        sampled = plan_corridors(problem, sample_rotation)
+        return screened(problem, sampled) if screens(problem) else sampled
     from policies.zone_pairs import plan_zone_pairs
 
     return plan_zone_pairs(problem, sample_rotation)

@@ -44,6 +44,8 @@ class PlanOptions(Section):
     """face is the paper's own chain."""
     chains: int = Field(default=8, ge=1, le=256)
     """Independent chains."""
+    screen: bool = True
+    """Choose mcmc's days by how they are predicted to drive. Without it, they are the chain's samples as they come."""
     protect: Literal["people", "places"] | None = None
     """What is kept clean: residents' air, or the worst places on the map. By default people, where they are known."""
     spread: float = Field(default=1.5, ge=0, le=100)

@@ -30,6 +30,7 @@ class PlannedTrips(Mapping[Journey, Sequence[Choice]]):
     paths: Paths
     detours: Floats
     drivers: Drivers | None = None
+    rows: Ints | None = None  # In the measured day that they were planned from. It is not stored.
 
     def __getitem__(self, journey: Journey) -> Sequence[Choice]:
         index = self.journeys.network.edge_index

@@ -39,6 +39,9 @@ class Day:
     Attributes:
         name: What reports call it, such as "Monday".
         flows: For each corridor's name, its paths as lists of edge ids.
+        tolls: Seconds by edge id. Every steered vehicle takes the path with the least time at the speed limits
+            plus tolls, within its detour limit.
+        paths: A list of edge ids for each vehicle's id, from its request's origin to one of its destinations.
         journeys: Paths for single journeys, as the built-in planners make them.
         prices: On which the built-in planners have other vehicles routed.
         later_periods: The prices that replace those later in the day.
@@ -47,6 +50,8 @@ class Day:
 
     name: str
     flows: Mapping[str, Sequence[Sequence[str]]] = field(default_factory=dict)
+    tolls: Mapping[str, float] | None = field(default=None, kw_only=True)
+    paths: Mapping[str, Sequence[str]] = field(default_factory=dict, kw_only=True)
     journeys: Mapping[Journey, Sequence[Choice]] = field(default_factory=dict, kw_only=True)
     prices: Prices | None = field(default=None, kw_only=True)
     later_periods: Sequence[Period] = field(default=(), kw_only=True)
@@ -64,6 +69,10 @@ class Policy:
 
     days: Sequence[Day]
     notes: Mapping[str, Any] = field(default_factory=dict)
+
+
+def steers_anyone(day: Day) -> bool:
+    return bool(day.flows or day.journeys or day.paths or day.prices or day.tolls is not None)
 
 
 def day_name(position: int) -> str:

@@ -13,17 +13,25 @@ from policies.options import Section
 from policies.packed_trips import pack_trips, unpack_trips
 from policies.planned_trips import PlannedTrips
 from policies.policy import Choice, Day, Period, Policy, Prices, day_name
+from policies.policy_checks import check_policy
 from scenarios import limits
 from scenarios.corridors import Corridor
 from scenarios.demand import Journey
-from scenarios.errors import MAX_FAULTS_SHOWN, InputError, did_you_mean, refuse
+from scenarios.errors import InputError, refuse
 from scenarios.files import read_json, replacing
 from scenarios.network import Network
-from scenarios.road_graph import EdgePath, road_graph
-from scenarios.vehicle_classes import MOTOR_CLASSES
+from scenarios.road_graph import EdgePath
 
 FORMAT = 2
-_KEYS_OF_FORMAT_2 = (',"trips":{', ',"barred":[', ',"drivers":[', ',"later_periods":[', ',"max_detour":')
+_KEYS_OF_FORMAT_2 = (
+    ',"trips":{',
+    ',"barred":[',
+    ',"drivers":[',
+    ',"later_periods":[',
+    ',"max_detour":',
+    ',"tolls":{',
+    ',"paths":{',
+)
 MAX_READABLE_TURNS = 1_000_000  # About 12 MB of edge ids a day. Beyond it, trips are packed.
 
 
@@ -53,6 +61,8 @@ class _Period(Section):
 class _Day(Section):
     name: str = ""
     flows: dict[str, list[list[str]]] = Field(default_factory=dict)
+    tolls: dict[str, float] | None = None
+    paths: dict[str, list[str]] = Field(default_factory=dict)
     journeys: list[_Journey] = Field(default_factory=list)
     barred: list[list[str]] = Field(default_factory=list)
     trips: dict[str, Any] | None = None
@@ -82,6 +92,10 @@ def day_to_json(day: Day) -> str:
             {"begin_s": begin_s, "delay_s": prices.delay_s.tolist(), "nox_s": prices.nox_s.tolist()}
             for begin_s, prices in day.later_periods
         ]
+    if day.tolls is not None:
+        values["tolls"] = {edge: float(toll_s) for edge, toll_s in day.tolls.items()}
+    if day.paths:
+        values["paths"] = {vehicle: list(path) for vehicle, path in day.paths.items()}
     if day.max_detour:
         values["max_detour"] = day.max_detour
     return json.dumps(values, ensure_ascii=False, separators=(",", ":"))
@@ -131,6 +145,8 @@ def day_from_json(values: Mapping[str, Any], network: Network) -> Day:
         if prices
         else (),
         max_detour=values.get("max_detour"),
+        tolls=values.get("tolls"),
+        paths=values.get("paths", {}),
     )
 
 
@@ -189,52 +205,3 @@ def read_policy(path: Path, network: Network, corridors: Sequence[Corridor]) -> 
     policy = Policy(days, file.notes)
     check_policy(policy, network, corridors, str(path))
     return policy
-
-
-def check_policy(policy: Policy, network: Network, corridors: Sequence[Corridor], source: str) -> None:
-    """Refuse a policy that SUMO could not drive, or that would send a vehicle to the wrong place."""
-    faults = [] if policy.days else [f"{source}: the policy has no days."]
-    for day in policy.days:
-        found = [*_flow_faults(day, network, corridors), *_journey_faults(day, network)]
-        prices = [*(day.prices or ()), *(each for period in day.later_periods for each in period.prices)]
-        if not all(len(each) == len(network.edge_ids) and (each >= 0).all() for each in prices):
-            found.append("prices must give a number from 0 for each edge of the network")
-        faults += [f"{source}: {day.name}: {fault}." for fault in found]
-    refuse(faults)
-
-
-def _flow_faults(day: Day, network: Network, corridors: Sequence[Corridor]) -> Iterable[str]:
-    named = {corridor.name: corridor for corridor in corridors}
-    for name in named:
-        if day.flows and not day.flows.get(name):
-            yield f'has no flow for corridor "{name}". Plan again.{did_you_mean(name, day.flows)}'.rstrip(".")
-    for name, flow in day.flows.items():
-        corridor = named.get(name)
-        if corridor is None and named:
-            yield f'the settings have no corridor "{name}". Name it there, or plan again'
-            continue
-        graph = road_graph(network, corridor.vehicle_class) if corridor else road_graph(network)
-        for path in map(EdgePath, flow):
-            if fault := graph.fault_of(path):
-                yield f"{name}: {fault}"
-            elif corridor and not (
-                network.edge_index[path[0]] in corridor.sources
-                and network.edge_index[path[-1]] in corridor.sinks
-            ):
-                yield f'{name}: the path from "{path[0]}" to "{path[-1]}" does not join a source to a sink'
-
-
-def _journey_faults(day: Day, network: Network) -> Iterable[str]:
-    if isinstance(trips := day.journeys, PlannedTrips):
-        for row in np.flatnonzero(~trips.journeys.served_by(trips.paths))[:MAX_FAULTS_SHOWN].tolist():
-            yield f'the path from "{trips.journeys[row].origin}" cannot be driven, or does not serve its journey'
-        return
-    for journey, choices in day.journeys.items():
-        if journey.vehicle_class not in MOTOR_CLASSES:
-            yield f'"{journey.vehicle_class}" is not a motor vehicle class'
-            continue
-        for path, *_ in choices:
-            if fault := road_graph(network, journey.vehicle_class).fault_of(path):
-                yield fault
-            elif not journey.is_served_by(path):
-                yield f'the path from "{path[0]}" misses its origin, a waypoint or its destination, or is barred'

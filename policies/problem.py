@@ -2,21 +2,27 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from policies.options import PlanOptions
 from policies.policy import Policy
+from policies.requests import Request, as_networkx
 from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.corridors import Corridor
 from scenarios.demand import Zone
+from scenarios.errors import InputError
 from scenarios.network import Network
 from scenarios.sites import Site
+from scenarios.vehicle_classes import CAR, MOTOR_CLASSES
 
 if TYPE_CHECKING:
+    import networkx
+
     from scenarios.atmosphere import Atmosphere
 
 
@@ -50,10 +56,7 @@ class MeasuredDay:
     trips: Trips
     trip_s: float  # Mean duration plus departure delay.
     day: int = 0  # Of the run, or of the rehearsal.
-
-    @property
-    def is_steered(self) -> bool:
-        return not np.array_equal(self.trips.own.turns.values, self.trips.driven.turns.values)
+    is_steered: bool = False
 
 
 def _as_reference_car(emission_class: str) -> float:
@@ -74,6 +77,10 @@ class Problem:
         corridors: Each has a `name`, and `sources` and `sinks` as positions in `network.edge_ids`.
         measured: The latest finished days, oldest first. Each has `nox_mg` and `vehicle_s` by edge, and the
             mean `trip_s`.
+        requests: The rehearsal's trips that may be steered, each a `Request`.
+        prices: For each edge id, the seconds of travel time that are as bad as the NOx which one reference car
+            gives residents there; or where none are known, gives the hot spots.
+        graph: A method that returns the roads as a networkx graph.
     """
 
     network: Network
@@ -98,6 +105,50 @@ class Problem:
     @property
     def days(self) -> int:
         return self.options.days
+
+    @cached_property
+    def requests(self) -> list[Request]:
+        if not self.rehearsed:
+            return []
+        trips = self.rehearsed[self.first_day % len(self.rehearsed)].trips
+        factors, requests = trips.factors(self.emission_factor), []
+        for row in np.flatnonzero(trips.steerable).tolist():
+            journey, path = trips.journeys[row], trips.own.ids(row)
+            requests.append(
+                Request(
+                    vehicle=trips.drivers[row],
+                    depart_s=float(trips.depart_s[row]),
+                    origin=journey.origin,
+                    destination=path[-1],
+                    destinations=journey.destinations,
+                    waypoints=journey.waypoints,
+                    vehicle_class=journey.vehicle_class,
+                    emission_class=journey.emission_class,
+                    nox_factor=float(factors[row]),
+                    path=path,
+                )
+            )
+        return requests
+
+    @cached_property
+    def prices(self) -> dict[str, float]:
+        from policies.balanced.week import Week
+
+        week = Week(self)
+        nox_s = np.average([each.prices.nox_s for each in week.todays_periods()], 0, week.periods.hours)
+        return dict(zip(self.network.edge_ids, nox_s.tolist(), strict=True))
+
+    def graph(self, vehicle_class: str = CAR) -> "networkx.DiGraph[str]":
+        """The roads that a vehicle class may drive. Nodes are edge ids, and arcs are the turns between them.
+
+        A node has `length_m`, `time_s` at the speed limit, `price_s` as in `prices`, `lanes` and `street`.
+        An arc has the first three for its junction plus the edge that it leads to, so they add up along a path.
+        """
+        if vehicle_class not in MOTOR_CLASSES:
+            raise InputError(
+                f'"{vehicle_class}" is not a motor vehicle class. Choose from: {", ".join(MOTOR_CLASSES)}.'
+            )
+        return as_networkx(self.network, vehicle_class, self.prices)
 
     def seeds(self, *purpose: int) -> np.random.SeedSequence:
         """Randomness that differs by rotation and purpose, and by nothing else."""

@@ -4,11 +4,12 @@ Each trip of such a pair follows one of the day's paths for as far as its detour
 """
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from policies.balanced.week import Week
 from policies.corridor_graph import CorridorGraph
 from policies.planned_trips import PlannedTrips
 from policies.policy import Day, Policy
@@ -17,7 +18,8 @@ from policies.rotation import Rotation, plan_corridors
 from policies.routing.paths import Paths
 from policies.routing.router import Router, Tariff
 from policies.routing.times import arcs_of
-from scenarios.arrays import Bools, Ints
+from policies.screening import fresh_rotation, screens
+from scenarios.arrays import Bools, Floats, Ints
 from scenarios.corridors import Corridor
 from scenarios.errors import InputError
 from scenarios.vehicle_classes import CAR
@@ -26,7 +28,9 @@ SQUARES_ACROSS = 5  # Where the scenario has no zones of its own.
 MAX_PAIRS = 8
 TERMINALS = 3
 MAX_TRIPS_READ = 10_000
+PASSES = 2
 OFF_PATH_TOLL = 2.0  # Times an arc's own time.
+TOLL_SCALES = (0.5, 0.2, 0.0)  # For a trip that following the path would take over its limit.
 
 
 def plan_zone_pairs(problem: Problem, sample: Callable[[Problem, int, CorridorGraph], Rotation]) -> Policy:
@@ -39,7 +43,10 @@ def plan_zone_pairs(problem: Problem, sample: Callable[[Problem, int, CorridorGr
     trips, router = problem.rehearsed[0].trips, Router(problem.network)
     corridors = [_corridor(trips, name, rows) for name, rows in pairs.items()]
     policy = plan_corridors(replace(problem, corridors=corridors), sample)
-    days = [replace(day, journeys=_joined(problem, router, trips, day, pairs)) for day in policy.days]
+    if screens(problem):
+        days = _joined_where_it_pays(problem, policy.days, pairs)
+    else:
+        days = [replace(day, journeys=_joined(problem, router, trips, day, pairs)) for day in policy.days]
     joined = sum(map(len, pairs.values()))
     remark = f"No corridors are named, so {len(pairs)} were derived from the busiest zone pairs, with {joined:,} trips."
     return Policy(days, {**policy.notes, "remarks": [remark]})
@@ -89,16 +96,53 @@ def _joined(problem: Problem, router: Router, trips: Trips, day: Day, pairs: dic
         flow = day.flows[name]
         for turn, path in enumerate(flow):
             rows = pair_rows[turn :: len(flow)]
-            journeys, toll_s = trips.journeys.take(rows), OFF_PATH_TOLL * router.time_s
-            toll_s[arcs_of(router.graph, problem.network.indices(list(path)))] = 0
-            fastest_s = router.total_s(router.fastest(journeys).paths)
-            limit_s = problem.options.max_detour * fastest_s + 1e-6
-            following, found = router.route(journeys, np.zeros(len(rows)), Tariff(router, toll_s), limit_s)
+            following, found, detour = _following(router, trips, rows, path, problem.options.max_detour)
             taken.append(rows[found])
             paths.append(following.take(np.flatnonzero(found)))
-            detours.append((router.total_s(following) / fastest_s)[found])
+            detours.append(detour[found])
     rows = np.concatenate(taken)
     order = np.argsort(rows)
     return PlannedTrips(
-        trips.journeys.take(rows[order]), Paths.joined(paths).take(order), np.concatenate(detours)[order]
+        trips.journeys.take(rows[order]),
+        Paths.joined(paths).take(order),
+        np.concatenate(detours)[order],
+        rows=rows[order],
     )
+
+
+def _joined_where_it_pays(problem: Problem, days: Sequence[Day], pairs: dict[str, Ints]) -> list[Day]:
+    """Each trip takes the cheapest of its own route and the day's paths.
+
+    Prices rise as a path fills, so vehicles are shared by what each path can carry.
+    """
+    week = Week(replace(fresh_rotation(problem), rehearsed=problem.rehearsed[:1], is_replay=True))
+    trips, joined = problem.rehearsed[0].trips, list[Day]()
+    for day in days:
+        among = [trips.own] * (1 + max(map(len, day.flows.values())))
+        for name, rows in pairs.items():
+            for at, path in enumerate(day.flows[name], start=1):
+                following, found, _ = _following(
+                    week.router, trips, rows, path, week.allowances.for_a_newcomer
+                )
+                among[at] = among[at].replaced(rows[found], following.take(np.flatnonzero(found)))
+        week.trips.start_from_own_routes()
+        week.trips.take_limits()
+        for _ in range(PASSES):
+            week.improve_trips(among=among)
+        planned = week.trips.journeys(saves_allowance=True, only=np.concatenate(list(pairs.values())))
+        joined.append(replace(day, journeys=planned or {}))
+        week.drive_today(planned)
+    return joined
+
+
+def _following(
+    router: Router, trips: Trips, rows: Ints, path: Sequence[str], max_detour: float
+) -> tuple[Paths, Bools, Floats]:
+    """These trips on the path as far as their limit allows; whether each has a way at all; and its detour."""
+    journeys, toll_s = trips.journeys.take(rows), OFF_PATH_TOLL * router.time_s
+    toll_s[arcs_of(router.graph, router.network.indices(list(path)))] = 0
+    fastest_s = router.total_s(router.fastest(journeys).paths)
+    following, found = router.route(
+        journeys, np.zeros(len(rows)), Tariff(router, toll_s), max_detour * fastest_s + 1e-6, TOLL_SCALES
+    )
+    return following, found, router.total_s(following) / fastest_s

@@ -14,6 +14,11 @@ Bools = NDArray[np.bool_]
 _ROWS_AT_ONCE = 20_000
 
 
+def dot(first: Floats, second: Floats) -> float:
+    """Not `@`: BLAS would sum on several threads, which spin, and whose number changes the last digits."""
+    return float((first * second).sum())
+
+
 def offsets_of(counts: Ints | list[int]) -> Ints:
     """Where each row starts when rows of these lengths lie end to end; the last entry is the total."""
     return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)]).astype(np.int64)

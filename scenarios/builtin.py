@@ -1,11 +1,13 @@
 """Scenarios that need no file of the user's."""
 
+from contextlib import suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from scenarios.binaries import sumo_home
+from scenarios.cache import cache_folder
 
-# Relative to SUMO's home: the networks ship inside the eclipse-sumo package.
-NETWORKS = {"berlin": "tools/game/DRT/osm.net.xml"}
+BERLIN = "tools/game/DRT/osm.net.xml"  # It ships inside the eclipse-sumo package.
 
 CORRIDORS = {
     "berlin": [
@@ -14,5 +16,21 @@ CORRIDORS = {
 }
 
 
-def builtin_network(name: str) -> Path:
-    return sumo_home() / NETWORKS[name]
+def builtin_files(name: str) -> tuple[Path | None, Path | None]:
+    """Its network, or else its .sumocfg."""
+    return (sumo_home() / BERLIN, None) if name == "berlin" else (None, _town() / "town.sumocfg")
+
+
+def _town() -> Path:
+    """It is made on first use."""
+    folder = cache_folder() / "town-1"
+    if not folder.is_dir():
+        from scenarios.town import write_town
+
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        with TemporaryDirectory(dir=folder.parent) as scratch:
+            (made := Path(scratch, "town")).mkdir()
+            write_town(made)
+            with suppress(OSError):  # Another process was quicker.
+                made.rename(folder)
+    return folder

@@ -41,10 +41,15 @@ class RoadGraph:
         open_edges = np.flatnonzero(self.lanes).tolist()
         return {self.network.edge_ids[e]: frozenset(ids[bounds[e] : bounds[e + 1]]) for e in open_edges}
 
+    @cached_property
+    def _keys(self) -> Ints:
+        size = len(self.lanes)
+        return np.append(self.tails * size + self.heads, size * size)
+
     def arcs_between(self, tails: Ints, heads: Ints) -> Ints:
         """The arc for each pair of edges, or -1 where that turn does not exist."""
         size = len(self.lanes)
-        keys, wanted = np.append(self.tails * size + self.heads, size * size), tails * size + heads
+        keys, wanted = self._keys, tails * size + heads
         found = np.searchsorted(keys, wanted)
         return np.where(keys[found] == wanted, found, -1)
 

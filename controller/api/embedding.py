@@ -2,41 +2,40 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from controller.api.functions import FileName, Source, config_of, settings_of
 from controller.api.observers import Observer, ObserverFeed
+from controller.api.routes import Place, Route, route_between
 from controller.config.run_config import RunConfig
-from controller.loop.days import wait_until
-from controller.loop.guest import finish_as_guest, guest_source, settle_as_guest
 from controller.loop.loop import Loop
-from controller.loop.wiring import Host, wired_loop
-from controller.planning.background import Planning
-from controller.planning.rota import Rota
-from controller.reports.results import write_results
 from controller.run import lifecycle
-from controller.run.inner_runs import Baseline, rehearse
-from controller.run.supervisor import Supervision, take_over
-from controller.store.heartbeat import Heartbeat
+from controller.run.guest_run import GuestRun
 from controller.store.meta import Phase
 from controller.sumo import backends
-from controller.sumo.edge_data import EdgeDataTail, NoxSource
-from controller.sumo.launch import Launch, launch_for
+from controller.sumo.launch import launch_for, logging_options
+from controller.sumo.simulation import Simulation
 from policies.problem import Planner
-from scenarios.errors import FlowrotaError, InputError
+from scenarios.errors import InputError
+
+if TYPE_CHECKING:
+    from controller.routes.finder import RouteFinder
 
 log = logging.getLogger("flowrota")
 
 
-def _embedded_config(source: Source, overrides: Mapping[str, Any] | None) -> RunConfig:
-    overrides = {**(overrides or {}), "schedule.mode": "continuous"}
+def _embedded_config(
+    source: Source, overrides: Mapping[str, Any] | None, planner: Planner | None, episodes: bool
+) -> RunConfig:
+    overrides = {**(overrides or {}), "schedule.mode": "replay" if episodes else "continuous"}
     settings = settings_of(source, overrides)
     if settings.baseline and settings.schedule.days == "endless":
         log.warning("An endless run has no end at which to compare, so its baseline is not driven.")
         overrides["baseline"] = None
-    return config_of(source, overrides)
+    return config_of(source, overrides, planner)
 
 
 class Controller:
@@ -51,13 +50,16 @@ class Controller:
             while traci.simulation.getMinExpectedNumber() > 0:
                 traci.simulationStep()
 
+    If your loop loads the simulation anew, or closes it and starts it again, each such episode is one day.
+
     Args:
-        source: A YAML settings file, a .sumocfg, or a dict of settings. The mode is always continuous.
+        source: A YAML settings file, a .sumocfg, or a dict of settings. Its `schedule.mode` is ignored.
         out: The run folder. By default a new one under `runs/`.
         overrides: Settings by dotted key, such as `{"schedule.day": "1h"}`.
         planner: Your own function from a `Problem` to a `Policy`, in place of `policy.planner`.
         observers: Told of each switch and of each interval of the log.
         overwrite: Whether to replace a run that `out` already holds.
+        episodes: Say so if there will be several. The first then has one plan too, and no switches within it.
     """
 
     def __init__(
@@ -69,109 +71,132 @@ class Controller:
         planner: Planner | None = None,
         observers: Sequence[Observer] = (),
         overwrite: bool = False,
+        episodes: bool = False,
     ) -> None:
         self.summary: dict[str, Any] | None = None
-        self._config = _embedded_config(source, overrides)
+        self._config = _embedded_config(source, overrides, planner, episodes)
         self._folder = lifecycle.new_folder(None if out is None else Path(out), "run")
         self._planner, self._overwrite = planner, overwrite
         self._feed = ObserverFeed(self._folder, observers)
         self._stack: ExitStack | None = None
-        self._launch: Launch | None = None
-        self._loop: Loop | None = None
-        self._has_own_edge_data = False
+        self._api: Any = None
+        self._edge_data: Path | None = None
+        self._listeners = 0  # Only the latest is heeded.
+        self._has_restarted = False
 
     def __enter__(self) -> Self:
-        folder, config = self._folder, self._config
         with ExitStack() as stack:
-            stack.enter_context(lifecycle.fresh_run(folder, config, self._overwrite, self._planner))
-            take_over(folder, config)
-            self._store = stack.enter_context(folder.store(writable=True))
-            self._store.meta.is_embedded = True
-            self._baseline = stack.enter_context(Baseline(config, Supervision(folder)))
-            self._heartbeat = stack.enter_context(Heartbeat(folder.sumo, "embedded"))
-            rehearsal = rehearse(folder, config, Supervision(folder), self._planner)
-            self._planning = stack.enter_context(closing(Planning(folder, config, self._planner, rehearsal)))
-            wait_until(lambda: Rota(self._store, config).is_ready(0), self._planning.raise_if_failed)
-            self._baseline.wait_for_its_plan()
+            self._run = GuestRun(stack, self._folder, self._config, self._planner, self._overwrite)
+            self._starts = stack.enter_context(ExitStack())
             self._stack = stack.pop_all()
         return self
 
     def sumo_command(self) -> list[str]:
-        """The command for `traci.start` that loads the scenario and makes the log exact."""
+        """The command for `traci.start` that loads the scenario and makes the log exact.
+
+        Its seed goes up by one with each episode.
+        """
         self._entered()
-        self._launch = launch_for(self._config, self._folder.sumo, "", self._config.settings.seed)
-        return list(self._launch.command)
+        seed = self._config.settings.seed + self._run.episodes
+        return list(launch_for(self._config, self._folder.sumo, "", seed).command)
+
+    def sumo_options(self) -> list[str]:
+        """The options that make the log exact, for a SUMO whose command someone else builds.
+
+        They name the scenario's own additional files too, as SUMO takes that option only once.
+        """
+        self._entered()
+        return logging_options(self._config, self._folder.sumo)
 
     def attach(self, api: Any, *, edge_data: FileName | None = None) -> None:
         """From now on, each `simulationStep()` also steers and logs. Take one step at a time.
 
         Args:
-            api: The `traci` or `libsumo` module, or one traci connection, with its SUMO started.
-            edge_data: For a SUMO not started with `sumo_command()`, the file of its emission <edgeData>.
-                Without one, the log is approximate.
+            api: The `traci` or `libsumo` module, or one traci connection, with its SUMO started. A module is
+                followed through later episodes. With connections, attach each new one.
+            edge_data: For a SUMO with neither `sumo_command()` nor `sumo_options()`, the file of its
+                emission <edgeData>. Without one, the log is approximate.
         """
-        stack, store, config = self._entered(), self._store, self._config
-        if self._loop:
-            raise InputError("This Controller is already attached. Make a new one for another simulation.")
-        simulation = backends.wrap(api)
-        own = next(self._folder.sumo.glob(self._launch.edge_data_pattern), None) if self._launch else None
-        self._has_own_edge_data = own is not None
-        source: NoxSource
-        if own:
-            source = EdgeDataTail(own, config.network, simulation.now_s, config.settings.log.interval)
-        else:
-            source = guest_source(config, simulation, store, None if edge_data is None else Path(edge_data))
-        host = Host(lambda: store.meta.control, self._stay_alive, owns_sumo=False)
-        self._loop = loop = stack.enter_context(wired_loop(config, simulation, store, source, host))
-        loop.before_step()
-        backends.call_after_each_step(api, self._follow_step)
+        self._entered()
+        if self.summary is not None:  # The operator has stopped the run.
+            return
+        simulation, loop = backends.wrap(api), self._run.loop
+        if (
+            loop
+            and api is self._api
+            and not self._has_restarted
+            and simulation.now_s >= loop.simulation.now_s
+        ):
+            raise InputError(
+                "This Controller is already attached to that simulation. Attach once for each episode."
+            )
+        self._api, self._edge_data = api, None if edge_data is None else Path(edge_data)
+        self._starts.close()
+        self._starts.enter_context(backends.calling_after_each_start(api, self._after_restart))
+        self._begin_episode(simulation, has_made_a_step=False).before_step()
+        self._listen()
+
+    def route(self, *places: Place) -> Route:
+        """Today's path for a passenger car through these places, each an edge id or (lon, lat)."""
+        if self._api is None:
+            raise InputError("There is no day yet to take a route from. Call attach first.")
+        return route_between(self._finder, places)
 
     def __exit__(self, kind: type[BaseException] | None, *details: Any) -> None:
-        stack, loop, self._stack, self._loop = self._entered(), self._loop, None, None
+        stack, self._stack = self._entered(), None
         with stack:
-            if loop:
-                self._finish(loop, Phase.FAILED if kind else Phase.DONE)
+            if self._run.episodes and self.summary is None:
+                self._run.end_episode(is_sumo_gone=self._is_elsewhere(), may_close_sumo=True)
+                self._finish(Phase.FAILED if kind else Phase.DONE, waits_for_baseline=kind is None)
 
-    def _stay_alive(self) -> None:
-        self._heartbeat()
-        self._planning.raise_if_failed()
+    @cached_property
+    def _finder(self) -> "RouteFinder":
+        from controller.routes.finder import RouteFinder
+
+        return RouteFinder(self._folder)
+
+    def _after_restart(self) -> None:
+        """An episode begins only with its first step, as some programs start a SUMO just to look at it."""
+        self._has_restarted = True
+        self._listen()
+
+    def _listen(self) -> None:
+        self._listeners = number = self._listeners + 1
+        backends.call_after_each_step(self._api, lambda: number == self._listeners and self._follow_step())
+
+    def _begin_episode(self, simulation: Simulation, *, has_made_a_step: bool) -> Loop:
+        self._run.end_episode(is_sumo_gone=True)
+        self._feed(self._folder, self._run.store)
+        self._has_restarted = False
+        loop = self._run.begin_episode(simulation, self._edge_data, has_made_a_step=has_made_a_step)
+        self._feed.expect_day(loop.days.today.day)
+        return loop
+
+    def _is_elsewhere(self) -> bool:
+        """Whether the simulation that we followed has been replaced by one that has yet to make a step."""
+        loop = self._run.loop
+        return self._has_restarted or (loop is not None and loop.simulation.has_gone_back())
 
     def _follow_step(self) -> bool:
-        loop = self._loop
+        loop = self._run.loop
         if loop is None:
             return False
-        before_s = loop.simulation.now_s
-        loop.simulation.read_time()
-        if loop.simulation.now_s < before_s:
-            loop.simulation.now_s, self._loop, self._has_own_edge_data = before_s, None, False
-            self._finish(loop, Phase.DONE, is_sumo_gone=True)
-            raise FlowrotaError(
-                "The simulation was reloaded, so this run's log ends here. Use a new Controller for each episode."
-            )
+        if self._has_restarted or not loop.simulation.follow_time():
+            loop = self._begin_episode(backends.wrap(self._api), has_made_a_step=True)
         if loop.after_step():
-            self._feed(self._folder, self._store)
+            self._feed(self._folder, self._run.store)
             if loop.operator.wants_stop:  # The user's simulation goes on without us.
-                self._loop, self._has_own_edge_data = None, False
-                self._finish(loop, Phase.DONE)
+                self._run.end_episode(is_sumo_gone=False)
+                self._finish(Phase.DONE, waits_for_baseline=False)
                 return False
+        # A reload gives no warning, after which nothing more can be asked about this episode.
+        loop.recorder.waiting = len(loop.simulation.waiting())
         loop.before_step()
         return True
 
-    def _finish(self, loop: Loop, phase: Phase, *, is_sumo_gone: bool = False) -> None:
-        if not is_sumo_gone:
-            settle_as_guest(loop)
-        if self._has_own_edge_data:
-            loop.simulation.close()  # Which makes SUMO write its last interval.
-        finish_as_guest(self._config, loop, self._store)
-        with self._store.writing():
-            self._store.meta.is_driven, self._store.meta.phase = True, phase
-        self._feed(self._folder, self._store)
-        self._heartbeat.__exit__()
-        try:
-            if phase == Phase.DONE and not loop.operator.wants_stop:
-                self._baseline.finish()
-        finally:
-            self.summary = write_results(self._folder)
+    def _finish(self, phase: Phase, *, waits_for_baseline: bool) -> None:
+        feed = partial(self._feed, self._folder, self._run.store)
+        self.summary = self._run.finish(phase, waits_for_baseline=waits_for_baseline, when_logged=feed)
 
     def _entered(self) -> ExitStack:
         if self._stack is None:

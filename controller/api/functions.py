@@ -8,7 +8,7 @@ from typing import Any
 from controller.api.observers import Observer, ObserverFeed
 from controller.config.loading import load_settings
 from controller.config.run_config import RunConfig, resolve
-from controller.config.settings import Settings
+from controller.config.settings import Settings, for_own_planner
 from controller.run import lifecycle
 from controller.run.supervisor import Supervision
 from controller.store.folder import RunFolder
@@ -24,9 +24,12 @@ def settings_of(source: Source, overrides: Mapping[str, Any] | None) -> Settings
     return load_settings(source if source is None or isinstance(source, Mapping) else Path(source), overrides)
 
 
-def config_of(source: Source, overrides: Mapping[str, Any] | None) -> RunConfig:
+def config_of(
+    source: Source, overrides: Mapping[str, Any] | None, planner: Planner | None = None
+) -> RunConfig:
     name = "settings" if source is None or isinstance(source, Mapping) else str(source)
-    return resolve(settings_of(source, overrides), name)
+    settings = settings_of(source, overrides)
+    return resolve(for_own_planner(settings) if planner else settings, name)
 
 
 def run(
@@ -56,10 +59,8 @@ def run(
         NoPolicyError: No policy keeps the k asked for.
         FlowrotaError: The run failed. `resume` goes on with it.
     """
-    config, folder = (
-        config_of(source, overrides),
-        lifecycle.new_folder(None if out is None else Path(out), "run"),
-    )
+    config = config_of(source, overrides, planner)
+    folder = lifecycle.new_folder(None if out is None else Path(out), "run")
     return lifecycle.start(config, Supervision(folder, [ObserverFeed(folder, observers)]), overwrite, planner)
 
 
@@ -106,7 +107,7 @@ def plan(
         NoPolicyError: No policy keeps the k asked for.
     """
     config = config_of(source, overrides)
-    policy = lifecycle.plan(config, (), planner)
+    _, policy = lifecycle.plan(config, (), planner)
     if out is not None:
         write_policy(Path(out), config.network, map(day_to_json, policy.days), policy.notes)
     return policy

@@ -64,6 +64,10 @@ class ObserverFeed:
                 self._days = len(day_rows(store))
                 self._last_interval = log_revision(store)
 
+    def expect_day(self, day: int) -> None:
+        """The switches within a first episode are taken back once there is a second."""
+        self._days = min(self._days, day)
+
     def __call__(self, folder: RunFolder, store: Store) -> None:
         if folder != self._root or not self._observers:
             return

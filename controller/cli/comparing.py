@@ -8,10 +8,9 @@ from typing import Any
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from controller.cli.printing import console, say
-from controller.config.run_config import resolve
 from controller.config.settings import Settings
-from controller.experiments.compare import Comparison, missing_jobs
-from controller.experiments.design import Job, design_jobs, parse_grid
+from controller.experiments.compare import Runner, design_comparison, missing_jobs
+from controller.experiments.design import Job
 from controller.experiments.folder import ComparisonFolder
 from controller.experiments.pools import cluster_pool, local_pool
 from controller.experiments.report import label_of_variant, report_comparison
@@ -19,7 +18,7 @@ from controller.reports.page import report_run
 from controller.store.folder import RunFolder, exclusive
 from controller.store.provenance import complete_folder
 from policies.cores import core_count
-from scenarios.errors import FlowrotaError, InputError
+from scenarios.errors import FlowrotaError
 
 
 def compare_command(
@@ -31,15 +30,8 @@ def compare_command(
     out: Path,
 ) -> None:
     folder = ComparisonFolder(out.absolute())
-
-    def settings_with(variant: Mapping[str, Any]) -> Settings:
-        return folder.with_earlier_defaults(load(variant))
-
-    jobs = design_jobs(settings_with, [name.strip() for name in planners.split(",")], seeds, parse_grid(grid))
-    config = resolve(settings_with({}))
-    for variant in {label_of_variant(job.variant): job.variant for job in jobs if job.variant}.values():
-        if resolve(settings_with(variant)).network.fingerprint != config.network.fingerprint:
-            raise InputError("--grid changes the network. Run one comparison for each network.")
+    names = [name.strip() for name in planners.split(",")]
+    config, jobs = design_comparison(folder, load, names, seeds, grid, own_planners={})
     with exclusive(folder.path):
         jobs = folder.begin(config, jobs)
         missing = missing_jobs(folder, jobs)
@@ -82,7 +74,7 @@ def _run(folder: ComparisonFolder, jobs: Sequence[Job], cluster: str | None, wor
             name = f"{job.planner}, seed {job.seed} {label_of_variant(job.variant)}".rstrip()
             say(f"[{len(errors)}/{len(jobs)}] {name}: {f'failed: {error}' if error else 'done'}")
 
-        Comparison(folder, pool, report, shares_disk=cluster is None).run(jobs)
+        Runner(folder, pool, report, shares_disk=cluster is None).run(jobs)
     return sum(map(bool, errors))
 
 

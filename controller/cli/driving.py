@@ -5,15 +5,19 @@ from pathlib import Path
 from typing import Any
 
 from controller.cli.allocator import keep_freed_memory
+from controller.cli.outlook import print_outlook
 from controller.cli.printing import say
 from controller.cli.tables import print_plan, print_summary
 from controller.cli.terminal import progress_display, stopping_on_signals
 from controller.config.loading import load_settings
 from controller.config.run_config import RunConfig, resolve
 from controller.live.process import LivePage
+from controller.reports.wording import label_of
 from controller.run import lifecycle
 from controller.run.supervisor import Supervision
 from controller.store.folder import RunFolder
+from policies.planners import planner_named
+from policies.policy import Policy
 from policies.policy_file import day_to_json, write_policy
 from scenarios.errors import InputError
 
@@ -52,9 +56,13 @@ def plan_command(
     if out.is_dir() or out.resolve() in map(Path.resolve, [*config.input_files, source]):
         raise InputError(f"--out {out}: is a folder, or one of the scenario's files. Name a new .json file.")
     with progress_display(None) as progress:
-        policy = lifecycle.plan(config, [progress])
+        problem, policy = lifecycle.plan(config, [progress])
         write_policy(out, config.network, map(day_to_json, policy.days), policy.notes)
     print_plan(policy)
+    print_outlook(problem, policy, label_of(config.planner))
+    if (baseline := config.settings.baseline) in ("ffa-bfs", "ffa-dijkstra"):
+        one_day = planner_named(baseline)(problem).days[:1]
+        print_outlook(problem, Policy(one_day), f"the baseline, {label_of(baseline)}")
     say(f"Wrote {out}")
     if policy.days[0].flows and out.is_file():
         from controller.reports.maps import flow_maps, save_figure

@@ -27,6 +27,12 @@ _ROWS: dict[str, Callable[[Figures], float]] = {
 }
 _STREETS_ROW = {"on residential streets, mg a day": lambda run: run["residential_nox_mg"]}
 _SITES_ROW = {"at the sensitive sites, mg a day": lambda run: run["sites"]["nox_mg"]}
+_FLEET_ROWS = {
+    "taxi rides, a day": lambda run: run["fleet"]["rides"] / run["whole_days"],
+    "  waiting for a taxi, s": lambda run: run["fleet"]["waiting_s"] or 0,
+    "  driven empty, km a day": lambda run: run["fleet"]["empty_m"] / 1000,
+    "  the taxis' NOx, mg a day": lambda run: run["fleet"]["nox_mg"],
+}
 _COUNTS = ("departed", "routed", "arrived", "teleported", "never_departed")
 
 
@@ -45,6 +51,7 @@ def _figures_table(summary: Figures) -> Table:
         **_ROWS,
         **(_STREETS_ROW if summary["residential_nox_mg"] is not None else {}),
         **(_SITES_ROW if summary["sites"] else {}),
+        **(_FLEET_ROWS if all(run["fleet"] for run in runs) else {}),
     }
     for name, figure in rows.items():
         values = [figure(run) for run in runs]

@@ -16,8 +16,17 @@ from scenarios.errors import InputError, did_you_mean, refuse
 from scenarios.files import read_text
 from scenarios.sumo_options import as_arguments, parse_arguments
 
-BUILT_IN = {"scenario": {"builtin": "berlin"}, "schedule": {"day": "15 min"}, "baseline": "ffa-bfs"}
-_FIRST_RELEASE_POLICY = {"protect": "places"}
+# As in config.yaml.
+BUILT_IN = {
+    "scenario": {"builtin": "berlin"},
+    "corridors": [
+        {"name": "adlershof", "sources": ["1560223382"], "sinks": ["1560224193"], "waves": {"every": "15s"}}
+    ],
+    "schedule": {"day": "15 min"},
+    "baseline": "ffa-bfs",
+}
+_FIRST_RELEASE_POLICY = {"protect": "places", "screen": False}
+_BUILT_IN_PREFIX = "builtin:"
 _FILE_KEYS = (
     "scenario.net",
     "scenario.sumocfg",
@@ -83,6 +92,8 @@ def stored_settings(data: dict[str, Any], source: str) -> Settings:
 
 
 def _read(source: Path, faults: list[str]) -> dict[str, Any]:
+    if str(source).startswith(_BUILT_IN_PREFIX):
+        return {"scenario": {"builtin": str(source).removeprefix(_BUILT_IN_PREFIX)}}
     name = source.name.lower().removesuffix(".gz")
     if name.endswith((".net.xml", ".osm", ".osm.xml")):
         raise InputError(

@@ -74,11 +74,11 @@ class RunConfig:
 def resolve(settings: Settings, source: str = "settings") -> RunConfig:
     """`source` names the settings in messages."""
     chosen = settings.scenario
-    if chosen.builtin and not settings.corridors:
+    if chosen.builtin in builtin.CORRIDORS and not settings.corridors:
         own = builtin.CORRIDORS[chosen.builtin]
         settings = settings.changed(corridors=[CorridorSettings.model_validate(entry) for entry in own])
-    net = builtin.builtin_network(chosen.builtin) if chosen.builtin else chosen.net
-    scenario = load_scenario(net, chosen.sumocfg, settings.sumo.options, chosen.scale)
+    net, sumocfg = builtin.builtin_files(chosen.builtin) if chosen.builtin else (chosen.net, chosen.sumocfg)
+    scenario = load_scenario(net, sumocfg, settings.sumo.options, chosen.scale)
     settings = _with_defaults(settings, scenario)
 
     faults = [f"{source}: {fault}" for fault in _conflicts(settings, scenario)]

@@ -42,8 +42,8 @@ class ScenarioSettings(Section):
     """A SUMO network, without demand."""
     sumocfg: File | None = None
     """A whole SUMO scenario."""
-    builtin: Literal["berlin"] | None = None
-    """A network that ships with SUMO, with a corridor of its own."""
+    builtin: Literal["berlin", "town"] | None = None
+    """berlin is a network that ships with SUMO, with a corridor. town is an invented one, with homes and demand."""
     scale: float = Field(default=1.0, ge=0.001, le=100)
     """Multiplies the demand, and the rate of the waves."""
 
@@ -289,3 +289,17 @@ class Settings(Section):
 
     def as_data(self) -> dict[str, Any]:
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+
+
+def for_own_planner(settings: Settings) -> Settings:
+    """Without corridors the defaults are those of `balanced`, under which only a policy's first day is driven."""
+    if (
+        settings.corridors
+        or settings.policy.planner
+        or settings.policy.replan
+        or settings.scenario.builtin == "berlin"
+    ):
+        return settings
+    return settings.changed(
+        policy={"replan": "rotation"}, schedule={"days": settings.schedule.days or settings.policy.days}
+    )

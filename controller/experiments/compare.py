@@ -1,28 +1,50 @@
 """Run a comparison's missing jobs. One that fails is recorded, and the others go on."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from pathlib import Path
 from typing import Any
 
-from controller.config.run_config import resolve
+from controller.config.run_config import RunConfig, resolve
 from controller.config.settings import Settings
 from controller.experiments.bundle import Bundle, pack
-from controller.experiments.design import ASSIGNMENTS, Job
+from controller.experiments.design import ASSIGNMENTS, Job, design_jobs, parse_grid
 from controller.experiments.folder import ComparisonFolder
 from controller.experiments.tasks import assign_task, run_task
-from scenarios.errors import FlowrotaError
+from policies.problem import Planner
+from scenarios.errors import FlowrotaError, InputError
 from scenarios.files import replacing
 
 # Told of each job that ends, with its error if it failed.
 Report = Callable[[Job, str | None], None]
 
 
+def design_comparison(
+    folder: ComparisonFolder,
+    load: Callable[[Mapping[str, Any]], Settings],
+    planners: Sequence[str],
+    seeds: int,
+    grid: Sequence[str],
+    own_planners: Mapping[str, Planner],
+) -> tuple[RunConfig, list[Job]]:
+    """`load` gives the settings with a point of the grid in them."""
+
+    def settings_with(variant: Mapping[str, Any]) -> Settings:
+        return folder.with_earlier_defaults(load(variant))
+
+    jobs = design_jobs(settings_with, planners, seeds, parse_grid(grid), own_planners)
+    config = resolve(settings_with({}))
+    for variant in {str(job.variant): job.variant for job in jobs if job.variant}.values():
+        if resolve(settings_with(variant)).network.fingerprint != config.network.fingerprint:
+            raise InputError("--grid changes the network. Run one comparison for each network.")
+    return config, jobs
+
+
 def missing_jobs(folder: ComparisonFolder, jobs: Sequence[Job]) -> list[Job]:
     return list({job.key: job for job in jobs if not folder.sample_file(job.key).exists()}.values())
 
 
-class Comparison:
+class Runner:
     def __init__(
         self, folder: ComparisonFolder, pool: Executor, report: Report, *, shares_disk: bool
     ) -> None:
@@ -49,7 +71,7 @@ class Comparison:
     def _submit(self, job: Job) -> None:
         keep_in = self._folder.path / "runs" / job.key if self._shares_disk else None
         routes = self._routes_file(job).read_bytes() if job.planner in ASSIGNMENTS else None
-        self._runs[self._pool.submit(run_task, *self._portable(job), keep_in, routes)] = job
+        self._runs[self._pool.submit(run_task, *self._portable(job), keep_in, routes, job.own)] = job
 
     def _collect(self, future: Future[Any]) -> None:
         is_run = future in self._runs

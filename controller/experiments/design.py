@@ -6,9 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 from itertools import product
 from math import prod
 from typing import Any, NamedTuple, get_args
+from urllib.parse import quote
 
-from controller.config.settings import Settings
+from controller.config.settings import Settings, for_own_planner
 from policies.options import PlannerName
+from policies.problem import Planner
 from scenarios.errors import InputError, did_you_mean, refuse
 
 # Those for which duaIterate.py assigns the routes, with these further options.
@@ -33,6 +35,7 @@ class Job(NamedTuple):
     variant: dict[str, str]
     settings: Settings
     key: str  # The name of its run and of its sample.
+    own: Planner | None = None
 
     @property
     def assignment_key(self) -> str:
@@ -62,13 +65,14 @@ def design_jobs(
     planners: Sequence[str],
     seeds: int,
     grid: dict[str, list[str]],
+    own_planners: Mapping[str, Planner],
 ) -> list[Job]:
     known = f" Choose from: {', '.join(PLANNERS)}."
     refuse(
         [
             f'--planners: there is no "{p}".{did_you_mean(p, PLANNERS) or known}'
             for p in planners
-            if p not in PLANNERS
+            if p not in (*PLANNERS, *own_planners)
         ]
     )
     if len(planners) * seeds * prod(map(len, grid.values())) > MAX_RUNS:
@@ -85,13 +89,21 @@ def design_jobs(
             )
         for number, planner in product(range(seeds), dict.fromkeys(planners)):
             seed = settings.seed + number * SEED_STRIDE
-            own = _for_planner(settings.changed(seed=seed), planner)
-            jobs.append(Job(planner, seed, variant, own, key=f"{planner}-{seed}-{_digest(own)}"))
+            own = own_planners.get(planner)
+            chosen = _for_planner(settings.changed(seed=seed), None if own else planner)
+            jobs.append(
+                Job(
+                    planner, seed, variant, chosen, f"{quote(planner, safe='')}-{seed}-{_digest(chosen)}", own
+                )
+            )
     return jobs
 
 
-def _for_planner(settings: Settings, planner: str) -> Settings:
+def _for_planner(settings: Settings, planner: str | None) -> Settings:
+    """None stands for a planner of the user's own."""
     settings = settings.changed(baseline=None, workers=1, sumo={"gui": False}, policy={"rehearsal": None})
+    if planner is None:
+        return for_own_planner(settings)
     if planner not in ("none", *SUMO_ROUTERS):
         return settings.changed(policy={"planner": planner})
     own = [word for name, value in SUMO_ROUTERS.get(planner, {}).items() for word in (f"--{name}", value)]

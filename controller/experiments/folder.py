@@ -16,6 +16,7 @@ from controller.reports.exposure import Exposure
 from controller.reports.sample import METRICS, Sample
 from controller.store.folder import stored_atmosphere
 from controller.store.provenance import changed_inputs, input_digests, keep_atmosphere, versions
+from controller.store.tables import Table
 from scenarios.atmosphere import Atmosphere
 from scenarios.durations import DAY_S, HOUR_S
 from scenarios.errors import InputError
@@ -60,11 +61,11 @@ class ComparisonFolder:
 
     def with_earlier_defaults(self, settings: Settings) -> Settings:
         """A comparison goes on as it began, even where a later release has another default."""
-        if not self.exists or settings.policy.protect:
+        if not self.exists:
             return settings
-        return settings.changed(
-            policy={"protect": stored_settings(self.design()["settings"], str(self.path)).policy.protect}
-        )
+        earlier = stored_settings(self.design()["settings"], str(self.path)).policy
+        unset = {"protect", "screen"} - settings.policy.model_fields_set
+        return settings.changed(policy={name: getattr(earlier, name) for name in unset})
 
     def begin(self, config: RunConfig, jobs: Sequence[Job]) -> list[Job]:
         """Record the design, and return its jobs under the names that they have in this folder.
@@ -133,16 +134,20 @@ class ComparisonFolder:
         )
 
     def write_results(self, rows: Sequence[Row]) -> None:
-        def cells(row: Row) -> list[object]:
-            figures = (
-                [row.sample.summary["days"], *row.sample.figures().values()]
-                if row.sample
-                else [""] * (1 + len(METRICS))
-            )
-            return [row.planner, row.seed, *row.variant.values(), *figures, row.error]
+        table = results_table(rows)
+        write_table(self.path / "results.csv", table.columns, (list(map(as_text, row)) for row in table.rows))
 
-        header = ["planner", "seed", *rows[0].variant, "days", *METRICS, "error"]
-        write_table(self.path / "results.csv", header, (list(map(as_text, cells(row))) for row in rows))
+
+def results_table(rows: Sequence[Row]) -> Table:
+    def cells(row: Row) -> tuple[object, ...]:
+        figures = (
+            [row.sample.summary["days"], *row.sample.figures().values()]
+            if row.sample
+            else [None] * (1 + len(METRICS))
+        )
+        return row.planner, row.seed, *row.variant.values(), *figures, row.error
+
+    return Table(["planner", "seed", *rows[0].variant, "days", *METRICS, "error"], list(map(cells, rows)))
 
 
 def _with_earlier_key(job: Job, rows: Sequence[dict[str, Any]]) -> Job:

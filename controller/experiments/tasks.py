@@ -15,6 +15,7 @@ from controller.reports.sample import sample_of
 from controller.run import lifecycle
 from controller.run.supervisor import Supervision
 from controller.store.folder import RunFolder
+from policies.problem import Planner
 from scenarios.files import replacing
 
 
@@ -24,7 +25,11 @@ def assign_task(settings: Settings, bundle: Bundle | None, options: list[str]) -
 
 
 def run_task(
-    settings: Settings, bundle: Bundle | None, keep_in: Path | None, routes: bytes | None
+    settings: Settings,
+    bundle: Bundle | None,
+    keep_in: Path | None,
+    routes: bytes | None,
+    planner: Planner | None,
 ) -> dict[str, Any]:
     """Drive one run, in `keep_in` if given, where an earlier attempt is continued."""
     with _workplace(settings, bundle) as (local_settings, scratch):
@@ -34,9 +39,9 @@ def run_task(
                 partial.write_bytes(routes)
             local_settings = dua.with_assignment(local_settings, folder.path / "assigned.rou.xml.gz")
         if folder.exists:
-            summary = lifecycle.resume(Supervision(folder))
+            summary = lifecycle.resume(Supervision(folder), planner)
         else:
-            summary = lifecycle.start(resolve(local_settings), Supervision(folder))
+            summary = lifecycle.start(resolve(local_settings), Supervision(folder), planner=planner)
         return sample_of(folder, summary).as_data()
 
 

@@ -28,6 +28,8 @@ _WRITERS: dict[str, Callable[[Source, Path], str | None]] = {
 
 def export_run(folder: RunFolder, kind: str, out: Path, day: int | None) -> list[str]:
     """Returns the lines to show."""
+    if kind not in _WRITERS:
+        raise InputError(f'There is no format "{kind}". Choose from: {", ".join(_WRITERS)}.')
     with folder.store() as store, store.snapshot():
         scenario = [*map(Path, store.meta.input_digests), folder.settings.scenario.sumocfg]
         if out.is_dir() or out.resolve() in {file.resolve() for file in scenario if file} | folder.own_files:
@@ -35,7 +37,7 @@ def export_run(folder: RunFolder, kind: str, out: Path, day: int | None) -> list
                 f"--out {out}: is a folder, or belongs to the run or its scenario. Name a new file."
             )
         days = day_rows(store)
-        if not days or (day is not None and day >= len(days)):
+        if not days or (day is not None and not 0 <= day < len(days)):
             raise InputError(
                 f"{folder.path}: has {len(days)} days, counted from 0. Choose a day that it has."
             )

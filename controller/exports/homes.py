@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,15 @@ COLUMNS = ("kind", "name", "lon", "lat", "x", "y", "residents", "nox_ug_m3", "no
 
 
 def write_exposure(source: Source, out: Path) -> str:
+    rows = (
+        [kind, as_text(name), *("" if np.isnan(value) else value for value in values)]
+        for kind, name, *values in exposure_rows(source)
+    )
+    write_table(out, COLUMNS, rows, "utf-8-sig")
+    return CANYONS
+
+
+def exposure_rows(source: Source) -> list[tuple[Any, ...]]:
     folder, network = source.folder, source.folder.network
     exposure, reference = exposure_in(folder, source.mean_day().nox_mg), reference_of(folder)
     if exposure is None:
@@ -40,9 +50,4 @@ def write_exposure(source: Source, out: Path) -> str:
     )
     places = [("home", network.label(edge)) for edge in street_of_each(network, homes.xy).tolist()]
     places += [("site", name) for name in atmosphere.site_names]
-    rows = (
-        [kind, as_text(name), *("" if np.isnan(value) else value for value in values)]
-        for (kind, name), values in zip(places, numbers.tolist(), strict=True)
-    )
-    write_table(out, COLUMNS, rows, "utf-8-sig")
-    return CANYONS
+    return [(*place, *values) for place, values in zip(places, numbers.tolist(), strict=True)]

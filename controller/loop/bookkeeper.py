@@ -4,12 +4,14 @@ from collections.abc import Iterable
 
 from controller.loop.insertions import InsertionBook
 from controller.loop.recorder import Recorder
+from controller.loop.taxi_meter import TaxiMeter
 from controller.loop.tracking import Tracker
 from controller.store.incidents import Incident, IncidentKind
 from controller.store.ledger import Removal, RemovalReason
 from controller.store.vehicles import Departure, Reroute, RerouteCause, UnderWay, VehicleKey
 from controller.sumo.simulation import Simulation
-from policies.steering.outcomes import STEERED
+from policies.steering.outcomes import STEERED, Outcome
+from scenarios.road_graph import EdgePath
 
 
 class Bookkeeper:
@@ -19,27 +21,32 @@ class Bookkeeper:
         self._simulation, self._recorder, self._tracker = simulation, recorder, tracker
         self.insertions = insertions
         self.under_way: dict[str, VehicleKey] = {}
-        self.steered: set[str] = set()
+        self.steered: dict[str, UnderWay] = {}
+        self.meter = TaxiMeter(simulation, recorder)
 
     def restore(self, vehicles: Iterable[UnderWay]) -> None:
         """Take over the vehicles that were under way at a checkpoint."""
-        for key, outcome, journey in vehicles:
-            self.under_way[key.id] = key
-            if outcome in STEERED:
-                self.steered.add(key.id)
-            self._tracker.follow(key.id, journey.origin, outcome)
+        for trip in vehicles:
+            self._follow(trip)
 
     def depart(self, departure: Departure) -> None:
         vehicle, assignment = departure.vehicle, departure.assignment
         if vehicle in self.under_way:  # Another client has removed it, and used its id again.
             self._leave(vehicle, RemovalReason.CLIENT)
         self._recorder.unwritten.departures.append((self._recorder.day, departure))
-        self.under_way[vehicle] = VehicleKey(self._recorder.day, departure.depart_s, vehicle)
-        if assignment.outcome in STEERED:
-            self.steered.add(vehicle)
-        self._tracker.follow(
-            vehicle, departure.journey.origin, assignment.outcome, assignment.path or departure.own_path
+        key = VehicleKey(self._recorder.day, departure.depart_s, vehicle)
+        self._follow(
+            UnderWay(key, assignment.outcome, departure.journey, 0), assignment.path or departure.own_path
         )
+
+    def _follow(self, trip: UnderWay, route: EdgePath = ()) -> None:
+        vehicle = trip.key.id
+        self.under_way[vehicle] = trip.key
+        if trip.outcome in STEERED:
+            self.steered[vehicle] = trip
+        self._tracker.follow(vehicle, trip.journey.origin, trip.outcome, route)
+        if trip.outcome in (Outcome.TAXI, Outcome.LEGS):
+            self.meter.follow(vehicle)
 
     def after_step(self) -> None:
         left, time_s = self._simulation.arrived(), self._simulation.step_began_s
@@ -57,6 +64,7 @@ class Bookkeeper:
             self._recorder.unwritten.reroutes.append(
                 Reroute(self.under_way[vehicle], time_s, path, RerouteCause.SUMO)
             )
+        self.meter.after_step()
         self._recorder.running = len(self.under_way)
 
     def unbooked(self) -> list[str]:
@@ -76,11 +84,19 @@ class Bookkeeper:
                 Incident(simulation.step_began_s, IncidentKind.STILL_STOPPED, v, "") for v in stopped
             )
 
-    def detour_round_closures(self) -> None:
-        """For the steered vehicles ahead of which a road has closed."""
-        simulation = self._simulation
-        for vehicle in filter(simulation.detour_if_closed, sorted(self.steered)):
-            self._recorder.note([Incident(simulation.step_began_s, IncidentKind.DETOUR, vehicle, "")])
+    def note_detour(self, vehicle: str) -> None:
+        """It has been given a way round a closed road."""
+        self._recorder.note([Incident(self._simulation.step_began_s, IncidentKind.DETOUR, vehicle, "")])
+
+    def note_new_path(self, vehicle: str, cause: RerouteCause, detour: float | None) -> None:
+        """One that we have just given it."""
+        trip, route = self.steered[vehicle], self._simulation.route(vehicle)
+        path = route[route.index(trip.journey.origin) :] if trip.journey.origin in route else route
+        self._recorder.unwritten.reroutes.append(
+            Reroute(trip.key, self._simulation.step_began_s, path, cause, detour)
+        )
+        self.steered[vehicle] = trip._replace(diversions=trip.diversions + (cause == RerouteCause.JAM))
+        self._tracker.expect(vehicle, route)
 
     def _leave(self, vehicle: str, reason: RemovalReason | None) -> None:
         key, seen, unwritten = (
@@ -89,7 +105,8 @@ class Bookkeeper:
             self._recorder.unwritten,
         )
         time_s = self._simulation.step_began_s
-        self.steered.discard(vehicle)
+        self.steered.pop(vehicle, None)
+        self.meter.forget(vehicle, has_arrived=reason is None)
         if reason:
             unwritten.removals.append(Removal(key, time_s, reason, seen.edges_driven if seen else None))
             return

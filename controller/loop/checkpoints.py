@@ -10,6 +10,8 @@ from controller.config.run_config import RunConfig
 from controller.loop.days import Days
 from controller.loop.dispatch import Dispatcher
 from controller.loop.ending import Ending
+from controller.loop.legs import Legs
+from controller.loop.taxi_meter import TaxiMeter
 from controller.loop.waves import WaveRelease
 from controller.store.database import Store
 from controller.store.meta import Checkpoint
@@ -38,6 +40,8 @@ class Checkpoints:
     _ending: Ending
     _dispatcher: Dispatcher
     _waves: WaveRelease
+    _legs: Legs
+    _meter: TaxiMeter
     owns_sumo: bool
     _saved_at: float = field(default_factory=time.monotonic)
 
@@ -54,6 +58,9 @@ class Checkpoints:
         self._days.end_s, self._ending.busy_until_s = checkpoint.end_s, checkpoint.busy_until_s
         self._dispatcher.chooser.uses = Counter(checkpoint.uses)
         self._waves.released = checkpoint.released
+        self._dispatcher.jams.stuck, self._legs.seen = dict(checkpoint.stuck), dict(checkpoint.legs)
+        self._meter.waiting_since_s.update(checkpoint.waiting_since_s)
+        self._meter.picked_up_s.update(checkpoint.picked_up_s)
 
     def _save(self) -> None:
         now_s = self._simulation.now_s
@@ -73,6 +80,10 @@ class Checkpoints:
             released=self._waves.released,
             waiting=self._waves.waiting,
             busy_until_s=self._ending.busy_until_s,
+            stuck=self._dispatcher.jams.stuck,
+            legs=self._legs.seen,
+            waiting_since_s=self._meter.waiting_since_s,
+            picked_up_s=self._meter.picked_up_s,
         )
         for old in Path().glob(_PATTERN):
             # The one before stays too, as a power cut may undo the last commit.

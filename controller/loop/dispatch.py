@@ -21,23 +21,32 @@ class Dispatcher:
     def __init__(self, config: RunConfig, simulation: Simulation, today: DayRow, plan: Day) -> None:
         self._config, self._simulation = config, simulation
         self._journeys, self._fleet = JourneyReader(config.scenario, simulation), Fleet(config)
-        self._jams, self.emission_factors = Jams(simulation), EmissionFactors(config.scenario.options)
+        self.jams, self.emission_factors = Jams(simulation), EmissionFactors(config.scenario.options)
         self.serve(today, plan)
 
     def serve(self, today: DayRow, plan: Day) -> None:
         self._day, self._begin_s = today.day, today.begin_s
+        policy = self._config.settings.policy
         self.chooser = PathChooser(
             network=self._config.network,
             corridors=self._config.corridors,
             day=plan,
-            max_detour=self._config.settings.policy.max_detour,
+            max_detour=policy.max_detour,
             emission_factor=self.emission_factors,
-            jammed_edges=self._jams.edges,
+            jammed_edges=self.jams.edges,
+            shares_by_capacity=self._config.planner == "mcmc" and policy.screen and not policy.file,
         )
+
+    @property
+    def period(self) -> int:
+        return self.chooser.period_at(self._simulation.now_s - self._begin_s)
 
     def dispatch(self, vehicle: Vehicle) -> Departure:
         journey, reason = self._journeys.read(vehicle)
-        if reason := reason or self._reason_to_leave(vehicle):
+        if reason == Outcome.TAXI and self._steers_legs_of(vehicle):
+            self._simulation.hold_path(vehicle.id)
+            assignment = Assignment(Outcome.LEGS, vehicle.route)
+        elif reason := reason or self._reason_to_leave(vehicle):
             assignment = Assignment(reason)
         else:
             since_s = vehicle.depart_s - vehicle.delay_s - self._begin_s
@@ -50,12 +59,15 @@ class Dispatcher:
         """A vehicle that was on the road before we were."""
         return self.dispatch(vehicle._replace(is_on_first_edge=False))
 
-    def _take(self, vehicle: Vehicle, path: EdgePath) -> bool:
+    def meets_a_new_red(self, path: EdgePath, own_route: EdgePath) -> bool:
         red_turns = self._config.scenario.rules.red_turns
-        meets_a_new_red = red_turns and red_turns.intersection(pairwise(path)).difference(
-            pairwise(vehicle.route)
-        )
-        return not meets_a_new_red and self._simulation.set_path(vehicle, path)
+        return bool(red_turns and red_turns.intersection(pairwise(path)).difference(pairwise(own_route)))
+
+    def _take(self, vehicle: Vehicle, path: EdgePath) -> bool:
+        return not self.meets_a_new_red(path, vehicle.route) and self._simulation.set_path(vehicle, path)
+
+    def _steers_legs_of(self, taxi: Vehicle) -> bool:
+        return self.chooser.has_prices and not (self._journeys.hindrance(taxi) or self._reason_to_leave(taxi))
 
     def _reason_to_leave(self, vehicle: Vehicle) -> Outcome | None:
         if not self.chooser.steers_anyone:

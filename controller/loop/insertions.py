@@ -48,6 +48,10 @@ class InsertionBook:
         if dropped > 0 and (self._has_cut_off or self._is_scaled):
             self._discard(DiscardReason.NOT_DUE if self._has_cut_off else DiscardReason.SCALED, dropped)
 
+    def expect(self, count: int) -> None:
+        """So many departed before this book was opened, and have yet to be entered."""
+        self._explained -= count
+
     def depart(self) -> None:
         self._explained += 1
 

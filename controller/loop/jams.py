@@ -1,7 +1,5 @@
 """Where traffic stands still right now."""
 
-import math
-
 from controller.sumo.simulation import Simulation
 
 STANDSTILL_S = 120.0  # Longer than any usual red light.
@@ -11,11 +9,17 @@ LOOK_EVERY_S = 30.0
 class Jams:
     def __init__(self, simulation: Simulation) -> None:
         self._simulation = simulation
-        self._looked_at_s = -math.inf
-        self._edges = frozenset[str]()
+        self.stuck: dict[str, str] = {}  # Each vehicle's edge, at the last look.
+        self.newly_stuck: set[str] = set()
+
+    def look_if_due(self) -> bool:
+        """Looks fall on fixed times, so that a resumed run makes the same ones."""
+        simulation = self._simulation
+        if simulation.now_s // LOOK_EVERY_S == simulation.step_began_s // LOOK_EVERY_S:
+            return False
+        before, self.stuck = self.stuck, simulation.at_a_standstill(STANDSTILL_S)
+        self.newly_stuck = self.stuck.keys() - before.keys()
+        return True
 
     def edges(self) -> frozenset[str]:
-        if self._simulation.now_s >= self._looked_at_s + LOOK_EVERY_S:
-            self._looked_at_s = self._simulation.now_s
-            self._edges = frozenset(self._simulation.edges_at_standstill(STANDSTILL_S))
-        return self._edges
+        return frozenset(self.stuck.values())

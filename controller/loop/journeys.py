@@ -29,7 +29,7 @@ class JourneyReader:
         if not route:
             return Journey("", "", "", (), ()), Outcome.UNDER_WAY
         journey = Journey(vehicle.vehicle_class, vehicle.emission_class, route[0], (), route[-1:])
-        if reason := self._reason_in_itself(vehicle, traits) or self._reason_on_its_way(vehicle):
+        if reason := self._reason_in_itself(vehicle) or self._reason_on_its_way(vehicle):
             return journey, reason
         parking_areas = {stop.parking_area for stop in vehicle.stops} - {""}
         waypoints = self._waypoints(vehicle, self._barriers.signs_for(parking_areas))
@@ -45,13 +45,20 @@ class JourneyReader:
         destinations = route[-1:] if route[-1] in waypoints else self._destinations(route[-1], traits)
         return journey._replace(waypoints=waypoints, destinations=destinations, barred=barred), None
 
-    def _reason_in_itself(self, vehicle: Vehicle, traits: Traits) -> Outcome | None:
-        has_device = partial(self._simulation.has_device, vehicle.id)
-        if has_device("taxi"):
+    def _reason_in_itself(self, vehicle: Vehicle) -> Outcome | None:
+        if self._simulation.has_device(vehicle.id, "taxi"):
             return Outcome.TAXI
         is_bus_with_stops = vehicle.stops and vehicle.vehicle_class in ("bus", "coach")
         if vehicle.line or is_bus_with_stops or any(stop.is_timetabled for stop in vehicle.stops):
             return Outcome.SCHEDULED
+        return self.hindrance(vehicle)
+
+    def hindrance(self, vehicle: Vehicle) -> Outcome | None:
+        """What keeps even a taxi from being steered."""
+        has_device, traits = (
+            partial(self._simulation.has_device, vehicle.id),
+            self._demand.traits_of(vehicle.id),
+        )
         if vehicle.vehicle_class not in MOTOR_CLASSES:
             return Outcome.NOT_MOTOR
         if traits.hindrance:

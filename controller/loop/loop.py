@@ -6,7 +6,9 @@ from controller.loop.bookkeeper import Bookkeeper
 from controller.loop.checkpoints import Checkpoints
 from controller.loop.days import Days
 from controller.loop.dispatch import Dispatcher
+from controller.loop.diversions import Diversions
 from controller.loop.ending import Ending
+from controller.loop.legs import Legs
 from controller.loop.operator import Operator
 from controller.loop.recorder import Recorder
 from controller.loop.waves import WaveRelease
@@ -21,6 +23,8 @@ class Loop:
     ending: Ending
     waves: WaveRelease
     dispatcher: Dispatcher
+    diversions: Diversions
+    legs: Legs
     books: Bookkeeper
     recorder: Recorder
     checkpoints: Checkpoints
@@ -53,10 +57,12 @@ class Loop:
         for vehicle_id in departed:
             self._depart(vehicle_id)
         self.books.after_step()
+        self.diversions.round_jams()
+        self.legs.steer_new_legs()
         if not self.recorder.has_new_interval():
             return False
         if self.roads_may_close:
-            self.books.detour_round_closures()
+            self.diversions.round_closures()
         self.settle(is_last=False)
         self.recorder.write()
         self.checkpoints.save_if_due(at_once=self.operator.needs_checkpoint())

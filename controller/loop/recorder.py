@@ -9,6 +9,7 @@ from controller.store.days import DayRow, mark_finished, set_progress
 from controller.store.incidents import Incident, add_incidents, warn
 from controller.store.ledger import DiscardReason, Removal, add_discards, add_removals
 from controller.store.nox_log import EdgeInterval, append_interval
+from controller.store.taxis import Ride, TaxiWork, add_taxi_work
 from controller.store.vehicles import (
     Departure,
     Reroute,
@@ -31,6 +32,8 @@ class Unwritten:
     removals: list[Removal] = field(default_factory=list)
     discards: Counter[DiscardReason] = field(default_factory=Counter)
     incidents: list[tuple[int, Incident]] = field(default_factory=list)
+    rides: list[Ride] = field(default_factory=list)
+    taxi_work: TaxiWork = field(default_factory=TaxiWork)
 
 
 class Recorder:
@@ -88,5 +91,6 @@ class Recorder:
             add_removals(store, unwritten.removals)
             add_discards(store, self.day, simulation.step_began_s, unwritten.discards)
             add_incidents(store, unwritten.incidents)
+            add_taxi_work(store, self.day, simulation.step_began_s, unwritten.taxi_work, unwritten.rides)
             set_progress(store, self.day, now_s=simulation.now_s, running=self.running, waiting=self.waiting)
         self._intervals, self.unwritten = [], Unwritten()

@@ -13,7 +13,7 @@ from scenarios.scenario import Scenario
 # In this process a route's id is read in every step too. Over a socket that would cost more than the step.
 READ_EDGES_EVERY_S = 10.0
 MAX_SPEED_M_S = 70.0
-_FIND_THEIR_OWN_WAY = (Outcome.TAXI, Outcome.SELF_DIRECTED, Outcome.COUPLES)
+_FIND_THEIR_OWN_WAY = (Outcome.TAXI, Outcome.LEGS, Outcome.SELF_DIRECTED, Outcome.COUPLES)
 
 
 @dataclass
@@ -114,6 +114,11 @@ class Tracker:
         removed = candidates[: max(count - len(began), 0)] if self._removes_stuck else []
         teleports += [(vehicle, self._seen[vehicle].route[self._seen[vehicle].at]) for vehicle in removed]
         return teleports + [("", "")] * (count - len(teleports)), removed
+
+    def expect(self, vehicle: str, route: EdgePath) -> None:
+        """A change that is ours, and already in the books."""
+        if seen := self._seen.get(vehicle):
+            seen.route = route
 
     def forget(self, vehicle: str) -> Sighting | None:
         return self._seen.pop(vehicle, None)

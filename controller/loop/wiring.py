@@ -10,8 +10,10 @@ from controller.loop.checkpoints import Checkpoints
 from controller.loop.clocks import Clock, SimulatedClock, WallClock
 from controller.loop.days import Days
 from controller.loop.dispatch import Dispatcher
+from controller.loop.diversions import Diversions
 from controller.loop.ending import Ending
 from controller.loop.insertions import InsertionBook
+from controller.loop.legs import Legs
 from controller.loop.loop import Loop
 from controller.loop.operator import Operator
 from controller.loop.recorder import Recorder
@@ -44,15 +46,20 @@ def wired_loop(
     source: NoxSource,
     host: Host,
     replayed_day: int | None = None,
+    *,
+    has_made_a_step: bool = False,
 ) -> Iterator[Loop]:
-    """A continuous run goes on from the store's latest day and checkpoint, if it has them."""
+    """A continuous run goes on from the store's latest day and checkpoint, if it has them.
+
+    An episode shows only after its first step. The loop's `after_step` must then be called for that step.
+    """
     rota = Rota(store, config)
     if replayed_day is None:
         today = latest_day(store) or rota.begin(0, simulation.now_s)
         first = day_rows(store)[0]
     else:
         # A scenario that loads a state begins at that state's time.
-        set_begin(store, replayed_day, simulation.now_s)
+        set_begin(store, replayed_day, simulation.step_began_s if has_made_a_step else simulation.now_s)
         today = first = day_rows(store, replayed_day)[0]
     schedule = config.settings.schedule
     clock: Clock
@@ -72,14 +79,18 @@ def wired_loop(
         tracker = Tracker(scenario, simulation, has_other_clients=not owns_sumo)
         books = Bookkeeper(simulation, recorder, tracker, insertions)
         ending = Ending(config, simulation, insertions, first.begin_s, owns_sumo=owns_sumo)
+        legs = Legs(config, simulation, dispatcher, books)
         checkpoints = Checkpoints(
-            config, simulation, store, days, ending, dispatcher, waves, owns_sumo=owns_sumo
+            config, simulation, store, days, ending, dispatcher, waves, legs, books.meter, owns_sumo=owns_sumo
         )
         if checkpoint:
             checkpoints.restore(checkpoint)
             books.restore(under_way(store))
+        just_departed = simulation.departed() if has_made_a_step else ()
+        insertions.expect(len(just_departed))
         for vehicle in books.unbooked():
-            books.depart(dispatcher.adopt(simulation.describe(vehicle)))
+            if vehicle not in just_departed:
+                books.depart(dispatcher.adopt(simulation.describe(vehicle)))
         yield Loop(
             simulation=simulation,
             operator=Operator(
@@ -89,6 +100,8 @@ def wired_loop(
             ending=ending,
             waves=waves,
             dispatcher=dispatcher,
+            diversions=Diversions(config, simulation, dispatcher, books),
+            legs=legs,
             books=books,
             recorder=recorder,
             checkpoints=checkpoints,

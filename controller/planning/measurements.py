@@ -39,6 +39,7 @@ def measure_day(store: Store, config: RunConfig, row: DayRow) -> MeasuredDay:
         trips=trips,
         trip_s=mean_trip_s(store, row.day, row.day),
         day=row.day,
+        is_steered=row.routed > 0,
     )
 
 
@@ -74,6 +75,13 @@ def _trips_of(store: Store, config: RunConfig, row: DayRow) -> Trips:
                     yield each.journey
 
     table, own_paths = Journeys.of(network, journeys()), Paths.joined(own)
+    in_corridor = np.array(corridor, np.int64)
+    for position, each_corridor in enumerate(config.corridors if not row.routed else ()):
+        # On an unsteered day nobody drove a flow, so those who would have are known by their ends.
+        joins = np.isin(table.origins, each_corridor.sources) & np.isin(
+            table.goals.firsts, each_corridor.sinks
+        )
+        in_corridor[joins & np.array(steerable, bool) & (in_corridor < 0)] = position
     return Trips(
         drivers=drivers,
         depart_s=np.array(depart_s, float),
@@ -82,7 +90,7 @@ def _trips_of(store: Store, config: RunConfig, row: DayRow) -> Trips:
         driven=own_paths.replaced(np.flatnonzero(is_changed), Paths.joined(driven)),
         detours=np.array(detours, float),
         steerable=np.array(steerable, bool),
-        corridor=np.array(corridor, np.int64),
+        corridor=in_corridor,
     )
 
 

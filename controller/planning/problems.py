@@ -1,6 +1,7 @@
 """Put a run's problem to its planner."""
 
 import json
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,15 +10,23 @@ import numpy as np
 from controller.config.run_config import RunConfig
 from controller.sumo.emission_factors import EmissionFactors
 from policies.planners import planner_named
-from policies.policy import Policy
-from policies.policy_file import check_policy, day_to_json
+from policies.policy import Policy, steers_anyone
+from policies.policy_checks import check_policy
+from policies.policy_file import day_to_json
 from policies.problem import MeasuredDay, Planner, Problem
-from scenarios.errors import InputError
+from policies.requests import journey_of
+from scenarios.errors import InputError, refuse
+
+log = logging.getLogger("flowrota")
 
 
-def needs_rehearsal(config: RunConfig) -> bool:
+def needs_rehearsal(config: RunConfig, planner: Planner | None) -> bool:
     """Whether the planner must first see the scenario's own vehicles drive."""
-    learns = config.planner == "balanced" or (config.planner == "mcmc" and not config.corridors)
+    screens_own_vehicles = config.settings.policy.screen and not all(
+        corridor.waves for corridor in config.corridors
+    )
+    sampler_learns = config.planner == "mcmc" and (not config.corridors or screens_own_vehicles)
+    learns = planner is not None or config.planner == "balanced" or sampler_learns
     return learns and config.has_demand and not config.settings.policy.file
 
 
@@ -52,14 +61,33 @@ def make_policy(config: RunConfig, problem: Problem, planner: Planner | None) ->
             day_to_json(day)
     except (TypeError, AttributeError, ValueError) as error:
         raise InputError(
-            f"The planner's days cannot be read ({error}). Give flowrota.Day, with paths as lists of edge ids."
+            f"The planner's days cannot be read ({error}). "
+            "Give flowrota.Day, with paths as lists of edge ids and tolls as numbers."
         ) from None
+    _refuse_stray_paths(policy, problem)
+    if not any(map(steers_anyone, policy.days)):
+        log.warning("The planner's policy steers nobody. Give its days flows, tolls or paths.")
     try:
         return replace(policy, notes=json.loads(json.dumps(dict(policy.notes), default=_plain_value)))
     except (TypeError, ValueError, RecursionError) as error:
         raise InputError(
             f"The planner's notes are not JSON: {error}. Use dicts, lists, text and numbers."
         ) from None
+
+
+def _refuse_stray_paths(policy: Policy, problem: Problem) -> None:
+    if any(day.paths for day in policy.days):
+        requests = {request.vehicle: request for request in problem.requests}
+        refuse(
+            [
+                f'The planner\'s policy: {day.name}: the path of "{vehicle}" '
+                f'must go from "{requests[vehicle].origin}" '
+                f'through its waypoints to "{requests[vehicle].destination}".'
+                for day in policy.days
+                for vehicle, path in day.paths.items()
+                if vehicle in requests and not journey_of(requests[vehicle]).is_served_by(list(path))
+            ]
+        )
 
 
 def _plain_value(value: object) -> object:

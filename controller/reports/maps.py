@@ -1,6 +1,7 @@
 """Maps drawn with matplotlib, in colour-blind-safe colours. Users' text is never read as mathematics."""
 
 import math
+import threading
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -28,12 +29,19 @@ MAX_DAYS_DRAWN = 14
 MIN_LENGTH_M = 25.0
 
 
+_DRAWING = threading.Lock()  # matplotlib's settings and fonts are shared by all threads.
+
+
 def nox_per_metre(network: Network, nox_mg: Floats) -> Floats:
     return nox_mg / np.maximum(network.length_m, MIN_LENGTH_M)
 
 
 def save_figure(figure: Figure, path: Path) -> None:
-    with replacing(path) as partial, rc_context({"pdf.fonttype": 42}):  # Publishers refuse Type 3 fonts.
+    with (
+        _DRAWING,
+        replacing(path) as partial,
+        rc_context({"pdf.fonttype": 42}),
+    ):  # Publishers refuse Type 3 fonts.
         figure.savefig(partial, format=path.suffix[1:], dpi=130)
 
 

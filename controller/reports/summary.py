@@ -9,7 +9,14 @@ from controller.reports.drivers import driver_figures
 from controller.reports.exposure import exposure_in, residential_nox_mg
 from controller.reports.metrics import cell_grid
 from controller.reports.sites import site_figures
-from controller.reports.verdict import compare_in_words, jam_warning, loss_warning, unlike_in_words
+from controller.reports.verdict import (
+    compare_in_words,
+    cut_warning,
+    idle_warning,
+    jam_warning,
+    loss_warning,
+    unlike_in_words,
+)
 from controller.store.database import Store
 from controller.store.days import day_rows, days_driven, mean_day_s, whole_days
 from controller.store.drivers import changed_routes, drivers_of
@@ -20,12 +27,15 @@ from controller.store.meta import Phase
 from controller.store.migrations import FORMAT
 from controller.store.nox_log import EdgeTotals, edge_totals
 from controller.store.policies import notes_of
+from controller.store.taxis import taxi_totals
 from controller.store.vehicles import (
+    RerouteCause,
     groups_by_steering,
     mean_trip_s,
     outcome_counts,
     paths_without_detour,
     planned_detours,
+    reroute_counts,
 )
 from policies.steering.outcomes import STEERED
 from scenarios.network import Network
@@ -49,6 +59,7 @@ _OF_A_REFERENCE = (
     "whole_days",
     "exposure",
     "residential_nox_mg",
+    "fleet",
 )
 
 
@@ -70,7 +81,9 @@ def summarise(folder: RunFolder) -> dict[str, Any]:
     reference = reference_of(folder)
     summary = _figures(folder, folder, reference and reference[1])
     warnings = summary["warnings"]
-    warnings[:0] = filter(None, [jam_warning(summary), loss_warning(summary)])
+    warnings[:0] = filter(
+        None, [jam_warning(summary), loss_warning(summary), cut_warning(summary), idle_warning(summary)]
+    )
     if reference:
         kind, other = reference
         figures = _figures(other, folder, None)
@@ -127,6 +140,7 @@ def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> 
         return {
             "format": FORMAT,
             "complete": store.meta.phase == Phase.DONE,
+            "embedded": store.meta.is_embedded,
             "planner": planner,
             "mode": settings.schedule.mode,
             "seed": settings.seed,
@@ -144,6 +158,7 @@ def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> 
             "gini": round(grid.gini(day.nox_mg), 4),
             "coverage": round(grid.coverage(day.vehicle_s), 4),
             "groups": _groups(store),
+            "fleet": _fleet(store, whole_days(store, settings.schedule.day)),
             "drivers": driver_figures(drivers_of(store), drivers_before),
             "detour": _detours(store, network),
             "hottest": [spot._asdict() for spot in grid.hottest(day.nox_mg, HOTTEST)],
@@ -165,6 +180,7 @@ def _vehicle_counts(store: Store) -> dict[str, Any]:
         "never_departed": ledger.never_departed,
         "never_arrived": ledger.under_way - ledger.at_a_stop,
         "detoured": incidents[IncidentKind.DETOUR],
+        "diverted": reroute_counts(store)[RerouteCause.JAM],
         "steered_by": {outcome.value: count for outcome, count in outcomes.items() if outcome in STEERED},
         "skipped": {outcome.value: count for outcome, count in outcomes.items() if outcome not in STEERED},
         "ledger": {
@@ -177,6 +193,22 @@ def _vehicle_counts(store: Store) -> dict[str, Any]:
         },
         "removed": {reason.value: count for reason, count in ledger.removed.items()},
         "discarded": {reason.value: count for reason, count in ledger.discarded.items()},
+    }
+
+
+def _fleet(store: Store, days: float) -> dict[str, Any] | None:
+    """Of the taxis. Like all NOx figures, distances are for one day."""
+    totals = taxi_totals(store)
+    if not totals.work.distance_m:
+        return None
+    return {
+        "rides": totals.rides,
+        "waiting_s": totals.waiting_s and round(totals.waiting_s, 1),
+        "ride_s": totals.ride_s and round(totals.ride_s, 1),
+        "distance_m": round(totals.work.distance_m / days, 1),
+        "empty_m": round(totals.work.empty_m / days, 1),
+        "nox_mg": round(totals.work.nox_mg / days, 1),
+        "legs_changed": reroute_counts(store)[RerouteCause.LEG],
     }
 
 

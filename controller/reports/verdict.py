@@ -17,7 +17,8 @@ MORE_LOSE = 0.005  # The least share of residents by which those who lose must o
 def jam_warning(summary: dict[str, Any]) -> str | None:
     counts = summary["vehicles"]
     refused = counts.get("discarded", {}).get(DiscardReason.REFUSED, 0)  # Format 1 has no such count.
-    stuck = counts["never_departed"] - refused + counts["never_arrived"] if summary["complete"] else 0
+    ran_until_empty = summary["complete"] and not summary.get("embedded")
+    stuck = counts["never_departed"] - refused + counts["never_arrived"] if ran_until_empty else 0
     if not stuck and counts["teleported"] <= JAMMED_SHARE * counts["departed"]:
         return None
     left = f", {counts['never_departed']:,} never departed and {counts['never_arrived']:,} never arrived"
@@ -25,6 +26,21 @@ def jam_warning(summary: dict[str, Any]) -> str | None:
         f"This run jammed: of {counts['departed']:,} vehicles, {counts['teleported']:,} teleported"
         f"{left if stuck else ''}. Skipped road emits nothing, so its NOx is understated."
     )
+
+
+def cut_warning(summary: dict[str, Any]) -> str | None:
+    """A user's own loop may end a simulation at any step."""
+    if not summary["embedded"] or not (left := summary["vehicles"]["never_arrived"]):
+        return None
+    return f"Your loop ended with {counted(left, 'vehicle')} still under way. Their trips are not in the trip time."
+
+
+def idle_warning(summary: dict[str, Any]) -> str | None:
+    counts = summary["vehicles"]
+    if summary["planner"] == "none" or counts["routed"] or not counts["departed"]:
+        return None
+    commonest = max(counts["skipped"], key=counts["skipped"].get)
+    return f'The policy steered nobody, so this is unsteered traffic. The commonest reason: "{commonest}".'
 
 
 def loss_warning(summary: dict[str, Any]) -> str | None:

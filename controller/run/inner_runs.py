@@ -30,9 +30,13 @@ def rehearse(
     """Unsteered days, unless the settings name earlier ones or the planner needs none."""
     if earlier := config.settings.policy.rehearsal:
         return measure_rehearsal(borrow_rehearsal(folder, earlier), config, named=earlier)
-    if planner or not needs_rehearsal(config) or config.settings.sumo.attach:
+    if not needs_rehearsal(config, planner) or config.settings.sumo.attach:
         return []
     unsteered = _variant(config, "none", days=_days_to_rehearse(config), clock="simulated", speed=1.0)
+    if config.scenario.options.get("device.taxi.dispatch-algorithm") == "traci":
+        # The user's own dispatcher does not run there, so one of SUMO's stands in for it.
+        options = [*unsteered.settings.sumo.options, "--device.taxi.dispatch-algorithm", "greedy"]
+        unsteered = resolve(unsteered.settings.changed(sumo={"options": options}))
     if not _drive_inner(folder.rehearsal, unsteered, supervision):
         raise StoppedError("Stopped during the rehearsal.")
     return measure_rehearsal(folder.rehearsal, config, named=folder.rehearsal.path)

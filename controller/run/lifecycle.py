@@ -126,16 +126,18 @@ def resume(supervision: Supervision, planner: Planner | None = None) -> Summary:
         return _drive(config, supervision, planner or (_absent_planner if had_own else None))
 
 
-def plan(config: RunConfig, watchers: Sequence[Watcher] = (), planner: Planner | None = None) -> Policy:
+def plan(
+    config: RunConfig, watchers: Sequence[Watcher] = (), planner: Planner | None = None
+) -> tuple[Problem, Policy]:
     """Plan one rotation, after a rehearsal in a temporary folder if the planner needs one."""
-    if earlier := config.settings.policy.rehearsal:
-        with explained():
-            measured = measure_rehearsal(rehearsal_in(earlier), config, named=earlier)
-        return make_policy(config, first_problem(config, measured), planner)
     with explained(), TemporaryDirectory() as scratch:
-        folder = RunFolder(Path(scratch))
-        rehearsal = rehearse(folder, config, Supervision(folder.rehearsal, watchers), planner)
-    return make_policy(config, first_problem(config, rehearsal), planner)
+        if earlier := config.settings.policy.rehearsal:
+            rehearsed = measure_rehearsal(rehearsal_in(earlier), config, named=earlier)
+        else:
+            folder = RunFolder(Path(scratch))
+            rehearsed = rehearse(folder, config, Supervision(folder.rehearsal, watchers), planner)
+    problem = first_problem(config, rehearsed)
+    return problem, make_policy(config, problem, planner)
 
 
 def _drive(config: RunConfig, supervision: Supervision, planner: Planner | None) -> Summary:

@@ -17,9 +17,9 @@ _PEOPLE = (
 
 _WITH_DEMAND = """
 policy:
-  planner: balanced  # rehearses one day, then prices the hot spots and learns from each day
+  planner: balanced  # rehearses one day, then routes for residents' air and learns from each day
   days: 7
-  spread: 1.5        # 0 plans for speed alone; more buys cooler hot spots with time
+  spread: 1.5        # 0 plans for speed alone; more buys cleaner air with time
   max_detour: 1.5    # no driver's planned path is longer than this times the fastest
 
 fleet:
@@ -30,7 +30,7 @@ seed: 1
 
 _WITH_WAVES = """
 policy:
-  planner: mcmc      # the paper's method; balanced prices hot spots as well
+  planner: mcmc      # the paper's method; balanced also learns from each day's log
   days: 7
   k: auto            # the most roads that two days may share
 

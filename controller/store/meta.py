@@ -1,7 +1,7 @@
 """The state of a run as a whole: typed values, each stored as JSON in the `meta` table."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
@@ -46,6 +46,10 @@ class Checkpoint(NamedTuple):
     released: list[int]  # How many waves each corridor has had.
     waiting: dict[str, WaitingWave]
     busy_until_s: float = 0.0  # When the run last had a reason to go on.
+    stuck: Mapping[str, str] = {}  # The vehicles at a standstill, with their edges.
+    legs: Mapping[str, int] = {}  # A digest of each taxi's leg that has been steered.
+    waiting_since_s: Mapping[str, float] = {}  # Of the taxis' customers.
+    picked_up_s: Mapping[str, float] = {}
 
 
 def _checkpoint_from(stored: dict[str, Any]) -> Checkpoint | None:

@@ -26,6 +26,12 @@ def rewind_to(store: Store, day: int, time_s: float, last_day_end_s: float | Non
         store.execute("DELETE FROM days WHERE day > ?", day)
         store.execute("UPDATE days SET now_s = ?, finished = 0 WHERE day = ?", time_s, day)
         store.execute("UPDATE vehicles SET arrive_s = NULL WHERE arrive_s >= ?", time_s)
+        store.execute(
+            "UPDATE vehicles SET detour = undone.detour_before FROM "
+            "(SELECT day, depart_s, id, min(time_s), detour_before FROM reroutes WHERE time_s >= ? GROUP BY 1, 2, 3) "
+            "AS undone WHERE (undone.day, undone.depart_s, undone.id) = (vehicles.day, vehicles.depart_s, vehicles.id)",
+            time_s,
+        )
         for table in ("reroutes", "removals"):  # Vehicles of earlier days may have been under way.
             store.execute(f"DELETE FROM {table} WHERE time_s >= ?", time_s)
 
@@ -48,5 +54,5 @@ def _forget(store: Store, day: int, from_s: float) -> None:
         day,
         day,
     )
-    for table in ("incidents", "reroutes", "removals", "discards"):
+    for table in ("incidents", "reroutes", "removals", "discards", "rides", "taxi_work"):
         store.execute(f"DELETE FROM {table} WHERE day = ? AND time_s >= ?", day, from_s)

@@ -8,6 +8,7 @@ CREATE {temporary} TABLE reroutes (
     time_s REAL NOT NULL,
     path INTEGER NOT NULL,
     cause TEXT NOT NULL,
+    detour_before REAL,  -- of its row in vehicles, where this changed it
     PRIMARY KEY (day, depart_s, id, time_s)
 ) WITHOUT ROWID;
 
@@ -28,6 +29,25 @@ CREATE {temporary} TABLE discards (
     time_s REAL NOT NULL,
     reason TEXT NOT NULL,
     vehicles INTEGER NOT NULL
+);
+
+-- Each finished ride in a taxi.
+CREATE {temporary} TABLE rides (
+    day INTEGER NOT NULL,
+    time_s REAL NOT NULL,
+    taxi TEXT NOT NULL,
+    person TEXT NOT NULL,
+    waiting_s REAL NOT NULL,
+    ride_s REAL NOT NULL
+);
+
+-- What all taxis drove and emitted since the row before.
+CREATE {temporary} TABLE taxi_work (
+    day INTEGER NOT NULL,
+    time_s REAL NOT NULL,
+    distance_m REAL NOT NULL,
+    empty_m REAL NOT NULL,
+    nox_mg REAL NOT NULL
 );
 
 CREATE {temporary} VIEW assignments AS

@@ -43,6 +43,9 @@ class VehicleKey(NamedTuple):
 
 class RerouteCause(StrEnum):
     SUMO = "sumo"  # A rerouter, a device or another client.
+    JAM = "jam"
+    CLOSURE = "closure"
+    LEG = "leg"  # Of a taxi.
 
 
 class Reroute(NamedTuple):
@@ -50,12 +53,14 @@ class Reroute(NamedTuple):
     time_s: float
     path: EdgePath  # From its first edge.
     cause: RerouteCause
+    detour: float | None = None  # Of the whole trip, on its new path.
 
 
 class UnderWay(NamedTuple):
     key: VehicleKey
     outcome: Outcome
     journey: Journey
+    diversions: int  # Round a jam.
 
 
 class VehicleRow(NamedTuple):
@@ -115,10 +120,24 @@ def add_departures(store: Store, departures: Sequence[tuple[int, Departure]]) ->
 
 
 def add_reroutes(store: Store, reroutes: Sequence[Reroute]) -> None:
-    paths = _Texts()
-    rows = [(*each.vehicle, each.time_s, paths.key(" ".join(each.path)), each.cause) for each in reroutes]
+    paths, vehicle = _Texts(), "(day, depart_s, id) = (?, ?, ?)"
+    for each in reroutes:
+        store.execute(
+            f"REPLACE INTO reroutes VALUES (?, ?, ?, ?, ?, ?, (SELECT detour FROM vehicles WHERE {vehicle}))",
+            *each.vehicle,
+            each.time_s,
+            paths.key(" ".join(each.path)),
+            each.cause,
+            *each.vehicle,
+        )
+        if each.detour is not None:
+            store.execute(f"UPDATE vehicles SET detour = ? WHERE {vehicle}", each.detour, *each.vehicle)
     store.execute_many("INSERT OR IGNORE INTO paths VALUES (?, ?)", paths.items())
-    store.execute_many("REPLACE INTO reroutes VALUES (?, ?, ?, ?, ?, ?)", rows)
+
+
+def reroute_counts(store: Store) -> Counter[RerouteCause]:
+    rows = store.rows("SELECT cause, count(*) FROM reroutes GROUP BY cause")
+    return Counter({RerouteCause(cause): count for cause, count in rows})
 
 
 class _Texts(dict[int, str]):
@@ -138,11 +157,14 @@ def add_arrivals(store: Store, arrivals: Sequence[tuple[float, VehicleKey]]) -> 
 def under_way(store: Store) -> Iterator[UnderWay]:
     """Each vehicle that has neither arrived nor been removed."""
     journey_from = _journey_reader(store)
-    for *key, outcome, body in store.rows(
-        "SELECT day, depart_s, id, outcome, body FROM vehicles JOIN journeys USING (journey) "
-        "LEFT JOIN removals USING (day, depart_s, id) WHERE arrive_s IS NULL AND reason IS NULL"
+    for *key, outcome, body, diversions in store.rows(
+        "SELECT day, depart_s, id, outcome, body, (SELECT count(*) FROM reroutes AS r WHERE cause = ? "
+        "AND (r.day, r.depart_s, r.id) = (vehicles.day, vehicles.depart_s, vehicles.id)) "
+        "FROM vehicles JOIN journeys USING (journey) "
+        "LEFT JOIN removals USING (day, depart_s, id) WHERE arrive_s IS NULL AND reason IS NULL",
+        RerouteCause.JAM,
     ):
-        yield UnderWay(VehicleKey(*key), Outcome(outcome), journey_from(body))
+        yield UnderWay(VehicleKey(*key), Outcome(outcome), journey_from(body), diversions)
 
 
 def vehicles_of(store: Store, day: int) -> Iterator[VehicleRow]:

@@ -3,7 +3,9 @@
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import wraps
 from typing import Any
 
 from sumolib.miscutils import getFreeSocketPort
@@ -74,7 +76,7 @@ def wrap(api: Any) -> Simulation:
 
 
 def call_after_each_step(api: Any, callback: Callable[[], bool]) -> None:
-    """Until the callback returns False."""
+    """Until the callback returns False, or the connection is closed."""
     from traci.step import StepListener
 
     class Listener(StepListener):  # type: ignore[misc]
@@ -82,6 +84,27 @@ def call_after_each_step(api: Any, callback: Callable[[], bool]) -> None:
             return callback()
 
     api.addStepListener(Listener())
+
+
+@contextmanager
+def calling_after_each_start(api: Any, callback: Callable[[], None]) -> Iterator[None]:
+    """For the traci or libsumo module, which forgets its listeners when it closes. A connection cannot start again."""
+    start = getattr(api, "start", None)
+    if start is None:
+        yield
+        return
+
+    @wraps(start)
+    def start_and_call(*arguments: Any, **options: Any) -> Any:
+        started = start(*arguments, **options)
+        callback()
+        return started
+
+    api.start = start_and_call
+    try:
+        yield
+    finally:
+        api.start = start
 
 
 def _connect(

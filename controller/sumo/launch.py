@@ -15,6 +15,7 @@ from scenarios.sumo_options import SumoOptions, command_line, files_of, output_o
 # The default of 2 would round away most of a quiet edge's NOx.
 MIN_PRECISION = 6
 _EDGE_DATA = "flowrota-nox"
+EDGE_DATA_PATTERN = f"*{_EDGE_DATA}*"
 _DEFAULTS = {"no-step-log": "true", "aggregate-warnings": "50", "xml-validation": "never"}
 _GUI_DEFAULTS = {"start": "true", "quit-on-end": "true", "delay": "50"}
 _EXACT_STATE = {"save-state.rng": "true", "save-state.precision": "17", "save-state.transportables": "true"}
@@ -62,11 +63,19 @@ def launch_for(
     options["configuration-file"] = file_lists.joined([configuration])
 
     pattern = f"{tag}*{_EDGE_DATA}*"
-    for stale in folder.glob(pattern if config.is_replay else f"*{_EDGE_DATA}*"):
+    for stale in folder.glob(pattern if config.is_replay else EDGE_DATA_PATTERN):
         stale.unlink()
     program = binary("sumo-gui" if config.settings.sumo.gui else "sumo")
     wanted = {name: value for name, value in options.items() if value and name not in unwanted}
     return Launch([program, *command_line(wanted)], pattern)
+
+
+def logging_options(config: RunConfig, folder: Path) -> list[str]:
+    """Only what makes the log exact, for a command line that somebody else builds."""
+    own = folder / "flowrota.add.xml"
+    write_own(own, f"{_EDGE_DATA}.xml", config.settings.log.interval, config.corridors)
+    additionals = file_lists.joined([*files_of(config.scenario.options, "additional-files"), own])
+    return command_line({"additional-files": additionals, "precision": str(MIN_PRECISION)})
 
 
 def _placed_files(

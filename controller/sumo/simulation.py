@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from controller.sumo.road import RoadApi
+from controller.sumo.taxis import TaxiApi
 from scenarios.durations import sumo_seconds
 from scenarios.errors import FlowrotaError
 from scenarios.road_graph import EdgePath
@@ -56,6 +58,8 @@ class Simulation:
         self.is_mesoscopic = self.option("mesosim") == "true"
         self.step_s: float = api.simulation.getDeltaT()
         self.now_s: float = api.simulation.getTime()
+        self.road = RoadApi(api, refusal, is_mesoscopic=self.is_mesoscopic)
+        self.taxis = TaxiApi(api)
 
     @property
     def step_began_s(self) -> float:
@@ -66,10 +70,19 @@ class Simulation:
             self._api.simulationStep()
         except self.errors as error:
             raise SumoError(str(error)) from None
-        self.read_time()
+        self.follow_time()
 
-    def read_time(self) -> None:
-        self.now_s = self._api.simulation.getTime()
+    def follow_time(self) -> bool:
+        """After a step. False, with the time as it was, if the simulation has been loaded anew."""
+        now_s = self._api.simulation.getTime()
+        has_gone_on = now_s > self.now_s
+        self.now_s = max(now_s, self.now_s)
+        return bool(has_gone_on)
+
+    def has_gone_back(self) -> bool:
+        with suppress(*self.errors, OSError, AttributeError):  # A closed traci has no socket.
+            return bool(self._api.simulation.getTime() < self.now_s)
+        return False
 
     def close(self) -> None:
         with suppress(*self.errors, OSError):
@@ -178,12 +191,14 @@ class Simulation:
         own = self._api.vehicle.getParameter(vehicle.id, key)
         return str(own or self._api.vehicletype.getParameter(vehicle.type, key))
 
-    def edges_at_standstill(self, min_s: float) -> Iterator[str]:
-        """Where a vehicle has stood this long, not counting its stops. In a junction, the edge before."""
+    def at_a_standstill(self, min_s: float) -> dict[str, str]:
+        """The vehicles that have stood this long, not counting stops, and their edges. In a junction, the last."""
         api = self._api.vehicle
-        for vehicle in api.getIDList():
-            if api.getWaitingTime(vehicle) >= min_s:
-                yield api.getRoute(vehicle)[api.getRouteIndex(vehicle)]
+        return {
+            v: api.getRoute(v)[api.getRouteIndex(v)]
+            for v in api.getIDList()
+            if api.getWaitingTime(v) >= min_s
+        }
 
     def expected_count(self) -> int:
         """The vehicles, flows and persons that SUMO still expects to move."""
@@ -241,13 +256,16 @@ class Simulation:
         if self._api.vehicle.getParameter(vehicle, "has.rerouting.device") == "true":
             self._api.vehicle.setParameter(vehicle, "device.rerouting.period", "0")
 
-    def detour_if_closed(self, vehicle: str) -> bool:
+    def is_route_open(self, vehicle: str) -> bool:
+        with suppress(self._refusal):
+            return bool(self._api.vehicle.isRouteValid(vehicle))
+        return True
+
+    def reroute_by_time(self, vehicle: str) -> bool:
         """Let SUMO find a way round a road that closed ahead of the vehicle, and say whether it did."""
         with suppress(self._refusal):
-            if not self._api.vehicle.isRouteValid(vehicle):
-                self._api.vehicle.rerouteTraveltime(vehicle, False)
-                return bool(self._api.vehicle.isRouteValid(vehicle))
-        return False
+            self._api.vehicle.rerouteTraveltime(vehicle, False)
+        return self.is_route_open(vehicle)
 
     def ensure_type(self, name: str, vehicle_class: str, emission_class: str) -> None:
         types = self._api.vehicletype

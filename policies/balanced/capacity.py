@@ -6,12 +6,10 @@ import numpy as np
 
 from policies.balanced.parameters import Parameters
 from scenarios.arrays import Floats, Ints
-from scenarios.durations import HOUR_S
 from scenarios.network import Network
 from scenarios.road_graph import turn_graph
 
 LEAST_SHARE = 0.03  # Of a lane's flow. Even a turn that is never given a gap forces its way in the end.
-QUEUED_CAR_M = 7.5  # SUMO's default length and gap.
 
 
 class Capacities(NamedTuple):
@@ -60,13 +58,6 @@ def capacities_of(network: Network, edge_flow: Floats, parameters: Parameters) -
     lane_flow = np.where(yields, parameters.give_way_flow, parameters.saturation_flow) * np.maximum(
         share, LEAST_SHARE
     )
-
-    # Traffic that turns towards a red light has only that edge to wait on, so one edgeful passes in each cycle.
-    meets_signal = ~network.turn_straight & np.isin(network.turn_to, edge[network.turn_signalled])
-    storage = (
-        np.maximum(network.length_m[network.turn_to] / QUEUED_CAR_M, 1) * HOUR_S / parameters.signal_cycle_s
-    )
-    lane_flow = np.where(meets_signal, np.minimum(lane_flow, storage), lane_flow)
 
     edge_lanes = np.maximum(graph.lanes, 1)[graph.tails]
     lanes = np.minimum(np.bincount(_turn_of_each_connection(network))[: len(graph.heads)], edge_lanes)

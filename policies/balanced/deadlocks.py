@@ -1,66 +1,114 @@
-"""The risk of deadlock on a ring of edges that are each shorter than a car, such as one tiny two-way road.
+"""The risk of deadlock on a ring of very short edges, such as one tiny two-way road.
 
-A car that gives way there stands in the junction behind it, which the next car of the ring has to cross. They block
-each other until one teleports. That is too rare to learn from a few days, and can jam a whole town.
+A vehicle that gives way there stands in the junction behind it, which the next one of the ring has to cross. They block
+each other until one teleports, and that can jam a whole town. No volume-delay function shows it, as it needs few cars.
 """
 
 from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
-from scenarios.arrays import Floats, Ints
+from scenarios.arrays import Bools, Floats, Ints
 from scenarios.network import Network
 from scenarios.road_graph import turn_graph
 
-CAR_M = 5.0
+CAR_M, BUS_M = 5.0, 20.0
 MAX_EDGES = 4
+# Before any day is measured, the rate of a ring whose edges are shorter than a car; and the risk that this is worth.
+GUESSED_RATE, WEIGHT_OF_GUESS = 3e-5, 2000.0
 
 
+@dataclass(frozen=True, eq=False)
 class Deadlocks:
-    """The loss grows with the square of a ring's geometric mean load, so one unused edge makes it safe.
+    """A ring's risk is the square of its geometric mean load, so one unused edge makes it safe.
 
-    Loads are by turn, in a period of so many hours.
+    Loads are by turn, in a period of so many hours. The results are expected teleports.
     """
 
-    def __init__(self, network: Network, loss_s: float) -> None:
-        self._rings, self._loss_s = _rings(network), loss_s
-        self._tails, self._edge_count = turn_graph(network).tails, network.normal_count
+    tails: Ints
+    counts: Bools  # Of each turn: whether its vehicles can be caught.
+    rings: list[Ints]  # For each size, a row of edges for each ring.
+    rates: list[Floats]  # Each ring's teleports in an hour, with one vehicle an hour on each of its edges.
 
-    def total_s(self, vehicles: Floats, hours: float) -> float:
-        by_edge = self._by_edge(vehicles)
-        return float(sum(self._losses_s(by_edge[rings]).sum() for rings in self._rings)) / hours
+    def total(self, vehicles: Floats, hours: float) -> float:
+        return float(
+            sum(
+                (rate * risk).sum()
+                for rate, risk in zip(self.rates, self.risks(vehicles, hours), strict=True)
+            )
+        )
 
-    def price_s(self, vehicles: Floats, hours: float) -> Floats:
+    def price(self, vehicles: Floats, hours: float) -> Floats:
         """What one more vehicle on each turn adds."""
-        by_edge, price_s = self._by_edge(vehicles), np.zeros(self._edge_count)
-        for rings in self._rings:
+        by_edge = self._by_edge(vehicles)
+        price = np.zeros(len(by_edge))
+        for rings, rate in zip(self.rings, self.rates, strict=True):
             loads = by_edge[rings]
             for edges, one_more in zip(rings.T, np.eye(rings.shape[1]), strict=True):
-                np.add.at(price_s, edges, self._losses_s(loads + one_more) - self._losses_s(loads))
-        return price_s[self._tails] / hours
+                np.add.at(price, edges, rate * (_risk(loads + one_more) - _risk(loads)))
+        return np.asarray(self.counts * price[self.tails] / hours)
+
+    def risks(self, vehicles: Floats, hours: float) -> list[Floats]:
+        by_edge = self._by_edge(vehicles)
+        return [_risk(by_edge[rings]) / hours for rings in self.rings]
 
     def _by_edge(self, vehicles: Floats) -> Floats:
-        return np.asarray(np.bincount(self._tails, vehicles, self._edge_count), float)
+        return np.asarray(np.bincount(self.tails, self.counts * vehicles), float)
 
-    def _losses_s(self, loads: Floats) -> Floats:
-        return np.asarray(self._loss_s * np.maximum(loads, 0).prod(axis=1) ** (2 / loads.shape[1]))
+
+def learn_deadlocks(network: Network, days: Iterable[tuple[Floats, Floats, Floats]]) -> Deadlocks:
+    """Each day gives its vehicles by period and turn, its periods' hours, and its teleports by edge.
+
+    Rings too short for a car share one rate, as it depends most on SUMO's options. A ring that has locked more often
+    than that has its own, and one that only a bus can lock has none until it does.
+    """
+    graph, rings = turn_graph(network), _rings(network)
+    gives_way = network.turn_gives_way[graph.turns]
+    counts = gives_way | (np.bincount(graph.tails, gives_way)[graph.tails] == 0)
+    unlearnt = Deadlocks(graph.tails, counts, rings, [])
+    teleported, risked = ([np.zeros(len(each)) for each in rings] for _ in range(2))
+    for vehicles, hours, teleports in days:
+        for size, edges in enumerate(rings):
+            teleported[size] += teleports[edges].sum(axis=1)
+        for period in zip(vehicles, hours, strict=True):
+            risked = [before + risk for before, risk in zip(risked, unlearnt.risks(*period), strict=True)]
+    is_tiny = [(network.length_m[edges] < CAR_M).all(axis=1) for edges in rings]
+    seen, taken = (
+        sum(each[tiny].sum() for each, tiny in zip(sums, is_tiny, strict=True))
+        for sums in (teleported, risked)
+    )
+    shared = (GUESSED_RATE * WEIGHT_OF_GUESS + seen) / (WEIGHT_OF_GUESS + taken)
+    own = [
+        np.where(risk > 0, count / np.maximum(risk, 1), 0)
+        for count, risk in zip(teleported, risked, strict=True)
+    ]
+    return replace(
+        unlearnt, rates=[np.maximum(shared * tiny, rate) for tiny, rate in zip(is_tiny, own, strict=True)]
+    )
+
+
+def _risk(loads: Floats) -> Floats:
+    return np.asarray(np.maximum(loads, 0).prod(axis=1) ** (2 / loads.shape[1]))
 
 
 @lru_cache(maxsize=2)
 def _rings(network: Network) -> list[Ints]:
-    """For each size that occurs, a row of edges for each ring on which at least two must give way."""
+    """Those on which at least two edges have a turn that gives way."""
     count = network.normal_count
-    always_yields = np.bincount(network.turn_from, ~network.turn_yields, count) == 0
-    is_short = (network.length_m[:count] < CAR_M) & (np.bincount(network.turn_from, minlength=count) > 0)
+    yields = np.bincount(network.turn_from, network.turn_gives_way, count) > 0
+    is_short = (network.length_m[:count] < BUS_M) & (np.diff(turn_graph(network).offsets) > 0)
     short, leaving, rings = np.flatnonzero(is_short).tolist(), defaultdict(list), defaultdict(list)
+    starts, ends = network.edge_from.tolist(), network.edge_to.tolist()
     for edge in short:
-        leaving[network.edge_from[edge]].append(edge)
+        leaving[starts[edge]].append(edge)
     walks = [[edge] for edge in short]
     while walks:
         walk = walks.pop()
-        passed, end = network.edge_from[walk], network.edge_to[walk[-1]]
-        if end == passed[0] and always_yields[walk].sum() >= 2:
+        passed, end = [starts[edge] for edge in walk], ends[walk[-1]]
+        if end == passed[0] and yields[walk].sum() >= 2:
             rings[len(walk)].append(walk)
         elif end not in passed and len(walk) < MAX_EDGES:
             walks += [[*walk, edge] for edge in leaving[end] if edge > walk[0]]

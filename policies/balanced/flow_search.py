@@ -1,8 +1,11 @@
 """Improve a week's corridor flows one day at a time, first to keep k and then to lower the objective."""
 
+from collections.abc import Iterable
+from typing import NamedTuple
+
 import numpy as np
 
-from policies.balanced.flows import Flow
+from policies.balanced.corridor_demand import Flow
 from policies.balanced.loads import Load
 from policies.balanced.week import Week
 from policies.overlap import largest_overlap, overlap_matrix, roads_of
@@ -36,49 +39,80 @@ def breaks_k(week: Week, at: int) -> bool:
 
 
 def _sweep(week: Week, at: int, number: int, toll_s: float) -> None:
-    loads = week.loads_ahead()
+    days, k = days_ahead(week), week.problem.options.k
     for day in range(week.days_left):
-        loads[day] = _resample(week, at, day, loads, number, toll_s)
-
-
-def _resample(week: Week, at: int, day: int, loads: list[Load], sweep: int, toll_s: float) -> Load:
-    """Give one day the best of the chain's samples against all other days, and return its new load."""
-    corridor, flows, objective = week.corridors[at], week.flows[at], week.objective
-    network, k = week.problem.network, week.problem.options.k
-    rest = loads[day].plus(corridor.load(flows[day]), -1)
-    other_s, other_mg = week.means(loads[:day] + loads[day + 1 :])
-    others = week.driven_flows[at] + flows[:day] + flows[day + 1 :]
-    uses = np.zeros((len(others), network.edge_road.max() + 1), bool)
-    for row, other in enumerate(others):
-        uses[row, roads_of(network, other)] = True
-
-    def means(load: Load) -> tuple[float, Floats]:
-        total_s, nox_mg = week.model.outcome(load)
-        return other_s + total_s / week.days, other_mg + nox_mg / week.days
-
-    def excess(flow: Flow) -> Ints:
-        shared: Ints = uses[:, roads_of(network, flow)].sum(axis=1)
-        return np.zeros_like(shared) if k == "auto" else (shared - k).clip(0)
-
-    def rank(flow: Flow) -> tuple[int, float]:
-        total_s, nox_mg = means(rest.plus(corridor.load(flow)))
-        return int(excess(flow).sum()), objective.value(
-            total_s + corridor.conflict_s(flow) / week.days, nox_mg
+        choice = FlowChoice(week, at, day, days, None if k == "auto" else k)
+        # Prices are only a slope, so sweeps take it with and without the day's own flow, in turn.
+        prices, seed = choice.prices((number % 2) / 2), week.problem.seeds(at, week.position, day, number)
+        choice.take_best(
+            week.corridors[at].samples(prices, toll_s * choice.repulsion(week.flows[at][day]), seed)
         )
 
-    # Prices are only a slope, so sweeps take it with and without the day's own flow, in turn.
-    load = rest.plus(corridor.load(flows[day]), (sweep % 2) / 2)
-    seconds_a_mg = objective.seconds_a_mg(*means(load))
-    by_period = [
-        objective.by_edge(
-            objective.prices(rest, period, seconds_a_mg, max(share * corridor.vehicles_a_path, 1))
-        )
-        for period, share in enumerate(corridor.period_shares)
-    ]
-    prices = Prices(*np.tensordot(corridor.period_shares, by_period, 1))
-    repulsion = (excess(flows[day]) > 0) + WITHIN_K_REPULSION
-    tolls_s = np.zeros(len(network.edge_ids))
-    tolls_s[: network.normal_count] = toll_s * repulsion @ uses[:, network.edge_road]
-    samples = corridor.samples(prices, tolls_s, week.problem.seeds(at, week.position, day, sweep))
-    flows[day] = min([flows[day], *samples], key=rank)
-    return rest.plus(corridor.load(flows[day]))
+
+class DayAhead(NamedTuple):
+    load: Load
+    total_s: float
+    nox_mg: Floats
+
+
+def days_ahead(week: Week) -> list[DayAhead]:
+    return [DayAhead(load, *week.model.outcome(load)) for load in week.loads_ahead()]
+
+
+class FlowChoice:
+    """One corridor's flow on one day, with all other days and corridors as they are."""
+
+    def __init__(self, week: Week, at: int, day: int, days: list[DayAhead], k: int | None) -> None:
+        """`take_best` keeps `days` up to date."""
+        self._week, self._day, self._days, self._k = week, day, days, k
+        self._corridor, self._flows, self._network = week.corridors[at], week.flows[at], week.problem.network
+        self._rest = days[day].load.plus(self._corridor.load(self._flows[day]), -1)
+        self._other_s, self._other_mg = week.means([each[1:] for each in days[:day] + days[day + 1 :]])
+        others = week.driven_flows[at] + self._flows[:day] + self._flows[day + 1 :]
+        self.roads_of_others = np.zeros((len(others), self._network.edge_road.max() + 1), bool)
+        for row, other in enumerate(others):
+            self.roads_of_others[row, roads_of(self._network, other)] = True
+
+    def prices(self, own_share: float) -> Prices:
+        """For a path's vehicles, with this share of the day's present flow counted in the air."""
+        corridor, objective = self._corridor, self._week.objective
+        load = self._rest.plus(corridor.load(self._flows[self._day]), own_share)
+        seconds_a_mg = objective.seconds_a_mg(*self._means(load))
+        by_period = [
+            objective.by_edge(
+                objective.prices(self._rest, period, seconds_a_mg, max(share * corridor.vehicles_a_path, 1))
+            )
+            for period, share in enumerate(corridor.period_shares)
+        ]
+        return Prices(*np.tensordot(corridor.period_shares, by_period, 1))
+
+    def excess(self, flow: Flow) -> Ints:
+        """The roads beyond k that it shares with each other day."""
+        shared: Ints = self.roads_of_others[:, roads_of(self._network, flow)].sum(axis=1)
+        return np.zeros_like(shared) if self._k is None else (shared - self._k).clip(0)
+
+    def repulsion(self, flow: Flow) -> Floats:
+        """By edge: how much to shun it for the days that use its road, most for those with which this flow breaks k."""
+        network, by_edge = self._network, np.zeros(len(self._network.edge_ids))
+        by_road = ((self.excess(flow) > 0) + WITHIN_K_REPULSION) @ self.roads_of_others
+        by_edge[: network.normal_count] = by_road[network.edge_road]
+        return by_edge
+
+    def take_best(self, flows: Iterable[Flow]) -> None:
+        """Its present flow stays unless one of these is nearer to k, or as near and better."""
+        distinct = {tuple(path.tobytes() for path in flow): flow for flow in (self._flows[self._day], *flows)}
+        excesses = [int(self.excess(flow).sum()) for flow in distinct.values()]
+        nearest = [
+            flow for flow, excess in zip(distinct.values(), excesses, strict=True) if excess == min(excesses)
+        ]
+        self._flows[self._day] = best = min(nearest, key=self._value) if len(nearest) > 1 else nearest[0]
+        load = self._rest.plus(self._corridor.load(best))
+        self._days[self._day] = DayAhead(load, *self._week.model.outcome(load))
+
+    def _value(self, flow: Flow) -> float:
+        total_s, nox_mg = self._means(self._rest.plus(self._corridor.load(flow)))
+        return self._week.objective.value(total_s + self._corridor.conflict_s(flow) / self._week.days, nox_mg)
+
+    def _means(self, load: Load) -> tuple[float, Floats]:
+        total_s, nox_mg = self._week.model.outcome(load)
+        return self._other_s + total_s / self._week.days, self._other_mg + nox_mg / self._week.days

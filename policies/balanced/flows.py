@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from policies.balanced.loads import Load, load_of
+from policies.balanced.corridor_demand import CorridorDemand, Flow
 from policies.balanced.periods import Periods
 from policies.chain.chain import Chain
 from policies.chain.faces import trace_faces
@@ -13,15 +13,11 @@ from policies.corridor_graph import VIRTUAL, corridor_graph
 from policies.max_flow import cheapest_max_flow, paths_of
 from policies.policy import Prices
 from policies.problem import Problem, Trips
-from policies.routing.journeys import Journeys
-from policies.routing.paths import Paths
 from policies.routing.router import Router
-from policies.routing.times import arcs_of
-from scenarios.arrays import Floats, Ints
+from policies.routing.times import arcs_of, fastest_path
+from scenarios.arrays import Floats
 from scenarios.corridors import Corridor
 from scenarios.demand import Journey
-
-Flow = list[Ints]  # Paths of network edges.
 
 TEMPERATURE_S = 2.0  # A flow that costs this much more is e times less likely.
 CONFLICT_S = 10.0
@@ -29,7 +25,7 @@ SAMPLES = 12
 STEPS_A_SAMPLE = 4000
 
 
-class CorridorFlows:
+class CorridorFlows(CorridorDemand):
     def __init__(
         self, router: Router, problem: Problem, corridor: Corridor, trips: Trips | None, periods: Periods
     ) -> None:
@@ -41,18 +37,7 @@ class CorridorFlows:
             *(graph.edges[ends[self._is_real]] for ends in (graph.tails, graph.heads))
         )
         self.fastest = cheapest_max_flow(graph, self._by_arc(router.edge_s))
-
-        position = list(problem.corridors).index(corridor)
-        factors = list(trips.factors(problem.emission_factor)[trips.corridor == position]) if trips else []
-        self.period_shares = periods.hours / periods.hours.sum()
-        if trips and factors:
-            in_period = periods.of(trips.depart_s[trips.corridor == position])
-            self.period_shares = np.bincount(in_period, minlength=len(periods.hours)) / len(factors)
-        elif corridor.waves:
-            waves = int(np.ceil(problem.day_s / corridor.waves.every_s))
-            factors = [problem.emission_factor(corridor.waves.emission_class)] * waves * self.fastest.value
-        self.vehicles_a_path = len(factors) / self.fastest.value
-        self.factor = float(np.mean(factors)) if factors else 1.0
+        super().__init__(problem, corridor, self.fastest.value, trips, periods)
 
     def fastest_flow(self) -> Flow:
         return [self.graph.real_edges(path) for path in paths_of(self.graph, self.fastest)]
@@ -61,22 +46,14 @@ class CorridorFlows:
         """The fastest path between the ends of each path of a max flow, whatever room it has."""
         network, vehicle_class = self.graph.network, self.corridor.vehicle_class
         ends = [network.ids(path[[0, -1]]) for path in self.fastest_flow()]
-        journeys = Journeys.of(
-            network, [Journey(vehicle_class, "", first, (), (last,)) for first, last in ends]
-        )
-        paths = self._router.fastest(journeys).paths
-        return [np.array(paths.edges(row)) for row in range(len(paths))]
+        return [
+            network.indices(fastest_path(network, Journey(vehicle_class, "", first, (), (last,))))
+            for first, last in ends
+        ]
 
     def cheapest_flow(self, cost_by_edge: Floats) -> Flow:
         cheapest = cheapest_max_flow(self.graph, self._by_arc(cost_by_edge))
         return [self.graph.real_edges(path) for path in paths_of(self.graph, cheapest)]
-
-    def load(self, flow: Flow) -> Load:
-        network, shares = self.graph.network, self.period_shares[:, None]
-        paths = Paths.of_ids(network, list(map(network.ids, flow)))
-        one_each = load_of(paths, np.full(len(flow), self.factor), np.zeros(len(flow), int), 1)
-        vehicles, cars, starting = (self.vehicles_a_path * each for each in one_each)
-        return Load(shares * vehicles, shares * cars, starting)
 
     def conflict_s(self, flow: Flow) -> float:
         """Lanes are not throughput: where paths meet without a signal, one waits for gaps in the other."""
@@ -87,6 +64,15 @@ class CorridorFlows:
         _, edge, per_edge = np.unique(roads.tails[arcs], return_inverse=True, return_counts=True)
         others = np.bincount(junctions, minlength=len(network.junction_ids))[junctions] - per_edge[edge]
         return float(CONFLICT_S * self.vehicles_a_path * (gives_way * others).sum())
+
+    def price_s(self, flow: Flow, prices: Prices) -> float:
+        """What its vehicles would pay. It leaves out how they delay each other, and is quick to work out."""
+        graph, network = self._router.graph, self.graph.network
+        via = network.turn_via[graph.turns[np.concatenate([arcs_of(graph, path) for path in flow])]]
+        edges = np.concatenate([*flow, via[via >= 0]])
+        return float(
+            (prices.usual_s[edges] + prices.delay_s[edges] + self.factor * prices.nox_s[edges]).sum()
+        )
 
     def samples(self, prices: Prices, extra_s: Floats, seed: np.random.SeedSequence) -> Iterator[Flow]:
         """The cheapest flow at these prices, and then the chain's samples around it."""

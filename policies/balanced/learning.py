@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from policies.balanced.capacity import Capacities, capacities_of, mean_by_turn
+from policies.balanced.deadlocks import Deadlocks, learn_deadlocks
 from policies.balanced.delay import TurnDelays, queue_s
 from policies.balanced.loads import Load, load_of
 from policies.balanced.parameters import Parameters
@@ -26,6 +27,7 @@ SLIGHT_S = 3.0  # Added to a delay before its logarithm is taken.
 class Learnt(NamedTuple):
     delays: TurnDelays
     moving_mg: Floats  # The reference car's NOx on each edge, without what its delay adds.
+    deadlocks: Deadlocks
 
 
 class _Day(NamedTuple):
@@ -54,7 +56,10 @@ def learn(
         periods, trips = find_periods(day.trips.depart_s), day.trips
         load = load_of(trips.driven, trips.factors(factor_of), periods.of(trips.depart_s), len(periods.hours))
         loaded.append(_Day(day, parameters.forgetting**age, periods.hours, load))
-    return Learnt(_fit_delays(network, loaded, parameters), _fit_nox(network, loaded, parameters))
+    deadlocks = learn_deadlocks(
+        network, [(day.load.vehicles, day.hours, day.measured.teleports) for day in loaded]
+    )
+    return Learnt(_fit_delays(network, loaded, parameters), _fit_nox(network, loaded, parameters), deadlocks)
 
 
 def _fit_delays(network: Network, days: list[_Day], parameters: Parameters) -> TurnDelays:
@@ -99,7 +104,13 @@ def _fit_delays(network: Network, days: list[_Day], parameters: Parameters) -> T
     posterior = np.exp((misfits.min(axis=0) - misfits) / 2)
     correction[turns] = np.exp(np.log(CORRECTIONS) @ posterior / posterior.sum(axis=0))
     rest_s[turns] = queues_and_rest_s(correction[turns])[1]
-    seen = np.max([nothing, *(ratio for each in observations for *_, ratio in each.periods)], axis=0)
+    seen = np.max(
+        [
+            nothing + parameters.safe_saturation,
+            *(ratio for each in observations for *_, ratio in each.periods),
+        ],
+        axis=0,
+    )
     # A turn that few took is like the others from its edge, with which it queues.
     on_approach = np.bincount(graph.tails, vehicles)[graph.tails] - vehicles
 

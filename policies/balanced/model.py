@@ -10,7 +10,7 @@ from policies.balanced.delay import TurnDelays
 from policies.balanced.loads import Load
 from policies.balanced.parameters import Parameters
 from policies.routing.times import as_edge_costs, free_flow_s
-from scenarios.arrays import Floats
+from scenarios.arrays import Floats, dot
 from scenarios.network import Network
 from scenarios.road_graph import RoadGraph, turn_graph
 
@@ -20,6 +20,7 @@ class TrafficModel:
     network: Network
     delays: TurnDelays
     moving_mg: Floats
+    deadlocks: Deadlocks
     hours: Floats  # Of each period.
     parameters: Parameters
 
@@ -28,8 +29,8 @@ class TrafficModel:
         return turn_graph(self.network)
 
     @cached_property
-    def deadlocks(self) -> Deadlocks:
-        return Deadlocks(self.network, self.parameters.deadlock_s)
+    def _free_s(self) -> Floats:
+        return free_flow_s(self.network)
 
     @cached_property
     def usual_s(self) -> Floats:
@@ -44,10 +45,11 @@ class TrafficModel:
     def outcome(self, load: Load) -> tuple[float, Floats]:
         """The day's total travel time, and its NOx on each edge. Waiting emits on the edge before the turn."""
         vehicles, cars = load.by_edge(self.network)
-        total_s, waiting_s = float(vehicles @ free_flow_s(self.network)), np.zeros(len(self.graph.tails))
+        total_s, waiting_s = dot(vehicles, self._free_s), np.zeros(len(self.graph.tails))
         for period, hours in enumerate(self.hours.tolist()):
             delay_s = self.delays.delay_s(load.vehicles[period], hours)
-            total_s += load.vehicles[period] @ delay_s + self.deadlocks.total_s(load.vehicles[period], hours)
+            total_s += dot(load.vehicles[period], delay_s)
+            total_s += self.parameters.deadlock_s * self.deadlocks.total(load.vehicles[period], hours)
             waiting_s += load.cars[period] * delay_s
         waiting_mg = self.parameters.waiting_mg_s * np.bincount(self.graph.tails, waiting_s, len(cars))
         return total_s, cars * self.moving_mg + waiting_mg

@@ -25,6 +25,21 @@ class Aim(Protocol):
     def slope(self, nox_mg: Floats) -> Floats: ...
 
 
+@dataclass(frozen=True, eq=False)
+class Both:
+    """One aim, plus a multiple of another."""
+
+    first: Aim
+    second: Aim
+    weight: float
+
+    def value(self, nox_mg: Floats) -> float:
+        return self.first.value(nox_mg) + self.weight * self.second.value(nox_mg)
+
+    def slope(self, nox_mg: Floats) -> Floats:
+        return self.first.slope(nox_mg) + self.weight * self.second.slope(nox_mg)
+
+
 class TurnPrices(NamedTuple):
     """What one more vehicle costs in one period, in seconds. NOx is that of the reference car."""
 
@@ -54,7 +69,7 @@ class Objective:
         own_s, caused_s = model.delays.with_more(vehicles, hours, more, worth=vehicles + waiting * cars)
         return TurnPrices(
             delay_s=np.maximum(own_s - model.usual_delay_s + caused_s, 0)
-            + model.deadlocks.price_s(vehicles, hours),
+            + model.parameters.deadlock_s * model.deadlocks.price(vehicles, hours),
             waiting_nox_s=waiting * own_s,
             moving_nox_s=seconds_a_mg * model.moving_mg,
         )

@@ -17,10 +17,11 @@ class Parameters:
     priority_j: float = 0.25
     # The one term for uncertainty: load beyond what a turn has been seen to carry counts this much extra.
     unseen_load_weight: float = 1.0
+    safe_saturation: float = 0.3  # Any turn is taken to have carried this v/c ratio.
     # The one rule for step size: above this mean v/c ratio, the share of trips that move falls with its cube.
     free_step_saturation: float = 0.2
-    # What a ring of very short give-way edges loses to deadlock in an hour, with one vehicle an hour on each.
-    deadlock_s: float = 2.0
+    # What each teleport on a ring of very short edges is taken to cost, with the jam that it may start.
+    deadlock_s: float = 60_000.0
 
     # Learning.
     forgetting: float = 0.7  # What is left of a day's weight after each later day.
@@ -31,11 +32,12 @@ class Parameters:
     waiting_mg_s: float = 0.55
 
     # The aim for people, for each unit of `spread`.
-    mean_weight: float = 1.4
-    top_weight: float = 1.5
-    top_power: float = 4.0
-    harm_weight: float = 0.7
-    harm_scale: float = 0.15  # The rise at which a resident's harm is priced most steeply.
+    burden_weight: float = 2.7
+    doubled_burden_at: float = 3.2  # Times the unsteered mean. A resident at this level counts double.
+    rise_weight: float = 0.65
+    noticed_rise: float = (
+        0.1  # Over a resident's unsteered level. It is here that a rise is priced most steeply.
+    )
 
     # The search.
     batches: int = 40
@@ -43,7 +45,7 @@ class Parameters:
     later_passes: int = 2
     min_gain: float = 0.005  # Of a trip's cost. For less it keeps its path.
     # How much less readily a driver who has used up their mean detour is sent round.
-    turn_taking: float = 5.0
+    turn_taking: float = 4.0
 
 
 DEFAULTS = Parameters()

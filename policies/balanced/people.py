@@ -6,12 +6,13 @@ import numpy as np
 
 from policies.balanced.objective import TINY
 from policies.balanced.parameters import Parameters
-from scenarios.arrays import Floats
+from scenarios.arrays import Floats, dot
 from scenarios.atmosphere import Atmosphere
 from scenarios.sites import Site
 
 # A sensitive site holds this many people, or in a small town this share of its residents.
 SITE_PEOPLE, MAX_SITE_SHARE = 100.0, 0.01
+POWER = 4
 CLEAN_SHARE = 0.05  # Of the mean. Where there was next to nothing, a rise is measured against this.
 
 
@@ -22,27 +23,30 @@ class People:
         self._dispersion, self._parameters = atmosphere.dispersion, parameters
         self._weights = _weights(atmosphere, sites)
         self._unsteered = self._levels(unsteered_mg)
-        self._noticed = parameters.harm_scale * (
-            self._unsteered + CLEAN_SHARE * (self._weights @ self._unsteered)
-        )
+        mean = dot(self._weights, self._unsteered)
+        self._doubling = parameters.doubled_burden_at * mean
+        self._noticed = parameters.noticed_rise * (self._unsteered + CLEAN_SHARE * mean)
 
     def value(self, nox_mg: Floats) -> float:
-        p, weights, levels = self._parameters, self._weights, self._levels(nox_mg)
-        return float(
-            p.mean_weight * np.log(weights @ levels)
-            + p.top_weight * np.log(weights @ levels**p.top_power) / p.top_power
-            + p.harm_weight * weights @ np.log1p(self._rise(levels) ** 2)
+        parameters, levels = self._parameters, self._levels(nox_mg)
+        burden, rises = (
+            dot(self._weights, self._burden(levels)),
+            dot(self._weights, np.log1p(self._rise(levels) ** 2)),
         )
+        return float(parameters.burden_weight * np.log(burden) + parameters.rise_weight * rises)
 
     def slope(self, nox_mg: Floats) -> Floats:
-        p, weights, levels = self._parameters, self._weights, self._levels(nox_mg)
-        rise, steepness = self._rise(levels), levels ** (p.top_power - 1)
-        by_receptor = (
-            p.mean_weight / (weights @ levels)
-            + p.top_weight * steepness / (weights @ (steepness * levels))
-            + p.harm_weight * 2 * rise / (1 + rise**2) / self._noticed
+        parameters, levels = self._parameters, self._levels(nox_mg)
+        burden, rise = dot(self._weights, self._burden(levels)), self._rise(levels)
+        of_burden = (1 + POWER * (levels / self._doubling) ** (POWER - 1)) / burden
+        of_rise = 2 * rise / (1 + rise**2) / self._noticed
+        return self._dispersion.adjoint(
+            self._weights * (parameters.burden_weight * of_burden + parameters.rise_weight * of_rise)
         )
-        return self._dispersion.adjoint(weights * by_receptor)
+
+    def _burden(self, levels: Floats) -> Floats:
+        """It grows faster than the level, so the most exposed count most where exposure is most unequal."""
+        return np.asarray(levels * (1 + (levels / self._doubling) ** (POWER - 1)))
 
     def _levels(self, nox_mg: Floats) -> Floats:
         return np.maximum(self._dispersion(nox_mg), TINY)

@@ -1,7 +1,7 @@
 """The steered trips of one day, re-routed a batch at a time against everyone else's load."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -107,31 +107,54 @@ class TripPlan:
                 self._replace(batch, batch.planned.where(fits, self._trips.own.take(batch.rows)))
 
     def improve(
-        self, prices_for: Callable[[Load, int], TurnPrices], share: float, advance: Callable[[float], None]
+        self,
+        prices_for: Callable[[Load, int], TurnPrices],
+        share: float,
+        advance: Callable[[float], None],
+        among: Sequence[Paths],
     ) -> None:
-        """Only this share of the trips, drawn anew for each plan, may change path."""
+        """Only this share of the trips, drawn anew for each plan, may change path.
+
+        They may take any path, or with `among` only theirs in one of those, which each have a row for every trip.
+        """
         router, moving = self._router, self.batches[: math.ceil(share * len(self.batches))]
         for batch in moving:
             # Remove half of the batch's own load, to damp oscillation.
             before = self._load_of(batch, batch.planned)
             prices = prices_for(self.load.plus(before, -self._compliance / 2), batch.period)
-            nox_s = prices.waiting_nox_s + router.arc_edges @ prices.moving_nox_s
-            best, _ = router.route(
-                batch.journeys, batch.priced_factors, Tariff(router, prices.delay_s, nox_s), batch.limit_s
+            tariff = Tariff(
+                router, prices.delay_s, prices.waiting_nox_s + router.arc_edges @ prices.moving_nox_s
             )
-            best_cost, cost = (
-                paths.sums(router.time_s + prices.delay_s) + batch.priced_factors * paths.sums(nox_s)
-                for paths in (best, batch.planned)
-            )
-            is_unfit = (router.total_s(batch.planned) > batch.limit_s) | ~batch.journeys.served_by(
-                batch.planned
-            )
-            changes = batch.found & (is_unfit | (best_cost < (1 - self._parameters.min_gain) * cost))
-            self._replace(batch, batch.planned.where(~changes, best), before)
+            offers = [each.take(batch.rows) for each in among]
+            planned = batch.planned
+            for offer in offers or [
+                router.route(batch.journeys, batch.priced_factors, tariff, batch.limit_s).paths
+            ]:
+                cost_s, offer_s = (self._cost_s(batch, paths, tariff) for paths in (planned, offer))
+                planned = planned.where(~(offer_s < (1 - self._parameters.min_gain) * cost_s), offer)
+            self._replace(batch, planned, before)
             advance(1 / len(moving))
 
-    def journeys(self, *, saves_allowance: bool) -> PlannedTrips | None:
-        """A plan that will not be made anew tomorrow saves most of each unused allowance for its later days."""
+    def _cost_s(self, batch: Batch, paths: Paths, tariff: Tariff) -> Floats:
+        """Infinite for a path that its trip may not take."""
+        router = self._router
+        is_fit = batch.found & (router.total_s(paths) <= batch.limit_s) & batch.journeys.served_by(paths)
+        return np.where(
+            is_fit,
+            paths.sums(router.time_s + tariff.delay_s) + batch.priced_factors * paths.sums(tariff.nox_s),
+            np.inf,
+        )
+
+    def start_from_own_routes(self) -> None:
+        for batch in self.batches:
+            assert self._trips is not None
+            self._replace(batch, self._trips.own.take(batch.rows))
+
+    def journeys(self, *, saves_allowance: bool, only: Ints | None = None) -> PlannedTrips | None:
+        """A plan that will not be made anew tomorrow saves most of each unused allowance for its later days.
+
+        `only` are the rows of the trips that it is to hold.
+        """
         if self._trips is None or not self.batches:
             return None
         rows, fastest_s, limits = (
@@ -142,14 +165,15 @@ class TripPlan:
             Paths.joined([batch.planned for batch in self.batches]),
             self._trips.journeys.take(rows),
         )
-        kept, detours = np.flatnonzero(journeys.served_by(paths)), self._router.total_s(paths) / fastest_s
+        kept = np.flatnonzero(journeys.served_by(paths) & (only is None or np.isin(rows, only)))
+        detours = self._router.total_s(paths) / fastest_s
         drivers = None
         if self._allowances.has_limit or self._periods > 1:
             if saves_allowance and self._allowances.has_limit:
                 limits = np.minimum(limits, (detours + JAM_RESERVE).round(3))
             period = np.concatenate([np.full(len(batch.rows), batch.period) for batch in self.batches])
             drivers = Drivers(self._drivers_of(rows[kept]), period[kept], limits[kept])
-        return PlannedTrips(journeys.take(kept), paths.take(kept), detours[kept], drivers)
+        return PlannedTrips(journeys.take(kept), paths.take(kept), detours[kept], drivers, rows[kept])
 
     def _drivers_of(self, rows: Ints) -> list[str]:
         assert self._trips is not None

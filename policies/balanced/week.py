@@ -6,7 +6,8 @@ from itertools import count
 import numpy as np
 
 from policies.balanced.allowances import Allowances
-from policies.balanced.flows import CorridorFlows, Flow
+from policies.balanced.corridor_demand import Flow
+from policies.balanced.flows import CorridorFlows
 from policies.balanced.forecast import forecast, traffic_ahead
 from policies.balanced.learning import learn
 from policies.balanced.loads import Load, load_of
@@ -20,6 +21,7 @@ from policies.balanced.trips import TripPlan
 from policies.planned_trips import PlannedTrips
 from policies.policy import Period
 from policies.problem import MeasuredDay, Problem
+from policies.routing.paths import Paths
 from policies.routing.router import Router
 from scenarios.arrays import Floats
 
@@ -55,7 +57,9 @@ class Week:
     def days(self) -> int:
         return self._driven_days + self.days_left
 
-    def improve_trips(self, advance: Callable[[float], None] = lambda share: None) -> None:
+    def improve_trips(
+        self, advance: Callable[[float], None] = lambda share: None, among: Sequence[Paths] = ()
+    ) -> None:
         """The days ahead are taken to drive as today does, with as much traffic as is forecast for them."""
         others, ahead = self.background.plus(self._mean_flow_load()), traffic_ahead(self.problem, self._today)
         batches, every = count(), 1 + len(self._driven_mg) // EDGES_PRICED_A_BATCH
@@ -73,11 +77,16 @@ class Week:
                 seconds_a_mg = self.objective.seconds_a_mg(*means)
             return self.objective.prices(load, period, seconds_a_mg)
 
-        self.trips.improve(prices, self._movable, advance)
+        self.trips.improve(prices, self._movable, advance, among)
 
     def todays_periods(self) -> list[Period]:
         loads, objective = self.loads_ahead(), self.objective
-        seconds_a_mg = objective.seconds_a_mg(*self.means(loads))
+        outcomes = (
+            list(map(self.model.outcome, loads))
+            if self.corridors
+            else [self.model.outcome(loads[0])] * len(loads)
+        )
+        seconds_a_mg = objective.seconds_a_mg(*self.means(outcomes))
         return [
             Period(begin_s, objective.by_edge(objective.prices(loads[0], period, seconds_a_mg)))
             for period, begin_s in enumerate(self.periods.bounds_s[:-1].tolist())
@@ -108,14 +117,10 @@ class Week:
             self._expect(like)
             self.objective = Objective(self.model, self.objective.aim, self.objective.spread)
 
-    def means(self, loads: Sequence[Load]) -> tuple[float, Floats]:
-        """What the driven days and these loads add to the rotation's mean travel time and NOx."""
-        outcomes = {id(load): load for load in loads}  # Without corridors, all days ahead are one load.
-        total_s, nox_mg = self._driven_s, self._driven_mg
-        for load in outcomes.values():
-            days, (day_s, day_mg) = sum(each is load for each in loads), self.model.outcome(load)
-            total_s, nox_mg = total_s + days * day_s, nox_mg + days * day_mg
-        return total_s / self.days, nox_mg / self.days
+    def means(self, outcomes: Sequence[tuple[float, Floats]]) -> tuple[float, Floats]:
+        """What the driven days and these add to the rotation's mean travel time and NOx."""
+        total_s = self._driven_s + sum(total_s for total_s, _ in outcomes)
+        return total_s / self.days, sum((nox_mg for _, nox_mg in outcomes), self._driven_mg) / self.days
 
     def loads_ahead(self) -> list[Load]:
         loads = [self.background.plus(self.trips.load)] * self.days_left

@@ -2,7 +2,8 @@
 
 import math
 import threading
-from functools import lru_cache
+from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,9 @@ MAX_LINKS_FOR_FINE_SCALES = 200_000
 MIN_SHARED_QUERIES = 400
 KEPT_METRICS_BYTES = 256 << 20
 
-MetricKey = tuple[str, frozenset[str], float, float]  # The arguments of `Tariff.metric`.
+MetricKey = tuple[
+    str, frozenset[str], float, float
+]  # A class, its barred edges, an emission factor and a price scale.
 
 
 class Routes(NamedTuple):
@@ -42,7 +45,15 @@ class Tariff:
         self.delay_s, self.nox_s = (nothing if each is None else each for each in (delay_s, nox_s))
         self.is_free = not self.delay_s.any() and not self.nox_s.any()
         self.has_nox = bool(self.nox_s.any())
-        self.metric = lru_cache(maxsize=router.max_metrics)(self._metric)
+        self._metrics: dict[MetricKey, cch.Metric] = {}
+
+    def metric(self, key: MetricKey) -> cch.Metric:
+        """Kept in a plain dict: an lru_cache would tie them in a cycle, and so keep them long after their tariff."""
+        metric = self._metrics.pop(key, None) or self._metric(*key)
+        self._metrics[key] = metric
+        for oldest in list(self._metrics)[: -self._router.max_metrics]:
+            self._metrics.pop(oldest, None)
+        return metric
 
     def _metric(self, vehicle_class: str, barred: frozenset[str], factor: float, scale: float) -> cch.Metric:
         router = self._router
@@ -55,14 +66,22 @@ class Tariff:
 class Router:
     def __init__(self, network: Network, edge_s: Floats | None = None, time_s: Floats | None = None) -> None:
         """Limits are on `edge_s`, by default the times at the speed limits; or with `time_s`, on those by arc."""
-        self.network, self.graph, self._hierarchy = network, turn_graph(network), hierarchy_of(network)
+        self.network, self.graph = network, turn_graph(network)
         self.arc_edges = arc_edges(self.graph)
         self.edge_s = free_flow_s(network) if edge_s is None else np.maximum(edge_s, MIN_TIME_S)
         self.time_s: Floats = (
             self.arc_edges @ self.edge_s if time_s is None else np.maximum(time_s, MIN_TIME_S)
         )
-        self.max_metrics = int(np.clip(KEPT_METRICS_BYTES / (32 * len(self._hierarchy.upper) + 1), 2, 64))
         self._free, self._local = Tariff(self), threading.local()
+
+    @cached_property
+    def _hierarchy(self) -> cch.Hierarchy:
+        """A plan for waves alone never needs it."""
+        return hierarchy_of(self.network)
+
+    @property
+    def max_metrics(self) -> int:
+        return int(np.clip(KEPT_METRICS_BYTES / (32 * len(self._hierarchy.upper) + 1), 2, 64))
 
     def total_s(self, paths: Paths) -> Floats:
         """The first edge included."""
@@ -71,12 +90,19 @@ class Router:
     def fastest(self, journeys: Journeys) -> Routes:
         return self._cheapest(journeys, np.zeros(len(journeys)), self._free, 0.0)
 
-    def route(self, journeys: Journeys, factors: Floats, tariff: Tariff, limit_s: Floats) -> Routes:
+    def route(
+        self,
+        journeys: Journeys,
+        factors: Floats,
+        tariff: Tariff,
+        limit_s: Floats,
+        scales: Sequence[float] = (),
+    ) -> Routes:
         """The cheapest paths whose `total_s` keeps the limits, or failing that the fastest."""
         paths, found = self._cheapest(journeys, factors, tariff, 1.0)
         rows = np.flatnonzero(found & (self.total_s(paths) > limit_s))
         is_small = len(self._hierarchy.upper) <= MAX_LINKS_FOR_FINE_SCALES
-        for scale in FINE_SCALES if is_small else COARSE_SCALES:
+        for scale in scales or (FINE_SCALES if is_small else COARSE_SCALES):
             if not len(rows):
                 break
             shorter = self._cheapest(journeys.take(rows), factors[rows], tariff, scale).paths
@@ -104,7 +130,7 @@ class Router:
             return Routes(Paths.of_ids(self.network, []), np.zeros(0, bool))
 
         def solve(job: tuple[MetricKey, Ints]) -> list[tuple[Ragged, Bools]]:
-            metric, rows = tariff.metric(*job[0]), job[1]
+            metric, rows = tariff.metric(job[0]), job[1]
             parts = np.array_split(rows, min(core_count(), math.ceil(len(rows) / MIN_SHARED_QUERIES)))
             return on_all_cores(lambda part: self._query(metric, journeys, part), parts)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
-from policies.policy import Choice, Day
+from policies.policy import Choice, Day, steers_anyone
 from policies.steering.outcomes import Assignment, Outcome
 from scenarios.corridors import Corridor
 from scenarios.demand import Journey
@@ -22,6 +22,7 @@ DETOUR_ROUNDING = 6e-4  # Detours are recorded to three decimals.
 class _Offer(NamedTuple):
     tally: str | None  # Under which its uses are counted, where it shares vehicles with other paths.
     assignment: Assignment
+    share: float = 1.0  # Beside those other paths.
 
 
 class _Choices(NamedTuple):
@@ -40,11 +41,16 @@ class PathChooser:
     emission_factor: Callable[[str], float]
     jammed_edges: Callable[[], frozenset[str]]
     uses: Counter[str] = field(default_factory=Counter)
+    shares_by_capacity: bool = False  # Otherwise a flow's paths get as many vehicles each.
     _flow_offers: dict[Journey, list[_Offer]] = field(default_factory=dict)
 
     @property
     def steers_anyone(self) -> bool:
-        return bool(self.day.flows or self.day.journeys or self.day.prices)
+        return steers_anyone(self.day)
+
+    @property
+    def has_prices(self) -> bool:
+        return self.day.prices is not None or self.day.tolls is not None
 
     def choose(
         self, journey: Journey, take: Callable[[EdgePath], bool], driver: str, since_s: float
@@ -55,7 +61,7 @@ class PathChooser:
         """
         was_refused, period = False, self.period_at(since_s)
         limit = self.limit_of(journey, driver)
-        for tally, assignment in self._offers(journey, driver, period, limit):
+        for tally, assignment, _ in self._offers(journey, driver, period, limit):
             if not journey.is_served_by(assignment.path or ()):
                 was_refused = True
                 continue
@@ -68,7 +74,7 @@ class PathChooser:
             was_refused = True
         if was_refused:
             return Assignment(Outcome.CLOSED_ROAD)
-        is_ours = self.day.prices or self._belongs_to_a_corridor(journey)
+        is_ours = self.has_prices or driver in self.day.paths or self._belongs_to_a_corridor(journey)
         return Assignment(Outcome.NO_PATH if is_ours else Outcome.OUTSIDE_CORRIDORS)
 
     def period_at(self, since_s: float) -> int:
@@ -80,11 +86,18 @@ class PathChooser:
 
     def _offers(self, journey: Journey, driver: str, period: int, limit: float) -> Iterator[_Offer]:
         """Best first; among the paths that can serve the journey, the least used."""
+        own_path = tuple(self.day.paths.get(driver, ()))
+        if (
+            own_path
+            and journey._replace(barred=frozenset()).is_served_by(own_path)
+            and not road_graph(self.network, journey.vehicle_class).fault_of(own_path)
+        ):
+            yield _Offer(None, Assignment(Outcome.PLANNED, own_path))
         if self.day.flows:
             if journey not in self._flow_offers:
                 self._flow_offers[journey] = list(self._serving_flows(journey))
             yield from sorted(self._flow_offers[journey], key=self._uses_of)
-        jammed = self.jammed_edges() if self.day.prices else frozenset()
+        jammed = self.jammed_edges() if self.has_prices else frozenset()
         for offer in sorted(self._planned(journey, driver, period, limit), key=self._uses_of):
             path = offer.assignment.path or ()
             # A jam that the plan keeps feeding can last all day, where one that is left alone clears.
@@ -95,11 +108,11 @@ class PathChooser:
                     assignment=Assignment(Outcome.ROUND_A_JAM, other.path, detour=other.detour)
                 )
             yield offer
-        if self.day.prices and (choice := self.router.route(journey, period, limit, jammed)):
+        if self.has_prices and (choice := self.router.route(journey, period, limit, jammed)):
             yield _Offer(None, Assignment(Outcome.PRICED, choice.path, detour=choice.detour))
 
-    def _uses_of(self, offer: _Offer) -> int:
-        return self.uses[offer.tally or ""]
+    def _uses_of(self, offer: _Offer) -> float:
+        return (self.uses[offer.tally or ""] + 0.5) / offer.share
 
     def _planned(self, journey: Journey, driver: str, period: int, limit: float) -> Iterator[_Offer]:
         """The driver's own path; or for one whom the plan did not expect, the others' of this period."""
@@ -134,13 +147,25 @@ class PathChooser:
                 if unbarred.is_served_by(path) and not road_graph(
                     self.network, journey.vehicle_class
                 ).fault_of(path):
-                    yield _Offer(f"{at} {corridor}", Assignment(Outcome.FLOW, path, corridor))
+                    yield _Offer(
+                        f"{at} {corridor}",
+                        Assignment(Outcome.FLOW, path, corridor),
+                        self._shares[corridor][at],
+                    )
 
     def _belongs_to_a_corridor(self, journey: Journey) -> bool:
         return any(
             journey.origin in sources and not sinks.isdisjoint(journey.destinations)
             for sources, sinks in self._terminals
         )
+
+    @cached_property
+    def _shares(self) -> dict[str, list[float]]:
+        if not self.shares_by_capacity:
+            return {corridor: [1.0] * len(flow) for corridor, flow in self.day.flows.items()}
+        from policies.steering.shares import path_capacities  # It loads scipy, which most days never need.
+
+        return {corridor: path_capacities(self.network, flow) for corridor, flow in self.day.flows.items()}
 
     @cached_property
     def _terminals(self) -> list[tuple[set[str], set[str]]]:
@@ -152,6 +177,4 @@ class PathChooser:
         # It loads compiled code, which most days never need.
         from policies.steering.priced import PricedRouter
 
-        assert self.day.prices is not None
-        prices = [self.day.prices, *(period.prices for period in self.day.later_periods)]
-        return PricedRouter(self.network, prices, self.emission_factor)
+        return PricedRouter(self.network, self.day, self.emission_factor)

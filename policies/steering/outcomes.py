@@ -13,6 +13,7 @@ class Outcome(StrEnum):
     PLANNED = "planned"
     PRICED = "priced"
     ROUND_A_JAM = "round a jam"
+    LEGS = "leg by leg"  # A taxi, on its way to each stop.
 
     OBSERVED = "only observed"
     OUTSIDE_FLEET = "outside the fleet"
@@ -39,7 +40,7 @@ class Outcome(StrEnum):
     STOP_OFF_ROUTE = "stops off its route"
 
 
-STEERED = (Outcome.FLOW, Outcome.PLANNED, Outcome.PRICED, Outcome.ROUND_A_JAM)
+STEERED = (Outcome.FLOW, Outcome.PLANNED, Outcome.PRICED, Outcome.ROUND_A_JAM, Outcome.LEGS)
 # Another plan or another draw might steer these. No plan may steer the rest.
 _LEFT_TODAY = (
     Outcome.OBSERVED,
@@ -50,7 +51,9 @@ _LEFT_TODAY = (
     Outcome.LONG_ROUTE,
     Outcome.CLOSED_ROAD,
 )
-NEVER_STEERABLE = frozenset(Outcome) - {*STEERED, *_LEFT_TODAY}
+NEVER_STEERABLE = frozenset(Outcome) - {*STEERED, *_LEFT_TODAY} | {
+    Outcome.LEGS
+}  # Its trips are not known in advance.
 
 
 class Assignment(NamedTuple):

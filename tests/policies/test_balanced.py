@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from policies.balanced.deadlocks import Deadlocks
+from policies.balanced.deadlocks import learn_deadlocks
 from policies.balanced.places import places_of
 from policies.balanced.planner import plan_balanced
 from policies.options import PlanOptions
@@ -71,13 +71,31 @@ def test_a_road_shorter_than_a_car_is_not_shared_with_oncoming_traffic(length_m,
     assert share_through(policy, "B2C2") == (not is_avoided)
 
 
+def ring_of_three(side_m):
+    nodes = {"a": (0, 0), "b": (side_m, 0), "c": (0, side_m)}
+    return replace(
+        network_of(nodes, [("a", "b", 1), ("b", "c", 1), ("c", "a", 1)]), turn_gives_way=np.ones(3, bool)
+    )
+
+
 def test_a_ring_of_three_short_edges_is_priced_only_while_all_are_driven():
-    nodes = {"a": (0, 0), "b": (3, 0), "c": (0, 3)}
-    ring = network_of(nodes, [("a", "b", 1), ("b", "c", 1), ("c", "a", 1)])
-    deadlocks = Deadlocks(replace(ring, turn_gives_way=np.ones(3, bool)), 2.0)
-    assert deadlocks.total_s(np.array([40.0, 40, 40]), 1) > 0 == deadlocks.total_s(np.array([40.0, 40, 0]), 1)
-    assert (deadlocks.price_s(np.array([40.0, 40, 0]), 1) > 0).tolist() == [False, False, True]
-    assert Deadlocks(ring, 2.0).total_s(np.array([40.0, 40, 40]), 1) == 0
+    deadlocks = learn_deadlocks(ring_of_three(3), [])
+    assert deadlocks.total(np.array([40.0, 40, 40]), 1) > 0 == deadlocks.total(np.array([40.0, 40, 0]), 1)
+    assert (deadlocks.price(np.array([40.0, 40, 0]), 1) > 0).tolist() == [False, False, True]
+    with_priority = replace(ring_of_three(3), turn_gives_way=np.zeros(3, bool))
+    assert learn_deadlocks(with_priority, []).total(np.array([40.0, 40, 40]), 1) == 0
+
+
+def test_a_ring_is_feared_as_much_as_it_has_locked():
+    load = np.full(3, 200.0)
+
+    def expected(side_m, teleports):
+        return learn_deadlocks(
+            ring_of_three(side_m), [(load[None], np.ones(1), np.array([teleports, 0, 0]))]
+        ).total(load, 1)
+
+    assert expected(3, 0) < 0.1 * learn_deadlocks(ring_of_three(3), []).total(load, 1)
+    assert (expected(12, 0), expected(12, 2)) == pytest.approx((0, 2))
 
 
 def test_hot_spots_that_no_routing_relieves_are_listed_with_the_reason():
@@ -107,7 +125,9 @@ def test_traffic_is_left_alone_once_steering_has_twice_done_worse():
     steered = measured([trip._replace(driven_path=detour) for trip in trips(DIAGONAL, 30)])
 
     def third_day(*trips_s):
-        days = [replace(steered, trip_s=trip_s, day=day) for day, trip_s in enumerate(trips_s)]
+        days = [
+            replace(steered, trip_s=trip_s, day=day, is_steered=True) for day, trip_s in enumerate(trips_s)
+        ]
         problem = Problem(NETWORK, [], PlanOptions(), 1, rehearsed=[rehearsal], measured=days, first_day=2)
         return plan_balanced(replace(problem, closed_loop=True))
 

@@ -53,8 +53,8 @@ def test_a_rise_for_those_who_had_clean_air_has_a_price():
     """Both ways round the crowded middle pass homes, whose NOx would multiply."""
     problem = problem_after(measured(trips(ACROSS, 100)), homes={"C2": 100, "C1": 60, "C3": 60}, **LONG)
     careless, careful = (
-        share_through(plan_balanced(problem, replace(DEFAULTS, harm_weight=weight)), "C2")
-        for weight in (0, DEFAULTS.harm_weight)
+        share_through(plan_balanced(problem, replace(DEFAULTS, rise_weight=weight)), "C2")
+        for weight in (0, DEFAULTS.rise_weight)
     )
     assert careless < 0.7 and careful > careless + 0.2
 

@@ -1,0 +1,41 @@
+"""What each part of `balanced` buys: python -m benchmarks.ablation INPUT UNSTEERED_RUN DAYS [PART...]
+
+Each row leaves one part out, and stands against the unsteered run, which also serves as the rehearsal.
+"""
+
+import sys
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import flowrota
+from benchmarks.common import print_table
+from benchmarks.tables import COLUMNS, changes
+from policies.balanced.parameters import DEFAULTS
+from policies.balanced.planner import plan_balanced
+
+WITHOUT = {
+    "nothing": DEFAULTS,
+    "uncertainty": replace(DEFAULTS, unseen_load_weight=0),
+    "step-size": replace(DEFAULTS, free_step_saturation=100),
+    "deadlocks": replace(DEFAULTS, deadlock_s=0),
+    "rises": replace(DEFAULTS, rise_weight=0),
+    "turn-taking": replace(DEFAULTS, turn_taking=0),
+}
+
+
+def row(source: str, unsteered: Path, days: int, part: str) -> list[str]:
+    seed = flowrota.Run(unsteered).summary["seed"]
+    settings = {"policy.days": days, "policy.replan": "daily", "policy.rehearsal": unsteered, "seed": seed}
+    with TemporaryDirectory() as scratch:
+        planner = partial(plan_balanced, parameters=WITHOUT[part])
+        summary = flowrota.run(source, out=scratch, overrides=settings, planner=planner)
+    return [part, *changes(summary, summary["rehearsal"])]
+
+
+if __name__ == "__main__":
+    source, unsteered, days, *parts = sys.argv[1:]
+    print_table(
+        ["without", *COLUMNS], [row(source, Path(unsteered), int(days), part) for part in parts or WITHOUT]
+    )

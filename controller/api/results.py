@@ -1,0 +1,182 @@
+"""What a run or a comparison has left, for a script or a notebook."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from controller.api.functions import FileName
+from controller.api.routes import Place, Route, route_between
+from controller.failures import explained, require_extra
+from controller.store.days import day_rows
+from controller.store.folder import RunFolder
+from controller.store.meta import Phase
+from controller.store.provenance import complete_folder
+from controller.store.tables import Table, nox_table, rides_table, trips_table
+from scenarios.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+    from controller.routes.finder import RouteFinder
+
+
+def open_run(folder: FileName) -> "Run | Comparison":
+    """Open what a run, a rehearsal or a comparison has left. A run may still be going on.
+
+    Args:
+        folder: Its folder. A comparison's gives a `Comparison`, and any other a `Run`.
+
+    Raises:
+        InputError: The folder holds none of these.
+    """
+    return Comparison(folder) if Path(folder, "comparison.json").is_file() else Run(folder)
+
+
+class Run:
+    """A run's results. The tables need pandas.
+
+    Args:
+        folder: The run folder.
+    """
+
+    def __init__(self, folder: FileName) -> None:
+        with explained():
+            self._folder = RunFolder.existing(Path(folder))
+            complete_folder(self._folder)
+        self._final_summary: dict[str, Any] | None = None
+
+    def __repr__(self) -> str:
+        return f"Run({str(self.path)!r})"
+
+    @property
+    def path(self) -> Path:
+        return self._folder.path
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """As in summary.json. Of a run that is going on, the figures so far."""
+        from controller.reports.summary import summarise
+
+        with explained(), self._folder.store() as store:
+            summary = self._final_summary or summarise(self._folder)
+            self._final_summary = summary if store.meta.phase == Phase.DONE else None
+        return summary
+
+    def nox(self) -> "DataFrame":
+        """A row for each edge and interval: day, begin_s, end_s, edge, nox_mg and co2_mg."""
+        with explained(), self._folder.store() as store:
+            return _frame(nox_table(store))
+
+    def trips(self) -> "DataFrame":
+        """A row for each vehicle and day, with its times, its outcome, its detour and its paths."""
+        with explained(), self._folder.store() as store:
+            return _frame(trips_table(store))
+
+    def rides(self) -> "DataFrame":
+        """A row for each finished ride in a taxi: day, time_s, taxi, person, waiting_s and ride_s."""
+        with explained(), self._folder.store() as store:
+            return _frame(rides_table(store))
+
+    def exposure(self) -> "DataFrame":
+        """A row for each home and sensitive site, with its residents and its µg/m³ on the mean day."""
+        from controller.exports.homes import COLUMNS, exposure_rows
+        from controller.exports.source import Source
+
+        with explained(), self._folder.store() as store:
+            if not (days := day_rows(store)):
+                raise InputError(f"{self.path}: has logged nothing yet. Try again once it has.")
+            return _frame(Table(list(COLUMNS), exposure_rows(Source(self._folder, store, days))))
+
+    def map(self) -> "Figure":
+        """The mean day's NOx on each road, beside the baseline or the rehearsal."""
+        from controller.reports.results import run_heat_map
+
+        return run_heat_map(self._folder, self.summary)
+
+    def export(self, format: str, out: FileName, *, day: int | None = None) -> Path:
+        """Write the file that `flowrota export` does, of the whole run or of one day from 0."""
+        from controller.exports.formats import export_run
+
+        with explained():
+            export_run(self._folder, format, Path(out), day)
+        return Path(out)
+
+    def report(self) -> Path:
+        """Write report.html in the run folder, and return its path."""
+        from controller.reports.page import report_run
+
+        with explained():
+            return report_run(self._folder)
+
+    def route(self, *places: Place) -> Route:
+        """The latest day's path through these places, each an edge id or (lon, lat)."""
+        with explained():
+            return route_between(self._finder, places)
+
+    @cached_property
+    def _finder(self) -> "RouteFinder":
+        from controller.routes.finder import RouteFinder
+
+        return RouteFinder(self._folder)
+
+
+class Comparison:
+    """A comparison's results. The table needs pandas.
+
+    Args:
+        folder: The comparison's folder.
+    """
+
+    def __init__(self, folder: FileName) -> None:
+        from controller.experiments.folder import ComparisonFolder
+
+        self._folder = ComparisonFolder(Path(folder).absolute())
+        if not self._folder.exists:
+            raise InputError(f"{folder}: holds no comparison. Give the out folder of one.")
+
+    def __repr__(self) -> str:
+        return f"Comparison({str(self.path)!r})"
+
+    @property
+    def path(self) -> Path:
+        return self._folder.path
+
+    @property
+    def verdict(self) -> str:
+        """What the report opens with."""
+        from controller.experiments.report import arms_of
+        from controller.reports.findings import findings
+
+        variants = arms_of(self._folder.rows())
+        return "\n".join(
+            line for label, arms in variants.items() for line in (label, *findings(arms)) if line
+        )
+
+    def results(self) -> "DataFrame":
+        """As results.csv: a row for each planner, seed and grid point."""
+        from controller.experiments.folder import results_table
+
+        return _frame(results_table(self._folder.rows()))
+
+    def run(self, planner: str, seed: int | None = None) -> Run:
+        """One of its runs, by default on the first seed; and of a grid, at the first point."""
+        for row in self._folder.design()["rows"]:
+            if row["planner"] == planner and seed in (None, row["seed"]):
+                return Run(self.path / "runs" / row["key"])
+        raise InputError(f'{self.path}: has no such run of "{planner}". results() lists those that it has.')
+
+    def report(self) -> Path:
+        """Write report.html and results.csv in its folder, and return the report's path."""
+        from controller.experiments.report import report_comparison
+
+        with explained():
+            report_comparison(self._folder)
+        return self.path / "report.html"
+
+
+def _frame(table: Table) -> "DataFrame":
+    require_extra("pandas", "notebook")
+    import pandas
+
+    return pandas.DataFrame(table.rows, columns=table.columns)

@@ -1,0 +1,41 @@
+"""A continuous run whose simulation is begun anew turns out to be one of episodes, each a replayed day."""
+
+from controller.store.database import Store
+from controller.store.days import day_rows
+
+_BY_DAY = ("intervals", "vehicles", "incidents", "reroutes", "removals", "discards", "rides", "taxi_work")
+
+
+def as_one_replayed_day(store: Store, day_s: float) -> None:
+    """All that has been logged becomes day 0, however many switches it had."""
+    rows, meta = day_rows(store), store.meta
+    if not rows or meta.settings["schedule"]["mode"] == "replay":
+        return
+    with store.writing():
+        for table in _BY_DAY:
+            store.execute(f"UPDATE {table} SET day = 0")
+        store.execute("UPDATE OR REPLACE warnings SET day = 0")
+        store.execute(
+            "REPLACE INTO totals SELECT 0, edge, sum(nox_ng), sum(co2_ug), sum(vehicle_ms) FROM totals GROUP BY edge"
+        )
+        store.execute(
+            "UPDATE days SET now_s = ?, running = ?, waiting = ?, finished = ?, departed = ?, routed = ? WHERE day = 0",
+            rows[-1].now_s,
+            rows[-1].running,
+            rows[-1].waiting,
+            rows[-1].finished,
+            sum(row.departed for row in rows),
+            sum(row.routed for row in rows),
+        )
+        store.execute("DELETE FROM totals WHERE day > 0")
+        store.execute("DELETE FROM days WHERE day > 0")
+        store.execute("DELETE FROM plans WHERE policy IN (SELECT policy FROM policies WHERE first_day > 0)")
+        store.execute("DELETE FROM policies WHERE first_day > 0")
+        schedule = {
+            "mode": "replay",
+            "day": day_s,
+            "days": "endless",
+            "drain": meta.settings["schedule"]["drain"],
+        }
+        meta.settings = {**meta.settings, "schedule": schedule, "baseline": None}
+        meta.total_days, meta.last_day_is_over, meta.last_day_end_s, meta.checkpoint = None, False, None, None

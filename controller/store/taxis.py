@@ -1,0 +1,41 @@
+"""What a run's taxis did."""
+
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
+from typing import NamedTuple
+
+from controller.store.database import Store
+
+
+class Ride(NamedTuple):
+    time_s: float  # When it ended.
+    taxi: str
+    person: str
+    waiting_s: float
+    ride_s: float
+
+
+@dataclass
+class TaxiWork:
+    distance_m: float = 0.0
+    empty_m: float = 0.0
+    nox_mg: float = 0.0
+
+
+class TaxiTotals(NamedTuple):
+    rides: int
+    waiting_s: float | None  # The means.
+    ride_s: float | None
+    work: TaxiWork
+
+
+def add_taxi_work(store: Store, day: int, time_s: float, work: TaxiWork, rides: Sequence[Ride]) -> None:
+    store.execute_many("INSERT INTO rides VALUES (?, ?, ?, ?, ?, ?)", [(day, *ride) for ride in rides])
+    if any(astuple(work)):
+        store.execute("INSERT INTO taxi_work VALUES (?, ?, ?, ?, ?)", day, time_s, *astuple(work))
+
+
+def taxi_totals(store: Store) -> TaxiTotals:
+    ((rides, waiting_s, ride_s),) = store.rows("SELECT count(*), avg(waiting_s), avg(ride_s) FROM rides")
+    (work,) = store.rows("SELECT total(distance_m), total(empty_m), total(nox_mg) FROM taxi_work")
+    return TaxiTotals(rides, waiting_s, ride_s, TaxiWork(*work))

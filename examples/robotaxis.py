@@ -1,0 +1,52 @@
+"""A fleet of robotaxis with a dispatcher of its own. flowrota steers each leg that the dispatcher gives out."""
+
+import random
+
+import libsumo as traci
+
+import flowrota
+
+TAXIS, RIDES, NEW_RESERVATIONS, IDLE = 8, 40, 1, 0
+settings = {
+    "scenario": {"builtin": "town"},
+    "sumo": {"options": ["--device.taxi.dispatch-algorithm", "traci"]},
+    "policy": {"days": 1},
+}
+rng = random.Random(1)
+
+
+def add_fleet(streets: list[str]) -> None:
+    traci.vehicletype.copy("DEFAULT_TAXITYPE", "robotaxi")
+    traci.vehicletype.setParameter("robotaxi", "has.taxi.device", "true")
+    for number, street in enumerate(rng.sample(streets, TAXIS)):
+        traci.route.add(f"rank{number}", [street])
+        traci.vehicle.add(f"taxi{number}", f"rank{number}", "robotaxi", line="taxi")
+    for number in range(RIDES):
+        home, work = rng.sample(streets, 2)
+        traci.person.add(f"rider{number}", home, pos=100, depart=30 * number)
+        traci.person.appendDrivingStage(f"rider{number}", work, "taxi")
+
+
+with flowrota.Controller(settings, out="runs/robotaxis", overwrite=True) as rota:
+    traci.start(rota.sumo_command())
+    rota.attach(traci)
+    add_fleet(
+        [
+            edge
+            for edge in traci.edge.getIDList()
+            if traci.edge.getStreetName(edge).endswith("Street") and "st" not in edge
+        ]
+    )
+    waiting = []
+    while traci.simulation.getTime() < 3000:
+        traci.simulationStep()
+        waiting += traci.person.getTaxiReservations(NEW_RESERVATIONS)
+        if waiting and (idle := traci.vehicle.getTaxiFleet(IDLE)):
+            ride = waiting.pop(0)
+            nearest = min(
+                idle, key=lambda taxi: rota.route(traci.vehicle.getRoute(taxi)[-1], ride.fromEdge).duration_s
+            )
+            traci.vehicle.dispatchTaxi(nearest, [ride.id])
+
+assert rota.summary is not None
+print(rota.summary["fleet"])
