@@ -21,6 +21,7 @@ from scenarios.people.residents import middle_of
 SAME_HOME_M = 1.0
 FRAMED_SHARE = 0.99  # Of the residents. A few far farms would make the town tiny.
 FULL_CHANGE = 0.5
+AROUND_STREETS, MIN_REACH_M = 0.6, 300.0
 WORSE_INK, BETTER_INK, EMPTY_GREY = "#a50f15", "#08519c", "#e6e8eb"
 
 
@@ -49,7 +50,15 @@ def concentration_maps(exposures: Mapping[str, Exposure]) -> Figure:
 def change_map(
     before: Exposure, after: Exposure, worse: Sequence[Street], better: Sequence[Street], title: str
 ) -> Figure:
-    figure, (panel,) = _home_panels(after.atmosphere, [title], 10.0)
+    if len(named := np.array([street.xy for street in (*worse, *better)])):
+        # Close enough to see the buildings of the streets that it names.
+        reach_m = max(np.ptp(named, axis=0).max() * AROUND_STREETS, MIN_REACH_M) * np.array([1.3, 1])
+        middle = middle_of(named)
+        figure, (panel,) = panels_around(
+            after.atmosphere.network, np.array([middle - reach_m, middle + reach_m]), [title], 1, 10.0
+        )
+    else:
+        figure, (panel,) = _home_panels(after.atmosphere, [title], 10.0)
     colours = ScalarMappable(CenteredNorm(0, FULL_CHANGE), "RdBu_r")
     _draw_homes(panel, after.atmosphere, after.home_ug_m3 / np.maximum(before.home_ug_m3, 1e-12) - 1, colours)
     _name_streets(

@@ -100,20 +100,20 @@ def _drivers(best: Arm, before: Arm | None) -> Section:
     if detour := drivers and drivers["mean_detour"]:
         median, p95, most = (f"{max(detour[key] - 1, 0):.0%}" for key in ("median", "p95", "max"))
         lines.append(
-            f"Averaged over the days, half of the steered drivers have routes at most {median} slower than their "
-            f"fastest in light traffic, and 95% at most {p95}. The longest mean detour is {most}."
+            f"A detour is how much slower a route is than the driver's fastest, in light traffic. Averaged over the "
+            f"days, it is {median} for the median driver, at most {p95} for 95% of drivers, and {most} at worst."
         )
     if lost := before and time_lost_s(best.first.trip_s, before.first.trip_s):
         lines.append(
-            f"The worst-hit 5% of drivers {_loses(lost['worst5'])} on each trip, and the median driver "
-            f"would {_loses(lost['median'])}. The single worst would {_loses(lost['max'])}. "
+            f"Trips take {_longer(lost['worst5'])} for the worst-hit 5% of drivers, {_longer(lost['max'])} for the "
+            f"very worst, and {_longer(lost['median'])} for the median driver. "
             "These times include chance, such as which red lights a driver met."
         )
     return Section("drivers", "What does it cost drivers?", lines or ["This run has no figures by driver."])
 
 
-def _loses(seconds: float) -> str:
-    return f"{'lose' if seconds >= 0 else 'save'} {duration_text(abs(seconds))}"
+def _longer(seconds: float) -> str:
+    return f"{duration_text(abs(seconds))} {'more' if seconds >= 0 else 'less'}"
 
 
 def _days(best: Arm) -> Section:

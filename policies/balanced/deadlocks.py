@@ -62,11 +62,11 @@ class Deadlocks:
 def learn_deadlocks(network: Network, days: Iterable[tuple[Floats, Floats, Floats]]) -> Deadlocks:
     """Each day gives its vehicles by period and turn, its periods' hours, and its teleports by edge.
 
-    Rings too short for a car share one rate, as it depends most on SUMO's options. A ring that has locked more often
-    than that has its own, and one that only a bus can lock has none until it does.
+    Rings too short for a car share one rate, as it depends most on SUMO's options. A longer ring takes a lorry or a
+    queue to lock, and has a share of that rate. One that has locked more often has its own.
     """
     graph, rings = turn_graph(network), _rings(network)
-    gives_way = network.turn_gives_way[graph.turns]
+    gives_way = _gives_way(network)[graph.turns]
     counts = gives_way | (np.bincount(graph.tails, gives_way)[graph.tails] == 0)
     unlearnt = Deadlocks(graph.tails, counts, rings, [])
     teleported, risked = ([np.zeros(len(each)) for each in rings] for _ in range(2))
@@ -85,9 +85,15 @@ def learn_deadlocks(network: Network, days: Iterable[tuple[Floats, Floats, Float
         np.where(risk > 0, count / np.maximum(risk, 1), 0)
         for count, risk in zip(teleported, risked, strict=True)
     ]
+    shares = [CAR_M / np.maximum(network.length_m[edges].max(axis=1), CAR_M) for edges in rings]
     return replace(
-        unlearnt, rates=[np.maximum(shared * tiny, rate) for tiny, rate in zip(is_tiny, own, strict=True)]
+        unlearnt, rates=[np.maximum(shared * share, rate) for share, rate in zip(shares, own, strict=True)]
     )
+
+
+def _gives_way(network: Network) -> Bools:
+    """A turn with two edges inside its junction waits there for a gap, even at a green light."""
+    return network.turn_gives_way | (network.turn_via[:, 1] >= 0)
 
 
 def _risk(loads: Floats) -> Floats:
@@ -98,7 +104,7 @@ def _risk(loads: Floats) -> Floats:
 def _rings(network: Network) -> list[Ints]:
     """Those on which at least two edges have a turn that gives way."""
     count = network.normal_count
-    yields = np.bincount(network.turn_from, network.turn_gives_way, count) > 0
+    yields = np.bincount(network.turn_from, _gives_way(network), count) > 0
     is_short = (network.length_m[:count] < BUS_M) & (np.diff(turn_graph(network).offsets) > 0)
     short, leaving, rings = np.flatnonzero(is_short).tolist(), defaultdict(list), defaultdict(list)
     starts, ends = network.edge_from.tolist(), network.edge_to.tolist()

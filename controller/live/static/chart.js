@@ -3,7 +3,7 @@
 import { fitCanvas } from "./map.js";
 
 const LEFT = 56, TOP = 18, BOTTOM = 20;
-const DIM = "#566275", TICK_PX = 70;
+const DIM = "#566275", TICK_PX = 48;
 const TICKS_S = [60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400];
 
 export const clockText = (seconds) => new Date(seconds * 1000).toISOString().slice(11, 19);
