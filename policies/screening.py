@@ -67,7 +67,9 @@ def _screen_day(week: Week, at: int, day: int, choice: FlowChoice, sweep: int, t
     for attempt in range(TRIES):
         seed = week.problem.seeds(at, day, sweep, attempt)
         samples = list(corridor.samples(prices, toll_s * choice.repulsion(nearest), seed))
-        if within_k := [flow for flow in samples if not choice.excess(flow).any()]:
+        if within_k := [
+            flow for flow in samples if not choice.excess(flow).any() and not choice.repeats(flow)
+        ]:
             within_k.sort(
                 key=lambda flow: (
                     corridor.price_s(flow, prices) + corridor.conflict_s(flow) / corridor.vehicles_a_path

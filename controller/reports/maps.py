@@ -43,6 +43,7 @@ def save_figure(figure: Figure, path: Path) -> None:
         rc_context({"pdf.fonttype": 42}),
     ):  # Publishers refuse Type 3 fonts.
         figure.savefig(partial, format=path.suffix[1:], dpi=130)
+    figure.set_layout_engine("none")  # It is laid out now, which a second format need not repeat.
 
 
 def panels(

@@ -51,7 +51,7 @@ def write_report(
     for section in sections(variants) if variants else ():
         png = ""
         if section.figure:
-            for suffix in (".pdf", ".png"):
+            for suffix in (".png", ".pdf"):
                 save_figure(section.figure, folder / "figures" / f"{section.name}{suffix}")
             png = base64.b64encode((folder / "figures" / f"{section.name}.png").read_bytes()).decode()
         shown.append((section._replace(figure=None), png))

@@ -91,6 +91,10 @@ class FlowChoice:
         shared: Ints = self.roads_of_others[:, roads_of(self._network, flow)].sum(axis=1)
         return np.zeros_like(shared) if self._k is None else (shared - self._k).clip(0)
 
+    def repeats(self, flow: Flow) -> bool:
+        """Whether another day has all of its roads. A large k would allow that."""
+        return bool(self.roads_of_others[:, roads_of(self._network, flow)].all(axis=1).any())
+
     def repulsion(self, flow: Flow) -> Floats:
         """By edge: how much to shun it for the days that use its road, most for those with which this flow breaks k."""
         network, by_edge = self._network, np.zeros(len(self._network.edge_ids))

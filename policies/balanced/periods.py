@@ -1,5 +1,6 @@
 """The parts of a day within which vehicles depart at a steady rate."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -28,10 +29,10 @@ class Periods(NamedTuple):
 
 def find_periods(depart_s: Floats) -> Periods:
     """Binary segmentation of the departures as a Poisson process."""
-    span_s = max(float(np.ptp(depart_s)), BIN_S)
-    counts, edges_s = np.histogram(
-        depart_s, min(round(span_s / BIN_S), MAX_BINS), (depart_s.min(), depart_s.min() + span_s)
-    )
+    # Demand tends to change on a whole minute, so the bins begin on one.
+    first_s = depart_s.min() // BIN_S * BIN_S
+    minutes = max(math.ceil((depart_s.max() - first_s) / BIN_S), 1)
+    counts, edges_s = np.histogram(depart_s, min(minutes, MAX_BINS), (first_s, first_s + minutes * BIN_S))
     so_far, cuts = np.append(0, counts.cumsum()), [0, len(counts)]
 
     def best_cut(first: int, last: int) -> tuple[float, int]:
