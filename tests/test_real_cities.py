@@ -13,12 +13,25 @@ pytestmark = needs_shared
 
 
 @pytest.mark.parametrize(
-    ("city", "k", "most_k", "max_m"),
-    [("islington", 300, 300, 4600), ("islington", "auto", 230, 4945), ("seattle", 170, 170, 4041)],
+    ("city", "k", "screen", "most_k", "max_m"),
+    [
+        ("islington", 300, True, 300, 4600),
+        ("islington", "auto", False, 230, 4945),
+        ("seattle", 170, True, 170, 4041),
+    ],
 )
-def test_the_checker_accepts_the_week(tmp_path, city, k, most_k, max_m):
+def test_the_checker_accepts_the_week(tmp_path, city, k, screen, most_k, max_m):
     settings = SHARED / "data" / city / "paper.yaml"
-    flowrota("plan", settings, "--set", f"policy.k={k}", "--out", tmp_path / "week.json")
+    flowrota(
+        "plan",
+        settings,
+        "--set",
+        f"policy.k={k}",
+        "--set",
+        f"policy.screen={screen}",
+        "--out",
+        tmp_path / "week.json",
+    )
     checker = [sys.executable, SHARED / "tools" / "check_policy.py", settings, tmp_path / "week.json"]
     figures = json.loads(subprocess.check_output(checker))
     assert figures["days"] == 7 and figures["k"] <= most_k and figures["length_m"] <= max_m

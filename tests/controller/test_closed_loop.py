@@ -3,9 +3,13 @@
 import json
 import shutil
 import xml.etree.ElementTree as ET
+from dataclasses import replace
+from functools import partial
 
 import pytest
 
+from policies.balanced.parameters import DEFAULTS
+from policies.balanced.planner import plan_balanced
 from tests.cities import build_town
 from tests.controller.test_embedding import run_script
 from tests.driving import (
@@ -77,7 +81,8 @@ def test_with_no_settings_hot_spots_fall_and_each_day_is_planned_from_the_log(to
 @pytest.mark.parametrize("is_damped", [False, True])
 def test_every_kind_of_vehicle_keeps_its_promises(tmp_path, monkeypatch, is_damped):
     if not is_damped:  # In a town this crowded, the planner moves only some trips on the first day.
-        monkeypatch.setattr("policies.balanced.week.ROOMY", 100.0)
+        undamped = partial(plan_balanced, parameters=replace(DEFAULTS, free_step_saturation=100))
+        monkeypatch.setattr("policies.balanced.planner.plan_balanced", undamped)
     town = build_town(tmp_path, edge_extras=dict.fromkeys(["B0C0", "B1B2"], 'disallow="truck"'))
     scenario = write_scenario(tmp_path, town, TYPES + cross_town() + EVERY_KIND, ZONES, junction_taz="true")
     summary, _ = run_days(
@@ -127,11 +132,19 @@ def test_every_kind_of_vehicle_keeps_its_promises(tmp_path, monkeypatch, is_damp
 
 def test_a_continuous_run_replans_daily_and_prices_unannounced_vehicles(town, tmp_path):
     surprise = '<trip id="surprise" depart="300" from="D0C0" to="A2A3"/>'
-    scenario = write_scenario(tmp_path, town, cross_town(360) + surprise)
-    summary, _ = run_days(tmp_path, scenario, 3, "--set", "schedule.day=2min")
+    later = '<trip id="unannounced" depart="420" from="D1C1" to="A2A3"/>'
+    scenario = write_scenario(tmp_path, town, cross_town(480) + surprise + later)
+    summary, _ = run_days(tmp_path, scenario, 3, "--set", "schedule.day=2min", "--set", "schedule.days=4")
     assert summary["mode"] == "continuous"
-    assert query(tmp_path / "run", "SELECT policy, begin_s FROM days") == [(1, 0), (2, 120), (3, 240)]
-    assert query(tmp_path / "run", "SELECT outcome FROM vehicles WHERE id = 'surprise'") == [("priced",)]
+    assert query(tmp_path / "run", "SELECT policy, begin_s FROM days") == [
+        (1, 0),
+        (2, 120),
+        (3, 240),
+        (4, 360),
+    ]
+    # The rehearsal has shown the first rotation. The day after it is expected to be like the first.
+    outcomes = dict(query(tmp_path / "run", "SELECT id, outcome FROM vehicles"))
+    assert (outcomes["surprise"], outcomes["unannounced"]) == ("planned", "priced")
 
 
 def test_a_fleet_is_a_seeded_share_of_its_types_and_is_reported_apart(town, tmp_path):
@@ -250,8 +263,11 @@ def test_the_summary_gives_the_nox_at_each_site_and_counts_an_overlap_once(town,
 
 
 def test_mcmc_without_corridors_derives_them_and_keeps_the_detour_limit(town, tmp_path):
-    scenario = write_scenario(tmp_path, town, cross_town())
-    summary, printed = run_days(tmp_path, scenario, 3, "--planner", "mcmc", "--set", "policy.num_iter=20000")
+    scenario, as_sampled = (
+        write_scenario(tmp_path, town, cross_town()),
+        ["--set", "policy={screen: false, num_iter: 20000}"],
+    )
+    summary, printed = run_days(tmp_path, scenario, 3, *as_sampled, "--planner", "mcmc")
     days = policy_of(tmp_path / "run")["days"]
     assert "busiest zone pairs" in printed and len(days[0]["flows"]) == 4
     assert days[0]["journeys"] != days[1]["journeys"]

@@ -52,7 +52,7 @@ def test_the_report_starts_with_a_verdict_and_has_paired_intervals(local, browse
     low, high = stats.ttest_rel(hot1["balanced"], hot1["none"]).confidence_interval()
     assert (
         f"{(low + high) / 2:+,.0f} ± {(high - low) / 2:,.0f}"
-        in browser.find_element("css selector", "tbody tr").text
+        in browser.find_element("css selector", "#figures-0 tbody tr").text
     )
 
 

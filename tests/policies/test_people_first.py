@@ -51,7 +51,7 @@ def test_traffic_goes_where_nobody_lives_although_it_makes_a_hot_spot():
 
 def test_a_rise_for_those_who_had_clean_air_has_a_price():
     """Both ways round the crowded middle pass homes, whose NOx would multiply."""
-    problem = problem_after(measured(trips(ACROSS, 100)), homes={"C2": 100, "C1": 60, "C3": 60}, **LONG)
+    problem = problem_after(measured(trips(ACROSS, 100)), homes={"C2": 100, "C1": 30, "C3": 30}, **LONG)
     careless, careful = (
         share_through(plan_balanced(problem, replace(DEFAULTS, rise_weight=weight)), "C2")
         for weight in (0, DEFAULTS.rise_weight)
