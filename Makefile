@@ -14,7 +14,7 @@ run: setup
 	$(BIN)/python run_controller.py
 
 test: setup
-	$(BIN)/python -m pytest --quiet --numprocesses auto --dist worksteal
+	$(BIN)/python -m pytest --quiet --numprocesses 3 --dist worksteal
 
 check: setup
 	$(BIN)/ruff check .

@@ -1,13 +1,16 @@
 """Make the sampler's week fit to drive: each day gives way to a sample that the traffic model likes better."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 from policies.balanced.flow_search import FlowChoice, days_ahead, k_of
 from policies.balanced.objective import Both
+from policies.balanced.outlook import bottlenecks
 from policies.balanced.people import People
 from policies.balanced.places import places_of
 from policies.balanced.week import Week
+from policies.overlap import roads_of
 from policies.policy import Day, Policy
 from policies.problem import Problem
 from policies.rotation import describe_flows
@@ -17,6 +20,7 @@ MAX_DAYS = 28  # The work grows with the square of the days.
 # Beside the aim for people. Cool hot spots are what the sampler's rotation is for, so it never gives them up.
 HOT_SPOT_WEIGHT = 2.0
 SWEEPS, FINALISTS = 2, 2
+RAISES = (0.0, 0.25, 0.5, 1.0)  # Of an automatic k, on the way to all of a day's roads.
 # The toll on a road that another day uses. It rises while no sample keeps k, and falls once one does.
 FIRST_TOLL_S, TOLL_STEP, TRIES = 0.5, 3.0, 3
 
@@ -33,7 +37,7 @@ def fresh_rotation(problem: Problem) -> Problem:
 
 
 def screened(problem: Problem, sampled: Policy) -> Policy:
-    """No change breaks k, so the result keeps the k asked for, or with `auto` that of the sampled week."""
+    """No change breaks k, so the result keeps the k that was asked for."""
     week, network, notes = Week(fresh_rotation(problem)), problem.network, dict(sampled.notes["corridors"])
     if isinstance(week.objective.aim, People):
         places = places_of(network, tuple(problem.sites))
@@ -44,12 +48,10 @@ def screened(problem: Problem, sampled: Policy) -> Policy:
     ]
     with task("Screening the flows", len(week.corridors) * SWEEPS * problem.days) as screening:
         for at, corridor in enumerate(week.corridors):
-            k, toll_s = k_of(week, at) if problem.options.k == "auto" else problem.options.k, FIRST_TOLL_S
-            for sweep in range(SWEEPS if corridor.vehicles_a_path else 0):
-                days = days_ahead(week)
-                for day in range(problem.days):
-                    toll_s = _screen_day(week, at, day, FlowChoice(week, at, day, days, k), sweep, toll_s)
-                    screening.advance()
+            if corridor.vehicles_a_path and problem.options.k == "auto":
+                _screen_with_smallest_k(week, at, screening.advance)
+            elif corridor.vehicles_a_path:
+                _screen(week, at, int(problem.options.k), screening.advance)
     flows = {
         corridor.name: [sorted(map(network.ids, flow)) for flow in ahead]
         for corridor, ahead in zip(problem.corridors, week.flows, strict=True)
@@ -59,6 +61,28 @@ def screened(problem: Problem, sampled: Policy) -> Policy:
         Day(day.name, {name: each[at] for name, each in flows.items()}) for at, day in enumerate(sampled.days)
     ]
     return Policy(days_of, {**sampled.notes, "corridors": notes})
+
+
+def _screen_with_smallest_k(week: Week, at: int, advance: Callable[[], None]) -> None:
+    """The sampled week's k may need a road that jams. It is raised only where that means fewer jams."""
+    k, roads = k_of(week, at), len(roads_of(week.problem.network, week.flows[at][0]))
+    tried = []
+    for more in RAISES:
+        _screen(week, at, k + round(more * max(roads - k, 0)), advance)
+        jams = sum(len(bottlenecks(week.model, load)) for load in week.loads_ahead())
+        tried.append((jams, list(week.flows[at])))
+        if not jams:
+            break
+    week.flows[at] = min(tried, key=lambda each: each[0])[1]
+
+
+def _screen(week: Week, at: int, k: int, advance: Callable[[], None]) -> None:
+    toll_s = FIRST_TOLL_S
+    for sweep in range(SWEEPS):
+        days = days_ahead(week)
+        for day in range(len(days)):
+            toll_s = _screen_day(week, at, day, FlowChoice(week, at, day, days, k), sweep, toll_s)
+            advance()
 
 
 def _screen_day(week: Week, at: int, day: int, choice: FlowChoice, sweep: int, toll_s: float) -> float:

@@ -2,6 +2,7 @@ import os
 
 import pytest
 from hypothesis import settings
+from matplotlib.figure import Figure
 
 from tests.cities import build_town
 
@@ -18,3 +19,10 @@ def own_cache(tmp_path_factory):
 def town(tmp_path_factory):
     """A 4 x 4 grid with signals, street names and a projection. Junctions are A0 to D3, and edges like A0B0."""
     return build_town(tmp_path_factory.mktemp("town"))
+
+
+@pytest.fixture(autouse=True)
+def blank_heat_map(request, monkeypatch):
+    """Drawing it takes a fifth of a small run, so only the tests that are marked for it do."""
+    if not request.node.get_closest_marker("draws"):
+        monkeypatch.setattr("controller.reports.results.run_heat_map", lambda *_: Figure(figsize=(0.1, 0.1)))

@@ -52,7 +52,7 @@ def outlooks(problem: Problem, policy: Policy) -> Iterator[Outlook]:
         )
         if vehicles := load.starting[0].sum():
             total_s, nox_mg = model.outcome(load)
-            yield Outlook(day.name, total_s / vehicles, nox_mg, _bottlenecks(model, load))
+            yield Outlook(day.name, total_s / vehicles, nox_mg, bottlenecks(model, load))
 
 
 def _load(problem: Problem, day: Day, trips: Trips | None, periods: Periods) -> Load:
@@ -74,7 +74,7 @@ def _load(problem: Problem, day: Day, trips: Trips | None, periods: Periods) -> 
     return load
 
 
-def _bottlenecks(model: TrafficModel, load: Load) -> list[Bottleneck]:
+def bottlenecks(model: TrafficModel, load: Load) -> list[Bottleneck]:
     network, delays, found = model.network, model.delays, dict[str, Bottleneck]()
     ratios = [
         delays.capacities.saturation(each) * (each > 0) for each in load.vehicles / model.hours[:, None]

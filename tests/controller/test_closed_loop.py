@@ -210,7 +210,10 @@ def test_vehicles_that_depart_during_a_jam_go_round_it(town, tmp_path):
     trips = '<flow id="f" from="A0A1" to="C2D2" begin="0" end="600" period="10"/>'
     plan = ["--days", 1, "--set", "policy.spread=0", "--out", tmp_path / "p.json"]
     flowrota("plan", write_scenario(tmp_path, town, trips), *plan)
-    (journey,) = json.loads((tmp_path / "p.json").read_text())["days"][0]["journeys"]
+    policy = json.loads((tmp_path / "p.json").read_text())
+    (journey,) = policy["days"][0]["journeys"]
+    del journey["choices"][1:]  # The plan spreads its vehicles over paths that are equally fast.
+    (tmp_path / "p.json").write_text(json.dumps(policy))
     blocked = journey["choices"][0][0][2]
     breakdown = f"""<vehicle id="broken" line="1" depart="0" departPos="30"><route edges="{blocked}"/>
         <stop lane="{blocked}_0" endPos="50" duration="280"/></vehicle>"""

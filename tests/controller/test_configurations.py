@@ -6,6 +6,7 @@ import xml.etree.ElementTree as ET
 
 import pytest
 
+from controller.experiments.design import ASSIGNMENTS
 from scenarios.binaries import run_program
 from scenarios.scenario import load_scenario
 from scenarios.sites import read_sites
@@ -133,7 +134,10 @@ def test_dua_iterate_takes_types_and_vehicles_from_both_kinds_of_file(town, tmp_
     routes = f'<vType id="car"/>{FLOW}<trip id="l" type="lorry" depart="5" from="A0B0" to="D2D3"/>'
     scenario = write_scenario(tmp_path, town, routes, additional)
     (tmp_path / "work").mkdir()
-    (tmp_path / "dua.rou.xml.gz").write_bytes(dua.assign(config_of(scenario, None), tmp_path / "work", []))
+    (tmp_path / "dua.rou.xml.gz").write_bytes(
+        dua.assign(config_of(scenario, None), tmp_path / "work", ASSIGNMENTS["sumo-eco"])
+    )
+    assert "NOx" in max((tmp_path / "work").rglob("*.duarcfg")).read_text()
     shutil.rmtree(tmp_path / "work")
     run_program(
         "sumo", "-c", scenario, "-r", "dua.rou.xml.gz", "--statistic-output", "counts.xml", cwd=tmp_path

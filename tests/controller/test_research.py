@@ -71,6 +71,7 @@ def test_a_planners_bad_day_names_the_cause(sumocfg, day, cause):
         api.plan(sumocfg, planner=lambda _: api.Policy([day]))
 
 
+@pytest.mark.draws
 def test_an_opened_run_gives_tables_a_map_exports_and_says_that_nobody_was_steered(sumocfg, tmp_path):
     (tmp_path / "homes.csv").write_text("x,y,population\n150,110,4\n20,280,1\n")
     settings = {"policy.days": 1, "people": tmp_path / "homes.csv"}

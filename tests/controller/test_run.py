@@ -248,3 +248,10 @@ def test_a_terminal_gets_a_live_panel_with_street_names_as_text(town, tmp_path):
             raise OSError
     assert process.returncode == 0
     assert b"\x1b[" in shown and b"hottest" in shown and b"<script>" in shown
+
+
+def test_plan_predicts_each_day_and_warns_of_a_baseline_that_will_jam(town, tmp_path):
+    settings = wave_settings(tmp_path, town, every="2s", baseline="ffa-bfs")
+    ours, baselines = flowrota("plan", settings, "--out", tmp_path / "week.json").split("Predicted for ")[1:]
+    assert re.search(r"Monday +[\d,]+ +[\d,]+ +\n +Tuesday", ours)
+    assert "ffa-bfs" in baselines and re.search(r"Likely to jam: junction [A-D]\d", baselines)
