@@ -71,7 +71,10 @@ def read_sheet(path: Path) -> Sheet:
         header = next(reader)
         width = max(at + 1 for at, name in enumerate(header) if name.strip())
         for row in reader:
-            if not "".join(row).strip() or row == header or row[0].startswith("#"):
+            is_comment = (
+                row and row[0].startswith("#") and (len(row) < width or row[0].startswith("# "))
+            )  # Not #DIV/0!
+            if not "".join(row).strip() or row == header or is_comment:
                 continue
             if len(row) < width or "".join(row[len(header) :]).strip():
                 raise csv.Error(f"has {len(row)} cells, where the first row has {width}")

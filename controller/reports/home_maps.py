@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy.spatial import KDTree
 
 from controller.reports.exposure import Exposure
-from controller.reports.maps import HEAT, PANEL_INCHES, panels_around
+from controller.reports.maps import HEAT, PANEL_INCHES, colour_bar, panels_around
 from controller.reports.streets import Street
 from scenarios.arrays import Floats
 from scenarios.atmosphere import Atmosphere
@@ -34,16 +34,7 @@ def concentration_maps(exposures: Mapping[str, Exposure]) -> Figure:
     for panel, exposure in zip(axes, exposures.values(), strict=True):
         _draw_homes(panel, atmosphere, exposure.home_ug_m3, colours)
     label = "NOx from this traffic at home, µg/m³ (without street canyons)"
-    figure.colorbar(
-        colours,
-        ax=axes,
-        location="bottom",
-        shrink=0.5,
-        aspect=35,
-        label=label,
-        extend="max",
-        ticks=MaxNLocator(5),
-    )
+    colour_bar(figure, axes, colours, label, extend="max", ticks=MaxNLocator(5))
     return figure
 
 
@@ -65,16 +56,7 @@ def change_map(
         panel, [(street, WORSE_INK) for street in worse] + [(street, BETTER_INK) for street in better]
     )
     label = "Change in NOx at home: blue is less, red is more"
-    figure.colorbar(
-        colours,
-        ax=panel,
-        location="bottom",
-        shrink=0.6,
-        aspect=35,
-        label=label,
-        extend="both",
-        format=PercentFormatter(1, 0),
-    )
+    colour_bar(figure, [panel], colours, label, extend="both", format=PercentFormatter(1, 0))
     return figure
 
 

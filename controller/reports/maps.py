@@ -4,6 +4,7 @@ import math
 import threading
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps, rc_context
@@ -81,6 +82,12 @@ def panels_around(
     return figure, axes
 
 
+def colour_bar(
+    figure: Figure, axes: Sequence[Axes], colours: ScalarMappable, label: str, **style: Any
+) -> None:
+    figure.colorbar(colours, ax=axes, location="bottom", shrink=0.5, aspect=35, label=label, **style)
+
+
 def heat_maps(network: Network, days: Mapping[str, Floats], columns: int = 3) -> Figure:
     """One panel for each title's daily NOx, all on one colour scale."""
     density = [nox_per_metre(network, nox_mg) for nox_mg in days.values()]
@@ -98,15 +105,8 @@ def heat_maps(network: Network, days: Mapping[str, Floats], columns: int = 3) ->
             LineCollection(shapes, colors=HEAT(level), linewidths=0.9 + 3.6 * level, capstyle="round")
         )
     label = "NOx a day, in mg for each metre of road"
-    figure.colorbar(
-        ScalarMappable(scale, HEAT),
-        ax=axes,
-        location="bottom",
-        shrink=0.5,
-        aspect=35,
-        label=label,
-        extend="max",
-        ticks=MaxNLocator(5, prune="upper"),
+    colour_bar(
+        figure, axes, ScalarMappable(scale, HEAT), label, extend="max", ticks=MaxNLocator(5, prune="upper")
     )
     return figure
 

@@ -3,12 +3,11 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from controller.reports.drivers import driver_figures
 from controller.reports.exposure import exposure_in, residential_nox_mg
 from controller.reports.metrics import cell_grid
 from controller.reports.sites import site_figures
+from controller.reports.vehicles import detour_figures, fleet_figures, group_figures, vehicle_counts
 from controller.reports.verdict import (
     compare_in_words,
     cut_warning,
@@ -21,24 +20,14 @@ from controller.store.database import Store
 from controller.store.days import day_rows, days_driven, mean_day_s, whole_days
 from controller.store.drivers import changed_routes, drivers_of
 from controller.store.folder import RunFolder
-from controller.store.incidents import IncidentKind, incident_counts, latest_warnings, teleports_by_edge
-from controller.store.ledger import read_ledger
+from controller.store.incidents import latest_warnings, teleports_by_edge
 from controller.store.meta import Phase
 from controller.store.migrations import FORMAT
 from controller.store.nox_log import EdgeTotals, edge_totals
 from controller.store.policies import notes_of
-from controller.store.taxis import taxi_totals
 from controller.store.vehicles import (
-    RerouteCause,
-    groups_by_steering,
     mean_trip_s,
-    outcome_counts,
-    paths_without_detour,
-    planned_detours,
-    reroute_counts,
 )
-from policies.steering.outcomes import STEERED
-from scenarios.network import Network
 from scenarios.people.finding import NOBODY
 
 HOTTEST = 5
@@ -110,7 +99,7 @@ def _finished_reference(folder: RunFolder) -> tuple[str, RunFolder] | None:
 
 def _vehicles_a_day(folder: RunFolder) -> float:
     with folder.store() as store, store.snapshot():
-        counts = _vehicle_counts(store)
+        counts = vehicle_counts(store)
         return float(counts["departed"] + counts["never_departed"]) / whole_days(
             store, folder.settings.schedule.day
         )
@@ -151,90 +140,22 @@ def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> 
             "exposure": exposure and exposure.figures(exposure_before),
             "why_no_exposure": None if exposure else NOBODY if "air" in store.meta.settings else _TOO_OLD,
             "residential_nox_mg": residential_nox_mg(network, day.nox_mg),
-            "vehicles": _vehicle_counts(store),
+            "vehicles": vehicle_counts(store),
             "nox": {name: round(value, 1) for name, value in grid.figures(day.nox_mg).items()},
             "nox_exact": store.meta.is_exact,
             "co2_mg": round(float(day.co2_mg.sum()), 1),
             "gini": round(grid.gini(day.nox_mg), 4),
             "coverage": round(grid.coverage(day.vehicle_s), 4),
-            "groups": _groups(store),
-            "fleet": _fleet(store, whole_days(store, settings.schedule.day)),
+            "groups": group_figures(store),
+            "fleet": fleet_figures(store, whole_days(store, settings.schedule.day)),
             "drivers": driver_figures(drivers_of(store), drivers_before),
-            "detour": _detours(store, network),
+            "detour": detour_figures(store, network),
             "hottest": [spot._asdict() for spot in grid.hottest(day.nox_mg, HOTTEST)],
             "sites": site_figures(network, sites, day.nox_mg) if sites else None,
             "by_day": [_day_figures(store, run, row.day, row.name) for row in rows[-MAX_DAYS_LISTED:]],
             "plan": notes_of(store, rows[-1].policy) if rows else {},
             "warnings": warnings,
         }
-
-
-def _vehicle_counts(store: Store) -> dict[str, Any]:
-    outcomes, incidents = outcome_counts(store), incident_counts(store)
-    ledger = read_ledger(store)
-    return {
-        "departed": outcomes.total(),
-        "routed": sum(outcomes[outcome] for outcome in STEERED),
-        "arrived": ledger.arrived,
-        "teleported": incidents[IncidentKind.TELEPORT],
-        "never_departed": ledger.never_departed,
-        "never_arrived": ledger.under_way - ledger.at_a_stop,
-        "detoured": incidents[IncidentKind.DETOUR],
-        "diverted": reroute_counts(store)[RerouteCause.JAM],
-        "steered_by": {outcome.value: count for outcome, count in outcomes.items() if outcome in STEERED},
-        "skipped": {outcome.value: count for outcome, count in outcomes.items() if outcome not in STEERED},
-        "ledger": {
-            "loaded": ledger.loaded,
-            "arrived": ledger.arrived,
-            "removed": ledger.removed.total(),
-            "discarded": ledger.discarded.total(),
-            "waiting": ledger.waiting,
-            "under_way": ledger.under_way,
-        },
-        "removed": {reason.value: count for reason, count in ledger.removed.items()},
-        "discarded": {reason.value: count for reason, count in ledger.discarded.items()},
-    }
-
-
-def _fleet(store: Store, days: float) -> dict[str, Any] | None:
-    """Of the taxis. Like all NOx figures, distances are for one day."""
-    totals = taxi_totals(store)
-    if not totals.work.distance_m:
-        return None
-    return {
-        "rides": totals.rides,
-        "waiting_s": totals.waiting_s and round(totals.waiting_s, 1),
-        "ride_s": totals.ride_s and round(totals.ride_s, 1),
-        "distance_m": round(totals.work.distance_m / days, 1),
-        "empty_m": round(totals.work.empty_m / days, 1),
-        "nox_mg": round(totals.work.nox_mg / days, 1),
-        "legs_changed": reroute_counts(store)[RerouteCause.LEG],
-    }
-
-
-def _groups(store: Store) -> dict[str, Any]:
-    return {
-        "steered" if is_steered else "unsteered": {
-            "vehicles": group.vehicles,
-            "trip_s": round(group.trip_s, 2),
-        }
-        for is_steered, group in groups_by_steering(store).items()
-    }
-
-
-def _detours(store: Store, network: Network) -> dict[str, float] | None:
-    """Over steered vehicles. The paths of a flow are planned without a detour, so theirs is worked out here."""
-    counted = planned_detours(store)
-    for journey, path, count in paths_without_detour(store):
-        from policies.routing.times import detour_of
-
-        counted.append((detour_of(network, journey, path), count))
-    if not counted:
-        return None
-    detours, counts = np.array(counted).T
-    median, p95, most = np.quantile(detours, [0.5, 0.95, 1], weights=counts, method="inverted_cdf")
-    spread = {"mean": np.average(detours, weights=counts), "median": median, "p95": p95, "max": most}
-    return {name: round(float(value), 3) for name, value in spread.items()}
 
 
 def _day_figures(store: Store, run: RunFolder, day: int, name: str) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Every number that `balanced` is tuned by. `python -m benchmarks.ablation` shows what each part buys."""
+"""The numbers that `balanced` is tuned by. `python -m benchmarks.ablation` shows what each part buys."""
 
 from dataclasses import dataclass
 
@@ -31,13 +31,12 @@ class Parameters:
     # The reference car's NOx for each second that it loses, pulling away included.
     waiting_mg_s: float = 0.55
 
-    # The aim for people, for each unit of `spread`.
+    # The aim for people, for each unit of `spread`. Chosen on Bad Hersfeld and Ingolstadt together.
     burden_weight: float = 2.7
     doubled_burden_at: float = 3.2  # Times the unsteered mean. A resident at this level counts double.
     rise_weight: float = 0.65
-    noticed_rise: float = (
-        0.1  # Over a resident's unsteered level. It is here that a rise is priced most steeply.
-    )
+    # The rise over a resident's unsteered level that is priced most steeply.
+    noticed_rise: float = 0.1
 
     # The search.
     batches: int = 40

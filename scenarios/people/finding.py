@@ -106,7 +106,9 @@ def _kind_of(path: Path) -> str:
         raise InputError(
             f"{path}: is empty. Give GeoJSON, a CSV grid, SUMO polygons or an OpenStreetMap extract."
         )
-    return "geojson" if start.startswith((b"{", b"[")) else "table"
+    return (
+        "geojson" if start.startswith((b"{", b"[")) or "json" in "".join(path.suffixes).lower() else "table"
+    )
 
 
 def _osm_buildings(path: Path, network: Network) -> list[Shape]:

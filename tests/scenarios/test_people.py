@@ -137,6 +137,7 @@ def test_people_off_the_map_are_counted_in_a_warning(network, tmp_path):
         ),
         ("a.csv", lambda n: "x,y,men,women\n1,2,3,4", "people_column to one of: men, women"),
         ("a.csv", lambda n: "x,y,pop\n1,2", "line 2: has 2 cells"),
+        ("a.csv", lambda n: "x,y,pop\n1,2,3\n#DIV/0!,2,3", 'line 3: "#DIV/0!"'),
         ("a.csv", lambda n: "", "is empty"),
         ("a.shp", lambda n: "", "ogr2ogr"),
     ],

@@ -1,0 +1,88 @@
+"""The parts of a summary that count vehicles, their detours, and what taxis did."""
+
+from typing import Any
+
+import numpy as np
+
+from controller.store.database import Store
+from controller.store.incidents import IncidentKind, incident_counts
+from controller.store.ledger import read_ledger
+from controller.store.taxis import taxi_totals
+from controller.store.vehicles import (
+    RerouteCause,
+    groups_by_steering,
+    outcome_counts,
+    paths_without_detour,
+    planned_detours,
+    reroute_counts,
+)
+from policies.steering.outcomes import STEERED
+from scenarios.network import Network
+
+
+def vehicle_counts(store: Store) -> dict[str, Any]:
+    outcomes, incidents = outcome_counts(store), incident_counts(store)
+    ledger = read_ledger(store)
+    return {
+        "departed": outcomes.total(),
+        "routed": sum(outcomes[outcome] for outcome in STEERED),
+        "arrived": ledger.arrived,
+        "teleported": incidents[IncidentKind.TELEPORT],
+        "never_departed": ledger.never_departed,
+        "never_arrived": ledger.under_way - ledger.at_a_stop,
+        "detoured": incidents[IncidentKind.DETOUR],
+        "diverted": reroute_counts(store)[RerouteCause.JAM],
+        "steered_by": {outcome.value: count for outcome, count in outcomes.items() if outcome in STEERED},
+        "skipped": {outcome.value: count for outcome, count in outcomes.items() if outcome not in STEERED},
+        "ledger": {
+            "loaded": ledger.loaded,
+            "arrived": ledger.arrived,
+            "removed": ledger.removed.total(),
+            "discarded": ledger.discarded.total(),
+            "waiting": ledger.waiting,
+            "under_way": ledger.under_way,
+        },
+        "removed": {reason.value: count for reason, count in ledger.removed.items()},
+        "discarded": {reason.value: count for reason, count in ledger.discarded.items()},
+    }
+
+
+def fleet_figures(store: Store, days: float) -> dict[str, Any] | None:
+    """Of the taxis. Like all NOx figures, distances are for one day."""
+    totals = taxi_totals(store)
+    if not totals.work.distance_m:
+        return None
+    return {
+        "rides": totals.rides,
+        "waiting_s": totals.waiting_s and round(totals.waiting_s, 1),
+        "ride_s": totals.ride_s and round(totals.ride_s, 1),
+        "distance_m": round(totals.work.distance_m / days, 1),
+        "empty_m": round(totals.work.empty_m / days, 1),
+        "nox_mg": round(totals.work.nox_mg / days, 1),
+        "legs_changed": reroute_counts(store)[RerouteCause.LEG],
+    }
+
+
+def group_figures(store: Store) -> dict[str, Any]:
+    return {
+        "steered" if is_steered else "unsteered": {
+            "vehicles": group.vehicles,
+            "trip_s": round(group.trip_s, 2),
+        }
+        for is_steered, group in groups_by_steering(store).items()
+    }
+
+
+def detour_figures(store: Store, network: Network) -> dict[str, float] | None:
+    """Over steered vehicles. The paths of a flow are planned without a detour, so theirs is worked out here."""
+    counted = planned_detours(store)
+    for journey, path, count in paths_without_detour(store):
+        from policies.routing.times import detour_of
+
+        counted.append((detour_of(network, journey, path), count))
+    if not counted:
+        return None
+    detours, counts = np.array(counted).T
+    median, p95, most = np.quantile(detours, [0.5, 0.95, 1], weights=counts, method="inverted_cdf")
+    spread = {"mean": np.average(detours, weights=counts), "median": median, "p95": p95, "max": most}
+    return {name: round(float(value), 3) for name, value in spread.items()}
