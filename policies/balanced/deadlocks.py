@@ -62,8 +62,8 @@ class Deadlocks:
 def learn_deadlocks(network: Network, days: Iterable[tuple[Floats, Floats, Floats]]) -> Deadlocks:
     """Each day gives its vehicles by period and turn, its periods' hours, and its teleports by edge.
 
-    Rings too short for a car share one rate, as it depends most on SUMO's options. A longer ring takes a lorry or a
-    queue to lock, and has a share of that rate. One that has locked more often has its own.
+    The rings on which two edges give way share one rate, as it depends most on SUMO's options. It is learnt from those
+    too short for a car, which lock often enough to show it. Any ring that has locked more often has a rate of its own.
     """
     graph, rings = turn_graph(network), _rings(network)
     gives_way = _gives_way(network)[graph.turns]
@@ -75,7 +75,12 @@ def learn_deadlocks(network: Network, days: Iterable[tuple[Floats, Floats, Float
             teleported[size] += teleports[edges].sum(axis=1)
         for period in zip(vehicles, hours, strict=True):
             risked = [before + risk for before, risk in zip(risked, unlearnt.risks(*period), strict=True)]
-    is_tiny = [(network.length_m[edges] < CAR_M).all(axis=1) for edges in rings]
+    yields = np.bincount(graph.tails, gives_way, network.normal_count) > 0
+    is_prone = [yields[edges].sum(axis=1) >= 2 for edges in rings]
+    is_tiny = [
+        prone & (network.length_m[edges] < CAR_M).all(axis=1)
+        for prone, edges in zip(is_prone, rings, strict=True)
+    ]
     seen, taken = (
         sum(each[tiny].sum() for each, tiny in zip(sums, is_tiny, strict=True))
         for sums in (teleported, risked)
@@ -85,9 +90,8 @@ def learn_deadlocks(network: Network, days: Iterable[tuple[Floats, Floats, Float
         np.where(risk > 0, count / np.maximum(risk, 1), 0)
         for count, risk in zip(teleported, risked, strict=True)
     ]
-    shares = [CAR_M / np.maximum(network.length_m[edges].max(axis=1), CAR_M) for edges in rings]
     return replace(
-        unlearnt, rates=[np.maximum(shared * share, rate) for share, rate in zip(shares, own, strict=True)]
+        unlearnt, rates=[np.maximum(shared * prone, rate) for prone, rate in zip(is_prone, own, strict=True)]
     )
 
 
@@ -102,9 +106,7 @@ def _risk(loads: Floats) -> Floats:
 
 @lru_cache(maxsize=2)
 def _rings(network: Network) -> list[Ints]:
-    """Those on which at least two edges have a turn that gives way."""
     count = network.normal_count
-    yields = np.bincount(network.turn_from, _gives_way(network), count) > 0
     is_short = (network.length_m[:count] < BUS_M) & (np.diff(turn_graph(network).offsets) > 0)
     short, leaving, rings = np.flatnonzero(is_short).tolist(), defaultdict(list), defaultdict(list)
     starts, ends = network.edge_from.tolist(), network.edge_to.tolist()
@@ -114,7 +116,7 @@ def _rings(network: Network) -> list[Ints]:
     while walks:
         walk = walks.pop()
         passed, end = [starts[edge] for edge in walk], ends[walk[-1]]
-        if end == passed[0] and yields[walk].sum() >= 2:
+        if end == passed[0] and len(walk) > 1:
             rings[len(walk)].append(walk)
         elif end not in passed and len(walk) < MAX_EDGES:
             walks += [[*walk, edge] for edge in leaving[end] if edge > walk[0]]
