@@ -20,6 +20,7 @@ WITHOUT = {
     "uncertainty": replace(DEFAULTS, unseen_load_weight=0),
     "step-size": replace(DEFAULTS, free_step_saturation=100),
     "deadlocks": replace(DEFAULTS, deadlock_s=0),
+    "turn-split": replace(DEFAULTS, learns_turn_split=False),
     "rises": replace(DEFAULTS, rise_weight=0),
     "turn-taking": replace(DEFAULTS, turn_taking=0),
 }

@@ -32,6 +32,7 @@ class Trips:
 
     drivers: Sequence[str]  # The vehicles' ids.
     depart_s: Floats  # When each wanted to depart, since the day began.
+    duration_s: Floats  # NaN if it did not arrive.
     journeys: Journeys
     own: Paths  # As SUMO routed it.
     driven: Paths

@@ -48,7 +48,7 @@ def _trips_of(store: Store, config: RunConfig, row: DayRow) -> Trips:
     network, fleet, index = config.network, Fleet(config), config.network.edge_index
     corridors = {corridor.name: position for position, corridor in enumerate(config.corridors)}
     own, driven, is_changed = [Paths.of_ids(network, [])], [Paths.of_ids(network, [])], []
-    drivers, depart_s, detours, steerable, corridor = [], [], [], [], []
+    drivers, depart_s, duration_s, detours, steerable, corridor = [], [], [], [], [], []
 
     def journeys() -> Iterator[Journey]:
         vehicles = vehicles_of(store, row.day)
@@ -67,6 +67,7 @@ def _trips_of(store: Store, config: RunConfig, row: DayRow) -> Trips:
                 for each in block:
                     drivers.append(each.id)
                     depart_s.append(each.due_s - row.begin_s)
+                    duration_s.append(each.duration_s)
                     detours.append(each.detour or 1.0)
                     steerable.append(
                         each.outcome not in NEVER_STEERABLE and fleet.includes(each.id, each.type)
@@ -85,6 +86,7 @@ def _trips_of(store: Store, config: RunConfig, row: DayRow) -> Trips:
     return Trips(
         drivers=drivers,
         depart_s=np.array(depart_s, float),
+        duration_s=np.array(duration_s, float),
         journeys=table,
         own=own_paths,
         driven=own_paths.replaced(np.flatnonzero(is_changed), Paths.joined(driven)),

@@ -67,6 +67,7 @@ class VehicleRow(NamedTuple):
     id: str
     type: str
     due_s: float  # When it wanted to depart.
+    duration_s: float | None  # If it arrived.
     journey: Journey
     own_text: str  # Paths are edge ids with spaces between them.
     first_text: str  # As assigned, or its own.
@@ -176,6 +177,7 @@ def vehicles_of(store: Store, day: int) -> Iterator[VehicleRow]:
         type_id,
         depart_s,
         delay_s,
+        arrive_s,
         body,
         own,
         assigned,
@@ -184,8 +186,8 @@ def vehicles_of(store: Store, day: int) -> Iterator[VehicleRow]:
         corridor,
         detour,
     ) in store.execute(
-        "SELECT id, type, depart_s, delay_s, body, own.edges, assigned.edges, edges_driven, outcome, corridor, "
-        "detour FROM vehicles JOIN journeys USING (journey) JOIN paths AS own ON own.path = own_path "
+        "SELECT id, type, depart_s, delay_s, arrive_s, body, own.edges, assigned.edges, edges_driven, outcome, "
+        "corridor, detour FROM vehicles JOIN journeys USING (journey) JOIN paths AS own ON own.path = own_path "
         "LEFT JOIN paths AS assigned ON assigned.path = vehicles.path "
         "LEFT JOIN removals USING (day, depart_s, id) WHERE day = ? ORDER BY depart_s, id",
         day,
@@ -194,6 +196,7 @@ def vehicles_of(store: Store, day: int) -> Iterator[VehicleRow]:
             id=vehicle,
             type=type_id,
             due_s=depart_s - delay_s,
+            duration_s=None if arrive_s is None else arrive_s - depart_s,
             journey=journey_from(body),
             own_text=own,
             first_text=assigned or own,

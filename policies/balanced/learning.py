@@ -12,6 +12,7 @@ from policies.balanced.loads import Load, load_of
 from policies.balanced.parameters import Parameters
 from policies.balanced.periods import find_periods
 from policies.balanced.regression import blended, delay_features, expected, nox_features
+from policies.balanced.turn_split import centred, shifts_s
 from policies.problem import MeasuredDay
 from policies.routing.times import free_flow_s, interior_edges
 from scenarios.arrays import Floats, Ints
@@ -75,6 +76,8 @@ def _fit_delays(network: Network, days: list[_Day], parameters: Parameters) -> T
     observations = [_observe(network, day, capacities, guess_s, j, parameters) for day in days]
     vehicles = sum((each.weight for each in observations), nothing)
     turns = np.flatnonzero(vehicles)
+    if parameters.learns_turn_split:
+        observations = _split_by_trips(network, days, observations, vehicles)
 
     def queues_and_rest_s(correction: float | Floats) -> tuple[list[Floats], Floats]:
         """On the turns that were driven: each day's queueing, and the mean delay that it leaves unexplained."""
@@ -144,6 +147,18 @@ def _observe(
     lost_s += parameters.teleport_s * day.measured.teleports / vehicles
     on_approach_s = lost_s[graph.tails] * likely_s / np.maximum(edge_mean_s[graph.tails], SLIGHT_S)
     return observation._replace(delay_s=on_approach_s + interior_edges(graph) @ lost_s)
+
+
+def _split_by_trips(
+    network: Network, days: list[_Day], observations: list[_Observation], vehicles: Floats
+) -> list[_Observation]:
+    mean_s = sum(each.weight * each.delay_s for each in observations) / np.maximum(vehicles, 1e-9)
+    timed = [(day.measured.trips, each.delay_s) for day, each in zip(days, observations, strict=True)]
+    shift_s, approaches = shifts_s(timed, vehicles, SLIGHT_S + mean_s), turn_graph(network).tails
+    return [
+        each._replace(delay_s=np.maximum(each.delay_s + centred(shift_s, each.weight, approaches), 0))
+        for each in observations
+    ]
 
 
 def _mean_queue_s(

@@ -26,6 +26,7 @@ class Parameters:
     # Learning.
     forgetting: float = 0.7  # What is left of a day's weight after each later day.
     prior_vehicles: float = 5.0  # A turn's own measurement counts half once this many have taken it.
+    learns_turn_split: bool = True  # From trips' times, which of an approach's turns waits.
     teleport_s: float = 300.0  # SUMO's default --time-to-teleport.
     max_delay_s: float = 180.0  # Beyond it, a turn only suffers from a jam somewhere else.
     # The reference car's NOx for each second that it loses, pulling away included.

@@ -39,6 +39,7 @@ def measured(day_trips, slow_edges=(), teleports=(), network=NETWORK, depart_s=N
     table = Trips(
         drivers=[str(row) for row in range(len(day_trips))],
         depart_s=np.linspace(0, 3600, len(day_trips)) if depart_s is None else depart_s,
+        duration_s=np.full(len(day_trips), np.nan),
         journeys=Journeys.of(network, journeys),
         own=Paths.of_ids(network, own),
         driven=Paths.of_ids(network, driven),

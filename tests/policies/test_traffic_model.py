@@ -48,6 +48,23 @@ def test_learning_reproduces_a_measured_day():
     assert delay_s([day], "B2C2", "C2D2", 400) == pytest.approx(122, rel=0.05)
 
 
+@pytest.mark.parametrize("slow_head", ["C2D2", "C2C3"])
+def test_trips_times_tell_which_turn_of_an_approach_waits(slow_head):
+    ways = {"C2D2": ACROSS, "C2C3": ("A2B2", "B2C2", "C2C3", "C3C4")}
+    day = measured([trip for way in ways.values() for trip in trips(way, 150)], slow_edges=["B2C2"])
+    waits_s = np.repeat([180.0 if head == slow_head else 60.0 for head in ways], 150)
+    luck_s = np.random.default_rng(1).normal(0, 10, 300)
+    timed = replace(day, trips=replace(day.trips, duration_s=4 * 32 + waits_s + luck_s))
+
+    def learnt_s(measured_day):
+        week = Week(problem_after(measured_day))
+        delays_s = week.model.delays.delay_s(week.mean_load().vehicles[0], 1.0)
+        return delays_s[[turn("B2C2", head) for head in ways]]
+
+    assert learnt_s(timed) == pytest.approx(waits_s[[0, -1]], abs=25)
+    assert learnt_s(day) != pytest.approx(waits_s[[0, -1]], abs=40)
+
+
 def test_a_heavy_day_is_remembered_after_lighter_ones():
     light = [measured(trips(ACROSS, 40))] * 6
     assert delay_s([measured(trips(ACROSS, 400), ["B2C2"]), *light], "B2C2", "C2D2", 400) > 60
