@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks.common import FLOWROTA, flowrota, print_table, side_by_side
 from controller.store.folder import RunFolder
 from controller.store.nox_log import EdgeInterval, append_interval, drop_intervals
-from controller.store.vehicles import Departure, add_departures
+from controller.store.vehicles import Departure, VehicleKey, add_arrivals, add_departures
 from policies.routing.journeys import Journeys
 from policies.routing.router import Router
 from policies.steering.outcomes import Assignment, Outcome
@@ -54,7 +54,8 @@ def write_scenario(net: Path, count: int, folder: Path) -> None:
             ends = map(network.ids, rng.choice(roads, (BLOCK, 2)))
             journeys = Journeys.of(network, (Journey(CAR, CAR_EMISSIONS, a, (), (b,)) for a, b in ends))
             paths, found = router.fastest(journeys)
-            rows, departures = np.flatnonzero(found)[: count - written], []
+            rows, departures, arrivals = np.flatnonzero(found)[: count - written], [], []
+            durations_s = router.total_s(paths) * rng.uniform(1, 1.2, len(paths))
             vehicles += paths.take(rows).loads(np.ones(len(rows)))[0] @ router.arc_edges
             for row in rows.tolist():
                 path, depart_s, written = paths.ids(row), round(written * DAY_S / count, 2), written + 1
@@ -62,11 +63,13 @@ def write_scenario(net: Path, count: int, folder: Path) -> None:
                 departures.append(
                     (0, Departure(str(written), "car", depart_s, 0, journeys[row], path, left_alone))
                 )
+                arrivals.append((depart_s + durations_s[row], VehicleKey(0, depart_s, str(written))))
                 xml.write(
                     f"<trip id='{written}' depart='{depart_s}' from={quoteattr(path[0])} to={quoteattr(path[-1])}/>\n"
                 )
             with store.writing():
                 add_departures(store, departures)
+                add_arrivals(store, arrivals)
         xml.write("</routes>\n")
         nox_ng, vehicle_ms = vehicles * network.length_m * NOX_NG_A_METRE, vehicles * router.edge_s * 1000
         log = [
