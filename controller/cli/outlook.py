@@ -5,9 +5,9 @@ from rich.table import Table
 
 from controller.cli.printing import console, printable, say
 from controller.cli.tables import MAX_DAYS_IN_TABLE
-from controller.reports.metrics import cell_grid
 from policies.policy import Policy
 from policies.problem import Problem
+from scenarios.cells import cell_grid
 
 JUNCTIONS_NAMED = 3
 

@@ -13,12 +13,12 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 
 from controller.cli.printing import console, printable
-from controller.reports.metrics import HotSpot, cell_grid
 from controller.run.supervisor import Supervision
 from controller.store.database import Store
 from controller.store.folder import RunFolder
 from controller.store.nox_log import edge_totals
 from controller.store.status import State, Status, read_status
+from scenarios.cells import HotSpot, cell_grid
 from scenarios.durations import clock_text
 from scenarios.progress import Task, running_tasks
 

@@ -3,13 +3,13 @@
 from typing import Any
 
 from controller.live.views import exposure_view, window_mg
-from controller.reports.metrics import cell_grid
 from controller.store.database import Store
 from controller.store.folder import RunFolder
 from controller.store.nox_log import (
     total_nox_mg,
 )
 from controller.store.status import State, Status, read_status
+from scenarios.cells import cell_grid
 
 
 def is_healthy(status: Status) -> bool:

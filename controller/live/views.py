@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from controller.reports.exposure import exposure_in, residential_nox_mg
-from controller.reports.metrics import cell_grid
 from controller.reports.summary import LIKE_DAYS
 from controller.reports.wording import label_of
 from controller.store.database import Store
@@ -25,6 +24,7 @@ from controller.store.policies import flows_of
 from controller.store.status import read_status
 from controller.store.vehicles import path_uses
 from scenarios.arrays import Floats
+from scenarios.cells import cell_grid
 from scenarios.people.finding import NOBODY
 from scenarios.vehicle_classes import IGNORING
 

@@ -8,10 +8,10 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
 from controller.reports.maps import OKABE_ITO, flow_maps, heat_maps, panels
-from controller.reports.metrics import CELL_M, cell_grid
 from controller.reports.sample import METRICS, Sample
 from controller.reports.statistics import Arm
 from scenarios.arrays import Floats
+from scenarios.cells import CELL_M, cell_grid
 from scenarios.network import Network
 
 _MARKERS = "osD^vP*Xh"

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from controller.reports.metrics import SAMPLE_M
 from scenarios.arrays import Floats
+from scenarios.cells import SAMPLE_M
 from scenarios.geometry import points_along
 from scenarios.network import Network
 from scenarios.sites import Site

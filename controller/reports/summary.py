@@ -5,7 +5,6 @@ from typing import Any
 
 from controller.reports.drivers import driver_figures
 from controller.reports.exposure import exposure_in, residential_nox_mg
-from controller.reports.metrics import cell_grid
 from controller.reports.sites import site_figures
 from controller.reports.vehicles import detour_figures, fleet_figures, group_figures, vehicle_counts
 from controller.reports.verdict import (
@@ -28,6 +27,7 @@ from controller.store.policies import notes_of
 from controller.store.vehicles import (
     mean_trip_s,
 )
+from scenarios.cells import cell_grid
 from scenarios.people.finding import NOBODY
 
 HOTTEST = 5

@@ -11,7 +11,7 @@ from policies.balanced.delay import TurnDelays, queue_s
 from policies.balanced.loads import Load, load_of
 from policies.balanced.parameters import Parameters
 from policies.balanced.periods import find_periods
-from policies.balanced.regression import blended, delay_features, expected, nox_features
+from policies.balanced.regression import Feature, blended, delay_features, expected, nox_features, worths
 from policies.balanced.turn_split import centred, shifts_s
 from policies.problem import MeasuredDay
 from policies.routing.times import free_flow_s, interior_edges
@@ -28,6 +28,7 @@ SLIGHT_S = 3.0  # Added to a delay before its logarithm is taken.
 class Learnt(NamedTuple):
     delays: TurnDelays
     moving_mg: Floats  # The reference car's NOx on each edge, without what its delay adds.
+    waiting_mg_s: float  # What each second of delay adds. It depends on the town's fleet.
     deadlocks: Deadlocks
 
 
@@ -60,7 +61,7 @@ def learn(
     deadlocks = learn_deadlocks(
         network, [(day.load.vehicles, day.hours, day.measured.teleports) for day in loaded]
     )
-    return Learnt(_fit_delays(network, loaded, parameters), _fit_nox(network, loaded, parameters), deadlocks)
+    return Learnt(_fit_delays(network, loaded, parameters), *_fit_nox(network, loaded, parameters), deadlocks)
 
 
 def _fit_delays(network: Network, days: list[_Day], parameters: Parameters) -> TurnDelays:
@@ -176,18 +177,21 @@ def _log_ratio(first_s: Floats, second_s: Floats) -> Floats:
     return np.log((first_s + SLIGHT_S) / (second_s + SLIGHT_S))
 
 
-def _fit_nox(network: Network, days: list[_Day], parameters: Parameters) -> Floats:
-    moving_mg, all_cars, all_vehicles = np.zeros((3, len(network.edge_ids)))
+def _fit_nox(network: Network, days: list[_Day], parameters: Parameters) -> tuple[Floats, float]:
+    """The reference car's NOx on each edge in motion, and for each second that it loses anywhere."""
+    emitted_mg, lost_s, all_cars, all_vehicles = np.zeros((4, len(network.edge_ids)))
     for day in days:
         vehicles, cars = day.load.by_edge(network)
-        lost_s = np.maximum(day.measured.vehicle_s / np.maximum(vehicles, 1) - free_flow_s(network), 0)
-        emitted_mg = np.where(cars > 0, day.measured.nox_mg, 0)
-        moving_mg += day.weight * np.maximum(
-            emitted_mg - parameters.waiting_mg_s * cars * lost_s, 0.1 * emitted_mg
-        )
+        each_lost_s = np.maximum(day.measured.vehicle_s / np.maximum(vehicles, 1) - free_flow_s(network), 0)
+        emitted_mg += day.weight * np.where(cars > 0, day.measured.nox_mg, 0)
+        lost_s += day.weight * cars * each_lost_s
         all_cars += day.weight * cars
         all_vehicles += day.weight * vehicles * (cars > 0)
-    measured = moving_mg / np.maximum(all_cars, 1e-9)
+    emitted_mg, lost_s = (each / np.maximum(all_cars, 1e-9) for each in (emitted_mg, lost_s))
+    features = nox_features(network)
+    waiting = {"a second lost": Feature(lost_s, parameters.waiting_mg_s)}
+    waiting_mg_s = float(worths(waiting | features, emitted_mg, all_vehicles)[0])
+    moving_mg = np.maximum(emitted_mg - waiting_mg_s * lost_s, 0.1 * emitted_mg)
     return blended(
-        expected(nox_features(network), measured, all_vehicles), measured, all_vehicles, parameters
-    )
+        expected(features, moving_mg, all_vehicles), moving_mg, all_vehicles, parameters
+    ), waiting_mg_s

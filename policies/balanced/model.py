@@ -20,6 +20,7 @@ class TrafficModel:
     network: Network
     delays: TurnDelays
     moving_mg: Floats
+    waiting_mg_s: float
     deadlocks: Deadlocks
     hours: Floats  # Of each period.
     parameters: Parameters
@@ -51,7 +52,7 @@ class TrafficModel:
             total_s += dot(load.vehicles[period], delay_s)
             total_s += self.parameters.deadlock_s * self.deadlocks.total(load.vehicles[period], hours)
             waiting_s += load.cars[period] * delay_s
-        waiting_mg = self.parameters.waiting_mg_s * np.bincount(self.graph.tails, waiting_s, len(cars))
+        waiting_mg = self.waiting_mg_s * np.bincount(self.graph.tails, waiting_s, len(cars))
         return total_s, cars * self.moving_mg + waiting_mg
 
     def mean_saturation(self, load: Load) -> float:

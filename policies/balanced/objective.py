@@ -65,7 +65,7 @@ class Objective:
         """For each of `more` further vehicles."""
         model, hours = self.model, float(self.model.hours[period])
         vehicles, cars = np.maximum(load.vehicles[period], 0), np.maximum(load.cars[period], 0)
-        waiting = model.parameters.waiting_mg_s * seconds_a_mg[model.graph.tails]
+        waiting = model.waiting_mg_s * seconds_a_mg[model.graph.tails]
         own_s, caused_s = model.delays.with_more(vehicles, hours, more, worth=vehicles + waiting * cars)
         return TurnPrices(
             delay_s=np.maximum(own_s - model.usual_delay_s + caused_s, 0)

@@ -29,7 +29,7 @@ class Parameters:
     learns_turn_split: bool = True  # From trips' times, which of an approach's turns waits.
     teleport_s: float = 300.0  # SUMO's default --time-to-teleport.
     max_delay_s: float = 180.0  # Beyond it, a turn only suffers from a jam somewhere else.
-    # The reference car's NOx for each second that it loses, pulling away included.
+    # A first estimate of the reference car's NOx for each second that it loses, pulling away included.
     waiting_mg_s: float = 0.55
 
     # The aim for people, for each unit of `spread`. Chosen on Bad Hersfeld and Ingolstadt together.

@@ -1,23 +1,22 @@
 """Plan the days left in the rotation."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from policies.balanced.floors import unrelievable
 from policies.balanced.flow_search import breaks_k, improve_flows, k_of
+from policies.balanced.harm import steering_has_failed
 from policies.balanced.parameters import DEFAULTS, Parameters
 from policies.balanced.week import Week
 from policies.bound import Bound, lower_bound, not_found, refuse_below
 from policies.chain.space import roads_driven_both_ways
 from policies.max_flow import paths_of
 from policies.policy import Day, Period, Policy, Prices, day_name
-from policies.problem import MeasuredDay, Problem
+from policies.problem import Problem
 from policies.rotation import describe_flows, describe_max_flow
 from scenarios.progress import task
 
-TRIAL_DAYS = 2
 _LEFT_ALONE = "Steering did worse than the rehearsal, so traffic is left alone for the rest of the rotation."
 
 
@@ -26,7 +25,7 @@ def plan_balanced(problem: Problem, parameters: Parameters = DEFAULTS) -> Policy
     with task(f"Planning day {problem.first_day + 1}", passes + 1) as planning:
         week = Week(problem, parameters)
         planning.advance()
-        if _steering_has_failed(problem, week):
+        if steering_has_failed(problem, week):
             days_left = [Day(day_name(position)) for position in range(week.position, problem.days)]
             return Policy(days_left, {"remarks": [_LEFT_ALONE]})
         bounds = [_bound(problem, week, at) for at in range(len(problem.corridors))]
@@ -66,20 +65,6 @@ def _days_left(week: Week, advance: Callable[[float], None]) -> list[Day]:
             break
         week.drive_today(trips)
     return days
-
-
-def _steering_has_failed(problem: Problem, week: Week) -> bool:
-    """Whether the latest steered days of this rotation each did worse than an unsteered day like them."""
-    if problem.corridors or not week.position or any(day.is_steered for day in problem.rehearsed):
-        return False
-
-    def did_worse(day: MeasuredDay) -> bool:
-        rehearsal = problem.rehearsed[day.day % len(problem.rehearsed)]
-        steered, unsteered = (week.objective.value(each.trip_s, each.nox_mg) for each in (day, rehearsal))
-        return math.isclose(len(day.trips), len(rehearsal.trips), rel_tol=0.05) and steered > unsteered
-
-    steered = [day for day in problem.measured[-week.position :] if day.is_steered][-TRIAL_DAYS:]
-    return bool(problem.rehearsed) and len(steered) == TRIAL_DAYS and all(map(did_worse, steered))
 
 
 def _improve(week: Week, passes: int, advance: Callable[[float], None] = lambda share: None) -> None:

@@ -59,6 +59,11 @@ def nox_features(network: Network) -> dict[str, Feature]:
 
 
 def expected(features: dict[str, Feature], measured: Floats, vehicles: Floats) -> Floats:
+    table = np.column_stack([feature.values for feature in features.values()])
+    return np.asarray(table @ worths(features, measured, vehicles))
+
+
+def worths(features: dict[str, Feature], measured: Floats, vehicles: Floats) -> Floats:
     """Non-negative least squares, drawn towards the guesses, and reweighted so that jams do not set the norm."""
     table = np.column_stack([feature.values for feature in features.values()])
     guess, seen = np.array([feature.guess for feature in features.values()]), vehicles > 1e-6
@@ -72,7 +77,7 @@ def expected(features: dict[str, Feature], measured: Floats, vehicles: Floats) -
             np.append(measured[seen] * trust, pull @ guess),
         )
         worth = nnls(rows, wanted)[0]
-    return np.asarray(table @ worth)
+    return np.asarray(worth)
 
 
 def blended(prior: Floats, measured: Floats, vehicles: Floats, parameters: Parameters) -> Floats:

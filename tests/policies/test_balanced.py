@@ -11,7 +11,18 @@ from policies.options import PlanOptions
 from policies.problem import Problem
 from scenarios.sites import Site
 from tests.cities import network_of
-from tests.policies.days import ACROSS, CROWDED, DIAGONAL, DOWN, NETWORK, measured, plan, share_through, trips
+from tests.policies.days import (
+    ACROSS,
+    CROWDED,
+    DIAGONAL,
+    DOWN,
+    NETWORK,
+    measured,
+    plan,
+    problem_after,
+    share_through,
+    trips,
+)
 
 
 def test_trips_leave_a_hot_spot_that_unsteered_traffic_makes():
@@ -134,6 +145,20 @@ def test_traffic_is_left_alone_once_steering_has_twice_done_worse():
     assert third_day(400, 100).days[0].journeys
     assert not third_day(400, 400).days[0].journeys
     assert "left alone" in third_day(400, 400).notes["remarks"][0]
+
+
+@pytest.mark.parametrize(
+    ("more_nox", "options", "is_left_alone"),
+    [(1.01, {}, False), (1.05, {}, True), (1.05, {"spread": 0}, False), (1.05, {"homes": {"B2": 9}}, False)],
+)
+def test_saved_time_does_not_excuse_hotter_places_where_those_are_the_aim(more_nox, options, is_left_alone):
+    rehearsal = measured(trips(DIAGONAL, 30))
+    faster = replace(rehearsal, nox_mg=more_nox * rehearsal.nox_mg, trip_s=100, is_steered=True)
+    days = [replace(faster, day=day) for day in range(2)]
+    problem = replace(
+        problem_after(rehearsal, days=7, **options), measured=days, first_day=2, closed_loop=True
+    )
+    assert (not plan_balanced(problem).days[0].journeys) == is_left_alone
 
 
 def test_in_a_crowded_city_only_some_trips_move_on_one_day():

@@ -65,6 +65,14 @@ def test_trips_times_tell_which_turn_of_an_approach_waits(slow_head):
     assert learnt_s(day) != pytest.approx(waits_s[[0, -1]], abs=40)
 
 
+@pytest.mark.parametrize("mg_s", [0.2, 0.9])
+def test_what_waiting_emits_is_learnt_from_the_towns_own_fleet(mg_s):
+    slow = [*ACROSS[1:3], *DOWN[1:3], "A1B1", "B1B2", "C2C3", "C3D3"]
+    day = measured(trips(ACROSS, 100) + trips(DOWN, 100) + trips(DIAGONAL, 100), slow_edges=slow)
+    day = replace(day, nox_mg=day.nox_mg + 100 * 120 * mg_s * np.isin(NETWORK.edge_ids, slow))
+    assert learn(NETWORK, [day], FACTORS.get, DEFAULTS).waiting_mg_s == pytest.approx(mg_s, abs=0.1)
+
+
 def test_a_heavy_day_is_remembered_after_lighter_ones():
     light = [measured(trips(ACROSS, 40))] * 6
     assert delay_s([measured(trips(ACROSS, 400), ["B2C2"]), *light], "B2C2", "C2D2", 400) > 60

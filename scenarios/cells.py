@@ -1,4 +1,4 @@
-"""The NOx figures. docs/metrics.md defines them."""
+"""The NOx figures of a map that is cut into cells. docs/metrics.md defines them."""
 
 import math
 from functools import lru_cache
