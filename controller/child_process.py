@@ -24,7 +24,7 @@ def start_module(module: str, arguments: list[str], cwd: Path | None) -> subproc
     package_root = str(Path(__file__).resolve().parent.parent)
     search_path = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), package_root]))
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", module, *arguments],
+        [sys.executable, "-P", "-m", "controller.launch", module, *arguments],
         cwd=cwd,
         env={**_MALLOC_TUNING, **environment(), "PYTHONPATH": search_path, "OPENBLAS_NUM_THREADS": "1"},
         stdin=subprocess.PIPE,

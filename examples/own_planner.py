@@ -14,7 +14,7 @@ study = flowrota.compare(
     "builtin:town",
     planners=["none", "balanced", residents_toll],
     seeds=1,
-    overrides={"policy.days": 2},
+    overrides={"policy.days": 1},
     out="runs/own-planner",
 )
 print(study.results()[["planner", "exposure_mean", "exposure_top5", "exposure_worse", "trip_s"]])

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from controller.failures import explained
+from controller.launch import collect_garbage_rarely
 from scenarios.errors import FlowrotaError
 
 app = typer.Typer(
@@ -226,6 +227,7 @@ def init(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    collect_garbage_rarely()
     words = list(sys.argv[1:] if arguments is None else arguments)
     takes_sumo_options = "--" in words and words[0] in ("run", "plan", "compare")
     split = words.index("--") if takes_sumo_options else len(words)
