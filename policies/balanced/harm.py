@@ -3,13 +3,35 @@
 import math
 from collections.abc import Sequence
 
+from policies.balanced.loads import load_of
 from policies.balanced.places import Places
 from policies.balanced.week import Week
 from policies.problem import MeasuredDay, Problem
 from scenarios.cells import cell_grid
 
 TRIAL_DAYS = 2
-HOT_SPOT_NOISE = 0.02  # About what hot1 differs by between two seeds.
+SEED_NOISE = 0.02  # About what hot1, or trip time, differs by between two seeds.
+
+
+def promises_too_little(problem: Problem, week: Week) -> bool:
+    """On crowded roads any change moves queues that the model cannot see, so a gain within noise is not worth it."""
+    if problem.corridors or not problem.rehearsed or not week.is_crowded or not _aims_at_hot1(problem, week):
+        return False
+    rehearsal = problem.rehearsed[problem.first_day % len(problem.rehearsed)]
+    if rehearsal.is_steered or not (trips := rehearsal.trips):
+        return False
+    factors, periods = trips.factors(problem.emission_factor), week.periods
+    unsteered = load_of(trips.driven, factors, periods.of(trips.depart_s), len(periods.hours))
+    (before_s, before_mg), (after_s, after_mg) = map(week.model.outcome, (unsteered, week.mean_load()))
+    grid = cell_grid(problem.network)
+    changes = (
+        after_s / before_s - 1,
+        grid.figures(after_mg)["hot1"] / (grid.figures(before_mg)["hot1"] or 1) - 1,
+    )
+    steered_share = problem.compliance * float(
+        trips.steerable.mean()
+    )  # A small fleet has small effects both ways.
+    return all(abs(change) < SEED_NOISE * steered_share for change in changes)
 
 
 def steering_has_failed(problem: Problem, week: Week) -> bool:
@@ -25,8 +47,13 @@ def steering_has_failed(problem: Problem, week: Week) -> bool:
     if all(objective.value(a.trip_s, a.nox_mg) > objective.value(b.trip_s, b.nox_mg) for a, b in pairs):
         return True
     # Time that is saved does not make up for hotter hot spots, where those are the aim.
-    protects_places = isinstance(objective.aim, Places) and objective.spread > 0 and not problem.sites
-    return protects_places and _hot1(problem, steered) > (1 + HOT_SPOT_NOISE) * _hot1(problem, unsteered)
+    return _aims_at_hot1(problem, week) and _hot1(problem, steered) > (1 + SEED_NOISE) * _hot1(
+        problem, unsteered
+    )
+
+
+def _aims_at_hot1(problem: Problem, week: Week) -> bool:
+    return isinstance(week.objective.aim, Places) and week.objective.spread > 0 and not problem.sites
 
 
 def _are_comparable(day: MeasuredDay, rehearsal: MeasuredDay) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 from policies.balanced.floors import unrelievable
 from policies.balanced.flow_search import breaks_k, improve_flows, k_of
-from policies.balanced.harm import steering_has_failed
+from policies.balanced.harm import promises_too_little, steering_has_failed
 from policies.balanced.parameters import DEFAULTS, Parameters
 from policies.balanced.week import Week
 from policies.bound import Bound, lower_bound, not_found, refuse_below
@@ -17,6 +17,7 @@ from policies.problem import Problem
 from policies.rotation import describe_flows, describe_max_flow
 from scenarios.progress import task
 
+_NOTHING_TO_GAIN = "The roads are crowded and no plan promises a gain, so trips keep their own routes."
 _LEFT_ALONE = "Steering did worse than the rehearsal, so traffic is left alone for the rest of the rotation."
 
 
@@ -35,6 +36,9 @@ def plan_balanced(problem: Problem, parameters: Parameters = DEFAULTS) -> Policy
             k, remedy = int(problem.options.k), "use --planner mcmc, which looks for a small k alone"
             raise not_found(corridor.name, k, problem.days, _k_that_works(problem, week), bounds[at], remedy)
     notes = _notes(problem, week, bounds)
+    if promises_too_little(problem, week):
+        week.keep_own_routes()
+        notes["remarks"].insert(0, _NOTHING_TO_GAIN)
     with task("Planning the rest of the rotation", week.days_left - 1) as planning:
         return Policy(_days_left(week, planning.advance), notes)
 

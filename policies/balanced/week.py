@@ -45,6 +45,7 @@ class Week:
         for day in driven:
             self.allowances.record(day.trips.drivers, day.trips.detours)
 
+        self._keeps_own_routes = False
         self._expect(forecast(problem, problem.first_day))
         self.objective = Objective(self.model, self._aim(), problem.options.spread)
         self.driven_flows = [
@@ -57,10 +58,23 @@ class Week:
     def days(self) -> int:
         return self._driven_days + self.days_left
 
+    @property
+    def is_crowded(self) -> bool:
+        return self._movable < 1
+
+    def keep_own_routes(self) -> None:
+        """For every day that is left of this plan."""
+        self._keeps_own_routes = True
+        self.trips.start_from_own_routes()
+
     def improve_trips(
         self, advance: Callable[[float], None] = lambda share: None, among: Sequence[Paths] = ()
     ) -> None:
         """The days ahead are taken to drive as today does, with as much traffic as is forecast for them."""
+        if self._keeps_own_routes:
+            self.trips.start_from_own_routes()
+            advance(1)
+            return
         others, ahead = self.background.plus(self._mean_flow_load()), traffic_ahead(self.problem, self._today)
         batches, every = count(), 1 + len(self._driven_mg) // EDGES_PRICED_A_BATCH
         seconds_a_mg: Floats = np.zeros(0)

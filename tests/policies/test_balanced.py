@@ -167,3 +167,21 @@ def test_in_a_crowded_city_only_some_trips_move_on_one_day():
         for count in (200, 700)
     ]
     assert shares[0] < 0.5 and shares[1] > 0.8
+
+
+@pytest.mark.parametrize(
+    ("without_a_choice", "with_one", "options", "move"),
+    [(700, 40, {}, False), (700, 40, {"spread": 0}, True), (300, 40, {}, True), (900, 200, {}, True)],
+)
+def test_crowded_roads_are_not_stirred_for_a_gain_within_noise(without_a_choice, with_one, options, move):
+    day = measured(trips(("E3E4", "E4D4"), without_a_choice) + trips(DIAGONAL, with_one), ["B2C2", "E3E4"])
+    policy = plan(day, days=2, **options)
+    for planned in policy.days:
+        paths = {
+            choice.path
+            for journey, choices in planned.journeys.items()
+            if journey.origin == "A0A1"
+            for choice in choices
+        }
+        assert (paths != {DIAGONAL}) == move
+    assert any("keep their own routes" in remark for remark in policy.notes["remarks"]) != move
