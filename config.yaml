@@ -1,5 +1,5 @@
 # The default run: a week of rotating max flows across Berlin-Adlershof.
-# Its corridor was chosen, from about seventy tried, as one on which rotation has room to work.
+# Its corridor was chosen, from about 150 tried, as one on which rotation has room to work.
 # docs/settings.md lists every key. Paths are relative to this file.
 
 scenario:
