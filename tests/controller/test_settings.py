@@ -10,6 +10,7 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from controller.api.functions import config_of
 from controller.config.loading import KEYS, load_settings, parse_overrides
 from controller.starter.init import settings_schema
 from scenarios.corridors import Around, Named
@@ -168,3 +169,7 @@ def test_the_manual_has_a_row_for_every_setting_and_for_no_other():
     assert set(keys_in_manual()) - {""} == set(KEYS) - place_forms
     places = (ROOT / "docs" / "your-city.md").read_text().partition("## Naming places")[2].partition("## ")[0]
     assert [key for key in place_forms if key.rpartition(".")[2] not in re.findall(r"\w+", places)] == []
+
+
+def test_a_run_without_input_is_the_one_that_config_yaml_describes():
+    assert config_of(None, {}).settings == config_of(ROOT / "config.yaml", {}).settings
