@@ -32,11 +32,16 @@ def row(source: str, unsteered: Path, days: int, part: str) -> list[str]:
     with TemporaryDirectory() as scratch:
         planner = partial(plan_balanced, parameters=WITHOUT[part])
         summary = flowrota.run(source, out=scratch, overrides=settings, planner=planner)
-    return [part, *changes(summary, summary["rehearsal"])]
+    return [
+        part,
+        *changes(summary, summary["rehearsal"]),
+        f"{summary['drivers']['mean_detour']['worst5']:.2f}",
+    ]
 
 
 if __name__ == "__main__":
     source, unsteered, days, *parts = sys.argv[1:]
     print_table(
-        ["without", *COLUMNS], [row(source, Path(unsteered), int(days), part) for part in parts or WITHOUT]
+        ["without", *COLUMNS, "mean detour of the worst 5%"],
+        [row(source, Path(unsteered), int(days), part) for part in parts or WITHOUT],
     )

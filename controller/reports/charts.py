@@ -50,6 +50,8 @@ def trade_off(variants: Mapping[str, Sequence[Arm]], metric: str) -> Figure:
     for position, name in enumerate(names):
         arms = {label: arm for label, arms in variants.items() for arm in arms if arm.name == name}
         trip, hot = ([arm.level(each) for arm in arms.values()] for each in ("trip_s", metric))
+        points = {(x.mean, y.mean): label for label, x, y in zip(arms, trip, hot, strict=True)}
+        is_dial = len(points) > 1 and all(label.count("=") == 1 for label in arms)
         axes.errorbar(
             [level.mean for level in trip],
             [level.mean for level in hot],
@@ -57,17 +59,18 @@ def trade_off(variants: Mapping[str, Sequence[Arm]], metric: str) -> Figure:
             yerr=[level.margin or 0 for level in hot],
             color=OKABE_ITO[position % len(OKABE_ITO)],
             marker=_MARKERS[position % len(_MARKERS)],
-            label=name,
+            label=f"{name}, by {next(iter(arms)).partition('=')[0]}" if is_dial else name,
             markersize=8,
-            linewidth=1.2 if all(label.count("=") == 1 for label in arms) else 0,
+            linewidth=1.2 if is_dial else 0,
             elinewidth=0.7,
         )
-        points = {(x.mean, y.mean): label for label, x, y in zip(arms, trip, hot, strict=True)}
-        for point, label in points.items() if len(points) > 1 else ():
-            axes.annotate(label, point, (6, 6), textcoords="offset points", fontsize=8, parse_math=False)
+        for at, (point, label) in enumerate(points.items() if len(points) > 1 else ()):
+            text = label.partition("=")[2] if is_dial else label
+            offset = (6, -12 if at % 2 == 0 else 6)  # Above and below by turns, as neighbours lie close.
+            axes.annotate(text, point, offset, textcoords="offset points", fontsize=9, parse_math=False)
     axes.set(xlabel="Mean trip time, s", ylabel=METRICS[metric].label)
     axes.yaxis.set_major_formatter("{x:,g}")
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.25)
-    figure.legend(loc="outside upper center", ncols=min(len(names), 5), frameon=False)
+    figure.legend(loc="outside upper center", ncols=min(len(names), 4), frameon=False)
     return figure
