@@ -13,6 +13,9 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session", autouse=True)
 def own_cache(tmp_path_factory):
     os.environ["FLOWROTA_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+    os.environ["OPENBLAS_NUM_THREADS"] = (
+        "1"  # Its idle threads cost each started process a fifth of a second.
+    )
 
 
 @pytest.fixture(scope="session")
@@ -26,3 +29,12 @@ def blank_heat_map(request, monkeypatch):
     """Drawing it takes a fifth of a small run, so only the tests that are marked for it do."""
     if not request.node.get_closest_marker("draws"):
         monkeypatch.setattr("controller.reports.results.run_heat_map", lambda *_: Figure(figsize=(0.1, 0.1)))
+
+
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """For a test that makes a report but does not look at its pictures, which take seconds to draw."""
+    save = Figure.savefig
+    monkeypatch.setattr(
+        Figure, "savefig", lambda _, *args, **kwargs: save(Figure(figsize=(0.1, 0.1)), *args, **kwargs)
+    )

@@ -108,6 +108,7 @@ def test_a_bundle_needs_none_of_the_original_files(town, tmp_path):
     )
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_failed_run_is_reported_and_the_others_are_kept(town, tmp_path):
     design = [
         "--planners",
@@ -128,6 +129,7 @@ def test_a_failed_run_is_reported_and_the_others_are_kept(town, tmp_path):
     assert "lower bound" in (tmp_path / "out" / "report.html").read_text()
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_sumos_routers_steer_the_same_waves_and_demand(town, tmp_path):
     scenario = write_scenario(tmp_path, town, cross_town(120))
     settings = wave_settings(tmp_path, town, scenario={"sumocfg": scenario.name})

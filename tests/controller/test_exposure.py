@@ -121,6 +121,7 @@ def test_the_live_page_and_the_metrics_show_residents_beside_the_baseline(run, b
         browser.get("about:blank")
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_comparison_pairs_residents_with_the_unsteered_run(city):
     printed = flowrota("compare", "city.yaml", "--seeds", 1, "--days", 1, "--out", "study", cwd=city)
     results = pd.read_csv(city / "study" / "results.csv").set_index("planner")

@@ -48,6 +48,11 @@ def busy_settings(folder, town, mode, planner="mcmc", **changes):
     return write_settings(folder, **settings | changes)
 
 
+def drive_unbroken(settings, *options):
+    """Into `whole`, without checkpoints, which are slow to write and must change nothing."""
+    flowrota("run", settings, *options, "--set", "log.checkpoint=1h", "--out", settings.with_name("whole"))
+
+
 def intervals(run):
     return sum(count for (count,) in query(run, "SELECT count(*) FROM intervals"))
 
@@ -74,7 +79,7 @@ def assert_all_end(processes):
 )
 def test_a_run_killed_at_random_moments_equals_the_unbroken_one(town, tmp_path, mode, planner):
     settings, run, rng = busy_settings(tmp_path, town, mode, planner), tmp_path / "broken", random.Random(1)
-    flowrota("run", settings, "--out", tmp_path / "whole")
+    drive_unbroken(settings)
     command = ["run", settings, "--out", run]
     for moment in sorted(rng.sample(range(3, 40), 3)):
         with started(*command) as process:
@@ -90,7 +95,7 @@ def test_a_run_killed_at_random_moments_equals_the_unbroken_one(town, tmp_path, 
 
 def test_a_kill_while_a_checkpoint_is_half_written_loses_nothing(town, tmp_path):
     settings, run = busy_settings(tmp_path, town, "continuous"), tmp_path / "broken"
-    flowrota("run", settings, "--out", tmp_path / "whole")
+    drive_unbroken(settings)
     with started("run", settings, "--out", run) as process:
         wait_for(lambda: intervals(run) >= 5)
         (worker,) = psutil.Process(process.pid).children()
@@ -154,7 +159,7 @@ def test_a_full_disk_is_explained_and_the_run_resumes(town, tmp_path):
     import resource
 
     settings, run = busy_settings(tmp_path, town, "continuous"), tmp_path / "broken"
-    flowrota("run", settings, "--out", tmp_path / "whole")
+    drive_unbroken(settings)
     limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (900_000, 900_000))
     with started("run", settings, "--out", run, preexec_fn=limit) as process:
         full = process.stdout.read()
@@ -216,7 +221,7 @@ def test_a_run_killed_before_it_has_a_store_can_be_started_again(town, tmp_path)
 
 def test_a_plan_asked_for_before_a_kill_waits_for_the_day_that_it_learns_from(town, tmp_path):
     settings, run = busy_settings(tmp_path, town, "continuous", "balanced"), tmp_path / "broken"
-    flowrota("run", settings, "--days", 2, "--out", tmp_path / "whole")
+    drive_unbroken(settings, "--days", 2)
     with started("run", settings, "--days", 2, "--out", run) as process:
         wait_for(lambda: intervals(run) >= 3)
         kill_and_check_for_orphans(process)

@@ -82,11 +82,12 @@ def chain_on(network, sources, sinks, lambda_=0.99, moves="all", seed=1):
 
 
 @numba.njit
-def fingerprints(space, state, rng, salt, samples, every):
+def fingerprints(space, state, rng, salt, samples, every, keep_none):
     """A number for each sample that ignores the order of its paths."""
+    first, step, k = keep_none  # As literals, these would make numba compile the whole chain again.
     found, nothing_kept = np.zeros(samples, np.int64), np.zeros((0, 1), np.int32)
     for sample in range(samples):
-        advance(space, state, rng, (sample + 1) * every, 0, 1, nothing_kept, -1)
+        advance(space, state, rng, (sample + 1) * every, first, step, nothing_kept, k)
         for path in range(len(state.sizes)):
             total = 0
             for at in range(state.sizes[path]):
@@ -109,7 +110,7 @@ def distance_from_exact(name, moves="all", **changes):
         exact[sum(int(salt[list(path)].sum()) ** 2 for path in flow)] = labellings * lambda_**length_m
     samples = max(150_000, 1500 * len(exact))
     node_salt = graph.of_edges(salt).astype(np.int64)
-    seen = fingerprints(space, chain.state, np.random.default_rng(1), node_salt, samples, 60)
+    seen = fingerprints(space, chain.state, np.random.default_rng(1), node_salt, samples, 60, (0, 1, -1))
     counts, whole = dict(zip(*np.unique(seen, return_counts=True), strict=True)), sum(exact.values())
     assert len(exact) > 1
     assert set(counts) <= set(exact), "the chain left the state space"

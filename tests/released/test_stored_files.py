@@ -99,6 +99,7 @@ def test_a_stopped_replay_keeps_its_days_and_plans_the_rest(stored):
     assert len(policy_of(run)["days"]) == 3
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_comparison_is_reported_and_extended_without_repeating_its_runs(stored):
     results = stored / "comparison" / "results.csv"
     released = pd.read_csv(results)
