@@ -17,7 +17,9 @@ from policies.problem import Problem
 from policies.rotation import describe_flows, describe_max_flow
 from scenarios.progress import task
 
-_NOTHING_TO_GAIN = "The roads are crowded and no plan promises a gain, so trips keep their own routes."
+_NOTHING_TO_GAIN = (
+    "The roads are crowded and no plan promises a gain, so trips keep their own routes, except round jams."
+)
 _LEFT_ALONE = "Steering did worse than the rehearsal, so traffic is left alone for the rest of the rotation."
 
 
