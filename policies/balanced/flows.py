@@ -89,9 +89,10 @@ class CorridorFlows(CorridorDemand):
             start,
             seed,
         )
-        for _ in range(SAMPLES):
+        for sample in range(SAMPLES):
+            if sample:
+                chain.run(STEPS_A_SAMPLE)
             yield [graph.real_edges(path) for path in chain.paths]
-            chain.run(STEPS_A_SAMPLE)
 
     def _by_arc(self, by_edge: Floats) -> Floats:
         by_arc = self.graph.of_edges(by_edge)[self.graph.heads]

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
 
 from policies.balanced.capacity import mean_by_turn
 from policies.balanced.parameters import Parameters
@@ -67,6 +66,10 @@ def worths(features: dict[str, Feature], measured: Floats, vehicles: Floats) -> 
     """Non-negative least squares, drawn towards the guesses, and reweighted so that jams do not set the norm."""
     table = np.column_stack([feature.values for feature in features.values()])
     guess, seen = np.array([feature.guess for feature in features.values()]), vehicles > 1e-6
+    if not seen.any():
+        return guess
+    from scipy.optimize import nnls  # Slow to load, and a plan for waves has nothing to fit.
+
     typical = np.sqrt((table**2).sum(axis=0) / np.maximum((table > 0).sum(axis=0), 1))
     pull, worth = np.diag(np.sqrt(TRUSTED_VEHICLES) * typical + 1e-6), guess
     for _ in range(REWEIGHTINGS):
