@@ -1,12 +1,14 @@
 """Fleet experiments: python -m benchmarks.fleet taxis NET | routes SUMOCFG | episodes SUMOCFG"""
 
-import re
 import subprocess
 import sys
-import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack
 from http.client import HTTPConnection
+from itertools import cycle, islice
+from multiprocessing import get_context
+from multiprocessing.sharedctypes import Synchronized
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from xml.sax.saxutils import quoteattr
@@ -16,6 +18,7 @@ import numpy as np
 import flowrota
 from benchmarks.common import FLOWROTA, print_table, timed
 from benchmarks.tables import COLUMNS, changes
+from controller.live.process import free_port
 from scenarios.arrays import Ints
 from scenarios.geometry import to_lon_lat
 from scenarios.net_cache import load_network
@@ -24,7 +27,7 @@ from scenarios.road_graph import road_graph
 from scenarios.scenario import load_scenario
 
 TAXIS, RIDES, TAXI_DAYS = 60, 300, 3
-REQUESTS_A_SECOND, FLAT_OUT_S, REPEATS = 50, 5.0, 3
+REQUESTS_A_SECOND, WINDOW_S, ROUTE_DAYS, FLAT_OUT_REQUESTS = 50, 0.2, 3, 1000
 
 
 def well_connected(network: Network, vehicle_class: str) -> Ints:
@@ -64,64 +67,75 @@ def taxis(net: Path, scratch: Path) -> None:
     print_table(["", *summary["fleet"]], [[name, *fleet.values()] for name, fleet in fleets.items()])
 
 
+def _is_asking() -> bool:
+    return int(time.monotonic() / WINDOW_S) % 2 == 1
+
+
+def _answers(port: int, urls: list[str]) -> Iterator[bool]:
+    """Ask for one more route each time."""
+    connection = HTTPConnection("127.0.0.1", port)
+    for url in cycle(urls):
+        try:
+            connection.request("GET", url)
+            with connection.getresponse() as response:
+                yield bool(response.read()) and response.status == 200
+        except OSError:  # The server has yet to start.
+            connection.close()
+            time.sleep(0.05)
+
+
+def _ask_in_windows(port: int, urls: list[str], answered: "Synchronized[int]") -> None:
+    answers = _answers(port, urls)
+    while True:
+        time.sleep(-time.monotonic() % (1 / REQUESTS_A_SECOND))
+        if _is_asking():
+            answered.value += next(answers)
+
+
 def routes(sumocfg: Path, scratch: Path) -> None:
-    """One steered day, with and without a client that asks for routes, by turns."""
+    """Steered days, with a client that asks for routes in every other short window.
+
+    Whole runs with and without it differ more by the machine's mood than by the client.
+    """
+    import libsumo
+
     network, rng = load_scenario(None, sumocfg).network, np.random.default_rng(1)
     edges = well_connected(network, "passenger")
     points = to_lon_lat(network, network.shape_xy[network.shape_offsets[edges]])
     urls = [f"/route/v1/driving/{a[0]},{a[1]};{b[0]},{b[1]}" for a, b in rng.choice(points, (1000, 2))]
-    flowrota.plan(sumocfg, overrides={"policy.days": 1}, out=scratch / "policy.json")
-
-    def ask(port: int, every_s: float, stop: threading.Event, answered: list[int]) -> None:
-        connection, began = HTTPConnection("127.0.0.1", port), time.monotonic()
-        while not stop.wait(max(began + len(answered) * every_s - time.monotonic(), 0)):
-            try:
-                connection.request("GET", urls[len(answered) % len(urls)])
-                with connection.getresponse() as response:
-                    answered.append(len(response.read()) if response.status == 200 else 0)
-            except OSError:
-                connection.close()
-                began = time.monotonic() - len(answered) * every_s
-                time.sleep(0.05)
-
-    def serve(command: list[str], every_s: float | None, for_s: float | None = None) -> tuple[float, int]:
-        stop, answered, began = threading.Event(), list[int](), time.perf_counter()
-        with subprocess.Popen([*FLOWROTA, *command], stdout=subprocess.PIPE, text=True) as process:
-            assert process.stdout is not None
-            port = next(int(found) for line in process.stdout for found in re.findall(r"0\.1:(\d+)", line))
-            if every_s is not None:
-                threading.Thread(target=ask, args=(port, every_s, stop, answered), daemon=True).start()
-            if for_s:
-                while not any(answered):
-                    time.sleep(0.01)
-                began = time.perf_counter()
-            with suppress(subprocess.TimeoutExpired):
-                process.communicate(timeout=for_s)
-            stop.set()
-            process.kill()
-        return time.perf_counter() - began, sum(map(bool, answered))
-
-    run = [
-        "run",
-        str(sumocfg),
-        "--policy",
-        str(scratch / "policy.json"),
-        "--watch",
-        "--overwrite",
-        "--out",
-        str(scratch / "run"),
-    ]
-    pairs = [(serve(run, None), serve(run, 1 / REQUESTS_A_SECOND)) for _ in range(REPEATS)]
-    (alone_s, _), (asked_s, count) = map(min, zip(*pairs, strict=True))
-    flat_out_s, most = serve(["watch", str(scratch / "run")], 0.0, FLAT_OUT_S)
+    seconds, vehicle_steps = np.zeros((2, 2))  # Without the client, and with it.
+    context, port = get_context("spawn"), free_port(0)
+    answered = context.Value("i", 0)
+    client = context.Process(target=_ask_in_windows, args=(port, urls, answered), daemon=True)
+    watch = [*FLOWROTA, "watch", str(scratch / "run"), "--port", str(port)]
+    with ExitStack() as stack:
+        rota = stack.enter_context(flowrota.Controller(sumocfg, out=scratch / "run", episodes=True))
+        libsumo.start(rota.sumo_command())
+        rota.attach(libsumo)
+        libsumo.simulationStep()
+        stack.callback(stack.enter_context(subprocess.Popen(watch, stdout=subprocess.DEVNULL)).kill)
+        client.start()
+        while not answered.value:
+            time.sleep(0.01)
+        for day in range(ROUTE_DAYS):
+            if day:
+                libsumo.load(rota.sumo_command()[1:])
+                libsumo.simulationStep()
+            for _ in range(3600):
+                side = int(_is_asking())
+                seconds[side] += timed(libsumo.simulationStep)[0]
+                vehicle_steps[side] += libsumo.vehicle.getIDCount()
+        client.kill()
+        flat_out_s, most = timed(lambda: sum(islice(_answers(port, urls), FLAT_OUT_REQUESTS)))
+    alone_us, asked_us = 1e6 * seconds / vehicle_steps
     print_table(
-        ["alone, s", "asked, s", "ratio", "routes a second meanwhile", "at most"],
+        ["µs a vehicle and step", "while asked", "ratio", "routes answered", "routes a second, at most"],
         [
             [
-                f"{alone_s:.1f}",
-                f"{asked_s:.1f}",
-                f"{asked_s / alone_s:.2f}",
-                f"{count / asked_s:.0f}",
+                f"{alone_us:.1f}",
+                f"{asked_us:.1f}",
+                f"{asked_us / alone_us:.2f}",
+                answered.value,
                 f"{most / flat_out_s:.0f}",
             ]
         ],
