@@ -106,7 +106,9 @@ def test_a_ring_is_feared_as_much_as_it_has_locked():
         ).total(load, 1)
 
     assert expected(3, 0) < 0.1 * learn_deadlocks(ring_of_three(3), []).total(load, 1)
-    assert expected(12, 0) < 2 and expected(12, 3) == pytest.approx(3)
+    # A quiet day on a longer ring says little, so it keeps the guessed rate: 3e-5 x 200 x 200.
+    assert expected(12, 0) == pytest.approx(1.2)
+    assert expected(12, 2) == pytest.approx(2) and expected(12, 3) == pytest.approx(3)
 
 
 def test_hot_spots_that_no_routing_relieves_are_listed_with_the_reason():
