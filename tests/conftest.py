@@ -13,9 +13,8 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session", autouse=True)
 def own_cache(tmp_path_factory):
     os.environ["FLOWROTA_CACHE"] = str(tmp_path_factory.mktemp("cache"))
-    os.environ["OPENBLAS_NUM_THREADS"] = (
-        "1"  # Its idle threads cost each started process a fifth of a second.
-    )
+    # Its idle threads cost each started process a fifth of a second.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 
 @pytest.fixture(scope="session")

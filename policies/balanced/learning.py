@@ -8,7 +8,7 @@ import numpy as np
 from policies.balanced.capacity import Capacities, capacities_of, mean_by_turn
 from policies.balanced.deadlocks import Deadlocks, learn_deadlocks
 from policies.balanced.delay import TurnDelays, queue_s
-from policies.balanced.loads import Load, load_of
+from policies.balanced.loads import Load, driven_load
 from policies.balanced.parameters import Parameters
 from policies.balanced.periods import find_periods
 from policies.balanced.regression import Feature, blended, delay_features, expected, nox_features, worths
@@ -56,7 +56,7 @@ def learn(
     loaded = []
     for age, day in enumerate(reversed(days)):
         periods, trips = find_periods(day.trips.depart_s), day.trips
-        load = load_of(trips.driven, trips.factors(factor_of), periods.of(trips.depart_s), len(periods.hours))
+        load = driven_load(trips, factor_of, periods)
         loaded.append(_Day(day, parameters.forgetting**age, periods.hours, load))
     deadlocks = learn_deadlocks(
         network, [(day.load.vehicles, day.hours, day.measured.teleports) for day in loaded]

@@ -1,9 +1,12 @@
 """How many vehicles take each turn in each period."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from policies.balanced.periods import Periods
+from policies.problem import Trips
 from policies.routing.paths import Paths
 from policies.routing.times import arc_edges
 from scenarios.arrays import Floats, Ints
@@ -32,6 +35,10 @@ class Load(NamedTuple):
         return self.vehicles.sum(axis=0) @ edges + self.starting[0], self.cars.sum(
             axis=0
         ) @ edges + self.starting[1]
+
+
+def driven_load(trips: Trips, factor_of: Callable[[str], float], periods: Periods) -> Load:
+    return load_of(trips.driven, trips.factors(factor_of), periods.of(trips.depart_s), len(periods.hours))
 
 
 def load_of(paths: Paths, factors: Floats, period: Ints, periods: int) -> Load:
