@@ -6,13 +6,16 @@ import tarfile
 from contextlib import closing
 from pathlib import Path
 
-FORMAT_1 = Path(__file__).with_name("format-1.tar.xz")
 PLACEHOLDER = "/FROZEN"  # Stands for the folder in which the files were made.
 _TEXT = (".json", ".yaml", ".xml", ".log", ".sumocfg", ".csv")
 
 
-def thaw(archive, folder):
-    with tarfile.open(archive) as opened:
+def archive_of(format_number):
+    return Path(__file__).with_name(f"format-{format_number}.tar.xz")
+
+
+def thaw(format_number, folder):
+    with tarfile.open(archive_of(format_number)) as opened:
         opened.extractall(folder, filter="data")
     relocate(folder, PLACEHOLDER, folder.as_posix())
     return folder
@@ -26,8 +29,7 @@ def relocate(folder, old, new):
                 db.execute("UPDATE meta SET value = replace(value, ?, ?)", (old, new))
                 db.execute("VACUUM")
         elif file.suffix == ".gz":
-            file.write_bytes(
-                gzip.compress(gzip.decompress(file.read_bytes()).replace(old.encode(), new.encode()))
-            )
+            content = gzip.decompress(file.read_bytes())
+            file.write_bytes(gzip.compress(content.replace(old.encode(), new.encode())))
         elif file.suffix in _TEXT:
             file.write_bytes(file.read_bytes().replace(old.encode(), new.encode()))

@@ -15,11 +15,31 @@ from controller.live.server import make_server
 from controller.starter.init import settings_schema
 from controller.store.folder import RunFolder
 from tests.cities import build_town
-from tests.driving import cross_town, flowrota, query, wave_settings, write_scenario
+from tests.driving import cross_town, flowrota, query, wave_settings, write_scenario, write_settings
+from tests.released.lived_in_town import SCHOOL, riders, taxis, write_homes_and_school
 
-TABLES = ("nox", "assignments", "days", "incidents")
+TABLES = ("nox", "assignments", "days", "incidents", "rides", "reroutes")
 # Their keys are the user's own words, or the planner's free-form notes.
-_OPEN_MAPPINGS = ("by_name", "nox_mg", "plan", "skipped", "steered_by")
+_OPEN_MAPPINGS = ("by_name", "nox_mg", "plan", "skipped", "steered_by", "removed", "discarded")
+_OSRM_OPTIONS = (
+    "geometries=polyline",
+    "geometries=polyline6",
+    "geometries=geojson",
+    "overview=full",
+    "overview=simplified",
+    "overview=false",
+    "steps=true",
+    "skip_waypoints=true",
+    "radiuses=100;unlimited",
+    "alternatives=true",
+    "annotations=true",
+    "bearings=;",
+    "hints=;",
+    "generate_hints=false",
+    "continue_straight=true",
+    "approaches=curb;curb",
+    "snapping=any",
+)
 
 
 def python_lines():
@@ -43,8 +63,11 @@ def _class_lines(name, value):
     for method, function in inspect.getmembers(value, inspect.isfunction):
         if method in ("__enter__", "__exit__"):
             yield f"python {name}.{method}"
-        elif not method.startswith("_") and value is not api.Problem:
+        elif not method.startswith("_") and (value is not api.Problem or method == "graph"):
             yield from _parameter_lines(f"{name}.{method}", function)
+    if value is not api.Problem:
+        properties = inspect.getmembers(value, lambda member: isinstance(member, property))
+        yield from (f"python {name}.{each}" for each, _ in properties if not each.startswith("_"))
 
 
 def _parameter_lines(name, function):
@@ -113,13 +136,24 @@ def _served(run):
 def _route_lines(run):
     windows = [f"/api/nox/{window}" for window in ("now", "today", "rotation")]
     with _served(run) as address:
-        for route in ["/api/network", "/api/status", "/api/paths", "/api/series", "/health", *windows]:
+        views = [f"/api/{view}" for view in ("network", "status", "paths", "series", "exposure")]
+        for route in [*views, "/health", *windows]:
             with urlopen(address + route) as answer:
                 yield from _key_lines(json.load(answer), f"route {route} ")
         with urlopen(address + "/metrics") as answer:
             yield from (f"metric {line}" for line in re.findall("# TYPE (.*)", answer.read().decode()))
         with urlopen(address + "/") as answer:
             yield f"route / is {answer.headers.get_content_type()}"
+
+
+def _osrm_lines(run):
+    route = api.open_run(run).route("A0A1", "D2D3")
+    ends = ";".join(f"{lon},{lat}" for lon, lat in (route.coordinates[0], route.coordinates[-1]))
+    with _served(run) as address:
+        for option in _OSRM_OPTIONS:
+            with urlopen(f"{address}/route/v1/driving/{ends}?{option}") as answer:
+                yield f"route /route/v1/driving takes {option}"
+                yield from _key_lines(json.load(answer), "route /route/v1/driving ")
 
 
 def _problem_lines(settings, run):
@@ -133,19 +167,23 @@ def _problem_lines(settings, run):
     api.run(settings, out=run, planner=planner, overrides={"policy.days": 2, "policy.replan": "daily"})
     problem = problems[-1]
     owners = {
-        "Problem": (problem, "days first_day seed corridors network measured"),
+        "Problem": (problem, "days first_day seed corridors network measured requests prices"),
         "Problem.corridors[]": (problem.corridors[0], "name sources sinks"),
         "Problem.network": (problem.network, "edge_ids length_m"),
         "Problem.measured[]": (problem.measured[0], "nox_mg vehicle_s trip_s"),
     }
     for label, (owner, names) in owners.items():
         yield from (f"python {label}.{name}" for name in names.split() if hasattr(owner, name))
+    graph = problem.graph()
+    yield from (f"python Problem.graph() node {key}" for key in graph.nodes["A0B0"])
+    yield from (f"python Problem.graph() arc {key}" for key in graph.edges["A0B0", "B0C0"])
 
 
 def output_lines(folder, town):
     """What a real run and a real comparison leave, answer and export."""
-    run, scenario = folder / "run", write_scenario(folder, town, cross_town(60))
-    (folder / "sites.xml").write_text('<additional><poi id="School" x="100" y="200"/></additional>')
+    run = folder / "run"
+    scenario = write_scenario(folder, town, cross_town(60))
+    (folder / "sites.xml").write_text(SCHOOL)
     settings = wave_settings(
         folder, town, scenario={"sumocfg": scenario.name}, schedule={"day": 60}, sites="sites.xml"
     )
@@ -165,6 +203,28 @@ def output_lines(folder, town):
         yield from (f"export {kind} {column}" for column in _header(folder / kind))
     flowrota("compare", scenario, "--planners", "none", "--seeds", 1, "--days", 1, "--out", folder / "study")
     yield from (f"results.csv {column}" for column in _header(folder / "study" / "results.csv"))
+    results = api.open_run(folder / "study").results()
+    yield from (f"python Comparison.results() has {column}" for column in results.columns)
+
+
+def resident_lines(folder, town):
+    """What a run with residents, taxis and a rehearsal adds to those, and how it opens in Python."""
+    folder.mkdir()
+    run = folder / "run"
+    scenario = write_scenario(folder, town, taxis() + cross_town(60) + riders(2, every_s=10), end=300)
+    settings = write_settings(folder, scenario={"sumocfg": scenario.name}, **write_homes_and_school(folder))
+    summary = api.run(settings, out=run, overrides={"policy.days": 2})
+    yield from (f"file {file.name}" for file in run.iterdir() if not file.name.endswith(("-wal", "-shm")))
+    yield from _key_lines(summary, "summary ")
+    yield from _route_lines(run)
+    yield from _osrm_lines(run)
+    flowrota("export", run, "--format", "exposure", "--out", folder / "exposure")
+    yield from (f"export exposure {column}" for column in _header(folder / "exposure"))
+    opened = api.open_run(run)
+    for table in ("nox", "trips", "rides", "exposure"):
+        yield from (f"python Run.{table}() has {column}" for column in getattr(opened, table)().columns)
+    if hasattr(api.Controller(settings, out=folder / "embedded"), "summary"):
+        yield "python Controller.summary"
 
 
 def _header(file):
@@ -172,7 +232,13 @@ def _header(file):
 
 
 def surface(folder, town):
-    return {*python_lines(), *command_lines(), *setting_lines(), *output_lines(folder, town)}
+    return {
+        *python_lines(),
+        *command_lines(),
+        *setting_lines(),
+        *output_lines(folder, town),
+        *resident_lines(folder / "lived-in", town),
+    }
 
 
 if __name__ == "__main__":

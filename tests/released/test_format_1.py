@@ -1,63 +1,41 @@
-"""What users stored with a release opens, whole, in this one."""
+"""What users stored with the first release opens, whole, in this one."""
 
-import gzip
 import json
-import re
 
 import pandas as pd
 import pytest
 
 from tests.driving import edge_data_nox, flowrota, logged_nox, policy_of, query, summary_of
-from tests.released.archive import FORMAT_1, thaw
-
-# Worded anew by each release; every figure must stay.
-_PROSE = ("format", "verdict", "warnings")
-_NOX = "SELECT * FROM nox ORDER BY day, begin_s, edge"
-_ASSIGNMENTS = "SELECT day, vehicle, depart_s, arrive_s, outcome, corridor, detour, path FROM assignments"
+from tests.released.archive import thaw
+from tests.released.comparing import ASSIGNMENTS, NOX, assert_holds
 
 
 @pytest.fixture
 def stored(tmp_path):
-    return thaw(FORMAT_1, tmp_path)
-
-
-def assert_holds(now, released, where="summary"):
-    """Later releases may add keys."""
-    if isinstance(released, dict):
-        for key in released.keys() - _PROSE:
-            assert_holds(now[key], released[key], f"{where}.{key}")
-    elif isinstance(released, list):
-        for position, (ours, theirs) in enumerate(zip(now, released, strict=True)):
-            assert_holds(ours, theirs, f"{where}[{position}]")
-    else:
-        assert now == released, where
-
-
-def test_the_archive_names_no_folder_of_the_machine_that_made_it(stored):
-    for file in filter(lambda path: path.is_file(), stored.rglob("*")):
-        content = gzip.decompress(file.read_bytes()) if file.suffix == ".gz" else file.read_bytes()
-        assert not re.search(rb"/(tmp|home|root|Users)/", content.replace(str(stored).encode(), b"")), file
+    return thaw(1, tmp_path)
 
 
 def test_a_policy_with_journeys_and_prices_drives_as_it_did(stored):
     (day, _) = json.loads((stored / "policy.json").read_text())["days"]
     assert day["journeys"] and day["prices"]
     flowrota("run", "trips.yaml", "--policy", "policy.json", "--out", "again", cwd=stored)
-    assert query(stored / "again", _ASSIGNMENTS) == query(stored / "from-policy", _ASSIGNMENTS)
-    assert query(stored / "again", _NOX) == query(stored / "from-policy", _NOX)
+    assert query(stored / "again", ASSIGNMENTS) == query(stored / "from-policy", ASSIGNMENTS)
+    assert query(stored / "again", NOX) == query(stored / "from-policy", NOX)
 
 
 @pytest.mark.parametrize("name", ["finished", "borrowing", "unbroken-continuous"])
 def test_a_finished_run_gives_the_figures_that_it_gave(stored, name):
-    run, released = stored / name, summary_of(stored / name)
-    log, assignments = query(run, _NOX), query(run, _ASSIGNMENTS)
+    run = stored / name
+    released = summary_of(run)
+    log = query(run, NOX)
+    assignments = query(run, ASSIGNMENTS)
     assert json.loads(flowrota("ctl", run, "status", "--json"))["state"] == "done"
     flowrota("report", run)
     assert f"{released['nox']['hot1']:,.0f}" in (run / "report.html").read_text()
     (run / "summary.json").unlink()
     flowrota("resume", run)
     assert_holds(summary_of(run), released)
-    assert (query(run, _NOX), query(run, _ASSIGNMENTS)) == (log, assignments)
+    assert (query(run, NOX), query(run, ASSIGNMENTS)) == (log, assignments)
 
 
 def test_a_finished_run_exports_in_every_format(stored):
@@ -79,21 +57,23 @@ def test_a_finished_run_serves_a_new_one_as_rehearsal_and_as_policy(stored):
 
 
 def test_a_stopped_continuous_run_ends_as_the_unbroken_one_did(stored):
-    run, unbroken = stored / "stopped-continuous", stored / "unbroken-continuous"
+    run = stored / "stopped-continuous"
+    unbroken = stored / "unbroken-continuous"
     assert not summary_of(run)["complete"]
     flowrota("report", run)
     flowrota("resume", run)
-    assert query(run, _NOX) == query(unbroken, _NOX)
+    assert query(run, NOX) == query(unbroken, NOX)
     assert_holds(summary_of(run), summary_of(unbroken))
 
 
 def test_a_stopped_replay_keeps_its_days_and_plans_the_rest(stored):
     run = stored / "stopped-replay"
-    first_day, released = query(run, _NOX), summary_of(run)
+    first_day = query(run, NOX)
+    released = summary_of(run)
     flowrota("resume", run)
     summary = summary_of(run)
     assert (released["days"], summary["days"], summary["complete"]) == (1, 3, True)
-    assert query(run, _NOX)[: len(first_day)] == first_day
+    assert query(run, NOX)[: len(first_day)] == first_day
     assert query(run, "SELECT departed, routed > 0 FROM days") == [(56, True)] * 3
     assert summary["nox"]["hot1"] < 0.95 * summary["rehearsal"]["nox"]["hot1"]
     assert len(policy_of(run)["days"]) == 3
