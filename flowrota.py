@@ -10,7 +10,7 @@ from policies.planners import planner_named
 from policies.policy import Day, Policy
 from policies.problem import Problem
 from policies.requests import Request
-from scenarios.errors import FlowrotaError, InputError, NoPolicyError
+from scenarios.support.errors import FlowrotaError, InputError, NoPolicyError
 
 __all__ = [
     "Comparison",

@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 import flowrota
 from benchmarks.common import print_table
 from benchmarks.tables import COLUMNS, changes
-from policies.balanced.parameters import DEFAULTS
+from policies.assignment.parameters import DEFAULTS
 from policies.balanced.planner import plan_balanced
 
 WITHOUT = {

@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from scenarios.binaries import environment, run_program
+from scenarios.sumo_files.binaries import environment, run_program
 
 T = TypeVar("T")
 

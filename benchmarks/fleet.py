@@ -19,12 +19,12 @@ import flowrota
 from benchmarks.common import FLOWROTA, print_table, timed
 from benchmarks.tables import COLUMNS, changes
 from controller.live.process import free_port
-from scenarios.arrays import Ints
-from scenarios.geometry import to_lon_lat
-from scenarios.net_cache import load_network
-from scenarios.network import Network
-from scenarios.road_graph import road_graph
+from scenarios.roads.geometry import to_lon_lat
+from scenarios.roads.network import Network
+from scenarios.roads.road_graph import road_graph
 from scenarios.scenario import load_scenario
+from scenarios.sumo_files.net_cache import load_network
+from scenarios.support.arrays import Ints
 
 TAXIS, RIDES, TAXI_DAYS = 60, 300, 3
 REQUESTS_A_SECOND, WINDOW_S, ROUTE_DAYS, FLAT_OUT_REQUESTS = 50, 0.2, 3, 1000

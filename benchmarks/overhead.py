@@ -15,11 +15,11 @@ from controller.config.run_config import RunConfig
 from controller.store.folder import RunFolder
 from controller.store.nox_log import edge_totals
 from controller.sumo.additionals import write_own
-from scenarios import file_lists
-from scenarios.binaries import binary
-from scenarios.durations import sumo_seconds
-from scenarios.sumo_options import files_of
-from scenarios.xml_stream import read_tree
+from scenarios.file_formats.xml_stream import read_tree
+from scenarios.sumo_files import file_lists
+from scenarios.sumo_files.binaries import binary
+from scenarios.sumo_files.sumo_options import files_of
+from scenarios.support.durations import sumo_seconds
 
 UNSTEERED_DAYS = 3
 

@@ -18,7 +18,7 @@ from benchmarks.common import cpu_s, print_table
 from controller.api.functions import config_of
 from controller.planning.problems import first_problem
 from controller.reports.maps import OKABE_ITO, save_figure
-from scenarios.binaries import run_program
+from scenarios.sumo_files.binaries import run_program
 
 POLICIES = {
     "FFA(BFS)": ("ffa-bfs", 1),

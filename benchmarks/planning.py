@@ -20,11 +20,11 @@ from controller.store.vehicles import Departure, VehicleKey, add_arrivals, add_d
 from policies.routing.journeys import Journeys
 from policies.routing.router import Router
 from policies.steering.outcomes import Assignment, Outcome
-from scenarios.binaries import binary
-from scenarios.demand import Journey
-from scenarios.durations import DAY_S
-from scenarios.net_cache import load_network
-from scenarios.vehicle_classes import CAR
+from scenarios.roads.journey import Journey
+from scenarios.roads.vehicle_classes import CAR
+from scenarios.sumo_files.binaries import binary
+from scenarios.sumo_files.net_cache import load_network
+from scenarios.support.durations import DAY_S
 
 MOST_FOR_DUAROUTER = 100_000
 BLOCK = 10_000

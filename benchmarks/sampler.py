@@ -8,10 +8,11 @@ import sumolib
 from benchmarks.common import cpu_s, print_table, timed
 from controller.api.functions import config_of
 from controller.planning.problems import first_problem
-from policies.chain.chain import Chain
-from policies.corridor_graph import corridor_graph
-from policies.max_flow import cheapest_max_flow, paths_of
-from policies.mcmc import length_space, plan_mcmc
+from policies.mcmc.planner import plan_mcmc
+from policies.paper.chain.chain import Chain
+from policies.paper.corridor_graph import corridor_graph
+from policies.paper.max_flow import cheapest_max_flow, paths_of
+from policies.paper.sampler import length_space
 from tests.policies.twin import PlainChain
 
 TWIN_STEPS, KERNEL_STEPS = 200_000, 10_000_000

@@ -16,16 +16,16 @@ from controller.store.days import day_rows
 from controller.store.folder import RunFolder
 from controller.store.provenance import recorded_config, rehearsal_in
 from policies.balanced.planner import plan_balanced
-from policies.mcmc import plan_mcmc
+from policies.mcmc.planner import plan_mcmc
 from policies.options import PlanOptions
-from policies.policy_checks import check_policy
+from policies.policy_file.checks import check_policy
 from policies.problem import Problem
 from scenarios.corridors import Corridor, Named, resolve_terminals
-from scenarios.errors import FlowrotaError
-from scenarios.net_cache import load_network
-from scenarios.net_file import parse_network
-from scenarios.network import Network
-from scenarios.vehicle_classes import CAR
+from scenarios.roads.network import Network
+from scenarios.roads.vehicle_classes import CAR
+from scenarios.sumo_files.net_cache import load_network
+from scenarios.sumo_files.net_file import parse_network
+from scenarios.support.errors import FlowrotaError
 
 
 def week_between(network: Network, source: str, sink: str) -> str:

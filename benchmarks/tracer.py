@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from scenarios.air.rline import BoundaryLayer, Release, dilution
-from scenarios.arrays import Floats
+from scenarios.support.arrays import Floats
 
 Row = dict[str, float]
 

@@ -8,7 +8,7 @@ import sys
 import threading
 from pathlib import Path
 
-from scenarios.binaries import environment
+from scenarios.sumo_files.binaries import environment
 
 # Whether a worker forks for each replayed day, and so loads Python and the network once. Elsewhere that is unsafe.
 FORKS_DAYS = sys.platform == "linux"

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from importlib.util import find_spec
 
 from controller.store.failures import store_failures_explained
-from scenarios.errors import FlowrotaError, InputError
+from scenarios.support.errors import FlowrotaError, InputError
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 

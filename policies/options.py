@@ -11,7 +11,7 @@ from pydantic import (
     field_validator,
 )
 
-from scenarios import limits
+from scenarios.support import limits
 
 PlannerName = Literal["mcmc", "balanced", "ffa-bfs", "ffa-dijkstra", "k-pmfa", "none"]
 MAX_MEAN_DETOUR = 1.25

@@ -4,14 +4,14 @@ from importlib import import_module
 
 from policies.policy import Day, Policy, day_name
 from policies.problem import Planner, Problem
-from scenarios.errors import InputError
+from scenarios.support.errors import InputError
 
 _PLANNERS = {
-    "mcmc": ("policies.mcmc", "plan_mcmc"),
+    "mcmc": ("policies.mcmc.planner", "plan_mcmc"),
     "balanced": ("policies.balanced.planner", "plan_balanced"),
-    "ffa-bfs": ("policies.ffa", "plan_fewest_edges"),
-    "ffa-dijkstra": ("policies.ffa", "plan_shortest"),
-    "k-pmfa": ("policies.k_pmfa", "plan_k_pmfa"),
+    "ffa-bfs": ("policies.paper.ffa", "plan_fewest_edges"),
+    "ffa-dijkstra": ("policies.paper.ffa", "plan_shortest"),
+    "k-pmfa": ("policies.paper.k_pmfa", "plan_k_pmfa"),
     "none": (__name__, "plan_nothing"),
 }
 

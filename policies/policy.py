@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from scenarios.arrays import Floats
-from scenarios.demand import Journey
-from scenarios.road_graph import EdgePath
+from scenarios.roads.journey import Journey
+from scenarios.roads.road_graph import EdgePath
+from scenarios.support.arrays import Floats
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 

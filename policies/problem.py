@@ -10,54 +10,18 @@ import numpy as np
 from policies.options import PlanOptions
 from policies.policy import Policy
 from policies.requests import Request, as_networkx
-from policies.routing.journeys import Journeys
-from policies.routing.paths import Paths
-from scenarios.arrays import Bools, Floats, Ints
+from policies.traffic.measured import MeasuredDay
 from scenarios.corridors import Corridor
-from scenarios.demand import Zone
-from scenarios.errors import InputError
-from scenarios.network import Network
+from scenarios.roads.journey import Zone
+from scenarios.roads.network import Network
+from scenarios.roads.vehicle_classes import CAR, MOTOR_CLASSES
 from scenarios.sites import Site
-from scenarios.vehicle_classes import CAR, MOTOR_CLASSES
+from scenarios.support.errors import InputError
 
 if TYPE_CHECKING:
     import networkx
 
     from scenarios.atmosphere import Atmosphere
-
-
-@dataclass(frozen=True, eq=False)
-class Trips:
-    """The vehicles of a measured day, a row each, in the order of their departure."""
-
-    drivers: Sequence[str]  # The vehicles' ids.
-    depart_s: Floats  # When each wanted to depart, since the day began.
-    duration_s: Floats  # NaN if it did not arrive.
-    journeys: Journeys
-    own: Paths  # As SUMO routed it.
-    driven: Paths
-    detours: Floats  # Of the path that it was given; 1 if it was given none.
-    steerable: Bools
-    corridor: Ints  # The position of the corridor whose flow or wave it drove, or -1.
-
-    def __len__(self) -> int:
-        return len(self.depart_s)
-
-    def factors(self, emission_factor: Callable[[str], float]) -> Floats:
-        return self.journeys.by_kind([emission_factor(kind.emission_class) for kind in self.journeys.kinds])
-
-
-@dataclass(frozen=True, eq=False)
-class MeasuredDay:
-    """A day of the log. Arrays have one entry for each edge of the network."""
-
-    nox_mg: Floats
-    vehicle_s: Floats
-    teleports: Floats
-    trips: Trips
-    trip_s: float  # Mean duration plus departure delay.
-    day: int = 0  # Of the run, or of the rehearsal.
-    is_steered: bool = False
 
 
 def _as_reference_car(emission_class: str) -> float:
@@ -133,7 +97,7 @@ class Problem:
 
     @cached_property
     def prices(self) -> dict[str, float]:
-        from policies.balanced.week import Week
+        from policies.assignment.week import Week
 
         week = Week(self)
         nox_s = np.average([each.prices.nox_s for each in week.todays_periods()], 0, week.periods.hours)

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from scenarios.demand import Journey
-from scenarios.network import Network
-from scenarios.road_graph import road_graph
+from scenarios.roads.journey import Journey
+from scenarios.roads.network import Network
+from scenarios.roads.road_graph import road_graph
 
 if TYPE_CHECKING:
     import networkx

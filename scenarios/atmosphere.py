@@ -13,14 +13,14 @@ from zipfile import BadZipFile
 import numpy as np
 
 from scenarios.air.kernel import Kernel
-from scenarios.arrays import Floats, offsets_of
-from scenarios.cache import cache_folder, keep_newest
-from scenarios.files import replacing
-from scenarios.geometry import points_along
-from scenarios.network import Network
 from scenarios.people.residents import Residents, middle_of
-from scenarios.progress import task
+from scenarios.roads.geometry import points_along
+from scenarios.roads.network import Network
 from scenarios.sites import Site
+from scenarios.support.arrays import Floats, offsets_of
+from scenarios.support.cache import cache_folder, keep_newest
+from scenarios.support.files import replacing
+from scenarios.support.progress import task
 
 if TYPE_CHECKING:
     from scenarios.air.operator import Dispersion, Sources

@@ -6,13 +6,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from scenarios.arrays import Ints
-from scenarios.demand import Zone
-from scenarios.errors import InputError, did_you_mean, refuse
-from scenarios.geometry import from_lon_lat
-from scenarios.network import Network
-from scenarios.road_graph import RoadGraph, road_graph
-from scenarios.vehicle_classes import CAR
+from scenarios.roads.geometry import from_lon_lat
+from scenarios.roads.journey import Zone
+from scenarios.roads.network import Network
+from scenarios.roads.road_graph import RoadGraph, road_graph
+from scenarios.roads.vehicle_classes import CAR
+from scenarios.support.arrays import Ints
+from scenarios.support.errors import InputError, did_you_mean, refuse
 
 MAX_JUNCTION_DISTANCE_M = 500.0
 

@@ -6,17 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from scenarios import file_lists
-from scenarios.demand import Demand, DemandReader
-from scenarios.durations import sumo_seconds
-from scenarios.errors import InputError
-from scenarios.includes import Reach, named_file, scan_with_includes
-from scenarios.net_cache import load_network
-from scenarios.network import Network
-from scenarios.outputs import distinct_names
-from scenarios.road_rules import RoadRuleReader, RoadRules
-from scenarios.signals import SignalReader, green_shares
-from scenarios.sumo_options import (
+from scenarios.file_formats.xml_stream import Attributes, root_of
+from scenarios.roads.network import Network
+from scenarios.sumo_files import file_lists
+from scenarios.sumo_files.demand import Demand, DemandReader
+from scenarios.sumo_files.includes import Reach, named_file, scan_with_includes
+from scenarios.sumo_files.net_cache import load_network
+from scenarios.sumo_files.outputs import distinct_names
+from scenarios.sumo_files.road_rules import RoadRuleReader, RoadRules
+from scenarios.sumo_files.signals import SignalReader, green_shares
+from scenarios.sumo_files.sumo_options import (
     SumoOptions,
     files_of,
     input_options,
@@ -24,7 +23,8 @@ from scenarios.sumo_options import (
     parse_arguments,
     read_sumocfg,
 )
-from scenarios.xml_stream import Attributes, root_of
+from scenarios.support.durations import sumo_seconds
+from scenarios.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from sumolib import geomhelper
 
-from scenarios.arrays import Bools, Floats
-from scenarios.errors import InputError, refuse
-from scenarios.files import read_json
-from scenarios.geojson import Feature, features_of, outlines_of
-from scenarios.geometry import from_lon_lat
-from scenarios.includes import scan_with_includes
-from scenarios.network import Network
-from scenarios.xml_stream import Attributes
+from scenarios.file_formats.geojson import Feature, features_of, outlines_of
+from scenarios.file_formats.xml_stream import Attributes
+from scenarios.roads.geometry import from_lon_lat
+from scenarios.roads.network import Network
+from scenarios.sumo_files.includes import scan_with_includes
+from scenarios.support.arrays import Bools, Floats
+from scenarios.support.errors import InputError, refuse
+from scenarios.support.files import read_json
 
 LANE_WIDTH_M = 3.2  # SUMO's default. Only each edge's first lane has its shape kept.
 DEFAULT_WEIGHT = 5.0

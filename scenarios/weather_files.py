@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from scenarios import limits
 from scenarios.air.weather import Weather, sunlight_w_m2
-from scenarios.arrays import Floats
-from scenarios.errors import InputError
-from scenarios.files import read_text
-from scenarios.spreadsheet import Sheet, read_sheet
+from scenarios.file_formats.spreadsheet import Sheet, read_sheet
+from scenarios.support import limits
+from scenarios.support.arrays import Floats
+from scenarios.support.errors import InputError
+from scenarios.support.files import read_text
 
 MAX_WIND_M_S = 60.0
 _EPW_HEADER_LINES = 8

@@ -10,9 +10,9 @@ import pytest
 
 from policies.options import PlanOptions
 from policies.problem import Problem
-from scenarios.binaries import run_program
 from scenarios.corridors import Corridor, Named, resolve_terminals
-from scenarios.net_file import parse_network
+from scenarios.sumo_files.binaries import run_program
+from scenarios.sumo_files.net_file import parse_network
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real cities are not beside this clone")

@@ -14,7 +14,7 @@ import pytest
 import yaml
 
 from controller.cli.app import main
-from scenarios.binaries import run_program
+from scenarios.sumo_files.binaries import run_program
 
 COMMAND = [sys.executable, "-c", "from controller.cli.app import main; main()"]
 QUICK_POLICY = {"days": 3, "num_iter": 20_000, "sf": 200, "chains": 2}

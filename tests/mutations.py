@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 from hypothesis import strategies as st
 
-from scenarios.errors import InputError
+from scenarios.support.errors import InputError
 
 ENCODINGS = {
     "utf-8": str.encode,

@@ -10,9 +10,9 @@ from controller.api.functions import FileName, Source, settings_of
 from controller.api.results import Comparison
 from controller.failures import explained
 from controller.store.folder import exclusive
-from policies.cores import core_count
 from policies.problem import Planner
-from scenarios.errors import InputError
+from scenarios.support.cores import core_count
+from scenarios.support.errors import InputError
 
 log = logging.getLogger("flowrota")
 

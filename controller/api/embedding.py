@@ -19,7 +19,7 @@ from controller.sumo import backends
 from controller.sumo.launch import launch_for, logging_options
 from controller.sumo.simulation import Simulation
 from policies.problem import Planner
-from scenarios.errors import InputError
+from scenarios.support.errors import InputError
 
 if TYPE_CHECKING:
     from controller.routes.finder import RouteFinder

@@ -13,7 +13,8 @@ from controller.run import lifecycle
 from controller.run.supervisor import Supervision
 from controller.store.folder import RunFolder
 from policies.policy import Policy
-from policies.policy_file import day_to_json, write_policy
+from policies.policy_file.days import day_to_json
+from policies.policy_file.document import write_policy
 from policies.problem import Planner
 
 FileName = str | PathLike[str]

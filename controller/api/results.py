@@ -12,7 +12,7 @@ from controller.store.folder import RunFolder
 from controller.store.meta import Phase
 from controller.store.provenance import complete_folder
 from controller.store.tables import Table, nox_table, rides_table, trips_table
-from scenarios.errors import InputError
+from scenarios.support.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from scenarios.errors import InputError, did_you_mean
-from scenarios.geometry import from_lon_lat, to_lon_lat
+from scenarios.roads.geometry import from_lon_lat, to_lon_lat
+from scenarios.support.errors import InputError, did_you_mean
 
 if TYPE_CHECKING:
     from controller.routes.finder import RouteFinder

@@ -11,7 +11,7 @@ import typer
 
 from controller.failures import explained
 from controller.launch import collect_garbage_rarely
-from scenarios.errors import FlowrotaError
+from scenarios.support.errors import FlowrotaError
 
 app = typer.Typer(
     help="Steer a SUMO simulation so that no street carries the pollution every day.",

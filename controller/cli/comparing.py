@@ -17,8 +17,8 @@ from controller.experiments.report import label_of_variant, report_comparison
 from controller.reports.page import report_run
 from controller.store.folder import RunFolder, exclusive
 from controller.store.provenance import complete_folder
-from policies.cores import core_count
-from scenarios.errors import FlowrotaError
+from scenarios.support.cores import core_count
+from scenarios.support.errors import FlowrotaError
 
 
 def compare_command(

@@ -18,8 +18,9 @@ from controller.run.supervisor import Supervision
 from controller.store.folder import RunFolder
 from policies.planners import planner_named
 from policies.policy import Policy
-from policies.policy_file import day_to_json, write_policy
-from scenarios.errors import InputError
+from policies.policy_file.days import day_to_json
+from policies.policy_file.document import write_policy
+from scenarios.support.errors import InputError
 
 
 def load_config(

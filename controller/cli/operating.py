@@ -11,7 +11,7 @@ from controller.live.server import make_server, yield_to_the_run
 from controller.run.commands import send_command
 from controller.store.folder import RunFolder
 from controller.store.status import State, read_status
-from scenarios.errors import InputError
+from scenarios.support.errors import InputError
 
 
 def watch_command(path: Path, port: int) -> None:

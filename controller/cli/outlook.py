@@ -7,13 +7,13 @@ from controller.cli.printing import console, printable, say
 from controller.cli.tables import MAX_DAYS_IN_TABLE
 from policies.policy import Policy
 from policies.problem import Problem
-from scenarios.cells import cell_grid
+from scenarios.roads.cells import cell_grid
 
 JUNCTIONS_NAMED = 3
 
 
 def print_outlook(problem: Problem, policy: Policy, planner: str) -> None:
-    from policies.balanced.outlook import outlooks
+    from policies.assignment.outlook import outlooks
 
     days = list(outlooks(problem, Policy(policy.days[:MAX_DAYS_IN_TABLE])))
     if not days:

@@ -8,8 +8,8 @@ from rich.table import Table
 
 from controller.cli.printing import console, printable, say
 from controller.reports.wording import change_text, count_text, counted, duration_text, level_text
-from policies.planned_trips import PlannedTrips
 from policies.policy import Policy
+from policies.routing.planned_trips import PlannedTrips
 
 Figures = Mapping[str, Any]
 

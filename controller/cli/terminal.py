@@ -18,9 +18,9 @@ from controller.store.database import Store
 from controller.store.folder import RunFolder
 from controller.store.nox_log import edge_totals
 from controller.store.status import State, Status, read_status
-from scenarios.cells import HotSpot, cell_grid
-from scenarios.durations import clock_text
-from scenarios.progress import Task, running_tasks
+from scenarios.roads.cells import HotSpot, cell_grid
+from scenarios.support.durations import clock_text
+from scenarios.support.progress import Task, running_tasks
 
 log = logging.getLogger("flowrota")
 

@@ -6,8 +6,8 @@ from controller.config.settings import Settings
 from scenarios.air.kernel import mean_kernel
 from scenarios.air.weather import DEFAULT_IN_WORDS, DEFAULT_LATITUDE, default_weather
 from scenarios.atmosphere import Atmosphere
-from scenarios.geometry import latitude_of
 from scenarios.people.finding import estimate_residents, read_residents
+from scenarios.roads.geometry import latitude_of
 from scenarios.scenario import Scenario
 from scenarios.sites import Site
 from scenarios.weather_files import read_weather

@@ -11,10 +11,10 @@ from pydantic_core import ErrorDetails
 
 from controller.config.settings import Settings
 from controller.config.yaml_text import parse_yaml
-from scenarios import limits
-from scenarios.errors import InputError, did_you_mean, refuse
-from scenarios.files import read_text
-from scenarios.sumo_options import as_arguments, parse_arguments
+from scenarios.sumo_files.sumo_options import as_arguments, parse_arguments
+from scenarios.support import limits
+from scenarios.support.errors import InputError, did_you_mean, refuse
+from scenarios.support.files import read_text
 
 # As in config.yaml.
 BUILT_IN = {

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING
 
 from controller.config.settings import CorridorSettings, Settings
 from policies.options import PlannerName
-from scenarios import builtin
+from scenarios.builtin.catalogue import BUILTIN_CORRIDORS, builtin_files
 from scenarios.corridors import Corridor, Waves, resolve_terminals
-from scenarios.durations import DAY_S, HOUR_S
-from scenarios.errors import InputError, did_you_mean, refuse
-from scenarios.network import Network
 from scenarios.people.streets import is_residential
+from scenarios.roads.network import Network
 from scenarios.scenario import Scenario, load_scenario
 from scenarios.sites import Site, read_sites
+from scenarios.support.durations import DAY_S, HOUR_S
+from scenarios.support.errors import InputError, did_you_mean, refuse
 
 if TYPE_CHECKING:
     from scenarios.atmosphere import Atmosphere
@@ -74,10 +74,10 @@ class RunConfig:
 def resolve(settings: Settings, source: str = "settings") -> RunConfig:
     """`source` names the settings in messages."""
     chosen = settings.scenario
-    if chosen.builtin in builtin.CORRIDORS and not settings.corridors:
-        own = builtin.CORRIDORS[chosen.builtin]
+    if chosen.builtin in BUILTIN_CORRIDORS and not settings.corridors:
+        own = BUILTIN_CORRIDORS[chosen.builtin]
         settings = settings.changed(corridors=[CorridorSettings.model_validate(entry) for entry in own])
-    net, sumocfg = builtin.builtin_files(chosen.builtin) if chosen.builtin else (chosen.net, chosen.sumocfg)
+    net, sumocfg = builtin_files(chosen.builtin) if chosen.builtin else (chosen.net, chosen.sumocfg)
     scenario = load_scenario(net, sumocfg, settings.sumo.options, chosen.scale)
     settings = _with_defaults(settings, scenario)
 

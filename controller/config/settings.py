@@ -19,11 +19,11 @@ from pydantic import (
 )
 
 from policies.options import PlannerName, PlanOptions, Section
-from scenarios import limits
 from scenarios.corridors import Around, Named, Terminal
-from scenarios.durations import DAY_S, HOUR_S, duration_seconds
-from scenarios.errors import did_you_mean
-from scenarios.vehicle_classes import CAR, MOTOR_CLASSES
+from scenarios.roads.vehicle_classes import CAR, MOTOR_CLASSES
+from scenarios.support import limits
+from scenarios.support.durations import DAY_S, HOUR_S, duration_seconds
+from scenarios.support.errors import did_you_mean
 
 _WRITTEN = WithJsonSchema({"type": ["string", "number"]})
 Name = Annotated[str, Field(min_length=1), _WRITTEN]

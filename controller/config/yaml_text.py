@@ -6,8 +6,8 @@ from typing import Any
 
 import yaml
 
-from scenarios import limits
-from scenarios.errors import InputError
+from scenarios.support import limits
+from scenarios.support.errors import InputError
 
 _SPACES = "[\u00a0\u2000-\u200b\u202f\u205f\u3000]"
 # In the indent, or on either side of a key's colon. Inside a value or a comment such a space is the user's own.

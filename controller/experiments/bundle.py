@@ -7,8 +7,8 @@ from urllib.parse import quote
 
 from controller.config.run_config import RunConfig
 from controller.config.settings import ScenarioSettings, Settings
-from scenarios.file_lists import is_file_name
-from scenarios.sumo_options import SumoOptions, files_of, input_options, output_options
+from scenarios.sumo_files.file_lists import is_file_name
+from scenarios.sumo_files.sumo_options import SumoOptions, files_of, input_options, output_options
 
 
 class Bundle(NamedTuple):

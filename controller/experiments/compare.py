@@ -12,8 +12,8 @@ from controller.experiments.design import ASSIGNMENTS, Job, design_jobs, parse_g
 from controller.experiments.folder import ComparisonFolder
 from controller.experiments.tasks import assign_task, run_task
 from policies.problem import Planner
-from scenarios.errors import FlowrotaError, InputError
-from scenarios.files import replacing
+from scenarios.support.errors import FlowrotaError, InputError
+from scenarios.support.files import replacing
 
 # Told of each job that ends, with its error if it failed.
 Report = Callable[[Job, str | None], None]

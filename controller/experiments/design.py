@@ -11,7 +11,7 @@ from urllib.parse import quote
 from controller.config.settings import Settings, for_own_planner
 from policies.options import PlannerName
 from policies.problem import Planner
-from scenarios.errors import InputError, did_you_mean, refuse
+from scenarios.support.errors import InputError, did_you_mean, refuse
 
 # Those for which duaIterate.py assigns the routes, with these further options.
 ASSIGNMENTS = {"sumo-dua": [], "sumo-eco": ["--eco-measure", "NOx"]}

@@ -11,16 +11,16 @@ from controller.config.run_config import RunConfig
 from controller.config.settings import Settings
 from controller.sumo.additionals import wave_type, wave_types
 from controller.sumo.copies import Edit, renaming_outputs, write_copy
-from policies.ffa import unsteered_trips
-from scenarios.binaries import binary, environment, errors_in, sumo_home
-from scenarios.demand import VEHICLES
-from scenarios.errors import FlowrotaError
-from scenarios.file_lists import joined
-from scenarios.files import write_text
-from scenarios.includes import top_elements
-from scenarios.outputs import distinct_names
-from scenarios.sumo_options import command_line, files_of
-from scenarios.xml_stream import read_tree
+from policies.paper.ffa import unsteered_trips
+from scenarios.file_formats.xml_stream import read_tree
+from scenarios.sumo_files.binaries import binary, environment, errors_in, sumo_home
+from scenarios.sumo_files.demand import VEHICLES
+from scenarios.sumo_files.file_lists import joined
+from scenarios.sumo_files.includes import top_elements
+from scenarios.sumo_files.outputs import distinct_names
+from scenarios.sumo_files.sumo_options import command_line, files_of
+from scenarios.support.errors import FlowrotaError
+from scenarios.support.files import write_text
 
 ROUNDS = 20
 _ALSO_FOR_SUMO = (

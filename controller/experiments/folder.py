@@ -18,11 +18,11 @@ from controller.store.folder import stored_atmosphere
 from controller.store.provenance import changed_inputs, input_digests, keep_atmosphere, versions
 from controller.store.tables import Table
 from scenarios.atmosphere import Atmosphere
-from scenarios.durations import DAY_S, HOUR_S
-from scenarios.errors import InputError
-from scenarios.files import read_json, write_text
-from scenarios.net_cache import read_arrays, write_arrays
-from scenarios.network import Network
+from scenarios.roads.network import Network
+from scenarios.sumo_files.net_cache import read_arrays, write_arrays
+from scenarios.support.durations import DAY_S, HOUR_S
+from scenarios.support.errors import InputError
+from scenarios.support.files import read_json, write_text
 
 FORMAT = 1
 

@@ -10,7 +10,7 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 
 from controller.failures import require_extra
-from scenarios.errors import InputError
+from scenarios.support.errors import InputError
 
 CONNECT_PATIENCE_S = 15
 

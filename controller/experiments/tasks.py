@@ -16,7 +16,7 @@ from controller.run import lifecycle
 from controller.run.supervisor import Supervision
 from controller.store.folder import RunFolder
 from policies.problem import Planner
-from scenarios.files import replacing
+from scenarios.support.files import replacing
 
 
 def assign_task(settings: Settings, bundle: Bundle | None, options: list[str]) -> bytes:

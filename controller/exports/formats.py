@@ -11,7 +11,7 @@ from controller.exports.sheet import write_sheet
 from controller.exports.source import Source
 from controller.store.days import day_rows
 from controller.store.folder import RunFolder
-from scenarios.errors import InputError
+from scenarios.support.errors import InputError
 
 # Each may return something more to tell the user.
 _WRITERS: dict[str, Callable[[Source, Path], str | None]] = {

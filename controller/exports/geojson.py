@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from controller.exports.source import Source
-from scenarios.files import replacing
-from scenarios.geometry import to_lon_lat
-from scenarios.network import Network
 from scenarios.people.streets import is_residential
+from scenarios.roads.geometry import to_lon_lat
+from scenarios.roads.network import Network
+from scenarios.support.files import replacing
 
 Line = tuple[Iterable[int], dict[str, Any]]  # Its edges, and its properties.
 

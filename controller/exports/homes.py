@@ -11,9 +11,9 @@ from controller.reports.exposure import CANYONS, exposure_in
 from controller.reports.streets import street_of_each
 from controller.reports.summary import daily_totals, reference_of
 from scenarios.air.exposure import no2_ug_m3
-from scenarios.errors import InputError
-from scenarios.geometry import to_lon_lat
 from scenarios.people.finding import NOBODY
+from scenarios.roads.geometry import to_lon_lat
+from scenarios.support.errors import InputError
 
 COLUMNS = ("kind", "name", "lon", "lat", "x", "y", "residents", "nox_ug_m3", "no2_ug_m3", "nox_before_ug_m3")
 

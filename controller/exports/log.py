@@ -11,8 +11,8 @@ from xml.sax.saxutils import quoteattr
 from controller.exports.source import Source, as_text, write_table
 from controller.failures import require_extra
 from controller.store.nox_log import interval_edges
-from scenarios.durations import DAY_S
-from scenarios.files import replacing
+from scenarios.support.durations import DAY_S
+from scenarios.support.files import replacing
 
 COLUMNS = {
     "day": "int32",

@@ -12,10 +12,10 @@ from controller.store.provenance import recorded_config
 from controller.store.vehicles import VehicleRow, vehicles_of
 from controller.sumo.additionals import wave_types
 from policies.steering.outcomes import Outcome
-from scenarios.demand import VEHICLES, for_vehicle
-from scenarios.files import replacing
-from scenarios.includes import top_elements
-from scenarios.sumo_options import command_line, files_of
+from scenarios.sumo_files.demand import VEHICLES, for_vehicle
+from scenarios.sumo_files.includes import top_elements
+from scenarios.sumo_files.sumo_options import command_line, files_of
+from scenarios.support.files import replacing
 
 # All else about a vehicle says when it departs or where it drives, which its time and route now do.
 _KEPT = (

@@ -13,8 +13,8 @@ from controller.store.folder import RunFolder
 from controller.store.nox_log import EdgeTotals, IntervalRow, edge_totals, interval_rows
 from controller.store.policies import flows_of
 from controller.store.vehicles import path_uses
-from scenarios.files import replacing
-from scenarios.road_graph import EdgePath
+from scenarios.roads.road_graph import EdgePath
+from scenarios.support.files import replacing
 
 
 class DayPath(NamedTuple):

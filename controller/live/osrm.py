@@ -10,9 +10,9 @@ import polyline
 from controller.live.osrm_request import OsrmError, read_request
 from controller.routes.finder import Leg, NoRouteError, RouteFinder
 from controller.routes.snapping import MAX_AWAY_M, Spot, part_of
-from scenarios.arrays import Floats
-from scenarios.geometry import from_lon_lat, to_lon_lat
-from scenarios.network import Network
+from scenarios.roads.geometry import from_lon_lat, to_lon_lat
+from scenarios.roads.network import Network
+from scenarios.support.arrays import Floats
 
 _TURNS = ("straight", "slight right", "right", "sharp right", "uturn", "sharp left", "left", "slight left")
 

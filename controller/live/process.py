@@ -9,7 +9,7 @@ from typing import Self
 from controller.child_process import start_module
 from controller.store.database import Store
 from controller.store.folder import RunFolder
-from scenarios.errors import InputError
+from scenarios.support.errors import InputError
 
 LOOPBACK = "127.0.0.1"
 

@@ -9,7 +9,7 @@ from controller.store.nox_log import (
     total_nox_mg,
 )
 from controller.store.status import State, Status, read_status
-from scenarios.cells import cell_grid
+from scenarios.roads.cells import cell_grid
 
 
 def is_healthy(status: Status) -> bool:

@@ -21,7 +21,7 @@ from controller.store.database import Store
 from controller.store.failures import store_failures_explained
 from controller.store.folder import RunFolder
 from controller.store.status import read_status
-from scenarios.errors import FlowrotaError
+from scenarios.support.errors import FlowrotaError
 
 _FILES = {
     "/": ("index.html", "text/html"),

@@ -23,10 +23,10 @@ from controller.store.nox_log import (
 from controller.store.policies import flows_of
 from controller.store.status import read_status
 from controller.store.vehicles import path_uses
-from scenarios.arrays import Floats
-from scenarios.cells import cell_grid
 from scenarios.people.finding import NOBODY
-from scenarios.vehicle_classes import IGNORING
+from scenarios.roads.cells import cell_grid
+from scenarios.roads.vehicle_classes import IGNORING
+from scenarios.support.arrays import Floats
 
 WINDOWS = ("now", "today", "rotation")
 MAX_POINTS = 600

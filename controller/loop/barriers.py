@@ -4,8 +4,8 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import lru_cache
 
+from scenarios.roads.vehicle_classes import class_bit
 from scenarios.scenario import Scenario
-from scenarios.vehicle_classes import class_bit
 
 
 class Barriers:

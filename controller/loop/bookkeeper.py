@@ -11,7 +11,7 @@ from controller.store.ledger import Removal, RemovalReason
 from controller.store.vehicles import Departure, Reroute, RerouteCause, UnderWay, VehicleKey
 from controller.sumo.simulation import Simulation
 from policies.steering.outcomes import STEERED, Outcome
-from scenarios.road_graph import EdgePath
+from scenarios.roads.road_graph import EdgePath
 
 
 class Bookkeeper:

@@ -17,9 +17,9 @@ from controller.store.database import Store
 from controller.store.meta import Checkpoint
 from controller.store.nox_log import roll_up
 from controller.sumo.simulation import Simulation
-from scenarios.durations import DAY_S
-from scenarios.errors import FlowrotaError
-from scenarios.files import replacing
+from scenarios.support.durations import DAY_S
+from scenarios.support.errors import FlowrotaError
+from scenarios.support.files import replacing
 
 _PATTERN = "*checkpoint-*.xml.gz"
 

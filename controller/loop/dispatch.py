@@ -14,7 +14,7 @@ from controller.sumo.simulation import Simulation, Vehicle
 from policies.policy import Day
 from policies.steering.chooser import PathChooser
 from policies.steering.outcomes import Assignment, Outcome
-from scenarios.road_graph import EdgePath
+from scenarios.roads.road_graph import EdgePath
 
 
 class Dispatcher:

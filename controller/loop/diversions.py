@@ -11,9 +11,9 @@ from controller.store.vehicles import RerouteCause
 from controller.sumo.road import Whereabouts
 from controller.sumo.simulation import Simulation
 from policies.steering.outcomes import Outcome
-from scenarios.demand import Journey
-from scenarios.network import Network
-from scenarios.road_graph import EdgePath, turn_graph
+from scenarios.roads.journey import Journey
+from scenarios.roads.network import Network
+from scenarios.roads.road_graph import EdgePath, turn_graph
 
 HORIZON_M = 800.0  # A jam further ahead may well have cleared, and those who come later can still go round.
 MAX_DIVERSIONS = 3  # Of one trip, so that no driver is sent to and fro.

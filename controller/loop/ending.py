@@ -5,7 +5,7 @@ import math
 from controller.config.run_config import RunConfig
 from controller.loop.insertions import InsertionBook
 from controller.sumo.simulation import Simulation, Vehicle
-from scenarios.durations import DAY_S
+from scenarios.support.durations import DAY_S
 
 
 class Ending:

@@ -11,7 +11,7 @@ from controller.store.nox_log import last_logged_edge
 from controller.sumo.edge_data import EdgeDataTail, NoxSource, PolledEmissions
 from controller.sumo.launch import MIN_PRECISION
 from controller.sumo.simulation import Simulation
-from scenarios.errors import InputError
+from scenarios.support.errors import InputError
 
 
 def guest_source(

@@ -5,8 +5,8 @@ from collections.abc import Collection
 
 from controller.store.ledger import DiscardReason
 from controller.sumo.simulation import Simulation
-from scenarios.durations import sumo_seconds
 from scenarios.scenario import Scenario
+from scenarios.support.durations import sumo_seconds
 
 
 class InsertionBook:

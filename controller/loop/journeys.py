@@ -8,11 +8,12 @@ from functools import cached_property, partial
 from controller.loop.barriers import Barriers
 from controller.sumo.simulation import Simulation, Vehicle
 from policies.steering.outcomes import Outcome
-from scenarios.demand import Journey, Traits
-from scenarios.durations import HOUR_S
-from scenarios.reviewed import SELF_DIRECTING_DEVICES
+from scenarios.roads.journey import Journey
+from scenarios.roads.vehicle_classes import MOTOR_CLASSES
 from scenarios.scenario import Scenario
-from scenarios.vehicle_classes import MOTOR_CLASSES
+from scenarios.sumo_files.demand import Traits
+from scenarios.sumo_files.reviewed import SELF_DIRECTING_DEVICES
+from scenarios.support.durations import HOUR_S
 
 # A closure counts if it is in force at any time this soon after a departure; for a vehicle that stops, at all.
 LOOK_AHEAD_S = HOUR_S

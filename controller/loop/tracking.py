@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from controller.store.ledger import RemovalReason
 from controller.sumo.simulation import Simulation
 from policies.steering.outcomes import Outcome
-from scenarios.road_graph import EdgePath
+from scenarios.roads.road_graph import EdgePath
 from scenarios.scenario import Scenario
 
 # In this process a route's id is read in every step too. Over a socket that would cost more than the step.

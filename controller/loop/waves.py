@@ -9,8 +9,8 @@ from controller.sumo.additionals import wave_type
 from controller.sumo.simulation import Simulation, Vehicle
 from policies.policy import Day
 from policies.steering.outcomes import Assignment, Outcome
-from scenarios.demand import Journey
-from scenarios.road_graph import EdgePath
+from scenarios.roads.journey import Journey
+from scenarios.roads.road_graph import EdgePath
 
 
 class WaveRelease:
@@ -115,7 +115,9 @@ class WaveRelease:
     def _paths(self, at: int) -> list[EdgePath]:
         flow = self._plan.flows.get(self._config.corridors[at].name)
         if not flow and at not in self._unsteered:
-            from policies.ffa import unsteered_trips  # It loads scipy, which a day with flows never needs.
+            from policies.paper.ffa import (
+                unsteered_trips,  # It loads scipy, which a day with flows never needs.
+            )
 
             self._unsteered[at] = unsteered_trips(self._config.network, self._config.corridors[at])
         return list(map(EdgePath, flow)) if flow else self._unsteered[at]

@@ -20,9 +20,10 @@ from controller.store.policies import (
     wanted_policies,
 )
 from controller.sumo.emission_factors import EmissionFactors
-from policies.policy_file import read_policy
-from policies.problem import MeasuredDay, Planner, Problem
-from scenarios.errors import FlowrotaError
+from policies.policy_file.document import read_policy
+from policies.problem import Planner, Problem
+from policies.traffic.measured import MeasuredDay
+from scenarios.support.errors import FlowrotaError
 
 POLL_S = 0.05
 

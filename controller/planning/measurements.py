@@ -14,13 +14,13 @@ from controller.store.folder import RunFolder
 from controller.store.incidents import teleports_by_edge
 from controller.store.nox_log import edge_totals
 from controller.store.vehicles import mean_trip_s, vehicles_of
-from policies.problem import MeasuredDay, Trips
 from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
 from policies.steering.outcomes import NEVER_STEERABLE
-from scenarios.demand import Journey
-from scenarios.errors import InputError
-from scenarios.progress import task
+from policies.traffic.measured import MeasuredDay, Trips
+from scenarios.roads.journey import Journey
+from scenarios.support.errors import InputError
+from scenarios.support.progress import task
 
 VEHICLES_AT_ONCE = 10_000
 

@@ -11,11 +11,12 @@ from controller.config.run_config import RunConfig
 from controller.sumo.emission_factors import EmissionFactors
 from policies.planners import planner_named
 from policies.policy import Policy, steers_anyone
-from policies.policy_checks import check_policy
-from policies.policy_file import day_to_json
-from policies.problem import MeasuredDay, Planner, Problem
+from policies.policy_file.checks import check_policy
+from policies.policy_file.days import day_to_json
+from policies.problem import Planner, Problem
 from policies.requests import journey_of
-from scenarios.errors import InputError, refuse
+from policies.traffic.measured import MeasuredDay
+from scenarios.support.errors import InputError, refuse
 
 log = logging.getLogger("flowrota")
 

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from controller.reports.maps import OKABE_ITO, flow_maps, heat_maps, panels
 from controller.reports.sample import METRICS, Sample
 from controller.reports.statistics import Arm
-from scenarios.arrays import Floats
-from scenarios.cells import CELL_M, cell_grid
-from scenarios.network import Network
+from scenarios.roads.cells import CELL_M, cell_grid
+from scenarios.roads.network import Network
+from scenarios.support.arrays import Floats
 
 _MARKERS = "osD^vP*Xh"
 

@@ -8,11 +8,11 @@ import numpy as np
 from controller.store.days import mean_day_s
 from controller.store.folder import RunFolder
 from scenarios.air.exposure import better_and_worse, levels, no2_ug_m3
-from scenarios.arrays import Floats
 from scenarios.atmosphere import Atmosphere
-from scenarios.durations import HOUR_S
-from scenarios.network import Network
 from scenarios.people.streets import is_residential
+from scenarios.roads.network import Network
+from scenarios.support.arrays import Floats
+from scenarios.support.durations import HOUR_S
 
 CANYONS = (
     "The model knows no street canyons, in which levels can be several times higher. "

@@ -14,9 +14,9 @@ from scipy.spatial import KDTree
 from controller.reports.exposure import Exposure
 from controller.reports.maps import HEAT, PANEL_INCHES, colour_bar, panels_around
 from controller.reports.streets import Street
-from scenarios.arrays import Floats
 from scenarios.atmosphere import Atmosphere
 from scenarios.people.residents import middle_of
+from scenarios.support.arrays import Floats
 
 SAME_HOME_M = 1.0
 FRAMED_SHARE = 0.99  # Of the residents. A few far farms would make the town tiny.

@@ -16,10 +16,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from policies.policy import Day
-from scenarios.arrays import Floats, Ints
-from scenarios.files import replacing
-from scenarios.network import Network
-from scenarios.vehicle_classes import CAR
+from scenarios.roads.network import Network
+from scenarios.roads.vehicle_classes import CAR
+from scenarios.support.arrays import Floats, Ints
+from scenarios.support.files import replacing
 
 HEAT = ListedColormap(colormaps["inferno_r"](np.linspace(0.08, 0.95, 256)))
 OKABE_ITO = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C00")

@@ -13,8 +13,8 @@ from controller.reports.statistics import Arm
 from controller.reports.summary import reference_of, summarise
 from controller.reports.wording import counted, label_of
 from controller.store.folder import RunFolder
-from scenarios.errors import InputError
-from scenarios.files import write_text
+from scenarios.support.errors import InputError
+from scenarios.support.files import write_text
 
 
 def report_run(folder: RunFolder) -> Path:

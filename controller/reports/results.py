@@ -7,8 +7,8 @@ from controller.reports.summary import daily_totals, reference_of, summarise
 from controller.reports.wording import counted, label_of
 from controller.store.folder import RunFolder
 from controller.store.policies import driven_days_json
-from policies.policy_file import write_policy
-from scenarios.files import write_text
+from policies.policy_file.document import write_policy
+from scenarios.support.files import write_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

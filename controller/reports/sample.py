@@ -17,8 +17,8 @@ from controller.store.folder import RunFolder
 from controller.store.nox_log import edge_totals
 from controller.store.policies import flows_of
 from policies.policy import Day
-from scenarios.arrays import Floats
-from scenarios.network import Network
+from scenarios.roads.network import Network
+from scenarios.support.arrays import Floats
 
 DAYS_KEPT, DRIVERS_KEPT = 7, 20_000
 

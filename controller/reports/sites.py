@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.arrays import Floats
-from scenarios.cells import SAMPLE_M
-from scenarios.geometry import points_along
-from scenarios.network import Network
+from scenarios.roads.cells import SAMPLE_M
+from scenarios.roads.geometry import points_along
+from scenarios.roads.network import Network
 from scenarios.sites import Site
+from scenarios.support.arrays import Floats
 
 
 def site_figures(network: Network, sites: Sequence[Site], nox_mg: Floats) -> dict[str, Any]:

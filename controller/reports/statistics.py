@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 
 from controller.reports.exposure import Exposure
 from controller.reports.sample import Sample
-from scenarios.arrays import Floats
+from scenarios.support.arrays import Floats
 
 
 class Estimate(NamedTuple):

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from controller.reports.exposure import Exposure
-from scenarios.arrays import Floats, Ints
-from scenarios.geometry import points_along
-from scenarios.network import Network
+from scenarios.roads.geometry import points_along
+from scenarios.roads.network import Network
+from scenarios.support.arrays import Floats, Ints
 
 SAMPLE_M = 10.0
 # A home belongs to the nearest street with a name within this, and else to the nearest road.

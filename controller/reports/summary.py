@@ -27,8 +27,8 @@ from controller.store.policies import notes_of
 from controller.store.vehicles import (
     mean_trip_s,
 )
-from scenarios.cells import cell_grid
 from scenarios.people.finding import NOBODY
+from scenarios.roads.cells import cell_grid
 
 HOTTEST = 5
 MAX_DAYS_LISTED = 400

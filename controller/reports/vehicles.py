@@ -17,7 +17,7 @@ from controller.store.vehicles import (
     reroute_counts,
 )
 from policies.steering.outcomes import STEERED
-from scenarios.network import Network
+from scenarios.roads.network import Network
 
 
 def vehicle_counts(store: Store) -> dict[str, Any]:

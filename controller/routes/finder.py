@@ -18,12 +18,12 @@ from policies.routing.journeys import Journeys
 from policies.routing.router import Router, Tariff
 from policies.routing.times import arcs_of
 from policies.steering.priced import prices_by_period
-from scenarios.arrays import Floats
-from scenarios.demand import Journey
-from scenarios.errors import FlowrotaError, InputError
-from scenarios.network import Network
-from scenarios.road_graph import road_graph
-from scenarios.vehicle_classes import CAR
+from scenarios.roads.journey import Journey
+from scenarios.roads.network import Network
+from scenarios.roads.road_graph import road_graph
+from scenarios.roads.vehicle_classes import CAR
+from scenarios.support.arrays import Floats
+from scenarios.support.errors import FlowrotaError, InputError
 
 TERMINAL_M = 30.0  # A point this near to where a flow begins or ends is at that corridor's source or sink.
 

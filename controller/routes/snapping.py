@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from scenarios.arrays import Floats
-from scenarios.geometry import points_along
-from scenarios.network import Network
-from scenarios.vehicle_classes import CAR
+from scenarios.roads.geometry import points_along
+from scenarios.roads.network import Network
+from scenarios.roads.vehicle_classes import CAR
+from scenarios.support.arrays import Floats
 
 SPACING_M = 10.0
 SAME_ROAD_M = 12.0  # A point is on both directions of a road, and on all roads that meet at a junction.

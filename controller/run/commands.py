@@ -12,8 +12,8 @@ from controller.store.meta import Control
 from controller.store.orders import Order, add_order
 from controller.store.policies import Origin, PolicyState, day_names, policy_row, save_policy, want_policy
 from controller.store.provenance import recorded_config
-from policies.policy_file import read_policy
-from scenarios.errors import InputError, did_you_mean
+from policies.policy_file.document import read_policy
+from scenarios.support.errors import InputError, did_you_mean
 
 SWITCH_PATIENCE_S = 10.0
 STOP_PATIENCE_S = 60.0

@@ -15,10 +15,10 @@ from controller.store.days import latest_day, unfinished_days
 from controller.store.folder import RunFolder
 from controller.store.heartbeat import has_beaten
 from controller.store.orders import Order, take_order
-from policies.cores import core_count
-from scenarios.durations import DAY_S
-from scenarios.errors import FlowrotaError, InputError
-from scenarios.progress import task
+from scenarios.support.cores import core_count
+from scenarios.support.durations import DAY_S
+from scenarios.support.errors import FlowrotaError, InputError
+from scenarios.support.progress import task
 
 MAX_LOG_BYTES = 4 << 20
 STARTING_S, LOADING_S_AN_EDGE = 2.0, 4e-5  # Only for the estimate that the user sees.

@@ -26,7 +26,8 @@ from controller.store.orders import take_order
 from controller.sumo.edge_data import EdgeDataTail, NoxSource
 from controller.sumo.launch import EDGE_DATA_PATTERN
 from controller.sumo.simulation import Simulation
-from policies.problem import MeasuredDay, Planner
+from policies.problem import Planner
+from policies.traffic.measured import MeasuredDay
 
 
 class GuestRun:

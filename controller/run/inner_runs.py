@@ -16,8 +16,9 @@ from controller.store.days import latest_day
 from controller.store.folder import RunFolder, exclusive
 from controller.store.meta import Phase
 from controller.store.provenance import borrow_rehearsal, create_run
-from policies.problem import MeasuredDay, Planner
-from scenarios.errors import FlowrotaError
+from policies.problem import Planner
+from policies.traffic.measured import MeasuredDay
+from scenarios.support.errors import FlowrotaError
 
 
 class StoppedError(FlowrotaError):

@@ -29,7 +29,7 @@ from controller.store.provenance import (
 from controller.store.rewind import rewind_unfinished_days
 from policies.policy import Policy
 from policies.problem import Planner, Problem
-from scenarios.errors import FlowrotaError, InputError, NoPolicyError
+from scenarios.support.errors import FlowrotaError, InputError, NoPolicyError
 
 Summary = dict[str, Any]
 

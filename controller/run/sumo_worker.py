@@ -30,8 +30,8 @@ from controller.sumo import backends
 from controller.sumo.edge_data import EdgeDataTail
 from controller.sumo.launch import SavedState, launch_for
 from controller.sumo.simulation import SumoError
-from scenarios.binaries import errors_in
-from scenarios.errors import FlowrotaError
+from scenarios.sumo_files.binaries import errors_in
+from scenarios.support.errors import FlowrotaError
 
 
 def main(folder: str, root: str, owner: str) -> None:

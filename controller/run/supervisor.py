@@ -17,8 +17,9 @@ from controller.store.folder import RunFolder
 from controller.store.heartbeat import Heartbeat, forget_heartbeats
 from controller.store.meta import Control, Phase
 from controller.store.rewind import BEFORE_ANY_TIME, drop_requests_after, rewind_to, rewind_unfinished_days
-from policies.problem import MeasuredDay, Planner
-from scenarios.durations import DAY_S
+from policies.problem import Planner
+from policies.traffic.measured import MeasuredDay
+from scenarios.support.durations import DAY_S
 
 POLL_S = 0.05
 

@@ -10,16 +10,16 @@ from controller.starter.map_shapes import write_buildings, write_schools
 from controller.starter.proposals import propose
 from controller.starter.settings_text import SCHEMA_FILE, settings_text
 from policies.policy import Day
-from scenarios.binaries import run_program
-from scenarios.errors import InputError
-from scenarios.file_lists import for_sumo, joined
-from scenarios.files import replacing, write_text
-from scenarios.geometry import from_lon_lat
-from scenarios.network import Network
+from scenarios.file_formats.xml_stream import root_of
 from scenarios.people.buildings import Extract, Shape, lived_in, read_extract
 from scenarios.people.placing import on_the_map
+from scenarios.roads.geometry import from_lon_lat
+from scenarios.roads.network import Network
 from scenarios.scenario import load_scenario
-from scenarios.xml_stream import root_of
+from scenarios.sumo_files.binaries import run_program
+from scenarios.sumo_files.file_lists import for_sumo, joined
+from scenarios.support.errors import InputError
+from scenarios.support.files import replacing, write_text
 
 # SUMO's advice for OpenStreetMap, keeping only the connected roads for cars.
 _OSM_OPTIONS = (

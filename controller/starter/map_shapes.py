@@ -5,9 +5,9 @@ import json
 import xml.etree.ElementTree as ET
 from pathlib import Path
 
-from scenarios.files import replacing, write_text
 from scenarios.people.buildings import Shape
 from scenarios.people.residents import middle_of
+from scenarios.support.files import replacing, write_text
 
 
 def write_buildings(buildings: list[Shape], path: Path) -> None:

@@ -6,19 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.bound import lower_bound
-from policies.corridor_graph import corridor_graph
-from policies.max_flow import cheapest_max_flow, paths_of
-from scenarios.arrays import Floats, Ints
+from policies.paper.bound import lower_bound
+from policies.paper.corridor_graph import corridor_graph
+from policies.paper.max_flow import cheapest_max_flow, paths_of
 from scenarios.corridors import Corridor, Named, resolve_terminals
-from scenarios.errors import InputError
-from scenarios.includes import scan_with_includes
-from scenarios.network import Network
-from scenarios.road_graph import EdgePath, road_graph
+from scenarios.file_formats.xml_stream import Attributes
+from scenarios.roads.network import Network
+from scenarios.roads.road_graph import EdgePath, road_graph
+from scenarios.roads.vehicle_classes import CAR
 from scenarios.scenario import Scenario
-from scenarios.sumo_options import files_of
-from scenarios.vehicle_classes import CAR
-from scenarios.xml_stream import Attributes
+from scenarios.sumo_files.includes import scan_with_includes
+from scenarios.sumo_files.sumo_options import files_of
+from scenarios.support.arrays import Floats, Ints
+from scenarios.support.errors import InputError
 
 PROPOSALS = 3
 HALF_LENGTH_M = 1500.0  # Long enough to have alternatives, and short enough for a quick first run.

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from controller.starter.proposals import Proposal
-from scenarios.network import Network
+from scenarios.roads.network import Network
 
 SCHEMA_FILE = "flowrota.schema.json"
 

@@ -12,7 +12,7 @@ from typing import Any, Self
 from controller.store import migrations
 from controller.store.meta import Meta
 from controller.store.migrations import FORMAT
-from scenarios.errors import FlowrotaError, InputError
+from scenarios.support.errors import FlowrotaError, InputError
 
 LOCK_PATIENCE_S = 120
 

@@ -4,7 +4,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from scenarios.errors import FlowrotaError, InputError
+from scenarios.support.errors import FlowrotaError, InputError
 
 
 @contextmanager

@@ -15,10 +15,10 @@ from controller.config.loading import stored_settings
 from controller.config.settings import Settings
 from controller.store.database import Store
 from controller.store.heartbeat import has_fallen_silent
-from scenarios.errors import InputError
-from scenarios.net_cache import read_arrays
-from scenarios.network import Network
+from scenarios.roads.network import Network
 from scenarios.sites import Site
+from scenarios.sumo_files.net_cache import read_arrays
+from scenarios.support.errors import InputError
 
 if TYPE_CHECKING:
     from scenarios.atmosphere import Atmosphere

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.store.database import Store
-from scenarios.arrays import Floats
-from scenarios.durations import HOUR_S
+from scenarios.support.arrays import Floats
+from scenarios.support.durations import HOUR_S
 
 LAST_DAY = 1 << 62
 

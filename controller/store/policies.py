@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 from controller.store.database import Store
 from controller.store.days import DayRow, day_rows
 from policies.policy import Day, Policy
-from policies.policy_file import day_from_json, day_to_json, flows_from_json
-from scenarios.network import Network
-from scenarios.road_graph import EdgePath
+from policies.policy_file.days import day_from_json, day_to_json, flows_from_json
+from scenarios.roads.network import Network
+from scenarios.roads.road_graph import EdgePath
 
 
 class Origin(StrEnum):

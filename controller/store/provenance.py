@@ -17,9 +17,9 @@ from controller.store.folder import RunFolder
 from controller.store.meta import Phase
 from controller.store.migrations import FORMAT
 from scenarios.atmosphere import write_atmosphere
-from scenarios.errors import InputError
-from scenarios.files import replacing, write_text
-from scenarios.net_cache import write_arrays
+from scenarios.sumo_files.net_cache import write_arrays
+from scenarios.support.errors import InputError
+from scenarios.support.files import replacing, write_text
 
 
 def create_run(

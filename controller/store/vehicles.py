@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from controller.store.database import Store
 from policies.steering.outcomes import STEERED, Assignment, Outcome
-from scenarios.demand import Journey
-from scenarios.road_graph import EdgePath
+from scenarios.roads.journey import Journey
+from scenarios.roads.road_graph import EdgePath
 
 
 class Departure(NamedTuple):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from scenarios.corridors import Corridor
-from scenarios.files import write_text
+from scenarios.support.files import write_text
 
 # Far beyond any run: without it, edge data stops at the simulation's --end.
 _NEVER_S = "1e12"

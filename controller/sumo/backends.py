@@ -12,8 +12,8 @@ from sumolib.miscutils import getFreeSocketPort
 
 from controller.config.settings import AttachSettings
 from controller.sumo.simulation import Simulation
-from scenarios.binaries import missing_library
-from scenarios.errors import FlowrotaError, InputError
+from scenarios.sumo_files.binaries import missing_library
+from scenarios.support.errors import FlowrotaError, InputError
 
 ATTACH_PATIENCE_S = 10.0
 _RETRY_S = 0.05

@@ -4,12 +4,12 @@ import xml.etree.ElementTree as ET
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from scenarios.demand import FLOWS
-from scenarios.file_lists import is_file_name
-from scenarios.files import write_text
-from scenarios.includes import named_file, nested_attribute
-from scenarios.outputs import output_attribute
-from scenarios.xml_stream import read_tree
+from scenarios.file_formats.xml_stream import read_tree
+from scenarios.sumo_files.demand import FLOWS
+from scenarios.sumo_files.file_lists import is_file_name
+from scenarios.sumo_files.includes import named_file, nested_attribute
+from scenarios.sumo_files.outputs import output_attribute
+from scenarios.support.files import write_text
 
 # Changes an element in place. It is given the element's parent, and the file in which both stand.
 Edit = Callable[[ET.Element, ET.Element, Path], None]

@@ -8,9 +8,9 @@ from typing import Protocol
 
 from controller.store.nox_log import EdgeInterval
 from controller.sumo.simulation import Simulation
-from scenarios.durations import sumo_seconds
-from scenarios.errors import FlowrotaError, InputError
-from scenarios.network import Network
+from scenarios.roads.network import Network
+from scenarios.support.durations import sumo_seconds
+from scenarios.support.errors import FlowrotaError, InputError
 
 RELEASE_BYTES = 8 << 20
 

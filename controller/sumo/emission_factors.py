@@ -5,9 +5,9 @@ from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from scenarios.binaries import run_program
-from scenarios.errors import InputError
-from scenarios.sumo_options import SumoOptions, command_line
+from scenarios.sumo_files.binaries import run_program
+from scenarios.sumo_files.sumo_options import SumoOptions, command_line
+from scenarios.support.errors import InputError
 
 REFERENCE_CAR = "HBEFA4/PC_petrol_Euro-4"
 # One block of town driving, in m/s: wait, pull away, cruise, brake.

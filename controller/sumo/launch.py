@@ -6,11 +6,11 @@ from typing import NamedTuple
 from controller.config.run_config import RunConfig
 from controller.sumo.additionals import write_own
 from controller.sumo.copies import pinning_flows, renaming_outputs, write_copy
-from scenarios import file_lists
-from scenarios.binaries import binary
-from scenarios.files import write_text
 from scenarios.scenario import Scenario
-from scenarios.sumo_options import SumoOptions, command_line, files_of, output_options
+from scenarios.sumo_files import file_lists
+from scenarios.sumo_files.binaries import binary
+from scenarios.sumo_files.sumo_options import SumoOptions, command_line, files_of, output_options
+from scenarios.support.files import write_text
 
 # The default of 2 would round away most of a quiet edge's NOx.
 MIN_PRECISION = 6

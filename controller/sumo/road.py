@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from scenarios.road_graph import EdgePath
+from scenarios.roads.road_graph import EdgePath
 
 LANE_CHANGE_M = 50.0  # Nearer to a junction, a driver has chosen a lane, and cannot brake for another turn.
 STANDING_M_S = 0.1

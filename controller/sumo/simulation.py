@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from controller.sumo.road import RoadApi
 from controller.sumo.taxis import TaxiApi
-from scenarios.durations import sumo_seconds
-from scenarios.errors import FlowrotaError
-from scenarios.road_graph import EdgePath
+from scenarios.roads.road_graph import EdgePath
+from scenarios.support.durations import sumo_seconds
+from scenarios.support.errors import FlowrotaError
 
 # Bits of a stop's flags, and of a stopped vehicle's state.
 _AT_A_BUS_STOP, _AT_A_PARKING_AREA = 8, 64

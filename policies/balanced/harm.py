@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from policies.balanced.loads import driven_load
-from policies.balanced.places import Places
-from policies.balanced.week import Week
-from policies.problem import MeasuredDay, Problem
-from scenarios.arrays import Floats
-from scenarios.cells import cell_grid
+from policies.aims.places import Places
+from policies.assignment.week import Week
+from policies.problem import Problem
+from policies.traffic.loads import driven_load
+from policies.traffic.measured import MeasuredDay
+from scenarios.roads.cells import cell_grid
+from scenarios.support.arrays import Floats
 
 TRIAL_DAYS = 2
 SEED_NOISE = 0.02  # About what hot1, or trip time, differs by between two seeds.

@@ -4,18 +4,18 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from policies.balanced.floors import unrelievable
-from policies.balanced.flow_search import breaks_k, improve_flows, k_of
+from policies.assignment.flow_search import breaks_k, improve_flows, k_of
+from policies.assignment.parameters import DEFAULTS, Parameters
+from policies.assignment.week import Week
 from policies.balanced.harm import promises_too_little, steering_has_failed
-from policies.balanced.parameters import DEFAULTS, Parameters
-from policies.balanced.week import Week
-from policies.bound import Bound, lower_bound, not_found, refuse_below
-from policies.chain.space import roads_driven_both_ways
-from policies.max_flow import paths_of
+from policies.balanced.unrelievable import unrelievable
+from policies.paper.bound import Bound, lower_bound, not_found, refuse_below
+from policies.paper.chain.space import roads_driven_both_ways
+from policies.paper.max_flow import paths_of
+from policies.paper.rotation import describe_flows, describe_max_flow
 from policies.policy import Day, Period, Policy, Prices, day_name
 from policies.problem import Problem
-from policies.rotation import describe_flows, describe_max_flow
-from scenarios.progress import task
+from scenarios.support.progress import task
 
 _NOTHING_TO_GAIN = (
     "The roads are crowded and no plan promises a gain, so trips keep their own routes, except round jams."

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from policies.compiled import compiled, entry_point
+from scenarios.support.compiled import compiled, entry_point
 
 Array = NDArray[Any]
 

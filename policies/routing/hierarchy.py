@@ -7,9 +7,9 @@ from scipy.sparse import csr_array, diags_array, tril
 from scipy.sparse.linalg import splu
 
 from policies.routing.cch import DOWN, NONE, UP, Hierarchy, find_parents, list_links
-from scenarios.arrays import Ints, offsets_of, row_of_each
-from scenarios.network import Network
-from scenarios.road_graph import turn_graph
+from scenarios.roads.network import Network
+from scenarios.roads.road_graph import turn_graph
+from scenarios.support.arrays import Ints, offsets_of, row_of_each
 
 
 @lru_cache(maxsize=2)

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from policies.routing.paths import Paths
-from scenarios.arrays import Bools, Floats, Ints, Ragged, offsets_of, row_of_each
-from scenarios.demand import Journey
-from scenarios.network import Network
-from scenarios.road_graph import turn_graph
-from scenarios.vehicle_classes import MOTOR_CLASSES, class_bit
+from scenarios.roads.journey import Journey
+from scenarios.roads.network import Network
+from scenarios.roads.road_graph import turn_graph
+from scenarios.roads.vehicle_classes import MOTOR_CLASSES, class_bit
+from scenarios.support.arrays import Bools, Floats, Ints, Ragged, offsets_of, row_of_each
 
 
 class Kind(NamedTuple):

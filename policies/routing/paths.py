@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from scenarios.arrays import Bools, Floats, Ints, Ragged
-from scenarios.network import Network
-from scenarios.road_graph import EdgePath, turn_graph
+from scenarios.roads.network import Network
+from scenarios.roads.road_graph import EdgePath, turn_graph
+from scenarios.support.arrays import Bools, Floats, Ints, Ragged
 
 if TYPE_CHECKING:
     from policies.routing.walks import Walk

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.cores import core_count, on_all_cores
 from policies.routing import cch
 from policies.routing.hierarchy import hierarchy_of
 from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
 from policies.routing.times import MIN_TIME_S, arc_edges, free_flow_s
-from scenarios.arrays import Bools, Floats, Ints, Ragged
-from scenarios.network import Network
-from scenarios.road_graph import turn_graph
-from scenarios.vehicle_classes import class_bit
+from scenarios.roads.network import Network
+from scenarios.roads.road_graph import turn_graph
+from scenarios.roads.vehicle_classes import class_bit
+from scenarios.support.arrays import Bools, Floats, Ints, Ragged
+from scenarios.support.cores import core_count, on_all_cores
 
 # A path over its limit is searched again with the prices scaled down, in the end to nothing.
 # Each scale has the whole network priced anew, so one with more links than this gets fewer of them.

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from scenarios.arrays import Floats, Ints
-from scenarios.demand import Journey
-from scenarios.network import Network
-from scenarios.road_graph import EdgePath, RoadGraph, road_graph
+from scenarios.roads.journey import Journey
+from scenarios.roads.network import Network
+from scenarios.roads.road_graph import EdgePath, RoadGraph, road_graph
+from scenarios.support.arrays import Floats, Ints
 
 MIN_SPEED_M_S = 0.5
 MIN_TIME_S = 0.001

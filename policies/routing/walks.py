@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from policies.compiled import entry_point
+from scenarios.support.compiled import entry_point
 
 Array = NDArray[Any]
 

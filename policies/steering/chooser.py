@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, NamedTuple
 from policies.policy import Choice, Day, steers_anyone
 from policies.steering.outcomes import Assignment, Outcome
 from scenarios.corridors import Corridor
-from scenarios.demand import Journey
-from scenarios.network import Network
-from scenarios.road_graph import EdgePath, road_graph
+from scenarios.roads.journey import Journey
+from scenarios.roads.network import Network
+from scenarios.roads.road_graph import EdgePath, road_graph
 
 if TYPE_CHECKING:
     from policies.steering.priced import PricedRouter

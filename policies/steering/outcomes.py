@@ -3,7 +3,7 @@
 from enum import StrEnum
 from typing import NamedTuple
 
-from scenarios.road_graph import EdgePath
+from scenarios.roads.road_graph import EdgePath
 
 
 class Outcome(StrEnum):

@@ -10,9 +10,9 @@ from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
 from policies.routing.router import Router, Tariff
 from policies.routing.times import free_flow_s
-from scenarios.demand import Journey
-from scenarios.network import Network
-from scenarios.road_graph import EdgePath
+from scenarios.roads.journey import Journey
+from scenarios.roads.network import Network
+from scenarios.roads.road_graph import EdgePath
 
 JAMMED_S = 1e4  # Far above the price of any way round.
 HEADWAY_S = 2.0  # What each vehicle diverted on to an edge adds there for the next, so that they do not all go one way.

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from policies.balanced.capacity import capacities_of
-from policies.balanced.parameters import DEFAULTS
+from policies.assignment.parameters import DEFAULTS
 from policies.routing.times import arcs_of
-from scenarios.network import Network
-from scenarios.road_graph import turn_graph
+from policies.traffic.capacity import capacities_of
+from scenarios.roads.network import Network
+from scenarios.roads.road_graph import turn_graph
 
 
 def path_capacities(network: Network, flow: Sequence[Sequence[str]]) -> list[float]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scenarios.arrays import Floats
+from scenarios.support.arrays import Floats
 
 TOP_SHARES = {"mean": 1.0, "top5": 0.05, "top1": 0.01}
 NOTICEABLE = 0.1  # A resident is better or worse off when their NOx changes by more than this share.

@@ -6,7 +6,7 @@ import numpy as np
 
 from scenarios.air.rline import BoundaryLayer, Release, dilution
 from scenarios.air.weather import MIN_WIND_M_S, Weather, boundary_layer
-from scenarios.arrays import Floats
+from scenarios.support.arrays import Floats
 
 TRAFFIC = Release(height_m=1.0, sigma_z_m=2.0, sigma_y_m=2.0, is_among_buildings=True)
 BREATHING_HEIGHT_M = 1.5

@@ -14,7 +14,7 @@ from scipy import fft
 from scipy.sparse import csr_array, vstack
 
 from scenarios.air.kernel import Kernel
-from scenarios.arrays import Floats, Ints
+from scenarios.support.arrays import Floats, Ints
 
 FINE_SPACING_M = 3.0
 # Each of these many metres of a cell: how far the fine sources reach, the coarse ones' spacing, and their reach.

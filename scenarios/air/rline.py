@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.arrays import Floats
+from scenarios.support.arrays import Floats
 
 DISPLACEMENT = 5.0  # The wind profile starts this many roughness lengths above the ground.
 MIN_DISTANCE_M = 1.0

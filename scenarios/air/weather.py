@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.air.rline import BoundaryLayer, wind_profile
-from scenarios.arrays import Floats
+from scenarios.support.arrays import Floats
 
 DEFAULT_WIND_M_S, DEFAULT_CLOUD, DEFAULT_CELSIUS, DEFAULT_LATITUDE = 3.5, 0.6, 10.0, 50.0
 DEFAULT_IN_WORDS = f"the default weather: {DEFAULT_WIND_M_S} m/s of wind on average, from all sides alike"

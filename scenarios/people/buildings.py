@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.arrays import Floats
-from scenarios.geometry import from_lon_lat
-from scenarios.includes import scan_with_includes
-from scenarios.network import Network
+from scenarios.file_formats.xml_stream import Attributes, scan_xml
 from scenarios.people.residents import Area, area_m2
-from scenarios.xml_stream import Attributes, scan_xml
+from scenarios.roads.geometry import from_lon_lat
+from scenarios.roads.network import Network
+from scenarios.sumo_files.includes import scan_with_includes
+from scenarios.support.arrays import Floats
 
 FLOOR_M2_A_RESIDENT = 80.0  # Gross, and allowing for the buildings of unknown use that are not homes.
 STOREY_M, MAX_STOREYS = 3.0, 100.0

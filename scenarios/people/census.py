@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from scenarios.arrays import Floats
-from scenarios.errors import InputError, did_you_mean
-from scenarios.geometry import from_crs
-from scenarios.network import Network
+from scenarios.file_formats.spreadsheet import Sheet, plain_name, read_sheet
 from scenarios.people.placing import REACH_M, on_the_map
 from scenarios.people.residents import Area
-from scenarios.spreadsheet import Sheet, plain_name, read_sheet
+from scenarios.roads.geometry import from_crs
+from scenarios.roads.network import Network
+from scenarios.support.arrays import Floats
+from scenarios.support.errors import InputError, did_you_mean
 
 POPULATION = r"(tot(al)?_?)?(pop(ulation)?|residents|people|persons|inhabitants|einwohner|ind|p|t)(_(count|total|\d+))?"
 _EAST, _NORTH = (

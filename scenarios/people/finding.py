@@ -5,18 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
-from scenarios import limits
-from scenarios.errors import InputError
-from scenarios.files import read_chunks, read_text
-from scenarios.geometry import from_lon_lat
-from scenarios.network import Network
+from scenarios.file_formats.xml_stream import root_of
 from scenarios.people.buildings import Shape, lived_in, read_extract, read_polygons
 from scenarios.people.census import read_census
 from scenarios.people.geojson import read_geojson
 from scenarios.people.placing import LARGEST_BUILDING_M2, REACH_M, homes_in, on_the_map
 from scenarios.people.residents import Area, Homes, Residents, area_m2
 from scenarios.people.streets import homes_along_streets
-from scenarios.xml_stream import root_of
+from scenarios.roads.geometry import from_lon_lat
+from scenarios.roads.network import Network
+from scenarios.support import limits
+from scenarios.support.errors import InputError
+from scenarios.support.files import read_chunks, read_text
 
 NOBODY = (
     "There are no exposure figures, as the scenario has neither buildings nor residential streets. "

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.errors import InputError, did_you_mean, refuse
-from scenarios.files import read_json
-from scenarios.geojson import features_of, outlines_of
-from scenarios.geometry import from_crs
-from scenarios.network import Network
+from scenarios.file_formats.geojson import features_of, outlines_of
+from scenarios.file_formats.spreadsheet import plain_name
 from scenarios.people.census import OWN_METRES, POPULATION
 from scenarios.people.residents import Area, area_m2
-from scenarios.spreadsheet import plain_name
+from scenarios.roads.geometry import from_crs
+from scenarios.roads.network import Network
+from scenarios.support.errors import InputError, did_you_mean, refuse
+from scenarios.support.files import read_json
 
 MAX_PEOPLE = 1e8
 

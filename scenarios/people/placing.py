@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from scenarios.arrays import Bools, Floats
-from scenarios.geometry import points_along
-from scenarios.network import Network
 from scenarios.people.residents import Area, Homes, area_m2, middle_of
+from scenarios.roads.geometry import points_along
+from scenarios.roads.network import Network
+from scenarios.support.arrays import Bools, Floats
 
 REACH_M = 1000.0  # Further from any road, a home is off the map.
 LARGEST_BUILDING_M2 = 9000.0  # Anything larger is a district, or a cell of a grid.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.arrays import Floats
+from scenarios.support.arrays import Floats
 
 
 class Homes(NamedTuple):

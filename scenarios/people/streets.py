@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from scenarios.arrays import Bools
-from scenarios.geometry import points_along
-from scenarios.network import Network
 from scenarios.people.residents import Homes
+from scenarios.roads.geometry import points_along
+from scenarios.roads.network import Network
+from scenarios.support.arrays import Bools
 
 HOME_EVERY_M, SETBACK_M = 20.0, 10.0
 

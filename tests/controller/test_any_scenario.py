@@ -25,8 +25,8 @@ from controller.store.policies import Origin, save_policy, want_policy
 from policies.planners import planner_named
 from policies.policy import Day, Policy, Prices
 from policies.routing.times import free_flow_s
-from scenarios.durations import HOUR_S
-from scenarios.errors import InputError
+from scenarios.support.durations import HOUR_S
+from scenarios.support.errors import InputError
 from tests.driving import logged_nox, plain_sumo_nox, query
 from tests.scenario_mix import WEAK_BRIDGES, Mix, build_towns
 

@@ -8,7 +8,7 @@ from functools import partial
 
 import pytest
 
-from policies.balanced.parameters import DEFAULTS
+from policies.assignment.parameters import DEFAULTS
 from policies.balanced.planner import plan_balanced
 from tests.cities import build_town
 from tests.controller.test_embedding import run_script

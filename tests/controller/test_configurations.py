@@ -7,9 +7,9 @@ import xml.etree.ElementTree as ET
 import pytest
 
 from controller.experiments.design import ASSIGNMENTS
-from scenarios.binaries import run_program
 from scenarios.scenario import load_scenario
 from scenarios.sites import read_sites
+from scenarios.sumo_files.binaries import run_program
 from tests.controller.test_embedding import run_script
 from tests.driving import driven_routes, flowrota, query, summary_of, write_scenario
 

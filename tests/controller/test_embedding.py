@@ -10,7 +10,7 @@ import pytest
 
 import flowrota as api
 from controller.live.process import free_port
-from scenarios.binaries import binary, environment
+from scenarios.sumo_files.binaries import binary, environment
 from tests.driving import (
     edge_data_nox,
     logged_nox,

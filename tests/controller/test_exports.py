@@ -7,7 +7,7 @@ import geopandas
 import pandas as pd
 import pytest
 
-from scenarios.binaries import run_program
+from scenarios.sumo_files.binaries import run_program
 from tests.cities import FORMULA_STREET, SCRIPT_STREET
 from tests.driving import (
     cross_town,

@@ -11,8 +11,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from controller.reports.wording import count_text, counted, signed
 from scenarios.air.kernel import mean_kernel
 from scenarios.air.weather import default_weather
-from scenarios.geometry import points_along, to_lon_lat
-from scenarios.net_cache import load_network
+from scenarios.roads.geometry import points_along, to_lon_lat
+from scenarios.sumo_files.net_cache import load_network
 from tests.cities import FORMULA_STREET
 from tests.controller.test_live_page import get, port_of
 from tests.driving import flowrota, logged_nox, started, summary_of, wait_for, write_scenario, write_settings

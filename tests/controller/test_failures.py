@@ -13,7 +13,7 @@ from controller.config.loading import load_settings
 from controller.reports.wording import change, in_words
 from controller.store.heartbeat import HUNG_AFTER_S
 from controller.sumo import emission_factors
-from scenarios.binaries import sumo_home
+from scenarios.sumo_files.binaries import sumo_home
 from tests.controller.test_embedding import run_script
 from tests.controller.test_live_page import ENDLESS, get, port_of
 from tests.driving import (

@@ -3,7 +3,7 @@
 import pytest
 
 import flowrota as api
-from scenarios.binaries import run_program
+from scenarios.sumo_files.binaries import run_program
 from tests.controller.test_embedding import run_script
 from tests.driving import query, summary_of, wave_settings, write_scenario
 

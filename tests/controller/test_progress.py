@@ -1,7 +1,7 @@
 import time
 
 from controller.cli import terminal
-from scenarios.progress import task
+from scenarios.support.progress import task
 
 
 def test_long_work_says_how_far_it_is_and_how_long_it_will_take(capsys):

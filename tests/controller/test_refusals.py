@@ -2,7 +2,7 @@
 
 import pytest
 
-from scenarios.binaries import missing_library
+from scenarios.sumo_files.binaries import missing_library
 from tests.driving import CORRIDOR, cross_town, flowrota, wave_settings, write_scenario
 
 

@@ -12,7 +12,7 @@ import pytest
 
 from controller.store.folder import RunFolder
 from controller.store.policies import Origin, want_policy
-from scenarios.net_cache import load_network, write_arrays
+from scenarios.sumo_files.net_cache import load_network, write_arrays
 from tests.driving import (
     CORRIDOR,
     QUICK_POLICY,

@@ -6,9 +6,9 @@ import pytest
 from routingpy import OSRM
 
 import flowrota as api
-from scenarios.geometry import from_lon_lat, to_lon_lat
-from scenarios.net_cache import load_network
-from scenarios.road_graph import road_graph
+from scenarios.roads.geometry import from_lon_lat, to_lon_lat
+from scenarios.roads.road_graph import road_graph
+from scenarios.sumo_files.net_cache import load_network
 from tests.controller.test_live_page import ENDLESS, get, port_of
 from tests.driving import policy_of, query, started, wait_for, wave_settings, write_scenario
 

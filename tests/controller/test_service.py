@@ -14,7 +14,7 @@ from controller.config.cron import cron_trigger
 from controller.config.settings import ScheduleSettings
 from controller.loop.clocks import SimulatedClock, WallClock
 from controller.sumo import edge_data
-from scenarios.net_cache import load_network
+from scenarios.sumo_files.net_cache import load_network
 from tests.driving import (
     cross_town,
     flowrota,

@@ -14,7 +14,7 @@ from controller.api.functions import config_of
 from controller.config.loading import KEYS, load_settings, parse_overrides
 from controller.starter.init import settings_schema
 from scenarios.corridors import Around, Named
-from scenarios.errors import InputError
+from scenarios.support.errors import InputError
 from tests.mutations import ENCODINGS, ODD_WORDS, damaged_text, only_our_errors
 
 ROOT = Path(__file__).parents[2]

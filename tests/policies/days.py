@@ -6,14 +6,15 @@ import numpy as np
 
 from policies.balanced.planner import plan_balanced
 from policies.options import PlanOptions
-from policies.problem import MeasuredDay, Problem, Trips
+from policies.problem import Problem
 from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
+from policies.traffic.measured import MeasuredDay, Trips
 from scenarios.air.kernel import mean_kernel
 from scenarios.air.weather import default_weather
 from scenarios.atmosphere import Atmosphere
-from scenarios.demand import Journey
 from scenarios.people.residents import Residents
+from scenarios.roads.journey import Journey
 from tests.cities import grid, network_of
 
 NETWORK = network_of(*grid(5, spacing_m=300))

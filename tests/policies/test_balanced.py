@@ -4,11 +4,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from policies.balanced.deadlocks import learn_deadlocks
-from policies.balanced.places import places_of
+from policies.aims.places import places_of
 from policies.balanced.planner import plan_balanced
 from policies.options import PlanOptions
 from policies.problem import Problem
+from policies.traffic.deadlocks import learn_deadlocks
 from scenarios.sites import Site
 from tests.cities import network_of
 from tests.policies.days import (

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from policies.chain.chain import Chain
-from policies.chain.diagnostics import effective_sample_size
-from policies.chain.faces import trace_faces
-from policies.chain.kernel import advance
-from policies.chain.state import MOVES
-from policies.corridor_graph import corridor_graph
-from policies.max_flow import cheapest_max_flow, paths_of
-from policies.mcmc import length_space
 from policies.options import PlanOptions
+from policies.paper.chain.chain import Chain
+from policies.paper.chain.diagnostics import effective_sample_size
+from policies.paper.chain.faces import trace_faces
+from policies.paper.chain.kernel import advance
+from policies.paper.chain.state import MOVES
+from policies.paper.corridor_graph import corridor_graph
+from policies.paper.max_flow import cheapest_max_flow, paths_of
+from policies.paper.sampler import length_space
 from tests.cities import corridor_of, grid, network_of, two_way
 from tests.policies.oracle import assert_is_max_flow, every_max_flow, random_maps
 from tests.policies.twin import PlainChain

@@ -3,13 +3,14 @@ import json
 import numpy as np
 import pytest
 
-from policies.planned_trips import PlannedTrips
 from policies.policy import Day
-from policies.policy_file import day_to_json, read_policy, write_policy
+from policies.policy_file.days import day_to_json
+from policies.policy_file.document import read_policy, write_policy
 from policies.routing.journeys import Journeys
+from policies.routing.planned_trips import PlannedTrips
 from policies.routing.router import Router
-from scenarios.demand import Journey
-from scenarios.errors import InputError
+from scenarios.roads.journey import Journey
+from scenarios.support.errors import InputError
 from tests.cities import grid, network_of
 
 NETWORK = network_of(*grid(4))
@@ -27,7 +28,7 @@ def planned():
 
 @pytest.fixture
 def packed_file(planned, tmp_path, monkeypatch):
-    monkeypatch.setattr("policies.policy_file.MAX_READABLE_TURNS", 0)
+    monkeypatch.setattr("policies.policy_file.days.MAX_READABLE_TURNS", 0)
     write_policy(tmp_path / "policy.json", NETWORK, [day_to_json(Day("Monday", journeys=planned))], {})
     return tmp_path / "policy.json"
 

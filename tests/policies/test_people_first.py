@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from policies.balanced.allowances import Allowances
-from policies.balanced.parameters import DEFAULTS
+from policies.assignment.allowances import Allowances
+from policies.assignment.parameters import DEFAULTS
 from policies.balanced.planner import plan_balanced
 from policies.options import PlanOptions
-from policies.policy_file import day_from_json, day_to_json
+from policies.policy_file.days import day_from_json, day_to_json
 from policies.steering.chooser import PathChooser
 from policies.steering.outcomes import Outcome
 from scenarios.sites import Site

@@ -4,8 +4,9 @@ import pytest
 from hypothesis import given
 
 from policies.planners import planner_named
-from policies.policy_file import day_to_json, read_policy, write_policy
-from scenarios.errors import InputError
+from policies.policy_file.days import day_to_json
+from policies.policy_file.document import read_policy, write_policy
+from scenarios.support.errors import InputError
 from tests.cities import grid, network_of, problem_of
 from tests.mutations import ENCODINGS, damaged_json, only_our_errors
 

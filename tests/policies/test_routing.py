@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
 from policies.routing.router import Router, Tariff
-from scenarios.demand import Journey
-from scenarios.vehicle_classes import class_bit
+from scenarios.roads.journey import Journey
+from scenarios.roads.vehicle_classes import class_bit
 from tests.cities import grid, network_of
 from tests.policies.oracle import random_maps, turns_of
 

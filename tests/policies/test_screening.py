@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from policies.balanced.outlook import outlooks
-from policies.mcmc import plan_mcmc
+from policies.assignment.outlook import outlooks
+from policies.mcmc.planner import plan_mcmc
 from policies.policy import Day, Policy
 from policies.steering.chooser import PathChooser
 from scenarios.corridors import Waves
-from scenarios.demand import Journey
+from scenarios.roads.journey import Journey
 from tests.cities import grid, network_of, problem_of
 from tests.policies.days import ACROSS, DIAGONAL, measured, problem_after, trips
 

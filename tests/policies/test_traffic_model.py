@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from policies.balanced.learning import learn
-from policies.balanced.loads import load_of
-from policies.balanced.parameters import DEFAULTS
-from policies.balanced.periods import find_periods
-from policies.balanced.week import Week
+from policies.assignment.parameters import DEFAULTS
+from policies.assignment.week import Week
 from policies.routing.paths import Paths
-from scenarios.road_graph import turn_graph
+from policies.traffic.learning import learn
+from policies.traffic.loads import load_of
+from policies.traffic.periods import find_periods
+from scenarios.roads.road_graph import turn_graph
 from scenarios.scenario import load_scenario
 from tests.driving import write_scenario
 from tests.policies.days import (

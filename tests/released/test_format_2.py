@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import flowrota as api
-from policies.policy_file import read_policy
-from scenarios.net_cache import load_network
+from policies.policy_file.document import read_policy
+from scenarios.sumo_files.net_cache import load_network
 from tests.driving import edge_data_nox, flowrota, logged_nox, policy_of, query, summary_of
 from tests.released.archive import thaw
 from tests.released.comparing import ASSIGNMENTS, NOX, assert_holds

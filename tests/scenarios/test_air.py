@@ -10,9 +10,9 @@ from scenarios.air.exposure import better_and_worse, levels, no2_ug_m3
 from scenarios.air.kernel import mean_kernel
 from scenarios.air.weather import default_weather
 from scenarios.atmosphere import Atmosphere, read_atmosphere, write_atmosphere
-from scenarios.errors import InputError
-from scenarios.geometry import points_along
 from scenarios.people.residents import Residents
+from scenarios.roads.geometry import points_along
+from scenarios.support.errors import InputError
 from scenarios.weather_files import read_weather
 from tests.cities import SHARED, grid, needs_shared, network_of
 

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from scenarios.demand import DemandReader
-from scenarios.errors import InputError
-from scenarios.geometry import to_lon_lat
-from scenarios.includes import scan_with_includes
-from scenarios.net_cache import load_network
+from scenarios.roads.geometry import to_lon_lat
 from scenarios.sites import read_sites
-from scenarios.sumo_options import parse_arguments, read_sumocfg
+from scenarios.sumo_files.demand import DemandReader
+from scenarios.sumo_files.includes import scan_with_includes
+from scenarios.sumo_files.net_cache import load_network
+from scenarios.sumo_files.sumo_options import parse_arguments, read_sumocfg
+from scenarios.support.errors import InputError
 from tests.mutations import ENCODINGS, damaged_json, damaged_text, only_our_errors
 
 SUMOCFG = """<configuration><input><net v="maps\\city%201.net.xml"/><r value="a.xml, b.xml"/></input>

@@ -6,14 +6,14 @@ import pytest
 import sumolib
 from hypothesis import given, settings
 
-from scenarios import net_cache
 from scenarios.corridors import Around, Named, resolve_terminals
-from scenarios.demand import Zone
-from scenarios.errors import InputError
-from scenarios.geometry import to_lon_lat
-from scenarios.net_cache import load_network
-from scenarios.net_file import parse_network
-from scenarios.road_graph import road_graph
+from scenarios.roads.geometry import to_lon_lat
+from scenarios.roads.journey import Zone
+from scenarios.roads.road_graph import road_graph
+from scenarios.sumo_files import net_cache
+from scenarios.sumo_files.net_cache import load_network
+from scenarios.sumo_files.net_file import parse_network
+from scenarios.support.errors import InputError
 from tests.cities import build_town, grid, net_xml
 from tests.mutations import damaged_text, only_our_errors
 

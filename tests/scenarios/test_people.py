@@ -6,10 +6,10 @@ import numpy as np
 import pyproj
 import pytest
 
-from scenarios.errors import InputError
-from scenarios.geometry import to_lon_lat
-from scenarios.net_cache import load_network
 from scenarios.people.finding import estimate_residents, read_residents
+from scenarios.roads.geometry import to_lon_lat
+from scenarios.sumo_files.net_cache import load_network
+from scenarios.support.errors import InputError
 
 HOMES = np.array([[50.0, 20], [150, 120], [250, 280]])
 SQUARE = np.array([[-5.0, -5], [5, -5], [5, 5], [-5, 5]])

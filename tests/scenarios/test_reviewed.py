@@ -5,10 +5,10 @@ import xml.etree.ElementTree as ET
 import pytest
 
 from policies.steering.outcomes import Outcome
-from scenarios import reviewed
-from scenarios.binaries import sumo_home
-from scenarios.reviewed import Hindrance
 from scenarios.scenario import load_scenario
+from scenarios.sumo_files import reviewed
+from scenarios.sumo_files.binaries import sumo_home
+from scenarios.sumo_files.reviewed import Hindrance
 from tests.driving import write_scenario
 
 XSD = "{http://www.w3.org/2001/XMLSchema}"

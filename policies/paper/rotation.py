@@ -1,0 +1,60 @@
+"""Assemble a policy from the flows that a planner chose for each corridor."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from policies.paper.corridor_graph import CorridorGraph, corridor_graph
+from policies.paper.max_flow import MaxFlow
+from policies.paper.overlap import largest_overlap, overlap_matrix, roads_of
+from policies.policy import Day, Policy, day_name
+from policies.problem import Problem
+from scenarios.roads.network import Network
+from scenarios.support.arrays import Ints
+from scenarios.support.errors import InputError
+
+MAX_DAYS_IN_MATRIX = 100
+
+
+class Rotation(NamedTuple):
+    """One corridor's flows, as paths of nodes."""
+
+    flows: list[list[Ints]]
+    max_flow: MaxFlow
+    notes: dict[str, Any]
+
+
+def plan_corridors(problem: Problem, plan: Callable[[Problem, int, CorridorGraph], Rotation]) -> Policy:
+    """Plan each corridor on its own. `plan` gets the corridor's position and graph."""
+    if not problem.corridors:
+        raise InputError(
+            "This planner needs a corridor. "
+            "Name one under `corridors` (`flowrota init` proposes some), or use --planner balanced."
+        )
+    flows, notes = {}, {}
+    for position, corridor in enumerate(problem.corridors):
+        graph = corridor_graph(problem.network, corridor)
+        rotation = plan(problem, position, graph)
+        flows[corridor.name] = [graph.edge_paths(paths) for paths in rotation.flows]
+        notes[corridor.name] = {**describe_max_flow(graph, rotation.max_flow), **rotation.notes}
+    count = min(map(len, flows.values()))
+    for name, week in flows.items():
+        notes[name] |= describe_flows(problem.network, week[:count])
+    days = [Day(day_name(day), {name: week[day] for name, week in flows.items()}) for day in range(count)]
+    return Policy(days, {"corridors": notes})
+
+
+def describe_max_flow(graph: CorridorGraph, flow: MaxFlow) -> dict[str, Any]:
+    return {"max_flow": flow.value, "minimum_cut": graph.network.ids(graph.edges[flow.cut])}
+
+
+def describe_flows(network: Network, flows: Sequence[Sequence[Sequence[str]]]) -> dict[str, Any]:
+    days = [[network.indices(list(path)) for path in flow] for flow in flows]
+    overlaps = overlap_matrix([roads_of(network, paths) for paths in days])
+    lengths = [network.length_m[path].sum() for paths in days for path in paths]
+    return {
+        "k": largest_overlap(overlaps),
+        "mean_path_m": round(float(np.mean(lengths))),
+        "overlaps": overlaps[:MAX_DAYS_IN_MATRIX, :MAX_DAYS_IN_MATRIX].tolist(),
+    }

@@ -1,0 +1,1 @@
+"""A policy as it is stored. docs/formats.md describes it."""

@@ -1,0 +1,125 @@
+"""A whole policy file: its format number, its network, its days and its notes."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, StrictInt, ValidationError
+
+from policies.options import Section
+from policies.policy import Policy, day_name
+from policies.policy_file.checks import check_policy
+from policies.policy_file.days import day_from_json
+from scenarios.corridors import Corridor
+from scenarios.roads.network import Network
+from scenarios.support import limits
+from scenarios.support.errors import InputError, refuse
+from scenarios.support.files import read_json, replacing
+
+FORMAT = 2
+_KEYS_OF_FORMAT_2 = (
+    ',"trips":{',
+    ',"barred":[',
+    ',"drivers":[',
+    ',"later_periods":[',
+    ',"max_detour":',
+    ',"tolls":{',
+    ',"paths":{',
+)
+
+
+class _Journey(Section):
+    vehicle_class: str
+    emission_class: str
+    origin: str
+    waypoints: list[str]
+    destinations: list[str]
+    barred: int | None = None
+    choices: list[tuple[list[str], float]] = Field(min_length=1)
+    drivers: list[tuple[str, int, float | None]] = Field(default_factory=list)
+
+
+class _Prices(Section):
+    usual_s: list[float]
+    delay_s: list[float]
+    nox_s: list[float]
+
+
+class _Period(Section):
+    begin_s: float
+    delay_s: list[float]
+    nox_s: list[float]
+
+
+class _Day(Section):
+    name: str = ""
+    flows: dict[str, list[list[str]]] = Field(default_factory=dict)
+    tolls: dict[str, float] | None = None
+    paths: dict[str, list[str]] = Field(default_factory=dict)
+    journeys: list[_Journey] = Field(default_factory=list)
+    barred: list[list[str]] = Field(default_factory=list)
+    trips: dict[str, Any] | None = None
+    prices: _Prices | None = None
+    later_periods: list[_Period] = Field(default_factory=list)
+    max_detour: float | None = Field(default=None, ge=1)
+
+
+class _File(Section):
+    format: StrictInt
+    network: str | None = None
+    days: list[_Day] = Field(min_length=1, max_length=100 * limits.DAYS)
+    notes: dict[str, Any] = Field(default_factory=dict)
+
+
+def write_policy(path: Path, network: Network, days_json: Iterable[str], notes: Mapping[str, Any]) -> None:
+    """One day to a line, so that a long run's days are never all in memory."""
+    with replacing(path) as partial, partial.open("wb") as file:
+        head = '{"format": '
+        file.write(f'{head}1, "network": "{network.fingerprint}",\n"days": ['.encode())
+        needs_format_2 = False
+        for position, day in enumerate(days_json):
+            file.write(((",\n" if position else "\n") + day).encode())
+            needs_format_2 |= any(key in day for key in _KEYS_OF_FORMAT_2)
+        file.write(f'\n],\n"notes": {json.dumps(dict(notes), ensure_ascii=False)}}}\n'.encode())
+        if needs_format_2:  # Any other policy stays format 1, which every release reads.
+            file.seek(len(head))
+            file.write(b"2")
+
+
+def read_policy(path: Path, network: Network, corridors: Sequence[Corridor]) -> Policy:
+    document = read_json(path)
+    if not isinstance(document, dict) or "format" not in document:
+        raise InputError(f'{path}: not a policy file, as it has no "format". Write one with `flowrota plan`.')
+    if type(document["format"]) is not int:
+        raise InputError(
+            f'{path}: "format" is {json.dumps(document["format"])[:50]}, which is not a whole number. '
+            'Write it without quotes or a decimal point, such as "format": 1.'
+        )
+    if not 1 <= document["format"] <= FORMAT:
+        raise InputError(
+            f"{path}: has policy format {document['format']!r}, and this flowrota reads formats 1 to {FORMAT}. "
+            "Upgrade flowrota, or plan again."
+        )
+    if document.get("network") not in (None, network.fingerprint):
+        raise InputError(
+            f"{path}: was made for another network. Plan again on this one with `flowrota plan`."
+        )
+    try:
+        file = _File.model_validate(document)
+    except ValidationError as error:
+        refuse([f"{path}: {'.'.join(map(str, fault['loc']))}: {fault['msg']}." for fault in error.errors()])
+    if any(day.trips for day in file.days) and not file.network:
+        raise InputError(f'{path}: packed trips need the "network" that they were made for. Plan again.')
+    try:
+        days = [
+            day_from_json(day.model_dump() | {"name": day.name or day_name(position)}, network)
+            for position, day in enumerate(file.days)
+        ]
+    except ValueError as error:
+        raise InputError(
+            f"{path}: its packed trips are damaged: {error}. Copy it again, or plan again."
+        ) from None
+    policy = Policy(days, file.notes)
+    check_policy(policy, network, corridors, str(path))
+    return policy

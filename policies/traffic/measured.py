@@ -1,0 +1,42 @@
+"""A day of the log, as the plain data that planners learn from."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from policies.routing.journeys import Journeys
+from policies.routing.paths import Paths
+from scenarios.support.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Trips:
+    """The vehicles of a measured day, a row each, in the order of their departure."""
+
+    drivers: Sequence[str]  # The vehicles' ids.
+    depart_s: Floats  # When each wanted to depart, since the day began.
+    duration_s: Floats  # NaN if it did not arrive.
+    journeys: Journeys
+    own: Paths  # As SUMO routed it.
+    driven: Paths
+    detours: Floats  # Of the path that it was given; 1 if it was given none.
+    steerable: Bools
+    corridor: Ints  # The position of the corridor whose flow or wave it drove, or -1.
+
+    def __len__(self) -> int:
+        return len(self.depart_s)
+
+    def factors(self, emission_factor: Callable[[str], float]) -> Floats:
+        return self.journeys.by_kind([emission_factor(kind.emission_class) for kind in self.journeys.kinds])
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredDay:
+    """A day of the log. Arrays have one entry for each edge of the network."""
+
+    nox_mg: Floats
+    vehicle_s: Floats
+    teleports: Floats
+    trips: Trips
+    trip_s: float  # Mean duration plus departure delay.
+    day: int = 0  # Of the run, or of the rehearsal.
+    is_steered: bool = False

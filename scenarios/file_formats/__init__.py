@@ -1,0 +1,1 @@
+"""Readers of XML, spreadsheets and GeoJSON as such, whatever a file is about."""

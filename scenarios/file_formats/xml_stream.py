@@ -1,0 +1,102 @@
+"""One streaming XML reader for every SUMO file, safe against entity expansion."""
+
+import codecs
+import re
+import xml.etree.ElementTree as ET
+from collections.abc import Callable, Generator, Iterable
+from contextlib import closing
+from itertools import chain
+from pathlib import Path
+from xml.parsers import expat
+
+from scenarios.support import limits
+from scenarios.support.errors import InputError
+from scenarios.support.files import read_chunks
+
+_DECLARED = re.compile(rb"""<\?xml[^>]*?encoding\s*=\s*["']([\w.:-]+)["']""")
+
+Attributes = dict[str, str]
+# Receives an element's tag, its attributes, and the tags of the elements around it, outermost first.
+Visitor = Callable[[str, Attributes, list[str]], None]
+
+
+def scan_xml(path: Path, visit: Visitor, chunks: Iterable[bytes] | None = None) -> None:
+    """Visit every element. A visitor's KeyError or ValueError becomes an error that names the line."""
+    parser = expat.ParserCreate()
+    around: list[str] = []
+
+    def start(tag: str, attributes: Attributes) -> None:
+        if len(around) > limits.NESTING:
+            raise ValueError(f"nested more deeply than the limit of {limits.NESTING} levels")
+        visit(tag, attributes, around)
+        around.append(tag)
+
+    def refuse_entity(name: str, *_: object) -> None:
+        raise ValueError(f'defines the entity "{name}", and entities are not allowed. Write its text out')
+
+    parser.StartElementHandler = start
+    parser.EndElementHandler = lambda _: around.pop()
+    parser.EntityDeclHandler = refuse_entity
+    try:
+        with closing(_readable_chunks(path)) as own:
+            for chunk in own if chunks is None else chunks:
+                parser.Parse(chunk, False)
+        parser.Parse(b"", True)
+    except expat.ExpatError as error:
+        raise InputError(
+            f"{path}: not well-formed XML, or truncated: {error}. "
+            "Check that the file is whole, and saved in the encoding that its first line names."
+        ) from None
+    except KeyError as error:
+        raise InputError(f"{path}: line {parser.CurrentLineNumber}: {error} is missing.") from None
+    except (ValueError, LookupError) as error:
+        raise InputError(f"{path}: line {parser.CurrentLineNumber}: {error}.") from None
+
+
+class _RootFoundError(Exception):
+    pass
+
+
+def root_of(path: Path) -> tuple[str, Attributes]:
+    """The outermost element's tag and attributes, without reading the rest."""
+
+    def visit(tag: str, values: Attributes, around: list[str]) -> None:
+        raise _RootFoundError(tag, values)
+
+    try:
+        scan_xml(path, visit)
+    except _RootFoundError as found:
+        return found.args[0], found.args[1]
+    raise InputError(f"{path}: holds no XML element. Check that the file is whole.")
+
+
+def read_tree(path: Path) -> ET.Element:
+    """The whole file, for rewriting. Only for files that `scan_xml` has already accepted."""
+    parser = ET.XMLParser()
+    for chunk in _readable_chunks(path):
+        parser.feed(chunk)
+    root: ET.Element = parser.close()
+    return root
+
+
+def _readable_chunks(path: Path) -> Generator[bytes, None, None]:
+    """SUMO reads any encoding that a file declares, and expat only a few, so the others become UTF-8."""
+    chunks = read_chunks(path, limits.XML_BYTES)
+    first = next(chunks, b"")
+    declared = _DECLARED.match(first)
+    name = declared[1].decode() if declared else "utf-8"
+    if not declared or name.lower().startswith("utf-"):
+        yield from chain([first], chunks)
+        return
+    try:
+        b"    ".decode(name, "ignore")  # Refuses the codecs that are not for text.
+        decoder = codecs.getincrementaldecoder(name)()
+        for chunk in chain([first.replace(declared[1], b"UTF-8", 1)], chunks):
+            yield decoder.decode(chunk).encode()
+        decoder.decode(b"", final=True)
+    except LookupError:
+        raise InputError(f'{path}: declares the unknown encoding "{name}". Save it as UTF-8.') from None
+    except UnicodeError:
+        raise InputError(
+            f"{path}: is not in the encoding {name} that it declares. Save it as UTF-8."
+        ) from None

@@ -1,0 +1,1 @@
+"""The readers of SUMO's files and options, and its programs."""

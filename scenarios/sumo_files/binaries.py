@@ -1,0 +1,65 @@
+"""The SUMO programs that ship in the eclipse-sumo package."""
+
+import os
+import re
+import subprocess
+from importlib.util import find_spec
+from pathlib import Path
+
+from scenarios.support.errors import FlowrotaError, InputError
+
+SYSTEM_LIBRARIES = "sudo apt-get install libgl1 libx11-6 libxext6 libxrender1 libatomic1 libexpat1"
+
+
+def sumo_home() -> Path:
+    package = find_spec("sumo")
+    if package is None or package.origin is None:
+        raise FlowrotaError('SUMO is not installed. Install it with: pip install "eclipse-sumo==1.28.*"')
+    return Path(package.origin).parent
+
+
+def binary(name: str) -> str:
+    """The real program, not the wrapper on PATH, so that ending the process ends SUMO."""
+    from sumolib import checkBinary
+
+    return str(checkBinary(name, str(sumo_home() / "bin")))
+
+
+def environment() -> dict[str, str]:
+    """This process's environment, with another SUMO installation's settings overridden."""
+    projections = str(sumo_home() / "data" / "proj")
+    return {**os.environ, "SUMO_HOME": str(sumo_home()), "PROJ_LIB": projections, "PROJ_DATA": projections}
+
+
+def missing_library(output: str) -> FlowrotaError | None:
+    """The error to raise if a program's or an import's complaint is about a system library."""
+    found = re.search(r"(\S+\.so[.\d]*): cannot open shared object", output)
+    if found is None:
+        return None
+    return FlowrotaError(
+        f"SUMO needs the system library {found[1]}. On Debian or Ubuntu, run: {SYSTEM_LIBRARIES}"
+    )
+
+
+def errors_in(output: str) -> str:
+    """SUMO's own account of why it stopped."""
+    found = re.findall(r"^Error: .*(?:\n[ \t].*)*", output, re.MULTILINE)
+    return "\n".join(list(dict.fromkeys(found))[:5]).replace("Error: ", "")
+
+
+def run_program(name: str, *arguments: str | Path, cwd: Path | None = None) -> str:
+    """Run one of SUMO's programs to its end, and return its standard output."""
+    done = subprocess.run(
+        [binary(name), *arguments],
+        cwd=cwd,
+        env=environment(),
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        encoding="utf-8",
+        errors="replace",
+        check=False,
+    )
+    if done.returncode:
+        reason = errors_in(done.stderr) or done.stderr.strip()[-500:] or f"exit code {done.returncode}"
+        raise missing_library(done.stderr) or InputError(f"SUMO's {name} refused its input: {reason}")
+    return done.stdout

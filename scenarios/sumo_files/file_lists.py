@@ -1,0 +1,55 @@
+"""Lists of files as SUMO's options hold them: joined by commas, so that no name can hold one."""
+
+import hashlib
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from scenarios.support.cache import cache_folder
+from scenarios.support.errors import InputError
+
+_COMMA = "%2C"  # Stands for one in a folder's name, until `for_sumo` finds a way round it.
+_STREAMS = (
+    "NUL",
+    "nul",
+    "stdout",
+    "STDOUT",
+    "stderr",
+    "STDERR",
+    "-",
+    "/dev/null",
+    "/dev/stdout",
+    "/dev/stderr",
+)
+_SOCKET = re.compile(r"[^/\\]{2,}:\d+")
+
+
+def is_file_name(name: str) -> bool:
+    """False for the streams and sockets that SUMO also writes to."""
+    return bool(name) and name not in _STREAMS and not _SOCKET.fullmatch(name)
+
+
+def joined(files: Iterable[Path | str]) -> str:
+    return ",".join(str(file).replace(",", _COMMA) for file in files)
+
+
+def split(files: str) -> list[str]:
+    return [name.replace(_COMMA, ",") for name in files.split(",") if name]
+
+
+def for_sumo(files: str) -> str:
+    return ",".join(str(_without_comma(Path(name))) if "," in name else name for name in split(files))
+
+
+def _without_comma(file: Path) -> Path:
+    """The same file, reached through a link to its folder."""
+    folder = file.parent.absolute()
+    link = cache_folder() / f"folder-{hashlib.sha256(bytes(folder)).hexdigest()[:16]}"
+    try:
+        link.parent.mkdir(parents=True, exist_ok=True)
+        link.symlink_to(folder, target_is_directory=True)
+    except OSError:
+        pass  # It may be there already.
+    if not link.is_symlink() or "," in str(link / file.name):
+        raise InputError(f"{file}: SUMO cannot be given a path with a comma in it. Rename or move it.")
+    return link / file.name

@@ -1,0 +1,51 @@
+"""Parsed networks on disk, found again by the content of the file that they came from."""
+
+import hashlib
+import json
+from contextlib import suppress
+from dataclasses import fields
+from pathlib import Path
+from zipfile import BadZipFile
+
+import numpy as np
+
+from scenarios.roads.network import Network
+from scenarios.sumo_files.net_file import parse_network
+from scenarios.support.cache import cache_folder, keep_newest
+from scenarios.support.files import replacing
+
+FORMAT = 2
+MAX_CACHED = 32
+
+
+def load_network(path: Path) -> Network:
+    """Read a network, from the cache if the same bytes were parsed before."""
+    try:
+        with path.open("rb") as stream:
+            digest = hashlib.file_digest(stream, "sha256").hexdigest()
+    except (OSError, ValueError):
+        return parse_network(path)  # Which explains why it cannot be read.
+    cached = cache_folder() / f"network-{FORMAT}-{digest}.npz"
+    with suppress(OSError, ValueError, TypeError, KeyError, EOFError, BadZipFile):
+        return read_arrays(cached)
+    network = parse_network(path)
+    with suppress(OSError):  # Without a writable cache the next start is only slower.
+        write_arrays(network, cached)
+        keep_newest("network-*.npz", MAX_CACHED)
+    return network
+
+
+def write_arrays(network: Network, path: Path, *, packed: bool = False) -> None:
+    values = {field.name: getattr(network, field.name) for field in fields(network)}
+    arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+    text = json.dumps({name: value for name, value in values.items() if name not in arrays})
+    with replacing(path) as partial, partial.open("wb") as stream:
+        save = np.savez_compressed if packed else np.savez
+        save(stream, allow_pickle=False, text=np.frombuffer(text.encode(), np.uint8), **arrays)
+
+
+def read_arrays(path: Path) -> Network:
+    with np.load(path, allow_pickle=False) as stored:
+        arrays = {name: stored[name] for name in stored.files}
+    text = json.loads(arrays.pop("text").tobytes())
+    return Network(**text, **arrays)

@@ -1,0 +1,1 @@
+"""General helpers that know nothing of roads: errors, limits, files, arrays, progress and cores."""
