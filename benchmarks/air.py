@@ -19,7 +19,8 @@ def main(source: Path, people: str | None) -> None:
     atmosphere = config.atmosphere
     if atmosphere is None:
         raise SystemExit("This scenario has no residents.")
-    dispersion, rates = atmosphere.built_dispersion(), np.ones(len(config.network.edge_ids))
+    dispersion = atmosphere.built_dispersion()
+    rates = np.ones(len(config.network.edge_ids))
     dispersion(rates)
     used_mb = peak_mb()  # Before sumolib's own objects.
     building_s = cpu_s(lambda: (mean_kernel(default_weather()), atmosphere.built_dispersion()))

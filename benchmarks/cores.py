@@ -32,7 +32,8 @@ def workers(sumocfg: str, scratch: Path) -> None:
         design = ["--planners", "none", "--seeds", 6, "--days", 1, "--set", f"workers={count}"]
         return timed(lambda: flowrota("compare", sumocfg, *design, "--out", scratch / str(count)))[0]
 
-    one_s, two_s = seconds(1), seconds(2)
+    one_s = seconds(1)
+    two_s = seconds(2)
     print_table(
         ["one worker, s", "two workers, s", "ratio"],
         [[f"{one_s:.1f}", f"{two_s:.1f}", f"{one_s / two_s:.2f}"]],

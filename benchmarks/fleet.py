@@ -26,13 +26,19 @@ from scenarios.scenario import load_scenario
 from scenarios.sumo_files.net_cache import load_network
 from scenarios.support.arrays import Ints
 
-TAXIS, RIDES, TAXI_DAYS = 60, 300, 3
-REQUESTS_A_SECOND, WINDOW_S, ROUTE_DAYS, FLAT_OUT_REQUESTS = 50, 0.2, 3, 1000
+TAXIS = 60
+RIDES = 300
+TAXI_DAYS = 3
+REQUESTS_A_SECOND = 50
+WINDOW_S = 0.2
+ROUTE_DAYS = 3
+FLAT_OUT_REQUESTS = 1000
 
 
 def well_connected(network: Network, vehicle_class: str) -> Ints:
     """Edges of some length, each of which can be reached from every other."""
-    graph, rng = road_graph(network, vehicle_class), np.random.default_rng(1)
+    graph = road_graph(network, vehicle_class)
+    rng = np.random.default_rng(1)
     tried = rng.choice(np.flatnonzero(graph.lanes), (20, 1))
     inside = max(
         (graph.reached_from(edge) & graph.reached_from(edge, backwards=True) for edge in tried), key=np.sum
@@ -41,7 +47,8 @@ def well_connected(network: Network, vehicle_class: str) -> Ints:
 
 
 def taxis(net: Path, scratch: Path) -> None:
-    network, rng = load_network(net), np.random.default_rng(1)
+    network = load_network(net)
+    rng = np.random.default_rng(1)
     edges = [quoteattr(edge) for edge in network.ids(well_connected(network, "taxi"))]
     lines = ['<vType id="cab" vClass="taxi"><param key="has.taxi.device" value="true"/></vType>']
     for number, edge in enumerate(rng.choice(edges, TAXIS, replace=False)):
@@ -99,12 +106,14 @@ def routes(sumocfg: Path, scratch: Path) -> None:
     """
     import libsumo
 
-    network, rng = load_scenario(None, sumocfg).network, np.random.default_rng(1)
+    network = load_scenario(None, sumocfg).network
+    rng = np.random.default_rng(1)
     edges = well_connected(network, "passenger")
     points = to_lon_lat(network, network.shape_xy[network.shape_offsets[edges]])
     urls = [f"/route/v1/driving/{a[0]},{a[1]};{b[0]},{b[1]}" for a, b in rng.choice(points, (1000, 2))]
     seconds, vehicle_steps = np.zeros((2, 2))  # Without the client, and with it.
-    context, port = get_context("spawn"), free_port(0)
+    context = get_context("spawn")
+    port = free_port(0)
     answered = context.Value("i", 0)
     client = context.Process(target=_ask_in_windows, args=(port, urls, answered), daemon=True)
     watch = [*FLOWROTA, "watch", str(scratch / "run"), "--port", str(port)]

@@ -41,13 +41,17 @@ SAMPLERS: dict[str, dict[str, Any]] = {
     "MCMC4": {**PAPER, "lambda_": 0.95, "num_iter": 50_000, "sf": 50},
     "mcmc": {"chains": 1, "num_iter": 50_000, "sf": 25},
 }
-KS, REPEATS, SMALL_K = range(6, 16), 10, 10
-SIMULATED_KS, MAX_SIMULATED = (6, 8, 10, 12), 12
+KS = range(6, 16)
+REPEATS = 10
+SMALL_K = 10
+SIMULATED_KS = (6, 8, 10, 12)
+MAX_SIMULATED = 12
 
 
 def small_map(folder: Path) -> dict[str, Any]:
     """25 junctions and 37 two-way roads on 0.03 square km, with a wave every 5 s."""
-    rng, places = np.random.default_rng(1), list(product(range(5), repeat=2))
+    rng = np.random.default_rng(1)
+    places = list(product(range(5), repeat=2))
     nodes = "".join(
         '<node id="{}{}" x="{:.1f}" y="{:.1f}"/>'.format(
             *place, *(40 * np.array(place) + rng.uniform(-6, 6, 2))
@@ -120,16 +124,19 @@ def every_flow(problem: flowrota.Problem, name: str, k: int, seed: int) -> tuple
     options = problem.options.model_copy(
         update={"k": k, "days": 1, "stop": "steps", **SAMPLERS.get(name, {})}
     )
-    planner, found = flowrota.planner_named("mcmc" if name in SAMPLERS else "k-pmfa"), []
+    planner = flowrota.planner_named("mcmc" if name in SAMPLERS else "k-pmfa")
+    found = []
     return cpu_s(lambda: found.append(planner(replace(problem, options=options, seed=seed)))), found[0]
 
 
 def studies(source: dict[str, Any], out: Path) -> None:
-    problem, names = first_problem(config_of(source, None), ()), ["k-PMFA", *SAMPLERS]
+    problem = first_problem(config_of(source, None), ())
+    names = ["k-PMFA", *SAMPLERS]
     every_flow(problem, "mcmc", SMALL_K, 0)  # Loads the compiled code.
     figure = Figure(figsize=(13, 4), layout="constrained")
     pollution, runtime, count = figure.subplots(1, 3)
-    flows, seconds = {}, {}
+    flows = {}
+    seconds = {}
     for name, colour in zip(names, OKABE_ITO, strict=False):
         trials = {
             k: [every_flow(problem, name, k, seed) for seed in range(REPEATS if name in SAMPLERS else 1)]

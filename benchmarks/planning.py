@@ -34,8 +34,10 @@ CAR_EMISSIONS = "HBEFA4/PC_petrol_Euro-4"
 
 def write_scenario(net: Path, count: int, folder: Path) -> None:
     """city.sumocfg, its trips, and a finished run of it named `rehearsal`."""
-    network, rng = load_network(net), np.random.default_rng(1)
-    router, roads = Router(network), np.flatnonzero(network.lanes(CAR))
+    network = load_network(net)
+    rng = np.random.default_rng(1)
+    router = Router(network)
+    roads = np.flatnonzero(network.lanes(CAR))
     files = f"<net-file value={quoteattr(str(net))}/><route-files value='trips.xml'/>"
     (folder / "city.sumocfg").write_text(f"<configuration>{files}</configuration>")
     first = quoteattr(network.edge_ids[roads[0]])
@@ -44,7 +46,8 @@ def write_scenario(net: Path, count: int, folder: Path) -> None:
     )
     flowrota("run", folder / "city.sumocfg", "--planner", "none", "--days", 1, "--out", folder / "rehearsal")
 
-    vehicles, written = np.zeros(len(network.edge_ids)), 0
+    vehicles = np.zeros(len(network.edge_ids))
+    written = 0
     with (
         RunFolder(folder / "rehearsal").store(writable=True) as store,
         (folder / "trips.xml").open("w") as xml,
@@ -54,11 +57,15 @@ def write_scenario(net: Path, count: int, folder: Path) -> None:
             ends = map(network.ids, rng.choice(roads, (BLOCK, 2)))
             journeys = Journeys.of(network, (Journey(CAR, CAR_EMISSIONS, a, (), (b,)) for a, b in ends))
             paths, found = router.fastest(journeys)
-            rows, departures, arrivals = np.flatnonzero(found)[: count - written], [], []
+            rows = np.flatnonzero(found)[: count - written]
+            departures = []
+            arrivals = []
             durations_s = router.total_s(paths) * rng.uniform(1, 1.2, len(paths))
             vehicles += paths.take(rows).loads(np.ones(len(rows)))[0] @ router.arc_edges
             for row in rows.tolist():
-                path, depart_s, written = paths.ids(row), round(written * DAY_S / count, 2), written + 1
+                path = paths.ids(row)
+                depart_s = round(written * DAY_S / count, 2)
+                written = written + 1
                 left_alone = Assignment(Outcome.OBSERVED)
                 departures.append(
                     (0, Departure(str(written), "car", depart_s, 0, journeys[row], path, left_alone))
@@ -71,7 +78,8 @@ def write_scenario(net: Path, count: int, folder: Path) -> None:
                 add_departures(store, departures)
                 add_arrivals(store, arrivals)
         xml.write("</routes>\n")
-        nox_ng, vehicle_ms = vehicles * network.length_m * NOX_NG_A_METRE, vehicles * router.edge_s * 1000
+        nox_ng = vehicles * network.length_m * NOX_NG_A_METRE
+        vehicle_ms = vehicles * router.edge_s * 1000
         log = [
             (edge, int(nox_ng[edge]), 0, int(vehicle_ms[edge])) for edge in np.flatnonzero(vehicles).tolist()
         ]

@@ -15,12 +15,14 @@ from policies.paper.max_flow import cheapest_max_flow, paths_of
 from policies.paper.sampler import length_space
 from tests.policies.twin import PlainChain
 
-TWIN_STEPS, KERNEL_STEPS = 200_000, 10_000_000
+TWIN_STEPS = 200_000
+KERNEL_STEPS = 10_000_000
 
 
 def measure(settings: str) -> list[str]:
     config = config_of(settings, None)
-    problem, graph = first_problem(config, ()), corridor_graph(config.network, config.corridors[0])
+    problem = first_problem(config, ())
+    graph = corridor_graph(config.network, config.corridors[0])
     shortest = cheapest_max_flow(graph, graph.arc_length_m)
     chain = Chain(length_space(graph, shortest, problem.options), paths_of(graph, shortest), problem.seeds())
     chain.run(100_000)

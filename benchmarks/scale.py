@@ -41,7 +41,8 @@ def week_between(network: Network, source: str, sink: str) -> str:
 
 
 def corridors(net: str) -> None:
-    network, rng = load_network(Path(net)), np.random.default_rng(1)
+    network = load_network(Path(net))
+    rng = np.random.default_rng(1)
     pairs = [list(map(str, rng.choice(network.junction_ids, 2, replace=False))) for _ in range(20)]
     results = [timed(lambda pair=pair: week_between(network, *pair)) for pair in pairs]  # type: ignore[misc]
     print_table(["s", "week"], [[f"{seconds:.1f}", text] for seconds, text in results])

@@ -14,9 +14,12 @@ from controller.store.folder import RunFolder
 from controller.store.nox_log import stored_row_count
 from controller.store.status import read_status
 
-VEHICLES, SWITCHES = 500_000, 100
+VEHICLES = 500_000
+SWITCHES = 100
 # The bound that docs/service.md states.
-FIXED_MB, VEHICLE_BYTES, ROW_BYTES = 40, 130, 40
+FIXED_MB = 40
+VEHICLE_BYTES = 130
+ROW_BYTES = 40
 SETTINGS = {
     "corridors": [{"name": "c", "sources": ["A1"], "sinks": ["C1"], "waves": {"every": 5}}],
     "policy": {"num_iter": 20_000},
@@ -42,10 +45,13 @@ def bound_mb(folder: RunFolder) -> float:
 def main(scratch: Path) -> None:
     net = generate_grid(scratch, 3, "--grid.length", "50", "--default.lanenumber", "2")
     (scratch / "soak.yaml").write_text(yaml.safe_dump({"scenario": {"net": str(net)}, **SETTINGS}))
-    folder, samples = RunFolder(scratch / "run"), []
+    folder = RunFolder(scratch / "run")
+    samples = []
     command = [*FLOWROTA, "run", str(scratch / "soak.yaml"), "--out", str(folder.path)]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as run:
-        controller, vehicles, switches = psutil.Process(run.pid), 0, 0
+        controller = psutil.Process(run.pid)
+        vehicles = 0
+        switches = 0
         while vehicles < VEHICLES or switches < SWITCHES:
             time.sleep(2)
             if run.poll() is not None:
@@ -53,7 +59,8 @@ def main(scratch: Path) -> None:
             if folder.exists:
                 with folder.store() as store:
                     status = read_status(store)
-                vehicles, switches = status.departed, status.day or 0
+                vehicles = status.departed
+                switches = status.day or 0
                 memory_mb = (
                     sum(process.memory_info().rss for process in [controller, *controller.children()]) / 1e6
                 )

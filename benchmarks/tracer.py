@@ -17,8 +17,10 @@ Row = dict[str, float]
 
 PIECES = 1500
 IDAHO_LINE = np.array([[0.0, -500.0], [0.0, 500.0]])
-IDAHO_RELEASE_M, TRACER_UG_M3_A_PPB = 54.0, 5.34
-CALTRANS_LINE, CALTRANS_ACROSS = np.array([[1532.1, -1258.6], [-1532.1, 1285.6]]), np.array([0.6388, 0.7694])
+IDAHO_RELEASE_M = 54.0
+TRACER_UG_M3_A_PPB = 5.34
+CALTRANS_LINE = np.array([[1532.1, -1258.6], [-1532.1, 1285.6]])
+CALTRANS_ACROSS = np.array([0.6388, 0.7694])
 CALTRANS_LANES_M = np.array([10.65, 14.3])
 
 
@@ -67,7 +69,8 @@ def caltrans(folder: Path) -> Iterator[tuple[float, float]]:
         (row["year"], row["day"], row["hour"]): row for row in rows_of(folder / "caltrans99" / "met.csv")
     }
     for row in rows_of(folder / "caltrans99" / "rline_output.csv"):
-        hour, receptor = hours[row["year"], row["day"], row["hour"]], (row["x_m"], row["y_m"], row["z_m"])
+        hour = hours[row["year"], row["day"], row["hour"]]
+        receptor = (row["x_m"], row["y_m"], row["z_m"])
         for side, column in ((-1, "rline_nb_ug_m3"), (1, "rline_sb_ug_m3")):
             lanes = [CALTRANS_LINE + side * offset_m * CALTRANS_ACROSS for offset_m in CALTRANS_LANES_M]
             if row[column] > 0:
@@ -80,7 +83,8 @@ def caltrans(folder: Path) -> Iterator[tuple[float, float]]:
 def main(folder: Path) -> None:
     ours, theirs, measured = np.transpose(list(idaho_falls(folder)))
     print(f"Idaho Falls: {len(ours)} values, within {np.abs(ours / theirs - 1).max():.2%} of R-LINE's")
-    ours, measured = ours[measured > 0], measured[measured > 0]
+    ours = ours[measured > 0]
+    measured = measured[measured > 0]
     print(
         f"  on {len(ours)} measurements: {np.mean(np.abs(np.log2(ours / measured)) <= 1):.0%} within a factor of two, "
         f"FB {2 * (measured.mean() - ours.mean()) / (measured.mean() + ours.mean()):+.2f}, "

@@ -6,7 +6,10 @@ import libsumo as traci
 
 import flowrota
 
-TAXIS, RIDES, NEW_RESERVATIONS, IDLE = 8, 40, 1, 0
+TAXIS = 8
+RIDES = 40
+NEW_RESERVATIONS = 1
+IDLE = 0
 settings = {
     "scenario": {"builtin": "town"},
     "sumo": {"options": ["--device.taxi.dispatch-algorithm", "traci"]},

@@ -4,7 +4,9 @@ import libsumo as traci
 
 import flowrota
 
-SIGNAL, STEPS, GREEN_PHASES = "D3", 900, (0, 2)
+SIGNAL = "D3"
+STEPS = 900
+GREEN_PHASES = (0, 2)
 
 with flowrota.Controller("builtin:town", out="runs/episodes", episodes=True, overwrite=True) as rota:
     traci.start(rota.sumo_command())
@@ -12,7 +14,8 @@ with flowrota.Controller("builtin:town", out="runs/episodes", episodes=True, ove
     for episode, green_s in enumerate((10, 25, 60)):
         if episode:
             traci.load(rota.sumo_command()[1:])
-        lanes, halted_s = set(traci.trafficlight.getControlledLanes(SIGNAL)), 0
+        lanes = set(traci.trafficlight.getControlledLanes(SIGNAL))
+        halted_s = 0
         for _ in range(STEPS):
             traci.simulationStep()
             has_just_begun = traci.trafficlight.getSpentDuration(SIGNAL) == 1

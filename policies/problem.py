@@ -76,9 +76,11 @@ class Problem:
         if not self.rehearsed:
             return []
         trips = self.rehearsed[self.first_day % len(self.rehearsed)].trips
-        factors, requests = trips.factors(self.emission_factor), []
+        factors = trips.factors(self.emission_factor)
+        requests = []
         for row in np.flatnonzero(trips.steerable).tolist():
-            journey, path = trips.journeys[row], trips.own.ids(row)
+            journey = trips.journeys[row]
+            path = trips.own.ids(row)
             requests.append(
                 Request(
                     vehicle=trips.drivers[row],

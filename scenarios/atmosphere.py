@@ -26,7 +26,8 @@ if TYPE_CHECKING:
     from scenarios.air.operator import Dispersion, Sources
 
 FORMAT = 1
-OPERATOR_FORMAT, MAX_CACHED = 1, 8
+OPERATOR_FORMAT = 1
+MAX_CACHED = 8
 _MATRICES = ("near", "to_grid", "from_grid")
 
 

@@ -80,7 +80,8 @@ def resolve_terminals(
     refuse(faults)
 
     sources, sinks = (np.unique(np.concatenate(edges)) for edges in sides)
-    reached, reaching = graph.reached_from(sources), graph.reached_from(sinks, backwards=True)
+    reached = graph.reached_from(sources)
+    reaching = graph.reached_from(sinks, backwards=True)
     remedy = "One-way streets, turn bans or lane permissions cut it off; choose another place."
     for terminal, edges in zip(terminals[1], sides[1], strict=True):
         if not reached[edges].any():
@@ -108,7 +109,8 @@ def _open_edges(graph: RoadGraph, zones: Mapping[str, Zone], terminal: Terminal,
 
 
 def _named_edges(network: Network, zones: Mapping[str, Zone], terminal: Named, leaving: bool) -> Ints:
-    name, normal_ids = terminal.name, network.edge_ids[: network.normal_count]
+    name = terminal.name
+    normal_ids = network.edge_ids[: network.normal_count]
     names = {
         "junction": network.junction_ids,
         "edge": normal_ids,
@@ -137,7 +139,8 @@ def _junctions_around(graph: RoadGraph, terminal: Around, leaving: bool) -> Ints
     junctions = np.unique(ends[graph.lanes > 0])
     centre = from_lon_lat(network, np.array([[terminal.lon, terminal.lat]]))
     distance_m = np.hypot(*(network.junction_xy[junctions] - centre).T)
-    nearest_m, radius_m = distance_m.min(initial=np.inf), terminal.radius_m or MAX_JUNCTION_DISTANCE_M
+    nearest_m = distance_m.min(initial=np.inf)
+    radius_m = terminal.radius_m or MAX_JUNCTION_DISTANCE_M
     if not nearest_m <= radius_m:
         raise InputError(
             f"no junction within {radius_m:,.0f} m of {terminal}; the nearest is {nearest_m:,.0f} m away. "

@@ -72,7 +72,8 @@ def load_scenario(
     net_file = files_of(options, "net-file")[0]
     network = load_network(net_file)
     demand = DemandReader(begin_s, end_s, options.get("scale-suffix", "."))
-    rules, signals = RoadRuleReader(network), SignalReader()
+    rules = RoadRuleReader(network)
+    signals = SignalReader()
 
     def visit_additional(tag: str, values: Attributes, around: list[str]) -> None:
         for reader in (demand, rules, signals):
@@ -110,7 +111,8 @@ def load_scenario(
 
 def _times(options: SumoOptions) -> tuple[float, float | None, float]:
     """The begin, the end if there is one, and the length of a step."""
-    begin_s, end_s = _number(options, "begin", "0"), _number(options, "end", "-1")
+    begin_s = _number(options, "begin", "0")
+    end_s = _number(options, "end", "-1")
     if "begin" not in options and (states := files_of(options, "load-state")):
         begin_s = _number(root_of(states[0])[1], "time", "0") - _number(options, "load-state.offset", "0")
     step_s = _number(options, "step-length", "1")

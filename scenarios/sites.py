@@ -35,8 +35,10 @@ class Site:
     def covers(self, xy: Floats, min_radius_m: float = 0.0) -> Bools:
         from matplotlib.path import Path as Outline
 
-        corners, radius_m = self.outline_xy, max(self.radius_m, min_radius_m)
-        low, high = corners.min(axis=0) - radius_m, corners.max(axis=0) + radius_m
+        corners = self.outline_xy
+        radius_m = max(self.radius_m, min_radius_m)
+        low = corners.min(axis=0) - radius_m
+        high = corners.max(axis=0) + radius_m
         covered: Bools = ((xy >= low) & (xy <= high)).all(axis=1)
         near = xy[covered]
         inside = Outline(corners).contains_points(near) if len(corners) > 2 else np.zeros(len(near), bool)
@@ -79,7 +81,8 @@ def _polygons(path: Path, network: Network) -> list[Feature]:
             points = [point.split(",") for point in values["shape"].split()]
             metres = values.get("geo", "").lower() not in ("1", "true")
         elif tag == "poi" and "lane" in values and not values.keys() & {"x", "lon"}:
-            metres, points = True, [list(map(str, _beside_lane(network, values)))]
+            metres = True
+            points = [list(map(str, _beside_lane(network, values)))]
         elif tag == "poi":
             metres = "lon" not in values
             points = [[values["x"], values["y"]] if metres else [values["lon"], values["lat"]]]
@@ -101,7 +104,9 @@ def _beside_lane(network: Network, poi: Attributes) -> tuple[float, float]:
     edge = network.edge_index.get(name)
     if edge is None:
         raise ValueError(f'the network has no lane "{poi["lane"]}". Give one that it has, or x and y')
-    shape, length_m, position_m = network.shape(edge).tolist(), network.length_m[edge], float(poi["pos"])
+    shape = network.shape(edge).tolist()
+    length_m = network.length_m[edge]
+    position_m = float(poi["pos"])
     share = np.clip((position_m + length_m if position_m < 0 else position_m) / max(length_m, 0.1), 0, 1)
     left_m = float(poi.get("posLat", 0)) + int(lane) * LANE_WIDTH_M
     beside = geomhelper.move2side(shape, -left_m) if left_m else shape
@@ -111,10 +116,8 @@ def _beside_lane(network: Network, poi: Attributes) -> tuple[float, float]:
 
 def _on_map(network: Network, outline: Floats, in_metres: bool) -> Floats:
     xy = outline if in_metres else from_lon_lat(network, outline)
-    low, high = (
-        network.junction_xy.min(axis=0) - MAX_DISTANCE_M,
-        network.junction_xy.max(axis=0) + MAX_DISTANCE_M,
-    )
+    low = network.junction_xy.min(axis=0) - MAX_DISTANCE_M
+    high = network.junction_xy.max(axis=0) + MAX_DISTANCE_M
     if not len(xy) or not ((xy >= low) & (xy <= high)).all():
         raise ValueError(
             "lies far outside the network. GeoJSON gives longitude first, then latitude, in WGS84."

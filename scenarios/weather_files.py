@@ -56,7 +56,9 @@ def _within(values: Floats, low: float, high: float) -> Floats:
 
 
 def _epw(path: Path, text: str) -> Weather:
-    lines, hours, at = text.split("\n"), [], 0
+    lines = text.split("\n")
+    hours = []
+    at = 0
     try:
         latitude, longitude, time_zone = map(float, next(csv.reader(lines))[-4:-1])
         for at in range(_EPW_HEADER_LINES, len(lines)):
@@ -68,7 +70,8 @@ def _epw(path: Path, text: str) -> Weather:
             f"{path}: line {at + 1} is not in the EPW format, or is cut short. Copy the file again."
         ) from None
     month, day, hour, celsius, sunlight, wind_from, wind, tenths = np.reshape(hours, (-1, len(_EPW_FIELDS))).T
-    cloud, sunlight = _within(tenths / 10, 0, 1), _within(sunlight, 0, 1500)
+    cloud = _within(tenths / 10, 0, 1)
+    sunlight = _within(sunlight, 0, 1500)
     expected = sunlight_w_m2(
         30.4 * (month - 1) + day, hour - 0.5 + longitude / 15 - time_zone, cloud, latitude
     )

@@ -17,7 +17,8 @@ from scenarios.sumo_files.net_file import parse_network
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real cities are not beside this clone")
 
-SCRIPT_STREET, FORMULA_STREET = "<script>document.title='x'</script>", "=1+1 Straße"
+SCRIPT_STREET = "<script>document.title='x'</script>"
+FORMULA_STREET = "=1+1 Straße"
 STREETS = {"0": SCRIPT_STREET, "1": "Rue d'Été", "2": "High Street", "3": "Top Road", "A": FORMULA_STREET}
 
 
@@ -36,7 +37,9 @@ def two_way(roads, lanes=1):
 
 def net_xml(nodes, edges, banned=()):
     """`edges` are (from, to, lanes) and perhaps a length. Every turn exists, except U-turns and `banned`."""
-    names, lines, leaving = set(), ["<net>"], {}
+    names = set()
+    lines = ["<net>"]
+    leaving = {}
     named = []
     for start, end, lanes, *length in edges:
         name = start + end

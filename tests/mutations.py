@@ -64,10 +64,8 @@ def damaged_json(draw, document):
     def damage(value):
         if not isinstance(value, dict | list) or not value or draw(st.integers(0, 5)) == 0:
             return draw(_JSON)
-        key, copy = (
-            draw(st.sampled_from(list(value) if isinstance(value, dict) else range(len(value)))),
-            value.copy(),
-        )
+        key = draw(st.sampled_from(list(value) if isinstance(value, dict) else range(len(value))))
+        copy = value.copy()
         copy[key] = damage(value[key])
         return copy
 

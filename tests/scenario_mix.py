@@ -40,9 +40,13 @@ class Mix:
         self.rng = rng = random.Random(seed)
         self.town = rng.randrange(2)
         self.lane = self.town  # The first for cars.
-        self.demand, self.options, self.open_ends, self.features = [], {}, {}, set()
+        self.demand = []
+        self.options = {}
+        self.open_ends = {}
+        self.features = set()
         self.additional = [f'<taz id="{name}" edges="{" ".join(edges)}"/>' for name, edges in ZONES.items()]
-        self.routes, self.closed = [], set()
+        self.routes = []
+        self.closed = set()
         for kinds, count in (
             (DEMAND, rng.randint(2, 6)),
             (ROADS, rng.randint(0, 2)),
@@ -170,7 +174,8 @@ def breakdown(mix, name):
 
 
 def parking_areas(mix, name):
-    route, has_sign = mix.route(5), mix.rng.random() < 0.6
+    route = mix.route(5)
+    has_sign = mix.rng.random() < 0.6
     for area, edge, room in (("full", route[2], 0 if has_sign else 30), ("free", route[-1], 30)):
         lane = f'lane="{edge}_{mix.lane}" startPos="10" endPos="60"'
         mix.additional.append(f'<parkingArea id="{area}" {lane} roadsideCapacity="{room}"/>')
@@ -187,7 +192,8 @@ def buses(mix, name):
 
 
 def jumps(mix, name):
-    before, after = mix.route(2)[:2], mix.route(2)[:2]
+    before = mix.route(2)[:2]
+    after = mix.route(2)[:2]
     mix.routed_flow(name, before + after, stops=mix.stop(before[1], 'duration="1" jump="15"'))
 
 
@@ -225,7 +231,8 @@ def crowd(mix, name):
 
 
 def soft_closure(mix, name):
-    edge, span = mix.used_edge(), mix.span()
+    edge = mix.used_edge()
+    span = mix.span()
     mix.rerouter(name, mix.rng.sample(EDGES, 30), f'<closingReroute id="{edge}"/>', span)
     mix.closed |= {edge} if span == 'begin="0" end="9000"' else set()
 
@@ -257,7 +264,8 @@ def vaporizer(mix, name):
 
 
 def calibrator(mix, name):
-    route, rate = mix.route(), mix.rng.choice([0, 120, 600])
+    route = mix.route()
+    rate = mix.rng.choice([0, 120, 600])
     flow = f'<flow begin="{mix.rng.choice([0, 100, 700])}" end="900" route="counted" vehsPerHour="{rate}"/>'
     mix.additional.append(f'<route id="counted" edges="{" ".join(route)}"/>')
     mix.additional.append(

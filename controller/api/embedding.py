@@ -76,7 +76,8 @@ class Controller:
         self.summary: dict[str, Any] | None = None
         self._config = _embedded_config(source, overrides, planner, episodes)
         self._folder = lifecycle.new_folder(None if out is None else Path(out), "run")
-        self._planner, self._overwrite = planner, overwrite
+        self._planner = planner
+        self._overwrite = overwrite
         self._feed = ObserverFeed(self._folder, observers)
         self._stack: ExitStack | None = None
         self._api: Any = None
@@ -120,7 +121,8 @@ class Controller:
         self._entered()
         if self.summary is not None:  # The operator has stopped the run.
             return
-        simulation, loop = backends.wrap(api), self._run.loop
+        simulation = backends.wrap(api)
+        loop = self._run.loop
         if (
             loop
             and api is self._api
@@ -130,7 +132,8 @@ class Controller:
             raise InputError(
                 "This Controller is already attached to that simulation. Attach once for each episode."
             )
-        self._api, self._edge_data = api, None if edge_data is None else Path(edge_data)
+        self._api = api
+        self._edge_data = None if edge_data is None else Path(edge_data)
         self._starts.close()
         self._starts.enter_context(backends.calling_after_each_start(api, self._after_restart))
         self._begin_episode(simulation, has_made_a_step=False).before_step()
@@ -143,7 +146,8 @@ class Controller:
         return route_between(self._finder, places)
 
     def __exit__(self, kind: type[BaseException] | None, *details: Any) -> None:
-        stack, self._stack = self._entered(), None
+        stack = self._entered()
+        self._stack = None
         with stack:
             if self._run.episodes and self.summary is None:
                 self._run.end_episode(is_sumo_gone=self._is_elsewhere(), may_close_sumo=True)

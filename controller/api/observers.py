@@ -57,7 +57,8 @@ class ObserverFeed:
     """A watcher that passes on what is new in the run itself, not in its rehearsal or baseline."""
 
     def __init__(self, root: RunFolder, observers: Sequence[Observer], *, skip_logged: bool = False) -> None:
-        self._root, self._observers = root, observers
+        self._root = root
+        self._observers = observers
         self._days = self._last_interval = 0
         if skip_logged:
             with root.store() as store:
@@ -73,7 +74,8 @@ class ObserverFeed:
             return
         ids = folder.network.edge_ids
         with store.snapshot():
-            days, rows = day_rows(store, self._days), interval_rows(store, self._last_interval)
+            days = day_rows(store, self._days)
+            rows = interval_rows(store, self._last_interval)
             events: list[tuple[int, float, Switch | Interval]] = [
                 (day.day, -1e18, Switch(day.day, day.name, day.begin_s)) for day in days
             ]

@@ -43,7 +43,8 @@ class Progress:
     """A live panel on a terminal, and plain lines anywhere else."""
 
     def __init__(self, root: RunFolder | None, live: Live | None) -> None:
-        self._root, self._live = root, live
+        self._root = root
+        self._live = live
         self._lock = threading.Lock()
         self._looked_at: dict[str, float] = {}
         self._logged: dict[str, tuple[int | None, float]] = {}
@@ -52,7 +53,8 @@ class Progress:
         self._task_said_at: dict[Task, float] = {}
 
     def __call__(self, folder: RunFolder, store: Store) -> None:
-        part, now = "" if folder == self._root else f"{folder.path.name}: ", time.monotonic()
+        part = "" if folder == self._root else f"{folder.path.name}: "
+        now = time.monotonic()
         with self._lock:
             if now < self._looked_at.get(part, 0) + REDRAW_S:
                 return
@@ -73,7 +75,8 @@ class Progress:
 
     def show_tasks(self) -> None:
         """Those that have gone on long enough for the user to wonder."""
-        tasks, now = [each for each in running_tasks() if each.elapsed_s > NOTICEABLE_S], time.monotonic()
+        tasks = [each for each in running_tasks() if each.elapsed_s > NOTICEABLE_S]
+        now = time.monotonic()
         with self._lock:
             if self._live:
                 self._live.update(Group(*self._panels.values(), *map(_task_bar, tasks)), refresh=True)
@@ -126,7 +129,8 @@ def progress_display(root: RunFolder | None) -> Iterator[Progress]:
         if console.is_terminal
         else nullcontext() as live
     ):
-        progress, ended = Progress(root, live), threading.Event()
+        progress = Progress(root, live)
+        ended = threading.Event()
 
         def tick() -> None:
             while not ended.wait(REDRAW_S):

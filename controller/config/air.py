@@ -14,12 +14,14 @@ from scenarios.weather_files import read_weather
 
 
 def atmosphere_of(settings: Settings, scenario: Scenario, sites: Sequence[Site]) -> Atmosphere | None:
-    network, air = scenario.network, settings.air
+    network = scenario.network
+    air = settings.air
     if air.weather:
         weather = read_weather(air.weather, latitude_of(network) or DEFAULT_LATITUDE)
         in_words = f"{len(weather.wind_m_s):,} hours of weather from {air.weather.name}"
     else:
-        weather, in_words = default_weather(), DEFAULT_IN_WORDS
+        weather = default_weather()
+        in_words = DEFAULT_IN_WORDS
     residents = (
         read_residents(
             settings.people, network, scenario.building_files, settings.people_crs, settings.people_column

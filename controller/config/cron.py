@@ -52,7 +52,8 @@ def cron_trigger(expression: str, timezone: str) -> BaseTrigger:
     if len(fields) not in (5, 6):
         raise ValueError(f'"{expression}" has {len(fields)} fields. {form}')
     second, minute, hour, day, month, weekday = fields if len(fields) == 6 else ["0", *fields]
-    day, weekday = day.replace("last", "l"), _UP_TO_SUNDAY.sub(r"\1-7", weekday)
+    day = day.replace("last", "l")
+    weekday = _UP_TO_SUNDAY.sub(r"\1-7", weekday)
     plain = " ".join([second, minute, hour, day, month, weekday])
     try:
         CronSim(f"{second} {minute} {hour} {day} * {weekday}", _SOME_TIME)

@@ -175,7 +175,8 @@ def _where(detail: ErrorDetails) -> str:
 
 
 def _explain(detail: ErrorDetails) -> str:
-    where, kind = _where(detail), detail["type"]
+    where = _where(detail)
+    kind = detail["type"]
     if kind == "extra_forbidden":
         section, word = re.sub(r"\[\d+\]", "", where).rpartition(".")[::2]
         beside = [key.rpartition(".")[2] for key in KEYS if key.rpartition(".")[0] == section]

@@ -82,7 +82,8 @@ def resolve(settings: Settings, source: str = "settings") -> RunConfig:
     settings = _with_defaults(settings, scenario)
 
     faults = [f"{source}: {fault}" for fault in _conflicts(settings, scenario)]
-    corridors, sites = [], []
+    corridors = []
+    sites = []
     for position, corridor in enumerate(settings.corridors):
         try:
             corridors.append(_corridor(corridor, scenario, chosen.scale, f"{source}: corridors[{position}]"))
@@ -106,7 +107,8 @@ def _corridor(corridor: CorridorSettings, scenario: Scenario, scale: float, wher
 
 
 def _with_defaults(settings: Settings, scenario: Scenario) -> Settings:
-    schedule, policy = settings.schedule, settings.policy
+    schedule = settings.schedule
+    policy = settings.policy
     last_s = scenario.demand.last_departure_s
     demand_s = None if last_s is None else min(last_s, scenario.end_s or math.inf) - scenario.begin_s
     is_short = demand_s is not None and demand_s <= DAY_S and demand_s <= (schedule.day or DAY_S)

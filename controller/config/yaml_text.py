@@ -18,7 +18,8 @@ _NOTHING = ("", "~", "null", "Null", "NULL")
 def parse_yaml(text: str, source: str, faults: list[str]) -> Any:
     """Return dicts, lists, strings and None. Duplicate keys are added to `faults`."""
     if odd := _ODD_SPACE.search(text):
-        line, name = text.count("\n", 0, odd.end()) + 1, unicodedata.name(odd[0][-1]).lower()
+        line = text.count("\n", 0, odd.end()) + 1
+        name = unicodedata.name(odd[0][-1]).lower()
         raise InputError(
             f"{source}: line {line}: has a {name}, which YAML does not take for a space. "
             "It often comes with text copied from a page. Type a plain space in its place."

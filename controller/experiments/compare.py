@@ -48,7 +48,10 @@ class Runner:
     def __init__(
         self, folder: ComparisonFolder, pool: Executor, report: Report, *, shares_disk: bool
     ) -> None:
-        self._folder, self._pool, self._report, self._shares_disk = folder, pool, report, shares_disk
+        self._folder = folder
+        self._pool = pool
+        self._report = report
+        self._shares_disk = shares_disk
         self._runs: dict[Future[Any], Job] = {}
         self._assignments: dict[Future[Any], list[Job]] = {}
         self._contents: dict[Path, bytes] = {}

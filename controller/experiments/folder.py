@@ -107,7 +107,8 @@ class ComparisonFolder:
         write_text(self.sample_file(key).with_suffix(".error"), message)
 
     def rows(self) -> list[Row]:
-        rows, design = [], self.design()
+        rows = []
+        design = self.design()
         for row in design["rows"]:
             file = self.sample_file(row["key"])
             sample = self._sample(file, design["settings"]) if file.exists() else None
@@ -161,7 +162,8 @@ def _with_earlier_key(job: Job, rows: Sequence[dict[str, Any]]) -> Job:
 def _differences(before: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:
     """The dotted keys whose values differ."""
     for key in dict.fromkeys([*before, *now]):
-        old, new = before.get(key), now.get(key)
+        old = before.get(key)
+        new = now.get(key)
         if isinstance(old, dict) and isinstance(new, dict):
             yield from (f"{key}.{inner}" for inner in _differences(old, new))
         elif old != new:

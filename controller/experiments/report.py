@@ -27,7 +27,8 @@ def arms_of(rows: Sequence[Row]) -> dict[str, list[Arm]]:
 
 def report_comparison(folder: ComparisonFolder) -> dict[str, list[str]]:
     """Returns the verdict for each variant."""
-    rows, design = folder.rows(), folder.design()
+    rows = folder.rows()
+    design = folder.design()
     folder.write_results(rows)
     variants = arms_of(rows)
     verdicts = {label: findings(arms) for label, arms in variants.items()}
@@ -36,7 +37,8 @@ def report_comparison(folder: ComparisonFolder) -> dict[str, list[str]]:
         for row in rows
         if row.error
     ]
-    settings, seeds = design["settings"], ", ".join(dict.fromkeys(str(row.seed) for row in rows))
+    settings = design["settings"]
+    seeds = ", ".join(dict.fromkeys(str(row.seed) for row in rows))
     about = (
         f"{counted(settings['policy']['days'], 'day')} in {settings['schedule']['mode']} mode, with SUMO "
         f"{design['versions'].get('eclipse-sumo')} and seeds {seeds}. A figure after ± is half of a 95% interval."

@@ -17,7 +17,8 @@ Line = tuple[Iterable[int], dict[str, Any]]  # Its edges, and its properties.
 
 
 def write_nox_geojson(source: Source, out: Path) -> None:
-    network, totals = source.folder.network, source.mean_day()
+    network = source.folder.network
+    totals = source.mean_day()
     residential = is_residential(network)
 
     def line(edge: int) -> Line:
@@ -54,7 +55,8 @@ def write_paths_geojson(source: Source, out: Path) -> None:
 
 
 def _write(network: Network, lines: Iterable[Line], out: Path) -> None:
-    lon_lat, starts = to_lon_lat(network, network.shape_xy).round(7), network.shape_offsets
+    lon_lat = to_lon_lat(network, network.shape_xy).round(7)
+    starts = network.shape_offsets
     with replacing(out) as partial, partial.open("w", encoding="utf-8") as file:
         file.write('{"type": "FeatureCollection", "features": [')
         for position, (edges, properties) in enumerate(lines):

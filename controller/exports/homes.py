@@ -28,14 +28,19 @@ def write_exposure(source: Source, out: Path) -> str:
 
 
 def exposure_rows(source: Source) -> list[tuple[Any, ...]]:
-    folder, network = source.folder, source.folder.network
-    exposure, reference = exposure_in(folder, source.mean_day().nox_mg), reference_of(folder)
+    folder = source.folder
+    network = source.folder.network
+    exposure = exposure_in(folder, source.mean_day().nox_mg)
+    reference = reference_of(folder)
     if exposure is None:
         raise InputError(f"{folder.path}: {NOBODY}")
     before = reference and exposure_in(folder, daily_totals(reference[1]).nox_mg)
-    atmosphere, homes = exposure.atmosphere, exposure.atmosphere.residents
-    xy, nox = np.vstack([homes.xy, atmosphere.site_xy]), np.append(exposure.home_ug_m3, exposure.site_ug_m3)
-    lon_lat, unknown = np.full_like(xy, np.nan), np.full(len(xy), np.nan)
+    atmosphere = exposure.atmosphere
+    homes = exposure.atmosphere.residents
+    xy = np.vstack([homes.xy, atmosphere.site_xy])
+    nox = np.append(exposure.home_ug_m3, exposure.site_ug_m3)
+    lon_lat = np.full_like(xy, np.nan)
+    unknown = np.full(len(xy), np.nan)
     with suppress(InputError):
         lon_lat = to_lon_lat(network, xy)
     numbers = np.column_stack(

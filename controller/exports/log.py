@@ -32,7 +32,8 @@ Row = tuple[int, float, float, str, str, float, float, float]
 
 
 def write_edge_data(source: Source, out: Path) -> None:
-    ids, intervals = list(map(quoteattr, source.folder.network.edge_ids)), source.intervals()
+    ids = list(map(quoteattr, source.folder.network.edge_ids))
+    intervals = source.intervals()
     # Replayed days all start at the same time, so each is moved to a calendar day of its own.
     span_s = max((row.end_s for row in intervals), default=0) - source.days[0].begin_s
     stride_s = DAY_S * math.ceil(span_s / DAY_S) if source.folder.settings.schedule.mode == "replay" else 0
@@ -66,7 +67,8 @@ def write_parquet(source: Source, out: Path) -> None:
     import pyarrow
     import pyarrow.parquet
 
-    network, schema = source.folder.network, pyarrow.schema(COLUMNS.items())
+    network = source.folder.network
+    schema = pyarrow.schema(COLUMNS.items())
     rows = _rows(source, network.edge_ids, network.street_names)
     with replacing(out) as partial, pyarrow.parquet.ParquetWriter(partial, schema) as writer:
         while group := list(islice(rows, ROWS_A_GROUP)):

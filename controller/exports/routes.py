@@ -50,7 +50,8 @@ def write_routes(source: Source, out: Path) -> str:
     config = recorded_config(source.folder)
     days = source.days[:1] if config.is_replay else source.days
     elements = list(_elements_of(config, "route-files"))
-    demand, loaded_anyway = _demand_by_id(elements), _loaded_anyway(config)
+    demand = _demand_by_id(elements)
+    loaded_anyway = _loaded_anyway(config)
     root = ET.Element("routes")
     root.extend(
         [*(e for e in elements if e.tag in ("vType", "vTypeDistribution")), *wave_types(config.corridors)]
@@ -74,7 +75,8 @@ def write_routes(source: Source, out: Path) -> str:
 
 
 def _command(config: RunConfig, routes: Path, day: int) -> list[str]:
-    sumocfg, options = config.settings.scenario.sumocfg, config.scenario.options
+    sumocfg = config.settings.scenario.sumocfg
+    options = config.scenario.options
     scenario = ["-c", str(sumocfg)] if sumocfg else command_line({"net-file": options["net-file"]})
     undone = {name: value for name, value in _AS_WRITTEN.items() if name in options}
     seed = config.settings.seed + (day if config.is_replay else 0)

@@ -18,7 +18,8 @@ _TURNS = ("straight", "slight right", "right", "sharp right", "uturn", "sharp le
 
 
 def route_answer(finder: RouteFinder, url: str) -> dict[str, Any]:
-    request, network = read_request(url), finder.folder.network
+    request = read_request(url)
+    network = finder.folder.network
     if not network.projection:
         raise OsrmError(
             "NoSegment", "This network has no longitudes and latitudes. Ask from Python, by edge ids."
@@ -38,7 +39,8 @@ def route_answer(finder: RouteFinder, url: str) -> dict[str, Any]:
         raise OsrmError("NoRoute", str(error)) from None
 
     def geometry(xy: Floats) -> Any:
-        lon_lat, form = to_lon_lat(network, xy).round(6).tolist(), request.options["geometries"]
+        lon_lat = to_lon_lat(network, xy).round(6).tolist()
+        form = request.options["geometries"]
         if form == "geojson":
             return {"type": "LineString", "coordinates": lon_lat}
         return polyline.encode(lon_lat, 6 if form == "polyline6" else 5, geojson=True)
@@ -93,7 +95,8 @@ def _leg(network: Network, leg: Leg, geometry: Callable[[Floats], Any] | None) -
 
 def _steps(network: Network, leg: Leg, geometry: Callable[[Floats], Any]) -> Iterator[dict[str, Any]]:
     """One for each street, and the arrival."""
-    shapes, before = leg.shapes(network), 0
+    shapes = leg.shapes(network)
+    before = 0
 
     def step(kind: str, name: str, xy: Floats, after: int, rows: list[int]) -> dict[str, Any]:
         location = to_lon_lat(network, xy[:1])[0].round(6).tolist()

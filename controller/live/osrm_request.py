@@ -7,7 +7,8 @@ from urllib.parse import parse_qsl, unquote
 
 import polyline
 
-MAX_URL_BYTES, MAX_POINTS = 8192, 25
+MAX_URL_BYTES = 8192
+MAX_POINTS = 25
 _CHOICES = {
     "geometries": ("polyline", "polyline6", "geojson"),
     "overview": ("simplified", "full", "false"),
@@ -51,7 +52,8 @@ def read_request(url: str) -> RouteRequest:
         raise OsrmError("InvalidService", f"There is no service {match[1]}, only route.")
     if match[2] != "v1":
         raise OsrmError("InvalidVersion", f"There is no version {match[2]}, only v1.")
-    points, given = _points(match[4]), dict(parse_qsl(query))
+    points = _points(match[4])
+    given = dict(parse_qsl(query))
     if unknown := sorted(given.keys() - {*_CHOICES, *_IGNORED, "radiuses"}):
         raise OsrmError("InvalidQuery", f"The option {unknown[0][:40]} is not supported. Leave it out.")
     options = {name: given.get(name, choices[0]) for name, choices in _CHOICES.items()}

@@ -29,14 +29,16 @@ class LivePage:
     """A watcher that starts the server once the run folder exists. Without a port it does nothing."""
 
     def __init__(self, root: RunFolder, port: int | None, announce: Callable[[str], None]) -> None:
-        self._root, self._announce = root, announce
+        self._root = root
+        self._announce = announce
         self._port = None if port is None else free_port(port)
         self._lock = threading.Lock()
         self._server: subprocess.Popen[bytes] | None = None
 
     def __call__(self, folder: RunFolder, store: Store) -> None:
         with self._lock:  # A baseline calls from its own thread.
-            port, self._port = self._port, None
+            port = self._port
+            self._port = None
         if port is not None:
             self._server = start_module("controller.live.server", [str(self._root.path), str(port)], None)
             self._announce(f"Live page: http://{LOOPBACK}:{port}/")

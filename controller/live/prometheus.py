@@ -18,7 +18,8 @@ def is_healthy(status: Status) -> bool:
 
 def metrics_text(folder: RunFolder, store: Store) -> str:
     status = read_status(store, folder.is_live, folder.is_hung)
-    nox_mg, people = total_nox_mg(store), exposure_view(folder, store)
+    nox_mg = total_nox_mg(store)
+    people = exposure_view(folder, store)
     hot1_mg = cell_grid(folder.network).figures(window_mg(folder, store, "today"))["hot1"]
     metrics = {
         "healthy": (is_healthy(status), "1 unless the run failed, hangs or was killed"),
@@ -42,7 +43,8 @@ def metrics_text(folder: RunFolder, store: Store) -> str:
 
 
 def _exposure_metrics(view: dict[str, Any]) -> dict[str, tuple[float, str]]:
-    exposure, over = view["exposure"] or {}, "over the rotation's finished days"
+    exposure = view["exposure"] or {}
+    over = "over the rotation's finished days"
     metrics = {
         "residents": (exposure.get("residents"), "Residents on the map"),
         "exposure_mean_micrograms_per_cubic_meter": (

@@ -49,7 +49,9 @@ def make_server(folder: RunFolder, port: int) -> ThreadingHTTPServer:
     route = _route_service(folder)
 
     class Handler(BaseHTTPRequestHandler):
-        protocol_version, timeout, disable_nagle_algorithm = "HTTP/1.1", IDLE_S, True
+        protocol_version = "HTTP/1.1"
+        timeout = IDLE_S
+        disable_nagle_algorithm = True
 
         def do_GET(self) -> None:
             # Another name for this address means that some web page is rebinding its own to read the run.

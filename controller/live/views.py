@@ -84,10 +84,14 @@ def paths_view(folder: RunFolder, store: Store) -> dict[str, Any]:
 
 def series_view(folder: RunFolder, store: Store) -> dict[str, Any]:
     """The latest days end to end, as seconds since the first of them and mg a minute; likewise the reference's."""
-    today, at_s = latest_day(store), 0.0
+    today = latest_day(store)
+    at_s = 0.0
     days = day_rows(store, (today.day if today else 0) - MAX_DAYS + 1)
-    points, reference_points, switches = list[list[float]](), list[list[float]](), []
-    is_replay, other = folder.settings.schedule.mode == "replay", _reference(folder)
+    points = list[list[float]]()
+    reference_points = list[list[float]]()
+    switches = []
+    is_replay = folder.settings.schedule.mode == "replay"
+    other = _reference(folder)
     with ExitStack() as stack:
         other_store = other and stack.enter_context(other.store())
         for day in days:
@@ -101,7 +105,8 @@ def series_view(folder: RunFolder, store: Store) -> dict[str, Any]:
             ):  # A rehearsal is like every replayed day.
                 theirs = _day_series(other_store, day.day if other == folder.baseline else 0, at_s, len(days))
                 reference_points += [point for point in theirs if point[0] <= end_s]
-            points, at_s = points + own, end_s
+            points = points + own
+            at_s = end_s
     reference = other and {
         "name": label_of(other.settings.policy.planner or "none"),
         "points": reference_points,
@@ -111,7 +116,8 @@ def series_view(folder: RunFolder, store: Store) -> dict[str, Any]:
 
 def _day_series(store: Store, day: int, at_s: float, days: int) -> list[list[float]]:
     rows = [(row.end_s - row.begin_s, row.nox_ng / 1e6) for row in intervals_of(store, day)]
-    together, points = max(1, math.ceil(len(rows) * days / MAX_POINTS)), list[list[float]]()
+    together = max(1, math.ceil(len(rows) * days / MAX_POINTS))
+    points = list[list[float]]()
     for first in range(0, len(rows), together):
         span_s, nox_mg = map(sum, zip(*rows[first : first + together], strict=True))
         at_s += span_s
@@ -131,7 +137,8 @@ def exposure_view(folder: RunFolder, store: Store) -> dict[str, Any]:
     exposure = exposure_in(folder, nox_mg) if days else None
     if exposure is None:
         return {"days": days, "exposure": None, "note": _NOT_YET if folder.atmosphere else NOBODY}
-    before, other = None, _reference(folder)
+    before = None
+    other = _reference(folder)
     if other:
         with other.store() as other_store:
             other_days, other_mg, other_vehicles = _finished_days(folder, other_store)
@@ -149,7 +156,9 @@ def exposure_view(folder: RunFolder, store: Store) -> dict[str, Any]:
 
 def _finished_days(folder: RunFolder, store: Store) -> tuple[int, Floats, float]:
     """How many there are, and their mean NOx by edge and mean vehicles."""
-    today, edges, length = latest_day(store), len(folder.network.edge_ids), folder.settings.policy.days
+    today = latest_day(store)
+    edges = len(folder.network.edge_ids)
+    length = folder.settings.policy.days
     rows = [row for row in day_rows(store, (today.day if today else 0) - length) if row.finished][-length:]
     nox_mg = sum((edge_totals(store, edges, row.day, row.day).nox_mg for row in rows), np.zeros(edges))
     return len(rows), nox_mg / max(len(rows), 1), sum(row.departed for row in rows) / max(len(rows), 1)

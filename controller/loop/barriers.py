@@ -10,7 +10,8 @@ from scenarios.scenario import Scenario
 
 class Barriers:
     def __init__(self, scenario: Scenario) -> None:
-        self._rules, self._limits = scenario.rules, scenario.network.limits
+        self._rules = scenario.rules
+        self._limits = scenario.network.limits
         self._controlled = frozenset({*self._rules.directing, *self._rules.removing})
         self._over_limit = lru_cache(maxsize=256)(self._edges_with_limit_under)
         self._shared = lru_cache(maxsize=256)(frozenset[str])  # So that like vehicles share one set.
@@ -18,7 +19,8 @@ class Barriers:
     def closed(self, vehicle_class: str, from_s: float, until_s: float) -> tuple[set[str], set[str]]:
         """The edges that are closed at any time between these, and those that are partly closed."""
         bit = class_bit(vehicle_class)
-        wholly, partly = set[str](), set[str]()
+        wholly = set[str]()
+        partly = set[str]()
         for closure in self._rules.closures:
             if closure.span.meets(from_s, until_s) and not closure.exempt_classes & bit:
                 (partly if closure.is_partial else wholly).add(closure.edge)

@@ -18,7 +18,9 @@ class Bookkeeper:
     def __init__(
         self, simulation: Simulation, recorder: Recorder, tracker: Tracker, insertions: InsertionBook
     ) -> None:
-        self._simulation, self._recorder, self._tracker = simulation, recorder, tracker
+        self._simulation = simulation
+        self._recorder = recorder
+        self._tracker = tracker
         self.insertions = insertions
         self.under_way: dict[str, VehicleKey] = {}
         self.steered: dict[str, UnderWay] = {}
@@ -30,7 +32,8 @@ class Bookkeeper:
             self._follow(trip)
 
     def depart(self, departure: Departure) -> None:
-        vehicle, assignment = departure.vehicle, departure.assignment
+        vehicle = departure.vehicle
+        assignment = departure.assignment
         if vehicle in self.under_way:  # Another client has removed it, and used its id again.
             self._leave(vehicle, RemovalReason.CLIENT)
         self._recorder.unwritten.departures.append((self._recorder.day, departure))
@@ -49,7 +52,8 @@ class Bookkeeper:
             self.meter.follow(vehicle)
 
     def after_step(self) -> None:
-        left, time_s = self._simulation.arrived(), self._simulation.step_began_s
+        left = self._simulation.arrived()
+        time_s = self._simulation.step_began_s
         teleports, stuck = self._tracker.teleports(left)
         if teleports:
             self._recorder.note(
@@ -73,11 +77,13 @@ class Bookkeeper:
 
     def reconcile(self, *, is_last: bool = False) -> None:
         """Hold the books against SUMO, which lists neither a discard nor what another client removes."""
-        simulation, recorder = self._simulation, self._recorder
+        simulation = self._simulation
+        recorder = self._recorder
         for vehicle in sorted(self.under_way.keys() - set(simulation.loaded())):
             self._leave(vehicle, RemovalReason.CLIENT)
         recorder.unwritten.discards += self.insertions.take_discards(is_last=is_last)
-        recorder.running, recorder.waiting = len(self.under_way), len(simulation.waiting())
+        recorder.running = len(self.under_way)
+        recorder.waiting = len(simulation.waiting())
         if is_last:
             stopped = (vehicle for vehicle in self.under_way if simulation.stop_end_s(vehicle) is not None)
             recorder.note(
@@ -90,7 +96,8 @@ class Bookkeeper:
 
     def note_new_path(self, vehicle: str, cause: RerouteCause, detour: float | None) -> None:
         """One that we have just given it."""
-        trip, route = self.steered[vehicle], self._simulation.route(vehicle)
+        trip = self.steered[vehicle]
+        route = self._simulation.route(vehicle)
         path = route[route.index(trip.journey.origin) :] if trip.journey.origin in route else route
         self._recorder.unwritten.reroutes.append(
             Reroute(trip.key, self._simulation.step_began_s, path, cause, detour)
@@ -99,11 +106,9 @@ class Bookkeeper:
         self._tracker.expect(vehicle, route)
 
     def _leave(self, vehicle: str, reason: RemovalReason | None) -> None:
-        key, seen, unwritten = (
-            self.under_way.pop(vehicle),
-            self._tracker.forget(vehicle),
-            self._recorder.unwritten,
-        )
+        key = self.under_way.pop(vehicle)
+        seen = self._tracker.forget(vehicle)
+        unwritten = self._recorder.unwritten
         time_s = self._simulation.step_began_s
         self.steered.pop(vehicle, None)
         self.meter.forget(vehicle, has_arrived=reason is None)

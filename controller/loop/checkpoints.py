@@ -55,10 +55,12 @@ class Checkpoints:
         self._saved_at = time.monotonic()
 
     def restore(self, checkpoint: Checkpoint) -> None:
-        self._days.end_s, self._ending.busy_until_s = checkpoint.end_s, checkpoint.busy_until_s
+        self._days.end_s = checkpoint.end_s
+        self._ending.busy_until_s = checkpoint.busy_until_s
         self._dispatcher.chooser.uses = Counter(checkpoint.uses)
         self._waves.released = checkpoint.released
-        self._dispatcher.jams.stuck, self._legs.seen = dict(checkpoint.stuck), dict(checkpoint.legs)
+        self._dispatcher.jams.stuck = dict(checkpoint.stuck)
+        self._legs.seen = dict(checkpoint.legs)
         self._meter.waiting_since_s.update(checkpoint.waiting_since_s)
         self._meter.picked_up_s.update(checkpoint.picked_up_s)
 

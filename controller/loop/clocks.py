@@ -97,7 +97,8 @@ class WallClock:
     def is_due(self, now_s: float) -> bool:
         fired = False
         while not self._firings.empty():
-            fired, self._was_missed = True, time.time() - self._firings.get() > MAX_CATCH_UP_S
+            fired = True
+            self._was_missed = time.time() - self._firings.get() > MAX_CATCH_UP_S
         return fired
 
     def has_missed_a_firing(self) -> bool:

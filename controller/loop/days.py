@@ -33,10 +33,15 @@ class Days:
         today: DayRow,
         while_waiting: Callable[[], object],
     ) -> None:
-        self._config, self._simulation, self._store = config, simulation, store
-        self._clock, self._recorder, self._while_waiting = clock, recorder, while_waiting
+        self._config = config
+        self._simulation = simulation
+        self._store = store
+        self._clock = clock
+        self._recorder = recorder
+        self._while_waiting = while_waiting
         self._rota = Rota(store, config)
-        self.today, self.plan = today, plan_of(store, today, config.network)
+        self.today = today
+        self.plan = plan_of(store, today, config.network)
         self.end_s: float | None = None  # Of the last day, once that is known.
         if config.is_replay:
             self.end_s = today.begin_s + (config.day_s if config.has_waves else 0)
@@ -61,7 +66,8 @@ class Days:
 
     def _end_last_day(self) -> None:
         """The wall clock runs on during a pause or a stop. The last day makes up the traffic of that time."""
-        meta, schedule = self._store.meta, self._config.settings.schedule
+        meta = self._store.meta
+        schedule = self._config.settings.schedule
         self.end_s = self._simulation.now_s
         if schedule.clock == "wall" and schedule.day:
             self.end_s = max(
@@ -71,4 +77,5 @@ class Days:
             self.end_s = None
             return
         with self._store.writing():
-            meta.last_day_is_over, meta.last_day_end_s = True, self.end_s
+            meta.last_day_is_over = True
+            meta.last_day_end_s = self.end_s

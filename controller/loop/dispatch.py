@@ -19,13 +19,17 @@ from scenarios.roads.road_graph import EdgePath
 
 class Dispatcher:
     def __init__(self, config: RunConfig, simulation: Simulation, today: DayRow, plan: Day) -> None:
-        self._config, self._simulation = config, simulation
-        self._journeys, self._fleet = JourneyReader(config.scenario, simulation), Fleet(config)
-        self.jams, self.emission_factors = Jams(simulation), EmissionFactors(config.scenario.options)
+        self._config = config
+        self._simulation = simulation
+        self._journeys = JourneyReader(config.scenario, simulation)
+        self._fleet = Fleet(config)
+        self.jams = Jams(simulation)
+        self.emission_factors = EmissionFactors(config.scenario.options)
         self.serve(today, plan)
 
     def serve(self, today: DayRow, plan: Day) -> None:
-        self._day, self._begin_s = today.day, today.begin_s
+        self._day = today.day
+        self._begin_s = today.begin_s
         policy = self._config.settings.policy
         self.chooser = PathChooser(
             network=self._config.network,

@@ -25,19 +25,19 @@ class Diversions:
     def __init__(
         self, config: RunConfig, simulation: Simulation, dispatcher: Dispatcher, books: Bookkeeper
     ) -> None:
-        self._network, self._simulation, self._barriers = (
-            config.network,
-            simulation,
-            Barriers(config.scenario),
-        )
-        self._dispatcher, self._books = dispatcher, books
+        self._network = config.network
+        self._simulation = simulation
+        self._barriers = Barriers(config.scenario)
+        self._dispatcher = dispatcher
+        self._books = books
 
     def round_jams(self) -> None:
         """Call it after each step. The vehicles nearest to a jam go first."""
         jams = self._dispatcher.jams
         if not self._dispatcher.chooser.has_prices or not jams.look_if_due() or not jams.stuck:
             return
-        jammed, sent = jams.edges(), Counter[str]()
+        jammed = jams.edges()
+        sent = Counter[str]()
         near = sorted(
             (distance_m, vehicle)
             for vehicle, trip in self._books.steered.items()
@@ -68,7 +68,8 @@ class Diversions:
                 self._books.note_detour(vehicle)
 
     def _round_a_closure(self, vehicle: str) -> bool:
-        road, trip = self._simulation.road, self._books.steered[vehicle]
+        road = self._simulation.road
+        trip = self._books.steered[vehicle]
         now = road.whereabouts(vehicle) if self._dispatcher.chooser.has_prices else None
         if now is None or trip.outcome == Outcome.LEGS:
             return False
@@ -86,7 +87,8 @@ class Diversions:
     def _distance_to_a_jam_m(self, vehicle: str, jammed: frozenset[str]) -> float:
         if vehicle in self._dispatcher.jams.newly_stuck:
             return 0.0
-        simulation, distance_m = self._simulation, 1.0
+        simulation = self._simulation
+        distance_m = 1.0
         if simulation.exists(vehicle) and not jammed.isdisjoint(route := simulation.route(vehicle)):
             for edge in route[simulation.route_index(vehicle) + 1 :]:
                 if edge in jammed:
@@ -103,10 +105,12 @@ class Diversions:
         sent: Counter[str],
     ) -> tuple[EdgePath, float] | None:
         """From its present edge, with the detour of the whole trip."""
-        journey, dispatcher = self._books.steered[vehicle].journey, self._dispatcher
+        journey = self._books.steered[vehicle].journey
+        dispatcher = self._dispatcher
         if not _is_still_its_journey(journey, now):
             return None
-        now_s, first = self._simulation.now_s, now.route.index(journey.origin)
+        now_s = self._simulation.now_s
+        first = now.route.index(journey.origin)
         closed = self._barriers.barred(now.route, self._barriers.closed(journey.vehicle_class, now_s, now_s))
         choice = dispatcher.chooser.router.onward(
             journey,
@@ -134,7 +138,8 @@ def out_of_reach(network: Network, now: Whereabouts) -> set[str]:
     """The edges beyond the next junction to which only other lanes lead."""
     if now.exits is None:
         return set()
-    graph, edge = turn_graph(network), network.edge_index[now.route[now.at]]
+    graph = turn_graph(network)
+    edge = network.edge_index[now.route[now.at]]
     return set(network.ids(graph.heads[graph.offsets[edge] : graph.offsets[edge + 1]])) - now.exits
 
 

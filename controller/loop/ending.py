@@ -20,7 +20,9 @@ class Ending:
         *,
         owns_sumo: bool,
     ) -> None:
-        self._config, self._simulation, self._insertions = config, simulation, insertions
+        self._config = config
+        self._simulation = simulation
+        self._insertions = insertions
         self._owns_sumo = owns_sumo  # In someone else's SUMO, their vehicles are never discarded.
         scenario = config.scenario
         self._last_departure_s = scenario.demand.last_departure_s or begin_s
@@ -40,7 +42,8 @@ class Ending:
     def stop_departures_if_due(self, end_s: float | None) -> None:
         if self._cut_off_s is not None or not self._owns_sumo:
             return
-        now_s, stop_s = self._simulation.now_s, self._departures_stop_s(end_s)
+        now_s = self._simulation.now_s
+        stop_s = self._departures_stop_s(end_s)
         if (
             self._ends_once_empty
             and end_s is not None
@@ -63,8 +66,10 @@ class Ending:
         return True
 
     def is_over(self, end_s: float | None) -> bool:
-        config, simulation = self._config, self._simulation
-        schedule, now_s = config.settings.schedule, simulation.now_s
+        config = self._config
+        simulation = self._simulation
+        schedule = config.settings.schedule
+        now_s = simulation.now_s
         if end_s is None:
             # Endless empty days on a clock that never waits would only fill the disk.
             could_idle = config.has_waves or schedule.clock == "wall" or not self._owns_sumo

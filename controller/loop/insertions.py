@@ -19,7 +19,8 @@ class InsertionBook:
         self, scenario: Scenario, simulation: Simulation, waves: Collection[str], *, is_resumed: bool
     ) -> None:
         """`waves` is a live view of the waves' vehicles that wait to depart."""
-        self._simulation, self._waves = simulation, waves
+        self._simulation = simulation
+        self._waves = waves
         self._is_scaled = float(simulation.option("scale")) < 1 or scenario.demand.scales_types
         gives_up = sumo_seconds(simulation.option("max-depart-delay")) >= 0
         self._usual_reason = DiscardReason.NO_ROOM if gives_up else DiscardReason.REFUSED
@@ -43,7 +44,8 @@ class InsertionBook:
         trials = sum(vehicle.startswith(self._calibrator_prefixes) for vehicle in gone)
         self._discard(DiscardReason.TRIAL, trials)
         # SUMO also lists, but does not count, the cars that it only builds to route a person.
-        before, self._loaded_count = self._loaded_count, self._loaded_by_others()
+        before = self._loaded_count
+        self._loaded_count = self._loaded_by_others()
         dropped = min(len(gone), self._loaded_count - before - (len(loaded) - len(gone))) - trials
         if dropped > 0 and (self._has_cut_off or self._is_scaled):
             self._discard(DiscardReason.NOT_DUE if self._has_cut_off else DiscardReason.SCALED, dropped)
@@ -65,7 +67,8 @@ class InsertionBook:
         self._discard(self._usual_reason, max(self._no_longer_held() - self._explained, 0))
         if is_last:
             self._discards[DiscardReason.NOT_DUE] += len(self._held().difference(self._simulation.waiting()))
-        discards, self._discards = self._discards, Counter()
+        discards = self._discards
+        self._discards = Counter()
         return discards
 
     def _discard(self, reason: DiscardReason, count: int) -> None:

@@ -17,7 +17,8 @@ class Jams:
         simulation = self._simulation
         if simulation.now_s // LOOK_EVERY_S == simulation.step_began_s // LOOK_EVERY_S:
             return False
-        before, self.stuck = self.stuck, simulation.at_a_standstill(STANDSTILL_S)
+        before = self.stuck
+        self.stuck = simulation.at_a_standstill(STANDSTILL_S)
         self.newly_stuck = self.stuck.keys() - before.keys()
         return True
 

@@ -21,12 +21,16 @@ LOOK_AHEAD_S = HOUR_S
 
 class JourneyReader:
     def __init__(self, scenario: Scenario, simulation: Simulation) -> None:
-        self._demand, self._network, self._rules = scenario.demand, scenario.network, scenario.rules
-        self._simulation, self._barriers = simulation, Barriers(scenario)
+        self._demand = scenario.demand
+        self._network = scenario.network
+        self._rules = scenario.rules
+        self._simulation = simulation
+        self._barriers = Barriers(scenario)
 
     def read(self, vehicle: Vehicle) -> tuple[Journey, Outcome | None]:
         """The journey, and the reason if no planner may change it."""
-        route, traits = vehicle.route, self._demand.traits_of(vehicle.id)
+        route = vehicle.route
+        traits = self._demand.traits_of(vehicle.id)
         if not route:
             return Journey("", "", "", (), ()), Outcome.UNDER_WAY
         journey = Journey(vehicle.vehicle_class, vehicle.emission_class, route[0], (), route[-1:])
@@ -56,10 +60,8 @@ class JourneyReader:
 
     def hindrance(self, vehicle: Vehicle) -> Outcome | None:
         """What keeps even a taxi from being steered."""
-        has_device, traits = (
-            partial(self._simulation.has_device, vehicle.id),
-            self._demand.traits_of(vehicle.id),
-        )
+        has_device = partial(self._simulation.has_device, vehicle.id)
+        traits = self._demand.traits_of(vehicle.id)
         if vehicle.vehicle_class not in MOTOR_CLASSES:
             return Outcome.NOT_MOTOR
         if traits.hindrance:
@@ -125,7 +127,8 @@ class JourneyReader:
 
     @cached_property
     def _edges_into_junction(self) -> dict[str, list[str]]:
-        network, edges = self._network, defaultdict(list)
+        network = self._network
+        edges = defaultdict(list)
         for edge, junction in enumerate(network.edge_to[: network.normal_count].tolist()):
             edges[network.junction_ids[junction]].append(network.edge_ids[edge])
         return edges

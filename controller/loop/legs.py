@@ -19,17 +19,17 @@ class Legs:
     def __init__(
         self, config: RunConfig, simulation: Simulation, dispatcher: Dispatcher, books: Bookkeeper
     ) -> None:
-        self._scenario, self._simulation, self._barriers = (
-            config.scenario,
-            simulation,
-            Barriers(config.scenario),
-        )
-        self._dispatcher, self._books = dispatcher, books
+        self._scenario = config.scenario
+        self._simulation = simulation
+        self._barriers = Barriers(config.scenario)
+        self._dispatcher = dispatcher
+        self._books = books
         self.seen: dict[str, int] = {}  # A digest of each taxi's route and next stop, as we left them.
 
     def steer_new_legs(self) -> None:
         """Call it after each step."""
-        books, simulation = self._books, self._simulation
+        books = self._books
+        simulation = self._simulation
         self.seen = {taxi: digest for taxi, digest in self.seen.items() if taxi in books.steered}
         for taxi in sorted(books.meter.taxis) if self._dispatcher.chooser.has_prices else ():
             is_ours = taxi in books.steered and books.steered[taxi].outcome == Outcome.LEGS
@@ -42,7 +42,8 @@ class Legs:
                 self.seen[taxi] = self._digest(taxi)
 
     def _digest(self, taxi: str) -> int:
-        route, stops = self._simulation.route(taxi), self._simulation.road.stops_ahead(taxi)
+        route = self._simulation.route(taxi)
+        stops = self._simulation.road.stops_ahead(taxi)
         return zlib.crc32(f"{route} {stops[:1]} {len(stops)}".encode())
 
     def _steer(self, taxi: str, now: Whereabouts) -> None:
@@ -53,9 +54,12 @@ class Legs:
             or now.stops[0] not in now.route[now.at :]
         ):
             return
-        simulation, dispatcher, rules = self._simulation, self._dispatcher, self._scenario.rules
+        simulation = self._simulation
+        dispatcher = self._dispatcher
+        rules = self._scenario.rules
         end = now.route.index(now.stops[0], now.at)
-        own, vehicle = now.route[now.last_fixed : end + 1], simulation.describe(taxi)
+        own = now.route[now.last_fixed : end + 1]
+        vehicle = simulation.describe(taxi)
         if not rules.directing.isdisjoint(own) or not rules.removing.keys().isdisjoint(own):
             return
         closed = self._barriers.closed(

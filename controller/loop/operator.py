@@ -24,7 +24,8 @@ class Operator:
         """Without a store to take `orders` from, they are left for whoever begins the days."""
         self._simulation = simulation
         self._clock = clock
-        self._control, self._stay_alive = control, stay_alive
+        self._control = control
+        self._stay_alive = stay_alive
         self._orders = orders
         self._next_poll = 0.0
         self._order: Order | None = None
@@ -43,13 +44,15 @@ class Operator:
             time.sleep(min(wait_s, POLL_S))
 
     def take_order(self) -> Order | None:
-        order, self._order = self._order, None
+        order = self._order
+        self._order = None
         self._has_switched |= order is not None
         return order
 
     def needs_checkpoint(self) -> bool:
         """A schedule repeats itself after a crash, but an operator's switch would be lost."""
-        has_switched, self._has_switched = self._has_switched, False
+        has_switched = self._has_switched
+        self._has_switched = False
         return has_switched or self.wants_stop
 
     def _poll(self) -> Control:

@@ -38,7 +38,9 @@ class Unwritten:
 
 class Recorder:
     def __init__(self, simulation: Simulation, store: Store, source: NoxSource, today: DayRow) -> None:
-        self._simulation, self._store, self._source = simulation, store, source
+        self._simulation = simulation
+        self._store = store
+        self._source = source
         self._days = [today]  # Since the last interval began.
         self._intervals: list[EdgeInterval] = []
         self.unwritten = Unwritten()
@@ -77,7 +79,9 @@ class Recorder:
         self.write()
 
     def write(self) -> None:
-        store, unwritten, simulation = self._store, self.unwritten, self._simulation
+        store = self._store
+        unwritten = self.unwritten
+        simulation = self._simulation
         with store.writing():
             for interval in self._intervals:
                 # An interval that a switch cuts belongs to the day on which it began.
@@ -93,4 +97,5 @@ class Recorder:
             add_incidents(store, unwritten.incidents)
             add_taxi_work(store, self.day, simulation.step_began_s, unwritten.taxi_work, unwritten.rides)
             set_progress(store, self.day, now_s=simulation.now_s, running=self.running, waiting=self.waiting)
-        self._intervals, self.unwritten = [], Unwritten()
+        self._intervals = []
+        self.unwritten = Unwritten()

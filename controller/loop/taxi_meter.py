@@ -7,7 +7,8 @@ from controller.sumo.simulation import Simulation
 
 class TaxiMeter:
     def __init__(self, simulation: Simulation, recorder: Recorder) -> None:
-        self._simulation, self._recorder = simulation, recorder
+        self._simulation = simulation
+        self._recorder = recorder
         self.taxis: dict[str, tuple[float, tuple[str, ...]]] = {}  # Each one's odometer and passengers.
         self.waiting_since_s: dict[str, float] = {}
         self.picked_up_s: dict[str, float] = {}
@@ -23,7 +24,8 @@ class TaxiMeter:
             self._drop_off(vehicle, person)
 
     def after_step(self) -> None:
-        simulation, work = self._simulation, self._recorder.unwritten.taxi_work
+        simulation = self._simulation
+        work = self._recorder.unwritten.taxi_work
         for taxi, (odometer_m, on_board) in self.taxis.items():
             if not simulation.exists(taxi):  # Another client has removed it.
                 continue

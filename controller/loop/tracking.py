@@ -36,11 +36,9 @@ class Sighting:
 
 class Tracker:
     def __init__(self, scenario: Scenario, simulation: Simulation, *, has_other_clients: bool) -> None:
-        self._simulation, self._network, self._removing = (
-            simulation,
-            scenario.network,
-            scenario.rules.removing,
-        )
+        self._simulation = simulation
+        self._network = scenario.network
+        self._removing = scenario.rules.removing
         self._follows_all = has_other_clients or scenario.rules.has_rerouters
         self._removes_stuck = simulation.option("time-to-teleport.remove") == "true"
         self._removes_colliding = "remove" in map(
@@ -55,7 +53,8 @@ class Tracker:
 
     def follow(self, vehicle: str, origin: str, outcome: Outcome, route: EdgePath = ()) -> None:
         """From its departure, or from a checkpoint. `route` is given where it is already known."""
-        simulation, ends_early = self._simulation, outcome == Outcome.ENDS_EARLY
+        simulation = self._simulation
+        ends_early = outcome == Outcome.ENDS_EARLY
         if not simulation.exists(vehicle):
             return
         is_close = (
@@ -66,7 +65,8 @@ class Tracker:
             or not self._eventful.isdisjoint(route or simulation.route(vehicle))
         )
         if is_close or self._follows_all or simulation.reroutes_itself(vehicle):
-            whole, at = simulation.route(vehicle), simulation.route_index(vehicle)
+            whole = simulation.route(vehicle)
+            at = simulation.route_index(vehicle)
             first = len(whole) - len(route) if route else whole.index(origin) if origin in whole else 0
             self._seen[vehicle] = Sighting(
                 simulation.route_id(vehicle), whole, first, at, is_close, ends_early
@@ -86,12 +86,15 @@ class Tracker:
             if not (is_due or simulation.is_in_process) or (route_id := simulation.route_id(vehicle)) is None:
                 continue
             if is_due or route_id != seen.route_id:
-                before, seen.route_id, seen.route = seen.route, route_id, simulation.route(vehicle)
+                before = seen.route
+                seen.route_id = route_id
+                seen.route = simulation.route(vehicle)
                 if seen.route != before:
                     seen.is_watched_closely |= not self._eventful.isdisjoint(seen.route)
                     yield vehicle, seen.route[seen.first :]
             if seen.is_watched_closely:
-                seen.at, seen.waiting_s = simulation.route_index(vehicle), simulation.waiting_s(vehicle)
+                seen.at = simulation.route_index(vehicle)
+                seen.waiting_s = simulation.waiting_s(vehicle)
                 seen.is_off_the_road = not simulation.edge_of(vehicle)
 
     def teleports(self, left: Collection[str]) -> tuple[list[tuple[str, str]], list[str]]:
@@ -101,7 +104,8 @@ class Tracker:
         # In mesoscopic mode teleports are counted, but not listed.
         if not began and not (left and self._removes_stuck) and not simulation.is_mesoscopic:
             return [], []
-        before, self._teleport_count = self._teleport_count, simulation.statistic("teleports.total")
+        before = self._teleport_count
+        self._teleport_count = simulation.statistic("teleports.total")
         count = self._teleport_count - before
         if (
             len(began) > count or self._removes_stuck
@@ -130,7 +134,8 @@ class Tracker:
         seen = self._seen.get(vehicle)
         if seen is None or not seen.is_watched_closely:
             return None
-        now_s, step_s = self._simulation.now_s, self._simulation.step_s
+        now_s = self._simulation.now_s
+        step_s = self._simulation.step_s
         # Vehicles are removed as they enter such an edge, or by a calibrator that clears a jam on it.
         for at in self._within_a_step(seen):
             is_active = any(

@@ -15,7 +15,9 @@ from scenarios.roads.road_graph import EdgePath
 
 class WaveRelease:
     def __init__(self, config: RunConfig, simulation: Simulation, begin_s: float, plan: Day) -> None:
-        self._config, self._simulation, self._begin_s = config, simulation, begin_s
+        self._config = config
+        self._simulation = simulation
+        self._begin_s = begin_s
         self._waves = {at: corridor.waves for at, corridor in enumerate(config.corridors) if corridor.waves}
         for at, waves in self._waves.items():
             simulation.ensure_type(wave_type(at), config.corridors[at].vehicle_class, waves.emission_class)
@@ -45,7 +47,8 @@ class WaveRelease:
     def take_unreleased(self) -> list[Incident]:
         """The vehicles that closed roads kept back, or that SUMO dropped while they waited."""
         self._count_discarded()
-        failed, self._failed = self._failed, []
+        failed = self._failed
+        self._failed = []
         return failed
 
     def claim(self, vehicle: Vehicle) -> Departure | None:
@@ -53,7 +56,8 @@ class WaveRelease:
         waiting = self.waiting.pop(vehicle.id, None)
         if waiting is None:
             return None
-        name, path = self._config.corridors[waiting.corridor].name, self._path(waiting)
+        name = self._config.corridors[waiting.corridor].name
+        path = self._path(waiting)
         if name not in self._plan.flows:
             assignment = Assignment(Outcome.OBSERVED, corridor=name)
         elif not self._barred(waiting.corridor).intersection(path[1:]) and self._simulation.set_path(
@@ -82,7 +86,9 @@ class WaveRelease:
         self._failed.append(Incident(time_s, IncidentKind.NOT_RELEASED, vehicle, self._path(waiting)[0]))
 
     def _add(self, vehicle: str, waiting: WaitingWave) -> None:
-        simulation, type_id, path = self._simulation, wave_type(waiting.corridor), self._path(waiting)
+        simulation = self._simulation
+        type_id = wave_type(waiting.corridor)
+        path = self._path(waiting)
         is_steered = self._config.corridors[waiting.corridor].name in self._plan.flows
 
         def add(edges: EdgePath) -> bool:
@@ -99,7 +105,8 @@ class WaveRelease:
 
     def _barred(self, corridor: int) -> frozenset[str]:
         """A wave leaves at once, so only what is closed now counts; a later closure finds it a detour."""
-        vehicle_class, now_s = self._config.corridors[corridor].vehicle_class, self._simulation.now_s
+        vehicle_class = self._config.corridors[corridor].vehicle_class
+        now_s = self._simulation.now_s
         return self._barriers.barred((), self._barriers.closed(vehicle_class, now_s, now_s))
 
     def _way_round(self, corridor: int, path: EdgePath, barred: frozenset[str]) -> EdgePath:

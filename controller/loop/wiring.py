@@ -69,7 +69,9 @@ def wired_loop(
         clock = SimulatedClock(schedule, first.begin_s, simulation.now_s - simulation.step_s)
 
     try:
-        checkpoint, scenario, owns_sumo = store.meta.checkpoint, config.scenario, host.owns_sumo
+        checkpoint = store.meta.checkpoint
+        scenario = config.scenario
+        owns_sumo = host.owns_sumo
         recorder = Recorder(simulation, store, source, today)
         days = Days(config, simulation, store, clock, recorder, today, while_waiting=host.stay_alive)
         dispatcher = Dispatcher(config, simulation, today, days.plan)

@@ -34,7 +34,9 @@ class Planning:
     def __init__(
         self, folder: RunFolder, config: RunConfig, planner: Planner | None, rehearsal: Sequence[MeasuredDay]
     ) -> None:
-        self._folder, self._config, self._planner = folder, config, planner
+        self._folder = folder
+        self._config = config
+        self._planner = planner
         self._emission_factors = EmissionFactors(config.scenario.options)
         self._problem = replace(first_problem(config, rehearsal), emission_factor=self._emission_factors)
         self._measured: dict[int, MeasuredDay] = {}
@@ -66,7 +68,8 @@ class Planning:
                     self._answer(store, wanted.policy, wanted.first_day)
 
     def _answer(self, store: Store, number: int, first_day: int) -> None:
-        config, file = self._config, self._config.settings.policy.file
+        config = self._config
+        file = self._config.settings.policy.file
         is_from_file = file is not None and first_day == 0
         try:
             if file and is_from_file:
@@ -99,7 +102,8 @@ class Planning:
                 store.meta.total_days = None if days == "endless" else days
 
     def _problem_for(self, store: Store, first_day: int) -> Problem:
-        config, today = self._config, latest_day(store)
+        config = self._config
+        today = latest_day(store)
         is_daily = config.settings.policy.replan == "daily"
         # A policy made while a day is driven never sees that day, however long planning takes.
         sees_yesterday = config.is_replay or (is_daily and config.settings.schedule.clock == "simulated")

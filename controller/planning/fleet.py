@@ -7,7 +7,8 @@ from controller.config.run_config import RunConfig
 
 class Fleet:
     def __init__(self, config: RunConfig) -> None:
-        self._settings, self._seed = config.settings.fleet, config.settings.seed
+        self._settings = config.settings.fleet
+        self._seed = config.settings.seed
         members = config.scenario.demand.types
         named = self._settings.types
         self._types = named and {member for name in named for member in (name, *members.get(name, ()))}

@@ -26,7 +26,8 @@ VEHICLES_AT_ONCE = 10_000
 
 
 def measure_day(store: Store, config: RunConfig, row: DayRow) -> MeasuredDay:
-    network, trips = config.network, _trips_of(store, config, row)
+    network = config.network
+    trips = _trips_of(store, config, row)
     teleports = np.zeros(len(network.edge_ids))
     for edge, count in teleports_by_edge(store, row.day).items():
         if edge in network.edge_index:
@@ -45,10 +46,19 @@ def measure_day(store: Store, config: RunConfig, row: DayRow) -> MeasuredDay:
 
 def _trips_of(store: Store, config: RunConfig, row: DayRow) -> Trips:
     """Read in blocks, as a million paths in text would not fit in memory."""
-    network, fleet, index = config.network, Fleet(config), config.network.edge_index
+    network = config.network
+    fleet = Fleet(config)
+    index = config.network.edge_index
     corridors = {corridor.name: position for position, corridor in enumerate(config.corridors)}
-    own, driven, is_changed = [Paths.of_ids(network, [])], [Paths.of_ids(network, [])], []
-    drivers, depart_s, duration_s, detours, steerable, corridor = [], [], [], [], [], []
+    own = [Paths.of_ids(network, [])]
+    driven = [Paths.of_ids(network, [])]
+    is_changed = []
+    drivers = []
+    depart_s = []
+    duration_s = []
+    detours = []
+    steerable = []
+    corridor = []
 
     def journeys() -> Iterator[Journey]:
         vehicles = vehicles_of(store, row.day)
@@ -75,7 +85,8 @@ def _trips_of(store: Store, config: RunConfig, row: DayRow) -> Trips:
                     corridor.append(corridors.get(each.corridor or "", -1))
                     yield each.journey
 
-    table, own_paths = Journeys.of(network, journeys()), Paths.joined(own)
+    table = Journeys.of(network, journeys())
+    own_paths = Paths.joined(own)
     in_corridor = np.array(corridor, np.int64)
     for position, each_corridor in enumerate(config.corridors if not row.routed else ()):
         # On an unsteered day nobody drove a flow, so those who would have are known by their ends.

@@ -43,7 +43,8 @@ class Rota:
     def begin(self, day: int, now_s: float, order: Order | None = None) -> DayRow:
         policy, position = self._following(day)
         if order and order.policy is not None:
-            policy, position = order.policy, order.position or 0
+            policy = order.policy
+            position = order.position or 0
         names = day_names(self._store, policy)
         position %= len(names)
         cause = Cause.OPERATOR if order else Cause.SCHEDULE if day else Cause.START

@@ -40,7 +40,8 @@ class Exposure:
 
     def figures(self, before: "Exposure | None" = None) -> dict[str, Any]:
         """The `exposure` of summary.json."""
-        atmosphere, residents = self.atmosphere, self.atmosphere.residents
+        atmosphere = self.atmosphere
+        residents = self.atmosphere.residents
         no2 = levels(no2_ug_m3(self.home_ug_m3, atmosphere.background_no2_ug_m3), residents.people)
         return {
             "residents": round(float(residents.people.sum())),

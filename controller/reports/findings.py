@@ -25,7 +25,8 @@ def reference_and_best(arms: Sequence[Arm]) -> tuple[Arm, Arm]:
 
 
 def findings(arms: Sequence[Arm]) -> list[str]:
-    (reference, best), aim = reference_and_best(arms), aim_of(arms)
+    (reference, best) = reference_and_best(arms)
+    aim = aim_of(arms)
     jammed = [arm.name for arm in arms if any(jam_warning(sample.summary) for sample in arm.samples.values())]
     lines = []
     if jammed:
@@ -45,7 +46,8 @@ def findings(arms: Sequence[Arm]) -> list[str]:
 
 def _against(arm: Arm, other: Arm, aim: str, aside: str = "") -> str:
     def relative(metric: str) -> str:
-        difference, base = arm.difference(other, metric), other.level(metric).mean
+        difference = arm.difference(other, metric)
+        base = other.level(metric).mean
         if difference is None:
             return "unknown"
         if not base:
@@ -53,8 +55,12 @@ def _against(arm: Arm, other: Arm, aim: str, aside: str = "") -> str:
         margin = "" if difference.margin is None else f" (± {difference.margin / base:.1%})"
         return in_words(difference.mean / base) + margin
 
-    answer, ours, theirs = _answer(arm.difference(other, aim)), arm.exposure, other.exposure
-    name, against, hot = label_of(arm.name), label_of(other.name) + aside, relative("hot1")
+    answer = _answer(arm.difference(other, aim))
+    ours = arm.exposure
+    theirs = other.exposure
+    name = label_of(arm.name)
+    against = label_of(other.name) + aside
+    hot = relative("hot1")
     if ours and theirs:
         changes = {level: relative(f"exposure_{level}") for level in TOP_SHARES}
         people = residents_in_words(changes, ours.figures(theirs), against)

@@ -21,8 +21,11 @@ from scenarios.support.arrays import Floats
 SAME_HOME_M = 1.0
 FRAMED_SHARE = 0.99  # Of the residents. A few far farms would make the town tiny.
 FULL_CHANGE = 0.5
-AROUND_STREETS, MIN_REACH_M = 0.6, 300.0
-WORSE_INK, BETTER_INK, EMPTY_GREY = "#a50f15", "#08519c", "#e6e8eb"
+AROUND_STREETS = 0.6
+MIN_REACH_M = 300.0
+WORSE_INK = "#a50f15"
+BETTER_INK = "#08519c"
+EMPTY_GREY = "#e6e8eb"
 
 
 def concentration_maps(exposures: Mapping[str, Exposure]) -> Figure:
@@ -61,14 +64,16 @@ def change_map(
 
 
 def _home_panels(atmosphere: Atmosphere, titles: Sequence[str], inches: float) -> tuple[Figure, list[Axes]]:
-    xy, people = atmosphere.residents.xy, atmosphere.residents.people
+    xy = atmosphere.residents.xy
+    people = atmosphere.residents.people
     shares = [(1 - FRAMED_SHARE) / 2, (1 + FRAMED_SHARE) / 2]
     low, high = np.quantile(xy, shares, axis=0, weights=people, method="inverted_cdf")
     return panels_around(atmosphere.network, np.array([low, high]), titles, 2, inches)
 
 
 def _draw_homes(panel: Axes, atmosphere: Atmosphere, values: Floats, colours: ScalarMappable) -> None:
-    residents, is_dot = atmosphere.residents, np.ones(len(values), bool)
+    residents = atmosphere.residents
+    is_dot = np.ones(len(values), bool)
     if residents.buildings:
         distance_m, home = KDTree(residents.xy).query(list(map(middle_of, residents.buildings)))
         is_home = distance_m < SAME_HOME_M

@@ -60,7 +60,8 @@ def panels_around(
     network: Network, points: Floats, titles: Sequence[str], columns: int, inches: float
 ) -> tuple[Figure, list[Axes]]:
     margin = 0.05 * np.ptp(points, axis=0).max() + 30
-    low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
+    low = points.min(axis=0) - margin
+    high = points.max(axis=0) + margin
     columns = min(columns, len(titles))
     rows = math.ceil(len(titles) / columns)
     tallness = float(np.clip((high - low)[1] / (high - low)[0], 0.4, 1.4))

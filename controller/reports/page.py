@@ -27,7 +27,8 @@ def report_run(folder: RunFolder) -> Path:
         arms.insert(
             0, Arm(f"{label_of(summary[kind]['planner'])} ({kind})", {0: sample_of(other, summarise(other))})
         )
-    nox, vehicles = summary["nox"], summary["vehicles"]
+    nox = summary["nox"]
+    vehicles = summary["vehicles"]
     alone = (
         f"With {label_of(summary['planner'])}, the worst 1% of places get {nox['hot1']:,.0f} mg of NOx a day, "
         f"of {nox['total']:,.0f} mg in all. Trips take {summary['trip_s']:,.0f} s, with "

@@ -20,7 +20,8 @@ from policies.policy import Day
 from scenarios.roads.network import Network
 from scenarios.support.arrays import Floats
 
-DAYS_KEPT, DRIVERS_KEPT = 7, 20_000
+DAYS_KEPT = 7
+DRIVERS_KEPT = 20_000
 
 
 class Metric(NamedTuple):
@@ -95,7 +96,8 @@ class Sample:
         return {name: metric.read(self.summary) for name, metric in METRICS.items()}
 
     def a_day(self, name: str) -> float | None:
-        value, days = METRICS[name].read(self.summary), self.summary.get("whole_days") or self.summary["days"]
+        value = METRICS[name].read(self.summary)
+        days = self.summary.get("whole_days") or self.summary["days"]
         return value / max(days, 1e-9) if value and METRICS[name].is_count else value
 
     def against(self, reference: "Sample | None") -> "Sample":

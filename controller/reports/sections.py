@@ -29,7 +29,8 @@ def sections(variants: Mapping[str, Sequence[Arm]]) -> Iterator[Section]:
     """Maps show the first variant."""
     label, arms = next(iter(variants.items()))
     reference, best = reference_and_best(arms)
-    under, before = [f"With {label}."] if label else [], None if best is reference else reference
+    under = [f"With {label}."] if label else []
+    before = None if best is reference else reference
     yield from _residents(best, before, under)
     yield _drivers(best, before)
     yield _days(best)
@@ -52,7 +53,8 @@ def sections(variants: Mapping[str, Sequence[Arm]]) -> Iterator[Section]:
 
 
 def _residents(best: Arm, before: Arm | None, under: list[str]) -> Iterator[Section]:
-    after, earlier = best.exposure, before and before.exposure
+    after = best.exposure
+    earlier = before and before.exposure
     if after is None:
         reason = (
             best.first.summary.get("why_no_exposure") or "This comparison is older than exposure figures."
@@ -81,7 +83,8 @@ def _residents(best: Arm, before: Arm | None, under: list[str]) -> Iterator[Sect
 
 def _about_the_air(exposure: Exposure) -> list[str]:
     figures = exposure.figures()
-    no2, how = figures["no2"], "are estimated" if figures["is_estimate"] else "come"
+    no2 = figures["no2"]
+    how = "are estimated" if figures["is_estimate"] else "come"
     return [
         f"The {figures['residents']:,} residents {how} from {figures['source']}. The levels are the NOx of this "
         f"traffic alone, as the mean over {duration_text(3600 * exposure.hours)}, with {figures['weather']}.",
@@ -91,7 +94,8 @@ def _about_the_air(exposure: Exposure) -> list[str]:
 
 
 def _drivers(best: Arm, before: Arm | None) -> Section:
-    drivers, lines = best.first.summary.get("drivers"), []
+    drivers = best.first.summary.get("drivers")
+    lines = []
     if drivers and drivers["count"]:
         lines.append(
             f"Of {counted(drivers['count'], 'driver')}, {drivers['changed_route']:,} "
@@ -117,7 +121,8 @@ def _longer(seconds: float) -> str:
 
 
 def _days(best: Arm) -> Section:
-    summary, lines = best.first.summary, []
+    summary = best.first.summary
+    lines = []
     if day_s := summary.get("day_s"):
         how = (
             "Each day replays the same demand."

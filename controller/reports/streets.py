@@ -27,7 +27,8 @@ class Street(NamedTuple):
 
 def worse_and_better(before: Exposure, after: Exposure) -> tuple[list[Street], list[Street]]:
     """Ranked by the change times the people who live there."""
-    network, residents = after.atmosphere.network, after.atmosphere.residents
+    network = after.atmosphere.network
+    residents = after.atmosphere.residents
     labels = [network.label(edge) for edge in street_of_each(network, residents.xy).tolist()]
     names, street = np.unique(labels, return_inverse=True)
     people = np.bincount(street, residents.people)

@@ -107,9 +107,14 @@ def _vehicles_a_day(folder: RunFolder) -> float:
 
 def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> dict[str, Any]:
     """`folder` is the run or one inside it, and is measured at the run's sites and residents."""
-    network, settings, day = run.network, folder.settings, daily_totals(folder)
-    grid, sites, exposure = cell_grid(network), run.sites, exposure_in(run, day.nox_mg)
-    exposure_before, drivers_before = None, None
+    network = run.network
+    settings = folder.settings
+    day = daily_totals(folder)
+    grid = cell_grid(network)
+    sites = run.sites
+    exposure = exposure_in(run, day.nox_mg)
+    exposure_before = None
+    drivers_before = None
     if reference:
         exposure_before = exposure_in(run, daily_totals(reference).nox_mg)
         with reference.store() as store:
@@ -160,7 +165,8 @@ def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> 
 
 def _day_figures(store: Store, run: RunFolder, day: int, name: str) -> dict[str, Any]:
     nox_mg = edge_totals(store, len(run.network.edge_ids), day, day).nox_mg
-    figures, exposure = cell_grid(run.network).figures(nox_mg), exposure_in(run, nox_mg)
+    figures = cell_grid(run.network).figures(nox_mg)
+    exposure = exposure_in(run, nox_mg)
     teleported = teleports_by_edge(store, day).total()
     nox = {key: round(figures[key], 1) for key in ("total", "hot1")}
     return {

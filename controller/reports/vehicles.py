@@ -21,7 +21,8 @@ from scenarios.roads.network import Network
 
 
 def vehicle_counts(store: Store) -> dict[str, Any]:
-    outcomes, incidents = outcome_counts(store), incident_counts(store)
+    outcomes = outcome_counts(store)
+    incidents = incident_counts(store)
     ledger = read_ledger(store)
     return {
         "departed": outcomes.total(),

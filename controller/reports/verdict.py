@@ -73,7 +73,8 @@ def compare_in_words(summary: dict[str, Any], reference: dict[str, Any], kind: s
 
 def residents_in_words(changes: Mapping[str, str], exposure: Mapping[str, Any], against: str) -> str:
     """`changes` are those of the mean, top5 and top1, in words."""
-    better, worse = exposure["better"], exposure["worse"]
+    better = exposure["better"]
+    worse = exposure["worse"]
     estimated = f" (estimated from {exposure['source']})" if exposure["is_estimate"] else ""
     return (
         f"{'More residents lose than gain. ' * (worse > better + MORE_LOSE)}"
@@ -84,10 +85,8 @@ def residents_in_words(changes: Mapping[str, str], exposure: Mapping[str, Any], 
 
 
 def _costs_in_words(summary: dict[str, Any], reference: dict[str, Any]) -> str:
-    total, trip = (
-        change(summary["nox"]["total"], reference["nox"]["total"]),
-        change(summary["trip_s"], reference["trip_s"]),
-    )
+    total = change(summary["nox"]["total"], reference["nox"]["total"])
+    trip = change(summary["trip_s"], reference["trip_s"])
     ours, theirs = (run["vehicles"]["teleported"] / run["whole_days"] for run in (summary, reference))
     costs = (
         f"Total NOx is {in_words(total)} and trip time {in_words(trip)}, "

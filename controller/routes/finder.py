@@ -56,7 +56,8 @@ class RouteFinder:
     """It follows the run's switches, and may be called from several threads."""
 
     def __init__(self, folder: RunFolder) -> None:
-        self.folder, self._lock = folder, threading.Lock()
+        self.folder = folder
+        self._lock = threading.Lock()
         self._today: _Today | None = None
 
     @cached_property
@@ -88,7 +89,9 @@ class RouteFinder:
 
 class _Today:
     def __init__(self, folder: RunFolder, row: DayRow, day: Day) -> None:
-        self.row, self._day, self._network = row, day, folder.network
+        self.row = row
+        self._day = day
+        self._network = folder.network
         prices = prices_by_period(folder.network, day)
         self._router = router = Router(folder.network, prices[0].usual_s)
         self._tariffs = [Tariff(router, router.arc_edges @ (each.delay_s + each.nox_s)) for each in prices]
@@ -123,9 +126,12 @@ class _Today:
         return leg._replace(corridor=corridor)
 
     def priced_leg(self, starts: Sequence[Spot], ends: Sequence[Spot], since_s: float) -> Leg:
-        router, cars, ids = self._router, road_graph(self._network, CAR), self._network.edge_ids
+        router = self._router
+        cars = road_graph(self._network, CAR)
+        ids = self._network.edge_ids
         tariff = self._tariffs[sum(period.begin_s <= since_s for period in self._day.later_periods)]
-        pairs, journeys = [], []
+        pairs = []
+        journeys = []
         for start in starts:
             for end in ends:
                 # To a spot behind it on its own edge, a car has to go round the block.
@@ -155,7 +161,8 @@ class _Today:
         return self._leg(path if path[0] == start.edge else [start.edge, *path], start, end)
 
     def _leg(self, edges: list[int], start: Spot, end: Spot) -> Leg:
-        router, arcs = self._router, arcs_of(self._router.graph, np.array(edges))
+        router = self._router
+        arcs = arcs_of(self._router.graph, np.array(edges))
         amounts = []
         for by_edge, by_arc in ((self._network.length_m, self._length_m), (router.edge_s, router.time_s)):
             driven = np.append((1 - start.share) * by_edge[edges[0]], by_arc[arcs])

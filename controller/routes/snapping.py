@@ -24,9 +24,11 @@ class Spot(NamedTuple):
 
 class Snapper:
     def __init__(self, network: Network) -> None:
-        self._network, points = network, points_along(network, SPACING_M)
+        self._network = network
+        points = points_along(network, SPACING_M)
         is_open = np.isin(points.edge, np.flatnonzero(network.lanes(CAR)))
-        self._edges, self._tree = points.edge[is_open], KDTree(points.xy[is_open])
+        self._edges = points.edge[is_open]
+        self._tree = KDTree(points.xy[is_open])
 
     def near(self, xy: Floats, radius_m: float) -> list[Spot]:
         """The nearest first. Empty if no road for cars is within the radius."""
@@ -57,6 +59,7 @@ class Snapper:
 def part_of(network: Network, edge: int, first_share: float, last_share: float) -> Floats:
     shape = network.shape(edge)
     along = np.append(0, np.hypot(*np.diff(shape, axis=0).T).cumsum())
-    first_m, last_m = first_share * along[-1], last_share * along[-1]
+    first_m = first_share * along[-1]
+    last_m = last_share * along[-1]
     wanted = [first_m, *along[(along > first_m) & (along < last_m)], last_m]
     return np.column_stack([np.interp(wanted, along, shape[:, axis]) for axis in (0, 1)])

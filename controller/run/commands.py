@@ -43,11 +43,13 @@ def send_command(
 
 
 def _switch(folder: RunFolder, store: Store, day: str | None, policy_file: Path | None) -> str:
-    today, is_replay = _today(store), folder.settings.schedule.mode == "replay"
+    today = _today(store)
+    is_replay = folder.settings.schedule.mode == "replay"
     is_last_day = today.day + 1 == store.meta.total_days
     if store.meta.last_day_is_over or (is_replay and is_last_day):
         raise InputError("The run has no day left to switch to. Start a longer one, or one with --endless.")
-    number, position = None, None
+    number = None
+    position = None
     if policy_file:
         config = recorded_config(folder)
         try:
@@ -62,7 +64,8 @@ def _switch(folder: RunFolder, store: Store, day: str | None, policy_file: Path 
         is_from_file = policy_row(store, today.policy).origin == Origin.FILE
         if folder.settings.policy.replan == "daily" and not is_from_file:
             raise InputError("This run plans one day at a time, so only the next exists. Leave out --day.")
-        number, position = today.policy, _position_of(day, day_names(store, today.policy))
+        number = today.policy
+        position = _position_of(day, day_names(store, today.policy))
     add_order(store, Order(number, position))
 
     if is_replay:

@@ -26,7 +26,10 @@ STARTING_S, LOADING_S_AN_EDGE = 2.0, 4e-5  # Only for the estimate that the user
 
 class Crew:
     def __init__(self, folder: RunFolder, root: RunFolder, config: RunConfig, store: Store) -> None:
-        self._folder, self._root, self._config, self._store = folder, root, config, store
+        self._folder = folder
+        self._root = root
+        self._config = config
+        self._store = store
         self._rota = Rota(store, config)
         self._order: Order | None = None
         self._max_workers = 1 if config.settings.sumo.gui else config.settings.workers or core_count()
@@ -62,7 +65,8 @@ class Crew:
         worker.drive(day, self._loading_s)
 
     def _next_replay(self) -> int | None:
-        store, rota = self._store, self._rota
+        store = self._store
+        rota = self._rota
         for day in unfinished_days(store):
             if day not in self.workers:
                 return day
@@ -75,13 +79,16 @@ class Crew:
         self._order = take_order(store) or self._order
         if not rota.is_ready(day) or not rota.has_day(day):
             return None
-        order, self._order = self._order, None
+        order = self._order
+        self._order = None
         return rota.begin(day, self._config.scenario.begin_s, order).day
 
 
 class Worker:
     def __init__(self, folder: RunFolder, root: RunFolder, owner: str) -> None:
-        self._folder, self._loading, self._day = folder, ExitStack(), ""
+        self._folder = folder
+        self._loading = ExitStack()
+        self._day = ""
         folder.sumo.mkdir(exist_ok=True)
         arguments = [str(folder.path), str(root.path), owner]
         self._process = start_module("controller.run.sumo_worker", arguments, folder.sumo)

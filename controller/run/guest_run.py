@@ -35,17 +35,17 @@ class GuestRun:
         self, stack: ExitStack, folder: RunFolder, config: RunConfig, planner: Planner | None, overwrite: bool
     ) -> None:
         """Returns once the first policy is ready. Closing the stack lets go of all that this holds."""
-        self.folder, self.config, self._planner = folder, config, planner
+        self.folder = folder
+        self.config = config
+        self._planner = planner
         stack.enter_context(lifecycle.fresh_run(folder, config, overwrite, planner))
         take_over(folder, config)
         self.store = stack.enter_context(folder.store(writable=True))
         self.store.meta.is_embedded = True
         self._baseline = stack.enter_context(Baseline(config, Supervision(folder)))
         self._heartbeat = stack.enter_context(Heartbeat(folder.sumo, "embedded"))
-        self._planning_stack, self._loop_stack = (
-            stack.enter_context(ExitStack()),
-            stack.enter_context(ExitStack()),
-        )
+        self._planning_stack = stack.enter_context(ExitStack())
+        self._loop_stack = stack.enter_context(ExitStack())
         self._plan_from(rehearse(folder, config, Supervision(folder), planner))
         wait_until(lambda: Rota(self.store, config).is_ready(0), self._planning.raise_if_failed)
         self._baseline.wait_for_its_plan()
@@ -56,9 +56,12 @@ class GuestRun:
     def begin_episode(self, simulation: Simulation, edge_data: Path | None, *, has_made_a_step: bool) -> Loop:
         if self.episodes and not self.config.is_replay:
             self._turn_into_episodes()
-        day, store = None, self.store
+        day = None
+        store = self.store
         if self.config.is_replay:
-            rota, order, day = Rota(store, self.config), take_order(store), self.episodes
+            rota = Rota(store, self.config)
+            order = take_order(store)
+            day = self.episodes
             store.meta.total_days = None  # The user's loop decides how many there are.
             wait_until(lambda: rota.is_ready(self.episodes), self._stay_alive)
             rota.begin(day, simulation.now_s, order)
@@ -67,7 +70,8 @@ class GuestRun:
         )
         host = Host(lambda: store.meta.control, self._stay_alive, owns_sumo=False)
         wired = wired_loop(self.config, simulation, store, source, host, day, has_made_a_step=has_made_a_step)
-        self.loop, self.episodes = self._loop_stack.enter_context(wired), self.episodes + 1
+        self.loop = self._loop_stack.enter_context(wired)
+        self.episodes = self.episodes + 1
         return self.loop
 
     def end_episode(self, *, is_sumo_gone: bool, may_close_sumo: bool = False) -> None:
@@ -85,7 +89,8 @@ class GuestRun:
         self, phase: Phase, *, waits_for_baseline: bool, when_logged: Callable[[], None]
     ) -> dict[str, Any]:
         with self.store.writing():
-            self.store.meta.is_driven, self.store.meta.phase = True, phase
+            self.store.meta.is_driven = True
+            self.store.meta.phase = phase
             if self.config.is_replay:
                 self.store.meta.total_days = self.episodes
         when_logged()

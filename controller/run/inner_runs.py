@@ -47,10 +47,8 @@ def _days_to_rehearse(config: RunConfig) -> int:
     """Replayed days are alike. Those of one long simulation may differ, as weekends do, so each is rehearsed."""
     if config.is_replay or config.planner != "balanced":
         return 1
-    settings, demand_s = (
-        config.settings,
-        (config.scenario.demand.last_departure_s or 0) - config.scenario.begin_s,
-    )
+    settings = config.settings
+    demand_s = (config.scenario.demand.last_departure_s or 0) - config.scenario.begin_s
     driven = settings.schedule.days if isinstance(settings.schedule.days, int) else settings.policy.days
     with_demand = math.inf if settings.schedule.cron else demand_s // config.day_s + 1
     return int(max(1, min(settings.policy.days, driven, with_demand)))
@@ -60,7 +58,8 @@ class Baseline:
     """Runs in a thread while its `with` block lasts. Without a baseline in the settings it does nothing."""
 
     def __init__(self, config: RunConfig, supervision: Supervision) -> None:
-        self._config, self._supervision = config, supervision
+        self._config = config
+        self._supervision = supervision
         self._pool = ThreadPoolExecutor(1)
         self._run: Future[bool] | None = None
 

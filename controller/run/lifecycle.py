@@ -116,7 +116,8 @@ def resume(supervision: Supervision, planner: Planner | None = None) -> Summary:
                 raise InputError(
                     f"{folder.path}: flowrota did not start this run's SUMO, so it cannot restore it."
                 )
-            began_with, had_own = store.meta.sumo_version, store.meta.has_own_planner
+            began_with = store.meta.sumo_version
+            had_own = store.meta.has_own_planner
             if store.meta.checkpoint and began_with != versions().get("eclipse-sumo"):
                 raise InputError(
                     f"{folder.path}: its checkpoint needs the SUMO that wrote it. Install that with: "
@@ -154,7 +155,8 @@ def _drive(config: RunConfig, supervision: Supervision, planner: Planner | None)
     except BaseException as error:
         with suppress(FlowrotaError), explained():
             with folder.store(writable=True) as store:
-                store.meta.phase, is_driven = Phase.FAILED, store.meta.is_driven
+                store.meta.phase = Phase.FAILED
+                is_driven = store.meta.is_driven
             if is_driven:  # Only its baseline failed.
                 write_results(folder)
         if type(error) is FlowrotaError:

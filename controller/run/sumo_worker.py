@@ -104,7 +104,8 @@ def _outcome(drive: Callable[[str], None], day: str) -> tuple[int, str | None]:
 
 
 def drive_own(config: RunConfig, store: Store, host: Host, day: int | None) -> None:
-    settings, checkpoint = config.settings, store.meta.checkpoint
+    settings = config.settings
+    checkpoint = store.meta.checkpoint
     state = SavedState(Path(checkpoint.file), checkpoint.time_s) if checkpoint else None
     tag = store.meta.output_tag
     if state:

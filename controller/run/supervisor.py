@@ -41,7 +41,9 @@ def take_over(folder: RunFolder, config: RunConfig) -> None:
     """Become the folder's owner, and take its store back to where SUMO can go on."""
     forget_heartbeats(folder.sumo)
     with folder.store(writable=True) as store, store.writing():
-        store.meta.owner, store.meta.control, store.meta.phase = uuid.uuid4().hex, Control.RUN, Phase.RUNNING
+        store.meta.owner = uuid.uuid4().hex
+        store.meta.control = Control.RUN
+        store.meta.phase = Phase.RUNNING
         if store.meta.is_driven:
             return
         if config.is_replay:

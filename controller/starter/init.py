@@ -45,21 +45,26 @@ def settings_schema() -> str:
 def initialise(source: Path, out: Path, overwrite: bool, left_hand: bool) -> list[Path]:
     """Returns the files written, the settings last."""
     kind = _kind_of(source)
-    picture, converted = out.with_suffix(".corridors.png"), out.with_suffix(".net.xml.gz")
+    picture = out.with_suffix(".corridors.png")
+    converted = out.with_suffix(".net.xml.gz")
     kept = {"people": out.with_suffix(".buildings.xml.gz"), "sites": out.with_suffix(".schools.geojson")}
     for file in (out, picture, *([converted, *kept.values()] if kind == "osm" else [])):
         if file.is_dir() or file.resolve() == source.resolve():
             raise InputError(f"--out {out}: is a folder, or the input itself. Name a new .yaml file.")
         if file.exists() and not overwrite:
             raise InputError(f"{file}: already exists. Choose another --out, or replace it with --overwrite.")
-    written, extract = [], Extract([], [])
+    written = []
+    extract = Extract([], [])
     if kind == "osm":
         extract = read_extract(source)  # First, as netconvert has no limits of its own.
         _convert(source, converted, left_hand)
-        source, kind, written = converted, "net", [converted]
+        source = converted
+        kind = "net"
+        written = [converted]
     key = "net" if kind == "net" else "sumocfg"
     scenario = load_scenario(source, None) if key == "net" else load_scenario(None, source)
-    proposals, has_demand = propose(scenario), scenario.demand.last_departure_s is not None
+    proposals = propose(scenario)
+    has_demand = scenario.demand.last_departure_s is not None
     if not proposals and not has_demand:
         raise InputError(
             f"{source}: cars cannot drive between any two of its junctions. Use a map with roads."
@@ -76,7 +81,8 @@ def initialise(source: Path, out: Path, overwrite: bool, left_hand: bool) -> lis
 
 def _keep_shapes(extract: Extract, network: Network, files: dict[str, Path]) -> dict[str, Path]:
     """Those near the roads. Returns the files that were worth writing, by the setting that names each."""
-    written, near = dict[str, Path](), on_the_map(network)
+    written = dict[str, Path]()
+    near = on_the_map(network)
 
     def on_map(shape: Shape) -> Shape:
         return shape._replace(outline=from_lon_lat(network, shape.outline))

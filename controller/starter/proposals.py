@@ -57,7 +57,8 @@ def _from_demand(scenario: Scenario) -> list[Proposal]:
 
 def _trip_ends(scenario: Scenario) -> Counter[tuple[int, int]]:
     """Vehicles by the junctions at which they start and end."""
-    network, ends = scenario.network, Counter[tuple[int, int]]()
+    network = scenario.network
+    ends = Counter[tuple[int, int]]()
 
     def visit(tag: str, values: Attributes, around: list[str]) -> None:
         edges = (
@@ -98,10 +99,13 @@ def _ends_along(network: Network, direction: Floats) -> Iterator[tuple[int, int]
     roads = np.flatnonzero(graph.lanes)
     if not len(roads):
         return
-    starts, ends = network.edge_from[roads], network.edge_to[roads]
-    xy, direction = network.junction_xy, direction / np.hypot(*direction)
+    starts = network.edge_from[roads]
+    ends = network.edge_to[roads]
+    xy = network.junction_xy
+    direction = direction / np.hypot(*direction)
     centre = xy[starts[np.argmin(np.hypot(*(xy[starts] - np.median(xy[starts], axis=0)).T))]]
-    extent_m, block_m = float(np.ptp(xy[starts] @ direction)), float(np.median(network.length_m[roads]))
+    extent_m = float(np.ptp(xy[starts] @ direction))
+    block_m = float(np.median(network.length_m[roads]))
     half_m = min(0.35 * extent_m, max(HALF_LENGTH_M, 5 * block_m))
 
     def near(point: Floats, junctions: Ints) -> Ints:

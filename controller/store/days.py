@@ -65,7 +65,8 @@ def days_to_drive(store: Store) -> int | None:
 
 def whole_days(store: Store, day_s: float | None) -> float:
     """What to divide the run's totals by: its days, with one that is short counted in part."""
-    rows, meta = day_rows(store), store.meta
+    rows = day_rows(store)
+    meta = store.meta
     schedule = meta.settings["schedule"]
     if not rows or not day_s or schedule["mode"] == "replay":
         return max(1, days_driven(store))
@@ -78,7 +79,8 @@ def whole_days(store: Store, day_s: float | None) -> float:
 
 def mean_day_s(store: Store) -> float:
     """How long a day is. On a cron schedule the days differ, and this is their mean."""
-    rows, day_s = day_rows(store), store.meta.settings["schedule"].get("day")
+    rows = day_rows(store)
+    day_s = store.meta.settings["schedule"].get("day")
     return float(day_s or max(rows[-1].now_s - rows[0].begin_s if rows else 0, 1) / whole_days(store, None))
 
 

@@ -8,7 +8,8 @@ _BY_DAY = ("intervals", "vehicles", "incidents", "reroutes", "removals", "discar
 
 def as_one_replayed_day(store: Store, day_s: float) -> None:
     """All that has been logged becomes day 0, however many switches it had."""
-    rows, meta = day_rows(store), store.meta
+    rows = day_rows(store)
+    meta = store.meta
     if not rows or meta.settings["schedule"]["mode"] == "replay":
         return
     with store.writing():
@@ -38,4 +39,7 @@ def as_one_replayed_day(store: Store, day_s: float) -> None:
             "drain": meta.settings["schedule"]["drain"],
         }
         meta.settings = {**meta.settings, "schedule": schedule, "baseline": None}
-        meta.total_days, meta.last_day_is_over, meta.last_day_end_s, meta.checkpoint = None, False, None, None
+        meta.total_days = None
+        meta.last_day_is_over = False
+        meta.last_day_end_s = None
+        meta.checkpoint = None

@@ -23,7 +23,8 @@ from scenarios.support.errors import InputError
 if TYPE_CHECKING:
     from scenarios.atmosphere import Atmosphere
 
-_LOCK, _ASIDE = "run.lock", ".replaced"
+_LOCK = "run.lock"
+_ASIDE = ".replaced"
 _OURS = (
     "run.sqlite",
     "run.sqlite-wal",

@@ -61,7 +61,9 @@ class _Key(Generic[T]):
     """An attribute that is read from, and written to, its row each time."""
 
     def __init__(self, name: str, read: Callable[[Any], T], default: T) -> None:
-        self._name, self._read, self._default = name, read, default
+        self._name = name
+        self._read = read
+        self._default = default
 
     def __get__(self, meta: "Meta", _: type) -> T:
         text = meta.store.value("SELECT value FROM meta WHERE key = ?", self._name)

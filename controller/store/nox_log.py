@@ -110,7 +110,8 @@ def edge_totals(store: Store, edges: int, first_day: int = 0, last_day: int = LA
 
 
 def by_edge(rows: list[tuple[int, float, float, float]], edges: int) -> EdgeTotals:
-    columns, totals = np.array(rows).reshape(-1, 4).T, np.zeros((3, edges))
+    columns = np.array(rows).reshape(-1, 4).T
+    totals = np.zeros((3, edges))
     totals[:, columns[0].astype(np.int64)] = columns[1:]
     return EdgeTotals(*totals)
 

@@ -35,10 +35,13 @@ def create_run(
         Store.create(partial, config.network.edge_ids)
         with Store(partial, writable=True) as store, store.writing():
             meta = store.meta
-            meta.phase, meta.settings, meta.input_digests = Phase.STARTING, settings, input_digests(config)
+            meta.phase = Phase.STARTING
+            meta.settings = settings
+            meta.input_digests = input_digests(config)
             meta.sites = [{**vars(site), "outline_xy": site.outline_xy.tolist()} for site in config.sites]
             meta.sumo_version = versions().get("eclipse-sumo")
-            meta.has_own_planner, meta.output_tag = has_own_planner, output_tag
+            meta.has_own_planner = has_own_planner
+            meta.output_tag = output_tag
     about = {"format": FORMAT, "seed": config.settings.seed, "versions": versions()}
     write_text(folder.path / "settings.yaml", yaml.safe_dump(settings, sort_keys=False, allow_unicode=True))
     write_text(folder.path / "run.json", json.dumps(about, indent=2) + "\n")

@@ -44,7 +44,8 @@ class Status(NamedTuple):
 
 
 def read_status(store: Store, is_live: bool = True, is_hung: bool = False) -> Status:
-    today, sums = latest_day(store), day_sums(store)
+    today = latest_day(store)
+    sums = day_sums(store)
     return Status(
         state=State.HUNG if is_live and is_hung else _state(store, today, is_live),
         day=today.day if today else None,
@@ -64,7 +65,8 @@ def read_status(store: Store, is_live: bool = True, is_hung: bool = False) -> St
 
 
 def _state(store: Store, today: DayRow | None, is_live: bool) -> State:
-    phase, control = store.meta.phase, store.meta.control
+    phase = store.meta.phase
+    control = store.meta.control
     if phase in (Phase.STARTING, Phase.RUNNING) and not is_live:
         return State.INTERRUPTED
     if phase != Phase.RUNNING:

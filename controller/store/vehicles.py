@@ -83,7 +83,8 @@ class VehicleRow(NamedTuple):
 
 
 def add_departures(store: Store, departures: Sequence[tuple[int, Departure]]) -> None:
-    paths, journeys = _Texts(), _Texts()
+    paths = _Texts()
+    journeys = _Texts()
     barred_keys = {
         barred: paths.key(" ".join(sorted(barred)))
         for barred in {d.journey.barred for _, d in departures}
@@ -121,7 +122,8 @@ def add_departures(store: Store, departures: Sequence[tuple[int, Departure]]) ->
 
 
 def add_reroutes(store: Store, reroutes: Sequence[Reroute]) -> None:
-    paths, vehicle = _Texts(), "(day, depart_s, id) = (?, ?, ?)"
+    paths = _Texts()
+    vehicle = "(day, depart_s, id) = (?, ?, ?)"
     for each in reroutes:
         store.execute(
             f"REPLACE INTO reroutes VALUES (?, ?, ?, ?, ?, ?, (SELECT detour FROM vehicles WHERE {vehicle}))",

@@ -73,11 +73,13 @@ class EdgeDataTail:
             end = head.end() if head[0].endswith(b"/>") else self._unparsed.find(_END, head.end())
             if end < 0:
                 break
-            body, self._unparsed = self._unparsed[head.end() : end].decode(), self._unparsed[end:]
+            body = self._unparsed[head.end() : end].decode()
+            self._unparsed = self._unparsed[end:]
             rows = self._rows(body)
             if "<edge " in body and not rows:
                 raise InputError(f'{self._path}: holds no NOx_abs. Its <edgeData> needs type="emissions".')
-            begin_s, end_s = sumo_seconds(head[1].decode()), sumo_seconds(head[2].decode())
+            begin_s = sumo_seconds(head[1].decode())
+            end_s = sumo_seconds(head[2].decode())
             if end_s > self._read_until_s:
                 intervals.append(EdgeInterval(begin_s, end_s, rows))
                 self._read_until_s = end_s
@@ -108,7 +110,8 @@ class PolledEmissions:
         self._sums: defaultdict[int, list[float]] = defaultdict(lambda: [0.0, 0.0, 0.0])
 
     def read(self, now_s: float) -> list[EdgeInterval]:
-        step_s, self._polled_s = now_s - self._polled_s, now_s
+        step_s = now_s - self._polled_s
+        self._polled_s = now_s
         for edge, nox_mg_s, co2_mg_s in self._simulation.emission_rates():
             if edge in self._index:
                 sums = self._sums[self._index[edge]]

@@ -55,7 +55,8 @@ def launch_for(
         options |= {"load-state": str(state.file), "begin": str(state.time_s)}
         unwanted += ["load-state.offset", "load-state.remove-vehicles"]
 
-    own, configuration = folder / f"{tag}flowrota.add.xml", folder / "flowrota.sumocfg"
+    own = folder / f"{tag}flowrota.add.xml"
+    configuration = folder / "flowrota.sumocfg"
     write_own(own, f"{_EDGE_DATA}.xml", config.settings.log.interval, config.corridors)
     options["additional-files"] = file_lists.joined([*files_of(options, "additional-files"), own])
     # Devices write beside the configuration, and without one into the working folder of whoever runs SUMO.

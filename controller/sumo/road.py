@@ -20,16 +20,22 @@ class Whereabouts(NamedTuple):
 
 class RoadApi:
     def __init__(self, api: Any, refusal: type[Exception], *, is_mesoscopic: bool) -> None:
-        self._api, self._refusal, self._is_mesoscopic = api, refusal, is_mesoscopic
+        self._api = api
+        self._refusal = refusal
+        self._is_mesoscopic = is_mesoscopic
 
     def whereabouts(self, vehicle: str) -> Whereabouts | None:
         """None for a vehicle that cannot safely be given another route now."""
         get = self._api.vehicle
-        route, at, edge = tuple(get.getRoute(vehicle)), get.getRouteIndex(vehicle), get.getRoadID(vehicle)
+        route = tuple(get.getRoute(vehicle))
+        at = get.getRouteIndex(vehicle)
+        edge = get.getRoadID(vehicle)
         stops = self.stops_ahead(vehicle)
         if not edge or at < 0 or (self._is_mesoscopic and stops):
             return None
-        last_fixed, exits, lane = at + 1, None, get.getLaneID(vehicle)
+        last_fixed = at + 1
+        exits = None
+        lane = get.getLaneID(vehicle)
         if edge == route[at] and lane and not self._is_mesoscopic:
             if self._api.lane.getLength(lane) - get.getLanePosition(vehicle) > LANE_CHANGE_M:
                 last_fixed = at

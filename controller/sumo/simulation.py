@@ -12,7 +12,8 @@ from scenarios.support.durations import sumo_seconds
 from scenarios.support.errors import FlowrotaError
 
 # Bits of a stop's flags, and of a stopped vehicle's state.
-_AT_A_BUS_STOP, _AT_A_PARKING_AREA = 8, 64
+_AT_A_BUS_STOP = 8
+_AT_A_PARKING_AREA = 64
 _AWAITS_A_LOAD = 2 | 4
 
 

@@ -63,8 +63,10 @@ class Objective:
 
     def prices(self, load: Load, period: int, seconds_a_mg: Floats, more: float = 1.0) -> TurnPrices:
         """For each of `more` further vehicles."""
-        model, hours = self.model, float(self.model.hours[period])
-        vehicles, cars = np.maximum(load.vehicles[period], 0), np.maximum(load.cars[period], 0)
+        model = self.model
+        hours = float(self.model.hours[period])
+        vehicles = np.maximum(load.vehicles[period], 0)
+        cars = np.maximum(load.cars[period], 0)
         waiting = model.waiting_mg_s * seconds_a_mg[model.graph.tails]
         own_s, caused_s = model.delays.with_more(vehicles, hours, more, worth=vehicles + waiting * cars)
         return TurnPrices(

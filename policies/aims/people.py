@@ -11,7 +11,8 @@ from scenarios.sites import Site
 from scenarios.support.arrays import Floats, dot
 
 # A sensitive site holds this many people, or in a small town this share of its residents.
-SITE_PEOPLE, MAX_SITE_SHARE = 100.0, 0.01
+SITE_PEOPLE = 100.0
+MAX_SITE_SHARE = 0.01
 POWER = 4
 CLEAN_SHARE = 0.05  # Of the mean. Where there was next to nothing, a rise is measured against this.
 
@@ -20,7 +21,8 @@ class People:
     def __init__(
         self, atmosphere: Atmosphere, sites: Sequence[Site], unsteered_mg: Floats, parameters: Parameters
     ) -> None:
-        self._dispersion, self._parameters = atmosphere.dispersion, parameters
+        self._dispersion = atmosphere.dispersion
+        self._parameters = parameters
         self._weights = _weights(atmosphere, sites)
         self._unsteered = self._levels(unsteered_mg)
         mean = dot(self._weights, self._unsteered)
@@ -28,16 +30,17 @@ class People:
         self._noticed = parameters.noticed_rise * (self._unsteered + CLEAN_SHARE * mean)
 
     def value(self, nox_mg: Floats) -> float:
-        parameters, levels = self._parameters, self._levels(nox_mg)
-        burden, rises = (
-            dot(self._weights, self._burden(levels)),
-            dot(self._weights, np.log1p(self._rise(levels) ** 2)),
-        )
+        parameters = self._parameters
+        levels = self._levels(nox_mg)
+        burden = dot(self._weights, self._burden(levels))
+        rises = dot(self._weights, np.log1p(self._rise(levels) ** 2))
         return float(parameters.burden_weight * np.log(burden) + parameters.rise_weight * rises)
 
     def slope(self, nox_mg: Floats) -> Floats:
-        parameters, levels = self._parameters, self._levels(nox_mg)
-        burden, rise = dot(self._weights, self._burden(levels)), self._rise(levels)
+        parameters = self._parameters
+        levels = self._levels(nox_mg)
+        burden = dot(self._weights, self._burden(levels))
+        rise = self._rise(levels)
         of_burden = (1 + POWER * (levels / self._doubling) ** (POWER - 1)) / burden
         of_rise = 2 * rise / (1 + rise**2) / self._noticed
         return self._dispersion.adjoint(
@@ -57,7 +60,8 @@ class People:
 
 def _weights(atmosphere: Atmosphere, sites: Sequence[Site]) -> Floats:
     """Of the homes and then the sites, summing to one. Those who live at a site count as it does."""
-    residents, counts_as = atmosphere.residents, np.ones(len(atmosphere.residents.xy))
+    residents = atmosphere.residents
+    counts_as = np.ones(len(atmosphere.residents.xy))
     for site in sorted(sites, key=lambda site: site.weight):
         counts_as[site.covers(residents.xy)] = site.weight
     at_a_site = min(SITE_PEOPLE, MAX_SITE_SHARE * residents.people.sum())

@@ -14,8 +14,10 @@ class Allowances:
     """Nothing is lent, so the mean keeps its limit on whichever day of the rotation a driver stops."""
 
     def __init__(self, options: PlanOptions) -> None:
-        self._max_detour, self._max_mean = options.max_detour, options.mean_detour_limit
-        self._days, self._detours = dict[str, int](), dict[str, float]()
+        self._max_detour = options.max_detour
+        self._max_mean = options.mean_detour_limit
+        self._days = dict[str, int]()
+        self._detours = dict[str, float]()
 
     @property
     def has_limit(self) -> bool:

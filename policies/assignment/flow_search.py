@@ -14,7 +14,8 @@ from scenarios.support.arrays import Floats, Ints
 
 SWEEPS = 4
 # While k is broken, the toll on a road shared with another day doubles from this, up to this many times.
-FIRST_TOLL_S, TOLL_ROUNDS = 0.25, 12
+FIRST_TOLL_S = 0.25
+TOLL_ROUNDS = 12
 # A day that is already within k repels less, so that the overlap is not just handed on to it.
 WITHIN_K_REPULSION = 0.25
 
@@ -39,11 +40,13 @@ def breaks_k(week: Week, at: int) -> bool:
 
 
 def _sweep(week: Week, at: int, number: int, toll_s: float) -> None:
-    days, k = days_ahead(week), week.problem.options.k
+    days = days_ahead(week)
+    k = week.problem.options.k
     for day in range(week.days_left):
         choice = FlowChoice(week, at, day, days, None if k == "auto" else k)
         # Prices are only a slope, so sweeps take it with and without the day's own flow, in turn.
-        prices, seed = choice.prices((number % 2) / 2), week.problem.seeds(at, week.position, day, number)
+        prices = choice.prices((number % 2) / 2)
+        seed = week.problem.seeds(at, week.position, day, number)
         choice.take_best(
             week.corridors[at].samples(prices, toll_s * choice.repulsion(week.flows[at][day]), seed)
         )
@@ -64,8 +67,13 @@ class FlowChoice:
 
     def __init__(self, week: Week, at: int, day: int, days: list[DayAhead], k: int | None) -> None:
         """`take_best` keeps `days` up to date."""
-        self._week, self._day, self._days, self._k = week, day, days, k
-        self._corridor, self._flows, self._network = week.corridors[at], week.flows[at], week.problem.network
+        self._week = week
+        self._day = day
+        self._days = days
+        self._k = k
+        self._corridor = week.corridors[at]
+        self._flows = week.flows[at]
+        self._network = week.problem.network
         self._rest = days[day].load.plus(self._corridor.load(self._flows[day]), -1)
         self._other_s, self._other_mg = week.means([each[1:] for each in days[:day] + days[day + 1 :]])
         others = week.driven_flows[at] + self._flows[:day] + self._flows[day + 1 :]
@@ -75,7 +83,8 @@ class FlowChoice:
 
     def prices(self, own_share: float) -> Prices:
         """For a path's vehicles, with this share of the day's present flow counted in the air."""
-        corridor, objective = self._corridor, self._week.objective
+        corridor = self._corridor
+        objective = self._week.objective
         load = self._rest.plus(corridor.load(self._flows[self._day]), own_share)
         seconds_a_mg = objective.seconds_a_mg(*self._means(load))
         by_period = [
@@ -97,7 +106,8 @@ class FlowChoice:
 
     def repulsion(self, flow: Flow) -> Floats:
         """By edge: how much to shun it for the days that use its road, most for those with which this flow breaks k."""
-        network, by_edge = self._network, np.zeros(len(self._network.edge_ids))
+        network = self._network
+        by_edge = np.zeros(len(self._network.edge_ids))
         by_road = ((self.excess(flow) > 0) + WITHIN_K_REPULSION) @ self.roads_of_others
         by_edge[: network.normal_count] = by_road[network.edge_road]
         return by_edge

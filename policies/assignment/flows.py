@@ -30,7 +30,9 @@ class CorridorFlows(CorridorDemand):
     def __init__(
         self, router: Router, problem: Problem, corridor: Corridor, trips: Trips | None, periods: Periods
     ) -> None:
-        self._router, self.corridor, self._moves = router, corridor, problem.options.moves
+        self._router = router
+        self.corridor = corridor
+        self._moves = problem.options.moves
         self.graph = graph = corridor_graph(problem.network, corridor)
         self._faces = trace_faces(graph)
         self._is_real = graph.road_arcs != VIRTUAL
@@ -45,7 +47,8 @@ class CorridorFlows(CorridorDemand):
 
     def unsteered_flow(self) -> Flow:
         """The fastest path between the ends of each path of a max flow, whatever room it has."""
-        network, vehicle_class = self.graph.network, self.corridor.vehicle_class
+        network = self.graph.network
+        vehicle_class = self.corridor.vehicle_class
         ends = [network.ids(path[[0, -1]]) for path in self.fastest_flow()]
         return [
             network.indices(fastest_path(network, Journey(vehicle_class, "", first, (), (last,))))
@@ -58,9 +61,11 @@ class CorridorFlows(CorridorDemand):
 
     def conflict_s(self, flow: Flow) -> float:
         """Lanes are not throughput: where paths meet without a signal, one waits for gaps in the other."""
-        network, roads = self.graph.network, self._router.graph
+        network = self.graph.network
+        roads = self._router.graph
         arcs = np.concatenate([arcs_of(roads, path) for path in flow])
-        junctions, turns = network.edge_to[roads.tails[arcs]], roads.turns[arcs]
+        junctions = network.edge_to[roads.tails[arcs]]
+        turns = roads.turns[arcs]
         gives_way = network.turn_yields[turns]
         _, edge, per_edge = np.unique(roads.tails[arcs], return_inverse=True, return_counts=True)
         others = np.bincount(junctions, minlength=len(network.junction_ids))[junctions] - per_edge[edge]
@@ -68,7 +73,8 @@ class CorridorFlows(CorridorDemand):
 
     def price_s(self, flow: Flow, prices: Prices) -> float:
         """What its vehicles would pay. It leaves out how they delay each other, and is quick to work out."""
-        graph, network = self._router.graph, self.graph.network
+        graph = self._router.graph
+        network = self.graph.network
         via = network.turn_via[graph.turns[np.concatenate([arcs_of(graph, path) for path in flow])]]
         edges = np.concatenate([*flow, via[via >= 0]])
         return float(
@@ -80,10 +86,8 @@ class CorridorFlows(CorridorDemand):
         graph = self.graph
         cost_s = self._by_arc(self._router.edge_s + prices.delay_s + self.factor * prices.nox_s + extra_s)
         cheapest = cheapest_max_flow(graph, cost_s)
-        start, guide = (
-            paths_of(graph, cheapest),
-            (cost_s + cheapest.shadow_price[graph.heads]) / TEMPERATURE_S / 4,
-        )
+        start = paths_of(graph, cheapest)
+        guide = (cost_s + cheapest.shadow_price[graph.heads]) / TEMPERATURE_S / 4
         both_ways = roads_driven_both_ways(graph, start)
         chain = Chain(
             build_space(graph, cost_s / TEMPERATURE_S, guide, both_ways, self._moves, self._faces),

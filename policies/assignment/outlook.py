@@ -47,19 +47,19 @@ def outlooks(problem: Problem, policy: Policy) -> Iterator[Outlook]:
     for number, day in enumerate(policy.days):
         like = forecast(problem, number)
         periods = find_periods(like.trips.depart_s) if like else Periods(np.array([0, problem.day_s]))
-        model, load = (
-            TrafficModel(network, *learnt, periods.hours, parameters),
-            _load(problem, day, like.trips if like else None, periods),
-        )
+        model = TrafficModel(network, *learnt, periods.hours, parameters)
+        load = _load(problem, day, like.trips if like else None, periods)
         if vehicles := load.starting[0].sum():
             total_s, nox_mg = model.outcome(load)
             yield Outlook(day.name, total_s / vehicles, nox_mg, bottlenecks(model, load))
 
 
 def _load(problem: Problem, day: Day, trips: Trips | None, periods: Periods) -> Load:
-    network, load = problem.network, Load.none(problem.network, len(periods.hours))
+    network = problem.network
+    load = Load.none(problem.network, len(periods.hours))
     if trips:
-        paths, planned = trips.driven, day.journeys
+        paths = trips.driven
+        planned = day.journeys
         if (
             isinstance(planned, PlannedTrips)
             and planned.rows is not None
@@ -76,7 +76,9 @@ def _load(problem: Problem, day: Day, trips: Trips | None, periods: Periods) -> 
 
 
 def bottlenecks(model: TrafficModel, load: Load) -> list[Bottleneck]:
-    network, delays, found = model.network, model.delays, dict[str, Bottleneck]()
+    network = model.network
+    delays = model.delays
+    found = dict[str, Bottleneck]()
     ratios = [
         delays.capacities.saturation(each) * (each > 0) for each in load.vehicles / model.hours[:, None]
     ]

@@ -52,20 +52,20 @@ class TripPlan:
         problem: Problem,
         parameters: Parameters,
     ) -> None:
-        self._router, self._compliance, self._trips = router, problem.compliance, trips
-        self._allowances, self._parameters, self._periods = allowances, parameters, len(periods.hours)
+        self._router = router
+        self._compliance = problem.compliance
+        self._trips = trips
+        self._allowances = allowances
+        self._parameters = parameters
+        self._periods = len(periods.hours)
         self.batches: list[Batch] = []
         self.load = Load.none(router.network, self._periods)
         if trips is None:
             return
-        rng, factors = (
-            np.random.default_rng(problem.seeds(len(problem.corridors))),
-            trips.factors(problem.emission_factor),
-        )
-        order, period = (
-            rng.permutation(np.flatnonzero(trips.steerable & (trips.corridor < 0))),
-            periods.of(trips.depart_s),
-        )
+        rng = np.random.default_rng(problem.seeds(len(problem.corridors)))
+        factors = trips.factors(problem.emission_factor)
+        order = rng.permutation(np.flatnonzero(trips.steerable & (trips.corridor < 0)))
+        period = periods.of(trips.depart_s)
         by_turn = []
         for at in np.unique(period[order]).tolist():
             rows = order[period[order] == at]
@@ -76,7 +76,9 @@ class TripPlan:
         self.take_limits()
 
     def _add_batch(self, trips: Trips, period: int, rows: Ints, factors: Floats) -> None:
-        journeys, own, driven = trips.journeys.take(rows), trips.own.take(rows), trips.driven.take(rows)
+        journeys = trips.journeys.take(rows)
+        own = trips.own.take(rows)
+        driven = trips.driven.take(rows)
         fastest, found = self._router.fastest(journeys)
         batch = Batch(
             period=period,
@@ -100,10 +102,8 @@ class TripPlan:
             assert self._trips is not None
             drivers = self._drivers_of(batch.rows)
             reluctance = 1 + self._parameters.turn_taking * self._allowances.used_shares(drivers)
-            batch.limits, batch.priced_factors = (
-                self._allowances.limits(drivers),
-                _in_classes(batch.factors / reluctance),
-            )
+            batch.limits = self._allowances.limits(drivers)
+            batch.priced_factors = _in_classes(batch.factors / reluctance)
             if not (fits := self._router.total_s(batch.planned) <= batch.limit_s).all():
                 self._replace(batch, batch.planned.where(fits, self._trips.own.take(batch.rows)))
 
@@ -118,7 +118,8 @@ class TripPlan:
 
         They may take any path, or with `among` only theirs in one of those, which each have a row for every trip.
         """
-        router, moving = self._router, self.batches[: math.ceil(share * len(self.batches))]
+        router = self._router
+        moving = self.batches[: math.ceil(share * len(self.batches))]
         for batch in moving:
             # Remove half of the batch's own load, to damp oscillation.
             before = self._load_of(batch, batch.planned)
@@ -162,10 +163,8 @@ class TripPlan:
             np.concatenate([getattr(b, name) for b in self.batches])
             for name in ("rows", "fastest_s", "limits")
         )
-        paths, journeys = (
-            Paths.joined([batch.planned for batch in self.batches]),
-            self._trips.journeys.take(rows),
-        )
+        paths = Paths.joined([batch.planned for batch in self.batches])
+        journeys = self._trips.journeys.take(rows)
         kept = np.flatnonzero(journeys.served_by(paths) & (only is None or np.isin(rows, only)))
         detours = self._router.total_s(paths) / fastest_s
         drivers = None
@@ -182,7 +181,8 @@ class TripPlan:
 
     def _replace(self, batch: Batch, paths: Paths, before: Load | None = None) -> None:
         change = self._load_of(batch, paths).plus(before or self._load_of(batch, batch.planned), -1)
-        batch.planned, self.load = paths, self.load.plus(change, self._compliance)
+        batch.planned = paths
+        self.load = self.load.plus(change, self._compliance)
 
     def _load_of(self, batch: Batch, paths: Paths) -> Load:
         return load_of(paths, batch.factors, np.full(len(paths), batch.period), self._periods)

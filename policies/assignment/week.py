@@ -32,7 +32,9 @@ EDGES_PRICED_A_BATCH = 30_000
 
 class Week:
     def __init__(self, problem: Problem, parameters: Parameters = DEFAULTS) -> None:
-        self.problem, self.parameters, network = problem, parameters, problem.network
+        self.problem = problem
+        self.parameters = parameters
+        network = problem.network
         history = [day for day in (*problem.rehearsed, *problem.measured) if day.trips]
         self._learnt = learn(network, history, problem.emission_factor, parameters)
         self.router = Router(network, TrafficModel(network, *self._learnt, np.ones(1), parameters).usual_s)
@@ -40,7 +42,8 @@ class Week:
         self.position = problem.first_day % problem.days
         self.days_left = problem.days - self.position
         driven = [day for day in problem.measured if day.day >= problem.first_day - self.position]
-        self._driven_days, self._driven_s = len(driven), float(sum(day.vehicle_s.sum() for day in driven))
+        self._driven_days = len(driven)
+        self._driven_s = float(sum(day.vehicle_s.sum() for day in driven))
         self._driven_mg: Floats = sum((day.nox_mg for day in driven), np.zeros(len(network.edge_ids)))
         self.allowances = Allowances(problem.options)
         for day in driven:
@@ -76,8 +79,10 @@ class Week:
             self.trips.start_from_own_routes()
             advance(1)
             return
-        others, ahead = self.background.plus(self._mean_flow_load()), traffic_ahead(self.problem, self._today)
-        batches, every = count(), 1 + len(self._driven_mg) // EDGES_PRICED_A_BATCH
+        others = self.background.plus(self._mean_flow_load())
+        ahead = traffic_ahead(self.problem, self._today)
+        batches = count()
+        every = 1 + len(self._driven_mg) // EDGES_PRICED_A_BATCH
         seconds_a_mg: Floats = np.zeros(0)
 
         def prices(trips: Load, period: int) -> TurnPrices:
@@ -95,7 +100,8 @@ class Week:
         self.trips.improve(prices, self._movable, advance, among)
 
     def todays_periods(self) -> list[Period]:
-        loads, objective = self.loads_ahead(), self.objective
+        loads = self.loads_ahead()
+        objective = self.objective
         outcomes = (
             list(map(self.model.outcome, loads))
             if self.corridors
@@ -113,12 +119,11 @@ class Week:
     def drive_today(self, planned: PlannedTrips | None) -> None:
         """Move on as if today had gone as planned."""
         total_s, nox_mg = self.model.outcome(self.loads_ahead()[0])
-        self._driven_s, self._driven_mg = self._driven_s + total_s, self._driven_mg + nox_mg
-        self._driven_days, self.position, self.days_left = (
-            self._driven_days + 1,
-            self.position + 1,
-            self.days_left - 1,
-        )
+        self._driven_s = self._driven_s + total_s
+        self._driven_mg = self._driven_mg + nox_mg
+        self._driven_days = self._driven_days + 1
+        self.position = self.position + 1
+        self.days_left = self.days_left - 1
         for driven, ahead in zip(self.driven_flows, self.flows, strict=True):
             driven.append(ahead.pop(0))
         if planned and planned.drivers:
@@ -148,17 +153,17 @@ class Week:
         return self.problem.first_day - self.problem.first_day % self.problem.days + self.position
 
     def _expect(self, like: MeasuredDay | None) -> None:
-        problem, parameters, trips = self.problem, self.parameters, like.trips if like else None
+        problem = self.problem
+        parameters = self.parameters
+        trips = like.trips if like else None
         self._like = like
         self.periods = find_periods(trips.depart_s) if trips else Periods(np.array([0, problem.day_s]))
         self.model = TrafficModel(problem.network, *self._learnt, self.periods.hours, parameters)
         self.background = Load.none(problem.network, len(self.periods.hours))
         if trips:
             fixed = np.flatnonzero(~trips.steerable & (trips.corridor < 0))
-            factors, period = (
-                trips.factors(problem.emission_factor)[fixed],
-                self.periods.of(trips.depart_s[fixed]),
-            )
+            factors = trips.factors(problem.emission_factor)[fixed]
+            period = self.periods.of(trips.depart_s[fixed])
             self.background = load_of(trips.driven.take(fixed), factors, period, len(self.periods.hours))
         self.trips = TripPlan(self.router, trips, self.periods, self.allowances, problem, parameters)
         self.corridors = [
@@ -192,7 +197,8 @@ class Week:
 
     def _flows_to_start_from(self, corridor: CorridorFlows) -> list[Flow]:
         """The last plan's days ahead, which are known to keep k."""
-        name, current = corridor.corridor.name, self.problem.current
+        name = corridor.corridor.name
+        current = self.problem.current
         days = current.days[self.problem.position_in_current + 1 :] if current else []
         ahead = [day.flows[name] for day in days if name in day.flows]
         if len(ahead) == self.days_left and all(len(flow) == corridor.fastest.value for flow in ahead):

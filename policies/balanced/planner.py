@@ -35,7 +35,8 @@ def plan_balanced(problem: Problem, parameters: Parameters = DEFAULTS) -> Policy
         _improve(week, passes, planning.advance)
     for at, corridor in enumerate(problem.corridors):
         if breaks_k(week, at) and not week.position:
-            k, remedy = int(problem.options.k), "use --planner mcmc, which looks for a small k alone"
+            k = int(problem.options.k)
+            remedy = "use --planner mcmc, which looks for a small k alone"
             raise not_found(corridor.name, k, problem.days, _k_that_works(problem, week), bounds[at], remedy)
     notes = _notes(problem, week, bounds)
     if promises_too_little(problem, week):
@@ -46,13 +47,15 @@ def plan_balanced(problem: Problem, parameters: Parameters = DEFAULTS) -> Policy
 
 
 def _days_left(week: Week, advance: Callable[[float], None]) -> list[Day]:
-    problem, days = week.problem, list[Day]()
+    problem = week.problem
+    days = list[Day]()
     while week.days_left:
         flows = {
             corridor.name: sorted(map(problem.network.ids, ahead[0]))
             for corridor, ahead in zip(problem.corridors, week.flows, strict=True)
         }
-        day, trips = Day(day_name(week.position), flows), None
+        day = Day(day_name(week.position), flows)
+        trips = None
         if not days or not problem.closed_loop:  # A closed loop plans the later days' trips when they come.
             if days:
                 week.begin_next_day()
@@ -99,7 +102,8 @@ def _k_that_works(problem: Problem, week: Week) -> int:
 
 
 def _notes(problem: Problem, week: Week, bounds: list[Bound]) -> dict[str, Any]:
-    network, stuck = problem.network, unrelievable(week)
+    network = problem.network
+    stuck = unrelievable(week)
     corridors = {
         each.corridor.name: {
             **describe_max_flow(each.graph, each.fastest),

@@ -23,14 +23,14 @@ BOTTLENECK = "every max flow has to cross it"
 
 def unrelievable(week: Week) -> list[dict[str, Any]]:
     """Each of the hottest places at which most NOx would stay even if all routing served that place alone."""
-    network, load = week.router.network, week.mean_load()
-    places, nox_mg, cars = (
-        places_of(network, tuple(week.problem.sites)),
-        week.model.outcome(load)[1],
-        load.by_edge(network)[1],
-    )
+    network = week.router.network
+    load = week.mean_load()
+    places = places_of(network, tuple(week.problem.sites))
+    nox_mg = week.model.outcome(load)[1]
+    cars = load.by_edge(network)[1]
     car_mg = np.where(cars > 1e-6, nox_mg / np.maximum(cars, 1e-6), week.model.moving_mg)
-    levels, found = places.shares @ nox_mg, []
+    levels = places.shares @ nox_mg
+    found = []
     for _ in range(PLACES_EXAMINED):
         place = int(np.argmax(levels))
         if levels[place] <= 0:
@@ -54,7 +54,8 @@ def unrelievable(week: Week) -> list[dict[str, Any]]:
 
 
 def _floor_mg(week: Week, mg_a_car: Floats) -> dict[str, float]:
-    router, floor = week.router, dict.fromkeys((UNSTEERED, ENDS, NO_WAY_ROUND, BOTTLENECK), 0.0)
+    router = week.router
+    floor = dict.fromkeys((UNSTEERED, ENDS, NO_WAY_ROUND, BOTTLENECK), 0.0)
     floor[UNSTEERED] += float(week.background.by_edge(router.network)[1] @ mg_a_car)
     toll_s = AVOIDING_S * mg_a_car / mg_a_car.max()
     for corridor in week.corridors:
@@ -64,12 +65,14 @@ def _floor_mg(week: Week, mg_a_car: Floats) -> dict[str, float]:
     by_arc = router.arc_edges @ mg_a_car
     batches = week.trips.batches
     emitted = [batch.planned.sums(by_arc) + mg_a_car[batch.planned.origins] for batch in batches]
-    crossing, left = sum(map(np.count_nonzero, emitted)), TRIPS_SAMPLED
+    crossing = sum(map(np.count_nonzero, emitted))
+    left = TRIPS_SAMPLED
     tariff = Tariff(router, router.arc_edges @ toll_s)
     for batch, planned_mg in zip(batches, emitted, strict=True):  # Already in random order.
         rows = np.flatnonzero(planned_mg)[:left]
         left -= len(rows)
-        journeys, factors = batch.journeys.take(rows), batch.factors[rows]
+        journeys = batch.journeys.take(rows)
+        factors = batch.factors[rows]
         avoiding, _ = router.route(journeys, factors, tariff, batch.limit_s[rows])
         least_mg = np.minimum(avoiding.sums(by_arc) + mg_a_car[avoiding.origins], planned_mg[rows])
         for row, mg in enumerate(least_mg * factors * crossing / max(min(crossing, TRIPS_SAMPLED), 1)):

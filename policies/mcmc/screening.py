@@ -19,10 +19,13 @@ from scenarios.support.progress import task
 MAX_DAYS = 28  # The work grows with the square of the days.
 # Beside the aim for people. Cool hot spots are what the sampler's rotation is for, so it never gives them up.
 HOT_SPOT_WEIGHT = 2.0
-SWEEPS, FINALISTS = 2, 2
+SWEEPS = 2
+FINALISTS = 2
 RAISES = (0.0, 0.25, 0.5, 1.0)  # Of an automatic k, on the way to all of a day's roads.
 # The toll on a road that another day uses. It rises while no sample keeps k, and falls once one does.
-FIRST_TOLL_S, TOLL_STEP, TRIES = 0.5, 3.0, 3
+FIRST_TOLL_S = 0.5
+TOLL_STEP = 3.0
+TRIES = 3
 
 
 def screens(problem: Problem) -> bool:
@@ -38,7 +41,9 @@ def fresh_rotation(problem: Problem) -> Problem:
 
 def screened(problem: Problem, sampled: Policy) -> Policy:
     """No change breaks k, so the result keeps the k that was asked for."""
-    week, network, notes = Week(fresh_rotation(problem)), problem.network, dict(sampled.notes["corridors"])
+    week = Week(fresh_rotation(problem))
+    network = problem.network
+    notes = dict(sampled.notes["corridors"])
     if isinstance(week.objective.aim, People):
         places = places_of(network, tuple(problem.sites))
         week.objective = replace(week.objective, aim=Both(week.objective.aim, places, HOT_SPOT_WEIGHT))
@@ -65,7 +70,8 @@ def screened(problem: Problem, sampled: Policy) -> Policy:
 
 def _screen_with_smallest_k(week: Week, at: int, advance: Callable[[], None]) -> None:
     """The sampled week's k may need a road that jams. It is raised only where that means fewer jams."""
-    k, roads = k_of(week, at), len(roads_of(week.problem.network, week.flows[at][0]))
+    k = k_of(week, at)
+    roads = len(roads_of(week.problem.network, week.flows[at][0]))
     tried = []
     for more in RAISES:
         _screen(week, at, k + round(more * max(roads - k, 0)), advance)
@@ -87,7 +93,9 @@ def _screen(week: Week, at: int, k: int, advance: Callable[[], None]) -> None:
 
 def _screen_day(week: Week, at: int, day: int, choice: FlowChoice, sweep: int, toll_s: float) -> float:
     """Returns the toll for the next day."""
-    corridor, prices, nearest = week.corridors[at], choice.prices(own_share=0.0), week.flows[at][day]
+    corridor = week.corridors[at]
+    prices = choice.prices(own_share=0.0)
+    nearest = week.flows[at][day]
     for attempt in range(TRIES):
         seed = week.problem.seeds(at, day, sweep, attempt)
         samples = list(corridor.samples(prices, toll_s * choice.repulsion(nearest), seed))
@@ -101,5 +109,6 @@ def _screen_day(week: Week, at: int, day: int, choice: FlowChoice, sweep: int, t
             )
             choice.take_best(within_k[:FINALISTS])
             return toll_s / math.sqrt(TOLL_STEP)
-        nearest, toll_s = samples[0], toll_s * (TOLL_STEP if attempt < TRIES - 1 else 1)
+        nearest = samples[0]
+        toll_s = toll_s * (TOLL_STEP if attempt < TRIES - 1 else 1)
     return toll_s

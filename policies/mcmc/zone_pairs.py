@@ -41,7 +41,8 @@ def plan_zone_pairs(problem: Problem) -> Policy:
             "mcmc found no cars that drive from one zone to another, so it has no corridor to plan. "
             "Name one under `corridors`, or use --planner balanced."
         )
-    trips, router = problem.rehearsed[0].trips, Router(problem.network)
+    trips = problem.rehearsed[0].trips
+    router = Router(problem.network)
     corridors = [_corridor(trips, name, rows) for name, rows in pairs.items()]
     policy = plan_corridors(replace(problem, corridors=corridors), sample_rotation)
     if screens(problem):
@@ -67,7 +68,8 @@ def _busiest_pairs(problem: Problem) -> dict[str, Ints]:
     if not problem.rehearsed:
         return {}
     trips = problem.rehearsed[0].trips
-    start, end = zone[trips.journeys.origins], zone[trips.journeys.goals.firsts]
+    start = zone[trips.journeys.origins]
+    end = zone[trips.journeys.goals.firsts]
     pair = np.where(trips.steerable & (start != end), start * len(zones) + end, -1)
     with_cars = set(pair[_is_car(trips)].tolist()) - {-1}
     busiest = [each for each, _ in Counter(pair.tolist()).most_common() if each in with_cars][:MAX_PAIRS]
@@ -92,7 +94,9 @@ def _corridor(trips: Trips, name: str, rows: Ints) -> Corridor:
 
 def _joined(problem: Problem, router: Router, trips: Trips, day: Day, pairs: dict[str, Ints]) -> PlannedTrips:
     """A pair's trips take its paths in turn."""
-    taken, paths, detours = [], [], []
+    taken = []
+    paths = []
+    detours = []
     for name, pair_rows in pairs.items():
         flow = day.flows[name]
         for turn, path in enumerate(flow):
@@ -117,7 +121,8 @@ def _joined_where_it_pays(problem: Problem, days: Sequence[Day], pairs: dict[str
     Prices rise as a path fills, so vehicles are shared by what each path can carry.
     """
     week = Week(replace(fresh_rotation(problem), rehearsed=problem.rehearsed[:1], is_replay=True))
-    trips, joined = problem.rehearsed[0].trips, list[Day]()
+    trips = problem.rehearsed[0].trips
+    joined = list[Day]()
     for day in days:
         among = [trips.own] * (1 + max(map(len, day.flows.values())))
         for name, rows in pairs.items():
@@ -140,7 +145,8 @@ def _following(
     router: Router, trips: Trips, rows: Ints, path: Sequence[str], max_detour: float
 ) -> tuple[Paths, Bools, Floats]:
     """These trips on the path as far as their limit allows; whether each has a way at all; and its detour."""
-    journeys, toll_s = trips.journeys.take(rows), OFF_PATH_TOLL * router.time_s
+    journeys = trips.journeys.take(rows)
+    toll_s = OFF_PATH_TOLL * router.time_s
     toll_s[arcs_of(router.graph, router.network.indices(list(path)))] = 0
     fastest_s = router.total_s(router.fastest(journeys).paths)
     following, found = router.route(

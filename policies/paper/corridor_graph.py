@@ -58,7 +58,8 @@ def corridor_graph(network: Network, corridor: Corridor) -> CorridorGraph:
     usable = roads.reached_from(corridor.sources) & roads.reached_from(corridor.sinks, backwards=True)
     edges = np.flatnonzero(usable)
     node_of = np.cumsum(usable) - 1
-    sources, sinks = corridor.sources[usable[corridor.sources]], corridor.sinks[usable[corridor.sinks]]
+    sources = corridor.sources[usable[corridor.sources]]
+    sinks = corridor.sinks[usable[corridor.sinks]]
     # A path through a second source or sink could start or end there, so no capacity is lost.
     through = np.isin(roads.heads, sources) | np.isin(roads.tails, sinks)
     arcs = np.flatnonzero(usable[roads.tails] & usable[roads.heads] & ~through)
@@ -67,7 +68,8 @@ def corridor_graph(network: Network, corridor: Corridor) -> CorridorGraph:
     exit_junctions, exit_of = np.unique(network.edge_to[sinks], return_inverse=True)
     entries = len(edges) + np.arange(len(entry_junctions))
     exits = entries[-1] + 1 + np.arange(len(exit_junctions))
-    start, end = exits[-1] + 1, exits[-1] + 2
+    start = exits[-1] + 1
+    end = exits[-1] + 2
     tails = np.concatenate(
         [node_of[roads.tails[arcs]], np.full_like(entries, start), entries[entry_of], node_of[sinks], exits]
     )
@@ -75,7 +77,8 @@ def corridor_graph(network: Network, corridor: Corridor) -> CorridorGraph:
         [node_of[roads.heads[arcs]], entries, node_of[sources], exits[exit_of], np.full_like(exits, end)]
     )
     order = np.lexsort((heads, tails))
-    source, sink = len(network.junction_ids), len(network.junction_ids) + 1
+    source = len(network.junction_ids)
+    sink = len(network.junction_ids) + 1
 
     def padded(values: Ints, size: int, filler: int) -> Ints:
         return np.concatenate([values, np.full(size - len(values), filler)])

@@ -39,7 +39,8 @@ def plan_k_pmfa(problem: Problem) -> Policy:
 
 
 def _rotation(problem: Problem, position: int, graph: CorridorGraph) -> Rotation:
-    options, name = problem.options, problem.corridors[position].name
+    options = problem.options
+    name = problem.corridors[position].name
     if np.count_nonzero(graph.edges != VIRTUAL) > MAX_EDGES:
         raise _too_large(f"{MAX_EDGES} edges")
     shortest = cheapest_max_flow(graph, graph.arc_length_m)
@@ -69,26 +70,35 @@ def k_optimal(roads: Ints, k: int, most: int) -> list[int]:
     kept: list[int] = []
     while len(left) and len(kept) < most:
         kept.append(int(left[0]))
-        others, own = roads[left], roads[left[0]]
+        others = roads[left]
+        own = roads[left[0]]
         left = left[(_count(others & own) <= k) & (others != own).any(axis=1)]
     return kept
 
 
 def all_max_flows(graph: CorridorGraph, value: int, max_both_ways: int) -> AllFlows:
     paths = _all_paths(graph)
-    way, tight = ways_of(graph), np.flatnonzero(graph.capacity < value)
+    way = ways_of(graph)
+    tight = np.flatnonzero(graph.capacity < value)
     roads = way.max() // 2 + 1
-    on_node, on_way = np.zeros((len(paths), len(way)), bool), np.zeros((len(paths), 2 * roads), bool)
+    on_node = np.zeros((len(paths), len(way)), bool)
+    on_way = np.zeros((len(paths), 2 * roads), bool)
     for number, nodes in enumerate(paths):
-        on_node[number, nodes], on_way[number, way[nodes[2:-2]]] = True, True
-    uses, forwards, backwards = _packed(on_node[:, tight]), _packed(on_way[:, 0::2]), _packed(on_way[:, 1::2])
+        on_node[number, nodes] = True
+        on_way[number, way[nodes[2:-2]]] = True
+    uses = _packed(on_node[:, tight])
+    forwards = _packed(on_way[:, 0::2])
+    backwards = _packed(on_way[:, 1::2])
     # For each combination so far: spare[n] marks the nodes that have room for more than n further paths.
     spare = [_packed((graph.capacity[tight] > n)[None]) for n in range(value)]
-    members, ahead, back = np.zeros((1, 0), np.int64), forwards[:1] * 0, backwards[:1] * 0
+    members = np.zeros((1, 0), np.int64)
+    ahead = forwards[:1] * 0
+    back = backwards[:1] * 0
     for _ in range(value):
         if len(members) * len(paths) > MAX_TRIALS:
             raise _too_large(f"{MAX_TRIALS:,} combinations to try")
-        found, count = [], 0
+        found = []
+        count = 0
         for rows in np.array_split(np.arange(len(members)), 1 + len(members) * len(paths) // _TRIALS_AT_ONCE):
             in_order = np.arange(len(paths)) >= members[rows].max(axis=1, initial=0)[:, None]
             row, path = np.nonzero(in_order & ~(uses[None] & ~spare[0][rows, None]).any(axis=2))
@@ -98,11 +108,9 @@ def all_max_flows(graph: CorridorGraph, value: int, max_both_ways: int) -> AllFl
             if (count := count + fits.sum()) > MAX_COMBINATIONS:
                 raise _too_large(f"{MAX_COMBINATIONS:,} combinations of paths")
         row, path = map(np.concatenate, zip(*found, strict=True))
-        members, ahead, back = (
-            np.column_stack([members[row], path]),
-            ahead[row] | forwards[path],
-            back[row] | backwards[path],
-        )
+        members = np.column_stack([members[row], path])
+        ahead = ahead[row] | forwards[path]
+        back = back[row] | backwards[path]
         spare = [now[row] & ~uses[path] | more[row] for now, more in pairwise(spare)]
 
     length_m: Floats = on_node @ graph.of_edges(graph.network.length_m)

@@ -35,12 +35,15 @@ def cheapest_max_flow(
     tails = np.concatenate([2 * np.arange(nodes), 2 * graph.tails + 1])
     heads = np.concatenate([2 * np.arange(nodes) + 1, 2 * graph.heads])
     capacity = np.concatenate([graph.capacity * days, np.full(len(graph.heads), UNLIMITED * days)])
-    rows, columns = np.concatenate([tails, heads]), np.concatenate([heads, tails])
+    rows = np.concatenate([tails, heads])
+    columns = np.concatenate([heads, tails])
     order = np.lexsort((columns, rows))
     keys = (rows * 2 * nodes + columns)[order]
     layout = columns[order].astype(np.int32), offsets_of(np.bincount(rows)).astype(np.int32)
-    source, sink = 2 * graph.start, 2 * graph.end + 1
-    load, potential = np.zeros(len(tails), np.int64), np.zeros(2 * nodes)
+    source = 2 * graph.start
+    sink = 2 * graph.end + 1
+    load = np.zeros(len(tails), np.int64)
+    potential = np.zeros(2 * nodes)
 
     def costs(loads: Ints) -> Floats:
         return np.concatenate([unit_cost(loads[:nodes]) if unit_cost else np.zeros(nodes), arc_cost])

@@ -47,6 +47,8 @@ def most_diverse(overlaps: Ints, lengths_m: Floats, days: int, rng: np.random.Ge
                 against_others = np.delete(against, day, axis=0).sum(axis=0)
                 best = int(np.argmin(against_others))
                 if against_others[best] < against_others[chosen[day]] * (1 - 1e-9):
-                    chosen[day], against[day], improved = best, penalty[overlaps[best]], True
+                    chosen[day] = best
+                    against[day] = penalty[overlaps[best]]
+                    improved = True
         found.append(chosen)
     return min(found, key=lambda week: (largest_overlap(overlaps[np.ix_(week, week)]), lengths_m[week].sum()))

@@ -32,7 +32,8 @@ def plan_corridors(problem: Problem, plan: Callable[[Problem, int, CorridorGraph
             "This planner needs a corridor. "
             "Name one under `corridors` (`flowrota init` proposes some), or use --planner balanced."
         )
-    flows, notes = {}, {}
+    flows = {}
+    notes = {}
     for position, corridor in enumerate(problem.corridors):
         graph = corridor_graph(problem.network, corridor)
         rotation = plan(problem, position, graph)

@@ -32,7 +32,8 @@ class _Samples:
 
 def length_space(graph: CorridorGraph, shortest: MaxFlow, options: PlanOptions) -> Space:
     """The space in which a flow's weight is lambda ** length."""
-    length_m, per_m = graph.arc_length_m, -math.log(options.lambda_)
+    length_m = graph.arc_length_m
+    per_m = -math.log(options.lambda_)
     # Near lambda = 1 walks still need a pull towards the sinks, or on a large map none would arrive.
     pull_per_m = max(per_m, 0.25 / max(length_m.mean(), 1.0))
     guide = pull_per_m * (length_m + shortest.shadow_price[graph.heads])
@@ -41,9 +42,11 @@ def length_space(graph: CorridorGraph, shortest: MaxFlow, options: PlanOptions) 
 
 
 def sample_rotation(problem: Problem, position: int, graph: CorridorGraph) -> Rotation:
-    options, name = problem.options, problem.corridors[position].name
+    options = problem.options
+    name = problem.corridors[position].name
     shortest = cheapest_max_flow(graph, graph.arc_length_m)
-    space, start = length_space(graph, shortest, options), paths_of(graph, shortest)
+    space = length_space(graph, shortest, options)
+    start = paths_of(graph, shortest)
     bound = lower_bound(graph, options.days, space.max_both_ways)
     refuse_below(bound, options.k, options.days, name)
 
@@ -62,7 +65,8 @@ def sample_rotation(problem: Problem, position: int, graph: CorridorGraph) -> Ro
         )
         lengths_m = np.array([length_m(paths) for paths in pool])
         chosen = most_diverse(overlaps, lengths_m, options.days, np.random.default_rng(choice_seed))
-        flows, k = [pool[sample] for sample in chosen], largest_overlap(overlaps[np.ix_(chosen, chosen)])
+        flows = [pool[sample] for sample in chosen]
+        k = largest_overlap(overlaps[np.ix_(chosen, chosen)])
         if options.k != "auto" and k > options.k:
             raise not_found(name, options.k, options.days, k, bound, "raise policy.num_iter or policy.lambda")
     sample_size = sum(effective_sample_size(np.array([length_m(p) for p in run.pool])) for run in runs)

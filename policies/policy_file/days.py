@@ -41,7 +41,8 @@ def day_to_json(day: Day) -> str:
 
 
 def _readable(journeys: Iterable[tuple[Journey, Sequence[Choice]]]) -> dict[str, Any]:
-    entries, barred_sets = [], dict[frozenset[str], int]()
+    entries = []
+    barred_sets = dict[frozenset[str], int]()
     for journey, choices in journeys:
         entry: dict[str, Any] = journey._asdict() | {"choices": [choice[:2] for choice in choices]}
         if any(Choice(*choice).driver for choice in choices):
@@ -74,7 +75,8 @@ def day_from_json(values: Mapping[str, Any], network: Network) -> Day:
         ]
         for entry in values.get("journeys", ())
     }
-    prices, later = values.get("prices"), values.get("later_periods", ())
+    prices = values.get("prices")
+    later = values.get("later_periods", ())
     return Day(
         name=values["name"],
         flows=flows_from_json(values),

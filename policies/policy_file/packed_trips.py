@@ -15,12 +15,14 @@ from scenarios.roads.network import Network
 from scenarios.support import limits
 from scenarios.support.arrays import Ints, Ragged, offsets_of
 
-_NUMBER, _TURN = "<i4", "u1"
+_NUMBER = "<i4"
+_TURN = "u1"
 _DETOUR_UNITS = 1000
 
 
 def pack_trips(trips: PlannedTrips) -> dict[str, Any]:
-    journeys, drivers = trips.journeys, trips.drivers
+    journeys = trips.journeys
+    drivers = trips.drivers
     return {
         "drivers": drivers
         and {
@@ -44,7 +46,8 @@ def unpack_trips(packed: Mapping[str, Any], network: Network) -> PlannedTrips:
             Kind(str(vehicle), str(emission), frozenset(barred))
             for vehicle, emission, barred in packed["kinds"]
         ]
-        kind, detours = _numbers(packed["kind"], _NUMBER), _numbers(packed["detour"], _NUMBER) / _DETOUR_UNITS
+        kind = _numbers(packed["kind"], _NUMBER)
+        detours = _numbers(packed["detour"], _NUMBER) / _DETOUR_UNITS
         stops, goals = (_ragged(packed[name], _NUMBER) for name in ("stops", "goals"))
         turns = _ragged(packed["turns"], _TURN)
         drivers = _drivers(packed["drivers"]) if packed.get("drivers") else None
@@ -90,7 +93,8 @@ def _numbers(text: str, form: str) -> Ints:
 
 def _ragged(texts: list[str], form: str) -> Ragged:
     sizes_text, values_text = texts
-    sizes, values = _numbers(sizes_text, _NUMBER), _numbers(values_text, form)
+    sizes = _numbers(sizes_text, _NUMBER)
+    values = _numbers(values_text, form)
     if (sizes < 0).any() or sizes.sum(dtype=np.int64) != len(values):
         raise ValueError("its rows do not add up")
     return Ragged(values, offsets_of(sizes))

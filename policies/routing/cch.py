@@ -59,7 +59,8 @@ def find_parents(offsets: Array, neighbours: Array, parent: Array, ancestor: Arr
         for at in range(offsets[node], offsets[node + 1]):
             below = neighbours[at]
             while below != NONE and below != node:
-                above, ancestor[below] = ancestor[below], node
+                above = ancestor[below]
+                ancestor[below] = node
                 if above == NONE:
                     parent[below] = node
                 below = above
@@ -78,16 +79,21 @@ def list_links(
             while mark[below] != node:
                 if count < len(lower):
                     lower[count] = below
-                mark[below], count, below = node, count + 1, parent[below]
+                mark[below] = node
+                count = count + 1
+                below = parent[below]
         ends[node + 1] = count
 
 
 @entry_point
 def customize(hierarchy: Hierarchy, arc_cost: Array, metric: Metric, link_to: Array) -> None:
     """Give each link the cost of the cheapest path that runs below it. O(triangles)."""
-    cost, halves, upper = metric.cost, metric.halves, hierarchy.upper
+    cost = metric.cost
+    halves = metric.halves
+    upper = hierarchy.upper
     for way in range(len(cost)):
-        cost[way], halves[way, 0] = inf, NONE
+        cost[way] = inf
+        halves[way, 0] = NONE
     for arc in range(len(arc_cost)):
         if hierarchy.arc_way[arc] != NONE:
             cost[hierarchy.arc_way[arc]] = arc_cost[arc]
@@ -96,7 +102,8 @@ def customize(hierarchy: Hierarchy, arc_cost: Array, metric: Metric, link_to: Ar
             link_to[upper[link]] = link
         for at in range(hierarchy.down_offsets[node], hierarchy.down_offsets[node + 1]):
             near = hierarchy.down_links[at]
-            descent, ascent = cost[2 * near + DOWN], cost[2 * near + UP]
+            descent = cost[2 * near + DOWN]
+            ascent = cost[2 * near + UP]
             if descent == inf and ascent == inf:
                 continue
             for far in range(near + 1, hierarchy.up_offsets[hierarchy.lower[near] + 1]):
@@ -121,7 +128,8 @@ def route(
 ) -> bool:
     """Write each query's turns, ending at `ends[query + 1]`. False if `turns` has too little room."""
     for query in range(len(queries.rows)):
-        row, end = queries.rows[query], ends[query]
+        row = queries.rows[query]
+        end = ends[query]
         last_stop = queries.stop_offsets[row + 1] - 1
         found[query] = True
         for stop in range(queries.stop_offsets[row], last_stop + 1):
@@ -132,7 +140,8 @@ def route(
             origin = hierarchy.rank[queries.stops[stop]]
             meeting = _search(hierarchy, metric, scratch, origin, targets)
             if meeting == NONE:
-                end, found[query] = ends[query], False
+                end = ends[query]
+                found[query] = False
                 break
             end = _unpack(hierarchy, metric, scratch, meeting, turns, end)
             if end == NONE:
@@ -144,8 +153,11 @@ def route(
 @compiled
 def _search(hierarchy: Hierarchy, metric: Metric, scratch: Scratch, origin: int, targets: Array) -> int:
     """The highest node of the cheapest path to any target. Only ancestors in the elimination tree can be that."""
-    distance, parent, nodes = scratch.distance, hierarchy.parent, scratch.nodes
-    distance[origin, UP], scratch.way_in[origin, UP] = 0.0, NONE
+    distance = scratch.distance
+    parent = hierarchy.parent
+    nodes = scratch.nodes
+    distance[origin, UP] = 0.0
+    scratch.way_in[origin, UP] = NONE
     node = origin
     while node != NONE:
         _relax(hierarchy, metric, scratch, node, UP)
@@ -154,25 +166,33 @@ def _search(hierarchy: Hierarchy, metric: Metric, scratch: Scratch, origin: int,
     # Each target's way to the root is listed top down, so that read backwards children come before parents.
     count = 0
     for target in targets:
-        node, first = hierarchy.rank[target], count
-        distance[node, DOWN], scratch.way_in[node, DOWN] = 0.0, NONE
+        node = hierarchy.rank[target]
+        first = count
+        distance[node, DOWN] = 0.0
+        scratch.way_in[node, DOWN] = NONE
         while node != NONE and not scratch.is_marked[node]:
-            nodes[count], scratch.is_marked[node] = node, True
-            count, node = count + 1, parent[node]
+            nodes[count] = node
+            scratch.is_marked[node] = True
+            count = count + 1
+            node = parent[node]
         for at in range((count - first) // 2):
             nodes[first + at], nodes[count - 1 - at] = nodes[count - 1 - at], nodes[first + at]
-    best, meeting = inf, NONE
+    best = inf
+    meeting = NONE
     for at in range(count - 1, -1, -1):
         node = nodes[at]
         if distance[node, UP] + distance[node, DOWN] < best:
-            best, meeting = distance[node, UP] + distance[node, DOWN], node
+            best = distance[node, UP] + distance[node, DOWN]
+            meeting = node
         if distance[node, DOWN] < best:
             _relax(hierarchy, metric, scratch, node, DOWN)
-        distance[node, DOWN], scratch.is_marked[node] = inf, False
+        distance[node, DOWN] = inf
+        scratch.is_marked[node] = False
 
     node = origin
     while node != NONE:
-        distance[node, UP], node = inf, parent[node]
+        distance[node, UP] = inf
+        node = parent[node]
     return meeting
 
 
@@ -182,12 +202,11 @@ def _relax(hierarchy: Hierarchy, metric: Metric, scratch: Scratch, node: int, di
     if so_far == inf:
         return
     for link in range(hierarchy.up_offsets[node], hierarchy.up_offsets[node + 1]):
-        way, above = 2 * link + direction, hierarchy.upper[link]
+        way = 2 * link + direction
+        above = hierarchy.upper[link]
         if so_far + metric.cost[way] < scratch.distance[above, direction]:
-            scratch.distance[above, direction], scratch.way_in[above, direction] = (
-                so_far + metric.cost[way],
-                way,
-            )
+            scratch.distance[above, direction] = so_far + metric.cost[way]
+            scratch.way_in[above, direction] = way
 
 
 @compiled
@@ -195,7 +214,9 @@ def _unpack(
     hierarchy: Hierarchy, metric: Metric, scratch: Scratch, meeting: int, turns: Array, end: int
 ) -> int:
     """Append the turns of the path just found, and return where they end; NONE if they do not fit."""
-    stack, size, node = scratch.ways, 0, meeting
+    stack = scratch.ways
+    size = 0
+    node = meeting
     while scratch.way_in[node, UP] != NONE:
         stack[size] = scratch.way_in[node, UP]
         size, node = size + 1, hierarchy.lower[stack[size] >> 1]
@@ -208,8 +229,11 @@ def _unpack(
             way = scratch.way_in[node, DOWN]
             node = hierarchy.lower[way >> 1]
         while metric.halves[way, 0] != NONE:
-            stack[size], size, way = metric.halves[way, 1], size + 1, metric.halves[way, 0]
+            stack[size] = metric.halves[way, 1]
+            size = size + 1
+            way = metric.halves[way, 0]
         if end == len(turns):
             return NONE
-        turns[end], end = hierarchy.way_turn[way], end + 1
+        turns[end] = hierarchy.way_turn[way]
+        end = end + 1
     return end

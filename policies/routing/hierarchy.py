@@ -14,28 +14,33 @@ from scenarios.support.arrays import Ints, offsets_of, row_of_each
 
 @lru_cache(maxsize=2)
 def hierarchy_of(network: Network) -> Hierarchy:
-    graph, size = turn_graph(network), network.normal_count
+    graph = turn_graph(network)
+    size = network.normal_count
     arcs = np.flatnonzero(graph.permissions)
     rank = _contraction_order(_neighbours(graph.tails[arcs], graph.heads[arcs], size))
-    tails, heads = rank[graph.tails[arcs]], rank[graph.heads[arcs]]
+    tails = rank[graph.tails[arcs]]
+    heads = rank[graph.heads[arcs]]
     below = tril(_neighbours(tails, heads, size), format="csr")
     lists = below.indptr.astype(np.int64), below.indices.astype(np.int32)
 
     def unset() -> Ints:
         return np.full(size, NONE, np.int32)
 
-    parent, down_offsets = unset(), np.zeros(size + 1, np.int64)
+    parent = unset()
+    down_offsets = np.zeros(size + 1, np.int64)
     find_parents(*lists, parent, unset())
     list_links(*lists, parent, unset(), np.empty(0, np.int32), down_offsets)  # Only to count them.
     lower = np.empty(down_offsets[-1], np.int32)
     list_links(*lists, parent, unset(), lower, down_offsets)
 
     order = np.argsort(lower, kind="stable")
-    lower, upper = lower[order], row_of_each(down_offsets)[order]
+    lower = lower[order]
+    upper = row_of_each(down_offsets)[order]
     links = np.searchsorted(
         lower.astype(np.int64) * size + upper, np.minimum(tails, heads) * size + np.maximum(tails, heads)
     )
-    arc_way, way_turn = np.full(len(graph.heads), NONE, np.int32), np.zeros(2 * len(lower), np.uint8)
+    arc_way = np.full(len(graph.heads), NONE, np.int32)
+    way_turn = np.zeros(2 * len(lower), np.uint8)
     arc_way[arcs] = 2 * links + np.where(tails < heads, UP, DOWN)
     way_turn[arc_way[arcs]] = arcs - graph.offsets[graph.tails[arcs]]
     # Unsigned indices spare the compiled code its check for negative ones.

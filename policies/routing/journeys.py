@@ -32,7 +32,8 @@ class Journeys:
 
     @classmethod
     def of(cls, network: Network, journeys: Iterable[Journey]) -> "Journeys":
-        index, kinds = network.edge_index, dict[tuple[str, str, frozenset[str]], int]()
+        index = network.edge_index
+        kinds = dict[tuple[str, str, frozenset[str]], int]()
         kind, stops, stop_counts, goals, goal_counts = (list[int]() for _ in range(5))
         for vehicle_class, emission_class, origin, waypoints, destinations, barred in journeys:
             kind.append(kinds.setdefault((vehicle_class, emission_class, barred), len(kinds)))
@@ -77,7 +78,8 @@ class Journeys:
         bits = [
             class_bit(each.vehicle_class) if each.vehicle_class in MOTOR_CLASSES else 0 for each in self.kinds
         ]
-        last_edges, permissions = np.empty(len(self), np.int64), turn_graph(self.network).permissions
+        last_edges = np.empty(len(self), np.int64)
+        permissions = turn_graph(self.network).permissions
         class_bits = np.array(bits, np.int64)[self.kind]
         check_along(paths.walk(), permissions, class_bits, self.stops.offsets, self.stops.values, last_edges)
         rows = row_of_each(self.goals.offsets)

@@ -21,7 +21,8 @@ from scenarios.support.cores import core_count, on_all_cores
 
 # A path over its limit is searched again with the prices scaled down, in the end to nothing.
 # Each scale has the whole network priced anew, so one with more links than this gets fewer of them.
-FINE_SCALES, COARSE_SCALES = (0.7, 0.5, 0.35, 0.25, 0.17, 0.1, 0.0), (0.4, 0.0)
+FINE_SCALES = (0.7, 0.5, 0.35, 0.25, 0.17, 0.1, 0.0)
+COARSE_SCALES = (0.4, 0.0)
 MAX_LINKS_FOR_FINE_SCALES = 200_000
 MIN_SHARED_QUERIES = 400
 KEPT_METRICS_BYTES = 256 << 20
@@ -41,7 +42,8 @@ class Tariff:
 
     def __init__(self, router: "Router", delay_s: Floats | None = None, nox_s: Floats | None = None) -> None:
         """`nox_s` is for the reference car, and is multiplied by a vehicle's emission factor."""
-        self._router, nothing = router, np.zeros(len(router.time_s))
+        self._router = router
+        nothing = np.zeros(len(router.time_s))
         self.delay_s, self.nox_s = (nothing if each is None else each for each in (delay_s, nox_s))
         self.is_free = not self.delay_s.any() and not self.nox_s.any()
         self.has_nox = bool(self.nox_s.any())
@@ -66,13 +68,15 @@ class Tariff:
 class Router:
     def __init__(self, network: Network, edge_s: Floats | None = None, time_s: Floats | None = None) -> None:
         """Limits are on `edge_s`, by default the times at the speed limits; or with `time_s`, on those by arc."""
-        self.network, self.graph = network, turn_graph(network)
+        self.network = network
+        self.graph = turn_graph(network)
         self.arc_edges = arc_edges(self.graph)
         self.edge_s = free_flow_s(network) if edge_s is None else np.maximum(edge_s, MIN_TIME_S)
         self.time_s: Floats = (
             self.arc_edges @ self.edge_s if time_s is None else np.maximum(time_s, MIN_TIME_S)
         )
-        self._free, self._local = Tariff(self), threading.local()
+        self._free = Tariff(self)
+        self._local = threading.local()
 
     @cached_property
     def _hierarchy(self) -> cch.Hierarchy:
@@ -106,7 +110,8 @@ class Router:
             if not len(rows):
                 break
             shorter = self._cheapest(journeys.take(rows), factors[rows], tariff, scale).paths
-            paths, rows = paths.replaced(rows, shorter), rows[self.total_s(shorter) > limit_s[rows]]
+            paths = paths.replaced(rows, shorter)
+            rows = rows[self.total_s(shorter) > limit_s[rows]]
         return Routes(paths, found)
 
     def customized(self, arc_cost: Floats) -> cch.Metric:
@@ -118,7 +123,8 @@ class Router:
     def _cheapest(self, journeys: Journeys, factors: Floats, tariff: Tariff, scale: float) -> Routes:
         """Journeys that see the same costs share a metric. Each path is the same on any number of cores."""
         if not scale or tariff.is_free:
-            tariff, scale = self._free, 0.0
+            tariff = self._free
+            scale = 0.0
         priced = factors if tariff.has_nox else np.zeros(len(journeys))
         groups: dict[MetricKey, list[Ints]] = {}
         for kind, factor in sorted(set(zip(journeys.kind.tolist(), priced.tolist(), strict=True))):
@@ -130,7 +136,8 @@ class Router:
             return Routes(Paths.of_ids(self.network, []), np.zeros(0, bool))
 
         def solve(job: tuple[MetricKey, Ints]) -> list[tuple[Ragged, Bools]]:
-            metric, rows = tariff.metric(job[0]), job[1]
+            metric = tariff.metric(job[0])
+            rows = job[1]
             parts = np.array_split(rows, min(core_count(), math.ceil(len(rows) / MIN_SHARED_QUERIES)))
             return on_all_cores(lambda part: self._query(metric, journeys, part), parts)
 
@@ -142,9 +149,11 @@ class Router:
         return Routes(paths, np.concatenate([found for _, found in answers])[back])
 
     def _query(self, metric: cch.Metric, journeys: Journeys, rows: Ints) -> tuple[Ragged, Bools]:
-        stops, goals = journeys.stops, journeys.goals
+        stops = journeys.stops
+        goals = journeys.goals
         queries = cch.Queries(rows, stops.offsets, stops.values, goals.offsets, goals.values)
-        ends, found = np.zeros(len(rows) + 1, np.int64), np.zeros(len(rows), bool)
+        ends = np.zeros(len(rows) + 1, np.int64)
+        found = np.zeros(len(rows), bool)
         turns = np.empty(512 * (len(rows) + 4), np.uint8)
         while not cch.route(self._hierarchy, metric, queries, self._scratch(), turns, ends, found):
             turns = np.empty(4 * len(turns), np.uint8)

@@ -45,7 +45,8 @@ def as_edge_costs(graph: RoadGraph, by_arc: Floats) -> tuple[Floats, Floats]:
 
     Also returns how much of each arc's cost that covers, which is all where the network has junction edges.
     """
-    by_edge, entry = np.zeros(len(graph.network.edge_ids)), graph.network.turn_via[graph.turns, 0]
+    by_edge = np.zeros(len(graph.network.edge_ids))
+    entry = graph.network.turn_via[graph.turns, 0]
     approaches = np.flatnonzero(np.diff(graph.offsets))
     by_edge[approaches] = np.minimum.reduceat(by_arc, graph.offsets[approaches]) if len(by_arc) else 0
     cheapest = by_edge[graph.tails]
@@ -66,7 +67,8 @@ def arcs_of(graph: RoadGraph, path: Ints) -> Ints:
 def detour_of(network: Network, journey: Journey, path: EdgePath) -> float:
     """The path's time at the speed limits, over that of the fastest path through the same waypoints."""
     graph = road_graph(network, journey.vehicle_class)
-    times, edges = arc_times(graph, free_flow_s(network)), network.indices(path)
+    times = arc_times(graph, free_flow_s(network))
+    edges = network.indices(path)
     stops = network.indices([path[0], *journey.waypoints, path[-1]])
     fastest_s = sum(dijkstra(times, indices=start)[end] for start, end in pairwise(stops))
     first_s = free_flow_s(network)[edges[0]]

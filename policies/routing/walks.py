@@ -8,7 +8,8 @@ from scenarios.support.compiled import entry_point
 
 Array = NDArray[Any]
 
-_SPACE, _NEW_LINE = ord(" "), ord("\n")
+_SPACE = ord(" ")
+_NEW_LINE = ord("\n")
 _HASH_MASK = (1 << 40) - 1
 
 
@@ -23,10 +24,12 @@ class Walk(NamedTuple):
 @entry_point
 def sum_along(walk: Walk, by_arc: Array, sums: Array) -> None:
     for row in range(len(walk.origins)):
-        edge, total = walk.origins[row], 0.0
+        edge = walk.origins[row]
+        total = 0.0
         for at in range(walk.offsets[row], walk.offsets[row + 1]):
             arc = walk.arc_offsets[edge] + walk.turns[at]
-            edge, total = walk.heads[arc], total + by_arc[arc]
+            edge = walk.heads[arc]
+            total = total + by_arc[arc]
         sums[row] = total
 
 
@@ -48,7 +51,9 @@ def check_along(
 ) -> None:
     """The edge on which each path ends; -1 if it misses one of its stops, or takes a turn that it may not."""
     for row in range(len(walk.origins)):
-        edge, stop, last_stop = walk.origins[row], stop_offsets[row], stop_offsets[row + 1]
+        edge = walk.origins[row]
+        stop = stop_offsets[row]
+        last_stop = stop_offsets[row + 1]
         for at in range(walk.offsets[row], walk.offsets[row + 1] + 1):
             while stop < last_stop and stops[stop] == edge:
                 stop += 1
@@ -64,10 +69,13 @@ def check_along(
 @entry_point
 def hash_words(text: Array, hashes: Array) -> None:
     """One for each word, which a space or a new line ends."""
-    word, value = 0, 0
+    word = 0
+    value = 0
     for byte in text:
         if byte in (_SPACE, _NEW_LINE):
-            hashes[word], word, value = value, word + 1, 0
+            hashes[word] = value
+            word = word + 1
+            value = 0
         else:
             value = (value * 1_000_003 + byte) & _HASH_MASK
 
@@ -78,7 +86,11 @@ def read_turns(text: Array, walk: Walk, edge_hashes: Array) -> None:
 
     A word need only be told from the few edges that can follow the last, so its hash is enough.
     """
-    row, size, value, edge, is_first = 0, 0, 0, -1, True
+    row = 0
+    size = 0
+    value = 0
+    edge = -1
+    is_first = True
     for byte in text:
         if byte not in (_SPACE, _NEW_LINE):
             value = (value * 1_000_003 + byte) & _HASH_MASK
@@ -86,12 +98,17 @@ def read_turns(text: Array, walk: Walk, edge_hashes: Array) -> None:
         if is_first:
             edge = walk.origins[row]
         elif edge >= 0:
-            first, last, edge = walk.arc_offsets[edge], walk.arc_offsets[edge + 1], -1
+            first = walk.arc_offsets[edge]
+            last = walk.arc_offsets[edge + 1]
+            edge = -1
             for arc in range(first, last):
                 if edge_hashes[walk.heads[arc]] == value:
-                    walk.turns[size], size, edge = arc - first, size + 1, walk.heads[arc]
+                    walk.turns[size] = arc - first
+                    size = size + 1
+                    edge = walk.heads[arc]
                     break
-        value, is_first = 0, byte == _NEW_LINE
+        value = 0
+        is_first = byte == _NEW_LINE
         if is_first:
             row += 1
             walk.offsets[row] = size

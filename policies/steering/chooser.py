@@ -59,7 +59,8 @@ class PathChooser:
 
         `since_s` is when it was due to depart, since the day began.
         """
-        was_refused, period = False, self.period_at(since_s)
+        was_refused = False
+        period = self.period_at(since_s)
         limit = self.limit_of(journey, driver)
         for tally, assignment, _ in self._offers(journey, driver, period, limit):
             if not journey.is_served_by(assignment.path or ()):

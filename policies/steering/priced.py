@@ -31,7 +31,8 @@ def prices_by_period(network: Network, day: Day) -> list[Prices]:
 
 class PricedRouter:
     def __init__(self, network: Network, day: Day, factor_of: Callable[[str], float]) -> None:
-        self._prices, self._factor_of = prices_by_period(network, day), factor_of
+        self._prices = prices_by_period(network, day)
+        self._factor_of = factor_of
         self._router = Router(network, self._prices[0].usual_s)
         self._tariff = lru_cache(maxsize=2)(self._tariff_with)
         self.route = lru_cache(maxsize=4096)(self._route)
@@ -51,7 +52,8 @@ class PricedRouter:
 
         `sent` counts the vehicles that have just been diverted on to each edge.
         """
-        router, fastest_s = self._router, self._fastest_s(journey)
+        router = self._router
+        fastest_s = self._fastest_s(journey)
         if fastest_s is None:
             return None
         waypoints = list(journey.waypoints)
@@ -86,14 +88,16 @@ class PricedRouter:
         return float(router.total_s(fastest)[0]) if found[0] else None
 
     def _cheapest(self, journey: Journey, tariff: Tariff, limit_s: float) -> tuple[EdgePath, float] | None:
-        router, factors = self._router, np.array([self._factor_of(journey.emission_class)])
+        router = self._router
+        factors = np.array([self._factor_of(journey.emission_class)])
         paths, found = router.route(
             Journeys.of(router.network, [journey]), factors, tariff, np.array([limit_s + 1e-6])
         )
         return (paths.ids(0), float(router.total_s(paths)[0])) if found[0] else None
 
     def _tariff_with(self, period: int, jammed: frozenset[str], sent: frozenset[tuple[str, int]]) -> Tariff:
-        router, prices = self._router, self._prices[period]
+        router = self._router
+        prices = self._prices[period]
         delay_s = prices.delay_s.copy()
         for edge, count in sent:
             delay_s[router.network.edge_index[edge]] += HEADWAY_S * count

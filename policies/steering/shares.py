@@ -13,7 +13,8 @@ from scenarios.roads.road_graph import turn_graph
 
 def path_capacities(network: Network, flow: Sequence[Sequence[str]]) -> list[float]:
     """Vehicles an hour at its tightest turn, when all of the flow's paths are in use."""
-    graph, capacities = turn_graph(network), capacities_of(network, np.zeros(network.normal_count), DEFAULTS)
+    graph = turn_graph(network)
+    capacities = capacities_of(network, np.zeros(network.normal_count), DEFAULTS)
     turns = [arcs_of(graph, network.indices(list(path))) for path in flow]
     saturation = capacities.saturation(
         np.bincount(np.concatenate(turns), minlength=len(graph.heads)).astype(float)

@@ -36,7 +36,8 @@ class Capacities(NamedTuple):
 
 def mean_by_turn(network: Network, by_connection: Floats) -> Floats:
     """A turn has a connection for each pair of lanes that it joins."""
-    turn, size = _turn_of_each_connection(network), len(turn_graph(network).heads)
+    turn = _turn_of_each_connection(network)
+    size = len(turn_graph(network).heads)
     return np.asarray(
         np.bincount(turn, by_connection, size + 1)[:size] / np.bincount(turn, None, size + 1)[:size]
     )
@@ -44,12 +45,10 @@ def mean_by_turn(network: Network, by_connection: Floats) -> Floats:
 
 def capacities_of(network: Network, edge_flow: Floats, parameters: Parameters) -> Capacities:
     """`edge_flow` is each edge's vehicles an hour at its busiest."""
-    graph, count, edge, yields = (
-        turn_graph(network),
-        network.normal_count,
-        network.turn_from,
-        network.turn_yields,
-    )
+    graph = turn_graph(network)
+    count = network.normal_count
+    edge = network.turn_from
+    yields = network.turn_yields
     priority_flow = edge_flow[:count] * (np.bincount(edge, ~yields, count) > 0)
     opposing = (
         np.bincount(network.edge_to[:count], priority_flow)[network.edge_to[edge]] - priority_flow[edge]

@@ -15,10 +15,12 @@ from scenarios.roads.network import Network
 from scenarios.roads.road_graph import turn_graph
 from scenarios.support.arrays import Bools, Floats, Ints
 
-CAR_M, BUS_M = 5.0, 20.0
+CAR_M = 5.0
+BUS_M = 20.0
 MAX_EDGES = 4
 # Before any day is measured, the rate of a ring whose edges are shorter than a car; and the risk that this is worth.
-GUESSED_RATE, WEIGHT_OF_GUESS = 3e-5, 2000.0
+GUESSED_RATE = 3e-5
+WEIGHT_OF_GUESS = 2000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,8 @@ def learn_deadlocks(network: Network, days: Iterable[tuple[Floats, Floats, Float
     The rings on which two edges give way share one rate, as it depends most on SUMO's options. It is learnt from those
     too short for a car, which lock often enough to show it. Any ring that has locked more often has a rate of its own.
     """
-    graph, rings = turn_graph(network), _rings(network)
+    graph = turn_graph(network)
+    rings = _rings(network)
     gives_way = _gives_way(network)[graph.turns]
     counts = gives_way | (np.bincount(graph.tails, gives_way)[graph.tails] == 0)
     unlearnt = Deadlocks(graph.tails, counts, rings, [])
@@ -108,14 +111,18 @@ def _risk(loads: Floats) -> Floats:
 def _rings(network: Network) -> list[Ints]:
     count = network.normal_count
     is_short = (network.length_m[:count] < BUS_M) & (np.diff(turn_graph(network).offsets) > 0)
-    short, leaving, rings = np.flatnonzero(is_short).tolist(), defaultdict(list), defaultdict(list)
-    starts, ends = network.edge_from.tolist(), network.edge_to.tolist()
+    short = np.flatnonzero(is_short).tolist()
+    leaving = defaultdict(list)
+    rings = defaultdict(list)
+    starts = network.edge_from.tolist()
+    ends = network.edge_to.tolist()
     for edge in short:
         leaving[starts[edge]].append(edge)
     walks = [[edge] for edge in short]
     while walks:
         walk = walks.pop()
-        passed, end = [starts[edge] for edge in walk], ends[walk[-1]]
+        passed = [starts[edge] for edge in walk]
+        end = ends[walk[-1]]
         if end == passed[0] and len(walk) > 1:
             rings[len(walk)].append(walk)
         elif end not in passed and len(walk) < MAX_EDGES:

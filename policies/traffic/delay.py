@@ -38,7 +38,8 @@ class TurnDelays:
         capacities = self.capacities
         saturation = capacities.saturation(np.maximum(vehicles, 0) / hours)
         step = (capacities.own_share + capacities.shared_share) / capacities.lane_flow * more / hours
-        before_s, after_s = self._at(saturation, hours), self._at(saturation + step, hours)
+        before_s = self._at(saturation, hours)
+        after_s = self._at(saturation + step, hours)
         return after_s, capacities.adjoint(worth * (after_s - before_s) / step) / hours
 
     def _at(self, saturation: Floats, hours: float) -> Floats:

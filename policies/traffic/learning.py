@@ -21,7 +21,9 @@ from scenarios.support.arrays import Floats, Ints
 
 CORRECTIONS = 2.0 ** (np.arange(-15, 10) / 6)  # The capacities that are tried, over the first estimate.
 # How far each is expected to be off, as the standard deviation of its logarithm.
-CAPACITY_ERROR, LIGHT_DELAY_ERROR, MEASUREMENT_ERROR = 0.5, 0.6, 0.25
+CAPACITY_ERROR = 0.5
+LIGHT_DELAY_ERROR = 0.6
+MEASUREMENT_ERROR = 0.25
 SLIGHT_S = 3.0  # Added to a delay before its logarithm is taken.
 
 
@@ -55,7 +57,8 @@ def learn(
     """`days` are oldest first."""
     loaded = []
     for age, day in enumerate(reversed(days)):
-        periods, trips = find_periods(day.trips.depart_s), day.trips
+        periods = find_periods(day.trips.depart_s)
+        trips = day.trips
         load = driven_load(trips, factor_of, periods)
         loaded.append(_Day(day, parameters.forgetting**age, periods.hours, load))
     deadlocks = learn_deadlocks(
@@ -65,11 +68,13 @@ def learn(
 
 
 def _fit_delays(network: Network, days: list[_Day], parameters: Parameters) -> TurnDelays:
-    graph, busiest = turn_graph(network), np.zeros(network.normal_count)
+    graph = turn_graph(network)
+    busiest = np.zeros(network.normal_count)
     for day in days:
         an_hour = (day.load.vehicles / day.hours[:, None]).max(axis=0)
         busiest = np.maximum(busiest, day.weight * np.bincount(graph.tails, an_hour, network.normal_count))
-    capacities, features = capacities_of(network, busiest, parameters), delay_features(network, parameters)
+    capacities = capacities_of(network, busiest, parameters)
+    features = delay_features(network, parameters)
     interrupted = mean_by_turn(network, 1.0 * (network.turn_signalled | network.turn_gives_way))
     j = parameters.priority_j + interrupted * (parameters.interrupted_j - parameters.priority_j)
     nothing = np.zeros(len(j))
@@ -89,7 +94,8 @@ def _fit_delays(network: Network, days: list[_Day], parameters: Parameters) -> T
         )
         return queues, np.maximum(sum(rests, nothing[turns]) / vehicles[turns], 0)
 
-    rest_s, correction = nothing.copy(), np.ones(len(j))
+    rest_s = nothing.copy()
+    correction = np.ones(len(j))
     rest_s[turns] = queues_and_rest_s(1.0)[1]
     prior_s = expected(features, rest_s, vehicles)
 
@@ -133,7 +139,8 @@ def _observe(
     network: Network, day: _Day, capacities: Capacities, guess_s: Floats, j: Floats, parameters: Parameters
 ) -> _Observation:
     """The log has time by edge. A turn gets its junction's, and shares its approach's as the first estimates do."""
-    graph, by_turn = turn_graph(network), day.load.vehicles.sum(axis=0)
+    graph = turn_graph(network)
+    by_turn = day.load.vehicles.sum(axis=0)
     periods = [
         (hours, vehicles / np.maximum(by_turn, 1), capacities.saturation(vehicles / hours))
         for hours, vehicles in zip(day.hours.tolist(), day.load.vehicles, strict=True)
@@ -155,7 +162,8 @@ def _split_by_trips(
 ) -> list[_Observation]:
     mean_s = sum(each.weight * each.delay_s for each in observations) / np.maximum(vehicles, 1e-9)
     timed = [(day.measured.trips, each.delay_s) for day, each in zip(days, observations, strict=True)]
-    shift_s, approaches = shifts_s(timed, vehicles, SLIGHT_S + mean_s), turn_graph(network).tails
+    shift_s = shifts_s(timed, vehicles, SLIGHT_S + mean_s)
+    approaches = turn_graph(network).tails
     return [
         each._replace(delay_s=np.maximum(each.delay_s + centred(shift_s, each.weight, approaches), 0))
         for each in observations

@@ -46,7 +46,8 @@ class TrafficModel:
     def outcome(self, load: Load) -> tuple[float, Floats]:
         """The day's total travel time, and its NOx on each edge. Waiting emits on the edge before the turn."""
         vehicles, cars = load.by_edge(self.network)
-        total_s, waiting_s = dot(vehicles, self._free_s), np.zeros(len(self.graph.tails))
+        total_s = dot(vehicles, self._free_s)
+        waiting_s = np.zeros(len(self.graph.tails))
         for period, hours in enumerate(self.hours.tolist()):
             delay_s = self.delays.delay_s(load.vehicles[period], hours)
             total_s += dot(load.vehicles[period], delay_s)

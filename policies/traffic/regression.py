@@ -36,7 +36,8 @@ def delay_features(network: Network, parameters: Parameters) -> dict[str, Featur
 
 def nox_features(network: Network) -> dict[str, Feature]:
     """Of the reference car's NOx on each edge, in mg, apart from what its delay adds."""
-    count, entry = len(network.edge_ids), network.turn_via[:, 0]
+    count = len(network.edge_ids)
+    entry = network.turn_via[:, 0]
     is_internal = np.arange(count) >= network.normal_count
 
     def share_of_turns(edges: Ints, flags: Bools) -> Floats:
@@ -65,20 +66,20 @@ def expected(features: dict[str, Feature], measured: Floats, vehicles: Floats) -
 def worths(features: dict[str, Feature], measured: Floats, vehicles: Floats) -> Floats:
     """Non-negative least squares, drawn towards the guesses, and reweighted so that jams do not set the norm."""
     table = np.column_stack([feature.values for feature in features.values()])
-    guess, seen = np.array([feature.guess for feature in features.values()]), vehicles > 1e-6
+    guess = np.array([feature.guess for feature in features.values()])
+    seen = vehicles > 1e-6
     if not seen.any():
         return guess
     from scipy.optimize import nnls  # Slow to load, and a plan for waves has nothing to fit.
 
     typical = np.sqrt((table**2).sum(axis=0) / np.maximum((table > 0).sum(axis=0), 1))
-    pull, worth = np.diag(np.sqrt(TRUSTED_VEHICLES) * typical + 1e-6), guess
+    pull = np.diag(np.sqrt(TRUSTED_VEHICLES) * typical + 1e-6)
+    worth = guess
     for _ in range(REWEIGHTINGS):
         surprise = measured[seen] / (table[seen] @ worth + 1)
         trust = np.sqrt(np.minimum(vehicles[seen], TRUSTED_VEHICLES)) / np.maximum(surprise / 2, 1)
-        rows, wanted = (
-            np.vstack([table[seen] * trust[:, None], pull]),
-            np.append(measured[seen] * trust, pull @ guess),
-        )
+        rows = np.vstack([table[seen] * trust[:, None], pull])
+        wanted = np.append(measured[seen] * trust, pull @ guess)
         worth = nnls(rows, wanted)[0]
     return np.asarray(worth)
 

@@ -15,9 +15,11 @@ from policies.traffic.measured import Trips
 from scenarios.roads.road_graph import turn_graph
 from scenarios.support.arrays import Floats, Ints
 
-MAX_TRIPS, ROUNDS = 20_000, 25
+MAX_TRIPS = 20_000
+ROUNDS = 25
 # As standard deviations: a turn's error over its delay, and what a trip loses or saves on its first or last edge.
-SPLIT_ERROR, END_ERROR_S = 0.4, 5.0
+SPLIT_ERROR = 0.4
+END_ERROR_S = 5.0
 OUTLIER = 4.0  # Times the median surprise. Such a trip met a jam, or made a stop.
 
 
@@ -44,7 +46,9 @@ def shifts_s(days: Sequence[tuple[Trips, Floats]], vehicles: Floats, scale_s: Fl
     error_s = luck * np.sqrt(expected_s)
     weights = (np.abs(surprise_s) < OUTLIER * error_s) / (1.5 * error_s)
 
-    approaches, turns, edges = turn_graph(paths.network).tails, len(vehicles), paths.network.normal_count
+    approaches = turn_graph(paths.network).tails
+    turns = len(vehicles)
+    edges = paths.network.normal_count
     share = vehicles / np.maximum(np.bincount(approaches, vehicles), 1e-9)[approaches]
     allowed_s = SPLIT_ERROR * scale_s
 

@@ -29,7 +29,9 @@ def better_and_worse(before: Floats, after: Floats, people: Floats) -> dict[str,
 
 def no2_ug_m3(traffic_nox_ug_m3: Floats, background_no2_ug_m3: float) -> Floats:
     """Annual means by Bächlin's curve, NO2 = 29 NOx / (NOx + 35) + 0.217 NOx, from the background upwards."""
-    most, half, share = 29.0, 35.0, 0.217
+    most = 29.0
+    half = 35.0
+    share = 0.217
     linear = most + share * half - background_no2_ug_m3
     background_nox = (np.sqrt(linear**2 + 4 * share * half * background_no2_ug_m3) - linear) / (2 * share)
     nox = background_nox + traffic_nox_ug_m3

@@ -11,7 +11,9 @@ from scenarios.support.arrays import Floats
 TRAFFIC = Release(height_m=1.0, sigma_z_m=2.0, sigma_y_m=2.0, is_among_buildings=True)
 BREATHING_HEIGHT_M = 1.5
 NEAREST_M = 5.0  # Nobody lives closer to the middle of a lane.
-RING_RATIO, RINGS, DIRECTIONS = 1.25, 46, 72
+RING_RATIO = 1.25
+RINGS = 46
+DIRECTIONS = 72
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +25,12 @@ class Kernel:
         distance_m = np.maximum(np.sqrt(east_m**2 + north_m**2), NEAREST_M)
         ring = np.log(distance_m / NEAREST_M) / np.log(RING_RATIO)
         direction = np.arctan2(north_m, east_m) * (DIRECTIONS / (2 * np.pi)) + DIRECTIONS
-        inner, before = np.minimum(ring.astype(np.int64), RINGS - 2), direction.astype(np.int64)
-        outward, onward = ring - inner, direction - before
-        table, width = np.tile(self.log_dilution, 2).ravel(), 2 * DIRECTIONS
+        inner = np.minimum(ring.astype(np.int64), RINGS - 2)
+        before = direction.astype(np.int64)
+        outward = ring - inner
+        onward = direction - before
+        table = np.tile(self.log_dilution, 2).ravel()
+        width = 2 * DIRECTIONS
         at = inner * width + before
         near, far = (table[first] + onward * (table[first + 1] - table[first]) for first in (at, at + width))
         return np.asarray(np.exp(near + outward * (far - near)))

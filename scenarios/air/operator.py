@@ -18,7 +18,9 @@ from scenarios.support.arrays import Floats, Ints
 
 FINE_SPACING_M = 3.0
 # Each of these many metres of a cell: how far the fine sources reach, the coarse ones' spacing, and their reach.
-FINE_REACH, COARSE_SPACING, COARSE_REACH = 1.0, 0.35, 4.0
+FINE_REACH = 1.0
+COARSE_SPACING = 0.35
+COARSE_REACH = 4.0
 CELL_M, MAX_CELLS = 40.0, 1_000_000  # A larger map gets larger cells.
 RECEPTORS_AT_ONCE = 1000
 
@@ -54,7 +56,8 @@ class Dispersion:
 
     def _convolved(self, cells: Floats, spectrum: Floats) -> Floats:
         """Axis by axis, so that the rows that are only padding cost nothing."""
-        (rows, columns), (tall, wide) = self.shape, self.far.shape
+        (rows, columns) = self.shape
+        (tall, wide) = self.far.shape
         waves = fft.fft(fft.rfft(cells.reshape(self.shape).astype(self.far.dtype), wide), tall, axis=0)
         waves *= spectrum
         back = fft.irfft(fft.ifft(waves, axis=0, overwrite_x=True)[:rows], wide)
@@ -123,7 +126,8 @@ def _summing(
 
     def matrix(receptor_xy: Floats) -> csr_array:
         pairs = KDTree(receptor_xy).sparse_distance_matrix(tree, reach_m, output_type="ndarray")
-        receptor, source = pairs["i"], pairs["j"]
+        receptor = pairs["i"]
+        source = pairs["j"]
         values = part(*(receptor_xy[receptor, axis] - sources.xy[source, axis] for axis in (0, 1)))
         places = receptor.astype(np.int32), sources.edge[source].astype(np.int32)
         return csr_array((values * sources.share[source], places), (len(receptor_xy), edge_count))

@@ -68,7 +68,9 @@ def _stability(height_over_obukhov: Floats) -> Floats:
 def _plume(air: BoundaryLayer, release: Release, distance_m: Floats, height_m: float) -> _Plume:
     from scipy.special import erf
 
-    source_m, is_stable, obukhov_m = release.height_m, air.obukhov_m > 0, np.abs(air.obukhov_m)
+    source_m = release.height_m
+    is_stable = air.obukhov_m > 0
+    obukhov_m = np.abs(air.obukhov_m)
     sigma_v = np.maximum(MIN_SIGMA_V_M_S, np.hypot(0.6 * air.convective_m_s, 1.9 * air.friction_m_s))
     wind_scale = air.wind_m_s / wind_profile(air.wind_height_m, air.roughness_m, air.obukhov_m)
     least_wind = np.sqrt(2) * sigma_v * release.is_among_buildings

@@ -7,7 +7,10 @@ import numpy as np
 from scenarios.air.rline import BoundaryLayer, wind_profile
 from scenarios.support.arrays import Floats
 
-DEFAULT_WIND_M_S, DEFAULT_CLOUD, DEFAULT_CELSIUS, DEFAULT_LATITUDE = 3.5, 0.6, 10.0, 50.0
+DEFAULT_WIND_M_S = 3.5
+DEFAULT_CLOUD = 0.6
+DEFAULT_CELSIUS = 10.0
+DEFAULT_LATITUDE = 50.0
 DEFAULT_IN_WORDS = f"the default weather: {DEFAULT_WIND_M_S} m/s of wind on average, from all sides alike"
 
 STATION_HEIGHT_M, STATION_ROUGHNESS_M = 10.0, 0.03  # A weather station stands on open grass.
@@ -15,9 +18,13 @@ TOWN_ROUGHNESS_M = 0.5
 BLENDING_HEIGHT_M = 60.0  # Here the wind is the same over both.
 MIN_WIND_M_S = 0.5
 MIN_OBUKHOV_M = 30.0  # A town's own heat keeps its nights from being more stable than this.
-MIN_MIXING_HEIGHT_M, CONVECTIVE_HEIGHT_M = 100.0, 1000.0
-ALBEDO, BOWEN_RATIO = 0.18, 1.5
-KARMAN, GRAVITY_M_S2, AIR_J_M3_K = 0.4, 9.81, 1206.0
+MIN_MIXING_HEIGHT_M = 100.0
+CONVECTIVE_HEIGHT_M = 1000.0
+ALBEDO = 0.18
+BOWEN_RATIO = 1.5
+KARMAN = 0.4
+GRAVITY_M_S2 = 9.81
+AIR_J_M3_K = 1206.0
 
 
 class Weather(NamedTuple):
@@ -34,16 +41,15 @@ def default_weather() -> Weather:
     """Each hour of a day in each month, with each of eight equally likely speeds of a Rayleigh distribution."""
     day, hour, chance = np.meshgrid(np.arange(15, 365, 30), np.arange(24) + 0.5, (np.arange(8) + 0.5) / 8)
     wind_m_s = DEFAULT_WIND_M_S * np.sqrt(-4 / np.pi * np.log(chance.ravel()))
-    unknown, cloud = np.full(len(wind_m_s), np.nan), np.full(len(wind_m_s), DEFAULT_CLOUD)
+    unknown = np.full(len(wind_m_s), np.nan)
+    cloud = np.full(len(wind_m_s), DEFAULT_CLOUD)
     sunlight = sunlight_w_m2(day.ravel(), hour.ravel(), cloud, DEFAULT_LATITUDE)
     return Weather(wind_m_s, unknown, unknown, cloud, sunlight)
 
 
 def sunlight_w_m2(day_of_year: Floats, solar_hour: Floats, cloud: Floats, latitude_deg: float) -> Floats:
-    declination, latitude = (
-        np.radians(23.44) * np.sin(2 * np.pi * (day_of_year - 81) / 365),
-        np.radians(latitude_deg),
-    )
+    declination = np.radians(23.44) * np.sin(2 * np.pi * (day_of_year - 81) / 365)
+    latitude = np.radians(latitude_deg)
     hour_angle = np.pi * (solar_hour / 12 - 1)
     sine = np.sin(latitude) * np.sin(declination) + np.cos(latitude) * np.cos(declination) * np.cos(
         hour_angle
@@ -62,7 +68,8 @@ def boundary_layer(weather: Weather) -> BoundaryLayer:
     net_w_m2 = (
         (1 - ALBEDO) * weather.sunlight_w_m2 + 5.31e-13 * kelvin**6 - 5.67e-8 * kelvin**4 + 60 * cloud
     ) / 1.12
-    is_day, is_night = net_w_m2 > 0, net_w_m2 <= 0
+    is_day = net_w_m2 > 0
+    is_night = net_w_m2 <= 0
     heat_w_m2 = np.where(is_day, 0.9 * net_w_m2 / (1 + 1 / BOWEN_RATIO), 0)
     buoyancy = GRAVITY_M_S2 * heat_w_m2 / (AIR_J_M3_K * kelvin)
     night_kelvin = 0.09 * (1 - 0.5 * cloud**2)  # θ*
@@ -89,7 +96,8 @@ def boundary_layer(weather: Weather) -> BoundaryLayer:
 
 
 def _town_over_station() -> float:
-    heights_m, neutral = np.array([STATION_HEIGHT_M, BLENDING_HEIGHT_M]), np.array(1e9)
+    heights_m = np.array([STATION_HEIGHT_M, BLENDING_HEIGHT_M])
+    neutral = np.array(1e9)
     town, station = (
         wind_profile(heights_m, np.array(m), neutral) for m in (TOWN_ROUGHNESS_M, STATION_ROUGHNESS_M)
     )

@@ -9,10 +9,14 @@ import numpy as np
 
 from scenarios.sumo_files.binaries import run_program
 
-SIZE, BLOCK_M = 7, 200.0
-MIDDLE, RIM = SIZE // 2, (0, SIZE - 1)
-TRIPS, RUSH_S = 700, 1800.0
-THROUGH_SHARE, DIESEL_SHARE = 0.6, 0.3
+SIZE = 7
+BLOCK_M = 200.0
+MIDDLE = SIZE // 2
+RIM = (0, SIZE - 1)
+TRIPS = 700
+RUSH_S = 1800.0
+THROUGH_SHARE = 0.6
+DIESEL_SHARE = 0.3
 _ROW_NAMES = (
     "Ring Road",
     "Meadow Lane",
@@ -83,7 +87,8 @@ def _line_of(road: tuple[Corner, Corner]) -> tuple[int, str]:
 
 
 def _write_network(folder: Path, corners: list[Corner], roads: list[tuple[Corner, Corner]]) -> None:
-    nodes, edges = [ET.Element("location", _LOCATION)], []
+    nodes = [ET.Element("location", _LOCATION)]
+    edges = []
     for x, y in corners:
         has_signal = MIDDLE in (x, y) and abs(x - y) <= 1
         kind = "traffic_light" if has_signal else "priority"
@@ -123,10 +128,12 @@ def _homes(roads: list[tuple[Corner, Corner]]) -> list[ET.Element]:
     """Flats along the middle of the two main streets, and houses along the quiet ones."""
     homes: list[ET.Element] = []
     for road in roads:
-        line, (start, end) = _line_of(road)[0], BLOCK_M * np.array(road)
+        line = _line_of(road)[0]
+        (start, end) = BLOCK_M * np.array(road)
         if line in RIM or any(x in (-1, *RIM, SIZE) or y in (-1, *RIM, SIZE) for x, y in road):
             continue
-        along, use = (end - start) / BLOCK_M, "apartments" if line == MIDDLE else "house"
+        along = (end - start) / BLOCK_M
+        use = "apartments" if line == MIDDLE else "house"
         half_m = 11 if line == MIDDLE else 6
         for at_m, side in product((45, 82, 118, 155), (-1, 1)):
             middle = start + at_m * along + side * (9 + half_m) * along[::-1]

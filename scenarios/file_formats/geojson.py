@@ -24,7 +24,8 @@ def features_of(path: Path, document: Any) -> Iterator[Feature]:
 
 def outlines_of(geometry: Any) -> list[Floats]:
     """The outer ring of each part. A point is a ring of one corner."""
-    kind, coordinates = geometry["type"], geometry["coordinates"]
+    kind = geometry["type"]
+    coordinates = geometry["coordinates"]
     parts = coordinates if kind.startswith("Multi") else [coordinates]
     if kind not in ("Point", "MultiPoint", "Polygon", "MultiPolygon"):
         raise ValueError(f"is a {kind}. Give a Point or a Polygon.")

@@ -66,7 +66,8 @@ def read_sheet(path: Path) -> Sheet:
     reader = csv.reader(
         io.StringIO("\n".join(lines[skipped:])), delimiter=separator, skipinitialspace=True, strict=True
     )
-    rows, numbers = [], []
+    rows = []
+    numbers = []
     try:
         header = next(reader)
         width = max(at + 1 for at, name in enumerate(header) if name.strip())

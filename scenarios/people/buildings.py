@@ -15,7 +15,8 @@ from scenarios.sumo_files.includes import scan_with_includes
 from scenarios.support.arrays import Floats
 
 FLOOR_M2_A_RESIDENT = 80.0  # Gross, and allowing for the buildings of unknown use that are not homes.
-STOREY_M, MAX_STOREYS = 3.0, 100.0
+STOREY_M = 3.0
+MAX_STOREYS = 100.0
 UNKNOWN_USE_M2 = (40.0, 1000.0)  # Smaller is taken for a shed, and larger for a hall.
 _STOREYS_BY_USE = {
     **dict.fromkeys(("yes", "house", "detached", "semidetached_house", "terrace", "farm"), 2.0),
@@ -66,7 +67,8 @@ def read_polygons(path: Path, network: Network) -> list[Shape]:
 
 
 def read_extract(path: Path) -> Extract:
-    nodes, ways = dict[str, tuple[float, float]](), dict[str, list[str]]()
+    nodes = dict[str, tuple[float, float]]()
+    ways = dict[str, list[str]]()
     tagged = dict[tuple[str, str], dict[str, str]]()
     outer_ways = dict[str, list[str]]()
     latest = ("", "")
@@ -87,7 +89,8 @@ def read_extract(path: Path) -> Extract:
     scan_xml(path, visit)
     extract = Extract([], [])
     for (kind, name), tags in tagged.items():
-        is_building, is_school = tags.get("building", "no") != "no", tags.get("amenity") in _SCHOOLS
+        is_building = tags.get("building", "no") != "no"
+        is_school = tags.get("amenity") in _SCHOOLS
         parts = [name] if kind == "way" else outer_ways.get(name, [])
         corners = [name] if kind == "node" else [node for way in parts for node in ways.get(way, ())]
         outline = np.array([nodes[node] for node in corners if node in nodes])
@@ -100,7 +103,8 @@ def read_extract(path: Path) -> Extract:
 
 def lived_in(building: Shape) -> Area:
     """Its outline is in metres. A `population` is taken as it stands."""
-    tags, ground_m2 = building.tags, area_m2(building.outline)
+    tags = building.tags
+    ground_m2 = area_m2(building.outline)
     if "population" in tags:
         return Area(building.outline, _number(tags["population"]))
     use = tags["building"]

@@ -14,13 +14,12 @@ from scenarios.support.arrays import Floats
 from scenarios.support.errors import InputError, did_you_mean
 
 POPULATION = r"(tot(al)?_?)?(pop(ulation)?|residents|people|persons|inhabitants|einwohner|ind|p|t)(_(count|total|\d+))?"
-_EAST, _NORTH = (
-    r"(x|e|east(ing)?|lon|lng|long(itude)?)(_.*)?|.*_x",
-    r"(y|n|north(ing)?|lat(itude)?)(_.*)?|.*_y",
-)
+_EAST = r"(x|e|east(ing)?|lon|lng|long(itude)?)(_.*)?|.*_x"
+_NORTH = r"(y|n|north(ing)?|lat(itude)?)(_.*)?|.*_y"
 _EUROPEAN_CELL = re.compile(r"CRS(\d+)RES(\d+)mN(\d+)E(\d+)")  # Names a cell by its lower left corner.
 OWN_METRES = "network"
-_LON_LAT, _COMMON = "EPSG:4326", ("EPSG:3035", "EPSG:3857")
+_LON_LAT = "EPSG:4326"
+_COMMON = ("EPSG:3035", "EPSG:3857")
 _CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
 MIN_CELL_M = 50.0
 
@@ -47,7 +46,8 @@ def read_census(
     cell_m = float(np.hypot(*(to_map(xy[:1] + cell) - middles[:1])[0]) / np.sqrt(2))
     corners = _CORNERS * cell if cell_m >= MIN_CELL_M else np.zeros((1, 2))
     margin_m = REACH_M + np.nan_to_num(cell_m, posinf=0)
-    low, high = network.shape_xy.min(axis=0) - margin_m, network.shape_xy.max(axis=0) + margin_m
+    low = network.shape_xy.min(axis=0) - margin_m
+    high = network.shape_xy.max(axis=0) + margin_m
     near = ((middles >= low) & (middles <= high)).all(axis=1)
     outlines = to_map((xy[near, None] + corners).reshape(-1, 2)).reshape(-1, len(corners), 2)
     return list(map(Area, outlines, people[near].tolist())), float(people[~near].sum())
@@ -62,7 +62,8 @@ def _coordinates(sheet: Sheet) -> tuple[Floats, Floats, str | None, list[str]]:
                 code, size, north, east = np.array([match.groups() for match in matches if match], float).T
                 middles = np.column_stack([east, north]) + size[:, None] / 2
                 return middles, np.full(2, size[0]), f"EPSG:{code[0]:.0f}", [name]
-    east_name, north_name = sheet.find(_EAST), sheet.find(_NORTH)
+    east_name = sheet.find(_EAST)
+    north_name = sheet.find(_NORTH)
     if not east_name or not north_name:
         raise InputError(
             f"{sheet.path}: needs the columns x and y, or lon and lat, and has {', '.join(sheet.names)[:200]}. "

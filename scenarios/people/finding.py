@@ -51,7 +51,9 @@ def read_residents(
     crs: str | None = None,
     column: str | None = None,
 ) -> Residents:
-    kind, elsewhere, is_estimate = _kind_of(path), 0.0, False
+    kind = _kind_of(path)
+    elsewhere = 0.0
+    is_estimate = False
     try:
         if kind == "table":
             areas, elsewhere = read_census(path, network, crs, column)
@@ -59,10 +61,8 @@ def read_residents(
             areas = read_geojson(path, network, crs, column)
         else:
             shapes = _osm_buildings(path, network) if kind == "osm" else read_polygons(path, network)
-            areas, is_estimate = (
-                list(map(lived_in, shapes)),
-                not all("population" in each.tags for each in shapes),
-            )
+            areas = list(map(lived_in, shapes))
+            is_estimate = not all("population" in each.tags for each in shapes)
     except InputError as error:
         raise InputError(str(error) if str(error).startswith(str(path)) else f"{path}: {error}") from None
 
@@ -82,7 +82,8 @@ def read_residents(
         raise InputError(
             f"{path}: all of its people live {far}. {_likely_cause(path, kind, network, crs, column)}"
         )
-    off, warning = everybody - homes.people[kept].sum(), ""
+    off = everybody - homes.people[kept].sum()
+    warning = ""
     if off > NOTABLE_SHARE_OFF * everybody:
         warning = f"{off:,.0f} of the {everybody:,.0f} people in {path.name} live {far}, and are left out. "
         warning += "The file probably covers more than the map."

@@ -24,7 +24,10 @@ def read_geojson(
     document = read_json(path)
     features = list(features_of(path, document))
     key = _population_key(path, list(dict.fromkeys(key for _, values in features for key in values)), column)
-    outlines, owners, counts, faults = [], [], [], []
+    outlines = []
+    owners = []
+    counts = []
+    faults = []
     for number, (geometry, properties) in enumerate(features):
         try:
             counts.append(_people(properties.get(key)))
@@ -42,7 +45,8 @@ def read_geojson(
     refuse(faults)
     if not outlines:
         return []
-    crs, corners = crs or _declared_crs(document), np.vstack(outlines)[:, :: -1 if is_swapped else 1]
+    crs = crs or _declared_crs(document)
+    corners = np.vstack(outlines)[:, :: -1 if is_swapped else 1]
     on_map = corners if crs == OWN_METRES else from_crs(network, crs, corners)
     outlines = np.split(
         np.nan_to_num(on_map, nan=1e12, posinf=1e12, neginf=1e12), np.cumsum(list(map(len, outlines)))[:-1]

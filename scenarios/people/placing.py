@@ -12,7 +12,8 @@ from scenarios.support.arrays import Bools, Floats
 
 REACH_M = 1000.0  # Further from any road, a home is off the map.
 LARGEST_BUILDING_M2 = 9000.0  # Anything larger is a district, or a cell of a grid.
-LATTICE_M, MAX_LATTICE = 100.0, 30
+LATTICE_M = 100.0
+MAX_LATTICE = 30
 # A map often covers a corner of a district. Its homes then take at most this many times their own estimate.
 MAX_CROWDING = 10.0
 
@@ -28,7 +29,9 @@ def on_the_map(network: Network) -> Callable[[Floats], Bools]:
 
 def homes_in(areas: Sequence[Area], likely_homes: Callable[[], Homes]) -> Homes:
     """A district's people are shared over the likely homes in it, or without those evenly."""
-    likely_homes, small, parts = cache(likely_homes), [], []
+    likely_homes = cache(likely_homes)
+    small = []
+    parts = []
     for area in areas:
         if area.people <= 0:
             continue
@@ -43,7 +46,9 @@ def homes_in(areas: Sequence[Area], likely_homes: Callable[[], Homes]) -> Homes:
 def _shared_out(area: Area, likely: Homes) -> list[Homes]:
     from matplotlib.path import Path as Outline
 
-    outline, low, high = Outline(area.outline_xy), area.outline_xy.min(axis=0), area.outline_xy.max(axis=0)
+    outline = Outline(area.outline_xy)
+    low = area.outline_xy.min(axis=0)
+    high = area.outline_xy.max(axis=0)
     near = np.flatnonzero((likely.xy[:, 0] >= low[0]) & (likely.xy[:, 0] <= high[0]))
     inside = near[outline.contains_points(likely.xy[near])] if len(near) else near
     estimate = likely.people[inside]

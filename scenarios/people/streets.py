@@ -7,7 +7,8 @@ from scenarios.roads.geometry import points_along
 from scenarios.roads.network import Network
 from scenarios.support.arrays import Bools
 
-HOME_EVERY_M, SETBACK_M = 20.0, 10.0
+HOME_EVERY_M = 20.0
+SETBACK_M = 10.0
 
 
 def is_residential(network: Network) -> Bools:

@@ -19,7 +19,8 @@ class EdgePoints(NamedTuple):
 
 def points_along(network: Network, spacing_m: float, *, onward_m: float = 0.0) -> EdgePoints:
     """Evenly spaced points on every edge's first lane, at least one to an edge, each moved on by `onward_m`."""
-    starts, xy = network.shape_offsets, network.shape_xy
+    starts = network.shape_offsets
+    xy = network.shape_xy
     steps = np.hypot(*np.diff(xy, axis=0).T)
     steps[starts[1:-1] - 1] = 0.0
     lengths = np.bincount(row_of_each(starts)[:-1], steps, len(starts) - 1)

@@ -28,7 +28,8 @@ class RoadGraph:
     @cached_property
     def permissions(self) -> Ints:
         """Of each arc: the classes that may take it on any of its lanes."""
-        network, masks = self.network, np.zeros(len(self.heads) + 1, np.int64)
+        network = self.network
+        masks = np.zeros(len(self.heads) + 1, np.int64)
         np.bitwise_or.at(
             masks, self.arcs_between(network.turn_from, network.turn_to), network.turn_permissions
         )
@@ -37,7 +38,8 @@ class RoadGraph:
     @cached_property
     def _onward(self) -> dict[str, frozenset[str]]:
         """For each edge that is open to the class, those that may follow it."""
-        ids, bounds = self.network.ids(self.heads), self.offsets.tolist()
+        ids = self.network.ids(self.heads)
+        bounds = self.offsets.tolist()
         open_edges = np.flatnonzero(self.lanes).tolist()
         return {self.network.edge_ids[e]: frozenset(ids[bounds[e] : bounds[e + 1]]) for e in open_edges}
 
@@ -49,13 +51,15 @@ class RoadGraph:
     def arcs_between(self, tails: Ints, heads: Ints) -> Ints:
         """The arc for each pair of edges, or -1 where that turn does not exist."""
         size = len(self.lanes)
-        keys, wanted = self._keys, tails * size + heads
+        keys = self._keys
+        wanted = tails * size + heads
         found = np.searchsorted(keys, wanted)
         return np.where(keys[found] == wanted, found, -1)
 
     def arcs_into(self, edges: Iterable[str]) -> Bools:
         """Ids that the network lacks are passed over."""
-        index, is_named = self.network.edge_index, np.zeros(len(self.network.edge_ids), bool)
+        index = self.network.edge_index
+        is_named = np.zeros(len(self.network.edge_ids), bool)
         is_named[[index[edge] for edge in edges if edge in index]] = True
         return is_named[self.heads]
 

@@ -64,7 +64,8 @@ class DemandReader:
 
     def __init__(self, begin_s: float = 0.0, end_s: float | None = None, scale_suffix: str = ".") -> None:
         self._demand = Demand(scale_suffix=scale_suffix)
-        self._begin_s, self._end_s = begin_s, end_s
+        self._begin_s = begin_s
+        self._end_s = end_s
         self._zone = Zone()
         self._members: list[str] = []
         self._interval: Attributes = {}
@@ -171,7 +172,8 @@ class DemandReader:
         if tag not in FLOWS:
             return _time_or(values.get("depart"), self._begin_s)
         values = {**self._interval, **values} if "interval" in around else values
-        begin_s, end_s = _time_or(values.get("begin"), self._begin_s), _time_or(values.get("end"), -1)
+        begin_s = _time_or(values.get("begin"), self._begin_s)
+        end_s = _time_or(values.get("end"), -1)
         if end_s >= 0:
             return end_s
         self._demand.needs_end = True

@@ -89,8 +89,10 @@ class _Elements:
                 )
             )
         elif tag == "edge":
-            self._lanes, self._numbers = [], {}
-            name, function = values["id"], get("function", "normal")
+            self._lanes = []
+            self._numbers = {}
+            name = values["id"]
+            function = get("function", "normal")
             if function == "internal":
                 junction = name[1:].rpartition("_")[0]
                 self.internal.append(_Edge(name, junction, junction, "", self._lanes, type="", numbers={}))
@@ -144,7 +146,8 @@ def parse_network(path: Path) -> Network:
 
 
 def _assemble(elements: _Elements) -> Network:
-    normal, edges = elements.normal, elements.normal + elements.internal
+    normal = elements.normal
+    edges = elements.normal + elements.internal
     index = {edge.id: position for position, edge in enumerate(edges)}
     junction = {name: position for position, name in enumerate(elements.junctions)}
     second_via = {turn.start: turn.via for turn in elements.turns if turn.via and turn.start[0] == ":"}
@@ -153,7 +156,8 @@ def _assemble(elements: _Elements) -> Network:
     shape_offsets, shape_xy = _points(shapes)
 
     def permissions(turn: _Turn) -> int:
-        before, after = normal[index[turn.start]], normal[index[turn.end]]
+        before = normal[index[turn.start]]
+        after = normal[index[turn.end]]
         return (
             turn.permissions
             & before.lanes[turn.start_lane].permissions
@@ -163,7 +167,8 @@ def _assemble(elements: _Elements) -> Network:
     def ints(values: list[int] | list[tuple[int, int]]) -> Ints:
         return np.array(values, dtype=np.int64)
 
-    lights, links = [turn.light for turn in turns], [turn.link for turn in turns]
+    lights = [turn.light for turn in turns]
+    links = [turn.link for turn in turns]
     network = Network(
         edge_ids=[edge.id for edge in edges],
         length_m=np.array([edge.lanes[0].length_m for edge in edges]),

@@ -64,7 +64,8 @@ class RoadRuleReader:
     """Is shown each element of the additional files."""
 
     def __init__(self, network: Network) -> None:
-        self._network, self._rules = network, RoadRules()
+        self._network = network
+        self._rules = RoadRules()
         self._edges: list[str] = []  # Of the rerouter, calibrator or speed sign being read.
         self._span = ALWAYS
         self._slowed: list[int] = []  # The closures that the sign's latest step began.
@@ -76,7 +77,9 @@ class RoadRuleReader:
         # A calibrator copies the routes that pass its probe, so those must stay the scenario's own.
         self._rules.directing |= {self._probe_edges[p] for p in self._sampled_probes & set(self._probe_edges)}
         if is_red.any():
-            ids, tails, heads = self._network.ids, self._network.turn_from, self._network.turn_to
+            ids = self._network.ids
+            tails = self._network.turn_from
+            heads = self._network.turn_to
             red, green = (
                 set(zip(ids(tails[rows]), ids(heads[rows]), strict=True)) for rows in (is_red, ~is_red)
             )
@@ -88,7 +91,9 @@ class RoadRuleReader:
         if "rerouter" in around:
             self._part_of_a_rerouter(tag, values)
         elif tag == "rerouter":
-            self._edges, self._span, rules.has_rerouters = values.get("edges", "").split(), ALWAYS, True
+            self._edges = values.get("edges", "").split()
+            self._span = ALWAYS
+            rules.has_rerouters = True
         elif tag == "vaporizer":
             rules.removing[values["id"]].append(_span_of(values))
         elif tag == "calibrator":
@@ -99,7 +104,8 @@ class RoadRuleReader:
             for edge in self._edges:
                 rules.removing[edge].append(_span_of(values))
         elif tag == "variableSpeedSign":
-            self._edges, self._slowed = self._edges_named(values), []
+            self._edges = self._edges_named(values)
+            self._slowed = []
         elif tag == "step" and "variableSpeedSign" in around:
             self._speed_step(sumo_seconds(values["time"]), float(values.get("speed") or -1))
         elif tag == "routeProbe":

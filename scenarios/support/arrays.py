@@ -57,11 +57,13 @@ class Ragged(NamedTuple):
         return self.values[self.offsets[row] : self.offsets[row + 1]]
 
     def take(self, rows: Ints) -> "Ragged":
-        starts, sizes = self.offsets[rows], self.offsets[rows + 1] - self.offsets[rows]
+        starts = self.offsets[rows]
+        sizes = self.offsets[rows + 1] - self.offsets[rows]
         offsets = offsets_of(sizes)
         values = np.empty(offsets[-1], self.values.dtype)
         for first in range(0, len(rows), _ROWS_AT_ONCE):  # An index takes eight times the room of a byte.
-            part, last = slice(first, first + _ROWS_AT_ONCE), min(first + _ROWS_AT_ONCE, len(rows))
+            part = slice(first, first + _ROWS_AT_ONCE)
+            last = min(first + _ROWS_AT_ONCE, len(rows))
             shifts = np.repeat(starts[part] - offsets[:-1][part], sizes[part])
             values[offsets[first] : offsets[last]] = self.values[
                 shifts + np.arange(offsets[first], offsets[last])

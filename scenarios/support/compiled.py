@@ -20,7 +20,8 @@ class _ShowCompiling(event.Listener):  # type: ignore[misc]
     """numba announces only what it really compiles, not what it loads from its cache."""
 
     def __init__(self) -> None:
-        self._depth, self._shown = 0, ExitStack()
+        self._depth = 0
+        self._shown = ExitStack()
 
     def on_start(self, _: object) -> None:
         self._depth += 1

@@ -9,7 +9,8 @@ def browser(tmp_path):
     """Real headless Chromium, which makes no connection of its own."""
     from selenium import webdriver
 
-    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    chromium = shutil.which("chromium")
+    driver = shutil.which("chromedriver")
     if not (chromium and driver):
         pytest.skip("needs chromium and chromedriver")
     options = webdriver.ChromeOptions()

@@ -64,7 +64,8 @@ def output_options(folder):
 
 
 def read_outputs(folder):
-    root, stops = ET.parse(folder / "statistic.xml"), defaultdict(list)
+    root = ET.parse(folder / "statistic.xml")
+    stops = defaultdict(list)
     for stop in ET.parse(folder / "stop.xml").iter("stopinfo"):
         stops[stop.get("id")].append(
             (stop.get("edge") or stop.get("lane").rpartition("_")[0], stop.get("parkingArea"))
@@ -106,10 +107,8 @@ def random_prices(config, seed):
 
 def assert_books_equal_sumos(run, sumo, mix):
     counts = summarise(run)["vehicles"]
-    ledger, booked = (
-        counts["ledger"],
-        query(run.path, "SELECT vehicle, arrive_s, removed_by, driven_path FROM assignments"),
-    )
+    ledger = counts["ledger"]
+    booked = query(run.path, "SELECT vehicle, arrive_s, removed_by, driven_path FROM assignments")
     turned_back = {name for name, trip in sumo.trips.items() if trip["vaporized"] == "traci"}
     assert ledger["loaded"] == sumo.statistics["loaded"]
     assert counts["departed"] == sumo.statistics["inserted"] - len(turned_back - set(never_inserted(sumo)))
@@ -161,7 +160,8 @@ def assert_observing_equals_plain_sumo(run, ours, plain, plain_nox, mix):
 def assert_steering_breaks_nothing(run, steered, observed, unsteered, mix):
     assigned = dict(query(run.path, "SELECT vehicle, path FROM assignments WHERE path NOT NULL"))
     own_paths = "SELECT id, edges FROM vehicles JOIN paths ON paths.path = own_path"
-    own, own_before = dict(query(run.path, own_paths)), dict(query(observed.path, own_paths))
+    own = dict(query(run.path, own_paths))
+    own_before = dict(query(observed.path, own_paths))
     for vehicle, path in assigned.items():
         new_edges = set(path.split()) - set(own[vehicle].split())
         assert not mix.closed & set(path.split()[1:]), vehicle
@@ -192,7 +192,8 @@ def test_the_books_equal_sumos_and_steering_breaks_nothing(towns, tmp_path, seed
     print(sorted(mix.features), mix.options)
     for name in ("user", "copy", "out"):  # Plain SUMO writes beside its copy, and its calibrator into out.
         (tmp_path / name).mkdir()
-    scenario, copy = mix.write(tmp_path / "user", towns), mix.write(tmp_path / "copy", towns)
+    scenario = mix.write(tmp_path / "user", towns)
+    copy = mix.write(tmp_path / "copy", towns)
     try:
         options = ["-c", copy, "--seed", 1, *output_options(tmp_path / "plain")]
         plain_nox = plain_sumo_nox(tmp_path, *options, also=copy.with_name("city.add.xml"))

@@ -259,17 +259,16 @@ def test_the_summary_gives_the_nox_at_each_site_and_counts_an_overlap_once(town,
     (tmp_path / "sites.xml").write_text(f"<additional>{''.join(pois)}</additional>")
     scenario = write_scenario(tmp_path, town, '<flow id="f" from="A3B3" to="C3D3" end="200" period="5"/>')
     summary, printed = run_days(tmp_path, scenario, 1, "--set", "sites=sites.xml")
-    by_name, total = summary["sites"]["by_name"], summary["nox"]["total"]
+    by_name = summary["sites"]["by_name"]
+    total = summary["nox"]["total"]
     assert summary["sites"]["nox_mg"] == by_name["Everywhere"] == pytest.approx(total, abs=0.1)
     assert by_name["Aside"] == 0 and 0.1 * total < by_name["Top"] < 0.5 * total
     assert "at the sensitive sites" in printed and "At the sensitive sites" in summary["verdict"]
 
 
 def test_mcmc_without_corridors_derives_them_and_keeps_the_detour_limit(town, tmp_path):
-    scenario, as_sampled = (
-        write_scenario(tmp_path, town, cross_town()),
-        ["--set", "policy={screen: false, num_iter: 20000}"],
-    )
+    scenario = write_scenario(tmp_path, town, cross_town())
+    as_sampled = ["--set", "policy={screen: false, num_iter: 20000}"]
     summary, printed = run_days(tmp_path, scenario, 3, *as_sampled, "--planner", "mcmc")
     days = policy_of(tmp_path / "run")["days"]
     assert "busiest zone pairs" in printed and len(days[0]["flows"]) == 4

@@ -85,7 +85,8 @@ with flowrota.Controller("city.yaml", out="embedded") as rota:
 
 def test_observers_see_each_switch_and_the_whole_log(town, tmp_path):
     class Tally(api.Observer):
-        names, total_mg = (), 0.0
+        names = ()
+        total_mg = 0.0
 
         def on_switch(self, switch):
             self.names += (switch.name,)
@@ -109,7 +110,8 @@ def test_a_users_planner_is_checked(town, tmp_path):
 
 @contextmanager
 def running_sumo(folder, town, *options):
-    port, request = free_port(0), write_edge_data_request(folder)
+    port = free_port(0)
+    request = write_edge_data_request(folder)
     write_edge_data_request(folder, "live", period=60)
     command = [
         binary("sumo"),

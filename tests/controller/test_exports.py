@@ -87,7 +87,8 @@ def test_the_sheet_goes_street_by_street_and_a_formula_stays_text(run):
 
 
 def test_plain_sumo_replays_the_routes(run):
-    routes, folder = exported(run, "routes", "tuesday.rou.xml", "--day", 1), run.parent
+    routes = exported(run, "routes", "tuesday.rou.xml", "--day", 1)
+    folder = run.parent
     run_program(
         "sumo",
         "-c",
@@ -100,7 +101,8 @@ def test_plain_sumo_replays_the_routes(run):
         "s.xml",
         cwd=folder,
     )
-    again, driven = driven_routes(folder / "again.xml"), driven_routes(folder / "day-1.r.xml")
+    again = driven_routes(folder / "again.xml")
+    driven = driven_routes(folder / "day-1.r.xml")
     assert {name: edges for name, (_, edges) in again.items()} == {
         name: edges for name, (_, edges) in driven.items()
     }

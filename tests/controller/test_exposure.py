@@ -17,7 +17,8 @@ from tests.cities import FORMULA_STREET
 from tests.controller.test_live_page import get, port_of
 from tests.driving import flowrota, logged_nox, started, summary_of, wait_for, write_scenario, write_settings
 
-HOMES, PEOPLE = np.array([[290.0, -12], [150, 112], [-12, 250]]), [10, 80, 10]
+HOMES = np.array([[290.0, -12], [150, 112], [-12, 250]])
+PEOPLE = [10, 80, 10]
 SCHOOL = 'St "Anne" <b>\\'
 DIRECT = ["A0B0", "B0C0", "C0D0", "D0D1", "D1D2"]
 PAST_THE_FLATS = ["A0B0", "B0B1", "B1C1", "C1D1", "D1D2"]
@@ -59,8 +60,11 @@ def run(city):
 
 
 def test_the_summary_holds_what_the_logged_nox_gives_at_each_home(town, run):
-    network, summary, logged = load_network(town), summary_of(run), logged_nox(run)
-    points, kernel = points_along(network, 0.5), mean_kernel(default_weather())
+    network = load_network(town)
+    summary = summary_of(run)
+    logged = logged_nox(run)
+    points = points_along(network, 0.5)
+    kernel = mean_kernel(default_weather())
     ug_s = np.array([logged.get(edge, 0) for edge in network.edge_ids]) * 1000 / 2 / summary["day_s"]
     at_home = [kernel(*(home - points.xy).T) @ (ug_s[points.edge] * points.share) for home in HOMES]
     exposure = summary["exposure"]
@@ -94,7 +98,8 @@ def test_the_report_names_the_streets_that_lose_and_keeps_names_as_text(run, bro
 
 def test_the_export_has_a_row_for_each_home_and_site(run, tmp_path):
     flowrota("export", run, "--format", "exposure", "--out", tmp_path / "homes.csv")
-    table, summary = pd.read_csv(tmp_path / "homes.csv"), summary_of(run)
+    table = pd.read_csv(tmp_path / "homes.csv")
+    summary = summary_of(run)
     assert table.name.tolist()[1:] == ["Rue d'Été", f"'{FORMULA_STREET}", SCHOOL]
     for column, figures in (("nox_ug_m3", summary), ("nox_before_ug_m3", summary["baseline"])):
         assert np.average(table[column], weights=table.residents) == pytest.approx(

@@ -97,7 +97,8 @@ def test_an_emission_class_is_looked_up_once_in_the_scenarios_own_data(tmp_path,
     with_data = emission_factors.EmissionFactors({"phemlight-path": str(tmp_path)})
     assert with_data("PHEMlight/PC_D_EU5") > 2 and not with_data.warnings()
 
-    calls, run_program = [], emission_factors.run_program
+    calls = []
+    run_program = emission_factors.run_program
     monkeypatch.setattr(
         emission_factors, "run_program", lambda *a, **k: calls.append(a) or run_program(*a, **k)
     )
@@ -136,7 +137,8 @@ def test_a_rise_from_nothing_is_not_called_unchanged():
 
 @pytest.mark.skipif(os.name != "posix", reason="suspends a process")
 def test_a_hung_run_is_unhealthy_and_an_endless_one_stays_small(town, tmp_path):
-    run, settings = tmp_path / "run", wave_settings(tmp_path, town, schedule=ENDLESS, log={"checkpoint": 0})
+    run = tmp_path / "run"
+    settings = wave_settings(tmp_path, town, schedule=ENDLESS, log={"checkpoint": 0})
     with started("run", settings, "--watch", "--out", run) as process:
         port = port_of(process)
         wait_for(lambda: len(query(run, "SELECT * FROM days")) > 1 and get(port, "/health")[0] == 200)

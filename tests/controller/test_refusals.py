@@ -48,7 +48,8 @@ def test_a_sumo_error_in_mid_run_gives_its_reason_and_the_way_on(town, tmp_path)
 
 
 def test_nothing_is_overwritten_unasked(town, tmp_path):
-    settings, run = wave_settings(tmp_path, town), tmp_path / "run"
+    settings = wave_settings(tmp_path, town)
+    run = tmp_path / "run"
     quick = ["run", settings, "--planner", "ffa-bfs", "--days", "1", "--out", run]
     flowrota(*quick)
     (run / "notes.txt").write_text("mine")

@@ -78,7 +78,8 @@ def test_an_opened_run_gives_tables_a_map_exports_and_says_that_nobody_was_steer
     summary = api.run(
         sumocfg, out=tmp_path / "run", planner=lambda _: api.Policy([api.Day("x")]), overrides=settings
     )
-    run, rehearsal = api.open_run(tmp_path / "run"), api.open_run(tmp_path / "run" / "rehearsal")
+    run = api.open_run(tmp_path / "run")
+    rehearsal = api.open_run(tmp_path / "run" / "rehearsal")
     assert "steered nobody" in summary["warnings"][0] and run.summary == summary
     assert run.nox().groupby("edge").nox_mg.sum().to_dict() == pytest.approx(logged_nox(run.path))
     homes = run.exposure()
@@ -128,7 +129,8 @@ with flowrota.Controller("city.sumocfg", out="run", episodes={says_so}, override
             departed[-1] += sumo.simulation.getDepartedNumber()
 print(json.dumps(departed))
 """
-    departed, run = json.loads(run_script(tmp_path, script).splitlines()[-1]), tmp_path / "run"
+    departed = json.loads(run_script(tmp_path, script).splitlines()[-1])
+    run = tmp_path / "run"
     summary = summary_of(run)
     assert query(run, "SELECT departed, routed > 0.8 * departed FROM days") == [(n, True) for n in departed]
     assert query(run, "SELECT max(end_s) FROM intervals GROUP BY day") == [(130,), (100,), (70,)]

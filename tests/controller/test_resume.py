@@ -78,7 +78,9 @@ def assert_all_end(processes):
     ("mode", "planner"), [("continuous", "mcmc"), ("replay", "mcmc"), ("continuous", "balanced")]
 )
 def test_a_run_killed_at_random_moments_equals_the_unbroken_one(town, tmp_path, mode, planner):
-    settings, run, rng = busy_settings(tmp_path, town, mode, planner), tmp_path / "broken", random.Random(1)
+    settings = busy_settings(tmp_path, town, mode, planner)
+    run = tmp_path / "broken"
+    rng = random.Random(1)
     drive_unbroken(settings)
     command = ["run", settings, "--out", run]
     for moment in sorted(rng.sample(range(3, 40), 3)):
@@ -94,7 +96,8 @@ def test_a_run_killed_at_random_moments_equals_the_unbroken_one(town, tmp_path, 
 
 
 def test_a_kill_while_a_checkpoint_is_half_written_loses_nothing(town, tmp_path):
-    settings, run = busy_settings(tmp_path, town, "continuous"), tmp_path / "broken"
+    settings = busy_settings(tmp_path, town, "continuous")
+    run = tmp_path / "broken"
     drive_unbroken(settings)
     with started("run", settings, "--out", run) as process:
         wait_for(lambda: intervals(run) >= 5)
@@ -116,7 +119,8 @@ def test_a_kill_while_a_checkpoint_is_half_written_loses_nothing(town, tmp_path)
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_stops_at_a_checkpoint_and_prints_the_way_on(town, tmp_path, stop):
     changes = {"log": {"checkpoint": "1h"}, "sumo": {"backend": "traci"}}
-    settings, run = busy_settings(tmp_path, town, "continuous", **changes), tmp_path / "run"
+    settings = busy_settings(tmp_path, town, "continuous", **changes)
+    run = tmp_path / "run"
     with started("run", settings, "--out", run) as process:
         wait_for(lambda: intervals(run) >= 2)
         flowrota("ctl", run, "pause")  # So that it cannot finish first.
@@ -146,7 +150,8 @@ def test_a_poisson_flow_may_drift_but_leaves_no_gap_or_duplicate(town, tmp_path)
     scenario = write_scenario(
         tmp_path, town, '<flow id="f" from="A0A1" to="D2D3" end="9000" period="exp(0.2)"/>'
     )
-    run, options = tmp_path / "run", ["--set", "schedule.day=50min", "--set", "log.checkpoint=0", "--days", 3]
+    run = tmp_path / "run"
+    options = ["--set", "schedule.day=50min", "--set", "log.checkpoint=0", "--days", 3]
     with started("run", scenario, "--planner", "none", *options, "--out", run) as process:
         wait_for(lambda: intervals(run) >= 10)
         kill_and_check_for_orphans(process)
@@ -158,7 +163,8 @@ def test_a_poisson_flow_may_drift_but_leaves_no_gap_or_duplicate(town, tmp_path)
 def test_a_full_disk_is_explained_and_the_run_resumes(town, tmp_path):
     import resource
 
-    settings, run = busy_settings(tmp_path, town, "continuous"), tmp_path / "broken"
+    settings = busy_settings(tmp_path, town, "continuous")
+    run = tmp_path / "broken"
     drive_unbroken(settings)
     limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (900_000, 900_000))
     with started("run", settings, "--out", run, preexec_fn=limit) as process:
@@ -174,7 +180,8 @@ def test_a_full_disk_is_explained_and_the_run_resumes(town, tmp_path):
 
 
 def test_a_changed_scenario_is_not_resumed(town, tmp_path):
-    settings, run = busy_settings(tmp_path, town, "continuous"), tmp_path / "run"
+    settings = busy_settings(tmp_path, town, "continuous")
+    run = tmp_path / "run"
     with started("run", settings, "--out", run) as process:
         wait_for(lambda: intervals(run))
         kill_and_check_for_orphans(process)
@@ -220,7 +227,8 @@ def test_a_run_killed_before_it_has_a_store_can_be_started_again(town, tmp_path)
 
 
 def test_a_plan_asked_for_before_a_kill_waits_for_the_day_that_it_learns_from(town, tmp_path):
-    settings, run = busy_settings(tmp_path, town, "continuous", "balanced"), tmp_path / "broken"
+    settings = busy_settings(tmp_path, town, "continuous", "balanced")
+    run = tmp_path / "broken"
     drive_unbroken(settings, "--days", 2)
     with started("run", settings, "--days", 2, "--out", run) as process:
         wait_for(lambda: intervals(run) >= 3)

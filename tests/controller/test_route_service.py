@@ -32,9 +32,11 @@ def live(town, tmp_path_factory):
 @pytest.mark.parametrize("geometries", ["polyline", "polyline6", "geojson"])
 def test_an_osrm_client_gets_a_route_through_several_points(town, live, place, geometries):
     points = [(50, -2), (202, 150), (150, 302)]
-    client, network = OSRM(f"http://127.0.0.1:{live}"), load_network(town)
+    client = OSRM(f"http://127.0.0.1:{live}")
+    network = load_network(town)
     direction = client.directions([place(*xy) for xy in points], geometries=geometries, steps=True)
-    (route,), line = direction.raw["routes"], from_lon_lat(network, np.array(direction.geometry))
+    (route,) = direction.raw["routes"]
+    line = from_lon_lat(network, np.array(direction.geometry))
     assert road_graph(network).fault_of(tuple(route["edges"])) is None
     assert line[[0, -1]] == pytest.approx(np.array(points)[[0, -1]], abs=2)
     assert route["distance"] == pytest.approx(np.hypot(*np.diff(line, axis=0).T).sum(), rel=0.05)

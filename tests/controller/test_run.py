@@ -71,7 +71,8 @@ def test_the_log_equals_sumos_own_edge_output(week):
 
 def test_the_run_folder_explains_itself(week):
     folder, printed = week
-    run, summary = folder / "run", summary_of(folder / "run")
+    run = folder / "run"
+    summary = summary_of(folder / "run")
     assert summary["days"] == 3
     assert summary["vehicles"]["departed"] == summary["vehicles"]["routed"] == summary["vehicles"]["arrived"]
     assert summary["nox"]["total"] == pytest.approx(sum(logged_nox(run).values()) / 3, abs=0.1)
@@ -96,7 +97,8 @@ def test_the_figures_equal_those_of_the_independent_scorer(week, town):
 
 
 def test_a_seed_repeats_exactly_on_either_back_end(town, tmp_path):
-    settings, logs = wave_settings(tmp_path, town), []
+    settings = wave_settings(tmp_path, town)
+    logs = []
     for name, options in {"a": [], "b": ["--set", "sumo.backend=traci"], "c": ["--seed", "2"]}.items():
         flowrota("run", settings, "--out", tmp_path / name, *options)
         logs.append((whole_log(tmp_path / name), summary_of(tmp_path / name), policy_of(tmp_path / name)))
@@ -237,7 +239,8 @@ def test_a_terminal_gets_a_live_panel_with_street_names_as_text(town, tmp_path):
     settings = wave_settings(
         tmp_path, town, schedule={"day": "1s", "clock": "wall", "speed": 1}, log={"interval": 1}
     )
-    command, shown = [*COMMAND, "run", settings, "--set", "schedule.drain=0", "--out", tmp_path / "run"], b""
+    command = [*COMMAND, "run", settings, "--set", "schedule.drain=0", "--out", tmp_path / "run"]
+    shown = b""
     with subprocess.Popen(
         command, stdout=terminal, stderr=terminal, env={**os.environ, "TERM": "xterm"}
     ) as process:

@@ -77,7 +77,8 @@ def test_packing_age_and_projection_of_a_network_change_nothing(town, tmp_path):
 
 def test_a_read_only_scenario_with_outputs_of_its_own_is_never_written_to(town, tmp_path):
     clean = observe(write_scenario(tmp_path, town, cross_town(120)), tmp_path / "clean")
-    folder, out = tmp_path / "Meine Straßen", tmp_path / "Läufe, 12:00"
+    folder = tmp_path / "Meine Straßen"
+    out = tmp_path / "Läufe, 12:00"
     folder.mkdir()
     shutil.copy(town, folder)
     detector = '<inductionLoop id="loop" lane="A1B1_0" pos="9" period="60" file="results/loop.xml"/>'

@@ -31,10 +31,8 @@ from tests.driving import (
 
 
 def test_each_ctl_command_controls_an_endless_run(town, tmp_path):
-    settings, run = (
-        wave_settings(tmp_path, town, schedule={"day": "1d", "clock": "wall", "speed": 100}),
-        tmp_path / "run",
-    )
+    settings = wave_settings(tmp_path, town, schedule={"day": "1d", "clock": "wall", "speed": 100})
+    run = tmp_path / "run"
     flowrota("plan", settings, "--planner", "ffa-bfs", "--out", tmp_path / "single.json")
     (tmp_path / "bad.json").write_text('{"format": 1, "days": [{"flows": {"main": [["A0A1", "D2D3"]]}}]}')
 
@@ -99,7 +97,8 @@ def test_the_next_rotation_is_planned_ahead_and_a_failure_keeps_the_current_one(
 
 
 def firings(expression, zone, start, count):
-    trigger, moments = cron_trigger(expression, zone), [None]
+    trigger = cron_trigger(expression, zone)
+    moments = [None]
     for _ in range(count):
         moments.append(trigger.get_next_fire_time(moments[-1], start.replace(tzinfo=ZoneInfo(zone))))
     return [moment.astimezone(ZoneInfo(zone)) for moment in moments[1:]]
@@ -147,7 +146,9 @@ def test_missed_firings_give_one_switch(hours_down, switches):
 @pytest.mark.skipif(os.name != "posix", reason="needs sparse files")
 def test_edge_data_that_has_been_read_gives_its_disk_space_back(town, tmp_path, monkeypatch):
     monkeypatch.setattr(edge_data, "RELEASE_BYTES", 50_000)
-    file, network, edges = tmp_path / "nox.xml", load_network(town), '<edge id="A0A1" NOx_abs="1.5"/>' * 100
+    file = tmp_path / "nox.xml"
+    network = load_network(town)
+    edges = '<edge id="A0A1" NOx_abs="1.5"/>' * 100
     with file.open("wb", buffering=0) as sumo:
         tail = edge_data.EdgeDataTail(file, network, 0, 60)
         for begin in range(0, 60_000, 60):
@@ -187,7 +188,8 @@ def test_balanced_keeps_k_on_the_wall_clock_or_says_that_it_was_late(town, tmp_p
 def test_a_switch_or_a_stop_on_the_last_day_costs_no_traffic_and_no_day_counts_twice(town, tmp_path):
     scenario = write_scenario(tmp_path, town, cross_town(480, period=20))
     schedule = {"day": 240, "clock": "wall", "speed": 100}
-    policy, run = {"planner": "none", "days": 2}, tmp_path / "run"
+    policy = {"planner": "none", "days": 2}
+    run = tmp_path / "run"
     settings = write_settings(tmp_path, scenario={"sumocfg": scenario.name}, schedule=schedule, policy=policy)
     with started("run", settings, "--out", run) as process:
         wait_for(lambda: query(run, "SELECT * FROM days WHERE day = 1"))

@@ -59,7 +59,8 @@ def test_vehicles_under_way_go_round_a_jam_and_the_store_has_each_change(jammed_
         tmp_path / "v.xml",
         cwd=jammed_city,
     )
-    changes, driven = query(run, _REROUTES), driven_routes(tmp_path / "v.xml")
+    changes = query(run, _REROUTES)
+    driven = driven_routes(tmp_path / "v.xml")
     assert summary_of(run)["vehicles"]["diverted"] == len(changes) > 2
     assert {cause for *_, cause in changes} == {"jam"} and max(Counter(v for v, *_ in changes).values()) == 1
     for vehicle, path, last, detour in query(
@@ -150,8 +151,10 @@ def test_every_leg_of_a_taxi_is_steered_and_its_figures_are_sumos(town, tmp_path
         *outputs,
         cwd=tmp_path,
     )
-    summary, own = summary_of(tmp_path / "run"), ET.parse(tmp_path / "trips.xml")
-    fleet, rides = summary["fleet"], list(own.iter("ride"))
+    summary = summary_of(tmp_path / "run")
+    own = ET.parse(tmp_path / "trips.xml")
+    fleet = summary["fleet"]
+    rides = list(own.iter("ride"))
     assert (
         fleet["rides"] == summary["baseline"]["fleet"]["rides"] == len(rides) == 6
         and summary["vehicles"]["routed"] == 2

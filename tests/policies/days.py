@@ -18,7 +18,8 @@ from scenarios.roads.journey import Journey
 from tests.cities import grid, network_of
 
 NETWORK = network_of(*grid(5, spacing_m=300))
-ACROSS, DOWN = ("A2B2", "B2C2", "C2D2", "D2E2"), ("C4C3", "C3C2", "C2C1", "C1C0")
+ACROSS = ("A2B2", "B2C2", "C2D2", "D2E2")
+DOWN = ("C4C3", "C3C2", "C2C1", "C1C0")
 DIAGONAL = ("A0A1", "A1B1", "B1B2", "B2C2", "C2C3", "C3D3", "D3D4")
 FACTORS = {"petrol": 1.0, "diesel": 10.0, "battery": 0.0}
 

@@ -16,7 +16,8 @@ def turns_of(network):
 
 
 def max_flow_value(network, corridor):
-    lanes, graph = Counter(network.lane_edge.tolist()), nx.DiGraph()
+    lanes = Counter(network.lane_edge.tolist())
+    graph = nx.DiGraph()
     graph.add_edges_from(((e, "in"), (e, "out"), {"capacity": count}) for e, count in lanes.items())
     graph.add_edges_from(((a, "out"), (b, "in")) for a, b in turns_of(network).edges)
     graph.add_edges_from(
@@ -26,11 +27,9 @@ def max_flow_value(network, corridor):
 
 
 def assert_is_max_flow(network, corridor, flow):
-    paths, turns, lanes = (
-        [network.indices(path).tolist() for path in flow],
-        turns_of(network),
-        Counter(network.lane_edge),
-    )
+    paths = [network.indices(path).tolist() for path in flow]
+    turns = turns_of(network)
+    lanes = Counter(network.lane_edge)
     assert len(paths) == max_flow_value(network, corridor)
     for path in paths:
         assert path[0] in corridor.sources and path[-1] in corridor.sinks
@@ -45,7 +44,9 @@ def roads(network, edges):
 
 def every_max_flow(network, corridor, max_both_ways):
     """The documented state space, each state as a sorted tuple of paths."""
-    turns, lanes, paths = turns_of(network), Counter(network.lane_edge.tolist()), []
+    turns = turns_of(network)
+    lanes = Counter(network.lane_edge.tolist())
+    paths = []
 
     def grow(path):
         if path[-1] in corridor.sinks:

@@ -85,7 +85,8 @@ def chain_on(network, sources, sinks, lambda_=0.99, moves="all", seed=1):
 def fingerprints(space, state, rng, salt, samples, every, keep_none):
     """A number for each sample that ignores the order of its paths."""
     first, step, k = keep_none  # As literals, these would make numba compile the whole chain again.
-    found, nothing_kept = np.zeros(samples, np.int64), np.zeros((0, 1), np.int32)
+    found = np.zeros(samples, np.int64)
+    nothing_kept = np.zeros((0, 1), np.int32)
     for sample in range(samples):
         advance(space, state, rng, (sample + 1) * every, first, step, nothing_kept, k)
         for path in range(len(state.sizes)):
@@ -111,7 +112,8 @@ def distance_from_exact(name, moves="all", **changes):
     samples = max(150_000, 1500 * len(exact))
     node_salt = graph.of_edges(salt).astype(np.int64)
     seen = fingerprints(space, chain.state, np.random.default_rng(1), node_salt, samples, 60, (0, 1, -1))
-    counts, whole = dict(zip(*np.unique(seen, return_counts=True), strict=True)), sum(exact.values())
+    counts = dict(zip(*np.unique(seen, return_counts=True), strict=True))
+    whole = sum(exact.values())
     assert len(exact) > 1
     assert set(counts) <= set(exact), "the chain left the state space"
     variation = (

@@ -60,7 +60,8 @@ def test_a_rise_for_those_who_had_clean_air_has_a_price():
 
 
 def test_a_school_counts_for_more_than_the_homes_elsewhere():
-    day, homes = measured(trips(DIAGONAL, 100)), {"A4": 200, "E0": 200, "B3": 100, "D1": 100}
+    day = measured(trips(DIAGONAL, 100))
+    homes = {"A4": 200, "E0": 200, "B3": 100, "D1": 100}
     junction = max(
         ("B1", "B2", "C1", "C2", "C3"), key=lambda name: share_through(plan(day, homes=homes), name)
     )
@@ -101,7 +102,8 @@ def test_a_closed_loop_counts_the_detours_that_were_driven():
 
 @given(st.lists(st.floats(0, 1), min_size=1, max_size=14), st.floats(1, 2))
 def test_however_an_allowance_is_spent_the_mean_keeps_its_limit(shares, limit):
-    allowances, taken = Allowances(PlanOptions(max_detour=2.5, max_mean_detour=limit)), []
+    allowances = Allowances(PlanOptions(max_detour=2.5, max_mean_detour=limit))
+    taken = []
     for share in shares:
         taken.append(round(1 + share * (allowances.limits(["a"])[0] - 1), 3))
         allowances.record(["a"], np.array(taken[-1:]))
@@ -145,7 +147,8 @@ def test_each_driver_gets_their_own_path_and_a_stranger_one_of_their_period(day_
 
 
 def test_a_weekend_is_planned_for_its_own_trips():
-    weekday, weekend = trips(ACROSS, 30), trips(DOWN, 10)
+    weekday = trips(ACROSS, 30)
+    weekend = trips(DOWN, 10)
     week = [measured(weekend if day > 4 else weekday, day=day) for day in range(7)]
     problem = replace(problem_after(week[0], days=7), rehearsed=week, is_replay=False)
     origins = [{journey.origin for journey in day.journeys} for day in plan_balanced(problem).days]

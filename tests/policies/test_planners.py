@@ -119,7 +119,8 @@ def test_the_minimum_cut_proves_the_flow(network):
 def test_k_pmfa_lists_the_flows_that_brute_force_does_and_none_beat_the_bound(network):
     corridor = corridor_of(network, ["A"], ["B"])
     assume(max_flow_value(network, corridor) <= 4)
-    graph, flows = corridor_graph(network, corridor), set(every_max_flow(network, corridor, 0))
+    graph = corridor_graph(network, corridor)
+    flows = set(every_max_flow(network, corridor, 0))
     assume(0 < len(flows) <= 40)
     listed = all_max_flows(graph, max_flow_value(network, corridor), 0)
     paths = [tuple(graph.real_edges(path).tolist()) for path in listed.paths]

@@ -22,7 +22,8 @@ def journey(origin, *destinations, waypoints=()):
 
 
 def route(network, wanted, toll_by_edge, max_detour):
-    router, journeys = Router(network), Journeys.of(network, wanted)
+    router = Router(network)
+    journeys = Journeys.of(network, wanted)
     fastest_s = router.total_s(router.fastest(journeys).paths)
     tariff = Tariff(router, nox_s=router.arc_edges @ toll_by_edge)
     paths, _ = router.route(journeys, np.ones(len(wanted)), tariff, max_detour * fastest_s)
@@ -40,7 +41,8 @@ def least_cost(graph, cost, stops, goals):
 
 @given(random_maps(), st.integers(0, 999))
 def test_paths_cost_what_dijkstra_says_with_bans_classes_waypoints_zones_and_closures(network, seed):
-    rng, ids = np.random.default_rng(seed), network.edge_ids
+    rng = np.random.default_rng(seed)
+    ids = network.edge_ids
     no_lorries = rng.random(len(network.turn_from)) < 0.2
     network = replace(network, turn_permissions=network.turn_permissions & ~(no_lorries * class_bit("truck")))
     router = Router(network)
@@ -60,7 +62,8 @@ def test_paths_cost_what_dijkstra_says_with_bans_classes_waypoints_zones_and_clo
         )
         for _ in range(20)
     ]
-    journeys, factors = Journeys.of(network, wanted), rng.choice([0.0, 1.0, 7.0], len(wanted))
+    journeys = Journeys.of(network, wanted)
+    factors = rng.choice([0.0, 1.0, 7.0], len(wanted))
     paths, found = router.route(
         journeys, factors, Tariff(router, delay_s, nox_s), np.full(len(wanted), np.inf)
     )
@@ -73,7 +76,8 @@ def test_paths_cost_what_dijkstra_says_with_bans_classes_waypoints_zones_and_clo
             graph.remove_edges_from([turn for turn in graph.edges if turn not in open_turns])
         graph.remove_edges_from([(a, b) for a, b in graph.edges if ids[b] in each.barred])
         cost = dict(zip(arcs, router.time_s + delay_s + factors[row] * nox_s, strict=True))
-        stops, goals = network.indices([each.origin, *each.waypoints]), network.indices(each.destinations)
+        stops = network.indices([each.origin, *each.waypoints])
+        goals = network.indices(each.destinations)
         least = least_cost(graph, cost, stops.tolist(), goals.tolist())
         assert found[row] == (least < np.inf)
         if found[row]:
@@ -83,7 +87,8 @@ def test_paths_cost_what_dijkstra_says_with_bans_classes_waypoints_zones_and_clo
 
 
 def test_paths_are_the_same_on_any_number_of_cores(monkeypatch):
-    network, rng = network_of(*grid(6)), np.random.default_rng(1)
+    network = network_of(*grid(6))
+    rng = np.random.default_rng(1)
     wanted = [journey(*network.ids(rng.choice(network.normal_count, 2))) for _ in range(2000)]
     found = []
     for cores in (1, 5):
@@ -94,7 +99,8 @@ def test_paths_are_the_same_on_any_number_of_cores(monkeypatch):
 
 def test_paths_are_as_fast_without_metis(monkeypatch):
     def fastest_s():
-        network, rng = network_of(*grid(6)), np.random.default_rng(1)
+        network = network_of(*grid(6))
+        rng = np.random.default_rng(1)
         wanted = [journey(*network.ids(rng.choice(network.normal_count, 2))) for _ in range(200)]
         router = Router(network)
         return router.total_s(router.fastest(Journeys.of(network, wanted)).paths)

@@ -30,7 +30,8 @@ def jams(problem, policy):
 @pytest.mark.parametrize("k", [9, "auto"])
 def test_screening_takes_the_week_off_a_junction_that_would_jam_and_keeps_k(k):
     problem = waves_across(k=k)
-    sampled, screened = plan_mcmc(waves_across(k=k, screen=False)), plan_mcmc(problem)
+    sampled = plan_mcmc(waves_across(k=k, screen=False))
+    screened = plan_mcmc(problem)
     assert set(jams(problem, sampled)) == {"C2"} and jams(problem, screened) == []
     notes = [policy.notes["corridors"]["main"] for policy in (sampled, screened)]
     assert notes[1]["k"] <= 9
@@ -39,8 +40,10 @@ def test_screening_takes_the_week_off_a_junction_that_would_jam_and_keeps_k(k):
 
 
 def test_a_flows_own_vehicles_are_shared_by_what_each_path_can_carry():
-    through, around = ("A2B2", "B2C2", "C2D2", "D2E2"), ("A2B2", "B2B1", "B1C1", "C1D1", "D1D2", "D2E2")
-    day, journey = Day("x", {"main": [through, around]}), Journey("passenger", "", "A2B2", (), ("D2E2",))
+    through = ("A2B2", "B2C2", "C2D2", "D2E2")
+    around = ("A2B2", "B2B1", "B1C1", "C1D1", "D1D2", "D2E2")
+    day = Day("x", {"main": [through, around]})
+    journey = Journey("passenger", "", "A2B2", (), ("D2E2",))
 
     def through_the_middle(**options):
         chooser = PathChooser(SLOW_MIDDLE, [], day, 1.5, float, frozenset, **options)

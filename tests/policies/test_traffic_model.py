@@ -41,7 +41,8 @@ def delay_s(days, tail, head, vehicles, parameters=DEFAULTS):
 
 def test_learning_reproduces_a_measured_day():
     day = measured(trips(ACROSS, 400), slow_edges=["B2C2"])
-    week, edges = Week(problem_after(day)), NETWORK.indices(ACROSS)
+    week = Week(problem_after(day))
+    edges = NETWORK.indices(ACROSS)
     total_s, nox_mg = week.model.outcome(week.mean_load())
     assert total_s == pytest.approx(day.vehicle_s.sum(), rel=0.05)
     assert nox_mg[edges[[0, 2]]] == pytest.approx(day.nox_mg[edges[[0, 2]]], rel=0.05)
@@ -81,7 +82,8 @@ def test_a_heavy_day_is_remembered_after_lighter_ones():
 
 
 def test_load_that_a_turn_has_not_carried_is_feared():
-    days, fearless = [measured(trips(ACROSS, 400))], replace(DEFAULTS, unseen_load_weight=0)
+    days = [measured(trips(ACROSS, 400))]
+    fearless = replace(DEFAULTS, unseen_load_weight=0)
     assert delay_s(days, "B2C2", "C2D2", 400) == pytest.approx(
         delay_s(days, "B2C2", "C2D2", 400, fearless), rel=0.01
     )
@@ -120,7 +122,9 @@ def test_prices_are_the_slope_of_the_objective(homes, period, path, factor):
     day_trips = CROWDED + trips(ACROSS, 900, "diesel")
     depart_s = np.append(np.linspace(0, 7200, len(CROWDED)), np.linspace(7200, 10800, 900))
     week = Week(problem_after(measured(day_trips, depart_s=depart_s), homes=homes))
-    model, objective, one = week.model, week.objective, Paths.of_ids(NETWORK, [path])
+    model = week.model
+    objective = week.objective
+    one = Paths.of_ids(NETWORK, [path])
     load, step = (
         week.mean_load().plus(week.mean_load(), 0.2),
         0.3,
@@ -141,7 +145,8 @@ def test_prices_are_the_slope_of_the_objective(homes, period, path, factor):
 @given(st.integers(0, 1000))
 def test_a_rush_hour_is_one_period_and_steady_traffic_has_no_other(seed):
     rng = np.random.default_rng(seed)
-    quiet, rush = rng.uniform(0, 17 * 3600, 200), rng.uniform(11 * 3600, 12 * 3600, 4000)
+    quiet = rng.uniform(0, 17 * 3600, 200)
+    rush = rng.uniform(11 * 3600, 12 * 3600, 4000)
     assert find_periods(np.append(quiet, rush)).bounds_s[1:-1] == pytest.approx(
         [11 * 3600, 12 * 3600], abs=120
     )

@@ -16,8 +16,10 @@ class PlainChain:
         self.energy = dict(zip(arcs, space.energy.tolist(), strict=True))
         self.log_chance = dict(zip(arcs, space.walk_log_chance.tolist(), strict=True))
         self.faces = [space.face_nodes[a:b].tolist() for a, b in pairwise(space.face_offsets.tolist())]
-        self.capacity, self.way = space.capacity.tolist(), space.way.tolist()
-        self.move_cumulative, self.max_both_ways = space.move_cumulative.tolist(), space.max_both_ways
+        self.capacity = space.capacity.tolist()
+        self.way = space.way.tolist()
+        self.move_cumulative = space.move_cumulative.tolist()
+        self.max_both_ways = space.max_both_ways
         self.moves = [self.face, self.regrow, self.swap, self.exchange, self.rebuild]
         self.paths = [path.tolist() for path in paths]
         self.position = [{node: at for at, node in enumerate(path)} for path in self.paths]
@@ -47,13 +49,15 @@ class PlainChain:
                 skips = any(position.get(head, 0) > at + 1 for head in self.onward[node])
                 if skips or position[node] != at or load[node] > self.capacity[node]:
                     return
-        self.paths, self.load = paths, load
+        self.paths = paths
+        self.load = load
         self.position = [positions.get(row, position) for row, position in enumerate(self.position)]
 
     def face(self):
         if not self.faces:
             return None
-        sides, row = self.faces[self.below(len(self.faces))], self.below(len(self.paths))
+        sides = self.faces[self.below(len(self.faces))]
+        row = self.below(len(self.paths))
         position = self.position[row]
         touched = [
             (position[n], at, way)
@@ -63,7 +67,8 @@ class PlainChain:
         ]
         if len({way for *_, way in touched}) != 1 or len(touched) == len(sides):
             return None
-        (first, side, way), (last, *_) = min(touched), max(touched)
+        (first, side, way) = min(touched)
+        (last, *_) = max(touched)
         turn = 1 if way else -1
         other = [
             sides[(side + turn * step) % len(sides)][1 - way]
@@ -96,7 +101,8 @@ class PlainChain:
         row, other = self.two_rows()
         if row == other:
             return None
-        cut, other_cut = self.below(len(self.paths[row]) - 1), self.below(len(self.paths[other]) - 1)
+        cut = self.below(len(self.paths[row]) - 1)
+        other_cut = self.below(len(self.paths[other]) - 1)
         one = self.walk(row, cut, self.draw(self.paths[row][cut]), other, other_cut)
         two = one and self.walk(other, other_cut, self.draw(self.paths[other][other_cut]), row, cut)
         return two and ({row: one[0], other: two[0]}, one[1] + two[1])
@@ -113,7 +119,8 @@ class PlainChain:
         return proposals, sum(map(self.chance, self.paths)) - sum(map(self.chance, proposals.values()))
 
     def walk(self, row, cut, node, target, target_cut):
-        path, stretch = self.paths[row], []
+        path = self.paths[row]
+        stretch = []
         while (met := self.position[target].get(node, -1)) <= target_cut:
             own = self.position[row].get(node)
             if (self.load[node] >= self.capacity[node] if own is None else own <= cut) or node in stretch:
@@ -121,10 +128,8 @@ class PlainChain:
             stretch.append(node)
             node = self.draw(node)
         proposal = path[: cut + 1] + stretch + self.paths[target][met:]
-        back, there = (
-            self.chance(self.paths[target][target_cut : met + 1]),
-            self.chance([path[cut], *stretch, node]),
-        )
+        back = self.chance(self.paths[target][target_cut : met + 1])
+        there = self.chance([path[cut], *stretch, node])
         return proposal, back - there + log((len(path) - 1) / (len(proposal) - 1))
 
     def cost(self, path):

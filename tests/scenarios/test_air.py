@@ -42,7 +42,8 @@ def test_the_operator_is_the_plain_sum_over_all_roads(tmp_path, has_prevailing_w
         weather = weather._replace(
             wind_from_deg=np.random.default_rng(1).normal(240, 50, len(weather.cloud)) % 360
         )
-    atmosphere, points = atmosphere_with(weather), points_along(NETWORK, 0.5)
+    atmosphere = atmosphere_with(weather)
+    points = points_along(NETWORK, 0.5)
     rates = np.random.default_rng(2).exponential(size=len(NETWORK.edge_ids))
     plain = [atmosphere.kernel(*(home - points.xy).T) @ (rates[points.edge] * points.share) for home in HOMES]
     assert atmosphere.dispersion(rates) == pytest.approx(plain, rel=0.02)
@@ -52,14 +53,16 @@ def test_the_operator_is_the_plain_sum_over_all_roads(tmp_path, has_prevailing_w
 @given(st.integers(0, 1000))
 def test_the_adjoint_is_the_transpose(dispersion, seed):
     rng = np.random.default_rng(seed)
-    rates, weights = rng.random(len(NETWORK.edge_ids)), rng.random(len(HOMES))
+    rates = rng.random(len(NETWORK.edge_ids))
+    weights = rng.random(len(HOMES))
     assert weights @ dispersion(rates) == pytest.approx(dispersion.adjoint(weights) @ rates, rel=1e-5)
 
 
 @pytest.mark.parametrize(("degrees", "downwind"), [(270, (1, 0)), (0, (0, -1)), (135, (-0.7, 0.7))])
 @pytest.mark.parametrize("distance_m", [200, 600])
 def test_wind_carries_nox_downwind(tmp_path, degrees, downwind, distance_m):
-    middle, offset = np.array([450.0, 300.0]), distance_m * np.array(downwind)
+    middle = np.array([450.0, 300.0])
+    offset = distance_m * np.array(downwind)
     atmosphere = atmosphere_with(wind_from(degrees, tmp_path), np.array([middle + offset, middle - offset]))
     lee, windward = atmosphere.dispersion(1.0 * np.isin(NETWORK.edge_ids, ["B1C1"]))
     assert lee > 5 * windward > 0
@@ -70,10 +73,8 @@ def test_a_stored_atmosphere_gives_the_same_concentrations(tmp_path):
         atmosphere_with(wind_from(200, tmp_path)), site_names=["Straße"], site_xy=HOMES[:1] + 9
     )
     write_atmosphere(atmosphere, tmp_path / "air.npz")
-    stored, nox_mg = (
-        read_atmosphere(tmp_path / "air.npz", NETWORK),
-        np.arange(len(NETWORK.edge_ids), dtype=float),
-    )
+    stored = read_atmosphere(tmp_path / "air.npz", NETWORK)
+    nox_mg = np.arange(len(NETWORK.edge_ids), dtype=float)
     built = atmosphere.built_dispersion()(1000 * nox_mg / 60)
     assert np.concatenate(atmosphere.concentrations(nox_mg, 60)) == pytest.approx(built)
     assert np.concatenate(stored.concentrations(nox_mg, 60)) == pytest.approx(built)  # Now from the cache.
@@ -84,7 +85,8 @@ def test_a_stored_atmosphere_gives_the_same_concentrations(tmp_path):
 
 
 def test_levels_weigh_homes_by_their_people():
-    ug_m3, people = np.array([1.0, 10, 4]), np.array([97, 0.5, 2.5])
+    ug_m3 = np.array([1.0, 10, 4])
+    people = np.array([97, 0.5, 2.5])
     assert levels(ug_m3, people) == pytest.approx({"mean": 1.12, "top5": 3.4, "top1": 7})
     assert better_and_worse(ug_m3, np.array([1.05, 12, 3]), people) == {"better": 0.025, "worse": 0.005}
 

@@ -27,7 +27,8 @@ def test_the_road_graph_has_the_lanes_and_turns_that_sumolib_finds(tmp_path, veh
         "--no-left-connections",
         edge_extras={"A1B1": 'allow="bus"'},
     )
-    network, reference = parse_network(town), sumolib.net.readNet(str(town))
+    network = parse_network(town)
+    reference = sumolib.net.readNet(str(town))
     graph = road_graph(network, vehicle_class)
     turns = {
         (e.getID(), f.getID()) for e in reference.getEdges() for f in e.getAllowedOutgoing(vehicle_class)

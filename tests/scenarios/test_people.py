@@ -87,7 +87,10 @@ def test_a_coarse_cell_is_shared_out_over_its_residential_streets(network, tmp_p
 
 
 def test_an_extract_and_sumo_polygons_give_the_same_estimate(network, tmp_path):
-    uses, nodes, ways, polygons = ["house", "garage", "apartments"], "", "", ""
+    uses = ["house", "garage", "apartments"]
+    nodes = ""
+    ways = ""
+    polygons = ""
     for home, (xy, use) in enumerate(zip(HOMES, uses, strict=True)):
         corners = to_lon_lat(network, xy + SQUARE)
         nodes += "".join(

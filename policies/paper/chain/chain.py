@@ -43,7 +43,8 @@ class Chain:
 
 
 def _state_of(space: Space, paths: Sequence[Ints]) -> State:
-    nodes, count = len(space.capacity), len(paths)
+    nodes = len(space.capacity)
+    count = len(paths)
     # A proposal is at most a stretch of two paths and a walk that visits no node twice.
     rows = np.zeros((count, 3 * nodes), np.int32)
     position = np.full((count, nodes), ABSENT, np.int32)

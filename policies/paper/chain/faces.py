@@ -34,7 +34,8 @@ def trace_faces(graph: CorridorGraph) -> tuple[Ints, Ints]:
 def _links(graph: CorridorGraph) -> Ints:
     """Pair each node with one that runs the other way between the same junctions."""
     nodes = np.flatnonzero(graph.from_junction != graph.to_junction)
-    starts, ends = graph.from_junction[nodes], graph.to_junction[nodes]
+    starts = graph.from_junction[nodes]
+    ends = graph.to_junction[nodes]
     is_backward = (starts > ends).astype(np.int64)
     road = np.minimum(starts, ends) * (graph.to_junction.max() + 1) + np.maximum(starts, ends)
     order = np.lexsort((graph.of_edges(graph.network.length_m)[nodes], is_backward, road))
@@ -55,7 +56,8 @@ def _junction_xy(graph: CorridorGraph) -> Floats:
 
 
 def _middles(graph: CorridorGraph, nodes: Ints, junction_xy: Floats) -> Floats:
-    network, edges = graph.network, graph.edges[nodes]
+    network = graph.network
+    edges = graph.edges[nodes]
     twice_middle = network.shape_offsets[:-1][edges] + network.shape_offsets[1:][edges] - 1
     real = network.shape_xy[twice_middle // 2] + network.shape_xy[(twice_middle + 1) // 2]
     virtual = junction_xy[graph.from_junction[nodes]] + junction_xy[graph.to_junction[nodes]]

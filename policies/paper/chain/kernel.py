@@ -77,7 +77,8 @@ def accept(space: Space, state: State, ratio: float, rng: Generator) -> bool:
 @compiled
 def common_ends(state: State, path: int) -> tuple[int, int]:
     """How many nodes a path and its proposal have in common at the front, and at the back."""
-    size, proposal_size = state.sizes[path], state.proposal_sizes[path]
+    size = state.sizes[path]
+    proposal_size = state.proposal_sizes[path]
     shorter = min(size, proposal_size)
     first = tail = 1
     while first + 1 < shorter and state.paths[path, first] == state.proposals[path, first]:
@@ -105,7 +106,8 @@ def energy(space: Space, paths: Array, path: int, begin: int, end: int) -> float
 def swap_in_proposals(space: Space, state: State) -> None:
     """Paths and proposals change places, so that a second call undoes the first."""
     for path in range(len(state.sizes)):
-        size, proposal_size = state.sizes[path], state.proposal_sizes[path]
+        size = state.sizes[path]
+        proposal_size = state.proposal_sizes[path]
         if proposal_size == 0:
             continue
         first, tail = common_ends(state, path)
@@ -121,7 +123,8 @@ def swap_in_proposals(space: Space, state: State) -> None:
             )
         for at in range(proposal_size):
             state.position[path, state.paths[path, at]] = at
-        state.sizes[path], state.proposal_sizes[path] = proposal_size, size
+        state.sizes[path] = proposal_size
+        state.proposal_sizes[path] = size
 
 
 @compiled

@@ -17,7 +17,11 @@ def face_move(space: Space, state: State, rng: Generator) -> float:
     path = below(rng, len(state.sizes))
     begin = space.face_offsets[face]
     sides = space.face_offsets[face + 1] - begin
-    touched, direction, first_side, first, last = 0, 0, 0, state.sizes[path], 0
+    touched = 0
+    direction = 0
+    first_side = 0
+    first = state.sizes[path]
+    last = 0
     for side in range(sides):
         for way in range(2):
             node = space.face_nodes[begin + side, way]
@@ -25,9 +29,12 @@ def face_move(space: Space, state: State, rng: Generator) -> float:
             if at != ABSENT:
                 if touched and way != direction:
                     return INVALID
-                touched, direction, last = touched + 1, way, max(last, at)
+                touched = touched + 1
+                direction = way
+                last = max(last, at)
                 if at < first:
-                    first, first_side = at, side
+                    first = at
+                    first_side = side
     if touched in (0, sides) or last - first + 1 != touched:
         return INVALID
 
@@ -80,7 +87,8 @@ def exchange_move(space: Space, state: State, rng: Generator) -> float:
     path, other = two_paths(state, rng)
     if path == other:
         return INVALID
-    cut, other_cut = below(rng, state.sizes[path] - 1), below(rng, state.sizes[other] - 1)
+    cut = below(rng, state.sizes[path] - 1)
+    other_cut = below(rng, state.sizes[other] - 1)
     ratio = 0.0
     for _ in range(2):
         arc = draw_arc(space, state.paths[path, cut], rng)
@@ -98,7 +106,8 @@ def rebuild_move(space: Space, state: State, rng: Generator) -> float:
     ratio = 0.0
     for path in range(len(state.sizes)):
         state.counters[WALKS] += 1
-        node, end = state.paths[path, 0], state.paths[path, state.sizes[path] - 1]
+        node = state.paths[path, 0]
+        end = state.paths[path, state.sizes[path] - 1]
         append(state, path, path, 0, 1)
         while node != end:
             arc = draw_arc(space, node, rng)
