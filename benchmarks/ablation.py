@@ -4,7 +4,6 @@ Each row leaves one part out, and stands against the unsteered run, which also s
 """
 
 import sys
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,17 +11,19 @@ from tempfile import TemporaryDirectory
 import flowrota
 from benchmarks.common import print_table
 from benchmarks.tables import COLUMNS, changes
-from policies.assignment.parameters import DEFAULTS
+from policies.aims.parameters import AimParameters
+from policies.assignment.parameters import Parameters, SearchParameters
 from policies.balanced.planner import plan_balanced
+from policies.traffic.parameters import TrafficParameters
 
 WITHOUT = {
-    "nothing": DEFAULTS,
-    "uncertainty": replace(DEFAULTS, unseen_load_weight=0),
-    "step-size": replace(DEFAULTS, free_step_saturation=100),
-    "deadlocks": replace(DEFAULTS, deadlock_s=0),
-    "turn-split": replace(DEFAULTS, learns_turn_split=False),
-    "rises": replace(DEFAULTS, rise_weight=0),
-    "turn-taking": replace(DEFAULTS, turn_taking=0),
+    "nothing": Parameters(),
+    "uncertainty": Parameters(traffic=TrafficParameters(unseen_load_weight=0)),
+    "step-size": Parameters(search=SearchParameters(free_step_vc_ratio=100)),
+    "deadlocks": Parameters(traffic=TrafficParameters(deadlock_s=0)),
+    "turn-split": Parameters(traffic=TrafficParameters(learns_turn_split=False)),
+    "rises": Parameters(aim=AimParameters(rise_weight=0)),
+    "turn-taking": Parameters(search=SearchParameters(turn_taking=0)),
 }
 
 

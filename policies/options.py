@@ -1,6 +1,6 @@
 """The `policy` section of the settings."""
 
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import (
     BaseModel,
@@ -11,9 +11,14 @@ from pydantic import (
     field_validator,
 )
 
+from policies.catalogue import PLANNERS
 from scenarios.support import limits
 
-PlannerName = Literal["mcmc", "balanced", "ffa-bfs", "ffa-dijkstra", "k-pmfa", "none"]
+if TYPE_CHECKING:
+    PlannerName = str
+else:
+    PlannerName = Literal[*PLANNERS]
+
 MAX_MEAN_DETOUR = 1.25
 
 

@@ -2,18 +2,10 @@
 
 from importlib import import_module
 
+from policies.catalogue import PLANNERS
 from policies.policy import Day, Policy, day_name
 from policies.problem import Planner, Problem
 from scenarios.support.errors import InputError
-
-_PLANNERS = {
-    "mcmc": ("policies.mcmc.planner", "plan_mcmc"),
-    "balanced": ("policies.balanced.planner", "plan_balanced"),
-    "ffa-bfs": ("policies.paper.ffa", "plan_fewest_edges"),
-    "ffa-dijkstra": ("policies.paper.ffa", "plan_shortest"),
-    "k-pmfa": ("policies.paper.k_pmfa", "plan_k_pmfa"),
-    "none": (__name__, "plan_nothing"),
-}
 
 
 def planner_named(name: str) -> Planner:
@@ -25,9 +17,9 @@ def planner_named(name: str) -> Planner:
     Raises:
         InputError: There is no planner of that name.
     """
-    if name not in _PLANNERS:
-        raise InputError(f'There is no planner "{name}". Choose from: {", ".join(_PLANNERS)}.')
-    module, function = _PLANNERS[name]
+    if name not in PLANNERS:
+        raise InputError(f'There is no planner "{name}". Choose from: {", ".join(PLANNERS)}.')
+    module, function = PLANNERS[name].function.split(":")
     planner: Planner = getattr(import_module(module), function)
     return planner
 

@@ -1,35 +1,24 @@
-"""What every planner is given."""
+"""What every planner is given: the data, with the views of it that a user's own planner needs."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from policies.options import PlanOptions
 from policies.policy import Policy
+from policies.problem_data import ProblemData
 from policies.requests import Request, as_networkx
-from policies.traffic.measured import MeasuredDay
-from scenarios.corridors import Corridor
-from scenarios.roads.journey import Zone
-from scenarios.roads.network import Network
 from scenarios.roads.vehicle_classes import CAR, MOTOR_CLASSES
-from scenarios.sites import Site
 from scenarios.support.errors import InputError
 
 if TYPE_CHECKING:
     import networkx
 
-    from scenarios.atmosphere import Atmosphere
-
-
-def _as_reference_car(emission_class: str) -> float:
-    return 1.0
-
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class Problem(ProblemData):
     """What a planner is given. A planner is any function from a `Problem` to a `Policy`.
 
     Only these attributes are public:
@@ -48,34 +37,11 @@ class Problem:
         graph: A method that returns the roads as a networkx graph.
     """
 
-    network: Network
-    corridors: Sequence[Corridor]
-    options: PlanOptions
-    seed: int
-    day_s: float = 3600.0  # How long a day's waves go on.
-    zones: Mapping[str, Zone] = field(default_factory=dict)
-    sites: Sequence[Site] = ()
-    compliance: float = 1.0
-    emission_factor: Callable[[str], float] = _as_reference_car  # An emission class's NOx, beside that car's.
-    atmosphere: Callable[[], "Atmosphere | None"] = lambda: None  # Read only if the planner needs it.
-    rehearsed: Sequence[MeasuredDay] = ()  # Unsteered: one day to be replayed, or else up to a rotation.
-    is_replay: bool = True
-    measured: Sequence[MeasuredDay] = ()  # The latest days of this run, oldest first.
-    first_day: int = 0  # The day of the run on which the policy starts.
-    current: Policy | None = None
-    position_in_current: int = 0  # Of the day before `first_day`.
-    flows_so_far: Sequence[Mapping[str, Sequence[Sequence[str]]]] = ()  # This rotation's, measured or not.
-    closed_loop: bool = False  # Only the first day will be driven before the planner is asked again.
-
-    @property
-    def days(self) -> int:
-        return self.options.days
-
     @cached_property
     def requests(self) -> list[Request]:
         if not self.rehearsed:
             return []
-        trips = self.rehearsed[self.first_day % len(self.rehearsed)].trips
+        trips = self.rehearsal_for(self.first_day).trips
         factors = trips.factors(self.emission_factor)
         requests = []
         for row in np.flatnonzero(trips.steerable).tolist():
@@ -99,10 +65,14 @@ class Problem:
 
     @cached_property
     def prices(self) -> dict[str, float]:
-        from policies.assignment.week import Week
+        # These load the compiled router and sampler, which a process that only drives never needs.
+        from policies.assignment.plan import starting_plan
+        from policies.assignment.scoring import first_day_prices
+        from policies.assignment.week import rest_of_rotation
 
-        week = Week(self)
-        nox_s = np.average([each.prices.nox_s for each in week.todays_periods()], 0, week.periods.hours)
+        week = rest_of_rotation(self)
+        by_period_s = [period.prices.nox_s for period in first_day_prices(week, starting_plan(week, self))]
+        nox_s = np.average(by_period_s, axis=0, weights=week.forecast.periods.hours)
         return dict(zip(self.network.edge_ids, nox_s.tolist(), strict=True))
 
     def graph(self, vehicle_class: str = CAR) -> "networkx.DiGraph[str]":
@@ -116,10 +86,6 @@ class Problem:
                 f'"{vehicle_class}" is not a motor vehicle class. Choose from: {", ".join(MOTOR_CLASSES)}.'
             )
         return as_networkx(self.network, vehicle_class, self.prices)
-
-    def seeds(self, *purpose: int) -> np.random.SeedSequence:
-        """Randomness that differs by rotation and purpose, and by nothing else."""
-        return np.random.SeedSequence(self.seed, spawn_key=(self.first_day, *purpose))
 
 
 Planner = Callable[[Problem], Policy]

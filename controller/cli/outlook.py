@@ -26,13 +26,13 @@ def print_outlook(problem: Problem, policy: Policy, planner: str) -> None:
     for heading in ("trip time, s", "hot1, mg"):
         table.add_column(heading, justify="right")
     for day in days:
-        hot1 = cell_grid(problem.network).figures(day.nox_mg)["hot1"]
+        hot1 = cell_grid(problem.network).figures(day.emitted_mg)["hot1"]
         table.add_row(printable(day.name), f"{day.trip_s:,.0f}", f"{hot1:,.0f}")
     console.print(table, soft_wrap=False)
     days_by_warning: dict[str, list[str]] = {}
     for day in days:
         for each in day.bottlenecks[:JUNCTIONS_NAMED]:
-            where = f"junction {each.junction}, where {each.street} brings {each.saturation:.1f} times what it can pass"
+            where = f"junction {each.junction}, where {each.street} brings {each.vc_ratio:.1f} times what it can pass"
             days_by_warning.setdefault(where, []).append(day.name)
     for where, names in days_by_warning.items():
         when = "" if len(names) == len(days) else f" on {', '.join(names)}"

@@ -45,7 +45,7 @@ def first_problem(config: RunConfig, rehearsed: Sequence[MeasuredDay]) -> Proble
         emission_factor=EmissionFactors(config.scenario.options),
         atmosphere=lambda: config.atmosphere,
         rehearsed=rehearsed,
-        is_replay=config.is_replay,
+        days_are_alike=config.is_replay,
     )
 
 

@@ -4,66 +4,66 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from policies.aims.objective import TINY
-from policies.assignment.parameters import Parameters
+from policies.aims.aim import TINY
+from policies.aims.parameters import AimParameters
 from scenarios.atmosphere import Atmosphere
 from scenarios.sites import Site
 from scenarios.support.arrays import Floats, dot
 
-# A sensitive site holds this many people, or in a small town this share of its residents.
-SITE_PEOPLE = 100.0
-MAX_SITE_SHARE = 0.01
-POWER = 4
-CLEAN_SHARE = 0.05  # Of the mean. Where there was next to nothing, a rise is measured against this.
-
 
 class People:
+    """The logarithm of the residents' mean burden, plus a penalty on each rise over a resident's unsteered level."""
+
     def __init__(
-        self, atmosphere: Atmosphere, sites: Sequence[Site], unsteered_mg: Floats, parameters: Parameters
+        self, atmosphere: Atmosphere, sites: Sequence[Site], unsteered_mg: Floats, parameters: AimParameters
     ) -> None:
         self._dispersion = atmosphere.dispersion
         self._parameters = parameters
-        self._weights = _weights(atmosphere, sites)
-        self._unsteered = self._levels(unsteered_mg)
-        mean = dot(self._weights, self._unsteered)
-        self._doubling = parameters.doubled_burden_at * mean
-        self._noticed = parameters.noticed_rise * (self._unsteered + CLEAN_SHARE * mean)
+        self._weights = _receptor_weights(atmosphere, sites, parameters)
+        self._unsteered_levels = self._levels(unsteered_mg)
+        mean_level = dot(self._weights, self._unsteered_levels)
+        self._doubling_level = parameters.doubled_burden_at * mean_level
+        compared_with = self._unsteered_levels + parameters.clean_share * mean_level
+        self._noticed_rises = parameters.noticed_rise * compared_with
 
-    def value(self, nox_mg: Floats) -> float:
+    def value(self, emitted_mg: Floats) -> float:
         parameters = self._parameters
-        levels = self._levels(nox_mg)
-        burden = dot(self._weights, self._burden(levels))
-        rises = dot(self._weights, np.log1p(self._rise(levels) ** 2))
-        return float(parameters.burden_weight * np.log(burden) + parameters.rise_weight * rises)
+        levels = self._levels(emitted_mg)
+        rise_penalty = dot(self._weights, np.log1p(self._relative_rises(levels) ** 2))
+        burden_term = parameters.burden_weight * np.log(self._mean_burden(levels))
+        return float(burden_term + parameters.rise_weight * rise_penalty)
 
-    def slope(self, nox_mg: Floats) -> Floats:
+    def slope(self, emitted_mg: Floats) -> Floats:
         parameters = self._parameters
-        levels = self._levels(nox_mg)
-        burden = dot(self._weights, self._burden(levels))
-        rise = self._rise(levels)
-        of_burden = (1 + POWER * (levels / self._doubling) ** (POWER - 1)) / burden
-        of_rise = 2 * rise / (1 + rise**2) / self._noticed
-        return self._dispersion.adjoint(
-            self._weights * (parameters.burden_weight * of_burden + parameters.rise_weight * of_rise)
-        )
+        levels = self._levels(emitted_mg)
+        rises = self._relative_rises(levels)
+        burden_slope = (1 + parameters.burden_power * self._extra_weight(levels)) / self._mean_burden(levels)
+        rise_slope = 2 * rises / (1 + rises**2) / self._noticed_rises
+        by_receptor = parameters.burden_weight * burden_slope + parameters.rise_weight * rise_slope
+        return self._dispersion.adjoint(self._weights * by_receptor)
 
-    def _burden(self, levels: Floats) -> Floats:
-        """It grows faster than the level, so the most exposed count most where exposure is most unequal."""
-        return np.asarray(levels * (1 + (levels / self._doubling) ** (POWER - 1)))
+    def _levels(self, emitted_mg: Floats) -> Floats:
+        return np.maximum(self._dispersion(emitted_mg), TINY)
 
-    def _levels(self, nox_mg: Floats) -> Floats:
-        return np.maximum(self._dispersion(nox_mg), TINY)
+    def _mean_burden(self, levels: Floats) -> float:
+        """A burden grows faster than the level, so the most exposed count most where exposure is most unequal."""
+        return dot(self._weights, levels * (1 + self._extra_weight(levels)))
 
-    def _rise(self, levels: Floats) -> Floats:
-        return np.maximum(levels - self._unsteered, 0) / self._noticed
+    def _extra_weight(self, levels: Floats) -> Floats:
+        """How much more than once each level counts in the burden."""
+        return np.asarray((levels / self._doubling_level) ** (self._parameters.burden_power - 1))
+
+    def _relative_rises(self, levels: Floats) -> Floats:
+        """Each rise over the unsteered level, as a multiple of the rise that is noticed there."""
+        return np.maximum(levels - self._unsteered_levels, 0) / self._noticed_rises
 
 
-def _weights(atmosphere: Atmosphere, sites: Sequence[Site]) -> Floats:
+def _receptor_weights(atmosphere: Atmosphere, sites: Sequence[Site], parameters: AimParameters) -> Floats:
     """Of the homes and then the sites, summing to one. Those who live at a site count as it does."""
     residents = atmosphere.residents
-    counts_as = np.ones(len(atmosphere.residents.xy))
+    home_weights = np.ones(len(residents.xy))
     for site in sorted(sites, key=lambda site: site.weight):
-        counts_as[site.covers(residents.xy)] = site.weight
-    at_a_site = min(SITE_PEOPLE, MAX_SITE_SHARE * residents.people.sum())
-    weights = np.append(residents.people * counts_as, [at_a_site * site.weight for site in sites])
+        home_weights[site.covers(residents.xy)] = site.weight
+    people_at_a_site = min(parameters.site_people, parameters.max_site_share * residents.people.sum())
+    weights = np.append(residents.people * home_weights, [people_at_a_site * site.weight for site in sites])
     return np.asarray(weights / weights.sum())

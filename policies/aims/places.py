@@ -1,4 +1,4 @@
-"""Places: overlapping squares of about 100 m, so many that no grid line can be exploited."""
+"""The aim of `protect: places`. Places are overlapping squares, so many that no grid line can be exploited."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -8,47 +8,57 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
-from policies.aims.objective import TINY
+from policies.aims.aim import TINY
 from scenarios.roads.geometry import points_along
 from scenarios.roads.network import Network
 from scenarios.sites import Site
 from scenarios.support.arrays import Floats
 
-LATTICE_M = 35.0  # A place is three by three tiles of this size, and one is centred on each tile.
+TILE_M = 35.0  # A place is three by three tiles, and one is centred on each tile.
 SAMPLE_M = 12.0
-POWER = 4
-_STEPS = list(product((-1, 0, 1), repeat=2))
+NORM_POWER = 4
+_TILE_OFFSETS = list(product((-1, 0, 1), repeat=2))
 
 
 class Places(NamedTuple):
+    """The logarithm of a p-norm of the places' levels, which is close to the level of the worst few."""
+
     xy: Floats
-    shares: csr_array  # Of each edge's NOx (columns) in each place (rows), times the place's weight.
+    shares: csr_array  # Of each edge's emission (columns) in each place (rows), times the place's weight.
     shares_by_edge: csr_array  # Its transpose.
 
-    def value(self, nox_mg: Floats) -> float:
-        """The aim of `protect: places`: a p-norm, which is close to the level of the worst few."""
-        return float(np.log(np.linalg.norm(self.shares @ nox_mg, POWER) + TINY))
+    def value(self, emitted_mg: Floats) -> float:
+        return float(np.log(np.linalg.norm(self.shares @ emitted_mg, NORM_POWER) + TINY))
 
-    def slope(self, nox_mg: Floats) -> Floats:
-        levels = self.shares @ nox_mg
-        norm = np.linalg.norm(levels, POWER) + TINY
-        return np.asarray(self.shares_by_edge @ (levels / norm) ** (POWER - 1) / norm)
+    def slope(self, emitted_mg: Floats) -> Floats:
+        levels = self.shares @ emitted_mg
+        norm = np.linalg.norm(levels, NORM_POWER) + TINY
+        return np.asarray(self.shares_by_edge @ (levels / norm) ** (NORM_POWER - 1) / norm)
 
 
 @lru_cache(maxsize=2)
 def places_of(network: Network, sites: Sequence[Site] = ()) -> Places:
     points = points_along(network, SAMPLE_M)
-    nearest = np.round(points.xy / LATTICE_M).astype(np.int64)
-    corner = nearest.min(axis=0) - 1
-    height = nearest[:, 1].max() - corner[1] + 2
-    tiles, tile = np.unique((nearest - corner) @ [height, 1], return_inverse=True)
-    in_tiles = coo_array((points.share, (tile, points.edge)), shape=(len(tiles), len(network.edge_ids)))
-    keys, place = np.unique([tiles + dx * height + dy for dx, dy in _STEPS], return_inverse=True)
-    members = place.ravel(), np.tile(np.arange(len(tiles)), len(_STEPS))
+    tile_of_point = np.round(points.xy / TILE_M).astype(np.int64)
+    # A tile's key counts up its column, with a margin of one tile all round.
+    corner = tile_of_point.min(axis=0) - 1
+    column_height = tile_of_point[:, 1].max() - corner[1] + 2
+    tile_keys, tile = np.unique((tile_of_point - corner) @ [column_height, 1], return_inverse=True)
+    edges_in_tiles = coo_array(
+        (points.share, (tile, points.edge)), shape=(len(tile_keys), len(network.edge_ids))
+    )
 
-    xy = (np.column_stack(np.divmod(keys, height)) + corner) * LATTICE_M
-    weight = np.ones(len(keys))
+    # Each tile is a member of nine places: the one centred on it, and those centred on its neighbours.
+    neighbour_keys = [tile_keys + east * column_height + north for east, north in _TILE_OFFSETS]
+    place_keys, place = np.unique(neighbour_keys, return_inverse=True)
+    place_of_member = place.ravel()
+    tile_of_member = np.tile(np.arange(len(tile_keys)), len(_TILE_OFFSETS))
+
+    xy = (np.column_stack(np.divmod(place_keys, column_height)) + corner) * TILE_M
+    weights = np.ones(len(place_keys))
     for site in sorted(sites, key=lambda site: site.weight):
-        weight[site.covers(xy, 2 * LATTICE_M)] = site.weight
-    shares = csr_array((weight[members[0]] / len(_STEPS), members)) @ in_tiles.tocsr()
+        weights[site.covers(xy, 2 * TILE_M)] = site.weight
+    member_shares = weights[place_of_member] / len(_TILE_OFFSETS)
+    tiles_in_places = csr_array((member_shares, (place_of_member, tile_of_member)))
+    shares = tiles_in_places @ edges_in_tiles.tocsr()
     return Places(xy, shares, shares.T.tocsr())

@@ -1,6 +1,7 @@
 """Detours take turns: each day adds to a driver's allowance, and each detour spends from it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,43 +11,52 @@ from scenarios.support.arrays import Floats
 ROUNDING = 1e-3  # Detours are recorded to three decimals.
 
 
+@dataclass(frozen=True, eq=False)
 class Allowances:
     """Nothing is lent, so the mean keeps its limit on whichever day of the rotation a driver stops."""
 
-    def __init__(self, options: PlanOptions) -> None:
-        self._max_detour = options.max_detour
-        self._max_mean = options.mean_detour_limit
-        self._days = dict[str, int]()
-        self._detours = dict[str, float]()
+    max_detour: float
+    max_mean_detour: float
+    days_driven: Mapping[str, int] = field(default_factory=dict)
+    detour_sums: Mapping[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def unspent(cls, options: PlanOptions) -> "Allowances":
+        return cls(options.max_detour, options.mean_detour_limit)
 
     @property
-    def has_limit(self) -> bool:
-        return self._max_mean < self._max_detour
+    def limits_the_mean(self) -> bool:
+        return self.max_mean_detour < self.max_detour
 
     @property
-    def for_a_newcomer(self) -> float:
-        return min(self._max_mean, self._max_detour)
+    def daily_allowance(self) -> float:
+        """What each day adds, and so the longest detour of a driver's first day."""
+        return min(self.max_mean_detour, self.max_detour)
 
-    def record(self, drivers: Sequence[str], detours: Floats) -> None:
-        for driver, detour in zip(drivers, detours.tolist(), strict=True) if self.has_limit else ():
-            self._days[driver] = self._days.get(driver, 0) + 1
-            self._detours[driver] = self._detours.get(driver, 0.0) + detour
+    def after_day(self, drivers: Sequence[str], detours: Floats) -> "Allowances":
+        """What is left once these drivers have each taken their detour."""
+        if not self.limits_the_mean:
+            return self
+        days_driven = dict(self.days_driven)
+        detour_sums = dict(self.detour_sums)
+        for driver, detour in zip(drivers, detours.tolist(), strict=True):
+            days_driven[driver] = days_driven.get(driver, 0) + 1
+            detour_sums[driver] = detour_sums.get(driver, 0.0) + detour
+        return replace(self, days_driven=days_driven, detour_sums=detour_sums)
 
     def limits(self, drivers: Sequence[str]) -> Floats:
         """The longest detour that each may take today."""
-        days, detours = self._so_far(drivers)
-        allowed = np.clip((days + 1) * self.for_a_newcomer - detours, 1, self._max_detour)
+        days, detour_sums = self._so_far(drivers)
+        allowed = np.clip((days + 1) * self.daily_allowance - detour_sums, 1, self.max_detour)
         return np.asarray(np.floor(allowed / ROUNDING + 1e-6) * ROUNDING)
 
     def used_shares(self, drivers: Sequence[str]) -> Floats:
         """From 0 for a driver who has had no detour, to 1 for one who has had all that is allowed."""
-        days, detours = self._so_far(drivers)
-        allowed = np.maximum(days * (self.for_a_newcomer - 1), ROUNDING)
-        return np.asarray(np.clip((detours - days) / allowed, 0, 1))
+        days, detour_sums = self._so_far(drivers)
+        allowed_extra = np.maximum(days * (self.daily_allowance - 1), ROUNDING)
+        return np.asarray(np.clip((detour_sums - days) / allowed_extra, 0, 1))
 
     def _so_far(self, drivers: Sequence[str]) -> tuple[Floats, Floats]:
-        days, detours = (
-            np.array([each.get(driver, 0) for driver in drivers], float)
-            for each in (self._days, self._detours)
-        )
-        return days, detours
+        days = np.array([self.days_driven.get(driver, 0) for driver in drivers], float)
+        detour_sums = np.array([self.detour_sums.get(driver, 0) for driver in drivers], float)
+        return days, detour_sums

@@ -1,21 +1,113 @@
-"""Which measured day the one being planned will be like."""
+"""The demand that a day is expected to bring: who drives anyway, who can be steered, and who shares a corridor."""
 
-from policies.problem import Problem
-from policies.traffic.measured import MeasuredDay
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from policies.assignment.corridor_demand import CorridorDemand, corridor_demand
+from policies.assignment.corridor_flows import CorridorFlows
+from policies.assignment.parameters import SearchParameters
+from policies.problem_data import ProblemData, Seeds
+from policies.routing.journeys import Journeys
+from policies.routing.paths import Paths
+from policies.routing.router import Router
+from policies.traffic.loads import Load, load_of
+from policies.traffic.measured import MeasuredDay, Trips
+from policies.traffic.periods import Periods, find_periods
+from scenarios.support.arrays import Bools, Floats, Ints
 
 
-def forecast(problem: Problem, day: int) -> MeasuredDay | None:
-    """A replayed day is like the last. Otherwise it is like the same day of the last rotation, or as rehearsed."""
-    known = [each for each in (*problem.rehearsed, *problem.measured) if each.trips]
-    if not problem.is_replay:
-        for each in (*reversed(problem.measured), *problem.rehearsed):
-            if (each.day - day) % problem.days == 0:
-                return each if each.trips else None
-    return known[-1] if known else None
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Steered trips of one period, which are re-routed together."""
+
+    trips: Trips  # All of the day's.
+    rows: Ints  # Its own among them.
+    periods: Periods
+    period: int
+    journeys: Journeys
+    factors: Floats  # Each one's emission factor.
+    fastest_s: Floats
+    has_a_path: Bools
+
+    @property
+    def drivers(self) -> list[str]:
+        return self.trips.drivers_of(self.rows)
+
+    @property
+    def own_routes(self) -> Paths:
+        return self.trips.own.take(self.rows)
+
+    def load(self, paths: Paths) -> Load:
+        """Of its trips on these paths."""
+        return load_of(paths, self.factors, np.full(len(paths), self.period), self.periods)
 
 
-def traffic_ahead(problem: Problem, day: int) -> float:
-    """The rest of the rotation's trips, this day's included, as a multiple of this day's."""
-    days = range(day, day + problem.days - day % problem.days)
-    trips = [len(like.trips) if (like := forecast(problem, each)) else 0 for each in days]
-    return sum(trips) / trips[0] if trips[0] else float(len(days))
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    like: MeasuredDay | None  # The known day whose trips are expected again.
+    periods: Periods
+    background: Load  # Of the vehicles that nobody steers.
+    batches: Sequence[Batch]  # In random order, with the periods taking turns.
+    compliance: float  # The share of steered drivers who take their path. The others keep their own route.
+    corridors: Sequence[CorridorDemand]
+
+
+@dataclass(frozen=True, eq=False)
+class Forecaster:
+    problem: ProblemData
+    router: Router
+    corridors: Sequence[CorridorFlows]
+    seeds: Seeds
+    parameters: SearchParameters
+
+    def forecast(self, like: MeasuredDay | None) -> Forecast:
+        """Of a day like this one. Without one, only waves are expected."""
+        problem = self.problem
+        trips = like.trips if like else None
+        periods = periods_of(trips, problem.day_s)
+        return Forecast(
+            like=like,
+            periods=periods,
+            background=self._background(trips, periods) if trips else Load.none(problem.network, periods),
+            batches=list(self._batches(trips, periods)) if trips else [],
+            compliance=problem.compliance,
+            corridors=[
+                corridor_demand(problem, each.corridor, each.fastest.value, trips, periods)
+                for each in self.corridors
+            ],
+        )
+
+    def _background(self, trips: Trips, periods: Periods) -> Load:
+        rows = np.flatnonzero(~trips.steerable & (trips.corridor < 0))
+        factors = trips.factors(self.problem.emission_factor)[rows]
+        return load_of(trips.driven.take(rows), factors, periods.of(trips.depart_s[rows]), periods)
+
+    def _batches(self, trips: Trips, periods: Periods) -> Iterator[Batch]:
+        factors = trips.factors(self.problem.emission_factor)
+        for period, rows in self._rows_of_batches(trips, periods):
+            journeys = trips.journeys.take(rows)
+            fastest, has_a_path = self.router.fastest(journeys)
+            fastest_s = self.router.total_s(fastest)
+            yield Batch(trips, rows, periods, period, journeys, factors[rows], fastest_s, has_a_path)
+
+    def _rows_of_batches(self, trips: Trips, periods: Periods) -> list[tuple[int, Ints]]:
+        """Each batch's period and rows. Any first part of the list holds the same share of every period."""
+        rng = np.random.default_rng(self.seeds(len(self.corridors)))
+        shuffled = rng.permutation(np.flatnonzero(trips.steerable & (trips.corridor < 0)))
+        period_of_trip = periods.of(trips.depart_s)[shuffled]
+        batches = []
+        for period in np.unique(period_of_trip).tolist():
+            rows = shuffled[period_of_trip == period]
+            in_proportion = round(self.parameters.batches * len(rows) / len(shuffled))
+            count = min(len(rows), max(in_proportion, self.parameters.min_batches))
+            for number, part in enumerate(np.array_split(rows, count)):
+                batches.append((number / count, period, part))
+        batches.sort(key=lambda batch: batch[:2])
+        return [(period, rows) for _, period, rows in batches]
+
+
+def periods_of(trips: Trips | None, day_s: float) -> Periods:
+    """Waves alone are steady all day."""
+    return find_periods(trips.depart_s) if trips else Periods.single(day_s)

@@ -1,209 +1,121 @@
-"""The rotation being planned: the days already driven, and the trips and flows of the days ahead."""
+"""The rotation to be planned: all that is given. A `Plan` is what can be chosen, and never changes it."""
 
-from collections.abc import Callable, Sequence
-from itertools import count
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from policies.aims.objective import Aim, Objective, TurnPrices
+from policies.aims.aim import Aim
+from policies.aims.objective import Objective
 from policies.aims.people import People
 from policies.aims.places import places_of
-from policies.assignment.allowances import Allowances
-from policies.assignment.corridor_demand import Flow
-from policies.assignment.flows import CorridorFlows
-from policies.assignment.forecast import forecast, traffic_ahead
+from policies.assignment.calendar import Calendar
+from policies.assignment.corridor_flows import CorridorFlows
+from policies.assignment.driven import Driven
+from policies.assignment.forecast import Forecast, Forecaster
+from policies.assignment.limits import Limits, limits_of
 from policies.assignment.parameters import DEFAULTS, Parameters
-from policies.assignment.trips import TripPlan
-from policies.policy import Period
-from policies.problem import Problem
-from policies.routing.paths import Paths
-from policies.routing.planned_trips import PlannedTrips
+from policies.problem_data import ProblemData, Seeds
 from policies.routing.router import Router
 from policies.traffic.learning import learn
-from policies.traffic.loads import Load, load_of
 from policies.traffic.measured import MeasuredDay
-from policies.traffic.model import TrafficModel
-from policies.traffic.periods import Periods, find_periods
+from policies.traffic.model import Totals, TrafficModel
 from scenarios.support.arrays import Floats
 
-# The air is priced anew for each batch on a map of up to this many edges, and less often on a larger one.
-EDGES_PRICED_A_BATCH = 30_000
 
-
+@dataclass(frozen=True, eq=False)
 class Week:
-    def __init__(self, problem: Problem, parameters: Parameters = DEFAULTS) -> None:
-        self.problem = problem
-        self.parameters = parameters
-        network = problem.network
-        history = [day for day in (*problem.rehearsed, *problem.measured) if day.trips]
-        self._learnt = learn(network, history, problem.emission_factor, parameters)
-        self.router = Router(network, TrafficModel(network, *self._learnt, np.ones(1), parameters).usual_s)
-
-        self.position = problem.first_day % problem.days
-        self.days_left = problem.days - self.position
-        driven = [day for day in problem.measured if day.day >= problem.first_day - self.position]
-        self._driven_days = len(driven)
-        self._driven_s = float(sum(day.vehicle_s.sum() for day in driven))
-        self._driven_mg: Floats = sum((day.nox_mg for day in driven), np.zeros(len(network.edge_ids)))
-        self.allowances = Allowances(problem.options)
-        for day in driven:
-            self.allowances.record(day.trips.drivers, day.trips.detours)
-
-        self._keeps_own_routes = False
-        self._expect(forecast(problem, problem.first_day))
-        self.objective = Objective(self.model, self._aim(), problem.options.spread)
-        self.driven_flows = [
-            [self._as_flow(flows[corridor.name]) for flows in problem.flows_so_far if corridor.name in flows]
-            for corridor in problem.corridors
-        ]
-        self.flows = [self._flows_to_start_from(each) for each in self.corridors]
+    calendar: Calendar
+    driven: Driven
+    forecast: Forecast  # Of the next day.
+    objective: Objective
+    router: Router  # On the model's times in light traffic.
+    corridors: Sequence[CorridorFlows]
+    forecaster: Forecaster
+    seeds: Seeds
+    parameters: Parameters
 
     @property
-    def days(self) -> int:
-        return self._driven_days + self.days_left
+    def model(self) -> TrafficModel:
+        return self.objective.model
 
     @property
-    def is_crowded(self) -> bool:
-        return self._movable < 1
+    def counted_days(self) -> int:
+        """How many days the rotation's mean is over."""
+        return self.driven.days + self.calendar.days_left
 
-    def keep_own_routes(self) -> None:
-        """For every day that is left of this plan."""
-        self._keeps_own_routes = True
-        self.trips.start_from_own_routes()
+    @cached_property
+    def limits(self) -> list[Limits]:
+        """For each batch of the next day."""
+        turn_taking = self.parameters.search.turn_taking
+        return [limits_of(batch, self.driven.allowances, turn_taking) for batch in self.forecast.batches]
 
-    def improve_trips(
-        self, advance: Callable[[float], None] = lambda share: None, among: Sequence[Paths] = ()
-    ) -> None:
-        """The days ahead are taken to drive as today does, with as much traffic as is forecast for them."""
-        if self._keeps_own_routes:
-            self.trips.start_from_own_routes()
-            advance(1)
-            return
-        others = self.background.plus(self._mean_flow_load())
-        ahead = traffic_ahead(self.problem, self._today)
-        batches = count()
-        every = 1 + len(self._driven_mg) // EDGES_PRICED_A_BATCH
-        seconds_a_mg: Floats = np.zeros(0)
+    def mean_day(self, days_ahead: Sequence[Totals]) -> Totals:
+        """What the driven days and these add to the rotation's mean day."""
+        driven = self.driven.totals
+        time_s = driven.time_s + sum(day.time_s for day in days_ahead)
+        emitted_mg = sum((day.emitted_mg for day in days_ahead), driven.emitted_mg)
+        return Totals(time_s / self.counted_days, emitted_mg / self.counted_days)
 
-        def prices(trips: Load, period: int) -> TurnPrices:
-            nonlocal seconds_a_mg
-            load = others.plus(trips)
-            if next(batches) % every == 0:
-                total_s, nox_mg = self.model.outcome(load)
-                means = (
-                    (self._driven_s + ahead * total_s) / self.days,
-                    (self._driven_mg + ahead * nox_mg) / self.days,
-                )
-                seconds_a_mg = self.objective.seconds_a_mg(*means)
-            return self.objective.prices(load, period, seconds_a_mg)
+    def next_day(self, driven: Driven) -> "Week":
+        """One day on, with `driven` holding that day too."""
+        calendar = self.calendar.next_day()
+        like = calendar.day_like(calendar.position)
+        forecast = self.forecast if like is self.forecast.like else self.forecaster.forecast(like)
+        return replace(self, calendar=calendar, driven=driven, forecast=forecast)
 
-        self.trips.improve(prices, self._movable, advance, among)
 
-    def todays_periods(self) -> list[Period]:
-        loads = self.loads_ahead()
-        objective = self.objective
-        outcomes = (
-            list(map(self.model.outcome, loads))
-            if self.corridors
-            else [self.model.outcome(loads[0])] * len(loads)
-        )
-        seconds_a_mg = objective.seconds_a_mg(*self.means(outcomes))
-        return [
-            Period(begin_s, objective.by_edge(objective.prices(loads[0], period, seconds_a_mg)))
-            for period, begin_s in enumerate(self.periods.bounds_s[:-1].tolist())
-        ]
+def rest_of_rotation(problem: ProblemData, parameters: Parameters = DEFAULTS) -> Week:
+    """From the problem's first day on, with all that has been measured."""
+    position = problem.first_day % problem.days
+    calendar = Calendar(problem.days, position, problem.rehearsed, problem.measured, problem.days_are_alike)
+    driven = Driven.since(problem.first_day - position, problem)
+    return _week(problem, calendar, driven, problem.seeds, parameters)
 
-    def mean_load(self) -> Load:
-        return self.background.plus(self.trips.load).plus(self._mean_flow_load())
 
-    def drive_today(self, planned: PlannedTrips | None) -> None:
-        """Move on as if today had gone as planned."""
-        total_s, nox_mg = self.model.outcome(self.loads_ahead()[0])
-        self._driven_s = self._driven_s + total_s
-        self._driven_mg = self._driven_mg + nox_mg
-        self._driven_days = self._driven_days + 1
-        self.position = self.position + 1
-        self.days_left = self.days_left - 1
-        for driven, ahead in zip(self.driven_flows, self.flows, strict=True):
-            driven.append(ahead.pop(0))
-        if planned and planned.drivers:
-            self.allowances.record(planned.drivers.ids, planned.drivers.limits)
+def whole_rotation(problem: ProblemData, rehearsed: Sequence[MeasuredDay], *, days_are_alike: bool) -> Week:
+    """From nothing but these unsteered days, on whichever day of the run it is asked for."""
+    calendar = Calendar(problem.days, 0, rehearsed, (), days_are_alike)
+    # Any key that differs from plan to plan would do, but another would change the policy that a seed gives.
+    seeds = Seeds(problem.seed, plan_key=problem.first_day * problem.days)
+    return _week(problem, calendar, Driven.nothing(problem), seeds, DEFAULTS)
 
-    def begin_next_day(self) -> None:
-        """For a plan that holds the trips of more than one day."""
-        if (like := forecast(self.problem, self._today)) is self._like:
-            self.trips.take_limits()
-        else:
-            self._expect(like)
-            self.objective = Objective(self.model, self.objective.aim, self.objective.spread)
 
-    def means(self, outcomes: Sequence[tuple[float, Floats]]) -> tuple[float, Floats]:
-        """What the driven days and these add to the rotation's mean travel time and NOx."""
-        total_s = self._driven_s + sum(total_s for total_s, _ in outcomes)
-        return total_s / self.days, sum((nox_mg for _, nox_mg in outcomes), self._driven_mg) / self.days
+def _week(
+    problem: ProblemData, calendar: Calendar, driven: Driven, seeds: Seeds, parameters: Parameters
+) -> Week:
+    model = learn(problem.network, calendar.known_days, problem.emission_factor, parameters.traffic)
+    router = Router(problem.network, model.usual_s)
+    corridors = [
+        CorridorFlows(router, corridor, problem.options.moves, parameters.search)
+        for corridor in problem.corridors
+    ]
+    forecaster = Forecaster(problem, router, corridors, seeds, parameters.search)
+    forecast = forecaster.forecast(calendar.day_like(calendar.position))
 
-    def loads_ahead(self) -> list[Load]:
-        loads = [self.background.plus(self.trips.load)] * self.days_left
-        for corridor, flows in zip(self.corridors, self.flows, strict=True):
-            loads = [load.plus(corridor.load(flow)) for load, flow in zip(loads, flows, strict=True)]
-        return loads
+    atmosphere = problem.atmosphere() if problem.options.protect == "people" else None
+    aim: Aim
+    if atmosphere:
+        unsteered_mg = _unsteered_mg(calendar.rehearsed, model, forecast, corridors)
+        aim = People(atmosphere, problem.sites, unsteered_mg, parameters.aim)
+    else:
+        aim = places_of(problem.network, tuple(problem.sites))
+    objective = Objective(model, aim, problem.options.spread)
+    return Week(calendar, driven, forecast, objective, router, corridors, forecaster, seeds, parameters)
 
-    @property
-    def _today(self) -> int:
-        return self.problem.first_day - self.problem.first_day % self.problem.days + self.position
 
-    def _expect(self, like: MeasuredDay | None) -> None:
-        problem = self.problem
-        parameters = self.parameters
-        trips = like.trips if like else None
-        self._like = like
-        self.periods = find_periods(trips.depart_s) if trips else Periods(np.array([0, problem.day_s]))
-        self.model = TrafficModel(problem.network, *self._learnt, self.periods.hours, parameters)
-        self.background = Load.none(problem.network, len(self.periods.hours))
-        if trips:
-            fixed = np.flatnonzero(~trips.steerable & (trips.corridor < 0))
-            factors = trips.factors(problem.emission_factor)[fixed]
-            period = self.periods.of(trips.depart_s[fixed])
-            self.background = load_of(trips.driven.take(fixed), factors, period, len(self.periods.hours))
-        self.trips = TripPlan(self.router, trips, self.periods, self.allowances, problem, parameters)
-        self.corridors = [
-            CorridorFlows(self.router, problem, each, trips, self.periods) for each in problem.corridors
-        ]
-        saturation = self.model.mean_saturation(self.background.plus(self.trips.load))
-        self._movable = (
-            parameters.free_step_saturation / max(saturation, parameters.free_step_saturation)
-        ) ** 3
-
-    def _aim(self) -> Aim:
-        problem = self.problem
-        atmosphere = problem.atmosphere() if problem.options.protect == "people" else None
-        if atmosphere is None:
-            return places_of(problem.network, tuple(problem.sites))
-        if problem.rehearsed:
-            unsteered_mg = np.mean([day.nox_mg for day in problem.rehearsed], axis=0)
-        else:  # Waves need no rehearsal, as left alone they would take the fastest paths.
-            load = self.background
-            for corridor in self.corridors:
-                load = load.plus(corridor.load(corridor.unsteered_flow()))
-            unsteered_mg = self.model.outcome(load)[1]
-        return People(atmosphere, problem.sites, unsteered_mg, self.parameters)
-
-    def _mean_flow_load(self) -> Load:
-        mean = Load.none(self.problem.network, len(self.periods.hours))
-        for corridor, flows in zip(self.corridors, self.flows, strict=True):
-            for flow in flows:
-                mean = mean.plus(corridor.load(flow), 1 / len(flows))
-        return mean
-
-    def _flows_to_start_from(self, corridor: CorridorFlows) -> list[Flow]:
-        """The last plan's days ahead, which are known to keep k."""
-        name = corridor.corridor.name
-        current = self.problem.current
-        days = current.days[self.problem.position_in_current + 1 :] if current else []
-        ahead = [day.flows[name] for day in days if name in day.flows]
-        if len(ahead) == self.days_left and all(len(flow) == corridor.fastest.value for flow in ahead):
-            return list(map(self._as_flow, ahead))
-        return [corridor.fastest_flow()] * self.days_left
-
-    def _as_flow(self, paths: Sequence[Sequence[str]]) -> Flow:
-        return [self.problem.network.indices(list(path)) for path in paths]
+def _unsteered_mg(
+    rehearsed: Sequence[MeasuredDay],
+    model: TrafficModel,
+    forecast: Forecast,
+    corridors: Sequence[CorridorFlows],
+) -> Floats:
+    """What the mean day would emit on each edge if nobody were steered."""
+    if rehearsed:
+        return np.asarray(np.mean([day.emitted_mg for day in rehearsed], axis=0))
+    # Waves need no rehearsal, as left alone they would take the fastest paths.
+    load = forecast.background
+    for corridor, demand in zip(corridors, forecast.corridors, strict=True):
+        load = load.plus(demand.load(corridor.unsteered_flow()))
+    return model.predict(load).emitted_mg

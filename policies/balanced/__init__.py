@@ -1,1 +1,1 @@
-"""The `balanced` planner: travel time plus a convex price on the NOx of each place."""
+"""The `balanced` planner: it assigns every trip and flow anew each day, and stands back where that does harm."""

@@ -1,53 +1,61 @@
 """Whether steering does harm. The model knows no queues that spill back, so the measured days have the last word."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from policies.aims.objective import Objective
 from policies.aims.places import Places
+from policies.assignment.plan import Plan, mean_load
 from policies.assignment.week import Week
 from policies.problem import Problem
 from policies.traffic.loads import driven_load
 from policies.traffic.measured import MeasuredDay
+from policies.traffic.model import Totals
 from scenarios.roads.cells import cell_grid
 from scenarios.support.arrays import Floats
 
 TRIAL_DAYS = 2
-SEED_NOISE = 0.02  # About what hot1, or trip time, differs by between two seeds.
+LEAST_CHANGE = (
+    0.02  # In hot1 or trip time. The planner acts on no smaller one, which a seed alone could bring.
+)
+LIKE_TRAFFIC = 0.05  # The most by which two days' trips may differ in number, for the days to be compared.
 
 
-def promises_too_little(problem: Problem, week: Week) -> bool:
+def promises_too_little(problem: Problem, week: Week, plan: Plan) -> bool:
     """On crowded roads any change moves queues that the model cannot see, so a gain within noise is not worth it."""
-    if problem.corridors or not problem.rehearsed or not week.is_crowded or not _aims_at_hot1(problem, week):
+    is_crowded = plan.trips.reroutable_share < 1
+    if problem.corridors or not problem.rehearsed or not is_crowded or not _aims_at_hot1(problem, week):
         return False
-    rehearsal = _rehearsal_of(problem, problem.first_day)
-    if rehearsal.is_steered or not (trips := rehearsal.trips):
+    rehearsal = problem.rehearsal_for(problem.first_day)
+    if rehearsal.is_steered or not rehearsal.trips:
         return False
-    unsteered = driven_load(trips, problem.emission_factor, week.periods)
-    (before_s, before_mg), (after_s, after_mg) = map(week.model.outcome, (unsteered, week.mean_load()))
-    changes = after_s / before_s - 1, _hot1(problem, after_mg) / (_hot1(problem, before_mg) or 1) - 1
+    before = week.model.predict(driven_load(rehearsal.trips, problem.emission_factor, week.forecast.periods))
+    after = week.model.predict(mean_load(week, plan))
+    time_change = after.time_s / before.time_s - 1
+    hot1_change = _hot1(problem, after.emitted_mg) / (_hot1(problem, before.emitted_mg) or 1) - 1
     # A small fleet has small effects both ways.
-    steered_share = problem.compliance * float(trips.steerable.mean())
-    return all(abs(change) < SEED_NOISE * steered_share for change in changes)
+    steered_share = problem.compliance * float(rehearsal.trips.steerable.mean())
+    return max(abs(time_change), abs(hot1_change)) < LEAST_CHANGE * steered_share
 
 
 def steering_has_failed(problem: Problem, week: Week) -> bool:
     """Judged by the latest steered days of this rotation, each against an unsteered day like it."""
-    if problem.corridors or not week.position or not problem.rehearsed:
+    days_driven = week.calendar.position
+    if problem.corridors or not days_driven or not problem.rehearsed:
         return False
-    steered = [day for day in problem.measured[-week.position :] if day.is_steered][-TRIAL_DAYS:]
-    unsteered = [_rehearsal_of(problem, day.day) for day in steered]
+    steered = [day for day in problem.measured[-days_driven:] if day.is_steered][-TRIAL_DAYS:]
+    unsteered = [problem.rehearsal_for(day.day) for day in steered]
     pairs = list(zip(steered, unsteered, strict=True))
-    if len(pairs) < TRIAL_DAYS or not all(_are_comparable(*pair) for pair in pairs):
+    if len(pairs) < TRIAL_DAYS or not all(_are_comparable(day, rehearsal) for day, rehearsal in pairs):
         return False
-    objective = week.objective
-    if all(objective.value(a.trip_s, a.nox_mg) > objective.value(b.trip_s, b.nox_mg) for a, b in pairs):
+    if all(_value(week.objective, day) > _value(week.objective, rehearsal) for day, rehearsal in pairs):
         return True
     # Time that is saved does not make up for hotter hot spots, where those are the aim.
     if not _aims_at_hot1(problem, week):
         return False
-    after_mg, before_mg = (np.sum([day.nox_mg for day in days], axis=0) for days in (steered, unsteered))
-    return _hot1(problem, after_mg) > (1 + SEED_NOISE) * _hot1(problem, before_mg)
+    return _hot1(problem, _summed_mg(steered)) > (1 + LEAST_CHANGE) * _hot1(problem, _summed_mg(unsteered))
 
 
 def _aims_at_hot1(problem: Problem, week: Week) -> bool:
@@ -55,12 +63,18 @@ def _aims_at_hot1(problem: Problem, week: Week) -> bool:
 
 
 def _are_comparable(day: MeasuredDay, rehearsal: MeasuredDay) -> bool:
-    return not rehearsal.is_steered and math.isclose(len(day.trips), len(rehearsal.trips), rel_tol=0.05)
+    has_like_traffic = math.isclose(len(day.trips), len(rehearsal.trips), rel_tol=LIKE_TRAFFIC)
+    return has_like_traffic and not rehearsal.is_steered
 
 
-def _rehearsal_of(problem: Problem, day: int) -> MeasuredDay:
-    return problem.rehearsed[day % len(problem.rehearsed)]
+def _value(objective: Objective, day: MeasuredDay) -> float:
+    """With the mean trip's time for the total, which serves to compare days that have as many trips."""
+    return objective.value(Totals(day.trip_s, day.emitted_mg))
 
 
-def _hot1(problem: Problem, nox_mg: Floats) -> float:
-    return cell_grid(problem.network).figures(nox_mg)["hot1"]
+def _summed_mg(days: Sequence[MeasuredDay]) -> Floats:
+    return np.asarray(np.sum([day.emitted_mg for day in days], axis=0))
+
+
+def _hot1(problem: Problem, emitted_mg: Floats) -> float:
+    return cell_grid(problem.network).figures(emitted_mg)["hot1"]

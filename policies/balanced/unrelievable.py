@@ -1,19 +1,22 @@
 """The hot spots that no routing can relieve, and why."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import TypedDict
 
 import numpy as np
 
-from policies.aims.places import places_of
+from policies.aims.places import Places
+from policies.assignment.plan import Plan, mean_load
 from policies.assignment.week import Week
+from policies.routing.paths import Paths
 from policies.routing.router import Tariff
 from scenarios.support.arrays import Floats
 
 PLACES_EXAMINED = 3
-APART_M = 200.0
+APART_M = 200.0  # Between those places.
 TRIPS_SAMPLED = 300
-STUCK_SHARE = 0.8
-AVOIDING_S = 1e5  # The toll for crossing the place, far above any trip's time.
+UNRELIEVABLE_SHARE = 0.8  # Of a place's emission, if that much must stay.
+AVOIDING_TOLL_S = 1e5  # For crossing the place, far above any trip's time.
 
 UNSTEERED = "the vehicles there are not steered"
 ENDS = "trips start, stop or end there"
@@ -21,61 +24,91 @@ NO_WAY_ROUND = "there is no way round it within the detour limit"
 BOTTLENECK = "every max flow has to cross it"
 
 
-def unrelievable(week: Week) -> list[dict[str, Any]]:
-    """Each of the hottest places at which most NOx would stay even if all routing served that place alone."""
+class HotSpot(TypedDict):
+    """As the policy's notes hold it."""
+
+    street: str
+    x: float
+    y: float
+    share: float  # Of its emission that must stay.
+    reason: str
+
+
+def unrelievable(week: Week, plan: Plan, places: Places) -> list[HotSpot]:
+    """Those of the hottest places at which most would still be emitted if all routing served that place alone."""
     network = week.router.network
-    load = week.mean_load()
-    places = places_of(network, tuple(week.problem.sites))
-    nox_mg = week.model.outcome(load)[1]
-    cars = load.by_edge(network)[1]
-    car_mg = np.where(cars > 1e-6, nox_mg / np.maximum(cars, 1e-6), week.model.moving_mg)
-    levels = places.shares @ nox_mg
+    load = mean_load(week, plan)
+    emitted_mg = week.model.predict(load).emitted_mg
+    cars = load.by_edge(network).car_equivalents
+    mg_per_car = np.where(cars > 1e-6, emitted_mg / np.maximum(cars, 1e-6), week.model.emissions.moving_mg)
+
     found = []
-    for _ in range(PLACES_EXAMINED):
-        place = int(np.argmax(levels))
-        if levels[place] <= 0:
-            break
-        mg_a_car = places.shares[[place]].toarray()[0] * car_mg
-        floor = _floor_mg(week, mg_a_car)
-        if (share := min(1.0, sum(floor.values()) / levels[place])) >= STUCK_SHARE:
-            street = network.label(int(np.argmax((mg_a_car * cars)[: network.normal_count])))
+    for place, level_mg in _hottest(places, emitted_mg):
+        # What one reference car on each edge adds to this place.
+        added_mg = places.shares[[place]].toarray()[0] * mg_per_car
+        staying_mg = _least_mg_by_reason(week, plan, added_mg)
+        share = min(1.0, sum(staying_mg.values()) / level_mg)
+        if share >= UNRELIEVABLE_SHARE:
+            busiest_edge = int(np.argmax((added_mg * cars)[: network.normal_count]))
             x, y = places.xy[place].round().tolist()
+            reason = max(staying_mg, key=staying_mg.__getitem__)
             found.append(
-                {
-                    "street": street,
-                    "x": x,
-                    "y": y,
-                    "share": round(share, 2),
-                    "reason": max(floor, key=floor.__getitem__),
-                }
+                HotSpot(street=network.label(busiest_edge), x=x, y=y, share=round(share, 2), reason=reason)
             )
-        levels[np.hypot(*(places.xy - places.xy[place]).T) < APART_M] = 0
     return found
 
 
-def _floor_mg(week: Week, mg_a_car: Floats) -> dict[str, float]:
-    router = week.router
-    floor = dict.fromkeys((UNSTEERED, ENDS, NO_WAY_ROUND, BOTTLENECK), 0.0)
-    floor[UNSTEERED] += float(week.background.by_edge(router.network)[1] @ mg_a_car)
-    toll_s = AVOIDING_S * mg_a_car / mg_a_car.max()
-    for corridor in week.corridors:
-        coolest = corridor.cheapest_flow(router.edge_s + toll_s)
-        floor[BOTTLENECK] += float(corridor.load(coolest).by_edge(router.network)[1] @ mg_a_car)
+def _hottest(places: Places, emitted_mg: Floats) -> Iterator[tuple[int, float]]:
+    """A few places that lie apart, each with its level."""
+    levels = places.shares @ emitted_mg
+    for _ in range(PLACES_EXAMINED):
+        place = int(np.argmax(levels))
+        if levels[place] <= 0:
+            return
+        yield place, levels[place]
+        distance_m = np.hypot(*(places.xy - places.xy[place]).T)
+        levels[distance_m < APART_M] = 0
 
-    by_arc = router.arc_edges @ mg_a_car
-    batches = week.trips.batches
-    emitted = [batch.planned.sums(by_arc) + mg_a_car[batch.planned.origins] for batch in batches]
-    crossing = sum(map(np.count_nonzero, emitted))
-    left = TRIPS_SAMPLED
-    tariff = Tariff(router, router.arc_edges @ toll_s)
-    for batch, planned_mg in zip(batches, emitted, strict=True):  # Already in random order.
-        rows = np.flatnonzero(planned_mg)[:left]
-        left -= len(rows)
+
+def _least_mg_by_reason(week: Week, plan: Plan, added_mg: Floats) -> dict[str, float]:
+    """What stays at a place when everybody who can keeps away from it."""
+    network = week.router.network
+    tolls_s = AVOIDING_TOLL_S * added_mg / added_mg.max()
+    staying_mg = dict.fromkeys((UNSTEERED, ENDS, NO_WAY_ROUND, BOTTLENECK), 0.0)
+    staying_mg[UNSTEERED] = float(week.forecast.background.by_edge(network).car_equivalents @ added_mg)
+    for corridor, demand in zip(week.corridors, week.forecast.corridors, strict=True):
+        avoiding = corridor.cheapest_flow(week.router.edge_s + tolls_s)
+        staying_mg[BOTTLENECK] += float(demand.load(avoiding).by_edge(network).car_equivalents @ added_mg)
+    for reason, mg in _least_mg_of_trips(week, plan, added_mg, tolls_s):
+        staying_mg[reason] += mg
+    return staying_mg
+
+
+def _least_mg_of_trips(
+    week: Week, plan: Plan, added_mg: Floats, tolls_s: Floats
+) -> Iterator[tuple[str, float]]:
+    """For a sample of the trips that cross the place: why each adds to it, and how much, scaled up to all of them."""
+    router = week.router
+    tariff = Tariff(router, router.arc_edges @ tolls_s)
+    added_by_turn_mg = router.arc_edges @ added_mg
+
+    def added_along(paths: Paths) -> Floats:
+        return paths.sums(added_by_turn_mg) + added_mg[paths.origins]
+
+    planned_by_batch_mg = [added_along(paths) for paths in plan.trips.by_batch]
+    crossing = sum(np.count_nonzero(planned_mg) for planned_mg in planned_by_batch_mg)
+    sampled = max(min(crossing, TRIPS_SAMPLED), 1)
+    still_wanted = TRIPS_SAMPLED
+    # The batches are in random order, so their first trips are a fair sample.
+    for batch, limits, planned_mg in zip(
+        week.forecast.batches, week.limits, planned_by_batch_mg, strict=True
+    ):
+        rows = np.flatnonzero(planned_mg)[:still_wanted]
+        still_wanted -= len(rows)
         journeys = batch.journeys.take(rows)
         factors = batch.factors[rows]
-        avoiding, _ = router.route(journeys, factors, tariff, batch.limit_s[rows])
-        least_mg = np.minimum(avoiding.sums(by_arc) + mg_a_car[avoiding.origins], planned_mg[rows])
-        for row, mg in enumerate(least_mg * factors * crossing / max(min(crossing, TRIPS_SAMPLED), 1)):
+        avoiding = router.route(journeys, factors, tariff, limits.time_s[rows]).paths
+        least_mg = np.minimum(added_along(avoiding), planned_mg[rows])
+        for row, mg in enumerate(least_mg * factors * crossing / sampled):
             ends = np.append(journeys.stops.row(row), journeys.goals.row(row))
-            floor[ENDS if mg_a_car[ends].any() else NO_WAY_ROUND] += mg
-    return floor
+            yield ENDS if added_mg[ends].any() else NO_WAY_ROUND, mg

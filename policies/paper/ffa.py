@@ -6,20 +6,20 @@ from policies.paper.corridor_graph import CorridorGraph, corridor_graph
 from policies.paper.max_flow import cheapest_max_flow, paths_of
 from policies.paper.rotation import Rotation, plan_corridors
 from policies.policy import Policy
-from policies.problem import Problem
+from policies.problem_data import ProblemData
 from scenarios.corridors import Corridor
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import EdgePath
 from scenarios.support.arrays import Floats
 
 
-def plan_fewest_edges(problem: Problem) -> Policy:
+def plan_fewest_edges(problem: ProblemData) -> Policy:
     return plan_corridors(
         problem, lambda _, __, graph: _repeated(graph, np.ones(len(graph.heads)), problem.days)
     )
 
 
-def plan_shortest(problem: Problem) -> Policy:
+def plan_shortest(problem: ProblemData) -> Policy:
     return plan_corridors(problem, lambda _, __, graph: _repeated(graph, graph.arc_length_m, problem.days))
 
 

@@ -16,7 +16,7 @@ from policies.paper.corridor_graph import VIRTUAL, CorridorGraph
 from policies.paper.max_flow import cheapest_max_flow, paths_of
 from policies.paper.rotation import Rotation, plan_corridors
 from policies.policy import Policy
-from policies.problem import Problem
+from policies.problem_data import ProblemData
 from scenarios.support import limits
 from scenarios.support.arrays import Bools, Floats, Ints
 from scenarios.support.errors import InputError
@@ -34,11 +34,11 @@ class AllFlows(NamedTuple):
     roads: Ints  # A row of bit masks for each flow.
 
 
-def plan_k_pmfa(problem: Problem) -> Policy:
+def plan_k_pmfa(problem: ProblemData) -> Policy:
     return plan_corridors(problem, _rotation)
 
 
-def _rotation(problem: Problem, position: int, graph: CorridorGraph) -> Rotation:
+def _rotation(problem: ProblemData, position: int, graph: CorridorGraph) -> Rotation:
     options = problem.options
     name = problem.corridors[position].name
     if np.count_nonzero(graph.edges != VIRTUAL) > MAX_EDGES:

@@ -9,7 +9,7 @@ from policies.paper.corridor_graph import CorridorGraph, corridor_graph
 from policies.paper.max_flow import MaxFlow
 from policies.paper.overlap import largest_overlap, overlap_matrix, roads_of
 from policies.policy import Day, Policy, day_name
-from policies.problem import Problem
+from policies.problem_data import ProblemData
 from scenarios.roads.network import Network
 from scenarios.support.arrays import Ints
 from scenarios.support.errors import InputError
@@ -25,7 +25,9 @@ class Rotation(NamedTuple):
     notes: dict[str, Any]
 
 
-def plan_corridors(problem: Problem, plan: Callable[[Problem, int, CorridorGraph], Rotation]) -> Policy:
+def plan_corridors(
+    problem: ProblemData, plan: Callable[[ProblemData, int, CorridorGraph], Rotation]
+) -> Policy:
     """Plan each corridor on its own. `plan` gets the corridor's position and graph."""
     if not problem.corridors:
         raise InputError(

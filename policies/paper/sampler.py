@@ -15,7 +15,7 @@ from policies.paper.corridor_graph import CorridorGraph
 from policies.paper.max_flow import MaxFlow, cheapest_max_flow, paths_of
 from policies.paper.overlap import largest_overlap, most_diverse, overlap_matrix, roads_of
 from policies.paper.rotation import Rotation
-from policies.problem import Problem
+from policies.problem_data import ProblemData
 from scenarios.support import limits
 from scenarios.support.arrays import Ints
 from scenarios.support.cores import on_all_cores
@@ -41,7 +41,7 @@ def length_space(graph: CorridorGraph, shortest: MaxFlow, options: PlanOptions) 
     return build_space(graph, per_m * length_m, guide, both_ways, options.moves)
 
 
-def sample_rotation(problem: Problem, position: int, graph: CorridorGraph) -> Rotation:
+def sample_rotation(problem: ProblemData, position: int, graph: CorridorGraph) -> Rotation:
     options = problem.options
     name = problem.corridors[position].name
     shortest = cheapest_max_flow(graph, graph.arc_length_m)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from policies.assignment.parameters import DEFAULTS
 from policies.routing.times import arcs_of
 from policies.traffic.capacity import capacities_of
+from policies.traffic.parameters import TrafficParameters
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import turn_graph
 
@@ -14,9 +14,10 @@ from scenarios.roads.road_graph import turn_graph
 def path_capacities(network: Network, flow: Sequence[Sequence[str]]) -> list[float]:
     """Vehicles an hour at its tightest turn, when all of the flow's paths are in use."""
     graph = turn_graph(network)
-    capacities = capacities_of(network, np.zeros(network.normal_count), DEFAULTS)
-    turns = [arcs_of(graph, network.indices(list(path))) for path in flow]
-    saturation = capacities.saturation(
-        np.bincount(np.concatenate(turns), minlength=len(graph.heads)).astype(float)
-    )
-    return [1 / float(saturation[path].max(initial=1 / DEFAULTS.saturation_flow)) for path in turns]
+    parameters = TrafficParameters()
+    capacities = capacities_of(network, np.zeros(network.normal_count), parameters)
+    turns_by_path = [arcs_of(graph, network.indices(list(path))) for path in flow]
+    one_on_each_path = np.bincount(np.concatenate(turns_by_path), minlength=len(graph.heads))
+    vc_ratios = capacities.vc_ratios(one_on_each_path.astype(float))
+    on_a_free_lane = 1 / parameters.saturation_flow
+    return [1 / float(vc_ratios[turns].max(initial=on_a_free_lane)) for turns in turns_by_path]

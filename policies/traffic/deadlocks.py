@@ -8,94 +8,109 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
+from policies.traffic.parameters import TrafficParameters
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import turn_graph
 from scenarios.support.arrays import Bools, Floats, Ints
 
 CAR_M = 5.0
 BUS_M = 20.0
-MAX_EDGES = 4
-# Before any day is measured, the rate of a ring whose edges are shorter than a car; and the risk that this is worth.
-GUESSED_RATE = 3e-5
-WEIGHT_OF_GUESS = 2000.0
+MAX_RING_EDGES = 4
+
+
+class DayOnTheRings(NamedTuple):
+    """What a measured day tells of deadlocks."""
+
+    vehicles: Floats  # A row for each period, and a column for each turn.
+    hours: Floats  # Of each period.
+    teleports: Floats  # By edge.
 
 
 @dataclass(frozen=True, eq=False)
 class Deadlocks:
-    """A ring's risk is the square of its geometric mean load, so one unused edge makes it safe.
+    """A ring's expected teleports are its rate times its risk.
 
-    Loads are by turn, in a period of so many hours. The results are expected teleports.
+    Its risk is the square of its edges' geometric mean load, so one unused edge makes it safe.
+    Loads are vehicles by turn, in a period of so many hours.
     """
 
-    tails: Ints
-    counts: Bools  # Of each turn: whether its vehicles can be caught.
-    rings: list[Ints]  # For each size, a row of edges for each ring.
+    approaches: Ints  # The edge that each turn leaves.
+    can_be_caught: Bools  # Of each turn's vehicles.
+    rings: list[Ints]  # For each size of ring, a row of edges for each ring.
     rates: list[Floats]  # Each ring's teleports in an hour, with one vehicle an hour on each of its edges.
 
-    def total(self, vehicles: Floats, hours: float) -> float:
-        return float(
-            sum(
-                (rate * risk).sum()
-                for rate, risk in zip(self.rates, self.risks(vehicles, hours), strict=True)
-            )
-        )
+    def expected_teleports(self, vehicles: Floats, hours: float) -> float:
+        risks = self.risks(vehicles, hours)
+        return float(sum((rate * risk).sum() for rate, risk in zip(self.rates, risks, strict=True)))
 
-    def price(self, vehicles: Floats, hours: float) -> Floats:
-        """What one more vehicle on each turn adds."""
-        by_edge = self._by_edge(vehicles)
-        price = np.zeros(len(by_edge))
-        for rings, rate in zip(self.rings, self.rates, strict=True):
-            loads = by_edge[rings]
+    def marginal_teleports(self, vehicles: Floats, hours: float) -> Floats:
+        """What one more vehicle on each turn adds to the expected teleports."""
+        edge_loads = self._edge_loads(vehicles)
+        added = np.zeros(len(edge_loads))
+        for rings, rates in zip(self.rings, self.rates, strict=True):
+            loads = edge_loads[rings]
             for edges, one_more in zip(rings.T, np.eye(rings.shape[1]), strict=True):
-                np.add.at(price, edges, rate * (_risk(loads + one_more) - _risk(loads)))
-        return np.asarray(self.counts * price[self.tails] / hours)
+                np.add.at(added, edges, rates * (_risk(loads + one_more) - _risk(loads)))
+        return np.asarray(self.can_be_caught * added[self.approaches] / hours)
 
     def risks(self, vehicles: Floats, hours: float) -> list[Floats]:
-        by_edge = self._by_edge(vehicles)
-        return [_risk(by_edge[rings]) / hours for rings in self.rings]
+        """Of each ring, in the order of `rings`."""
+        edge_loads = self._edge_loads(vehicles)
+        return [_risk(edge_loads[rings]) / hours for rings in self.rings]
 
-    def _by_edge(self, vehicles: Floats) -> Floats:
-        return np.asarray(np.bincount(self.tails, self.counts * vehicles), float)
+    def _edge_loads(self, vehicles: Floats) -> Floats:
+        return np.asarray(np.bincount(self.approaches, self.can_be_caught * vehicles), float)
 
 
-def learn_deadlocks(network: Network, days: Iterable[tuple[Floats, Floats, Floats]]) -> Deadlocks:
-    """Each day gives its vehicles by period and turn, its periods' hours, and its teleports by edge.
+def learn_deadlocks(
+    network: Network, days: Iterable[DayOnTheRings], parameters: TrafficParameters
+) -> Deadlocks:
+    """Each ring's rate, from the teleports that it has had for the risk that it has run.
 
     The rings on which two edges give way share one rate, as it depends most on SUMO's options. It is learnt from those
     too short for a car, which lock often enough to show it. Any ring that has locked more often has a rate of its own.
     """
     graph = turn_graph(network)
-    rings = _rings(network)
-    gives_way = _gives_way(network)[graph.turns]
-    counts = gives_way | (np.bincount(graph.tails, gives_way)[graph.tails] == 0)
-    unlearnt = Deadlocks(graph.tails, counts, rings, [])
-    teleported, risked = ([np.zeros(len(each)) for each in rings] for _ in range(2))
-    for vehicles, hours, teleports in days:
-        for size, edges in enumerate(rings):
-            teleported[size] += teleports[edges].sum(axis=1)
-        for period in zip(vehicles, hours, strict=True):
-            risked = [before + risk for before, risk in zip(risked, unlearnt.risks(*period), strict=True)]
-    yields = np.bincount(graph.tails, gives_way, network.normal_count) > 0
-    is_prone = [yields[edges].sum(axis=1) >= 2 for edges in rings]
-    is_tiny = [
-        prone & (network.length_m[edges] < CAR_M).all(axis=1)
-        for prone, edges in zip(is_prone, rings, strict=True)
-    ]
-    seen, taken = (
-        sum(each[tiny].sum() for each, tiny in zip(sums, is_tiny, strict=True))
-        for sums in (teleported, risked)
-    )
-    shared = (GUESSED_RATE * WEIGHT_OF_GUESS + seen) / (WEIGHT_OF_GUESS + taken)
-    own = [
-        np.where(risk > 0, count / np.maximum(risk, 1), 0)
-        for count, risk in zip(teleported, risked, strict=True)
-    ]
-    return replace(
-        unlearnt, rates=[np.maximum(shared * prone, rate) for prone, rate in zip(is_prone, own, strict=True)]
-    )
+    turn_gives_way = _gives_way(network)[graph.turns]
+    edge_gives_way = np.bincount(graph.tails, turn_gives_way, network.normal_count) > 0
+    can_be_caught = turn_gives_way | ~edge_gives_way[graph.tails]
+    unlearnt = Deadlocks(graph.tails, can_be_caught, _short_rings(network), rates=[])
+    teleports, risks = _teleports_and_risks(unlearnt, days)
+
+    are_prone = [edge_gives_way[rings].sum(axis=1) >= 2 for rings in unlearnt.rings]
+    tiny_teleports = 0.0
+    tiny_risk = 0.0
+    for size, rings in enumerate(unlearnt.rings):
+        is_tiny = are_prone[size] & (network.length_m[rings] < CAR_M).all(axis=1)
+        tiny_teleports += teleports[size][is_tiny].sum()
+        tiny_risk += risks[size][is_tiny].sum()
+    prior_teleports = parameters.prior_deadlock_rate * parameters.prior_deadlock_risk
+    shared_rate = (prior_teleports + tiny_teleports) / (parameters.prior_deadlock_risk + tiny_risk)
+
+    rates = []
+    for is_prone, teleported, risk in zip(are_prone, teleports, risks, strict=True):
+        own_rate = np.where(risk > 0, teleported / np.maximum(risk, 1), 0)
+        rates.append(np.maximum(shared_rate * is_prone, own_rate))
+    return replace(unlearnt, rates=rates)
+
+
+def _teleports_and_risks(
+    deadlocks: Deadlocks, days: Iterable[DayOnTheRings]
+) -> tuple[list[Floats], list[Floats]]:
+    """Each ring's, summed over the days."""
+    teleports: list[Floats] = [np.zeros(len(rings)) for rings in deadlocks.rings]
+    risks: list[Floats] = [np.zeros(len(rings)) for rings in deadlocks.rings]
+    for day in days:
+        for size, rings in enumerate(deadlocks.rings):
+            teleports[size] += day.teleports[rings].sum(axis=1)
+        for vehicles, hours in zip(day.vehicles, day.hours, strict=True):
+            for size, risk in enumerate(deadlocks.risks(vehicles, hours)):
+                risks[size] += risk
+    return teleports, risks
 
 
 def _gives_way(network: Network) -> Bools:
@@ -104,27 +119,29 @@ def _gives_way(network: Network) -> Bools:
 
 
 def _risk(loads: Floats) -> Floats:
+    """`loads` has a row for each ring, and a column for each of its edges."""
     return np.asarray(np.maximum(loads, 0).prod(axis=1) ** (2 / loads.shape[1]))
 
 
 @lru_cache(maxsize=2)
-def _rings(network: Network) -> list[Ints]:
-    count = network.normal_count
-    is_short = (network.length_m[:count] < BUS_M) & (np.diff(turn_graph(network).offsets) > 0)
-    short = np.flatnonzero(is_short).tolist()
-    leaving = defaultdict(list)
-    rings = defaultdict(list)
+def _short_rings(network: Network) -> list[Ints]:
+    """The rings of edges shorter than a bus, grouped by size. Each is found once, from its lowest edge."""
+    has_a_turn = np.diff(turn_graph(network).offsets) > 0
+    short_edges = np.flatnonzero((network.length_m[: network.normal_count] < BUS_M) & has_a_turn).tolist()
     starts = network.edge_from.tolist()
     ends = network.edge_to.tolist()
-    for edge in short:
+    leaving = defaultdict(list)
+    for edge in short_edges:
         leaving[starts[edge]].append(edge)
-    walks = [[edge] for edge in short]
+
+    rings_by_size = defaultdict(list)
+    walks = [[edge] for edge in short_edges]
     while walks:
         walk = walks.pop()
         passed = [starts[edge] for edge in walk]
         end = ends[walk[-1]]
         if end == passed[0] and len(walk) > 1:
-            rings[len(walk)].append(walk)
-        elif end not in passed and len(walk) < MAX_EDGES:
+            rings_by_size[len(walk)].append(walk)
+        elif end not in passed and len(walk) < MAX_RING_EDGES:
             walks += [[*walk, edge] for edge in leaving[end] if edge > walk[0]]
-    return list(map(np.array, rings.values()))
+    return [np.array(rings) for rings in rings_by_size.values()]

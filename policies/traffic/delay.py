@@ -1,6 +1,7 @@
 """The volume-delay function: Akçelik's, from "Travel time functions for transport planning purposes" (1991)."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,40 +10,54 @@ from scenarios.support.arrays import Floats
 from scenarios.support.durations import HOUR_S
 
 
-def queue_s(saturation: Floats, capacity: Floats, j: Floats, hours: float) -> Floats:
+def queue_s(vc_ratio: Floats, capacity: Floats, j: Floats, hours: float) -> Floats:
     """The mean wait at this v/c ratio. Past 1, the queue grows for as long as the period lasts."""
-    excess = saturation - 1
-    return np.asarray(
-        HOUR_S / 4 * hours * (excess + np.sqrt(excess**2 + 8 * j * saturation / (capacity * hours)))
-    )
+    excess = vc_ratio - 1
+    randomness = 8 * j * vc_ratio / (capacity * hours)
+    return np.asarray(HOUR_S / 4 * hours * (excess + np.sqrt(excess**2 + randomness)))
+
+
+class MarginalCost(NamedTuple):
+    """Of one more vehicle on each turn, in seconds."""
+
+    own_delay_s: Floats
+    external_s: Floats  # What its presence costs the others.
 
 
 @dataclass(frozen=True, eq=False)
 class TurnDelays:
     capacities: Capacities
     correction: Floats  # The learnt capacity, over the first estimate.
-    j: Floats
+    j: Floats  # Akçelik's delay parameter.
     light_s: Floats  # With no other traffic: red lights, braking and pulling away.
-    seen_saturation: Floats
+    seen_vc_ratio: Floats  # The most that each turn has been seen to carry.
     unseen_load_weight: float
 
     def delay_s(self, vehicles: Floats, hours: float) -> Floats:
-        """Of each turn, in a period of this length."""
-        return self._at(self.capacities.saturation(np.maximum(vehicles, 0) / hours), hours)
+        """Each turn's delay, when these vehicles take it within so many hours."""
+        return self._delay_at(self._vc_ratios(vehicles, hours), hours)
 
-    def with_more(self, vehicles: Floats, hours: float, more: float, worth: Floats) -> tuple[Floats, Floats]:
-        """The delay of each of `more` further vehicles, and what each costs the others.
+    def marginal_cost(
+        self, vehicles: Floats, hours: float, *, step: float, cost_per_delay_s: Floats
+    ) -> MarginalCost:
+        """The marginal cost of one more vehicle, by a finite difference over `step` vehicles.
 
-        `worth` is what one second more for everybody on a turn costs.
+        `cost_per_delay_s` is what it costs if everybody on a turn waits one second longer.
         """
         capacities = self.capacities
-        saturation = capacities.saturation(np.maximum(vehicles, 0) / hours)
-        step = (capacities.own_share + capacities.shared_share) / capacities.lane_flow * more / hours
-        before_s = self._at(saturation, hours)
-        after_s = self._at(saturation + step, hours)
-        return after_s, capacities.adjoint(worth * (after_s - before_s) / step) / hours
+        vc_ratio = self._vc_ratios(vehicles, hours)
+        vc_step = (capacities.own_share + capacities.shared_share) / capacities.lane_flow * step / hours
+        before_s = self._delay_at(vc_ratio, hours)
+        after_s = self._delay_at(vc_ratio + vc_step, hours)
+        cost_per_vc_ratio = cost_per_delay_s * (after_s - before_s) / vc_step
+        return MarginalCost(own_delay_s=after_s, external_s=capacities.adjoint(cost_per_vc_ratio) / hours)
 
-    def _at(self, saturation: Floats, hours: float) -> Floats:
-        feared = saturation + self.unseen_load_weight * np.maximum(saturation - self.seen_saturation, 0)
+    def _vc_ratios(self, vehicles: Floats, hours: float) -> Floats:
+        # Rounding can leave a load that was added and taken away again just below zero.
+        return self.capacities.vc_ratios(np.maximum(vehicles, 0) / hours)
+
+    def _delay_at(self, vc_ratio: Floats, hours: float) -> Floats:
+        unseen = np.maximum(vc_ratio - self.seen_vc_ratio, 0)
+        penalised_vc_ratio = vc_ratio + self.unseen_load_weight * unseen
         capacity = self.capacities.lane_flow * self.capacities.lanes * self.correction
-        return self.light_s + queue_s(feared / self.correction, capacity, self.j, hours)
+        return self.light_s + queue_s(penalised_vc_ratio / self.correction, capacity, self.j, hours)

@@ -1,53 +1,79 @@
-"""How many vehicles take each turn in each period."""
+"""How many vehicles take each turn in each period of a day."""
 
-from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from policies.routing.paths import Paths
 from policies.routing.times import arc_edges
-from policies.traffic.measured import Trips
+from policies.traffic.measured import EmissionFactor, Trips
 from policies.traffic.periods import Periods
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import turn_graph
 from scenarios.support.arrays import Floats, Ints
 
 
-class Load(NamedTuple):
+class EdgeLoad(NamedTuple):
+    """Of a whole day, on each edge of the network."""
+
+    vehicles: Floats
+    car_equivalents: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Load:
     """A trip loads all of its turns in the period of its departure."""
 
-    vehicles: Floats  # Periods by turns.
-    cars: Floats  # The reference cars that would emit as much.
-    starting: Floats  # The vehicles, and below them the cars, that begin on each edge in the whole day.
+    periods: Periods
+    vehicles: Floats  # A row for each period, and a column for each turn.
+    car_equivalents: Floats  # The reference cars that would emit as much as those vehicles.
+    starting: EdgeLoad  # No turn leads on to a trip's first edge, so it is counted here.
 
     @classmethod
-    def none(cls, network: Network, periods: int) -> "Load":
-        shape = periods, len(turn_graph(network).heads)
-        return cls(np.zeros(shape), np.zeros(shape), np.zeros((2, len(network.edge_ids))))
+    def none(cls, network: Network, periods: Periods) -> "Load":
+        shape = len(periods.hours), len(turn_graph(network).heads)
+        edges = len(network.edge_ids)
+        return cls(periods, np.zeros(shape), np.zeros(shape), EdgeLoad(np.zeros(edges), np.zeros(edges)))
 
     def plus(self, other: "Load", times: float = 1.0) -> "Load":
-        return Load(*(ours + times * theirs for ours, theirs in zip(self, other, strict=True)))
+        """With a multiple of another load of the same periods added."""
+        return Load(
+            self.periods,
+            self.vehicles + times * other.vehicles,
+            self.car_equivalents + times * other.car_equivalents,
+            EdgeLoad(
+                self.starting.vehicles + times * other.starting.vehicles,
+                self.starting.car_equivalents + times * other.starting.car_equivalents,
+            ),
+        )
 
-    def by_edge(self, network: Network) -> tuple[Floats, Floats]:
-        """The day's vehicles and cars."""
-        edges = arc_edges(turn_graph(network))
-        return self.vehicles.sum(axis=0) @ edges + self.starting[0], self.cars.sum(
-            axis=0
-        ) @ edges + self.starting[1]
+    @property
+    def vehicles_an_hour(self) -> Floats:
+        return self.vehicles / self.periods.hours[:, None]
+
+    def by_edge(self, network: Network) -> EdgeLoad:
+        edges_of_turns = arc_edges(turn_graph(network))
+        return EdgeLoad(
+            self.vehicles.sum(axis=0) @ edges_of_turns + self.starting.vehicles,
+            self.car_equivalents.sum(axis=0) @ edges_of_turns + self.starting.car_equivalents,
+        )
 
 
-def driven_load(trips: Trips, factor_of: Callable[[str], float], periods: Periods) -> Load:
-    return load_of(trips.driven, trips.factors(factor_of), periods.of(trips.depart_s), len(periods.hours))
+def driven_load(trips: Trips, emission_factor: EmissionFactor, periods: Periods) -> Load:
+    return load_of(trips.driven, trips.factors(emission_factor), periods.of(trips.depart_s), periods)
 
 
-def load_of(paths: Paths, factors: Floats, period: Ints, periods: int) -> Load:
+def load_of(paths: Paths, factors: Floats, period_of_path: Ints, periods: Periods) -> Load:
+    """One vehicle on each path, each with its emission factor."""
     load = Load.none(paths.network, periods)
-    for at in np.unique(period).tolist():
-        rows = np.flatnonzero(period == at)
-        part = paths if len(rows) == len(paths) else paths.take(rows)
-        load.vehicles[at], load.cars[at] = part.loads(np.ones(len(rows)), factors[rows])
-    load.starting[:] = [
-        np.bincount(paths.origins, weights, load.starting.shape[1]) for weights in (None, factors)
-    ]
+    for period in np.unique(period_of_path).tolist():
+        rows = np.flatnonzero(period_of_path == period)
+        in_period = paths if len(rows) == len(paths) else paths.take(rows)
+        vehicles, car_equivalents = in_period.loads(np.ones(len(rows)), factors[rows])
+        load.vehicles[period] = vehicles
+        load.car_equivalents[period] = car_equivalents
+    edges = len(paths.network.edge_ids)
+    load.starting.vehicles[:] = np.bincount(paths.origins, minlength=edges)
+    load.starting.car_equivalents[:] = np.bincount(paths.origins, factors, edges)
     return load

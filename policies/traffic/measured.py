@@ -7,6 +7,9 @@ from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
 from scenarios.support.arrays import Bools, Floats, Ints
 
+# What a vehicle of an emission class emits, as a multiple of what the reference car does.
+EmissionFactor = Callable[[str], float]
+
 
 @dataclass(frozen=True, eq=False)
 class Trips:
@@ -25,8 +28,13 @@ class Trips:
     def __len__(self) -> int:
         return len(self.depart_s)
 
-    def factors(self, emission_factor: Callable[[str], float]) -> Floats:
-        return self.journeys.by_kind([emission_factor(kind.emission_class) for kind in self.journeys.kinds])
+    def factors(self, emission_factor: EmissionFactor) -> Floats:
+        """Each vehicle's emission factor."""
+        by_kind = [emission_factor(kind.emission_class) for kind in self.journeys.kinds]
+        return self.journeys.by_kind(by_kind)
+
+    def drivers_of(self, rows: Ints) -> list[str]:
+        return [self.drivers[row] for row in rows.tolist()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,3 +48,8 @@ class MeasuredDay:
     trip_s: float  # Mean duration plus departure delay.
     day: int = 0  # Of the run, or of the rehearsal.
     is_steered: bool = False
+
+    @property
+    def emitted_mg(self) -> Floats:
+        """Of the pollutant that is planned for. The model, the aims and the search read no other."""
+        return self.nox_mg

@@ -1,63 +1,80 @@
-"""The time and the NOx that a day's load comes to."""
+"""The travel time and the emission that a day's load comes to."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from policies.assignment.parameters import Parameters
 from policies.routing.times import as_edge_costs, free_flow_s
 from policies.traffic.deadlocks import Deadlocks
 from policies.traffic.delay import TurnDelays
+from policies.traffic.emissions import Emissions
 from policies.traffic.loads import Load
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import RoadGraph, turn_graph
 from scenarios.support.arrays import Floats, dot
 
 
+class Totals(NamedTuple):
+    """Of one day, or of several together."""
+
+    time_s: float  # All vehicles' travel time.
+    emitted_mg: Floats  # On each edge.
+
+
 @dataclass(frozen=True, eq=False)
 class TrafficModel:
+    """It holds no day of its own, so it serves any load."""
+
     network: Network
     delays: TurnDelays
-    moving_mg: Floats
-    waiting_mg_s: float
+    emissions: Emissions
     deadlocks: Deadlocks
-    hours: Floats  # Of each period.
-    parameters: Parameters
+    deadlock_s: float  # The travel time that each expected teleport counts as.
 
     @property
     def graph(self) -> RoadGraph:
         return turn_graph(self.network)
 
     @cached_property
-    def _free_s(self) -> Floats:
-        return free_flow_s(self.network)
-
-    @cached_property
     def usual_s(self) -> Floats:
         """Each edge's time in light traffic, against which detours are measured."""
-        return free_flow_s(self.network) + as_edge_costs(self.graph, self.delays.light_s)[0]
+        by_edge, _ = as_edge_costs(self.graph, self.delays.light_s)
+        return self._free_s + by_edge
 
     @cached_property
     def usual_delay_s(self) -> Floats:
         """How much of each turn's delay `usual_s` holds."""
-        return as_edge_costs(self.graph, self.delays.light_s)[1]
+        _, covered = as_edge_costs(self.graph, self.delays.light_s)
+        return covered
 
-    def outcome(self, load: Load) -> tuple[float, Floats]:
-        """The day's total travel time, and its NOx on each edge. Waiting emits on the edge before the turn."""
-        vehicles, cars = load.by_edge(self.network)
-        total_s = dot(vehicles, self._free_s)
-        waiting_s = np.zeros(len(self.graph.tails))
-        for period, hours in enumerate(self.hours.tolist()):
-            delay_s = self.delays.delay_s(load.vehicles[period], hours)
-            total_s += dot(load.vehicles[period], delay_s)
-            total_s += self.parameters.deadlock_s * self.deadlocks.total(load.vehicles[period], hours)
-            waiting_s += load.cars[period] * delay_s
-        waiting_mg = self.waiting_mg_s * np.bincount(self.graph.tails, waiting_s, len(cars))
-        return total_s, cars * self.moving_mg + waiting_mg
+    def predict(self, load: Load) -> Totals:
+        """A vehicle that waits for a turn emits on the edge before it."""
+        on_edges = load.by_edge(self.network)
+        time_s = dot(on_edges.vehicles, self._free_s)
+        waiting_car_s = np.zeros(len(self.graph.tails))
+        for period, hours in enumerate(load.periods.hours.tolist()):
+            vehicles = load.vehicles[period]
+            delay_s = self.delays.delay_s(vehicles, hours)
+            time_s += dot(vehicles, delay_s)
+            time_s += self.deadlock_s * self.deadlocks.expected_teleports(vehicles, hours)
+            waiting_car_s += load.car_equivalents[period] * delay_s
 
-    def mean_saturation(self, load: Load) -> float:
+        waiting_on_edge_s = np.bincount(self.graph.tails, waiting_car_s, len(self.network.edge_ids))
+        moving_mg = on_edges.car_equivalents * self.emissions.moving_mg
+        waiting_mg = self.emissions.waiting_mg_s * waiting_on_edge_s
+        return Totals(time_s, moving_mg + waiting_mg)
+
+    def vc_ratios(self, load: Load) -> Floats:
+        """A row for each period, by the first estimate of each turn's capacity."""
+        return np.array([self.delays.capacities.vc_ratios(flow) for flow in load.vehicles_an_hour])
+
+    def mean_vc_ratio(self, load: Load) -> float:
         """The v/c ratio on the mean metre driven."""
         driven_m = load.vehicles * self.network.length_m[self.graph.tails]
-        ratios = [self.delays.capacities.saturation(each) for each in load.vehicles / self.hours[:, None]]
-        return float((driven_m * ratios).sum() / max(driven_m.sum(), 1))
+        return float((driven_m * self.vc_ratios(load)).sum() / max(driven_m.sum(), 1))
+
+    @cached_property
+    def _free_s(self) -> Floats:
+        return free_flow_s(self.network)

@@ -5,6 +5,7 @@ trips that turn left take longer than their edges' mean times add up to.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
@@ -12,71 +13,98 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 from policies.routing.paths import Paths
 from policies.routing.times import arc_edges, free_flow_s
 from policies.traffic.measured import Trips
+from policies.traffic.parameters import TrafficParameters
 from scenarios.roads.road_graph import turn_graph
 from scenarios.support.arrays import Floats, Ints
 
 MAX_TRIPS = 20_000
-ROUNDS = 25
-# As standard deviations: a turn's error over its delay, and what a trip loses or saves on its first or last edge.
-SPLIT_ERROR = 0.4
-END_ERROR_S = 5.0
-OUTLIER = 4.0  # Times the median surprise. Such a trip met a jam, or made a stop.
+SOLVER_ROUNDS = 25
+DEVIATION_OVER_MEDIAN = (
+    1.5  # Of a normal distribution: its standard deviation over its median absolute value.
+)
+
+
+class _TimedTrips(NamedTuple):
+    paths: Paths
+    goals: Ints
+    expected_s: Floats
+    residual_s: Floats  # How much longer each took than that.
 
 
 def centred(by_turn: Floats, vehicles: Floats, approaches: Ints) -> Floats:
-    """Less each approach's mean over its vehicles."""
-    sums, counts = (np.bincount(approaches, weights) for weights in (vehicles * by_turn, vehicles))
+    """Each turn's value, less the mean over the vehicles of its approach."""
+    sums = np.bincount(approaches, vehicles * by_turn)
+    counts = np.bincount(approaches, vehicles)
     return np.asarray(by_turn - (sums / np.maximum(counts, 1e-9))[approaches])
 
 
-def shifts_s(days: Sequence[tuple[Trips, Floats]], vehicles: Floats, scale_s: Floats) -> Floats:
+def delay_shifts_s(
+    days: Sequence[tuple[Trips, Floats]], vehicles: Floats, scale_s: Floats, parameters: TrafficParameters
+) -> Floats:
     """What to add to each turn's delay, by ridge regression. It leaves each approach's mean as it was measured.
 
     Each day gives its trips, and the delay that each turn was thought to have. `scale_s` is about that delay.
     """
-    if not days:
+    samples = [_sample(trips, delay_s, MAX_TRIPS // len(days)) for trips, delay_s in days]
+    if not any(len(sample.paths) for sample in samples):
         return np.zeros(len(vehicles))
-    sampled = [_sample(trips, delay_s, MAX_TRIPS // len(days)) for trips, delay_s in days]
-    paths = Paths.joined([paths for paths, *_ in sampled])
-    goals, surprise_s, expected_s = (np.concatenate([each[at] for each in sampled]) for at in (1, 2, 3))
-    if not len(paths):
-        return np.zeros(len(vehicles))
-    # The luck of a trip adds up along its way, so its variance grows with its time.
-    luck = max(float(np.median(np.abs(surprise_s) / np.sqrt(expected_s))), 0.1)
-    error_s = luck * np.sqrt(expected_s)
-    weights = (np.abs(surprise_s) < OUTLIER * error_s) / (1.5 * error_s)
+    timed = _joined(samples)
+    paths = timed.paths
+    weights = _weights(timed, parameters.outlier_ratio)
 
-    approaches = turn_graph(paths.network).tails
     turns = len(vehicles)
     edges = paths.network.normal_count
-    share = vehicles / np.maximum(np.bincount(approaches, vehicles), 1e-9)[approaches]
-    allowed_s = SPLIT_ERROR * scale_s
+    approaches = turn_graph(paths.network).tails
+    share_of_approach = vehicles / np.maximum(np.bincount(approaches, vehicles), 1e-9)[approaches]
+    turn_error_s = parameters.turn_split_error * scale_s
+    end_error_s = parameters.trip_end_error_s
 
-    def trip_effects(unknowns: Floats) -> Floats:
+    # The unknowns are in standard deviations: one for each turn, then for each origin, then for each goal.
+    def effect_on_trips(unknowns: Floats) -> Floats:
         by_turn, by_origin, by_goal = np.split(unknowns, [turns, turns + edges])
-        on_the_way_s = paths.sums(centred(allowed_s * by_turn, vehicles, approaches))
-        return np.asarray(
-            weights * (on_the_way_s + END_ERROR_S * (by_origin[paths.origins] + by_goal[goals]))
-        )
+        on_the_way_s = paths.sums(centred(turn_error_s * by_turn, vehicles, approaches))
+        at_the_ends_s = end_error_s * (by_origin[paths.origins] + by_goal[timed.goals])
+        return np.asarray(weights * (on_the_way_s + at_the_ends_s))
 
     def adjoint(by_trip: Floats) -> Floats:
-        (by_turn,) = paths.loads(weights * by_trip)
-        by_turn = allowed_s * (by_turn - share * np.bincount(approaches, by_turn)[approaches])
-        by_end = (
-            END_ERROR_S * np.bincount(ends, weights * by_trip, edges) for ends in (paths.origins, goals)
-        )
-        return np.concatenate([by_turn, *by_end])
+        weighted = weights * by_trip
+        (on_turn,) = paths.loads(weighted)
+        on_approach = np.bincount(approaches, on_turn)[approaches]
+        by_turn = turn_error_s * (on_turn - share_of_approach * on_approach)
+        by_origin = end_error_s * np.bincount(paths.origins, weighted, edges)
+        by_goal = end_error_s * np.bincount(timed.goals, weighted, edges)
+        return np.concatenate([by_turn, by_origin, by_goal])
 
-    effects = LinearOperator((len(paths), turns + 2 * edges), trip_effects, adjoint, dtype=float)
-    found = lsqr(effects, weights * surprise_s, damp=1, iter_lim=ROUNDS)[0]
-    return centred(allowed_s * found[:turns], vehicles, approaches)
+    effects = LinearOperator((len(paths), turns + 2 * edges), effect_on_trips, adjoint, dtype=float)
+    solution = lsqr(effects, weights * timed.residual_s, damp=1, iter_lim=SOLVER_ROUNDS)[0]
+    return centred(turn_error_s * solution[:turns], vehicles, approaches)
 
 
-def _sample(trips: Trips, delay_s: Floats, count: int) -> tuple[Paths, Ints, Floats, Floats]:
-    """Of trips from all through the day: their paths, their goals, their unexplained time and their expected time."""
-    rows = np.flatnonzero(np.isfinite(trips.duration_s))
-    rows = rows[:: 1 + len(rows) // count]
+def _weights(timed: _TimedTrips, outlier_ratio: float) -> Floats:
+    """One over each trip's standard deviation, and nothing for an outlier."""
+    # Chance delays add up along a trip, so their variance grows with its time.
+    noise_scale = max(float(np.median(np.abs(timed.residual_s) / np.sqrt(timed.expected_s))), 0.1)
+    median_error_s = noise_scale * np.sqrt(timed.expected_s)
+    is_usual = np.abs(timed.residual_s) < outlier_ratio * median_error_s
+    return np.asarray(is_usual / (DEVIATION_OVER_MEDIAN * median_error_s))
+
+
+def _sample(trips: Trips, delay_s: Floats, max_trips: int) -> _TimedTrips:
+    """Trips that arrived, from all through the day."""
+    arrived = np.flatnonzero(np.isfinite(trips.duration_s))
+    rows = arrived[:: 1 + len(arrived) // max_trips]
     paths = trips.driven.take(rows)
     free_s = free_flow_s(paths.network)
-    expected_s = free_s[paths.origins] + paths.sums(arc_edges(turn_graph(paths.network)) @ free_s + delay_s)
-    return paths, trips.journeys.goals.firsts[rows], trips.duration_s[rows] - expected_s, expected_s
+    turn_s = arc_edges(turn_graph(paths.network)) @ free_s + delay_s
+    expected_s = free_s[paths.origins] + paths.sums(turn_s)
+    goals = trips.journeys.goals.firsts[rows]
+    return _TimedTrips(paths, goals, expected_s, residual_s=trips.duration_s[rows] - expected_s)
+
+
+def _joined(samples: Sequence[_TimedTrips]) -> _TimedTrips:
+    return _TimedTrips(
+        paths=Paths.joined([sample.paths for sample in samples]),
+        goals=np.concatenate([sample.goals for sample in samples]),
+        expected_s=np.concatenate([sample.expected_s for sample in samples]),
+        residual_s=np.concatenate([sample.residual_s for sample in samples]),
+    )

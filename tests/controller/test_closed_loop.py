@@ -3,12 +3,11 @@
 import json
 import shutil
 import xml.etree.ElementTree as ET
-from dataclasses import replace
 from functools import partial
 
 import pytest
 
-from policies.assignment.parameters import DEFAULTS
+from policies.assignment.parameters import Parameters, SearchParameters
 from policies.balanced.planner import plan_balanced
 from tests.cities import build_town
 from tests.controller.test_embedding import run_script
@@ -81,7 +80,9 @@ def test_with_no_settings_hot_spots_fall_and_each_day_is_planned_from_the_log(to
 @pytest.mark.parametrize("is_damped", [False, True])
 def test_every_kind_of_vehicle_keeps_its_promises(tmp_path, monkeypatch, is_damped):
     if not is_damped:  # In a town this crowded, the planner moves only some trips on the first day.
-        undamped = partial(plan_balanced, parameters=replace(DEFAULTS, free_step_saturation=100))
+        undamped = partial(
+            plan_balanced, parameters=Parameters(search=SearchParameters(free_step_vc_ratio=100))
+        )
         monkeypatch.setattr("policies.balanced.planner.plan_balanced", undamped)
     town = build_town(tmp_path, edge_extras=dict.fromkeys(["B0C0", "B1B2"], 'disallow="truck"'))
     scenario = write_scenario(tmp_path, town, TYPES + cross_town() + EVERY_KIND, ZONES, junction_taz="true")

@@ -8,7 +8,8 @@ from policies.aims.places import places_of
 from policies.balanced.planner import plan_balanced
 from policies.options import PlanOptions
 from policies.problem import Problem
-from policies.traffic.deadlocks import learn_deadlocks
+from policies.traffic.deadlocks import DayOnTheRings, learn_deadlocks
+from policies.traffic.parameters import TrafficParameters
 from scenarios.sites import Site
 from tests.cities import network_of
 from tests.policies.days import (
@@ -90,11 +91,20 @@ def ring_of_three(side_m):
 
 
 def test_a_ring_of_three_short_edges_is_priced_only_while_all_are_driven():
-    deadlocks = learn_deadlocks(ring_of_three(3), [])
-    assert deadlocks.total(np.array([40.0, 40, 40]), 1) > 0 == deadlocks.total(np.array([40.0, 40, 0]), 1)
-    assert (deadlocks.price(np.array([40.0, 40, 0]), 1) > 0).tolist() == [False, False, True]
+    deadlocks = learn_deadlocks(ring_of_three(3), [], TrafficParameters())
+    assert (
+        deadlocks.expected_teleports(np.array([40.0, 40, 40]), 1)
+        > 0
+        == deadlocks.expected_teleports(np.array([40.0, 40, 0]), 1)
+    )
+    assert (deadlocks.marginal_teleports(np.array([40.0, 40, 0]), 1) > 0).tolist() == [False, False, True]
     with_priority = replace(ring_of_three(3), turn_gives_way=np.zeros(3, bool))
-    assert learn_deadlocks(with_priority, []).total(np.array([40.0, 40, 40]), 1) == 0
+    assert (
+        learn_deadlocks(with_priority, [], TrafficParameters()).expected_teleports(
+            np.array([40.0, 40, 40]), 1
+        )
+        == 0
+    )
 
 
 def test_a_ring_is_feared_as_much_as_it_has_locked():
@@ -102,10 +112,14 @@ def test_a_ring_is_feared_as_much_as_it_has_locked():
 
     def expected(side_m, teleports):
         return learn_deadlocks(
-            ring_of_three(side_m), [(load[None], np.ones(1), np.array([teleports, 0, 0]))]
-        ).total(load, 1)
+            ring_of_three(side_m),
+            [DayOnTheRings(load[None], np.ones(1), np.array([teleports, 0, 0]))],
+            TrafficParameters(),
+        ).expected_teleports(load, 1)
 
-    assert expected(3, 0) < 0.1 * learn_deadlocks(ring_of_three(3), []).total(load, 1)
+    assert expected(3, 0) < 0.1 * learn_deadlocks(
+        ring_of_three(3), [], TrafficParameters()
+    ).expected_teleports(load, 1)
     # A quiet day on a longer ring says little, so it keeps the guessed rate: 3e-5 x 200 x 200.
     assert expected(12, 0) == pytest.approx(1.2)
     assert expected(12, 2) == pytest.approx(2) and expected(12, 3) == pytest.approx(3)

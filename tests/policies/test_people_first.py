@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from policies.aims.parameters import AimParameters
 from policies.assignment.allowances import Allowances
-from policies.assignment.parameters import DEFAULTS
+from policies.assignment.parameters import Parameters, SearchParameters
 from policies.balanced.planner import plan_balanced
 from policies.options import PlanOptions
 from policies.policy_file.days import day_from_json, day_to_json
@@ -53,8 +54,8 @@ def test_a_rise_for_those_who_had_clean_air_has_a_price():
     """Both ways round the crowded middle pass homes, whose NOx would multiply."""
     problem = problem_after(measured(trips(ACROSS, 100)), homes={"C2": 100, "C1": 30, "C3": 30}, **LONG)
     careless, careful = (
-        share_through(plan_balanced(problem, replace(DEFAULTS, rise_weight=weight)), "C2")
-        for weight in (0, DEFAULTS.rise_weight)
+        share_through(plan_balanced(problem, Parameters(aim=aim)), "C2")
+        for aim in (AimParameters(rise_weight=0), AimParameters())
     )
     assert careless < 0.7 and careful > careless + 0.2
 
@@ -102,11 +103,11 @@ def test_a_closed_loop_counts_the_detours_that_were_driven():
 
 @given(st.lists(st.floats(0, 1), min_size=1, max_size=14), st.floats(1, 2))
 def test_however_an_allowance_is_spent_the_mean_keeps_its_limit(shares, limit):
-    allowances = Allowances(PlanOptions(max_detour=2.5, max_mean_detour=limit))
+    allowances = Allowances.unspent(PlanOptions(max_detour=2.5, max_mean_detour=limit))
     taken = []
     for share in shares:
         taken.append(round(1 + share * (allowances.limits(["a"])[0] - 1), 3))
-        allowances.record(["a"], np.array(taken[-1:]))
+        allowances = allowances.after_day(["a"], np.array(taken[-1:]))
         assert np.mean(taken) <= limit + 1e-6
 
 
@@ -115,7 +116,9 @@ def day_with_a_peak():
     depart_s = np.append(np.linspace(0, 36_000, 40), np.linspace(36_000, 38_000, 600))
     day = measured(trips(DIAGONAL, 640), depart_s=depart_s)
     stored = day_to_json(
-        plan_balanced(problem_after(day, spread=0), replace(DEFAULTS, free_step_saturation=9)).days[0]
+        plan_balanced(
+            problem_after(day, spread=0), Parameters(search=SearchParameters(free_step_vc_ratio=9))
+        ).days[0]
     )
     return day_from_json(json.loads(stored), NETWORK)
 
@@ -150,7 +153,7 @@ def test_a_weekend_is_planned_for_its_own_trips():
     weekday = trips(ACROSS, 30)
     weekend = trips(DOWN, 10)
     week = [measured(weekend if day > 4 else weekday, day=day) for day in range(7)]
-    problem = replace(problem_after(week[0], days=7), rehearsed=week, is_replay=False)
+    problem = replace(problem_after(week[0], days=7), rehearsed=week, days_are_alike=False)
     origins = [{journey.origin for journey in day.journeys} for day in plan_balanced(problem).days]
     assert origins == [{ACROSS[0]}] * 5 + [{DOWN[0]}] * 2
     next_monday = plan_balanced(replace(problem, measured=week, first_day=7, closed_loop=True)).days[0]

@@ -5,12 +5,12 @@ from itertools import combinations, combinations_with_replacement
 import pytest
 from hypothesis import assume, given, settings
 
-from policies import cores
 from policies.paper.bound import lower_bound
 from policies.paper.corridor_graph import corridor_graph
 from policies.paper.k_pmfa import all_max_flows
 from policies.paper.max_flow import cheapest_max_flow
 from policies.planners import planner_named
+from scenarios.support import cores
 from scenarios.support.errors import InputError, NoPolicyError
 from tests.cities import corridor_of, grid, network_of, problem_of
 from tests.policies.oracle import assert_is_max_flow, every_max_flow, max_flow_value, random_maps, roads

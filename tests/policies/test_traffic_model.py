@@ -5,11 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from policies.assignment.parameters import DEFAULTS
-from policies.assignment.week import Week
+from policies.assignment.plan import mean_load, starting_plan
+from policies.assignment.week import rest_of_rotation
 from policies.routing.paths import Paths
 from policies.traffic.learning import learn
 from policies.traffic.loads import load_of
+from policies.traffic.parameters import TrafficParameters
 from policies.traffic.periods import find_periods
 from scenarios.roads.road_graph import turn_graph
 from scenarios.scenario import load_scenario
@@ -27,6 +28,13 @@ from tests.policies.days import (
 )
 
 TURNS = turn_graph(NETWORK)
+DEFAULTS = TrafficParameters()
+
+
+def week_and_load(problem):
+    """What is learnt from the problem's day, and that day's load."""
+    week = rest_of_rotation(problem)
+    return week, mean_load(week, starting_plan(week, problem))
 
 
 def turn(tail, head, network=NETWORK):
@@ -41,9 +49,9 @@ def delay_s(days, tail, head, vehicles, parameters=DEFAULTS):
 
 def test_learning_reproduces_a_measured_day():
     day = measured(trips(ACROSS, 400), slow_edges=["B2C2"])
-    week = Week(problem_after(day))
+    week, load = week_and_load(problem_after(day))
     edges = NETWORK.indices(ACROSS)
-    total_s, nox_mg = week.model.outcome(week.mean_load())
+    total_s, nox_mg = week.model.predict(load)
     assert total_s == pytest.approx(day.vehicle_s.sum(), rel=0.05)
     assert nox_mg[edges[[0, 2]]] == pytest.approx(day.nox_mg[edges[[0, 2]]], rel=0.05)
     assert delay_s([day], "B2C2", "C2D2", 400) == pytest.approx(122, rel=0.05)
@@ -54,12 +62,12 @@ def test_trips_times_tell_which_turn_of_an_approach_waits(slow_head):
     ways = {"C2D2": ACROSS, "C2C3": ("A2B2", "B2C2", "C2C3", "C3C4")}
     day = measured([trip for way in ways.values() for trip in trips(way, 150)], slow_edges=["B2C2"])
     waits_s = np.repeat([180.0 if head == slow_head else 60.0 for head in ways], 150)
-    luck_s = np.random.default_rng(1).normal(0, 10, 300)
-    timed = replace(day, trips=replace(day.trips, duration_s=4 * 32 + waits_s + luck_s))
+    noise_s = np.random.default_rng(1).normal(0, 10, 300)
+    timed = replace(day, trips=replace(day.trips, duration_s=4 * 32 + waits_s + noise_s))
 
     def learnt_s(measured_day):
-        week = Week(problem_after(measured_day))
-        delays_s = week.model.delays.delay_s(week.mean_load().vehicles[0], 1.0)
+        week, load = week_and_load(problem_after(measured_day))
+        delays_s = week.model.delays.delay_s(load.vehicles[0], 1.0)
         return delays_s[[turn("B2C2", head) for head in ways]]
 
     assert learnt_s(timed) == pytest.approx(waits_s[[0, -1]], abs=25)
@@ -71,7 +79,7 @@ def test_what_waiting_emits_is_learnt_from_the_towns_own_fleet(mg_s):
     slow = [*ACROSS[1:3], *DOWN[1:3], "A1B1", "B1B2", "C2C3", "C3D3"]
     day = measured(trips(ACROSS, 100) + trips(DOWN, 100) + trips(DIAGONAL, 100), slow_edges=slow)
     day = replace(day, nox_mg=day.nox_mg + 100 * 120 * mg_s * np.isin(NETWORK.edge_ids, slow))
-    assert learn(NETWORK, [day], FACTORS.get, DEFAULTS).waiting_mg_s == pytest.approx(mg_s, abs=0.1)
+    assert learn(NETWORK, [day], FACTORS.get, DEFAULTS).emissions.waiting_mg_s == pytest.approx(mg_s, abs=0.1)
 
 
 def test_a_heavy_day_is_remembered_after_lighter_ones():
@@ -111,6 +119,23 @@ def test_a_signal_program_in_an_additional_file_sets_each_turns_capacity(town, t
     assert capacities(f'<tlLogic id="B1" programID="new" type="static">{phases}</tlLogic>')[0] < usual / 5
 
 
+def price_and_rise_s(week, load, path, period, factor, step=0.3):
+    """What one more vehicle on the path pays, and what it really adds to the objective, both in seconds."""
+    model = week.model
+    objective = week.objective
+    one = Paths.of_ids(model.network, [path])
+    before = model.predict(load)
+    after = model.predict(load.plus(load_of(one, np.array([factor]), np.array([period]), load.periods), step))
+    rise_s = before.time_s * (objective.value(after) - objective.value(before)) / step
+
+    edges = model.network.indices(path)
+    prices = objective.turn_prices(load, period, objective.price_s_per_mg(before), step)
+    free_s = (model.network.length_m / model.network.speed_m_s)[edges].sum()
+    time_s = free_s + one.sums(prices.delay_s + model.usual_delay_s)[0]
+    emission_s = one.sums(prices.waiting_emission_s)[0] + prices.moving_emission_s[edges].sum()
+    return time_s + factor * emission_s, rise_s
+
+
 @settings(max_examples=12)
 @given(
     st.sampled_from([None, {"C2": 50, "B1": 20, "D3": 5}]),
@@ -121,25 +146,10 @@ def test_a_signal_program_in_an_additional_file_sets_each_turns_capacity(town, t
 def test_prices_are_the_slope_of_the_objective(homes, period, path, factor):
     day_trips = CROWDED + trips(ACROSS, 900, "diesel")
     depart_s = np.append(np.linspace(0, 7200, len(CROWDED)), np.linspace(7200, 10800, 900))
-    week = Week(problem_after(measured(day_trips, depart_s=depart_s), homes=homes))
-    model = week.model
-    objective = week.objective
-    one = Paths.of_ids(NETWORK, [path])
-    load, step = (
-        week.mean_load().plus(week.mean_load(), 0.2),
-        0.3,
-    )  # Above the rehearsal, so that harm counts.
-    total_s, nox_mg = model.outcome(load)
-    more = load.plus(load_of(one, np.array([factor]), np.array([period]), len(model.hours)), step)
-    rise_s = total_s * (objective.value(*model.outcome(more)) - objective.value(total_s, nox_mg)) / step
-
-    prices = objective.prices(load, period, objective.seconds_a_mg(total_s, nox_mg), more=step)
-    time_s = (
-        one.sums(prices.delay_s + model.usual_delay_s)[0]
-        + (NETWORK.length_m / 10)[NETWORK.indices(path)].sum()
-    )
-    nox_s = one.sums(prices.waiting_nox_s)[0] + prices.moving_nox_s[NETWORK.indices(path)].sum()
-    assert time_s + factor * nox_s == pytest.approx(rise_s, rel=0.005)
+    week, rehearsed = week_and_load(problem_after(measured(day_trips, depart_s=depart_s), homes=homes))
+    load = rehearsed.plus(rehearsed, 0.2)  # Above the rehearsal, so that rises count.
+    price_s, rise_s = price_and_rise_s(week, load, path, period, factor)
+    assert price_s == pytest.approx(rise_s, rel=0.005)
 
 
 @given(st.integers(0, 1000))

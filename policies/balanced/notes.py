@@ -1,0 +1,35 @@
+"""What `balanced` says of its plan."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from policies.aims.places import places_of
+from policies.assignment.plan import Plan
+from policies.assignment.week import Week
+from policies.balanced.unrelievable import unrelievable
+from policies.paper.bound import Bound
+from policies.paper.rotation import describe_flows, describe_max_flow
+from policies.problem import Problem
+
+NOTHING_TO_GAIN = (
+    "The roads are crowded and no plan promises a gain, so trips keep their own routes, except round jams."
+)
+LEFT_ALONE = "Steering did worse than the rehearsal, so traffic is left alone for the rest of the rotation."
+
+
+def notes_of(problem: Problem, week: Week, plan: Plan, bounds: Sequence[Bound]) -> dict[str, Any]:
+    network = problem.network
+    corridors = {}
+    for position, corridor in enumerate(week.corridors):
+        flows = [*week.driven.flows[position], *plan.flows[position]]
+        corridors[corridor.corridor.name] = {
+            **describe_max_flow(corridor.graph, corridor.fastest),
+            **describe_flows(network, [[network.ids(path) for path in flow] for flow in flows]),
+            "k_bound": bounds[position].k,
+        }
+    hot_spots = unrelievable(week, plan, places_of(network, tuple(problem.sites)))
+    remarks = [
+        f"No routing can relieve {spot['street']}: {spot['share']:.0%} of its NOx stays, as {spot['reason']}."
+        for spot in hot_spots
+    ]
+    return {"corridors": corridors, "unrelievable": hot_spots, "remarks": list(dict.fromkeys(remarks))}

@@ -1,0 +1,74 @@
+"""All that a plan is made from. `Problem` adds the views of it that a user's own planner gets."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from policies.options import PlanOptions
+from policies.policy import Policy
+from policies.traffic.measured import EmissionFactor, MeasuredDay
+from scenarios.corridors import Corridor
+from scenarios.roads.journey import Zone
+from scenarios.roads.network import Network
+from scenarios.sites import Site
+
+if TYPE_CHECKING:
+    from scenarios.atmosphere import Atmosphere
+
+
+class Seeds(NamedTuple):
+    """Randomness that differs by the run's seed, by plan and by purpose, and by nothing else."""
+
+    run_seed: int
+    plan_key: int
+
+    def __call__(self, *purpose: int) -> np.random.SeedSequence:
+        return np.random.SeedSequence(self.run_seed, spawn_key=(self.plan_key, *purpose))
+
+
+def _as_reference_car(emission_class: str) -> float:
+    return 1.0
+
+
+def _no_residents() -> None:
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class ProblemData:
+    network: Network
+    corridors: Sequence[Corridor]
+    options: PlanOptions
+    seed: int
+    day_s: float = 3600.0  # How long a day's waves go on.
+    zones: Mapping[str, Zone] = field(default_factory=dict)
+    sites: Sequence[Site] = ()
+    compliance: float = 1.0
+    emission_factor: EmissionFactor = _as_reference_car
+    atmosphere: Callable[[], "Atmosphere | None"] = _no_residents  # Read only if the planner needs it.
+
+    rehearsed: Sequence[
+        MeasuredDay
+    ] = ()  # Unsteered: one day where days are alike, or else up to a rotation.
+    days_are_alike: bool = True  # Whether each has the same demand.
+    measured: Sequence[MeasuredDay] = ()  # The latest days of this run, oldest first.
+
+    first_day: int = 0  # The day of the run on which the policy starts.
+    current: Policy | None = None
+    position_in_current: int = 0  # Of the day before `first_day`.
+    flows_so_far: Sequence[Mapping[str, Sequence[Sequence[str]]]] = ()  # This rotation's, measured or not.
+    closed_loop: bool = False  # Only the first day will be driven before the planner is asked again.
+
+    @property
+    def days(self) -> int:
+        return self.options.days
+
+    @property
+    def seeds(self) -> Seeds:
+        return Seeds(self.seed, plan_key=self.first_day)
+
+    def rehearsal_for(self, day: int) -> MeasuredDay:
+        """The unsteered day that stands for this day of the run. There must have been a rehearsal."""
+        return self.rehearsed[day % len(self.rehearsed)]
