@@ -107,22 +107,23 @@ def test_a_ring_of_three_short_edges_is_priced_only_while_all_are_driven():
     )
 
 
-def test_a_ring_is_feared_as_much_as_it_has_locked():
+def expected_teleports_on_ring(side_m, teleports_by_day):
+    """In an hour with 200 vehicles, after days that each had as many."""
     load = np.full(3, 200.0)
+    days = [DayOnTheRings(load[None], np.ones(1), np.array([count, 0, 0])) for count in teleports_by_day]
+    return learn_deadlocks(ring_of_three(side_m), days, TrafficParameters()).expected_teleports(load, 1)
 
-    def expected(side_m, teleports):
-        return learn_deadlocks(
-            ring_of_three(side_m),
-            [DayOnTheRings(load[None], np.ones(1), np.array([teleports, 0, 0]))],
-            TrafficParameters(),
-        ).expected_teleports(load, 1)
 
-    assert expected(3, 0) < 0.1 * learn_deadlocks(
-        ring_of_three(3), [], TrafficParameters()
-    ).expected_teleports(load, 1)
-    # A quiet day on a longer ring says little, so it keeps the guessed rate: 3e-5 x 200 x 200.
-    assert expected(12, 0) == pytest.approx(1.2)
-    assert expected(12, 2) == pytest.approx(2) and expected(12, 3) == pytest.approx(3)
+def test_a_quiet_day_clears_a_ring_shorter_than_a_car_but_says_nothing_of_a_longer_one():
+    before_any_day = expected_teleports_on_ring(3, [])
+    assert before_any_day > 0
+    assert expected_teleports_on_ring(3, [0]) < 0.1 * before_any_day
+    assert expected_teleports_on_ring(12, [0]) == pytest.approx(before_any_day)
+
+
+@pytest.mark.parametrize("teleports_by_day", [[2], [3], [8, 0]])
+def test_a_ring_that_has_locked_is_expected_to_lock_as_often_again(teleports_by_day):
+    assert expected_teleports_on_ring(12, teleports_by_day) == pytest.approx(np.mean(teleports_by_day))
 
 
 def test_hot_spots_that_no_routing_relieves_are_listed_with_the_reason():
@@ -138,12 +139,12 @@ def test_hot_spots_that_no_routing_relieves_are_listed_with_the_reason():
 
 def test_places_do_not_depend_on_where_the_map_lies():
     nox = measured(CROWDED).nox_mg
-    peaks = []
+    norms = []
     for shift_m in (0, 17, 29, 50):
         places = places_of(replace(NETWORK, shape_xy=NETWORK.shape_xy + shift_m))
         assert (places.shares @ nox).sum() == pytest.approx(nox.sum())
-        peaks.append(np.linalg.norm(places.shares @ nox, 5))
-    assert max(peaks) < 1.2 * min(peaks)
+        norms.append(np.exp(places.value(nox)))
+    assert max(norms) < 1.2 * min(norms)
 
 
 def test_traffic_is_left_alone_once_steering_has_twice_done_worse():

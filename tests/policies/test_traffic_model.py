@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import flowrota as api
 from policies.assignment.plan import mean_load, starting_plan
 from policies.assignment.week import rest_of_rotation
 from policies.routing.paths import Paths
@@ -14,7 +15,7 @@ from policies.traffic.parameters import TrafficParameters
 from policies.traffic.periods import find_periods
 from scenarios.roads.road_graph import turn_graph
 from scenarios.scenario import load_scenario
-from tests.driving import write_scenario
+from tests.driving import cross_town, write_scenario
 from tests.policies.days import (
     ACROSS,
     CROWDED,
@@ -119,6 +120,13 @@ def test_a_signal_program_in_an_additional_file_sets_each_turns_capacity(town, t
     assert capacities(f'<tlLogic id="B1" programID="new" type="static">{phases}</tlLogic>')[0] < usual / 5
 
 
+def edges_with_interiors(network, path):
+    graph = turn_graph(network)
+    edges = network.indices(path)
+    interiors = network.turn_via[graph.turns[graph.arcs_between(edges[:-1], edges[1:])]]
+    return np.append(edges, interiors[interiors >= 0])
+
+
 def price_and_rise_s(week, load, path, period, factor, step=0.3):
     """What one more vehicle on the path pays, and what it really adds to the objective, both in seconds."""
     model = week.model
@@ -128,7 +136,7 @@ def price_and_rise_s(week, load, path, period, factor, step=0.3):
     after = model.predict(load.plus(load_of(one, np.array([factor]), np.array([period]), load.periods), step))
     rise_s = before.time_s * (objective.value(after) - objective.value(before)) / step
 
-    edges = model.network.indices(path)
+    edges = edges_with_interiors(model.network, path)
     prices = objective.turn_prices(load, period, objective.price_s_per_mg(before), step)
     free_s = (model.network.length_m / model.network.speed_m_s)[edges].sum()
     time_s = free_s + one.sums(prices.delay_s + model.usual_delay_s)[0]
@@ -150,6 +158,42 @@ def test_prices_are_the_slope_of_the_objective(homes, period, path, factor):
     load = rehearsed.plus(rehearsed, 0.2)  # Above the rehearsal, so that rises count.
     price_s, rise_s = price_and_rise_s(week, load, path, period, factor)
     assert price_s == pytest.approx(rise_s, rel=0.005)
+
+
+@pytest.fixture(scope="module")
+def driven_town(town, tmp_path_factory):
+    """The problem after a day that SUMO drove, through signals, give-ways and junctions' interiors."""
+    folder = tmp_path_factory.mktemp("driven")
+    (folder / "homes.csv").write_text("x,y,population\n150,110,40\n210,190,25\n20,280,10\n")
+    side_roads = '<flow id="side" from="C0C1" to="B2B3" begin="0" end="900" period="14"/>'
+    scenario = write_scenario(folder, town, cross_town(900, period=12) + side_roads)
+    problems = []
+
+    def keep_problem(problem):
+        problems.append(problem)
+        return api.Policy([api.Day("free", tolls={})])
+
+    api.plan(scenario, planner=keep_problem, overrides={"people": folder / "homes.csv", "policy.days": 1})
+    return problems[0]
+
+
+@pytest.mark.parametrize("protect", ["people", "places"])
+@pytest.mark.parametrize("factor", [0, 1, 10])
+def test_prices_are_the_slope_of_the_objective_at_signals_and_give_ways_too(driven_town, protect, factor):
+    network = driven_town.network
+    options = driven_town.options.model_copy(update={"protect": protect})
+    week, rehearsed = week_and_load(replace(driven_town, options=options))
+    load = rehearsed.plus(rehearsed, 0.2)
+    paths = sorted({request.path for request in driven_town.requests})
+
+    graph = turn_graph(network)
+    turns = graph.turns[np.flatnonzero(load.vehicles[0])]
+    assert network.turn_signalled[turns].any()
+    assert network.turn_yields[turns].any()
+    assert (network.turn_via[turns] >= 0).all(axis=1).any()  # A turn that waits inside its junction.
+    for path in paths:
+        price_s, rise_s = price_and_rise_s(week, load, path, 0, factor, step=0.01)
+        assert price_s == pytest.approx(rise_s, rel=0.005), path
 
 
 @given(st.integers(0, 1000))
