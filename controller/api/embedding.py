@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 from controller.api.functions import FileName, Source, config_of, settings_of
 from controller.api.observers import Observer, ObserverFeed
 from controller.api.routes import Place, Route, route_between
+from controller.config.modes import CONTINUOUS, REPLAY
 from controller.config.run_config import RunConfig
 from controller.loop.loop import Loop
 from controller.run import lifecycle
@@ -30,7 +31,7 @@ log = logging.getLogger("flowrota")
 def _embedded_config(
     source: Source, overrides: Mapping[str, Any] | None, planner: Planner | None, episodes: bool
 ) -> RunConfig:
-    overrides = {**(overrides or {}), "schedule.mode": "replay" if episodes else "continuous"}
+    overrides = {**(overrides or {}), "schedule.mode": (REPLAY if episodes else CONTINUOUS).name}
     settings = settings_of(source, overrides)
     if settings.baseline and settings.schedule.days == "endless":
         log.warning("An endless run has no end at which to compare, so its baseline is not driven.")
@@ -98,7 +99,7 @@ class Controller:
         Its seed goes up by one with each episode.
         """
         self._entered()
-        seed = self._config.settings.seed + self._run.episodes
+        seed = REPLAY.sumo_seed(self._config.settings.seed, self._run.episodes)
         return list(launch_for(self._config, self._folder.sumo, "", seed).command)
 
     def sumo_options(self) -> list[str]:

@@ -11,6 +11,7 @@ import typer
 
 from controller.failures import explained
 from controller.launch import collect_garbage_rarely
+from policies.catalogue import PLANNERS
 from scenarios.support.errors import FlowrotaError
 
 app = typer.Typer(
@@ -24,9 +25,7 @@ app = typer.Typer(
 
 Input = Annotated[Path, typer.Argument(metavar="INPUT", help="A settings file or a .sumocfg.")]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")]
-PlannerOption = Annotated[
-    str | None, typer.Option("--planner", help="mcmc, balanced, ffa-bfs, ffa-dijkstra, k-pmfa or none.")
-]
+PlannerOption = Annotated[str | None, typer.Option("--planner", help=f"One of: {', '.join(PLANNERS)}.")]
 Seed = Annotated[int | None, typer.Option(help="The one seed for planner and simulation.")]
 Days = Annotated[int | None, typer.Option(help="How many days to plan and drive.")]
 Assignments = Annotated[

@@ -8,7 +8,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from controller.config.modes import Mode
 from controller.config.settings import CorridorSettings, Settings
+from policies.catalogue import PLANNERS, PlannerEntry
 from policies.options import PlannerName
 from scenarios.builtin.catalogue import BUILTIN_CORRIDORS, builtin_files
 from scenarios.corridors import Corridor, Waves, resolve_terminals
@@ -42,8 +44,21 @@ class RunConfig:
         return self.settings.policy.planner
 
     @property
-    def is_replay(self) -> bool:
-        return self.settings.schedule.mode == "replay"
+    def planner_entry(self) -> PlannerEntry:
+        return PLANNERS[self.planner]
+
+    @property
+    def mode(self) -> Mode:
+        return self.settings.mode
+
+    @property
+    def plans_ahead(self) -> bool:
+        """Whether a policy is made while the day before it is driven, and so without seeing that day.
+
+        Otherwise the run waits for that day's end, and then for the planner.
+        """
+        waits_daily = self.settings.policy.replan == "daily" and self.settings.schedule.clock == "simulated"
+        return not (self.mode.restarts_each_day or waits_daily)
 
     @property
     def day_s(self) -> float:
@@ -121,7 +136,7 @@ def _with_defaults(settings: Settings, scenario: Scenario) -> Settings:
             whole_s if mode == "replay" or whole_s == DAY_S else math.ceil(whole_s / policy.days / 60) * 60
         )
     planner = policy.planner or ("mcmc" if settings.corridors else "balanced")
-    replan = "never" if policy.file else "daily" if planner == "balanced" else "rotation"
+    replan = "never" if policy.file else "daily" if PLANNERS[planner].plans_daily else "rotation"
     protect = "people" if _knows_residents(settings, scenario) else "places"
     steps = max(1, round(settings.log.interval / scenario.step_s))
     return settings.changed(

@@ -18,6 +18,7 @@ from pydantic import (
     model_validator,
 )
 
+from controller.config.modes import MODES, Mode
 from policies.options import PlannerName, PlanOptions, Section
 from scenarios.corridors import Around, Named, Terminal
 from scenarios.roads.vehicle_classes import CAR, MOTOR_CLASSES
@@ -277,6 +278,12 @@ class Settings(Section):
         if twice := sorted({name for name in names if names.count(name) > 1}):
             raise ValueError(f'the name "{twice[0]}" is used twice. Rename one')
         return corridors
+
+    @property
+    def mode(self) -> Mode:
+        """Only of resolved settings, in which the default has been decided."""
+        assert self.schedule.mode is not None
+        return MODES[self.schedule.mode]
 
     def changed(self, **sections: Any) -> "Settings":
         """A copy in which a dict updates a section's keys, and any other value replaces it."""

@@ -5,11 +5,11 @@ import json
 from collections.abc import Callable, Mapping, Sequence
 from itertools import product
 from math import prod
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from controller.config.settings import Settings, for_own_planner
-from policies.options import PlannerName
+from policies import catalogue
 from policies.problem import Planner
 from scenarios.support.errors import InputError, did_you_mean, refuse
 
@@ -21,7 +21,7 @@ SUMO_ROUTERS = {
     "sumo-random": {"device.rerouting.probability": "1", "weights.random-factor": "2"},
     **{name: {} for name in ASSIGNMENTS},
 }
-PLANNERS = (*get_args(PlannerName), *SUMO_ROUTERS)
+PLANNERS = (*catalogue.PLANNERS, *SUMO_ROUTERS)
 # Replayed days take seed, seed + 1, ..., so neighbouring seeds would share days.
 SEED_STRIDE = 10_000
 MAX_RUNS = 100_000

@@ -102,7 +102,7 @@ def with_assignment(settings: Settings, routes: Path) -> Settings:
 def _write_waves(config: RunConfig, folder: Path) -> Path:
     schedule = config.settings.schedule
     begin_s = config.scenario.begin_s
-    days = 1 if config.is_replay else int(schedule.days or config.settings.policy.days)
+    days = config.mode.distinct_days(int(schedule.days or config.settings.policy.days))
     root = ET.Element("routes")
     root.extend(wave_types(config.corridors))
     for at, corridor in enumerate(config.corridors):

@@ -1,7 +1,6 @@
 """The NOx log as SUMO edge data, CSV or Parquet."""
 
 import gzip
-import math
 import re
 from collections.abc import Iterator
 from itertools import islice
@@ -11,7 +10,6 @@ from xml.sax.saxutils import quoteattr
 from controller.exports.source import Source, as_text, write_table
 from controller.failures import require_extra
 from controller.store.nox_log import interval_edges
-from scenarios.support.durations import DAY_S
 from scenarios.support.files import replacing
 
 COLUMNS = {
@@ -36,7 +34,7 @@ def write_edge_data(source: Source, out: Path) -> None:
     intervals = source.intervals()
     # Replayed days all start at the same time, so each is moved to a calendar day of its own.
     span_s = max((row.end_s for row in intervals), default=0) - source.days[0].begin_s
-    stride_s = DAY_S * math.ceil(span_s / DAY_S) if source.folder.settings.schedule.mode == "replay" else 0
+    stride_s = source.folder.settings.mode.day_stride_s(span_s)
     with (
         replacing(out) as partial,
         (gzip.open if out.suffix == ".gz" else open)(partial, "wt", encoding="utf-8") as file,

@@ -48,7 +48,7 @@ _AS_WRITTEN = {
 
 def write_routes(source: Source, out: Path) -> str:
     config = recorded_config(source.folder)
-    days = source.days[:1] if config.is_replay else source.days
+    days = source.days[: config.mode.distinct_days(len(source.days))]
     elements = list(_elements_of(config, "route-files"))
     demand = _demand_by_id(elements)
     loaded_anyway = _loaded_anyway(config)
@@ -68,7 +68,7 @@ def write_routes(source: Source, out: Path) -> str:
     with replacing(out) as partial:
         ET.ElementTree(root).write(partial, encoding="UTF-8", xml_declaration=True)
 
-    which = f"day {days[0].day}; --day chooses another" if config.is_replay else "the days chosen"
+    which = f"day {days[0].day}; --day chooses another" if config.mode.days_are_alike else "the days chosen"
     if others := len(vehicles) - len(exported):
         which += f". The scenario's additional files add {others:,} more vehicles, on their own routes"
     return f"It holds {which}. To replay it: {shlex.join(_command(config, out, days[0].day))}"
@@ -79,7 +79,7 @@ def _command(config: RunConfig, routes: Path, day: int) -> list[str]:
     options = config.scenario.options
     scenario = ["-c", str(sumocfg)] if sumocfg else command_line({"net-file": options["net-file"]})
     undone = {name: value for name, value in _AS_WRITTEN.items() if name in options}
-    seed = config.settings.seed + (day if config.is_replay else 0)
+    seed = config.mode.sumo_seed(config.settings.seed, day)
     return ["sumo", *scenario, *command_line(undone), "-r", str(routes), "--seed", str(seed)]
 
 

@@ -90,7 +90,6 @@ def series_view(folder: RunFolder, store: Store) -> dict[str, Any]:
     points = list[list[float]]()
     reference_points = list[list[float]]()
     switches = []
-    is_replay = folder.settings.schedule.mode == "replay"
     other = _reference(folder)
     with ExitStack() as stack:
         other_store = other and stack.enter_context(other.store())
@@ -101,7 +100,7 @@ def series_view(folder: RunFolder, store: Store) -> dict[str, Any]:
             own = _day_series(store, day.day, at_s, len(days))
             end_s = own[-1][0] if own else at_s
             if other_store and (
-                other == folder.baseline or is_replay
+                other == folder.baseline or folder.settings.mode.days_are_alike
             ):  # A rehearsal is like every replayed day.
                 theirs = _day_series(other_store, day.day if other == folder.baseline else 0, at_s, len(days))
                 reference_points += [point for point in theirs if point[0] <= end_s]

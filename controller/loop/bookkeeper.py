@@ -16,7 +16,12 @@ from scenarios.roads.road_graph import EdgePath
 
 class Bookkeeper:
     def __init__(
-        self, simulation: Simulation, recorder: Recorder, tracker: Tracker, insertions: InsertionBook
+        self,
+        simulation: Simulation,
+        recorder: Recorder,
+        tracker: Tracker,
+        insertions: InsertionBook,
+        meter: TaxiMeter,
     ) -> None:
         self._simulation = simulation
         self._recorder = recorder
@@ -24,7 +29,7 @@ class Bookkeeper:
         self.insertions = insertions
         self.under_way: dict[str, VehicleKey] = {}
         self.steered: dict[str, UnderWay] = {}
-        self.meter = TaxiMeter(simulation, recorder)
+        self.meter = meter
 
     def restore(self, vehicles: Iterable[UnderWay]) -> None:
         """Take over the vehicles that were under way at a checkpoint."""

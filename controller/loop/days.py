@@ -9,6 +9,7 @@ from controller.loop.recorder import Recorder
 from controller.planning.rota import Rota
 from controller.store.database import Store
 from controller.store.days import DayRow, day_rows
+from controller.store.meta import Checkpoint
 from controller.store.orders import Order
 from controller.store.policies import plan_of
 from controller.sumo.simulation import Simulation
@@ -31,6 +32,7 @@ class Days:
         clock: Clock,
         recorder: Recorder,
         today: DayRow,
+        end_s: float | None,
         while_waiting: Callable[[], object],
     ) -> None:
         self._config = config
@@ -42,9 +44,7 @@ class Days:
         self._rota = Rota(store, config)
         self.today = today
         self.plan = plan_of(store, today, config.network)
-        self.end_s: float | None = None  # Of the last day, once that is known.
-        if config.is_replay:
-            self.end_s = today.begin_s + (config.day_s if config.has_waves else 0)
+        self.end_s = end_s  # Of the last day, once that is known.
 
     def switch_if_due(self, order: Order | None) -> bool:
         now_s = self._simulation.now_s
@@ -63,6 +63,12 @@ class Days:
 
     def releases_waves(self) -> bool:
         return self.end_s is None or self._simulation.now_s < self.end_s
+
+    def saved_into(self, checkpoint: Checkpoint) -> Checkpoint:
+        return checkpoint._replace(end_s=self.end_s)
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        self.end_s = checkpoint.end_s
 
     def _end_last_day(self) -> None:
         """The wall clock runs on during a pause or a stop. The last day makes up the traffic of that time."""

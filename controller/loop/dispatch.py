@@ -1,5 +1,6 @@
 """Hand each of the scenario's departing vehicles to the path chooser, and its choice to SUMO."""
 
+from collections import Counter
 from functools import partial
 from itertools import pairwise
 
@@ -8,6 +9,7 @@ from controller.loop.jams import Jams
 from controller.loop.journeys import JourneyReader
 from controller.planning.fleet import Fleet
 from controller.store.days import DayRow
+from controller.store.meta import Checkpoint
 from controller.store.vehicles import Departure
 from controller.sumo.emission_factors import EmissionFactors
 from controller.sumo.simulation import Simulation, Vehicle
@@ -18,12 +20,14 @@ from scenarios.roads.road_graph import EdgePath
 
 
 class Dispatcher:
-    def __init__(self, config: RunConfig, simulation: Simulation, today: DayRow, plan: Day) -> None:
+    def __init__(
+        self, config: RunConfig, simulation: Simulation, jams: Jams, today: DayRow, plan: Day
+    ) -> None:
         self._config = config
         self._simulation = simulation
         self._journeys = JourneyReader(config.scenario, simulation)
         self._fleet = Fleet(config)
-        self.jams = Jams(simulation)
+        self.jams = jams
         self.emission_factors = EmissionFactors(config.scenario.options)
         self.serve(today, plan)
 
@@ -38,7 +42,7 @@ class Dispatcher:
             max_detour=policy.max_detour,
             emission_factor=self.emission_factors,
             jammed_edges=self.jams.edges,
-            shares_by_capacity=self._config.planner == "mcmc" and policy.screen and not policy.file,
+            shares_by_capacity=self._config.planner_entry.screens and policy.screen and not policy.file,
         )
 
     @property
@@ -66,6 +70,12 @@ class Dispatcher:
     def meets_a_new_red(self, path: EdgePath, own_route: EdgePath) -> bool:
         red_turns = self._config.scenario.rules.red_turns
         return bool(red_turns and red_turns.intersection(pairwise(path)).difference(pairwise(own_route)))
+
+    def saved_into(self, checkpoint: Checkpoint) -> Checkpoint:
+        return checkpoint._replace(uses=self.chooser.uses)
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        self.chooser.uses = Counter(checkpoint.uses)
 
     def _take(self, vehicle: Vehicle, path: EdgePath) -> bool:
         return not self.meets_a_new_red(path, vehicle.route) and self._simulation.set_path(vehicle, path)

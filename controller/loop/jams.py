@@ -1,5 +1,6 @@
 """Where traffic stands still right now."""
 
+from controller.store.meta import Checkpoint
 from controller.sumo.simulation import Simulation
 
 STANDSTILL_S = 120.0  # Longer than any usual red light.
@@ -21,6 +22,12 @@ class Jams:
         self.stuck = simulation.at_a_standstill(STANDSTILL_S)
         self.newly_stuck = self.stuck.keys() - before.keys()
         return True
+
+    def saved_into(self, checkpoint: Checkpoint) -> Checkpoint:
+        return checkpoint._replace(stuck=self.stuck)
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        self.stuck = dict(checkpoint.stuck)
 
     def edges(self) -> frozenset[str]:
         return frozenset(self.stuck.values())

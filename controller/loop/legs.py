@@ -9,6 +9,7 @@ from controller.loop.bookkeeper import Bookkeeper
 from controller.loop.dispatch import Dispatcher
 from controller.loop.diversions import out_of_reach
 from controller.loop.journeys import LOOK_AHEAD_S
+from controller.store.meta import Checkpoint
 from controller.store.vehicles import RerouteCause
 from controller.sumo.road import Whereabouts
 from controller.sumo.simulation import Simulation
@@ -24,22 +25,28 @@ class Legs:
         self._barriers = Barriers(config.scenario)
         self._dispatcher = dispatcher
         self._books = books
-        self.seen: dict[str, int] = {}  # A digest of each taxi's route and next stop, as we left them.
+        self._seen: dict[str, int] = {}  # A digest of each taxi's route and next stop, as we left them.
 
     def steer_new_legs(self) -> None:
         """Call it after each step."""
         books = self._books
         simulation = self._simulation
-        self.seen = {taxi: digest for taxi, digest in self.seen.items() if taxi in books.steered}
+        self._seen = {taxi: digest for taxi, digest in self._seen.items() if taxi in books.steered}
         for taxi in sorted(books.meter.taxis) if self._dispatcher.chooser.has_prices else ():
             is_ours = taxi in books.steered and books.steered[taxi].outcome == Outcome.LEGS
             if (
                 is_ours
-                and self.seen.get(taxi) != self._digest(taxi)
+                and self._seen.get(taxi) != self._digest(taxi)
                 and (now := simulation.road.whereabouts(taxi))
             ):
                 self._steer(taxi, now)
-                self.seen[taxi] = self._digest(taxi)
+                self._seen[taxi] = self._digest(taxi)
+
+    def saved_into(self, checkpoint: Checkpoint) -> Checkpoint:
+        return checkpoint._replace(legs=self._seen)
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        self._seen = dict(checkpoint.legs)
 
     def _digest(self, taxi: str) -> int:
         route = self._simulation.route(taxi)

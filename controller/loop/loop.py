@@ -65,7 +65,7 @@ class Loop:
             self.diversions.round_closures()
         self.settle(is_last=False)
         self.recorder.write()
-        self.checkpoints.save_if_due(at_once=self.operator.needs_checkpoint())
+        self.checkpoints.save_if_due(self.days.today.day, at_once=self.operator.needs_checkpoint())
         return True
 
     def settle(self, *, is_last: bool) -> None:

@@ -1,6 +1,7 @@
 """The rides, distance and NOx of the scenario's taxis, steered or not."""
 
 from controller.loop.recorder import Recorder
+from controller.store.meta import Checkpoint
 from controller.store.taxis import Ride
 from controller.sumo.simulation import Simulation
 
@@ -10,8 +11,8 @@ class TaxiMeter:
         self._simulation = simulation
         self._recorder = recorder
         self.taxis: dict[str, tuple[float, tuple[str, ...]]] = {}  # Each one's odometer and passengers.
-        self.waiting_since_s: dict[str, float] = {}
-        self.picked_up_s: dict[str, float] = {}
+        self._waiting_since_s: dict[str, float] = {}
+        self._picked_up_s: dict[str, float] = {}
 
     def follow(self, vehicle: str) -> None:
         if self._simulation.has_device(vehicle, "taxi"):
@@ -34,18 +35,25 @@ class TaxiMeter:
             work.distance_m += driven_m
             work.empty_m += 0.0 if on_board else driven_m
             work.nox_mg += now.nox_mg_s * simulation.step_s
-            for person in set(now.customers).difference(now.on_board, self.waiting_since_s):
+            for person in set(now.customers).difference(now.on_board, self._waiting_since_s):
                 if waited_s := simulation.taxis.waited_s(person):
-                    self.waiting_since_s[person] = simulation.now_s - waited_s
+                    self._waiting_since_s[person] = simulation.now_s - waited_s
             for person in now.on_board:
-                self.picked_up_s.setdefault(person, simulation.step_began_s)
+                self._picked_up_s.setdefault(person, simulation.step_began_s)
             for person in on_board:
                 if person not in now.on_board:
                     self._drop_off(taxi, person)
             self.taxis[taxi] = odometer_m + driven_m, now.on_board
 
+    def saved_into(self, checkpoint: Checkpoint) -> Checkpoint:
+        return checkpoint._replace(waiting_since_s=self._waiting_since_s, picked_up_s=self._picked_up_s)
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        self._waiting_since_s = dict(checkpoint.waiting_since_s)
+        self._picked_up_s = dict(checkpoint.picked_up_s)
+
     def _drop_off(self, taxi: str, person: str) -> None:
         now_s = self._simulation.step_began_s
-        picked_up_s = self.picked_up_s.pop(person, now_s)
-        waiting_s = max(picked_up_s - self.waiting_since_s.pop(person, picked_up_s), 0.0)
+        picked_up_s = self._picked_up_s.pop(person, now_s)
+        waiting_s = max(picked_up_s - self._waiting_since_s.pop(person, picked_up_s), 0.0)
         self._recorder.unwritten.rides.append(Ride(now_s, taxi, person, waiting_s, now_s - picked_up_s))

@@ -3,7 +3,7 @@
 from controller.config.run_config import RunConfig
 from controller.loop.barriers import Barriers
 from controller.store.incidents import Incident, IncidentKind
-from controller.store.meta import WaitingWave
+from controller.store.meta import Checkpoint, WaitingWave
 from controller.store.vehicles import Departure
 from controller.sumo.additionals import wave_type
 from controller.sumo.simulation import Simulation, Vehicle
@@ -21,7 +21,7 @@ class WaveRelease:
         self._waves = {at: corridor.waves for at, corridor in enumerate(config.corridors) if corridor.waves}
         for at, waves in self._waves.items():
             simulation.ensure_type(wave_type(at), config.corridors[at].vehicle_class, waves.emission_class)
-        self.released = [0] * len(config.corridors)
+        self._released = [0] * len(config.corridors)
         self.waiting: dict[str, WaitingWave] = {}
         self._barriers = Barriers(config.scenario)
         self._failed: list[Incident] = []
@@ -41,8 +41,8 @@ class WaveRelease:
         for at in self._waves:
             while self._due_s(at) <= now_s:
                 for path in range(len(self._paths(at))):
-                    self._add(f"wave{at}_{self.released[at]}_{path}", WaitingWave(at, path, now_s))
-                self.released[at] += 1
+                    self._add(f"wave{at}_{self._released[at]}_{path}", WaitingWave(at, path, now_s))
+                self._released[at] += 1
 
     def take_unreleased(self) -> list[Incident]:
         """The vehicles that closed roads kept back, or that SUMO dropped while they waited."""
@@ -72,8 +72,15 @@ class WaveRelease:
             vehicle.id, vehicle.type, vehicle.depart_s, delay_s, journey, vehicle.route, assignment
         )
 
+    def saved_into(self, checkpoint: Checkpoint) -> Checkpoint:
+        return checkpoint._replace(released=self._released, waiting=self.waiting)
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        self._released = list(checkpoint.released)
+        self.waiting.update(checkpoint.waiting)
+
     def _due_s(self, at: int) -> float:
-        return self._begin_s + self.released[at] * self._waves[at].every_s - 1e-6
+        return self._begin_s + self._released[at] * self._waves[at].every_s - 1e-6
 
     def _count_discarded(self) -> None:
         """SUMO drops a waiting vehicle whose first edge closes, or that waits past --max-depart-delay."""

@@ -1,7 +1,7 @@
 """The one place that builds a loop from its parts."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterator
+from contextlib import closing, contextmanager
 from typing import NamedTuple
 
 from controller.config.run_config import RunConfig
@@ -11,17 +11,19 @@ from controller.loop.clocks import Clock, SimulatedClock, WallClock
 from controller.loop.days import Days
 from controller.loop.dispatch import Dispatcher
 from controller.loop.diversions import Diversions
-from controller.loop.ending import Ending
+from controller.loop.ending import Ending, ReplayedDayEnding
 from controller.loop.insertions import InsertionBook
+from controller.loop.jams import Jams
 from controller.loop.legs import Legs
 from controller.loop.loop import Loop
 from controller.loop.operator import Operator
 from controller.loop.recorder import Recorder
+from controller.loop.taxi_meter import TaxiMeter
 from controller.loop.tracking import Tracker
 from controller.loop.waves import WaveRelease
 from controller.planning.rota import Rota
 from controller.store.database import Store
-from controller.store.days import day_rows, latest_day, set_begin
+from controller.store.days import DayRow, day_rows, latest_day, set_begin
 from controller.store.meta import Control
 from controller.store.vehicles import under_way
 from controller.sumo.edge_data import NoxSource
@@ -32,10 +34,19 @@ class Host(NamedTuple):
     """The process in which a loop runs."""
 
     control: Callable[[], Control]  # What the operator wants.
-    stay_alive: Callable[
-        [], object
-    ]  # Called while the loop steps or waits. It raises if the run cannot go on.
+    # Called while the loop steps or waits. It raises if the run cannot go on.
+    stay_alive: Callable[[], object]
     owns_sumo: bool
+
+
+class _Span(NamedTuple):
+    """The days that one simulation drives."""
+
+    first: DayRow
+    today: DayRow
+    end_s: float | None  # Of the last of them, if that is known from the start.
+    ending: type[Ending]
+    orders: Store | None  # Where the loop takes an operator's switches from, if they are its to take.
 
 
 @contextmanager
@@ -53,61 +64,84 @@ def wired_loop(
 
     An episode shows only after its first step. The loop's `after_step` must then be called for that step.
     """
-    rota = Rota(store, config)
     if replayed_day is None:
-        today = latest_day(store) or rota.begin(0, simulation.now_s)
-        first = day_rows(store)[0]
+        span = _all_days(config, simulation, store)
     else:
-        # A scenario that loads a state begins at that state's time.
-        set_begin(store, replayed_day, simulation.step_began_s if has_made_a_step else simulation.now_s)
-        today = first = day_rows(store, replayed_day)[0]
-    schedule = config.settings.schedule
-    clock: Clock
-    if schedule.clock == "wall":
-        clock = WallClock(schedule, first.began_at, today.began_at)
-    else:
-        clock = SimulatedClock(schedule, first.begin_s, simulation.now_s - simulation.step_s)
+        begin_s = simulation.step_began_s if has_made_a_step else simulation.now_s
+        span = _one_day(config, store, replayed_day, begin_s)
+    with closing(_clock(config, simulation, span)) as clock:
+        loop = _loop(config, simulation, store, source, host, span, clock)
+        _adopt_vehicles(loop, just_departed=simulation.departed() if has_made_a_step else ())
+        yield loop
 
-    try:
-        checkpoint = store.meta.checkpoint
-        scenario = config.scenario
-        owns_sumo = host.owns_sumo
-        recorder = Recorder(simulation, store, source, today)
-        days = Days(config, simulation, store, clock, recorder, today, while_waiting=host.stay_alive)
-        dispatcher = Dispatcher(config, simulation, today, days.plan)
-        waves = WaveRelease(config, simulation, first.begin_s, days.plan)
-        waves.waiting.update(checkpoint.waiting if checkpoint else {})
-        insertions = InsertionBook(scenario, simulation, waves.waiting, is_resumed=checkpoint is not None)
-        tracker = Tracker(scenario, simulation, has_other_clients=not owns_sumo)
-        books = Bookkeeper(simulation, recorder, tracker, insertions)
-        ending = Ending(config, simulation, insertions, first.begin_s, owns_sumo=owns_sumo)
-        legs = Legs(config, simulation, dispatcher, books)
-        checkpoints = Checkpoints(
-            config, simulation, store, days, ending, dispatcher, waves, legs, books.meter, owns_sumo=owns_sumo
-        )
-        if checkpoint:
-            checkpoints.restore(checkpoint)
-            books.restore(under_way(store))
-        just_departed = simulation.departed() if has_made_a_step else ()
-        insertions.expect(len(just_departed))
-        for vehicle in books.unbooked():
-            if vehicle not in just_departed:
-                books.depart(dispatcher.adopt(simulation.describe(vehicle)))
-        yield Loop(
-            simulation=simulation,
-            operator=Operator(
-                simulation, clock, host.control, host.stay_alive, None if config.is_replay else store
-            ),
-            days=days,
-            ending=ending,
-            waves=waves,
-            dispatcher=dispatcher,
-            diversions=Diversions(config, simulation, dispatcher, books),
-            legs=legs,
-            books=books,
-            recorder=recorder,
-            checkpoints=checkpoints,
-            roads_may_close=bool(scenario.rules.closures) or not owns_sumo,
-        )
-    finally:
-        clock.close()
+
+def _all_days(config: RunConfig, simulation: Simulation, store: Store) -> _Span:
+    today = latest_day(store) or Rota(store, config).begin(0, simulation.now_s)
+    return _Span(day_rows(store)[0], today, end_s=None, ending=Ending, orders=store)
+
+
+def _one_day(config: RunConfig, store: Store, day: int, begin_s: float) -> _Span:
+    set_begin(store, day, begin_s)  # A scenario that loads a state begins at that state's time.
+    today = day_rows(store, day)[0]
+    waves_end_s = today.begin_s + (config.day_s if config.has_waves else 0)
+    return _Span(today, today, end_s=waves_end_s, ending=ReplayedDayEnding, orders=None)
+
+
+def _clock(config: RunConfig, simulation: Simulation, span: _Span) -> Clock:
+    schedule = config.settings.schedule
+    if schedule.clock == "wall":
+        return WallClock(schedule, span.first.began_at, span.today.began_at)
+    return SimulatedClock(schedule, span.first.begin_s, simulation.now_s - simulation.step_s)
+
+
+def _loop(
+    config: RunConfig,
+    simulation: Simulation,
+    store: Store,
+    source: NoxSource,
+    host: Host,
+    span: _Span,
+    clock: Clock,
+) -> Loop:
+    scenario = config.scenario
+    checkpoints = Checkpoints(config, simulation, store, owns_sumo=host.owns_sumo)
+    resumable = checkpoints.include
+
+    recorder = Recorder(simulation, store, source, span.today)
+    days = resumable(
+        Days(config, simulation, store, clock, recorder, span.today, span.end_s, host.stay_alive)
+    )
+    jams = resumable(Jams(simulation))
+    dispatcher = resumable(Dispatcher(config, simulation, jams, span.today, days.plan))
+    waves = resumable(WaveRelease(config, simulation, span.first.begin_s, days.plan))
+
+    insertions = InsertionBook(scenario, simulation, waves.waiting, is_resumed=checkpoints.is_resumed)
+    tracker = Tracker(scenario, simulation, has_other_clients=not host.owns_sumo)
+    meter = resumable(TaxiMeter(simulation, recorder))
+    books = Bookkeeper(simulation, recorder, tracker, insertions, meter)
+    if checkpoints.is_resumed:
+        books.restore(under_way(store))
+
+    ending = span.ending(config, simulation, insertions, span.first.begin_s, owns_sumo=host.owns_sumo)
+    return Loop(
+        simulation=simulation,
+        operator=Operator(simulation, clock, host.control, host.stay_alive, span.orders),
+        days=days,
+        ending=resumable(ending),
+        waves=waves,
+        dispatcher=dispatcher,
+        diversions=Diversions(config, simulation, dispatcher, books),
+        legs=resumable(Legs(config, simulation, dispatcher, books)),
+        books=books,
+        recorder=recorder,
+        checkpoints=checkpoints,
+        roads_may_close=bool(scenario.rules.closures) or not host.owns_sumo,
+    )
+
+
+def _adopt_vehicles(loop: Loop, just_departed: Collection[str]) -> None:
+    """Those that were on the road before the loop was. It will meet the others in its next `after_step`."""
+    loop.books.insertions.expect(len(just_departed))
+    for vehicle in loop.books.unbooked():
+        if vehicle not in just_departed:
+            loop.books.depart(loop.dispatcher.adopt(loop.simulation.describe(vehicle)))

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from controller.config.run_config import RunConfig
 from controller.planning.measurements import measure_day
+from controller.planning.needs import needs_of
 from controller.planning.problems import first_problem, make_policy
 from controller.store.database import Store
 from controller.store.days import day_rows, latest_day
@@ -106,9 +107,8 @@ class Planning:
         today = latest_day(store)
         is_daily = config.settings.policy.replan == "daily"
         # A policy made while a day is driven never sees that day, however long planning takes.
-        sees_yesterday = config.is_replay or (is_daily and config.settings.schedule.clock == "simulated")
-        learns = self._planner is not None or config.planner == "balanced"
-        last_seen_day = first_day - 1 if sees_yesterday else first_day - 2
+        last_seen_day = first_day - 2 if config.plans_ahead else first_day - 1
+        learns = needs_of(config, self._planner).learns
         rows = [
             row
             for row in (day_rows(store, first_day - self._problem.days) if learns else [])

@@ -116,8 +116,6 @@ def measure_rehearsal(folder: RunFolder, config: RunConfig, *, named: Path) -> l
         finished = [row for row in day_rows(store) if row.finished]
         if not finished:
             raise InputError(f"{named}: has no finished day. {remedy}")
-        is_one_day = config.is_replay or folder.settings.schedule.mode == "replay"
-        return [
-            measure_day(store, config, row)
-            for row in finished[: 1 if is_one_day else config.settings.policy.days]
-        ]
+        wanted = config.mode.distinct_days(config.settings.policy.days)
+        days = folder.settings.mode.distinct_days(wanted)
+        return [measure_day(store, config, row) for row in finished[:days]]

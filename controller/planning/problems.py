@@ -21,16 +21,6 @@ from scenarios.support.errors import InputError, refuse
 log = logging.getLogger("flowrota")
 
 
-def needs_rehearsal(config: RunConfig, planner: Planner | None) -> bool:
-    """Whether the planner must first see the scenario's own vehicles drive."""
-    screens_own_vehicles = config.settings.policy.screen and not all(
-        corridor.waves for corridor in config.corridors
-    )
-    sampler_learns = config.planner == "mcmc" and (not config.corridors or screens_own_vehicles)
-    learns = planner is not None or config.planner == "balanced" or sampler_learns
-    return learns and config.has_demand and not config.settings.policy.file
-
-
 def first_problem(config: RunConfig, rehearsed: Sequence[MeasuredDay]) -> Problem:
     settings = config.settings
     return Problem(
@@ -45,7 +35,7 @@ def first_problem(config: RunConfig, rehearsed: Sequence[MeasuredDay]) -> Proble
         emission_factor=EmissionFactors(config.scenario.options),
         atmosphere=lambda: config.atmosphere,
         rehearsed=rehearsed,
-        days_are_alike=config.is_replay,
+        days_are_alike=config.mode.days_are_alike,
     )
 
 

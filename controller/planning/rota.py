@@ -22,7 +22,7 @@ class Rota:
     def __init__(self, store: Store, config: RunConfig) -> None:
         self._store = store
         self._replan = config.settings.policy.replan
-        self._is_replay = config.is_replay
+        self._plans_ahead = config.plans_ahead
         self._keeps_k = bool(config.corridors) and config.settings.policy.k != "auto"
         # A simulated clock can stand still for the planner, which keeps a seed's result the same.
         self._waits = config.settings.schedule.clock == "simulated"
@@ -34,7 +34,7 @@ class Rota:
     def is_ready(self, day: int) -> bool:
         """Ask for a policy if the day needs a new one, and say whether the day may begin."""
         if self._needs_policy():
-            if self._is_replay and unfinished_days(self._store):
+            if not self._plans_ahead and unfinished_days(self._store):
                 return False  # The planner is to see every earlier day.
             self._ask(day)
         is_pending = any(wanted.first_day <= day for wanted in wanted_policies(self._store))
@@ -52,8 +52,7 @@ class Rota:
             day, names[position], policy, position, cause, begin_s=now_s, began_at=time.time(), now_s=now_s
         )
         add_day(self._store, row)
-        plans_ahead = not self._is_replay and not (self._replan == "daily" and self._waits)
-        if plans_ahead and self.has_day(day + 1) and self._needs_policy():
+        if self._plans_ahead and self.has_day(day + 1) and self._needs_policy():
             self._ask(day + 1)
         return row
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
+from controller.config.modes import MODES
 from controller.reports.charts import day_maps, gain_map, trade_off
 from controller.reports.drivers import time_lost_s
 from controller.reports.exposure import CANYONS, Exposure
@@ -126,7 +127,7 @@ def _days(best: Arm) -> Section:
     if day_s := summary.get("day_s"):
         how = (
             "Each day replays the same demand."
-            if summary["mode"] == "replay"
+            if MODES[summary["mode"]].days_are_alike
             else "One simulation runs through them all."
         )
         lines.append(f'A "day" here is {duration_text(day_s)} of simulated departures. {how}')

@@ -44,9 +44,9 @@ def send_command(
 
 def _switch(folder: RunFolder, store: Store, day: str | None, policy_file: Path | None) -> str:
     today = _today(store)
-    is_replay = folder.settings.schedule.mode == "replay"
+    waits_for_next_day = not folder.settings.mode.switches_mid_day
     is_last_day = today.day + 1 == store.meta.total_days
-    if store.meta.last_day_is_over or (is_replay and is_last_day):
+    if store.meta.last_day_is_over or (waits_for_next_day and is_last_day):
         raise InputError("The run has no day left to switch to. Start a longer one, or one with --endless.")
     number = None
     position = None
@@ -68,7 +68,7 @@ def _switch(folder: RunFolder, store: Store, day: str | None, policy_file: Path 
         position = _position_of(day, day_names(store, today.policy))
     add_order(store, Order(number, position))
 
-    if is_replay:
+    if waits_for_next_day:
         return "The next day to begin will follow the switch."
     if store.meta.control == Control.RUN and _wait_for(
         lambda: _today(store).day > today.day, SWITCH_PATIENCE_S

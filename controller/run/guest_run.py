@@ -54,11 +54,11 @@ class GuestRun:
         self._has_own_edge_data = False
 
     def begin_episode(self, simulation: Simulation, edge_data: Path | None, *, has_made_a_step: bool) -> Loop:
-        if self.episodes and not self.config.is_replay:
+        if self.episodes and not self._has_episodes:
             self._turn_into_episodes()
         day = None
         store = self.store
-        if self.config.is_replay:
+        if self._has_episodes:
             rota = Rota(store, self.config)
             order = take_order(store)
             day = self.episodes
@@ -91,7 +91,7 @@ class GuestRun:
         with self.store.writing():
             self.store.meta.is_driven = True
             self.store.meta.phase = phase
-            if self.config.is_replay:
+            if self._has_episodes:
                 self.store.meta.total_days = self.episodes
         when_logged()
         self._heartbeat.__exit__()
@@ -104,6 +104,11 @@ class GuestRun:
                 RunFolder(self.folder.path)
             )  # Its settings may have changed since they were read.
         return summary
+
+    @property
+    def _has_episodes(self) -> bool:
+        """Whether each simulation is one day. A run that was not told so finds out when the second begins."""
+        return self.config.mode.restarts_each_day
 
     def _plan_from(self, rehearsed: Sequence[MeasuredDay]) -> None:
         self._planning_stack.close()
@@ -125,7 +130,7 @@ class GuestRun:
         self._plan_from(rehearsed)
 
     def _merge_days_of(self, inner: RunFolder) -> None:
-        if inner.exists and self.config.is_replay:
+        if inner.exists and self._has_episodes:
             with inner.store(writable=True) as store:
                 as_one_replayed_day(store, self.config.day_s)
 

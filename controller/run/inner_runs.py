@@ -1,6 +1,5 @@
 """Drive the runs inside a run: its rehearsal before it, and its baseline beside it."""
 
-import math
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -10,7 +9,7 @@ from typing import Self
 from controller.config.run_config import RunConfig, resolve
 from controller.failures import explained
 from controller.planning.measurements import measure_rehearsal
-from controller.planning.problems import needs_rehearsal
+from controller.planning.needs import days_to_rehearse
 from controller.run.supervisor import POLL_S, Supervision, supervise, take_over
 from controller.store.days import latest_day
 from controller.store.folder import RunFolder, exclusive
@@ -31,9 +30,10 @@ def rehearse(
     """Unsteered days, unless the settings name earlier ones or the planner needs none."""
     if earlier := config.settings.policy.rehearsal:
         return measure_rehearsal(borrow_rehearsal(folder, earlier), config, named=earlier)
-    if not needs_rehearsal(config, planner) or config.settings.sumo.attach:
+    days = days_to_rehearse(config, planner)
+    if not days:
         return []
-    unsteered = _variant(config, "none", days=_days_to_rehearse(config), clock="simulated", speed=1.0)
+    unsteered = _variant(config, "none", days=days, clock="simulated", speed=1.0)
     if config.scenario.options.get("device.taxi.dispatch-algorithm") == "traci":
         # The user's own dispatcher does not run there, so one of SUMO's stands in for it.
         options = [*unsteered.settings.sumo.options, "--device.taxi.dispatch-algorithm", "greedy"]
@@ -41,17 +41,6 @@ def rehearse(
     if not _drive_inner(folder.rehearsal, unsteered, supervision):
         raise StoppedError("Stopped during the rehearsal.")
     return measure_rehearsal(folder.rehearsal, config, named=folder.rehearsal.path)
-
-
-def _days_to_rehearse(config: RunConfig) -> int:
-    """Replayed days are alike. Those of one long simulation may differ, as weekends do, so each is rehearsed."""
-    if config.is_replay or config.planner != "balanced":
-        return 1
-    settings = config.settings
-    demand_s = (config.scenario.demand.last_departure_s or 0) - config.scenario.begin_s
-    driven = settings.schedule.days if isinstance(settings.schedule.days, int) else settings.policy.days
-    with_demand = math.inf if settings.schedule.cron else demand_s // config.day_s + 1
-    return int(max(1, min(settings.policy.days, driven, with_demand)))
 
 
 class Baseline:

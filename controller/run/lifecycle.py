@@ -14,6 +14,7 @@ from controller.planning.measurements import measure_rehearsal
 from controller.planning.problems import first_problem, make_policy
 from controller.reports.results import write_results
 from controller.run.inner_runs import Baseline, StoppedError, rehearse
+from controller.run.recovery import drop_days_cut_short
 from controller.run.supervisor import Supervision, Watcher, supervise, take_over
 from controller.store.folder import RunFolder, exclusive
 from controller.store.incidents import warn
@@ -26,7 +27,6 @@ from controller.store.provenance import (
     rehearsal_in,
     versions,
 )
-from controller.store.rewind import rewind_unfinished_days
 from policies.policy import Policy
 from policies.problem import Planner, Problem
 from scenarios.support.errors import FlowrotaError, InputError, NoPolicyError
@@ -165,8 +165,7 @@ def _drive(config: RunConfig, supervision: Supervision, planner: Planner | None)
             ) from None
         raise
     with folder.store(writable=True) as store:
-        if config.is_replay:
-            rewind_unfinished_days(store)
+        drop_days_cut_short(store, config)
         store.meta.phase = Phase.DONE if is_done else Phase.STOPPED
     return write_results(folder)
 

@@ -112,7 +112,7 @@ def drive_own(config: RunConfig, store: Store, host: Host, day: int | None) -> N
         tag += f"from-{state.time_s:.0f}."
     elif day is not None and store.meta.total_days != 1:
         tag += f"day-{day}."
-    launch = launch_for(config, Path(), tag, settings.seed + (day or 0), state)
+    launch = launch_for(config, Path(), tag, config.mode.sumo_seed(settings.seed, day or 0), state)
     uses_traci = settings.sumo.gui or settings.sumo.backend == "traci"
     simulation = (backends.start_traci if uses_traci else backends.start_libsumo)(launch.command)
     try:

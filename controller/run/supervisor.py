@@ -8,18 +8,17 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 
 from controller.config.run_config import RunConfig
-from controller.loop.checkpoints import roll_up_log
 from controller.planning.background import Planning
-from controller.run.crew import Crew
+from controller.run.crew import crew_for
+from controller.run.recovery import rewind_for_restart
 from controller.store.database import Store
 from controller.store.days import latest_day
 from controller.store.folder import RunFolder
 from controller.store.heartbeat import Heartbeat, forget_heartbeats
 from controller.store.meta import Control, Phase
-from controller.store.rewind import BEFORE_ANY_TIME, drop_requests_after, rewind_to, rewind_unfinished_days
+from controller.store.retention import roll_up_log
 from policies.problem import Planner
 from policies.traffic.measured import MeasuredDay
-from scenarios.support.durations import DAY_S
 
 POLL_S = 0.05
 
@@ -44,16 +43,8 @@ def take_over(folder: RunFolder, config: RunConfig) -> None:
         store.meta.owner = uuid.uuid4().hex
         store.meta.control = Control.RUN
         store.meta.phase = Phase.RUNNING
-        if store.meta.is_driven:
-            return
-        if config.is_replay:
-            rewind_unfinished_days(store)
-        elif checkpoint := store.meta.checkpoint:
-            rewind_to(store, checkpoint.day, checkpoint.time_s, checkpoint.end_s)
-            if config.settings.policy.replan == "daily" and config.settings.schedule.clock == "simulated":
-                drop_requests_after(store, checkpoint.day)
-        else:
-            rewind_to(store, -1, BEFORE_ANY_TIME)
+        if not store.meta.is_driven:
+            rewind_for_restart(store, config)
 
 
 def supervise(
@@ -68,7 +59,7 @@ def supervise(
         store = stack.enter_context(folder.store(writable=True))
         controls = stack.enter_context(supervision.root.store(writable=True))
         planning = stack.enter_context(closing(Planning(folder, config, planner, rehearsal)))
-        crew = stack.enter_context(closing(Crew(folder, supervision.root, config, store)))
+        crew = stack.enter_context(closing(crew_for(folder, supervision.root, config, store)))
         heartbeat = stack.enter_context(Heartbeat(folder.sumo, "controller"))
         while not supervision.abort.is_set():
             heartbeat()
@@ -79,17 +70,17 @@ def supervise(
             if supervision.stop.is_set() and controls.meta.control != Control.STOP:
                 controls.meta.control = Control.STOP
             control = controls.meta.control
-            if store.meta.is_driven or (control == Control.STOP and (config.is_replay or not crew.workers)):
+            if store.meta.is_driven or (control == Control.STOP and crew.may_stop_now):
                 break
             if control == Control.RUN:
                 crew.start_what_is_ready()
             time.sleep(POLL_S)
-        while store.meta.is_driven and crew.workers:
+        while store.meta.is_driven and crew.is_driving:
             time.sleep(POLL_S)
             crew.reap()
         is_driven = store.meta.is_driven
         if is_driven and (last := latest_day(store)):
-            roll_up_log(store, config, last.now_s + (last.day * DAY_S if config.is_replay else 0))
+            roll_up_log(store, config.settings, last.day, last.now_s)
         for watch in supervision.watchers:
             watch(folder, store)
         return is_driven

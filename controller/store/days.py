@@ -3,6 +3,7 @@
 from enum import StrEnum
 from typing import Any, NamedTuple
 
+from controller.config.modes import MODES, Mode
 from controller.store.database import Store
 
 
@@ -38,6 +39,10 @@ class DaySums(NamedTuple):
     routed: int
 
 
+def mode_of(store: Store) -> Mode:
+    return MODES[store.meta.settings["schedule"]["mode"]]
+
+
 def day_rows(store: Store, first: int = 0) -> list[DayRow]:
     return list(map(_day_row, store.rows("SELECT * FROM days WHERE day >= ? ORDER BY day", first)))
 
@@ -68,7 +73,7 @@ def whole_days(store: Store, day_s: float | None) -> float:
     rows = day_rows(store)
     meta = store.meta
     schedule = meta.settings["schedule"]
-    if not rows or not day_s or schedule["mode"] == "replay":
+    if not rows or not day_s or mode_of(store).restarts_each_day:
         return max(1, days_driven(store))
     is_cut_short = not rows[-1].finished and not meta.last_day_is_over
     end_s = rows[-1].now_s if is_cut_short else meta.last_day_end_s if schedule["clock"] == "wall" else None
@@ -85,7 +90,7 @@ def mean_day_s(store: Store) -> float:
 
 
 def _parted_days(store: Store, condition: str = "") -> int:
-    if store.meta.settings["schedule"]["mode"] == "replay":  # There a switch only picks the next day's plan.
+    if not mode_of(store).switches_mid_day:
         return 0
     return int(store.value(f"SELECT count(*) FROM days WHERE cause = ? {condition}", Cause.OPERATOR))
 

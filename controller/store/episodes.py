@@ -1,7 +1,8 @@
 """A continuous run whose simulation is begun anew turns out to be one of episodes, each a replayed day."""
 
+from controller.config.modes import REPLAY
 from controller.store.database import Store
-from controller.store.days import day_rows
+from controller.store.days import day_rows, mode_of
 
 _BY_DAY = ("intervals", "vehicles", "incidents", "reroutes", "removals", "discards", "rides", "taxi_work")
 
@@ -10,7 +11,7 @@ def as_one_replayed_day(store: Store, day_s: float) -> None:
     """All that has been logged becomes day 0, however many switches it had."""
     rows = day_rows(store)
     meta = store.meta
-    if not rows or meta.settings["schedule"]["mode"] == "replay":
+    if not rows or mode_of(store) is REPLAY:
         return
     with store.writing():
         for table in _BY_DAY:
@@ -33,7 +34,7 @@ def as_one_replayed_day(store: Store, day_s: float) -> None:
         store.execute("DELETE FROM plans WHERE policy IN (SELECT policy FROM policies WHERE first_day > 0)")
         store.execute("DELETE FROM policies WHERE first_day > 0")
         schedule = {
-            "mode": "replay",
+            "mode": REPLAY.name,
             "day": day_s,
             "days": "endless",
             "drain": meta.settings["schedule"]["drain"],

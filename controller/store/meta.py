@@ -1,12 +1,10 @@
 """The state of a run as a whole: typed values, each stored as JSON in the `meta` table."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from enum import StrEnum
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
-
-if TYPE_CHECKING:
-    from controller.store.database import Store
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 T = TypeVar("T")
 
@@ -36,15 +34,15 @@ class WaitingWave(NamedTuple):
 
 
 class Checkpoint(NamedTuple):
-    """SUMO's state file, and the loop's own state at the same moment."""
+    """SUMO's state file, and the loop's own state at the same moment. Each part fills in its fields."""
 
     file: str
     time_s: float
     day: int
-    end_s: float | None  # Of the last day, once that is known.
-    uses: dict[str, int]  # How many vehicles each shared path has had today.
-    released: list[int]  # How many waves each corridor has had.
-    waiting: dict[str, WaitingWave]
+    end_s: float | None = None  # Of the last day, once that is known.
+    uses: Mapping[str, int] = {}  # How many vehicles each shared path has had today.
+    released: Sequence[int] = ()  # How many waves each corridor has had.
+    waiting: Mapping[str, WaitingWave] = {}
     busy_until_s: float = 0.0  # When the run last had a reason to go on.
     stuck: Mapping[str, str] = {}  # The vehicles at a standstill, with their edges.
     legs: Mapping[str, int] = {}  # A digest of each taxi's leg that has been steered.
@@ -55,6 +53,16 @@ class Checkpoint(NamedTuple):
 def _checkpoint_from(stored: dict[str, Any]) -> Checkpoint | None:
     waiting = {vehicle: WaitingWave(*wave) for vehicle, wave in stored["waiting"].items()}
     return Checkpoint(**stored)._replace(waiting=waiting)
+
+
+class _Connection(Protocol):
+    """What the values below need of their store."""
+
+    def value(self, sql: str, *values: object) -> Any: ...
+
+    def execute(self, sql: str, *values: object) -> object: ...
+
+    def writing(self) -> AbstractContextManager[None]: ...
 
 
 class _Key(Generic[T]):
@@ -77,7 +85,7 @@ class _Key(Generic[T]):
 
 
 class Meta:
-    def __init__(self, store: "Store") -> None:
+    def __init__(self, store: _Connection) -> None:
         self.store = store
 
     # Fixed when the run is created.

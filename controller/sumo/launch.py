@@ -64,7 +64,8 @@ def launch_for(
     options["configuration-file"] = file_lists.joined([configuration])
 
     pattern = f"{tag}*{_EDGE_DATA}*"
-    for stale in folder.glob(pattern if config.is_replay else EDGE_DATA_PATTERN):
+    # A run that goes on from a state has a new tag. Other tags may be those of days that are driven beside this one.
+    for stale in folder.glob(EDGE_DATA_PATTERN if state else pattern):
         stale.unlink()
     program = binary("sumo-gui" if config.settings.sumo.gui else "sumo")
     wanted = {name: value for name, value in options.items() if value and name not in unwanted}
