@@ -33,10 +33,11 @@ def row(source: str, unsteered: Path, days: int, part: str) -> list[str]:
     with TemporaryDirectory() as scratch:
         planner = partial(plan_balanced, parameters=WITHOUT[part])
         summary = flowrota.run(source, out=scratch, overrides=settings, planner=planner)
+    mean_detour = summary["drivers"]["mean_detour"]
     return [
         part,
         *changes(summary, summary["rehearsal"]),
-        f"{summary['drivers']['mean_detour']['worst5']:.2f}",
+        f"{mean_detour['worst5']:.2f}" if mean_detour else "",
     ]
 
 

@@ -70,8 +70,10 @@ def taxis(net: Path, scratch: Path) -> None:
     }
     summary = flowrota.run(settings, out=scratch / "run")
     print_table(COLUMNS, [changes(summary, summary["baseline"])])
-    fleets = {"unsteered": summary["baseline"]["fleet"], "steered": summary["fleet"]}
-    print_table(["", *summary["fleet"]], [[name, *fleet.values()] for name, fleet in fleets.items()])
+    unsteered = summary["baseline"]["fleet"]
+    steered = summary["fleet"]
+    assert unsteered and steered, "No taxi drove."
+    print_table(["", *steered], [["unsteered", *unsteered.values()], ["steered", *steered.values()]])
 
 
 def _is_asking() -> bool:

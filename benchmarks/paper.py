@@ -17,6 +17,7 @@ import flowrota
 from benchmarks.common import cpu_s, print_table
 from controller.api.functions import config_of
 from controller.planning.problems import first_problem
+from controller.reports.figures import Summary
 from controller.reports.maps import OKABE_ITO, save_figure
 from scenarios.sumo_files.binaries import run_program
 
@@ -92,10 +93,11 @@ def small_map(folder: Path) -> dict[str, Any]:
 
 def drive(
     source: Any, out: Path, overrides: dict[str, Any], policy: flowrota.Policy | None = None
-) -> dict[str, Any]:
+) -> Summary:
     """A finished run in `out` is not driven again."""
     if (out / "summary.json").exists():
-        return dict(json.loads((out / "summary.json").read_text()))
+        stored: Summary = json.loads((out / "summary.json").read_text())
+        return stored
     planner = None if policy is None else lambda _: policy
     as_in_the_paper = {**overrides, "policy.screen": False}
     return flowrota.run(source, out=out, overrides=as_in_the_paper, planner=planner, overwrite=True)

@@ -1,27 +1,30 @@
 """Runs and comparisons as the tables of docs/results.md: python -m benchmarks.tables FOLDER..."""
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import flowrota
 from benchmarks.common import print_table
 from controller.experiments.folder import ComparisonFolder
+from controller.reports.figures import LEVEL_NAMES, MainFigures
 from controller.reports.wording import change_text, count_text
 
 COLUMNS = ("mean", "top5", "top1", "worse off", "hot1", "total NOx", "trip time", "teleports a day")
 
 
-def changes(summary: Mapping[str, Any], before: Mapping[str, Any]) -> list[str]:
+def changes(summary: MainFigures, before: MainFigures) -> list[str]:
     people = [""] * 4
-    if exposure := summary["exposure"]:
-        people = [change_text(exposure[key], before["exposure"][key]) for key in ("mean", "top5", "top1")]
+    exposure = summary["exposure"]
+    exposure_before = before["exposure"]
+    if exposure and exposure_before:
+        people = [change_text(exposure[name], exposure_before[name]) for name in LEVEL_NAMES]
         people.append(f"{exposure['worse']:.1%}")
     teleports = [count_text(run["vehicles"]["teleported"] / run["whole_days"]) for run in (summary, before)]
     return [
         *people,
-        *(change_text(summary["nox"][key], before["nox"][key]) for key in ("hot1", "total")),
+        change_text(summary["nox"]["hot1"], before["nox"]["hot1"]),
+        change_text(summary["nox"]["total"], before["nox"]["total"]),
         change_text(summary["trip_s"], before["trip_s"]),
         f"{teleports[0]} ({teleports[1]})",
     ]

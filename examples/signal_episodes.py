@@ -25,4 +25,5 @@ with flowrota.Controller("builtin:town", out="runs/episodes", episodes=True, ove
         print(f"With {green_s} s of green, vehicles stood {halted_s} s at the signal")
 
 for day in flowrota.Run("runs/episodes").summary["by_day"]:
-    print(f"{day['name']}: residents breathe {day['exposure']['mean']:.2f} µg/m³ of NOx")
+    if exposure := day["exposure"]:
+        print(f"{day['name']}: residents breathe {exposure['mean']:.2f} µg/m³ of NOx")

@@ -13,6 +13,7 @@ from controller.api.routes import Place, Route, route_between
 from controller.config.modes import CONTINUOUS, REPLAY
 from controller.config.run_config import RunConfig
 from controller.loop.loop import Loop
+from controller.reports.figures import Summary
 from controller.run import lifecycle
 from controller.run.guest_run import GuestRun
 from controller.store.meta import Phase
@@ -74,7 +75,7 @@ class Controller:
         overwrite: bool = False,
         episodes: bool = False,
     ) -> None:
-        self.summary: dict[str, Any] | None = None
+        self.summary: Summary | None = None
         self._config = _embedded_config(source, overrides, planner, episodes)
         self._folder = lifecycle.new_folder(None if out is None else Path(out), "run")
         self._planner = planner

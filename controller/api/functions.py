@@ -9,6 +9,7 @@ from controller.api.observers import Observer, ObserverFeed
 from controller.config.loading import load_settings
 from controller.config.run_config import RunConfig, resolve
 from controller.config.settings import Settings, for_own_planner
+from controller.reports.figures import Summary
 from controller.run import lifecycle
 from controller.run.supervisor import Supervision
 from controller.store.folder import RunFolder
@@ -41,7 +42,7 @@ def run(
     planner: Planner | None = None,
     observers: Sequence[Observer] = (),
     overwrite: bool = False,
-) -> dict[str, Any]:
+) -> Summary:
     """Plan a rotation, drive it in SUMO and log its NOx.
 
     Args:
@@ -67,7 +68,7 @@ def run(
 
 def resume(
     folder: FileName, *, planner: Planner | None = None, observers: Sequence[Observer] = ()
-) -> dict[str, Any]:
+) -> Summary:
     """Continue a run that was stopped, killed or failed. A finished one only has its results written again.
 
     Args:

@@ -2,11 +2,12 @@
 
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from controller.api.functions import FileName
 from controller.api.routes import Place, Route, route_between
 from controller.failures import explained, require_extra
+from controller.reports.figures import Summary
 from controller.store.days import day_rows
 from controller.store.folder import RunFolder
 from controller.store.meta import Phase
@@ -44,7 +45,7 @@ class Run:
         with explained():
             self._folder = RunFolder.existing(Path(folder))
             complete_folder(self._folder)
-        self._final_summary: dict[str, Any] | None = None
+        self._final_summary: Summary | None = None
 
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r})"
@@ -54,7 +55,7 @@ class Run:
         return self._folder.path
 
     @property
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Summary:
         """As in summary.json. Of a run that is going on, the figures so far."""
         from controller.reports.summary import summarise
 

@@ -12,6 +12,7 @@ from controller.cli.terminal import progress_display, stopping_on_signals
 from controller.config.loading import load_settings
 from controller.config.run_config import RunConfig, resolve
 from controller.live.process import LivePage
+from controller.reports.figures import Summary
 from controller.reports.wording import label_of
 from controller.run import lifecycle
 from controller.run.supervisor import Supervision
@@ -73,9 +74,7 @@ def plan_command(
         say(f"Wrote {picture}")
 
 
-def _drive(
-    folder: RunFolder, page_port: int | None, work: Callable[[Supervision], lifecycle.Summary]
-) -> None:
+def _drive(folder: RunFolder, page_port: int | None, work: Callable[[Supervision], Summary]) -> None:
     with LivePage(folder, page_port, say) as page, progress_display(folder) as progress:
         supervision = Supervision(folder, [page, progress])
         with stopping_on_signals(supervision):

@@ -7,72 +7,86 @@ from rich import box
 from rich.table import Table
 
 from controller.cli.printing import console, printable, say
+from controller.reports.figures import CountName, ExposureFigures, MainFigures, ReferenceKind, Summary
 from controller.reports.wording import change_text, count_text, counted, duration_text, level_text
 from policies.policy import Policy
 from policies.routing.planned_trips import PlannedTrips
 
-Figures = Mapping[str, Any]
-
 MAX_DAYS_IN_TABLE = 14
-_RESIDENT_ROWS: dict[str, Callable[[Figures], float]] = {
-    "NOx that residents breathe, µg/m³": lambda run: run["exposure"]["mean"],
-    "  the most exposed 5%": lambda run: run["exposure"]["top5"],
-    "  the most exposed 1%": lambda run: run["exposure"]["top1"],
-}
-_ROWS: dict[str, Callable[[Figures], float]] = {
-    "hot1: worst 1% of places, mg a day": lambda run: run["nox"]["hot1"],
-    "worst place, mg a day": lambda run: run["nox"]["peak"],
-    "total NOx, mg a day": lambda run: run["nox"]["total"],
-    "trip time, s": lambda run: run["trip_s"],
-}
-_STREETS_ROW = {"on residential streets, mg a day": lambda run: run["residential_nox_mg"]}
-_SITES_ROW = {"at the sensitive sites, mg a day": lambda run: run["sites"]["nox_mg"]}
-_FLEET_ROWS = {
-    "taxi rides, a day": lambda run: run["fleet"]["rides"] / run["whole_days"],
-    "  waiting for a taxi, s": lambda run: run["fleet"]["waiting_s"] or 0,
-    "  driven empty, km a day": lambda run: run["fleet"]["empty_m"] / 1000,
-    "  the taxis' NOx, mg a day": lambda run: run["fleet"]["nox_mg"],
-}
-_COUNTS = ("departed", "routed", "arrived", "teleported", "never_departed")
+_REFERENCE_KINDS: tuple[ReferenceKind, ...] = ("baseline", "rehearsal")
+_COUNTS: tuple[CountName, ...] = ("departed", "routed", "arrived", "teleported", "never_departed")
 
 
-def _figures_table(summary: Figures) -> Table:
-    kind = next((kind for kind in ("baseline", "rehearsal") if kind in summary), None)
-    runs = [summary[kind], summary] if kind else [summary]
+def _figures_table(summary: Summary) -> Table:
+    runs: list[MainFigures] = [summary]
+    headings = [summary["planner"]]
+    if kind := next((kind for kind in _REFERENCE_KINDS if kind in summary), None):
+        runs = [summary[kind], summary]
+        headings = [f"{kind}\n{summary[kind]['planner']}", summary["planner"], "change"]
     table = Table("", box=box.SIMPLE_HEAD)
-    headings = (
-        [f"{kind}\n{runs[0]['planner']}", summary["planner"], "change"] if kind else [summary["planner"]]
-    )
     for heading in headings:
         table.add_column(heading, justify="right")
+
+    def add_rows(
+        figures_of: Callable[[MainFigures], dict[str, float]], as_text: Callable[[float], str]
+    ) -> None:
+        """Those that every run has."""
+        by_run = [figures_of(run) for run in runs]
+        for label in by_run[-1]:
+            if all(label in figures for figures in by_run):
+                values = [figures[label] for figures in by_run]
+                change = [change_text(values[-1], values[0])] if kind else []
+                table.add_row(label, *map(as_text, values), *change)
+
     table.add_row(f"days of {duration_text(summary['day_s'])}", *(str(run["days"]) for run in runs))
-    rows: dict[str, Callable[[Figures], float]] = {
-        **(_RESIDENT_ROWS if summary["exposure"] else {}),
-        **_ROWS,
-        **(_STREETS_ROW if summary["residential_nox_mg"] is not None else {}),
-        **(_SITES_ROW if summary["sites"] else {}),
-        **(_FLEET_ROWS if all(run["fleet"] for run in runs) else {}),
-    }
-    for name, figure in rows.items():
-        values = [figure(run) for run in runs]
-        cells = [level_text(value) if name in _RESIDENT_ROWS else f"{value:,.0f}" for value in values]
-        table.add_row(name, *cells, *([change_text(values[-1], values[0])] if kind else []))
-    for key in _COUNTS:
-        counts = (count_text(run["vehicles"][key] / run["whole_days"]) for run in runs)
-        table.add_row(f"vehicles {key.replace('_', ' ')}, a day", *counts)
+    add_rows(_resident_figures, level_text)
+    add_rows(_road_figures, "{:,.0f}".format)
+    for name in _COUNTS:
+        counts = (count_text(run["vehicles"][name] / run["whole_days"]) for run in runs)
+        table.add_row(f"vehicles {name.replace('_', ' ')}, a day", *counts)
     return table
 
 
-def _residents_in_words(exposure: Figures) -> str:
+def _resident_figures(run: MainFigures) -> dict[str, float]:
+    exposure = run["exposure"]
+    if not exposure:
+        return {}
+    return {
+        "NOx that residents breathe, µg/m³": exposure["mean"],
+        "  the most exposed 5%": exposure["top5"],
+        "  the most exposed 1%": exposure["top1"],
+    }
+
+
+def _road_figures(run: MainFigures) -> dict[str, float]:
+    figures = {
+        "hot1: worst 1% of places, mg a day": run["nox"]["hot1"],
+        "worst place, mg a day": run["nox"]["peak"],
+        "total NOx, mg a day": run["nox"]["total"],
+        "trip time, s": run["trip_s"],
+    }
+    if run["residential_nox_mg"] is not None:
+        figures["on residential streets, mg a day"] = run["residential_nox_mg"]
+    if sites := run["sites"]:
+        figures["at the sensitive sites, mg a day"] = sites["nox_mg"]
+    if fleet := run["fleet"]:
+        figures["taxi rides, a day"] = fleet["rides"] / run["whole_days"]
+        figures["  waiting for a taxi, s"] = fleet["waiting_s"] or 0
+        figures["  driven empty, km a day"] = fleet["empty_m"] / 1000
+        figures["  the taxis' NOx, mg a day"] = fleet["nox_mg"]
+    return figures
+
+
+def _residents_in_words(exposure: ExposureFigures) -> str:
     how = "estimated from" if exposure["is_estimate"] else "from"
     return f"Residents: {exposure['residents']:,}, {how} {exposure['source']}. {exposure['limit']}"
 
 
-def print_summary(summary: Figures) -> None:
+def print_summary(summary: Summary) -> None:
     for warning in summary["warnings"]:
         say(warning, "bold yellow")
     console.print(_figures_table(summary), soft_wrap=False)
-    say(_residents_in_words(summary["exposure"]) if summary["exposure"] else summary["why_no_exposure"])
+    say(_residents_in_words(summary["exposure"]) if summary["exposure"] else str(summary["why_no_exposure"]))
     if skipped := summary["vehicles"]["skipped"]:
         say(
             "Left alone, over all days: "
@@ -123,7 +137,7 @@ def _print_overlaps(names: list[str], overlaps: list[list[int]]) -> None:
     console.print(table, soft_wrap=False)
 
 
-def _print_remarks(notes: Figures) -> None:
+def _print_remarks(notes: Mapping[str, Any]) -> None:
     """Notes may come from a user's own planner or policy file, in any shape."""
     remarks = notes.get("remarks")
     for remark in remarks if isinstance(remarks, list) else ():

@@ -1,16 +1,16 @@
 """What a run asks of its drivers."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
+from controller.reports.figures import DriverFigures, SpreadOverDrivers
 from controller.store.drivers import Driver
 
 WORST_SHARE = 0.05
 
 
-def driver_figures(drivers: Mapping[str, Driver], before: Mapping[str, Driver] | None) -> dict[str, Any]:
+def driver_figures(drivers: Mapping[str, Driver], before: Mapping[str, Driver] | None) -> DriverFigures:
     """The `drivers` of summary.json. `before` are those of the run's reference."""
     regulars = [driver for driver in drivers.values() if driver.days > 1]
     detours = [driver.detour for driver in drivers.values() if driver.detour is not None]
@@ -28,16 +28,20 @@ def trip_times(drivers: Mapping[str, Driver]) -> dict[str, float]:
     return {name: round(driver.trip_s, 1) for name, driver in drivers.items() if driver.trip_s is not None}
 
 
-def time_lost_s(trip_s: Mapping[str, float], before_s: Mapping[str, float]) -> dict[str, float] | None:
+def time_lost_s(trip_s: Mapping[str, float], before_s: Mapping[str, float]) -> SpreadOverDrivers | None:
     """Over the drivers who arrived in both runs."""
     return _spread([seconds - before_s[name] for name, seconds in trip_s.items() if name in before_s], 1)
 
 
-def _spread(values: list[float], digits: int) -> dict[str, float] | None:
+def _spread(values: list[float], digits: int) -> SpreadOverDrivers | None:
     if not values:
         return None
     ordered = np.sort(values)
     median, p95 = np.quantile(ordered, [0.5, 0.95], method="inverted_cdf")
     worst = ordered[-max(1, round(WORST_SHARE * len(ordered))) :].mean()
-    spread = {"median": median, "p95": p95, "worst5": worst, "max": ordered[-1]}
-    return {name: round(float(value), digits) for name, value in spread.items()}
+    return {
+        "median": round(float(median), digits),
+        "p95": round(float(p95), digits),
+        "worst5": round(float(worst), digits),
+        "max": round(float(ordered[-1]), digits),
+    }

@@ -1,10 +1,10 @@
 """What residents breathe on a run's mean day."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from controller.reports.figures import ExposureFigures, Levels
 from controller.store.days import mean_day_s
 from controller.store.folder import RunFolder
 from scenarios.air.exposure import better_and_worse, levels, no2_ug_m3
@@ -31,23 +31,21 @@ class Exposure:
     def of(cls, atmosphere: Atmosphere, nox_mg: Floats, hours: float) -> "Exposure":
         return cls(atmosphere, hours, *atmosphere.concentrations(nox_mg, hours * HOUR_S))
 
-    def levels(self) -> dict[str, float]:
-        return _rounded(levels(self.home_ug_m3, self.atmosphere.residents.people))
+    def levels(self) -> Levels:
+        return _levels(self.home_ug_m3, self.atmosphere.residents.people)
 
-    def against(self, before: "Exposure") -> dict[str, float]:
-        shares = better_and_worse(before.home_ug_m3, self.home_ug_m3, self.atmosphere.residents.people)
-        return {name: round(share, 4) for name, share in shares.items()}
-
-    def figures(self, before: "Exposure | None" = None) -> dict[str, Any]:
+    def figures(self, before: "Exposure | None" = None) -> ExposureFigures:
         """The `exposure` of summary.json."""
         atmosphere = self.atmosphere
-        residents = self.atmosphere.residents
-        no2 = levels(no2_ug_m3(self.home_ug_m3, atmosphere.background_no2_ug_m3), residents.people)
+        residents = atmosphere.residents
+        no2 = _levels(no2_ug_m3(self.home_ug_m3, atmosphere.background_no2_ug_m3), residents.people)
+        shares = better_and_worse(before.home_ug_m3, self.home_ug_m3, residents.people) if before else None
         return {
             "residents": round(float(residents.people.sum())),
             **self.levels(),
-            **(self.against(before) if before else {"better": None, "worse": None}),
-            "no2": {"background": atmosphere.background_no2_ug_m3, **_rounded(no2)},
+            "better": round(shares["better"], 4) if shares else None,
+            "worse": round(shares["worse"], 4) if shares else None,
+            "no2": {"background": atmosphere.background_no2_ug_m3, **no2},
             "sites": self.sites(),
             "source": residents.source,
             "is_estimate": residents.is_estimate,
@@ -74,6 +72,11 @@ def residential_nox_mg(network: Network, nox_mg: Floats) -> float | None:
     """None for a network without road types."""
     streets = is_residential(network)
     return round(float(nox_mg[streets].sum()), 1) if streets.any() else None
+
+
+def _levels(ug_m3: Floats, people: Floats) -> Levels:
+    rounded = _rounded(levels(ug_m3, people))
+    return {"mean": rounded["mean"], "top5": rounded["top5"], "top1": rounded["top1"]}
 
 
 def _rounded(figures: dict[str, float]) -> dict[str, float]:

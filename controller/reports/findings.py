@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from controller.reports.figures import LEVEL_NAMES
 from controller.reports.statistics import Arm, Estimate
 from controller.reports.verdict import jam_warning, residents_in_words
 from controller.reports.wording import change, count_text, counted, in_words, label_of
-from scenarios.air.exposure import TOP_SHARES
 
 
 def is_ours(planner: str) -> bool:
@@ -62,7 +62,7 @@ def _against(arm: Arm, other: Arm, aim: str, aside: str = "") -> str:
     against = label_of(other.name) + aside
     hot = relative("hot1")
     if ours and theirs:
-        changes = {level: relative(f"exposure_{level}") for level in TOP_SHARES}
+        changes = {level: relative(f"exposure_{level}") for level in LEVEL_NAMES}
         people = residents_in_words(changes, ours.figures(theirs), against)
         lead = f"With {name}: {people} Does it help the most exposed 5%? {answer} Hot spots (hot1) are {hot}."
     else:

@@ -1,8 +1,9 @@
 """The files that a run leaves when it ends or stops."""
 
 import json
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from controller.reports.figures import MainFigures, Summary
 from controller.reports.summary import daily_totals, reference_of, summarise
 from controller.reports.wording import counted, label_of
 from controller.store.folder import RunFolder
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def write_results(folder: RunFolder) -> dict[str, Any]:
+def write_results(folder: RunFolder) -> Summary:
     from controller.reports.maps import save_figure
 
     summary = summarise(folder)
@@ -25,7 +26,7 @@ def write_results(folder: RunFolder) -> dict[str, Any]:
     return summary
 
 
-def run_heat_map(folder: RunFolder, summary: dict[str, Any]) -> "Figure":
+def run_heat_map(folder: RunFolder, summary: Summary) -> "Figure":
     """Beside the baseline or the rehearsal, where there is one."""
     from controller.reports.maps import heat_maps
 
@@ -38,7 +39,7 @@ def run_heat_map(folder: RunFolder, summary: dict[str, Any]) -> "Figure":
     return heat_maps(folder.network, maps)
 
 
-def _caption(figures: dict[str, Any]) -> str:
+def _caption(figures: MainFigures) -> str:
     nox = figures["nox"]
     return (
         f"{label_of(figures['planner'])}, {counted(figures['days'], 'day')}\n"

@@ -4,12 +4,13 @@ import heapq
 import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from controller.reports.drivers import trip_times
 from controller.reports.exposure import Exposure, exposure_in
+from controller.reports.figures import CountName, LevelName, NoxName, Summary
 from controller.reports.summary import daily_totals
 from controller.store.days import day_rows
 from controller.store.drivers import drivers_of
@@ -26,27 +27,34 @@ DRIVERS_KEPT = 20_000
 
 class Metric(NamedTuple):
     label: str
-    read: Callable[[Mapping[str, Any]], float | None]  # From a summary; None where it is not known.
+    read: Callable[[Summary], float | None]  # None where it is not known.
     digits: int | None = 0  # None for three digits, wherever they stand.
     is_count: bool = False  # Over the whole run. A report shows it for one day.
 
 
-def _nox(name: str, label: str) -> tuple[str, Metric]:
+def _nox(name: NoxName, label: str) -> tuple[str, Metric]:
     return name, Metric(f"{label}, mg a day", lambda summary: summary["nox"][name])
 
 
-def _count(name: str, label: str) -> tuple[str, Metric]:
+def _count(name: CountName, label: str) -> tuple[str, Metric]:
     return name, Metric(f"{label}, a day", lambda summary: summary["vehicles"][name], is_count=True)
 
 
-def _detour(name: str, label: str) -> tuple[str, Metric]:
-    return f"detour_{name}", Metric(label, lambda summary: (summary["detour"] or {}).get(name, 1.0), 2)
+def _detour(name: Literal["mean", "p95"], label: str) -> tuple[str, Metric]:
+    def read(summary: Summary) -> float:
+        return summary["detour"][name] if summary["detour"] else 1.0
+
+    return f"detour_{name}", Metric(label, read, 2)
 
 
-def _exposure(name: str, label: str, digits: int | None = None) -> tuple[str, Metric]:
-    return f"exposure_{name}", Metric(
-        label, lambda summary: (summary.get("exposure") or {}).get(name), digits
-    )
+def _exposure(
+    name: Literal[LevelName, "better", "worse"], label: str, digits: int | None = None
+) -> tuple[str, Metric]:
+    def read(summary: Summary) -> float | None:
+        exposure = summary.get("exposure")
+        return exposure[name] if exposure else None
+
+    return f"exposure_{name}", Metric(label, read, digits)
 
 
 # The columns of results.csv, in its order. New ones go last.
@@ -85,7 +93,7 @@ METRICS = dict(
 @dataclass(frozen=True, eq=False)
 class Sample:
     network: Network
-    summary: dict[str, Any]
+    summary: Summary  # One that the first release stored lacks the later keys, so read those with `get`.
     nox_mg: Floats  # On the mean day.
     days: list[Day]  # The first few, with their corridors' flows only.
     day_nox_mg: list[Floats]
@@ -102,7 +110,7 @@ class Sample:
 
     def against(self, reference: "Sample | None") -> "Sample":
         """With its own exposure in its summary, and who is better and worse off than in the reference."""
-        figures = self.exposure and self.exposure.figures(reference.exposure if reference else None)
+        figures = self.exposure.figures(reference.exposure if reference else None) if self.exposure else None
         return replace(self, summary={**self.summary, "exposure": figures})
 
     def as_data(self) -> dict[str, Any]:
@@ -129,7 +137,7 @@ class Sample:
         return cls(network, data["summary"], dense(data["nox_mg"]), days, day_nox_mg, data.get("trip_s", {}))
 
 
-def sample_of(folder: RunFolder, summary: dict[str, Any]) -> Sample:
+def sample_of(folder: RunFolder, summary: Summary) -> Sample:
     network = folder.network
     with folder.store() as store:
         rows = day_rows(store)[:DAYS_KEPT]

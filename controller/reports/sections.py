@@ -103,7 +103,9 @@ def _drivers(best: Arm, before: Arm | None) -> Section:
             f"({drivers['changed_route'] / drivers['count']:.0%}) left their own route on at least one day."
         )
     if detour := drivers and drivers["mean_detour"]:
-        median, p95, most = (f"{max(detour[key] - 1, 0):.0%}" for key in ("median", "p95", "max"))
+        median = _slower(detour["median"])
+        p95 = _slower(detour["p95"])
+        most = _slower(detour["max"])
         lines.append(
             f"A detour is how much slower a route is than the driver's fastest, in light traffic. Averaged over the "
             f"days, it is {median} for the median driver, at most {p95} for 95% of drivers, and {most} at worst."
@@ -115,6 +117,10 @@ def _drivers(best: Arm, before: Arm | None) -> Section:
             "These times include chance, such as which red lights a driver met."
         )
     return Section("drivers", "What does it cost drivers?", lines or ["This run has no figures by driver."])
+
+
+def _slower(detour: float) -> str:
+    return f"{max(detour - 1, 0):.0%}"
 
 
 def _longer(seconds: float) -> str:
@@ -131,8 +137,9 @@ def _days(best: Arm) -> Section:
             else "One simulation runs through them all."
         )
         lines.append(f'A "day" here is {duration_text(day_s)} of simulated departures. {how}')
-    if regulars := summary.get("drivers", {}).get("on_several_days"):
-        same = summary["drivers"]["same_path_every_day"] / regulars
+    drivers = summary.get("drivers")
+    if drivers and drivers["on_several_days"]:
+        same = drivers["same_path_every_day"] / drivers["on_several_days"]
         lines.append(
             f"{same:.0%} of drivers take the same path every day, and {1 - same:.0%} take turns on several."
         )

@@ -1,10 +1,10 @@
 """The NOx at the user's sensitive sites."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from controller.reports.figures import SiteFigures
 from scenarios.roads.cells import SAMPLE_M
 from scenarios.roads.geometry import points_along
 from scenarios.roads.network import Network
@@ -12,7 +12,7 @@ from scenarios.sites import Site
 from scenarios.support.arrays import Floats
 
 
-def site_figures(network: Network, sites: Sequence[Site], nox_mg: Floats) -> dict[str, Any]:
+def site_figures(network: Network, sites: Sequence[Site], nox_mg: Floats) -> SiteFigures:
     """Each named site's NOx, and that of all together, in which an overlap counts once."""
     points = points_along(network, SAMPLE_M)
     point_mg = nox_mg[points.edge] * points.share

@@ -1,9 +1,10 @@
 """The tables of a report, as text."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from controller.reports.exposure import Exposure
+from controller.reports.figures import DayFigures
 from controller.reports.findings import reference_and_best
 from controller.reports.sample import METRICS
 from controller.reports.statistics import Arm
@@ -46,7 +47,7 @@ def sites_table(exposures: Mapping[str, Exposure]) -> Table:
     return Table([*headings, "Change"], rows)
 
 
-def days_table(days: Sequence[Mapping[str, Any]]) -> Table:
+def days_table(days: Sequence[DayFigures]) -> Table:
     columns = {
         "Trip time, s": [f"{day['trip_s']:,.0f}" for day in days],
         "Hot spots, mg": [f"{day['hot1']:,.0f}" for day in days],
@@ -54,9 +55,10 @@ def days_table(days: Sequence[Mapping[str, Any]]) -> Table:
     }
     if all("changed_route" in day for day in days):
         columns["Routes changed"] = [f"{day['changed_route']:,}" for day in days]
-    if all(day.get("exposure") for day in days):
-        for heading, key in (("Mean exposure, µg/m³", "mean"), ("Most exposed 5%", "top5")):
-            columns[heading] = [level_text(day["exposure"][key]) for day in days]
+    levels = [exposure for day in days if (exposure := day.get("exposure"))]
+    if len(levels) == len(days):
+        columns["Mean exposure, µg/m³"] = [level_text(each["mean"]) for each in levels]
+        columns["Most exposed 5%"] = [level_text(each["top5"]) for each in levels]
     rows = [
         (f"{day['day'] + 1}. {day['name']}", _cells(*(texts[at] for texts in columns.values())))
         for at, day in enumerate(days)

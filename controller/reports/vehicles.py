@@ -1,9 +1,8 @@
 """The parts of a summary that count vehicles, their detours, and what taxis did."""
 
-from typing import Any
-
 import numpy as np
 
+from controller.reports.figures import DetourFigures, FleetFigures, GroupFigures, VehicleCounts
 from controller.store.database import Store
 from controller.store.incidents import IncidentKind, incident_counts
 from controller.store.ledger import read_ledger
@@ -20,7 +19,7 @@ from policies.steering.outcomes import STEERED
 from scenarios.roads.network import Network
 
 
-def vehicle_counts(store: Store) -> dict[str, Any]:
+def vehicle_counts(store: Store) -> VehicleCounts:
     outcomes = outcome_counts(store)
     incidents = incident_counts(store)
     ledger = read_ledger(store)
@@ -48,7 +47,7 @@ def vehicle_counts(store: Store) -> dict[str, Any]:
     }
 
 
-def fleet_figures(store: Store, days: float) -> dict[str, Any] | None:
+def fleet_figures(store: Store, days: float) -> FleetFigures | None:
     """Of the taxis. Like all NOx figures, distances are for one day."""
     totals = taxi_totals(store)
     if not totals.work.distance_m:
@@ -64,7 +63,7 @@ def fleet_figures(store: Store, days: float) -> dict[str, Any] | None:
     }
 
 
-def group_figures(store: Store) -> dict[str, Any]:
+def group_figures(store: Store) -> dict[str, GroupFigures]:
     return {
         "steered" if is_steered else "unsteered": {
             "vehicles": group.vehicles,
@@ -74,7 +73,7 @@ def group_figures(store: Store) -> dict[str, Any]:
     }
 
 
-def detour_figures(store: Store, network: Network) -> dict[str, float] | None:
+def detour_figures(store: Store, network: Network) -> DetourFigures | None:
     """Over steered vehicles. The paths of a flow are planned without a detour, so theirs is worked out here."""
     counted = planned_detours(store)
     for journey, path, count in paths_without_detour(store):
@@ -85,5 +84,9 @@ def detour_figures(store: Store, network: Network) -> dict[str, float] | None:
         return None
     detours, counts = np.array(counted).T
     median, p95, most = np.quantile(detours, [0.5, 0.95, 1], weights=counts, method="inverted_cdf")
-    spread = {"mean": np.average(detours, weights=counts), "median": median, "p95": p95, "max": most}
-    return {name: round(float(value), 3) for name, value in spread.items()}
+    return {
+        "mean": round(float(np.average(detours, weights=counts)), 3),
+        "median": round(float(median), 3),
+        "p95": round(float(p95), 3),
+        "max": round(float(most), 3),
+    }

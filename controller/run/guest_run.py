@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
-from typing import Any
 
 from controller.config.run_config import RunConfig, resolve
 from controller.loop.days import wait_until
@@ -13,6 +12,7 @@ from controller.loop.wiring import Host, wired_loop
 from controller.planning.background import Planning
 from controller.planning.measurements import measure_rehearsal
 from controller.planning.rota import Rota
+from controller.reports.figures import Summary
 from controller.reports.results import write_results
 from controller.run import lifecycle
 from controller.run.inner_runs import Baseline, rehearse
@@ -85,9 +85,7 @@ class GuestRun:
                 loop.simulation.close()  # Which makes SUMO write its last interval.
             finish_as_guest(self.config, loop, self.store)
 
-    def finish(
-        self, phase: Phase, *, waits_for_baseline: bool, when_logged: Callable[[], None]
-    ) -> dict[str, Any]:
+    def finish(self, phase: Phase, *, waits_for_baseline: bool, when_logged: Callable[[], None]) -> Summary:
         with self.store.writing():
             self.store.meta.is_driven = True
             self.store.meta.phase = phase

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 from controller.config.run_config import RunConfig
 from controller.failures import explained
 from controller.planning.measurements import measure_rehearsal
 from controller.planning.problems import first_problem, make_policy
+from controller.reports.figures import Summary
 from controller.reports.results import write_results
 from controller.run.inner_runs import Baseline, StoppedError, rehearse
 from controller.run.recovery import drop_days_cut_short
@@ -30,8 +30,6 @@ from controller.store.provenance import (
 from policies.policy import Policy
 from policies.problem import Planner, Problem
 from scenarios.support.errors import FlowrotaError, InputError, NoPolicyError
-
-Summary = dict[str, Any]
 
 
 def new_folder(out: Path | None, name: str) -> RunFolder:

@@ -1,0 +1,174 @@
+"""The shape of summary.json, which is a plain dict. docs/metrics.md defines each figure."""
+
+from typing import Any, Literal, NotRequired, TypedDict
+
+LevelName = Literal["mean", "top5", "top1"]
+NoxName = Literal["hot1", "hot5", "peak", "total", "paper_avg", "paper_max", "paper_total"]
+CountName = Literal["departed", "routed", "arrived", "teleported", "never_departed", "never_arrived"]
+ReferenceKind = Literal["baseline", "rehearsal"]
+
+LEVEL_NAMES: tuple[LevelName, ...] = ("mean", "top5", "top1")
+
+
+class Levels(TypedDict):
+    """In µg/m³: of all residents, and of the most exposed 5% and 1%."""
+
+    mean: float
+    top5: float
+    top1: float
+
+
+class No2Levels(Levels):
+    background: float
+
+
+class ExposureFigures(Levels):
+    residents: int
+    better: float | None  # Shares of the residents. None without a reference.
+    worse: float | None
+    no2: No2Levels
+    sites: dict[str, float]
+    source: str
+    is_estimate: bool
+    weather: str
+    hours: float
+    limit: str
+
+
+class NoxFigures(TypedDict):
+    """In mg a day."""
+
+    paper_avg: float
+    paper_max: float
+    paper_total: float
+    total: float
+    peak: float
+    hot1: float
+    hot5: float
+
+
+class SiteFigures(TypedDict):
+    nox_mg: float
+    by_name: dict[str, float]
+
+
+class HotStreet(TypedDict):
+    street: str
+    nox_mg: float
+    x: float
+    y: float
+
+
+class LedgerCounts(TypedDict):
+    loaded: int
+    arrived: int
+    removed: int
+    discarded: int
+    waiting: int
+    under_way: int
+
+
+class VehicleCounts(TypedDict):
+    """Over the whole run. The dicts go by reason."""
+
+    departed: int
+    routed: int
+    arrived: int
+    teleported: int
+    never_departed: int
+    never_arrived: int
+    detoured: int
+    diverted: int
+    steered_by: dict[str, int]
+    skipped: dict[str, int]
+    ledger: LedgerCounts
+    removed: dict[str, int]
+    discarded: dict[str, int]
+
+
+class GroupFigures(TypedDict):
+    vehicles: int
+    trip_s: float
+
+
+class FleetFigures(TypedDict):
+    rides: int
+    waiting_s: float | None
+    ride_s: float | None
+    distance_m: float
+    empty_m: float
+    nox_mg: float
+    legs_changed: int
+
+
+class DetourFigures(TypedDict):
+    mean: float
+    median: float
+    p95: float
+    max: float
+
+
+class SpreadOverDrivers(TypedDict):
+    median: float
+    p95: float
+    worst5: float
+    max: float
+
+
+class DriverFigures(TypedDict):
+    count: int
+    changed_route: int
+    on_several_days: int
+    same_path_every_day: int
+    mean_detour: SpreadOverDrivers | None
+    time_lost_s: SpreadOverDrivers | None
+
+
+class DayFigures(TypedDict):
+    day: int
+    name: str
+    trip_s: float
+    teleported: int
+    changed_route: int
+    total: float
+    hot1: float
+    exposure: Levels | None
+
+
+class MainFigures(TypedDict):
+    """Those that a summary also gives of its baseline or rehearsal."""
+
+    planner: str
+    days: int
+    trip_s: float
+    vehicles: VehicleCounts
+    nox: NoxFigures
+    co2_mg: float
+    sites: SiteFigures | None
+    whole_days: float
+    exposure: ExposureFigures | None
+    residential_nox_mg: float | None
+    fleet: FleetFigures | None
+
+
+class Summary(MainFigures):
+    format: int
+    complete: bool
+    embedded: bool
+    mode: str
+    seed: int
+    day_s: float
+    why_no_exposure: str | None
+    nox_exact: bool
+    gini: float
+    coverage: float
+    groups: dict[str, GroupFigures]
+    drivers: DriverFigures
+    detour: DetourFigures | None
+    hottest: list[HotStreet]
+    by_day: list[DayFigures]
+    plan: dict[str, Any]  # The planner's notes, in whatever shape it chose.
+    warnings: list[str]
+    baseline: NotRequired[MainFigures]
+    rehearsal: NotRequired[MainFigures]
+    verdict: NotRequired[str]
