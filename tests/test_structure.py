@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -20,6 +21,28 @@ def test_only_the_store_holds_sql():
         f.parent for name in packages for f in (ROOT / name).rglob("*.py") if SQL.search(f.read_text())
     }
     assert with_sql == {ROOT / "controller" / "store"}
+
+
+@pytest.mark.parametrize("package", ["policies", "scenarios"])
+def test_at_most_eight_modules_stand_loose(package):
+    assert len(list((ROOT / package).glob("[!_]*.py"))) <= 8
+
+
+def test_only_the_settings_ask_for_a_mode_by_name():
+    by_name = re.compile(r'"(replay|continuous)"|is_replay')
+    asking = {file.parent for file in (ROOT / "controller").rglob("*.py") if by_name.search(file.read_text())}
+    assert asking == {ROOT / "controller" / "config"}
+
+
+@pytest.mark.parametrize("package", ["controller", "policies", "scenarios"])
+def test_the_architecture_page_lists_the_rooms_in_the_layers_that_the_import_check_holds(package):
+    contracts = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"]["contracts"]
+    (layers,) = [contract["layers"] for contract in contracts if contract.get("containers") == [package]]
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    section = page.partition(f"## `{package}/`")[2].partition("\n## ")[0]
+    first_cells = re.findall(r"^\| (`.*?) \|", section, re.MULTILINE)
+    listed = [set(re.findall(r"(\w+)(?:/|\.py)`", cell)) for cell in first_cells]
+    assert listed == [set(layer.split(" | ")) for layer in layers]
 
 
 def test_the_architecture_page_names_every_package_and_only_files_that_exist():
