@@ -1,7 +1,6 @@
 """Names for the array types, and the few index operations that numpy lacks."""
 
 from collections.abc import Sequence
-from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +10,15 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
-_ROWS_AT_ONCE = 20_000
+# Rows are copied in chunks, as an index takes eight times the memory of the byte that it points to.
+_ROWS_PER_CHUNK = 20_000
 
 
 def dot(first: Floats, second: Floats) -> float:
-    """Not `@`: BLAS would sum on several threads, which spin, and whose number changes the last digits."""
+    """The dot product, summed on one thread.
+
+    With `@`, BLAS would sum on several threads, which spin, and whose number changes the last digits.
+    """
     return float((first * second).sum())
 
 
@@ -36,14 +39,10 @@ class Ragged(NamedTuple):
     offsets: Ints
 
     @classmethod
-    def of(cls, rows: Sequence[Sequence[int]]) -> "Ragged":
-        return cls(np.fromiter(chain.from_iterable(rows), np.int32), offsets_of(list(map(len, rows))))
-
-    @classmethod
     def joined(cls, parts: Sequence["Ragged"]) -> "Ragged":
-        return cls(
-            np.concatenate([p.values for p in parts]), offsets_of(np.concatenate([p.sizes for p in parts]))
-        )
+        values = np.concatenate([part.values for part in parts])
+        sizes = np.concatenate([part.sizes for part in parts])
+        return cls(values, offsets_of(sizes))
 
     @property
     def sizes(self) -> Ints:
@@ -57,15 +56,14 @@ class Ragged(NamedTuple):
         return self.values[self.offsets[row] : self.offsets[row + 1]]
 
     def take(self, rows: Ints) -> "Ragged":
-        starts = self.offsets[rows]
-        sizes = self.offsets[rows + 1] - self.offsets[rows]
+        """A copy of these rows, in the order given."""
+        old_starts = self.offsets[rows]
+        sizes = self.offsets[rows + 1] - old_starts
         offsets = offsets_of(sizes)
         values = np.empty(offsets[-1], self.values.dtype)
-        for first in range(0, len(rows), _ROWS_AT_ONCE):  # An index takes eight times the room of a byte.
-            part = slice(first, first + _ROWS_AT_ONCE)
-            last = min(first + _ROWS_AT_ONCE, len(rows))
-            shifts = np.repeat(starts[part] - offsets[:-1][part], sizes[part])
-            values[offsets[first] : offsets[last]] = self.values[
-                shifts + np.arange(offsets[first], offsets[last])
-            ]
+        for begin in range(0, len(rows), _ROWS_PER_CHUNK):
+            end = min(begin + _ROWS_PER_CHUNK, len(rows))
+            shifts = np.repeat(old_starts[begin:end] - offsets[begin:end], sizes[begin:end])
+            old_positions = shifts + np.arange(offsets[begin], offsets[end])
+            values[offsets[begin] : offsets[end]] = self.values[old_positions]
         return Ragged(values, offsets)

@@ -11,5 +11,7 @@ def cache_folder() -> Path:
 
 
 def keep_newest(pattern: str, count: int) -> None:
-    for old in sorted(cache_folder().glob(pattern), key=lambda file: file.stat().st_mtime)[:-count]:
-        old.unlink()
+    """Delete all but the newest `count` of the cached files that match the pattern."""
+    oldest_first = sorted(cache_folder().glob(pattern), key=lambda file: file.stat().st_mtime)
+    for file in oldest_first[:-count]:
+        file.unlink()

@@ -17,7 +17,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 class _ShowCompiling(event.Listener):  # type: ignore[misc]
-    """numba announces only what it really compiles, not what it loads from its cache."""
+    """Shows a task while numba compiles. numba does not announce what it only loads from its cache."""
 
     def __init__(self) -> None:
         self._depth = 0
@@ -38,13 +38,13 @@ event.register("numba:compile", _ShowCompiling())
 
 
 def compiled(function: F) -> F:
-    """For functions that only other compiled functions call. They must not allocate."""
+    """Compile a function that only other compiled functions call. It must not allocate."""
     # Without numba's runtime, passing a tuple of arrays costs no reference counting.
     return cast(F, numba.njit(_nrt=False, no_cpython_wrapper=True, error_model="numpy")(function))
 
 
 def entry_point(function: F) -> F:
-    """For functions that Python calls: cached on disk where possible, and free of the GIL."""
+    """Compile a function that Python calls. It is cached on disk where possible, and releases the GIL."""
     options = {"_nrt": False, "nogil": True, "error_model": "numpy"}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))

@@ -18,7 +18,9 @@ _UNIT_S = {
     **dict.fromkeys(["w", "week", "weeks"], 7 * DAY_S),
 }
 _TERM = re.compile(r"([0-9]+(?:\.[0-9]+)?)\s*([a-z]+)\s*")
-_FORMS = "write it as 900, 15 min, 1h or 01:00:00"
+_MAX_TERMS_LENGTH = 100  # Text of this length or more is not searched for terms, which would be slow.
+_QUOTED_LENGTH = 50  # How much of a wrong value a message repeats.
+_ACCEPTED_FORMS = "write it as 900, 15 min, 1h or 01:00:00"
 
 
 def sumo_seconds(text: str) -> float:
@@ -34,21 +36,31 @@ def duration_seconds(written: object) -> float:
     text = str(written).strip().lower()
     if re.fullmatch(r"[0-9]+:[0-9]+", text):
         raise ValueError(f'"{text}" may be hours or minutes: write {text}:00 or 00:{text}')
-    terms = _TERM.findall(text) if len(text) < 100 else []
-    if terms and not _TERM.sub("", text) and all(unit in _UNIT_S for _, unit in terms):
-        seconds = sum(float(number) * _UNIT_S[unit] for number, unit in terms)
-    else:
+    quoted = f'"{text[:_QUOTED_LENGTH]}"'
+    seconds = _sum_of_terms_s(text)
+    if seconds is None:
         try:
             seconds = sumo_seconds(text)
         except ValueError:
-            raise ValueError(f'"{text[:50]}" is not a duration: {_FORMS}') from None
+            raise ValueError(f"{quoted} is not a duration: {_ACCEPTED_FORMS}") from None
     if not 0 <= seconds <= limits.SECONDS:
-        raise ValueError(f'"{text[:50]}" is not between zero and ten years')
+        raise ValueError(f"{quoted} is not between zero and ten years")
     return seconds
+
+
+def _sum_of_terms_s(text: str) -> float | None:
+    """Read numbers with units, such as "1h 30 min". None if the text holds anything else."""
+    if len(text) >= _MAX_TERMS_LENGTH:
+        return None
+    terms = _TERM.findall(text)
+    other_text = _TERM.sub("", text)
+    if not terms or other_text or any(unit not in _UNIT_S for _, unit in terms):
+        return None
+    return sum(float(number) * _UNIT_S[unit] for number, unit in terms)
 
 
 def clock_text(seconds: float) -> str:
     """Show a simulated time as HH:MM:SS, with the days in front once there are any."""
-    days, rest = divmod(int(seconds), DAY_S)
-    time = f"{rest // HOUR_S:02}:{rest // 60 % 60:02}:{rest % 60:02}"
+    days, rest_s = divmod(int(seconds), DAY_S)
+    time = f"{rest_s // HOUR_S:02}:{rest_s // 60 % 60:02}:{rest_s % 60:02}"
     return f"{days}d {time}" if days else time

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 
 MAX_FAULTS_SHOWN = 25
+_MAX_COMPARED_LENGTH = 200  # Of a misspelt word.
+_MIN_SIMILARITY = 0.7  # Of a suggestion, on difflib's scale from 0 to 1.
 
 
 class FlowrotaError(Exception):
@@ -26,13 +28,15 @@ class NoPolicyError(FlowrotaError):
 
 def refuse(faults: list[str]) -> None:
     """Raise all of an input's faults at once, if it has any."""
-    if faults:
-        hidden = len(faults) - MAX_FAULTS_SHOWN
-        more = [f"... and {hidden} more"] if hidden > 0 else []
-        raise InputError("\n".join(faults[:MAX_FAULTS_SHOWN] + more))
+    if not faults:
+        return
+    lines = faults[:MAX_FAULTS_SHOWN]
+    if len(faults) > MAX_FAULTS_SHOWN:
+        lines.append(f"... and {len(faults) - MAX_FAULTS_SHOWN} more")
+    raise InputError("\n".join(lines))
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A sentence to append to a message, or nothing if no known word is close."""
-    close = get_close_matches(word[:200], list(known), n=1, cutoff=0.7)
+    close = get_close_matches(word[:_MAX_COMPARED_LENGTH], list(known), n=1, cutoff=_MIN_SIMILARITY)
     return f' Did you mean "{close[0]}"?' if close else ""

@@ -17,8 +17,11 @@ from scenarios.support.progress import task
 
 log = logging.getLogger("flowrota")
 
+_GZIP_MAGIC = b"\x1f\x8b"
+_HARMLESS_UNPACKED_BYTES = 16 * limits.MEGABYTE  # Up to this size, any compression ratio is accepted.
+_DOS_END_OF_FILE = "\x1a"
 # UTF-32 comes first, as its little-endian mark starts with UTF-16's.
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -30,14 +33,14 @@ def read_chunks(path: Path, max_bytes: int) -> Iterator[bytes]:
     """Yield a file's content, unpacking it if it is gzipped."""
     try:
         with path.open("rb") as raw, task(f"Reading {path.name}", os.fstat(raw.fileno()).st_size) as reading:
-            packed = raw.peek(2)[:2] == b"\x1f\x8b"
-            stream = gzip.GzipFile(fileobj=raw) if packed else raw
+            is_gzipped = raw.peek(2).startswith(_GZIP_MAGIC)
+            stream = gzip.GzipFile(fileobj=raw) if is_gzipped else raw
             size = 0
             while chunk := stream.read(limits.MEGABYTE):
                 size += len(chunk)
                 if size > max_bytes:
                     raise InputError(f"{path}: larger than the limit of {max_bytes // limits.MEGABYTE} MB.")
-                if packed and size > max(16 * limits.MEGABYTE, limits.GZIP_RATIO * raw.tell()):
+                if is_gzipped and size > max(_HARMLESS_UNPACKED_BYTES, limits.GZIP_RATIO * raw.tell()):
                     raise InputError(
                         f"{path}: unpacks to more than the limit of {limits.GZIP_RATIO} times its size. "
                         "If you trust it, unpack it first."
@@ -55,28 +58,41 @@ def read_chunks(path: Path, max_bytes: int) -> Iterator[bytes]:
 def read_text(path: Path, max_bytes: int) -> str:
     """Read UTF-8, UTF-16, UTF-32 or, with a warning, the Western Windows code page."""
     data = b"".join(read_chunks(path, max_bytes))
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        try:
-            text = data.decode(encoding or "utf-8")
-        except UnicodeDecodeError:
-            if encoding or not data.decode(errors="ignore").isascii():  # Damaged UTF-8 is no code page.
-                raise
-            text = data.decode("cp1252")
-            log.warning(
-                "%s is not UTF-8, so it is read as Windows-1252. If that is wrong, save it as UTF-8.", path
-            )
+        text = _decoded(data, path)
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: byte {error.start} is not text. Save the file as UTF-8.") from None
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip(_DOS_END_OF_FILE)
+
+
+def _decoded(data: bytes, path: Path) -> str:
+    if encoding := _wide_encoding(data):
+        return data.decode(encoding)
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        is_damaged_utf8 = not data.decode("utf-8", errors="ignore").isascii()
+        if is_damaged_utf8:
+            raise
+    text = data.decode("cp1252")
+    log.warning("%s is not UTF-8, so it is read as Windows-1252. If that is wrong, save it as UTF-8.", path)
+    return text
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    """The form of UTF-16 or UTF-32 that the first bytes reveal, if they do."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    if b"\0" in data[:2]:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return None
 
 
 def read_json(path: Path) -> Any:
     """Read JSON, refusing a key that stands twice."""
 
-    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    def with_unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         mapping: dict[str, Any] = {}
         for key, value in pairs:
             if key in mapping:
@@ -85,7 +101,7 @@ def read_json(path: Path) -> Any:
         return mapping
 
     try:
-        return json.loads(read_text(path, limits.JSON_BYTES), object_pairs_hook=unique)
+        return json.loads(read_text(path, limits.JSON_BYTES), object_pairs_hook=with_unique_keys)
     except RecursionError:
         raise InputError(f"{path}: nested more deeply than the limit allows.") from None
     except ValueError as error:

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+_MAX_ESTIMATED_SHARE = 0.95  # Work that overruns its expected time must not look finished.
+
 
 @dataclass(eq=False)
 class Task:
@@ -23,9 +25,12 @@ class Task:
 
     @property
     def share(self) -> float | None:
+        """The share of the work that is done, if it can be counted or estimated."""
         if self.total:
             return min(self.done / self.total, 1.0)
-        return min(self.elapsed_s / self.expected_s, 0.95) if self.expected_s else None
+        if self.expected_s:
+            return min(self.elapsed_s / self.expected_s, _MAX_ESTIMATED_SHARE)
+        return None
 
     @property
     def left_s(self) -> float | None:
@@ -41,7 +46,9 @@ def running_tasks() -> list[Task]:
 
 @contextmanager
 def task(label: str, total: float | None = None, *, expected_s: float | None = None) -> Iterator[Task]:
-    _running.append(work := Task(label, total, expected_s))
+    """List a task among the running ones for as long as the `with` block lasts."""
+    work = Task(label, total, expected_s)
+    _running.append(work)
     try:
         yield work
     finally:
