@@ -13,6 +13,8 @@ from scenarios.support.arrays import Floats
 
 CELL_M = 100.0
 SAMPLE_M = 5.0
+_COLUMN_STRIDE = 2**31  # Packs a cell's column and row into one integer.
+_CANDIDATES_PER_HOT_SPOT = 10  # The worst cells often lie on the same street.
 
 
 class HotSpot(NamedTuple):
@@ -28,41 +30,47 @@ class CellGrid:
     def __init__(self, network: Network) -> None:
         self._network = network
         points = points_along(network, SAMPLE_M)
-        corner = np.floor(points.xy / CELL_M).astype(np.int64)
-        _, first, cell = np.unique(
-            corner[:, 0] * 2**31 + corner[:, 1], return_index=True, return_inverse=True
-        )
-        self.corner_xy = corner[first] * CELL_M
-        pairs, pair = np.unique(points.edge * len(first) + cell, return_inverse=True)
-        self._edge, self._cell = np.divmod(pairs, len(first))
-        self._share = np.bincount(pair, points.share)
+        column_row = np.floor(points.xy / CELL_M).astype(np.int64)
+        cell_keys = column_row[:, 0] * _COLUMN_STRIDE + column_row[:, 1]
+        _, first_point, cell_of_point = np.unique(cell_keys, return_index=True, return_inverse=True)
+        cell_count = len(first_point)
+        self.corner_xy = column_row[first_point] * CELL_M
+
+        # A piece is the part of one edge that lies in one cell.
+        piece_keys, piece_of_point = np.unique(points.edge * cell_count + cell_of_point, return_inverse=True)
+        self._piece_edge, self._piece_cell = np.divmod(piece_keys, cell_count)
+        self._piece_share = np.bincount(piece_of_point, points.share)
+
         self._is_road = np.zeros(len(network.edge_ids), bool)
         self._is_road[: network.normal_count] = network.lanes(CAR) > 0
-        self._road_cells = np.unique(self._cell[self._is_road[self._edge]])
+        self._road_cells = np.unique(self._piece_cell[self._is_road[self._piece_edge]])
 
     def levels(self, nox_mg: Floats) -> Floats:
-        return np.asarray(np.bincount(self._cell, nox_mg[self._edge] * self._share), dtype=float)
+        """The NOx in each cell, from that on each edge."""
+        piece_mg = nox_mg[self._piece_edge] * self._piece_share
+        return np.asarray(np.bincount(self._piece_cell, piece_mg), dtype=float)
 
     def figures(self, nox_mg: Floats) -> dict[str, float]:
-        """From one day's NOx on each edge."""
-        normal = nox_mg[: self._network.normal_count]
-        levels = self.levels(nox_mg)
-        worst = np.sort(levels)[::-1]
+        """The summary's NOx figures, from one day's NOx on each edge."""
+        normal_mg = nox_mg[: self._network.normal_count]
+        worst_first = np.sort(self.levels(nox_mg))[::-1]
 
-        def hot(share: float) -> float:
-            return float(worst[: max(1, math.ceil(len(self._road_cells) * share))].mean())
+        def mean_of_worst(share: float) -> float:
+            count = max(1, math.ceil(len(self._road_cells) * share))
+            return float(worst_first[:count].mean())
 
         return {
-            "paper_avg": float(normal.sum() / max(1, np.count_nonzero(normal))),
-            "paper_max": float(normal.max()),
-            "paper_total": float(normal.sum()),
+            "paper_avg": float(normal_mg.sum() / max(1, np.count_nonzero(normal_mg))),
+            "paper_max": float(normal_mg.max()),
+            "paper_total": float(normal_mg.sum()),
             "total": float(nox_mg.sum()),
-            "peak": float(worst[0]),
-            "hot1": hot(0.01),
-            "hot5": hot(0.05),
+            "peak": float(worst_first[0]),
+            "hot1": mean_of_worst(0.01),
+            "hot5": mean_of_worst(0.05),
         }
 
     def gini(self, nox_mg: Floats) -> float:
+        """The Gini coefficient of the road cells: 0 if they are even, and 1 if all NOx is in one."""
         levels = np.sort(self.levels(nox_mg)[self._road_cells])
         if not levels.any():
             return 0.0
@@ -70,19 +78,22 @@ class CellGrid:
         return float((2 * ranks - len(levels) - 1) @ levels / (len(levels) * levels.sum()))
 
     def coverage(self, vehicle_s: Floats) -> float:
-        length_m = self._network.length_m * self._is_road
+        """The share of the length of car edges that was driven."""
+        length_m = np.where(self._is_road, self._network.length_m, 0.0)
         return float(length_m[vehicle_s > 0].sum() / max(length_m.sum(), 1e-9))
 
     def hottest(self, nox_mg: Floats, count: int) -> list[HotSpot]:
         """The worst cells, each named after the street that emits most in it, and each street once."""
         levels = self.levels(nox_mg)
-        on_streets = nox_mg[self._edge] * self._share * (self._edge < self._network.normal_count)
+        is_on_street = self._piece_edge < self._network.normal_count
+        street_mg = np.where(is_on_street, nox_mg[self._piece_edge] * self._piece_share, 0.0)
         spots: dict[str, HotSpot] = {}
-        for cell in np.argsort(-levels, kind="stable")[: 10 * count]:
+        for cell in np.argsort(-levels, kind="stable")[: _CANDIDATES_PER_HOT_SPOT * count]:
             if len(spots) == count or levels[cell] <= 0:
                 break
-            inside = np.flatnonzero(self._cell == cell)
-            street = self._network.label(self._edge[inside[np.argmax(on_streets[inside])]])
+            pieces = np.flatnonzero(self._piece_cell == cell)
+            worst_piece = pieces[np.argmax(street_mg[pieces])]
+            street = self._network.label(self._piece_edge[worst_piece])
             x, y = (self.corner_xy[cell] + CELL_M / 2).tolist()
             spots.setdefault(street, HotSpot(street, round(float(levels[cell]), 1), x, y))
         return list(spots.values())

@@ -10,6 +10,8 @@ from scenarios.roads.network import Network
 from scenarios.support.arrays import Floats, Ints, offsets_of, row_of_each
 from scenarios.support.errors import InputError
 
+_QUOTED_LENGTH = 60  # How much of an unknown coordinate system a message repeats.
+
 
 class EdgePoints(NamedTuple):
     edge: Ints
@@ -19,49 +21,66 @@ class EdgePoints(NamedTuple):
 
 def points_along(network: Network, spacing_m: float, *, onward_m: float = 0.0) -> EdgePoints:
     """Evenly spaced points on every edge's first lane, at least one to an edge, each moved on by `onward_m`."""
-    starts = network.shape_offsets
+    shape_offsets = network.shape_offsets
     xy = network.shape_xy
-    steps = np.hypot(*np.diff(xy, axis=0).T)
-    steps[starts[1:-1] - 1] = 0.0
-    lengths = np.bincount(row_of_each(starts)[:-1], steps, len(starts) - 1)
+
+    # All shapes are laid end to end as one line, so that one interpolation serves every edge.
+    segment_m = np.hypot(*np.diff(xy, axis=0).T)
+    between_edges = shape_offsets[1:-1] - 1
+    segment_m[between_edges] = 0.0
+    length_m = np.bincount(row_of_each(shape_offsets)[:-1], segment_m, len(shape_offsets) - 1)
     # A gap between consecutive edges keeps the interpolation from blending them.
-    steps[starts[1:-1] - 1] = 1.0
-    along = np.concatenate([[0.0], np.cumsum(steps)])
-    counts = np.maximum(1, (lengths / spacing_m).astype(np.int64))
-    first = offsets_of(counts)
-    edge = row_of_each(first)
-    wanted = along[starts[edge]] + lengths[edge] * (np.arange(first[-1]) - first[edge] + 0.5) / counts[edge]
+    segment_m[between_edges] = 1.0
+    vertex_m = np.concatenate([[0.0], np.cumsum(segment_m)])
+
+    counts = np.maximum(1, (length_m / spacing_m).astype(np.int64))
+    point_offsets = offsets_of(counts)
+    edge = row_of_each(point_offsets)
+    rank_on_edge = np.arange(point_offsets[-1]) - point_offsets[edge]
+    edge_start_m = vertex_m[shape_offsets[edge]]
+    point_m = edge_start_m + length_m[edge] * (rank_on_edge + 0.5) / counts[edge]
     if onward_m:
-        wanted = np.minimum(wanted + onward_m, along[starts[edge]] + lengths[edge])
-    points = np.column_stack([np.interp(wanted, along, xy[:, 0]), np.interp(wanted, along, xy[:, 1])])
-    return EdgePoints(edge, points, 1.0 / counts[edge])
+        point_m = np.minimum(point_m + onward_m, edge_start_m + length_m[edge])
+    x = np.interp(point_m, vertex_m, xy[:, 0])
+    y = np.interp(point_m, vertex_m, xy[:, 1])
+    return EdgePoints(edge, np.column_stack([x, y]), 1.0 / counts[edge])
 
 
 def to_lon_lat(network: Network, xy: Floats) -> Floats:
-    return np.column_stack(_projection(network.projection)(*(xy - network.offset_xy).T, inverse=True))
+    project = _projection(network.projection)
+    east_north = xy - network.offset_xy
+    return np.column_stack(project(*east_north.T, inverse=True))
 
 
 def from_lon_lat(network: Network, lon_lat: Floats) -> Floats:
-    return np.asarray(np.column_stack(_projection(network.projection)(*lon_lat.T)) + network.offset_xy)
+    project = _projection(network.projection)
+    east_north = np.column_stack(project(*lon_lat.T))
+    return np.asarray(east_north + network.offset_xy)
 
 
 def from_crs(network: Network, crs: str, xy: Floats) -> Floats:
-    """From east and north in any coordinate system that PROJ knows. Points outside its range become infinite."""
+    """Network positions from east and north in any coordinate system that PROJ knows.
+
+    Points outside its range become infinite.
+    """
     import pyproj
 
     try:
         transformer = pyproj.Transformer.from_crs(crs, _projection(network.projection).crs, always_xy=True)
     except pyproj.exceptions.ProjError:
         raise InputError(
-            f'"{crs[:60]}" is no known coordinate system. Give its EPSG code, such as EPSG:3035.'
+            f'"{crs[:_QUOTED_LENGTH]}" is no known coordinate system. Give its EPSG code, such as EPSG:3035.'
         ) from None
     projected = np.column_stack(transformer.transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
     return np.asarray(projected + network.offset_xy)
 
 
 def latitude_of(network: Network) -> float | None:
+    """The latitude of the network's centre. None if it has no usable projection."""
+    centre_xy = network.junction_xy.mean(axis=0, keepdims=True)
     with suppress(InputError):
-        return float(to_lon_lat(network, network.junction_xy.mean(axis=0, keepdims=True))[0, 1])
+        _, latitude = to_lon_lat(network, centre_xy)[0]
+        return float(latitude)
     return None
 
 

@@ -16,7 +16,7 @@ class Journey(NamedTuple):
     barred: frozenset[str] = frozenset()  # Edges that it must not enter, beyond those closed to its class.
 
     def is_served_by(self, path: Sequence[str]) -> bool:
-        remaining = iter(path)
+        remaining = iter(path)  # Each search for a waypoint goes on from the one before.
         return (
             bool(path)
             and path[0] == self.origin

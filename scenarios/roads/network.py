@@ -64,8 +64,10 @@ class Network:
     @cached_property
     def edge_road(self) -> Ints:
         """The road of each normal edge: its pair of junctions, whichever way it is driven."""
-        ends = np.sort([self.edge_from, self.edge_to[: self.normal_count]], axis=0).astype(np.int64)
-        return np.unique(ends[0] * len(self.junction_ids) + ends[1], return_inverse=True)[1]
+        ends = [self.edge_from, self.edge_to[: self.normal_count]]
+        lower, higher = np.sort(ends, axis=0).astype(np.int64)
+        _, road = np.unique(lower * len(self.junction_ids) + higher, return_inverse=True)
+        return road
 
     @cached_property
     def turn_yields(self) -> Bools:
@@ -75,10 +77,11 @@ class Network:
     @cached_property
     def may_emit(self) -> Bools:
         """The edges that a motor vehicle may drive, junction interiors included."""
-        flags = np.zeros(len(self.edge_ids), bool)
+        is_open = np.zeros(len(self.edge_ids), bool)
+        is_open[self.lane_edge[self.lane_permissions > 0]] = True
         interiors = self.turn_via[self.turn_permissions > 0]
-        flags[self.lane_edge[self.lane_permissions > 0]] = flags[interiors[interiors >= 0]] = True
-        return flags
+        is_open[interiors[interiors >= 0]] = True
+        return is_open
 
     @cached_property
     def fingerprint(self) -> str:
@@ -97,7 +100,7 @@ class Network:
 
     def lanes(self, vehicle_class: str) -> Ints:
         """How many lanes of each normal edge are open to the class."""
-        is_open = self.lane_permissions & class_bit(vehicle_class) > 0
+        is_open = (self.lane_permissions & class_bit(vehicle_class)) > 0
         return np.bincount(self.lane_edge[is_open], minlength=self.normal_count)
 
     def indices(self, edge_ids: tuple[str, ...] | list[str]) -> Ints:

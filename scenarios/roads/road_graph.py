@@ -27,37 +27,37 @@ class RoadGraph:
 
     @cached_property
     def permissions(self) -> Ints:
-        """Of each arc: the classes that may take it on any of its lanes."""
+        """The mask of the classes that may take each arc, on any of its lanes."""
         network = self.network
+        arcs = self.arcs_between(network.turn_from, network.turn_to)
+        # The spare last entry takes the turns without an arc.
         masks = np.zeros(len(self.heads) + 1, np.int64)
-        np.bitwise_or.at(
-            masks, self.arcs_between(network.turn_from, network.turn_to), network.turn_permissions
-        )
+        np.bitwise_or.at(masks, arcs, network.turn_permissions)
         return masks[:-1]
 
     @cached_property
-    def _onward(self) -> dict[str, frozenset[str]]:
+    def _successors(self) -> dict[str, frozenset[str]]:
         """For each edge that is open to the class, those that may follow it."""
-        ids = self.network.ids(self.heads)
-        bounds = self.offsets.tolist()
+        edge_ids = self.network.edge_ids
+        head_ids = self.network.ids(self.heads)
+        offsets = self.offsets.tolist()
         open_edges = np.flatnonzero(self.lanes).tolist()
-        return {self.network.edge_ids[e]: frozenset(ids[bounds[e] : bounds[e + 1]]) for e in open_edges}
+        return {edge_ids[edge]: frozenset(head_ids[offsets[edge] : offsets[edge + 1]]) for edge in open_edges}
 
     @cached_property
-    def _keys(self) -> Ints:
-        size = len(self.lanes)
-        return np.append(self.tails * size + self.heads, size * size)
+    def _arc_keys(self) -> Ints:
+        """One ascending number for each arc, and a sentinel so that no search runs off the end."""
+        edge_count = len(self.lanes)
+        return np.append(self.tails * edge_count + self.heads, edge_count * edge_count)
 
     def arcs_between(self, tails: Ints, heads: Ints) -> Ints:
         """The arc for each pair of edges, or -1 where that turn does not exist."""
-        size = len(self.lanes)
-        keys = self._keys
-        wanted = tails * size + heads
-        found = np.searchsorted(keys, wanted)
-        return np.where(keys[found] == wanted, found, -1)
+        wanted_keys = tails * len(self.lanes) + heads
+        arcs = np.searchsorted(self._arc_keys, wanted_keys)
+        return np.where(self._arc_keys[arcs] == wanted_keys, arcs, -1)
 
     def arcs_into(self, edges: Iterable[str]) -> Bools:
-        """Ids that the network lacks are passed over."""
+        """Which arcs lead into one of these edges. Ids that the network lacks are passed over."""
         index = self.network.edge_index
         is_named = np.zeros(len(self.network.edge_ids), bool)
         is_named[[index[edge] for edge in edges if edge in index]] = True
@@ -68,49 +68,46 @@ class RoadGraph:
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import dijkstra
 
-        size = len(self.lanes)
-        matrix = csr_array((np.ones(len(self.heads)), self.heads, self.offsets), shape=(size, size))
-        return np.asarray(
-            np.isfinite(dijkstra(matrix.T if backwards else matrix, indices=edges, min_only=True))
-        )
+        shape = (len(self.lanes), len(self.lanes))
+        adjacency = csr_array((np.ones(len(self.heads)), self.heads, self.offsets), shape=shape)
+        distances = dijkstra(adjacency.T if backwards else adjacency, indices=edges, min_only=True)
+        return np.asarray(np.isfinite(distances))
 
     def fault_of(self, path: EdgePath) -> str | None:
         """Why the class may not drive this path, if it may not."""
         if not path:
             return "the path is empty"
-        onward = self._onward
-        if not all(map(onward.__contains__, path)):
-            name = next(name for name in path if name not in onward)
-            is_known = self.network.edge_index.get(name, len(self.lanes)) < len(self.lanes)
-            return (
-                f'edge "{name}" is closed to the vehicle class'
-                if is_known
-                else f'the network has no edge "{name}"'
-            )
+        successors = self._successors
+        if not all(map(successors.__contains__, path)):  # Faster than a loop, and most paths pass.
+            edge = next(edge for edge in path if edge not in successors)
+            index = self.network.edge_index.get(edge)
+            if index is not None and index < len(self.lanes):
+                return f'edge "{edge}" is closed to the vehicle class'
+            return f'the network has no edge "{edge}"'
         for edge, following in pairwise(path):
-            if following not in onward[edge]:
+            if following not in successors[edge]:
                 return f'there is no turn from "{edge}" to "{following}"'
         return None
 
 
 @lru_cache(maxsize=16)
 def road_graph(network: Network, vehicle_class: str = CAR) -> RoadGraph:
-    return _graph(
-        network, network.turn_permissions & class_bit(vehicle_class) > 0, network.lanes(vehicle_class)
-    )
+    is_permitted = (network.turn_permissions & class_bit(vehicle_class)) > 0
+    return _graph(network, is_permitted, network.lanes(vehicle_class))
 
 
 @lru_cache(maxsize=4)
 def turn_graph(network: Network) -> RoadGraph:
-    """With every turn, whoever may take it, so that all vehicles' paths share one set of arcs."""
+    """The graph with every turn, whoever may take it, so that all vehicles' paths share one set of arcs."""
     return _graph(network, np.ones(len(network.turn_from), bool), network.lanes(IGNORING))
 
 
 def _graph(network: Network, has_turn: Bools, lanes: Ints) -> RoadGraph:
-    size = network.normal_count
-    rows = np.flatnonzero(has_turn & (network.turn_from != network.turn_to))
-    keys, first = np.unique(network.turn_from[rows] * size + network.turn_to[rows], return_index=True)
-    tails, heads = np.divmod(keys, size)
-    return RoadGraph(
-        network, lanes, offsets_of(np.bincount(tails, minlength=size)), tails, heads, rows[first]
-    )
+    """The graph with one arc for each pair of edges that the marked turns join."""
+    edge_count = network.normal_count
+    turns = np.flatnonzero(has_turn & (network.turn_from != network.turn_to))
+    turn_keys = network.turn_from[turns] * edge_count + network.turn_to[turns]
+    arc_keys, first_of_arc = np.unique(turn_keys, return_index=True)
+    tails, heads = np.divmod(arc_keys, edge_count)
+    offsets = offsets_of(np.bincount(tails, minlength=edge_count))
+    return RoadGraph(network, lanes, offsets, tails, heads, turns[first_of_arc])

@@ -44,11 +44,12 @@ def class_bit(vehicle_class: str) -> int:
 @cache
 def permission_mask(allow: str | None, disallow: str | None) -> int:
     """The motor classes that a lane's or connection's attributes let through."""
-
-    def mask(names: str) -> int:
-        words = {_OLD_NAMES.get(word, word) for word in names.split()}
-        return _ALL if "all" in words else sum(_BIT.get(word, 0) for word in words)
-
-    allowed = mask(allow) if allow else _ALL & ~mask(disallow or "")
+    allowed = _mask_of(allow) if allow else _ALL & ~_mask_of(disallow or "")
     # SUMO lets `ignoring` drive anywhere, but a plan should not send it down rails and footpaths.
-    return allowed | _BIT[IGNORING] if allowed & ~_BIT[IGNORING] else 0
+    is_road = (allowed & ~_BIT[IGNORING]) != 0
+    return allowed | _BIT[IGNORING] if is_road else 0
+
+
+def _mask_of(names: str) -> int:
+    classes = {_OLD_NAMES.get(name, name) for name in names.split()}
+    return _ALL if "all" in classes else sum(_BIT.get(name, 0) for name in classes)
