@@ -23,8 +23,12 @@ from scenarios.sumo_files.sumo_options import (
     parse_arguments,
     read_sumocfg,
 )
+from scenarios.support.arrays import Bools
 from scenarios.support.durations import sumo_seconds
 from scenarios.support.errors import InputError
+
+_MIN_STEP_S = 0.001  # SUMO counts time in milliseconds.
+_SCALE_DECIMALS = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +36,9 @@ class Scenario:
     network: Network
     demand: Demand
     rules: RoadRules
-    options: SumoOptions  # The scenario's own outputs have only a name here. Those that were typed keep their path.
-    reach: dict[Path, Reach]  # Of the network, and of each route and additional file.
+    # The scenario's own outputs have only a name here. Those that were typed keep their path.
+    options: SumoOptions
+    reach: dict[Path, Reach]  # What the network and each route and additional file name.
     output_names: dict[Path, str]  # What the scenario's own outputs are called in a run's folder.
     begin_s: float
     end_s: float | None
@@ -45,26 +50,25 @@ class Scenario:
 
     @property
     def building_files(self) -> list[Path]:
-        return [file for file, each in self.reach.items() if each.has_buildings]
+        return [file for file, reach in self.reach.items() if reach.has_buildings]
 
     @property
     def input_files(self) -> list[Path]:
         named = [file for name in input_options(self.options) for file in files_of(self.options, name)]
-        return list(dict.fromkeys(named + [file for each in self.reach.values() for file in each.inputs]))
+        included = [file for reach in self.reach.values() for file in reach.inputs]
+        return list(dict.fromkeys(named + included))
 
 
 def load_scenario(
     net: Path | None, sumocfg: Path | None, sumo_arguments: Sequence[str] = (), scale: float = 1.0
 ) -> Scenario:
-    """`sumo_arguments` override the .sumocfg, except that additional files are added to its own."""
+    """Read a scenario from its .sumocfg, or else from a bare network.
+
+    `sumo_arguments` override the .sumocfg, except that additional files are added to its own.
+    """
     own = read_sumocfg(sumocfg) if sumocfg else {"net-file": file_lists.joined([str(net)])}
     typed = parse_arguments(sumo_arguments, Path.cwd())
-    options = own | typed
-    additionals = list(dict.fromkeys(files_of(own, "additional-files") + files_of(typed, "additional-files")))
-    if additionals:
-        options["additional-files"] = file_lists.joined(additionals)
-    if scale != 1:
-        options["scale"] = str(round(scale * _number(options, "scale", "1"), 9))
+    options = _merged_options(own, typed, scale)
     if not files_of(options, "net-file"):
         raise InputError(f'{sumocfg}: names no network. Add <net-file value="city.net.xml"/>.')
     begin_s, end_s, step_s = _times(options)
@@ -79,46 +83,92 @@ def load_scenario(
         for reader in (demand, rules, signals):
             reader.visit(tag, values, around)
 
-    reach = {
-        net_file: Reach(
-            outputs=[named_file(net_file, n) for n in network.outputs if file_lists.is_file_name(n)]
-        )
-    }
-    reach |= {file: scan_with_includes(file, visit_additional) for file in additionals}
-    reach |= {file: scan_with_includes(file, demand.visit) for file in files_of(options, "route-files")}
-    for state in files_of(options, "load-state"):
-        scan_with_includes(state, demand.visit_state)
+    net_outputs = [named_file(net_file, name) for name in network.outputs if file_lists.is_file_name(name)]
+    reach = {net_file: Reach(outputs=net_outputs)}
+    for file in _additional_files(own, typed):
+        reach[file] = scan_with_includes(file, visit_additional)
+    for file in files_of(options, "route-files"):
+        reach[file] = scan_with_includes(file, demand.visit)
+    for file in files_of(options, "load-state"):
+        scan_with_includes(file, demand.visit_state)
 
-    is_red = network.turn_green == 0
-    if signals.programs:
-        first, least = green_shares(signals.programs, network.turn_lights, network.turn_links)
-        network = replace(network, turn_green=np.where(np.isnan(first), network.turn_green, first))
-        is_red = np.where(np.isnan(least), is_red, least == 0)
-
-    # What was typed is written where it was typed. All else goes into the run's folder.
-    moved = [name for name in output_options(own) if name not in typed]
-    typed_files = set(files_of(typed, "additional-files")) - set(files_of(own, "additional-files"))
-    output_names = distinct_names(
-        [file for name in moved for file in files_of(own, name) if file_lists.is_file_name(file.as_posix())]
-        + [output for file, each in reach.items() if file not in typed_files for output in each.outputs]
-    )
-    for name in moved:
-        options[name] = file_lists.joined(output_names.get(Path(n), n) for n in file_lists.split(own[name]))
+    network, is_red = _with_signal_programs(network, signals)
+    renamed_options, output_names = _outputs_in_run_folder(own, typed, reach)
     return Scenario(
-        network, demand.finish(), rules.finish(is_red), options, reach, output_names, begin_s, end_s, step_s
+        network=network,
+        demand=demand.finish(),
+        rules=rules.finish(is_red),
+        options=options | renamed_options,
+        reach=reach,
+        output_names=output_names,
+        begin_s=begin_s,
+        end_s=end_s,
+        step_s=step_s,
     )
+
+
+def _merged_options(own: SumoOptions, typed: SumoOptions, scale: float) -> SumoOptions:
+    options = own | typed
+    if additional_files := _additional_files(own, typed):
+        options["additional-files"] = file_lists.joined(additional_files)
+    if scale != 1:
+        options["scale"] = str(round(scale * _number(options, "scale", "1"), _SCALE_DECIMALS))
+    return options
+
+
+def _additional_files(own: SumoOptions, typed: SumoOptions) -> list[Path]:
+    return list(dict.fromkeys(files_of(own, "additional-files") + files_of(typed, "additional-files")))
+
+
+def _with_signal_programs(network: Network, signals: SignalReader) -> tuple[Network, Bools]:
+    """The network under the additional files' programs, and the turns that some program never lets go."""
+    is_red = network.turn_green == 0
+    if not signals.programs:
+        return network, is_red
+    green = green_shares(signals.programs, network.turn_lights, network.turn_links)
+    turn_green = np.where(np.isnan(green.at_start), network.turn_green, green.at_start)
+    is_red = np.where(np.isnan(green.least), is_red, green.least == 0)
+    return replace(network, turn_green=turn_green), is_red
+
+
+def _outputs_in_run_folder(
+    own: SumoOptions, typed: SumoOptions, reach: dict[Path, Reach]
+) -> tuple[SumoOptions, dict[Path, str]]:
+    """The scenario's own output options with their new names, and the new name of each output file.
+
+    What was typed is written where it was typed. All else goes into the run's folder.
+    """
+    moved_options = [option for option in output_options(own) if option not in typed]
+    outputs: list[Path] = []
+    for option in moved_options:
+        outputs += [file for file in files_of(own, option) if file_lists.is_file_name(file.as_posix())]
+    typed_files = set(files_of(typed, "additional-files")) - set(files_of(own, "additional-files"))
+    for file, file_reach in reach.items():
+        if file not in typed_files:
+            outputs += file_reach.outputs
+    new_names = distinct_names(outputs)
+
+    renamed_options = {}
+    for option in moved_options:
+        old_names = file_lists.split(own[option])
+        renamed_options[option] = file_lists.joined(new_names.get(Path(name), name) for name in old_names)
+    return renamed_options, new_names
 
 
 def _times(options: SumoOptions) -> tuple[float, float | None, float]:
     """The begin, the end if there is one, and the length of a step."""
     begin_s = _number(options, "begin", "0")
     end_s = _number(options, "end", "-1")
-    if "begin" not in options and (states := files_of(options, "load-state")):
-        begin_s = _number(root_of(states[0])[1], "time", "0") - _number(options, "load-state.offset", "0")
+    state_files = files_of(options, "load-state")
+    if state_files and "begin" not in options:
+        _, state = root_of(state_files[0])
+        begin_s = _number(state, "time", "0") - _number(options, "load-state.offset", "0")
     step_s = _number(options, "step-length", "1")
-    if step_s < 0.001 or 0 <= end_s <= begin_s:
+    if step_s < _MIN_STEP_S or 0 <= end_s <= begin_s:
         raise InputError("The scenario has no time to run in. Check SUMO's begin, end and step-length.")
-    return begin_s, end_s if end_s >= 0 else None, step_s
+    if end_s < 0:
+        return begin_s, None, step_s
+    return begin_s, end_s, step_s
 
 
 def _number(options: SumoOptions, name: str, default: str) -> float:

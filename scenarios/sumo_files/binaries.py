@@ -9,6 +9,8 @@ from pathlib import Path
 from scenarios.support.errors import FlowrotaError, InputError
 
 SYSTEM_LIBRARIES = "sudo apt-get install libgl1 libx11-6 libxext6 libxrender1 libatomic1 libexpat1"
+_MAX_ERRORS_SHOWN = 5
+_STDERR_TAIL_LENGTH = 500  # What is shown if a program fails without an error of its own.
 
 
 def sumo_home() -> Path:
@@ -19,7 +21,7 @@ def sumo_home() -> Path:
 
 
 def binary(name: str) -> str:
-    """The real program, not the wrapper on PATH, so that ending the process ends SUMO."""
+    """The path of the real program, not the wrapper on PATH, so that ending the process ends SUMO."""
     from sumolib import checkBinary
 
     return str(checkBinary(name, str(sumo_home() / "bin")))
@@ -43,13 +45,14 @@ def missing_library(output: str) -> FlowrotaError | None:
 
 def errors_in(output: str) -> str:
     """SUMO's own account of why it stopped."""
-    found = re.findall(r"^Error: .*(?:\n[ \t].*)*", output, re.MULTILINE)
-    return "\n".join(list(dict.fromkeys(found))[:5]).replace("Error: ", "")
+    errors = re.findall(r"^Error: .*(?:\n[ \t].*)*", output, re.MULTILINE)
+    distinct_errors = list(dict.fromkeys(errors))
+    return "\n".join(distinct_errors[:_MAX_ERRORS_SHOWN]).replace("Error: ", "")
 
 
 def run_program(name: str, *arguments: str | Path, cwd: Path | None = None) -> str:
     """Run one of SUMO's programs to its end, and return its standard output."""
-    done = subprocess.run(
+    process = subprocess.run(
         [binary(name), *arguments],
         cwd=cwd,
         env=environment(),
@@ -59,7 +62,10 @@ def run_program(name: str, *arguments: str | Path, cwd: Path | None = None) -> s
         errors="replace",
         check=False,
     )
-    if done.returncode:
-        reason = errors_in(done.stderr) or done.stderr.strip()[-500:] or f"exit code {done.returncode}"
-        raise missing_library(done.stderr) or InputError(f"SUMO's {name} refused its input: {reason}")
-    return done.stdout
+    if process.returncode == 0:
+        return process.stdout
+    if library_error := missing_library(process.stderr):
+        raise library_error
+    stderr_tail = process.stderr.strip()[-_STDERR_TAIL_LENGTH:]
+    reason = errors_in(process.stderr) or stderr_tail or f"exit code {process.returncode}"
+    raise InputError(f"SUMO's {name} refused its input: {reason}")

@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 VEHICLES = ("vehicle", "trip", "flow")
 FLOWS = ("flow", "personFlow", "containerFlow")
-_RATES_AN_HOUR = ("vehsPerHour", "perHour", "personsPerHour")
+_HOURLY_RATES = ("vehsPerHour", "perHour", "personsPerHour")
 _POISSON = re.compile(r"exp\((.*)\)")
 
 
@@ -55,24 +55,26 @@ def for_vehicle(by_id: Mapping[str, T], vehicle_id: str, scale_suffix: str = "."
         stem = vehicle_id.rstrip("0123456789")
         if stem == vehicle_id or not stem.endswith((scale_suffix, ".")):
             break
-        vehicle_id = stem.removesuffix(scale_suffix if scale_suffix and stem.endswith(scale_suffix) else ".")
+        is_scaled_copy = bool(scale_suffix) and stem.endswith(scale_suffix)
+        vehicle_id = stem.removesuffix(scale_suffix if is_scaled_copy else ".")
     return by_id.get(vehicle_id)
 
 
 class DemandReader:
-    """Is shown each element of the route and additional files."""
+    """Collects a `Demand` as it visits each element of the route and additional files."""
 
     def __init__(self, begin_s: float = 0.0, end_s: float | None = None, scale_suffix: str = ".") -> None:
         self._demand = Demand(scale_suffix=scale_suffix)
         self._begin_s = begin_s
         self._end_s = end_s
-        self._zone = Zone()
-        self._members: list[str] = []
-        self._interval: Attributes = {}
-        self._traveller: tuple[str, Attributes] = ("", {})  # The latest person or flow of persons.
-        self._owner = ""  # The id of the vehicle, or else of the named route, being read.
+        self._zone = Zone()  # The zone being read.
+        self._distribution_members: list[str] = []  # Of the type distribution being read.
+        self._interval: Attributes = {}  # The latest <interval>, whose times its flows inherit.
+        self._traveller_tag = ""  # Of the latest person, or flow of persons or containers.
+        self._traveller: Attributes = {}
+        self._owner_id = ""  # Of the vehicle, or else of the named route, being read.
         self._route_hindrances: dict[str, Hindrance] = {}
-        self._numbered_ids: list[str] = []
+        self._numbered_ids: list[str] = []  # Of plain vehicles that could be taken for members of a flow.
 
     def finish(self) -> Demand:
         demand = self._demand
@@ -82,35 +84,25 @@ class DemandReader:
         return demand
 
     def visit(self, tag: str, values: Attributes, around: list[str]) -> None:
-        demand = self._demand
         if tag == "flow" and "calibrator" in around:
-            if values.get("vehsPerHour", "0").strip("0."):
-                self._departs(
-                    sumo_seconds(values["end"]) if "end" in values else self._open_end_s(self._begin_s)
-                )
+            self._read_calibrator_flow(values)
         elif tag in VEHICLES:
-            self._vehicle(tag, values, around)
+            self._read_vehicle(tag, values, around)
         elif tag in ("route", "routeDistribution", "stop"):
-            self._part_of_a_route(tag, values, around)
+            self._read_route_part(tag, values, around)
         elif tag in ("person", "personFlow", "containerFlow"):
-            self._traveller = tag, values
-            demand.needs_end |= tag in FLOWS and "end" not in values
+            self._read_traveller(tag, values)
         elif tag == "personTrip" and around:
-            kind, person = self._traveller
-            if values.get("vTypes", person.get("vTypes")) or "car" in values.get(
-                "modes", person.get("modes", "")
-            ):
-                self._departs(self._last_departure_s(kind, person, around))
+            self._read_person_trip(values, around)
         elif tag == "vTypeDistribution":
-            self._members = demand.types[values["id"]] = values.get("vTypes", "").split()
+            self._distribution_members = values.get("vTypes", "").split()
+            self._demand.types[values["id"]] = self._distribution_members
         elif tag == "vType":
-            name = values.get("id") or values["refId"]
-            demand.types.setdefault(name, [])
-            demand.scales_types |= "scale" in values
-            self._members += [name] if "vTypeDistribution" in around else []
+            self._read_vehicle_type(values, around)
         elif tag == "taz":
             edges = values.get("edges", "").split()
-            self._zone = demand.zones[values["id"]] = Zone(edges, list(edges))
+            self._zone = Zone(sources=edges, sinks=list(edges))
+            self._demand.zones[values["id"]] = self._zone
         elif tag == "tazSource":
             self._zone.sources.append(values["id"])
         elif tag == "tazSink":
@@ -119,59 +111,111 @@ class DemandReader:
             self._interval = values
 
     def visit_state(self, tag: str, values: Attributes, around: list[str]) -> None:
-        """A saved state has vehicles too, with attributes of its own that say nothing about their routes."""
+        """Visit an element of a saved state, whose vehicles' own attributes say nothing of their routes."""
         if tag in ("vehicle", "flowState"):
-            self._departs(self._begin_s)
+            self._note_departure(self._begin_s)
             if "arrivalEdge" in values:
                 self._demand.traits[values["id"]] = Traits(hindrance=Hindrance.ENDS_EARLY)
 
-    def _vehicle(self, tag: str, values: Attributes, around: list[str]) -> None:
-        self._owner = name = values["id"]
+    def _read_calibrator_flow(self, values: Attributes) -> None:
+        is_zero_rate = not values.get("vehsPerHour", "0").strip("0.")
+        if is_zero_rate:
+            return
+        end_s = sumo_seconds(values["end"]) if "end" in values else self._open_end_s(self._begin_s)
+        self._note_departure(end_s)
+
+    def _read_traveller(self, tag: str, values: Attributes) -> None:
+        self._traveller_tag = tag
+        self._traveller = values
+        if tag in FLOWS and "end" not in values:
+            self._demand.needs_end = True
+
+    def _read_person_trip(self, values: Attributes, around: list[str]) -> None:
+        """Count a person's departure if the person may drive."""
+        vehicle_types = values.get("vTypes", self._traveller.get("vTypes"))
+        modes = values.get("modes", self._traveller.get("modes", ""))
+        if vehicle_types or "car" in modes:
+            self._note_departure(self._last_departure_s(self._traveller_tag, self._traveller, around))
+
+    def _read_vehicle_type(self, values: Attributes, around: list[str]) -> None:
+        type_id = values.get("id") or values["refId"]
+        self._demand.types.setdefault(type_id, [])
+        if "scale" in values:
+            self._demand.scales_types = True
+        if "vTypeDistribution" in around:
+            self._distribution_members.append(type_id)
+
+    def _read_vehicle(self, tag: str, values: Attributes, around: list[str]) -> None:
+        vehicle_id = values["id"]
+        self._owner_id = vehicle_id
         if float(values.get("number", 0)) > limits.VEHICLES_IN_A_FLOW:
             raise ValueError(f"a flow has more vehicles than the limit of {limits.VEHICLES_IN_A_FLOW:,}")
-        self._departs(self._last_departure_s(tag, values, around))
-        hindrance = self._hindrance(values, reviewed.SAFE_FOR_VEHICLES)
-        traits = Traits(hindrance=hindrance or self._route_hindrances.get(values.get("route", "")))
-        names_last_edge = "to" in values or "route" in values
-        if not names_last_edge and reviewed.BOUND_TO_THE_LAST_EDGE.isdisjoint(values):
-            traits = traits._replace(to_zone=values.get("toTaz"), to_junction=values.get("toJunction"))
-        if traits != PLAIN:
-            self._demand.traits[name] = traits
-        elif not name.isdecimal() and name[-1:].isdecimal():
-            self._numbered_ids.append(name)
+        self._note_departure(self._last_departure_s(tag, values, around))
 
-    def _part_of_a_route(self, tag: str, values: Attributes, around: list[str]) -> None:
+        hindrance = self._hindrance(values, reviewed.SAFE_FOR_VEHICLES)
+        if hindrance is None:
+            hindrance = self._route_hindrances.get(values.get("route", ""))
+        names_last_edge = "to" in values or "route" in values
+        if names_last_edge or not reviewed.BOUND_TO_THE_LAST_EDGE.isdisjoint(values):
+            traits = Traits(hindrance=hindrance)
+        else:
+            traits = Traits(values.get("toTaz"), values.get("toJunction"), hindrance)
+
+        if traits != PLAIN:
+            self._demand.traits[vehicle_id] = traits
+        elif not vehicle_id.isdecimal() and vehicle_id[-1:].isdecimal():
+            self._numbered_ids.append(vehicle_id)
+
+    def _read_route_part(self, tag: str, values: Attributes, around: list[str]) -> None:
+        """Pass the hindrance of a route, route distribution or stop on to its vehicle or named route."""
         if any(parent.startswith(("person", "container")) for parent in around):
             return
-        safe = {"route": reviewed.SAFE_FOR_ROUTES, "stop": reviewed.SAFE_FOR_STOPS}.get(tag)
-        hindrance = self._hindrance(values, safe) if safe else None
-        hindrance = hindrance or self._route_hindrances.get(values.get("refId", ""))
-        if not any(parent in VEHICLES for parent in around):
+        hindrance = self._route_part_hindrance(tag, values)
+        is_in_vehicle = any(parent in VEHICLES for parent in around)
+        if not is_in_vehicle:
             if tag != "stop" and "routeDistribution" not in around:
-                self._owner = values.get("id", "")
+                self._owner_id = values.get("id", "")
             if hindrance:
-                self._route_hindrances[self._owner] = hindrance
+                self._route_hindrances[self._owner_id] = hindrance
         elif "calibrator" not in around:
-            traits = self._demand.traits.get(self._owner, PLAIN)
-            # With a route of its own a vehicle ends where that does, whichever zone it also names.
-            kept = traits if tag == "stop" else PLAIN
-            if hindrance or traits != PLAIN:
-                self._demand.traits[self._owner] = kept._replace(hindrance=traits.hindrance or hindrance)
+            traits = self._demand.traits.get(self._owner_id, PLAIN)
+            if hindrance is None and traits == PLAIN:
+                return
+            first_hindrance = traits.hindrance or hindrance
+            if tag == "stop":
+                self._demand.traits[self._owner_id] = traits._replace(hindrance=first_hindrance)
+            else:
+                # With a route of its own a vehicle ends where that does, whichever zone it also names.
+                self._demand.traits[self._owner_id] = Traits(hindrance=first_hindrance)
+
+    def _route_part_hindrance(self, tag: str, values: Attributes) -> Hindrance | None:
+        """The hindrance in the element's own attributes, or else that of the route that it refers to."""
+        hindrance = None
+        if tag == "route":
+            hindrance = self._hindrance(values, reviewed.SAFE_FOR_ROUTES)
+        elif tag == "stop":
+            hindrance = self._hindrance(values, reviewed.SAFE_FOR_STOPS)
+        return hindrance or self._route_hindrances.get(values.get("refId", ""))
 
     def _hindrance(self, values: Attributes, safe: frozenset[str]) -> Hindrance | None:
+        """The hindrance of the first attribute that is not safe. Unknown attributes are also recorded."""
         if safe.issuperset(values):
             return None
-        others = [name for name in values if name not in safe and not name.startswith(("xmlns", "xsi:"))]
-        self._demand.unknown_attributes.update(name for name in others if name not in reviewed.HINDRANCES)
-        return reviewed.HINDRANCES.get(others[0], Hindrance.UNKNOWN) if others else None
+        unsafe = [name for name in values if name not in safe and not name.startswith(("xmlns", "xsi:"))]
+        if not unsafe:
+            return None
+        self._demand.unknown_attributes.update(name for name in unsafe if name not in reviewed.HINDRANCES)
+        return reviewed.HINDRANCES.get(unsafe[0], Hindrance.UNKNOWN)
 
-    def _departs(self, time_s: float) -> None:
+    def _note_departure(self, time_s: float) -> None:
         self._demand.last_departure_s = max(self._demand.last_departure_s or 0.0, time_s)
 
     def _last_departure_s(self, tag: str, values: Attributes, around: list[str]) -> float:
+        """When a vehicle or a flow's last one departs. A flow without an end is also noted in the demand."""
         if tag not in FLOWS:
             return _time_or(values.get("depart"), self._begin_s)
-        values = {**self._interval, **values} if "interval" in around else values
+        if "interval" in around:
+            values = self._interval | values
         begin_s = _time_or(values.get("begin"), self._begin_s)
         end_s = _time_or(values.get("end"), -1)
         if end_s >= 0:
@@ -183,21 +227,26 @@ class DemandReader:
         return self._open_end_s(begin_s)
 
     def _open_end_s(self, begin_s: float) -> float:
+        """When SUMO stops a flow that nothing else ends."""
         return begin_s + DAY_S if self._end_s is None else self._end_s
 
 
 def _time_or(text: str | None, default_s: float) -> float:
-    """The default also stands for words such as "triggered"."""
-    with suppress(ValueError):
-        return default_s if text is None else sumo_seconds(text)
-    return default_s
+    """The time in seconds, or the default if there is none or it is a word such as "triggered"."""
+    if text is None:
+        return default_s
+    try:
+        return sumo_seconds(text)
+    except ValueError:
+        return default_s
 
 
 def _period_s(flow: Attributes) -> float:
     """The mean time between a flow's vehicles. Raises KeyError if it gives no rate."""
     if "probability" in flow:
         return 1 / float(flow["probability"])
-    if rate := next((flow[name] for name in _RATES_AN_HOUR if name in flow), None):
-        return HOUR_S / float(rate)
+    hourly_rate = next((flow[name] for name in _HOURLY_RATES if name in flow), None)
+    if hourly_rate:
+        return HOUR_S / float(hourly_rate)
     poisson = _POISSON.fullmatch(flow["period"])
     return 1 / float(poisson[1]) if poisson else sumo_seconds(flow["period"])

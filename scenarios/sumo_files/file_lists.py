@@ -25,7 +25,7 @@ _SOCKET = re.compile(r"[^/\\]{2,}:\d+")
 
 
 def is_file_name(name: str) -> bool:
-    """False for the streams and sockets that SUMO also writes to."""
+    """Whether this names a file, and not one of the streams and sockets that SUMO also writes to."""
     return bool(name) and name not in _STREAMS and not _SOCKET.fullmatch(name)
 
 
@@ -38,7 +38,9 @@ def split(files: str) -> list[str]:
 
 
 def for_sumo(files: str) -> str:
-    return ",".join(str(_without_comma(Path(name))) if "," in name else name for name in split(files))
+    """The list as SUMO can read it, with a link in place of each folder whose name holds a comma."""
+    names = [str(_without_comma(Path(name))) if "," in name else name for name in split(files)]
+    return ",".join(names)
 
 
 def _without_comma(file: Path) -> Path:

@@ -14,6 +14,8 @@ from scenarios.support.errors import InputError
 
 # Their `file` holds elements that count as their own children.
 _DEFINED_IN_A_FILE = ("rerouter", "variableSpeedSign", "calibrator")
+# As the root of an included file, these only wrap its elements.
+_WRAPPERS = ("routes", "additional", "rerouter", "rerouterValue", "vss")
 
 
 @dataclass
@@ -27,51 +29,73 @@ class Reach:
 
 
 def named_file(named_in: Path, name: str) -> Path:
+    """The absolute path of a file that another names, relative to its own folder."""
     file = named_in.absolute().parent / name.replace("\\", "/")
     return file.parent.resolve() / file.name
 
 
 def nested_attribute(tag: str) -> str | None:
     """The attribute with which this element names a file of further elements."""
-    return "href" if tag == "include" else "file" if tag in _DEFINED_IN_A_FILE else None
+    if tag == "include":
+        return "href"
+    return "file" if tag in _DEFINED_IN_A_FILE else None
 
 
 def scan_with_includes(path: Path, visit: Visitor) -> Reach:
+    """Visit every element of a file, and those of the files that it includes as if they stood in it."""
     reach = Reach()
     _scan(path, visit, reach, outer=[], included_by=())
     return reach
 
 
 def _scan(path: Path, visit: Visitor, reach: Reach, outer: list[str], included_by: tuple[Path, ...]) -> None:
+    """Scan one file. `outer` holds the tags around the place where it is included."""
     if path in included_by or len(included_by) > limits.NESTING:
         raise InputError(f"{path}: includes itself. Remove that <include>.")
 
     def follow(tag: str, values: Attributes, inner: list[str]) -> None:
-        if outer and not inner and tag in ("routes", "additional", "rerouter", "rerouterValue", "vss"):
-            return  # Only the wrapping of an included file.
-        around = outer + [name for name in inner[:1] if name == "interval"] + inner[1:] if outer else inner
-        visit(tag, values, around)
-        if tag in ("trip", "vehicle"):
+        if outer and not inner and tag in _WRAPPERS:
             return
-        if tag == "poly" and values.get("type", "").lower().startswith("building"):
-            reach.has_buildings = True
-        if tag in FLOWS and "begin" not in values and "interval" not in around:
-            reach.has_flow_without_begin = True
-        if is_file_name(
-            name := values.get(output_attribute(tag, values, around[-1] if around else "") or "", "")
-        ):
-            reach.outputs.append(named_file(path, name))
-        if "edgesFile" in values:
-            reach.inputs.append(named_file(path, values["edgesFile"]))
-        if name := values.get(nested_attribute(tag) or "", ""):
-            reach.inputs.append(nested := named_file(path, name))
-            _scan(nested, visit, reach, around if tag == "include" else [*around, tag], (*included_by, path))
+        around = _around_included(outer, inner) if outer else inner
+        visit(tag, values, around)
+        if tag in ("trip", "vehicle"):  # The commonest elements, which name no files.
+            return
+        _add_to_reach(reach, path, tag, values, around)
+        attribute = nested_attribute(tag)
+        if attribute and values.get(attribute):
+            nested_file = named_file(path, values[attribute])
+            reach.inputs.append(nested_file)
+            nested_outer = around if tag == "include" else [*around, tag]
+            _scan(nested_file, visit, reach, nested_outer, (*included_by, path))
 
     scan_xml(path, follow)
 
 
+def _around_included(outer: list[str], inner: list[str]) -> list[str]:
+    """The tags around an element of an included file, whose root counts only if it is an <interval>."""
+    if inner and inner[0] == "interval":
+        return outer + inner
+    return outer + inner[1:]
+
+
+def _add_to_reach(reach: Reach, path: Path, tag: str, values: Attributes, around: list[str]) -> None:
+    if tag == "poly" and values.get("type", "").lower().startswith("building"):
+        reach.has_buildings = True
+    if tag in FLOWS and "begin" not in values and "interval" not in around:
+        reach.has_flow_without_begin = True
+    parent = around[-1] if around else ""
+    attribute = output_attribute(tag, values, parent)
+    if attribute and is_file_name(values.get(attribute, "")):
+        reach.outputs.append(named_file(path, values[attribute]))
+    if "edgesFile" in values:
+        reach.inputs.append(named_file(path, values["edgesFile"]))
+
+
 def top_elements(path: Path) -> Iterator[ET.Element]:
-    """The children of the file's root, with each <include> among them replaced by that file's. Scan it first."""
+    """The children of the file's root, with each <include> among them replaced by that file's.
+
+    The file must have been scanned first, which checks it.
+    """
     for element in read_tree(path):
         if element.tag == "include":
             yield from top_elements(named_file(path, element.attrib["href"]))

@@ -36,6 +36,7 @@ def load_network(path: Path) -> Network:
 
 
 def write_arrays(network: Network, path: Path, *, packed: bool = False) -> None:
+    """Store a network as .npz. Its fields that are not arrays go together into one, as JSON."""
     values = {field.name: getattr(network, field.name) for field in fields(network)}
     arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
     text = json.dumps({name: value for name, value in values.items() if name not in arrays})
@@ -47,5 +48,5 @@ def write_arrays(network: Network, path: Path, *, packed: bool = False) -> None:
 def read_arrays(path: Path) -> Network:
     with np.load(path, allow_pickle=False) as stored:
         arrays = {name: stored[name] for name in stored.files}
-    text = json.loads(arrays.pop("text").tobytes())
-    return Network(**text, **arrays)
+    other_fields = json.loads(arrays.pop("text").tobytes())
+    return Network(**other_fields, **arrays)

@@ -17,7 +17,9 @@ from scenarios.support.errors import InputError
 
 _ELEVATION = re.compile(r"(,[^ ,]+),[^ ,]+")
 _GIVE_WAY_STATES = "m=swZ"
-_NO_LIMITS = ("origId", "origFrom", "origTo")  # Numbers that netconvert leaves on every edge.
+# Numeric parameters that netconvert leaves on every edge, and that are not limits.
+_BOOKKEEPING_KEYS = ("origId", "origFrom", "origTo")
+_ABSURD_MAGNITUDE = 1e8  # Of a length, speed or position.
 
 
 class _Lane(NamedTuple):
@@ -29,21 +31,21 @@ class _Lane(NamedTuple):
 
 class _Edge(NamedTuple):
     id: str
-    start: str
-    end: str
-    name: str
+    from_junction: str
+    to_junction: str
+    street_name: str
     lanes: list[_Lane]
     type: str
-    numbers: dict[str, float]  # Its parameters that are numbers.
+    limits: dict[str, float]  # Its parameters that are numbers.
 
 
 class _Turn(NamedTuple):
-    start: str
-    end: str
-    start_lane: int
-    end_lane: int
+    from_edge: str
+    to_edge: str
+    from_lane: int
+    to_lane: int
     permissions: int
-    via: str
+    via_edge: str  # The first edge inside the junction, if there is one.
     light: str  # Empty without a signal.
     link: int
     gives_way: bool
@@ -54,87 +56,98 @@ class _Elements:
     """Collects the parts of the file that routing needs."""
 
     def __init__(self) -> None:
-        self.normal: list[_Edge] = []
-        self.internal: list[_Edge] = []
+        self.normal_edges: list[_Edge] = []
+        self.internal_edges: list[_Edge] = []
         self.turns: list[_Turn] = []
-        self.junctions: dict[str, tuple[float, float]] = {}
+        self.junction_xy: dict[str, tuple[float, float]] = {}
         self.signals = SignalReader()
-        self.type_numbers: dict[str, dict[str, float]] = {}
-        self._numbers: dict[str, float] = {}
+        self.type_limits: dict[str, dict[str, float]] = {}
         self.outputs: list[str] = []
-        self.offset = (0.0, 0.0)
+        self.offset_xy = (0.0, 0.0)
         self.projection = ""
-        self._lanes: list[_Lane] = []
+        self._lanes: list[_Lane] = []  # Of the edge being read.
+        self._limits: dict[str, float] = {}  # Of the edge or type being read.
 
     def visit(self, tag: str, values: Attributes, around: list[str]) -> None:
-        get = values.get
+        # Lanes and connections are most of the file, so they come first and cost no further call.
         if tag == "lane":
-            permissions = permission_mask(get("allow"), get("disallow"))
-            self._lanes.append(
-                _Lane(permissions, float(values["length"]), float(values["speed"]), get("shape", ""))
+            lane = _Lane(
+                permission_mask(values.get("allow"), values.get("disallow")),
+                float(values["length"]),
+                float(values["speed"]),
+                values.get("shape", ""),
             )
+            self._lanes.append(lane)
         elif tag == "connection":
-            self.turns.append(
-                _Turn(
-                    start=values["from"],
-                    end=values["to"],
-                    start_lane=int(values["fromLane"]),
-                    end_lane=int(values["toLane"]),
-                    permissions=permission_mask(get("allow"), get("disallow")),
-                    via=get("via", "").rpartition("_")[0],
-                    light=get("tl", ""),
-                    link=int(get("linkIndex", "-1")),
-                    gives_way=get("state", "M") in _GIVE_WAY_STATES,
-                    straight=get("dir") == "s",
-                )
+            turn = _Turn(
+                from_edge=values["from"],
+                to_edge=values["to"],
+                from_lane=int(values["fromLane"]),
+                to_lane=int(values["toLane"]),
+                permissions=permission_mask(values.get("allow"), values.get("disallow")),
+                via_edge=values.get("via", "").rpartition("_")[0],
+                light=values.get("tl", ""),
+                link=int(values.get("linkIndex", "-1")),
+                gives_way=values.get("state", "M") in _GIVE_WAY_STATES,
+                straight=values.get("dir") == "s",
             )
+            self.turns.append(turn)
         elif tag == "edge":
-            self._lanes = []
-            self._numbers = {}
-            name = values["id"]
-            function = get("function", "normal")
-            if function == "internal":
-                junction = name[1:].rpartition("_")[0]
-                self.internal.append(_Edge(name, junction, junction, "", self._lanes, type="", numbers={}))
-            elif function not in ("crossing", "walkingarea"):
-                self.normal.append(
-                    _Edge(
-                        name,
-                        values["from"],
-                        values["to"],
-                        get("name", ""),
-                        self._lanes,
-                        get("type", ""),
-                        self._numbers,
-                    )
-                )
-        elif tag == "junction" and get("type") != "internal":
-            self.junctions[values["id"]] = float(values["x"]), float(values["y"])
+            self._read_edge(values)
+        elif tag == "junction" and values.get("type") != "internal":
+            self.junction_xy[values["id"]] = float(values["x"]), float(values["y"])
         elif tag in ("tlLogic", "phase"):
             self.signals.visit(tag, values, around)
         elif tag == "type":
-            self._numbers = self.type_numbers[values["id"]] = {}
+            self._limits = {}
+            self.type_limits[values["id"]] = self._limits
         elif tag == "param" and around:
-            self._parameter(values, around[-1])
+            self._read_parameter(values, parent=around[-1])
         elif tag == "location":
-            x, y, *_ = get("netOffset", "0,0").split(",")
-            self.offset = float(x), float(y)
-            self.projection = get("projParameter", "") if len(get("projParameter", "")) > 1 else ""
+            self._read_location(values)
         elif not around and tag != "net":
             raise ValueError(f"this is a <{tag}> file, not a SUMO network. Build one with `flowrota init`")
 
-    def _parameter(self, values: Attributes, parent: str) -> None:
+    def _read_edge(self, values: Attributes) -> None:
+        """Add an edge, whose lanes and limits are filled in as its children are visited."""
+        self._lanes = []
+        self._limits = {}
+        edge_id = values["id"]
+        function = values.get("function", "normal")
+        if function == "internal":
+            junction = edge_id[1:].rpartition("_")[0]  # The id has the form ":junction_number".
+            edge = _Edge(edge_id, junction, junction, street_name="", lanes=self._lanes, type="", limits={})
+            self.internal_edges.append(edge)
+        elif function not in ("crossing", "walkingarea"):
+            edge = _Edge(
+                id=edge_id,
+                from_junction=values["from"],
+                to_junction=values["to"],
+                street_name=values.get("name", ""),
+                lanes=self._lanes,
+                type=values.get("type", ""),
+                limits=self._limits,
+            )
+            self.normal_edges.append(edge)
+
+    def _read_parameter(self, values: Attributes, parent: str) -> None:
         if output_attribute("param", values, parent):
             self.outputs.append(values["value"])
-        elif parent in ("edge", "type") and values["key"] not in _NO_LIMITS:
+        elif parent in ("edge", "type") and values["key"] not in _BOOKKEEPING_KEYS:
             with suppress(KeyError, ValueError):
-                self._numbers[values["key"]] = float(values["value"])
+                self._limits[values["key"]] = float(values["value"])
+
+    def _read_location(self, values: Attributes) -> None:
+        x, y, *_ = values.get("netOffset", "0,0").split(",")
+        self.offset_xy = float(x), float(y)
+        projection = values.get("projParameter", "")
+        self.projection = projection if len(projection) > 1 else ""  # SUMO writes "!" for none.
 
 
 def parse_network(path: Path) -> Network:
     elements = _Elements()
     scan_xml(path, elements.visit)
-    if not elements.normal:
+    if not elements.normal_edges:
         raise InputError(f"{path}: the network has no edges. Build it again with netconvert.")
     try:
         return _assemble(elements)
@@ -146,77 +159,105 @@ def parse_network(path: Path) -> Network:
 
 
 def _assemble(elements: _Elements) -> Network:
-    normal = elements.normal
-    edges = elements.normal + elements.internal
-    index = {edge.id: position for position, edge in enumerate(edges)}
-    junction = {name: position for position, name in enumerate(elements.junctions)}
-    second_via = {turn.start: turn.via for turn in elements.turns if turn.via and turn.start[0] == ":"}
-    turns = [turn for turn in elements.turns if turn.start[:1] != ":" and turn.end[:1] != ":"]
-    shapes = [edge.lanes[0].shape.strip() or "{},{}".format(*elements.junctions[edge.end]) for edge in edges]
-    shape_offsets, shape_xy = _points(shapes)
-
-    def permissions(turn: _Turn) -> int:
-        before = normal[index[turn.start]]
-        after = normal[index[turn.end]]
-        return (
-            turn.permissions
-            & before.lanes[turn.start_lane].permissions
-            & after.lanes[turn.end_lane].permissions
-        )
-
-    def ints(values: list[int] | list[tuple[int, int]]) -> Ints:
-        return np.array(values, dtype=np.int64)
-
+    normal_edges = elements.normal_edges
+    edges = normal_edges + elements.internal_edges
+    edge_index = {edge.id: index for index, edge in enumerate(edges)}
+    junction_index = {name: index for index, name in enumerate(elements.junction_xy)}
+    # The ids of edges inside junctions start with a colon.
+    next_via_edge = {
+        turn.from_edge: turn.via_edge for turn in elements.turns if turn.via_edge and turn.from_edge[0] == ":"
+    }
+    turns = [turn for turn in elements.turns if turn.from_edge[:1] != ":" and turn.to_edge[:1] != ":"]
+    shape_offsets, shape_xy = _parse_shapes([_shape_of(edge, elements.junction_xy) for edge in edges])
     lights = [turn.light for turn in turns]
     links = [turn.link for turn in turns]
+
     network = Network(
         edge_ids=[edge.id for edge in edges],
         length_m=np.array([edge.lanes[0].length_m for edge in edges]),
         speed_m_s=np.array([max(lane.speed_m_s for lane in edge.lanes) for edge in edges]),
         shape_offsets=shape_offsets,
         shape_xy=shape_xy,
-        edge_to=ints([junction[edge.end] for edge in edges]),
-        edge_from=ints([junction[edge.start] for edge in normal]),
-        street_names=[edge.name for edge in normal],
-        lane_edge=np.repeat(np.arange(len(normal)), [len(edge.lanes) for edge in normal]),
-        lane_permissions=ints([lane.permissions for edge in normal for lane in edge.lanes]),
-        turn_from=ints([index[turn.start] for turn in turns]),
-        turn_to=ints([index[turn.end] for turn in turns]),
-        turn_permissions=ints([permissions(turn) for turn in turns]),
-        turn_via=ints(
-            [(index.get(turn.via, -1), index.get(second_via.get(turn.via, ""), -1)) for turn in turns]
-        ).reshape(-1, 2),
+        edge_to=_ints([junction_index[edge.to_junction] for edge in edges]),
+        edge_from=_ints([junction_index[edge.from_junction] for edge in normal_edges]),
+        street_names=[edge.street_name for edge in normal_edges],
+        lane_edge=np.repeat(np.arange(len(normal_edges)), [len(edge.lanes) for edge in normal_edges]),
+        lane_permissions=_ints([lane.permissions for edge in normal_edges for lane in edge.lanes]),
+        turn_from=_ints([edge_index[turn.from_edge] for turn in turns]),
+        turn_to=_ints([edge_index[turn.to_edge] for turn in turns]),
+        turn_permissions=_turn_permissions(turns, normal_edges, edge_index),
+        turn_via=_via_edges(turns, next_via_edge, edge_index),
         turn_signalled=np.array([bool(turn.light) for turn in turns], dtype=bool),
-        turn_green=np.nan_to_num(green_shares(elements.signals.programs, lights, links)[0], nan=1.0),
+        turn_green=np.nan_to_num(green_shares(elements.signals.programs, lights, links).at_start, nan=1.0),
         turn_gives_way=np.array([turn.gives_way for turn in turns], dtype=bool),
         turn_straight=np.array([turn.straight for turn in turns], dtype=bool),
-        junction_ids=list(junction),
-        junction_xy=np.array(list(elements.junctions.values())),
-        offset_xy=np.array(elements.offset),
+        junction_ids=list(junction_index),
+        junction_xy=np.array(list(elements.junction_xy.values())),
+        offset_xy=np.array(elements.offset_xy),
         projection=elements.projection,
-        road_types=[edge.type for edge in normal],
-        limits=_limits(elements),
+        road_types=[edge.type for edge in normal_edges],
+        limits=_limits_by_parameter(elements),
         turn_lights=lights,
         turn_links=links,
         outputs=elements.outputs,
     )
-    numbers = (network.length_m, network.speed_m_s, network.shape_xy, network.junction_xy)
-    if not all((np.abs(array) < 1e8).all() for array in numbers) or (network.length_m < 0).any():
-        raise ValueError("a length, speed or position is negative or absurd")
+    _check_magnitudes(network)
     return network
 
 
-def _limits(elements: _Elements) -> dict[str, dict[str, float]]:
-    by_key: dict[str, dict[str, float]] = {}
-    for edge in elements.normal:
-        for key, limit in (elements.type_numbers.get(edge.type, {}) | edge.numbers).items():
-            by_key.setdefault(key, {})[edge.id] = limit
-    return by_key
+def _ints(values: list[int]) -> Ints:
+    return np.array(values, dtype=np.int64)
 
 
-def _points(shapes: list[str]) -> tuple[Ints, Floats]:
-    flat = [_ELEVATION.sub(r"\1", shape) for shape in shapes]
-    offsets = offsets_of([shape.count(",") for shape in flat])
-    if not np.diff(offsets).all():
+def _turn_permissions(turns: list[_Turn], normal_edges: list[_Edge], edge_index: dict[str, int]) -> Ints:
+    """The classes that each turn and both of its lanes let through."""
+    masks = []
+    for turn in turns:
+        before = normal_edges[edge_index[turn.from_edge]]
+        after = normal_edges[edge_index[turn.to_edge]]
+        on_both_lanes = before.lanes[turn.from_lane].permissions & after.lanes[turn.to_lane].permissions
+        masks.append(turn.permissions & on_both_lanes)
+    return _ints(masks)
+
+
+def _via_edges(turns: list[_Turn], next_via_edge: dict[str, str], edge_index: dict[str, int]) -> Ints:
+    """The two edges inside the junction that each turn drives, padded with -1."""
+    first = [edge_index.get(turn.via_edge, -1) for turn in turns]
+    second = [edge_index.get(next_via_edge.get(turn.via_edge, ""), -1) for turn in turns]
+    return np.column_stack([_ints(first), _ints(second)])
+
+
+def _limits_by_parameter(elements: _Elements) -> dict[str, dict[str, float]]:
+    """Each edge's numeric parameters, among them those that it inherits from its type."""
+    by_parameter: dict[str, dict[str, float]] = {}
+    for edge in elements.normal_edges:
+        edge_limits = elements.type_limits.get(edge.type, {}) | edge.limits
+        for parameter, limit in edge_limits.items():
+            by_parameter.setdefault(parameter, {})[edge.id] = limit
+    return by_parameter
+
+
+def _check_magnitudes(network: Network) -> None:
+    arrays = (network.length_m, network.speed_m_s, network.shape_xy, network.junction_xy)
+    is_in_range = all((np.abs(array) < _ABSURD_MAGNITUDE).all() for array in arrays)
+    if not is_in_range or (network.length_m < 0).any():
+        raise ValueError("a length, speed or position is negative or absurd")
+
+
+def _shape_of(edge: _Edge, junction_xy: dict[str, tuple[float, float]]) -> str:
+    """The shape of the edge's first lane or, if that has none, the point where the edge ends."""
+    if shape := edge.lanes[0].shape.strip():
+        return shape
+    x, y = junction_xy[edge.to_junction]
+    return f"{x},{y}"
+
+
+def _parse_shapes(shapes: list[str]) -> tuple[Ints, Floats]:
+    """Where each shape starts, and the points of all shapes end to end, without their elevation."""
+    flat_shapes = [_ELEVATION.sub(r"\1", shape) for shape in shapes]
+    point_counts = [shape.count(",") for shape in flat_shapes]
+    if 0 in point_counts:
         raise ValueError("a shape has no point")
-    return offsets, np.array(" ".join(flat).replace(",", " ").split(), dtype=float).reshape(offsets[-1], 2)
+    offsets = offsets_of(point_counts)
+    coordinates = " ".join(flat_shapes).replace(",", " ").split()
+    return offsets, np.array(coordinates, dtype=float).reshape(offsets[-1], 2)

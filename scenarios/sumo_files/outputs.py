@@ -17,8 +17,9 @@ _WRITES_TO_FILE = (
     "routeProbe",
     "vTypeProbe",
 )
-_ATTRIBUTES = {**dict.fromkeys(_WRITES_TO_FILE, "file"), "timedEvent": "dest", "calibrator": "output"}
-_OURS = ("sumo.log", "sumo.old.log", "day-0.log", "flowrota.add.xml", "flowrota.sumocfg")
+_OUTPUT_ATTRIBUTES = {**dict.fromkeys(_WRITES_TO_FILE, "file"), "timedEvent": "dest", "calibrator": "output"}
+# Kept for flowrota's own files, which lie beside the outputs.
+_RESERVED_NAMES = ("sumo.log", "sumo.old.log", "day-0.log", "flowrota.add.xml", "flowrota.sumocfg")
 
 
 def output_attribute(tag: str, values: Mapping[str, str], parent: str) -> str | None:
@@ -26,14 +27,16 @@ def output_attribute(tag: str, values: Mapping[str, str], parent: str) -> str | 
     if tag == "param":
         key = values.get("key", "")
         is_for_a_device = key.startswith("device.") and key.endswith((".file", ".output"))
-        return "value" if is_for_a_device or (key == "file" and parent == "tlLogic") else None
-    return _ATTRIBUTES.get(tag)
+        is_for_a_signal = key == "file" and parent == "tlLogic"
+        return "value" if is_for_a_device or is_for_a_signal else None
+    return _OUTPUT_ATTRIBUTES.get(tag)
 
 
 def distinct_names(outputs: Iterable[Path]) -> dict[Path, str]:
-    """Each keeps its own name. Where several share one, their folders' names go in front."""
+    """A distinct name for each output: its own, with its folder's in front where several share one."""
     files = list(dict.fromkeys(outputs))
-    uses = Counter(name.casefold() for name in (*_OURS, *(file.name for file in files)))
+    uses = Counter(name.casefold() for name in _RESERVED_NAMES)
+    uses.update(file.name.casefold() for file in files)
     names: dict[Path, str] = {}
     for file in files:
         name = file.name

@@ -16,9 +16,11 @@ from scenarios.support.durations import sumo_seconds
 
 # A speed sign that leaves less than this share of the limit stands for roadworks, not for a speed limit.
 ROADWORKS_SPEED_SHARE = 0.5
+
+# The elements inside a rerouter.
 _GIVES_ROUTES = ("destProbReroute", "routeProbReroute", "viaProbReroute")
 _CLOSES = ("closingReroute", "closingLaneReroute")
-_OF_A_REROUTER = ("interval", "param", "include", "overtakingReroute", "stationReroute")
+_KEEPS_ROUTES = ("interval", "param", "include", "overtakingReroute", "stationReroute")
 
 
 class Span(NamedTuple):
@@ -40,7 +42,7 @@ class Closure(NamedTuple):
 
 
 class Preference(NamedTuple):
-    """Whom it applies to; everyone if both are empty."""
+    """The vehicles to which a routing preference applies: all of them if both lists are empty."""
 
     vehicle_classes: list[str]
     types: list[str]
@@ -61,35 +63,31 @@ class RoadRules:
 
 
 class RoadRuleReader:
-    """Is shown each element of the additional files."""
+    """Collects `RoadRules` as it visits each element of the additional files."""
 
     def __init__(self, network: Network) -> None:
         self._network = network
         self._rules = RoadRules()
         self._edges: list[str] = []  # Of the rerouter, calibrator or speed sign being read.
         self._span = ALWAYS
-        self._slowed: list[int] = []  # The closures that the sign's latest step began.
+        self._open_slowdowns: list[int] = []  # The indices of the closures that the sign's latest step began.
         self._probe_edges: dict[str, str] = {}
         self._sampled_probes: set[str] = set()
 
     def finish(self, is_red: Bools) -> RoadRules:
-        """`is_red` marks the connections that some program never lets go."""
+        """The rules that were read. `is_red` marks the connections that some program never lets go."""
         # A calibrator copies the routes that pass its probe, so those must stay the scenario's own.
-        self._rules.directing |= {self._probe_edges[p] for p in self._sampled_probes & set(self._probe_edges)}
+        probes = self._sampled_probes & set(self._probe_edges)
+        self._rules.directing |= {self._probe_edges[probe] for probe in probes}
         if is_red.any():
-            ids = self._network.ids
-            tails = self._network.turn_from
-            heads = self._network.turn_to
-            red, green = (
-                set(zip(ids(tails[rows]), ids(heads[rows]), strict=True)) for rows in (is_red, ~is_red)
-            )
-            self._rules.red_turns = red - green
+            # A turn is red only if it is so on every lane.
+            self._rules.red_turns = self._edge_pairs(is_red) - self._edge_pairs(~is_red)
         return self._rules
 
     def visit(self, tag: str, values: Attributes, around: list[str]) -> None:
         rules = self._rules
         if "rerouter" in around:
-            self._part_of_a_rerouter(tag, values)
+            self._read_rerouter_part(tag, values)
         elif tag == "rerouter":
             self._edges = values.get("edges", "").split()
             self._span = ALWAYS
@@ -105,54 +103,71 @@ class RoadRuleReader:
                 rules.removing[edge].append(_span_of(values))
         elif tag == "variableSpeedSign":
             self._edges = self._edges_named(values)
-            self._slowed = []
+            self._open_slowdowns = []
         elif tag == "step" and "variableSpeedSign" in around:
-            self._speed_step(sumo_seconds(values["time"]), float(values.get("speed") or -1))
+            self._read_speed_step(values)
         elif tag == "routeProbe":
             self._probe_edges[values["id"]] = values["edge"]
         elif tag == "preference":
-            rules.preferences.append(
-                Preference(values.get("vClasses", "").split(), values.get("vTypes", "").split())
-            )
+            vehicle_classes = values.get("vClasses", "").split()
+            types = values.get("vTypes", "").split()
+            rules.preferences.append(Preference(vehicle_classes, types))
         elif len(around) == 1 and tag not in reviewed.READ_ELEMENTS and tag not in reviewed.HARMLESS_ELEMENTS:
-            rules.directing.update(self._edges_named(values))  # Whatever it does there, it may go on doing.
+            # An unknown element may go on doing whatever it does on its edges.
+            rules.directing.update(self._edges_named(values))
 
-    def _part_of_a_rerouter(self, tag: str, values: Attributes) -> None:
+    def _read_rerouter_part(self, tag: str, values: Attributes) -> None:
         rules = self._rules
         if tag == "interval":
             self._span = _span_of(values)
         elif tag in _CLOSES:
-            is_lane = tag == "closingLaneReroute"
-            names_classes = values.get("allow") or values.get("disallow")
-            exempt = permission_mask(values.get("allow"), values.get("disallow")) if names_classes else 0
-            edge = _edge_of(values["id"]) if is_lane else values["id"]
-            has_other_lanes = is_lane and np.count_nonzero(self._network.lane_edge == self._index(edge)) > 1
-            rules.closures.append(Closure(edge, self._span, exempt, is_partial=bool(has_other_lanes)))
+            rules.closures.append(self._closure(tag, values))
         elif tag == "parkingAreaReroute":
             for edge in self._edges:
                 rules.parking_signs[edge].add(values["id"])
-        elif tag in _GIVES_ROUTES or (tag not in _OF_A_REROUTER and "id" in values):
+        elif tag in _GIVES_ROUTES or (tag not in _KEEPS_ROUTES and "id" in values):
             rules.directing.update(self._edges)
 
-    def _speed_step(self, time_s: float, speed_m_s: float) -> None:
-        """A step lasts until the sign's next one."""
+    def _closure(self, tag: str, values: Attributes) -> Closure:
+        allow = values.get("allow")
+        disallow = values.get("disallow")
+        exempt_classes = permission_mask(allow, disallow) if allow or disallow else 0
+        if tag == "closingReroute":
+            return Closure(values["id"], self._span, exempt_classes, is_partial=False)
+        edge = _edge_of(values["id"])
+        lane_count = int(np.count_nonzero(self._network.lane_edge == self._index(edge)))
+        return Closure(edge, self._span, exempt_classes, is_partial=lane_count > 1)
+
+    def _read_speed_step(self, values: Attributes) -> None:
+        """End the slowdowns of the sign's previous step, and begin those of this one."""
+        time_s = sumo_seconds(values["time"])
+        speed_m_s = float(values.get("speed") or -1)  # A negative speed restores the edge's own limit.
         closures = self._rules.closures
-        for at in self._slowed:
-            closures[at] = closures[at]._replace(span=Span(closures[at].span.begin_s, time_s))
-        self._slowed = []
+        for index in self._open_slowdowns:
+            slowdown = closures[index]
+            closures[index] = slowdown._replace(span=Span(slowdown.span.begin_s, time_s))
+        self._open_slowdowns = []
         for edge in self._edges:
             if 0 <= speed_m_s < ROADWORKS_SPEED_SHARE * self._network.speed_m_s[self._index(edge)]:
-                self._slowed.append(len(closures))
+                self._open_slowdowns.append(len(closures))
                 closures.append(Closure(edge, Span(time_s, math.inf), exempt_classes=0, is_partial=True))
 
     def _edges_named(self, values: Attributes) -> list[str]:
-        lanes = f"{values.get('lane', '')} {values.get('lanes', '')}".split()
-        edges = [*f"{values.get('edge', '')} {values.get('edges', '')}".split(), *map(_edge_of, lanes)]
-        if (junction := self._network.junction_index.get(values.get("node", ""))) is not None:
-            edges += self._network.ids(
-                np.flatnonzero(self._network.edge_to[: self._network.normal_count] == junction)
-            )
+        """The edges that an element names: directly, by their lanes, or by the junction that they enter."""
+        network = self._network
+        edges = values.get("edge", "").split() + values.get("edges", "").split()
+        lanes = values.get("lane", "").split() + values.get("lanes", "").split()
+        edges += [_edge_of(lane) for lane in lanes]
+        junction = network.junction_index.get(values.get("node", ""))
+        if junction is not None:
+            edges += network.ids(np.flatnonzero(network.edge_to[: network.normal_count] == junction))
         return list(dict.fromkeys(edges))
+
+    def _edge_pairs(self, is_marked: Bools) -> set[tuple[str, str]]:
+        """The ids of the edges before and after each marked connection."""
+        from_ids = self._network.ids(self._network.turn_from[is_marked])
+        to_ids = self._network.ids(self._network.turn_to[is_marked])
+        return set(zip(from_ids, to_ids, strict=True))
 
     def _index(self, edge: str) -> int:
         return self._network.edge_index.get(edge, -1)
@@ -163,5 +178,6 @@ def _edge_of(lane: str) -> str:
 
 
 def _span_of(values: Attributes) -> Span:
-    begin_s, end_s = (sumo_seconds(values.get(name, "-1")) for name in ("begin", "end"))
+    begin_s = sumo_seconds(values.get("begin", "-1"))
+    end_s = sumo_seconds(values.get("end", "-1"))
     return Span(begin_s, end_s if end_s >= 0 else math.inf)

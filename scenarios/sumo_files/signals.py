@@ -1,6 +1,7 @@
 """Signal programs, from a network or an additional file, as the share of time for which each turn may go."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,10 +9,23 @@ from scenarios.file_formats.xml_stream import Attributes
 from scenarios.support.arrays import Floats
 from scenarios.support.durations import sumo_seconds
 
-Program = list[tuple[float, str]]  # Each phase's seconds, and its state for every link.
+# How much of a full green each state is worth. A green that gives way lets about half as many through.
+_GREEN_WEIGHTS = {"G": 1.0, "O": 1.0, "g": 0.5, "o": 0.5, "s": 0.3}
 
-# A green that gives way lets about half as many through.
-_GREEN_WORTH = {"G": 1.0, "O": 1.0, "g": 0.5, "o": 0.5, "s": 0.3}
+
+class Phase(NamedTuple):
+    duration_s: float
+    state: str  # One letter for each link.
+
+
+Program = list[Phase]
+
+
+class GreenShares(NamedTuple):
+    """The share of the cycle in which each turn may go. It is NaN where no program is given."""
+
+    at_start: Floats  # Under the first program to run.
+    least: Floats  # Under any program.
 
 
 class SignalReader:
@@ -24,25 +38,27 @@ class SignalReader:
             self._phases = []
             self.programs.setdefault(values["id"], []).append(self._phases)
         elif tag == "phase":
-            self._phases.append((sumo_seconds(values["duration"]), values["state"]))
+            self._phases.append(Phase(sumo_seconds(values["duration"]), values["state"]))
 
 
 def green_shares(
     programs: Mapping[str, Sequence[Program]], lights: Sequence[str], links: Sequence[int]
-) -> Floats:
-    """For each turn's light and link: the share under the first program to run, and the least under any.
-
-    Both are NaN where no program is given.
-    """
-    shares = np.full((2, len(lights)), np.nan)
+) -> GreenShares:
+    """The green shares of the turns that have these lights and link indices."""
+    at_start = np.full(len(lights), np.nan)
+    least = np.full(len(lights), np.nan)
     for turn, (light, link) in enumerate(zip(lights, links, strict=True)):
+        if link < 0:
+            continue
         # A program without phases only changes another's offset.
-        if link >= 0 and (each := [_share(phases, link) for phases in programs.get(light, ()) if phases]):
-            shares[:, turn] = each[-1], min(each)
-    return shares
+        shares = [_green_share(phases, link) for phases in programs.get(light, ()) if phases]
+        if shares:
+            at_start[turn] = shares[-1]
+            least[turn] = min(shares)
+    return GreenShares(at_start, least)
 
 
-def _share(phases: Program, link: int) -> float:
+def _green_share(phases: Program, link: int) -> float:
     cycle_s = sum(seconds for seconds, _ in phases)
-    green_s = sum(seconds * _GREEN_WORTH.get(state[link : link + 1], 0.0) for seconds, state in phases)
+    green_s = sum(seconds * _GREEN_WEIGHTS.get(state[link : link + 1], 0.0) for seconds, state in phases)
     return green_s / cycle_s if cycle_s > 0 else 1.0

@@ -33,28 +33,34 @@ class _Option(NamedTuple):
 
 
 @cache
-def _known() -> dict[str, _Option]:
+def _known_options() -> dict[str, _Option]:
     """Every option and synonym, as the installed SUMO describes them."""
     known: dict[str, _Option] = {}
 
     def visit(tag: str, values: Attributes, around: list[str]) -> None:
         if "type" in values:
-            writes = (around[-1] == "output" and "input" not in tag) or tag.endswith(("output", "log"))
-            option = (
-                _Option(tag, "FILE", True)
-                if tag in _UNMARKED_OUTPUTS
-                else _Option(tag, values["type"], writes)
-            )
-            known.update(dict.fromkeys([tag, *values.get("synonymes", "").split()], option))
+            option = _described_option(tag, values["type"], section=around[-1])
+            for name in (tag, *values.get("synonymes", "").split()):
+                known[name] = option
 
     scan_xml(Path("sumo"), visit, [_template()])
     return known
 
 
+def _described_option(name: str, value_type: str, section: str) -> _Option:
+    if name in _UNMARKED_OUTPUTS:
+        return _Option(name, "FILE", is_output=True)
+    is_output = (section == "output" and "input" not in name) or name.endswith(("output", "log"))
+    return _Option(name, value_type, is_output)
+
+
 def _template() -> bytes:
-    """Kept in the cache, as every process needs it and starting SUMO takes a moment."""
-    program = Path(binary("sumo")).resolve().stat()
-    file = cache_folder() / f"sumo-options-{program.st_size}-{program.st_mtime_ns}.xml"
+    """SUMO's XML description of its options.
+
+    It is kept in the cache, as every process needs it and starting SUMO takes a moment.
+    """
+    program_stat = Path(binary("sumo")).resolve().stat()
+    file = cache_folder() / f"sumo-options-{program_stat.st_size}-{program_stat.st_mtime_ns}.xml"
     with suppress(OSError):
         return file.read_bytes()
     template = run_program("sumo", "--save-template", "stdout")
@@ -64,21 +70,14 @@ def _template() -> bytes:
 
 
 def read_sumocfg(path: Path) -> SumoOptions:
-    def check_root(tag: str, values: Attributes, around: list[str]) -> None:
-        if not around and tag in ("net", "routes", "osm", "additional"):
-            remedy = (
-                "Start with `flowrota init`" if tag in ("net", "osm") else "Give the .sumocfg that names it"
-            )
-            raise ValueError(f"this is a <{tag}> file, not a SUMO configuration. {remedy}")
-
-    scan_xml(path, check_root)
+    scan_xml(path, _refuse_other_sumo_files)
     written = _written_options(read_tree(path))
     options: SumoOptions = {}
     faults: list[str] = []
     for name, value in written:
-        option = _known().get(name)
+        option = _known_options().get(name)
         if option is None:
-            faults.append(f'{path}: SUMO has no option "{name}".{did_you_mean(name, _known())}')
+            faults.append(f'{path}: SUMO has no option "{name}".{did_you_mean(name, _known_options())}')
         elif option.name in options:
             faults.append(f'{path}: "{option.name}" is set twice. Remove one.')
         elif option.name not in _NOT_FOR_A_RUN:
@@ -87,33 +86,53 @@ def read_sumocfg(path: Path) -> SumoOptions:
     return options
 
 
+def _refuse_other_sumo_files(tag: str, values: Attributes, around: list[str]) -> None:
+    if around:
+        return
+    if tag in ("net", "osm"):
+        remedy = "Start with `flowrota init`"
+    elif tag in ("routes", "additional"):
+        remedy = "Give the .sumocfg that names it"
+    else:
+        return
+    raise ValueError(f"this is a <{tag}> file, not a SUMO configuration. {remedy}")
+
+
 def _written_options(root: ET.Element) -> list[tuple[str, str]]:
-    """A value may be an attribute, or the element's text."""
-    values = [
-        (e.tag, e.get("value", e.get("v")) or (e.text or "").strip()) for e in root.iter() if e is not root
-    ]
-    return [(name.rpartition("}")[2], value) for name, value in values if value]
+    """The name and value of each option in a configuration. A value may be an attribute, or text."""
+    written = []
+    for element in root.iter():
+        if element is root:
+            continue
+        value = element.get("value", element.get("v"))
+        if not value and element.text:
+            value = element.text.strip()
+        if value:
+            name = element.tag.rpartition("}")[2]  # Without its XML namespace.
+            written.append((name, value))
+    return written
 
 
 def parse_arguments(arguments: Sequence[str], folder: Path) -> SumoOptions:
     """Read SUMO options as they are typed. Relative paths start from `folder`."""
     options: SumoOptions = {}
     faults: list[str] = []
-    rest = list(arguments)
-    while rest:
-        word = rest.pop(0)
-        name, has_value, value = word.lstrip("-").partition("=")
-        option = _known().get(name) if word.startswith("-") else None
+    unread = list(arguments)
+    while unread:
+        word = unread.pop(0)
+        name, equals_sign, value = word.lstrip("-").partition("=")
+        option = _known_options().get(name) if word.startswith("-") else None
         if option is None:
-            faults.append(f'SUMO has no option "{word}".{did_you_mean(word, (f"--{n}" for n in _known()))}')
-            while rest and not rest[0].startswith("-"):
-                rest.pop(0)
-        elif has_value:
+            hint = did_you_mean(word, [f"--{known}" for known in _known_options()])
+            faults.append(f'SUMO has no option "{word}".{hint}')
+            while _starts_with_value(unread):
+                unread.pop(0)
+        elif equals_sign:
             options[option.name] = _resolved(option, value, folder)
         elif option.type == "BOOL":
-            options[option.name] = rest.pop(0) if rest and not rest[0].startswith("-") else "true"
-        elif rest:
-            options[option.name] = _resolved(option, rest.pop(0), folder)
+            options[option.name] = unread.pop(0) if _starts_with_value(unread) else "true"
+        elif unread:
+            options[option.name] = _resolved(option, unread.pop(0), folder)
         else:
             faults.append(f'The SUMO option "{word}" needs a value.')
     if "configuration-file" in options:
@@ -122,19 +141,23 @@ def parse_arguments(arguments: Sequence[str], folder: Path) -> SumoOptions:
     return options
 
 
+def _starts_with_value(words: list[str]) -> bool:
+    return bool(words) and not words[0].startswith("-")
+
+
 def as_arguments(options: SumoOptions) -> list[str]:
-    """In the form that `parse_arguments` reads back."""
+    """The options as words, in the form that `parse_arguments` reads back."""
     return [word for name, value in options.items() for word in (f"--{name}", value)]
 
 
 def command_line(options: SumoOptions) -> list[str]:
-    """For one of SUMO's programs."""
+    """The options as arguments for one of SUMO's programs, with no comma left in a file's path."""
     with_files = [*input_options(options), *output_options(options)]
     return as_arguments(options | {name: file_lists.for_sumo(options[name]) for name in with_files})
 
 
 def files_of(options: SumoOptions, name: str) -> list[Path]:
-    return list(map(Path, file_lists.split(options.get(name, ""))))
+    return [Path(file) for file in file_lists.split(options.get(name, ""))]
 
 
 def input_options(options: SumoOptions) -> list[str]:
@@ -143,15 +166,19 @@ def input_options(options: SumoOptions) -> list[str]:
 
 
 def output_options(options: SumoOptions) -> list[str]:
+    """The names of the options that make SUMO write files."""
     return _file_options(options, is_output=True)
 
 
 def _file_options(options: SumoOptions, *, is_output: bool) -> list[str]:
-    return [name for name in options if _known().get(name) == _Option(name, "FILE", is_output)]
+    return [name for name in options if _known_options().get(name) == _Option(name, "FILE", is_output)]
 
 
 def _resolved(option: _Option, value: str, folder: Path, *, is_quoted: bool = False) -> str:
-    """`is_quoted` is for a configuration, in which a space in a file's name may be written %20."""
+    """The value with its environment variables filled in and its paths made absolute.
+
+    `is_quoted` is for a configuration, in which a space in a file's name may be written %20.
+    """
     value = _VARIABLE.sub(lambda variable: os.environ.get(variable[1], ""), value)
     if option.type != "FILE":
         return value
@@ -159,7 +186,10 @@ def _resolved(option: _Option, value: str, folder: Path, *, is_quoted: bool = Fa
     def absolute(name: str) -> Path | str:
         if not file_lists.is_file_name(name):
             return name
-        name = (unquote(name) if is_quoted else name).replace("\\", "/")
+        if is_quoted:
+            name = unquote(name)
+        name = name.replace("\\", "/")
         return (folder / os.path.expanduser(name)).absolute()  # noqa: PTH111, as Path raises for "~nobody"
 
-    return file_lists.joined(absolute(name.strip()) for name in file_lists.split(value) if name.strip())
+    names = [name.strip() for name in file_lists.split(value)]
+    return file_lists.joined(absolute(name) for name in names if name)
