@@ -3,6 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 from scenarios.sumo_files.binaries import sumo_home
 from scenarios.support.cache import cache_folder
@@ -16,21 +17,30 @@ BUILTIN_CORRIDORS = {
 }
 
 
-def builtin_files(name: str) -> tuple[Path | None, Path | None]:
-    """Its network, or else its .sumocfg."""
-    return (sumo_home() / BERLIN, None) if name == "berlin" else (None, _town() / "town.sumocfg")
+class BuiltinFiles(NamedTuple):
+    """A scenario has either a bare network or a .sumocfg."""
+
+    net: Path | None
+    sumocfg: Path | None
 
 
-def _town() -> Path:
-    """It is made on first use."""
+def builtin_files(name: str) -> BuiltinFiles:
+    if name == "berlin":
+        return BuiltinFiles(net=sumo_home() / BERLIN, sumocfg=None)
+    return BuiltinFiles(net=None, sumocfg=_town_folder() / "town.sumocfg")
+
+
+def _town_folder() -> Path:
+    """The town's folder in the cache, which is written on first use."""
     folder = cache_folder() / "town-1"
     if not folder.is_dir():
         from scenarios.builtin.town import write_town
 
         folder.parent.mkdir(parents=True, exist_ok=True)
         with TemporaryDirectory(dir=folder.parent) as scratch:
-            (made := Path(scratch, "town")).mkdir()
-            write_town(made)
+            draft = Path(scratch, "town")
+            draft.mkdir()
+            write_town(draft)
             with suppress(OSError):  # Another process was quicker.
-                made.rename(folder)
+                draft.rename(folder)
     return folder
