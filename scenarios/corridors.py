@@ -11,7 +11,7 @@ from scenarios.roads.journey import Zone
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import RoadGraph, road_graph
 from scenarios.roads.vehicle_classes import CAR
-from scenarios.support.arrays import Ints
+from scenarios.support.arrays import Bools, Ints
 from scenarios.support.errors import InputError, did_you_mean, refuse
 
 MAX_JUNCTION_DISTANCE_M = 500.0
@@ -66,44 +66,59 @@ def resolve_terminals(
 ) -> tuple[Ints, Ints]:
     """The source and sink edges. Every fault is reported, each starting with `where`."""
     graph = road_graph(network, vehicle_class)
-    faults: list[str] = []
-    sides: list[list[Ints]] = [[], []]
-    for side, key in enumerate(("sources", "sinks")):
-        for terminal in terminals[side]:
-            try:
-                sides[side].append(_open_edges(graph, zones, terminal, leaving=side == 0))
-            except InputError as error:
-                faults.append(f"{where}.{key}: {error}")
-    for terminal in terminals[0]:
-        if terminal in terminals[1]:
-            faults.append(f"{where}: {terminal} is both a source and a sink. Remove it from one.")
-    refuse(faults)
+    sources, sinks = terminals
+    source_edges, source_faults = _resolve_side(graph, zones, sources, f"{where}.sources", leaving=True)
+    sink_edges, sink_faults = _resolve_side(graph, zones, sinks, f"{where}.sinks", leaving=False)
+    overlap_faults = [
+        f"{where}: {source} is both a source and a sink. Remove it from one."
+        for source in sources
+        if source in sinks
+    ]
+    refuse(source_faults + sink_faults + overlap_faults)
 
-    sources, sinks = (np.unique(np.concatenate(edges)) for edges in sides)
-    reached = graph.reached_from(sources)
-    reaching = graph.reached_from(sinks, backwards=True)
+    all_source_edges = np.unique(np.concatenate(source_edges))
+    all_sink_edges = np.unique(np.concatenate(sink_edges))
     remedy = "One-way streets, turn bans or lane permissions cut it off; choose another place."
-    for terminal, edges in zip(terminals[1], sides[1], strict=True):
-        if not reached[edges].any():
-            faults.append(f"{where}.sinks: {terminal} is unreachable from every source. {remedy}")
-    if not faults:
-        for terminal, edges in zip(terminals[0], sides[0], strict=True):
-            if not reaching[edges].any():
-                faults.append(f"{where}.sources: every sink is unreachable from {terminal}. {remedy}")
-    refuse(faults)
-    return sources, sinks
+    cut_off = _unconnected(sinks, sink_edges, graph.reached_from(all_source_edges))
+    refuse([f"{where}.sinks: {sink} is unreachable from every source. {remedy}" for sink in cut_off])
+    cut_off = _unconnected(sources, source_edges, graph.reached_from(all_sink_edges, backwards=True))
+    refuse([f"{where}.sources: every sink is unreachable from {source}. {remedy}" for source in cut_off])
+    return all_source_edges, all_sink_edges
+
+
+def _resolve_side(
+    graph: RoadGraph, zones: Mapping[str, Zone], terminals: Sequence[Terminal], where: str, *, leaving: bool
+) -> tuple[list[Ints], list[str]]:
+    """The edges of each terminal that has some, and the fault of each that has none."""
+    edges = []
+    faults = []
+    for terminal in terminals:
+        try:
+            edges.append(_open_edges(graph, zones, terminal, leaving=leaving))
+        except InputError as error:
+            faults.append(f"{where}: {error}")
+    return edges, faults
+
+
+def _unconnected(
+    terminals: Sequence[Terminal], edges_of_each: list[Ints], is_connected: Bools
+) -> list[Terminal]:
+    """The terminals none of whose edges is connected to the corridor's other side."""
+    pairs = zip(terminals, edges_of_each, strict=True)
+    return [terminal for terminal, edges in pairs if not is_connected[edges].any()]
 
 
 def _open_edges(graph: RoadGraph, zones: Mapping[str, Zone], terminal: Terminal, *, leaving: bool) -> Ints:
+    """The edges open to the vehicle class that leave, or enter, a terminal."""
     if isinstance(terminal, Around):
         edges = _edges_at(graph.network, _junctions_around(graph, terminal, leaving), leaving)
     else:
         edges = _named_edges(graph.network, zones, terminal, leaving)
     edges = edges[graph.lanes[edges] > 0]
     if not len(edges):
-        way = "leaves" if leaving else "enters"
+        verb = "leaves" if leaving else "enters"
         raise InputError(
-            f"{terminal} is unreachable: no edge open to the vehicle class {way} it. Choose another place."
+            f"{terminal} is unreachable: no edge open to the vehicle class {verb} it. Choose another place."
         )
     return edges
 
@@ -111,13 +126,13 @@ def _open_edges(graph: RoadGraph, zones: Mapping[str, Zone], terminal: Terminal,
 def _named_edges(network: Network, zones: Mapping[str, Zone], terminal: Named, leaving: bool) -> Ints:
     name = terminal.name
     normal_ids = network.edge_ids[: network.normal_count]
-    names = {
+    names_by_kind = {
         "junction": network.junction_ids,
         "edge": normal_ids,
         "zone": zones,
         "street": network.street_names,
     }
-    kinds = [terminal.kind] if terminal.kind else list(names)
+    kinds = [terminal.kind] if terminal.kind else list(names_by_kind)
     if "junction" in kinds and name in network.junction_index:
         return _edges_at(network, np.array([network.junction_index[name]]), leaving)
     if "edge" in kinds and name in normal_ids:
@@ -125,12 +140,20 @@ def _named_edges(network: Network, zones: Mapping[str, Zone], terminal: Named, l
     if "zone" in kinds and name in zones:
         edges = zones[name].sources if leaving else zones[name].sinks
         return network.indices([edge for edge in edges if edge in network.edge_index])
-    street = [edge for edge, known in enumerate(network.street_names) if known.casefold() == name.casefold()]
-    if "street" in kinds and name and street:
-        return _edges_at(network, np.union1d(network.edge_from[street], network.edge_to[street]), leaving)
-    hint = did_you_mean(name, {known for kind in kinds for known in names[kind]})
-    what = terminal.kind or "junction, edge, zone or street"
-    raise InputError(f"no {what} {terminal} in the network.{hint or ' `flowrota init` proposes corridors.'}")
+    if "street" in kinds and name:
+        junctions = _junctions_on_street(network, name)
+        if len(junctions):
+            return _edges_at(network, junctions, leaving)
+
+    known_names = {known for kind in kinds for known in names_by_kind[kind]}
+    hint = did_you_mean(name, known_names) or " `flowrota init` proposes corridors."
+    kinds_text = terminal.kind or "junction, edge, zone or street"
+    raise InputError(f"no {kinds_text} {terminal} in the network.{hint}")
+
+
+def _junctions_on_street(network: Network, name: str) -> Ints:
+    edges = [edge for edge, street in enumerate(network.street_names) if street.casefold() == name.casefold()]
+    return np.union1d(network.edge_from[edges], network.edge_to[edges])
 
 
 def _junctions_around(graph: RoadGraph, terminal: Around, leaving: bool) -> Ints:
@@ -141,16 +164,19 @@ def _junctions_around(graph: RoadGraph, terminal: Around, leaving: bool) -> Ints
     distance_m = np.hypot(*(network.junction_xy[junctions] - centre).T)
     nearest_m = distance_m.min(initial=np.inf)
     radius_m = terminal.radius_m or MAX_JUNCTION_DISTANCE_M
-    if not nearest_m <= radius_m:
+    if not nearest_m <= radius_m:  # Also if the distance is NaN.
         raise InputError(
             f"no junction within {radius_m:,.0f} m of {terminal}; the nearest is {nearest_m:,.0f} m away. "
             "Check that lon and lat are not swapped, or give a larger radius."
         )
-    return np.compress(distance_m <= (terminal.radius_m or nearest_m), junctions)
+    included_m = terminal.radius_m or nearest_m
+    return np.compress(distance_m <= included_m, junctions)
 
 
 def _edges_at(network: Network, junctions: Ints, leaving: bool) -> Ints:
     """The edges that leave, or enter, a group of junctions."""
-    starts = np.isin(network.edge_from, junctions)
-    ends = np.isin(network.edge_to[: network.normal_count], junctions)
-    return np.flatnonzero(starts & ~ends if leaving else ends & ~starts)
+    starts_inside = np.isin(network.edge_from, junctions)
+    ends_inside = np.isin(network.edge_to[: network.normal_count], junctions)
+    if leaving:
+        return np.flatnonzero(starts_inside & ~ends_inside)
+    return np.flatnonzero(ends_inside & ~starts_inside)
