@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sumolib import geomhelper
 
-from scenarios.file_formats.geojson import Feature, features_of, outlines_of
+from scenarios.file_formats.geojson import GEOMETRY_ERRORS, Feature, features_of, outlines_of
 from scenarios.file_formats.xml_stream import Attributes
 from scenarios.roads.geometry import from_lon_lat
 from scenarios.roads.network import Network
@@ -19,8 +19,9 @@ from scenarios.support.files import read_json
 
 LANE_WIDTH_M = 3.2  # SUMO's default. Only each edge's first lane has its shape kept.
 DEFAULT_WEIGHT = 5.0
+MAX_WEIGHT = 1000
 DEFAULT_RADIUS_M = 100.0
-MAX_DISTANCE_M = 10_000.0
+MAX_DISTANCE_M = 10_000.0  # The largest radius, and the furthest that a site may lie outside the network.
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,88 +34,111 @@ class Site:
     radius_m: float
 
     def covers(self, xy: Floats, min_radius_m: float = 0.0) -> Bools:
+        """Which points lie inside the outline, or within the radius of it."""
         from matplotlib.path import Path as Outline
 
         corners = self.outline_xy
         radius_m = max(self.radius_m, min_radius_m)
         low = corners.min(axis=0) - radius_m
         high = corners.max(axis=0) + radius_m
-        covered: Bools = ((xy >= low) & (xy <= high)).all(axis=1)
-        near = xy[covered]
+        in_box = ((xy >= low) & (xy <= high)).all(axis=1)
+        near = xy[in_box]
         inside = Outline(corners).contains_points(near) if len(corners) > 2 else np.zeros(len(near), bool)
         for start, end in zip(corners, np.roll(corners, -1, axis=0), strict=True):
-            side = end - start
-            along = np.clip((near - start) @ side / max(side @ side, 1e-9), 0, 1)
-            inside |= np.hypot(*(near - start - along[:, None] * side).T) <= radius_m
-        covered[covered] = inside
+            inside |= _distance_to_side_m(near, start, end) <= radius_m
+        covered = np.zeros(len(xy), bool)
+        covered[in_box] = inside
         return covered
+
+
+def _distance_to_side_m(xy: Floats, start: Floats, end: Floats) -> Floats:
+    side = end - start
+    length_squared = max(float(side @ side), 1e-9)
+    nearest_share = np.clip((xy - start) @ side / length_squared, 0, 1)
+    offset_m = xy - start - nearest_share[:, None] * side
+    return np.asarray(np.hypot(*offset_m.T))
 
 
 def read_sites(path: Path, network: Network) -> list[Site]:
     is_xml = ".xml" in (suffix.lower() for suffix in path.suffixes)
+    features = _sumo_features(path, network) if is_xml else features_of(path, read_json(path))
     sites: list[Site] = []
     faults: list[str] = []
-    for number, (geometry, properties) in enumerate(
-        _polygons(path, network) if is_xml else features_of(path, read_json(path)), start=1
-    ):
-        name = str(properties.get("name") or f"site {number}")
+    for number, feature in enumerate(features, start=1):
+        name = str(feature.properties.get("name") or f"site {number}")
         try:
-            weight = _number(properties, "weight", DEFAULT_WEIGHT, 1000)
-            radius_m = _number(properties, "radius", DEFAULT_RADIUS_M, MAX_DISTANCE_M)
-            for outline in outlines_of(geometry):
-                sites.append(
-                    Site(name, _on_map(network, outline, geometry.get("metres", False)), weight, radius_m)
-                )
-        except (TypeError, LookupError, AttributeError, OverflowError):
+            sites += _sites_of(feature, name, network)
+        except GEOMETRY_ERRORS:
             faults.append(f"{path}: {name}: has no readable geometry. Give a Point or a Polygon.")
         except (ValueError, InputError) as error:
             faults.append(f"{path}: {name}: {error}")
-    refuse(faults or ([] if sites else [f"{path}: holds no point or polygon. Add one, or remove `sites`."]))
+    refuse(faults)
+    if not sites:
+        raise InputError(f"{path}: holds no point or polygon. Add one, or remove `sites`.")
     return sites
 
 
-def _polygons(path: Path, network: Network) -> list[Feature]:
-    found: list[Feature] = []
+def _sites_of(feature: Feature, name: str, network: Network) -> list[Site]:
+    """A site for each of the feature's parts."""
+    weight = _number(feature.properties, "weight", DEFAULT_WEIGHT, MAX_WEIGHT)
+    radius_m = _number(feature.properties, "radius", DEFAULT_RADIUS_M, MAX_DISTANCE_M)
+    outlines = outlines_of(feature.geometry)
+    in_metres = feature.geometry.get("metres", False)
+    return [Site(name, _on_map(network, outline, in_metres), weight, radius_m) for outline in outlines]
+
+
+def _sumo_features(path: Path, network: Network) -> list[Feature]:
+    """A SUMO file's polygons and points of interest as GeoJSON features, with their parameters as properties."""
+    features: list[Feature] = []
 
     def visit(tag: str, values: Attributes, around: list[str]) -> None:
-        if tag == "poly":
-            points = [point.split(",") for point in values["shape"].split()]
-            metres = values.get("geo", "").lower() not in ("1", "true")
-        elif tag == "poi" and "lane" in values and not values.keys() & {"x", "lon"}:
-            metres = True
-            points = [list(map(str, _beside_lane(network, values)))]
-        elif tag == "poi":
-            metres = "lon" not in values
-            points = [[values["x"], values["y"]] if metres else [values["lon"], values["lat"]]]
-        else:
-            if tag == "param" and around and around[-1] in ("poly", "poi"):
-                found[-1][1][values["key"]] = values["value"]
-            return
-        found.append(
-            ({"type": "Polygon", "coordinates": [points], "metres": metres}, {"name": values.get("id")})
-        )
+        if tag in ("poly", "poi"):
+            features.append(Feature(_sumo_geometry(network, tag, values), {"name": values.get("id")}))
+        elif tag == "param" and around and around[-1] in ("poly", "poi"):
+            features[-1].properties[values["key"]] = values["value"]
 
     scan_with_includes(path, visit)
-    return found
+    return features
+
+
+def _sumo_geometry(network: Network, tag: str, values: Attributes) -> dict[str, Any]:
+    """A `poly` or a `poi` as a GeoJSON polygon. Our own key `metres` says that it needs no projecting."""
+    if tag == "poly":
+        points = [point.split(",") for point in values["shape"].split()]
+        in_metres = values.get("geo", "").lower() not in ("1", "true")
+    elif "lon" in values:
+        points = [[values["lon"], values["lat"]]]
+        in_metres = False
+    elif "lane" in values and "x" not in values:
+        x, y = _beside_lane(network, values)
+        points = [[str(x), str(y)]]
+        in_metres = True
+    else:
+        points = [[values["x"], values["y"]]]
+        in_metres = True
+    return {"type": "Polygon", "coordinates": [points], "metres": in_metres}
 
 
 def _beside_lane(network: Network, poi: Attributes) -> tuple[float, float]:
-    """As SUMO places it: a negative `pos` counts from the lane's end, and `posLat` to its left."""
-    name, _, lane = poi["lane"].rpartition("_")
-    edge = network.edge_index.get(name)
+    """Where SUMO puts a point on a lane: a negative `pos` counts from the lane's end, and `posLat` to its left."""
+    edge_id, _, lane_index = poi["lane"].rpartition("_")
+    edge = network.edge_index.get(edge_id)
     if edge is None:
         raise ValueError(f'the network has no lane "{poi["lane"]}". Give one that it has, or x and y')
     shape = network.shape(edge).tolist()
     length_m = network.length_m[edge]
     position_m = float(poi["pos"])
-    share = np.clip((position_m + length_m if position_m < 0 else position_m) / max(length_m, 0.1), 0, 1)
-    left_m = float(poi.get("posLat", 0)) + int(lane) * LANE_WIDTH_M
+    if position_m < 0:
+        position_m += length_m
+    share = np.clip(position_m / max(length_m, 0.1), 0, 1)
+    left_m = float(poi.get("posLat", 0)) + int(lane_index) * LANE_WIDTH_M
     beside = geomhelper.move2side(shape, -left_m) if left_m else shape
     x, y = geomhelper.positionAtShapeOffset(beside, share * geomhelper.polyLength(beside))
     return x, y
 
 
 def _on_map(network: Network, outline: Floats, in_metres: bool) -> Floats:
+    """The outline in the network's metres. Raises ValueError if it lies far outside the network."""
     xy = outline if in_metres else from_lon_lat(network, outline)
     low = network.junction_xy.min(axis=0) - MAX_DISTANCE_M
     high = network.junction_xy.max(axis=0) + MAX_DISTANCE_M
@@ -127,10 +151,11 @@ def _on_map(network: Network, outline: Floats, in_metres: bool) -> Floats:
 
 def _number(properties: dict[str, Any], key: str, default: float, maximum: float) -> float:
     written = properties.get(key)
-    # Features carry any properties, so only a near miss of a missing key is taken for a slip.
-    slips = get_close_matches(key, set(properties) - {"height"}, cutoff=0.8)
-    if key not in properties and slips:
-        raise ValueError(f'has "{slips[0]}" but no "{key}". Correct it, or add "{key}".')
+    # Features carry any properties, so only a near miss of a missing key is taken for a misspelling.
+    # "height" is a near miss of "weight", but a usual property of a building.
+    misspellings = get_close_matches(key, set(properties) - {"height"}, cutoff=0.8)
+    if key not in properties and misspellings:
+        raise ValueError(f'has "{misspellings[0]}" but no "{key}". Correct it, or add "{key}".')
     try:
         value = default if written is None else float(written)
     except (TypeError, ValueError):

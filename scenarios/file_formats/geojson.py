@@ -2,24 +2,33 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from scenarios.support.arrays import Floats
 from scenarios.support.errors import InputError
 
-Feature = tuple[Any, dict[str, Any]]  # Its geometry, and its properties with keys in lower case.
+# What `outlines_of` raises for a malformed geometry. Its ValueError, in contrast, has a message for the user.
+GEOMETRY_ERRORS = (TypeError, LookupError, AttributeError, OverflowError)
+
+
+class Feature(NamedTuple):
+    geometry: Any
+    properties: dict[str, Any]  # `features_of` gives their keys in lower case.
 
 
 def features_of(path: Path, document: Any) -> Iterator[Feature]:
+    """The features of a FeatureCollection. A lone feature or geometry counts as a collection of one."""
     features = document.get("features", [document]) if isinstance(document, dict) else None
     if not isinstance(features, list) or not all(isinstance(feature, dict) for feature in features):
         raise InputError(f"{path}: not GeoJSON. Give a FeatureCollection of points and polygons.")
     for feature in features:
-        properties = feature.get("properties")
-        pairs = properties.items() if isinstance(properties, dict) else ()
-        yield feature.get("geometry", feature), {key.strip().lower(): value for key, value in pairs}
+        written = feature.get("properties")
+        if not isinstance(written, dict):
+            written = {}
+        properties = {key.strip().lower(): value for key, value in written.items()}
+        yield Feature(feature.get("geometry", feature), properties)
 
 
 def outlines_of(geometry: Any) -> list[Floats]:

@@ -16,7 +16,9 @@ from scenarios.support.files import read_text
 
 _BLANKS = {"", "-", "–", "—", ".", "...", "…", "na", "n/a", "nan", "null", "none", "#n/a"}
 _SPACES = str.maketrans("", "", " '\u2019\u00a0\u202f\u2009\u200b")
+# For each mark that may stand between thousands, the pattern of a whole number that is written with it.
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_SEPARATORS = ";\t,|"
 
 
 @dataclass(frozen=True)
@@ -24,10 +26,10 @@ class Sheet:
     path: Path
     names: list[str]  # In lower case, with an underscore for anything but letters and digits.
     rows: list[list[str]]
-    lines: list[int]
-    separator: str
+    lines: list[int]  # Each row's line in the file, counted from 1.
 
     def find(self, pattern: str) -> str | None:
+        """The name of the first column that matches the pattern."""
         return next((name for name in self.names if re.fullmatch(pattern, name)), None)
 
     def texts(self, name: str) -> list[str]:
@@ -35,7 +37,7 @@ class Sheet:
         return [row[column].strip() for row in self.rows]
 
     def numbers(self, name: str, *, are_counts: bool = False) -> Floats:
-        """NaN for a blank. Among counts, 1.234 and 1,234 are a thousand and more."""
+        """A column's numbers, with NaN for a blank. Among counts, 1.234 and 1,234 are a thousand and more."""
         texts = [text.translate(_SPACES).replace("−", "-") for text in self.texts(name)]
         grouping = _grouping_mark([text for text in texts if text.lower() not in _BLANKS], are_counts)
         values = np.full(len(texts), np.nan)
@@ -59,52 +61,67 @@ def plain_name(heading: str) -> str:
 
 def read_sheet(path: Path) -> Sheet:
     lines = read_text(path, limits.JSON_BYTES).split("\n")
-    skipped = next((at for at, line in enumerate(lines) if _is_header(line)), None)
-    if skipped is None:
+    header_index = next((index for index, line in enumerate(lines) if _is_header(line)), None)
+    if header_index is None:
         raise InputError(f"{path}: holds no table. Give a CSV file whose first row names its columns.")
-    separator = max(";\t,|", key=re.sub(r'"[^"]*"', "", lines[skipped]).count)
-    reader = csv.reader(
-        io.StringIO("\n".join(lines[skipped:])), delimiter=separator, skipinitialspace=True, strict=True
-    )
+    sheet = _parse_table(path, lines, header_index)
+    repeated = [name for name in sheet.names if name and sheet.names.count(name) > 1]
+    if repeated:
+        raise InputError(f'{path}: has two columns named "{repeated[0]}". Remove or rename one.')
+    if not sheet.rows:
+        raise InputError(f"{path}: has no rows under its first. Check that the file is whole.")
+    return sheet
+
+
+def _parse_table(path: Path, lines: list[str], header_index: int) -> Sheet:
+    """The table from its header on, without blank rows, comments and repeats of the header."""
+    separator = _separator_of(lines[header_index])
+    table = io.StringIO("\n".join(lines[header_index:]))
+    reader = csv.reader(table, delimiter=separator, skipinitialspace=True, strict=True)
     rows = []
-    numbers = []
+    line_numbers = []
     try:
         header = next(reader)
-        width = max(at + 1 for at, name in enumerate(header) if name.strip())
+        width = max(column + 1 for column, name in enumerate(header) if name.strip())
         for row in reader:
-            is_comment = (
-                row and row[0].startswith("#") and (len(row) < width or row[0].startswith("# "))
-            )  # Not #DIV/0!
-            if not "".join(row).strip() or row == header or is_comment:
+            is_blank = not "".join(row).strip()
+            if is_blank or row == header or _is_comment(row, width):
                 continue
-            if len(row) < width or "".join(row[len(header) :]).strip():
+            beyond_header = "".join(row[len(header) :]).strip()
+            if len(row) < width or beyond_header:
                 raise csv.Error(f"has {len(row)} cells, where the first row has {width}")
             rows.append(row)
-            numbers.append(skipped + reader.line_num)
+            line_numbers.append(header_index + reader.line_num)
     except csv.Error as error:
         raise InputError(
-            f"{path}: line {skipped + reader.line_num}: {error}. Check that the file is whole, "
+            f"{path}: line {header_index + reader.line_num}: {error}. Check that the file is whole, "
             f"and that any {separator!r} inside a cell stands in quotes."
         ) from None
-    names = [plain_name(name) for name in header[:width]]
-    if twice := [name for name in names if name and names.count(name) > 1]:
-        raise InputError(f'{path}: has two columns named "{twice[0]}". Remove or rename one.')
-    if not rows:
-        raise InputError(f"{path}: has no rows under its first. Check that the file is whole.")
-    return Sheet(path, names, rows, numbers, separator)
+    return Sheet(path, [plain_name(name) for name in header[:width]], rows, line_numbers)
 
 
 def _is_header(line: str) -> bool:
-    """Not a title, a comment, or Excel's `sep=;`."""
-    cells = [cell for cell in re.split(r"[;\t,|]", line) if cell.strip('" ')]
+    """Whether a line can name the columns, and is not a title, a comment, or Excel's `sep=;`."""
+    cells = [cell for cell in re.split(f"[{_SEPARATORS}]", line) if cell.strip('" ')]
     return len(cells) > 1 and not line.lstrip('"').lower().startswith(("#", "sep="))
+
+
+def _separator_of(header: str) -> str:
+    """The separator that is most frequent outside quotes."""
+    unquoted = re.sub(r'"[^"]*"', "", header)
+    return max(_SEPARATORS, key=unquoted.count)
+
+
+def _is_comment(row: list[str], width: int) -> bool:
+    """A full row is a comment only with a space after its #, as it may begin with an error such as #DIV/0!"""
+    return row[0].startswith("#" if len(row) < width else "# ")
 
 
 def _grouping_mark(texts: Sequence[str], are_counts: bool) -> str:
     """The mark that a column uses between thousands, or a character that it cannot hold."""
     for text in texts:
         if "." in text and "," in text:
-            return min(".,", key=text.rfind)
+            return min(".,", key=text.rfind)  # The last one is the decimal mark.
         for mark, grouped in _GROUPED.items():
             if text.count(mark) > 1 and grouped.fullmatch(text):
                 return mark

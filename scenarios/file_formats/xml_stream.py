@@ -13,7 +13,7 @@ from scenarios.support import limits
 from scenarios.support.errors import InputError
 from scenarios.support.files import read_chunks
 
-_DECLARED = re.compile(rb"""<\?xml[^>]*?encoding\s*=\s*["']([\w.:-]+)["']""")
+_DECLARED_ENCODING = re.compile(rb"""<\?xml[^>]*?encoding\s*=\s*["']([\w.:-]+)["']""")
 
 Attributes = dict[str, str]
 # Receives an element's tag, its attributes, and the tags of the elements around it, outermost first.
@@ -38,8 +38,10 @@ def scan_xml(path: Path, visit: Visitor, chunks: Iterable[bytes] | None = None) 
     parser.EndElementHandler = lambda _: around.pop()
     parser.EntityDeclHandler = refuse_entity
     try:
-        with closing(_readable_chunks(path)) as own:
-            for chunk in own if chunks is None else chunks:
+        with closing(_readable_chunks(path)) as file_chunks:
+            if chunks is None:
+                chunks = file_chunks
+            for chunk in chunks:
                 parser.Parse(chunk, False)
         parser.Parse(b"", True)
     except expat.ExpatError as error:
@@ -54,7 +56,11 @@ def scan_xml(path: Path, visit: Visitor, chunks: Iterable[bytes] | None = None) 
 
 
 class _RootFoundError(Exception):
-    pass
+    """Stops a scan at its first element."""
+
+    def __init__(self, tag: str, attributes: Attributes) -> None:
+        self.tag = tag
+        self.attributes = attributes
 
 
 def root_of(path: Path) -> tuple[str, Attributes]:
@@ -65,8 +71,8 @@ def root_of(path: Path) -> tuple[str, Attributes]:
 
     try:
         scan_xml(path, visit)
-    except _RootFoundError as found:
-        return found.args[0], found.args[1]
+    except _RootFoundError as root:
+        return root.tag, root.attributes
     raise InputError(f"{path}: holds no XML element. Check that the file is whole.")
 
 
@@ -80,23 +86,26 @@ def read_tree(path: Path) -> ET.Element:
 
 
 def _readable_chunks(path: Path) -> Generator[bytes, None, None]:
-    """SUMO reads any encoding that a file declares, and expat only a few, so the others become UTF-8."""
+    """The file's bytes, in an encoding that expat reads.
+
+    SUMO reads any encoding that a file declares, and expat only a few, so the others become UTF-8.
+    """
     chunks = read_chunks(path, limits.XML_BYTES)
     first = next(chunks, b"")
-    declared = _DECLARED.match(first)
-    name = declared[1].decode() if declared else "utf-8"
-    if not declared or name.lower().startswith("utf-"):
+    declared = _DECLARED_ENCODING.match(first)
+    encoding = declared[1].decode() if declared else "utf-8"
+    if not declared or encoding.lower().startswith("utf-"):
         yield from chain([first], chunks)
         return
     try:
-        b"    ".decode(name, "ignore")  # Refuses the codecs that are not for text.
-        decoder = codecs.getincrementaldecoder(name)()
+        b"    ".decode(encoding, "ignore")  # Refuses the codecs that are not for text.
+        decoder = codecs.getincrementaldecoder(encoding)()
         for chunk in chain([first.replace(declared[1], b"UTF-8", 1)], chunks):
             yield decoder.decode(chunk).encode()
         decoder.decode(b"", final=True)
     except LookupError:
-        raise InputError(f'{path}: declares the unknown encoding "{name}". Save it as UTF-8.') from None
+        raise InputError(f'{path}: declares the unknown encoding "{encoding}". Save it as UTF-8.') from None
     except UnicodeError:
         raise InputError(
-            f"{path}: is not in the encoding {name} that it declares. Save it as UTF-8."
+            f"{path}: is not in the encoding {encoding} that it declares. Save it as UTF-8."
         ) from None

@@ -14,6 +14,10 @@ class Homes(NamedTuple):
     people: Floats
 
     @classmethod
+    def empty(cls) -> "Homes":
+        return cls(np.zeros((0, 2)), np.zeros(0))
+
+    @classmethod
     def joined(cls, parts: Sequence["Homes"]) -> "Homes":
         return cls(
             np.vstack([np.zeros((0, 2)), *(part.xy for part in parts)]),
@@ -39,9 +43,11 @@ class Residents:
 
 
 def area_m2(outline_xy: Floats) -> float:
+    """The area inside an outline, by the shoelace formula."""
     x, y = (outline_xy - outline_xy[0]).T
     return abs(float(x[:-1] @ y[1:] - x[1:] @ y[:-1])) / 2
 
 
 def middle_of(outline_xy: Floats) -> Floats:
+    """The middle of an outline's bounding box."""
     return np.asarray((outline_xy.min(axis=0) + outline_xy.max(axis=0)) / 2)

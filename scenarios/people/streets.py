@@ -9,10 +9,11 @@ from scenarios.support.arrays import Bools
 
 HOME_EVERY_M = 20.0
 SETBACK_M = 10.0
+HEADING_STEP_M = 0.5  # A street's heading at a point is taken over this distance.
 
 
 def is_residential(network: Network) -> Bools:
-    """For every edge, by the type that netconvert keeps from OpenStreetMap."""
+    """Whether each edge is a residential street, by the type that netconvert keeps from OpenStreetMap."""
     flags = np.zeros(len(network.edge_ids), bool)
     flags[: len(network.road_types)] = [
         "residential" in kind or "living" in kind for kind in network.road_types
@@ -22,9 +23,11 @@ def is_residential(network: Network) -> Bools:
 
 def homes_along_streets(network: Network) -> Homes:
     """A resident for every 20 m of each direction, to its right."""
-    points, ahead = (points_along(network, HOME_EVERY_M, onward_m=onward_m) for onward_m in (0.0, 0.5))
+    points = points_along(network, HOME_EVERY_M)
+    ahead = points_along(network, HOME_EVERY_M, onward_m=HEADING_STEP_M)
     kept = is_residential(network)[points.edge]
     heading = (ahead.xy - points.xy)[kept]
-    right = heading[:, ::-1] * [1, -1] / np.maximum(np.hypot(*heading.T), 1e-9)[:, None]
+    step_m = np.maximum(np.hypot(*heading.T), 1e-9)
+    right = heading[:, ::-1] * [1, -1] / step_m[:, None]
     people = network.length_m[points.edge] * points.share / HOME_EVERY_M
     return Homes(points.xy[kept] + SETBACK_M * right, people[kept])
