@@ -27,13 +27,14 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 OPERATOR_FORMAT = 1
-MAX_CACHED = 8
+MAX_CACHED_OPERATORS = 8
+UG_PER_MG = 1000
 _MATRICES = ("near", "to_grid", "from_grid")
 
 
 @dataclass(frozen=True, eq=False)
 class Atmosphere:
-    """Its receptors are the residents' homes, and then the middle of each site."""
+    """The air over a network. Its receptors are the residents' homes, and then the middle of each site."""
 
     network: Network
     residents: Residents
@@ -53,31 +54,34 @@ class Atmosphere:
         weather: str,
         background_no2_ug_m3: float,
     ) -> "Atmosphere":
+        site_names = [site.name for site in sites]
         site_xy = np.reshape([middle_of(site.outline_xy) for site in sites], (-1, 2))
-        return cls(
-            network, residents, [site.name for site in sites], site_xy, kernel, weather, background_no2_ug_m3
-        )
+        return cls(network, residents, site_names, site_xy, kernel, weather, background_no2_ug_m3)
 
     def concentrations(self, nox_mg: Floats, over_s: float) -> tuple[Floats, Floats]:
         """The µg/m³ at the homes and at the sites, when each edge releases its NOx evenly over this time."""
-        ug_m3 = np.maximum(self.dispersion(1000 * nox_mg / over_s), 0)
-        return ug_m3[: len(self.residents.xy)], ug_m3[len(self.residents.xy) :]
+        rates_ug_s = UG_PER_MG * nox_mg / over_s
+        ug_m3 = np.maximum(self.dispersion(rates_ug_s), 0)
+        home_count = len(self.residents.xy)
+        return ug_m3[:home_count], ug_m3[home_count:]
 
     @cached_property
     def dispersion(self) -> "Dispersion":
+        """The operator from edges to receptors: read from the cache, or else built and cached."""
         digest = hashlib.sha256(self.network.fingerprint.encode())
         for array in (self.network.shape_xy, self.residents.xy, self.site_xy, self.kernel.log_dilution):
             digest.update(array.tobytes())
-        cached = cache_folder() / f"dispersion-{OPERATOR_FORMAT}-{digest.hexdigest()}.npz"
+        cache_file = cache_folder() / f"dispersion-{OPERATOR_FORMAT}-{digest.hexdigest()}.npz"
         with suppress(OSError, ValueError, KeyError, EOFError, BadZipFile):
-            return _read_dispersion(cached)
+            return _read_dispersion(cache_file)
         dispersion = self.built_dispersion()
         with suppress(OSError):
-            _write_dispersion(dispersion, cached)
-            keep_newest("dispersion-*.npz", MAX_CACHED)
+            _write_dispersion(dispersion, cache_file)
+            keep_newest("dispersion-*.npz", MAX_CACHED_OPERATORS)
         return dispersion
 
     def built_dispersion(self) -> "Dispersion":
+        """The operator built anew, whatever the cache holds."""
         from scenarios.air.operator import build_dispersion
 
         receptor_xy = np.vstack([self.residents.xy, self.site_xy])
@@ -87,7 +91,7 @@ class Atmosphere:
             )
 
     def _sources(self, spacing_m: float) -> "Sources":
-        """Footpaths and cycle tracks, which can be most of a map, emit nothing."""
+        """Points along the edges that may emit. Footpaths and cycle tracks, which can be most of a map, do not."""
         from scenarios.air.operator import Sources
 
         points = points_along(self.network, spacing_m)
@@ -99,8 +103,14 @@ def write_atmosphere(atmosphere: Atmosphere, path: Path) -> None:
     residents = atmosphere.residents
     text = {
         "format": FORMAT,
-        "residents": {name: getattr(residents, name) for name in ("source", "is_estimate", "warning")},
-        **{name: getattr(atmosphere, name) for name in ("site_names", "weather", "background_no2_ug_m3")},
+        "residents": {
+            "source": residents.source,
+            "is_estimate": residents.is_estimate,
+            "warning": residents.warning,
+        },
+        "site_names": atmosphere.site_names,
+        "weather": atmosphere.weather,
+        "background_no2_ug_m3": atmosphere.background_no2_ug_m3,
     }
     with replacing(path) as partial, partial.open("wb") as stream:
         np.savez(
@@ -124,17 +134,16 @@ def read_atmosphere(path: Path, network: Network) -> Atmosphere:
         residents = Residents(
             stored["home_xy"], stored["people"], buildings=buildings, **text.pop("residents")
         )
-        return Atmosphere(
-            network, residents, site_xy=stored["site_xy"], kernel=Kernel(stored["kernel"]), **text
-        )
+        kernel = Kernel(stored["kernel"])
+        return Atmosphere(network, residents, site_xy=stored["site_xy"], kernel=kernel, **text)
 
 
 def _write_dispersion(dispersion: "Dispersion", path: Path) -> None:
-    arrays: dict[str, Any] = {
-        f"{name}.{part}": getattr(getattr(dispersion, name), part)
-        for name in _MATRICES
-        for part in ("data", "indices", "indptr", "shape")
-    }
+    arrays: dict[str, Any] = {}
+    for name in _MATRICES:
+        matrix = getattr(dispersion, name)
+        for part in ("data", "indices", "indptr", "shape"):
+            arrays[f"{name}.{part}"] = getattr(matrix, part)
     with replacing(path) as partial, partial.open("wb") as stream:
         np.savez(stream, far=dispersion.far, shape=dispersion.shape, **arrays)
 
@@ -145,11 +154,8 @@ def _read_dispersion(path: Path) -> "Dispersion":
     from scenarios.air.operator import Dispersion
 
     with np.load(path, allow_pickle=False) as stored:
-        matrices = {
-            name: csr_array(
-                tuple(stored[f"{name}.{part}"] for part in ("data", "indices", "indptr")),
-                tuple(stored[f"{name}.shape"]),
-            )
-            for name in _MATRICES
-        }
+        matrices = {}
+        for name in _MATRICES:
+            arrays = stored[f"{name}.data"], stored[f"{name}.indices"], stored[f"{name}.indptr"]
+            matrices[name] = csr_array(arrays, shape=tuple(stored[f"{name}.shape"]))
         return Dispersion(far=stored["far"], shape=tuple(stored["shape"].tolist()), **matrices)

@@ -7,32 +7,44 @@ from scenarios.support.arrays import Floats
 TOP_SHARES = {"mean": 1.0, "top5": 0.05, "top1": 0.01}
 NOTICEABLE = 0.1  # A resident is better or worse off when their NOx changes by more than this share.
 
+# The constants of Bächlin's curve: a term that saturates, and one that is linear.
+SATURATED_NO2_UG_M3 = 29.0
+HALF_SATURATING_NOX_UG_M3 = 35.0
+LINEAR_NO2_SHARE = 0.217
+
 
 def levels(ug_m3: Floats, people: Floats) -> dict[str, float]:
     """The mean over everybody, and over the 5% and the 1% who breathe most."""
     order = np.argsort(-ug_m3, kind="stable")
-    so_far = people[order].cumsum()
+    cumulative_people = people[order].cumsum()
+    everybody = cumulative_people[-1]
 
-    def top(share: float) -> float:
-        counted = np.diff(np.minimum(so_far, share * so_far[-1]), prepend=0)
-        return float(counted @ ug_m3[order] / counted.sum())
+    def mean_of_top(share: float) -> float:
+        # The home at which the share is reached counts in part.
+        counted_people = np.diff(np.minimum(cumulative_people, share * everybody), prepend=0)
+        return float(counted_people @ ug_m3[order] / counted_people.sum())
 
-    return {name: top(share) for name, share in TOP_SHARES.items()}
+    return {name: mean_of_top(share) for name, share in TOP_SHARES.items()}
 
 
 def better_and_worse(before: Floats, after: Floats, people: Floats) -> dict[str, float]:
+    """The shares of the people whose concentration fell, and rose, noticeably."""
+    is_better = after < (1 - NOTICEABLE) * before
+    is_worse = after > (1 + NOTICEABLE) * before
     return {
-        "better": float(people @ (after < (1 - NOTICEABLE) * before) / people.sum()),
-        "worse": float(people @ (after > (1 + NOTICEABLE) * before) / people.sum()),
+        "better": float(people @ is_better / people.sum()),
+        "worse": float(people @ is_worse / people.sum()),
     }
 
 
 def no2_ug_m3(traffic_nox_ug_m3: Floats, background_no2_ug_m3: float) -> Floats:
     """Annual means by Bächlin's curve, NO2 = 29 NOx / (NOx + 35) + 0.217 NOx, from the background upwards."""
-    most = 29.0
-    half = 35.0
-    share = 0.217
-    linear = most + share * half - background_no2_ug_m3
-    background_nox = (np.sqrt(linear**2 + 4 * share * half * background_no2_ug_m3) - linear) / (2 * share)
-    nox = background_nox + traffic_nox_ug_m3
-    return np.asarray(most * nox / (nox + half) + share * nox)
+    nox = _nox_ug_m3(background_no2_ug_m3) + traffic_nox_ug_m3
+    return np.asarray(SATURATED_NO2_UG_M3 * nox / (nox + HALF_SATURATING_NOX_UG_M3) + LINEAR_NO2_SHARE * nox)
+
+
+def _nox_ug_m3(no2: float) -> Floats:
+    """The inverse of Bächlin's curve, which is the positive root of a quadratic."""
+    linear_term = SATURATED_NO2_UG_M3 + LINEAR_NO2_SHARE * HALF_SATURATING_NOX_UG_M3 - no2
+    discriminant = linear_term**2 + 4 * LINEAR_NO2_SHARE * HALF_SATURATING_NOX_UG_M3 * no2
+    return np.asarray((np.sqrt(discriminant) - linear_term) / (2 * LINEAR_NO2_SHARE))

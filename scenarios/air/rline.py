@@ -1,4 +1,7 @@
-"""The plume of one point of a road, by R-LINE 1.2 (Snyder and others, Atmospheric Environment 77, 2013)."""
+"""The plume of one point of a road, by R-LINE 1.2 (Snyder and others, Atmospheric Environment 77, 2013).
+
+The bare coefficients in the formulas are that model's own.
+"""
 
 from typing import NamedTuple
 
@@ -28,12 +31,12 @@ class Release(NamedTuple):
     height_m: float
     sigma_z_m: float  # The spread that the traffic's own wake gives at once.
     sigma_y_m: float
-    # There the wind profile begins above the exhaust, so the wind has a floor.
+    # Among buildings the wind profile begins above the exhaust, so the wind has a floor.
     is_among_buildings: bool = False
 
 
 class _Plume(NamedTuple):
-    vertical: Floats
+    vertical: Floats  # The dilution summed across the wind, in s/m².
     sigma_y_m: Floats
     meander: Floats  # The share that goes in all directions alike.
 
@@ -43,56 +46,88 @@ def dilution(
 ) -> Floats:
     """Concentration over release rate, in s/m³."""
     distance_m = np.maximum(np.hypot(downwind_m, crosswind_m), MIN_DISTANCE_M)
-    along = _plume(air, release, np.maximum(np.abs(downwind_m), MIN_DISTANCE_M), height_m)
-    across = np.exp(-0.5 * (crosswind_m / along.sigma_y_m) ** 2) / (np.sqrt(2 * np.pi) * along.sigma_y_m)
+    plume = _plume(air, release, np.maximum(np.abs(downwind_m), MIN_DISTANCE_M), height_m)
+    lateral = np.exp(-0.5 * (crosswind_m / plume.sigma_y_m) ** 2) / (np.sqrt(2 * np.pi) * plume.sigma_y_m)
+    with_the_wind = np.where(downwind_m > 0, (1 - plume.meander) * plume.vertical * lateral, 0.0)
     all_round = _plume(air, release, distance_m, height_m).vertical / (2 * np.pi * distance_m)
-    return np.asarray(
-        (1 - along.meander) * along.vertical * across * (downwind_m > 0) + along.meander * all_round
-    )
+    return np.asarray(with_the_wind + plume.meander * all_round)
 
 
 def wind_profile(height_m: Floats, roughness_m: Floats, obukhov_m: Floats) -> Floats:
     """The wind at a height, over u* / 0.4."""
     above_m = np.maximum(height_m - DISPLACEMENT * roughness_m, roughness_m)
-    return np.asarray(
-        np.log(above_m / roughness_m) - _stability(above_m / obukhov_m) + _stability(roughness_m / obukhov_m)
-    )
+    neutral = np.log(above_m / roughness_m)
+    return np.asarray(neutral - _psi(above_m / obukhov_m) + _psi(roughness_m / obukhov_m))
 
 
-def _stability(height_over_obukhov: Floats) -> Floats:
+def _psi(height_over_obukhov: Floats) -> Floats:
+    """The wind profile's correction for stability. Each of its two terms is zero where the other holds."""
     x = np.sqrt(np.sqrt(1 - 16 * np.minimum(height_over_obukhov, 0)))
     unstable = np.log((1 + x) ** 2 * (1 + x**2) / 8) - 2 * np.arctan(x) + np.pi / 2
-    return np.asarray(unstable - 17 * (1 - np.exp(-0.29 * np.maximum(height_over_obukhov, 0))))
+    stable = -17 * (1 - np.exp(-0.29 * np.maximum(height_over_obukhov, 0)))
+    return np.asarray(unstable + stable)
 
 
 def _plume(air: BoundaryLayer, release: Release, distance_m: Floats, height_m: float) -> _Plume:
+    """The plume at a distance from its source, for a receptor at this height."""
+    sigma_v_m_s = np.maximum(MIN_SIGMA_V_M_S, np.hypot(0.6 * air.convective_m_s, 1.9 * air.friction_m_s))
+    sigma_z_m, effective_wind_m_s = _depth_and_wind(air, release, sigma_v_m_s, distance_m)
+    direct = np.exp(-0.5 * ((height_m - release.height_m) / sigma_z_m) ** 2)
+    reflected = np.exp(-0.5 * ((height_m + release.height_m) / sigma_z_m) ** 2)
+    return _Plume(
+        vertical=(direct + reflected) / (np.sqrt(2 * np.pi) * sigma_z_m * effective_wind_m_s),
+        sigma_y_m=_lateral_spread_m(air, release, sigma_v_m_s, sigma_z_m),
+        meander=2 * sigma_v_m_s**2 / effective_wind_m_s**2,
+    )
+
+
+def _depth_and_wind(
+    air: BoundaryLayer, release: Release, sigma_v_m_s: Floats, distance_m: Floats
+) -> tuple[Floats, Floats]:
+    """The plume's vertical spread in m, and the effective wind that carries it in m/s, by iteration.
+
+    The plume's depth sets its mean height, that sets the wind that carries it, and the wind sets its depth.
+    """
+    wind_scale_m_s = air.wind_m_s / wind_profile(air.wind_height_m, air.roughness_m, air.obukhov_m)
+    min_wind_m_s = np.sqrt(2) * sigma_v_m_s if release.is_among_buildings else 0.0
+    mean_height_m = np.full_like(distance_m, release.height_m)
+    for _ in range(ITERATIONS):
+        carried_at_m = np.maximum(mean_height_m, release.height_m)
+        wind_m_s = wind_scale_m_s * wind_profile(carried_at_m, air.roughness_m, air.obukhov_m)
+        effective_wind_m_s = np.sqrt(2 * sigma_v_m_s**2 + np.maximum(wind_m_s, min_wind_m_s) ** 2)
+        sigma_z_m = _vertical_spread_m(air, release, effective_wind_m_s, distance_m)
+        mean_height_m = _mean_height_m(release.height_m, sigma_z_m)
+    return sigma_z_m, effective_wind_m_s
+
+
+def _vertical_spread_m(
+    air: BoundaryLayer, release: Release, effective_wind_m_s: Floats, distance_m: Floats
+) -> Floats:
+    """The wake's spread with what turbulence has added by this distance, up to what the mixed layer holds."""
+    abs_obukhov_m = np.abs(air.obukhov_m)
+    turbulence = air.friction_m_s / effective_wind_m_s
+    stable = 1 / (1 + 3 * turbulence * np.cbrt(distance_m / abs_obukhov_m) ** 2)
+    unstable = 1 + 1.5 * turbulence * distance_m / abs_obukhov_m
+    grown_m = 0.57 * turbulence * distance_m * np.where(air.obukhov_m > 0, stable, unstable)
+    max_spread_m = np.sqrt(2 / np.pi) * air.mixing_height_m
+    return np.asarray(np.minimum(np.hypot(grown_m, release.sigma_z_m), max_spread_m))
+
+
+def _mean_height_m(source_height_m: float, sigma_z_m: Floats) -> Floats:
+    """The mean height of a Gaussian plume that the ground reflects."""
     from scipy.special import erf
 
-    source_m = release.height_m
-    is_stable = air.obukhov_m > 0
-    obukhov_m = np.abs(air.obukhov_m)
-    sigma_v = np.maximum(MIN_SIGMA_V_M_S, np.hypot(0.6 * air.convective_m_s, 1.9 * air.friction_m_s))
-    wind_scale = air.wind_m_s / wind_profile(air.wind_height_m, air.roughness_m, air.obukhov_m)
-    least_wind = np.sqrt(2) * sigma_v * release.is_among_buildings
+    from_spread_m = np.sqrt(2 / np.pi) * sigma_z_m * np.exp(-0.5 * (source_height_m / sigma_z_m) ** 2)
+    from_source_m = source_height_m * erf(source_height_m / (np.sqrt(2) * sigma_z_m))
+    return np.asarray(from_spread_m + from_source_m)
 
-    # The plume's depth sets its mean height, that sets the wind that carries it, and the wind sets its depth.
-    mean_height_m = np.full_like(distance_m, source_m)
-    for _ in range(ITERATIONS):
-        wind = wind_scale * wind_profile(np.maximum(mean_height_m, source_m), air.roughness_m, air.obukhov_m)
-        effective_wind = np.sqrt(2 * sigma_v**2 + np.maximum(wind, least_wind) ** 2)
-        turbulence = air.friction_m_s / effective_wind
-        stable = 1 / (1 + 3 * turbulence * np.cbrt(distance_m / obukhov_m) ** 2)
-        unstable = 1 + 1.5 * turbulence * distance_m / obukhov_m
-        grown_m = 0.57 * turbulence * distance_m * np.where(is_stable, stable, unstable)
-        sigma_z = np.minimum(np.hypot(grown_m, release.sigma_z_m), np.sqrt(2 / np.pi) * air.mixing_height_m)
-        mean_height_m = np.sqrt(2 / np.pi) * sigma_z * np.exp(-0.5 * (source_m / sigma_z) ** 2)
-        mean_height_m += source_m * erf(source_m / (np.sqrt(2) * sigma_z))
 
-    grown_m = np.sqrt(np.maximum(sigma_z**2 - release.sigma_z_m**2, 1e-12))
-    widening = np.where(is_stable, 1 + 2.5 * grown_m / obukhov_m, 1 / np.sqrt(1 + grown_m / obukhov_m))
-    direct, reflected = (np.exp(-0.5 * ((height_m + side * source_m) / sigma_z) ** 2) for side in (-1, 1))
-    return _Plume(
-        vertical=(direct + reflected) / (np.sqrt(2 * np.pi) * sigma_z * effective_wind),
-        sigma_y_m=np.hypot(1.6 * sigma_v / air.friction_m_s * grown_m * widening, release.sigma_y_m),
-        meander=2 * sigma_v**2 / effective_wind**2,
-    )
+def _lateral_spread_m(air: BoundaryLayer, release: Release, sigma_v_m_s: Floats, sigma_z_m: Floats) -> Floats:
+    """The spread across the wind, which follows from how much the vertical one has grown."""
+    abs_obukhov_m = np.abs(air.obukhov_m)
+    vertical_growth_m = np.sqrt(np.maximum(sigma_z_m**2 - release.sigma_z_m**2, 1e-12))
+    stable = 1 + 2.5 * vertical_growth_m / abs_obukhov_m
+    unstable = 1 / np.sqrt(1 + vertical_growth_m / abs_obukhov_m)
+    widening = np.where(air.obukhov_m > 0, stable, unstable)
+    grown_m = 1.6 * sigma_v_m_s / air.friction_m_s * vertical_growth_m * widening
+    return np.asarray(np.hypot(grown_m, release.sigma_y_m))
