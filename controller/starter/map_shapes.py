@@ -5,13 +5,36 @@ import json
 import xml.etree.ElementTree as ET
 from pathlib import Path
 
-from scenarios.people.buildings import Shape
+from scenarios.people.buildings import Extract, Shape, in_metres, lived_in
+from scenarios.people.placing import on_the_map
 from scenarios.people.residents import middle_of
+from scenarios.roads.network import Network
 from scenarios.support.files import replacing, write_text
 
 
-def write_buildings(buildings: list[Shape], path: Path) -> None:
-    """As SUMO polygons, which sumo-gui can show too."""
+def keep_shapes(
+    extract: Extract, network: Network, buildings_file: Path, schools_file: Path
+) -> dict[str, Path]:
+    """Write the shapes near the roads. Returns the files that were worth writing, by the setting that names each."""
+    is_on_map = on_the_map(network)
+
+    def near_roads(shapes: list[Shape]) -> list[Shape]:
+        return [shape for shape in shapes if is_on_map(in_metres(shape, network).outline).all()]
+
+    buildings = near_roads(extract.buildings)
+    schools = near_roads(extract.schools)
+    written = {}
+    if any(lived_in(in_metres(building, network)).people for building in buildings):
+        _write_buildings(buildings, buildings_file)
+        written["people"] = buildings_file
+    if schools:
+        _write_schools(schools, schools_file)
+        written["sites"] = schools_file
+    return written
+
+
+def _write_buildings(buildings: list[Shape], path: Path) -> None:
+    """Write them as SUMO polygons, which sumo-gui can show too."""
     root = ET.Element("additional")
     for building in buildings:
         shape = " ".join(f"{lon:.7f},{lat:.7f}" for lon, lat in building.outline.tolist())
@@ -25,7 +48,7 @@ def write_buildings(buildings: list[Shape], path: Path) -> None:
         partial.write_bytes(gzip.compress(ET.tostring(root, "UTF-8"), mtime=0))
 
 
-def write_schools(schools: list[Shape], path: Path) -> None:
+def _write_schools(schools: list[Shape], path: Path) -> None:
     features = [
         {
             "type": "Feature",
@@ -34,6 +57,5 @@ def write_schools(schools: list[Shape], path: Path) -> None:
         }
         for school in schools
     ]
-    write_text(
-        path, json.dumps({"type": "FeatureCollection", "features": features}, ensure_ascii=False, indent=1)
-    )
+    collection = {"type": "FeatureCollection", "features": features}
+    write_text(path, json.dumps(collection, ensure_ascii=False, indent=1))

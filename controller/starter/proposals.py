@@ -21,8 +21,13 @@ from scenarios.support.arrays import Floats, Ints
 from scenarios.support.errors import InputError
 
 PROPOSALS = 3
+BUSIEST_PAIRS_TRIED = 10 * PROPOSALS
+TRIES_PER_DIRECTION = 3
 HALF_LENGTH_M = 1500.0  # Long enough to have alternatives, and short enough for a quick first run.
-TRIES_A_DIRECTION = 3
+MIN_HALF_LENGTH_BLOCKS = 5
+MAX_HALF_LENGTH_SHARE = 0.35  # Of the map's extent in the corridor's direction.
+MAX_USEFUL_PATHS = 4  # Beyond these, more flow only jams.
+MAX_USEFUL_EDGES = 4  # A junction with more is no better as a source or a sink.
 _DIRECTIONS = {
     "west-east": (1, 0),
     "north-south": (0, -1),
@@ -33,7 +38,7 @@ _DIRECTIONS = {
 
 class Proposal(NamedTuple):
     name: str
-    source: int  # Junctions.
+    source: int  # A junction, as is the sink.
     sink: int
     flow: list[EdgePath]
     freedom: float  # How much of its flow two days need not share, from 0 to 1.
@@ -46,7 +51,7 @@ def propose(scenario: Scenario) -> list[Proposal]:
 
 def _from_demand(scenario: Scenario) -> list[Proposal]:
     found: list[Proposal] = []
-    for (source, sink), vehicles in _trip_ends(scenario).most_common(10 * PROPOSALS):
+    for (source, sink), vehicles in _trip_ends(scenario).most_common(BUSIEST_PAIRS_TRIED):
         proposal = _evaluate(scenario.network, f"busiest-{len(found) + 1}", source, sink)
         if proposal and proposal.freedom > 0:
             found.append(proposal._replace(vehicles=vehicles))
@@ -61,19 +66,21 @@ def _trip_ends(scenario: Scenario) -> Counter[tuple[int, int]]:
     ends = Counter[tuple[int, int]]()
 
     def visit(tag: str, values: Attributes, around: list[str]) -> None:
-        edges = (
-            values.get("edges", "").split()
-            if tag == "route"
-            else [values.get("from", ""), values.get("to", "")]
-        )
-        if tag in ("route", "trip", "flow") and edges:
-            first, last = (
-                network.edge_index.get(edge, network.normal_count) for edge in (edges[0], edges[-1])
-            )
-            if max(first, last) < network.normal_count:
-                ends[int(network.edge_from[first]), int(network.edge_to[last])] += int(
-                    float(values.get("number", 1))
-                )
+        if tag == "route":
+            edges = values.get("edges", "").split()
+        elif tag in ("trip", "flow"):
+            edges = [values.get("from", ""), values.get("to", "")]
+        else:
+            return
+        if not edges:
+            return
+        # An unknown edge is passed over, like one inside a junction.
+        first = network.edge_index.get(edges[0], network.normal_count)
+        last = network.edge_index.get(edges[-1], network.normal_count)
+        if max(first, last) < network.normal_count:
+            source = int(network.edge_from[first])
+            sink = int(network.edge_to[last])
+            ends[source, sink] += int(float(values.get("number", 1)))
 
     for file in files_of(scenario.options, "route-files"):
         scan_with_includes(file, visit)
@@ -81,54 +88,65 @@ def _trip_ends(scenario: Scenario) -> Counter[tuple[int, int]]:
 
 
 def _from_map(network: Network) -> list[Proposal]:
+    """The best corridor in each direction across the map, the best of them first."""
     best = []
     for name, direction in _DIRECTIONS.items():
-        tried = [_evaluate(network, name, *ends) for ends in _ends_along(network, np.array(direction, float))]
-        best += sorted(filter(None, tried), key=_worth)[-1:]
+        ends = _ends_along(network, np.array(direction, float))
+        tried = [_evaluate(network, name, source, sink) for source, sink in ends]
+        ranked = sorted((proposal for proposal in tried if proposal), key=_score)
+        if ranked:
+            best.append(ranked[-1])
+    # Of two directions that found the same ends, the earlier is kept.
     distinct = {(proposal.source, proposal.sink): proposal for proposal in reversed(best)}
-    return sorted(distinct.values(), key=_worth, reverse=True)[:PROPOSALS]
+    return sorted(distinct.values(), key=_score, reverse=True)[:PROPOSALS]
 
 
-def _worth(proposal: Proposal) -> float:
-    """Room to rotate counts most; beyond four paths, more flow only jams."""
-    return (proposal.freedom + 0.01) ** 2 * min(len(proposal.flow), 4)
+def _score(proposal: Proposal) -> float:
+    """How good a corridor is. Room to rotate counts most, and then its max flow."""
+    return (proposal.freedom + 0.01) ** 2 * min(len(proposal.flow), MAX_USEFUL_PATHS)
 
 
 def _ends_along(network: Network, direction: Floats) -> Iterator[tuple[int, int]]:
+    """Sources and sinks to try: junctions on either side of the map's middle, in this direction."""
     graph = road_graph(network)
-    roads = np.flatnonzero(graph.lanes)
-    if not len(roads):
+    edges = np.flatnonzero(graph.lanes)
+    if not len(edges):
         return
-    starts = network.edge_from[roads]
-    ends = network.edge_to[roads]
-    xy = network.junction_xy
+    starts = network.edge_from[edges]
+    ends = network.edge_to[edges]
+    start_xy = network.junction_xy[starts]
     direction = direction / np.hypot(*direction)
-    centre = xy[starts[np.argmin(np.hypot(*(xy[starts] - np.median(xy[starts], axis=0)).T))]]
-    extent_m = float(np.ptp(xy[starts] @ direction))
-    block_m = float(np.median(network.length_m[roads]))
-    half_m = min(0.35 * extent_m, max(HALF_LENGTH_M, 5 * block_m))
+    off_median_m = np.hypot(*(start_xy - np.median(start_xy, axis=0)).T)
+    centre = start_xy[np.argmin(off_median_m)]
+    extent_m = float(np.ptp(start_xy @ direction))
+    block_m = float(np.median(network.length_m[edges]))
+    half_m = min(MAX_HALF_LENGTH_SHARE * extent_m, max(HALF_LENGTH_M, MIN_HALF_LENGTH_BLOCKS * block_m))
 
-    def near(point: Floats, junctions: Ints) -> Ints:
-        """Those nearest first, with a junction of many edges counted as nearer."""
-        candidates, edges = np.unique(junctions, return_counts=True)
-        return candidates[
-            np.argsort((np.hypot(*(xy[candidates] - point).T) + half_m / 4) / np.minimum(edges, 4))
-        ]
+    def nearest_first(point: Floats, junctions: Ints) -> Ints:
+        """Sort junctions by their distance from the point, with one of many edges counted as nearer."""
+        candidates, edge_counts = np.unique(junctions, return_counts=True)
+        distance_m = np.hypot(*(network.junction_xy[candidates] - point).T)
+        weighted_m = (distance_m + half_m / 4) / np.minimum(edge_counts, MAX_USEFUL_EDGES)
+        return candidates[np.argsort(weighted_m)]
 
-    for rank, source in enumerate(near(centre - half_m * direction, starts)[:TRIES_A_DIRECTION]):
-        reached = graph.reached_from(roads[starts == source])[roads] & (ends != source)
-        for sink in near(centre + half_m * direction, ends[reached])[: rank + 1][-1:]:
-            yield int(source), int(sink)
+    sources = nearest_first(centre - half_m * direction, starts)[:TRIES_PER_DIRECTION]
+    for rank, source in enumerate(sources):
+        is_reached = graph.reached_from(edges[starts == source])[edges] & (ends != source)
+        sinks = nearest_first(centre + half_m * direction, ends[is_reached])
+        if len(sinks):
+            # The second source is tried with the second sink, and so on while there are enough.
+            yield int(source), int(sinks[min(rank, len(sinks) - 1)])
 
 
 def _evaluate(network: Network, name: str, source: int, sink: int) -> Proposal | None:
+    """The corridor between two junctions, with its max flow. None if they make no corridor."""
     terminals = [Named(network.junction_ids[source])], [Named(network.junction_ids[sink])]
     try:
-        graph = corridor_graph(network, Corridor(name, *resolve_terminals(network, {}, CAR, terminals, name)))
+        corridor = Corridor(name, *resolve_terminals(network, {}, CAR, terminals, name))
+        graph = corridor_graph(network, corridor)
     except InputError:
         return None
     flow = graph.edge_paths(paths_of(graph, cheapest_max_flow(graph, graph.arc_length_m)))
-    forced = lower_bound(graph, days=3, both_ways=0).k
-    return Proposal(
-        name, source, sink, flow, max(0.0, 1 - forced / len({edge for path in flow for edge in path}))
-    )
+    must_share = lower_bound(graph, days=3, both_ways=0).k
+    edge_count = len({edge for path in flow for edge in path})
+    return Proposal(name, source, sink, flow, freedom=max(0.0, 1 - must_share / edge_count))

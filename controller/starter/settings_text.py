@@ -9,8 +9,10 @@ from controller.starter.proposals import Proposal
 from scenarios.roads.network import Network
 
 SCHEMA_FILE = "flowrota.schema.json"
+MAX_PARENT_STEPS = 2  # A path that would climb further is written in full.
 
-_PEOPLE = (
+# The settings that name a file of shapes: each with an example, and what it means.
+_SHAPE_SETTINGS = (
     ("people", "residents.geojson", "where residents live; without it, they are estimated from the map"),
     ("sites", "schools.geojson", "places whose air counts more"),
 )
@@ -45,65 +47,76 @@ seed: 1
 
 def settings_text(
     out: Path,
-    key: str,
-    file: Path,
+    scenario_key: str,
+    scenario_file: Path,
     network: Network,
     proposals: Sequence[Proposal],
     has_demand: bool,
-    kept: Mapping[str, Path],
+    shape_files: Mapping[str, Path],
 ) -> str:
     lines = [
         f"# yaml-language-server: $schema={SCHEMA_FILE}",
         "# Paths are relative to this file.",
         "",
         "scenario:",
-        f"  {key}: {_quoted(_reached_from(out.parent, file))}",
+        f"  {scenario_key}: {_quoted(_path_from(out.parent, scenario_file))}",
         "",
-        *(
-            f"{name}: {_quoted(kept[name].name)}  # {meaning}"
-            if name in kept
-            else f"# {name}: {example}  # {meaning}"
-            for name, example, meaning in _PEOPLE
-        ),
+        *_shape_lines(shape_files),
         "",
+        *_corridors_lines(network, proposals, has_demand),
     ]
-    corridors = [_corridor(network, proposal, has_waves=not has_demand) for proposal in proposals]
-    if has_demand and corridors:
-        lines.append(
-            "# Every trip is steered without a corridor. To give one its own max flow each day, uncomment it."
-        )
-        lines += [
-            f"# {line}" for line in ["corridors:", *(line for corridor in corridors for line in corridor)]
-        ]
-    elif corridors:
-        lines += [
-            "corridors:",
-            *corridors[0],
-            *(f"#{line}" for corridor in corridors[1:] for line in corridor),
-        ]
     return "\n".join(lines) + "\n" + (_WITH_DEMAND if has_demand else _WITH_WAVES)
 
 
-def _corridor(network: Network, proposal: Proposal, has_waves: bool) -> list[str]:
-    first, last = network.indices([proposal.flow[0][0], proposal.flow[0][-1]])
+def _shape_lines(shape_files: Mapping[str, Path]) -> list[str]:
+    """A setting for each file that was written, and a commented example for each that was not."""
+    lines = []
+    for name, example, meaning in _SHAPE_SETTINGS:
+        if name in shape_files:
+            lines.append(f"{name}: {_quoted(shape_files[name].name)}  # {meaning}")
+        else:
+            lines.append(f"# {name}: {example}  # {meaning}")
+    return lines
+
+
+def _corridors_lines(network: Network, proposals: Sequence[Proposal], has_demand: bool) -> list[str]:
+    """The `corridors` section. With demand it is all commented out, and otherwise all but the first corridor."""
+    if not proposals:
+        return []
+    first, *others = [_corridor_entry(network, proposal, has_waves=not has_demand) for proposal in proposals]
+    other_lines = [line for entry in others for line in entry]
+    if has_demand:
+        return [
+            "# Every trip is steered without a corridor. To give one its own max flow each day, uncomment it.",
+            *(f"# {line}" for line in ["corridors:", *first, *other_lines]),
+        ]
+    return ["corridors:", *first, *(f"#{line}" for line in other_lines)]
+
+
+def _corridor_entry(network: Network, proposal: Proposal, has_waves: bool) -> list[str]:
+    path = proposal.flow[0]
+    first, last = network.indices([path[0], path[-1]])
     vehicles = f", {proposal.vehicles} vehicles" if proposal.vehicles else ""
-    return [
+    lines = [
         f"  - name: {proposal.name}  # max flow {len(proposal.flow)}{vehicles}",
         f"    sources: [{_quoted(network.junction_ids[proposal.source])}]  # {_quoted(network.label(first))}",
         f"    sinks: [{_quoted(network.junction_ids[proposal.sink])}]  # {_quoted(network.label(last))}",
-        *(["    waves: {every: 30s}  # one new car on each path of today's flow"] if has_waves else []),
     ]
+    if has_waves:
+        lines.append("    waves: {every: 30s}  # one new car on each path of today's flow")
+    return lines
 
 
 def _quoted(text: str) -> str:
-    """JSON's quoting is also YAML's, and keeps a name on one line."""
+    """Quote text for YAML. JSON's quoting is also YAML's, and keeps a name on one line."""
     return json.dumps(text, ensure_ascii=not text.isprintable())
 
 
-def _reached_from(folder: Path, file: Path) -> str:
-    """Relative where the two lie close, so that they can be moved together."""
+def _path_from(folder: Path, file: Path) -> str:
+    """The file's path, relative to the folder where the two lie close, so that they can be moved together."""
     try:
         relative = Path(os.path.relpath(file.resolve(), folder.resolve()))
     except ValueError:  # On another drive.
         return file.resolve().as_posix()
-    return (file.resolve() if relative.parts.count("..") > 2 else relative).as_posix()
+    is_close = relative.parts.count("..") <= MAX_PARENT_STEPS
+    return relative.as_posix() if is_close else file.resolve().as_posix()
