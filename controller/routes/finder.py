@@ -4,7 +4,7 @@ import threading
 from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ from scenarios.support.arrays import Floats
 from scenarios.support.errors import FlowrotaError, InputError
 
 TERMINAL_M = 30.0  # A point this near to where a flow begins or ends is at that corridor's source or sink.
+ROUNDING_S = 1e-6  # Lets the fastest path itself keep a limit of no detour.
 
 
 class NoRouteError(InputError):
@@ -33,7 +34,7 @@ class NoRouteError(InputError):
 
 
 class Leg(NamedTuple):
-    """From one point to the next."""
+    """The part of a route from one point to the next."""
 
     edges: list[int]
     start: Spot
@@ -43,17 +44,21 @@ class Leg(NamedTuple):
     corridor: str | None = None
 
     def shapes(self, network: Network) -> list[Floats]:
+        """The shape of each edge, with the first and the last cut to the part that is driven."""
         last = len(self.edges) - 1
-        return [
-            part_of(network, edge, self.start.share if at == 0 else 0, self.end.share if at == last else 1)
-            if at in (0, last)
-            else network.shape(edge)
-            for at, edge in enumerate(self.edges)
-        ]
+        shapes = []
+        for position, edge in enumerate(self.edges):
+            if position in (0, last):
+                first_share = self.start.share if position == 0 else 0
+                last_share = self.end.share if position == last else 1
+                shapes.append(part_of(network, edge, first_share, last_share))
+            else:
+                shapes.append(network.shape(edge))
+        return shapes
 
 
 class RouteFinder:
-    """It follows the run's switches, and may be called from several threads."""
+    """Finds routes by a run's latest day. It follows the run's switches, and may be called from several threads."""
 
     def __init__(self, folder: RunFolder) -> None:
         self.folder = folder
@@ -65,107 +70,149 @@ class RouteFinder:
         return Snapper(self.folder.network)
 
     def legs(self, places: Sequence[Sequence[Spot]]) -> list[Leg]:
-        """Each place is the spots that would do for it. A leg begins where the last one ended."""
+        """The legs through these places, each of which is given as the spots that would do for it."""
         with self.folder.store() as store, self._lock:
             row = latest_day(store)
             if row is None:
                 raise FlowrotaError(
                     "The run has not begun its first day, so it has no routes yet. Ask again soon."
                 )
-            if self._today is None or (self._today.row.day, self._today.row.began_at) != (
-                row.day,
-                row.began_at,
-            ):
+            if self._today is None or not self._today.is_for(row):
                 self._today = _Today(self.folder, row, plan_of(store, row, self.folder.network))
-            if len(places) == 2 and (shared := self._today.flow_leg(*places)):
-                return [shared]
-            legs = list[Leg]()
-            for first, last in pairwise(places):
-                legs.append(
-                    self._today.priced_leg([legs[-1].end] if legs else first, last, row.now_s - row.begin_s)
-                )
+            if len(places) == 2:
+                flow_leg = self._today.flow_leg(places[0], places[1])
+                if flow_leg is not None:
+                    return [flow_leg]
+            legs: list[Leg] = []
+            for starts, ends in pairwise(places):
+                if legs:
+                    starts = [legs[-1].end]  # A leg begins where the last one ended.
+                legs.append(self._today.priced_leg(starts, ends, row.now_s - row.begin_s))
             return legs
 
 
+class _FlowPath(NamedTuple):
+    corridor: str
+    edges: list[int]
+
+
+class _Candidate(NamedTuple):
+    """A pair of spots between which a leg might go."""
+
+    start: Spot
+    end: Spot
+    origin: int  # The edge on which the search begins: the start's own, or one that follows it.
+
+
 class _Today:
+    """Makes legs from one day's flows and prices."""
+
     def __init__(self, folder: RunFolder, row: DayRow, day: Day) -> None:
-        self.row = row
+        network = folder.network
+        periods = prices_by_period(network, day)
+        router = Router(network, periods[0].usual_s)
+        self._row = row
         self._day = day
-        self._network = folder.network
-        prices = prices_by_period(folder.network, day)
-        self._router = router = Router(folder.network, prices[0].usual_s)
-        self._tariffs = [Tariff(router, router.arc_edges @ (each.delay_s + each.nox_s)) for each in prices]
+        self._network = network
+        self._router = router
+        self._tariffs = [Tariff(router, router.arc_edges @ (each.delay_s + each.nox_s)) for each in periods]
         self._max_detour = min(folder.settings.policy.max_detour, day.max_detour or np.inf)
-        self._length_m = router.arc_edges @ folder.network.length_m
+        self._arc_length_m = router.arc_edges @ network.length_m
         self._flow_paths = [
-            (name, folder.network.indices(list(path)).tolist())
-            for name, flow in day.flows.items()
+            _FlowPath(corridor, network.indices(list(path)).tolist())
+            for corridor, flow in day.flows.items()
             for path in flow
         ]
-        self._uses = Counter[int]()
+        self._uses = Counter[int]()  # By index in `_flow_paths`.
+
+    def is_for(self, row: DayRow) -> bool:
+        return row.day == self._row.day and row.began_at == self._row.began_at
 
     def flow_leg(self, starts: Sequence[Spot], ends: Sequence[Spot]) -> Leg | None:
-        """The least used of today's paths that join the two."""
-        network = self._network
-
-        def is_at(spot: Spot, edge: int, junction: int) -> bool:
-            xy = part_of(network, spot.edge, spot.share, spot.share)[0]
-            return spot.edge == edge or bool(np.hypot(*(xy - network.junction_xy[junction])) <= TERMINAL_M)
-
+        """A leg on the least used of today's flows' paths that join two places, if any does."""
         serving = [
-            at
-            for at, (_, path) in enumerate(self._flow_paths)
-            if is_at(starts[0], path[0], network.edge_from[path[0]])
-            and is_at(ends[0], path[-1], network.edge_to[path[-1]])
+            index for index, path in enumerate(self._flow_paths) if self._joins(path, starts[0], ends[0])
         ]
         if not serving:
             return None
-        self._uses[at := min(serving, key=self._uses.__getitem__)] += 1
-        corridor, path = self._flow_paths[at]
-        leg = self._leg(path, Spot(path[0], 0.0, starts[0].away_m), Spot(path[-1], 1.0, ends[0].away_m))
-        return leg._replace(corridor=corridor)
+        least_used = min(serving, key=lambda index: self._uses[index])
+        self._uses[least_used] += 1
+        corridor, edges = self._flow_paths[least_used]
+        start = Spot(edges[0], 0.0, starts[0].away_m)
+        end = Spot(edges[-1], 1.0, ends[0].away_m)
+        return self._leg(edges, start, end, corridor)
 
-    def priced_leg(self, starts: Sequence[Spot], ends: Sequence[Spot], since_s: float) -> Leg:
+    def priced_leg(self, starts: Sequence[Spot], ends: Sequence[Spot], into_day_s: float) -> Leg:
+        """A leg whose spots are chosen by time, and the path between them by the prices at this time of the day."""
         router = self._router
-        cars = road_graph(self._network, CAR)
+        candidates = self._candidates(starts, ends)
         ids = self._network.edge_ids
-        tariff = self._tariffs[sum(period.begin_s <= since_s for period in self._day.later_periods)]
-        pairs = []
-        journeys = []
-        for start in starts:
-            for end in ends:
-                # To a spot behind it on its own edge, a car has to go round the block.
-                is_behind = start.edge == end.edge and end.share < start.share
-                for origin in (
-                    cars.heads[cars.offsets[start.edge] : cars.offsets[start.edge + 1]]
-                    if is_behind
-                    else [start.edge]
-                ):
-                    pairs.append((start, end))
-                    journeys.append(Journey(CAR, "", ids[origin], (), (ids[end.edge],)))
-        table = Journeys.of(self._network, journeys)
-        fastest, found = router.fastest(table)
+        journeys = Journeys.of(
+            self._network,
+            [Journey(CAR, "", ids[each.origin], (), (ids[each.end.edge],)) for each in candidates],
+        )
+        fastest, found = router.fastest(journeys)
         if not found.any():
             raise NoRouteError("No road for cars leads from one of these points to the next.")
-        # The points' own edges are chosen by time, and the way between them by today's prices.
-        unused_s = [
-            a.share * router.edge_s[a.edge] * (a.edge == o) + (1 - b.share) * router.edge_s[b.edge]
-            for (a, b), o in zip(pairs, table.origins, strict=True)
-        ]
         fastest_s = router.total_s(fastest)
-        row = np.argmin(np.where(found, fastest_s - unused_s, np.inf), keepdims=True)
-        path = router.route(
-            table.take(row), np.zeros(1), tariff, self._max_detour * fastest_s[row] + 1e-6
-        ).paths.edges(0)
-        start, end = pairs[row[0]]
-        return self._leg(path if path[0] == start.edge else [start.edge, *path], start, end)
+        driven_s = fastest_s - [self._undriven_s(candidate) for candidate in candidates]
+        best = int(np.argmin(np.where(found, driven_s, np.inf)))
 
-    def _leg(self, edges: list[int], start: Spot, end: Spot) -> Leg:
-        router = self._router
+        rows = np.array([best])
+        limit_s = self._max_detour * fastest_s[rows] + ROUNDING_S
+        routes = router.route(journeys.take(rows), np.zeros(1), self._tariff_at(into_day_s), limit_s)
+        edges = routes.paths.edges(0)
+        start, end, _ = candidates[best]
+        if edges[0] != start.edge:
+            edges = [start.edge, *edges]
+        return self._leg(edges, start, end)
+
+    def _joins(self, path: _FlowPath, start: Spot, end: Spot) -> bool:
+        first = path.edges[0]
+        last = path.edges[-1]
+        source = self._network.edge_from[first]
+        sink = self._network.edge_to[last]
+        return self._is_at(start, first, source) and self._is_at(end, last, sink)
+
+    def _is_at(self, spot: Spot, edge: int, junction: int) -> bool:
+        """Whether the spot is on the edge, or close to the junction."""
+        xy = part_of(self._network, spot.edge, spot.share, spot.share)[0]
+        distance_m = np.hypot(*(xy - self._network.junction_xy[junction]))
+        return spot.edge == edge or bool(distance_m <= TERMINAL_M)
+
+    def _candidates(self, starts: Sequence[Spot], ends: Sequence[Spot]) -> list[_Candidate]:
+        graph = road_graph(self._network, CAR)
+        candidates = []
+        for start, end in product(starts, ends):
+            if start.edge == end.edge and end.share < start.share:
+                # To a spot behind it on its own edge, a car has to go round the block.
+                next_edges = graph.heads[graph.offsets[start.edge] : graph.offsets[start.edge + 1]]
+                candidates += [_Candidate(start, end, edge) for edge in next_edges.tolist()]
+            else:
+                candidates.append(_Candidate(start, end, start.edge))
+        return candidates
+
+    def _undriven_s(self, candidate: _Candidate) -> float:
+        """The time of a path's first edge before the start, and of its last edge beyond the end."""
+        start, end, origin = candidate
+        edge_s = self._router.edge_s
+        before_s = start.share * edge_s[start.edge] if origin == start.edge else 0.0
+        beyond_s = (1 - end.share) * edge_s[end.edge]
+        return float(before_s + beyond_s)
+
+    def _tariff_at(self, into_day_s: float) -> Tariff:
+        periods_begun = [period for period in self._day.later_periods if period.begin_s <= into_day_s]
+        return self._tariffs[len(periods_begun)]
+
+    def _leg(self, edges: list[int], start: Spot, end: Spot, corridor: str | None = None) -> Leg:
         arcs = arcs_of(self._router.graph, np.array(edges))
-        amounts = []
-        for by_edge, by_arc in ((self._network.length_m, self._length_m), (router.edge_s, router.time_s)):
-            driven = np.append((1 - start.share) * by_edge[edges[0]], by_arc[arcs])
-            driven[-1] -= (1 - end.share) * by_edge[edges[-1]]
-            amounts.append(np.maximum(driven, 0))
-        return Leg(edges, start, end, amounts[0], amounts[1])
+
+        def driven(by_edge: Floats, by_arc: Floats) -> Floats:
+            """The length or the time on each edge, without what lies before the start and beyond the end."""
+            amounts = np.append((1 - start.share) * by_edge[edges[0]], by_arc[arcs])
+            amounts[-1] -= (1 - end.share) * by_edge[edges[-1]]
+            return np.maximum(amounts, 0)
+
+        distance_m = driven(self._network.length_m, self._arc_length_m)
+        duration_s = driven(self._router.edge_s, self._router.time_s)
+        return Leg(edges, start, end, distance_m, duration_s, corridor)
