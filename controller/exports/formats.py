@@ -9,6 +9,7 @@ from controller.exports.log import write_csv, write_edge_data, write_parquet
 from controller.exports.routes import write_routes
 from controller.exports.sheet import write_sheet
 from controller.exports.source import Source
+from controller.store.database import Store
 from controller.store.days import day_rows
 from controller.store.folder import RunFolder
 from scenarios.support.errors import InputError
@@ -27,22 +28,28 @@ _WRITERS: dict[str, Callable[[Source, Path], str | None]] = {
 
 
 def export_run(folder: RunFolder, kind: str, out: Path, day: int | None) -> list[str]:
-    """Returns the lines to show."""
+    """Write one day of the run, or all of it, in a format. Returns the lines to show."""
     if kind not in _WRITERS:
         raise InputError(f'There is no format "{kind}". Choose from: {", ".join(_WRITERS)}.')
     with folder.store() as store, store.snapshot():
-        scenario = [*map(Path, store.meta.input_digests), folder.settings.scenario.sumocfg]
-        if out.is_dir() or out.resolve() in {file.resolve() for file in scenario if file} | folder.own_files:
-            raise InputError(
-                f"--out {out}: is a folder, or belongs to the run or its scenario. Name a new file."
-            )
+        _check_out(out, folder, store)
         days = day_rows(store)
         if not days or (day is not None and not 0 <= day < len(days)):
             raise InputError(
                 f"{folder.path}: has {len(days)} days, counted from 0. Choose a day that it has."
             )
-        remark = _WRITERS[kind](Source(folder, store, days if day is None else [days[day]]), out)
-        approximate = (
-            None if store.meta.is_exact else "This run's NOx log is approximate; summary.json says why."
-        )
-    return [line for line in (f"Wrote {out}", remark, approximate) if line]
+        source = Source(folder, store, days if day is None else [days[day]])
+        remark = _WRITERS[kind](source, out)
+        lines = [f"Wrote {out}"]
+        if remark:
+            lines.append(remark)
+        if not store.meta.is_exact:
+            lines.append("This run's NOx log is approximate; summary.json says why.")
+    return lines
+
+
+def _check_out(out: Path, folder: RunFolder, store: Store) -> None:
+    inputs = [*map(Path, store.meta.input_digests), folder.settings.scenario.sumocfg]
+    protected = {file.resolve() for file in inputs if file} | folder.own_files
+    if out.is_dir() or out.resolve() in protected:
+        raise InputError(f"--out {out}: is a folder, or belongs to the run or its scenario. Name a new file.")

@@ -3,17 +3,20 @@
 import json
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller.exports.source import Source
+from controller.exports.source import DayPath, Source
 from scenarios.people.streets import is_residential
 from scenarios.roads.geometry import to_lon_lat
 from scenarios.roads.network import Network
 from scenarios.support.files import replacing
 
-Line = tuple[Iterable[int], dict[str, Any]]  # Its edges, and its properties.
+
+class _Line(NamedTuple):
+    edges: Iterable[int]
+    properties: dict[str, Any]
 
 
 def write_nox_geojson(source: Source, out: Path) -> None:
@@ -21,9 +24,9 @@ def write_nox_geojson(source: Source, out: Path) -> None:
     totals = source.mean_day()
     residential = is_residential(network)
 
-    def line(edge: int) -> Line:
+    def line(edge: int) -> _Line:
         is_normal = edge < network.normal_count
-        return [edge], {
+        properties = {
             "edge": network.edge_ids[edge],
             "street": network.street_names[edge] if is_normal else "",
             "in_junction": not is_normal,
@@ -32,36 +35,40 @@ def write_nox_geojson(source: Source, out: Path) -> None:
             "nox_mg_a_day": round(totals.nox_mg[edge], 6),
             "co2_mg_a_day": round(totals.co2_mg[edge], 3),
         }
+        return _Line([edge], properties)
 
-    _write(network, map(line, np.flatnonzero(totals.vehicle_s + totals.nox_mg).tolist()), out)
+    used_edges = np.flatnonzero(totals.vehicle_s + totals.nox_mg).tolist()
+    _write(network, map(line, used_edges), out)
 
 
 def write_paths_geojson(source: Source, out: Path) -> None:
     network = source.folder.network
-    lines = (
-        (
-            network.indices(each.path).tolist(),
-            {
-                "day": each.day.day,
-                "name": each.day.name,
-                "corridor": each.corridor,
-                "path": each.number,
-                "vehicles": each.vehicles,
-            },
-        )
-        for each in source.paths()
-    )
-    _write(network, lines, out)
+
+    def line(day_path: DayPath) -> _Line:
+        properties = {
+            "day": day_path.day.day,
+            "name": day_path.day.name,
+            "corridor": day_path.corridor,
+            "path": day_path.number,
+            "vehicles": day_path.vehicles,
+        }
+        return _Line(network.indices(day_path.path).tolist(), properties)
+
+    _write(network, map(line, source.paths()), out)
 
 
-def _write(network: Network, lines: Iterable[Line], out: Path) -> None:
+def _write(network: Network, lines: Iterable[_Line], out: Path) -> None:
     lon_lat = to_lon_lat(network, network.shape_xy).round(7)
     starts = network.shape_offsets
     with replacing(out) as partial, partial.open("w", encoding="utf-8") as file:
         file.write('{"type": "FeatureCollection", "features": [')
-        for position, (edges, properties) in enumerate(lines):
+        separator = "\n"
+        for edges, properties in lines:
             points = np.vstack([lon_lat[starts[edge] : starts[edge + 1]] for edge in edges]).tolist()
-            geometry = {"type": "LineString", "coordinates": points if len(points) > 1 else points * 2}
+            if len(points) == 1:
+                points *= 2  # A LineString needs two.
+            geometry = {"type": "LineString", "coordinates": points}
             feature = {"type": "Feature", "properties": properties, "geometry": geometry}
-            file.write((",\n" if position else "\n") + json.dumps(feature, ensure_ascii=False))
+            file.write(separator + json.dumps(feature, ensure_ascii=False))
+            separator = ",\n"
         file.write("\n]}\n")

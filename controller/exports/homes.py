@@ -1,18 +1,19 @@
 """What each home breathes, as a table that a GIS opens as points."""
 
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from controller.exports.source import Source, as_text, write_table
-from controller.reports.exposure import CANYONS, exposure_in
+from controller.exports.source import EXCEL_UTF8, Source, as_text, write_table
+from controller.reports.exposure import CANYONS, Exposure, exposure_in
 from controller.reports.streets import street_of_each
 from controller.reports.summary import daily_totals, reference_of
 from scenarios.air.exposure import no2_ug_m3
 from scenarios.people.finding import NOBODY
 from scenarios.roads.geometry import to_lon_lat
+from scenarios.roads.network import Network
+from scenarios.support.arrays import Floats
 from scenarios.support.errors import InputError
 
 COLUMNS = ("kind", "name", "lon", "lat", "x", "y", "residents", "nox_ug_m3", "no2_ug_m3", "nox_before_ug_m3")
@@ -23,36 +24,50 @@ def write_exposure(source: Source, out: Path) -> str:
         [kind, as_text(name), *("" if np.isnan(value) else value for value in values)]
         for kind, name, *values in exposure_rows(source)
     )
-    write_table(out, COLUMNS, rows, "utf-8-sig")
+    write_table(out, COLUMNS, rows, EXCEL_UTF8)
     return CANYONS
 
 
 def exposure_rows(source: Source) -> list[tuple[Any, ...]]:
+    """A row of `COLUMNS` for each home, and then for each site. What is unknown is NaN."""
     folder = source.folder
-    network = source.folder.network
+    network = folder.network
     exposure = exposure_in(folder, source.mean_day().nox_mg)
     reference = reference_of(folder)
     if exposure is None:
         raise InputError(f"{folder.path}: {NOBODY}")
-    before = reference and exposure_in(folder, daily_totals(reference[1]).nox_mg)
+    before = None
+    if reference:
+        _, reference_folder = reference
+        before = exposure_in(folder, daily_totals(reference_folder).nox_mg)
+
     atmosphere = exposure.atmosphere
-    homes = exposure.atmosphere.residents
+    homes = atmosphere.residents
     xy = np.vstack([homes.xy, atmosphere.site_xy])
-    nox = np.append(exposure.home_ug_m3, exposure.site_ug_m3)
-    lon_lat = np.full_like(xy, np.nan)
-    unknown = np.full(len(xy), np.nan)
-    with suppress(InputError):
-        lon_lat = to_lon_lat(network, xy)
+    people = np.append(homes.people, np.zeros(len(atmosphere.site_xy)))
+    nox_ug_m3 = _at_homes_and_sites(exposure)
+    nox_before_ug_m3 = _at_homes_and_sites(before) if before else np.full(len(xy), np.nan)
     numbers = np.column_stack(
         [
-            lon_lat.round(7),
+            _lon_lat_or_nan(network, xy).round(7),
             xy.round(1),
-            np.append(homes.people, np.zeros(len(atmosphere.site_xy))).round(4),
-            nox.round(6),
-            no2_ug_m3(nox, atmosphere.background_no2_ug_m3).round(3),
-            np.append(before.home_ug_m3, before.site_ug_m3).round(6) if before else unknown,
+            people.round(4),
+            nox_ug_m3.round(6),
+            no2_ug_m3(nox_ug_m3, atmosphere.background_no2_ug_m3).round(3),
+            nox_before_ug_m3.round(6),
         ]
     )
     places = [("home", network.label(edge)) for edge in street_of_each(network, homes.xy).tolist()]
     places += [("site", name) for name in atmosphere.site_names]
     return [(*place, *values) for place, values in zip(places, numbers.tolist(), strict=True)]
+
+
+def _at_homes_and_sites(exposure: Exposure) -> Floats:
+    return np.append(exposure.home_ug_m3, exposure.site_ug_m3)
+
+
+def _lon_lat_or_nan(network: Network, xy: Floats) -> Floats:
+    try:
+        return to_lon_lat(network, xy)
+    except InputError:  # The network has no projection.
+        return np.full_like(xy, np.nan)

@@ -22,11 +22,11 @@ COLUMNS = {
     "co2_mg": "double",
     "vehicle_s": "double",
 }
-ROWS_A_GROUP = 250_000
+PARQUET_ROW_GROUP_SIZE = 250_000
 # Half of all edge ids start with a minus. Those that can call no function stay as they are, to join on.
 _HARMLESS_ID = re.compile(r"-+[\w#.\[\]:-]*")
 
-Row = tuple[int, float, float, str, str, float, float, float]
+Row = tuple[int, float, float, str, str, float, float, float]  # As in `COLUMNS`.
 
 
 def write_edge_data(source: Source, out: Path) -> None:
@@ -35,20 +35,18 @@ def write_edge_data(source: Source, out: Path) -> None:
     # Replayed days all start at the same time, so each is moved to a calendar day of its own.
     span_s = max((row.end_s for row in intervals), default=0) - source.days[0].begin_s
     stride_s = source.folder.settings.mode.day_stride_s(span_s)
-    with (
-        replacing(out) as partial,
-        (gzip.open if out.suffix == ".gz" else open)(partial, "wt", encoding="utf-8") as file,
-    ):
+    open_file = gzip.open if out.suffix == ".gz" else open
+    with replacing(out) as partial, open_file(partial, "wt", encoding="utf-8") as file:
         file.write('<?xml version="1.0" encoding="UTF-8"?>\n<meandata>\n')
         for row in intervals:
             shift_s = (row.day - source.days[0].day) * stride_s
-            file.write(
-                f'    <interval begin="{row.begin_s + shift_s:.3f}" end="{row.end_s + shift_s:.3f}" id="flowrota">\n'
-            )
+            begin_s = row.begin_s + shift_s
+            end_s = row.end_s + shift_s
+            file.write(f'    <interval begin="{begin_s:.3f}" end="{end_s:.3f}" id="flowrota">\n')
             file.writelines(
-                f'        <edge id={ids[edge]} sampledSeconds="{seconds:.3f}" '
-                f'CO2_abs="{co2:.3f}" NOx_abs="{nox:.6f}"/>\n'
-                for edge, nox, co2, seconds in interval_edges(source.store, row.interval)
+                f'        <edge id={ids[edge]} sampledSeconds="{vehicle_s:.3f}" '
+                f'CO2_abs="{co2_mg:.3f}" NOx_abs="{nox_mg:.6f}"/>\n'
+                for edge, nox_mg, co2_mg, vehicle_s in interval_edges(source.store, row.interval)
             )
             file.write("    </interval>\n")
         file.write("</meandata>\n")
@@ -57,7 +55,8 @@ def write_edge_data(source: Source, out: Path) -> None:
 def write_csv(source: Source, out: Path) -> None:
     network = source.folder.network
     ids = [name if _HARMLESS_ID.fullmatch(name) else str(as_text(name)) for name in network.edge_ids]
-    write_table(out, list(COLUMNS), _rows(source, ids, [str(as_text(name)) for name in network.street_names]))
+    streets = [str(as_text(name)) for name in network.street_names]
+    write_table(out, list(COLUMNS), _rows(source, ids, streets))
 
 
 def write_parquet(source: Source, out: Path) -> None:
@@ -69,8 +68,9 @@ def write_parquet(source: Source, out: Path) -> None:
     schema = pyarrow.schema(COLUMNS.items())
     rows = _rows(source, network.edge_ids, network.street_names)
     with replacing(out) as partial, pyarrow.parquet.ParquetWriter(partial, schema) as writer:
-        while group := list(islice(rows, ROWS_A_GROUP)):
-            writer.write_table(pyarrow.table(list(map(list, zip(*group, strict=True))), schema=schema))
+        while group := list(islice(rows, PARQUET_ROW_GROUP_SIZE)):
+            columns = [list(column) for column in zip(*group, strict=True)]
+            writer.write_table(pyarrow.table(columns, schema=schema))
 
 
 def _rows(source: Source, ids: list[str], streets: list[str]) -> Iterator[Row]:

@@ -18,7 +18,7 @@ from scenarios.sumo_files.sumo_options import command_line, files_of
 from scenarios.support.files import replacing
 
 # All else about a vehicle says when it departs or where it drives, which its time and route now do.
-_KEPT = (
+_KEPT_ATTRIBUTES = (
     "color",
     "line",
     "personNumber",
@@ -35,9 +35,10 @@ _KEPT = (
     "arrivalPosLat",
     "arrivalSpeed",
 )
-_WAITS_FOR_A_LOAD = ("triggered", "containerTriggered", "expected", "expectedContainers")
-# With these, the scenario's own settings would scale, shift or reroute the vehicles a second time.
-_AS_WRITTEN = {
+# With these, a stop waits for persons or containers.
+_STOP_TRIGGERS = ("triggered", "containerTriggered", "expected", "expectedContainers")
+# Unless they are given these values, the scenario's own options would scale, shift or reroute the vehicles again.
+_NEUTRAL_OPTIONS = {
     "end": "-1",
     "scale": "1",
     "random-depart-offset": "0",
@@ -47,50 +48,58 @@ _AS_WRITTEN = {
 
 
 def write_routes(source: Source, out: Path) -> str:
+    """Write the route file. Returns what it holds, and the command that replays it."""
     config = recorded_config(source.folder)
     days = source.days[: config.mode.distinct_days(len(source.days))]
     elements = list(_elements_of(config, "route-files"))
     demand = _demand_by_id(elements)
     loaded_anyway = _loaded_anyway(config)
-    root = ET.Element("routes")
-    root.extend(
-        [*(e for e in elements if e.tag in ("vType", "vTypeDistribution")), *wave_types(config.corridors)]
-    )
     vehicles = [
         vehicle for day in days for vehicle in vehicles_of(source.store, day.day) if vehicle.last_text
     ]
     suffix = config.scenario.demand.scale_suffix
     exported = [vehicle for vehicle in vehicles if not for_vehicle(loaded_anyway, vehicle.id, suffix)]
+
+    root = ET.Element("routes")
+    root.extend([element for element in elements if element.tag in ("vType", "vTypeDistribution")])
+    root.extend(wave_types(config.corridors))
     for vehicle in sorted(exported, key=lambda vehicle: vehicle.due_s):
-        root.append(_element(config, vehicle, for_vehicle(demand, vehicle.id, suffix)))
+        root.append(_vehicle_element(config, vehicle, for_vehicle(demand, vehicle.id, suffix)))
     _drop_second_effects(root)
     ET.indent(root)
     with replacing(out) as partial:
         ET.ElementTree(root).write(partial, encoding="UTF-8", xml_declaration=True)
-
-    which = f"day {days[0].day}; --day chooses another" if config.mode.days_are_alike else "the days chosen"
-    if others := len(vehicles) - len(exported):
-        which += f". The scenario's additional files add {others:,} more vehicles, on their own routes"
-    return f"It holds {which}. To replay it: {shlex.join(_command(config, out, days[0].day))}"
+    return _remark(config, out, days[0].day, left_out=len(vehicles) - len(exported))
 
 
-def _command(config: RunConfig, routes: Path, day: int) -> list[str]:
+def _remark(config: RunConfig, routes: Path, day: int, left_out: int) -> str:
+    contents = f"day {day}; --day chooses another" if config.mode.days_are_alike else "the days chosen"
+    if left_out:
+        contents += f". The scenario's additional files add {left_out:,} more vehicles, on their own routes"
+    return f"It holds {contents}. To replay it: {shlex.join(_replay_command(config, routes, day))}"
+
+
+def _replay_command(config: RunConfig, routes: Path, day: int) -> list[str]:
     sumocfg = config.settings.scenario.sumocfg
     options = config.scenario.options
     scenario = ["-c", str(sumocfg)] if sumocfg else command_line({"net-file": options["net-file"]})
-    undone = {name: value for name, value in _AS_WRITTEN.items() if name in options}
+    overrides = {name: value for name, value in _NEUTRAL_OPTIONS.items() if name in options}
     seed = config.mode.sumo_seed(config.settings.seed, day)
-    return ["sumo", *scenario, *command_line(undone), "-r", str(routes), "--seed", str(seed)]
+    return ["sumo", *scenario, *command_line(overrides), "-r", str(routes), "--seed", str(seed)]
 
 
 def _elements_of(config: RunConfig, option: str) -> Iterator[ET.Element]:
-    return (element for file in files_of(config.scenario.options, option) for element in top_elements(file))
+    """The top-level elements of all the files that one of SUMO's options names."""
+    for file in files_of(config.scenario.options, option):
+        yield from top_elements(file)
 
 
 def _demand_by_id(elements: list[ET.Element]) -> dict[str, ET.Element]:
     """Each trip, flow and vehicle, with the stops of its route added to its own."""
-    routes = {route.get("id"): route for element in elements for route in element.iter("route")}
-    demand = {e.attrib["id"]: e for element in elements for e in element.iter() if e.tag in VEHICLES}
+    routes = {route.get("id"): route for top in elements for route in top.iter("route")}
+    demand = {
+        element.attrib["id"]: element for top in elements for element in top.iter() if element.tag in VEHICLES
+    }
     for element in demand.values():
         route = routes.get(element.get("route")) if "route" in element.attrib else element.find("route")
         if route is not None:
@@ -100,23 +109,27 @@ def _demand_by_id(elements: list[ET.Element]) -> dict[str, ET.Element]:
 
 def _loaded_anyway(config: RunConfig) -> dict[str, bool]:
     """The ids of the additional files' vehicles, flows and calibrators, which a replay loads with the scenario."""
-    sources = (e for element in _elements_of(config, "additional-files") for e in element.iter())
-    return {e.attrib["id"]: True for e in sources if e.tag in (*VEHICLES, "calibrator") and "id" in e.attrib}
+    return {
+        element.attrib["id"]: True
+        for top in _elements_of(config, "additional-files")
+        for element in top.iter()
+        if element.tag in (*VEHICLES, "calibrator") and "id" in element.attrib
+    }
 
 
-def _element(config: RunConfig, vehicle: VehicleRow, written: ET.Element | None) -> ET.Element:
-    attributes = {"id": vehicle.id, "type": vehicle.type.partition("@")[0], "depart": f"{vehicle.due_s:.3f}"}
-    if vehicle.corridor and written is None:
+def _vehicle_element(config: RunConfig, vehicle: VehicleRow, original: ET.Element | None) -> ET.Element:
+    """A vehicle with the path that it drove. `original` is its trip, flow or vehicle in the demand, if it has one."""
+    type_id, _, _ = vehicle.type.partition("@")  # SUMO names a vehicle's own copy of its type TYPE@VEHICLE.
+    attributes = {"id": vehicle.id, "type": type_id, "depart": f"{vehicle.due_s:.3f}"}
+    children = []
+    if original is not None:
+        attributes |= {key: value for key, value in original.items() if key in _KEPT_ATTRIBUTES}
+        children = [deepcopy(child) for child in original if child.tag in ("stop", "param")]
+    elif vehicle.corridor:
         attributes["departLane"] = "best"
-    children = (
-        [] if written is None else [deepcopy(child) for child in written if child.tag in ("stop", "param")]
-    )
-    if written is not None:
-        attributes |= {key: value for key, value in written.items() if key in _KEPT}
     # A rerouter that changed its end or its parking place will do so again, and needs the first path for that.
-    may_park_elsewhere = config.scenario.rules.parking_signs and any(
-        "parkingArea" in c.attrib for c in children
-    )
+    parks = any("parkingArea" in child.attrib for child in children)
+    may_park_elsewhere = parks and bool(config.scenario.rules.parking_signs)
     is_redirected = may_park_elsewhere or vehicle.outcome in (Outcome.DIRECTED, Outcome.SELF_DIRECTED)
     element = ET.Element("vehicle", attributes)
     ET.SubElement(element, "route", edges=vehicle.first_text if is_redirected else vehicle.last_text)
@@ -125,11 +138,12 @@ def _element(config: RunConfig, vehicle: VehicleRow, written: ET.Element | None)
 
 
 def _drop_second_effects(root: ET.Element) -> None:
-    """The file has no persons to wait for, and its vehicles have been scaled and rerouted already."""
+    """Remove scaling and rerouting, which have acted already, and waits for persons, of whom the file has none."""
     for element in root.iter():
-        for name in (
-            ("scale",) if element.tag == "vType" else _WAITS_FOR_A_LOAD if element.tag == "stop" else ()
-        ):
-            if element.attrib.pop(name, None) and element.tag == "stop":
-                element.attrib.setdefault("duration", "0")
+        if element.tag == "vType":
+            element.attrib.pop("scale", None)
+        elif element.tag == "stop":
+            for trigger in _STOP_TRIGGERS:
+                if element.attrib.pop(trigger, None):
+                    element.attrib.setdefault("duration", "0")
         element[:] = [child for child in element if ".rerouting." not in child.get("key", "")]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
 
-from controller.exports.source import Source, as_text, write_table
+from controller.exports.source import EXCEL_UTF8, Source, as_text, write_table
 
 COLUMNS = (
     "day",
@@ -21,29 +21,19 @@ COLUMNS = (
 
 
 def write_sheet(source: Source, out: Path) -> None:
-    # The byte-order mark tells Excel that the accents are UTF-8.
-    write_table(out, COLUMNS, ([as_text(value) for value in row] for row in _steps(source)), "utf-8-sig")
+    rows = ([as_text(value) for value in row] for row in _steps(source))
+    write_table(out, COLUMNS, rows, EXCEL_UTF8)
 
 
 def _steps(source: Source) -> Iterator[tuple[object, ...]]:
+    """A row of `COLUMNS` for each stretch of a path that stays on one street."""
     network = source.folder.network
-    for each in source.paths():
-        stretches = groupby(network.indices(each.path).tolist(), network.label)
+    for day, corridor, number, path, vehicles in source.paths():
+        path_cells = day.day, day.name, corridor, number, vehicles
+        stretches = groupby(network.indices(path).tolist(), network.label)
         for step, (street, stretch) in enumerate(stretches, start=1):
             edges = list(stretch)
-            ends = (
-                network.junction_ids[network.edge_from[edges[0]]],
-                network.junction_ids[network.edge_to[edges[-1]]],
-            )
             length_m = round(network.length_m[edges].sum())
-            yield (
-                each.day.day,
-                each.day.name,
-                each.corridor,
-                each.number,
-                each.vehicles,
-                step,
-                street,
-                length_m,
-                *ends,
-            )
+            from_junction = network.junction_ids[network.edge_from[edges[0]]]
+            to_junction = network.junction_ids[network.edge_to[edges[-1]]]
+            yield *path_cells, step, street, length_m, from_junction, to_junction

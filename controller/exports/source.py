@@ -1,7 +1,6 @@
 """The part of a run that is exported."""
 
 import csv
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +14,8 @@ from controller.store.policies import flows_of
 from controller.store.vehicles import path_uses
 from scenarios.roads.road_graph import EdgePath
 from scenarios.support.files import replacing
+
+EXCEL_UTF8 = "utf-8-sig"  # The byte-order mark tells Excel that the accents are UTF-8.
 
 
 class DayPath(NamedTuple):
@@ -35,29 +36,28 @@ class Source:
         return [row for row in interval_rows(self.store) if self.days[0].day <= row.day <= self.days[-1].day]
 
     def mean_day(self) -> EdgeTotals:
-        """Over the whole run, a day that was cut short counts in part."""
-        totals = edge_totals(
-            self.store, len(self.folder.network.edge_ids), self.days[0].day, self.days[-1].day
-        )
-        count = 1 if len(self.days) == 1 else whole_days(self.store, self.folder.settings.schedule.day)
-        return EdgeTotals(*(values / count for values in totals))
+        """Each edge's totals on a mean day. Over the whole run, a day that was cut short counts in part."""
+        edge_count = len(self.folder.network.edge_ids)
+        totals = edge_totals(self.store, edge_count, self.days[0].day, self.days[-1].day)
+        day_count = 1 if len(self.days) == 1 else whole_days(self.store, self.folder.settings.schedule.day)
+        return EdgeTotals(*(values / day_count for values in totals))
 
     def paths(self) -> Iterator[DayPath]:
         """Each day's flows, and then every other path that a vehicle was given."""
         for day in self.days:
-            vehicles = Counter(
-                {(use.corridor, use.path): use.vehicles for use in path_uses(self.store, day.day)}
-            )
+            vehicles = {(use.corridor, use.path): use.vehicles for use in path_uses(self.store, day.day)}
             flows = flows_of(self.store, day)
             planned = [(corridor, tuple(path)) for corridor, flow in flows.items() for path in flow]
-            for number, key in enumerate(dict.fromkeys([*planned, *vehicles]), start=1):
-                yield DayPath(day, key[0], number, key[1], vehicles[key])
+            distinct = dict.fromkeys([*planned, *vehicles])
+            for number, (corridor, path) in enumerate(distinct, start=1):
+                yield DayPath(day, corridor, number, path, vehicles.get((corridor, path), 0))
 
 
 def as_text(value: object) -> object:
-    """An apostrophe in front keeps a spreadsheet from running text as a formula."""
+    """The value, with an apostrophe in front if a spreadsheet might otherwise run it as a formula."""
     is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if is_formula or str(value)[:1] in ("\t", "\r") else value
+    starts_with_control = str(value).startswith(("\t", "\r"))
+    return f"'{value}" if is_formula or starts_with_control else value
 
 
 def write_table(
