@@ -14,6 +14,7 @@ from scenarios.support.errors import NoPolicyError
 # A bound for some of the days holds for all of them, and each further day costs more searches.
 MAX_DAYS = 14
 BOTTLENECKS_NAMED = 8
+ROUNDING_ERROR = 1e-6  # A mean that is this little above a whole number is not rounded up.
 
 
 class Bound(NamedTuple):
@@ -26,27 +27,44 @@ def lower_bound(graph: CorridorGraph, days: int, both_ways: int) -> Bound:
     days = min(days, MAX_DAYS)
     if days < 2:
         return Bound(0, [])
-    junctions = len(graph.network.junction_ids) + 2
-    _, way, parallel = np.unique(
-        graph.from_junction * junctions + graph.to_junction, return_inverse=True, return_counts=True
-    )
-    # Parallel edges are one road, which two days share at most once.
-    weight = np.where(graph.edges == VIRTUAL, 0.0, 1.0 / parallel[way])
+    shared_by_node = _least_sharing(graph, days)
+    mean_overlap = shared_by_node.sum() / math.comb(days, 2)  # The worst pair of days shares at least this.
+    k = math.ceil(mean_overlap - ROUNDING_ERROR) - both_ways
+    return Bound(max(k, 0), _bottlenecks(graph, shared_by_node))
+
+
+def _least_sharing(graph: CorridorGraph, days: int) -> Floats:
+    """What each node adds to the overlaps of all pairs of days, in the rotation that makes their sum least."""
+    road_share = _road_shares(graph)
 
     def unit_cost(load: Ints) -> Floats:
-        return np.asarray(weight * (load // graph.capacity) / graph.capacity)
+        return np.asarray(road_share * (load // graph.capacity) / graph.capacity)
 
-    week = cheapest_max_flow(graph, np.zeros(len(graph.heads)), days=days, unit_cost=unit_cost)
-    full_days, rest = np.divmod(week.load, graph.capacity)
-    shared = weight * (full_days * (full_days - 1) / 2 + full_days * rest / graph.capacity)
-    streets: Counter[str] = Counter()
-    for node in np.argsort(-shared, kind="stable")[: np.count_nonzero(shared)]:
-        streets[graph.network.label(graph.edges[node])] += shared[node]
-    k = math.ceil(shared.sum() / math.comb(days, 2) - 1e-6) - both_ways
-    return Bound(max(k, 0), [street for street, _ in streets.most_common(BOTTLENECKS_NAMED)])
+    all_days = cheapest_max_flow(graph, np.zeros(len(graph.heads)), days=days, unit_cost=unit_cost)
+    # The sum of `unit_cost` over each node's load.
+    full_days, remainder = np.divmod(all_days.load, graph.capacity)
+    pairs_of_days = full_days * (full_days - 1) / 2 + full_days * remainder / graph.capacity
+    return np.asarray(road_share * pairs_of_days)
+
+
+def _road_shares(graph: CorridorGraph) -> Floats:
+    """How much of a road each node is. Parallel edges are one road, which two days share at most once."""
+    junction_count = len(graph.network.junction_ids) + 2  # With the virtual source and sink.
+    junction_pairs = graph.from_junction * junction_count + graph.to_junction
+    _, directed_road, parallel_edges = np.unique(junction_pairs, return_inverse=True, return_counts=True)
+    return np.where(graph.edges == VIRTUAL, 0.0, 1.0 / parallel_edges[directed_road])
+
+
+def _bottlenecks(graph: CorridorGraph, shared_by_node: Floats) -> list[str]:
+    most_shared_first = np.argsort(-shared_by_node, kind="stable")
+    shared_by_street: Counter[str] = Counter()
+    for node in most_shared_first[: np.count_nonzero(shared_by_node)]:
+        shared_by_street[graph.network.label(graph.edges[node])] += shared_by_node[node]
+    return [street for street, _ in shared_by_street.most_common(BOTTLENECKS_NAMED)]
 
 
 def refuse_below(bound: Bound, k: int | str, days: int, corridor: str) -> None:
+    """Raise NoPolicyError if the k that was asked for is proven impossible."""
     if isinstance(k, int) and k < bound.k:
         raise NoPolicyError(
             f'Corridor "{corridor}": no {days} max flows share at most k = {k} roads; the proven lower bound '
@@ -56,6 +74,7 @@ def refuse_below(bound: Bound, k: int | str, days: int, corridor: str) -> None:
 
 
 def not_found(corridor: str, k: int, days: int, reachable_k: int, bound: Bound, remedy: str) -> NoPolicyError:
+    """The error for a k that the bound allows, but that the search did not reach."""
     return NoPolicyError(
         f'Corridor "{corridor}": found no {days} max flows that share at most k = {k} roads. '
         f"k = {reachable_k} would work, and the proven lower bound is {bound.k}. "

@@ -1,16 +1,20 @@
 """The part of a road graph between a corridor's sources and sinks."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from scenarios.corridors import Corridor
 from scenarios.roads.network import Network
-from scenarios.roads.road_graph import EdgePath, road_graph
-from scenarios.support.arrays import Floats, Ints, offsets_of
+from scenarios.roads.road_graph import EdgePath, RoadGraph, road_graph
+from scenarios.support.arrays import Bools, Floats, Ints, offsets_of
 
-UNLIMITED = 1 << 20
+UNLIMITED = 1 << 20  # The capacity of a virtual node.
 VIRTUAL = -1
+VIRTUAL_NODES_PER_END = 2  # Of every path: the start and an entry, or an exit and the end.
+
+Flow = list[Ints]  # One path of nodes for each unit of a max flow.
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,12 +26,12 @@ class CorridorGraph:
 
     network: Network
     edges: Ints  # Each node's edge, or VIRTUAL.
-    capacity: Ints
+    capacity: Ints  # Each node's lanes.
     from_junction: Ints  # The two virtual junctions follow the network's.
     to_junction: Ints
-    offsets: Ints
-    tails: Ints
-    heads: Ints
+    offsets: Ints  # Where each node's arcs begin.
+    tails: Ints  # The node that each arc leaves.
+    heads: Ints  # The node to which it leads.
     road_arcs: Ints  # Each arc in the road graph, or VIRTUAL.
 
     @property
@@ -38,63 +42,96 @@ class CorridorGraph:
     def end(self) -> int:
         return len(self.edges) - 1
 
+    def successors(self, node: int) -> Ints:
+        return self.heads[self.offsets[node] : self.offsets[node + 1]]
+
     def of_edges(self, values: Floats) -> Floats:
-        """Values by network edge, as values by node."""
+        """Turn values by network edge into values by node, with 0 for the virtual nodes."""
         return np.where(self.edges == VIRTUAL, 0.0, values[self.edges])
+
+    @cached_property
+    def node_length_m(self) -> Floats:
+        return self.of_edges(self.network.length_m)
 
     @property
     def arc_length_m(self) -> Floats:
-        return self.of_edges(self.network.length_m)[self.heads]
+        """The length of the edge to which each arc leads."""
+        return self.node_length_m[self.heads]
+
+    def flow_length_m(self, flow: Flow) -> float:
+        """The paper's |x|: the sum of the lengths of a flow's paths."""
+        return float(self.node_length_m[np.concatenate(flow)].sum())
 
     def real_edges(self, path: Ints) -> Ints:
-        return self.edges[path[2:-2]]
+        """The network's edges that a path of nodes drives."""
+        return self.edges[real_nodes(path)]
 
-    def edge_paths(self, paths: list[Ints]) -> list[EdgePath]:
+    def edge_paths(self, paths: Flow) -> list[EdgePath]:
+        """A flow as edge ids, with its paths sorted."""
         return sorted(self.network.ids(self.real_edges(path)) for path in paths)
+
+
+def real_nodes(path: Ints) -> Ints:
+    return path[VIRTUAL_NODES_PER_END:-VIRTUAL_NODES_PER_END]
 
 
 def corridor_graph(network: Network, corridor: Corridor) -> CorridorGraph:
     roads = road_graph(network, corridor.vehicle_class)
-    usable = roads.reached_from(corridor.sources) & roads.reached_from(corridor.sinks, backwards=True)
-    edges = np.flatnonzero(usable)
-    node_of = np.cumsum(usable) - 1
-    sources = corridor.sources[usable[corridor.sources]]
-    sinks = corridor.sinks[usable[corridor.sinks]]
-    # A path through a second source or sink could start or end there, so no capacity is lost.
-    through = np.isin(roads.heads, sources) | np.isin(roads.tails, sinks)
-    arcs = np.flatnonzero(usable[roads.tails] & usable[roads.heads] & ~through)
+    is_usable = roads.reached_from(corridor.sources) & roads.reached_from(corridor.sinks, backwards=True)
+    edges = np.flatnonzero(is_usable)
+    node_of_edge = np.cumsum(is_usable) - 1
+    sources = corridor.sources[is_usable[corridor.sources]]
+    sinks = corridor.sinks[is_usable[corridor.sinks]]
+    road_arcs = _usable_arcs(roads, is_usable, sources, sinks)
 
-    entry_junctions, entry_of = np.unique(network.edge_from[sources], return_inverse=True)
-    exit_junctions, exit_of = np.unique(network.edge_to[sinks], return_inverse=True)
+    # The virtual nodes: an entry to each source junction, an exit from each sink junction, the start and the end.
+    entry_junctions, entry_of_source = np.unique(network.edge_from[sources], return_inverse=True)
+    exit_junctions, exit_of_sink = np.unique(network.edge_to[sinks], return_inverse=True)
     entries = len(edges) + np.arange(len(entry_junctions))
     exits = entries[-1] + 1 + np.arange(len(exit_junctions))
     start = exits[-1] + 1
     end = exits[-1] + 2
-    tails = np.concatenate(
-        [node_of[roads.tails[arcs]], np.full_like(entries, start), entries[entry_of], node_of[sinks], exits]
-    )
-    heads = np.concatenate(
-        [node_of[roads.heads[arcs]], entries, node_of[sources], exits[exit_of], np.full_like(exits, end)]
-    )
-    order = np.lexsort((heads, tails))
-    source = len(network.junction_ids)
-    sink = len(network.junction_ids) + 1
+    node_count = end + 1
 
-    def padded(values: Ints, size: int, filler: int) -> Ints:
-        return np.concatenate([values, np.full(size - len(values), filler)])
+    tails_and_heads = [
+        (node_of_edge[roads.tails[road_arcs]], node_of_edge[roads.heads[road_arcs]]),
+        (np.full_like(entries, start), entries),
+        (entries[entry_of_source], node_of_edge[sources]),
+        (node_of_edge[sinks], exits[exit_of_sink]),
+        (exits, np.full_like(exits, end)),
+    ]
+    tails = np.concatenate([tails for tails, _ in tails_and_heads])
+    heads = np.concatenate([heads for _, heads in tails_and_heads])
+    arc_order = np.lexsort((heads, tails))
 
+    virtual_source = len(network.junction_ids)
+    virtual_sink = virtual_source + 1
+    from_and_to_junctions = [
+        (network.edge_from[edges], network.edge_to[edges]),
+        (np.full_like(entries, virtual_source), entry_junctions),
+        (exit_junctions, np.full_like(exits, virtual_sink)),
+        (np.array([virtual_source]), np.array([virtual_source])),
+        (np.array([virtual_sink]), np.array([virtual_sink])),
+    ]
     return CorridorGraph(
         network=network,
-        edges=padded(edges, end + 1, VIRTUAL),
-        capacity=padded(roads.lanes[edges], end + 1, UNLIMITED),
-        from_junction=np.concatenate(
-            [network.edge_from[edges], np.full_like(entries, source), exit_junctions, [source, sink]]
-        ),
-        to_junction=np.concatenate(
-            [network.edge_to[edges], entry_junctions, np.full_like(exits, sink), [source, sink]]
-        ),
-        offsets=offsets_of(np.bincount(tails, minlength=end + 1)),
-        tails=tails[order],
-        heads=heads[order],
-        road_arcs=padded(arcs, len(tails), VIRTUAL)[order],
+        edges=_padded(edges, node_count, VIRTUAL),
+        capacity=_padded(roads.lanes[edges], node_count, UNLIMITED),
+        from_junction=np.concatenate([junctions for junctions, _ in from_and_to_junctions]),
+        to_junction=np.concatenate([junctions for _, junctions in from_and_to_junctions]),
+        offsets=offsets_of(np.bincount(tails, minlength=node_count)),
+        tails=tails[arc_order],
+        heads=heads[arc_order],
+        road_arcs=_padded(road_arcs, len(tails), VIRTUAL)[arc_order],
     )
+
+
+def _usable_arcs(roads: RoadGraph, is_usable: Bools, sources: Ints, sinks: Ints) -> Ints:
+    """The turns between usable edges, without those into a source or out of a sink."""
+    # A path through a second source or sink could start or end there, so no capacity is lost.
+    passes_a_terminal = np.isin(roads.heads, sources) | np.isin(roads.tails, sinks)
+    return np.flatnonzero(is_usable[roads.tails] & is_usable[roads.heads] & ~passes_a_terminal)
+
+
+def _padded(values: Ints, size: int, filler: int) -> Ints:
+    return np.concatenate([values, np.full(size - len(values), filler)])

@@ -14,22 +14,31 @@ from scenarios.support.arrays import Floats
 
 
 def plan_fewest_edges(problem: ProblemData) -> Policy:
-    return plan_corridors(
-        problem, lambda _, __, graph: _repeated(graph, np.ones(len(graph.heads)), problem.days)
-    )
+    """The paper's FFA(BFS)."""
+    return plan_corridors(problem, _fewest_edges_every_day)
 
 
 def plan_shortest(problem: ProblemData) -> Policy:
-    return plan_corridors(problem, lambda _, __, graph: _repeated(graph, graph.arc_length_m, problem.days))
+    """The paper's FFA(Dij)."""
+    return plan_corridors(problem, _shortest_every_day)
 
 
-def _repeated(graph: CorridorGraph, arc_cost: Floats, days: int) -> Rotation:
-    flow = cheapest_max_flow(graph, arc_cost)
-    return Rotation([paths_of(graph, flow)] * days, flow, {})
+def _fewest_edges_every_day(problem: ProblemData, position: int, graph: CorridorGraph) -> Rotation:
+    return _cheapest_every_day(graph, np.ones(len(graph.heads)), problem.days)
+
+
+def _shortest_every_day(problem: ProblemData, position: int, graph: CorridorGraph) -> Rotation:
+    return _cheapest_every_day(graph, graph.arc_length_m, problem.days)
+
+
+def _cheapest_every_day(graph: CorridorGraph, arc_cost: Floats, days: int) -> Rotation:
+    max_flow = cheapest_max_flow(graph, arc_cost)
+    return Rotation([paths_of(graph, max_flow)] * days, max_flow, notes={})
 
 
 def unsteered_trips(network: Network, corridor: Corridor) -> list[EdgePath]:
     """The first and last edge of each path of the shortest max flow, between which SUMO can route waves."""
     graph = corridor_graph(network, corridor)
-    paths = graph.edge_paths(paths_of(graph, cheapest_max_flow(graph, graph.arc_length_m)))
+    shortest = cheapest_max_flow(graph, graph.arc_length_m)
+    paths = graph.edge_paths(paths_of(graph, shortest))
     return [(path[0], path[-1]) if len(path) > 1 else path for path in paths]

@@ -5,14 +5,15 @@ while each shares at most k roads with those kept. The paper extends it to two-w
 flow that runs both ways; what is left is another combination on the list, so here those are dropped.
 """
 
+import math
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from policies.paper.bound import lower_bound, not_found, refuse_below
-from policies.paper.chain.space import roads_driven_both_ways, ways_of
-from policies.paper.corridor_graph import VIRTUAL, CorridorGraph
+from policies.paper.chain.space import directed_roads_of, roads_driven_both_ways
+from policies.paper.corridor_graph import VIRTUAL, CorridorGraph, real_nodes
 from policies.paper.max_flow import cheapest_max_flow, paths_of
 from policies.paper.rotation import Rotation, plan_corridors
 from policies.policy import Policy
@@ -25,13 +26,33 @@ MAX_EDGES = 400
 MAX_SEARCH_STEPS = 1_000_000
 MAX_COMBINATIONS = 3_000_000
 MAX_TRIALS = 1_000_000_000
-_TRIALS_AT_ONCE = 2_000_000
+_TRIALS_PER_BATCH = 2_000_000
+_BITS_PER_WORD = 64
 
 
 class AllFlows(NamedTuple):
-    paths: list[Ints]
-    members: Ints  # A row of paths for each flow, shortest flow first.
-    roads: Ints  # A row of bit masks for each flow.
+    """Every max flow of a corridor, with a row for each, shortest first."""
+
+    paths: list[Ints]  # Every path of the corridor.
+    members: Ints  # The numbers of each flow's paths.
+    roads: Ints  # A bit mask of each flow's roads.
+
+
+class _PathMasks(NamedTuple):
+    """Bit masks of what the paths use, with a row for each path."""
+
+    scarce_nodes: Ints  # Only a node with fewer lanes than the max flow can fill up.
+    forward_roads: Ints
+    backward_roads: Ints
+
+
+class _PartialFlows(NamedTuple):
+    """Combinations of equally many paths, with a row for each."""
+
+    members: Ints  # The numbers of its paths, in ascending order.
+    forward_roads: Ints
+    backward_roads: Ints
+    room_above: list[Ints]  # Entry n masks the scarce nodes that have room for more than n further paths.
 
 
 def plan_k_pmfa(problem: ProblemData) -> Policy:
@@ -44,112 +65,160 @@ def _rotation(problem: ProblemData, position: int, graph: CorridorGraph) -> Rota
     if np.count_nonzero(graph.edges != VIRTUAL) > MAX_EDGES:
         raise _too_large(f"{MAX_EDGES} edges")
     shortest = cheapest_max_flow(graph, graph.arc_length_m)
-    both_ways = roads_driven_both_ways(graph, paths_of(graph, shortest))
-    bound = lower_bound(graph, options.days, both_ways)
+    max_both_ways = roads_driven_both_ways(graph, paths_of(graph, shortest))
+    bound = lower_bound(graph, options.days, max_both_ways)
     refuse_below(bound, options.k, options.days, name)
-    flows = all_max_flows(graph, shortest.value, both_ways)
+    flows = all_max_flows(graph, shortest.value, max_both_ways)
 
+    # Raise k until it gives enough days, so that a refusal can name a k that works.
     k = bound.k if options.k == "auto" else options.k
     wanted = options.days if options.stop == "days" else limits.DAYS
-    while (
-        len(kept := _with_repeats(flows.roads, k_optimal(flows.roads, k, wanted), k, options.days))
-        < options.days
-    ):
+    while True:
+        kept = _k_optimal_set(flows.roads, k, wanted)
+        kept = _with_repeats(flows.roads, kept, k, options.days)
+        if len(kept) >= options.days:
+            break
         k += 1
-    if options.k not in ("auto", k):
-        raise not_found(name, int(options.k), options.days, k, bound, "use --planner mcmc")
+    if options.k != "auto" and k > options.k:
+        raise not_found(name, options.k, options.days, k, bound, "use --planner mcmc")
+
     chosen = [[flows.paths[path] for path in flows.members[flow]] for flow in kept]
-    return Rotation(
-        chosen, shortest, {"k_bound": bound.k, "paths": len(flows.paths), "max_flows": len(flows.members)}
-    )
+    notes = {"k_bound": bound.k, "paths": len(flows.paths), "max_flows": len(flows.members)}
+    return Rotation(chosen, shortest, notes)
 
 
-def k_optimal(roads: Ints, k: int, most: int) -> list[int]:
-    """Flows with different roads, in their order, each within k of those before it."""
-    left = np.arange(len(roads))
+def _k_optimal_set(roads: Ints, k: int, wanted: int) -> list[int]:
+    """Keep flows in their order, while each differs from those kept and shares at most k roads with them."""
+    candidates = np.arange(len(roads))
     kept: list[int] = []
-    while len(left) and len(kept) < most:
-        kept.append(int(left[0]))
-        others = roads[left]
-        own = roads[left[0]]
-        left = left[(_count(others & own) <= k) & (others != own).any(axis=1)]
+    while len(candidates) and len(kept) < wanted:
+        kept.append(int(candidates[0]))
+        kept_roads = roads[candidates[0]]
+        candidate_roads = roads[candidates]
+        is_within_k = _count_bits(candidate_roads & kept_roads) <= k
+        is_different = (candidate_roads != kept_roads).any(axis=1)
+        candidates = candidates[is_within_k & is_different]
     return kept
 
 
-def all_max_flows(graph: CorridorGraph, value: int, max_both_ways: int) -> AllFlows:
-    paths = _all_paths(graph)
-    way = ways_of(graph)
-    tight = np.flatnonzero(graph.capacity < value)
-    roads = way.max() // 2 + 1
-    on_node = np.zeros((len(paths), len(way)), bool)
-    on_way = np.zeros((len(paths), 2 * roads), bool)
-    for number, nodes in enumerate(paths):
-        on_node[number, nodes] = True
-        on_way[number, way[nodes[2:-2]]] = True
-    uses = _packed(on_node[:, tight])
-    forwards = _packed(on_way[:, 0::2])
-    backwards = _packed(on_way[:, 1::2])
-    # For each combination so far: spare[n] marks the nodes that have room for more than n further paths.
-    spare = [_packed((graph.capacity[tight] > n)[None]) for n in range(value)]
-    members = np.zeros((1, 0), np.int64)
-    ahead = forwards[:1] * 0
-    back = backwards[:1] * 0
-    for _ in range(value):
-        if len(members) * len(paths) > MAX_TRIALS:
-            raise _too_large(f"{MAX_TRIALS:,} combinations to try")
-        found = []
-        count = 0
-        for rows in np.array_split(np.arange(len(members)), 1 + len(members) * len(paths) // _TRIALS_AT_ONCE):
-            in_order = np.arange(len(paths)) >= members[rows].max(axis=1, initial=0)[:, None]
-            row, path = np.nonzero(in_order & ~(uses[None] & ~spare[0][rows, None]).any(axis=2))
-            row = rows[row]
-            fits = _count((ahead[row] | forwards[path]) & (back[row] | backwards[path])) <= max_both_ways
-            found.append((row[fits], path[fits]))
-            if (count := count + fits.sum()) > MAX_COMBINATIONS:
-                raise _too_large(f"{MAX_COMBINATIONS:,} combinations of paths")
-        row, path = map(np.concatenate, zip(*found, strict=True))
-        members = np.column_stack([members[row], path])
-        ahead = ahead[row] | forwards[path]
-        back = back[row] | backwards[path]
-        spare = [now[row] & ~uses[path] | more[row] for now, more in pairwise(spare)]
+def _with_repeats(roads: Ints, kept: list[int], k: int, days: int) -> list[int]:
+    """Fill the missing days with those kept flows that may be driven again, as they have at most k roads."""
+    repeatable = [flow for flow in kept if np.bitwise_count(roads[flow]).sum() <= k]
+    missing_days = max(days - len(kept), 0)
+    return kept + (repeatable * days)[:missing_days]
 
-    length_m: Floats = on_node @ graph.of_edges(graph.network.length_m)
-    order = np.argsort(length_m[members].sum(axis=1).round(6), kind="stable")
-    return AllFlows(paths, members[order], (ahead | back)[order])
+
+def all_max_flows(graph: CorridorGraph, value: int, max_both_ways: int) -> AllFlows:
+    """Every combination of `value` paths that keeps within the lanes and the limit on roads driven both ways."""
+    paths = _all_paths(graph)
+    uses_node = np.zeros((len(paths), len(graph.edges)), bool)
+    for number, path in enumerate(paths):
+        uses_node[number, path] = True
+    scarce_nodes = np.flatnonzero(graph.capacity < value)
+    forward_roads, backward_roads = _road_masks(graph, paths)
+    masks = _PathMasks(_bit_masks(uses_node[:, scarce_nodes]), forward_roads, backward_roads)
+
+    # Start from the one combination of no paths.
+    flows = _PartialFlows(
+        members=np.zeros((1, 0), np.int64),
+        forward_roads=np.zeros_like(forward_roads[:1]),
+        backward_roads=np.zeros_like(backward_roads[:1]),
+        room_above=[_bit_masks(graph.capacity[None, scarce_nodes] > count) for count in range(value)],
+    )
+    for _ in range(value):
+        flows = _with_one_more_path(flows, masks, max_both_ways)
+
+    path_length_m: Floats = uses_node @ graph.node_length_m
+    flow_length_m = path_length_m[flows.members].sum(axis=1)
+    order = np.argsort(flow_length_m.round(6), kind="stable")  # Rounded, so that equal lengths tie.
+    roads = flows.forward_roads | flows.backward_roads
+    return AllFlows(paths, flows.members[order], roads[order])
 
 
 def _all_paths(graph: CorridorGraph) -> list[Ints]:
-    """Depth first. As in the chain, a path returns to a junction only where the direct turn is banned."""
-    onward = [graph.heads[begin:end].tolist() for begin, end in pairwise(graph.offsets)]
-    masks = [sum(1 << node for node in nodes) for nodes in onward]
+    """List the paths depth first. As in the chain, one returns to a junction only where the direct turn is banned."""
+    successors = [graph.successors(node).tolist() for node in range(len(graph.edges))]
+    successor_bits = [sum(1 << node for node in nodes) for nodes in successors]
     paths: list[Ints] = []
+    # Each partial path comes with a bit for every node that it could have turned into earlier.
     stack: list[tuple[tuple[int, ...], int]] = [((graph.start,), 0)]
     for _ in range(MAX_SEARCH_STEPS):
         if not stack:
             return paths
-        path, passed_by = stack.pop()
-        if path[-1] == graph.end:
+        path, passed_bits = stack.pop()
+        last_node = path[-1]
+        if last_node == graph.end:
             paths.append(np.array(path))
-        stack += [
-            ((*path, node), passed_by | masks[path[-1]])
-            for node in onward[path[-1]]
-            if not passed_by >> node & 1
-        ]
+        for node in successors[last_node]:
+            was_passed = (passed_bits >> node) & 1
+            if not was_passed:
+                stack.append(((*path, node), passed_bits | successor_bits[last_node]))
     raise _too_large(f"{MAX_SEARCH_STEPS:,} partial paths")
 
 
-def _with_repeats(roads: Ints, kept: list[int], k: int, days: int) -> list[int]:
-    """A flow with at most k roads of its own may be driven again."""
-    small = [flow for flow in kept if _count(roads[[flow]])[0] <= k]
-    return kept + (small * days)[: max(days - len(kept), 0)]
+def _road_masks(graph: CorridorGraph, paths: list[Ints]) -> tuple[Ints, Ints]:
+    """Bit masks of the roads that each path drives forwards, and of those that it drives backwards."""
+    directed_roads = directed_roads_of(graph)
+    road_count = directed_roads.max() // 2 + 1
+    is_driven = np.zeros((len(paths), 2 * road_count), bool)
+    for number, path in enumerate(paths):
+        is_driven[number, directed_roads[real_nodes(path)]] = True
+    return _bit_masks(is_driven[:, 0::2]), _bit_masks(is_driven[:, 1::2])
 
 
-def _packed(flags: Bools) -> Ints:
-    padded = np.pad(flags, ((0, 0), (0, -flags.shape[1] % 64 or 64 * (flags.shape[1] == 0))))
+def _with_one_more_path(flows: _PartialFlows, masks: _PathMasks, max_both_ways: int) -> _PartialFlows:
+    rows, paths = _fitting_pairs(flows, masks, max_both_ways)
+    return _PartialFlows(
+        members=np.column_stack([flows.members[rows], paths]),
+        forward_roads=flows.forward_roads[rows] | masks.forward_roads[paths],
+        backward_roads=flows.backward_roads[rows] | masks.backward_roads[paths],
+        # A node still has its room if the new path avoids it, or if it had room for one more.
+        room_above=[
+            (room[rows] & ~masks.scarce_nodes[paths]) | more_room[rows]
+            for room, more_room in pairwise(flows.room_above)
+        ],
+    )
+
+
+def _fitting_pairs(flows: _PartialFlows, masks: _PathMasks, max_both_ways: int) -> tuple[Ints, Ints]:
+    """Try every path on every partial flow. Returns the flow's row and the path of each pair that fits."""
+    flow_count = len(flows.members)
+    path_count = len(masks.scarce_nodes)
+    trials = flow_count * path_count
+    if trials > MAX_TRIALS:
+        raise _too_large(f"{MAX_TRIALS:,} combinations to try")
+    fitting_rows = []
+    fitting_paths = []
+    pair_count = 0
+    for batch in np.array_split(np.arange(flow_count), 1 + trials // _TRIALS_PER_BATCH):
+        # Paths are added in ascending order, so that each combination is listed once.
+        highest_member = flows.members[batch].max(axis=1, initial=0)
+        is_in_order = np.arange(path_count) >= highest_member[:, None]
+        full_nodes = ~flows.room_above[0][batch]
+        uses_a_full_node = (masks.scarce_nodes[None] & full_nodes[:, None]).any(axis=2)
+        rows_in_batch, paths = np.nonzero(is_in_order & ~uses_a_full_node)
+        rows = batch[rows_in_batch]
+
+        forward_roads = flows.forward_roads[rows] | masks.forward_roads[paths]
+        backward_roads = flows.backward_roads[rows] | masks.backward_roads[paths]
+        fits = _count_bits(forward_roads & backward_roads) <= max_both_ways
+        fitting_rows.append(rows[fits])
+        fitting_paths.append(paths[fits])
+        pair_count += fits.sum()
+        if pair_count > MAX_COMBINATIONS:
+            raise _too_large(f"{MAX_COMBINATIONS:,} combinations of paths")
+    return np.concatenate(fitting_rows), np.concatenate(fitting_paths)
+
+
+def _bit_masks(flags: Bools) -> Ints:
+    """Pack each row of flags into 64-bit words, of which there is at least one."""
+    flag_count = flags.shape[1]
+    word_count = max(math.ceil(flag_count / _BITS_PER_WORD), 1)
+    padded = np.pad(flags, ((0, 0), (0, word_count * _BITS_PER_WORD - flag_count)))
     return np.ascontiguousarray(np.packbits(padded, axis=1)).view(np.uint64)
 
 
-def _count(masks: Ints) -> Ints:
+def _count_bits(masks: Ints) -> Ints:
     return np.asarray(np.bitwise_count(masks).sum(axis=1))
 
 

@@ -10,89 +10,126 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from policies.paper.corridor_graph import UNLIMITED, CorridorGraph
+from policies.paper.corridor_graph import UNLIMITED, CorridorGraph, Flow
 from scenarios.support.arrays import Floats, Ints, offsets_of
 
 # The cost of one more unit on each node, given the nodes' loads. It must not fall as load rises.
 UnitCost = Callable[[Ints], Floats]
 
+# Of the nodes of a `_SplitGraph`.
+_ENTRANCES = slice(0, None, 2)
+_EXITS = slice(1, None, 2)
+
 
 @dataclass(frozen=True, eq=False)
 class MaxFlow:
     value: int
-    load: Ints
+    load: Ints  # The units of flow on each node.
     arc_load: Ints
     cut: Ints  # Nodes whose capacities sum to the value: the proof that no flow is larger.
     shadow_price: Floats  # The dual price of each node's capacity.
 
 
+class _SplitGraph:
+    """A corridor graph with its capacities on arcs, as Ford-Fulkerson needs them.
+
+    Node n splits into an entrance 2 n and an exit 2 n + 1, with an arc of its capacity between them. Those arcs
+    come first, and then the turns. The residual graph has all of them, and then each one reversed.
+    """
+
+    def __init__(self, graph: CorridorGraph, days: int) -> None:
+        nodes = np.arange(len(graph.edges))
+        self.size = 2 * len(nodes)
+        self.source = 2 * graph.start
+        self.sink = 2 * graph.end + 1
+        self.tails = np.concatenate([2 * nodes, 2 * graph.tails + 1])
+        self.heads = np.concatenate([2 * nodes + 1, 2 * graph.heads])
+        self.capacity = np.concatenate([graph.capacity * days, np.full(len(graph.heads), UNLIMITED * days)])
+
+        # The residual graph is laid out once as a sparse matrix, in which only the costs change.
+        rows = np.concatenate([self.tails, self.heads])
+        columns = np.concatenate([self.heads, self.tails])
+        self._arc_of_entry = np.lexsort((columns, rows))
+        self._entry_keys = (rows * self.size + columns)[self._arc_of_entry]
+        self._columns = columns[self._arc_of_entry].astype(np.int32)
+        self._row_offsets = offsets_of(np.bincount(rows)).astype(np.int32)
+
+    def search(self, push_cost: Floats, undo_cost: Floats) -> tuple[Floats, Ints]:
+        """Each split node's distance from the source in the residual graph, and its predecessor."""
+        costs = np.maximum(np.concatenate([push_cost, undo_cost]), 0.0)[self._arc_of_entry]
+        residual = csr_array((costs, self._columns, self._row_offsets), shape=(self.size, self.size))
+        distance, predecessor = dijkstra(residual, indices=self.source, return_predecessors=True)
+        return distance, predecessor
+
+    def augmenting_path(self, predecessor: Ints) -> tuple[Ints, Ints]:
+        """The arcs of the path that a search found to the sink, and the change of each one's load: +1 or -1."""
+        from_sink = [self.sink]
+        while from_sink[-1] != self.source:
+            from_sink.append(int(predecessor[from_sink[-1]]))
+        rows = np.array(from_sink[1:])
+        columns = np.array(from_sink[:-1])
+        residual_arcs = self._arc_of_entry[np.searchsorted(self._entry_keys, rows * self.size + columns)]
+        arc_count = len(self.tails)
+        return residual_arcs % arc_count, np.where(residual_arcs < arc_count, 1, -1)
+
+
 def cheapest_max_flow(
     graph: CorridorGraph, arc_cost: Floats, *, days: int = 1, unit_cost: UnitCost | None = None
 ) -> MaxFlow:
-    """With `days`, the sum of that many max flows."""
-    nodes = len(graph.edges)
-    # Each node splits into a way in (even) and a way out (odd), with its capacity between them.
-    tails = np.concatenate([2 * np.arange(nodes), 2 * graph.tails + 1])
-    heads = np.concatenate([2 * np.arange(nodes) + 1, 2 * graph.heads])
-    capacity = np.concatenate([graph.capacity * days, np.full(len(graph.heads), UNLIMITED * days)])
-    rows = np.concatenate([tails, heads])
-    columns = np.concatenate([heads, tails])
-    order = np.lexsort((columns, rows))
-    keys = (rows * 2 * nodes + columns)[order]
-    layout = columns[order].astype(np.int32), offsets_of(np.bincount(rows)).astype(np.int32)
-    source = 2 * graph.start
-    sink = 2 * graph.end + 1
-    load = np.zeros(len(tails), np.int64)
-    potential = np.zeros(2 * nodes)
+    """The max flow with the least cost; or with `days`, the cheapest sum of that many max flows."""
+    node_count = len(graph.edges)
+    split = _SplitGraph(graph, days)
+    load = np.zeros(len(split.tails), np.int64)
+    potential = np.zeros(split.size)  # It keeps the reduced costs from being negative, as Dijkstra needs.
 
-    def costs(loads: Ints) -> Floats:
-        return np.concatenate([unit_cost(loads[:nodes]) if unit_cost else np.zeros(nodes), arc_cost])
+    def cost_of_next_unit(load: Ints) -> Floats:
+        node_cost = unit_cost(load[:node_count]) if unit_cost else np.zeros(node_count)
+        return np.concatenate([node_cost, arc_cost])
 
     while True:
-        rise = potential[heads] - potential[tails]
-        forwards = np.where(load < capacity, costs(load) - rise, np.inf)
-        backwards = np.where(load > 0, rise - costs(load - 1), np.inf)
-        reduced = np.maximum(np.concatenate([forwards, backwards]), 0.0)[order]
-        residual = csr_array((reduced, *layout), shape=(2 * nodes, 2 * nodes))
-        distance, before = dijkstra(residual, indices=source, return_predecessors=True)
-        if not np.isfinite(distance[sink]):
+        potential_rise = potential[split.heads] - potential[split.tails]
+        push_cost = np.where(load < split.capacity, cost_of_next_unit(load) - potential_rise, np.inf)
+        undo_cost = np.where(load > 0, potential_rise - cost_of_next_unit(load - 1), np.inf)
+        distance, predecessor = split.search(push_cost, undo_cost)
+        if not np.isfinite(distance[split.sink]):
             break
-        potential += np.minimum(distance, distance[sink])
-        back = [sink]
-        while back[-1] != source:
-            back.append(int(before[back[-1]]))
-        used = order[np.searchsorted(keys, np.array(back[1:]) * 2 * nodes + back[:-1])]
-        load[used % len(tails)] += np.where(used < len(tails), 1, -1)
+        potential += np.minimum(distance, distance[split.sink])
+        arcs, changes = split.augmenting_path(predecessor)
+        load[arcs] += changes
 
-    reached = np.isfinite(distance)
+    is_reached = np.isfinite(distance)
     return MaxFlow(
         value=int(load[graph.start]) // days,
-        load=load[:nodes],
-        arc_load=load[nodes:],
-        cut=np.flatnonzero(reached[0::2] & ~reached[1::2]),
-        shadow_price=np.maximum(potential[1::2] - potential[0::2], 0.0),
+        load=load[:node_count],
+        arc_load=load[node_count:],
+        cut=np.flatnonzero(is_reached[_ENTRANCES] & ~is_reached[_EXITS]),
+        shadow_price=np.maximum(potential[_EXITS] - potential[_ENTRANCES], 0.0),
     )
 
 
-def paths_of(graph: CorridorGraph, flow: MaxFlow) -> list[Ints]:
+def paths_of(graph: CorridorGraph, flow: MaxFlow) -> Flow:
     """Split one day's flow into paths, none with a loop that a legal turn would skip."""
-    left = flow.arc_load.copy()
+    remaining_load = flow.arc_load.copy()
     paths = []
     for _ in range(flow.value):
-        path = [graph.start]
-        while path[-1] != graph.end:
-            first = graph.offsets[path[-1]]
-            arc = first + np.argmax(left[first : graph.offsets[path[-1] + 1]])
-            left[arc] -= 1
-            path.append(int(graph.heads[arc]))
+        node = graph.start
+        path = [node]
+        while node != graph.end:
+            first_arc = graph.offsets[node]
+            fullest_arc = first_arc + np.argmax(remaining_load[first_arc : graph.offsets[node + 1]])
+            remaining_load[fullest_arc] -= 1
+            node = int(graph.heads[fullest_arc])
+            path.append(node)
         paths.append(_without_loops(graph, path))
     return paths
 
 
 def _without_loops(graph: CorridorGraph, path: list[int]) -> Ints:
-    last_visit = {node: position for position, node in enumerate(path)}
-    short = [graph.start]
-    while short[-1] != graph.end:
-        onward = graph.heads[graph.offsets[short[-1]] : graph.offsets[short[-1] + 1]].tolist()
-        short.append(path[max(last_visit.get(node, 0) for node in onward)])
-    return np.array(short)
+    """From each node, take the turn that leads furthest along the path."""
+    last_position = {node: position for position, node in enumerate(path)}
+    shortened = [graph.start]
+    while shortened[-1] != graph.end:
+        successors = graph.successors(shortened[-1]).tolist()
+        furthest = max(last_position.get(node, 0) for node in successors)
+        shortened.append(path[furthest])
+    return np.array(shortened)

@@ -5,23 +5,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from policies.paper.corridor_graph import CorridorGraph, corridor_graph
+from policies.paper.corridor_graph import CorridorGraph, Flow, corridor_graph
 from policies.paper.max_flow import MaxFlow
 from policies.paper.overlap import largest_overlap, overlap_matrix, roads_of
 from policies.policy import Day, Policy, day_name
 from policies.problem_data import ProblemData
 from scenarios.roads.network import Network
-from scenarios.support.arrays import Ints
 from scenarios.support.errors import InputError
 
 MAX_DAYS_IN_MATRIX = 100
 
 
 class Rotation(NamedTuple):
-    """One corridor's flows, as paths of nodes."""
+    """One corridor's flows, one for each day."""
 
-    flows: list[list[Ints]]
-    max_flow: MaxFlow
+    flows: list[Flow]
+    max_flow: MaxFlow  # Any one, for its value and its minimum cut.
     notes: dict[str, Any]
 
 
@@ -34,30 +33,37 @@ def plan_corridors(
             "This planner needs a corridor. "
             "Name one under `corridors` (`flowrota init` proposes some), or use --planner balanced."
         )
-    flows = {}
+    flows_by_corridor = {}
     notes = {}
     for position, corridor in enumerate(problem.corridors):
         graph = corridor_graph(problem.network, corridor)
         rotation = plan(problem, position, graph)
-        flows[corridor.name] = [graph.edge_paths(paths) for paths in rotation.flows]
-        notes[corridor.name] = {**describe_max_flow(graph, rotation.max_flow), **rotation.notes}
-    count = min(map(len, flows.values()))
-    for name, week in flows.items():
-        notes[name] |= describe_flows(problem.network, week[:count])
-    days = [Day(day_name(day), {name: week[day] for name, week in flows.items()}) for day in range(count)]
+        flows_by_corridor[corridor.name] = [graph.edge_paths(flow) for flow in rotation.flows]
+        notes[corridor.name] = describe_max_flow(graph, rotation.max_flow) | rotation.notes
+
+    # With `stop: steps`, corridors can differ in how many flows they kept.
+    day_count = min(len(flows) for flows in flows_by_corridor.values())
+    for name, flows in flows_by_corridor.items():
+        notes[name] |= describe_flows(problem.network, flows[:day_count])
+    days = [
+        Day(day_name(day), {name: flows[day] for name, flows in flows_by_corridor.items()})
+        for day in range(day_count)
+    ]
     return Policy(days, {"corridors": notes})
 
 
 def describe_max_flow(graph: CorridorGraph, flow: MaxFlow) -> dict[str, Any]:
+    """A policy's notes on a corridor's capacity."""
     return {"max_flow": flow.value, "minimum_cut": graph.network.ids(graph.edges[flow.cut])}
 
 
 def describe_flows(network: Network, flows: Sequence[Sequence[Sequence[str]]]) -> dict[str, Any]:
-    days = [[network.indices(list(path)) for path in flow] for flow in flows]
-    overlaps = overlap_matrix([roads_of(network, paths) for paths in days])
-    lengths = [network.length_m[path].sum() for paths in days for path in paths]
+    """A policy's notes on a corridor's flows, which are given as each day's paths of edge ids."""
+    paths_by_day = [[network.indices(list(path)) for path in flow] for flow in flows]
+    overlaps = overlap_matrix([roads_of(network, paths) for paths in paths_by_day])
+    path_lengths_m = [network.length_m[path].sum() for paths in paths_by_day for path in paths]
     return {
         "k": largest_overlap(overlaps),
-        "mean_path_m": round(float(np.mean(lengths))),
+        "mean_path_m": round(float(np.mean(path_lengths_m))),
         "overlaps": overlaps[:MAX_DAYS_IN_MATRIX, :MAX_DAYS_IN_MATRIX].tolist(),
     }

@@ -9,39 +9,31 @@ from policies.options import PlanOptions
 from policies.paper.bound import lower_bound, not_found, refuse_below
 from policies.paper.chain.chain import Chain
 from policies.paper.chain.diagnostics import acceptance, effective_sample_size
+from policies.paper.chain.kernel import KEEP_NONE
 from policies.paper.chain.space import build_space, roads_driven_both_ways
 from policies.paper.chain.state import Space
-from policies.paper.corridor_graph import CorridorGraph
+from policies.paper.corridor_graph import CorridorGraph, Flow
 from policies.paper.max_flow import MaxFlow, cheapest_max_flow, paths_of
 from policies.paper.overlap import largest_overlap, most_diverse, overlap_matrix, roads_of
 from policies.paper.rotation import Rotation
 from policies.problem_data import ProblemData
 from scenarios.support import limits
-from scenarios.support.arrays import Ints
 from scenarios.support.cores import on_all_cores
 
-POOL_SIZE = 2000
+POOL_SIZE = 2000  # The evenly spaced samples of all chains together.
+# Near lambda = 1 walks still need a pull towards the sinks, or on a large map none would arrive.
+MIN_PULL_PER_ARC = 0.25
 
 
 @dataclass
-class _Samples:
+class _ChainSamples:
     chain: Chain
-    kept: list[list[Ints]] = field(default_factory=list)  # By Algorithm 2.
-    pool: list[list[Ints]] = field(default_factory=list)  # Evenly spaced, whatever k is.
-
-
-def length_space(graph: CorridorGraph, shortest: MaxFlow, options: PlanOptions) -> Space:
-    """The space in which a flow's weight is lambda ** length."""
-    length_m = graph.arc_length_m
-    per_m = -math.log(options.lambda_)
-    # Near lambda = 1 walks still need a pull towards the sinks, or on a large map none would arrive.
-    pull_per_m = max(per_m, 0.25 / max(length_m.mean(), 1.0))
-    guide = pull_per_m * (length_m + shortest.shadow_price[graph.heads])
-    both_ways = roads_driven_both_ways(graph, paths_of(graph, shortest))
-    return build_space(graph, per_m * length_m, guide, both_ways, options.moves)
+    kept: list[Flow] = field(default_factory=list)  # The paper's solution set.
+    pool: list[Flow] = field(default_factory=list)  # Evenly spaced, whatever k is.
 
 
 def sample_rotation(problem: ProblemData, position: int, graph: CorridorGraph) -> Rotation:
+    """Sample the flows of the corridor at this position, so that no two share more than k roads."""
     options = problem.options
     name = problem.corridors[position].name
     shortest = cheapest_max_flow(graph, graph.arc_length_m)
@@ -50,45 +42,72 @@ def sample_rotation(problem: ProblemData, position: int, graph: CorridorGraph) -
     bound = lower_bound(graph, options.days, space.max_both_ways)
     refuse_below(bound, options.k, options.days, name)
 
-    *seeds, choice_seed = problem.seeds(position).spawn(options.chains + 1)
-    runs = on_all_cores(lambda seed: _sample(Chain(space, start, seed), options), seeds)
-    node_length_m = graph.of_edges(graph.network.length_m)
+    *chain_seeds, search_seed = problem.seeds(position).spawn(options.chains + 1)
+    runs = on_all_cores(lambda seed: _sample(Chain(space, start, seed), options), chain_seeds)
 
-    def length_m(paths: list[Ints]) -> float:
-        return float(node_length_m[np.concatenate(paths)].sum())
-
-    flows = min((run.kept for run in runs), key=lambda kept: (-len(kept), sum(map(length_m, kept))))
+    flows = _best_solution_set(graph, runs)
     if len(flows) < options.days:
-        pool = [start] + [paths for run in runs for paths in run.pool]
-        overlaps = overlap_matrix(
-            [roads_of(graph.network, list(map(graph.real_edges, paths))) for paths in pool]
-        )
-        lengths_m = np.array([length_m(paths) for paths in pool])
-        chosen = most_diverse(overlaps, lengths_m, options.days, np.random.default_rng(choice_seed))
-        flows = [pool[sample] for sample in chosen]
-        k = largest_overlap(overlaps[np.ix_(chosen, chosen)])
+        pool = [start] + [flow for run in runs for flow in run.pool]
+        flows, k = _most_diverse_flows(graph, pool, options.days, np.random.default_rng(search_seed))
         if options.k != "auto" and k > options.k:
             raise not_found(name, options.k, options.days, k, bound, "raise policy.num_iter or policy.lambda")
-    sample_size = sum(effective_sample_size(np.array([length_m(p) for p in run.pool])) for run in runs)
+
+    length_traces_m = [np.array([graph.flow_length_m(flow) for flow in run.pool]) for run in runs]
     notes = {
         "k_bound": bound.k,
         "bottlenecks": bound.bottlenecks,
         "steps": sum(run.chain.steps for run in runs),
         "acceptance": acceptance([run.chain for run in runs]),
-        "effective_sample_size": round(sample_size, 1),
+        "effective_sample_size": round(sum(map(effective_sample_size, length_traces_m)), 1),
     }
     return Rotation(flows, shortest, notes)
 
 
-def _sample(chain: Chain, options: PlanOptions) -> _Samples:
-    samples = _Samples(chain)
+def length_space(graph: CorridorGraph, shortest: MaxFlow, options: PlanOptions) -> Space:
+    """The space in which a flow's weight is lambda ** length."""
+    length_m = graph.arc_length_m
+    energy_per_m = -math.log(options.lambda_)
+    mean_arc_m = max(length_m.mean(), 1.0)
+    pull_per_m = max(energy_per_m, MIN_PULL_PER_ARC / mean_arc_m)
+    guide = pull_per_m * (length_m + shortest.shadow_price[graph.heads])
+    max_both_ways = roads_driven_both_ways(graph, paths_of(graph, shortest))
+    return build_space(graph, energy_per_m * length_m, guide, max_both_ways, options.moves)
+
+
+def _sample(chain: Chain, options: PlanOptions) -> _ChainSamples:
+    """Algorithm 2: after `mix_iter` steps, keep every `sf`-th state that is k-optimal with those kept so far.
+
+    It stops after `num_iter` more steps, or when it has enough. At even intervals it also adds to the pool.
+    """
+    samples = _ChainSamples(chain)
     wanted = options.days if options.stop == "days" else limits.DAYS
-    k = -1 if options.k == "auto" else options.k
-    last = options.mix_iter + options.num_iter
-    stride = math.ceil(options.num_iter * options.chains / POOL_SIZE)
-    while chain.steps < last and len(samples.kept) < wanted:
-        until = min(max(chain.steps, options.mix_iter) + stride, last)
-        while len(samples.kept) < wanted and chain.seek(until, options.mix_iter, options.sf, k):
+    k = KEEP_NONE if options.k == "auto" else options.k
+    last_step = options.mix_iter + options.num_iter
+    pool_interval = math.ceil(options.num_iter * options.chains / POOL_SIZE)
+    while chain.steps < last_step and len(samples.kept) < wanted:
+        interval_begin = max(chain.steps, options.mix_iter)
+        interval_end = min(interval_begin + pool_interval, last_step)
+        while len(samples.kept) < wanted:
+            if not chain.run_to_k_optimal_sample(interval_end, options.mix_iter, options.sf, k):
+                break
             samples.kept.append(chain.paths)
         samples.pool.append(chain.paths)
     return samples
+
+
+def _best_solution_set(graph: CorridorGraph, runs: list[_ChainSamples]) -> list[Flow]:
+    """The flows of the chain that kept the most; among equals, the shortest."""
+    solution_sets = [run.kept for run in runs]
+    return min(solution_sets, key=lambda flows: (-len(flows), sum(map(graph.flow_length_m, flows))))
+
+
+def _most_diverse_flows(
+    graph: CorridorGraph, pool: list[Flow], days: int, rng: np.random.Generator
+) -> tuple[list[Flow], int]:
+    """The `days` flows of the pool that share least, and their k."""
+    road_sets = [roads_of(graph.network, [graph.real_edges(path) for path in flow]) for flow in pool]
+    overlaps = overlap_matrix(road_sets)
+    lengths_m = np.array([graph.flow_length_m(flow) for flow in pool])
+    chosen = most_diverse(overlaps, lengths_m, days, rng)
+    k = largest_overlap(overlaps[np.ix_(chosen, chosen)])
+    return [pool[sample] for sample in chosen], k

@@ -1,197 +1,241 @@
-"""The moves. Each proposals new paths, and returns log(chance of the way back / chance of the way there)."""
+"""The moves. Each writes new paths into `state.proposals`, and leaves it to the kernel to accept them.
+
+A move returns the log of its Hastings ratio, which is the chance of proposing the reverse move over the chance
+of proposing this one; or INVALID. `path`, `other` and `target` are rows of the state. A `cut` is the position
+of the last node that a path keeps before it changes.
+"""
 
 from math import log
+from typing import NamedTuple
 
 from numpy.random import Generator
 
-from policies.paper.chain.state import ABSENT, INVALID, WALKS, Space, State
+from policies.paper.chain.state import ABSENT, INVALID, VISIT_MARK, Space, State
 from scenarios.support.compiled import compiled
+
+
+class Contact(NamedTuple):
+    """The stretch of a path that runs along a face."""
+
+    sides: int  # How many of the face's sides it drives.
+    first_position: int  # In the path.
+    first_side: int  # The side that it drives there, counted from the face's first.
+    direction: int  # 0 if it drives the sides forwards, and 1 if backwards.
 
 
 @compiled
 def face_move(space: Space, state: State, rng: Generator) -> float:
     """The paper's move: take a path round the other side of a face that it touches in one stretch."""
-    if len(space.face_offsets) == 1:
+    face_count = len(space.face_offsets) - 1
+    if face_count == 0:
         return INVALID
-    face = below(rng, len(space.face_offsets) - 1)
-    path = below(rng, len(state.sizes))
-    begin = space.face_offsets[face]
-    sides = space.face_offsets[face + 1] - begin
-    touched = 0
-    direction = 0
-    first_side = 0
-    first = state.sizes[path]
-    last = 0
-    for side in range(sides):
-        for way in range(2):
-            node = space.face_nodes[begin + side, way]
-            at = ABSENT if node == ABSENT else state.position[path, node]
-            if at != ABSENT:
-                if touched and way != direction:
-                    return INVALID
-                touched = touched + 1
-                direction = way
-                last = max(last, at)
-                if at < first:
-                    first = at
-                    first_side = side
-    if touched in (0, sides) or last - first + 1 != touched:
+    face = random_below(rng, face_count)
+    path = random_below(rng, len(state.sizes))
+    face_begin = space.face_offsets[face]
+    side_count = space.face_offsets[face + 1] - face_begin
+    contact = contact_with_face(space, state, path, face_begin, side_count)
+    if contact.sides in (0, side_count):
         return INVALID
 
-    append(state, path, path, 0, first)
-    for step in range(1, sides - touched + 1):
-        side = (first_side + (step if direction else sides - step)) % sides
-        node = space.face_nodes[begin + side, 1 - direction]
+    append_stretch(state, path, path, 0, contact.first_position)
+    for sides_on in range(1, side_count - contact.sides + 1):
+        # The new stretch runs round the face against the direction of the old one.
+        shift = sides_on if contact.direction else side_count - sides_on
+        side = (contact.first_side + shift) % side_count
+        node = space.face_nodes[face_begin + side, 1 - contact.direction]
         if node == ABSENT or state.load[node] >= space.capacity[node]:
             return INVALID
-        state.proposals[path, state.proposal_sizes[path]] = node
-        state.proposal_sizes[path] += 1
-    append(state, path, path, last + 1, state.sizes[path])
-    return 0.0
+        append_node(state, path, node)
+    append_stretch(state, path, path, contact.first_position + contact.sides, state.sizes[path])
+    return 0.0  # The same face and path lead back, so the move is symmetric.
+
+
+@compiled
+def contact_with_face(space: Space, state: State, path: int, face_begin: int, side_count: int) -> Contact:
+    """Where a path runs along a face. It has no sides unless that is one stretch, in one direction."""
+    no_contact = Contact(0, 0, 0, 0)
+    sides = 0
+    first_position = state.sizes[path]
+    last_position = 0
+    first_side = 0
+    driven_direction = 0
+    for side in range(side_count):
+        for direction in range(2):
+            node = space.face_nodes[face_begin + side, direction]
+            if node == ABSENT:
+                continue
+            position = state.position[path, node]
+            if position == ABSENT:
+                continue
+            if sides and direction != driven_direction:
+                return no_contact
+            sides += 1
+            driven_direction = direction
+            last_position = max(last_position, position)
+            if position < first_position:
+                first_position = position
+                first_side = side
+    if last_position - first_position + 1 != sides:
+        return no_contact
+    return Contact(sides, first_position, first_side, driven_direction)
 
 
 @compiled
 def regrow_move(space: Space, state: State, rng: Generator) -> float:
     """Leave a path at a random node, and walk until the walk meets the rest of it."""
-    path = below(rng, len(state.sizes))
-    cut = below(rng, state.sizes[path] - 1)
-    arc = draw_arc(space, state.paths[path, cut], rng)
+    path = random_below(rng, len(state.sizes))
+    cut = random_below(rng, state.sizes[path] - 1)
+    arc = random_arc(space, state.paths[path, cut], rng)
     if space.heads[arc] == state.paths[path, cut + 1]:
         return INVALID
-    met, there = walk(space, state, rng, path, cut, arc, path, cut)
-    if met == ABSENT:
+    meeting, log_forward = propose_walk(space, state, rng, path, cut, arc, path, cut)
+    if meeting == ABSENT:
         return INVALID
-    return log_chance(space, state, path, cut, met) - there + cut_ratio(state, path)
+    log_reverse = log_walk_chance(space, state, path, cut, meeting)
+    return log_reverse - log_forward + log_cut_ratio(state, path)
 
 
 @compiled
 def swap_move(space: Space, state: State, rng: Generator) -> float:
     """Two paths that meet at a junction swap their tails."""
-    path, other = two_paths(state, rng)
-    cut = below(rng, state.sizes[path] - 1)
+    path, other = random_path_pair(state, rng)
+    cut = random_below(rng, state.sizes[path] - 1)
     node = state.paths[path, cut]
-    onward = space.heads[space.offsets[node] + below(rng, space.offsets[node + 1] - space.offsets[node])]
-    met = state.position[other, onward]
-    if path == other or met == ABSENT:
+    arc_count = space.offsets[node + 1] - space.offsets[node]
+    arc = space.offsets[node] + random_below(rng, arc_count)
+    meeting = state.position[other, space.heads[arc]]
+    if path == other or meeting == ABSENT:
         return INVALID
-    append(state, path, path, 0, cut + 1)
-    append(state, path, other, met, state.sizes[other])
-    append(state, other, other, 0, met)
-    append(state, other, path, cut + 1, state.sizes[path])
-    return cut_ratio(state, path)
+    append_stretch(state, path, path, 0, cut + 1)
+    append_stretch(state, path, other, meeting, state.sizes[other])
+    append_stretch(state, other, other, 0, meeting)
+    append_stretch(state, other, path, cut + 1, state.sizes[path])
+    return log_cut_ratio(state, path)
 
 
 @compiled
 def exchange_move(space: Space, state: State, rng: Generator) -> float:
     """Two paths each walk to the other's tail: a push round a residual cycle, for saturated lanes."""
-    path, other = two_paths(state, rng)
+    path, other = random_path_pair(state, rng)
     if path == other:
         return INVALID
-    cut = below(rng, state.sizes[path] - 1)
-    other_cut = below(rng, state.sizes[other] - 1)
-    ratio = 0.0
+    cut = random_below(rng, state.sizes[path] - 1)
+    other_cut = random_below(rng, state.sizes[other] - 1)
+    log_hastings = 0.0
     for _ in range(2):
-        arc = draw_arc(space, state.paths[path, cut], rng)
-        met, there = walk(space, state, rng, path, cut, arc, other, other_cut)
-        if met == ABSENT:
+        arc = random_arc(space, state.paths[path, cut], rng)
+        meeting, log_forward = propose_walk(space, state, rng, path, cut, arc, other, other_cut)
+        if meeting == ABSENT:
             return INVALID
-        ratio += log_chance(space, state, other, other_cut, met) - there + cut_ratio(state, path)
-        path, cut, other, other_cut = other, other_cut, path, cut
-    return ratio
+        log_reverse = log_walk_chance(space, state, other, other_cut, meeting)
+        log_hastings += log_reverse - log_forward + log_cut_ratio(state, path)
+        path, other = other, path
+        cut, other_cut = other_cut, cut
+    return log_hastings
 
 
 @compiled
 def rebuild_move(space: Space, state: State, rng: Generator) -> float:
     """Walk every path anew. It can propose any state from any other, so the chain is irreducible."""
-    ratio = 0.0
+    log_hastings = 0.0
     for path in range(len(state.sizes)):
-        state.counters[WALKS] += 1
+        state.counters[VISIT_MARK] += 1
         node = state.paths[path, 0]
         end = state.paths[path, state.sizes[path] - 1]
-        append(state, path, path, 0, 1)
+        append_stretch(state, path, path, 0, 1)
         while node != end:
-            arc = draw_arc(space, node, rng)
-            if not extend(space, state, path, arc):
+            arc = random_arc(space, node, rng)
+            if not extend_walk(space, state, path, arc):
                 return INVALID
             node = space.heads[arc]
-            ratio -= space.walk_log_chance[arc]
-        ratio += log_chance(space, state, path, 0, state.sizes[path] - 1)
-    return ratio
+            log_hastings -= space.walk_log_chance[arc]
+        log_hastings += log_walk_chance(space, state, path, 0, state.sizes[path] - 1)
+    return log_hastings
 
 
 @compiled
-def walk(
+def propose_walk(
     space: Space, state: State, rng: Generator, path: int, cut: int, arc: int, target: int, target_cut: int
 ) -> tuple[int, float]:
-    """Draft `path` up to its cut, a walk that starts with `arc`, and `target` from where the walk meets it.
+    """Propose `path` up to its cut, then a random walk that starts with `arc`, and then the rest of `target`.
 
-    Returns that position, or ABSENT for a walk that is bound to be refused, and the walk's log chance.
+    The walk ends where it meets `target` beyond `target_cut`. Returns that position in `target`, or ABSENT for
+    a walk that is bound to be refused, and the walk's log chance.
     """
-    state.counters[WALKS] += 1
-    state.proposal_sizes[path] = cut + 1
-    chance = 0.0
+    state.counters[VISIT_MARK] += 1
+    state.proposal_sizes[path] = cut + 1  # Those nodes are copied only once the walk has succeeded.
+    log_chance = 0.0
     while True:
         node = space.heads[arc]
-        chance += space.walk_log_chance[arc]
-        met = state.position[target, node]
-        if met > target_cut:
+        log_chance += space.walk_log_chance[arc]
+        meeting = state.position[target, node]
+        if meeting > target_cut:
             break
-        own = state.position[path, node]
-        is_full = own == ABSENT and state.load[node] >= space.capacity[node]
-        if is_full or ABSENT < own <= cut or not extend(space, state, path, arc):
+        own_position = state.position[path, node]
+        is_full = own_position == ABSENT and state.load[node] >= space.capacity[node]
+        loops_back = ABSENT < own_position <= cut
+        if is_full or loops_back or not extend_walk(space, state, path, arc):
             return ABSENT, 0.0
-        arc = draw_arc(space, node, rng)
-    for at in range(cut + 1):
-        state.proposals[path, at] = state.paths[path, at]
-    append(state, path, target, met, state.sizes[target])
-    return met, chance
+        arc = random_arc(space, node, rng)
+    for position in range(cut + 1):
+        state.proposals[path, position] = state.paths[path, position]
+    append_stretch(state, path, target, meeting, state.sizes[target])
+    return meeting, log_chance
 
 
 @compiled
-def extend(space: Space, state: State, path: int, arc: int) -> bool:
+def extend_walk(space: Space, state: State, path: int, arc: int) -> bool:
     """Add a walk's next node to the proposal, unless the walk has been there or could not go on."""
     node = space.heads[arc]
-    if state.visited[node] == state.counters[WALKS] or space.walk_log_chance[arc] == INVALID:
+    if state.visited[node] == state.counters[VISIT_MARK] or space.walk_log_chance[arc] == INVALID:
         return False
-    state.visited[node] = state.counters[WALKS]
-    state.proposals[path, state.proposal_sizes[path]] = node
-    state.proposal_sizes[path] += 1
+    state.visited[node] = state.counters[VISIT_MARK]
+    append_node(state, path, node)
     return True
 
 
 @compiled
-def append(state: State, proposal: int, path: int, begin: int, end: int) -> None:
+def append_node(state: State, proposal: int, node: int) -> None:
+    state.proposals[proposal, state.proposal_sizes[proposal]] = node
+    state.proposal_sizes[proposal] += 1
+
+
+@compiled
+def append_stretch(state: State, proposal: int, path: int, begin: int, end: int) -> None:
+    """Add the nodes [begin:end] of a current path to a proposal."""
     size = state.proposal_sizes[proposal]
-    for at in range(end - begin):
-        state.proposals[proposal, size + at] = state.paths[path, begin + at]
+    for offset in range(end - begin):
+        state.proposals[proposal, size + offset] = state.paths[path, begin + offset]
     state.proposal_sizes[proposal] = size + end - begin
 
 
 @compiled
-def log_chance(space: Space, state: State, path: int, begin: int, end: int) -> float:
-    """That a walk follows this stretch of a current path."""
-    chance = 0.0
-    for at in range(begin, end):
-        chance += space.walk_log_chance[arc_between(space, state.paths[path, at], state.paths[path, at + 1])]
-    return chance
+def log_walk_chance(space: Space, state: State, path: int, first: int, last: int) -> float:
+    """The log of the chance that a random walk follows a current path between two positions."""
+    log_chance = 0.0
+    for position in range(first, last):
+        arc = arc_between(space, state.paths[path, position], state.paths[path, position + 1])
+        log_chance += space.walk_log_chance[arc]
+    return log_chance
 
 
 @compiled
-def cut_ratio(state: State, path: int) -> float:
-    """A longer path has more places to cut, and so is less likely to be cut at the same one."""
+def log_cut_ratio(state: State, path: int) -> float:
+    """The cut's part of the log Hastings ratio: a longer path is less likely to be cut at the same place."""
     return log((state.sizes[path] - 1) / (state.proposal_sizes[path] - 1))
 
 
 @compiled
-def arc_between(space: Space, node: int, following: int) -> int:
+def arc_between(space: Space, node: int, next_node: int) -> int:
     for arc in range(space.offsets[node], space.offsets[node + 1]):
-        if space.heads[arc] == following:
+        if space.heads[arc] == next_node:
             return arc
     return ABSENT
 
 
 @compiled
-def draw_arc(space: Space, node: int, rng: Generator) -> int:
+def random_arc(space: Space, node: int, rng: Generator) -> int:
+    """The arc by which a random walk leaves a node."""
     draw = rng.random()
     arc: int = space.offsets[node]
     while arc + 1 < space.offsets[node + 1] and draw >= space.walk_cumulative[arc]:
@@ -200,13 +244,14 @@ def draw_arc(space: Space, node: int, rng: Generator) -> int:
 
 
 @compiled
-def two_paths(state: State, rng: Generator) -> tuple[int, int]:
-    """Different ones, unless there is only one."""
+def random_path_pair(state: State, rng: Generator) -> tuple[int, int]:
+    """Two different paths, or the same one twice if the flow has only one."""
     count = len(state.sizes)
-    path = below(rng, count)
-    return path, (path + 1 + below(rng, count - 1)) % count
+    path = random_below(rng, count)
+    other = (path + 1 + random_below(rng, count - 1)) % count
+    return path, other
 
 
 @compiled
-def below(rng: Generator, count: int) -> int:
+def random_below(rng: Generator, count: int) -> int:
     return int(rng.random() * count)
