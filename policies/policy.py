@@ -9,9 +9,12 @@ from scenarios.roads.road_graph import EdgePath
 from scenarios.support.arrays import Floats
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+DETOUR_DECIMALS = 3  # To which a detour and its limit are recorded.
 
 
 class Choice(NamedTuple):
+    """A path that a plan offers for a journey."""
+
     path: EdgePath
     detour: float  # Its time in light traffic, over that of the fastest path.
     driver: str = ""  # The vehicle for which it was planned, if any.
@@ -28,6 +31,8 @@ class Prices(NamedTuple):
 
 
 class Period(NamedTuple):
+    """A part of the day that has prices of its own."""
+
     begin_s: float  # Since its day began.
     prices: Prices
 
@@ -76,5 +81,8 @@ def steers_anyone(day: Day) -> bool:
 
 
 def day_name(position: int) -> str:
+    """From "Monday" for day 0 to "Sunday", and then "Monday 2" and so on."""
     week, weekday = divmod(position, len(WEEKDAYS))
-    return WEEKDAYS[weekday] + (f" {week + 1}" if week else "")
+    if week == 0:
+        return WEEKDAYS[weekday]
+    return f"{WEEKDAYS[weekday]} {week + 1}"

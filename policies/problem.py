@@ -71,8 +71,9 @@ class Problem(ProblemData):
         from policies.assignment.week import rest_of_rotation
 
         week = rest_of_rotation(self)
-        by_period_s = [period.prices.nox_s for period in first_day_prices(week, starting_plan(week, self))]
-        nox_s = np.average(by_period_s, axis=0, weights=week.forecast.periods.hours)
+        periods = first_day_prices(week, starting_plan(week, self))
+        nox_s_by_period = [period.prices.nox_s for period in periods]
+        nox_s = np.average(nox_s_by_period, axis=0, weights=week.forecast.periods.hours)
         return dict(zip(self.network.edge_ids, nox_s.tolist(), strict=True))
 
     def graph(self, vehicle_class: str = CAR) -> "networkx.DiGraph[str]":

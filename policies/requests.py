@@ -50,6 +50,7 @@ def journey_of(request: Request) -> Journey:
 def as_networkx(
     network: Network, vehicle_class: str, prices_s: Mapping[str, float]
 ) -> "networkx.DiGraph[str]":
+    """The graph that `Problem.graph` describes."""
     import networkx
 
     from policies.routing.times import arc_edges, free_flow_s
@@ -62,11 +63,11 @@ def as_networkx(
         "price_s": np.array([prices_s.get(edge, 0.0) for edge in network.edge_ids]),
     }
     for edge in np.flatnonzero(roads.lanes).tolist():
-        values = {name: float(each[edge]) for name, each in by_edge.items()}
-        graph.add_node(
-            network.edge_ids[edge], lanes=int(roads.lanes[edge]), street=network.street_names[edge], **values
-        )
-    by_arc = {name: (arc_edges(roads) @ each).tolist() for name, each in by_edge.items()}
-    for arc, ends in enumerate(zip(network.ids(roads.tails), network.ids(roads.heads), strict=True)):
-        graph.add_edge(*ends, **{name: each[arc] for name, each in by_arc.items()})
+        attributes = {name: float(values[edge]) for name, values in by_edge.items()}
+        lanes = int(roads.lanes[edge])
+        graph.add_node(network.edge_ids[edge], lanes=lanes, street=network.street_names[edge], **attributes)
+    by_arc = {name: (arc_edges(roads) @ values).tolist() for name, values in by_edge.items()}
+    for arc, (tail, head) in enumerate(zip(network.ids(roads.tails), network.ids(roads.heads), strict=True)):
+        attributes = {name: values[arc] for name, values in by_arc.items()}
+        graph.add_edge(tail, head, **attributes)
     return graph

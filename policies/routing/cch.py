@@ -2,6 +2,9 @@
 
 Nodes are numbered in the order in which they are contracted. A link joins a node to a higher one, and has a cost
 in each direction. Contracting depends on the map alone; new prices only have to be customized.
+
+A link driven in one direction is a directed link, numbered 2 * link + UP or 2 * link + DOWN. It is either an arc of
+the turn graph, or a shortcut for two directed links that meet at a lower node.
 """
 
 from math import inf
@@ -13,38 +16,42 @@ from scenarios.support.compiled import compiled, entry_point
 
 Array = NDArray[Any]
 
-UP, DOWN = 0, 1  # Link l driven in a direction is the way 2 l + direction.
+UP, DOWN = 0, 1
 NONE = -1
 
 
 class Hierarchy(NamedTuple):
-    rank: Array  # Of each edge of the network.
+    rank: Array  # The node of each edge of the network.
     parent: Array  # In the elimination tree: a node's lowest upper neighbour.
-    up_offsets: Array
-    upper: Array  # Each link's two ends. A node's links are sorted by their upper end.
+    up_offsets: Array  # Where the links that go up from each node begin. They are sorted by their upper end.
+    upper: Array  # Each link's two ends.
     lower: Array
     down_offsets: Array
     down_links: Array  # For each node, the links that come up to it.
-    arc_way: Array  # The way that each arc of the turn graph is, or NONE.
-    way_turn: Array  # For a way that is such an arc, which of its edge's turns it is.
+    directed_link_of_arc: Array  # For each arc of the turn graph, or NONE.
+    turn_of_directed_link: Array  # For one that is such an arc, which of its edge's turns it is.
 
 
 class Metric(NamedTuple):
-    cost: Array  # Of each way.
-    halves: Array  # The two ways that a shortcut stands for; NONE for a plain arc.
+    """One set of prices, with a row for each directed link."""
+
+    cost: Array
+    halves: Array  # The two directed links that a shortcut stands for; NONE for a plain arc.
 
 
 class Scratch(NamedTuple):
     """Between queries, every distance is infinite and nothing is marked."""
 
-    distance: Array  # A column for each direction.
-    way_in: Array
+    distance: Array  # Of each node: from the origin in column UP, and to the targets in column DOWN.
+    reached_by: Array  # The directed link that gave each of those distances.
     is_marked: Array
-    nodes: Array
-    ways: Array
+    target_ancestors: Array
+    stack: Array  # The directed links that have yet to be unpacked.
 
 
 class Queries(NamedTuple):
+    """Which `rows` of a `Journeys` to route, and the arrays of its stops and goals."""
+
     rows: Array
     stop_offsets: Array
     stops: Array
@@ -56,8 +63,8 @@ class Queries(NamedTuple):
 def find_parents(offsets: Array, neighbours: Array, parent: Array, ancestor: Array) -> None:
     """Liu's algorithm for the elimination tree. `neighbours` lists each node's lower ones."""
     for node in range(len(parent)):
-        for at in range(offsets[node], offsets[node + 1]):
-            below = neighbours[at]
+        for entry in range(offsets[node], offsets[node + 1]):
+            below = neighbours[entry]
             while below != NONE and below != node:
                 above = ancestor[below]
                 ancestor[below] = node
@@ -70,50 +77,60 @@ def find_parents(offsets: Array, neighbours: Array, parent: Array, ancestor: Arr
 def list_links(
     offsets: Array, neighbours: Array, parent: Array, mark: Array, lower: Array, ends: Array
 ) -> None:
-    """The lower ends of each node's links, as far as `lower` has room. They end at `ends[node + 1]`."""
+    """Write the lower ends of each node's links, as far as `lower` has room. They end at `ends[node + 1]`."""
     count = 0
     for node in range(len(parent)):
         mark[node] = node
-        for at in range(offsets[node], offsets[node + 1]):
-            below = neighbours[at]
+        for entry in range(offsets[node], offsets[node + 1]):
+            below = neighbours[entry]
             while mark[below] != node:
                 if count < len(lower):
                     lower[count] = below
                 mark[below] = node
-                count = count + 1
+                count += 1
                 below = parent[below]
         ends[node + 1] = count
 
 
 @entry_point
 def customize(hierarchy: Hierarchy, arc_cost: Array, metric: Metric, link_to: Array) -> None:
-    """Give each link the cost of the cheapest path that runs below it. O(triangles)."""
+    """Give each link the cost of the cheapest path that runs below it. O(triangles).
+
+    A triangle is a `node`, a lower node that the link `near` joins to it, and a higher node that the link `far`
+    joins to that lower one. Those two links together are a candidate for the direct link from `node` upwards.
+    """
     cost = metric.cost
     halves = metric.halves
     upper = hierarchy.upper
-    for way in range(len(cost)):
-        cost[way] = inf
-        halves[way, 0] = NONE
+    for directed_link in range(len(cost)):
+        cost[directed_link] = inf
+        halves[directed_link, 0] = NONE
     for arc in range(len(arc_cost)):
-        if hierarchy.arc_way[arc] != NONE:
-            cost[hierarchy.arc_way[arc]] = arc_cost[arc]
+        if hierarchy.directed_link_of_arc[arc] != NONE:
+            cost[hierarchy.directed_link_of_arc[arc]] = arc_cost[arc]
     for node in range(len(hierarchy.parent)):
         for link in range(hierarchy.up_offsets[node], hierarchy.up_offsets[node + 1]):
             link_to[upper[link]] = link
-        for at in range(hierarchy.down_offsets[node], hierarchy.down_offsets[node + 1]):
-            near = hierarchy.down_links[at]
-            descent = cost[2 * near + DOWN]
-            ascent = cost[2 * near + UP]
+        for entry in range(hierarchy.down_offsets[node], hierarchy.down_offsets[node + 1]):
+            near = hierarchy.down_links[entry]
+            near_up = 2 * near + UP
+            near_down = 2 * near + DOWN
+            descent = cost[near_down]
+            ascent = cost[near_up]
             if descent == inf and ascent == inf:
                 continue
             for far in range(near + 1, hierarchy.up_offsets[hierarchy.lower[near] + 1]):
-                way = 2 * link_to[upper[far]]
-                if descent + cost[2 * far + UP] < cost[way + UP]:
-                    cost[way + UP] = descent + cost[2 * far + UP]
-                    halves[way + UP, 0], halves[way + UP, 1] = 2 * near + DOWN, 2 * far + UP
-                if cost[2 * far + DOWN] + ascent < cost[way + DOWN]:
-                    cost[way + DOWN] = cost[2 * far + DOWN] + ascent
-                    halves[way + DOWN, 0], halves[way + DOWN, 1] = 2 * far + DOWN, 2 * near + UP
+                far_up = 2 * far + UP
+                far_down = 2 * far + DOWN
+                direct = link_to[upper[far]]
+                direct_up = 2 * direct + UP
+                direct_down = 2 * direct + DOWN
+                if descent + cost[far_up] < cost[direct_up]:
+                    cost[direct_up] = descent + cost[far_up]
+                    halves[direct_up, 0], halves[direct_up, 1] = near_down, far_up
+                if cost[far_down] + ascent < cost[direct_down]:
+                    cost[direct_down] = cost[far_down] + ascent
+                    halves[direct_down, 0], halves[direct_down, 1] = far_down, near_up
 
 
 @entry_point
@@ -153,60 +170,78 @@ def route(
 @compiled
 def _search(hierarchy: Hierarchy, metric: Metric, scratch: Scratch, origin: int, targets: Array) -> int:
     """The highest node of the cheapest path to any target. Only ancestors in the elimination tree can be that."""
-    distance = scratch.distance
-    parent = hierarchy.parent
-    nodes = scratch.nodes
-    distance[origin, UP] = 0.0
-    scratch.way_in[origin, UP] = NONE
+    _search_from_origin(hierarchy, metric, scratch, origin)
+    ancestor_count = _list_target_ancestors(hierarchy, scratch, targets)
+    meeting = _search_from_targets(hierarchy, metric, scratch, ancestor_count)
+    node = origin
+    while node != NONE:
+        scratch.distance[node, UP] = inf
+        node = hierarchy.parent[node]
+    return meeting
+
+
+@compiled
+def _search_from_origin(hierarchy: Hierarchy, metric: Metric, scratch: Scratch, origin: int) -> None:
+    scratch.distance[origin, UP] = 0.0
+    scratch.reached_by[origin, UP] = NONE
     node = origin
     while node != NONE:
         _relax(hierarchy, metric, scratch, node, UP)
-        node = parent[node]
+        node = hierarchy.parent[node]
 
-    # Each target's way to the root is listed top down, so that read backwards children come before parents.
+
+@compiled
+def _list_target_ancestors(hierarchy: Hierarchy, scratch: Scratch, targets: Array) -> int:
+    """Put the targets at distance 0, list them and their ancestors once each, and return how many that makes."""
+    ancestors = scratch.target_ancestors
     count = 0
     for target in targets:
         node = hierarchy.rank[target]
+        scratch.distance[node, DOWN] = 0.0
+        scratch.reached_by[node, DOWN] = NONE
         first = count
-        distance[node, DOWN] = 0.0
-        scratch.way_in[node, DOWN] = NONE
         while node != NONE and not scratch.is_marked[node]:
-            nodes[count] = node
+            ancestors[count] = node
             scratch.is_marked[node] = True
-            count = count + 1
-            node = parent[node]
-        for at in range((count - first) // 2):
-            nodes[first + at], nodes[count - 1 - at] = nodes[count - 1 - at], nodes[first + at]
-    best = inf
+            count += 1
+            node = hierarchy.parent[node]
+        # Reverse each target's part, so that in the whole list, read backwards, children come before parents.
+        for offset in range((count - first) // 2):
+            front = first + offset
+            back = count - 1 - offset
+            ancestors[front], ancestors[back] = ancestors[back], ancestors[front]
+    return count
+
+
+@compiled
+def _search_from_targets(hierarchy: Hierarchy, metric: Metric, scratch: Scratch, ancestor_count: int) -> int:
+    """The node at which this search meets the origin's most cheaply, or NONE. It clears its distances and marks."""
+    distance = scratch.distance
+    best_cost = inf
     meeting = NONE
-    for at in range(count - 1, -1, -1):
-        node = nodes[at]
-        if distance[node, UP] + distance[node, DOWN] < best:
-            best = distance[node, UP] + distance[node, DOWN]
+    for position in range(ancestor_count - 1, -1, -1):
+        node = scratch.target_ancestors[position]
+        if distance[node, UP] + distance[node, DOWN] < best_cost:
+            best_cost = distance[node, UP] + distance[node, DOWN]
             meeting = node
-        if distance[node, DOWN] < best:
+        if distance[node, DOWN] < best_cost:
             _relax(hierarchy, metric, scratch, node, DOWN)
         distance[node, DOWN] = inf
         scratch.is_marked[node] = False
-
-    node = origin
-    while node != NONE:
-        distance[node, UP] = inf
-        node = parent[node]
     return meeting
 
 
 @compiled
 def _relax(hierarchy: Hierarchy, metric: Metric, scratch: Scratch, node: int, direction: int) -> None:
-    so_far = scratch.distance[node, direction]
-    if so_far == inf:
+    distance = scratch.distance[node, direction]
+    if distance == inf:
         return
     for link in range(hierarchy.up_offsets[node], hierarchy.up_offsets[node + 1]):
-        way = 2 * link + direction
+        directed_link = 2 * link + direction
         above = hierarchy.upper[link]
-        if so_far + metric.cost[way] < scratch.distance[above, direction]:
-            scratch.distance[above, direction] = so_far + metric.cost[way]
-            scratch.way_in[above, direction] = way
+        if distance + metric.cost[directed_link] < scratch.distance[above, direction]:
+            scratch.distance[above, direction] = distance + metric.cost[directed_link]
+            scratch.reached_by[above, direction] = directed_link
 
 
 @compiled
@@ -214,26 +249,31 @@ def _unpack(
     hierarchy: Hierarchy, metric: Metric, scratch: Scratch, meeting: int, turns: Array, end: int
 ) -> int:
     """Append the turns of the path just found, and return where they end; NONE if they do not fit."""
-    stack = scratch.ways
+    # The ascent is traced backwards from the meeting node, so the stack gives it in driving order.
+    stack = scratch.stack
     size = 0
     node = meeting
-    while scratch.way_in[node, UP] != NONE:
-        stack[size] = scratch.way_in[node, UP]
-        size, node = size + 1, hierarchy.lower[stack[size] >> 1]
+    while scratch.reached_by[node, UP] != NONE:
+        directed_link = scratch.reached_by[node, UP]
+        stack[size] = directed_link
+        size += 1
+        node = hierarchy.lower[directed_link >> 1]
+
     node = meeting
-    while size or scratch.way_in[node, DOWN] != NONE:
+    while size or scratch.reached_by[node, DOWN] != NONE:
         if size:
             size -= 1
-            way = stack[size]
-        else:
-            way = scratch.way_in[node, DOWN]
-            node = hierarchy.lower[way >> 1]
-        while metric.halves[way, 0] != NONE:
-            stack[size] = metric.halves[way, 1]
-            size = size + 1
-            way = metric.halves[way, 0]
+            directed_link = stack[size]
+        else:  # Go on with the descent.
+            directed_link = scratch.reached_by[node, DOWN]
+            node = hierarchy.lower[directed_link >> 1]
+        # Of a shortcut, take the first half now and leave the second on the stack.
+        while metric.halves[directed_link, 0] != NONE:
+            stack[size] = metric.halves[directed_link, 1]
+            size += 1
+            directed_link = metric.halves[directed_link, 0]
         if end == len(turns):
             return NONE
-        turns[end] = hierarchy.way_turn[way]
-        end = end + 1
+        turns[end] = hierarchy.turn_of_directed_link[directed_link]
+        end += 1
     return end

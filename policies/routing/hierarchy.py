@@ -15,52 +15,67 @@ from scenarios.support.arrays import Ints, offsets_of, row_of_each
 @lru_cache(maxsize=2)
 def hierarchy_of(network: Network) -> Hierarchy:
     graph = turn_graph(network)
-    size = network.normal_count
+    node_count = network.normal_count
     arcs = np.flatnonzero(graph.permissions)
-    rank = _contraction_order(_neighbours(graph.tails[arcs], graph.heads[arcs], size))
+    rank = _contraction_order(_neighbours(graph.tails[arcs], graph.heads[arcs], node_count))
     tails = rank[graph.tails[arcs]]
     heads = rank[graph.heads[arcs]]
-    below = tril(_neighbours(tails, heads, size), format="csr")
-    lists = below.indptr.astype(np.int64), below.indices.astype(np.int32)
+    parent, down_offsets, lower = _contract(_neighbours(tails, heads, node_count))
 
-    def unset() -> Ints:
-        return np.full(size, NONE, np.int32)
-
-    parent = unset()
-    down_offsets = np.zeros(size + 1, np.int64)
-    find_parents(*lists, parent, unset())
-    list_links(*lists, parent, unset(), np.empty(0, np.int32), down_offsets)  # Only to count them.
-    lower = np.empty(down_offsets[-1], np.int32)
-    list_links(*lists, parent, unset(), lower, down_offsets)
-
+    # Links are numbered by their lower end, and then by their upper end.
     order = np.argsort(lower, kind="stable")
     lower = lower[order]
     upper = row_of_each(down_offsets)[order]
-    links = np.searchsorted(
-        lower.astype(np.int64) * size + upper, np.minimum(tails, heads) * size + np.maximum(tails, heads)
-    )
-    arc_way = np.full(len(graph.heads), NONE, np.int32)
-    way_turn = np.zeros(2 * len(lower), np.uint8)
-    arc_way[arcs] = 2 * links + np.where(tails < heads, UP, DOWN)
-    way_turn[arc_way[arcs]] = arcs - graph.offsets[graph.tails[arcs]]
+
+    link_keys = lower.astype(np.int64) * node_count + upper
+    arc_keys = np.minimum(tails, heads) * node_count + np.maximum(tails, heads)
+    directed_links = 2 * np.searchsorted(link_keys, arc_keys) + np.where(tails < heads, UP, DOWN)
+    directed_link_of_arc = np.full(len(graph.heads), NONE, np.int32)
+    directed_link_of_arc[arcs] = directed_links
+    turn_of_directed_link = np.zeros(2 * len(lower), np.uint8)
+    turn_of_directed_link[directed_links] = arcs - graph.offsets[graph.tails[arcs]]
     # Unsigned indices spare the compiled code its check for negative ones.
     return Hierarchy(
         rank=rank.astype(np.int32),
         parent=parent,
-        up_offsets=offsets_of(np.bincount(lower, minlength=size)).astype(np.uint32),
+        up_offsets=offsets_of(np.bincount(lower, minlength=node_count)).astype(np.uint32),
         upper=upper.astype(np.uint32),
         lower=lower,
         down_offsets=down_offsets,
         down_links=np.argsort(order).astype(np.int32),
-        arc_way=arc_way,
-        way_turn=way_turn,
+        directed_link_of_arc=directed_link_of_arc,
+        turn_of_directed_link=turn_of_directed_link,
     )
 
 
-def _neighbours(tails: Ints, heads: Ints, size: int) -> csr_array:
-    return csr_array(
-        (np.ones(2 * len(tails)), (np.append(tails, heads), np.append(heads, tails))), shape=(size, size)
-    )
+def _contract(neighbours: csr_array) -> tuple[Ints, Ints, Ints]:
+    """Contract the nodes in the order of their numbers.
+
+    Returns each node's parent, where the links that come up to it begin, and the lower ends of those links.
+    """
+    node_count = neighbours.shape[0]
+    below = tril(neighbours, format="csr")
+    offsets = below.indptr.astype(np.int64)
+    lower_neighbours = below.indices.astype(np.int32)
+
+    def unset() -> Ints:
+        return np.full(node_count, NONE, np.int32)
+
+    parent = unset()
+    find_parents(offsets, lower_neighbours, parent, unset())
+    down_offsets = np.zeros(node_count + 1, np.int64)
+    no_room = np.empty(0, np.int32)  # The first pass only counts the links.
+    list_links(offsets, lower_neighbours, parent, unset(), no_room, down_offsets)
+    lower = np.empty(down_offsets[-1], np.int32)
+    list_links(offsets, lower_neighbours, parent, unset(), lower, down_offsets)
+    return parent, down_offsets, lower
+
+
+def _neighbours(tails: Ints, heads: Ints, node_count: int) -> csr_array:
+    """The adjacency matrix of these arcs, whichever way they run."""
+    rows = np.append(tails, heads)
+    columns = np.append(heads, tails)
+    return csr_array((np.ones(len(rows)), (rows, columns)), shape=(node_count, node_count))
 
 
 def _contraction_order(neighbours: csr_array) -> Ints:
@@ -72,7 +87,8 @@ def _contraction_order(neighbours: csr_array) -> Ints:
     except ImportError:
         return _minimum_degree_order(neighbours)
     adjacency = pymetis.CSRAdjacency(neighbours.indptr, neighbours.indices)
-    return np.array(pymetis.nested_dissection(adjacency=adjacency)[1], np.int64)
+    _, rank = pymetis.nested_dissection(adjacency=adjacency)
+    return np.array(rank, np.int64)
 
 
 def _minimum_degree_order(neighbours: csr_array) -> Ints:

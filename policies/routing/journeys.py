@@ -26,24 +26,29 @@ class Kind(NamedTuple):
 class Journeys:
     network: Network
     kinds: Sequence[Kind]
-    kind: Ints
+    kind: Ints  # Each journey's position in `kinds`.
     stops: Ragged  # The origin, and then the waypoints.
-    goals: Ragged
+    goals: Ragged  # The edges on which it may end.
 
     @classmethod
     def of(cls, network: Network, journeys: Iterable[Journey]) -> "Journeys":
-        index = network.edge_index
-        kinds = dict[tuple[str, str, frozenset[str]], int]()
-        kind, stops, stop_counts, goals, goal_counts = (list[int]() for _ in range(5))
+        index_of = network.edge_index.__getitem__
+        kind_numbers: dict[tuple[str, str, frozenset[str]], int] = {}
+        kind: list[int] = []
+        stops: list[int] = []
+        stop_counts: list[int] = []
+        goals: list[int] = []
+        goal_counts: list[int] = []
         for vehicle_class, emission_class, origin, waypoints, destinations, barred in journeys:
-            kind.append(kinds.setdefault((vehicle_class, emission_class, barred), len(kinds)))
-            stops += [index[origin], *map(index.__getitem__, waypoints)]
-            goals += map(index.__getitem__, destinations)
+            kind.append(kind_numbers.setdefault((vehicle_class, emission_class, barred), len(kind_numbers)))
+            stops.append(index_of(origin))
+            stops.extend(map(index_of, waypoints))
             stop_counts.append(1 + len(waypoints))
+            goals.extend(map(index_of, destinations))
             goal_counts.append(len(destinations))
         return cls(
             network,
-            kinds=[Kind(*each) for each in kinds],
+            kinds=[Kind(*fields) for fields in kind_numbers],
             kind=np.array(kind, np.int32),
             stops=Ragged(np.array(stops, np.int32), offsets_of(stop_counts)),
             goals=Ragged(np.array(goals, np.int32), offsets_of(goal_counts)),
@@ -68,30 +73,34 @@ class Journeys:
         )
 
     def by_kind(self, values: Sequence[float]) -> Floats:
-        """One value for each kind, as one for each journey."""
+        """Turn one value for each kind into one for each journey."""
         return np.array(values, float)[self.kind]
 
     def served_by(self, paths: Paths) -> Bools:
         """Whether each path may be driven, passes its journey's stops, and ends on one of its goals."""
-        from policies.routing.walks import check_along
-
-        bits = [
-            class_bit(each.vehicle_class) if each.vehicle_class in MOTOR_CLASSES else 0 for each in self.kinds
-        ]
-        last_edges = np.empty(len(self), np.int64)
-        permissions = turn_graph(self.network).permissions
-        class_bits = np.array(bits, np.int64)[self.kind]
-        check_along(paths.walk(), permissions, class_bits, self.stops.offsets, self.stops.values, last_edges)
-        rows = row_of_each(self.goals.offsets)
-        is_served = np.bincount(rows, self.goals.values == last_edges[rows], len(self)) > 0
+        last_edges = self._last_edges(paths)
+        row_of_goal = row_of_each(self.goals.offsets)
+        is_reached = self.goals.values == last_edges[row_of_goal]
+        is_served = np.bincount(row_of_goal, is_reached, len(self)) > 0
         is_served &= paths.origins == self.origins
         for kind in np.unique(self.kind).tolist():
-            if self.kinds[kind].barred:
+            barred = self.kinds[kind].barred
+            if barred:
                 rows = np.flatnonzero(is_served & (self.kind == kind))
-                is_served[rows] = (
-                    paths.take(rows).sums(
-                        turn_graph(self.network).arcs_into(self.kinds[kind].barred).astype(float)
-                    )
-                    == 0
-                )
+                is_barred_arc = turn_graph(self.network).arcs_into(barred)
+                barred_arcs_driven = paths.take(rows).sums(is_barred_arc.astype(float))
+                is_served[rows] = barred_arcs_driven == 0
         return is_served
+
+    def _last_edges(self, paths: Paths) -> Ints:
+        """The edge on which each path ends; -1 if it misses a stop, or takes a turn that its class may not."""
+        from policies.routing.walks import check_along
+
+        bit_by_kind = [
+            class_bit(kind.vehicle_class) if kind.vehicle_class in MOTOR_CLASSES else 0 for kind in self.kinds
+        ]
+        class_bits = np.array(bit_by_kind, np.int64)[self.kind]
+        permissions = turn_graph(self.network).permissions
+        last_edges = np.empty(len(self), np.int64)
+        check_along(paths.walk(), permissions, class_bits, self.stops.offsets, self.stops.values, last_edges)
+        return last_edges

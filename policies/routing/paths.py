@@ -28,9 +28,12 @@ class Paths:
 
         text = np.frombuffer("".join(f"{line}\n" for line in lines).encode(), np.uint8)
         origins = network.indices([line[: line.find(" ")] if " " in line else line for line in lines])
-        room = Ragged(np.empty(len(text) // 2, np.uint8), np.zeros(len(lines) + 1, np.int64))
-        read_turns(text, cls(network, origins, room).walk(), _edge_hashes(network))
-        return cls(network, origins, Ragged(room.values[: room.offsets[-1]].copy(), room.offsets))
+        max_turns = len(text) // 2  # Each id takes at least a letter and a space.
+        turns = np.empty(max_turns, np.uint8)
+        offsets = np.zeros(len(lines) + 1, np.int64)
+        unfilled = cls(network, origins, Ragged(turns, offsets))
+        read_turns(text, unfilled.walk(), _edge_hashes(network))
+        return cls(network, origins, Ragged(turns[: offsets[-1]].copy(), offsets))
 
     @classmethod
     def of_ids(cls, network: Network, paths: Sequence[Sequence[str]]) -> "Paths":
@@ -48,25 +51,32 @@ class Paths:
         return Paths(self.network, self.origins[rows], self.turns.take(rows))
 
     def replaced(self, rows: Ints, others: "Paths") -> "Paths":
-        """`others` has one path for each of these rows."""
-        source = np.arange(len(self))
-        source[rows] = len(self) + np.arange(len(rows))
-        return Paths.joined([self, others]).take(source) if len(rows) else self
+        """These paths, with those in `rows` replaced by `others`, which has one path for each of the rows."""
+        if not len(rows):
+            return self
+        rows_in_joined = np.arange(len(self))
+        rows_in_joined[rows] = len(self) + np.arange(len(rows))
+        return Paths.joined([self, others]).take(rows_in_joined)
 
     def where(self, keeps: Bools, others: "Paths") -> "Paths":
+        """Like `np.where`: these paths where `keeps` is true, and elsewhere the same rows of `others`."""
         rows = np.flatnonzero(~keeps)
         return self.replaced(rows, others.take(rows))
 
     def edges(self, row: int) -> list[int]:
-        offsets, heads = _as_lists(self.network)
-        edges = [edge := int(self.origins[row])]
-        edges += [edge := heads[offsets[edge] + turn] for turn in self.turns.row(row).tolist()]
+        offsets, heads = _turn_graph_lists(self.network)
+        edge = int(self.origins[row])
+        edges = [edge]
+        for turn in self.turns.row(row).tolist():
+            edge = heads[offsets[edge] + turn]
+            edges.append(edge)
         return edges
 
     def ids(self, row: int) -> EdgePath:
         return tuple(map(self.network.edge_ids.__getitem__, self.edges(row)))
 
     def sums(self, by_arc: Floats) -> Floats:
+        """The sum of these values along each path."""
         from policies.routing.walks import sum_along
 
         sums = np.empty(len(self))
@@ -74,7 +84,7 @@ class Paths:
         return sums
 
     def loads(self, *weights: Floats) -> Floats:
-        """A row for each of the paths' weights, summed on every arc."""
+        """Sum each path's weight on the arcs that it drives. The result has a row for each of `weights`."""
         from policies.routing.walks import add_along
 
         loads = np.zeros((len(turn_graph(self.network).heads), len(weights)))
@@ -82,6 +92,7 @@ class Paths:
         return loads.T
 
     def walk(self) -> "Walk":
+        """These paths as the compiled loops take them."""
         from policies.routing.walks import Walk
 
         graph = turn_graph(self.network)
@@ -91,7 +102,8 @@ class Paths:
 
 
 @lru_cache(maxsize=2)
-def _as_lists(network: Network) -> tuple[list[int], list[int]]:
+def _turn_graph_lists(network: Network) -> tuple[list[int], list[int]]:
+    """The turn graph's offsets and heads as lists, which Python indexes faster than arrays."""
     graph = turn_graph(network)
     return graph.offsets.tolist(), graph.heads.tolist()
 
@@ -100,6 +112,7 @@ def _as_lists(network: Network) -> tuple[list[int], list[int]]:
 def _edge_hashes(network: Network) -> Ints:
     from policies.routing.walks import hash_words
 
+    text = " ".join(network.edge_ids) + " "
     hashes = np.empty(len(network.edge_ids), np.int64)
-    hash_words(np.frombuffer(f"{' '.join(network.edge_ids)} ".encode(), np.uint8), hashes)
+    hash_words(np.frombuffer(text.encode(), np.uint8), hashes)
     return hashes

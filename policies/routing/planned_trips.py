@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.policy import Choice
+from policies.policy import DETOUR_DECIMALS, Choice
 from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
 from scenarios.roads.journey import Journey
 from scenarios.support.arrays import Floats, Ints
+
+_UNKNOWN_EDGE = -1
 
 
 class Drivers(NamedTuple):
@@ -30,14 +32,17 @@ class PlannedTrips(Mapping[Journey, Sequence[Choice]]):
     paths: Paths
     detours: Floats
     drivers: Drivers | None = None
-    rows: Ints | None = None  # In the measured day that they were planned from. It is not stored.
+    rows: Ints | None = None  # Each trip's row in the measured day that it was planned from. Not stored.
 
     def __getitem__(self, journey: Journey) -> Sequence[Choice]:
-        index = self.journeys.network.edge_index
-        key = self._key(index.get(journey.origin, -1), index.get(next(iter(journey.destinations), ""), -1))
-        order, keys = self._by_ends
-        near = order[np.searchsorted(keys, key) : np.searchsorted(keys, key, side="right")].tolist()
-        rows = [row for row in near if self.journeys[row] == journey]
+        edge_index = self.journeys.network.edge_index
+        origin = edge_index.get(journey.origin, _UNKNOWN_EDGE)
+        first_goal = edge_index.get(next(iter(journey.destinations), ""), _UNKNOWN_EDGE)
+        key = self._key_of_ends(origin, first_goal)
+        sorted_rows, sorted_keys = self._sorted_by_ends
+        begin = np.searchsorted(sorted_keys, key)
+        end = np.searchsorted(sorted_keys, key, side="right")
+        rows = [row for row in sorted_rows[begin:end].tolist() if self.journeys[row] == journey]
         if not rows:
             raise KeyError(journey)
         return self._choices(rows)
@@ -56,23 +61,29 @@ class PlannedTrips(Mapping[Journey, Sequence[Choice]]):
         return ((journey, self._choices(rows)) for journey, rows in self._rows_by_journey.items())
 
     def _choices(self, rows: list[int]) -> list[Choice]:
-        choices = [Choice(self.paths.ids(row), round(float(self.detours[row]), 3)) for row in rows]
-        if self.drivers:
-            ids, periods, limits = self.drivers
-            return [
-                choice._replace(driver=ids[row], period=int(periods[row]), limit=round(float(limits[row]), 3))
-                for choice, row in zip(choices, rows, strict=True)
-            ]
-        return choices[:1] if len(set(choices)) == 1 else choices
+        choices = [self._choice(row) for row in rows]
+        if self.drivers is None and len(set(choices)) == 1:
+            return choices[:1]
+        return choices
 
-    def _key(self, origin: int | Ints, goal: int | Ints) -> Ints:
-        return np.asarray(origin, np.int64) * len(self.journeys.network.edge_ids) + goal
+    def _choice(self, row: int) -> Choice:
+        path = self.paths.ids(row)
+        detour = round(float(self.detours[row]), DETOUR_DECIMALS)
+        drivers = self.drivers
+        if drivers is None:
+            return Choice(path, detour)
+        limit = round(float(drivers.limits[row]), DETOUR_DECIMALS)
+        return Choice(path, detour, drivers.ids[row], int(drivers.periods[row]), limit)
+
+    def _key_of_ends(self, origin: int | Ints, first_goal: int | Ints) -> Ints:
+        return np.asarray(origin, np.int64) * len(self.journeys.network.edge_ids) + first_goal
 
     @cached_property
-    def _by_ends(self) -> tuple[Ints, Ints]:
-        keys = self._key(self.journeys.origins, self.journeys.goals.firsts)
-        order = np.argsort(keys, kind="stable")
-        return order, keys[order]
+    def _sorted_by_ends(self) -> tuple[Ints, Ints]:
+        """The rows in the order of their keys, and those keys, for a binary search."""
+        keys = self._key_of_ends(self.journeys.origins, self.journeys.goals.firsts)
+        rows = np.argsort(keys, kind="stable")
+        return rows, keys[rows]
 
     @cached_property
     def _rows_by_journey(self) -> dict[Journey, list[int]]:

@@ -24,16 +24,37 @@ from scenarios.support.cores import core_count, on_all_cores
 FINE_SCALES = (0.7, 0.5, 0.35, 0.25, 0.17, 0.1, 0.0)
 COARSE_SCALES = (0.4, 0.0)
 MAX_LINKS_FOR_FINE_SCALES = 200_000
-MIN_SHARED_QUERIES = 400
-KEPT_METRICS_BYTES = 256 << 20
 
-MetricKey = tuple[
-    str, frozenset[str], float, float
-]  # A class, its barred edges, an emission factor and a price scale.
+QUERIES_PER_CORE = 400  # Up to this many are not worth sharing among cores.
+# A tariff keeps as many metrics as fit in this memory, within these limits.
+KEPT_METRICS_BYTES = 256 << 20
+MIN_KEPT_METRICS = 2
+MAX_KEPT_METRICS = 64
+METRIC_BYTES_PER_LINK = 32
+# The room for the answers to queries. It is enlarged if they do not fit.
+TURNS_PER_QUERY = 512
+SPARE_QUERIES = 4
+ROOM_GROWTH = 4
+
+
+class MetricKey(NamedTuple):
+    """All that decides what each arc costs under a tariff."""
+
+    vehicle_class: str
+    barred: frozenset[str]
+    emission_factor: float
+    price_scale: float
 
 
 class Routes(NamedTuple):
     paths: Paths  # Only its first edge, where none was found.
+    found: Bools
+
+
+class _Answers(NamedTuple):
+    """What one core found for its share of the queries."""
+
+    turns: Ragged
     found: Bools
 
 
@@ -43,25 +64,29 @@ class Tariff:
     def __init__(self, router: "Router", delay_s: Floats | None = None, nox_s: Floats | None = None) -> None:
         """`nox_s` is for the reference car, and is multiplied by a vehicle's emission factor."""
         self._router = router
-        nothing = np.zeros(len(router.time_s))
-        self.delay_s, self.nox_s = (nothing if each is None else each for each in (delay_s, nox_s))
-        self.is_free = not self.delay_s.any() and not self.nox_s.any()
+        zeros = np.zeros(len(router.time_s))
+        self.delay_s = zeros if delay_s is None else delay_s
+        self.nox_s = zeros if nox_s is None else nox_s
         self.has_nox = bool(self.nox_s.any())
+        self.is_free = not self.delay_s.any() and not self.has_nox
+        # Least recently used first. An lru_cache would tie them in a cycle, and so keep them long after their tariff.
         self._metrics: dict[MetricKey, cch.Metric] = {}
 
     def metric(self, key: MetricKey) -> cch.Metric:
-        """Kept in a plain dict: an lru_cache would tie them in a cycle, and so keep them long after their tariff."""
-        metric = self._metrics.pop(key, None) or self._metric(*key)
+        metric = self._metrics.pop(key, None)
+        if metric is None:
+            metric = self._new_metric(key)
         self._metrics[key] = metric
         for oldest in list(self._metrics)[: -self._router.max_metrics]:
             self._metrics.pop(oldest, None)
         return metric
 
-    def _metric(self, vehicle_class: str, barred: frozenset[str], factor: float, scale: float) -> cch.Metric:
+    def _new_metric(self, key: MetricKey) -> cch.Metric:
         router = self._router
-        cost = router.time_s + scale * (self.delay_s + factor * self.nox_s)
-        cost[router.graph.permissions & class_bit(vehicle_class) == 0] = np.inf
-        cost[router.graph.arcs_into(barred)] = np.inf
+        cost = router.time_s + key.price_scale * (self.delay_s + key.emission_factor * self.nox_s)
+        is_closed_to_class = (router.graph.permissions & class_bit(key.vehicle_class)) == 0
+        cost[is_closed_to_class] = np.inf
+        cost[router.graph.arcs_into(key.barred)] = np.inf
         return router.customized(cost)
 
 
@@ -72,27 +97,33 @@ class Router:
         self.graph = turn_graph(network)
         self.arc_edges = arc_edges(self.graph)
         self.edge_s = free_flow_s(network) if edge_s is None else np.maximum(edge_s, MIN_TIME_S)
-        self.time_s: Floats = (
-            self.arc_edges @ self.edge_s if time_s is None else np.maximum(time_s, MIN_TIME_S)
-        )
-        self._free = Tariff(self)
-        self._local = threading.local()
+        if time_s is None:
+            self.time_s: Floats = self.arc_edges @ self.edge_s
+        else:
+            self.time_s = np.maximum(time_s, MIN_TIME_S)
+        self._free_tariff = Tariff(self)
+        self._thread_local = threading.local()
 
     @cached_property
     def _hierarchy(self) -> cch.Hierarchy:
-        """A plan for waves alone never needs it."""
+        """Contracted on first use, as a plan for waves alone never needs it."""
         return hierarchy_of(self.network)
 
     @property
+    def _link_count(self) -> int:
+        return len(self._hierarchy.upper)
+
+    @property
     def max_metrics(self) -> int:
-        return int(np.clip(KEPT_METRICS_BYTES / (32 * len(self._hierarchy.upper) + 1), 2, 64))
+        metric_bytes = METRIC_BYTES_PER_LINK * self._link_count + 1
+        return int(np.clip(KEPT_METRICS_BYTES / metric_bytes, MIN_KEPT_METRICS, MAX_KEPT_METRICS))
 
     def total_s(self, paths: Paths) -> Floats:
-        """The first edge included."""
+        """Each path's time, with that of its first edge."""
         return self.edge_s[paths.origins] + paths.sums(self.time_s)
 
     def fastest(self, journeys: Journeys) -> Routes:
-        return self._cheapest(journeys, np.zeros(len(journeys)), self._free, 0.0)
+        return self._cheapest(journeys, np.zeros(len(journeys)), self._free_tariff, 0.0)
 
     def route(
         self,
@@ -102,72 +133,83 @@ class Router:
         limit_s: Floats,
         scales: Sequence[float] = (),
     ) -> Routes:
-        """The cheapest paths whose `total_s` keeps the limits, or failing that the fastest."""
+        """The cheapest paths whose `total_s` keeps the limits, or failing that the fastest.
+
+        `factors` are the journeys' emission factors. `scales` replaces the usual steps of lowering the prices.
+        """
         paths, found = self._cheapest(journeys, factors, tariff, 1.0)
-        rows = np.flatnonzero(found & (self.total_s(paths) > limit_s))
-        is_small = len(self._hierarchy.upper) <= MAX_LINKS_FOR_FINE_SCALES
-        for scale in scales or (FINE_SCALES if is_small else COARSE_SCALES):
-            if not len(rows):
+        too_long = np.flatnonzero(found & (self.total_s(paths) > limit_s))
+        usual_scales = FINE_SCALES if self._link_count <= MAX_LINKS_FOR_FINE_SCALES else COARSE_SCALES
+        for scale in scales or usual_scales:
+            if not len(too_long):
                 break
-            shorter = self._cheapest(journeys.take(rows), factors[rows], tariff, scale).paths
-            paths = paths.replaced(rows, shorter)
-            rows = rows[self.total_s(shorter) > limit_s[rows]]
+            shorter = self._cheapest(journeys.take(too_long), factors[too_long], tariff, scale).paths
+            paths = paths.replaced(too_long, shorter)
+            too_long = too_long[self.total_s(shorter) > limit_s[too_long]]
         return Routes(paths, found)
 
     def customized(self, arc_cost: Floats) -> cch.Metric:
-        ways = 2 * len(self._hierarchy.upper)
-        metric = cch.Metric(np.empty(ways), np.empty((ways, 2), np.int32))
+        """Apply these costs to the hierarchy."""
+        directed_links = 2 * self._link_count
+        metric = cch.Metric(cost=np.empty(directed_links), halves=np.empty((directed_links, 2), np.int32))
         cch.customize(self._hierarchy, arc_cost, metric, np.empty(self.network.normal_count, np.uint32))
         return metric
 
     def _cheapest(self, journeys: Journeys, factors: Floats, tariff: Tariff, scale: float) -> Routes:
-        """Journeys that see the same costs share a metric. Each path is the same on any number of cores."""
+        """Route on time plus `scale` times the tariff. Each path is the same on any number of cores."""
         if not scale or tariff.is_free:
-            tariff = self._free
+            tariff = self._free_tariff
             scale = 0.0
-        priced = factors if tariff.has_nox else np.zeros(len(journeys))
-        groups: dict[MetricKey, list[Ints]] = {}
-        for kind, factor in sorted(set(zip(journeys.kind.tolist(), priced.tolist(), strict=True))):
-            vehicle_class, _, barred = journeys.kinds[kind]
-            rows = np.flatnonzero((journeys.kind == kind) & (priced == factor))
-            groups.setdefault((vehicle_class, barred, factor, scale), []).append(rows)
-        jobs = [(key, np.concatenate(rows)) for key, rows in groups.items()]
-        if not jobs:
+        if not tariff.has_nox:
+            factors = np.zeros(len(journeys))
+        rows_by_metric = _rows_by_metric(journeys, factors, scale)
+        if not rows_by_metric:
             return Routes(Paths.of_ids(self.network, []), np.zeros(0, bool))
 
-        def solve(job: tuple[MetricKey, Ints]) -> list[tuple[Ragged, Bools]]:
-            metric = tariff.metric(job[0])
-            rows = job[1]
-            parts = np.array_split(rows, min(core_count(), math.ceil(len(rows) / MIN_SHARED_QUERIES)))
-            return on_all_cores(lambda part: self._query(metric, journeys, part), parts)
+        def answer_group(key: MetricKey) -> list[_Answers]:
+            metric = tariff.metric(key)
+            rows = rows_by_metric[key]
+            cores = min(core_count(), math.ceil(len(rows) / QUERIES_PER_CORE))
+            return on_all_cores(lambda part: self._query(metric, journeys, part), np.array_split(rows, cores))
 
-        answers = [answer for answers in on_all_cores(solve, jobs) for answer in answers]
-        back = np.argsort(np.concatenate([rows for _, rows in jobs]))
-        paths = Paths(
-            self.network, journeys.origins, Ragged.joined([turns for turns, _ in answers]).take(back)
-        )
-        return Routes(paths, np.concatenate([found for _, found in answers])[back])
+        parts = [part for group in on_all_cores(answer_group, rows_by_metric) for part in group]
+        journey_order = np.argsort(np.concatenate(list(rows_by_metric.values())))
+        turns = Ragged.joined([part.turns for part in parts]).take(journey_order)
+        found = np.concatenate([part.found for part in parts])[journey_order]
+        return Routes(Paths(self.network, journeys.origins, turns), found)
 
-    def _query(self, metric: cch.Metric, journeys: Journeys, rows: Ints) -> tuple[Ragged, Bools]:
+    def _query(self, metric: cch.Metric, journeys: Journeys, rows: Ints) -> _Answers:
         stops = journeys.stops
         goals = journeys.goals
         queries = cch.Queries(rows, stops.offsets, stops.values, goals.offsets, goals.values)
         ends = np.zeros(len(rows) + 1, np.int64)
         found = np.zeros(len(rows), bool)
-        turns = np.empty(512 * (len(rows) + 4), np.uint8)
+        turns = np.empty(TURNS_PER_QUERY * (len(rows) + SPARE_QUERIES), np.uint8)
         while not cch.route(self._hierarchy, metric, queries, self._scratch(), turns, ends, found):
-            turns = np.empty(4 * len(turns), np.uint8)
-        return Ragged(turns[: ends[-1]].copy(), ends), found
+            turns = np.empty(ROOM_GROWTH * len(turns), np.uint8)
+        return _Answers(Ragged(turns[: ends[-1]].copy(), ends), found)
 
     def _scratch(self) -> cch.Scratch:
-        if not hasattr(self._local, "scratch"):
-            nodes = self.network.normal_count
-            self._local.scratch = cch.Scratch(
-                distance=np.full((nodes, 2), np.inf),
-                way_in=np.empty((nodes, 2), np.int32),
-                is_marked=np.zeros(nodes, bool),
-                nodes=np.empty(nodes, np.int32),
-                ways=np.empty(2 * nodes + 2, np.int32),
+        """This thread's working arrays."""
+        if not hasattr(self._thread_local, "scratch"):
+            node_count = self.network.normal_count
+            self._thread_local.scratch = cch.Scratch(
+                distance=np.full((node_count, 2), np.inf),
+                reached_by=np.empty((node_count, 2), np.int32),
+                is_marked=np.zeros(node_count, bool),
+                target_ancestors=np.empty(node_count, np.int32),
+                stack=np.empty(2 * node_count + 2, np.int32),
             )
-        scratch: cch.Scratch = self._local.scratch
+        scratch: cch.Scratch = self._thread_local.scratch
         return scratch
+
+
+def _rows_by_metric(journeys: Journeys, factors: Floats, scale: float) -> dict[MetricKey, Ints]:
+    """Group the journeys that see the same costs, and so can share a metric."""
+    kinds_and_factors = set(zip(journeys.kind.tolist(), factors.tolist(), strict=True))
+    groups: dict[MetricKey, list[Ints]] = {}
+    for kind, factor in sorted(kinds_and_factors):
+        vehicle_class, _, barred = journeys.kinds[kind]
+        rows = np.flatnonzero((journeys.kind == kind) & (factors == factor))
+        groups.setdefault(MetricKey(vehicle_class, barred, factor, scale), []).append(rows)
+    return {key: np.concatenate(rows) for key, rows in groups.items()}

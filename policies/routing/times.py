@@ -24,20 +24,21 @@ def free_flow_s(network: Network) -> Floats:
 @lru_cache(maxsize=16)
 def arc_edges(graph: RoadGraph) -> csr_array:
     """Which edges each arc drives: the junction's interior, and the edge that it leads to."""
-    driven = np.column_stack([graph.heads, graph.network.turn_via[graph.turns]])
-    arc, column = np.nonzero(driven >= 0)
-    shape = len(graph.heads), len(graph.network.edge_ids)
-    return csr_array((np.ones(len(arc)), (arc, driven[arc, column])), shape=shape)
+    return _as_matrix(graph, np.column_stack([graph.heads, graph.network.turn_via[graph.turns]]))
 
 
 @lru_cache(maxsize=2)
 def interior_edges(graph: RoadGraph) -> csr_array:
     """Which edges inside its junction each arc drives."""
-    via = graph.network.turn_via[graph.turns]
-    arc, column = np.nonzero(via >= 0)
-    return csr_array(
-        (np.ones(len(arc)), (arc, via[arc, column])), (len(graph.heads), len(graph.network.edge_ids))
-    )
+    return _as_matrix(graph, graph.network.turn_via[graph.turns])
+
+
+def _as_matrix(graph: RoadGraph, edges_by_arc: Ints) -> csr_array:
+    """Turn a row of edges for each arc, padded with negative numbers, into a matrix of arcs by edges."""
+    arcs, columns = np.nonzero(edges_by_arc >= 0)
+    edges = edges_by_arc[arcs, columns]
+    shape = len(graph.heads), len(graph.network.edge_ids)
+    return csr_array((np.ones(len(arcs)), (arcs, edges)), shape=shape)
 
 
 def as_edge_costs(graph: RoadGraph, by_arc: Floats) -> tuple[Floats, Floats]:
@@ -46,46 +47,52 @@ def as_edge_costs(graph: RoadGraph, by_arc: Floats) -> tuple[Floats, Floats]:
     Also returns how much of each arc's cost that covers, which is all where the network has junction edges.
     """
     by_edge = np.zeros(len(graph.network.edge_ids))
-    entry = graph.network.turn_via[graph.turns, 0]
     approaches = np.flatnonzero(np.diff(graph.offsets))
-    by_edge[approaches] = np.minimum.reduceat(by_arc, graph.offsets[approaches]) if len(by_arc) else 0
-    cheapest = by_edge[graph.tails]
-    by_edge[entry[entry >= 0]] = (by_arc - cheapest)[entry >= 0]
-    return by_edge, np.where(entry >= 0, by_arc, cheapest)
+    if len(by_arc):
+        by_edge[approaches] = np.minimum.reduceat(by_arc, graph.offsets[approaches])
+    on_approach = by_edge[graph.tails]
+    junction_edge = graph.network.turn_via[graph.turns, 0]
+    has_junction_edge = junction_edge >= 0
+    by_edge[junction_edge[has_junction_edge]] = (by_arc - on_approach)[has_junction_edge]
+    return by_edge, np.where(has_junction_edge, by_arc, on_approach)
 
 
 def arc_times(graph: RoadGraph, edge_s: Floats) -> csr_array:
     """The graph as a matrix of times, whose `data` follows the order of its arcs."""
-    return csr_array((arc_edges(graph) @ edge_s, graph.heads, graph.offsets), shape=(len(graph.lanes),) * 2)
+    edge_count = len(graph.lanes)
+    return csr_array((arc_edges(graph) @ edge_s, graph.heads, graph.offsets), shape=(edge_count, edge_count))
 
 
 def arcs_of(graph: RoadGraph, path: Ints) -> Ints:
-    """-1 stands for a turn that the class may not take."""
+    """The arcs between a path's edges. -1 stands for a turn that the class may not take."""
     return graph.arcs_between(path[:-1], path[1:])
 
 
 def detour_of(network: Network, journey: Journey, path: EdgePath) -> float:
     """The path's time at the speed limits, over that of the fastest path through the same waypoints."""
     graph = road_graph(network, journey.vehicle_class)
-    times = arc_times(graph, free_flow_s(network))
+    edge_s = free_flow_s(network)
+    times = arc_times(graph, edge_s)
     edges = network.indices(path)
     stops = network.indices([path[0], *journey.waypoints, path[-1]])
     fastest_s = sum(dijkstra(times, indices=start)[end] for start, end in pairwise(stops))
-    first_s = free_flow_s(network)[edges[0]]
-    return float((first_s + times.data[arcs_of(graph, edges)].sum()) / (first_s + fastest_s))
+    path_s = times.data[arcs_of(graph, edges)].sum()
+    first_edge_s = edge_s[edges[0]]
+    return float((first_edge_s + path_s) / (first_edge_s + fastest_s))
 
 
 @lru_cache(maxsize=256)
 def fastest_path(network: Network, journey: Journey) -> EdgePath:
-    """At the speed limits, to the first of its destinations and without waypoints. Empty if there is none."""
+    """The fastest path at the speed limits to a journey's first destination, whatever its waypoints; or ()."""
     edge_s = free_flow_s(network)
-    edge_s[[network.edge_index[edge] for edge in journey.barred if edge in network.edge_index]] = np.inf
+    barred = [network.edge_index[edge] for edge in journey.barred if edge in network.edge_index]
+    edge_s[barred] = np.inf
     origin, destination = network.indices([journey.origin, journey.destinations[0]])
     times = arc_times(road_graph(network, journey.vehicle_class), edge_s)
-    time_s, before = dijkstra(times, indices=origin, return_predecessors=True)
+    time_s, predecessor = dijkstra(times, indices=origin, return_predecessors=True)
     if not np.isfinite(time_s[destination]):
         return ()
     backwards = [destination]
     while backwards[-1] != origin:
-        backwards.append(before[backwards[-1]])
+        backwards.append(predecessor[backwards[-1]])
     return network.ids(np.array(backwards[::-1]))

@@ -10,10 +10,14 @@ Array = NDArray[Any]
 
 _SPACE = ord(" ")
 _NEW_LINE = ord("\n")
+_HASH_MULTIPLIER = 1_000_003
 _HASH_MASK = (1 << 40) - 1
+_NO_EDGE = -1
 
 
 class Walk(NamedTuple):
+    """The arrays of the turn graph, and then those of a `Paths`."""
+
     arc_offsets: Array
     heads: Array
     origins: Array
@@ -23,13 +27,14 @@ class Walk(NamedTuple):
 
 @entry_point
 def sum_along(walk: Walk, by_arc: Array, sums: Array) -> None:
+    """Write the sum of `by_arc` along each path."""
     for row in range(len(walk.origins)):
         edge = walk.origins[row]
         total = 0.0
-        for at in range(walk.offsets[row], walk.offsets[row + 1]):
-            arc = walk.arc_offsets[edge] + walk.turns[at]
+        for step in range(walk.offsets[row], walk.offsets[row + 1]):
+            arc = walk.arc_offsets[edge] + walk.turns[step]
             edge = walk.heads[arc]
-            total = total + by_arc[arc]
+            total += by_arc[arc]
         sums[row] = total
 
 
@@ -38,8 +43,8 @@ def add_along(walk: Walk, by_path: Array, loads: Array) -> None:
     """Each of a path's several weights is added to its own column of `loads`, which has a row for each arc."""
     for row in range(len(walk.origins)):
         edge = walk.origins[row]
-        for at in range(walk.offsets[row], walk.offsets[row + 1]):
-            arc = walk.arc_offsets[edge] + walk.turns[at]
+        for step in range(walk.offsets[row], walk.offsets[row + 1]):
+            arc = walk.arc_offsets[edge] + walk.turns[step]
             edge = walk.heads[arc]
             for column in range(by_path.shape[1]):
                 loads[arc, column] += by_path[row, column]
@@ -49,35 +54,37 @@ def add_along(walk: Walk, by_path: Array, loads: Array) -> None:
 def check_along(
     walk: Walk, permissions: Array, class_bits: Array, stop_offsets: Array, stops: Array, last_edges: Array
 ) -> None:
-    """The edge on which each path ends; -1 if it misses one of its stops, or takes a turn that it may not."""
+    """Write the edge on which each path ends; -1 if it misses one of its stops, or takes a turn that it may not."""
     for row in range(len(walk.origins)):
         edge = walk.origins[row]
-        stop = stop_offsets[row]
-        last_stop = stop_offsets[row + 1]
-        for at in range(walk.offsets[row], walk.offsets[row + 1] + 1):
-            while stop < last_stop and stops[stop] == edge:
-                stop += 1
-            if at < walk.offsets[row + 1]:
-                arc = walk.arc_offsets[edge] + walk.turns[at]
+        next_stop = stop_offsets[row]
+        stops_end = stop_offsets[row + 1]
+        steps_end = walk.offsets[row + 1]
+        is_legal = True
+        for step in range(walk.offsets[row], steps_end + 1):  # Once more than it turns, for its last edge.
+            while next_stop < stops_end and stops[next_stop] == edge:
+                next_stop += 1
+            if step < steps_end:
+                arc = walk.arc_offsets[edge] + walk.turns[step]
                 if arc >= walk.arc_offsets[edge + 1] or not permissions[arc] & class_bits[row]:
-                    stop = -1
+                    is_legal = False
                     break
                 edge = walk.heads[arc]
-        last_edges[row] = edge if stop == last_stop else -1
+        last_edges[row] = edge if is_legal and next_stop == stops_end else _NO_EDGE
 
 
 @entry_point
 def hash_words(text: Array, hashes: Array) -> None:
-    """One for each word, which a space or a new line ends."""
+    """Write a hash for each word, which a space or a new line ends."""
     word = 0
-    value = 0
+    word_hash = 0
     for byte in text:
         if byte in (_SPACE, _NEW_LINE):
-            hashes[word] = value
-            word = word + 1
-            value = 0
+            hashes[word] = word_hash
+            word += 1
+            word_hash = 0
         else:
-            value = (value * 1_000_003 + byte) & _HASH_MASK
+            word_hash = (word_hash * _HASH_MULTIPLIER + byte) & _HASH_MASK
 
 
 @entry_point
@@ -87,28 +94,28 @@ def read_turns(text: Array, walk: Walk, edge_hashes: Array) -> None:
     A word need only be told from the few edges that can follow the last, so its hash is enough.
     """
     row = 0
-    size = 0
-    value = 0
-    edge = -1
-    is_first = True
+    turn_count = 0
+    word_hash = 0
+    edge = _NO_EDGE
+    is_first_word = True
     for byte in text:
         if byte not in (_SPACE, _NEW_LINE):
-            value = (value * 1_000_003 + byte) & _HASH_MASK
+            word_hash = (word_hash * _HASH_MULTIPLIER + byte) & _HASH_MASK
             continue
-        if is_first:
+        if is_first_word:
             edge = walk.origins[row]
         elif edge >= 0:
-            first = walk.arc_offsets[edge]
-            last = walk.arc_offsets[edge + 1]
-            edge = -1
-            for arc in range(first, last):
-                if edge_hashes[walk.heads[arc]] == value:
-                    walk.turns[size] = arc - first
-                    size = size + 1
+            first_arc = walk.arc_offsets[edge]
+            arcs_end = walk.arc_offsets[edge + 1]
+            edge = _NO_EDGE  # Unless a turn leads to this word's edge, the rest of the line is skipped.
+            for arc in range(first_arc, arcs_end):
+                if edge_hashes[walk.heads[arc]] == word_hash:
+                    walk.turns[turn_count] = arc - first_arc
+                    turn_count += 1
                     edge = walk.heads[arc]
                     break
-        value = 0
-        is_first = byte == _NEW_LINE
-        if is_first:
+        word_hash = 0
+        is_first_word = byte == _NEW_LINE
+        if is_first_word:
             row += 1
-            walk.offsets[row] = size
+            walk.offsets[row] = turn_count
