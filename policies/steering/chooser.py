@@ -17,22 +17,27 @@ if TYPE_CHECKING:
     from policies.steering.priced import PricedRouter
 
 DETOUR_ROUNDING = 6e-4  # Detours are recorded to three decimals.
+_NOT_COUNTED = ""  # The `use_key` of a path that does not share its vehicles with others.
 
 
 class _Offer(NamedTuple):
-    tally: str | None  # Under which its uses are counted, where it shares vehicles with other paths.
+    """A path that a vehicle could be given."""
+
     assignment: Assignment
-    share: float = 1.0  # Beside those other paths.
+    use_key: str = _NOT_COUNTED  # Its key in `PathChooser.uses`, where it takes turns with other paths.
+    share: float = 1.0  # Of their vehicles, relative to the shares of those other paths.
 
 
 class _Choices(NamedTuple):
+    """The paths that the day plans for one journey."""
+
     listed: Sequence[Choice]
     by_driver: dict[str, Choice]
 
 
 @dataclass(eq=False)
 class PathChooser:
-    """For one day. It tries the corridors' flows, then the planned journeys, and then the day's prices."""
+    """Chooses paths on one day, from the corridors' flows, then the planned journeys, and then the day's prices."""
 
     network: Network
     corridors: Sequence[Corridor]
@@ -40,7 +45,7 @@ class PathChooser:
     max_detour: float
     emission_factor: Callable[[str], float]
     jammed_edges: Callable[[], frozenset[str]]
-    uses: Counter[str] = field(default_factory=Counter)
+    uses: Counter[str] = field(default_factory=Counter)  # The vehicles sent on each shared path.
     shares_by_capacity: bool = False  # Otherwise a flow's paths get as many vehicles each.
     _flow_offers: dict[Journey, list[_Offer]] = field(default_factory=dict)
 
@@ -55,104 +60,120 @@ class PathChooser:
     def choose(
         self, journey: Journey, take: Callable[[EdgePath], bool], driver: str, since_s: float
     ) -> Assignment:
-        """`take` puts the vehicle on a path, or returns False if a road of it is closed.
+        """Give a vehicle the best path that is open to it, or say why there is none.
 
-        `since_s` is when it was due to depart, since the day began.
+        `take` puts the vehicle on a path, or returns False if a road of it is closed. `since_s` is when it was
+        due to depart, since the day began.
         """
-        was_refused = False
         period = self.period_at(since_s)
         limit = self.limit_of(journey, driver)
-        for tally, assignment, _ in self._offers(journey, driver, period, limit):
-            if not journey.is_served_by(assignment.path or ()):
-                was_refused = True
-                continue
-            # The planner has yet to move such a trip, and flowrota itself gives out no path that long.
-            is_too_long = (assignment.detour or 0) > limit + DETOUR_ROUNDING
-            if is_too_long or take(assignment.path or ()):
-                if tally:
-                    self.uses[tally] += 1
-                return Assignment(Outcome.LONG_ROUTE) if is_too_long else assignment
+        was_refused = False
+        for offer in self._offers(journey, driver, period, limit):
+            path = offer.assignment.path or ()
+            if journey.is_served_by(path):
+                detour = offer.assignment.detour
+                if detour is not None and detour > limit + DETOUR_ROUNDING:
+                    # The planner has yet to move such a trip, and flowrota itself gives out no path that long.
+                    self._count_use(offer)
+                    return Assignment(Outcome.LONG_ROUTE)
+                if take(path):
+                    self._count_use(offer)
+                    return offer.assignment
             was_refused = True
         if was_refused:
             return Assignment(Outcome.CLOSED_ROAD)
-        is_ours = self.has_prices or driver in self.day.paths or self._belongs_to_a_corridor(journey)
-        return Assignment(Outcome.NO_PATH if is_ours else Outcome.OUTSIDE_CORRIDORS)
+        if self.has_prices or driver in self.day.paths or self._belongs_to_a_corridor(journey):
+            return Assignment(Outcome.NO_PATH)
+        return Assignment(Outcome.OUTSIDE_CORRIDORS)
 
     def period_at(self, since_s: float) -> int:
+        """The number of the period that holds this many seconds after the day began."""
         return sum(period.begin_s <= since_s for period in self.day.later_periods)
 
     def limit_of(self, journey: Journey, driver: str) -> float:
-        own = self._choices(journey).by_driver.get(driver)
-        return min(self.max_detour, (own.limit if own else self.day.max_detour) or self.max_detour)
+        """The longest detour that this driver may take today: the settings', unless the plan sets a lower one."""
+        own_choice = self._choices(journey).by_driver.get(driver)
+        planned_limit = own_choice.limit if own_choice else self.day.max_detour
+        if not planned_limit:
+            return self.max_detour
+        return min(self.max_detour, planned_limit)
 
     def _offers(self, journey: Journey, driver: str, period: int, limit: float) -> Iterator[_Offer]:
-        """Best first; among the paths that can serve the journey, the least used."""
+        """The paths to try, best first. Among those that take turns, the least used comes first."""
         own_path = tuple(self.day.paths.get(driver, ()))
-        if (
-            own_path
-            and journey._replace(barred=frozenset()).is_served_by(own_path)
-            and not road_graph(self.network, journey.vehicle_class).fault_of(own_path)
-        ):
-            yield _Offer(None, Assignment(Outcome.PLANNED, own_path))
+        if own_path and self._can_drive(_unbarred(journey), own_path):
+            yield _Offer(Assignment(Outcome.PLANNED, own_path))
+
         if self.day.flows:
             if journey not in self._flow_offers:
                 self._flow_offers[journey] = list(self._serving_flows(journey))
-            yield from sorted(self._flow_offers[journey], key=self._uses_of)
-        jammed = self.jammed_edges() if self.has_prices else frozenset()
-        for offer in sorted(self._planned(journey, driver, period, limit), key=self._uses_of):
-            path = offer.assignment.path or ()
-            # A jam that the plan keeps feeding can last all day, where one that is left alone clears.
-            met = len(jammed.intersection(path[1:]))
-            other = self.router.route(journey, period, limit, jammed) if met else None
-            if other and len(jammed.intersection(other.path[1:])) < met:
-                yield offer._replace(
-                    assignment=Assignment(Outcome.ROUND_A_JAM, other.path, detour=other.detour)
-                )
-            yield offer
-        if self.has_prices and (choice := self.router.route(journey, period, limit, jammed)):
-            yield _Offer(None, Assignment(Outcome.PRICED, choice.path, detour=choice.detour))
+            yield from sorted(self._flow_offers[journey], key=self._uses_per_share)
 
-    def _uses_of(self, offer: _Offer) -> float:
-        return (self.uses[offer.tally or ""] + 0.5) / offer.share
+        jammed = self.jammed_edges() if self.has_prices else frozenset()
+        for offer in sorted(self._planned(journey, driver, period, limit), key=self._uses_per_share):
+            # A jam that the plan keeps feeding can last all day, where one that is left alone clears.
+            jams_met = _jams_on(offer.assignment.path or (), jammed)
+            if jams_met:
+                diversion = self.router.route(journey, period, limit, jammed)
+                if diversion and _jams_on(diversion.path, jammed) < jams_met:
+                    yield offer._replace(assignment=_assignment(Outcome.ROUND_A_JAM, diversion))
+            yield offer
+
+        if self.has_prices:
+            cheapest = self.router.route(journey, period, limit, jammed)
+            if cheapest:
+                yield _Offer(_assignment(Outcome.PRICED, cheapest))
+
+    def _count_use(self, offer: _Offer) -> None:
+        if offer.use_key != _NOT_COUNTED:
+            self.uses[offer.use_key] += 1
+
+    def _uses_per_share(self, offer: _Offer) -> float:
+        """The half makes the largest share go first among unused paths, as in Webster's apportionment."""
+        return (self.uses[offer.use_key] + 0.5) / offer.share
 
     def _planned(self, journey: Journey, driver: str, period: int, limit: float) -> Iterator[_Offer]:
         """The driver's own path; or for one whom the plan did not expect, the others' of this period."""
         choices = self._choices(journey)
-        if own := choices.by_driver.get(driver):
-            yield _Offer(None, Assignment(Outcome.PLANNED, own.path, detour=own.detour))
+        if own_choice := choices.by_driver.get(driver):
+            yield _Offer(_assignment(Outcome.PLANNED, own_choice))
             return
-        for at, choice in enumerate(choices.listed):
+        takes_turns = len(choices.listed) > 1
+        for number, choice in enumerate(choices.listed):
             if not choice.driver or (choice.period == period and choice.detour <= limit):
-                tally = f"{at} {journey[:-1]}" if len(choices.listed) > 1 else None
-                yield _Offer(tally, Assignment(Outcome.PLANNED, choice.path, detour=choice.detour))
+                # The key leaves out the journey's last field, its barred edges.
+                use_key = f"{number} {journey[:-1]}" if takes_turns else _NOT_COUNTED
+                yield _Offer(_assignment(Outcome.PLANNED, choice), use_key)
 
     @cached_property
     def _choices(self) -> Callable[[Journey], _Choices]:
-        @lru_cache(maxsize=4096)
-        def choices(journey: Journey) -> _Choices:
-            # A plan made before a road closed still serves the journeys that keep off that road.
-            planned = self.day.journeys.get(journey) or self.day.journeys.get(
-                journey._replace(barred=frozenset()), ()
-            )
-            listed = [Choice(*choice) for choice in planned]
-            return _Choices(listed, {choice.driver: choice for choice in listed if choice.driver})
+        return lru_cache(maxsize=4096)(self._look_up_choices)
 
-        return choices
+    def _look_up_choices(self, journey: Journey) -> _Choices:
+        planned = self.day.journeys.get(journey)
+        if not planned:
+            # A plan made before a road closed still serves the journeys that keep off that road.
+            planned = self.day.journeys.get(_unbarred(journey), ())
+        listed = [Choice(*choice) for choice in planned]
+        return _Choices(listed, {choice.driver: choice for choice in listed if choice.driver})
 
     def _serving_flows(self, journey: Journey) -> Iterator[_Offer]:
-        # Flows between zone pairs reach vehicles only as planned journeys, which keep the detour limit.
-        flows = self.day.flows if self.corridors or not self.day.journeys else {}
-        unbarred = journey._replace(barred=frozenset())  # So that a closure is counted as the reason.
-        for corridor, flow in flows.items():
-            for at, path in enumerate(map(EdgePath, flow)):
-                if unbarred.is_served_by(path) and not road_graph(
-                    self.network, journey.vehicle_class
-                ).fault_of(path):
-                    yield _Offer(
-                        f"{at} {corridor}",
-                        Assignment(Outcome.FLOW, path, corridor),
-                        self._shares[corridor][at],
-                    )
+        """The paths of the day's flows that can serve a journey."""
+        if not self.corridors and self.day.journeys:
+            # Flows between zone pairs reach vehicles only as planned journeys, which keep the detour limit.
+            return
+        unbarred = _unbarred(journey)  # So that a closure is counted as the reason.
+        for corridor, flow in self.day.flows.items():
+            for number, path in enumerate(map(EdgePath, flow)):
+                if self._can_drive(unbarred, path):
+                    assignment = Assignment(Outcome.FLOW, path, corridor)
+                    yield _Offer(assignment, f"{number} {corridor}", self._shares[corridor][number])
+
+    def _can_drive(self, journey: Journey, path: EdgePath) -> bool:
+        """Whether the path serves the journey, and is legal for its vehicle class."""
+        if not journey.is_served_by(path):
+            return False
+        return not road_graph(self.network, journey.vehicle_class).fault_of(path)
 
     def _belongs_to_a_corridor(self, journey: Journey) -> bool:
         return any(
@@ -170,6 +191,7 @@ class PathChooser:
 
     @cached_property
     def _terminals(self) -> list[tuple[set[str], set[str]]]:
+        """The ids of each corridor's sources and sinks."""
         ids = self.network.ids
         return [(set(ids(corridor.sources)), set(ids(corridor.sinks))) for corridor in self.corridors]
 
@@ -179,3 +201,16 @@ class PathChooser:
         from policies.steering.priced import PricedRouter
 
         return PricedRouter(self.network, self.day, self.emission_factor)
+
+
+def _unbarred(journey: Journey) -> Journey:
+    return journey._replace(barred=frozenset())
+
+
+def _jams_on(path: EdgePath, jammed: frozenset[str]) -> int:
+    """How many jammed edges a path meets. Its first edge cannot be avoided, and so does not count."""
+    return len(jammed.intersection(path[1:]))
+
+
+def _assignment(outcome: Outcome, choice: Choice) -> Assignment:
+    return Assignment(outcome, choice.path, detour=choice.detour)

@@ -42,7 +42,7 @@ class Outcome(StrEnum):
 
 STEERED = (Outcome.FLOW, Outcome.PLANNED, Outcome.PRICED, Outcome.ROUND_A_JAM, Outcome.LEGS)
 # Another plan or another draw might steer these. No plan may steer the rest.
-_LEFT_TODAY = (
+_LEFT_ALONE_TODAY = (
     Outcome.OBSERVED,
     Outcome.OUTSIDE_FLEET,
     Outcome.DID_NOT_COMPLY,
@@ -51,12 +51,13 @@ _LEFT_TODAY = (
     Outcome.LONG_ROUTE,
     Outcome.CLOSED_ROAD,
 )
-NEVER_STEERABLE = frozenset(Outcome) - {*STEERED, *_LEFT_TODAY} | {
-    Outcome.LEGS
-}  # Its trips are not known in advance.
+# A taxi's legs are steered, but not by a plan: they are not known in advance.
+NEVER_STEERABLE = (frozenset(Outcome) - {*STEERED, *_LEFT_ALONE_TODAY}) | {Outcome.LEGS}
 
 
 class Assignment(NamedTuple):
+    """What was decided for one vehicle."""
+
     outcome: Outcome
     path: EdgePath | None = None
     corridor: str | None = None
