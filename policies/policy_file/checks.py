@@ -15,44 +15,48 @@ from scenarios.support.errors import MAX_FAULTS_SHOWN, did_you_mean, refuse
 
 
 def check_policy(policy: Policy, network: Network, corridors: Sequence[Corridor], source: str) -> None:
+    """Raise InputError with all of a policy's faults. `source` says where the policy came from."""
     faults = [] if policy.days else [f"{source}: the policy has no days."]
     for day in policy.days:
-        found = [
+        day_faults = [
             *_flow_faults(day, network, corridors),
             *_journey_faults(day, network),
-            *_own_faults(day, network),
+            *_toll_faults(day, network),
+            *_vehicle_path_faults(day, network),
+            *_price_faults(day, network),
         ]
-        prices = [*(day.prices or ()), *(each for period in day.later_periods for each in period.prices)]
-        if not all(len(each) == len(network.edge_ids) and (each >= 0).all() for each in prices):
-            found.append("prices must give a number from 0 for each edge of the network")
-        faults += [f"{source}: {day.name}: {fault}." for fault in found]
+        faults += [f"{source}: {day.name}: {fault}." for fault in day_faults]
     refuse(faults)
 
 
 def _flow_faults(day: Day, network: Network, corridors: Sequence[Corridor]) -> Iterable[str]:
-    named = {corridor.name: corridor for corridor in corridors}
-    for name in named:
+    corridor_by_name = {corridor.name: corridor for corridor in corridors}
+    for name in corridor_by_name:
         if day.flows and not day.flows.get(name):
-            yield f'has no flow for corridor "{name}". Plan again.{did_you_mean(name, day.flows)}'.rstrip(".")
+            message = f'has no flow for corridor "{name}". Plan again.{did_you_mean(name, day.flows)}'
+            yield message.rstrip(".")
     for name, flow in day.flows.items():
-        corridor = named.get(name)
-        if corridor is None and named:
+        corridor = corridor_by_name.get(name)
+        if corridor is None and corridor_by_name:
             yield f'the settings have no corridor "{name}". Name it there, or plan again'
             continue
         graph = road_graph(network, corridor.vehicle_class) if corridor else road_graph(network)
         for path in map(EdgePath, flow):
             if fault := graph.fault_of(path):
                 yield f"{name}: {fault}"
-            elif corridor and not (
-                network.edge_index[path[0]] in corridor.sources
-                and network.edge_index[path[-1]] in corridor.sinks
-            ):
+            elif corridor and not _joins_source_to_sink(path, network, corridor):
                 yield f'{name}: the path from "{path[0]}" to "{path[-1]}" does not join a source to a sink'
 
 
+def _joins_source_to_sink(path: EdgePath, network: Network, corridor: Corridor) -> bool:
+    return network.edge_index[path[0]] in corridor.sources and network.edge_index[path[-1]] in corridor.sinks
+
+
 def _journey_faults(day: Day, network: Network) -> Iterable[str]:
-    if isinstance(trips := day.journeys, PlannedTrips):
-        for row in np.flatnonzero(~trips.journeys.served_by(trips.paths))[:MAX_FAULTS_SHOWN].tolist():
+    if isinstance(day.journeys, PlannedTrips):
+        trips = day.journeys
+        unserved = np.flatnonzero(~trips.journeys.served_by(trips.paths))
+        for row in unserved[:MAX_FAULTS_SHOWN].tolist():
             yield f'the path from "{trips.journeys[row].origin}" cannot be driven, or does not serve its journey'
         return
     for journey, choices in day.journeys.items():
@@ -66,12 +70,23 @@ def _journey_faults(day: Day, network: Network) -> Iterable[str]:
                 yield f'the path from "{path[0]}" misses its origin, a waypoint or its destination, or is barred'
 
 
-def _own_faults(day: Day, network: Network) -> Iterable[str]:
+def _toll_faults(day: Day, network: Network) -> Iterable[str]:
     for edge, toll_s in (day.tolls or {}).items():
         if edge not in network.edge_index:
             yield f'tolls: the network has no edge "{edge}"'
         elif not 0 <= toll_s < math.inf:
             yield f'tolls: that of "{edge}" is {toll_s}. Give seconds from 0, and for a closure a large number'
+
+
+def _vehicle_path_faults(day: Day, network: Network) -> Iterable[str]:
     for vehicle, path in day.paths.items():
         if fault := road_graph(network, IGNORING).fault_of(tuple(path)):
             yield f'the path of "{vehicle}": {fault}'
+
+
+def _price_faults(day: Day, network: Network) -> Iterable[str]:
+    arrays = list(day.prices or ())
+    for period in day.later_periods:
+        arrays.extend(period.prices)
+    if not all(len(prices) == len(network.edge_ids) and (prices >= 0).all() for prices in arrays):
+        yield "prices must give a number from 0 for each edge of the network"

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -23,7 +22,8 @@ def day_to_json(day: Day) -> str:
     if isinstance(journeys, PlannedTrips) and len(journeys.paths.turns.values) > MAX_READABLE_TURNS:
         values["trips"] = pack_trips(journeys)
     elif journeys:
-        values |= _readable(journeys.listed() if isinstance(journeys, PlannedTrips) else journeys.items())
+        listed = journeys.listed() if isinstance(journeys, PlannedTrips) else journeys.items()
+        values |= _readable_journeys(listed)
     if day.prices:
         values["prices"] = {name: prices.tolist() for name, prices in day.prices._asdict().items()}
     if day.later_periods:
@@ -40,17 +40,24 @@ def day_to_json(day: Day) -> str:
     return json.dumps(values, ensure_ascii=False, separators=(",", ":"))
 
 
-def _readable(journeys: Iterable[tuple[Journey, Sequence[Choice]]]) -> dict[str, Any]:
+def _readable_journeys(journeys: Iterable[tuple[Journey, Sequence[Choice]]]) -> dict[str, Any]:
+    """A day's "journeys". Each set of barred edges is listed once, under "barred", and they give its number."""
     entries = []
-    barred_sets = dict[frozenset[str], int]()
+    barred_numbers: dict[frozenset[str], int] = {}
     for journey, choices in journeys:
-        entry: dict[str, Any] = journey._asdict() | {"choices": [choice[:2] for choice in choices]}
+        entry: dict[str, Any] = journey._asdict()
+        del entry["barred"]
+        # By position, as a user's planner may give plain tuples: the path and detour, then driver, period and limit.
+        entry["choices"] = [choice[:2] for choice in choices]
         if any(Choice(*choice).driver for choice in choices):
             entry["drivers"] = [choice[2:] for choice in choices]
-        if entry.pop("barred"):
-            entry["barred"] = barred_sets.setdefault(journey.barred, len(barred_sets))
+        if journey.barred:
+            entry["barred"] = barred_numbers.setdefault(journey.barred, len(barred_numbers))
         entries.append(entry)
-    return {"journeys": entries} | ({"barred": list(map(sorted, barred_sets))} if barred_sets else {})
+    values: dict[str, Any] = {"journeys": entries}
+    if barred_numbers:
+        values["barred"] = [sorted(edges) for edges in barred_numbers]
+    return values
 
 
 def flows_from_json(values: Mapping[str, Any]) -> dict[str, list[EdgePath]]:
@@ -58,38 +65,59 @@ def flows_from_json(values: Mapping[str, Any]) -> dict[str, list[EdgePath]]:
 
 
 def day_from_json(values: Mapping[str, Any], network: Network) -> Day:
-    barred_sets = dict(enumerate(map(frozenset[str], values.get("barred", ()))))
-    journeys = {
-        Journey(
-            vehicle_class=entry["vehicle_class"],
-            emission_class=entry["emission_class"],
-            origin=entry["origin"],
-            waypoints=tuple(entry["waypoints"]),
-            destinations=tuple(entry["destinations"]),
-            barred=barred_sets.get(entry.get("barred"), frozenset()),
-        ): [
-            Choice(tuple(path), detour, *driver)
-            for (path, detour), driver in zip(
-                entry["choices"], chain(entry.get("drivers", ()), repeat(())), strict=False
-            )
-        ]
-        for entry in values.get("journeys", ())
-    }
-    prices = values.get("prices")
-    later = values.get("later_periods", ())
     return Day(
         name=values["name"],
         flows=flows_from_json(values),
-        journeys=unpack_trips(values["trips"], network) if values.get("trips") else journeys,
-        prices=_prices(prices) if prices else None,
-        later_periods=[Period(period["begin_s"], _prices(prices | period)) for period in later]
-        if prices
-        else (),
+        journeys=_journeys_from_json(values, network),
+        prices=_prices_from_json(values["prices"]) if values.get("prices") else None,
+        later_periods=_later_periods_from_json(values),
         max_detour=values.get("max_detour"),
         tolls=values.get("tolls"),
         paths=values.get("paths", {}),
     )
 
 
-def _prices(values: Mapping[str, Any]) -> Prices:
-    return Prices(*(np.array(values[name], float) for name in Prices._fields))
+def _journeys_from_json(values: Mapping[str, Any], network: Network) -> Mapping[Journey, Sequence[Choice]]:
+    if values.get("trips"):
+        return unpack_trips(values["trips"], network)
+    barred_by_number = {number: frozenset(edges) for number, edges in enumerate(values.get("barred", ()))}
+    journeys = {}
+    for entry in values.get("journeys", ()):
+        journey = Journey(
+            vehicle_class=entry["vehicle_class"],
+            emission_class=entry["emission_class"],
+            origin=entry["origin"],
+            waypoints=tuple(entry["waypoints"]),
+            destinations=tuple(entry["destinations"]),
+            barred=barred_by_number.get(entry.get("barred"), frozenset()),
+        )
+        journeys[journey] = _choices_from_json(entry)
+    return journeys
+
+
+def _choices_from_json(entry: Mapping[str, Any]) -> list[Choice]:
+    drivers = entry.get("drivers", ())
+    choices = []
+    for number, (path, detour) in enumerate(entry["choices"]):
+        driver_fields = drivers[number] if number < len(drivers) else ()
+        choices.append(Choice(tuple(path), detour, *driver_fields))
+    return choices
+
+
+def _later_periods_from_json(values: Mapping[str, Any]) -> Sequence[Period]:
+    """A later period stores no `usual_s`, and takes that of the day's first prices."""
+    first_prices = values.get("prices")
+    if not first_prices:
+        return ()
+    return [
+        Period(period["begin_s"], _prices_from_json(first_prices | period))
+        for period in values.get("later_periods", ())
+    ]
+
+
+def _prices_from_json(values: Mapping[str, Any]) -> Prices:
+    return Prices(
+        usual_s=np.array(values["usual_s"], float),
+        delay_s=np.array(values["delay_s"], float),
+        nox_s=np.array(values["nox_s"], float),
+    )

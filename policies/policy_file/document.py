@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import Field, StrictInt, ValidationError
 
 from policies.options import Section
-from policies.policy import Policy, day_name
+from policies.policy import Day, Policy, day_name
 from policies.policy_file.checks import check_policy
 from policies.policy_file.days import day_from_json
 from scenarios.corridors import Corridor
@@ -18,6 +18,7 @@ from scenarios.support.errors import InputError, refuse
 from scenarios.support.files import read_json, replacing
 
 FORMAT = 2
+# As they appear in a day's compact JSON.
 _KEYS_OF_FORMAT_2 = (
     ',"trips":{',
     ',"barred":[',
@@ -73,22 +74,36 @@ class _File(Section):
 
 
 def write_policy(path: Path, network: Network, days_json: Iterable[str], notes: Mapping[str, Any]) -> None:
-    """One day to a line, so that a long run's days are never all in memory."""
+    """Write one day to a line, so that a long run's days are never all in memory."""
     with replacing(path) as partial, partial.open("wb") as file:
-        head = '{"format": '
-        file.write(f'{head}1, "network": "{network.fingerprint}",\n"days": ['.encode())
+        before_format = '{"format": '
+        file.write(f'{before_format}1, "network": "{network.fingerprint}",\n"days": ['.encode())
         needs_format_2 = False
         for position, day in enumerate(days_json):
-            file.write(((",\n" if position else "\n") + day).encode())
+            separator = ",\n" if position else "\n"
+            file.write((separator + day).encode())
             needs_format_2 |= any(key in day for key in _KEYS_OF_FORMAT_2)
         file.write(f'\n],\n"notes": {json.dumps(dict(notes), ensure_ascii=False)}}}\n'.encode())
         if needs_format_2:  # Any other policy stays format 1, which every release reads.
-            file.seek(len(head))
+            file.seek(len(before_format))
             file.write(b"2")
 
 
 def read_policy(path: Path, network: Network, corridors: Sequence[Corridor]) -> Policy:
+    """Raises InputError unless the file holds a policy that can be driven on this network."""
     document = read_json(path)
+    _check_format(path, document)
+    if document.get("network") not in (None, network.fingerprint):
+        raise InputError(
+            f"{path}: was made for another network. Plan again on this one with `flowrota plan`."
+        )
+    file = _validated(path, document)
+    policy = Policy(_days_of(path, file, network), file.notes)
+    check_policy(policy, network, corridors, str(path))
+    return policy
+
+
+def _check_format(path: Path, document: Any) -> None:
     if not isinstance(document, dict) or "format" not in document:
         raise InputError(f'{path}: not a policy file, as it has no "format". Write one with `flowrota plan`.')
     if type(document["format"]) is not int:
@@ -101,18 +116,25 @@ def read_policy(path: Path, network: Network, corridors: Sequence[Corridor]) -> 
             f"{path}: has policy format {document['format']!r}, and this flowrota reads formats 1 to {FORMAT}. "
             "Upgrade flowrota, or plan again."
         )
-    if document.get("network") not in (None, network.fingerprint):
-        raise InputError(
-            f"{path}: was made for another network. Plan again on this one with `flowrota plan`."
-        )
+
+
+def _validated(path: Path, document: Any) -> _File:
     try:
         file = _File.model_validate(document)
     except ValidationError as error:
-        refuse([f"{path}: {'.'.join(map(str, fault['loc']))}: {fault['msg']}." for fault in error.errors()])
+        faults = []
+        for fault in error.errors():
+            key = ".".join(map(str, fault["loc"]))
+            faults.append(f"{path}: {key}: {fault['msg']}.")
+        refuse(faults)
+    return file
+
+
+def _days_of(path: Path, file: _File, network: Network) -> list[Day]:
     if any(day.trips for day in file.days) and not file.network:
         raise InputError(f'{path}: packed trips need the "network" that they were made for. Plan again.')
     try:
-        days = [
+        return [
             day_from_json(day.model_dump() | {"name": day.name or day_name(position)}, network)
             for position, day in enumerate(file.days)
         ]
@@ -120,6 +142,3 @@ def read_policy(path: Path, network: Network, corridors: Sequence[Corridor]) -> 
         raise InputError(
             f"{path}: its packed trips are damaged: {error}. Copy it again, or plan again."
         ) from None
-    policy = Policy(days, file.notes)
-    check_policy(policy, network, corridors, str(path))
-    return policy

@@ -8,34 +8,30 @@ from typing import Any
 
 import numpy as np
 
+from policies.policy import DETOUR_DECIMALS
 from policies.routing.journeys import Journeys, Kind
 from policies.routing.paths import Paths
 from policies.routing.planned_trips import Drivers, PlannedTrips
 from scenarios.roads.network import Network
 from scenarios.support import limits
-from scenarios.support.arrays import Ints, Ragged, offsets_of
+from scenarios.support.arrays import Floats, Ints, Ragged, offsets_of
 
-_NUMBER = "<i4"
-_TURN = "u1"
-_DETOUR_UNITS = 1000
+_INT32 = "<i4"
+_BYTE = "u1"
+_DETOUR_SCALE: int = 10**DETOUR_DECIMALS  # Detours are stored as whole numbers.
+_MAX_ARRAY_BYTES = 2 * limits.JSON_BYTES  # No more of an array is decompressed.
 
 
 def pack_trips(trips: PlannedTrips) -> dict[str, Any]:
     journeys = trips.journeys
-    drivers = trips.drivers
     return {
-        "drivers": drivers
-        and {
-            "ids": _text(np.frombuffer(json.dumps(list(drivers.ids)).encode(), np.uint8), _TURN),
-            "periods": _text(drivers.periods, _NUMBER),
-            "limits": _text(np.round(drivers.limits * _DETOUR_UNITS).astype(np.int64), _NUMBER),
-        },
+        "drivers": _pack_drivers(trips.drivers) if trips.drivers else None,
         "kinds": [[kind.vehicle_class, kind.emission_class, sorted(kind.barred)] for kind in journeys.kinds],
-        "kind": _text(journeys.kind, _NUMBER),
-        "detour": _text(np.round(trips.detours * _DETOUR_UNITS).astype(np.int64), _NUMBER),
-        "stops": _ragged_text(journeys.stops, _NUMBER),
-        "goals": _ragged_text(journeys.goals, _NUMBER),
-        "turns": _ragged_text(trips.paths.turns, _TURN),
+        "kind": _pack_array(journeys.kind, _INT32),
+        "detour": _pack_detours(trips.detours),
+        "stops": _pack_ragged(journeys.stops, _INT32),
+        "goals": _pack_ragged(journeys.goals, _INT32),
+        "turns": _pack_ragged(trips.paths.turns, _BYTE),
     }
 
 
@@ -43,58 +39,88 @@ def unpack_trips(packed: Mapping[str, Any], network: Network) -> PlannedTrips:
     """Raises ValueError if the arrays do not fit together. Their paths have yet to be checked."""
     try:
         kinds = [
-            Kind(str(vehicle), str(emission), frozenset(barred))
-            for vehicle, emission, barred in packed["kinds"]
+            Kind(str(vehicle_class), str(emission_class), frozenset(barred))
+            for vehicle_class, emission_class, barred in packed["kinds"]
         ]
-        kind = _numbers(packed["kind"], _NUMBER)
-        detours = _numbers(packed["detour"], _NUMBER) / _DETOUR_UNITS
-        stops, goals = (_ragged(packed[name], _NUMBER) for name in ("stops", "goals"))
-        turns = _ragged(packed["turns"], _TURN)
-        drivers = _drivers(packed["drivers"]) if packed.get("drivers") else None
+        kind = _unpack_array(packed["kind"], _INT32)
+        detours = _unpack_detours(packed["detour"])
+        stops = _unpack_ragged(packed["stops"], _INT32)
+        goals = _unpack_ragged(packed["goals"], _INT32)
+        turns = _unpack_ragged(packed["turns"], _BYTE)
+        drivers = _unpack_drivers(packed["drivers"]) if packed.get("drivers") else None
     except (KeyError, TypeError, zlib.error) as error:
         raise ValueError(repr(error)) from None
-    if {
-        len(detours),
-        *([len(drivers.ids), len(drivers.periods), len(drivers.limits)] if drivers else ()),
-        *(len(each.sizes) for each in (stops, goals, turns)),
-    } != {len(kind)}:
+
+    lengths = {len(kind), len(detours), len(stops.sizes), len(goals.sizes), len(turns.sizes)}
+    if drivers:
+        lengths |= {len(drivers.ids), len(drivers.periods), len(drivers.limits)}
+    if len(lengths) > 1:
         raise ValueError("its arrays differ in length")
-    for values, count in (
-        (kind, len(kinds)),
-        (stops.values, network.normal_count),
-        (goals.values, network.normal_count),
-    ):
-        if ((values < 0) | (values >= count)).any() or not (stops.sizes.all() and goals.sizes.all()):
-            raise ValueError("it names an edge or a kind that does not exist")
-    return PlannedTrips(
-        Journeys(network, kinds, kind, stops, goals), Paths(network, stops.firsts, turns), detours, drivers
+    journeys = Journeys(network, kinds, kind, stops, goals)
+    if not _names_only_what_exists(journeys):
+        raise ValueError("it names an edge or a kind that does not exist")
+    return PlannedTrips(journeys, Paths(network, stops.firsts, turns), detours, drivers)
+
+
+def _names_only_what_exists(journeys: Journeys) -> bool:
+    """Whether every journey has a known kind, an origin and a goal, and only edges of the network."""
+    if not _are_indices(journeys.kind, len(journeys.kinds)):
+        return False
+    return all(
+        edges.sizes.all() and _are_indices(edges.values, journeys.network.normal_count)
+        for edges in (journeys.stops, journeys.goals)
     )
 
 
-def _drivers(packed: Mapping[str, str]) -> Drivers:
-    ids = list(map(str, json.loads(_numbers(packed["ids"], _TURN).tobytes())))
+def _are_indices(values: Ints, count: int) -> bool:
+    return bool(((values >= 0) & (values < count)).all())
+
+
+def _pack_drivers(drivers: Drivers) -> dict[str, str]:
+    ids_json = json.dumps(list(drivers.ids)).encode()
+    return {
+        "ids": _pack_array(np.frombuffer(ids_json, np.uint8), _BYTE),
+        "periods": _pack_array(drivers.periods, _INT32),
+        "limits": _pack_detours(drivers.limits),
+    }
+
+
+def _unpack_drivers(packed: Mapping[str, str]) -> Drivers:
+    ids_json = _unpack_array(packed["ids"], _BYTE).tobytes()
     return Drivers(
-        ids, _numbers(packed["periods"], _NUMBER), _numbers(packed["limits"], _NUMBER) / _DETOUR_UNITS
+        ids=[str(driver) for driver in json.loads(ids_json)],
+        periods=_unpack_array(packed["periods"], _INT32),
+        limits=_unpack_detours(packed["limits"]),
     )
 
 
-def _text(values: Ints, form: str) -> str:
-    return base64.b64encode(zlib.compress(np.ascontiguousarray(values, form).data, 1)).decode()
+def _pack_detours(detours: Floats) -> str:
+    return _pack_array(np.round(detours * _DETOUR_SCALE).astype(np.int64), _INT32)
 
 
-def _ragged_text(rows: Ragged, form: str) -> list[str]:
-    return [_text(rows.sizes, _NUMBER), _text(rows.values, form)]
+def _unpack_detours(text: str) -> Floats:
+    return _unpack_array(text, _INT32) / _DETOUR_SCALE
 
 
-def _numbers(text: str, form: str) -> Ints:
-    data = zlib.decompressobj().decompress(base64.b64decode(text), limits.JSON_BYTES * 2)
-    return np.frombuffer(data, form).astype(np.dtype(form).newbyteorder("="))
+def _pack_ragged(rows: Ragged, dtype: str) -> list[str]:
+    return [_pack_array(rows.sizes, _INT32), _pack_array(rows.values, dtype)]
 
 
-def _ragged(texts: list[str], form: str) -> Ragged:
+def _unpack_ragged(texts: list[str], dtype: str) -> Ragged:
     sizes_text, values_text = texts
-    sizes = _numbers(sizes_text, _NUMBER)
-    values = _numbers(values_text, form)
+    sizes = _unpack_array(sizes_text, _INT32)
+    values = _unpack_array(values_text, dtype)
     if (sizes < 0).any() or sizes.sum(dtype=np.int64) != len(values):
         raise ValueError("its rows do not add up")
     return Ragged(values, offsets_of(sizes))
+
+
+def _pack_array(values: Ints, dtype: str) -> str:
+    compressed = zlib.compress(np.ascontiguousarray(values, dtype).data, zlib.Z_BEST_SPEED)
+    return base64.b64encode(compressed).decode()
+
+
+def _unpack_array(text: str, dtype: str) -> Ints:
+    data = zlib.decompressobj().decompress(base64.b64decode(text), _MAX_ARRAY_BYTES)
+    native_dtype = np.dtype(dtype).newbyteorder("=")
+    return np.frombuffer(data, dtype).astype(native_dtype)
