@@ -12,6 +12,7 @@ _NEVER_S = "1e12"
 
 
 def wave_type(position: int) -> str:
+    """The id of the vehicle type for the waves of the corridor at this position in the settings."""
     return f"flowrota.wave{position}"
 
 
@@ -19,27 +20,26 @@ def wave_types(corridors: Sequence[Corridor]) -> list[ET.Element]:
     return [
         ET.Element(
             "vType",
-            id=wave_type(at),
+            id=wave_type(position),
             vClass=corridor.vehicle_class,
             emissionClass=corridor.waves.emission_class,
         )
-        for at, corridor in enumerate(corridors)
+        for position, corridor in enumerate(corridors)
         if corridor.waves
     ]
 
 
 def write_own(path: Path, edge_data: str, interval_s: float, corridors: Sequence[Corridor]) -> None:
+    """Write our additional file to `path`. It has SUMO write its emissions to the file `edge_data`."""
     root = ET.Element("additional")
     ET.SubElement(
         root,
         "edgeData",
-        {
-            "id": "flowrota",
-            "type": "emissions",
-            "file": edge_data,
-            "period": str(interval_s),
-            "end": _NEVER_S,
-        },
+        id="flowrota",
+        type="emissions",
+        file=edge_data,
+        period=str(interval_s),
+        end=_NEVER_S,
         withInternal="true",
         excludeEmpty="true",
         writeAttributes="sampledSeconds CO2_abs NOx_abs",

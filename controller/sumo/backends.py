@@ -44,7 +44,7 @@ def start_libsumo(command: list[str]) -> Simulation:
 def start_traci(command: list[str]) -> Simulation:
     port = getFreeSocketPort()
     process = subprocess.Popen([*command, "--remote-port", str(port)], stdin=subprocess.DEVNULL)
-    simulation = _connect("127.0.0.1", port, None, lambda: process.poll() is None, process)
+    simulation = _connect("127.0.0.1", port, keep_trying=lambda: process.poll() is None, process=process)
     if simulation is None:
         process.kill()
         raise StartError("it closed before the first step")
@@ -54,7 +54,7 @@ def start_traci(command: list[str]) -> Simulation:
 def attach(settings: AttachSettings) -> Simulation:
     deadline = time.monotonic() + ATTACH_PATIENCE_S
     simulation = _connect(
-        settings.host, settings.port, settings.order, lambda: time.monotonic() < deadline, None
+        settings.host, settings.port, keep_trying=lambda: time.monotonic() < deadline, order=settings.order
     )
     if simulation is None:
         raise InputError(
@@ -65,8 +65,8 @@ def attach(settings: AttachSettings) -> Simulation:
 
 
 def wrap(api: Any) -> Simulation:
-    """`api` is the libsumo or traci module, or one traci connection."""
-    if getattr(api, "isLibsumo", lambda: False)():
+    """Make a `Simulation` of the libsumo or traci module, or of one traci connection."""
+    if hasattr(api, "isLibsumo") and api.isLibsumo():
         libsumo = sys.modules["libsumo"]
         return Simulation(api, libsumo.TraCIException, libsumo.FatalTraCIError, is_in_process=True)
     # Importing libsumo rebinds traci.exceptions, but not the classes that a connection raises.
@@ -76,7 +76,7 @@ def wrap(api: Any) -> Simulation:
 
 
 def call_after_each_step(api: Any, callback: Callable[[], bool]) -> None:
-    """Until the callback returns False, or the connection is closed."""
+    """Have SUMO call back after each step, until the callback returns False or the connection is closed."""
     from traci.step import StepListener
 
     class Listener(StepListener):  # type: ignore[misc]
@@ -88,7 +88,10 @@ def call_after_each_step(api: Any, callback: Callable[[], bool]) -> None:
 
 @contextmanager
 def calling_after_each_start(api: Any, callback: Callable[[], None]) -> Iterator[None]:
-    """For the traci or libsumo module, which forgets its listeners when it closes. A connection cannot start again."""
+    """Call back after each `start` of the traci or libsumo module, which forgets its listeners when it closes.
+
+    A single connection cannot start again, and is left as it is.
+    """
     start = getattr(api, "start", None)
     if start is None:
         yield
@@ -108,8 +111,9 @@ def calling_after_each_start(api: Any, callback: Callable[[], None]) -> Iterator
 
 
 def _connect(
-    host: str, port: int, order: int | None, keep_trying: Callable[[], bool], process: object
+    host: str, port: int, *, keep_trying: Callable[[], bool], order: int | None = None, process: object = None
 ) -> Simulation | None:
+    """Connect over TraCI. None if SUMO refuses, or has not answered by the time that `keep_trying` is false."""
     from traci import connection
 
     while keep_trying():

@@ -3,6 +3,7 @@
 import os
 import re
 from collections import defaultdict
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
@@ -12,13 +13,19 @@ from scenarios.roads.network import Network
 from scenarios.support.durations import sumo_seconds
 from scenarios.support.errors import FlowrotaError, InputError
 
-RELEASE_BYTES = 8 << 20
+RELEASE_BYTES = 8 << 20  # Our edge data file is emptied each time that this much more has been read.
+_TIME_TOLERANCE_S = 1e-4
 
-_INTERVAL = re.compile(rb'<interval begin="([^"]+)" end="([^"]+)"[^>]*>')
+# From SUMO's units to the log's, in which every value is a whole number.
+_NG_PER_MG = 1e6
+_UG_PER_MG = 1e3
+_MS_PER_S = 1e3
+
+_INTERVAL = re.compile(rb'<interval begin="(?P<begin>[^"]+)" end="(?P<end>[^"]+)"[^>]*>')
 _EDGE = re.compile(
     r'<edge id="([^"]*)"(?: sampledSeconds="([^"]*)")?(?:[^>]*? CO2_abs="([^"]*)")?[^>]*? NOx_abs="([^"]*)"'
 )
-_END = b"</interval>"
+_INTERVAL_END = b"</interval>"
 
 
 class NoxSource(Protocol):
@@ -26,10 +33,12 @@ class NoxSource(Protocol):
         """The intervals that have ended since the last call."""
 
     def finish(self, now_s: float) -> list[EdgeInterval]:
-        """The rest, once SUMO has closed."""
+        """The intervals that are still unread, once SUMO has closed."""
 
 
 class EdgeDataTail:
+    """Reads an emission <edgeData> file while SUMO writes it."""
+
     def __init__(self, path: Path, network: Network, begin_s: float, own_interval_s: float | None) -> None:
         """`own_interval_s` is given for a file of ours, which may be emptied and must never fall behind."""
         try:
@@ -39,24 +48,24 @@ class EdgeDataTail:
                 f"{path}: {error.strerror}. Name the file of SUMO's emission <edgeData>."
             ) from None
         self._path = path
-        self._index = network.edge_index
+        self._edge_index = network.edge_index
         self._own_interval_s = own_interval_s
         self._read_until_s = begin_s
         self._unparsed = b""
-        self._released_at = 0
+        self._released_bytes = 0
 
     def read(self, now_s: float) -> list[EdgeInterval]:
         if self._own_interval_s is None:
             return self._parse()
-        if now_s < self._read_until_s + self._own_interval_s - 1e-4:
+        if now_s < self._read_until_s + self._own_interval_s - _TIME_TOLERANCE_S:
             return []
         intervals = self._parse()
         if not intervals:
             raise FlowrotaError(f"SUMO wrote no edge data to {self._path}. Is the disk full?")
-        if self._file.tell() - self._released_at > RELEASE_BYTES and os.name == "posix":
+        if self._file.tell() - self._released_bytes > RELEASE_BYTES and os.name == "posix":
             # SUMO writes on at its old offset, so all that was read becomes a hole that takes no disk.
             os.truncate(self._path, 0)
-            self._released_at = self._file.tell()
+            self._released_bytes = self._file.tell()
         return intervals
 
     def finish(self, now_s: float) -> list[EdgeInterval]:
@@ -69,59 +78,74 @@ class EdgeDataTail:
     def _parse(self) -> list[EdgeInterval]:
         self._unparsed += self._file.readall()
         intervals = []
-        while head := _INTERVAL.search(self._unparsed):
-            end = head.end() if head[0].endswith(b"/>") else self._unparsed.find(_END, head.end())
-            if end < 0:
+        while start_tag := _INTERVAL.search(self._unparsed):
+            is_empty = start_tag[0].endswith(b"/>")
+            body_start = start_tag.end()
+            body_end = body_start if is_empty else self._unparsed.find(_INTERVAL_END, body_start)
+            if body_end < 0:  # SUMO is still writing it.
                 break
-            body = self._unparsed[head.end() : end].decode()
-            self._unparsed = self._unparsed[end:]
+            body = self._unparsed[body_start:body_end].decode()
+            self._unparsed = self._unparsed[body_end:]
             rows = self._rows(body)
             if "<edge " in body and not rows:
                 raise InputError(f'{self._path}: holds no NOx_abs. Its <edgeData> needs type="emissions".')
-            begin_s = sumo_seconds(head[1].decode())
-            end_s = sumo_seconds(head[2].decode())
+            begin_s = sumo_seconds(start_tag["begin"].decode())
+            end_s = sumo_seconds(start_tag["end"].decode())
             if end_s > self._read_until_s:
                 intervals.append(EdgeInterval(begin_s, end_s, rows))
                 self._read_until_s = end_s
         return intervals
 
     def _rows(self, body: str) -> list[tuple[int, int, int, int]]:
-        index = self._index
+        """The rows of an `EdgeInterval`, from the XML inside one <interval>."""
+        edge_index = self._edge_index
         return [
             (
-                index[edge],
-                round(float(nox) * 1e6),
-                round(float(co2 or 0) * 1e3),
-                round(float(seconds or 0) * 1e3),
+                edge_index[edge],
+                round(float(nox_mg) * _NG_PER_MG),
+                round(float(co2_mg or 0) * _UG_PER_MG),
+                round(float(vehicle_s or 0) * _MS_PER_S),
             )
-            for edge, seconds, co2, nox in _EDGE.findall(body)
-            if edge in index
+            for edge, vehicle_s, co2_mg, nox_mg in _EDGE.findall(body)
+            if edge in edge_index
         ]
 
 
+@dataclass(slots=True)
+class _EdgeSums:
+    nox_ng: float = 0.0
+    co2_ug: float = 0.0
+    vehicle_ms: float = 0.0
+
+
 class PolledEmissions:
-    """Approximate: each vehicle's whole step is booked to the edge on which the step ends."""
+    """Asks SUMO for each vehicle's emissions. Approximate, as a whole step is booked to the edge where it ends."""
 
     def __init__(self, simulation: Simulation, network: Network, interval_s: float) -> None:
         self._simulation = simulation
-        self._index = network.edge_index
+        self._edge_index = network.edge_index
         self._interval_s = interval_s
-        self._begin_s = self._polled_s = simulation.now_s
-        self._sums: defaultdict[int, list[float]] = defaultdict(lambda: [0.0, 0.0, 0.0])
+        self._begin_s = simulation.now_s
+        self._polled_s = simulation.now_s
+        self._sums: defaultdict[int, _EdgeSums] = defaultdict(_EdgeSums)
 
     def read(self, now_s: float) -> list[EdgeInterval]:
         step_s = now_s - self._polled_s
         self._polled_s = now_s
         for edge, nox_mg_s, co2_mg_s in self._simulation.emission_rates():
-            if edge in self._index:
-                sums = self._sums[self._index[edge]]
-                sums[0] += max(nox_mg_s, 0.0) * step_s * 1e6
-                sums[1] += max(co2_mg_s, 0.0) * step_s * 1e3
-                sums[2] += step_s * 1e3
-        return self.finish(now_s) if now_s >= self._begin_s + self._interval_s - 1e-4 else []
+            if edge in self._edge_index:
+                sums = self._sums[self._edge_index[edge]]
+                sums.nox_ng += max(nox_mg_s, 0.0) * step_s * _NG_PER_MG
+                sums.co2_ug += max(co2_mg_s, 0.0) * step_s * _UG_PER_MG
+                sums.vehicle_ms += step_s * _MS_PER_S
+        has_interval_ended = now_s >= self._begin_s + self._interval_s - _TIME_TOLERANCE_S
+        return self.finish(now_s) if has_interval_ended else []
 
     def finish(self, now_s: float) -> list[EdgeInterval]:
-        rows = [(edge, round(nox), round(co2), round(ms)) for edge, (nox, co2, ms) in self._sums.items()]
+        rows = [
+            (edge, round(sums.nox_ng), round(sums.co2_ug), round(sums.vehicle_ms))
+            for edge, sums in self._sums.items()
+        ]
         interval = EdgeInterval(self._begin_s, now_s, rows)
         self._sums.clear()
         self._begin_s = now_s

@@ -37,29 +37,11 @@ def launch_for(
     config: RunConfig, folder: Path, tag: str, seed: int, state: SavedState | None = None
 ) -> Launch:
     """Write the files that the process needs into `folder`. A `tag` goes in front of every output's name."""
-    scenario = config.scenario
-    options = _DEFAULTS | (_GUI_DEFAULTS if config.settings.sumo.gui else {}) | scenario.options
-    if any(name.startswith("save-state.") for name in options):
-        options.setdefault("save-state.prefix", "state")
-    options |= _placed_files(scenario, options, folder, tag, is_resumed=state is not None) | _EXACT_STATE
-    options["output-prefix"] = tag + Path(options.get("output-prefix", "") + "x").name[:-1]
-    options["precision"] = str(max(MIN_PRECISION, _whole(options.get("precision", ""))))
-    options |= {"seed": str(seed), "random": "false"}
-    unwanted = ["remote-port", "num-clients", "output.format"]
-    if not scenario.demand.needs_end:
-        unwanted.append("end")  # Without it, the scenario's own outputs cover the last vehicles too.
-    if config.has_waves and scenario.rules.closures:
-        # Otherwise SUMO quits when a road closes under a wave that waits to depart on it.
-        options["ignore-route-errors"] = "true"
-    if state:
-        options |= {"load-state": str(state.file), "begin": str(state.time_s)}
-        unwanted += ["load-state.offset", "load-state.remove-vehicles"]
+    options = _options_for(config, folder, tag, seed, state)
+    options["additional-files"] = _with_own_additional(config, options, folder / f"{tag}flowrota.add.xml")
 
-    own = folder / f"{tag}flowrota.add.xml"
-    configuration = folder / "flowrota.sumocfg"
-    write_own(own, f"{_EDGE_DATA}.xml", config.settings.log.interval, config.corridors)
-    options["additional-files"] = file_lists.joined([*files_of(options, "additional-files"), own])
     # Devices write beside the configuration, and without one into the working folder of whoever runs SUMO.
+    configuration = folder / "flowrota.sumocfg"
     write_text(configuration, "<configuration>\n</configuration>\n")
     options["configuration-file"] = file_lists.joined([configuration])
 
@@ -67,17 +49,57 @@ def launch_for(
     # A run that goes on from a state has a new tag. Other tags may be those of days that are driven beside this one.
     for stale in folder.glob(EDGE_DATA_PATTERN if state else pattern):
         stale.unlink()
+
     program = binary("sumo-gui" if config.settings.sumo.gui else "sumo")
+    unwanted = _unwanted_options(config.scenario, is_resumed=state is not None)
     wanted = {name: value for name, value in options.items() if value and name not in unwanted}
     return Launch([program, *command_line(wanted)], pattern)
 
 
 def logging_options(config: RunConfig, folder: Path) -> list[str]:
-    """Only what makes the log exact, for a command line that somebody else builds."""
-    own = folder / "flowrota.add.xml"
-    write_own(own, f"{_EDGE_DATA}.xml", config.settings.log.interval, config.corridors)
-    additionals = file_lists.joined([*files_of(config.scenario.options, "additional-files"), own])
+    """Only the options that make the log exact, for a command line that somebody else builds."""
+    additionals = _with_own_additional(config, config.scenario.options, folder / "flowrota.add.xml")
     return command_line({"additional-files": additionals, "precision": str(MIN_PRECISION)})
+
+
+def _options_for(
+    config: RunConfig, folder: Path, tag: str, seed: int, state: SavedState | None
+) -> SumoOptions:
+    """Our defaults, overridden by the scenario's options, and those by what a run cannot do without."""
+    scenario = config.scenario
+    options = dict(_DEFAULTS)
+    if config.settings.sumo.gui:
+        options |= _GUI_DEFAULTS
+    options |= scenario.options
+    if any(name.startswith("save-state.") for name in options):
+        options.setdefault("save-state.prefix", "state")
+    options |= _placed_files(scenario, options, folder, tag, is_resumed=state is not None)
+    options |= _EXACT_STATE
+    options["output-prefix"] = tag + _without_folders(options.get("output-prefix", ""))
+    options["precision"] = str(max(MIN_PRECISION, _int_or_zero(options.get("precision", ""))))
+    options |= {"seed": str(seed), "random": "false"}
+    if config.has_waves and scenario.rules.closures:
+        # Otherwise SUMO quits when a road closes under a wave that waits to depart on it.
+        options["ignore-route-errors"] = "true"
+    if state:
+        options |= {"load-state": str(state.file), "begin": str(state.time_s)}
+    return options
+
+
+def _unwanted_options(scenario: Scenario, *, is_resumed: bool) -> list[str]:
+    """The scenario's options that are kept from SUMO."""
+    unwanted = ["remote-port", "num-clients", "output.format"]
+    if not scenario.demand.needs_end:
+        unwanted.append("end")  # Without it, the scenario's own outputs cover the last vehicles too.
+    if is_resumed:
+        unwanted += ["load-state.offset", "load-state.remove-vehicles"]
+    return unwanted
+
+
+def _with_own_additional(config: RunConfig, options: SumoOptions, own_file: Path) -> str:
+    """Write our additional file, and give the value of --additional-files with it at the end."""
+    write_own(own_file, f"{_EDGE_DATA}.xml", config.settings.log.interval, config.corridors)
+    return file_lists.joined([*files_of(options, "additional-files"), own_file])
 
 
 def _placed_files(
@@ -85,35 +107,46 @@ def _placed_files(
 ) -> SumoOptions:
     """The options that name outputs, and the inputs that do, with the scenario's own outputs in `folder`."""
     table_format = options.get("output.format", "xml")
-    names = {
+    output_paths = {
         file: str(folder / _in_format(name, table_format)) for file, name in scenario.output_names.items()
     }
     placed = {}
     for option in output_options(options):
-        files = [
-            str(folder / (name if option in _NOT_TABLES else _in_format(name, table_format)))
-            if file_lists.is_file_name(name)
-            else name
-            for name in file_lists.split(options[option])
-        ]
-        placed[option] = file_lists.joined(files)
+        names = file_lists.split(options[option])
+        placed[option] = file_lists.joined([_output_in(folder, option, name, table_format) for name in names])
 
-    edits = [renaming_outputs(names), pinning_flows(scenario.begin_s)]
+    edits = [renaming_outputs(output_paths), pinning_flows(scenario.begin_s)]
     for option in _XML_INPUTS:
         inputs = files_of(options, option)
-        for at, file in enumerate(inputs):
+        for position, file in enumerate(inputs):
             reach = scenario.reach[file]
-            if names.keys() & reach.outputs or (is_resumed and reach.has_flow_without_begin):
-                inputs[at] = write_copy(file, folder / f"{tag}{option}-{at}.xml", *edits)
+            if output_paths.keys() & reach.outputs or (is_resumed and reach.has_flow_without_begin):
+                inputs[position] = write_copy(file, folder / f"{tag}{option}-{position}.xml", *edits)
         placed[option] = file_lists.joined(inputs)
     return placed
 
 
+def _output_in(folder: Path, option: str, name: str, table_format: str) -> str:
+    """The path in `folder` for an output that an option names. A name that is no file's stays as it is."""
+    if not file_lists.is_file_name(name):
+        return name
+    if option in _NOT_TABLES:
+        return str(folder / name)
+    return str(folder / _in_format(name, table_format))
+
+
 def _in_format(name: str, table_format: str) -> str:
-    """SUMO's output.format would apply to the NOx log too, so each output asks for it by its extension."""
-    has_it = table_format == "xml" or f".{table_format}" in Path(name).suffixes
-    return name if has_it else f"{name}.{table_format}"
+    """The name with the extension by which SUMO knows the format. Its output.format would change the NOx log too."""
+    if table_format == "xml" or f".{table_format}" in Path(name).suffixes:
+        return name
+    return f"{name}.{table_format}"
 
 
-def _whole(text: str) -> int:
+def _without_folders(prefix: str) -> str:
+    """What follows the last separator of an output prefix, which may be nothing."""
+    # Without a letter at the end, Path would take the last folder of "out/" for the name.
+    return Path(prefix + "x").name.removesuffix("x")
+
+
+def _int_or_zero(text: str) -> int:
     return int(text) if text.isdecimal() else 0

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from controller.sumo.road import RoadApi
+from controller.sumo.road import RoadApi, edge_of_lane
 from controller.sumo.taxis import TaxiApi
 from scenarios.roads.road_graph import EdgePath
 from scenarios.support.durations import sumo_seconds
@@ -14,7 +14,7 @@ from scenarios.support.errors import FlowrotaError
 # Bits of a stop's flags, and of a stopped vehicle's state.
 _AT_A_BUS_STOP = 8
 _AT_A_PARKING_AREA = 64
-_AWAITS_A_LOAD = 2 | 4
+_AWAITS_A_LOAD = 2 | 4  # A person, or a container.
 
 
 class SumoError(FlowrotaError):
@@ -45,7 +45,7 @@ class Vehicle(NamedTuple):
 
 
 class Simulation:
-    """The same calls serve libsumo and traci; only their exception classes differ."""
+    """A running SUMO. The same calls serve libsumo and traci; only their exception classes differ."""
 
     def __init__(
         self, api: Any, refusal: type[Exception], fatal: type[Exception], *, is_in_process: bool
@@ -53,9 +53,9 @@ class Simulation:
         self._api = api
         self._refusal = refusal
         self.is_in_process = is_in_process  # A call then costs a microsecond, and over a socket fifty.
-        self.added_count = 0  # Of the vehicles that we have added.
+        self.added_count = 0  # How many of the vehicles that SUMO counts as loaded we have added.
         self.errors = (refusal, fatal)
-        self._routes = set(api.route.getIDList())
+        self._route_ids = set(api.route.getIDList())
         self.is_mesoscopic = self.option("mesosim") == "true"
         self.step_s: float = api.simulation.getDeltaT()
         self.now_s: float = api.simulation.getTime()
@@ -74,7 +74,7 @@ class Simulation:
         self.follow_time()
 
     def follow_time(self) -> bool:
-        """After a step. False, with the time as it was, if the simulation has been loaded anew."""
+        """Read SUMO's time after a step. False, with `now_s` as it was, if the simulation has been loaded anew."""
         now_s = self._api.simulation.getTime()
         has_gone_on = now_s > self.now_s
         self.now_s = max(now_s, self.now_s)
@@ -122,11 +122,11 @@ class Simulation:
         return tuple(self._api.simulation.getStopEndingVehiclesIDList())
 
     def edge_before_teleport(self, vehicle: str) -> str:
-        """Empty if it has teleported past its destination."""
+        """The edge from which it began its teleport. Empty if it has teleported past its destination."""
         with suppress(self._refusal):
-            return str(
-                self._api.vehicle.getRoute(vehicle)[max(self._api.vehicle.getRouteIndex(vehicle) - 1, 0)]
-            )
+            route = self._api.vehicle.getRoute(vehicle)
+            route_index = self._api.vehicle.getRouteIndex(vehicle)
+            return str(route[max(route_index - 1, 0)])
         return ""
 
     def waiting(self) -> Sequence[str]:
@@ -137,28 +137,28 @@ class Simulation:
         return tuple(self._api.vehicle.getLoadedIDList())
 
     def under_way(self) -> set[str]:
-        """Driving, parked, jumping or teleporting."""
+        """The vehicles that are driving, parked, jumping or teleporting."""
         return {*self._api.vehicle.getIDList(), *self._api.vehicle.getTeleportingIDList()}
 
     def exists(self, vehicle: str) -> bool:
         return self.route_id(vehicle) is not None
 
     def route_id(self, vehicle: str) -> str | None:
-        """It changes whenever the route does. None if the vehicle has left."""
+        """The id of the vehicle's route, which changes whenever the route does. None if the vehicle has left."""
         try:
             return str(self._api.vehicle.getRouteID(vehicle))
         except self._refusal:
             return None
 
     def route(self, vehicle: str) -> EdgePath:
-        """The edges behind it too."""
+        """The vehicle's whole route, with the edges behind it."""
         return tuple(self._api.vehicle.getRoute(vehicle))
 
     def route_index(self, vehicle: str) -> int:
         return int(self._api.vehicle.getRouteIndex(vehicle))
 
     def edge_of(self, vehicle: str) -> str:
-        """Empty while it is off the road."""
+        """The edge that the vehicle is on. Empty while it is off the road."""
         return str(self._api.vehicle.getRoadID(vehicle))
 
     def waiting_s(self, vehicle: str) -> float:
@@ -171,11 +171,9 @@ class Simulation:
         if not stops or stops[0].arrival < 0:
             return None
         stop = stops[0]
-        return (
-            math.inf
-            if stop.stopFlags & _AWAITS_A_LOAD
-            else float(max(self.now_s + stop.duration, stop.until))
-        )
+        if stop.stopFlags & _AWAITS_A_LOAD:
+            return math.inf
+        return float(max(self.now_s + stop.duration, stop.until))
 
     def has_device(self, vehicle: str, device: str) -> bool:
         with suppress(self._refusal):
@@ -183,22 +181,22 @@ class Simulation:
         return False
 
     def reroutes_itself(self, vehicle: str) -> bool:
-        return self.has_device(vehicle, "rerouting") and (
-            sumo_seconds(self._api.vehicle.getParameter(vehicle, "device.rerouting.period")) > 0
-        )
+        if not self.has_device(vehicle, "rerouting"):
+            return False
+        return sumo_seconds(self._api.vehicle.getParameter(vehicle, "device.rerouting.period")) > 0
 
     def parameter(self, vehicle: Vehicle, key: str) -> str:
-        """Its own, or else its type's."""
+        """The vehicle's own value of a parameter, or else its type's."""
         own = self._api.vehicle.getParameter(vehicle.id, key)
         return str(own or self._api.vehicletype.getParameter(vehicle.type, key))
 
     def at_a_standstill(self, min_s: float) -> dict[str, str]:
         """The vehicles that have stood this long, not counting stops, and their edges. In a junction, the last."""
-        api = self._api.vehicle
+        vehicles = self._api.vehicle
         return {
-            v: api.getRoute(v)[api.getRouteIndex(v)]
-            for v in api.getIDList()
-            if api.getWaitingTime(v) >= min_s
+            vehicle: vehicles.getRoute(vehicle)[vehicles.getRouteIndex(vehicle)]
+            for vehicle in vehicles.getIDList()
+            if vehicles.getWaitingTime(vehicle) >= min_s
         }
 
     def expected_count(self) -> int:
@@ -206,54 +204,60 @@ class Simulation:
         return int(self._api.simulation.getMinExpectedNumber())
 
     def describe(self, vehicle: str) -> Vehicle:
-        """One that has already left again has only its id and its time."""
-        get = self._api.vehicle
+        """What SUMO knows of a vehicle. One that has already left again has only its id and its time."""
+        vehicles = self._api.vehicle
         try:
-            route = tuple(get.getRoute(vehicle)[max(get.getRouteIndex(vehicle), 0) :])
+            whole_route = vehicles.getRoute(vehicle)
+            route_index = max(vehicles.getRouteIndex(vehicle), 0)
+            route = tuple(whole_route[route_index:])
             return Vehicle(
                 id=vehicle,
-                type=get.getTypeID(vehicle),
-                vehicle_class=get.getVehicleClass(vehicle),
-                emission_class=get.getEmissionClass(vehicle),
-                depart_s=get.getDeparture(vehicle),
-                delay_s=get.getDepartDelay(vehicle),
+                type=vehicles.getTypeID(vehicle),
+                vehicle_class=vehicles.getVehicleClass(vehicle),
+                emission_class=vehicles.getEmissionClass(vehicle),
+                depart_s=vehicles.getDeparture(vehicle),
+                delay_s=vehicles.getDepartDelay(vehicle),
                 route=route,
-                is_on_first_edge=get.getRoadID(vehicle) == route[0],
-                via=tuple(get.getVia(vehicle)),
-                stops=tuple(self._stop(vehicle, at, stop) for at, stop in enumerate(get.getStops(vehicle))),
-                line=get.getLine(vehicle),
+                is_on_first_edge=vehicles.getRoadID(vehicle) == route[0],
+                via=tuple(vehicles.getVia(vehicle)),
+                stops=self._stops(vehicle),
+                line=vehicles.getLine(vehicle),
             )
         except self._refusal:
             return Vehicle(vehicle, depart_s=self.step_began_s)
+
+    def _stops(self, vehicle: str) -> tuple[Stop, ...]:
+        stops = self._api.vehicle.getStops(vehicle)
+        return tuple(self._stop(vehicle, position, stop) for position, stop in enumerate(stops))
 
     def _stop(self, vehicle: str, position: int, stop: Any) -> Stop:
         def parameter(name: str) -> str:
             return str(self._api.vehicle.getStopParameter(vehicle, position, name))
 
         return Stop(
-            edge=stop.lane.rpartition("_")[0] or parameter("edge"),
+            edge=edge_of_lane(stop.lane) or parameter("edge"),
             parking_area=stop.stoppingPlaceID if stop.stopFlags & _AT_A_PARKING_AREA else "",
             is_timetabled=bool(stop.stopFlags & _AT_A_BUS_STOP) and stop.until >= 0,
             jumps=not parameter("jump").startswith("-"),
         )
 
     def set_path(self, vehicle: Vehicle, path: Sequence[str]) -> bool:
-        """False, with the vehicle's route as it was, if a road of the path is closed."""
-        api = self._api.vehicle
+        """Give a departing vehicle its path. False, with its route as it was, if a road of the path is closed."""
+        vehicles = self._api.vehicle
         if tuple(path) != vehicle.route:
             try:
-                api.setRoute(vehicle.id, path)
+                vehicles.setRoute(vehicle.id, path)
             except self._refusal:
                 return False
-            if not api.isRouteValid(vehicle.id):  # Under --ignore-route-errors, SUMO accepts anything.
+            if not vehicles.isRouteValid(vehicle.id):  # Under --ignore-route-errors, SUMO accepts anything.
                 with suppress(self._refusal):
-                    api.setRoute(vehicle.id, vehicle.route)
+                    vehicles.setRoute(vehicle.id, vehicle.route)
                 return False
         self.hold_path(vehicle.id)
         return True
 
     def hold_path(self, vehicle: str) -> None:
-        """A periodic rerouting device would overwrite the path."""
+        """Switch off the vehicle's periodic rerouting, which would overwrite its path."""
         if self._api.vehicle.getParameter(vehicle, "has.rerouting.device") == "true":
             self._api.vehicle.setParameter(vehicle, "device.rerouting.period", "0")
 
@@ -276,32 +280,32 @@ class Simulation:
             types.setEmissionClass(name, emission_class)
 
     def add_vehicle(self, vehicle: str, type_id: str, path: Sequence[str]) -> bool:
-        """False if a road of the path is closed. A path of two edges that do not meet is a trip."""
+        """Add a vehicle, or give False if a road of its path is closed. Two edges that do not meet are a trip."""
+        is_trip = len(path) == 2
         # SUMO keeps an added route for ever, so there is one only for each first edge, or trip.
-        start = tuple(path if len(path) == 2 else path[:1])
+        start = tuple(path if is_trip else path[:1])
         route_id = f"flowrota.{'..'.join(start)}"
         loaded_before = self.statistic("vehicles.loaded")
         try:
-            if route_id not in self._routes:
+            if route_id not in self._route_ids:
                 self._api.route.add(route_id, start)
-                self._routes.add(route_id)
+                self._route_ids.add(route_id)
             self._api.vehicle.add(vehicle, route_id, type_id, departLane="best")
         except self._refusal:
             return False
         finally:
-            self.added_count += (
-                self.statistic("vehicles.loaded") - loaded_before
-            )  # SUMO counts a refused one too.
+            # SUMO counts a refused one too.
+            self.added_count += self.statistic("vehicles.loaded") - loaded_before
         with suppress(self._refusal):
             if len(path) > 2:
                 self._api.vehicle.setRoute(vehicle, path)
-            if len(path) == 2 or self._api.vehicle.isRouteValid(vehicle):
+            if is_trip or self._api.vehicle.isRouteValid(vehicle):
                 return True
         self.remove(vehicle)
         return False
 
     def fastest_path(self, origin: str, destination: str, type_id: str) -> EdgePath:
-        """Empty if there is none."""
+        """The fastest path by SUMO's own router. Empty if there is none."""
         with suppress(self._refusal):
             return tuple(self._api.simulation.findRoute(origin, destination, type_id).edges)
         return ()
@@ -313,14 +317,22 @@ class Simulation:
     def stop_departures(self) -> int:
         """Discard every vehicle that is not yet due, and count them. SUMO does not enforce --end under TraCI."""
         self._api.simulation.setScale(0)
-        api = self._api.vehicle
-        not_due = [v for v in api.getLoadedIDList() if api.getDeparture(v) < 0 and api.getDepartDelay(v) <= 0]
+        vehicles = self._api.vehicle
+        not_due = [
+            vehicle
+            for vehicle in vehicles.getLoadedIDList()
+            if vehicles.getDeparture(vehicle) < 0 and vehicles.getDepartDelay(vehicle) <= 0
+        ]
         for vehicle in not_due:
-            api.remove(vehicle)
+            vehicles.remove(vehicle)
         return len(not_due)
 
     def emission_rates(self) -> Iterator[tuple[str, float, float]]:
         """Each vehicle's edge, and its NOx and CO2 in mg/s."""
-        api = self._api.vehicle
-        for vehicle in api.getIDList():
-            yield api.getRoadID(vehicle), api.getNOxEmission(vehicle), api.getCO2Emission(vehicle)
+        vehicles = self._api.vehicle
+        for vehicle in vehicles.getIDList():
+            yield (
+                vehicles.getRoadID(vehicle),
+                vehicles.getNOxEmission(vehicle),
+                vehicles.getCO2Emission(vehicle),
+            )

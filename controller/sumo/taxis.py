@@ -15,17 +15,17 @@ class TaxiApi:
         self._api = api
 
     def read(self, taxi: str) -> TaxiReading:
-        """SUMO gives a large negative number for what a taxi off the road does not have."""
-        get = self._api.vehicle
+        """The taxi's present state. Off the road, SUMO gives a large negative number for what it does not have."""
+        vehicles = self._api.vehicle
         return TaxiReading(
-            odometer_m=get.getDistance(taxi),
-            nox_mg_s=max(get.getNOxEmission(taxi), 0.0),
-            on_board=tuple(get.getPersonIDList(taxi)),
-            customers=tuple(get.getParameter(taxi, "device.taxi.currentCustomers").split()),
+            odometer_m=vehicles.getDistance(taxi),
+            nox_mg_s=max(vehicles.getNOxEmission(taxi), 0.0),
+            on_board=tuple(vehicles.getPersonIDList(taxi)),
+            customers=tuple(vehicles.getParameter(taxi, "device.taxi.currentCustomers").split()),
         )
 
     def waited_s(self, person: str) -> float:
-        """Zero for one who is still walking to the kerb, and for freight."""
+        """How long a customer has waited. Zero for one who is still walking to the kerb, and for freight."""
         if person not in self._api.person.getIDList():
             return 0.0
         return float(self._api.person.getWaitingTime(person))
