@@ -21,6 +21,7 @@ from controller.store.policies import (
     wanted_policies,
 )
 from controller.sumo.emission_factors import EmissionFactors
+from policies.policy import Policy
 from policies.policy_file.document import read_policy
 from policies.problem import Planner, Problem
 from policies.traffic.measured import MeasuredDay
@@ -65,29 +66,24 @@ class Planning:
     def _serve(self) -> None:
         with self._folder.store(writable=True, owner=self._owner) as store:
             while not self._is_closed.wait(POLL_S):
-                for wanted in wanted_policies(store)[:1]:
-                    self._answer(store, wanted.policy, wanted.first_day)
+                if wanted := wanted_policies(store):
+                    oldest = wanted[0]
+                    self._answer(store, oldest.policy, oldest.first_day)
 
     def _answer(self, store: Store, number: int, first_day: int) -> None:
+        """Read or make the policy that is wanted under this number, and store it."""
         config = self._config
-        file = self._config.settings.policy.file
-        is_from_file = file is not None and first_day == 0
+        is_first = first_day == 0
+        file = config.settings.policy.file if is_first else None
         try:
-            if file and is_from_file:
+            if file:
                 policy = read_policy(file, config.network, config.corridors)
             else:
                 policy = make_policy(config, self._problem_for(store, first_day), self._planner)
         except Exception as error:
-            if first_day == 0:
+            if is_first:
                 raise
-            reason = str(error) if isinstance(error, FlowrotaError) else repr(error)
-            with store.writing():
-                mark_failed(store, number)
-                warn(
-                    store,
-                    first_day,
-                    f"Planning for day {first_day} failed, so the current policy stays: {reason}",
-                )
+            _record_failure(store, number, first_day, error)
             return
         if self._is_closed.is_set():
             return
@@ -95,37 +91,61 @@ class Planning:
             save_policy(store, number, policy)
             for warning in self._emission_factors.warnings():
                 warn(store, 0, warning)
-            if is_from_file:
+            if file:
                 mark_from_file(store, number)
-            if first_day == 0:
-                is_whole = config.settings.policy.replan != "daily" or is_from_file
-                days = config.settings.schedule.days or (len(policy.days) if is_whole else self._problem.days)
-                store.meta.total_days = None if days == "endless" else days
+            if is_first:
+                store.meta.total_days = self._total_days(policy)
+
+    def _total_days(self, first_policy: Policy) -> int | None:
+        """How many days the run has: as scheduled, or else one rotation. None if it is endless."""
+        settings = self._config.settings
+        if settings.schedule.days == "endless":
+            return None
+        if settings.schedule.days:
+            return settings.schedule.days
+        is_whole_rotation = settings.policy.replan != "daily" or settings.policy.file is not None
+        return len(first_policy.days) if is_whole_rotation else self._problem.days
 
     def _problem_for(self, store: Store, first_day: int) -> Problem:
+        """The problem from this day on. Only a planner that learns is told what has been driven."""
         config = self._config
         today = latest_day(store)
-        is_daily = config.settings.policy.replan == "daily"
-        # A policy made while a day is driven never sees that day, however long planning takes.
-        last_seen_day = first_day - 2 if config.plans_ahead else first_day - 1
-        learns = needs_of(config, self._planner).learns
-        rows = [
-            row
-            for row in (day_rows(store, first_day - self._problem.days) if learns else [])
-            if row.finished and row.day <= last_seen_day
-        ]
-        self._measured = {
-            row.day: self._measured.get(row.day) or measure_day(store, config, row) for row in rows
-        }
-        this_rotation = day_rows(store, first_day - first_day % self._problem.days)
-        return replace(
+        problem = replace(
             self._problem,
             first_day=first_day,
-            measured=list(self._measured.values()),
-            current=load_policy(store, today.policy, config.network) if today and learns else None,
-            closed_loop=is_daily,
-            flows_so_far=[flows_of(store, row) for row in this_rotation]
-            if learns and config.corridors
-            else [],
+            measured=[],
+            current=None,
+            closed_loop=config.settings.policy.replan == "daily",
+            flows_so_far=[],
             position_in_current=today.position if today else 0,
         )
+        if not needs_of(config, self._planner).learns:
+            return problem
+        measured = self._measure_days_before(store, first_day)
+        this_rotation = day_rows(store, first_day - first_day % self._problem.days)
+        return replace(
+            problem,
+            measured=measured,
+            current=load_policy(store, today.policy, config.network) if today else None,
+            flows_so_far=[flows_of(store, row) for row in this_rotation] if config.corridors else [],
+        )
+
+    def _measure_days_before(self, store: Store, first_day: int) -> list[MeasuredDay]:
+        """The finished days of the last rotation's length. Each is read from the log only once."""
+        config = self._config
+        # A policy made while a day is driven never sees that day, however long planning takes.
+        last_seen_day = first_day - 2 if config.plans_ahead else first_day - 1
+        recent = day_rows(store, first_day - self._problem.days)
+        seen = [row for row in recent if row.finished and row.day <= last_seen_day]
+        self._measured = {
+            row.day: self._measured.get(row.day) or measure_day(store, config, row) for row in seen
+        }
+        return list(self._measured.values())
+
+
+def _record_failure(store: Store, number: int, first_day: int, error: Exception) -> None:
+    reason = str(error) if isinstance(error, FlowrotaError) else repr(error)
+    message = f"Planning for day {first_day} failed, so the current policy stays: {reason}"
+    with store.writing():
+        mark_failed(store, number)
+        warn(store, first_day, message)

@@ -4,14 +4,20 @@ import hashlib
 
 from controller.config.run_config import RunConfig
 
+_DRAW_BYTES = 6
+_POSSIBLE_DRAWS: int = 256**_DRAW_BYTES
+
 
 class Fleet:
     def __init__(self, config: RunConfig) -> None:
         self._settings = config.settings.fleet
         self._seed = config.settings.seed
-        members = config.scenario.demand.types
-        named = self._settings.types
-        self._types = named and {member for name in named for member in (name, *members.get(name, ()))}
+        self._types: set[str] | None = None  # None if every type is steered.
+        if self._settings.types is not None:
+            distributions = config.scenario.demand.types
+            self._types = set(self._settings.types)
+            for name in self._settings.types:
+                self._types.update(distributions.get(name, ()))
 
     def includes(self, vehicle_id: str, type_id: str) -> bool:
         # SUMO renames a type to type@vehicle once a vehicle's own copy of it is changed.
@@ -23,5 +29,7 @@ class Fleet:
         return self._settings.compliance == 1 or self._draw(day, vehicle_id) < self._settings.compliance
 
     def _draw(self, purpose: object, vehicle_id: str) -> float:
-        digest = hashlib.blake2b(f"{self._seed} {purpose} {vehicle_id}".encode(), digest_size=6).digest()
-        return int.from_bytes(digest) / 2**48
+        """A uniform number from 0 to below 1, which is the same for the same seed, purpose and vehicle."""
+        key = f"{self._seed} {purpose} {vehicle_id}"
+        digest = hashlib.blake2b(key.encode(), digest_size=_DRAW_BYTES).digest()
+        return int.from_bytes(digest) / _POSSIBLE_DRAWS

@@ -1,6 +1,6 @@
 """Read a day of the log back as the plain data that planners take."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import compress, islice
 from pathlib import Path
 
@@ -13,21 +13,23 @@ from controller.store.days import DayRow, day_rows
 from controller.store.folder import RunFolder
 from controller.store.incidents import teleports_by_edge
 from controller.store.nox_log import edge_totals
-from controller.store.vehicles import mean_trip_s, vehicles_of
+from controller.store.vehicles import VehicleRow, mean_trip_s, vehicles_of
 from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
 from policies.steering.outcomes import NEVER_STEERABLE
 from policies.traffic.measured import MeasuredDay, Trips
 from scenarios.roads.journey import Journey
+from scenarios.support.arrays import Ints
 from scenarios.support.errors import InputError
 from scenarios.support.progress import task
 
-VEHICLES_AT_ONCE = 10_000
+VEHICLES_PER_BLOCK = 10_000  # A day is read in blocks, as a million paths in text would not fit in memory.
+_NO_CORRIDOR = -1
 
 
 def measure_day(store: Store, config: RunConfig, row: DayRow) -> MeasuredDay:
     network = config.network
-    trips = _trips_of(store, config, row)
+    trips = _TripReader(config, row).read(store)
     teleports = np.zeros(len(network.edge_ids))
     for edge, count in teleports_by_edge(store, row.day).items():
         if edge in network.edge_index:
@@ -44,71 +46,11 @@ def measure_day(store: Store, config: RunConfig, row: DayRow) -> MeasuredDay:
     )
 
 
-def _trips_of(store: Store, config: RunConfig, row: DayRow) -> Trips:
-    """Read in blocks, as a million paths in text would not fit in memory."""
-    network = config.network
-    fleet = Fleet(config)
-    index = config.network.edge_index
-    corridors = {corridor.name: position for position, corridor in enumerate(config.corridors)}
-    own = [Paths.of_ids(network, [])]
-    driven = [Paths.of_ids(network, [])]
-    is_changed = []
-    drivers = []
-    depart_s = []
-    duration_s = []
-    detours = []
-    steerable = []
-    corridor = []
-
-    def journeys() -> Iterator[Journey]:
-        vehicles = vehicles_of(store, row.day)
-        with task(f"Reading day {row.day + 1} of the log", row.departed) as reading:
-            while block := list(islice(vehicles, VEHICLES_AT_ONCE)):
-                reading.advance(len(block))
-                block = [
-                    each
-                    for each in block
-                    if each.journey.origin in index and each.journey.destinations[0] in index
-                ]
-                changed = [each.driven_text != each.own_text for each in block]
-                own.append(Paths.of_text(network, [each.own_text for each in block]))
-                driven.append(Paths.of_text(network, [each.driven_text for each in compress(block, changed)]))
-                is_changed.extend(changed)
-                for each in block:
-                    drivers.append(each.id)
-                    depart_s.append(each.due_s - row.begin_s)
-                    duration_s.append(each.duration_s)
-                    detours.append(each.detour or 1.0)
-                    steerable.append(
-                        each.outcome not in NEVER_STEERABLE and fleet.includes(each.id, each.type)
-                    )
-                    corridor.append(corridors.get(each.corridor or "", -1))
-                    yield each.journey
-
-    table = Journeys.of(network, journeys())
-    own_paths = Paths.joined(own)
-    in_corridor = np.array(corridor, np.int64)
-    for position, each_corridor in enumerate(config.corridors if not row.routed else ()):
-        # On an unsteered day nobody drove a flow, so those who would have are known by their ends.
-        joins = np.isin(table.origins, each_corridor.sources) & np.isin(
-            table.goals.firsts, each_corridor.sinks
-        )
-        in_corridor[joins & np.array(steerable, bool) & (in_corridor < 0)] = position
-    return Trips(
-        drivers=drivers,
-        depart_s=np.array(depart_s, float),
-        duration_s=np.array(duration_s, float),
-        journeys=table,
-        own=own_paths,
-        driven=own_paths.replaced(np.flatnonzero(is_changed), Paths.joined(driven)),
-        detours=np.array(detours, float),
-        steerable=np.array(steerable, bool),
-        corridor=in_corridor,
-    )
-
-
 def measure_rehearsal(folder: RunFolder, config: RunConfig, *, named: Path) -> list[MeasuredDay]:
-    """`named` is the folder as the user knows it, of which `folder` may be a copy."""
+    """The finished days of a run that serves as a rehearsal, as many as a rotation needs.
+
+    `named` is the folder as the user knows it, of which `folder` may be a copy.
+    """
     remedy = "Name a finished run of this scenario as policy.rehearsal, or leave that out."
     if folder.network.fingerprint != config.network.fingerprint:
         raise InputError(f"{named}: was run on another network. {remedy}")
@@ -119,3 +61,88 @@ def measure_rehearsal(folder: RunFolder, config: RunConfig, *, named: Path) -> l
         wanted = config.mode.distinct_days(config.settings.policy.days)
         days = folder.settings.mode.distinct_days(wanted)
         return [measure_day(store, config, row) for row in finished[:days]]
+
+
+class _TripReader:
+    """Gathers one day's vehicles into the columns of `Trips`."""
+
+    def __init__(self, config: RunConfig, day: DayRow) -> None:
+        self._network = config.network
+        self._corridors = config.corridors
+        self._corridor_index = {corridor.name: position for position, corridor in enumerate(config.corridors)}
+        self._fleet = Fleet(config)
+        self._day = day
+        # One item for each block. The empty one lets a day without vehicles be joined too.
+        self._own_paths = [Paths.of_ids(config.network, [])]
+        self._changed_paths = [Paths.of_ids(config.network, [])]
+        # One item for each vehicle.
+        self._is_changed: list[bool] = []
+        self._drivers: list[str] = []
+        self._depart_s: list[float] = []
+        self._duration_s: list[float | None] = []
+        self._detours: list[float] = []
+        self._steerable: list[bool] = []
+        self._logged_corridors: list[int] = []
+
+    def read(self, store: Store) -> Trips:
+        journeys = Journeys.of(self._network, self._read_blocks(store))
+        own_paths = Paths.joined(self._own_paths)
+        return Trips(
+            drivers=self._drivers,
+            depart_s=np.array(self._depart_s, float),
+            duration_s=np.array(self._duration_s, float),
+            journeys=journeys,
+            own=own_paths,
+            driven=own_paths.replaced(np.flatnonzero(self._is_changed), Paths.joined(self._changed_paths)),
+            detours=np.array(self._detours, float),
+            steerable=np.array(self._steerable, bool),
+            corridor=self._corridor_of_each(journeys),
+        )
+
+    def _read_blocks(self, store: Store) -> Iterator[Journey]:
+        """Yield the journey of each vehicle whose ends are in the network, and fill the other columns meanwhile."""
+        edge_index = self._network.edge_index
+        vehicles = vehicles_of(store, self._day.day)
+        with task(f"Reading day {self._day.day + 1} of the log", self._day.departed) as reading:
+            while block := list(islice(vehicles, VEHICLES_PER_BLOCK)):
+                reading.advance(len(block))
+                block = [
+                    vehicle
+                    for vehicle in block
+                    if vehicle.journey.origin in edge_index and vehicle.journey.destinations[0] in edge_index
+                ]
+                self._add_paths(block)
+                self._add_columns(block)
+                for vehicle in block:
+                    yield vehicle.journey
+
+    def _add_paths(self, block: Sequence[VehicleRow]) -> None:
+        is_changed = [vehicle.driven_text != vehicle.own_text for vehicle in block]
+        own_texts = [vehicle.own_text for vehicle in block]
+        changed_texts = [vehicle.driven_text for vehicle in compress(block, is_changed)]
+        self._own_paths.append(Paths.of_text(self._network, own_texts))
+        self._changed_paths.append(Paths.of_text(self._network, changed_texts))
+        self._is_changed += is_changed
+
+    def _add_columns(self, block: Sequence[VehicleRow]) -> None:
+        for vehicle in block:
+            can_be_steered = vehicle.outcome not in NEVER_STEERABLE
+            self._drivers.append(vehicle.id)
+            self._depart_s.append(vehicle.due_s - self._day.begin_s)
+            self._duration_s.append(vehicle.duration_s)
+            self._detours.append(vehicle.detour or 1.0)
+            self._steerable.append(can_be_steered and self._fleet.includes(vehicle.id, vehicle.type))
+            self._logged_corridors.append(self._corridor_index.get(vehicle.corridor or "", _NO_CORRIDOR))
+
+    def _corridor_of_each(self, journeys: Journeys) -> Ints:
+        """For each vehicle, the position of the corridor whose flow it drove, or would have driven."""
+        positions = np.array(self._logged_corridors, np.int64)
+        if self._day.routed:
+            return positions
+        # On an unsteered day nobody drove a flow, so those who would have are known by their ends.
+        is_steerable = np.array(self._steerable, bool)
+        for position, corridor in enumerate(self._corridors):
+            starts_in_it = np.isin(journeys.origins, corridor.sources)
+            ends_in_it = np.isin(journeys.goals.firsts, corridor.sinks)
+            positions[starts_in_it & ends_in_it & is_steerable & (positions == _NO_CORRIDOR)] = position
+        return positions

@@ -46,6 +46,15 @@ def make_policy(config: RunConfig, problem: Problem, planner: Planner | None) ->
     policy = planner(problem)
     if not isinstance(policy, Policy):
         raise InputError(f"The planner returned {type(policy).__name__}. It must return a flowrota.Policy.")
+    _refuse_faulty_days(policy, config)
+    _refuse_stray_paths(policy, problem)
+    if not any(steers_anyone(day) for day in policy.days):
+        log.warning("The planner's policy steers nobody. Give its days flows, tolls or paths.")
+    return _with_json_notes(policy)
+
+
+def _refuse_faulty_days(policy: Policy, config: RunConfig) -> None:
+    """Raise unless the days fit the network and the corridors, and can be stored."""
     try:
         check_policy(policy, config.network, config.corridors, "The planner's policy")
         for day in policy.days:
@@ -55,30 +64,34 @@ def make_policy(config: RunConfig, problem: Problem, planner: Planner | None) ->
             f"The planner's days cannot be read ({error}). "
             "Give flowrota.Day, with paths as lists of edge ids and tolls as numbers."
         ) from None
-    _refuse_stray_paths(policy, problem)
-    if not any(map(steers_anyone, policy.days)):
-        log.warning("The planner's policy steers nobody. Give its days flows, tolls or paths.")
+
+
+def _refuse_stray_paths(policy: Policy, problem: Problem) -> None:
+    """Raise if any vehicle's path does not serve that vehicle's request."""
+    if not any(day.paths for day in policy.days):
+        return
+    requests = {request.vehicle: request for request in problem.requests}
+    faults = []
+    for day in policy.days:
+        for vehicle, path in day.paths.items():
+            request = requests.get(vehicle)
+            if request is not None and not journey_of(request).is_served_by(list(path)):
+                faults.append(
+                    f'The planner\'s policy: {day.name}: the path of "{vehicle}" '
+                    f'must go from "{request.origin}" through its waypoints to "{request.destination}".'
+                )
+    refuse(faults)
+
+
+def _with_json_notes(policy: Policy) -> Policy:
+    """The policy with its notes as they will be read back from its file."""
     try:
-        return replace(policy, notes=json.loads(json.dumps(dict(policy.notes), default=_plain_value)))
+        notes_json = json.dumps(dict(policy.notes), default=_plain_value)
+        return replace(policy, notes=json.loads(notes_json))
     except (TypeError, ValueError, RecursionError) as error:
         raise InputError(
             f"The planner's notes are not JSON: {error}. Use dicts, lists, text and numbers."
         ) from None
-
-
-def _refuse_stray_paths(policy: Policy, problem: Problem) -> None:
-    if any(day.paths for day in policy.days):
-        requests = {request.vehicle: request for request in problem.requests}
-        refuse(
-            [
-                f'The planner\'s policy: {day.name}: the path of "{vehicle}" '
-                f'must go from "{requests[vehicle].origin}" '
-                f'through its waypoints to "{requests[vehicle].destination}".'
-                for day in policy.days
-                for vehicle, path in day.paths.items()
-                if vehicle in requests and not journey_of(requests[vehicle]).is_served_by(list(path))
-            ]
-        )
 
 
 def _plain_value(value: object) -> object:

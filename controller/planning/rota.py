@@ -25,7 +25,7 @@ class Rota:
         self._plans_ahead = config.plans_ahead
         self._keeps_k = bool(config.corridors) and config.settings.policy.k != "auto"
         # A simulated clock can stand still for the planner, which keeps a seed's result the same.
-        self._waits = config.settings.schedule.clock == "simulated"
+        self._waits_for_planner = config.settings.schedule.clock == "simulated"
 
     def has_day(self, day: int) -> bool:
         total = days_to_drive(self._store)
@@ -38,16 +38,18 @@ class Rota:
                 return False  # The planner is to see every earlier day.
             self._ask(day)
         is_pending = any(wanted.first_day <= day for wanted in wanted_policies(self._store))
-        return not is_pending or (day > 0 and not self._waits)
+        may_go_on_without = day > 0 and not self._waits_for_planner
+        return not is_pending or may_go_on_without
 
     def begin(self, day: int, now_s: float, order: Order | None = None) -> DayRow:
-        policy, position = self._following(day)
+        """Add the day to the store, with the flows that the operator ordered, or else the scheduled ones."""
+        policy, position = self._scheduled_for(day)
         if order and order.policy is not None:
             policy = order.policy
             position = order.position or 0
         names = day_names(self._store, policy)
         position %= len(names)
-        cause = Cause.OPERATOR if order else Cause.SCHEDULE if day else Cause.START
+        cause = _cause_of(day, order)
         row = DayRow(
             day, names[position], policy, position, cause, begin_s=now_s, began_at=time.time(), now_s=now_s
         )
@@ -56,27 +58,32 @@ class Rota:
             self._ask(day + 1)
         return row
 
-    def _following(self, day: int) -> tuple[int, int]:
+    def _scheduled_for(self, day: int) -> tuple[int, int]:
         """The policy, and the position in it, that the schedule gives this day."""
         is_daily = self._replan == "daily"  # Such a policy holds only its first day in full.
         newer = newest_undriven_policy(self._store, day)
+        if newer and not is_daily:
+            return newer.policy, day - newer.first_day
         # A daily plan that comes late was made for other days before it than were driven, and so may break k.
-        if newer and not (is_daily and self._keeps_k and newer.first_day < day):
-            return newer.policy, 0 if is_daily else day - newer.first_day
+        if newer and not (self._keeps_k and newer.first_day < day):
+            return newer.policy, 0
+
         today = latest_day(self._store)
         assert today is not None
         is_from_file = policy_row(self._store, today.policy).origin == Origin.FILE
-        if is_daily and self._keeps_k and not is_from_file and not self._waits:
+        if not is_daily or is_from_file:
+            return today.policy, today.position + 1
+        if self._keeps_k and not self._waits_for_planner:
             warn(
                 self._store,
                 day,
                 f"The plan for day {day} was late, so the last plan's flows go on. Lower schedule.speed.",
             )
             return today.policy, today.position + 1
-        return today.policy, 0 if is_daily and not is_from_file else today.position + 1
+        return today.policy, 0
 
     def _needs_policy(self) -> bool:
-        """For the day after the latest."""
+        """Whether the day after the latest needs a new policy."""
         today = latest_day(self._store)
         if today is None:
             return True
@@ -88,3 +95,9 @@ class Rota:
     def _ask(self, day: int) -> None:
         if not was_asked_for(self._store, day):
             want_policy(self._store, day, Origin.SCHEDULE)
+
+
+def _cause_of(day: int, order: Order | None) -> Cause:
+    if order:
+        return Cause.OPERATOR
+    return Cause.START if day == 0 else Cause.SCHEDULE
