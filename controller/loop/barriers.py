@@ -3,47 +3,58 @@
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import lru_cache
+from typing import NamedTuple
 
 from scenarios.roads.vehicle_classes import class_bit
 from scenarios.scenario import Scenario
+
+
+class ClosedEdges(NamedTuple):
+    wholly: set[str]
+    partly: set[str]
 
 
 class Barriers:
     def __init__(self, scenario: Scenario) -> None:
         self._rules = scenario.rules
         self._limits = scenario.network.limits
+        # Edges on which a vehicle may be given another route, or be taken off the road.
         self._controlled = frozenset({*self._rules.directing, *self._rules.removing})
         self._over_limit = lru_cache(maxsize=256)(self._edges_with_limit_under)
         self._shared = lru_cache(maxsize=256)(frozenset[str])  # So that like vehicles share one set.
 
-    def closed(self, vehicle_class: str, from_s: float, until_s: float) -> tuple[set[str], set[str]]:
-        """The edges that are closed at any time between these, and those that are partly closed."""
+    def closed(self, vehicle_class: str, from_s: float, until_s: float) -> ClosedEdges:
+        """The edges that are wholly or partly closed to the class at any time between these two."""
         bit = class_bit(vehicle_class)
-        wholly = set[str]()
-        partly = set[str]()
+        closed = ClosedEdges(wholly=set(), partly=set())
         for closure in self._rules.closures:
             if closure.span.meets(from_s, until_s) and not closure.exempt_classes & bit:
-                (partly if closure.is_partial else wholly).add(closure.edge)
-        return wholly, partly
+                edges = closed.partly if closure.is_partial else closed.wholly
+                edges.add(closure.edge)
+        return closed
 
     def barred(
         self,
         own_route: Collection[str],
-        closed: tuple[set[str], set[str]],
+        closed: ClosedEdges,
         parameter: Callable[[str], str] = lambda key: "",
         parking_areas: Collection[str] = (),
     ) -> frozenset[str]:
-        """Only a closed edge is barred to a vehicle whose own route has it. `parameter` gives its weight, say."""
-        wholly, partly = closed
-        no_entry = {*self._controlled, *partly, *self.signs_for(parking_areas)}
+        """The edges that a vehicle's new path must not enter. Of its own route, only those wholly closed.
+
+        `parameter` gives the vehicle's value for a key that edges may limit, such as its weight.
+        """
+        no_entry = {*self._controlled, *closed.partly, *self.signs_for(parking_areas)}
         for key in self._limits:
             with suppress(ValueError):
                 no_entry |= self._over_limit(key, float(parameter(key)))
-        return self._shared(frozenset(wholly | no_entry.difference(own_route)))
+        return self._shared(frozenset(closed.wholly | no_entry.difference(own_route)))
 
     def signs_for(self, parking_areas: Collection[str]) -> set[str]:
-        """The edges on which a driver bound for one of these may be sent to another."""
-        signs = self._rules.parking_signs if parking_areas else {}
+        """The edges on which a driver bound for one of these parking areas may be sent to another."""
+        if not parking_areas:
+            return set()
+        signs = self._rules.parking_signs
         return {edge for edge, areas in signs.items() if not areas.isdisjoint(parking_areas)}
 
     def _edges_with_limit_under(self, key: str, value: float) -> frozenset[str]:

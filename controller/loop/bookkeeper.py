@@ -43,9 +43,8 @@ class Bookkeeper:
             self._leave(vehicle, RemovalReason.CLIENT)
         self._recorder.unwritten.departures.append((self._recorder.day, departure))
         key = VehicleKey(self._recorder.day, departure.depart_s, vehicle)
-        self._follow(
-            UnderWay(key, assignment.outcome, departure.journey, 0), assignment.path or departure.own_path
-        )
+        trip = UnderWay(key, assignment.outcome, departure.journey, diversions=0)
+        self._follow(trip, assignment.path or departure.own_path)
 
     def _follow(self, trip: UnderWay, route: EdgePath = ()) -> None:
         vehicle = trip.key.id
@@ -57,22 +56,24 @@ class Bookkeeper:
             self.meter.follow(vehicle)
 
     def after_step(self) -> None:
-        left = self._simulation.arrived()
+        """Enter this step's teleports, arrivals and removals, and the routes that others have changed."""
+        gone = self._simulation.arrived()  # SUMO lists the vehicles that it removed too.
         time_s = self._simulation.step_began_s
-        teleports, stuck = self._tracker.teleports(left)
+        teleports, removed_as_stuck = self._tracker.teleports(gone)
         if teleports:
             self._recorder.note(
                 Incident(time_s, IncidentKind.TELEPORT, vehicle, edge) for vehicle, edge in teleports
             )
-        for vehicle in left:
-            if vehicle in self.under_way:
-                self._leave(
-                    vehicle, RemovalReason.STUCK if vehicle in stuck else self._tracker.why_removed(vehicle)
-                )
+        for vehicle in gone:
+            if vehicle not in self.under_way:
+                continue
+            if vehicle in removed_as_stuck:
+                self._leave(vehicle, RemovalReason.STUCK)
+            else:
+                self._leave(vehicle, self._tracker.why_removed(vehicle))
         for vehicle, path in self._tracker.new_routes():
-            self._recorder.unwritten.reroutes.append(
-                Reroute(self.under_way[vehicle], time_s, path, RerouteCause.SUMO)
-            )
+            reroute = Reroute(self.under_way[vehicle], time_s, path, RerouteCause.SUMO)
+            self._recorder.unwritten.reroutes.append(reroute)
         self.meter.after_step()
         self._recorder.running = len(self.under_way)
 
@@ -90,27 +91,30 @@ class Bookkeeper:
         recorder.running = len(self.under_way)
         recorder.waiting = len(simulation.waiting())
         if is_last:
-            stopped = (vehicle for vehicle in self.under_way if simulation.stop_end_s(vehicle) is not None)
             recorder.note(
-                Incident(simulation.step_began_s, IncidentKind.STILL_STOPPED, v, "") for v in stopped
+                Incident(simulation.step_began_s, IncidentKind.STILL_STOPPED, vehicle, "")
+                for vehicle in self.under_way
+                if simulation.stop_end_s(vehicle) is not None
             )
 
     def note_detour(self, vehicle: str) -> None:
-        """It has been given a way round a closed road."""
+        """Enter that the vehicle has been given a way round a closed road."""
         self._recorder.note([Incident(self._simulation.step_began_s, IncidentKind.DETOUR, vehicle, "")])
 
     def note_new_path(self, vehicle: str, cause: RerouteCause, detour: float | None) -> None:
-        """One that we have just given it."""
+        """Enter the path that we have just given a vehicle under way."""
         trip = self.steered[vehicle]
         route = self._simulation.route(vehicle)
-        path = route[route.index(trip.journey.origin) :] if trip.journey.origin in route else route
-        self._recorder.unwritten.reroutes.append(
-            Reroute(trip.key, self._simulation.step_began_s, path, cause, detour)
-        )
-        self.steered[vehicle] = trip._replace(diversions=trip.diversions + (cause == RerouteCause.JAM))
+        origin = trip.journey.origin
+        path = route[route.index(origin) :] if origin in route else route
+        reroute = Reroute(trip.key, self._simulation.step_began_s, path, cause, detour)
+        self._recorder.unwritten.reroutes.append(reroute)
+        if cause == RerouteCause.JAM:
+            self.steered[vehicle] = trip._replace(diversions=trip.diversions + 1)
         self._tracker.expect(vehicle, route)
 
     def _leave(self, vehicle: str, reason: RemovalReason | None) -> None:
+        """Enter that the vehicle was removed for this reason, or, without one, that it has arrived."""
         key = self.under_way.pop(vehicle)
         seen = self._tracker.forget(vehicle)
         unwritten = self._recorder.unwritten
@@ -118,7 +122,8 @@ class Bookkeeper:
         self.steered.pop(vehicle, None)
         self.meter.forget(vehicle, has_arrived=reason is None)
         if reason:
-            unwritten.removals.append(Removal(key, time_s, reason, seen.edges_driven if seen else None))
+            edges_driven = seen.edges_driven if seen else None
+            unwritten.removals.append(Removal(key, time_s, reason, edges_driven))
             return
         unwritten.arrivals.append((time_s, key))
         if seen and (path := self._tracker.shortened_path(seen)):

@@ -15,6 +15,8 @@ from controller.config.settings import ScheduleSettings
 
 # After a longer hold-up, such as a pause, the simulation carries on at its pace instead of racing.
 MAX_CATCH_UP_S = 2.0
+# A trigger may fire at the very moment that it is asked about. This is less than SUMO's shortest step.
+_JUST_AFTER = timedelta(microseconds=500)
 
 
 class Clock(Protocol):
@@ -38,21 +40,22 @@ def _trigger(schedule: ScheduleSettings, begin: datetime) -> BaseTrigger:
 
 
 def _firing_after(trigger: BaseTrigger, moment: datetime) -> datetime | None:
-    firing: datetime | None = trigger.get_next_fire_time(None, moment + timedelta(microseconds=500))
+    firing: datetime | None = trigger.get_next_fire_time(None, moment + _JUST_AFTER)
     return firing
 
 
 class SimulatedClock:
     def __init__(self, schedule: ScheduleSettings, begin_s: float, now_s: float) -> None:
         """Firings up to and including `now_s` are taken as done."""
-        self._zero = schedule.start.replace(tzinfo=ZoneInfo(schedule.timezone)).astimezone(UTC)
-        self._trigger = _trigger(schedule, self._zero + timedelta(seconds=begin_s))
-        self._next_s = self._after(max(begin_s, now_s))
+        # The date and time at which the simulated time is 0.
+        self._time_zero = schedule.start.replace(tzinfo=ZoneInfo(schedule.timezone)).astimezone(UTC)
+        self._trigger = _trigger(schedule, self._time_zero + timedelta(seconds=begin_s))
+        self._next_firing_s = self._firing_after_s(max(begin_s, now_s))
 
     def is_due(self, now_s: float) -> bool:
-        if now_s < self._next_s:
+        if now_s < self._next_firing_s:
             return False
-        self._next_s = self._after(now_s)
+        self._next_firing_s = self._firing_after_s(now_s)
         return True
 
     def has_missed_a_firing(self) -> bool:
@@ -64,9 +67,9 @@ class SimulatedClock:
     def close(self) -> None:
         pass
 
-    def _after(self, now_s: float) -> float:
-        firing = _firing_after(self._trigger, self._zero + timedelta(seconds=now_s))
-        return round((firing - self._zero).total_seconds(), 3) if firing else math.inf
+    def _firing_after_s(self, now_s: float) -> float:
+        firing = _firing_after(self._trigger, self._time_zero + timedelta(seconds=now_s))
+        return round((firing - self._time_zero).total_seconds(), 3) if firing else math.inf
 
 
 class WallClock:
@@ -76,14 +79,14 @@ class WallClock:
         from apscheduler.schedulers.background import BackgroundScheduler
 
         self._speed = schedule.speed
-        self._zero_at = -math.inf
+        self._zero_at = -math.inf  # The monotonic time at which the simulated time was 0, at the set speed.
         self._firings: SimpleQueue[float] = SimpleQueue()  # Their Unix times.
         self._was_missed = False
         trigger = _trigger(schedule, datetime.fromtimestamp(began_at, UTC))
         now = datetime.now(UTC)
         missed = _firing_after(trigger, datetime.fromtimestamp(last_switch_at, UTC))
         if missed and missed <= now:
-            self._firings.put(-math.inf)
+            self._firings.put(-math.inf)  # Long ago, so that it counts as missed.
         self._scheduler = BackgroundScheduler(timezone=UTC)
         self._scheduler.add_job(
             lambda: self._firings.put(time.time()),
@@ -98,7 +101,8 @@ class WallClock:
         fired = False
         while not self._firings.empty():
             fired = True
-            self._was_missed = time.time() - self._firings.get() > MAX_CATCH_UP_S
+            late_s = time.time() - self._firings.get()
+            self._was_missed = late_s > MAX_CATCH_UP_S
         return fired
 
     def has_missed_a_firing(self) -> bool:

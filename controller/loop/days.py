@@ -47,16 +47,18 @@ class Days:
         self.end_s = end_s  # Of the last day, once that is known.
 
     def switch_if_due(self, order: Order | None) -> bool:
+        """Begin the next day if the clock or an operator's order calls for it, and say whether one began."""
         now_s = self._simulation.now_s
         if self.end_s is not None or not (self._clock.is_due(now_s) or order):
             return False
-        if order is None and not self._rota.has_day(self.today.day + 1):
+        next_day = self.today.day + 1
+        if order is None and not self._rota.has_day(next_day):
             self._end_last_day()
             return False
         self._recorder.finish_day(is_last=False)
         if order is None or order.policy is None:
-            wait_until(lambda: self._rota.is_ready(self.today.day + 1), self._while_waiting)
-        self.today = self._rota.begin(self.today.day + 1, now_s, order)
+            wait_until(lambda: self._rota.is_ready(next_day), self._while_waiting)
+        self.today = self._rota.begin(next_day, now_s, order)
         self.plan = plan_of(self._store, self.today, self._config.network)
         self._recorder.begin_day(self.today)
         return True
@@ -71,14 +73,16 @@ class Days:
         self.end_s = checkpoint.end_s
 
     def _end_last_day(self) -> None:
-        """The wall clock runs on during a pause or a stop. The last day makes up the traffic of that time."""
+        """Set the time at which the last day ends, which is usually now.
+
+        The wall clock runs on during a pause or a stop. The last day makes up the traffic of that time.
+        """
         meta = self._store.meta
         schedule = self._config.settings.schedule
         self.end_s = self._simulation.now_s
         if schedule.clock == "wall" and schedule.day:
-            self.end_s = max(
-                self.end_s, day_rows(self._store)[0].begin_s + (meta.total_days or 0) * schedule.day
-            )
+            scheduled_end_s = day_rows(self._store)[0].begin_s + (meta.total_days or 0) * schedule.day
+            self.end_s = max(self.end_s, scheduled_end_s)
         elif self._clock.has_missed_a_firing():  # By cron, the last day then lasts until the next one.
             self.end_s = None
             return

@@ -16,6 +16,7 @@ from controller.sumo.simulation import Simulation, Vehicle
 from policies.policy import Day
 from policies.steering.chooser import PathChooser
 from policies.steering.outcomes import Assignment, Outcome
+from scenarios.roads.journey import Journey
 from scenarios.roads.road_graph import EdgePath
 
 
@@ -32,6 +33,7 @@ class Dispatcher:
         self.serve(today, plan)
 
     def serve(self, today: DayRow, plan: Day) -> None:
+        """Choose paths from this day's plan from now on."""
         self._day = today.day
         self._begin_s = today.begin_s
         policy = self._config.settings.policy
@@ -50,26 +52,22 @@ class Dispatcher:
         return self.chooser.period_at(self._simulation.now_s - self._begin_s)
 
     def dispatch(self, vehicle: Vehicle) -> Departure:
-        journey, reason = self._journeys.read(vehicle)
-        if reason == Outcome.TAXI and self._steers_legs_of(vehicle):
-            self._simulation.hold_path(vehicle.id)
-            assignment = Assignment(Outcome.LEGS, vehicle.route)
-        elif reason := reason or self._reason_to_leave(vehicle):
-            assignment = Assignment(reason)
-        else:
-            since_s = vehicle.depart_s - vehicle.delay_s - self._begin_s
-            assignment = self.chooser.choose(journey, partial(self._take, vehicle), vehicle.id, since_s)
+        journey, hindrance = self._journeys.read(vehicle)
+        assignment = self._assign(vehicle, journey, hindrance)
         return Departure(
             vehicle.id, vehicle.type, vehicle.depart_s, vehicle.delay_s, journey, vehicle.route, assignment
         )
 
     def adopt(self, vehicle: Vehicle) -> Departure:
-        """A vehicle that was on the road before we were."""
+        """The departure of a vehicle that was on the road before we were, and so is not steered from its start."""
         return self.dispatch(vehicle._replace(is_on_first_edge=False))
 
     def meets_a_new_red(self, path: EdgePath, own_route: EdgePath) -> bool:
+        """Whether the path has a turn that may never get green, and that the vehicle's own route does not have."""
         red_turns = self._config.scenario.rules.red_turns
-        return bool(red_turns and red_turns.intersection(pairwise(path)).difference(pairwise(own_route)))
+        if not red_turns:
+            return False
+        return bool(red_turns.intersection(pairwise(path)).difference(pairwise(own_route)))
 
     def saved_into(self, checkpoint: Checkpoint) -> Checkpoint:
         return checkpoint._replace(uses=self.chooser.uses)
@@ -77,15 +75,29 @@ class Dispatcher:
     def restore(self, checkpoint: Checkpoint) -> None:
         self.chooser.uses = Counter(checkpoint.uses)
 
-    def _take(self, vehicle: Vehicle, path: EdgePath) -> bool:
+    def _assign(self, vehicle: Vehicle, journey: Journey, hindrance: Outcome | None) -> Assignment:
+        if hindrance == Outcome.TAXI and self._steers_legs_of(vehicle):
+            self._simulation.hold_path(vehicle.id)
+            return Assignment(Outcome.LEGS, vehicle.route)
+        reason_to_leave = hindrance or self._reason_to_leave(vehicle)
+        if reason_to_leave:
+            return Assignment(reason_to_leave)
+        due_in_day_s = vehicle.depart_s - vehicle.delay_s - self._begin_s
+        return self.chooser.choose(journey, partial(self._try_path, vehicle), vehicle.id, due_in_day_s)
+
+    def _try_path(self, vehicle: Vehicle, path: EdgePath) -> bool:
+        """Give the vehicle the path if it can drive it, and say whether it can."""
         return not self.meets_a_new_red(path, vehicle.route) and self._simulation.set_path(vehicle, path)
 
     def _steers_legs_of(self, taxi: Vehicle) -> bool:
         return self.chooser.has_prices and not (self._journeys.hindrance(taxi) or self._reason_to_leave(taxi))
 
     def _reason_to_leave(self, vehicle: Vehicle) -> Outcome | None:
+        """Why a vehicle that could be steered is left on its own route. None if it is to be steered."""
         if not self.chooser.steers_anyone:
             return Outcome.OBSERVED
         if not self._fleet.includes(vehicle.id, vehicle.type):
             return Outcome.OUTSIDE_FLEET
-        return None if self._fleet.complies(vehicle.id, self._day) else Outcome.DID_NOT_COMPLY
+        if not self._fleet.complies(vehicle.id, self._day):
+            return Outcome.DID_NOT_COMPLY
+        return None

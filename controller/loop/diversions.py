@@ -1,7 +1,9 @@
 """New paths for steered vehicles that meet a jam or a closure which the plan did not foresee."""
 
+import math
 from collections import Counter
 from collections.abc import Collection
+from typing import NamedTuple
 
 from controller.config.run_config import RunConfig
 from controller.loop.barriers import Barriers
@@ -17,8 +19,15 @@ from scenarios.roads.road_graph import EdgePath, turn_graph
 
 HORIZON_M = 800.0  # A jam further ahead may well have cleared, and those who come later can still go round.
 MAX_DIVERSIONS = 3  # Of one trip, so that no driver is sent to and fro.
-MAX_AT_ONCE = 40
+MAX_AT_ONCE = 40  # The most vehicles that are tried at one look for jams.
 CLOSURE_TRIES = 4  # A way round may be closed too, which only shows when SUMO is asked.
+_NEXT_EDGE_M = 1.0  # The distance to a jam on the next edge. Above 0, so that the newly stuck go first.
+
+
+class _Diversion(NamedTuple):
+    path: EdgePath  # From the vehicle's present edge.
+    avoidable_edges: EdgePath  # Its part beyond the edges to which the vehicle is already committed.
+    detour: float  # Of the whole trip.
 
 
 class Diversions:
@@ -32,119 +41,153 @@ class Diversions:
         self._books = books
 
     def round_jams(self) -> None:
-        """Call it after each step. The vehicles nearest to a jam go first."""
+        """Divert the vehicles that are heading into a jam, the nearest first. Call it after each step."""
         jams = self._dispatcher.jams
         if not self._dispatcher.chooser.has_prices or not jams.look_if_due() or not jams.stuck:
             return
         jammed = jams.edges()
-        sent = Counter[str]()
-        near = sorted(
-            (distance_m, vehicle)
-            for vehicle, trip in self._books.steered.items()
-            if trip.outcome not in (Outcome.FLOW, Outcome.LEGS) and trip.diversions < MAX_DIVERSIONS
-            if (distance_m := self._distance_to_a_jam_m(vehicle, jammed)) <= HORIZON_M
-        )
-        for _, vehicle in near[:MAX_AT_ONCE]:
-            if (now := self._simulation.road.whereabouts(vehicle)) is None:
-                continue
-            ahead = now.route[now.last_fixed + 1 :]
-            # One that is stuck before a junction is the jam. Often only its own turn is blocked, so it tries one other.
-            is_blocked = vehicle in jams.newly_stuck and now.exits is not None
-            way = self._way_on(vehicle, now, jammed, ahead[:1] if is_blocked else (), sent)
-            if way is None:
-                continue
-            new = way[0][now.last_fixed - now.at + 1 :]
-            is_better = len(jammed.intersection(new)) < len(jammed.intersection(ahead)) + is_blocked
-            if is_better and self._take(vehicle, now, *way, RerouteCause.JAM):
-                sent.update(set(new).difference(ahead))
+        sent = Counter[str]()  # How many vehicles have just been diverted on to each edge.
+        for vehicle in self._approaching(jammed)[:MAX_AT_ONCE]:
+            sent.update(self._round_a_jam(vehicle, jammed, sent))
 
     def round_closures(self) -> None:
-        """Where today's prices give no way within the detour limit, SUMO finds the fastest."""
+        """Divert the vehicles that have a closed road ahead.
+
+        Where today's prices give no way within the detour limit, SUMO finds the fastest.
+        """
         simulation = self._simulation
         for vehicle in sorted(self._books.steered):
-            if not simulation.is_route_open(vehicle) and (
-                self._round_a_closure(vehicle) or simulation.reroute_by_time(vehicle)
-            ):
+            if simulation.is_route_open(vehicle):
+                continue
+            if self._round_a_closure(vehicle) or simulation.reroute_by_time(vehicle):
                 self._books.note_detour(vehicle)
 
-    def _round_a_closure(self, vehicle: str) -> bool:
-        road = self._simulation.road
-        trip = self._books.steered[vehicle]
-        now = road.whereabouts(vehicle) if self._dispatcher.chooser.has_prices else None
-        if now is None or trip.outcome == Outcome.LEGS:
-            return False
-        closed = road.closed_edges(now.route[now.last_fixed + 1 :], trip.journey.vehicle_class)
-        for _ in range(CLOSURE_TRIES):
-            if (way := self._way_on(vehicle, now, self._dispatcher.jams.edges(), closed, Counter())) is None:
-                return False
-            if not (
-                also := road.closed_edges(way[0][now.last_fixed - now.at + 1 :], trip.journey.vehicle_class)
-            ):
-                return self._take(vehicle, now, *way, RerouteCause.CLOSURE)
-            closed |= also
-        return False
+    def _approaching(self, jammed: frozenset[str]) -> list[str]:
+        """The vehicles that may be diverted and have a jam within the horizon, the nearest first."""
+        near = []
+        for vehicle, trip in self._books.steered.items():
+            if trip.outcome in (Outcome.FLOW, Outcome.LEGS) or trip.diversions >= MAX_DIVERSIONS:
+                continue
+            distance_m = self._distance_to_a_jam_m(vehicle, jammed)
+            if distance_m <= HORIZON_M:
+                near.append((distance_m, vehicle))
+        return [vehicle for _, vehicle in sorted(near)]
 
     def _distance_to_a_jam_m(self, vehicle: str, jammed: frozenset[str]) -> float:
+        """The distance along its route, from the end of its present edge. Infinite if no jam lies ahead."""
         if vehicle in self._dispatcher.jams.newly_stuck:
             return 0.0
         simulation = self._simulation
-        distance_m = 1.0
-        if simulation.exists(vehicle) and not jammed.isdisjoint(route := simulation.route(vehicle)):
-            for edge in route[simulation.route_index(vehicle) + 1 :]:
-                if edge in jammed:
-                    return distance_m
-                distance_m += self._network.length_m[self._network.edge_index[edge]]
-        return float("inf")
+        if not simulation.exists(vehicle):
+            return math.inf
+        route = simulation.route(vehicle)
+        if jammed.isdisjoint(route):
+            return math.inf
+        distance_m = _NEXT_EDGE_M
+        for edge in route[simulation.route_index(vehicle) + 1 :]:
+            if edge in jammed:
+                return distance_m
+            distance_m += self._network.length_m[self._network.edge_index[edge]]
+        return math.inf
 
-    def _way_on(
+    def _round_a_jam(self, vehicle: str, jammed: frozenset[str], sent: Counter[str]) -> set[str]:
+        """Divert the vehicle if there is a better way, and give the edges that are then new to its route."""
+        where = self._simulation.road.whereabouts(vehicle)
+        if where is None:
+            return set()
+        ahead = where.avoidable_edges
+        # One that is stuck before a junction is the jam. Often only its own turn is blocked, so it tries one other.
+        is_blocked = vehicle in self._dispatcher.jams.newly_stuck and where.exits is not None
+        blocked_turn = ahead[:1] if is_blocked else ()
+        diversion = self._find_diversion(vehicle, where, jammed, blocked_turn, sent)
+        if diversion is None:
+            return set()
+        old_jams = len(jammed.intersection(ahead))
+        if is_blocked:
+            old_jams += 1
+        new_jams = len(jammed.intersection(diversion.avoidable_edges))
+        if new_jams < old_jams and self._divert(vehicle, where, diversion, RerouteCause.JAM):
+            return set(diversion.avoidable_edges).difference(ahead)
+        return set()
+
+    def _round_a_closure(self, vehicle: str) -> bool:
+        """Divert the vehicle by today's prices, and say whether that could be done."""
+        if not self._dispatcher.chooser.has_prices:
+            return False
+        road = self._simulation.road
+        trip = self._books.steered[vehicle]
+        where = road.whereabouts(vehicle)
+        if where is None or trip.outcome == Outcome.LEGS:
+            return False
+        vehicle_class = trip.journey.vehicle_class
+        jammed = self._dispatcher.jams.edges()
+        closed = road.closed_edges(where.avoidable_edges, vehicle_class)
+        for _ in range(CLOSURE_TRIES):
+            diversion = self._find_diversion(vehicle, where, jammed, closed, sent=Counter())
+            if diversion is None:
+                return False
+            also_closed = road.closed_edges(diversion.avoidable_edges, vehicle_class)
+            if not also_closed:
+                return self._divert(vehicle, where, diversion, RerouteCause.CLOSURE)
+            closed |= also_closed
+        return False
+
+    def _find_diversion(
         self,
         vehicle: str,
-        now: Whereabouts,
+        where: Whereabouts,
         jammed: frozenset[str],
-        barred: Collection[str],
+        avoided: Collection[str],
         sent: Counter[str],
-    ) -> tuple[EdgePath, float] | None:
-        """From its present edge, with the detour of the whole trip."""
+    ) -> _Diversion | None:
+        """The cheapest way on that keeps off `avoided`. None if there is none within the detour limit."""
         journey = self._books.steered[vehicle].journey
-        dispatcher = self._dispatcher
-        if not _is_still_its_journey(journey, now):
+        if not _is_still_its_journey(journey, where):
             return None
+        chooser = self._dispatcher.chooser
         now_s = self._simulation.now_s
-        first = now.route.index(journey.origin)
-        closed = self._barriers.barred(now.route, self._barriers.closed(journey.vehicle_class, now_s, now_s))
-        choice = dispatcher.chooser.router.onward(
+        origin_index = where.route.index(journey.origin)
+        closed = self._barriers.closed(journey.vehicle_class, now_s, now_s)
+        barred = self._barriers.barred(where.route, closed)
+        choice = chooser.router.onward(
             journey,
-            driven=now.route[first : now.last_fixed + 1],
-            period=dispatcher.period,
-            max_detour=dispatcher.chooser.limit_of(journey, vehicle),
+            driven=where.route[origin_index : where.last_fixed + 1],
+            period=self._dispatcher.period,
+            max_detour=chooser.limit_of(journey, vehicle),
             jammed=jammed,
-            barred=closed.union(barred, out_of_reach(self._network, now)),
+            barred=barred.union(avoided, out_of_reach(self._network, where)),
             sent=sent,
         )
-        return choice and (choice.path[now.at - first :], choice.detour)
+        if choice is None:
+            return None
+        path = choice.path[where.route_index - origin_index :]
+        fixed_count = where.last_fixed - where.route_index + 1
+        return _Diversion(path, path[fixed_count:], choice.detour)
 
-    def _take(
-        self, vehicle: str, now: Whereabouts, ahead: EdgePath, detour: float, cause: RerouteCause
-    ) -> bool:
-        if self._dispatcher.meets_a_new_red(ahead, now.route) or not self._simulation.road.change_path(
-            vehicle, now, ahead
-        ):
+    def _divert(self, vehicle: str, where: Whereabouts, diversion: _Diversion, cause: RerouteCause) -> bool:
+        """Give the vehicle the diversion if it can drive it, and say whether it can."""
+        if self._dispatcher.meets_a_new_red(diversion.path, where.route):
             return False
-        self._books.note_new_path(vehicle, cause, detour)
+        if not self._simulation.road.change_path(vehicle, where, diversion.path):
+            return False
+        self._books.note_new_path(vehicle, cause, diversion.detour)
         return True
 
 
-def out_of_reach(network: Network, now: Whereabouts) -> set[str]:
+def out_of_reach(network: Network, where: Whereabouts) -> set[str]:
     """The edges beyond the next junction to which only other lanes lead."""
-    if now.exits is None:
+    if where.exits is None:
         return set()
     graph = turn_graph(network)
-    edge = network.edge_index[now.route[now.at]]
-    return set(network.ids(graph.heads[graph.offsets[edge] : graph.offsets[edge + 1]])) - now.exits
+    edge = network.edge_index[where.route[where.route_index]]
+    next_edges = graph.heads[graph.offsets[edge] : graph.offsets[edge + 1]]
+    return set(network.ids(next_edges)) - where.exits
 
 
-def _is_still_its_journey(journey: Journey, now: Whereabouts) -> bool:
-    """A rerouter or another client may have given it another end, or other stops."""
-    if journey.origin not in now.route[: now.at + 1] or not set(now.stops) <= set(journey.waypoints):
+def _is_still_its_journey(journey: Journey, where: Whereabouts) -> bool:
+    """False if a rerouter or another client has given the vehicle another end, or other stops."""
+    has_passed_origin = journey.origin in where.route[: where.route_index + 1]
+    if not has_passed_origin or not set(where.stops) <= set(journey.waypoints):
         return False
-    return journey._replace(barred=frozenset()).is_served_by(now.route[now.route.index(journey.origin) :])
+    from_origin = where.route[where.route.index(journey.origin) :]
+    return journey._replace(barred=frozenset()).is_served_by(from_origin)

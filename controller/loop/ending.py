@@ -8,6 +8,8 @@ from controller.store.meta import Checkpoint
 from controller.sumo.simulation import Simulation, Vehicle
 from scenarios.support.durations import DAY_S
 
+_TIME_TOLERANCE_S = 1e-3  # SUMO counts time in milliseconds.
+
 
 class Ending:
     """Each method takes the end of the last day, which a continuous run does not know until it comes."""
@@ -28,8 +30,8 @@ class Ending:
         scenario = config.scenario
         self._last_departure_s = scenario.demand.last_departure_s or begin_s
         self._scenario_end_s = self._find_scenario_end_s(begin_s)
-        self._cut_off_s: float | None = None
-        self._busy_until_s = begin_s
+        self._cut_off_s: float | None = None  # When departures stopped, once they have.
+        self._busy_until_s = begin_s  # When the run last had a reason to go on.
 
     def stop_departures_if_due(self, end_s: float | None) -> None:
         if self._cut_off_s is not None or not self._owns_sumo:
@@ -43,9 +45,12 @@ class Ending:
             self._insertions.cut_off(self._simulation.stop_departures())
 
     def turns_back(self, vehicle: Vehicle) -> bool:
-        """Calibrators and persons insert vehicles even after departures have stopped. Those are taken out again."""
+        """Take a departing vehicle out again if it was due after departures stopped, and say whether it was.
+
+        Calibrators and persons insert vehicles even then.
+        """
         due_s = vehicle.depart_s - vehicle.delay_s
-        if self._cut_off_s is None or due_s < self._cut_off_s - 1e-3:
+        if self._cut_off_s is None or due_s < self._cut_off_s - _TIME_TOLERANCE_S:
             self._busy_until_s = max(self._busy_until_s, due_s)
             return False
         self._simulation.remove(vehicle.id)
@@ -53,41 +58,52 @@ class Ending:
         return True
 
     def is_over(self, end_s: float | None) -> bool:
-        config = self._config
-        simulation = self._simulation
-        schedule = config.settings.schedule
-        now_s = simulation.now_s
         if end_s is None:
-            # Endless empty days on a clock that never waits would only fill the disk.
-            could_idle = config.has_waves or schedule.clock == "wall" or not self._owns_sumo
-            has_run_dry = (
-                now_s >= min(self._last_departure_s, self._scenario_end_s) and not simulation.expected_count()
-            )
-            return schedule.days == "endless" and not could_idle and has_run_dry
+            return self._has_endless_run_dried_up()
+        now_s = self._simulation.now_s
         stop_s = self._departures_stop_s(end_s)
-        if now_s < end_s or (self._cut_off_s is None and now_s < min(stop_s, self._last_departure_s)):
+        has_departures_ahead = self._cut_off_s is None and now_s < min(stop_s, self._last_departure_s)
+        if now_s < end_s or has_departures_ahead:
             return False
-        if simulation.expected_count() <= 0:
-            return True
-
-        # Like SUMO, wait for planned stops until the scenario's end; without one, for a day.
-        horizon_s = stop_s if math.isfinite(stop_s) else self._last_departure_s + DAY_S
-        stop_ends_s = [simulation.stop_end_s(vehicle) for vehicle in simulation.under_way()]
-        timed_s = [each for each in stop_ends_s if each is not None and math.isfinite(each)]
-        is_quiet = None not in stop_ends_s and not simulation.waiting()
-        expects_no_other = self._cut_off_s is not None or simulation.expected_count() <= len(timed_s)
-        if is_quiet and expects_no_other and all(each > horizon_s + schedule.drain for each in timed_s):
-            return True
-        if now_s < horizon_s and (is_quiet or any(each <= horizon_s for each in timed_s)):
-            self._busy_until_s = now_s
-        departures_s = stop_s if math.isfinite(stop_s) else self._last_departure_s
-        return now_s >= max(end_s, departures_s, self._busy_until_s) + schedule.drain
+        return self._simulation.expected_count() <= 0 or self._has_waited_enough(end_s, stop_s)
 
     def saved_into(self, checkpoint: Checkpoint) -> Checkpoint:
         return checkpoint._replace(busy_until_s=self._busy_until_s)
 
     def restore(self, checkpoint: Checkpoint) -> None:
         self._busy_until_s = checkpoint.busy_until_s
+
+    def _has_endless_run_dried_up(self) -> bool:
+        """Whether an endless run has no traffic left. Empty days on a clock that never waits only fill the disk."""
+        schedule = self._config.settings.schedule
+        could_idle = self._config.has_waves or schedule.clock == "wall" or not self._owns_sumo
+        is_past_departures = self._simulation.now_s >= min(self._last_departure_s, self._scenario_end_s)
+        has_run_dry = is_past_departures and not self._simulation.expected_count()
+        return schedule.days == "endless" and not could_idle and has_run_dry
+
+    def _has_waited_enough(self, end_s: float, departures_stop_s: float) -> bool:
+        """Whether to give up on those whom SUMO still expects. A reason to wait starts the drain time anew."""
+        simulation = self._simulation
+        now_s = simulation.now_s
+        drain_s = self._config.settings.schedule.drain
+        # Like SUMO, wait for planned stops until the scenario's end; without one, for a day.
+        if math.isfinite(departures_stop_s):
+            last_departure_s = departures_stop_s
+            horizon_s = departures_stop_s
+        else:
+            last_departure_s = self._last_departure_s
+            horizon_s = self._last_departure_s + DAY_S
+
+        stop_ends_s = [simulation.stop_end_s(vehicle) for vehicle in simulation.under_way()]
+        timed_ends_s = [time_s for time_s in stop_ends_s if time_s is not None and math.isfinite(time_s)]
+        are_all_stopped = None not in stop_ends_s and not simulation.waiting()
+        expects_no_other = self._cut_off_s is not None or simulation.expected_count() <= len(timed_ends_s)
+        no_stop_ends_in_time = all(time_s > horizon_s + drain_s for time_s in timed_ends_s)
+        if are_all_stopped and expects_no_other and no_stop_ends_in_time:
+            return True
+        if now_s < horizon_s and (are_all_stopped or any(time_s <= horizon_s for time_s in timed_ends_s)):
+            self._busy_until_s = now_s
+        return now_s >= max(end_s, last_departure_s, self._busy_until_s) + drain_s
 
     def _find_scenario_end_s(self, begin_s: float) -> float:
         end_s = self._config.scenario.end_s

@@ -17,6 +17,7 @@ from scenarios.support.errors import InputError
 def guest_source(
     config: RunConfig, simulation: Simulation, store: Store, edge_data: Path | None
 ) -> NoxSource:
+    """The source of the log: the edge data file if there is one, or else polling. Checks the network first."""
     network = config.network
     if missing := set(network.edge_ids[: network.normal_count]) - simulation.edge_ids():
         raise InputError(
@@ -32,12 +33,13 @@ def guest_source(
 
 
 def settle_as_guest(loop: Loop) -> None:
-    """Its owner may have closed SUMO already. The books then stay as they were after the last step."""
+    """Settle the books for the last time. If its owner has closed SUMO, they stay as after the last step."""
     with suppress(*loop.simulation.errors, OSError, AttributeError):  # A closed traci has no socket.
         loop.settle(is_last=True)
 
 
 def finish_as_guest(config: RunConfig, loop: Loop, store: Store) -> None:
+    """Write the rest of the log, and mark it as approximate if its end or the junctions are missing."""
     loop.recorder.close()
     loop.recorder.finish_day(is_last=True)
     network = config.network
@@ -45,7 +47,8 @@ def finish_as_guest(config: RunConfig, loop: Loop, store: Store) -> None:
     if missing_s > 0:
         _mark_approximate(store, f"SUMO had not written its last {missing_s:g} s")
     last_edge = last_logged_edge(store)
-    if last_edge is not None and last_edge < network.normal_count < len(network.edge_ids):
+    has_interiors = network.normal_count < len(network.edge_ids)  # They are numbered last.
+    if has_interiors and last_edge is not None and last_edge < network.normal_count:
         _mark_approximate(store, 'it has no junction interiors. Give the <edgeData> withInternal="true"')
 
 

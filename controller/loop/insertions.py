@@ -27,7 +27,8 @@ class InsertionBook:
         self._calibrator_prefixes = tuple(f"{name}." for name in scenario.rules.calibrators)
         self._has_cut_off = False
         self._discards: Counter[DiscardReason] = Counter()
-        self._explained = self._no_longer_held()  # By a departure, or by a discard whose reason is known.
+        # How many of the vehicles that SUMO no longer holds have departed, or were discarded for a known reason.
+        self._explained = self._no_longer_held()
         self._loaded_count = self._loaded_by_others()
         if not is_resumed:  # What SUMO dropped as it read the first routes.
             gone = set(simulation.newly_loaded()) - set(simulation.loaded())
@@ -35,36 +36,46 @@ class InsertionBook:
             self._discards[reason] = min(len(gone), self._explained)
 
     def after_step(self, departed: Collection[str]) -> None:
+        """Count the vehicles that SUMO loaded and dropped within this step, where the reason can be told."""
         if not (self._is_scaled or self._has_cut_off or self._calibrator_prefixes):
             return
         simulation = self._simulation
-        if not (loaded := simulation.newly_loaded()):
+        loaded = simulation.newly_loaded()
+        if not loaded:
             return
         gone = [vehicle for vehicle in loaded if vehicle not in departed and not simulation.exists(vehicle)]
         trials = sum(vehicle.startswith(self._calibrator_prefixes) for vehicle in gone)
         self._discard(DiscardReason.TRIAL, trials)
         # SUMO also lists, but does not count, the cars that it only builds to route a person.
-        before = self._loaded_count
+        count_before = self._loaded_count
         self._loaded_count = self._loaded_by_others()
-        dropped = min(len(gone), self._loaded_count - before - (len(loaded) - len(gone))) - trials
-        if dropped > 0 and (self._has_cut_off or self._is_scaled):
-            self._discard(DiscardReason.NOT_DUE if self._has_cut_off else DiscardReason.SCALED, dropped)
+        kept_count = len(loaded) - len(gone)
+        counted_gone = self._loaded_count - count_before - kept_count
+        dropped = min(len(gone), counted_gone) - trials
+        if dropped <= 0:
+            return
+        if self._has_cut_off:
+            self._discard(DiscardReason.NOT_DUE, dropped)
+        elif self._is_scaled:
+            self._discard(DiscardReason.SCALED, dropped)
 
     def expect(self, count: int) -> None:
-        """So many departed before this book was opened, and have yet to be entered."""
+        """Allow for vehicles that departed before this book was opened, and have yet to be entered."""
         self._explained -= count
 
     def depart(self) -> None:
         self._explained += 1
 
     def cut_off(self, removed: int) -> None:
-        """We have taken this many vehicles out of SUMO, as they were not due before departures stopped."""
-        self._has_cut_off, self._loaded_count = True, self._loaded_by_others()
+        """Enter the vehicles that we have taken out of SUMO, as they were not due before departures stopped."""
+        self._has_cut_off = True
+        self._loaded_count = self._loaded_by_others()
         self._discard(DiscardReason.NOT_DUE, removed)
 
     def take_discards(self, *, is_last: bool) -> Counter[DiscardReason]:
-        """Those since the last call. At the end, also the vehicles that never became due."""
-        self._discard(self._usual_reason, max(self._no_longer_held() - self._explained, 0))
+        """The discards since the last call. At the end, also the vehicles that never became due."""
+        unexplained = max(self._no_longer_held() - self._explained, 0)
+        self._discard(self._usual_reason, unexplained)
         if is_last:
             self._discards[DiscardReason.NOT_DUE] += len(self._held().difference(self._simulation.waiting()))
         discards = self._discards
@@ -76,6 +87,7 @@ class InsertionBook:
         self._discards[reason] += count
 
     def _held(self) -> set[str]:
+        """The scenario's vehicles that SUMO has loaded, and has yet to insert."""
         return set(self._simulation.loaded()).difference(self._simulation.under_way(), self._waves)
 
     def _no_longer_held(self) -> int:

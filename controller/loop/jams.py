@@ -14,7 +14,10 @@ class Jams:
         self.newly_stuck: set[str] = set()
 
     def look_if_due(self) -> bool:
-        """Looks fall on fixed times, so that a resumed run makes the same ones."""
+        """Find the vehicles at a standstill if a look is due, and say whether it was.
+
+        Looks fall on fixed times, so that a resumed run makes the same ones.
+        """
         simulation = self._simulation
         if simulation.now_s // LOOK_EVERY_S == simulation.step_began_s // LOOK_EVERY_S:
             return False

@@ -9,6 +9,7 @@ from controller.loop.barriers import Barriers
 from controller.sumo.simulation import Simulation, Vehicle
 from policies.steering.outcomes import Outcome
 from scenarios.roads.journey import Journey
+from scenarios.roads.road_graph import EdgePath
 from scenarios.roads.vehicle_classes import MOTOR_CLASSES
 from scenarios.scenario import Scenario
 from scenarios.sumo_files.demand import Traits
@@ -34,26 +35,25 @@ class JourneyReader:
         if not route:
             return Journey("", "", "", (), ()), Outcome.UNDER_WAY
         journey = Journey(vehicle.vehicle_class, vehicle.emission_class, route[0], (), route[-1:])
-        if reason := self._reason_in_itself(vehicle) or self._reason_on_its_way(vehicle):
+        if reason := self._reason_in_vehicle(vehicle) or self._reason_in_route(vehicle):
             return journey, reason
         parking_areas = {stop.parking_area for stop in vehicle.stops} - {""}
         waypoints = self._waypoints(vehicle, self._barriers.signs_for(parking_areas))
         if waypoints is None:
             return journey, Outcome.STOP_OFF_ROUTE
         now_s = self._simulation.now_s
-        closed = self._barriers.closed(
-            vehicle.vehicle_class, now_s, math.inf if vehicle.stops else now_s + LOOK_AHEAD_S
-        )
-        barred = self._barriers.barred(
-            route, closed, partial(self._simulation.parameter, vehicle), parking_areas
-        )
+        until_s = math.inf if vehicle.stops else now_s + LOOK_AHEAD_S
+        closed = self._barriers.closed(vehicle.vehicle_class, now_s, until_s)
+        parameter = partial(self._simulation.parameter, vehicle)
+        barred = self._barriers.barred(route, closed, parameter, parking_areas)
         destinations = route[-1:] if route[-1] in waypoints else self._destinations(route[-1], traits)
         return journey._replace(waypoints=waypoints, destinations=destinations, barred=barred), None
 
-    def _reason_in_itself(self, vehicle: Vehicle) -> Outcome | None:
+    def _reason_in_vehicle(self, vehicle: Vehicle) -> Outcome | None:
+        """What about the vehicle itself keeps it from being steered, if anything."""
         if self._simulation.has_device(vehicle.id, "taxi"):
             return Outcome.TAXI
-        is_bus_with_stops = vehicle.stops and vehicle.vehicle_class in ("bus", "coach")
+        is_bus_with_stops = bool(vehicle.stops) and vehicle.vehicle_class in ("bus", "coach")
         if vehicle.line or is_bus_with_stops or any(stop.is_timetabled for stop in vehicle.stops):
             return Outcome.SCHEDULED
         return self.hindrance(vehicle)
@@ -71,15 +71,14 @@ class JourneyReader:
         if any(map(has_device, SELF_DIRECTING_DEVICES)):
             return Outcome.SELF_DIRECTED
         for classes, types in self._rules.preferences:
-            if (
-                vehicle.vehicle_class in classes
-                or vehicle.type.partition("@")[0] in types
-                or not (classes or types)
-            ):
+            is_for_all = not classes and not types
+            # SUMO renames a type to type@vehicle once a vehicle's own copy of it is changed.
+            if is_for_all or vehicle.vehicle_class in classes or vehicle.type.partition("@")[0] in types:
                 return Outcome.PREFERENCES
         return None
 
-    def _reason_on_its_way(self, vehicle: Vehicle) -> Outcome | None:
+    def _reason_in_route(self, vehicle: Vehicle) -> Outcome | None:
+        """What about its route, or its place on it, keeps the vehicle from being steered, if anything."""
         route = vehicle.route
         if not vehicle.is_on_first_edge:
             return Outcome.UNDER_WAY
@@ -90,38 +89,43 @@ class JourneyReader:
             return Outcome.STARTS_AT_A_STOP  # With a new route it would lose all of its stops.
         if not self._rules.directing.isdisjoint(route):
             return Outcome.DIRECTED
-        return None if self._rules.removing.keys().isdisjoint(route) else Outcome.CALIBRATED
+        if not self._rules.removing.keys().isdisjoint(route):
+            return Outcome.CALIBRATED
+        return None
 
     def _waypoints(self, vehicle: Vehicle, signs: Collection[str]) -> tuple[str, ...] | None:
         """Its stops, via edges and parking signs in the order of its own route; None if one is not on it."""
         route = vehicle.route
-        positions = {at for at, edge in enumerate(route) if edge in signs} if signs else set()
-        for places in ([stop.edge for stop in vehicle.stops], vehicle.via):
-            at = 0
+        positions = {position for position, edge in enumerate(route) if edge in signs} if signs else set()
+        stop_edges = [stop.edge for stop in vehicle.stops]
+        for places in (stop_edges, vehicle.via):
+            position = 0
             for place in places:
-                edges = self._edges_of(place)
-                found = next((later for later in range(at, len(route)) if route[later] in edges), None)
+                found = _first_position(route, self._edges_of(place), start=position)
                 if found is None:
                     return None
-                positions.add(at := found)
-        return tuple(route[at] for at in sorted(positions))
+                position = found
+                positions.add(position)
+        return tuple(route[position] for position in sorted(positions))
 
     def _edges_of(self, place: str) -> Collection[str]:
-        """SUMO names a junction on the way as the edge that collects all that enter it."""
+        """The edges by which a stop or a via may be passed.
+
+        SUMO names a junction on the way as the edge that collects all that enter it.
+        """
         is_junction = place.endswith("-sink") and place not in self._network.edge_index
         return self._edges_into_zone(place.removesuffix("-sink")) if is_junction else (place,)
 
-    def _destinations(self, last: str, traits: Traits) -> tuple[str, ...]:
+    def _destinations(self, last_edge: str, traits: Traits) -> tuple[str, ...]:
+        """The edges into the zone or junction that its demand names, if its route ends on one; or its last edge."""
         zone = traits.to_zone or traits.to_junction
         edges = self._edges_into_zone(zone) if zone else []
-        return (
-            tuple(sorted({edge for edge in edges if edge in self._network.edge_index}))
-            if last in edges
-            else (last,)
-        )
+        if last_edge not in edges:
+            return (last_edge,)
+        return tuple(sorted({edge for edge in edges if edge in self._network.edge_index}))
 
     def _edges_into_zone(self, name: str) -> list[str]:
-        """With --junction-taz, every junction is a zone too."""
+        """The edges on which a trip to the zone may end. With --junction-taz, every junction is a zone too."""
         zone = self._demand.zones.get(name)
         return zone.sinks if zone else self._edges_into_junction.get(name, [])
 
@@ -132,3 +136,11 @@ class JourneyReader:
         for edge, junction in enumerate(network.edge_to[: network.normal_count].tolist()):
             edges[network.junction_ids[junction]].append(network.edge_ids[edge])
         return edges
+
+
+def _first_position(route: EdgePath, edges: Collection[str], *, start: int) -> int | None:
+    """Where the route first has one of the edges, at `start` or later. None if it has none."""
+    for position in range(start, len(route)):
+        if route[position] in edges:
+            return position
+    return None

@@ -14,6 +14,7 @@ from controller.store.vehicles import RerouteCause
 from controller.sumo.road import Whereabouts
 from controller.sumo.simulation import Simulation
 from policies.steering.outcomes import Outcome
+from scenarios.roads.road_graph import EdgePath
 
 
 class Legs:
@@ -25,60 +26,80 @@ class Legs:
         self._barriers = Barriers(config.scenario)
         self._dispatcher = dispatcher
         self._books = books
-        self._seen: dict[str, int] = {}  # A digest of each taxi's route and next stop, as we left them.
+        self._digests: dict[str, int] = {}  # Of each taxi's route and next stop, as we left them.
 
     def steer_new_legs(self) -> None:
-        """Call it after each step."""
-        books = self._books
-        simulation = self._simulation
-        self._seen = {taxi: digest for taxi, digest in self._seen.items() if taxi in books.steered}
-        for taxi in sorted(books.meter.taxis) if self._dispatcher.chooser.has_prices else ():
-            is_ours = taxi in books.steered and books.steered[taxi].outcome == Outcome.LEGS
-            if (
-                is_ours
-                and self._seen.get(taxi) != self._digest(taxi)
-                and (now := simulation.road.whereabouts(taxi))
-            ):
-                self._steer(taxi, now)
-                self._seen[taxi] = self._digest(taxi)
+        """Steer each taxi whose route or next stop has changed. Call it after each step."""
+        steered = self._books.steered
+        self._digests = {taxi: digest for taxi, digest in self._digests.items() if taxi in steered}
+        if not self._dispatcher.chooser.has_prices:
+            return
+        for taxi in sorted(self._books.meter.taxis):
+            is_steered_by_legs = taxi in steered and steered[taxi].outcome == Outcome.LEGS
+            if not is_steered_by_legs or self._digests.get(taxi) == self._digest(taxi):
+                continue
+            where = self._simulation.road.whereabouts(taxi)
+            if where is not None:
+                self._steer(taxi, where)
+                self._digests[taxi] = self._digest(taxi)
 
     def saved_into(self, checkpoint: Checkpoint) -> Checkpoint:
-        return checkpoint._replace(legs=self._seen)
+        return checkpoint._replace(legs=self._digests)
 
     def restore(self, checkpoint: Checkpoint) -> None:
-        self._seen = dict(checkpoint.legs)
+        self._digests = dict(checkpoint.legs)
 
     def _digest(self, taxi: str) -> int:
+        """A checksum of the taxi's route and stops. Checkpoints store it, so its form must not change."""
         route = self._simulation.route(taxi)
         stops = self._simulation.road.stops_ahead(taxi)
         return zlib.crc32(f"{route} {stops[:1]} {len(stops)}".encode())
 
-    def _steer(self, taxi: str, now: Whereabouts) -> None:
-        # With a stop on an edge that it cannot avoid, only SUMO knows whether it must first go round the block.
-        if (
-            not now.stops
-            or now.stops[0] in now.route[now.at : now.last_fixed + 1]
-            or now.stops[0] not in now.route[now.at :]
-        ):
+    def _steer(self, taxi: str, where: Whereabouts) -> None:
+        stop_index = _next_stop_index(where)
+        if stop_index is None:
             return
+        own_leg = where.route[where.last_fixed : stop_index + 1]
+        new_leg = self._better_leg(taxi, where, own_leg)
+        if new_leg is None:
+            return
+        before_leg = where.route[where.route_index : where.last_fixed]
+        after_leg = where.route[stop_index + 1 :]
+        if self._simulation.road.change_path(taxi, where, before_leg + new_leg + after_leg):
+            self._books.note_new_path(taxi, RerouteCause.LEG, detour=None)
+
+    def _better_leg(self, taxi: str, where: Whereabouts, own_leg: EdgePath) -> EdgePath | None:
+        """The cheapest path between the ends of the taxi's own leg. None if it is to keep its own."""
         simulation = self._simulation
         dispatcher = self._dispatcher
         rules = self._scenario.rules
-        end = now.route.index(now.stops[0], now.at)
-        own = now.route[now.last_fixed : end + 1]
         vehicle = simulation.describe(taxi)
-        if not rules.directing.isdisjoint(own) or not rules.removing.keys().isdisjoint(own):
-            return
-        closed = self._barriers.closed(
-            vehicle.vehicle_class, simulation.now_s, simulation.now_s + LOOK_AHEAD_S
+        if not rules.directing.isdisjoint(own_leg) or not rules.removing.keys().isdisjoint(own_leg):
+            return None
+        now_s = simulation.now_s
+        closed = self._barriers.closed(vehicle.vehicle_class, now_s, now_s + LOOK_AHEAD_S)
+        barred = self._barriers.barred(own_leg, closed, partial(simulation.parameter, vehicle))
+        journey = self._books.steered[taxi].journey._replace(
+            origin=own_leg[0],
+            destinations=own_leg[-1:],
+            barred=barred | out_of_reach(self._scenario.network, where),
         )
-        barred = self._barriers.barred(own, closed, partial(simulation.parameter, vehicle))
-        leg = self._books.steered[taxi].journey._replace(
-            origin=own[0], destinations=own[-1:], barred=barred | out_of_reach(self._scenario.network, now)
-        )
-        limit = dispatcher.chooser.limit_of(leg, "")
-        choice = dispatcher.chooser.router.route(leg, dispatcher.period, limit, dispatcher.jams.edges())
-        if choice and choice.path != own and not dispatcher.meets_a_new_red(choice.path, own):
-            ahead = now.route[now.at : now.last_fixed] + choice.path + now.route[end + 1 :]
-            if simulation.road.change_path(taxi, now, ahead):
-                self._books.note_new_path(taxi, RerouteCause.LEG, None)
+        chooser = dispatcher.chooser
+        max_detour = chooser.limit_of(journey, "")
+        choice = chooser.router.route(journey, dispatcher.period, max_detour, dispatcher.jams.edges())
+        if choice is None or choice.path == own_leg or dispatcher.meets_a_new_red(choice.path, own_leg):
+            return None
+        return choice.path
+
+
+def _next_stop_index(where: Whereabouts) -> int | None:
+    """The position in its route of a taxi's next stop. None if there is no leg to it that can be steered."""
+    if not where.stops:
+        return None
+    stop_edge = where.stops[0]
+    # With a stop on an edge that it cannot avoid, only SUMO knows whether it must first go round the block.
+    if stop_edge in where.route[where.route_index : where.last_fixed + 1]:
+        return None
+    if stop_edge not in where.avoidable_edges:
+        return None
+    return where.route.index(stop_edge, where.route_index)

@@ -27,7 +27,7 @@ class Operator:
         self._control = control
         self._stay_alive = stay_alive
         self._orders = orders
-        self._next_poll = 0.0
+        self._next_poll_at = 0.0
         self._order: Order | None = None
         self._has_switched = False
         self.wants_stop = False
@@ -37,7 +37,7 @@ class Operator:
         if self.wants_stop:
             self._stay_alive()
         while not self.wants_stop:
-            is_paused = time.monotonic() >= self._next_poll and self._poll() == Control.PAUSE
+            is_paused = time.monotonic() >= self._next_poll_at and self._poll() == Control.PAUSE
             wait_s = POLL_S if is_paused else self._clock.lead_s(self._simulation.now_s)
             if wait_s <= 0 or self.wants_stop:
                 return
@@ -46,20 +46,26 @@ class Operator:
     def take_order(self) -> Order | None:
         order = self._order
         self._order = None
-        self._has_switched |= order is not None
+        if order is not None:
+            self._has_switched = True
         return order
 
     def needs_checkpoint(self) -> bool:
-        """A schedule repeats itself after a crash, but an operator's switch would be lost."""
+        """Whether the operator wants a stop, or has ordered a switch since the last call.
+
+        A schedule repeats itself after a crash, but an operator's switch would be lost.
+        """
         has_switched = self._has_switched
         self._has_switched = False
         return has_switched or self.wants_stop
 
     def _poll(self) -> Control:
+        """Read what the operator wants, and take any new order unless the run is paused or stopping."""
         self._stay_alive()
         control = self._control()
         self.wants_stop = control == Control.STOP
         if control == Control.RUN:
-            self._next_poll = time.monotonic() + POLL_S
-            self._order = (self._orders and take_order(self._orders)) or self._order
+            self._next_poll_at = time.monotonic() + POLL_S
+            if self._orders is not None:
+                self._order = take_order(self._orders) or self._order
         return control

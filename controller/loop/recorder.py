@@ -24,7 +24,7 @@ from controller.sumo.simulation import Simulation
 
 @dataclass
 class Unwritten:
-    """Departures and incidents come with their day, and arrivals with their time."""
+    """What has happened since the last write. Departures and incidents have their day, and arrivals their time."""
 
     departures: list[tuple[int, Departure]] = field(default_factory=list)
     reroutes: list[Reroute] = field(default_factory=list)
@@ -44,7 +44,8 @@ class Recorder:
         self._days = [today]  # Since the last interval began.
         self._intervals: list[EdgeInterval] = []
         self.unwritten = Unwritten()
-        self.running = self.waiting = 0
+        self.running = 0
+        self.waiting = 0
         self.logged_until_s = simulation.now_s
 
     @property
@@ -63,18 +64,18 @@ class Recorder:
             warn(self._store, 0, message)
 
     def has_new_interval(self) -> bool:
-        """Call it after each step."""
+        """Collect the intervals that have ended, and say whether any is unwritten. Call it after each step."""
         self._intervals += self._source.read(self._simulation.now_s)
         return bool(self._intervals)
 
     def finish_day(self, *, is_last: bool) -> None:
-        """The last day keeps its count of the vehicles that never departed or arrived."""
+        """Write all, and mark the day finished. The last keeps its count of those who never departed or arrived."""
         with self._store.writing():
             self.write()
             mark_finished(self._store, self.day, hands_vehicles_on=not is_last)
 
     def close(self) -> None:
-        """Once SUMO has closed, and so has written its last, short interval."""
+        """Write the rest of the log, once SUMO has closed and so has written its last, short interval."""
         self._intervals += self._source.finish(self._simulation.now_s)
         self.write()
 
@@ -84,11 +85,7 @@ class Recorder:
         simulation = self._simulation
         with store.writing():
             for interval in self._intervals:
-                # An interval that a switch cuts belongs to the day on which it began.
-                while len(self._days) > 1 and self._days[1].begin_s <= interval.begin_s:
-                    del self._days[0]
-                append_interval(store, self._days[0].day, interval)
-                self.logged_until_s = interval.end_s
+                self._append(interval)
             add_departures(store, unwritten.departures)
             add_reroutes(store, unwritten.reroutes)
             add_arrivals(store, unwritten.arrivals)
@@ -99,3 +96,10 @@ class Recorder:
             set_progress(store, self.day, now_s=simulation.now_s, running=self.running, waiting=self.waiting)
         self._intervals = []
         self.unwritten = Unwritten()
+
+    def _append(self, interval: EdgeInterval) -> None:
+        """Add the interval to the log. One that a switch cuts belongs to the day on which it began."""
+        while len(self._days) > 1 and self._days[1].begin_s <= interval.begin_s:
+            del self._days[0]
+        append_interval(self._store, self._days[0].day, interval)
+        self.logged_until_s = interval.end_s

@@ -12,23 +12,32 @@ from policies.steering.outcomes import Assignment, Outcome
 from scenarios.roads.journey import Journey
 from scenarios.roads.road_graph import EdgePath
 
+_TIME_TOLERANCE_S = 1e-6  # So that a rounding error does not put a wave off by a step.
+
 
 class WaveRelease:
+    """Adds the vehicles of the waves to SUMO. A corridor is known by its position in the settings."""
+
     def __init__(self, config: RunConfig, simulation: Simulation, begin_s: float, plan: Day) -> None:
         self._config = config
         self._simulation = simulation
         self._begin_s = begin_s
-        self._waves = {at: corridor.waves for at, corridor in enumerate(config.corridors) if corridor.waves}
-        for at, waves in self._waves.items():
-            simulation.ensure_type(wave_type(at), config.corridors[at].vehicle_class, waves.emission_class)
-        self._released = [0] * len(config.corridors)
+        self._every_s: dict[int, float] = {}  # The time between waves, for each corridor that has them.
+        for position, corridor in enumerate(config.corridors):
+            if corridor.waves:
+                self._every_s[position] = corridor.waves.every_s
+                simulation.ensure_type(
+                    wave_type(position), corridor.vehicle_class, corridor.waves.emission_class
+                )
+        self._released = [0] * len(config.corridors)  # How many waves each corridor has had.
         self.waiting: dict[str, WaitingWave] = {}
         self._barriers = Barriers(config.scenario)
-        self._failed: list[Incident] = []
-        self._unsteered: dict[int, list[EdgePath]] = {}
+        self._unreleased: list[Incident] = []
+        self._unsteered_trips: dict[int, list[EdgePath]] = {}
         self.serve(plan)
 
     def serve(self, plan: Day) -> None:
+        """Release waves on this day's flows from now on."""
         self._count_discarded()
         self._plan = plan
         # A vehicle drives the flow of the day on which it departs, and its first edge cannot be changed.
@@ -38,18 +47,19 @@ class WaveRelease:
 
     def release(self) -> None:
         now_s = self._simulation.now_s
-        for at in self._waves:
-            while self._due_s(at) <= now_s:
-                for path in range(len(self._paths(at))):
-                    self._add(f"wave{at}_{self._released[at]}_{path}", WaitingWave(at, path, now_s))
-                self._released[at] += 1
+        for corridor in self._every_s:
+            while self._next_wave_s(corridor) <= now_s:
+                wave = self._released[corridor]
+                for path in range(len(self._paths(corridor))):
+                    self._add(f"wave{corridor}_{wave}_{path}", WaitingWave(corridor, path, now_s))
+                self._released[corridor] += 1
 
     def take_unreleased(self) -> list[Incident]:
         """The vehicles that closed roads kept back, or that SUMO dropped while they waited."""
         self._count_discarded()
-        failed = self._failed
-        self._failed = []
-        return failed
+        unreleased = self._unreleased
+        self._unreleased = []
+        return unreleased
 
     def claim(self, vehicle: Vehicle) -> Departure | None:
         """The departure of one of our own vehicles; None for any other."""
@@ -60,9 +70,7 @@ class WaveRelease:
         path = self._path(waiting)
         if name not in self._plan.flows:
             assignment = Assignment(Outcome.OBSERVED, corridor=name)
-        elif not self._barred(waiting.corridor).intersection(path[1:]) and self._simulation.set_path(
-            vehicle, path
-        ):
+        elif self._barred(waiting.corridor).isdisjoint(path[1:]) and self._simulation.set_path(vehicle, path):
             assignment = Assignment(Outcome.FLOW, path, name)
         else:
             assignment = Assignment(Outcome.CLOSED_ROAD, corridor=name)
@@ -79,20 +87,25 @@ class WaveRelease:
         self._released = list(checkpoint.released)
         self.waiting.update(checkpoint.waiting)
 
-    def _due_s(self, at: int) -> float:
-        return self._begin_s + self._released[at] * self._waves[at].every_s - 1e-6
+    def _next_wave_s(self, corridor: int) -> float:
+        return self._begin_s + self._released[corridor] * self._every_s[corridor] - _TIME_TOLERANCE_S
 
     def _count_discarded(self) -> None:
-        """SUMO drops a waiting vehicle whose first edge closes, or that waits past --max-depart-delay."""
-        loaded = set(self._simulation.loaded()) if self.waiting else set()
-        for vehicle in [vehicle for vehicle in self.waiting if vehicle not in loaded]:
-            self._give_up(vehicle, self.waiting[vehicle], self._simulation.step_began_s)
+        """Give up the waiting vehicles that SUMO has dropped: for a closed first edge, or for --max-depart-delay."""
+        if not self.waiting:
+            return
+        loaded = set(self._simulation.loaded())
+        for vehicle, waiting in list(self.waiting.items()):
+            if vehicle not in loaded:
+                self._give_up(vehicle, waiting, self._simulation.step_began_s)
 
     def _give_up(self, vehicle: str, waiting: WaitingWave, time_s: float) -> None:
         self.waiting.pop(vehicle, None)
-        self._failed.append(Incident(time_s, IncidentKind.NOT_RELEASED, vehicle, self._path(waiting)[0]))
+        first_edge = self._path(waiting)[0]
+        self._unreleased.append(Incident(time_s, IncidentKind.NOT_RELEASED, vehicle, first_edge))
 
     def _add(self, vehicle: str, waiting: WaitingWave) -> None:
+        """Add the vehicle to SUMO on its path, or on another if that is closed. Give it up if there is none."""
         simulation = self._simulation
         type_id = wave_type(waiting.corridor)
         path = self._path(waiting)
@@ -101,7 +114,8 @@ class WaveRelease:
         def add(edges: EdgePath) -> bool:
             return bool(edges) and simulation.add_vehicle(vehicle, type_id, edges)
 
-        if is_steered and (barred := self._barred(waiting.corridor)).intersection(path[1:]):
+        barred = self._barred(waiting.corridor) if is_steered else frozenset()
+        if barred.intersection(path[1:]):
             is_added = add(self._way_round(waiting.corridor, path, barred))
         else:
             is_added = add(path) or add(simulation.fastest_path(path[0], path[-1], type_id))
@@ -111,7 +125,10 @@ class WaveRelease:
             self._give_up(vehicle, waiting, simulation.now_s)
 
     def _barred(self, corridor: int) -> frozenset[str]:
-        """A wave leaves at once, so only what is closed now counts; a later closure finds it a detour."""
+        """The edges that a vehicle of this corridor must keep off.
+
+        A wave leaves at once, so only what is closed now counts; a later closure finds it a detour.
+        """
         vehicle_class = self._config.corridors[corridor].vehicle_class
         now_s = self._simulation.now_s
         return self._barriers.barred((), self._barriers.closed(vehicle_class, now_s, now_s))
@@ -126,12 +143,15 @@ class WaveRelease:
         paths = self._paths(waiting.corridor)
         return paths[waiting.path % len(paths)]
 
-    def _paths(self, at: int) -> list[EdgePath]:
-        flow = self._plan.flows.get(self._config.corridors[at].name)
-        if not flow and at not in self._unsteered:
-            from policies.paper.ffa import (
-                unsteered_trips,  # It loads scipy, which a day with flows never needs.
-            )
+    def _paths(self, corridor: int) -> list[EdgePath]:
+        """The paths of today's flow, or the corridor's unsteered trips on a day that gives it none."""
+        flow = self._plan.flows.get(self._config.corridors[corridor].name)
+        if flow:
+            return [tuple(path) for path in flow]
+        if corridor not in self._unsteered_trips:
+            # It loads scipy, which a day with flows never needs.
+            from policies.paper.ffa import unsteered_trips
 
-            self._unsteered[at] = unsteered_trips(self._config.network, self._config.corridors[at])
-        return list(map(EdgePath, flow)) if flow else self._unsteered[at]
+            trips = unsteered_trips(self._config.network, self._config.corridors[corridor])
+            self._unsteered_trips[corridor] = trips
+        return self._unsteered_trips[corridor]
