@@ -14,7 +14,8 @@ from controller.store.meta import Meta
 from controller.store.migrations import FORMAT
 from scenarios.support.errors import FlowrotaError, InputError
 
-LOCK_PATIENCE_S = 120
+LOCK_TIMEOUT_S = 120
+MAX_JOURNAL_BYTES = 16_000_000
 
 
 class Store:
@@ -24,30 +25,37 @@ class Store:
         self.meta = Meta(self)
         self._owner = owner
         try:
-            self._open("mode=rw" if writable else "mode=ro")
+            self._open(writable=writable)
         except sqlite3.DatabaseError as error:
             raise InputError(f"{path}: cannot be opened as a run's store: {error}.") from None
 
-    def _open(self, mode: str) -> None:
-        address = f"{self.path.absolute().as_uri()}?{mode}"
-        self._db = sqlite3.connect(address, timeout=LOCK_PATIENCE_S, isolation_level=None, uri=True)
+    def _open(self, *, writable: bool) -> None:
+        self._connect("mode=rw" if writable else "mode=ro")
         try:
-            found = self.value("PRAGMA user_version")
+            stored_format = self.value("PRAGMA user_version")
         except sqlite3.OperationalError:
-            if mode != "mode=ro":
+            if writable:
                 raise
             self._db.close()
-            return self._open("immutable=1")  # In a read-only folder, WAL cannot make its side files.
-        if not 1 <= found <= FORMAT:
+            self._connect("immutable=1")  # In a read-only folder, WAL cannot make its side files.
+            stored_format = self.value("PRAGMA user_version")
+        if not 1 <= stored_format <= FORMAT:
             self._db.close()
             raise InputError(
-                f"{self.path}: has run format {found}, and this flowrota reads formats 1 to {FORMAT}. Upgrade flowrota."
+                f"{self.path}: has run format {stored_format}, and this flowrota reads formats 1 to {FORMAT}. "
+                "Upgrade flowrota."
             )
-        if found < FORMAT:
-            (migrations.upgrade if mode == "mode=rw" else migrations.read_as_current)(self._db)
+        if stored_format < FORMAT:
+            if writable:
+                migrations.upgrade(self._db)
+            else:
+                migrations.read_as_current(self._db)
         self._db.execute("PRAGMA synchronous = NORMAL")
-        self._db.execute("PRAGMA journal_size_limit = 16000000")
-        return None
+        self._db.execute(f"PRAGMA journal_size_limit = {MAX_JOURNAL_BYTES}")
+
+    def _connect(self, uri_query: str) -> None:
+        uri = f"{self.path.absolute().as_uri()}?{uri_query}"
+        self._db = sqlite3.connect(uri, timeout=LOCK_TIMEOUT_S, isolation_level=None, uri=True)
 
     @staticmethod
     def create(path: Path, edge_ids: Sequence[str]) -> None:
@@ -77,7 +85,7 @@ class Store:
 
     @contextmanager
     def writing(self) -> Iterator[None]:
-        """One transaction; inside another, a part of that one."""
+        """Make the block one write transaction, or a part of the transaction that is already open."""
         if self._db.in_transaction:
             yield
             return
@@ -97,7 +105,7 @@ class Store:
 
     @contextmanager
     def snapshot(self) -> Iterator[None]:
-        """Several reads that see the same moment of a running run."""
+        """Make all reads in the block see the same moment of a running run."""
         with self._transaction("DEFERRED"):
             yield
 
@@ -112,4 +120,5 @@ class Store:
 
     def value(self, sql: str, *values: object) -> Any:
         """The first column of the first row, or None."""
-        return next((row[0] for row in self.rows(sql, *values)), None)
+        rows = self.rows(sql, *values)
+        return rows[0][0] if rows else None

@@ -44,11 +44,13 @@ def mode_of(store: Store) -> Mode:
 
 
 def day_rows(store: Store, first: int = 0) -> list[DayRow]:
-    return list(map(_day_row, store.rows("SELECT * FROM days WHERE day >= ? ORDER BY day", first)))
+    rows = store.rows("SELECT * FROM days WHERE day >= ? ORDER BY day", first)
+    return [_day_row(columns) for columns in rows]
 
 
 def latest_day(store: Store) -> DayRow | None:
-    return next(map(_day_row, store.rows("SELECT * FROM days ORDER BY day DESC LIMIT 1")), None)
+    rows = store.rows("SELECT * FROM days ORDER BY day DESC LIMIT 1")
+    return _day_row(rows[0]) if rows else None
 
 
 def unfinished_days(store: Store) -> list[int]:
@@ -57,52 +59,68 @@ def unfinished_days(store: Store) -> list[int]:
 
 def days_driven(store: Store) -> int:
     """The days that have logged anything. A day that an operator's switch cut in two counts once."""
-    return int(store.value("SELECT count(*) FROM days WHERE finished OR now_s > begin_s")) - _parted_days(
-        store, "AND (finished OR now_s > begin_s)"
-    )
+    has_logged = "(finished OR now_s > begin_s)"
+    row_count = int(store.value(f"SELECT count(*) FROM days WHERE {has_logged}"))
+    return row_count - _mid_day_switches(store, has_logged)
 
 
 def days_to_drive(store: Store) -> int | None:
-    """None if endless, or not yet planned. An operator's switch takes none of the scheduled days away."""
-    total = store.meta.total_days
-    return None if total is None else total + _parted_days(store)
+    """How many rows the run will have in all, or None if it is endless or not yet planned.
+
+    An operator's switch takes none of the scheduled days away.
+    """
+    scheduled = store.meta.total_days
+    return None if scheduled is None else scheduled + _mid_day_switches(store)
 
 
 def whole_days(store: Store, day_s: float | None) -> float:
     """What to divide the run's totals by: its days, with one that is short counted in part."""
     rows = day_rows(store)
+    if rows and day_s and not mode_of(store).restarts_each_day:
+        begin_s = rows[0].begin_s
+        end_s = _irregular_end_s(store, rows[-1])
+        if end_s and end_s > begin_s:
+            return (end_s - begin_s) / day_s
+    return max(1, days_driven(store))
+
+
+def _irregular_end_s(store: Store, last_day: DayRow) -> float | None:
+    """When a continuous run ended, if that need not be after a whole number of days. Otherwise None."""
     meta = store.meta
-    schedule = meta.settings["schedule"]
-    if not rows or not day_s or mode_of(store).restarts_each_day:
-        return max(1, days_driven(store))
-    is_cut_short = not rows[-1].finished and not meta.last_day_is_over
-    end_s = rows[-1].now_s if is_cut_short else meta.last_day_end_s if schedule["clock"] == "wall" else None
-    return (
-        (end_s - rows[0].begin_s) / day_s if end_s and end_s > rows[0].begin_s else max(1, days_driven(store))
-    )
+    is_cut_short = not last_day.finished and not meta.last_day_is_over
+    if is_cut_short:
+        return last_day.now_s
+    if meta.settings["schedule"]["clock"] == "wall":
+        return meta.last_day_end_s
+    return None
 
 
 def mean_day_s(store: Store) -> float:
     """How long a day is. On a cron schedule the days differ, and this is their mean."""
+    if day_s := store.meta.settings["schedule"].get("day"):
+        return float(day_s)
     rows = day_rows(store)
-    day_s = store.meta.settings["schedule"].get("day")
-    return float(day_s or max(rows[-1].now_s - rows[0].begin_s if rows else 0, 1) / whole_days(store, None))
+    driven_s = rows[-1].now_s - rows[0].begin_s if rows else 0
+    return max(driven_s, 1) / whole_days(store, None)
 
 
-def _parted_days(store: Store, condition: str = "") -> int:
+def _mid_day_switches(store: Store, condition: str = "TRUE") -> int:
+    """How many rows that meet this SQL condition began when an operator cut a day in two."""
     if not mode_of(store).switches_mid_day:
         return 0
-    return int(store.value(f"SELECT count(*) FROM days WHERE cause = ? {condition}", Cause.OPERATOR))
+    return int(store.value(f"SELECT count(*) FROM days WHERE cause = ? AND {condition}", Cause.OPERATOR))
 
 
 def day_sums(store: Store) -> DaySums:
     sums = ", ".join(f"total({column})" for column in DaySums._fields)
-    return DaySums(*map(int, store.rows(f"SELECT {sums} FROM days")[0]))
+    (totals,) = store.rows(f"SELECT {sums} FROM days")
+    return DaySums(*map(int, totals))
 
 
 def add_day(store: Store, row: DayRow) -> None:
+    placeholders = ", ".join("?" for _ in row)
     with store.writing():
-        store.execute(f"INSERT INTO days VALUES ({', '.join('?' * len(row))})", *row)
+        store.execute(f"INSERT INTO days VALUES ({placeholders})", *row)
 
 
 def set_begin(store: Store, day: int, begin_s: float) -> None:
@@ -117,8 +135,10 @@ def set_progress(store: Store, day: int, *, now_s: float, running: int, waiting:
 
 
 def mark_finished(store: Store, day: int, *, hands_vehicles_on: bool) -> None:
-    handed_on = ", running = 0, waiting = 0" if hands_vehicles_on else ""
-    store.execute(f"UPDATE days SET finished = 1{handed_on} WHERE day = ?", day)
+    if hands_vehicles_on:
+        store.execute("UPDATE days SET finished = 1, running = 0, waiting = 0 WHERE day = ?", day)
+    else:
+        store.execute("UPDATE days SET finished = 1 WHERE day = ?", day)
 
 
 def _day_row(columns: tuple[Any, ...]) -> DayRow:

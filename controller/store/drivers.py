@@ -18,7 +18,7 @@ def drivers_of(store: Store) -> dict[str, Driver]:
         "SELECT id, count(*), count(nullif(path, own_path)), count(DISTINCT coalesce(path, own_path)), "
         "avg(arrive_s - depart_s + delay_s), avg(detour) FROM vehicles GROUP BY id"
     )
-    return {row[0]: Driver(*row[1:]) for row in rows}
+    return {vehicle: Driver(*figures) for vehicle, *figures in rows}
 
 
 def changed_routes(store: Store, day: int) -> int:

@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from filelock import FileLock, Timeout
@@ -24,8 +24,11 @@ if TYPE_CHECKING:
     from scenarios.atmosphere import Atmosphere
 
 _LOCK = "run.lock"
+_LOCK_PROBE_S = 0.05  # How long a reader tries the lock, to see whether the run is live.
+_LOCK_TIMEOUT_S = 0.5  # A controller must outwait such readers, who hold the lock for an instant.
 _ASIDE = ".replaced"
-_OURS = (
+# The files and folders that a run puts in its folder. Anything else there is the user's.
+_RUN_ENTRIES = (
     "run.sqlite",
     "run.sqlite-wal",
     "run.sqlite-shm",
@@ -75,11 +78,12 @@ class RunFolder:
 
     @property
     def own_files(self) -> set[Path]:
-        return {(self.path / name).resolve() for name in _OURS}
+        return {(self.path / name).resolve() for name in _RUN_ENTRIES}
 
     def holds(self, file: Path) -> bool:
-        """Whether it is, or lies in, something that a run puts here."""
-        return not self.own_files.isdisjoint([file.resolve(), *file.resolve().parents])
+        """Whether the file is, or lies in, something that a run puts here."""
+        resolved = file.resolve()
+        return not self.own_files.isdisjoint([resolved, *resolved.parents])
 
     @property
     def rehearsal(self) -> "RunFolder":
@@ -108,7 +112,10 @@ class RunFolder:
 
     @cached_property
     def atmosphere(self) -> "Atmosphere | None":
-        """None where no residents are known. A rehearsal or a baseline has that of the run around it."""
+        """The stored residents and weather, or None where no residents are known.
+
+        A rehearsal or a baseline has those of the run around it.
+        """
         outer = RunFolder(self.path.parent)
         is_inner = self in (outer.rehearsal, outer.borrowed_rehearsal, outer.baseline) and outer.exists
         return stored_atmosphere(outer.path if is_inner else self.path, self.network)
@@ -121,12 +128,12 @@ class RunFolder:
     @cached_property
     def sites(self) -> list[Site]:
         with self.store() as store:
-            return [Site(outline_xy=np.array(site.pop("outline_xy")), **site) for site in store.meta.sites]
+            return [_site_from(stored) for stored in store.meta.sites]
 
     @property
     def is_live(self) -> bool:
         try:
-            with FileLock(self.path / _LOCK, timeout=0.05):
+            with FileLock(self.path / _LOCK, timeout=_LOCK_PROBE_S):
                 return False
         except Timeout:
             return True
@@ -135,7 +142,7 @@ class RunFolder:
 
     @property
     def is_hung(self) -> bool:
-        return any(has_fallen_silent(each.sumo) for each in (self, self.rehearsal, self.baseline))
+        return any(has_fallen_silent(run.sumo) for run in (self, self.rehearsal, self.baseline))
 
     def check_free(self, overwrite: bool) -> None:
         if self.exists and not overwrite:
@@ -143,23 +150,25 @@ class RunFolder:
                 f"{self.path}: already holds a run. Choose another --out, replace it with --overwrite, "
                 "or, if it is unfinished, continue it with `flowrota resume`."
             )
-        taken = [name for name in ("comparison.json", *_OURS) if (self.path / name).exists()]
+        taken = [name for name in ("comparison.json", *_RUN_ENTRIES) if (self.path / name).exists()]
         if taken and not self.exists and not self._was_killed_in_creation(taken):
             raise InputError(f"{self.path}: is no run folder, but holds {taken[0]}. Choose another --out.")
 
     def _was_killed_in_creation(self, taken: list[str]) -> bool:
-        with suppress(Exception):  # Any other file of that name is the user's.
-            return {*taken, "air.npz"} == {"network.npz", "air.npz"} and read_arrays(
-                self.path / "network.npz"
-            ).normal_count > 0
-        return False
+        """Whether the folder holds only what a run writes before its store."""
+        if set(taken) not in ({"network.npz"}, {"network.npz", "air.npz"}):
+            return False
+        try:
+            return read_arrays(self.path / "network.npz").normal_count > 0
+        except Exception:  # Any other file of that name is the user's.
+            return False
 
     @contextmanager
     def set_aside(self) -> Iterator[Callable[[], None]]:
         """Move the run here out of the way, and yield a function that brings it back. At the end it is gone."""
         aside = self.path / _ASIDE
         shutil.rmtree(aside, ignore_errors=True)
-        names = [name for name in reversed(_OURS) if self.exists and (self.path / name).exists()]
+        names = [name for name in reversed(_RUN_ENTRIES) if self.exists and (self.path / name).exists()]
         for name in names:
             aside.mkdir(exist_ok=True)
             (self.path / name).rename(aside / name)
@@ -176,7 +185,8 @@ class RunFolder:
 
     def clear(self) -> None:
         """Remove what a run puts here, and nothing else."""
-        for entry in (self.path / name for name in reversed(_OURS)):
+        for name in reversed(_RUN_ENTRIES):
+            entry = self.path / name
             if entry.is_dir():
                 shutil.rmtree(entry)
             else:
@@ -187,6 +197,11 @@ class RunFolder:
             with suppress(OSError):
                 (self.path / _LOCK).unlink(missing_ok=True)
                 self.path.rmdir()
+
+
+def _site_from(stored: dict[str, Any]) -> Site:
+    fields = {**stored, "outline_xy": np.array(stored["outline_xy"])}
+    return Site(**fields)
 
 
 def stored_atmosphere(folder: Path, network: Network) -> "Atmosphere | None":
@@ -208,7 +223,7 @@ def exclusive(path: Path) -> Iterator[None]:
     lock = FileLock(path / _LOCK)
     try:
         path.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=0.5)  # A reader takes it for an instant, to see whether the run is live.
+        lock.acquire(timeout=_LOCK_TIMEOUT_S)
     except Timeout:
         raise InputError(
             f"{path}: another controller is running there. Stop it with `flowrota ctl`, or use another --out."

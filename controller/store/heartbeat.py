@@ -10,15 +10,15 @@ HUNG_AFTER_S = 60.0
 
 
 class Heartbeat:
-    """Call it often, inside a `with` block. Its file goes when the block ends."""
+    """A file that each call keeps fresh. Call it often, inside a `with` block, at whose end the file goes."""
 
     def __init__(self, folder: Path, name: str) -> None:
         self._file = folder / f"heartbeat-{name}"
-        self._next_at = 0.0
+        self._next_beat_s = 0.0  # On the monotonic clock.
 
     def __call__(self) -> None:
-        if time.monotonic() >= self._next_at:
-            self._next_at = time.monotonic() + BEAT_EVERY_S
+        if time.monotonic() >= self._next_beat_s:
+            self._next_beat_s = time.monotonic() + BEAT_EVERY_S
             with suppress(OSError):
                 self._file.parent.mkdir(exist_ok=True)
                 self._file.touch()
@@ -27,6 +27,9 @@ class Heartbeat:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def stop(self) -> None:
         self._file.unlink(missing_ok=True)
 
 
@@ -43,6 +46,6 @@ def has_fallen_silent(folder: Path) -> bool:
 
 
 def forget_heartbeats(folder: Path) -> None:
-    """Those of processes that were killed."""
+    """Remove the files that killed processes have left."""
     for file in folder.glob("heartbeat-*"):
         file.unlink(missing_ok=True)

@@ -23,10 +23,9 @@ class Incident(NamedTuple):
 
 
 def add_incidents(store: Store, incidents: Sequence[tuple[int, Incident]]) -> None:
-    """Each comes with its day."""
-    store.execute_many(
-        "INSERT INTO incidents VALUES (?, ?, ?, ?, ?)", [(day, *each) for day, each in incidents]
-    )
+    """Store incidents, each given with its day."""
+    rows = [(day, *incident) for day, incident in incidents]
+    store.execute_many("INSERT INTO incidents VALUES (?, ?, ?, ?, ?)", rows)
 
 
 def incident_counts(store: Store) -> Counter[IncidentKind]:
@@ -49,5 +48,6 @@ def warn(store: Store, day: int, message: str) -> None:
 
 
 def latest_warnings(store: Store, count: int = -1) -> list[str]:
-    """Newest first; by default all."""
-    return [text for (text,) in store.rows("SELECT message FROM warnings ORDER BY rowid DESC LIMIT ?", count)]
+    """The last `count` warnings, newest first. By default all of them."""
+    rows = store.rows("SELECT message FROM warnings ORDER BY rowid DESC LIMIT ?", count)
+    return [message for (message,) in rows]

@@ -52,22 +52,19 @@ class Ledger(NamedTuple):
 
     @property
     def never_departed(self) -> int:
-        """Of those that were meant to."""
-        return self.waiting + sum(
-            n for reason, n in self.discarded.items() if reason not in INTENDED_DISCARDS
-        )
+        """How many vehicles were meant to depart, and did not."""
+        unintended = sum(count for reason, count in self.discarded.items() if reason not in INTENDED_DISCARDS)
+        return self.waiting + unintended
 
 
 def add_removals(store: Store, removals: Sequence[Removal]) -> None:
-    store.execute_many(
-        "INSERT INTO removals VALUES (?, ?, ?, ?, ?, ?)", [(*key, *rest) for key, *rest in removals]
-    )
+    rows = [(*vehicle, time_s, reason, edges_driven) for vehicle, time_s, reason, edges_driven in removals]
+    store.execute_many("INSERT INTO removals VALUES (?, ?, ?, ?, ?, ?)", rows)
 
 
 def add_discards(store: Store, day: int, time_s: float, discards: Counter[DiscardReason]) -> None:
-    store.execute_many(
-        "INSERT INTO discards VALUES (?, ?, ?, ?)", [(day, time_s, *each) for each in (+discards).items()]
-    )
+    rows = [(day, time_s, reason, count) for reason, count in discards.items() if count > 0]
+    store.execute_many("INSERT INTO discards VALUES (?, ?, ?, ?)", rows)
 
 
 def read_ledger(store: Store) -> Ledger:
@@ -81,7 +78,7 @@ def read_ledger(store: Store) -> Ledger:
     return Ledger(
         arrived=arrived,
         removed=removed,
-        discarded=+discarded,
+        discarded=+discarded,  # Without the reasons that count none.
         waiting=day_sums(store).waiting,
         under_way=departed - arrived - removed.total(),
         at_a_stop=incidents[IncidentKind.STILL_STOPPED],

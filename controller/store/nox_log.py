@@ -10,7 +10,7 @@ from controller.store.database import Store
 from scenarios.support.arrays import Floats
 from scenarios.support.durations import HOUR_S
 
-LAST_DAY = 1 << 62
+AFTER_ANY_DAY = 1 << 62
 
 
 class Level(IntEnum):
@@ -22,7 +22,7 @@ class Level(IntEnum):
 
 
 class EdgeInterval(NamedTuple):
-    """Whole numbers, so that sums are exact in any order."""
+    """What was emitted on each edge in one interval, in whole numbers so that sums are exact in any order."""
 
     begin_s: float
     end_s: float
@@ -45,10 +45,10 @@ class IntervalRow(NamedTuple):
 
 
 def append_interval(store: Store, day: int, interval: EdgeInterval) -> None:
-    total_ng = sum(row[1] for row in interval.rows)
+    total_ng = sum(nox_ng for _, nox_ng, _, _ in interval.rows)
     number = _new_interval(store, day, interval.begin_s, interval.end_s, Level.AS_LOGGED, total_ng)
     store.execute_many(f"INSERT INTO emissions VALUES ({number:d}, ?, ?, ?, ?)", sorted(interval.rows))
-    _add_to_totals(store, day, number, 1)
+    _add_to_totals(store, day, number, sign=1)
 
 
 def interval_rows(store: Store, after: int = 0) -> list[IntervalRow]:
@@ -60,20 +60,20 @@ def intervals_of(store: Store, day: int) -> list[IntervalRow]:
 
 
 def latest_interval(store: Store) -> IntervalRow | None:
-    return next(iter(_interval_rows(store, "ORDER BY day DESC, begin_s DESC LIMIT 1")), None)
+    rows = _interval_rows(store, "ORDER BY day DESC, begin_s DESC LIMIT 1")
+    return rows[0] if rows else None
 
 
 def _interval_rows(store: Store, clauses: str, *values: object) -> list[IntervalRow]:
+    rows = store.rows(f"SELECT * FROM intervals {clauses}", *values)
     return [
         IntervalRow(interval, day, begin_s, end_s, Level(level), nox_ng)
-        for interval, day, begin_s, end_s, level, nox_ng in store.rows(
-            f"SELECT * FROM intervals {clauses}", *values
-        )
+        for interval, day, begin_s, end_s, level, nox_ng in rows
     ]
 
 
 def log_revision(store: Store) -> int:
-    """It rises with each interval that is written, and is 0 while there is none."""
+    """A number that rises with each interval that is written, and is 0 while there is none."""
     return int(store.value("SELECT coalesce(max(interval), 0) FROM intervals"))
 
 
@@ -82,11 +82,12 @@ def total_nox_mg(store: Store) -> float:
 
 
 def stored_row_count(store: Store) -> int:
-    """What the log's size on disk is proportional to."""
+    """The number of rows in the log, to which its size on disk is proportional."""
     return int(store.value("SELECT (SELECT count(*) FROM emissions) + (SELECT count(*) FROM totals)"))
 
 
 def last_logged_edge(store: Store) -> int | None:
+    """The highest index of an edge in the log, or None while the log is empty."""
     edge: int | None = store.value("SELECT max(edge) FROM totals")
     return edge
 
@@ -99,7 +100,7 @@ def interval_edges(store: Store, interval: int) -> Iterator[tuple[int, float, fl
     )
 
 
-def edge_totals(store: Store, edges: int, first_day: int = 0, last_day: int = LAST_DAY) -> EdgeTotals:
+def edge_totals(store: Store, edges: int, first_day: int = 0, last_day: int = AFTER_ANY_DAY) -> EdgeTotals:
     rows = store.rows(
         "SELECT edge, sum(nox_ng) / 1e6, sum(co2_ug) / 1e3, sum(vehicle_ms) / 1e3 FROM totals "
         "WHERE day BETWEEN ? AND ? GROUP BY edge",
@@ -110,16 +111,18 @@ def edge_totals(store: Store, edges: int, first_day: int = 0, last_day: int = LA
 
 
 def by_edge(rows: list[tuple[int, float, float, float]], edges: int) -> EdgeTotals:
+    """Spread rows of an edge's index and its three totals over arrays with a value for each of `edges`."""
     columns = np.array(rows).reshape(-1, 4).T
+    logged_edges = columns[0].astype(np.int64)
     totals = np.zeros((3, edges))
-    totals[:, columns[0].astype(np.int64)] = columns[1:]
+    totals[:, logged_edges] = columns[1:]
     return EdgeTotals(*totals)
 
 
 def drop_intervals(store: Store, day: int, from_s: float) -> None:
     for (number,) in store.rows("SELECT interval FROM intervals WHERE day = ? AND begin_s >= ?", day, from_s):
-        _add_to_totals(store, day, number, -1)
-        _delete(store, number)
+        _add_to_totals(store, day, number, sign=-1)
+        _delete_interval(store, number)
     store.execute("DELETE FROM totals WHERE day = ? AND nox_ng = 0 AND co2_ug = 0 AND vehicle_ms = 0", day)
 
 
@@ -143,10 +146,11 @@ def roll_up(store: Store, hours_before_s: float, days_before_s: float, day_strid
     ):
         for day, begin_s, end_s in store.rows(query, day_stride_s, before_s):
             with store.writing():
-                _merge(store, day, begin_s, end_s, level)
+                _merge_intervals(store, day, begin_s, end_s, level)
 
 
-def _merge(store: Store, day: int, begin_s: float, end_s: float, level: Level) -> None:
+def _merge_intervals(store: Store, day: int, begin_s: float, end_s: float, level: Level) -> None:
+    """Replace the day's intervals that begin in this span by one that holds their sums."""
     span = "FROM intervals WHERE day = ? AND begin_s >= ? AND begin_s < ?"
     parts = store.rows(f"SELECT interval, nox_ng {span}", day, begin_s, end_s)
     store.execute(f"DELETE {span}", day, begin_s, end_s)
@@ -167,12 +171,13 @@ def _new_interval(store: Store, day: int, begin_s: float, end_s: float, level: L
     return added.lastrowid or 0
 
 
-def _delete(store: Store, interval: int) -> None:
+def _delete_interval(store: Store, interval: int) -> None:
     store.execute("DELETE FROM emissions WHERE interval = ?", interval)
     store.execute("DELETE FROM intervals WHERE interval = ?", interval)
 
 
-def _add_to_totals(store: Store, day: int, interval: int, sign: int) -> None:
+def _add_to_totals(store: Store, day: int, interval: int, *, sign: int) -> None:
+    """Add an interval's emissions to the day's totals, or with a sign of -1 take them off."""
     store.execute(
         f"INSERT INTO totals SELECT ?, edge, {sign} * nox_ng, {sign} * co2_ug, {sign} * vehicle_ms "
         "FROM emissions WHERE interval = ? ON CONFLICT DO UPDATE SET nox_ng = nox_ng + excluded.nox_ng, "

@@ -6,7 +6,7 @@ from controller.store.database import Store
 
 
 class Order(NamedTuple):
-    """What it leaves open is chosen as for a scheduled switch."""
+    """The day to switch to. A field that is None is chosen as for a scheduled switch."""
 
     policy: int | None
     position: int | None
@@ -18,11 +18,11 @@ def add_order(store: Store, order: Order) -> None:
 
 
 def take_order(store: Store) -> Order | None:
-    """The latest order; several at once make one switch."""
+    """Mark all open orders as done and return the latest, so that several at once make one switch."""
     orders = store.rows("SELECT command, policy, position FROM commands WHERE NOT done ORDER BY command")
     if not orders:
         return None
-    number, policy, position = orders[-1]
+    command, policy, position = orders[-1]
     with store.writing():
-        store.execute("UPDATE commands SET done = 1 WHERE command <= ?", number)
+        store.execute("UPDATE commands SET done = 1 WHERE command <= ?", command)
     return Order(policy, position)

@@ -13,6 +13,8 @@ from policies.policy_file.days import day_from_json, day_to_json, flows_from_jso
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import EdgePath
 
+ZLIB_LEVEL = 1  # The fastest.
+
 
 class Origin(StrEnum):
     SCHEDULE = "schedule"
@@ -31,10 +33,11 @@ class PolicyRow(NamedTuple):
     policy: int
     first_day: int
     origin: Origin
-    size: int  # Its days.
+    size: int  # How many days it has.
 
 
 def want_policy(store: Store, first_day: int, origin: Origin) -> int:
+    """Ask the planning thread for a policy, and return the number that it will have."""
     with store.writing():
         added = store.execute(
             "INSERT INTO policies (first_day, origin, state) VALUES (?, ?, ?)",
@@ -50,12 +53,12 @@ def policy_row(store: Store, policy: int) -> PolicyRow:
 
 
 def wanted_policies(store: Store) -> list[PolicyRow]:
-    """Oldest first."""
+    """The policies that have yet to be made, oldest first."""
     return _policy_rows(store, "state = ?", PolicyState.WANTED)
 
 
 def newest_undriven_policy(store: Store, day: int) -> PolicyRow | None:
-    """Among those that are ready for this day, and newer than any that has been driven."""
+    """The newest policy that is ready for this day, if it is newer than any that has been driven."""
     is_newer = "policy > (SELECT coalesce(max(policy), 0) FROM days)"
     rows = _policy_rows(store, f"state = ? AND first_day <= ? AND {is_newer}", PolicyState.READY, day)
     return rows[-1] if rows else None
@@ -82,8 +85,8 @@ def mark_from_file(store: Store, policy: int) -> None:
 
 def save_policy(store: Store, number: int, policy: Policy, state: PolicyState = PolicyState.READY) -> None:
     days = [
-        (number, at, day.name, zlib.compress(day_to_json(day).encode(), 1))
-        for at, day in enumerate(policy.days)
+        (number, position, day.name, zlib.compress(day_to_json(day).encode(), ZLIB_LEVEL))
+        for position, day in enumerate(policy.days)
     ]
     with store.writing():
         store.execute_many("INSERT INTO plans VALUES (?, ?, ?, ?)", days)
@@ -97,9 +100,8 @@ def save_policy(store: Store, number: int, policy: Policy, state: PolicyState = 
 
 
 def day_names(store: Store, policy: int) -> list[str]:
-    return [
-        name for (name,) in store.rows("SELECT name FROM plans WHERE policy = ? ORDER BY position", policy)
-    ]
+    rows = store.rows("SELECT name FROM plans WHERE policy = ? ORDER BY position", policy)
+    return [name for (name,) in rows]
 
 
 def plan_json(store: Store, policy: int, position: int) -> str:
@@ -120,8 +122,10 @@ def notes_of(store: Store, policy: int) -> dict[str, Any]:
 
 
 def load_policy(store: Store, policy: int, network: Network) -> Policy:
-    bodies = (plan_json(store, policy, position) for position in range(len(day_names(store, policy))))
-    return Policy([day_from_json(json.loads(body), network) for body in bodies], notes_of(store, policy))
+    day_count = len(day_names(store, policy))
+    bodies = (plan_json(store, policy, position) for position in range(day_count))
+    days = [day_from_json(json.loads(body), network) for body in bodies]
+    return Policy(days, notes_of(store, policy))
 
 
 def driven_days_json(store: Store) -> Iterator[str]:

@@ -25,7 +25,7 @@ from scenarios.support.files import replacing, write_text
 def create_run(
     folder: RunFolder, config: RunConfig, *, has_own_planner: bool = False, output_tag: str = ""
 ) -> None:
-    """Call it under the folder's lock."""
+    """Write a new run's files, in place of any that the folder holds. Call it under the folder's lock."""
     folder.clear()
     settings = config.settings.as_data()
     write_arrays(config.network, folder.path / "network.npz", packed=True)
@@ -61,14 +61,17 @@ def recorded_config(folder: RunFolder) -> RunConfig:
 
 
 def refuse_changed_inputs(store: Store, config: RunConfig) -> None:
-    for file in changed_inputs(store.meta.input_digests, config):
-        raise InputError(f"{file} has changed since this run began. Restore it, or start a new run.")
+    if changed := changed_inputs(store.meta.input_digests, config):
+        raise InputError(f"{changed[0]} has changed since this run began. Restore it, or start a new run.")
 
 
 def rehearsal_in(path: Path) -> RunFolder:
     """An earlier run's rehearsal, or the run itself if it had none."""
     folder = RunFolder.existing(path)
-    return next((inner for inner in (folder.rehearsal, folder.borrowed_rehearsal) if inner.exists), folder)
+    for inner in (folder.rehearsal, folder.borrowed_rehearsal):
+        if inner.exists:
+            return inner
+    return folder
 
 
 def borrow_rehearsal(folder: RunFolder, earlier: Path) -> RunFolder:
@@ -83,7 +86,10 @@ def borrow_rehearsal(folder: RunFolder, earlier: Path) -> RunFolder:
 
 
 def complete_folder(folder: RunFolder) -> None:
-    """Format 1 only named a borrowed rehearsal, and knew no residents. Fetch what has not been moved since."""
+    """Add what a folder of format 1 lacks, as far as the files for it have not been moved since.
+
+    That format knew no residents, and only named a borrowed rehearsal.
+    """
     with suppress(InputError, OSError), folder.store() as store:
         if "air" not in store.meta.settings and not (folder.path / "air.npz").exists():
             keep_atmosphere(folder.path, recorded_config(folder))
@@ -105,11 +111,13 @@ def input_digests(config: RunConfig) -> dict[str, str]:
 
 
 def changed_inputs(before: Mapping[str, str], config: RunConfig) -> list[str]:
-    """Format 1 recorded fewer files, and of the network only its fingerprint."""
+    """The files that no longer have the digests in `before`.
+
+    Format 1 recorded fewer files, and of the network only its fingerprint.
+    """
     now = input_digests(config)
-    return [
-        file for file, digest in before.items() if digest not in (now.get(file), config.network.fingerprint)
-    ]
+    fingerprint = config.network.fingerprint
+    return [file for file, digest in before.items() if digest not in (now.get(file), fingerprint)]
 
 
 def _digest(file: Path) -> str:

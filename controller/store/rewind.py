@@ -9,7 +9,7 @@ BEFORE_ANY_TIME = -1e18
 
 
 def rewind_unfinished_days(store: Store) -> None:
-    """In replay mode: such a day keeps its plan, and is driven again from its start."""
+    """Take each unfinished day of a replayed run back to its start. It keeps its plan, and is driven again."""
     with store.writing():
         for day in unfinished_days(store):
             _forget(store, day, BEFORE_ANY_TIME)
@@ -17,27 +17,25 @@ def rewind_unfinished_days(store: Store) -> None:
 
 
 def rewind_to(store: Store, day: int, time_s: float, last_day_end_s: float | None = None) -> None:
-    """In continuous mode: to a checkpoint made on `day`, or with day -1 to the start."""
+    """Take a continuous run back to a checkpoint made on `day`, or with day -1 to its start."""
     with store.writing():
-        for (later,) in store.rows("SELECT day FROM days WHERE day >= ?", day):
-            _forget(store, later, time_s)
+        for (affected_day,) in store.rows("SELECT day FROM days WHERE day >= ?", day):
+            _forget(store, affected_day, time_s)
         store.meta.last_day_is_over = last_day_end_s is not None
         store.meta.last_day_end_s = last_day_end_s
         store.execute("DELETE FROM days WHERE day > ?", day)
         store.execute("UPDATE days SET now_s = ?, finished = 0 WHERE day = ?", time_s, day)
         store.execute("UPDATE vehicles SET arrive_s = NULL WHERE arrive_s >= ?", time_s)
-        store.execute(
-            "UPDATE vehicles SET detour = undone.detour_before FROM "
-            "(SELECT day, depart_s, id, min(time_s), detour_before FROM reroutes WHERE time_s >= ? GROUP BY 1, 2, 3) "
-            "AS undone WHERE (undone.day, undone.depart_s, undone.id) = (vehicles.day, vehicles.depart_s, vehicles.id)",
-            time_s,
-        )
+        _restore_detours(store, time_s)
         for table in ("reroutes", "removals"):  # Vehicles of earlier days may have been under way.
             store.execute(f"DELETE FROM {table} WHERE time_s >= ?", time_s)
 
 
 def drop_requests_after(store: Store, day: int) -> None:
-    """A plan that is to learn from `day` must not be made before that day is finished again."""
+    """Withdraw the schedule's requests for policies that begin after `day`.
+
+    A plan that is to learn from that day must not be made before the day is finished again.
+    """
     store.execute(
         "DELETE FROM policies WHERE state = ? AND origin = ? AND first_day > ?",
         PolicyState.WANTED,
@@ -46,7 +44,19 @@ def drop_requests_after(store: Store, day: int) -> None:
     )
 
 
+def _restore_detours(store: Store, from_s: float) -> None:
+    """Give each vehicle the detour that it had before its first reroute from this time on."""
+    # Beside min(), SQLite takes the other columns from the row that holds the minimum.
+    store.execute(
+        "UPDATE vehicles SET detour = undone.detour_before FROM "
+        "(SELECT day, depart_s, id, min(time_s), detour_before FROM reroutes WHERE time_s >= ? GROUP BY 1, 2, 3) "
+        "AS undone WHERE (undone.day, undone.depart_s, undone.id) = (vehicles.day, vehicles.depart_s, vehicles.id)",
+        from_s,
+    )
+
+
 def _forget(store: Store, day: int, from_s: float) -> None:
+    """Delete all that was logged for this day from this time on."""
     drop_intervals(store, day, from_s)
     store.execute("DELETE FROM vehicles WHERE day = ? AND depart_s >= ?", day, from_s)
     store.execute(

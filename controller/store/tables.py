@@ -27,13 +27,16 @@ def trips_table(store: Store) -> Table:
         "outcome",
         "corridor",
         "detour",
+        "path",
+        "driven_path",
+        "removed_by",
     ]
     rows = store.rows(
         "SELECT a.day, vehicle, type, a.depart_s, delay_s, a.arrive_s, a.arrive_s - a.depart_s + delay_s, a.outcome, "
         "a.corridor, a.detour, a.path, driven_path, removed_by FROM assignments AS a "
         "JOIN vehicles AS v ON (v.day, v.depart_s, v.id) = (a.day, a.depart_s, a.vehicle) ORDER BY 1, 4, 2"
     )
-    return Table([*columns, "path", "driven_path", "removed_by"], rows)
+    return Table(columns, rows)
 
 
 def rides_table(store: Store) -> Table:

@@ -24,8 +24,8 @@ class TaxiWork:
 
 class TaxiTotals(NamedTuple):
     rides: int
-    waiting_s: float | None  # The means.
-    ride_s: float | None
+    waiting_s: float | None  # The mean, or None without rides.
+    ride_s: float | None  # Likewise.
     work: TaxiWork
 
 

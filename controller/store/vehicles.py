@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from enum import StrEnum
 from functools import cache
 from typing import NamedTuple
@@ -79,75 +79,89 @@ class VehicleRow(NamedTuple):
 
     @property
     def driven_text(self) -> str:
-        return " ".join(self.last_text.split()[: self.edges_driven]) if self.edges_driven else self.last_text
+        """The last path, as far as the vehicle drove it."""
+        if not self.edges_driven:
+            return self.last_text
+        return " ".join(self.last_text.split()[: self.edges_driven])
+
+
+class _TextsByDigest(dict[int, str]):
+    """The rows to add to the table of paths or of journeys."""
+
+    def add(self, text: str) -> int:
+        """Keep the text, and return its digest."""
+        digest = int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), signed=True)
+        self[digest] = text
+        return digest
 
 
 def add_departures(store: Store, departures: Sequence[tuple[int, Departure]]) -> None:
-    paths = _Texts()
-    journeys = _Texts()
-    barred_keys = {
-        barred: paths.key(" ".join(sorted(barred)))
-        for barred in {d.journey.barred for _, d in departures}
-        if barred
-    }
+    """Store departures, each given with its day, and count them in that day's row."""
+    paths = _TextsByDigest()
+    journeys = _TextsByDigest()
+    # Many journeys share one set of barred edges, so it is stored once, as if it were a path.
+    barred_sets = {departure.journey.barred for _, departure in departures}
+    barred_keys = {barred: paths.add(" ".join(sorted(barred))) for barred in barred_sets if barred}
 
-    def journey_key(journey: Journey) -> int:
-        return journeys.key(
-            json.dumps([*journey[:-1], barred_keys[journey.barred]] if journey.barred else journey[:-1])
+    rows = []
+    day_counts = []
+    for day, departure in departures:
+        assignment = departure.assignment
+        journey_key = journeys.add(_journey_json(departure.journey, barred_keys))
+        own_path_key = paths.add(" ".join(departure.own_path))
+        assigned_path_key = paths.add(" ".join(assignment.path)) if assignment.path else None
+        rows.append(
+            (
+                day,
+                departure.depart_s,
+                departure.vehicle,
+                departure.type,
+                departure.delay_s,
+                journey_key,
+                own_path_key,
+                assigned_path_key,
+                assignment.outcome,
+                assignment.corridor,
+                assignment.detour,
+            )
         )
-
-    rows = [
-        (
-            day,
-            left.depart_s,
-            left.vehicle,
-            left.type,
-            left.delay_s,
-            journey_key(left.journey),
-            paths.key(" ".join(left.own_path)),
-            paths.key(" ".join(left.assignment.path)) if left.assignment.path else None,
-            left.assignment.outcome,
-            left.assignment.corridor,
-            left.assignment.detour,
-        )
-        for day, left in departures
-    ]
+        day_counts.append((int(assignment.outcome in STEERED), day))
     store.execute_many("INSERT OR IGNORE INTO paths VALUES (?, ?)", paths.items())
     store.execute_many("INSERT OR IGNORE INTO journeys VALUES (?, ?)", journeys.items())
     store.execute_many("INSERT INTO vehicles VALUES (?, ?, ?, ?, ?, NULL, ?, ?, ?, ?, ?, ?)", rows)
     store.execute_many(
-        "UPDATE days SET departed = departed + 1, routed = routed + ? WHERE day = ?",
-        [(left.assignment.outcome in STEERED, day) for day, left in departures],
+        "UPDATE days SET departed = departed + 1, routed = routed + ? WHERE day = ?", day_counts
     )
 
 
+def _journey_json(journey: Journey, barred_keys: Mapping[frozenset[str], int]) -> str:
+    """A journey as it is stored: a list of its fields, ending with the key of its barred edges if it has any."""
+    *fields, barred = journey
+    return json.dumps([*fields, barred_keys[barred]] if barred else fields)
+
+
 def add_reroutes(store: Store, reroutes: Sequence[Reroute]) -> None:
-    paths = _Texts()
-    vehicle = "(day, depart_s, id) = (?, ?, ?)"
-    for each in reroutes:
+    paths = _TextsByDigest()
+    is_vehicle = "(day, depart_s, id) = (?, ?, ?)"
+    for reroute in reroutes:
         store.execute(
-            f"REPLACE INTO reroutes VALUES (?, ?, ?, ?, ?, ?, (SELECT detour FROM vehicles WHERE {vehicle}))",
-            *each.vehicle,
-            each.time_s,
-            paths.key(" ".join(each.path)),
-            each.cause,
-            *each.vehicle,
+            f"REPLACE INTO reroutes VALUES (?, ?, ?, ?, ?, ?, (SELECT detour FROM vehicles WHERE {is_vehicle}))",
+            *reroute.vehicle,
+            reroute.time_s,
+            paths.add(" ".join(reroute.path)),
+            reroute.cause,
+            *reroute.vehicle,
         )
-        if each.detour is not None:
-            store.execute(f"UPDATE vehicles SET detour = ? WHERE {vehicle}", each.detour, *each.vehicle)
+        if reroute.detour is not None:
+            store.execute(
+                f"UPDATE vehicles SET detour = ? WHERE {is_vehicle}", reroute.detour, *reroute.vehicle
+            )
     store.execute_many("INSERT OR IGNORE INTO paths VALUES (?, ?)", paths.items())
 
 
 def reroute_counts(store: Store) -> Counter[RerouteCause]:
     rows = store.rows("SELECT cause, count(*) FROM reroutes GROUP BY cause")
     return Counter({RerouteCause(cause): count for cause, count in rows})
-
-
-class _Texts(dict[int, str]):
-    def key(self, text: str) -> int:
-        digest = int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), signed=True)
-        self[digest] = text
-        return digest
 
 
 def add_arrivals(store: Store, arrivals: Sequence[tuple[float, VehicleKey]]) -> None:
@@ -160,20 +174,27 @@ def add_arrivals(store: Store, arrivals: Sequence[tuple[float, VehicleKey]]) -> 
 def under_way(store: Store) -> Iterator[UnderWay]:
     """Each vehicle that has neither arrived nor been removed."""
     journey_from = _journey_reader(store)
-    for *key, outcome, body, diversions in store.rows(
+    rows = store.rows(
         "SELECT day, depart_s, id, outcome, body, (SELECT count(*) FROM reroutes AS r WHERE cause = ? "
         "AND (r.day, r.depart_s, r.id) = (vehicles.day, vehicles.depart_s, vehicles.id)) "
         "FROM vehicles JOIN journeys USING (journey) "
         "LEFT JOIN removals USING (day, depart_s, id) WHERE arrive_s IS NULL AND reason IS NULL",
         RerouteCause.JAM,
-    ):
-        yield UnderWay(VehicleKey(*key), Outcome(outcome), journey_from(body), diversions)
+    )
+    for day, depart_s, vehicle, outcome, body, diversions in rows:
+        yield UnderWay(VehicleKey(day, depart_s, vehicle), Outcome(outcome), journey_from(body), diversions)
 
 
 def vehicles_of(store: Store, day: int) -> Iterator[VehicleRow]:
     journey_from = _journey_reader(store)
-    latest = "SELECT depart_s, id, edges FROM reroutes JOIN paths USING (path) WHERE day = ? ORDER BY time_s"
-    rerouted = {(depart_s, vehicle): edges for depart_s, vehicle, edges in store.execute(latest, day)}
+    rerouted = _last_rerouted_paths(store, day)
+    rows = store.execute(
+        "SELECT id, type, depart_s, delay_s, arrive_s, body, own.edges, assigned.edges, edges_driven, outcome, "
+        "corridor, detour FROM vehicles JOIN journeys USING (journey) JOIN paths AS own ON own.path = own_path "
+        "LEFT JOIN paths AS assigned ON assigned.path = vehicles.path "
+        "LEFT JOIN removals USING (day, depart_s, id) WHERE day = ? ORDER BY depart_s, id",
+        day,
+    )
     for (
         vehicle,
         type_id,
@@ -181,28 +202,23 @@ def vehicles_of(store: Store, day: int) -> Iterator[VehicleRow]:
         delay_s,
         arrive_s,
         body,
-        own,
-        assigned,
+        own_text,
+        assigned_text,
         edges_driven,
         outcome,
         corridor,
         detour,
-    ) in store.execute(
-        "SELECT id, type, depart_s, delay_s, arrive_s, body, own.edges, assigned.edges, edges_driven, outcome, "
-        "corridor, detour FROM vehicles JOIN journeys USING (journey) JOIN paths AS own ON own.path = own_path "
-        "LEFT JOIN paths AS assigned ON assigned.path = vehicles.path "
-        "LEFT JOIN removals USING (day, depart_s, id) WHERE day = ? ORDER BY depart_s, id",
-        day,
-    ):
+    ) in rows:
+        first_text = assigned_text or own_text
         yield VehicleRow(
             id=vehicle,
             type=type_id,
             due_s=depart_s - delay_s,
             duration_s=None if arrive_s is None else arrive_s - depart_s,
             journey=journey_from(body),
-            own_text=own,
-            first_text=assigned or own,
-            last_text=rerouted.get((depart_s, vehicle), assigned or own),
+            own_text=own_text,
+            first_text=first_text,
+            last_text=rerouted.get((depart_s, vehicle), first_text),
             edges_driven=edges_driven,
             outcome=Outcome(outcome),
             corridor=corridor,
@@ -210,7 +226,15 @@ def vehicles_of(store: Store, day: int) -> Iterator[VehicleRow]:
         )
 
 
+def _last_rerouted_paths(store: Store, day: int) -> dict[tuple[float, str], str]:
+    """The last path of each vehicle that was rerouted under way, by its departure time and id."""
+    query = "SELECT depart_s, id, edges FROM reroutes JOIN paths USING (path) WHERE day = ? ORDER BY time_s"
+    return {(depart_s, vehicle): edges for depart_s, vehicle, edges in store.execute(query, day)}
+
+
 def _journey_reader(store: Store) -> Callable[[str], Journey]:
+    """A function that reads what `_journey_json` wrote. It fetches each set of barred edges once."""
+
     @cache
     def barred_edges(key: int) -> frozenset[str]:
         return frozenset(store.value("SELECT edges FROM paths WHERE path = ?", key).split())
@@ -234,7 +258,7 @@ def outcome_counts(store: Store) -> Counter[Outcome]:
 
 
 def groups_by_steering(store: Store) -> dict[bool, Group]:
-    """The steered vehicles, under True, and the others."""
+    """The count and mean trip time of the steered vehicles, under True, and of the others, under False."""
     rows = store.rows(
         "SELECT path IS NOT NULL, count(*), avg(arrive_s - depart_s + delay_s) FROM vehicles GROUP BY 1"
     )
@@ -249,10 +273,11 @@ def planned_detours(store: Store) -> list[tuple[float, int]]:
 def paths_without_detour(store: Store) -> Iterator[tuple[Journey, EdgePath, int]]:
     """The paths of flows, each with a journey and how many of its vehicles drove it."""
     journey_from = _journey_reader(store)
-    for body, path, count in store.rows(
+    rows = store.rows(
         "SELECT body, edges, count(*) FROM vehicles JOIN paths USING (path) JOIN journeys USING (journey) "
         "WHERE detour IS NULL GROUP BY journey, path"
-    ):
+    )
+    for body, path, count in rows:
         yield journey_from(body), tuple(path.split(" ")), count
 
 
