@@ -11,6 +11,7 @@ from cronsim import CronSim, CronSimError
 _UP_TO_SUNDAY = re.compile(r"\b(?!(?:0|sun)-)(\w+)-(?:0|sun)\b")
 _SOME_TIME = datetime(2024, 1, 1)
 _TICK = timedelta(microseconds=1)
+_DAY = timedelta(days=1)
 
 
 class LocalCron(BaseTrigger):  # type: ignore[misc]
@@ -26,18 +27,22 @@ class LocalCron(BaseTrigger):  # type: ignore[misc]
         self._every_hour = every_hour
 
     def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime | None:
-        after = (previous_fire_time + _TICK if previous_fire_time else now).astimezone(UTC)
-        day = timedelta(days=1)
-        offsets = {
-            (after + shift).astimezone(self._zone).utcoffset() or timedelta()
-            for shift in (-day, 0 * day, day)
-        }
-        return min(filter(None, (self._first(after, offset) for offset in offsets)), default=None)
+        earliest = previous_fire_time + _TICK if previous_fire_time else now
+        after = earliest.astimezone(UTC)
+        # Near a change of the clocks, the next firing may lie on either side of it.
+        offsets = {self._utc_offset(moment) for moment in (after - _DAY, after, after + _DAY)}
+        firings = [self._first_firing(after, offset) for offset in offsets]
+        return min((firing for firing in firings if firing is not None), default=None)
 
-    def _first(self, after: datetime, offset: timedelta) -> datetime | None:
+    def _utc_offset(self, moment: datetime) -> timedelta:
+        return moment.astimezone(self._zone).utcoffset() or timedelta()
+
+    def _first_firing(self, after: datetime, offset: timedelta) -> datetime | None:
         """The first firing among the readings that follow `after` on a clock with this offset."""
-        for reading in CronSim(self._expression, (after + offset - _TICK).replace(tzinfo=None)):
-            for fold in (0, 1) if self._every_hour else (0,):
+        start_reading = (after + offset - _TICK).replace(tzinfo=None)
+        folds = (0, 1) if self._every_hour else (0,)  # Fold 1 is the second time that a reading happens.
+        for reading in CronSim(self._expression, start_reading):
+            for fold in folds:
                 moment: datetime = reading.replace(tzinfo=self._zone, fold=fold).astimezone(UTC)
                 exists = moment.astimezone(self._zone).replace(tzinfo=None) == reading
                 if moment >= after and (exists or not self._every_hour):
@@ -46,22 +51,25 @@ class LocalCron(BaseTrigger):  # type: ignore[misc]
 
 
 def cron_trigger(expression: str, timezone: str) -> BaseTrigger:
-    """Five fields, or six with seconds in front. Raises ValueError with the remedy."""
+    """The trigger for five cron fields, or six with seconds in front. Raises ValueError with the remedy."""
     fields = expression.lower().split()
-    form = 'Give minute, hour, day, month and weekday, such as "0 4 * * *"'
+    remedy = 'Give minute, hour, day, month and weekday, such as "0 4 * * *"'
     if len(fields) not in (5, 6):
-        raise ValueError(f'"{expression}" has {len(fields)} fields. {form}')
-    second, minute, hour, day, month, weekday = fields if len(fields) == 6 else ["0", *fields]
+        raise ValueError(f'"{expression}" has {len(fields)} fields. {remedy}')
+    if len(fields) == 5:
+        fields = ["0", *fields]
+    second, minute, hour, day, month, weekday = fields
     day = day.replace("last", "l")
     weekday = _UP_TO_SUNDAY.sub(r"\1-7", weekday)
-    plain = " ".join([second, minute, hour, day, month, weekday])
+    normalised = " ".join([second, minute, hour, day, month, weekday])
     try:
+        # The month is checked apart, so that a date such as 30 February gets the message further down.
         CronSim(f"{second} {minute} {hour} {day} * {weekday}", _SOME_TIME)
         CronSim(f"0 0 1 {month} *", _SOME_TIME)
     except (CronSimError, ValueError) as error:
-        raise ValueError(f'"{expression}" is not a cron expression ({error}). {form}') from None
+        raise ValueError(f'"{expression}" is not a cron expression ({error}). {remedy}') from None
     try:
-        next(CronSim(plain, _SOME_TIME))
+        next(CronSim(normalised, _SOME_TIME))
     except (CronSimError, StopIteration):
         raise ValueError(f'"{expression}" never fires. Name a date that exists') from None
-    return LocalCron(plain, ZoneInfo(timezone), every_hour=hour == "*")
+    return LocalCron(normalised, ZoneInfo(timezone), every_hour=hour == "*")

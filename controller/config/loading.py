@@ -38,6 +38,9 @@ _FILE_KEYS = (
     "sites",
     "sumo.attach.edge_data",
 )
+_KEY_PART = re.compile(r"[^.\[\]]+")  # In corridors[0].name, these are corridors, 0 and name.
+_MAX_INDEX_DIGITS = 9
+_MAX_VALUE_SHOWN = 60  # Characters.
 
 
 def load_settings(
@@ -45,19 +48,28 @@ def load_settings(
     overrides: Mapping[str, Any] | None = None,
     sumo_arguments: Sequence[str] = (),
 ) -> Settings:
-    """`overrides` are by dotted key. Their paths start from the working folder, and a file's from its own."""
+    """Read and check the settings, with `overrides` by dotted key.
+
+    Paths in the overrides start from the working folder, and those in a file from that file's folder.
+    """
+    overrides = overrides or {}
     faults: list[str] = []
-    file = source if isinstance(source, Path) else None
-    data = _read(file, faults) if file else deepcopy(dict(BUILT_IN if source is None else source))  # type: ignore[arg-type]
-    folder = file.absolute().parent if file else Path.cwd()
+    if isinstance(source, Path):
+        data = _read(source, faults)
+        folder = source.absolute().parent
+        source_name = str(source)
+    else:
+        data = deepcopy(dict(BUILT_IN if source is None else source))
+        folder = Path.cwd()
+        source_name = "settings"
     _anchor_files(data, folder)
-    for key, value in (overrides or {}).items():
-        data = _with_value(data, re.findall(r"[^.\[\]]+", key), value, key)
-    settings = check_settings(data, str(file or "settings"), faults)
-    options_folder = Path.cwd() if "sumo.options" in (overrides or {}) else folder
-    options = parse_arguments(settings.sumo.options, options_folder) | parse_arguments(
-        sumo_arguments, Path.cwd()
-    )
+    for key, value in overrides.items():
+        data = _with_value(data, _KEY_PART.findall(key), value, key)
+    settings = check_settings(data, source_name, faults)
+
+    options_folder = Path.cwd() if "sumo.options" in overrides else folder
+    options_in_settings = parse_arguments(settings.sumo.options, options_folder)
+    options = options_in_settings | parse_arguments(sumo_arguments, Path.cwd())
     return settings.changed(sumo={"options": as_arguments(options)})
 
 
@@ -81,15 +93,19 @@ def check_settings(data: Any, source: str, faults: Sequence[str] = ()) -> Settin
     try:
         settings = Settings.model_validate(_without_empty(data))
     except ValidationError as error:
-        found = {_where(detail): f"{source}: {_explain(detail)}" for detail in reversed(error.errors())}
-        refuse([*faults, *reversed(found.values())])
+        # A key can have several errors. Going backwards leaves the first of them.
+        fault_by_key = {
+            _faulty_key(detail): f"{source}: {_explain(detail)}" for detail in reversed(error.errors())
+        }
+        refuse([*faults, *reversed(fault_by_key.values())])
     refuse(list(faults))
     return settings
 
 
 def stored_settings(data: dict[str, Any], source: str) -> Settings:
     """The resolved settings of a run or a comparison. What its release did not yet know stays as it was then."""
-    return check_settings({**data, "policy": {**_FIRST_RELEASE_POLICY, **data.get("policy", {})}}, source)
+    policy = {**_FIRST_RELEASE_POLICY, **data.get("policy", {})}
+    return check_settings({**data, "policy": policy}, source)
 
 
 def _read(source: Path, faults: list[str]) -> dict[str, Any]:
@@ -120,40 +136,50 @@ def _read(source: Path, faults: list[str]) -> dict[str, Any]:
 
 
 def _anchor_files(data: dict[str, Any], folder: Path) -> None:
+    """Make each relative path in the settings start from `folder`."""
     for key in _FILE_KEYS:
-        *sections, last = key.split(".")
+        *section_names, name = key.split(".")
         section: Any = data
-        for name in sections:
-            section = section.get(name) if isinstance(section, dict) else None
-        if isinstance(section, dict) and isinstance(written := section.get(last), str):
-            is_in_home = written.startswith("~/")
-            section[last] = written if is_in_home else str(folder / written.replace("\\", "/"))
+        for section_name in section_names:
+            section = section.get(section_name) if isinstance(section, dict) else None
+        if not isinstance(section, dict):
+            continue
+        path = section.get(name)
+        if isinstance(path, str) and not path.startswith("~/"):
+            section[name] = str(folder / path.replace("\\", "/"))
 
 
 def _with_value(data: Any, keys: list[str], value: Any, whole_key: str) -> Any:
-    """A changed copy, as a YAML alias may share the original with another key."""
+    """A copy of `data` with `value` under these nested keys. A YAML alias may share the original with another key."""
     if not keys:
         return value
-    key, *rest = keys
+    key, *inner_keys = keys
     if not key.isdecimal():
         section = data if isinstance(data, dict) else {}
-        return {**section, key: _with_value(section.get(key), rest, value, whole_key)}
-    if not isinstance(data, list) or len(key) > 9 or int(key) >= len(data):
+        return {**section, key: _with_value(section.get(key), inner_keys, value, whole_key)}
+    if not isinstance(data, list) or len(key) > _MAX_INDEX_DIGITS or int(key) >= len(data):
         raise InputError(f"--set {whole_key}: the settings have no entry {key} there; entries count from 0.")
-    return [*data[: int(key)], _with_value(data[int(key)], rest, value, whole_key), *data[int(key) + 1 :]]
+    index = int(key)
+    entries = list(data)
+    entries[index] = _with_value(data[index], inner_keys, value, whole_key)
+    return entries
 
 
 def _without_empty(data: Any, prefix: str = "") -> Any:
-    """A known key left empty takes its default; an unknown one stays, to be reported."""
-    if isinstance(data, dict):
-        kept = {
-            key: value for key, value in data.items() if value is not None or f"{prefix}{key}" not in KEYS
-        }
-        return {key: _without_empty(value, f"{prefix}{key}.") for key, value in kept.items()}
-    return [_without_empty(item, prefix) for item in data] if isinstance(data, list) else data
+    """Drop the known keys that were left empty, which then take their defaults. Unknown ones stay, to be reported."""
+    if isinstance(data, list):
+        return [_without_empty(item, prefix) for item in data]
+    if not isinstance(data, dict):
+        return data
+    return {
+        key: _without_empty(value, f"{prefix}{key}.")
+        for key, value in data.items()
+        if value is not None or f"{prefix}{key}" not in KEYS
+    }
 
 
 def _keys_of(annotation: Any, prefix: str = "") -> Iterator[str]:
+    """The dotted key of every section and setting within a type."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         for name, field in annotation.model_fields.items():
             key = prefix + (field.alias or name)
@@ -167,7 +193,8 @@ KEYS = tuple(_keys_of(Settings))
 _KNOWN_WORDS = {key.rpartition(".")[2] for key in KEYS}
 
 
-def _where(detail: ErrorDetails) -> str:
+def _faulty_key(detail: ErrorDetails) -> str:
+    """The key that an error is about, such as corridors[0].sinks."""
     parts = detail["loc"]
     if detail["type"] != "extra_forbidden":  # Pydantic also lists the branches of a union.
         parts = tuple(part for part in parts if isinstance(part, int) or part in _KNOWN_WORDS)
@@ -175,23 +202,35 @@ def _where(detail: ErrorDetails) -> str:
 
 
 def _explain(detail: ErrorDetails) -> str:
-    where = _where(detail)
+    key = _faulty_key(detail)
     kind = detail["type"]
     if kind == "extra_forbidden":
-        section, word = re.sub(r"\[\d+\]", "", where).rpartition(".")[::2]
-        beside = [key.rpartition(".")[2] for key in KEYS if key.rpartition(".")[0] == section]
-        elsewhere = [f' Did you mean "{key}"?' for key in KEYS if key.endswith(f".{word}")]
-        hint = (
-            did_you_mean(word.lower(), beside)
-            or "".join(elsewhere[:1])
-            or f" Known here: {', '.join(beside)}."
-        )
-        return f"{where}: unknown key.{hint}"
+        return f"{key}: unknown key.{_unknown_key_hint(key)}"
     if kind == "missing":
-        return f"{where}: is missing. Add it."
+        return f"{key}: is missing. Add it."
     message = detail["msg"].removeprefix("Value error, ")
     if kind == "model_type":
         message = "should be a set of keys, such as {key: value}"
     if kind != "value_error":
-        message = f"{str(detail['input'])[:60]!r} {message.removeprefix('Input ')}"
-    return f"{where}: {message}{'' if message.endswith(('.', '?')) else '.'}"
+        value = str(detail["input"])[:_MAX_VALUE_SHOWN]
+        message = f"{value!r} {message.removeprefix('Input ')}"
+    if not message.endswith((".", "?")):
+        message += "."
+    return f"{key}: {message}"
+
+
+def _unknown_key_hint(unknown_key: str) -> str:
+    """Suggest a similar key in the same section, or the same word in another, or else list the section's keys."""
+    without_indices = re.sub(r"\[\d+\]", "", unknown_key)
+    section, _, word = without_indices.rpartition(".")
+    known_here = []
+    for key in KEYS:
+        key_section, _, key_word = key.rpartition(".")
+        if key_section == section:
+            known_here.append(key_word)
+    if hint := did_you_mean(word.lower(), known_here):
+        return hint
+    for key in KEYS:
+        if key.endswith(f".{word}"):
+            return f' Did you mean "{key}"?'
+    return f" Known here: {', '.join(known_here)}."

@@ -11,9 +11,8 @@ class Mode(Protocol):
     restarts_each_day: bool  # Whether each day is a simulation of its own, which runs until it is empty.
     days_are_alike: bool  # Whether each day has the same demand, so that one can stand for all.
     saves_checkpoints: bool  # Without them, a day that was cut short is driven again from its start.
-    switches_mid_day: (
-        bool  # Whether an operator's switch ends the day at once, or only picks the next one's plan.
-    )
+    # Whether an operator's switch ends the day at once, or only picks the next one's plan.
+    switches_mid_day: bool
 
     def distinct_days(self, days: int) -> int:
         """How many of so many days it takes to have seen all of their demand."""

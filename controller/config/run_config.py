@@ -24,6 +24,9 @@ from scenarios.support.errors import InputError, did_you_mean, refuse
 if TYPE_CHECKING:
     from scenarios.atmosphere import Atmosphere
 
+_MINUTE_S = 60
+_MAX_TYPES_SHOWN = 10
+
 
 @dataclass(frozen=True, eq=False)
 class RunConfig:
@@ -72,7 +75,10 @@ class RunConfig:
 
     @cached_property
     def atmosphere(self) -> "Atmosphere | None":
-        """None where no residents are known. It is read on first use, as the processes that drive never need it."""
+        """The residents and the weather, or None where no residents are known.
+
+        It is read on first use, as the processes that drive never need it.
+        """
         from controller.config.air import atmosphere_of
 
         return atmosphere_of(self.settings, self.scenario, self.sites)
@@ -87,21 +93,18 @@ class RunConfig:
 
 
 def resolve(settings: Settings, source: str = "settings") -> RunConfig:
-    """`source` names the settings in messages."""
-    chosen = settings.scenario
-    if chosen.builtin in BUILTIN_CORRIDORS and not settings.corridors:
-        own = BUILTIN_CORRIDORS[chosen.builtin]
-        settings = settings.changed(corridors=[CorridorSettings.model_validate(entry) for entry in own])
-    net, sumocfg = builtin_files(chosen.builtin) if chosen.builtin else (chosen.net, chosen.sumocfg)
-    scenario = load_scenario(net, sumocfg, settings.sumo.options, chosen.scale)
+    """Load the scenario, decide the defaults and check each against the other. Messages call the settings `source`."""
+    settings = _with_builtin_corridors(settings)
+    scenario = _load_scenario(settings)
     settings = _with_defaults(settings, scenario)
 
     faults = [f"{source}: {fault}" for fault in _conflicts(settings, scenario)]
     corridors = []
     sites = []
     for position, corridor in enumerate(settings.corridors):
+        where = f"{source}: corridors[{position}]"
         try:
-            corridors.append(_corridor(corridor, scenario, chosen.scale, f"{source}: corridors[{position}]"))
+            corridors.append(_corridor(corridor, scenario, settings.scenario.scale, where))
         except InputError as error:
             faults.append(str(error))
     try:
@@ -112,38 +115,91 @@ def resolve(settings: Settings, source: str = "settings") -> RunConfig:
     return RunConfig(settings, scenario, corridors, sites)
 
 
+def _with_builtin_corridors(settings: Settings) -> Settings:
+    """Give a built-in scenario its own corridors, unless the user has named some."""
+    builtin = settings.scenario.builtin
+    if builtin not in BUILTIN_CORRIDORS or settings.corridors:
+        return settings
+    corridors = [CorridorSettings.model_validate(entry) for entry in BUILTIN_CORRIDORS[builtin]]
+    return settings.changed(corridors=corridors)
+
+
+def _load_scenario(settings: Settings) -> Scenario:
+    chosen = settings.scenario
+    net, sumocfg = builtin_files(chosen.builtin) if chosen.builtin else (chosen.net, chosen.sumocfg)
+    return load_scenario(net, sumocfg, settings.sumo.options, chosen.scale)
+
+
 def _corridor(corridor: CorridorSettings, scenario: Scenario, scale: float, where: str) -> Corridor:
-    terminals = [place.terminal for place in corridor.sources], [place.terminal for place in corridor.sinks]
-    edges = resolve_terminals(
-        scenario.network, scenario.demand.zones, corridor.vehicle_class, terminals, where
+    sources = [place.terminal for place in corridor.sources]
+    sinks = [place.terminal for place in corridor.sinks]
+    source_edges, sink_edges = resolve_terminals(
+        scenario.network, scenario.demand.zones, corridor.vehicle_class, (sources, sinks), where
     )
     waves = Waves(corridor.waves.every / scale, corridor.waves.emission_class) if corridor.waves else None
-    return Corridor(corridor.name, *edges, corridor.vehicle_class, waves)
+    return Corridor(corridor.name, source_edges, sink_edges, corridor.vehicle_class, waves)
 
 
 def _with_defaults(settings: Settings, scenario: Scenario) -> Settings:
     schedule = settings.schedule
+    demand_s = _demand_duration_s(scenario)
+    mode = schedule.mode or _default_mode(settings, demand_s)
+    day_s = None  # On a cron schedule the days have no fixed length.
+    if not schedule.cron:
+        day_s = schedule.day or float(_default_day_s(demand_s, mode, settings.policy.days))
+
     policy = settings.policy
-    last_s = scenario.demand.last_departure_s
-    demand_s = None if last_s is None else min(last_s, scenario.end_s or math.inf) - scenario.begin_s
-    is_short = demand_s is not None and demand_s <= DAY_S and demand_s <= (schedule.day or DAY_S)
-    is_live = schedule.cron or schedule.clock == "wall" or settings.sumo.attach
-    mode = schedule.mode or ("replay" if is_short and not is_live else "continuous")
-    day_s: float = HOUR_S
-    if demand_s is not None:
-        whole_s = min(math.ceil(max(demand_s, 1) / 60) * 60, DAY_S)
-        day_s = (
-            whole_s if mode == "replay" or whole_s == DAY_S else math.ceil(whole_s / policy.days / 60) * 60
-        )
-    planner = policy.planner or ("mcmc" if settings.corridors else "balanced")
-    replan = "never" if policy.file else "daily" if PLANNERS[planner].plans_daily else "rotation"
-    protect = "people" if _knows_residents(settings, scenario) else "places"
-    steps = max(1, round(settings.log.interval / scenario.step_s))
+    planner = policy.planner or _default_planner(settings)
+    replan = policy.replan or _default_replan(settings, planner)
+    default_protect = "people" if _knows_residents(settings, scenario) else "places"
+
+    steps_per_interval = max(1, round(settings.log.interval / scenario.step_s))
+    interval_s = round(steps_per_interval * scenario.step_s, 3)  # SUMO counts in milliseconds.
     return settings.changed(
-        schedule={"mode": mode, "day": None if schedule.cron else schedule.day or float(day_s)},
-        policy={"planner": planner, "replan": policy.replan or replan, "protect": policy.protect or protect},
-        log={"interval": round(steps * scenario.step_s, 3)},
+        schedule={"mode": mode, "day": day_s},
+        policy={"planner": planner, "replan": replan, "protect": policy.protect or default_protect},
+        log={"interval": interval_s},
     )
+
+
+def _demand_duration_s(scenario: Scenario) -> float | None:
+    """The time from the scenario's begin to its last departure, or None if it has no vehicles."""
+    last_departure_s = scenario.demand.last_departure_s
+    if last_departure_s is None:
+        return None
+    return min(last_departure_s, scenario.end_s or math.inf) - scenario.begin_s
+
+
+def _default_mode(settings: Settings, demand_s: float | None) -> str:
+    schedule = settings.schedule
+    if schedule.cron or schedule.clock == "wall" or settings.sumo.attach:
+        return "continuous"
+    fits_in_a_day = demand_s is not None and demand_s <= min(DAY_S, schedule.day or DAY_S)
+    return "replay" if fits_in_a_day else "continuous"
+
+
+def _default_day_s(demand_s: float | None, mode: str, rotation_days: int) -> int:
+    """A day holds all of the demand, up to 24 hours. A continuous run shares a shorter one among a rotation's days."""
+    if demand_s is None:
+        return HOUR_S
+    whole_demand_s = min(_rounded_up_to_minutes(max(demand_s, 1)), DAY_S)
+    if mode == "replay" or whole_demand_s == DAY_S:
+        return whole_demand_s
+    return _rounded_up_to_minutes(whole_demand_s / rotation_days)
+
+
+def _rounded_up_to_minutes(seconds: float) -> int:
+    return math.ceil(seconds / _MINUTE_S) * _MINUTE_S
+
+
+def _default_planner(settings: Settings) -> PlannerName:
+    return "mcmc" if settings.corridors else "balanced"
+
+
+def _default_replan(settings: Settings, planner: PlannerName) -> str:
+    if settings.policy.file:
+        return "never"
+    return "daily" if PLANNERS[planner].plans_daily else "rotation"
 
 
 def _knows_residents(settings: Settings, scenario: Scenario) -> bool:
@@ -165,6 +221,7 @@ def _conflicts(settings: Settings, scenario: Scenario) -> list[str]:
     types = scenario.demand.types
     for name in settings.fleet.types or ():
         if name not in types and not settings.sumo.attach:
-            hint = did_you_mean(name, types) or f" It has: {', '.join(list(types)[:10])}."
+            some_types = ", ".join(list(types)[:_MAX_TYPES_SHOWN])
+            hint = did_you_mean(name, types) or f" It has: {some_types}."
             faults.append(f'fleet.types: the scenario has no vehicle type "{name}".{hint}')
     return faults

@@ -26,16 +26,19 @@ from scenarios.support import limits
 from scenarios.support.durations import DAY_S, HOUR_S, duration_seconds
 from scenarios.support.errors import did_you_mean
 
-_WRITTEN = WithJsonSchema({"type": ["string", "number"]})
-Name = Annotated[str, Field(min_length=1), _WRITTEN]
-Duration = Annotated[float, BeforeValidator(duration_seconds), _WRITTEN]
-Period = Annotated[float, Field(ge=0.1), BeforeValidator(duration_seconds), _WRITTEN]
+_TEXT_OR_NUMBER = WithJsonSchema({"type": ["string", "number"]})
+Name = Annotated[str, Field(min_length=1), _TEXT_OR_NUMBER]
+Duration = Annotated[float, BeforeValidator(duration_seconds), _TEXT_OR_NUMBER]
+Period = Annotated[float, Field(ge=0.1), BeforeValidator(duration_seconds), _TEXT_OR_NUMBER]
 File = Annotated[Path, AfterValidator(lambda path: path.expanduser().absolute())]
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
-def _listed(value: Any) -> Any:
+def _as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
+
+
+Names = Annotated[list[Name], BeforeValidator(_as_list, json_schema_input_type=list[Name] | Name)]
 
 
 class ScenarioSettings(Section):
@@ -50,7 +53,8 @@ class ScenarioSettings(Section):
 
     @model_validator(mode="after")
     def _exactly_one(self) -> Self:
-        if [self.net, self.sumocfg, self.builtin].count(None) != 2:
+        given = [form for form in (self.net, self.sumocfg, self.builtin) if form is not None]
+        if len(given) != 1:
             raise ValueError("give exactly one of net, sumocfg and builtin")
         return self
 
@@ -71,7 +75,9 @@ class TerminalSettings(Section):
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         given = set(self.model_dump(exclude_none=True))
-        if given - {"radius"} != {"lon", "lat"} and (len(given) != 1 or given & {"lon", "lat", "radius"}):
+        is_position = given - {"radius"} == {"lon", "lat"}
+        is_one_name = len(given) == 1 and given.isdisjoint({"lon", "lat", "radius"})
+        if not (is_position or is_one_name):
             raise ValueError("give one of junction, edge, zone and street, or lon and lat with a radius")
         return self
 
@@ -85,7 +91,7 @@ class TerminalSettings(Section):
 
 
 def _terminals(value: Any) -> Any:
-    return [{"name": item} if isinstance(item, str) else item for item in _listed(value)]
+    return [{"name": item} if isinstance(item, str) else item for item in _as_list(value)]
 
 
 Terminals = Annotated[
@@ -192,9 +198,7 @@ class ScheduleSettings(Section):
 
 
 class FleetSettings(Section):
-    types: (
-        Annotated[list[Name], BeforeValidator(_listed, json_schema_input_type=list[Name] | Name)] | None
-    ) = None
+    types: Names | None = None
     """Steer only these vehicle types, or the members of these type distributions."""
     share: Share = 1.0
     """The seeded share of those vehicles that is steered."""
@@ -232,17 +236,18 @@ class AttachSettings(Section):
     """That SUMO's emission edge data. Without it the log is approximate."""
 
 
-def _words(value: Any) -> Any:
+def _as_words(value: Any) -> Any:
     return shlex.split(value) if isinstance(value, str) else value
+
+
+Arguments = Annotated[list[str], BeforeValidator(_as_words, json_schema_input_type=list[Name] | str)]
 
 
 class SumoSettings(Section):
     backend: Literal["libsumo", "traci"] = "libsumo"
     gui: bool = False
     """Watch in sumo-gui, over traci."""
-    options: Annotated[list[str], BeforeValidator(_words, json_schema_input_type=list[Name] | str)] = Field(
-        default_factory=list
-    )
+    options: Arguments = Field(default_factory=list)
     """Further SUMO options, as on its command line."""
     attach: AttachSettings | None = None
     """Join a running SUMO instead of starting one."""
@@ -275,13 +280,14 @@ class Settings(Section):
     @classmethod
     def _distinct_names(cls, corridors: list[CorridorSettings]) -> list[CorridorSettings]:
         names = [corridor.name for corridor in corridors]
-        if twice := sorted({name for name in names if names.count(name) > 1}):
-            raise ValueError(f'the name "{twice[0]}" is used twice. Rename one')
+        repeated = {name for name in names if names.count(name) > 1}
+        if repeated:
+            raise ValueError(f'the name "{min(repeated)}" is used twice. Rename one')
         return corridors
 
     @property
     def mode(self) -> Mode:
-        """Only of resolved settings, in which the default has been decided."""
+        """The schedule's mode. Only resolved settings have one, as its default depends on the scenario."""
         assert self.schedule.mode is not None
         return MODES[self.schedule.mode]
 
@@ -299,14 +305,13 @@ class Settings(Section):
 
 
 def for_own_planner(settings: Settings) -> Settings:
-    """Without corridors the defaults are those of `balanced`, under which only a policy's first day is driven."""
-    if (
-        settings.corridors
-        or settings.policy.planner
-        or settings.policy.replan
-        or settings.scenario.builtin == "berlin"
-    ):
+    """Make a run drive the whole policy of a user's own planner, unless the settings say how to plan.
+
+    Without corridors the defaults are those of `balanced`, under which only a policy's first day is driven.
+    """
+    policy = settings.policy
+    has_corridors = bool(settings.corridors) or settings.scenario.builtin == "berlin"
+    if has_corridors or policy.planner or policy.replan:
         return settings
-    return settings.changed(
-        policy={"replan": "rotation"}, schedule={"days": settings.schedule.days or settings.policy.days}
-    )
+    days = settings.schedule.days or policy.days
+    return settings.changed(policy={"replan": "rotation"}, schedule={"days": days})

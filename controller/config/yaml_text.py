@@ -9,21 +9,18 @@ import yaml
 from scenarios.support import limits
 from scenarios.support.errors import InputError
 
+# Unicode's other spaces, such as the no-break space.
 _SPACES = "[\u00a0\u2000-\u200b\u202f\u205f\u3000]"
 # In the indent, or on either side of a key's colon. Inside a value or a comment such a space is the user's own.
 _ODD_SPACE = re.compile(rf"^[ -]*{_SPACES}|^[^#'\"\n]*?(?:[:,]{_SPACES}|{_SPACES}(?=:))", re.MULTILINE)
-_NOTHING = ("", "~", "null", "Null", "NULL")
+_NULL_SPELLINGS = ("", "~", "null", "Null", "NULL")
+_ALLOWED_TAGS = ("str", "seq", "map", "int", "float", "bool")
+_MERGE_KEY = "<<"
 
 
 def parse_yaml(text: str, source: str, faults: list[str]) -> Any:
     """Return dicts, lists, strings and None. Duplicate keys are added to `faults`."""
-    if odd := _ODD_SPACE.search(text):
-        line = text.count("\n", 0, odd.end()) + 1
-        name = unicodedata.name(odd[0][-1]).lower()
-        raise InputError(
-            f"{source}: line {line}: has a {name}, which YAML does not take for a space. "
-            "It often comes with text copied from a page. Type a plain space in its place."
-        )
+    _refuse_odd_spaces(text, source)
     try:
         _check_nesting(text, source)
         documents = [node for node in yaml.compose_all(text, yaml.BaseLoader) if node.value]
@@ -38,11 +35,25 @@ def parse_yaml(text: str, source: str, faults: list[str]) -> Any:
     return _Builder(source, faults).build(documents[0], 0) if documents else None
 
 
+def _refuse_odd_spaces(text: str, source: str) -> None:
+    if match := _ODD_SPACE.search(text):
+        line = text.count("\n", 0, match.end()) + 1
+        space = match.group()[-1]
+        name = unicodedata.name(space).lower()
+        raise InputError(
+            f"{source}: line {line}: has a {name}, which YAML does not take for a space. "
+            "It often comes with text copied from a page. Type a plain space in its place."
+        )
+
+
 def _check_nesting(text: str, source: str) -> None:
-    """Before composing, which recurses."""
+    """Refuse text that is too deep or too long. This must come before composing, which recurses."""
     depth = 0
     for count, event in enumerate(yaml.parse(text, yaml.BaseLoader)):
-        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        if isinstance(event, yaml.CollectionStartEvent):
+            depth += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            depth -= 1
         _check_size(depth, count, source)
 
 
@@ -55,6 +66,8 @@ def _check_size(depth: int, count: int, source: str) -> None:
 
 
 class _Builder:
+    """Turns YAML nodes into plain data, and counts them, as aliases can multiply a short text."""
+
     def __init__(self, source: str, faults: list[str]) -> None:
         self._source = source
         self._faults = faults
@@ -63,26 +76,39 @@ class _Builder:
     def build(self, node: yaml.Node, depth: int) -> Any:
         self._count += 1
         _check_size(depth, self._count, self._source)
-        if node.tag.rpartition(":")[2] not in ("str", "seq", "map", "int", "float", "bool"):
+        if node.tag.rpartition(":")[2] not in _ALLOWED_TAGS:
             self._fault(node, f"the tag {node.tag} is not allowed. Remove it, or quote the text")
         if isinstance(node, yaml.ScalarNode):
-            return None if node.style is None and node.value in _NOTHING else node.value
+            is_null = node.style is None and node.value in _NULL_SPELLINGS
+            return None if is_null else node.value
         if isinstance(node, yaml.SequenceNode):
             return [self.build(item, depth + 1) for item in node.value]
-        own: dict[str, Any] = {}
+        return _with_merges(self._build_mapping(node, depth))
+
+    def _build_mapping(self, node: yaml.Node, depth: int) -> dict[str, Any]:
+        mapping: dict[str, Any] = {}
         for key, value in node.value:
             if not isinstance(key, yaml.ScalarNode):
                 self._fault(key, "a key must be a plain word")
-            elif key.value in own:
+            elif key.value in mapping:
                 self._fault(key, f'the key "{key.value}" stands twice. Remove one')
             else:
-                own[key.value] = self.build(value, depth + 1)
-        merged = own.pop("<<", [])
-        for defaults in merged if isinstance(merged, list) else [merged]:
-            own = {**defaults, **own} if isinstance(defaults, dict) else {"<<": defaults, **own}
-        return own
+                mapping[key.value] = self.build(value, depth + 1)
+        return mapping
 
     def _fault(self, node: yaml.Node, message: str) -> None:
         fault = f"{self._source}: line {node.start_mark.line + 1}: {message}."
         if fault not in self._faults:
             self._faults.append(fault)
+
+
+def _with_merges(mapping: dict[str, Any]) -> dict[str, Any]:
+    """Replace the merge key by the defaults that it names. Own keys win, and then the earlier defaults."""
+    merged = mapping.pop(_MERGE_KEY, [])
+    if not isinstance(merged, list):
+        merged = [merged]
+    for defaults in merged:
+        if not isinstance(defaults, dict):
+            defaults = {_MERGE_KEY: defaults}  # It stays, to be reported as an unknown key.
+        mapping = {**defaults, **mapping}
+    return mapping
