@@ -17,12 +17,14 @@ _MALLOC_TUNING = {
     "GLIBC_TUNABLES": "glibc.malloc.tcache_count=1000:glibc.malloc.hugetlb=1:"
     "glibc.malloc.trim_threshold=268435456:glibc.malloc.top_pad=16777216"
 }
+_READ_BYTES = 4096
 
 
 def start_module(module: str, arguments: list[str], cwd: Path | None) -> subprocess.Popen[bytes]:
     """Run one of our modules in a process group of its own, so that Ctrl-C reaches the controller alone."""
     package_root = str(Path(__file__).resolve().parent.parent)
-    search_path = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), package_root]))
+    inherited_path = os.environ.get("PYTHONPATH")
+    search_path = os.pathsep.join([inherited_path, package_root]) if inherited_path else package_root
     return subprocess.Popen(
         [sys.executable, "-P", "-m", "controller.launch", module, *arguments],
         cwd=cwd,
@@ -34,19 +36,20 @@ def start_module(module: str, arguments: list[str], cwd: Path | None) -> subproc
 
 
 def die_with_parent() -> queue.SimpleQueue[str]:
-    """For a module run by `start_module`: its standard input closes when the parent ends, even by SIGKILL.
+    """End this process, which `start_module` started, as soon as its parent ends.
 
-    Until then, each short line that the parent writes there arrives in the queue.
+    Its standard input closes then, even after a SIGKILL. Until then, each short line that the parent writes there
+    arrives in the queue that is returned.
     """
     lines = queue.SimpleQueue[str]()
 
-    def wait() -> None:
-        while written := os.read(sys.stdin.fileno(), 4096):
+    def read_until_closed() -> None:
+        while written := os.read(sys.stdin.fileno(), _READ_BYTES):
             for line in written.decode().splitlines():
                 lines.put(line)
         if hasattr(os, "killpg"):
             os.killpg(os.getpid(), signal.SIGKILL)  # This process leads the group, which holds its SUMO.
         os._exit(1)
 
-    threading.Thread(target=wait, daemon=True).start()
+    threading.Thread(target=read_until_closed, daemon=True).start()
     return lines

@@ -8,11 +8,12 @@ from importlib.util import find_spec
 from controller.store.failures import store_failures_explained
 from scenarios.support.errors import FlowrotaError, InputError
 
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_DISK_FULL_ERRNOS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @contextmanager
 def explained() -> Iterator[None]:
+    """Raise a failure of the store, the disk or memory as an error that names its remedy."""
     try:
         with store_failures_explained():
             yield
@@ -20,7 +21,7 @@ def explained() -> Iterator[None]:
         raise
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
-        if error.errno in _NO_ROOM:
+        if error.errno in _DISK_FULL_ERRNOS:
             raise FlowrotaError(f"{where}{error.strerror}. The disk is full: free some space.") from None
         raise InputError(f"{where}{error.strerror or error}. Check the path and its permissions.") from None
     except MemoryError:

@@ -5,10 +5,12 @@ import gc
 import runpy
 import sys
 
+NEW_OBJECTS_PER_COLLECTION = 50_000
+
 
 def collect_garbage_rarely() -> None:
     """Libraries load a million objects that never die. Searching them for garbage takes a fifth of a short run."""
-    gc.set_threshold(50_000)
+    gc.set_threshold(NEW_OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)
 
 

@@ -15,14 +15,15 @@ from controller.store.provenance import recorded_config
 from policies.policy_file.document import read_policy
 from scenarios.support.errors import InputError, did_you_mean
 
-SWITCH_PATIENCE_S = 10.0
-STOP_PATIENCE_S = 60.0
+SWITCH_TIMEOUT_S = 10.0
+STOP_TIMEOUT_S = 60.0
+POLL_S = 0.05
 
 
 def send_command(
     folder: RunFolder, action: str, day: str | None = None, policy_file: Path | None = None
 ) -> str:
-    """Returns what came of the command."""
+    """Give the run a command, and return a message that says what came of it."""
     if not folder.is_live:
         raise InputError(
             f"{folder.path}: no controller is running there. Start one: {resume_command(folder)}"
@@ -37,8 +38,9 @@ def send_command(
             return "Planning anew. The new policy starts at the first switch after it is ready."
         store.meta.control = Control.RUN if action == "continue" else Control(action)
     if action == "stop":
-        has_stopped = _wait_for(lambda: not folder.is_live, STOP_PATIENCE_S)
-        return f"{'Stopped' if has_stopped else 'Stopping'}. To continue: {resume_command(folder)}"
+        has_stopped = _wait_for(lambda: not folder.is_live, STOP_TIMEOUT_S)
+        state = "Stopped" if has_stopped else "Stopping"
+        return f"{state}. To continue: {resume_command(folder)}"
     return "Paused." if action == "pause" else "Running."
 
 
@@ -48,33 +50,44 @@ def _switch(folder: RunFolder, store: Store, day: str | None, policy_file: Path 
     is_last_day = today.day + 1 == store.meta.total_days
     if store.meta.last_day_is_over or (waits_for_next_day and is_last_day):
         raise InputError("The run has no day left to switch to. Start a longer one, or one with --endless.")
-    number = None
-    position = None
     if policy_file:
-        config = recorded_config(folder)
-        try:
-            policy = read_policy(policy_file, config.network, config.corridors)
-        except InputError as error:
-            raise InputError(f"{error}\nThe current policy stays.") from None
-        position = _position_of(day, [each.name for each in policy.days]) if day else 0
-        with store.writing():
-            number = want_policy(store, today.day + 1, Origin.FILE)
-            save_policy(store, number, policy, PolicyState.OFFERED)
+        order = _offer_policy_file(folder, store, today, policy_file, day)
     elif day:
-        is_from_file = policy_row(store, today.policy).origin == Origin.FILE
-        if folder.settings.policy.replan == "daily" and not is_from_file:
-            raise InputError("This run plans one day at a time, so only the next exists. Leave out --day.")
-        number = today.policy
-        position = _position_of(day, day_names(store, today.policy))
-    add_order(store, Order(number, position))
+        order = _order_in_current_policy(folder, store, today, day)
+    else:
+        order = Order(policy=None, position=None)
+    add_order(store, order)
 
     if waits_for_next_day:
         return "The next day to begin will follow the switch."
-    if store.meta.control == Control.RUN and _wait_for(
-        lambda: _today(store).day > today.day, SWITCH_PATIENCE_S
-    ):
+    is_running = store.meta.control == Control.RUN
+    if is_running and _wait_for(lambda: _today(store).day > today.day, SWITCH_TIMEOUT_S):
         return f"Switched to {_today(store).name}."
     return "The switch is queued for the loop's next step."
+
+
+def _offer_policy_file(
+    folder: RunFolder, store: Store, today: DayRow, policy_file: Path, day: str | None
+) -> Order:
+    """Store the file's policy, and return the order that begins it: on `day`, or else on its first."""
+    config = recorded_config(folder)
+    try:
+        policy = read_policy(policy_file, config.network, config.corridors)
+    except InputError as error:
+        raise InputError(f"{error}\nThe current policy stays.") from None
+    names = [planned_day.name for planned_day in policy.days]
+    position = _position_of(day, names) if day else 0
+    with store.writing():
+        number = want_policy(store, today.day + 1, Origin.FILE)
+        save_policy(store, number, policy, PolicyState.OFFERED)
+    return Order(number, position)
+
+
+def _order_in_current_policy(folder: RunFolder, store: Store, today: DayRow, day: str) -> Order:
+    is_from_file = policy_row(store, today.policy).origin == Origin.FILE
+    if folder.settings.policy.replan == "daily" and not is_from_file:
+        raise InputError("This run plans one day at a time, so only the next exists. Leave out --day.")
+    return Order(today.policy, _position_of(day, day_names(store, today.policy)))
 
 
 def _today(store: Store) -> DayRow:
@@ -85,6 +98,7 @@ def _today(store: Store) -> DayRow:
 
 
 def _position_of(day: str, names: list[str]) -> int:
+    """The position in a policy of the day that the operator gave by name or by number."""
     folded = [name.casefold() for name in names]
     if day.casefold() in folded:
         return folded.index(day.casefold())
@@ -94,10 +108,10 @@ def _position_of(day: str, names: list[str]) -> int:
     raise InputError(f'The policy has no day "{day}".{hint}')
 
 
-def _wait_for(is_done: Callable[[], bool], patience_s: float) -> bool:
-    deadline = time.monotonic() + patience_s
+def _wait_for(is_done: Callable[[], bool], timeout_s: float) -> bool:
+    deadline = time.monotonic() + timeout_s
     while not is_done():
         if time.monotonic() > deadline:
             return False
-        time.sleep(0.05)
+        time.sleep(POLL_S)
     return True

@@ -34,7 +34,7 @@ class GuestRun:
     def __init__(
         self, stack: ExitStack, folder: RunFolder, config: RunConfig, planner: Planner | None, overwrite: bool
     ) -> None:
-        """Returns once the first policy is ready. Closing the stack lets go of all that this holds."""
+        """Create the run, and wait for its first policy. Closing the stack lets go of all that this holds."""
         self.folder = folder
         self.config = config
         self._planner = planner
@@ -56,26 +56,19 @@ class GuestRun:
     def begin_episode(self, simulation: Simulation, edge_data: Path | None, *, has_made_a_step: bool) -> Loop:
         if self.episodes and not self._has_episodes:
             self._turn_into_episodes()
-        day = None
+        day = self._begin_day(simulation) if self._has_episodes else None
+        begin_s = simulation.step_began_s if has_made_a_step else simulation.now_s
+        source = self._nox_source(simulation, edge_data, begin_s)
         store = self.store
-        if self._has_episodes:
-            rota = Rota(store, self.config)
-            order = take_order(store)
-            day = self.episodes
-            store.meta.total_days = None  # The user's loop decides how many there are.
-            wait_until(lambda: rota.is_ready(self.episodes), self._stay_alive)
-            rota.begin(day, simulation.now_s, order)
-        source = self._nox_source(
-            simulation, edge_data, simulation.step_began_s if has_made_a_step else simulation.now_s
-        )
         host = Host(lambda: store.meta.control, self._stay_alive, owns_sumo=False)
         wired = wired_loop(self.config, simulation, store, source, host, day, has_made_a_step=has_made_a_step)
         self.loop = self._loop_stack.enter_context(wired)
-        self.episodes = self.episodes + 1
+        self.episodes += 1
         return self.loop
 
     def end_episode(self, *, is_sumo_gone: bool, may_close_sumo: bool = False) -> None:
-        if (loop := self.loop) is None:
+        loop = self.loop
+        if loop is None:
             return
         self.loop = None
         with self._loop_stack:
@@ -92,15 +85,14 @@ class GuestRun:
             if self._has_episodes:
                 self.store.meta.total_days = self.episodes
         when_logged()
-        self._heartbeat.__exit__()
+        self._heartbeat.stop()
         try:
             if waits_for_baseline:
                 self._baseline.finish()
                 self._merge_days_of(self.folder.baseline)
         finally:
-            summary = write_results(
-                RunFolder(self.folder.path)
-            )  # Its settings may have changed since they were read.
+            # A new RunFolder, as the settings may have changed since this one read them.
+            summary = write_results(RunFolder(self.folder.path))
         return summary
 
     @property
@@ -108,19 +100,29 @@ class GuestRun:
         """Whether each simulation is one day. A run that was not told so finds out when the second begins."""
         return self.config.mode.restarts_each_day
 
+    def _begin_day(self, simulation: Simulation) -> int:
+        """Begin the next episode's day as soon as it has a policy, and return its number."""
+        day = self.episodes
+        rota = Rota(self.store, self.config)
+        order = take_order(self.store)
+        self.store.meta.total_days = None  # The user's loop decides how many there are.
+        wait_until(lambda: rota.is_ready(day), self._stay_alive)
+        rota.begin(day, simulation.now_s, order)
+        return day
+
     def _plan_from(self, rehearsed: Sequence[MeasuredDay]) -> None:
         self._planning_stack.close()
         planning = Planning(self.folder, self.config, self._planner, rehearsed)
         self._planning = self._planning_stack.enter_context(closing(planning))
 
     def _turn_into_episodes(self) -> None:
-        """The first episode may have seen several switches, and its rehearsal likewise. Each is one day now."""
+        """Make one day of the first episode, and one of its rehearsal, though each may have seen several switches."""
         self._planning_stack.close()
         day_s = self.config.settings.schedule.day or mean_day_s(self.store)
-        with_traffic = [row for row in day_rows(self.store) if row.departed]
-        as_one_replayed_day(self.store, day_s * max(len(with_traffic), 1))
+        days_with_traffic = [row for row in day_rows(self.store) if row.departed]
+        as_one_replayed_day(self.store, day_s * max(len(days_with_traffic), 1))
         self.config = resolve(RunFolder(self.folder.path).settings)
-        rehearsed = list[MeasuredDay]()
+        rehearsed: list[MeasuredDay] = []
         for inner in (self.folder.rehearsal, self.folder.borrowed_rehearsal):
             if inner.exists:
                 self._merge_days_of(inner)
@@ -133,14 +135,14 @@ class GuestRun:
                 as_one_replayed_day(store, self.config.day_s)
 
     def _nox_source(self, simulation: Simulation, edge_data: Path | None, begin_s: float) -> NoxSource:
-        own = next(self.folder.sumo.glob(EDGE_DATA_PATTERN), None)
-        self._has_own_edge_data = own is not None
-        if own is None:
+        own_file = next(self.folder.sumo.glob(EDGE_DATA_PATTERN), None)
+        self._has_own_edge_data = own_file is not None
+        if own_file is None:
             return guest_source(self.config, simulation, self.store, edge_data)
         # The next episode opens a file of the same name, which would wipe this one's last interval.
         with suppress(OSError):
-            own = own.rename(own.with_name(f"episode-{self.episodes}.xml"))
-        return EdgeDataTail(own, self.config.network, begin_s, self.config.settings.log.interval)
+            own_file = own_file.rename(own_file.with_name(f"episode-{self.episodes}.xml"))
+        return EdgeDataTail(own_file, self.config.network, begin_s, self.config.settings.log.interval)
 
     def _stay_alive(self) -> None:
         self._heartbeat()

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
 from typing import Self
 
 from controller.config.run_config import RunConfig, resolve
@@ -27,7 +26,7 @@ class StoppedError(FlowrotaError):
 def rehearse(
     folder: RunFolder, config: RunConfig, supervision: Supervision, planner: Planner | None
 ) -> list[MeasuredDay]:
-    """Unsteered days, unless the settings name earlier ones or the planner needs none."""
+    """Drive and measure unsteered days, unless the settings name earlier ones or the planner needs none."""
     if earlier := config.settings.policy.rehearsal:
         return measure_rehearsal(borrow_rehearsal(folder, earlier), config, named=earlier)
     days = days_to_rehearse(config, planner)
@@ -44,7 +43,7 @@ def rehearse(
 
 
 class Baseline:
-    """Runs in a thread while its `with` block lasts. Without a baseline in the settings it does nothing."""
+    """Drives the baseline in a thread while the `with` block lasts. It does nothing if the settings name none."""
 
     def __init__(self, config: RunConfig, supervision: Supervision) -> None:
         self._config = config
@@ -55,9 +54,8 @@ class Baseline:
     def __enter__(self) -> Self:
         if planner := self._config.settings.baseline:
             variant = _variant(self._config, planner)
-            self._run = self._pool.submit(
-                _drive_inner, self._supervision.root.baseline, variant, self._supervision
-            )
+            folder = self._supervision.root.baseline
+            self._run = self._pool.submit(_drive_inner, folder, variant, self._supervision)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -66,28 +64,30 @@ class Baseline:
         self._pool.shutdown()
 
     def wait_for_its_plan(self) -> None:
-        """One that cannot be planned then fails before the run itself has cost any time."""
-        self._wait(self._has_begun)
+        """Wait for the baseline's first day, so that a fault in its planning shows before the run has cost time."""
+        self._wait(until=self._has_begun)
 
     def finish(self) -> bool:
-        """Whether it drove all of its days."""
-        return self._wait(lambda: False)
+        """Wait for the baseline to end, and return whether it drove all of its days."""
+        return self._wait(until=lambda: False)
 
-    def _wait(self, is_enough: Callable[[], bool]) -> bool:
+    def _wait(self, until: Callable[[], bool]) -> bool:
+        """Wait for the baseline to end, or `until` to hold. True if it ended with all of its days driven."""
+        if self._run is None:
+            return True
         root = self._supervision.root
-        while self._run and not self._run.done():
-            if is_enough():
+        while not self._run.done():
+            if until():
                 return False
             with root.store() as store:
-                for watch in self._supervision.watchers:
-                    watch(root, store)
+                self._supervision.call_watchers(root, store)
             time.sleep(POLL_S)
         try:
-            with suppress(StoppedError):
-                return self._run is None or self._run.result()
+            return self._run.result()
+        except StoppedError:
+            return False
         except FlowrotaError as error:
             raise type(error)(f"baseline: {error}") from None
-        return False
 
     def _has_begun(self) -> bool:
         folder = self._supervision.root.baseline
@@ -100,17 +100,18 @@ class Baseline:
 def _variant(config: RunConfig, planner: str, **schedule: object) -> RunConfig:
     """The same scenario under another planner."""
     policy = {"planner": planner, "file": None, "replan": None}
-    return resolve(
-        config.settings.changed(policy=policy, schedule=schedule, baseline=None, sumo={"gui": False})
-    )
+    settings = config.settings.changed(policy=policy, schedule=schedule, baseline=None, sumo={"gui": False})
+    return resolve(settings)
 
 
 def _drive_inner(folder: RunFolder, config: RunConfig, supervision: Supervision) -> bool:
+    """Start or resume a rehearsal or a baseline, and return whether it drove all of its days."""
     with explained(), exclusive(folder.path):
         if not folder.exists:
             create_run(folder, config, output_tag=f"{folder.path.name}.")
         take_over(folder, config)
-        is_done = supervise(folder, config, supervision, None, rehearse(folder, config, supervision, None))
+        rehearsal = rehearse(folder, config, supervision, planner=None)
+        is_done = supervise(folder, config, supervision, planner=None, rehearsal=rehearsal)
         with folder.store(writable=True) as store:
             store.meta.phase = Phase.DONE if is_done else Phase.STOPPED
         return is_done

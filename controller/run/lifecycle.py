@@ -16,6 +16,7 @@ from controller.reports.results import write_results
 from controller.run.inner_runs import Baseline, StoppedError, rehearse
 from controller.run.recovery import drop_days_cut_short
 from controller.run.supervisor import Supervision, Watcher, supervise, take_over
+from controller.store.database import Store
 from controller.store.folder import RunFolder, exclusive
 from controller.store.incidents import warn
 from controller.store.meta import Phase
@@ -31,12 +32,17 @@ from policies.policy import Policy
 from policies.problem import Planner, Problem
 from scenarios.support.errors import FlowrotaError, InputError, NoPolicyError
 
+MAX_FOLDERS_PER_SECOND = 10_000
+MAX_ATTRIBUTES_SHOWN = 5
+
 
 def new_folder(out: Path | None, name: str) -> RunFolder:
+    """The folder `out`, or without one an unused folder under runs/ that is named by `name` and the time."""
     if out is None:
         stem = f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
-        names = (Path("runs", stem + (f"-{number}" if number else "")) for number in range(10_000))
-        out = next(path for path in names if not path.exists())
+        suffixes = (f"-{number}" if number else "" for number in range(MAX_FOLDERS_PER_SECOND))
+        candidates = (Path("runs", stem + suffix) for suffix in suffixes)
+        out = next(path for path in candidates if not path.exists())
     return RunFolder(out.absolute())
 
 
@@ -55,25 +61,16 @@ def fresh_run(
     """Create and hold the folder. A run that is refused before it logs anything leaves it as it was."""
     if folder.exists and not folder.is_live:
         folder.check_free(overwrite)
-    policy = config.settings.policy
-    for file in filter(
-        None, [*config.input_files, policy.file, policy.rehearsal and policy.rehearsal / "run.sqlite"]
-    ):
-        if folder.exists and folder.holds(file):
-            raise InputError(
-                f"{file}: this run needs it, and --overwrite would delete it. Choose another --out."
-            )
-    residents = (
-        config.atmosphere and config.atmosphere.residents
-    )  # A fault in them leaves the folder as it is.
+    _refuse_to_delete_inputs(folder, config)
+    atmosphere = config.atmosphere  # Read first, so that a fault in the residents leaves the folder as it is.
     with explained(), exclusive(folder.path):
         folder.check_free(overwrite)
         had_a_run = folder.exists
         with folder.set_aside() as bring_back:
             create_run(folder, config, has_own_planner=planner is not None)
-            if residents and residents.warning:
+            if atmosphere and atmosphere.residents.warning:
                 with folder.store(writable=True) as store:
-                    warn(store, 0, residents.warning)
+                    warn(store, 0, atmosphere.residents.warning)
             try:
                 yield
             except (InputError, NoPolicyError):
@@ -81,6 +78,20 @@ def fresh_run(
                     bring_back()
                     folder.remove_if_empty()
                 raise
+
+
+def _refuse_to_delete_inputs(folder: RunFolder, config: RunConfig) -> None:
+    policy = config.settings.policy
+    needed_files = list(config.input_files)
+    if policy.file:
+        needed_files.append(policy.file)
+    if policy.rehearsal:
+        needed_files.append(policy.rehearsal / "run.sqlite")
+    for file in needed_files:
+        if folder.exists and folder.holds(file):
+            raise InputError(
+                f"{file}: this run needs it, and --overwrite would delete it. Choose another --out."
+            )
 
 
 def start(
@@ -92,15 +103,18 @@ def start(
             "Add `waves: {every: 15s}` to a corridor, or use a .sumocfg with demand."
         )
     with fresh_run(supervision.root, config, overwrite, planner):
-        if unknown := sorted(config.scenario.demand.unknown_attributes):
-            with supervision.root.store(writable=True) as store:
-                names = ", ".join(unknown[:5])
-                warn(
-                    store,
-                    0,
-                    f"Vehicles with attributes that SUMO's schema lacks ({names}) are not steered. Remove those.",
-                )
+        _warn_of_unknown_attributes(supervision.root, config)
         return _drive(config, supervision, planner)
+
+
+def _warn_of_unknown_attributes(folder: RunFolder, config: RunConfig) -> None:
+    unknown = sorted(config.scenario.demand.unknown_attributes)
+    if not unknown:
+        return
+    names = ", ".join(unknown[:MAX_ATTRIBUTES_SHOWN])
+    message = f"Vehicles with attributes that SUMO's schema lacks ({names}) are not steered. Remove those."
+    with folder.store(writable=True) as store:
+        warn(store, 0, message)
 
 
 def resume(supervision: Supervision, planner: Planner | None = None) -> Summary:
@@ -110,19 +124,21 @@ def resume(supervision: Supervision, planner: Planner | None = None) -> Summary:
         with folder.store() as store:
             if store.meta.phase == Phase.DONE:
                 return write_results(folder)
-            if store.meta.is_embedded or folder.settings.sumo.attach:
-                raise InputError(
-                    f"{folder.path}: flowrota did not start this run's SUMO, so it cannot restore it."
-                )
-            began_with = store.meta.sumo_version
-            had_own = store.meta.has_own_planner
-            if store.meta.checkpoint and began_with != versions().get("eclipse-sumo"):
-                raise InputError(
-                    f"{folder.path}: its checkpoint needs the SUMO that wrote it. Install that with: "
-                    f"pip install eclipse-sumo=={began_with} libsumo=={began_with}"
-                )
-        config = recorded_config(folder)
-        return _drive(config, supervision, planner or (_absent_planner if had_own else None))
+            _check_sumo_can_be_restored(folder, store)
+            if not planner:
+                planner = _absent_planner if store.meta.has_own_planner else None
+        return _drive(recorded_config(folder), supervision, planner)
+
+
+def _check_sumo_can_be_restored(folder: RunFolder, store: Store) -> None:
+    if store.meta.is_embedded or folder.settings.sumo.attach:
+        raise InputError(f"{folder.path}: flowrota did not start this run's SUMO, so it cannot restore it.")
+    sumo_version = store.meta.sumo_version
+    if store.meta.checkpoint and sumo_version != versions().get("eclipse-sumo"):
+        raise InputError(
+            f"{folder.path}: its checkpoint needs the SUMO that wrote it. Install that with: "
+            f"pip install eclipse-sumo=={sumo_version} libsumo=={sumo_version}"
+        )
 
 
 def plan(
@@ -143,20 +159,9 @@ def _drive(config: RunConfig, supervision: Supervision, planner: Planner | None)
     folder = supervision.root
     take_over(folder, config)
     try:
-        with explained(), Baseline(config, supervision) as baseline:
-            is_done = False
-            with suppress(StoppedError):
-                rehearsal = rehearse(folder, config, supervision, planner)
-                baseline.wait_for_its_plan()
-                is_done = supervise(folder, config, supervision, planner, rehearsal)
-            is_done = baseline.finish() and is_done
+        is_done = _drive_with_inner_runs(config, supervision, planner)
     except BaseException as error:
-        with suppress(FlowrotaError), explained():
-            with folder.store(writable=True) as store:
-                store.meta.phase = Phase.FAILED
-                is_driven = store.meta.is_driven
-            if is_driven:  # Only its baseline failed.
-                write_results(folder)
+        _record_failure(folder)
         if type(error) is FlowrotaError:
             raise FlowrotaError(
                 f"{error}\nTo go on from the last checkpoint: {resume_command(folder)}"
@@ -168,6 +173,29 @@ def _drive(config: RunConfig, supervision: Supervision, planner: Planner | None)
     return write_results(folder)
 
 
+def _drive_with_inner_runs(config: RunConfig, supervision: Supervision, planner: Planner | None) -> bool:
+    """Drive the rehearsal, the run and its baseline, and return whether all of them reached their ends."""
+    folder = supervision.root
+    with explained(), Baseline(config, supervision) as baseline:
+        is_run_done = False
+        with suppress(StoppedError):
+            rehearsal = rehearse(folder, config, supervision, planner)
+            baseline.wait_for_its_plan()
+            is_run_done = supervise(folder, config, supervision, planner, rehearsal)
+        is_baseline_done = baseline.finish()
+    return is_run_done and is_baseline_done
+
+
+def _record_failure(folder: RunFolder) -> None:
+    """Mark the run as failed, if the store still allows it."""
+    with suppress(FlowrotaError), explained():
+        with folder.store(writable=True) as store:
+            store.meta.phase = Phase.FAILED
+            is_driven = store.meta.is_driven
+        if is_driven:  # Only its baseline failed.
+            write_results(folder)
+
+
 def _has_logged(folder: RunFolder) -> bool:
     if not folder.exists:
         return False
@@ -176,4 +204,5 @@ def _has_logged(folder: RunFolder) -> bool:
 
 
 def _absent_planner(problem: Problem) -> Policy:
+    """Stands in for the user's own planner, so that a resumed run fails only if it has to plan again."""
     raise InputError("This run has a planner of its own. Pass it again: flowrota.resume(folder, planner=...)")

@@ -15,6 +15,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from controller.child_process import FORKS_DAYS, die_with_parent
 from controller.config.run_config import RunConfig, resolve
@@ -34,62 +35,80 @@ from scenarios.sumo_files.binaries import errors_in
 from scenarios.support.errors import FlowrotaError
 
 
+class _Answer(NamedTuple):
+    exit_code: int
+    message: str | None = None
+
+
 def main(folder: str, root: str, owner: str) -> None:
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "w", encoding="utf-8", buffering=1)
     _print_into(Path("sumo.log"))  # Loading libsumo prints, which must not pass for an answer.
     jobs = die_with_parent()
-    for stop in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop, lambda *_: None)  # The controller gets it too, and stops us in order.
+    for stop_signal in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop_signal, lambda *_: None)  # The controller gets it too, and stops us in order.
     run = RunFolder(Path(folder))
     config_of_run = cache(lambda: resolve(run.settings, folder))
 
     def drive(day: str) -> None:
         with (
             run.store(writable=True, owner=owner) as store,
-            RunFolder(Path(root)).store() as controls,
+            RunFolder(Path(root)).store() as root_store,
             Heartbeat(run.sumo, f"worker{day}") as heartbeat,
         ):
             config = config_of_run()
             refuse_changed_inputs(store, config)
-            host = Host(lambda: controls.meta.control, heartbeat, owns_sumo=not config.settings.sumo.attach)
-            if host.owns_sumo:
+            owns_sumo = not config.settings.sumo.attach
+            host = Host(lambda: root_store.meta.control, heartbeat, owns_sumo=owns_sumo)
+            if owns_sumo:
                 drive_own(config, store, host, int(day) if day else None)
             else:
                 _drive_attached(config, store, host)
 
-    while (day := jobs.get()) and FORKS_DAYS:
+    day = jobs.get()
+    while day and FORKS_DAYS:
         with suppress(Exception):  # The day itself meets any fault again, and reports it.
-            _load_once(config_of_run())
-        print(_answer_of_fork(drive, day), file=answers)
-    print(json.dumps(_outcome(drive, day)), file=answers)
+            _load_before_fork(config_of_run())
+        print(_drive_in_fork(drive, day), file=answers)
+        day = jobs.get()
+    # A job that is not forked uses up this process's one simulation, so it is the last.
+    print(json.dumps(_drive_and_answer(drive, day)), file=answers)
 
 
-def _answer_of_fork(drive: Callable[[str], None], day: str) -> str:
-    reading, writing = os.pipe()
-    if not (child := os.fork()):
+def _drive_in_fork(drive: Callable[[str], None], day: str) -> str:
+    """Drive a day in a child process, and return its answer as JSON."""
+    read_end, write_end = os.pipe()
+    child_pid = os.fork()
+    if child_pid == 0:
         try:
-            os.write(writing, json.dumps(_outcome(drive, day)).encode())
+            os.write(write_end, json.dumps(_drive_and_answer(drive, day)).encode())
             sys.stdout.flush()
         finally:
             os._exit(0)
-    os.close(writing)
-    with os.fdopen(reading, encoding="utf-8") as pipe:
+    os.close(write_end)
+    with os.fdopen(read_end, encoding="utf-8") as pipe:
         answer = pipe.read()
-    code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-    return answer or json.dumps([code or 1, None])
+    _, wait_status = os.waitpid(child_pid, 0)
+    exit_code = os.waitstatus_to_exitcode(wait_status)
+    if answer:
+        return answer
+    return json.dumps(_Answer(exit_code or 1))  # It died before it could answer.
 
 
-def _load_once(config: RunConfig) -> None:
-    """What is loaded before the fork, no later day pays for. SUMO itself must start afresh."""
-    if not config.settings.sumo.gui and config.settings.sumo.backend != "traci":
+def _load_before_fork(config: RunConfig) -> None:
+    """Load what all days share, so that no later day pays for it. SUMO itself must start afresh."""
+    if not _uses_traci(config):
         backends.load_libsumo()
     sys.stdout.flush()
     gc.freeze()
 
 
-def _outcome(drive: Callable[[str], None], day: str) -> tuple[int, str | None]:
+def _uses_traci(config: RunConfig) -> bool:
+    return config.settings.sumo.gui or config.settings.sumo.backend == "traci"
+
+
+def _drive_and_answer(drive: Callable[[str], None], day: str) -> _Answer:
     log = Path(f"day-{day}.log" if day else "sumo.log")
-    logged_before = log.stat().st_size if log.exists() else 0
+    old_log_bytes = log.stat().st_size if log.exists() else 0
     try:
         with explained():
             _print_into(log)
@@ -98,28 +117,27 @@ def _outcome(drive: Callable[[str], None], day: str) -> tuple[int, str | None]:
         with suppress(OSError):
             if not isinstance(error, FlowrotaError):
                 traceback.print_exc()
-        output = log.read_bytes()[logged_before:].decode(errors="replace") if log.exists() else ""
-        return getattr(error, "exit_code", 1), _message(error, errors_in(output), log.absolute())
-    return 0, None
+        output = log.read_bytes()[old_log_bytes:].decode(errors="replace") if log.exists() else ""
+        message = _failure_message(error, errors_in(output), log.absolute())
+        return _Answer(getattr(error, "exit_code", 1), message)
+    return _Answer(exit_code=0)
 
 
 def drive_own(config: RunConfig, store: Store, host: Host, day: int | None) -> None:
+    """Start a SUMO, and drive one replayed day in it, or with no `day` a continuous run."""
     settings = config.settings
     checkpoint = store.meta.checkpoint
     state = SavedState(Path(checkpoint.file), checkpoint.time_s) if checkpoint else None
-    tag = store.meta.output_tag
-    if state:
-        tag += f"from-{state.time_s:.0f}."
-    elif day is not None and store.meta.total_days != 1:
-        tag += f"day-{day}."
-    launch = launch_for(config, Path(), tag, config.mode.sumo_seed(settings.seed, day or 0), state)
-    uses_traci = settings.sumo.gui or settings.sumo.backend == "traci"
-    simulation = (backends.start_traci if uses_traci else backends.start_libsumo)(launch.command)
+    seed = config.mode.sumo_seed(settings.seed, day or 0)
+    launch = launch_for(config, Path(), _output_tag(store, state, day), seed, state)
+    start_sumo = backends.start_traci if _uses_traci(config) else backends.start_libsumo
+    simulation = start_sumo(launch.command)
     try:
         edge_data = next(Path().glob(launch.edge_data_pattern))
         source = EdgeDataTail(edge_data, config.network, simulation.now_s, settings.log.interval)
         with wired_loop(config, simulation, store, source, host, day) as loop:
-            if is_over := loop.drive():
+            is_over = loop.drive()
+            if is_over:
                 loop.settle(is_last=True)
     except simulation.errors as error:
         raise SumoError(str(error)) from None
@@ -133,6 +151,16 @@ def drive_own(config: RunConfig, store: Store, host: Host, day: int | None) -> N
                 store.meta.is_driven = True
 
 
+def _output_tag(store: Store, state: SavedState | None, day: int | None) -> str:
+    """What goes in front of the names of SUMO's outputs, so that no simulation writes over another's."""
+    tag = store.meta.output_tag
+    if state:
+        return f"{tag}from-{state.time_s:.0f}."
+    if day is not None and store.meta.total_days != 1:
+        return f"{tag}day-{day}."
+    return tag
+
+
 def _drive_attached(config: RunConfig, store: Store, host: Host) -> None:
     assert config.settings.sumo.attach is not None
     simulation = backends.attach(config.settings.sumo.attach)
@@ -142,11 +170,8 @@ def _drive_attached(config: RunConfig, store: Store, host: Host) -> None:
             try:
                 loop.drive()
             except (SumoError, *simulation.errors) as error:
-                warn(
-                    store,
-                    loop.days.today.day,
-                    f"SUMO ended the connection before the last day was over: {error}",
-                )
+                message = f"SUMO ended the connection before the last day was over: {error}"
+                warn(store, loop.days.today.day, message)
             settle_as_guest(loop)
     finally:
         simulation.close()
@@ -154,16 +179,14 @@ def _drive_attached(config: RunConfig, store: Store, host: Host) -> None:
     store.meta.is_driven = True
 
 
-def _message(error: Exception, sumo_errors: str, log: Path) -> str:
+def _failure_message(error: Exception, sumo_errors: str, log: Path) -> str:
     if isinstance(error, backends.StartError):
         return f"SUMO refused the scenario: {sumo_errors or error}\nMend that, and run again."
     if isinstance(error, SumoError):
         return f"SUMO stopped: {sumo_errors or error}\nIts log is {log}"
-    return (
-        str(error)
-        if isinstance(error, FlowrotaError)
-        else f"Internal error: {error!r}. The details are in {log}"
-    )
+    if isinstance(error, FlowrotaError):
+        return str(error)
+    return f"Internal error: {error!r}. The details are in {log}"
 
 
 def _print_into(log: Path) -> None:

@@ -35,6 +35,10 @@ class Supervision:
     stop: threading.Event = field(default_factory=threading.Event)
     abort: threading.Event = field(default_factory=threading.Event)
 
+    def call_watchers(self, folder: RunFolder, store: Store) -> None:
+        for watch in self.watchers:
+            watch(folder, store)
+
 
 def take_over(folder: RunFolder, config: RunConfig) -> None:
     """Become the folder's owner, and take its store back to where SUMO can go on."""
@@ -54,10 +58,10 @@ def supervise(
     planner: Planner | None = None,
     rehearsal: Sequence[MeasuredDay] = (),
 ) -> bool:
-    """True once every day has been driven; False after a stop. Call `take_over` first."""
+    """Drive the folder, after `take_over`. Returns True once every day has been driven, and False after a stop."""
     with ExitStack() as stack:
         store = stack.enter_context(folder.store(writable=True))
-        controls = stack.enter_context(supervision.root.store(writable=True))
+        root_store = stack.enter_context(supervision.root.store(writable=True))
         planning = stack.enter_context(closing(Planning(folder, config, planner, rehearsal)))
         crew = stack.enter_context(closing(crew_for(folder, supervision.root, config, store)))
         heartbeat = stack.enter_context(Heartbeat(folder.sumo, "controller"))
@@ -65,11 +69,10 @@ def supervise(
             heartbeat()
             planning.raise_if_failed()
             crew.reap()
-            for watch in supervision.watchers:
-                watch(folder, store)
-            if supervision.stop.is_set() and controls.meta.control != Control.STOP:
-                controls.meta.control = Control.STOP
-            control = controls.meta.control
+            supervision.call_watchers(folder, store)
+            if supervision.stop.is_set() and root_store.meta.control != Control.STOP:
+                root_store.meta.control = Control.STOP
+            control = root_store.meta.control
             if store.meta.is_driven or (control == Control.STOP and crew.may_stop_now):
                 break
             if control == Control.RUN:
@@ -79,8 +82,8 @@ def supervise(
             time.sleep(POLL_S)
             crew.reap()
         is_driven = store.meta.is_driven
-        if is_driven and (last := latest_day(store)):
-            roll_up_log(store, config.settings, last.day, last.now_s)
-        for watch in supervision.watchers:
-            watch(folder, store)
+        last_day = latest_day(store) if is_driven else None
+        if last_day:
+            roll_up_log(store, config.settings, last_day.day, last_day.now_s)
+        supervision.call_watchers(folder, store)
         return is_driven

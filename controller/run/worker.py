@@ -18,7 +18,7 @@ MAX_LOG_BYTES = 4 << 20
 class Worker:
     def __init__(self, folder: RunFolder, root: RunFolder, owner: str) -> None:
         self._folder = folder
-        self._loading = ExitStack()
+        self._loading_task = ExitStack()
         self._day = ""
         folder.sumo.mkdir(exist_ok=True)
         arguments = [str(folder.path), str(root.path), owner]
@@ -28,29 +28,36 @@ class Worker:
     def drive(self, day: int | None, loading_s: float) -> None:
         assert self._process.stdin is not None and self._process.stdout is not None
         self._day = "" if day is None else str(day)
-        self._loading.enter_context(task("SUMO loads the scenario", expected_s=loading_s))
+        self._loading_task.enter_context(task("SUMO loads the scenario", expected_s=loading_s))
         with suppress(BrokenPipeError):  # It has died, which `has_finished` reports.
             os.write(self._process.stdin.fileno(), f"{self._day}\n".encode())
         self._answer = self._reader.submit(self._process.stdout.readline)
 
     def has_finished(self) -> bool:
-        """Raises the worker's error if it failed."""
+        """Whether its job is over. Raises the worker's error if it failed."""
         if self._process.poll() is not None:
             self._kill_group()  # A day that it forked would keep the pipe open.
         elif not self._answer.done():
             if has_beaten(self._folder.sumo, f"worker{self._day}"):
-                self._loading.close()
+                self._loading_task.close()
             self._trim_log()
             return False
-        self._loading.close()
-        answer = self._answer.result()
-        code, message = json.loads(answer) if answer else (self._process.wait() or 1, None)
-        if message:
-            raise InputError(message) if code == InputError.exit_code else FlowrotaError(message)
-        if code:
-            how = f"signal {-code}" if code < 0 else f"exit code {code}"
-            raise FlowrotaError(f"SUMO crashed or was killed ({how}). Its log is in {self._folder.sumo}")
+        self._loading_task.close()
+        self._raise_if_failed()
         return True
+
+    def _raise_if_failed(self) -> None:
+        if answer := self._answer.result():
+            exit_code, message = json.loads(answer)
+        else:  # It died before it could answer.
+            exit_code = self._process.wait() or 1
+            message = None
+        if message:
+            error_type = InputError if exit_code == InputError.exit_code else FlowrotaError
+            raise error_type(message)
+        if exit_code:
+            cause = f"signal {-exit_code}" if exit_code < 0 else f"exit code {exit_code}"
+            raise FlowrotaError(f"SUMO crashed or was killed ({cause}). Its log is in {self._folder.sumo}")
 
     def wait_for_exit(self) -> None:
         self._process.wait()
@@ -58,7 +65,7 @@ class Worker:
 
     def end(self) -> None:
         """End the worker and any SUMO that it started."""
-        self._loading.close()
+        self._loading_task.close()
         self._kill_group()
         self._process.kill()
         self._reader.shutdown()
