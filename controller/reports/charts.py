@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
@@ -15,18 +16,21 @@ from scenarios.roads.network import Network
 from scenarios.support.arrays import Floats
 
 _MARKERS = "osD^vP*Xh"
+_UNIT_SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+FULL_COLOUR_QUANTILE = 0.98  # Of the cells' changes.
 
 
 def gain_map(network: Network, before_mg: Floats, after_mg: Floats, title: str) -> Figure:
+    """The change in each cell's daily NOx."""
     grid = cell_grid(network)
-    change = grid.levels(after_mg) - grid.levels(before_mg)
-    changed = np.flatnonzero(change)
-    figure, (panel,) = panels(network, np.flatnonzero(before_mg + after_mg), [title], 1, 7.0)
-    squares = grid.corner_xy[changed, None] + CELL_M * np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
-    reach = float(np.quantile(np.abs(change[changed]), 0.98)) if len(changed) else 1.0
-    cells = PolyCollection(
-        list(squares), array=change[changed], cmap="RdBu_r", norm=CenteredNorm(0, reach), zorder=-1
-    )
+    change_mg = grid.levels(after_mg) - grid.levels(before_mg)
+    changed = np.flatnonzero(change_mg)
+    driven = np.flatnonzero(before_mg + after_mg)
+    figure, (panel,) = panels(network, driven, [title], columns=1, inches=7.0)
+    squares = grid.corner_xy[changed, None] + CELL_M * _UNIT_SQUARE
+    limit_mg = float(np.quantile(np.abs(change_mg[changed]), FULL_COLOUR_QUANTILE)) if len(changed) else 1.0
+    scale = CenteredNorm(0, limit_mg)
+    cells = PolyCollection(list(squares), array=change_mg[changed], cmap="RdBu_r", norm=scale, zorder=-1)
     panel.add_collection(cells)
     panel.lines[0].set(color="#59616e", linewidth=0.4)  # The streets, which must show against the cells.
     label = "Change in NOx, mg a day in each 100 m cell: blue is less, red is more"
@@ -46,31 +50,41 @@ def trade_off(variants: Mapping[str, Sequence[Arm]], metric: str) -> Figure:
     """A metric against trip time. Along a grid of one setting, a line joins each planner's points."""
     figure = Figure(figsize=(8, 5), layout="constrained")
     axes = figure.add_subplot()
-    names = list(dict.fromkeys(arm.name for arms in variants.values() for arm in arms))
-    for position, name in enumerate(names):
-        arms = {label: arm for label, arms in variants.items() for arm in arms if arm.name == name}
-        trip, hot = ([arm.level(each) for arm in arms.values()] for each in ("trip_s", metric))
-        points = {(x.mean, y.mean): label for label, x, y in zip(arms, trip, hot, strict=True)}
-        is_dial = len(points) > 1 and all(label.count("=") == 1 for label in arms)
-        axes.errorbar(
-            [level.mean for level in trip],
-            [level.mean for level in hot],
-            xerr=[level.margin or 0 for level in trip],
-            yerr=[level.margin or 0 for level in hot],
-            color=OKABE_ITO[position % len(OKABE_ITO)],
-            marker=_MARKERS[position % len(_MARKERS)],
-            label=f"{name}, by {next(iter(arms)).partition('=')[0]}" if is_dial else name,
-            markersize=8,
-            linewidth=1.2 if is_dial else 0,
-            elinewidth=0.7,
-        )
-        for at, (point, label) in enumerate(points.items() if len(points) > 1 else ()):
-            text = label.partition("=")[2] if is_dial else label
-            offset = (6, -12 if at % 2 == 0 else 6)  # Above and below by turns, as neighbours lie close.
-            axes.annotate(text, point, offset, textcoords="offset points", fontsize=9, parse_math=False)
+    planners = list(dict.fromkeys(arm.name for arms in variants.values() for arm in arms))
+    for position, planner in enumerate(planners):
+        by_variant = {label: arm for label, arms in variants.items() for arm in arms if arm.name == planner}
+        _plot_planner(axes, planner, by_variant, metric, position)
     axes.set(xlabel="Mean trip time, s", ylabel=METRICS[metric].label)
     axes.yaxis.set_major_formatter("{x:,g}")
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.25)
-    figure.legend(loc="outside upper center", ncols=min(len(names), 4), frameon=False)
+    figure.legend(loc="outside upper center", ncols=min(len(planners), 4), frameon=False)
     return figure
+
+
+def _plot_planner(axes: Axes, planner: str, arms: Mapping[str, Arm], metric: str, position: int) -> None:
+    """Draw a point for each variant. `arms` go by the variant's label, such as "policy.k=20"."""
+    trip_times = [arm.level("trip_s") for arm in arms.values()]
+    levels = [arm.level(metric) for arm in arms.values()]
+    label_by_point = {(x.mean, y.mean): label for label, x, y in zip(arms, trip_times, levels, strict=True)}
+    points_differ = len(label_by_point) > 1
+    varies_one_setting = points_differ and all(label.count("=") == 1 for label in arms)
+    setting = next(iter(arms)).partition("=")[0]
+    axes.errorbar(
+        [trip_time.mean for trip_time in trip_times],
+        [level.mean for level in levels],
+        xerr=[trip_time.margin or 0 for trip_time in trip_times],
+        yerr=[level.margin or 0 for level in levels],
+        color=OKABE_ITO[position % len(OKABE_ITO)],
+        marker=_MARKERS[position % len(_MARKERS)],
+        label=f"{planner}, by {setting}" if varies_one_setting else planner,
+        markersize=8,
+        linewidth=1.2 if varies_one_setting else 0,
+        elinewidth=0.7,
+    )
+    if not points_differ:
+        return
+    for number, (point, label) in enumerate(label_by_point.items()):
+        text = label.partition("=")[2] if varies_one_setting else label
+        offset = (6, -12 if number % 2 == 0 else 6)  # Above and below by turns, as neighbours lie close.
+        axes.annotate(text, point, offset, textcoords="offset points", fontsize=9, parse_math=False)

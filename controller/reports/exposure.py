@@ -29,7 +29,8 @@ class Exposure:
 
     @classmethod
     def of(cls, atmosphere: Atmosphere, nox_mg: Floats, hours: float) -> "Exposure":
-        return cls(atmosphere, hours, *atmosphere.concentrations(nox_mg, hours * HOUR_S))
+        home_ug_m3, site_ug_m3 = atmosphere.concentrations(nox_mg, hours * HOUR_S)
+        return cls(atmosphere, hours, home_ug_m3, site_ug_m3)
 
     def levels(self) -> Levels:
         return _levels(self.home_ug_m3, self.atmosphere.residents.people)
@@ -55,21 +56,22 @@ class Exposure:
         }
 
     def sites(self) -> dict[str, float]:
-        """A site of several parts has their mean."""
+        """The level at each sensitive site. A site of several parts has their mean."""
         names = np.array(self.atmosphere.site_names, object)
         return _rounded({name: float(self.site_ug_m3[names == name].mean()) for name in dict.fromkeys(names)})
 
 
 def exposure_in(run: RunFolder, nox_mg: Floats) -> Exposure | None:
-    """Of this run's residents, from one day's NOx on each edge."""
+    """What this run's residents breathe, given one day's NOx on each edge. None if it has no residents."""
     if run.atmosphere is None:
         return None
     with run.store() as store:
-        return Exposure.of(run.atmosphere, nox_mg, run.settings.air.hours or mean_day_s(store) / HOUR_S)
+        hours = run.settings.air.hours or mean_day_s(store) / HOUR_S
+        return Exposure.of(run.atmosphere, nox_mg, hours)
 
 
 def residential_nox_mg(network: Network, nox_mg: Floats) -> float | None:
-    """None for a network without road types."""
+    """The NOx emitted on residential streets. None for a network without road types."""
     streets = is_residential(network)
     return round(float(nox_mg[streets].sum()), 1) if streets.any() else None
 

@@ -136,7 +136,7 @@ class DayFigures(TypedDict):
 
 
 class MainFigures(TypedDict):
-    """Those that a summary also gives of its baseline or rehearsal."""
+    """The figures that a summary also gives of its baseline or rehearsal."""
 
     planner: str
     days: int

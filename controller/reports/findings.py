@@ -8,7 +8,7 @@ from controller.reports.verdict import jam_warning, residents_in_words
 from controller.reports.wording import change, count_text, counted, in_words, label_of
 
 
-def is_ours(planner: str) -> bool:
+def _is_flowrota_planner(planner: str) -> bool:
     return planner != "none" and not planner.startswith("sumo-")
 
 
@@ -18,63 +18,78 @@ def aim_of(arms: Sequence[Arm]) -> str:
 
 
 def reference_and_best(arms: Sequence[Arm]) -> tuple[Arm, Arm]:
-    """Unsteered traffic or else the first planner named; and the best other planner, ours if there is one."""
+    """The arm to compare against, and the best of the others.
+
+    The reference is unsteered traffic, or else the first planner named. Any of flowrota's planners ranks before
+    SUMO's routers. An only arm is both the reference and the best.
+    """
     reference = next((arm for arm in arms if arm.name == "none"), arms[0])
     others = [arm for arm in arms if arm is not reference] or [reference]
-    return reference, min(others, key=lambda arm: (not is_ours(arm.name), arm.level(aim_of(arms)).mean))
+    candidates = [arm for arm in others if _is_flowrota_planner(arm.name)] or others
+    aim = aim_of(arms)
+    return reference, min(candidates, key=lambda arm: arm.level(aim).mean)
 
 
 def findings(arms: Sequence[Arm]) -> list[str]:
-    (reference, best) = reference_and_best(arms)
+    """The verdict's lines: any jams, then the best planner against the reference and SUMO's best router."""
+    reference, best = reference_and_best(arms)
     aim = aim_of(arms)
-    jammed = [arm.name for arm in arms if any(jam_warning(sample.summary) for sample in arm.samples.values())]
     lines = []
-    if jammed:
-        lines.append(
-            f"There were jams with {' and with '.join(map(label_of, jammed))}. "
-            "Teleports skip road, so NOx is understated there."
-        )
+    if jammed := [label_of(arm.name) for arm in arms if _has_jammed(arm)]:
+        planners = " and with ".join(jammed)
+        lines.append(f"There were jams with {planners}. Teleports skip road, so NOx is understated there.")
     if best is reference:
         return [*lines, f"Only {label_of(best.name)} finished, so there is nothing to compare it with."]
-    lines.append(_against(best, reference, aim))
-    rivals = [arm for arm in arms if not is_ours(arm.name) and arm not in (best, reference)]
-    if rivals and is_ours(best.name):
+    lines.append(_comparison_in_words(best, reference, aim))
+    rivals = [arm for arm in arms if not _is_flowrota_planner(arm.name) and arm not in (best, reference)]
+    if rivals and _is_flowrota_planner(best.name):
         rival = min(rivals, key=lambda arm: arm.level(aim).mean)
-        lines.append(_against(best, rival, aim, ", SUMO's best router here"))
+        lines.append(_comparison_in_words(best, rival, aim, aside=", SUMO's best router here"))
     return lines
 
 
-def _against(arm: Arm, other: Arm, aim: str, aside: str = "") -> str:
-    def relative(metric: str) -> str:
-        difference = arm.difference(other, metric)
-        base = other.level(metric).mean
-        if difference is None:
-            return "unknown"
-        if not base:
-            return in_words(change(difference.mean, 0))
-        margin = "" if difference.margin is None else f" (± {difference.margin / base:.1%})"
-        return in_words(difference.mean / base) + margin
+def _has_jammed(arm: Arm) -> bool:
+    return any(jam_warning(sample.summary) for sample in arm.samples.values())
 
-    answer = _answer(arm.difference(other, aim))
-    ours = arm.exposure
-    theirs = other.exposure
+
+def _comparison_in_words(arm: Arm, other: Arm, aim: str, aside: str = "") -> str:
+    """`aside` follows the other arm's name."""
+    answer = _whether_it_helps(arm.difference(other, aim))
+    exposure = arm.exposure
+    other_exposure = other.exposure
     name = label_of(arm.name)
     against = label_of(other.name) + aside
-    hot = relative("hot1")
-    if ours and theirs:
-        changes = {level: relative(f"exposure_{level}") for level in LEVEL_NAMES}
-        people = residents_in_words(changes, ours.figures(theirs), against)
-        lead = f"With {name}: {people} Does it help the most exposed 5%? {answer} Hot spots (hot1) are {hot}."
+    hot1 = _change_in_words(arm, other, "hot1")
+    if exposure and other_exposure:
+        changes = {level: _change_in_words(arm, other, f"exposure_{level}") for level in LEVEL_NAMES}
+        people = residents_in_words(changes, exposure.figures(other_exposure), against)
+        question = "Does it help the most exposed 5%?"
+        lead = f"With {name}: {people} {question} {answer} Hot spots (hot1) are {hot1}."
     else:
-        lead = f"With {name}, hot spots (hot1) are {hot} than with {against}. {answer}"
-    teleports = [each.level("teleported").mean for each in (arm, other)]
+        lead = f"With {name}, hot spots (hot1) are {hot1} than with {against}. {answer}"
+    total = _change_in_words(arm, other, "total")
+    trip_time = _change_in_words(arm, other, "trip_s")
+    teleports = arm.level("teleported").mean
+    other_teleports = other.level("teleported").mean
     return (
-        f"{lead} Total NOx is {relative('total')} and trip time {relative('trip_s')}, "
-        f"with {counted(teleports[0], 'teleport')} a day against {count_text(teleports[1])}."
+        f"{lead} Total NOx is {total} and trip time {trip_time}, "
+        f"with {counted(teleports, 'teleport')} a day against {count_text(other_teleports)}."
     )
 
 
-def _answer(difference: Estimate | None) -> str:
+def _change_in_words(arm: Arm, other: Arm, metric: str) -> str:
+    """How a metric differs from the other arm's, such as "12.0% lower (± 1.5%)"."""
+    difference = arm.difference(other, metric)
+    if difference is None:
+        return "unknown"
+    base = other.level(metric).mean
+    if not base:
+        return in_words(change(difference.mean, 0))
+    margin = "" if difference.margin is None else f" (± {difference.margin / base:.1%})"
+    return in_words(difference.mean / base) + margin
+
+
+def _whether_it_helps(difference: Estimate | None) -> str:
     if difference is None or difference.margin is None:
         return "One seed cannot show whether it is chance."
     if not difference.is_clear:

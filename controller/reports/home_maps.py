@@ -1,6 +1,7 @@
 """Concentrations drawn where people live: on their buildings, or else as a dot for each home."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,28 +13,40 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy.spatial import KDTree
 
 from controller.reports.exposure import Exposure
-from controller.reports.maps import HEAT, PANEL_INCHES, colour_bar, panels_around
+from controller.reports.maps import HEAT, HEAT_GAMMA, PANEL_INCHES, colour_bar, panels_around
 from controller.reports.streets import Street
 from scenarios.atmosphere import Atmosphere
 from scenarios.people.residents import middle_of
 from scenarios.support.arrays import Floats
 
-SAME_HOME_M = 1.0
+SAME_HOME_M = 1.0  # A building whose middle is this near to a home is that home.
 FRAMED_SHARE = 0.99  # Of the residents. A few far farms would make the town tiny.
-FULL_CHANGE = 0.5
-AROUND_STREETS = 0.6
-MIN_REACH_M = 300.0
+FULL_COLOUR_CHANGE = 0.5
+# The frame around the streets that a map names.
+HALF_HEIGHT_SHARE = 0.6  # Of their extent.
+MIN_HALF_HEIGHT_M = 300.0
+WIDTH_TO_HEIGHT = 1.3
+MAX_NAME_LENGTH = 40
 WORSE_INK = "#a50f15"
 BETTER_INK = "#08519c"
 EMPTY_GREY = "#e6e8eb"
 
 
+class _Label(NamedTuple):
+    name: str
+    x: float
+    y: float
+    ink: str
+
+
 def concentration_maps(exposures: Mapping[str, Exposure]) -> Figure:
     """One panel for each title, all on one colour scale."""
     atmosphere = next(iter(exposures.values())).atmosphere
-    figure, axes = _home_panels(atmosphere, list(exposures), PANEL_INCHES if len(exposures) > 1 else 9.0)
-    top = max(each.levels()["top1"] for each in exposures.values()) or 1.0
-    colours = ScalarMappable(PowerNorm(0.7, 0, top), HEAT)
+    inches = PANEL_INCHES if len(exposures) > 1 else 9.0
+    frame = _frame_around_homes(atmosphere)
+    figure, axes = panels_around(atmosphere.network, frame, list(exposures), columns=2, inches=inches)
+    limit_ug_m3 = max(exposure.levels()["top1"] for exposure in exposures.values()) or 1.0
+    colours = ScalarMappable(PowerNorm(HEAT_GAMMA, 0, limit_ug_m3), HEAT)
     for panel, exposure in zip(axes, exposures.values(), strict=True):
         _draw_homes(panel, atmosphere, exposure.home_ug_m3, colours)
     label = "NOx from this traffic at home, µg/m³ (without street canyons)"
@@ -44,72 +57,84 @@ def concentration_maps(exposures: Mapping[str, Exposure]) -> Figure:
 def change_map(
     before: Exposure, after: Exposure, worse: Sequence[Street], better: Sequence[Street], title: str
 ) -> Figure:
-    if len(named := np.array([street.xy for street in (*worse, *better)])):
-        # Close enough to see the buildings of the streets that it names.
-        reach_m = max(np.ptp(named, axis=0).max() * AROUND_STREETS, MIN_REACH_M) * np.array([1.3, 1])
-        middle = middle_of(named)
-        figure, (panel,) = panels_around(
-            after.atmosphere.network, np.array([middle - reach_m, middle + reach_m]), [title], 1, 10.0
-        )
-    else:
-        figure, (panel,) = _home_panels(after.atmosphere, [title], 10.0)
-    colours = ScalarMappable(CenteredNorm(0, FULL_CHANGE), "RdBu_r")
-    _draw_homes(panel, after.atmosphere, after.home_ug_m3 / np.maximum(before.home_ug_m3, 1e-12) - 1, colours)
-    _name_streets(
-        panel, [(street, WORSE_INK) for street in worse] + [(street, BETTER_INK) for street in better]
-    )
+    """The relative change at each home, with the names of the streets that got worse and better."""
+    atmosphere = after.atmosphere
+    streets = [*worse, *better]
+    frame = _frame_around_streets(streets) if streets else _frame_around_homes(atmosphere)
+    figure, (panel,) = panels_around(atmosphere.network, frame, [title], columns=1, inches=10.0)
+    colours = ScalarMappable(CenteredNorm(0, FULL_COLOUR_CHANGE), "RdBu_r")
+    relative_change = after.home_ug_m3 / np.maximum(before.home_ug_m3, 1e-12) - 1
+    _draw_homes(panel, atmosphere, relative_change, colours)
+    _name_streets(panel, _labels(worse, WORSE_INK) + _labels(better, BETTER_INK))
     label = "Change in NOx at home: blue is less, red is more"
     colour_bar(figure, [panel], colours, label, extend="both", format=PercentFormatter(1, 0))
     return figure
 
 
-def _home_panels(atmosphere: Atmosphere, titles: Sequence[str], inches: float) -> tuple[Figure, list[Axes]]:
-    xy = atmosphere.residents.xy
-    people = atmosphere.residents.people
+def _frame_around_homes(atmosphere: Atmosphere) -> Floats:
+    """Two opposite corners of a frame that holds nearly all residents."""
+    residents = atmosphere.residents
     shares = [(1 - FRAMED_SHARE) / 2, (1 + FRAMED_SHARE) / 2]
-    low, high = np.quantile(xy, shares, axis=0, weights=people, method="inverted_cdf")
-    return panels_around(atmosphere.network, np.array([low, high]), titles, 2, inches)
+    low, high = np.quantile(residents.xy, shares, axis=0, weights=residents.people, method="inverted_cdf")
+    return np.array([low, high])
+
+
+def _frame_around_streets(streets: Sequence[Street]) -> Floats:
+    """Two opposite corners of a frame that is close enough to show these streets' buildings."""
+    xy = np.array([street.xy for street in streets])
+    half_height_m = max(np.ptp(xy, axis=0).max() * HALF_HEIGHT_SHARE, MIN_HALF_HEIGHT_M)
+    half_size_m = half_height_m * np.array([WIDTH_TO_HEIGHT, 1])
+    middle = middle_of(xy)
+    return np.array([middle - half_size_m, middle + half_size_m])
 
 
 def _draw_homes(panel: Axes, atmosphere: Atmosphere, values: Floats, colours: ScalarMappable) -> None:
     residents = atmosphere.residents
     is_dot = np.ones(len(values), bool)
     if residents.buildings:
-        distance_m, home = KDTree(residents.xy).query(list(map(middle_of, residents.buildings)))
+        middles = [middle_of(building) for building in residents.buildings]
+        distance_m, nearest_home = KDTree(residents.xy).query(middles)
         is_home = distance_m < SAME_HOME_M
-        fill = np.where(is_home[:, None], colours.to_rgba(values[home]), to_rgba(EMPTY_GREY))
-        outlines = PolyCollection(
-            residents.buildings, facecolors=fill, edgecolors=fill, linewidths=0.9 * is_home
-        )
+        fill = np.where(is_home[:, None], colours.to_rgba(values[nearest_home]), to_rgba(EMPTY_GREY))
+        widths = np.where(is_home, 0.9, 0.0)
+        outlines = PolyCollection(residents.buildings, facecolors=fill, edgecolors=fill, linewidths=widths)
         panel.add_collection(outlines)
         outlines.set_rasterized(True)
-        is_dot[home[is_home]] = False
-    size = float(np.clip(30_000 / len(values), 4, 60))
+        is_dot[nearest_home[is_home]] = False
+    dot_area = float(np.clip(30_000 / len(values), 4, 60))
     x, y = residents.xy[is_dot].T
-    panel.scatter(x, y, s=size, c=colours.to_rgba(values[is_dot]), linewidths=0, rasterized=True)
+    panel.scatter(x, y, s=dot_area, c=colours.to_rgba(values[is_dot]), linewidths=0, rasterized=True)
     panel.set_facecolor("#f7f7f4")
-    panel.lines[0].set(color="#aab0b9", linewidth=0.5)
+    panel.lines[0].set(color="#aab0b9", linewidth=0.5)  # The streets.
 
 
-def _name_streets(panel: Axes, streets: list[tuple[Street, str]]) -> None:
+def _labels(streets: Sequence[Street], ink: str) -> list[_Label]:
+    return [_Label(street.name[:MAX_NAME_LENGTH], street.xy[0], street.xy[1], ink) for street in streets]
+
+
+def _name_streets(panel: Axes, labels: list[_Label]) -> None:
     """Names stand in a column on either side, in the order of their streets, so that none covers another."""
-    streets = sorted(streets, key=lambda each: each[0].xy[0])
-    for x, side, half in (
-        (0.01, "left", streets[: len(streets) // 2]),
-        (0.99, "right", streets[len(streets) // 2 :]),
-    ):
-        for rank, (street, ink) in enumerate(sorted(half, key=lambda each: each[0].xy[1])):
-            panel.annotate(
-                street.name[:40],
-                (street.xy[0], street.xy[1]),
-                (x, 0.1 + 0.85 * (rank + 0.5) / len(half)),
-                textcoords="axes fraction",
-                ha=side,
-                color=ink,
-                fontsize=9.5,
-                parse_math=False,
-                bbox={"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": ink, "linewidth": 0.6},
-                arrowprops={"arrowstyle": "-", "color": ink, "linewidth": 0.7, "shrinkB": 0},
-                annotation_clip=False,
-            )
-            panel.plot(*street.xy, "o", color=ink, markerfacecolor="white", markersize=4, zorder=4)
+    west_to_east = sorted(labels, key=lambda label: label.x)
+    half = len(labels) // 2
+    _draw_column(panel, west_to_east[:half], "left", column_x=0.01)
+    _draw_column(panel, west_to_east[half:], "right", column_x=0.99)
+
+
+def _draw_column(panel: Axes, labels: list[_Label], side: str, column_x: float) -> None:
+    """`column_x` is a share of the panel's width."""
+    south_to_north = sorted(labels, key=lambda label: label.y)
+    for rank, (name, x, y, ink) in enumerate(south_to_north):
+        panel.annotate(
+            name,
+            (x, y),
+            (column_x, 0.1 + 0.85 * (rank + 0.5) / len(labels)),
+            textcoords="axes fraction",
+            ha=side,
+            color=ink,
+            fontsize=9.5,
+            parse_math=False,
+            bbox={"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": ink, "linewidth": 0.6},
+            arrowprops={"arrowstyle": "-", "color": ink, "linewidth": 0.7, "shrinkB": 0},
+            annotation_clip=False,
+        )
+        panel.plot(x, y, "o", color=ink, markerfacecolor="white", markersize=4, zorder=4)

@@ -22,14 +22,19 @@ from scenarios.support.arrays import Floats, Ints
 from scenarios.support.files import replacing
 
 HEAT = ListedColormap(colormaps["inferno_r"](np.linspace(0.08, 0.95, 256)))
+HEAT_GAMMA = 0.7  # Below 1, so that low levels can be told apart.
+FULL_COLOUR_QUANTILE = 0.995  # Of the edges that were driven.
 OKABE_ITO = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C00")
 ROAD_GREY = "#d4d7dc"
 PANEL_INCHES = 6.0
 MAX_DAYS_DRAWN = 14
 # A short edge's NOx is spread over this length, or a stop line would outshine whole streets.
 MIN_LENGTH_M = 25.0
+# A frame's margin is a share of its longer side, and some metres more.
+MARGIN_SHARE = 0.05
+MARGIN_M = 30
 
-
+_TRUETYPE = 42  # Publishers refuse Type 3 fonts.
 _DRAWING = threading.Lock()  # matplotlib's settings and fonts are shared by all threads.
 
 
@@ -38,11 +43,7 @@ def nox_per_metre(network: Network, nox_mg: Floats) -> Floats:
 
 
 def save_figure(figure: Figure, path: Path) -> None:
-    with (
-        _DRAWING,
-        replacing(path) as partial,
-        rc_context({"pdf.fonttype": 42}),
-    ):  # Publishers refuse Type 3 fonts.
+    with _DRAWING, replacing(path) as partial, rc_context({"pdf.fonttype": _TRUETYPE}):
         figure.savefig(partial, format=path.suffix[1:], dpi=130)
     figure.set_layout_engine("none")  # It is laid out now, which a second format need not repeat.
 
@@ -59,20 +60,18 @@ def panels(
 def panels_around(
     network: Network, points: Floats, titles: Sequence[str], columns: int, inches: float
 ) -> tuple[Figure, list[Axes]]:
-    margin = 0.05 * np.ptp(points, axis=0).max() + 30
-    low = points.min(axis=0) - margin
-    high = points.max(axis=0) + margin
+    """A grid of street maps, one for each title and `inches` wide, framed on the given points."""
+    margin_m = MARGIN_SHARE * np.ptp(points, axis=0).max() + MARGIN_M
+    low = points.min(axis=0) - margin_m
+    high = points.max(axis=0) + margin_m
+    width_m, height_m = high - low
     columns = min(columns, len(titles))
     rows = math.ceil(len(titles) / columns)
-    tallness = float(np.clip((high - low)[1] / (high - low)[0], 0.4, 1.4))
-    figure = Figure(
-        figsize=(columns * inches + 0.6, rows * (inches * tallness + 0.5) + 0.9), layout="compressed"
-    )
-    roads = np.flatnonzero(network.lanes(CAR)).tolist()
-    # One line with gaps draws far faster than thousands of lines.
-    streets = np.vstack(
-        [part for edge in roads for part in (network.shape(edge), np.full((1, 2), np.nan))] or [low]
-    )
+    panel_height = inches * float(np.clip(height_m / width_m, 0.4, 1.4))
+    # With room for the titles and a colour bar.
+    figure_size = (columns * inches + 0.6, rows * (panel_height + 0.5) + 0.9)
+    figure = Figure(figsize=figure_size, layout="compressed")
+    streets = _street_line(network, fallback_xy=low)
     axes = [figure.add_subplot(rows, columns, position + 1) for position in range(len(titles))]
     for panel, title in zip(axes, titles, strict=True):
         panel.plot(*streets.T, color=ROAD_GREY, linewidth=0.6, zorder=0)
@@ -83,6 +82,15 @@ def panels_around(
     return figure, axes
 
 
+def _street_line(network: Network, fallback_xy: Floats) -> Floats:
+    """All edges for cars as one line with gaps, which draws far faster than thousands of lines."""
+    gap = np.full((1, 2), np.nan)
+    parts = []
+    for edge in np.flatnonzero(network.lanes(CAR)).tolist():
+        parts += [network.shape(edge), gap]
+    return np.vstack(parts or [fallback_xy])
+
+
 def colour_bar(
     figure: Figure, axes: Sequence[Axes], colours: ScalarMappable, label: str, **style: Any
 ) -> None:
@@ -91,37 +99,40 @@ def colour_bar(
 
 def heat_maps(network: Network, days: Mapping[str, Floats], columns: int = 3) -> Figure:
     """One panel for each title's daily NOx, all on one colour scale."""
-    density = [nox_per_metre(network, nox_mg) for nox_mg in days.values()]
-    driven = np.flatnonzero(np.sum(density, axis=0))
-    figure, axes = panels(network, driven, list(days), columns, PANEL_INCHES if len(days) < 3 else 4.5)
-    top = max(
-        (float(np.quantile(values[values > 0], 0.995)) for values in density if values.any()), default=1.0
-    )
-    scale = PowerNorm(0.7, 0, top, clip=True)
-    for panel, values in zip(axes, density, strict=True):
-        edges = np.argsort(values)[np.count_nonzero(values <= 0) :]
-        level = np.asarray(scale(values[edges])) if len(edges) else np.zeros(0)
-        shapes = [network.shape(edge) for edge in edges]
-        panel.add_collection(
-            LineCollection(shapes, colors=HEAT(level), linewidths=0.9 + 3.6 * level, capstyle="round")
-        )
+    densities = [nox_per_metre(network, nox_mg) for nox_mg in days.values()]
+    driven = np.flatnonzero(np.sum(densities, axis=0))
+    inches = PANEL_INCHES if len(days) < 3 else 4.5
+    figure, axes = panels(network, driven, list(days), columns, inches)
+    limits = [float(np.quantile(each[each > 0], FULL_COLOUR_QUANTILE)) for each in densities if each.any()]
+    scale = PowerNorm(HEAT_GAMMA, 0, max(limits, default=1.0), clip=True)
+    for panel, density in zip(axes, densities, strict=True):
+        _draw_heat(panel, network, density, scale)
     label = "NOx a day, in mg for each metre of road"
-    colour_bar(
-        figure, axes, ScalarMappable(scale, HEAT), label, extend="max", ticks=MaxNLocator(5, prune="upper")
-    )
+    ticks = MaxNLocator(5, prune="upper")
+    colour_bar(figure, axes, ScalarMappable(scale, HEAT), label, extend="max", ticks=ticks)
     return figure
 
 
+def _draw_heat(panel: Axes, network: Network, mg_per_m: Floats, scale: PowerNorm) -> None:
+    """Draw the edges that have any NOx, with the hottest on top."""
+    clean_count = np.count_nonzero(mg_per_m <= 0)
+    edges = np.argsort(mg_per_m)[clean_count:]
+    heat = np.asarray(scale(mg_per_m[edges])) if len(edges) else np.zeros(0)
+    shapes = [network.shape(edge) for edge in edges]
+    lines = LineCollection(shapes, colors=HEAT(heat), linewidths=0.9 + 3.6 * heat, capstyle="round")
+    panel.add_collection(lines)
+
+
 def flow_maps(network: Network, days: Sequence[Day]) -> Figure:
-    """One panel for each day."""
+    """The paths of each day's flows, in a panel for each day."""
     days = days[:MAX_DAYS_DRAWN]
-    paths = [[network.indices(list(path)) for flow in day.flows.values() for path in flow] for day in days]
-    driven = np.unique(np.concatenate([np.zeros(0, int), *(path for day in paths for path in day)]))
-    figure, axes = panels(
-        network, driven, [day.name for day in days], 4, 3.6 if len(days) > 1 else PANEL_INCHES
-    )
-    for panel, day_paths in zip(axes, paths, strict=True):
-        for position, path in enumerate(day_paths):
+    paths_by_day = [_paths_of(network, day) for day in days]
+    all_paths = [path for paths in paths_by_day for path in paths]
+    driven = np.unique(np.concatenate([np.zeros(0, int), *all_paths]))
+    inches = 3.6 if len(days) > 1 else PANEL_INCHES
+    figure, axes = panels(network, driven, [day.name for day in days], columns=4, inches=inches)
+    for panel, paths in zip(axes, paths_by_day, strict=True):
+        for position, path in enumerate(paths):
             line = np.vstack([network.shape(edge) for edge in path])
             panel.plot(*line.T, color=OKABE_ITO[position % len(OKABE_ITO)], linewidth=1.7, alpha=0.9)
             for point, marker in ((line[0], "o"), (line[-1], "s")):
@@ -130,9 +141,15 @@ def flow_maps(network: Network, days: Sequence[Day]) -> Figure:
     return figure
 
 
+def _paths_of(network: Network, day: Day) -> list[Ints]:
+    return [network.indices(list(path)) for flow in day.flows.values() for path in flow]
+
+
 def _scale_bar(panel: Axes, low: Floats, high: Floats) -> None:
+    """Draw the longest round length that fits in a quarter of the frame's width."""
     max_m = (high - low)[0] / 4
-    bar_m = max(step * 10**power for power in range(7) for step in (1, 2, 5) if step * 10**power <= max_m)
+    round_lengths_m = [digit * 10**power for power in range(7) for digit in (1, 2, 5)]
+    bar_m = max(length_m for length_m in round_lengths_m if length_m <= max_m)
     x, y = low + 0.035 * (high - low)
     panel.plot([x, x + bar_m], [y, y], color="black", linewidth=2, solid_capstyle="butt")
     text = f"{bar_m // 1000} km" if bar_m >= 1000 else f"{bar_m} m"

@@ -6,9 +6,10 @@ from pathlib import Path
 
 from jinja2 import Environment, StrictUndefined
 
+from controller.reports.figures import Summary
 from controller.reports.maps import save_figure
 from controller.reports.sample import sample_of
-from controller.reports.sections import sections
+from controller.reports.sections import Section, sections
 from controller.reports.statistics import Arm
 from controller.reports.summary import reference_of, summarise
 from controller.reports.wording import counted, label_of
@@ -23,21 +24,25 @@ def report_run(folder: RunFolder) -> Path:
         raise InputError(f"{folder.path}: has logged nothing yet. Try again once it has, or resume it.")
     arms = [Arm(summary["planner"], {0: sample_of(folder, summary)})]
     if reference := reference_of(folder):
-        kind, other = reference
-        arms.insert(
-            0, Arm(f"{label_of(summary[kind]['planner'])} ({kind})", {0: sample_of(other, summarise(other))})
-        )
-    nox = summary["nox"]
-    vehicles = summary["vehicles"]
-    alone = (
-        f"With {label_of(summary['planner'])}, the worst 1% of places get {nox['hot1']:,.0f} mg of NOx a day, "
-        f"of {nox['total']:,.0f} mg in all. Trips take {summary['trip_s']:,.0f} s, with "
-        f"{counted(vehicles['teleported'], 'teleport')}. To learn whether that is a gain, use `flowrota compare`."
-    )
-    unfinished = [] if summary["complete"] else ["This run has not finished, so its last day counts in part."]
-    verdict = [*summary["warnings"], *unfinished, summary.get("verdict", alone)]
+        name = f"{label_of(summary[reference.kind]['planner'])} ({reference.kind})"
+        sample = sample_of(reference.folder, summarise(reference.folder))
+        arms.insert(0, Arm(name, {0: sample}))
+    verdict = list(summary["warnings"])
+    if not summary["complete"]:
+        verdict.append("This run has not finished, so its last day counts in part.")
+    verdict.append(summary.get("verdict", _verdict_without_reference(summary)))
     about = f"One run of {counted(summary['days'], 'day')} in {summary['mode']} mode, with seed {summary['seed']}."
-    return write_report(folder.path, {"": verdict}, about, {"": arms}, [])
+    return write_report(folder.path, verdicts={"": verdict}, about=about, variants={"": arms}, failures=[])
+
+
+def _verdict_without_reference(summary: Summary) -> str:
+    nox = summary["nox"]
+    teleports = counted(summary["vehicles"]["teleported"], "teleport")
+    return (
+        f"With {label_of(summary['planner'])}, the worst 1% of places get {nox['hot1']:,.0f} mg of NOx a day, "
+        f"of {nox['total']:,.0f} mg in all. Trips take {summary['trip_s']:,.0f} s, with {teleports}. "
+        "To learn whether that is a gain, use `flowrota compare`."
+    )
 
 
 def write_report(
@@ -49,15 +54,22 @@ def write_report(
 ) -> Path:
     """`variants` and `verdicts` go by a label for each set of settings. Maps show the first."""
     shown = []
-    for section in sections(variants) if variants else ():
-        png = ""
-        if section.figure:
-            for suffix in (".png", ".pdf"):
-                save_figure(section.figure, folder / "figures" / f"{section.name}{suffix}")
-            png = base64.b64encode((folder / "figures" / f"{section.name}.png").read_bytes()).decode()
-        shown.append((section._replace(figure=None), png))
+    if variants:
+        for section in sections(variants):
+            png = _save_picture(section, folder / "figures")
+            shown.append((section._replace(figure=None), png))
     template = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
     page = Environment(autoescape=True, undefined=StrictUndefined).from_string(template)
     html = page.render(name=folder.name, about=about, verdicts=verdicts, failures=failures, sections=shown)
     write_text(folder / "report.html", html)
     return folder / "report.html"
+
+
+def _save_picture(section: Section, folder: Path) -> str:
+    """Save a section's figure as PNG and PDF. Returns the PNG in base64, or "" if there is no figure."""
+    if not section.figure:
+        return ""
+    png = folder / f"{section.name}.png"
+    save_figure(section.figure, png)
+    save_figure(section.figure, folder / f"{section.name}.pdf")
+    return base64.b64encode(png.read_bytes()).decode()

@@ -27,13 +27,13 @@ def write_results(folder: RunFolder) -> Summary:
 
 
 def run_heat_map(folder: RunFolder, summary: Summary) -> "Figure":
-    """Beside the baseline or the rehearsal, where there is one."""
+    """The run's mean day, beside that of its baseline or rehearsal where there is one."""
     from controller.reports.maps import heat_maps
 
     maps = {}
     if reference := reference_of(folder):
-        kind, other = reference
-        maps[f"{kind.capitalize()}: {_caption(summary[kind])}"] = daily_totals(other).nox_mg
+        title = f"{reference.kind.capitalize()}: {_caption(summary[reference.kind])}"
+        maps[title] = daily_totals(reference.folder).nox_mg
     note = "" if summary["nox_exact"] else " (approximate)"
     maps[f"This run{note}: {_caption(summary)}"] = daily_totals(folder).nox_mg
     return heat_maps(folder.network, maps)

@@ -23,71 +23,67 @@ from scenarios.support.arrays import Floats
 
 DAYS_KEPT = 7
 DRIVERS_KEPT = 20_000
+MG_PER_KG = 1e6
 
 
 class Metric(NamedTuple):
     label: str
     read: Callable[[Summary], float | None]  # None where it is not known.
-    digits: int | None = 0  # None for three digits, wherever they stand.
+    digits: int | None = 0  # Decimals, or None for three significant digits.
     is_count: bool = False  # Over the whole run. A report shows it for one day.
 
 
-def _nox(name: NoxName, label: str) -> tuple[str, Metric]:
-    return name, Metric(f"{label}, mg a day", lambda summary: summary["nox"][name])
+def _nox(name: NoxName, label: str) -> Metric:
+    return Metric(f"{label}, mg a day", lambda summary: summary["nox"][name])
 
 
-def _count(name: CountName, label: str) -> tuple[str, Metric]:
-    return name, Metric(f"{label}, a day", lambda summary: summary["vehicles"][name], is_count=True)
+def _count(name: CountName, label: str) -> Metric:
+    return Metric(f"{label}, a day", lambda summary: summary["vehicles"][name], is_count=True)
 
 
-def _detour(name: Literal["mean", "p95"], label: str) -> tuple[str, Metric]:
+def _detour(name: Literal["mean", "p95"], label: str) -> Metric:
     def read(summary: Summary) -> float:
         return summary["detour"][name] if summary["detour"] else 1.0
 
-    return f"detour_{name}", Metric(label, read, 2)
+    return Metric(label, read, digits=2)
 
 
-def _exposure(
-    name: Literal[LevelName, "better", "worse"], label: str, digits: int | None = None
-) -> tuple[str, Metric]:
+def _exposure(name: Literal[LevelName, "better", "worse"], label: str, digits: int | None = None) -> Metric:
     def read(summary: Summary) -> float | None:
         exposure = summary.get("exposure")
         return exposure[name] if exposure else None
 
-    return f"exposure_{name}", Metric(label, read, digits)
+    return Metric(label, read, digits)
 
 
 # The columns of results.csv, in its order. New ones go last.
-METRICS = dict(
-    [
-        _nox("hot1", "Hot spots (hot1): worst 1% of places"),
-        _nox("hot5", "hot5: worst 5% of places"),
-        _nox("peak", "Worst place"),
-        _nox("total", "Total NOx"),
-        _nox("paper_avg", "paper_avg: mean used edge"),
-        _nox("paper_max", "paper_max: worst edge"),
-        _nox("paper_total", "paper_total: all edges"),
-        ("gini", Metric("Gini of places", lambda summary: summary["gini"], 3)),
-        ("coverage", Metric("Share of road length driven", lambda summary: summary["coverage"], 3)),
-        ("co2_kg", Metric("CO2, kg a day", lambda summary: round(summary["co2_mg"] / 1e6, 3))),
-        ("trip_s", Metric("Trip time, s", lambda summary: summary["trip_s"], 1)),
-        _detour("mean", "Mean planned detour"),
-        _detour("p95", "Planned detour, 95th percentile"),
-        _count("departed", "Vehicles that departed"),
-        _count("teleported", "Teleports"),
-        _count("never_departed", "Never departed"),
-        _count("never_arrived", "Never arrived"),
-        _exposure("mean", "NOx that residents breathe, mean, µg/m³"),
-        _exposure("top5", "The most exposed 5%, µg/m³"),
-        _exposure("top1", "The most exposed 1%, µg/m³"),
-        _exposure("better", "Share of residents better off", 3),
-        _exposure("worse", "Share of residents worse off", 3),
-        (
-            "residential_nox",
-            Metric("NOx on residential streets, mg a day", lambda summary: summary.get("residential_nox_mg")),
-        ),
-    ]
-)
+METRICS = {
+    "hot1": _nox("hot1", "Hot spots (hot1): worst 1% of places"),
+    "hot5": _nox("hot5", "hot5: worst 5% of places"),
+    "peak": _nox("peak", "Worst place"),
+    "total": _nox("total", "Total NOx"),
+    "paper_avg": _nox("paper_avg", "paper_avg: mean used edge"),
+    "paper_max": _nox("paper_max", "paper_max: worst edge"),
+    "paper_total": _nox("paper_total", "paper_total: all edges"),
+    "gini": Metric("Gini of places", lambda summary: summary["gini"], digits=3),
+    "coverage": Metric("Share of road length driven", lambda summary: summary["coverage"], digits=3),
+    "co2_kg": Metric("CO2, kg a day", lambda summary: round(summary["co2_mg"] / MG_PER_KG, 3)),
+    "trip_s": Metric("Trip time, s", lambda summary: summary["trip_s"], digits=1),
+    "detour_mean": _detour("mean", "Mean planned detour"),
+    "detour_p95": _detour("p95", "Planned detour, 95th percentile"),
+    "departed": _count("departed", "Vehicles that departed"),
+    "teleported": _count("teleported", "Teleports"),
+    "never_departed": _count("never_departed", "Never departed"),
+    "never_arrived": _count("never_arrived", "Never arrived"),
+    "exposure_mean": _exposure("mean", "NOx that residents breathe, mean, µg/m³"),
+    "exposure_top5": _exposure("top5", "The most exposed 5%, µg/m³"),
+    "exposure_top1": _exposure("top1", "The most exposed 1%, µg/m³"),
+    "exposure_better": _exposure("better", "Share of residents better off", digits=3),
+    "exposure_worse": _exposure("worse", "Share of residents worse off", digits=3),
+    "residential_nox": Metric(
+        "NOx on residential streets, mg a day", lambda summary: summary.get("residential_nox_mg")
+    ),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,38 +99,51 @@ class Sample:
     def figures(self) -> dict[str, float | None]:
         return {name: metric.read(self.summary) for name, metric in METRICS.items()}
 
-    def a_day(self, name: str) -> float | None:
-        value = METRICS[name].read(self.summary)
+    def per_day(self, name: str) -> float | None:
+        """A metric's value, with a count over the whole run turned into one for a day."""
+        metric = METRICS[name]
+        value = metric.read(self.summary)
+        if not value or not metric.is_count:
+            return value
         days = self.summary.get("whole_days") or self.summary["days"]
-        return value / max(days, 1e-9) if value and METRICS[name].is_count else value
+        return value / max(days, 1e-9)
 
     def against(self, reference: "Sample | None") -> "Sample":
-        """With its own exposure in its summary, and who is better and worse off than in the reference."""
-        figures = self.exposure.figures(reference.exposure if reference else None) if self.exposure else None
+        """A copy whose summary has its exposure, and who is better and worse off than in the reference."""
+        before = reference.exposure if reference else None
+        figures = self.exposure.figures(before) if self.exposure else None
         return replace(self, summary={**self.summary, "exposure": figures})
 
     def as_data(self) -> dict[str, Any]:
-        def sparse(nox_mg: Floats) -> list[Any]:
-            return [np.flatnonzero(nox_mg).tolist(), nox_mg[nox_mg != 0].round(3).tolist()]
-
-        days = zip(self.days, self.day_nox_mg, strict=True)
-        return {
-            "summary": self.summary,
-            "nox_mg": sparse(self.nox_mg),
-            "trip_s": self.trip_s,
-            "days": [
-                {"name": day.name, "flows": day.flows, "nox_mg": sparse(nox_mg)} for day, nox_mg in days
-            ],
-        }
+        days = [
+            {"name": day.name, "flows": day.flows, "nox_mg": _sparse(nox_mg)}
+            for day, nox_mg in zip(self.days, self.day_nox_mg, strict=True)
+        ]
+        return {"summary": self.summary, "nox_mg": _sparse(self.nox_mg), "trip_s": self.trip_s, "days": days}
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any], network: Network) -> "Sample":
-        def dense(pairs: list[list[float]]) -> Floats:
-            return np.bincount(np.array(pairs[0], int), pairs[1], len(network.edge_ids)).astype(float)
-
         days = [Day(day["name"], day["flows"]) for day in data["days"]]
-        day_nox_mg = [dense(day["nox_mg"]) for day in data["days"]]
-        return cls(network, data["summary"], dense(data["nox_mg"]), days, day_nox_mg, data.get("trip_s", {}))
+        day_nox_mg = [_dense(day["nox_mg"], network) for day in data["days"]]
+        return cls(
+            network=network,
+            summary=data["summary"],
+            nox_mg=_dense(data["nox_mg"], network),
+            days=days,
+            day_nox_mg=day_nox_mg,
+            trip_s=data.get("trip_s", {}),
+        )
+
+
+def _sparse(nox_mg: Floats) -> list[list[Any]]:
+    """Two lists: the edges that have any NOx, and their NOx."""
+    edges = np.flatnonzero(nox_mg)
+    return [edges.tolist(), nox_mg[edges].round(3).tolist()]
+
+
+def _dense(sparse: list[list[Any]], network: Network) -> Floats:
+    edges, nox_mg = sparse
+    return np.bincount(np.array(edges, int), weights=nox_mg, minlength=len(network.edge_ids)).astype(float)
 
 
 def sample_of(folder: RunFolder, summary: Summary) -> Sample:
@@ -148,11 +157,11 @@ def sample_of(folder: RunFolder, summary: Summary) -> Sample:
     kept = heapq.nsmallest(DRIVERS_KEPT, trip_s, key=lambda name: zlib.crc32(name.encode()))
     nox_mg = daily_totals(folder).nox_mg
     return Sample(
-        network,
-        summary,
-        nox_mg,
-        days,
-        day_nox_mg,
-        {name: trip_s[name] for name in kept},
-        exposure_in(folder, nox_mg),
+        network=network,
+        summary=summary,
+        nox_mg=nox_mg,
+        days=days,
+        day_nox_mg=day_nox_mg,
+        trip_s={name: trip_s[name] for name in kept},
+        exposure=exposure_in(folder, nox_mg),
     )

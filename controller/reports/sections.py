@@ -15,7 +15,8 @@ from controller.reports.maps import heat_maps
 from controller.reports.statistics import Arm
 from controller.reports.streets import worse_and_better
 from controller.reports.tables import Cell, Table, days_table, figure_tables, sites_table, street_table
-from controller.reports.wording import counted, duration_text, level_text
+from controller.reports.wording import counted, duration_text, level_text, remarks_in
+from scenarios.support.durations import HOUR_S
 
 
 class Section(NamedTuple):
@@ -27,59 +28,58 @@ class Section(NamedTuple):
 
 
 def sections(variants: Mapping[str, Sequence[Arm]]) -> Iterator[Section]:
-    """Maps show the first variant."""
-    label, arms = next(iter(variants.items()))
+    """The report's sections in order, each drawn only when it is asked for. Maps show the first variant."""
+    first_label, arms = next(iter(variants.items()))
     reference, best = reference_and_best(arms)
-    under = [f"With {label}."] if label else []
+    variant_note = [f"With {first_label}."] if first_label else []
     before = None if best is reference else reference
-    yield from _residents(best, before, under)
+    yield from _residents(best, before, variant_note)
     yield _drivers(best, before)
     yield _days(best)
-    yield from _roads(arms, best, before, under)
-    reading = ["Lower and further left is better. Bars, where there are several seeds, are 95% intervals."]
-    if aim_of(arms) != "hot1":
-        yield Section(
-            "exposure-trade-off",
-            "Mean exposure against trip time",
-            reading,
-            trade_off(variants, "exposure_mean"),
-        )
-        yield Section(
-            "top5-trade-off", "The most exposed against trip time", (), trade_off(variants, "exposure_top5")
-        )
-    yield Section("trade-off", "Hot spots against trip time", reading, trade_off(variants, "hot1"))
-    for number, (variant, each) in enumerate(variants.items()):
-        heading = "All figures" + (f" with {variant}" if variant else "")
-        yield Section(f"figures-{number}", heading, tables=figure_tables(each))
+    yield _heat_maps(arms, best, variant_note)
+    if before:
+        yield _gains(best, before, variant_note)
+    yield _hottest_streets(best)
+    yield from _trade_offs(variants, has_exposure=aim_of(arms) != "hot1")
+    for number, (label, variant_arms) in enumerate(variants.items()):
+        heading = f"All figures with {label}" if label else "All figures"
+        yield Section(f"figures-{number}", heading, tables=figure_tables(variant_arms))
 
 
-def _residents(best: Arm, before: Arm | None, under: list[str]) -> Iterator[Section]:
-    after = best.exposure
-    earlier = before and before.exposure
-    if after is None:
-        reason = (
-            best.first.summary.get("why_no_exposure") or "This comparison is older than exposure figures."
-        )
-        yield Section("residents", "What do residents breathe?", [reason])
+def _residents(best: Arm, before: Arm | None, variant_note: list[str]) -> Iterator[Section]:
+    heading = "What do residents breathe?"
+    exposure = best.exposure
+    exposure_before = before.exposure if before else None
+    if exposure is None:
+        reason = best.first.summary.get("why_no_exposure")
+        yield Section("residents", heading, [reason or "This comparison is older than exposure figures."])
         return
-    if before and earlier:
-        worse, better = worse_and_better(earlier, after)
-        yield Section(
-            "streets",
-            "Which streets got worse, and which better?",
-            [
-                "Streets are ranked by their change times their people. A level is the mean of a street's residents.",
-                *under,
-            ],
-            change_map(earlier, after, worse, better, f"{best.name} against {before.name}"),
-            [street_table("Worse", worse), street_table("Better", better)],
-        )
-    shown = {arm.name: exposure for arm, exposure in ((before, earlier), (best, after)) if arm and exposure}
-    titles = {f"{name}\nmean {level_text(each.levels()['mean'])} µg/m³": each for name, each in shown.items()}
-    tables = [sites_table(shown)] if after.atmosphere.site_names else []
-    yield Section(
-        "residents", "What do residents breathe?", _about_the_air(after), concentration_maps(titles), tables
+    by_arm = {}
+    if before and exposure_before:
+        yield _streets(exposure_before, exposure, f"{best.name} against {before.name}", variant_note)
+        by_arm[before.name] = exposure_before
+    by_arm[best.name] = exposure
+    by_title = {_title_with_mean(name, each): each for name, each in by_arm.items()}
+    tables = [sites_table(by_arm)] if exposure.atmosphere.site_names else []
+    yield Section("residents", heading, _about_the_air(exposure), concentration_maps(by_title), tables)
+
+
+def _streets(before: Exposure, after: Exposure, title: str, variant_note: list[str]) -> Section:
+    worse, better = worse_and_better(before, after)
+    ranking = (
+        "Streets are ranked by their change times their people. A level is the mean of a street's residents."
     )
+    return Section(
+        "streets",
+        "Which streets got worse, and which better?",
+        [ranking, *variant_note],
+        change_map(before, after, worse, better, title),
+        [street_table("Worse", worse), street_table("Better", better)],
+    )
+
+
+def _title_with_mean(name: str, exposure: Exposure) -> str:
+    return f"{name}\nmean {level_text(exposure.levels()['mean'])} µg/m³"
 
 
 def _about_the_air(exposure: Exposure) -> list[str]:
@@ -88,7 +88,7 @@ def _about_the_air(exposure: Exposure) -> list[str]:
     how = "are estimated" if figures["is_estimate"] else "come"
     return [
         f"The {figures['residents']:,} residents {how} from {figures['source']}. The levels are the NOx of this "
-        f"traffic alone, as the mean over {duration_text(3600 * exposure.hours)}, with {figures['weather']}.",
+        f"traffic alone, as the mean over {duration_text(HOUR_S * exposure.hours)}, with {figures['weather']}.",
         f"If all hours of the year were like these, NO2 would be about {no2['mean']:.1f} µg/m³ on average and "
         f"{no2['top1']:.1f} for the most exposed 1%, with a background of {no2['background']:g}. {CANYONS}",
     ]
@@ -102,15 +102,17 @@ def _drivers(best: Arm, before: Arm | None) -> Section:
             f"Of {counted(drivers['count'], 'driver')}, {drivers['changed_route']:,} "
             f"({drivers['changed_route'] / drivers['count']:.0%}) left their own route on at least one day."
         )
-    if detour := drivers and drivers["mean_detour"]:
+    detour = drivers["mean_detour"] if drivers else None
+    if detour:
         median = _slower(detour["median"])
         p95 = _slower(detour["p95"])
-        most = _slower(detour["max"])
+        longest = _slower(detour["max"])
         lines.append(
             f"A detour is how much slower a route is than the driver's fastest, in light traffic. Averaged over the "
-            f"days, it is {median} for the median driver, at most {p95} for 95% of drivers, and {most} at worst."
+            f"days, it is {median} for the median driver, at most {p95} for 95% of drivers, and {longest} at worst."
         )
-    if lost := before and time_lost_s(best.first.trip_s, before.first.trip_s):
+    lost = time_lost_s(best.first.trip_s, before.first.trip_s) if before else None
+    if lost:
         lines.append(
             f"Trips take {_longer(lost['worst5'])} for the worst-hit 5% of drivers, {_longer(lost['max'])} for the "
             f"very worst, and {_longer(lost['median'])} for the median driver. "
@@ -131,11 +133,10 @@ def _days(best: Arm) -> Section:
     summary = best.first.summary
     lines = []
     if day_s := summary.get("day_s"):
-        how = (
-            "Each day replays the same demand."
-            if MODES[summary["mode"]].days_are_alike
-            else "One simulation runs through them all."
-        )
+        if MODES[summary["mode"]].days_are_alike:
+            how = "Each day replays the same demand."
+        else:
+            how = "One simulation runs through them all."
         lines.append(f'A "day" here is {duration_text(day_s)} of simulated departures. {how}')
     drivers = summary.get("drivers")
     if drivers and drivers["on_several_days"]:
@@ -144,33 +145,40 @@ def _days(best: Arm) -> Section:
             f"{same:.0%} of drivers take the same path every day, and {1 - same:.0%} take turns on several."
         )
     lines.append(f"This shows {best.name}, on its first seed.")
-    return Section(
-        "days", "Do the days differ?", lines, day_maps(best.first), [days_table(summary["by_day"])]
-    )
+    table = days_table(summary["by_day"])
+    return Section("days", "Do the days differ?", lines, day_maps(best.first), [table])
 
 
-def _roads(arms: Sequence[Arm], best: Arm, before: Arm | None, under: list[str]) -> Iterator[Section]:
-    network = best.first.network
-    titles = [
-        f"{arm.name}\nhot1 {arm.level('hot1').mean:,.0f} mg · trip {arm.level('trip_s').mean:,.0f} s"
-        for arm in arms
-    ]
-    maps = heat_maps(network, {title: arm.nox_mg for title, arm in zip(titles, arms, strict=True)})
-    yield Section(
-        "heat-maps", "Where is the NOx emitted?", ["The mean day, on one colour scale.", *under], maps
-    )
-    if before:
-        gains = gain_map(network, before.nox_mg, best.nox_mg, f"{best.name} against {before.name}")
-        yield Section(
-            "gains", "Where did it move?", ["Spreading NOx moves some of it to other streets.", *under], gains
-        )
+def _heat_maps(arms: Sequence[Arm], best: Arm, variant_note: list[str]) -> Section:
+    nox_by_title = {}
+    for arm in arms:
+        hot1_mg = arm.level("hot1").mean
+        trip_s = arm.level("trip_s").mean
+        nox_by_title[f"{arm.name}\nhot1 {hot1_mg:,.0f} mg · trip {trip_s:,.0f} s"] = arm.nox_mg
+    lines = ["The mean day, on one colour scale.", *variant_note]
+    figure = heat_maps(best.first.network, nox_by_title)
+    return Section("heat-maps", "Where is the NOx emitted?", lines, figure)
+
+
+def _gains(best: Arm, before: Arm, variant_note: list[str]) -> Section:
+    lines = ["Spreading NOx moves some of it to other streets.", *variant_note]
+    figure = gain_map(best.first.network, before.nox_mg, best.nox_mg, f"{best.name} against {before.name}")
+    return Section("gains", "Where did it move?", lines, figure)
+
+
+def _hottest_streets(best: Arm) -> Section:
     summary = best.first.summary
     rows = [(spot["street"], [Cell(f"{spot['nox_mg']:,.0f}")]) for spot in summary["hottest"]]
-    remarks = summary["plan"].get("remarks")  # A user's own planner may leave notes of any shape.
-    lines = list(map(str, remarks)) if isinstance(remarks, list) else []
-    yield Section(
-        "hottest",
-        f"The hottest streets with {best.name}",
-        lines,
-        tables=[Table(["", "mg a day in its worst 100 m cell"], rows)],
-    )
+    table = Table(["", "mg a day in its worst 100 m cell"], rows)
+    lines = remarks_in(summary["plan"])
+    return Section("hottest", f"The hottest streets with {best.name}", lines, tables=[table])
+
+
+def _trade_offs(variants: Mapping[str, Sequence[Arm]], has_exposure: bool) -> Iterator[Section]:
+    reading = ["Lower and further left is better. Bars, where there are several seeds, are 95% intervals."]
+    if has_exposure:
+        figure = trade_off(variants, "exposure_mean")
+        yield Section("exposure-trade-off", "Mean exposure against trip time", reading, figure)
+        figure = trade_off(variants, "exposure_top5")
+        yield Section("top5-trade-off", "The most exposed against trip time", figure=figure)
+    yield Section("trade-off", "Hot spots against trip time", reading, trade_off(variants, "hot1"))

@@ -16,14 +16,15 @@ def site_figures(network: Network, sites: Sequence[Site], nox_mg: Floats) -> Sit
     """Each named site's NOx, and that of all together, in which an overlap counts once."""
     points = points_along(network, SAMPLE_M)
     point_mg = nox_mg[points.edge] * points.share
-    covered: dict[str, set[int]] = {}
+    points_by_site: dict[str, set[int]] = {}
     for site in sites:
-        covered.setdefault(site.name, set()).update(np.flatnonzero(site.covers(points.xy)).tolist())
+        inside = np.flatnonzero(site.covers(points.xy)).tolist()
+        points_by_site.setdefault(site.name, set()).update(inside)
 
     def total_mg(inside: set[int]) -> float:
         return round(float(point_mg[sorted(inside)].sum()), 1)
 
     return {
-        "nox_mg": total_mg(set().union(*covered.values())),
-        "by_name": {name: total_mg(inside) for name, inside in covered.items()},
+        "nox_mg": total_mg(set().union(*points_by_site.values())),
+        "by_name": {name: total_mg(inside) for name, inside in points_by_site.items()},
     }

@@ -23,9 +23,12 @@ class Estimate(NamedTuple):
 
 
 def estimate(values: Sequence[float]) -> Estimate:
+    mean = float(np.mean(values))
     count = len(values)
-    margin = float(stdtrit(count - 1, 0.975) * np.std(values, ddof=1) / np.sqrt(count)) if count > 1 else None
-    return Estimate(float(np.mean(values)), margin)
+    if count <= 1:
+        return Estimate(mean, None)
+    t_quantile = stdtrit(count - 1, 0.975)
+    return Estimate(mean, float(t_quantile * np.std(values, ddof=1) / np.sqrt(count)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,15 +44,17 @@ class Arm:
 
     @property
     def nox_mg(self) -> Floats:
+        """The mean day on each edge, averaged over the seeds."""
         return np.asarray(np.mean([sample.nox_mg for sample in self.samples.values()], axis=0))
 
     @property
     def exposure(self) -> Exposure | None:
+        """What residents breathe, averaged over the seeds."""
         first = self.first.exposure
-        return first and Exposure.of(first.atmosphere, self.nox_mg, first.hours)
+        return Exposure.of(first.atmosphere, self.nox_mg, first.hours) if first else None
 
     def has(self, metric: str) -> bool:
-        return all(sample.a_day(metric) is not None for sample in self.samples.values())
+        return all(sample.per_day(metric) is not None for sample in self.samples.values())
 
     def level(self, metric: str) -> Estimate:
         return estimate([self._value(seed, metric) for seed in self.samples])
@@ -57,7 +62,9 @@ class Arm:
     def difference(self, other: "Arm", metric: str) -> Estimate | None:
         """This arm less the other, on the seeds that both have."""
         seeds = [seed for seed in self.samples if seed in other.samples]
-        return estimate([self._value(s, metric) - other._value(s, metric) for s in seeds]) if seeds else None
+        if not seeds:
+            return None
+        return estimate([self._value(seed, metric) - other._value(seed, metric) for seed in seeds])
 
     def _value(self, seed: int, metric: str) -> float:
-        return self.samples[seed].a_day(metric) or 0.0
+        return self.samples[seed].per_day(metric) or 0.0

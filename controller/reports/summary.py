@@ -1,7 +1,7 @@
 """summary.json: every gain beside its cost."""
 
 import math
-from typing import cast
+from typing import NamedTuple, cast
 
 from controller.config.settings import Settings
 from controller.reports.drivers import driver_figures
@@ -26,84 +26,94 @@ from controller.store.meta import Phase
 from controller.store.migrations import FORMAT
 from controller.store.nox_log import EdgeTotals, edge_totals
 from controller.store.policies import notes_of
-from controller.store.vehicles import (
-    mean_trip_s,
-)
+from controller.store.vehicles import mean_trip_s
 from scenarios.people.finding import NOBODY
 from scenarios.roads.cells import cell_grid
 from scenarios.roads.network import Network
 from scenarios.support.arrays import Floats
 
-HOTTEST = 5
+HOTTEST_LISTED = 5
 MAX_DAYS_LISTED = 400
-LIKE_DAYS = 0.05  # The most by which two runs' vehicles a day may differ, for their figures to be compared.
+# The share by which two runs' vehicles a day may differ, for their figures to be compared.
+TRAFFIC_TOLERANCE = 0.05
 _TOO_OLD = (
     "There are no exposure figures: this run was made before flowrota measured them, "
     "and its scenario has no residents or is no longer in its place. Run it again."
 )
 
 
+class Reference(NamedTuple):
+    """A run that another is compared with."""
+
+    kind: ReferenceKind
+    folder: RunFolder
+
+
 def daily_totals(folder: RunFolder) -> EdgeTotals:
     """The mean day on each edge."""
     with folder.store() as store:
         totals = edge_totals(store, len(folder.network.edge_ids))
-        return EdgeTotals(*(values / whole_days(store, folder.settings.schedule.day) for values in totals))
+        days = whole_days(store, folder.settings.schedule.day)
+        return EdgeTotals(*(values / days for values in totals))
 
 
-def reference_of(folder: RunFolder) -> tuple[ReferenceKind, RunFolder] | None:
+def reference_of(folder: RunFolder) -> Reference | None:
     """What to show the run beside: its baseline, or else its rehearsal, if their days had as much traffic."""
-    found = _finished_reference(folder)
-    is_like = found and math.isclose(_vehicles_a_day(folder), _vehicles_a_day(found[1]), rel_tol=LIKE_DAYS)
-    return found if is_like else None
+    reference = _finished_reference(folder)
+    if reference and is_like_traffic(_vehicles_per_day(folder), _vehicles_per_day(reference.folder)):
+        return reference
+    return None
+
+
+def is_like_traffic(vehicles_per_day: float, other_vehicles_per_day: float) -> bool:
+    """Whether two runs had so nearly the same traffic that their figures can be compared."""
+    return math.isclose(vehicles_per_day, other_vehicles_per_day, rel_tol=TRAFFIC_TOLERANCE)
 
 
 def summarise(folder: RunFolder) -> Summary:
     reference = reference_of(folder)
-    summary = _figures(folder, folder, reference and reference[1])
-    warnings = summary["warnings"]
-    warnings[:0] = filter(
-        None, [jam_warning(summary), loss_warning(summary), cut_warning(summary), idle_warning(summary)]
-    )
+    summary = _figures(folder, run=folder, reference=reference.folder if reference else None)
+    warnings = [jam_warning(summary), loss_warning(summary), cut_warning(summary), idle_warning(summary)]
+    summary["warnings"] = [warning for warning in warnings if warning] + summary["warnings"]
     if reference:
-        kind, other = reference
-        figures = _figures(other, folder, None)
-        summary[kind] = _main_figures(figures)
-        summary["verdict"] = compare_in_words(summary, figures, kind)
+        figures = _figures(reference.folder, run=folder, reference=None)
+        summary[reference.kind] = _main_figures(figures)
+        summary["verdict"] = compare_in_words(summary, figures, reference.kind)
     elif unlike := _finished_reference(folder):
-        summary["verdict"] = unlike_in_words(unlike[0], _vehicles_a_day(folder), _vehicles_a_day(unlike[1]))
+        vehicles = _vehicles_per_day(folder)
+        summary["verdict"] = unlike_in_words(unlike.kind, vehicles, _vehicles_per_day(unlike.folder))
     return summary
 
 
-def _finished_reference(folder: RunFolder) -> tuple[ReferenceKind, RunFolder] | None:
-    candidates: list[tuple[ReferenceKind, RunFolder]] = [
-        ("baseline", folder.baseline),
-        ("rehearsal", folder.rehearsal),
-        ("rehearsal", folder.borrowed_rehearsal),
+def _finished_reference(folder: RunFolder) -> Reference | None:
+    candidates = [
+        Reference("baseline", folder.baseline),
+        Reference("rehearsal", folder.rehearsal),
+        Reference("rehearsal", folder.borrowed_rehearsal),
     ]
-    for kind, other in candidates:
-        if other.exists:
-            with other.store() as store:
+    for candidate in candidates:
+        if candidate.folder.exists:
+            with candidate.folder.store() as store:
                 if store.meta.is_driven:
-                    return kind, other
+                    return candidate
     return None
 
 
-def _vehicles_a_day(folder: RunFolder) -> float:
+def _vehicles_per_day(folder: RunFolder) -> float:
     with folder.store() as store, store.snapshot():
         counts = vehicle_counts(store)
-        return float(counts["departed"] + counts["never_departed"]) / whole_days(
-            store, folder.settings.schedule.day
-        )
+        days = whole_days(store, folder.settings.schedule.day)
+        return float(counts["departed"] + counts["never_departed"]) / days
 
 
 def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> Summary:
-    """`folder` is the run or one inside it, and is measured at the run's sites and residents."""
+    """The figures of `folder`, which is the run or one inside it, at the run's sites and residents."""
     network = run.network
     settings = folder.settings
-    day = daily_totals(folder)
+    mean_day = daily_totals(folder)
     grid = cell_grid(network)
     sites = run.sites
-    exposure = exposure_in(run, day.nox_mg)
+    exposure = exposure_in(run, mean_day.nox_mg)
     exposure_before = None
     drivers_before = None
     if reference:
@@ -113,8 +123,11 @@ def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> 
     with folder.store() as store, store.snapshot():
         rows = day_rows(store)
         warnings = latest_warnings(store)[::-1]
-        if idle := sum(row.finished and not row.departed for row in rows):
-            warnings.append(f"No vehicle departed on {idle} of the days, which lowers every figure a day.")
+        if empty_days := sum(row.finished and not row.departed for row in rows):
+            warnings.append(
+                f"No vehicle departed on {empty_days} of the days, which lowers every figure a day."
+            )
+        days = whole_days(store, settings.schedule.day)
         return {
             "format": FORMAT,
             "complete": store.meta.phase == Phase.DONE,
@@ -123,28 +136,32 @@ def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> 
             "mode": settings.mode.name,
             "seed": settings.seed,
             "days": days_driven(store),
-            "whole_days": round(whole_days(store, settings.schedule.day), 4),
+            "whole_days": round(days, 4),
             "day_s": round(mean_day_s(store), 1),
             "trip_s": round(mean_trip_s(store, 0, len(rows)), 2),
             "exposure": exposure.figures(exposure_before) if exposure else None,
-            "why_no_exposure": None if exposure else NOBODY if "air" in store.meta.settings else _TOO_OLD,
-            "residential_nox_mg": residential_nox_mg(network, day.nox_mg),
+            "why_no_exposure": None if exposure else _why_no_exposure(store),
+            "residential_nox_mg": residential_nox_mg(network, mean_day.nox_mg),
             "vehicles": vehicle_counts(store),
-            "nox": _nox_figures(network, day.nox_mg),
+            "nox": _nox_figures(network, mean_day.nox_mg),
             "nox_exact": store.meta.is_exact,
-            "co2_mg": round(float(day.co2_mg.sum()), 1),
-            "gini": round(grid.gini(day.nox_mg), 4),
-            "coverage": round(grid.coverage(day.vehicle_s), 4),
+            "co2_mg": round(float(mean_day.co2_mg.sum()), 1),
+            "gini": round(grid.gini(mean_day.nox_mg), 4),
+            "coverage": round(grid.coverage(mean_day.vehicle_s), 4),
             "groups": group_figures(store),
-            "fleet": fleet_figures(store, whole_days(store, settings.schedule.day)),
+            "fleet": fleet_figures(store, days),
             "drivers": driver_figures(drivers_of(store), drivers_before),
             "detour": detour_figures(store, network),
-            "hottest": _hottest_streets(network, day.nox_mg),
-            "sites": site_figures(network, sites, day.nox_mg) if sites else None,
+            "hottest": _hottest_streets(network, mean_day.nox_mg),
+            "sites": site_figures(network, sites, mean_day.nox_mg) if sites else None,
             "by_day": [_day_figures(store, run, row.day, row.name) for row in rows[-MAX_DAYS_LISTED:]],
             "plan": notes_of(store, rows[-1].policy) if rows else {},
             "warnings": warnings,
         }
+
+
+def _why_no_exposure(store: Store) -> str:
+    return NOBODY if "air" in store.meta.settings else _TOO_OLD
 
 
 def _main_figures(summary: Summary) -> MainFigures:
@@ -175,7 +192,7 @@ def _nox_figures(network: Network, nox_mg: Floats) -> NoxFigures:
 
 
 def _hottest_streets(network: Network, nox_mg: Floats) -> list[HotStreet]:
-    spots = cell_grid(network).hottest(nox_mg, HOTTEST)
+    spots = cell_grid(network).hottest(nox_mg, HOTTEST_LISTED)
     return [HotStreet(street=spot.street, nox_mg=spot.nox_mg, x=spot.x, y=spot.y) for spot in spots]
 
 

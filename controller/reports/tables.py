@@ -6,14 +6,16 @@ from typing import NamedTuple
 from controller.reports.exposure import Exposure
 from controller.reports.figures import DayFigures
 from controller.reports.findings import reference_and_best
-from controller.reports.sample import METRICS
+from controller.reports.sample import METRICS, Metric
 from controller.reports.statistics import Arm
 from controller.reports.streets import LEAST_CHANGE, Street
 from controller.reports.wording import change_text, count_text, level_text, signed
 
 MAX_DAYS_LISTED = 28
-_PAPER = [name for name in METRICS if name.startswith("paper_")]
-_PEOPLE = [name for name in METRICS if name.startswith(("exposure_", "residential_"))]
+_PAPER_METRICS = [name for name in METRICS if name.startswith("paper_")]
+_RESIDENT_METRICS = [name for name in METRICS if name.startswith(("exposure_", "residential_"))]
+_OTHER_METRICS = [name for name in METRICS if name not in _RESIDENT_METRICS + _PAPER_METRICS]
+_RELATIVE_METRICS = ("exposure_better", "exposure_worse")  # They already compare an arm with the reference.
 
 
 class Cell(NamedTuple):
@@ -29,21 +31,22 @@ class Table(NamedTuple):
 
 
 def street_table(heading: str, streets: Sequence[Street]) -> Table:
-    rows = [
-        (each.name, _cells(f"{each.people:,.0f}", *_before_and_after(each.before_ug_m3, each.after_ug_m3)))
-        for each in streets
-    ]
+    rows = []
+    for street in streets:
+        levels = _before_and_after(street.before_ug_m3, street.after_ug_m3)
+        rows.append((street.name, _cells(f"{street.people:,.0f}", *levels)))
     note = "" if rows else f"No street is over {LEAST_CHANGE:.0%} {heading.lower()}."
     return Table([heading, "Residents", "Before, µg/m³", "After, µg/m³", "Change"], rows, note)
 
 
 def sites_table(exposures: Mapping[str, Exposure]) -> Table:
-    """Of one run, or of its reference and then it."""
-    levels = [each.sites() for each in exposures.values()]
+    """The level at each sensitive site. `exposures` are those of one run, or of its reference and then it."""
+    levels = [exposure.sites() for exposure in exposures.values()]
     headings = ["Sensitive site", *(f"{name}, µg/m³" for name in exposures)]
     if len(levels) == 1:
-        return Table(headings, [(name, _cells(level_text(level))) for name, level in levels[0].items()])
-    rows = [(name, _cells(*_before_and_after(level, levels[1][name]))) for name, level in levels[0].items()]
+        return Table(headings, [(site, _cells(level_text(level))) for site, level in levels[0].items()])
+    before, after = levels
+    rows = [(site, _cells(*_before_and_after(before[site], after[site]))) for site in before]
     return Table([*headings, "Change"], rows)
 
 
@@ -53,6 +56,7 @@ def days_table(days: Sequence[DayFigures]) -> Table:
         "Hot spots, mg": [f"{day['hot1']:,.0f}" for day in days],
         "Teleports": [f"{day['teleported']:,}" for day in days],
     }
+    # A summary of the first release has neither changed routes nor exposure.
     if all("changed_route" in day for day in days):
         columns["Routes changed"] = [f"{day['changed_route']:,}" for day in days]
     levels = [exposure for day in days if (exposure := day.get("exposure"))]
@@ -60,21 +64,16 @@ def days_table(days: Sequence[DayFigures]) -> Table:
         columns["Mean exposure, µg/m³"] = [level_text(each["mean"]) for each in levels]
         columns["Most exposed 5%"] = [level_text(each["top5"]) for each in levels]
     rows = [
-        (f"{day['day'] + 1}. {day['name']}", _cells(*(texts[at] for texts in columns.values())))
-        for at, day in enumerate(days)
+        (f"{day['day'] + 1}. {day['name']}", _cells(*(column[position] for column in columns.values())))
+        for position, day in enumerate(days)
     ]
     return Table(["Day", *columns], rows[-MAX_DAYS_LISTED:])
 
 
 def figure_tables(arms: Sequence[Arm]) -> list[Table]:
+    """Every metric by planner: the main ones, and then those of the paper."""
     reference, _ = reference_and_best(arms)
-    ordered = [reference, *(arm for arm in arms if arm is not reference)]
-
-    def table(names: Sequence[str], note: str) -> Table:
-        known = [name for name in names if any(arm.has(name) for arm in ordered[1:] or ordered)]
-        rows = [(METRICS[name].label, [_figure(arm, reference, name) for arm in ordered]) for name in known]
-        return Table(["", *(arm.name for arm in ordered)], rows, note)
-
+    others = [arm for arm in arms if arm is not reference]
     paired = (
         f"Under each mean is its difference from {reference.name}. With several seeds it is paired by seed, "
         "has its 95% interval, and is bold where that interval leaves zero out."
@@ -83,27 +82,45 @@ def figure_tables(arms: Sequence[Arm]) -> list[Table]:
         "The measures of the paper that proposed rotation, for comparison with it. Do not judge by paper_avg: "
         "it falls whenever more streets are driven, even if no place gets cleaner."
     )
-    main = [*_PEOPLE, *(name for name in METRICS if name not in _PEOPLE + _PAPER)]
-    return [table(main, paired if len(arms) > 1 else ""), table(_PAPER, misleading)]
+    main_metrics = _RESIDENT_METRICS + _OTHER_METRICS
+    return [
+        _metric_table(reference, others, main_metrics, note=paired if len(arms) > 1 else ""),
+        _metric_table(reference, others, _PAPER_METRICS, note=misleading),
+    ]
 
 
-def _figure(arm: Arm, reference: Arm, name: str) -> Cell:
+def _metric_table(reference: Arm, others: Sequence[Arm], names: Sequence[str], note: str) -> Table:
+    """A column for each arm, and a row for each metric that is known of any arm being judged."""
+    arms = [reference, *others]
+    judged = others or [reference]
+    known = [name for name in names if any(arm.has(name) for arm in judged)]
+    rows = [(METRICS[name].label, [_metric_cell(arm, reference, name) for arm in arms]) for name in known]
+    return Table(["", *(arm.name for arm in arms)], rows, note)
+
+
+def _metric_cell(arm: Arm, reference: Arm, name: str) -> Cell:
     metric = METRICS[name]
-
-    def text(value: float) -> str:
-        if metric.is_count:
-            return count_text(value)
-        return level_text(value) if metric.digits is None else f"{value:,.{metric.digits}f}"
-
-    is_relative = name in ("exposure_better", "exposure_worse")
+    is_relative = name in _RELATIVE_METRICS
     if not arm.has(name) or (is_relative and arm is reference):
         return Cell("")
-    value = text(arm.level(name).mean)
-    difference = None if arm is reference or is_relative else arm.difference(reference, name)
+    value = _metric_text(metric, arm.level(name).mean)
+    if arm is reference or is_relative:
+        return Cell(value)
+    difference = arm.difference(reference, name)
     if difference is None:
         return Cell(value)
-    margin = "" if difference.margin is None else f" ± {text(difference.margin)}"
-    return Cell(value, signed(text(difference.mean)) + margin, difference.is_clear)
+    difference_text = signed(_metric_text(metric, difference.mean))
+    if difference.margin is not None:
+        difference_text += f" ± {_metric_text(metric, difference.margin)}"
+    return Cell(value, difference_text, difference.is_clear)
+
+
+def _metric_text(metric: Metric, value: float) -> str:
+    if metric.is_count:
+        return count_text(value)
+    if metric.digits is None:
+        return level_text(value)
+    return f"{value:,.{metric.digits}f}"
 
 
 def _before_and_after(before: float, after: float) -> tuple[str, str, str]:

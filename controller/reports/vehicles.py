@@ -48,14 +48,14 @@ def vehicle_counts(store: Store) -> VehicleCounts:
 
 
 def fleet_figures(store: Store, days: float) -> FleetFigures | None:
-    """Of the taxis. Like all NOx figures, distances are for one day."""
+    """What the taxis did, or None if none drove. Like all NOx figures, distances are for one day."""
     totals = taxi_totals(store)
     if not totals.work.distance_m:
         return None
     return {
         "rides": totals.rides,
-        "waiting_s": totals.waiting_s and round(totals.waiting_s, 1),
-        "ride_s": totals.ride_s and round(totals.ride_s, 1),
+        "waiting_s": None if totals.waiting_s is None else round(totals.waiting_s, 1),
+        "ride_s": None if totals.ride_s is None else round(totals.ride_s, 1),
         "distance_m": round(totals.work.distance_m / days, 1),
         "empty_m": round(totals.work.empty_m / days, 1),
         "nox_mg": round(totals.work.nox_mg / days, 1),
@@ -64,29 +64,29 @@ def fleet_figures(store: Store, days: float) -> FleetFigures | None:
 
 
 def group_figures(store: Store) -> dict[str, GroupFigures]:
-    return {
-        "steered" if is_steered else "unsteered": {
-            "vehicles": group.vehicles,
-            "trip_s": round(group.trip_s, 2),
-        }
-        for is_steered, group in groups_by_steering(store).items()
-    }
+    """The count and the mean trip time of the steered vehicles, and of the unsteered."""
+    figures: dict[str, GroupFigures] = {}
+    for is_steered, group in groups_by_steering(store).items():
+        name = "steered" if is_steered else "unsteered"
+        figures[name] = {"vehicles": group.vehicles, "trip_s": round(group.trip_s, 2)}
+    return figures
 
 
 def detour_figures(store: Store, network: Network) -> DetourFigures | None:
-    """Over steered vehicles. The paths of a flow are planned without a detour, so theirs is worked out here."""
-    counted = planned_detours(store)
+    """The spread of the steered vehicles' detours, or None if none was steered."""
+    detour_counts = planned_detours(store)
+    # The paths of a flow are planned without a detour, so theirs is worked out here.
     for journey, path, count in paths_without_detour(store):
         from policies.routing.times import detour_of
 
-        counted.append((detour_of(network, journey, path), count))
-    if not counted:
+        detour_counts.append((detour_of(network, journey, path), count))
+    if not detour_counts:
         return None
-    detours, counts = np.array(counted).T
-    median, p95, most = np.quantile(detours, [0.5, 0.95, 1], weights=counts, method="inverted_cdf")
+    detours, counts = np.array(detour_counts).T
+    median, p95, longest = np.quantile(detours, [0.5, 0.95, 1], weights=counts, method="inverted_cdf")
     return {
         "mean": round(float(np.average(detours, weights=counts)), 3),
         "median": round(float(median), 3),
         "p95": round(float(p95), 3),
-        "max": round(float(most), 3),
+        "max": round(float(longest), 3),
     }

@@ -1,6 +1,10 @@
-"""Numbers as people read them."""
+"""Numbers, names and notes as people read them."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
+
+from scenarios.support.durations import HOUR_S
 
 PLANNER_LABELS = {
     "ffa-bfs": "a single max flow (ffa-bfs)",
@@ -9,40 +13,57 @@ PLANNER_LABELS = {
     "file": "the policy file",
     "own": "your own planner",
 }
+LEAST_CHANGE_SHOWN = 0.0005  # Less would read as 0.0%.
 
 
 def label_of(planner: str) -> str:
     return PLANNER_LABELS.get(planner, planner)
 
 
+def remarks_in(notes: Mapping[str, Any]) -> list[str]:
+    """The remarks among a policy's notes. A user's own planner or policy file may leave notes of any shape."""
+    remarks = notes.get("remarks")
+    return [str(remark) for remark in remarks] if isinstance(remarks, list) else []
+
+
 def counted(count: float, noun: str) -> str:
-    return f"{count_text(count)} {noun}{'' if count_text(count) == '1' else 's'}"
+    """A count with its noun, such as "1 day" or "2.5 days"."""
+    number = count_text(count)
+    return f"{number} {noun}" if number == "1" else f"{number} {noun}s"
 
 
 def count_text(count: float) -> str:
     """A mean of counts keeps a decimal only while that tells something."""
-    return f"{count:,.{0 if abs(count) >= 100 else 1}f}".removesuffix(".0")
+    decimals = 0 if abs(count) >= 100 else 1
+    return f"{count:,.{decimals}f}".removesuffix(".0")
 
 
 def level_text(value: float) -> str:
-    """Three digits, however small it is."""
-    return f"{value:,.{max(0, 2 - math.floor(math.log10(abs(value)))) if value else 0}f}"
+    """A value with at least three significant digits, however small it is."""
+    decimals = 0
+    if value:
+        exponent = math.floor(math.log10(abs(value)))
+        decimals = max(0, 2 - exponent)
+    return f"{value:,.{decimals}f}"
 
 
 def signed(number: str) -> str:
-    """With its sign, unless it was rounded to nothing."""
+    """A formatted number with its sign, unless it was rounded to nothing."""
     if not number.strip("-0.,%"):
         return number.lstrip("-")
     return number if number.startswith("-") else f"+{number}"
 
 
 def duration_text(seconds: float) -> str:
-    if seconds >= 3600:
-        return counted(seconds / 3600, "hour")
-    return counted(seconds / 60, "minute") if seconds >= 60 else counted(seconds, "second")
+    if seconds >= HOUR_S:
+        return counted(seconds / HOUR_S, "hour")
+    if seconds >= 60:
+        return counted(seconds / 60, "minute")
+    return counted(seconds, "second")
 
 
 def change(value: float, before: float) -> float:
+    """The relative change, which is infinite for a rise from zero."""
     if before:
         return value / before - 1
     return math.inf if value else 0.0
@@ -54,8 +75,9 @@ def change_text(value: float, before: float) -> str:
 
 
 def in_words(relative: float) -> str:
+    """A relative change, such as "12.0% lower"."""
     if math.isinf(relative):
         return "up from nothing"
-    if abs(relative) < 0.0005:
+    if abs(relative) < LEAST_CHANGE_SHOWN:
         return "unchanged"
     return f"{abs(relative):.1%} {'higher' if relative > 0 else 'lower'}"
