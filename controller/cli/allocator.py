@@ -3,12 +3,16 @@
 import ctypes
 import platform
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # mallopt's names for them.
+# mallopt's numbers for its parameters.
+_TRIM_THRESHOLD = -1
+_MMAP_THRESHOLD = -3
+
+_MIB = 1 << 20
 
 
 def keep_freed_memory() -> None:
-    """Saves about a seventh of the time that a large plan takes."""
+    """Have glibc reuse what is freed. That saves about a seventh of the time that a large plan takes."""
     if platform.libc_ver()[0] == "glibc":
         libc = ctypes.CDLL(None)
-        libc.mallopt(_MMAP_THRESHOLD, 32 << 20)
-        libc.mallopt(_TRIM_THRESHOLD, 256 << 20)
+        libc.mallopt(_MMAP_THRESHOLD, 32 * _MIB)
+        libc.mallopt(_TRIM_THRESHOLD, 256 * _MIB)

@@ -54,11 +54,11 @@ def _options(
 
 
 def _overrides(assignments: Sequence[str] | None, flags: dict[str, Any]) -> dict[str, Any]:
+    """The settings that --set and the flags override. A flag wins, unless it is None."""
     from controller.config.loading import parse_overrides
 
-    return parse_overrides(assignments or ()) | {
-        key: value for key, value in flags.items() if value is not None
-    }
+    given_flags = {key: value for key, value in flags.items() if value is not None}
+    return parse_overrides(assignments or ()) | given_flags
 
 
 @app.command()
@@ -85,15 +85,21 @@ def run(
     """Plan a rotation, drive it in SUMO and log its NOx. Options after -- go to SUMO."""
     from controller.cli.driving import run_command
 
+    days_to_drive: int | str | None = None
+    if endless:
+        days_to_drive = "endless"
+    elif policy:
+        days_to_drive = days
     flags = {
         "policy.planner": planner,
         "policy.file": policy,
         "policy.days": days,
-        "schedule.days": "endless" if endless else days if policy else None,
+        "schedule.days": days_to_drive,
         "seed": seed,
-        "sumo.gui": gui or None,
+        "sumo.gui": True if gui else None,
     }
-    run_command(source, _overrides(assignments, flags), context.obj, out, overwrite, port if watch else None)
+    page_port = port if watch else None
+    run_command(source, _overrides(assignments, flags), context.obj, out, overwrite, page_port)
 
 
 @app.command()
@@ -227,21 +233,27 @@ def init(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     collect_garbage_rarely()
-    words = list(sys.argv[1:] if arguments is None else arguments)
-    takes_sumo_options = "--" in words and words[0] in ("run", "plan", "compare")
-    split = words.index("--") if takes_sumo_options else len(words)
+    own_arguments, sumo_arguments = _split_arguments(list(sys.argv[1:] if arguments is None else arguments))
     logging.basicConfig(format="Warning: %(message)s", handlers=[_CurrentStandardError()])
     logging.getLogger("apscheduler").setLevel(logging.ERROR)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     try:
         with explained():
-            app(words[:split], prog_name="flowrota", obj=words[split + 1 :])
+            app(own_arguments, prog_name="flowrota", obj=sumo_arguments)
     except FlowrotaError as error:
         from controller.cli.printing import printable
 
         print(printable(str(error)), file=sys.stderr)
         sys.exit(error.exit_code)
+
+
+def _split_arguments(words: list[str]) -> tuple[list[str], list[str]]:
+    """flowrota's own arguments, and those after -- that go to SUMO. A command finds these in `context.obj`."""
+    if "--" in words and words[0] in ("run", "plan", "compare"):
+        separator = words.index("--")
+        return words[:separator], words[separator + 1 :]
+    return words, []
 
 
 class _CurrentStandardError(logging.Handler):

@@ -38,7 +38,7 @@ def compare_command(
         say(f"{len(missing)} runs to do, for {len(jobs)} rows of results.")
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
-            failed = _run(folder, missing, cluster, config.settings.workers or core_count())
+            failed = _run_jobs(folder, missing, cluster, config.settings.workers or core_count())
         except KeyboardInterrupt:
             raise FlowrotaError("Stopped. The same command continues from here.") from None
         _show_comparison(folder, out)
@@ -49,8 +49,9 @@ def compare_command(
 
 
 def report_command(path: Path) -> None:
-    if ComparisonFolder(path.absolute()).exists:
-        _show_comparison(ComparisonFolder(path.absolute()), path)
+    comparison = ComparisonFolder(path.absolute())
+    if comparison.exists:
+        _show_comparison(comparison, path)
     else:
         folder = RunFolder.existing(path)
         complete_folder(folder)
@@ -58,8 +59,8 @@ def report_command(path: Path) -> None:
         say(f"Wrote {path / 'report.html'}, and its figures as PNG and PDF in {path / 'figures'}")
 
 
-def _run(folder: ComparisonFolder, jobs: Sequence[Job], cluster: str | None, workers: int) -> int:
-    """Returns how many failed."""
+def _run_jobs(folder: ComparisonFolder, jobs: Sequence[Job], cluster: str | None, workers: int) -> int:
+    """Run the jobs, with a line for each as it ends. Returns how many failed."""
     errors: list[str | None] = []
     columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     with (
@@ -72,15 +73,16 @@ def _run(folder: ComparisonFolder, jobs: Sequence[Job], cluster: str | None, wor
             errors.append(error)
             progress.advance(bar)
             name = f"{job.planner}, seed {job.seed} {label_of_variant(job.variant)}".rstrip()
-            say(f"[{len(errors)}/{len(jobs)}] {name}: {f'failed: {error}' if error else 'done'}")
+            outcome = f"failed: {error}" if error else "done"
+            say(f"[{len(errors)}/{len(jobs)}] {name}: {outcome}")
 
         Runner(folder, pool, report, shares_disk=cluster is None).run(jobs)
-    return sum(map(bool, errors))
+    return len([error for error in errors if error])
 
 
-def _show_comparison(folder: ComparisonFolder, shown: Path) -> None:
+def _show_comparison(folder: ComparisonFolder, shown_path: Path) -> None:
     for label, lines in report_comparison(folder).items():
         say(label, "bold")
         for line in lines:
             say(line)
-    say(f"Wrote {shown / 'results.csv'} and {shown / 'report.html'}")
+    say(f"Wrote {shown_path / 'results.csv'} and {shown_path / 'report.html'}")

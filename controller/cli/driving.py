@@ -41,9 +41,11 @@ def run_command(
     page_port: int | None,
 ) -> None:
     config = load_config(source, overrides, sumo_arguments)
-    folder = lifecycle.new_folder(out, config.settings.scenario.builtin or (source.stem if source else "run"))
-    how = config.settings.policy.file or config.planner
-    say(f"Running {how} in {config.settings.schedule.mode} mode into {lifecycle.shown_path(folder)}")
+    source_name = source.stem if source else "run"
+    folder = lifecycle.new_folder(out, config.settings.scenario.builtin or source_name)
+    file_or_planner = config.settings.policy.file or config.planner
+    mode = config.settings.schedule.mode
+    say(f"Running {file_or_planner} in {mode} mode into {lifecycle.shown_path(folder)}")
     _drive(folder, page_port, lambda supervision: lifecycle.start(config, supervision, overwrite))
 
 
@@ -62,7 +64,8 @@ def plan_command(
         write_policy(out, config.network, map(day_to_json, policy.days), policy.notes)
     print_plan(policy)
     print_outlook(problem, policy, label_of(config.planner))
-    if (baseline := config.settings.baseline) in ("ffa-bfs", "ffa-dijkstra"):
+    baseline = config.settings.baseline
+    if baseline in ("ffa-bfs", "ffa-dijkstra"):
         one_day = planner_named(baseline)(problem).days[:1]
         print_outlook(problem, Policy(one_day), f"the baseline, {label_of(baseline)}")
     say(f"Wrote {out}")
@@ -75,6 +78,7 @@ def plan_command(
 
 
 def _drive(folder: RunFolder, page_port: int | None, work: Callable[[Supervision], Summary]) -> None:
+    """Start or resume a run with its progress shown, and print its summary."""
     with LivePage(folder, page_port, say) as page, progress_display(folder) as progress:
         supervision = Supervision(folder, [page, progress])
         with stopping_on_signals(supervision):

@@ -25,14 +25,21 @@ def ctl_command(path: Path, action: str, day: str | None, policy: Path | None, a
     folder = RunFolder.existing(path)
     if action != "switch" and (day or policy):
         raise InputError(f"--day and --policy go with `switch`, not with `{action}`.")
-    if action != "status":
+    if action == "status":
+        _print_status(folder, as_json)
+    else:
         say(send_command(folder, action, day, policy))
-        return
+
+
+def _print_status(folder: RunFolder, as_json: bool) -> None:
     with folder.store() as store:
         status = read_status(store, folder.is_live, folder.is_hung)
     if as_json:
         print(json.dumps(status._asdict()))
         return
-    say(describe(status) + (" (running)" if status.state == State.RUNNING and status.day is not None else ""))
+    line = describe(status)
+    if status.state == State.RUNNING and status.day is not None:
+        line += " (running)"  # The one state that `describe` leaves out.
+    say(line)
     for warning in status.warnings:
         say(f"Warning: {warning}")

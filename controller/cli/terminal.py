@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from rich.console import Group
 from rich.live import Live
@@ -27,13 +27,17 @@ log = logging.getLogger("flowrota")
 REDRAW_S = 0.5
 LOG_LINE_S = 15.0
 NOTICEABLE_S = 2.0
-STREETS = 3
+MAX_SHOWN_IN_SECONDS = 100  # A longer wait is shown in minutes.
+HOTTEST_SHOWN = 3
+BAR_WIDTH = 14
 
 
 def describe(status: Status) -> str:
+    """A run's status in one line."""
     if status.day is None:
         return status.state
-    day = f"day {status.day + 1}{f'/{status.days}' if status.days else ''} {status.day_name}"
+    out_of = f"/{status.days}" if status.days else ""
+    day = f"day {status.day + 1}{out_of} {status.day_name}"
     counts = f"{status.running:,} driving, {status.departed:,} departed, {status.steered:,} steered"
     state = "" if status.state == State.RUNNING else f" ({status.state})"
     return printable(f"{day} {clock_text(status.time_s)}{state}: {counts}, {status.teleported:,} teleported")
@@ -46,89 +50,107 @@ class Progress:
         self._root = root
         self._live = live
         self._lock = threading.Lock()
-        self._looked_at: dict[str, float] = {}
-        self._logged: dict[str, tuple[int | None, float]] = {}
+        # These go by the prefix of a folder's lines, such as "baseline: ". The run's own is empty.
+        self._read_at: dict[str, float] = {}
+        self._last_line: dict[str, tuple[int | None, float]] = {}  # Its day, and when it was printed.
         self._panels: dict[str, Table] = {}
+
         self._warned: set[str] = set()
-        self._task_said_at: dict[Task, float] = {}
+        self._task_printed_at: dict[Task, float] = {}
 
     def __call__(self, folder: RunFolder, store: Store) -> None:
-        part = "" if folder == self._root else f"{folder.path.name}: "
+        is_root = folder == self._root
+        prefix = "" if is_root else f"{folder.path.name}: "
         now = time.monotonic()
         with self._lock:
-            if now < self._looked_at.get(part, 0) + REDRAW_S:
+            if now < self._read_at.get(prefix, 0) + REDRAW_S:
                 return
-            self._looked_at[part] = now
+            self._read_at[prefix] = now
             status = read_status(store)
             for warning in set(status.warnings) - self._warned:
                 log.warning("%s", warning)
-            self._warned = set(status.warnings) if not part else self._warned
+            if is_root:
+                self._warned = set(status.warnings)
             if self._live:
-                self._panels[part] = _panel(part, status, _hottest(folder, store, status))
-            elif status.departed:
-                day, at = self._logged.get(part, (None, 0.0))
-                if day != status.day or now > at + LOG_LINE_S:
-                    self._logged[part] = status.day, now
-                    streets = ", ".join(spot.street for spot in _hottest(folder, store, status))
-                    hottest = f"; hottest today: {streets}" if streets else ""
-                    console.print(printable(f"{part}{describe(status)}{hottest}"))
+                self._panels[prefix] = _panel(prefix, status, _hottest(folder, store, status))
+            elif status.departed and self._is_line_due(prefix, status.day, now):
+                self._last_line[prefix] = status.day, now
+                console.print(_plain_line(prefix, status, _hottest(folder, store, status)))
+
+    def _is_line_due(self, prefix: str, day: int | None, now: float) -> bool:
+        last_day, printed_at = self._last_line.get(prefix, (None, 0.0))
+        return day != last_day or now > printed_at + LOG_LINE_S
 
     def show_tasks(self) -> None:
-        """Those that have gone on long enough for the user to wonder."""
-        tasks = [each for each in running_tasks() if each.elapsed_s > NOTICEABLE_S]
+        """Show the tasks that have gone on long enough for the user to wonder."""
+        tasks = [task for task in running_tasks() if task.elapsed_s > NOTICEABLE_S]
         now = time.monotonic()
         with self._lock:
             if self._live:
                 self._live.update(Group(*self._panels.values(), *map(_task_bar, tasks)), refresh=True)
-                return
-            self._task_said_at = {each: at for each, at in self._task_said_at.items() if each in tasks}
-            for each in tasks:
-                if now > self._task_said_at.get(each, -LOG_LINE_S) + LOG_LINE_S:
-                    self._task_said_at[each] = now
-                    console.print(describe_task(each))
+            else:
+                self._print_due_tasks(tasks, now)
+
+    def _print_due_tasks(self, tasks: list[Task], now: float) -> None:
+        # Forget the tasks that have ended.
+        self._task_printed_at = {task: when for task, when in self._task_printed_at.items() if task in tasks}
+        for task in tasks:
+            if now > self._task_printed_at.get(task, -LOG_LINE_S) + LOG_LINE_S:
+                self._task_printed_at[task] = now
+                console.print(describe_task(task))
 
 
 def describe_task(task: Task) -> str:
     if task.left_s is None:
         return printable(f"{task.label}: {task.elapsed_s:.0f} s so far")
-    left = f"{task.left_s / 60:.0f} min" if task.left_s > 100 else f"{max(task.left_s, 1):.0f} s"
-    return printable(f"{task.label}: {task.share:.0%}, about {left} left")
+    return printable(f"{task.label}: {task.share:.0%}, about {_wait_text(task.left_s)} left")
+
+
+def _wait_text(seconds: float) -> str:
+    if seconds > MAX_SHOWN_IN_SECONDS:
+        return f"{seconds / 60:.0f} min"
+    return f"{max(seconds, 1):.0f} s"
 
 
 def _task_bar(task: Task) -> Table:
     row = Table.grid(padding=(0, 1))
-    row.add_row(ProgressBar(total=1, completed=task.share or 0, width=14), describe_task(task))
+    row.add_row(ProgressBar(total=1, completed=task.share or 0, width=BAR_WIDTH), describe_task(task))
     return row
 
 
 def _hottest(folder: RunFolder, store: Store, status: Status) -> list[HotSpot]:
-    """Of today alone, so that a run's figures stand fairly beside those of its one-day rehearsal."""
+    """The hot spots of today alone, so that a run's stand fairly beside those of its one-day rehearsal."""
     today = status.day or 0
     nox_mg = edge_totals(store, len(folder.network.edge_ids), today, today).nox_mg
-    return cell_grid(folder.network).hottest(nox_mg, STREETS)
+    return cell_grid(folder.network).hottest(nox_mg, HOTTEST_SHOWN)
 
 
-def _panel(part: str, status: Status, hottest: list[HotSpot]) -> Table:
+def _plain_line(prefix: str, status: Status, hottest: list[HotSpot]) -> str:
+    line = prefix + describe(status)
+    if streets := ", ".join(spot.street for spot in hottest):
+        line += f"; hottest today: {streets}"
+    return printable(line)
+
+
+def _panel(prefix: str, status: Status, hottest: list[HotSpot]) -> Table:
     panel = Table.grid(padding=(0, 1))
-    panel.add_row(
-        ProgressBar(total=status.days, completed=status.finished_days, width=14), part + describe(status)
-    )
+    bar = ProgressBar(total=status.days, completed=status.finished_days, width=BAR_WIDTH)
+    panel.add_row(bar, prefix + describe(status))
     for rank, spot in enumerate(hottest):
-        panel.add_row(
-            "" if rank else " hottest today",
-            printable(f"{spot.nox_mg:>10,.0f} mg  {spot.street}"),
-            style="dim",
-        )
+        heading = " hottest today" if rank == 0 else ""
+        panel.add_row(heading, printable(f"{spot.nox_mg:>10,.0f} mg  {spot.street}"), style="dim")
     return panel
+
+
+def _live_if_terminal() -> AbstractContextManager[Live | None]:
+    if console.is_terminal:
+        return Live(console=console, auto_refresh=False, transient=True)
+    return nullcontext()
 
 
 @contextmanager
 def progress_display(root: RunFolder | None) -> Iterator[Progress]:
-    with (
-        Live(console=console, auto_refresh=False, transient=True)
-        if console.is_terminal
-        else nullcontext() as live
-    ):
+    with _live_if_terminal() as live:
         progress = Progress(root, live)
         ended = threading.Event()
 
@@ -154,9 +176,9 @@ def stopping_on_signals(supervision: Supervision) -> Iterator[None]:
             supervision.abort.set()
         supervision.stop.set()
 
-    before = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    old_handlers = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield
     finally:
-        for number, handler in before.items():
+        for number, handler in old_handlers.items():
             signal.signal(number, handler)
