@@ -1,20 +1,25 @@
 """Answer a route request as OSRM does, with our edge ids besides."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 import polyline
 
-from controller.live.osrm_request import OsrmError, read_request
+from controller.live.osrm_request import OsrmError, RouteRequest, read_request
 from controller.routes.finder import Leg, NoRouteError, RouteFinder
 from controller.routes.snapping import MAX_AWAY_M, Spot, part_of
 from scenarios.roads.geometry import from_lon_lat, to_lon_lat
 from scenarios.roads.network import Network
 from scenarios.support.arrays import Floats
 
+# Clockwise, an eighth of a circle apart.
 _TURNS = ("straight", "slight right", "right", "sharp right", "uturn", "sharp left", "left", "slight left")
+_DEGREES_PER_TURN = 360 // len(_TURNS)
+
+GeometryEncoder = Callable[[Floats], Any]  # From a line on the map to the form that the request asks for.
 
 
 def route_answer(finder: RouteFinder, url: str) -> dict[str, Any]:
@@ -24,107 +29,136 @@ def route_answer(finder: RouteFinder, url: str) -> dict[str, Any]:
         raise OsrmError(
             "NoSegment", "This network has no longitudes and latitudes. Ask from Python, by edge ids."
         )
-    places = []
-    for number, (xy, radius_m) in enumerate(
-        zip(from_lon_lat(network, np.array(request.lon_lat)), request.radiuses_m, strict=True)
-    ):
-        places.append(finder.snapper.near(xy, MAX_AWAY_M if radius_m is None else radius_m))
-        if not places[-1]:
-            raise OsrmError(
-                "NoSegment", f"No road for cars is near coordinate {number}. Longitude comes first."
-            )
+    places = _snap_to_roads(finder, request)
     try:
         legs = finder.legs(places)
     except NoRouteError as error:
         raise OsrmError("NoRoute", str(error)) from None
+    answer: dict[str, Any] = {"code": "Ok", "routes": [_route(network, legs, request.options)]}
+    if request.options["skip_waypoints"] != "true":
+        spots = [legs[0].start, *(leg.end for leg in legs)]
+        answer["waypoints"] = [_waypoint(network, spot) for spot in spots]
+    return answer
 
-    def geometry(xy: Floats) -> Any:
-        lon_lat = to_lon_lat(network, xy).round(6).tolist()
-        form = request.options["geometries"]
-        if form == "geojson":
-            return {"type": "LineString", "coordinates": lon_lat}
-        return polyline.encode(lon_lat, 6 if form == "polyline6" else 5, geojson=True)
 
+def _snap_to_roads(finder: RouteFinder, request: RouteRequest) -> list[list[Spot]]:
+    """For each point of the request, the spots on roads that would do for it."""
+    points_xy = from_lon_lat(finder.folder.network, np.array(request.lon_lat))
+    places = []
+    for number, (xy, radius_m) in enumerate(zip(points_xy, request.radiuses_m, strict=True)):
+        spots = finder.snapper.near(xy, MAX_AWAY_M if radius_m is None else radius_m)
+        if not spots:
+            message = f"No road for cars is near coordinate {number}. Longitude comes first."
+            raise OsrmError("NoSegment", message)
+        places.append(spots)
+    return places
+
+
+def _route(network: Network, legs: list[Leg], options: dict[str, str]) -> dict[str, Any]:
+    encode = partial(_geometry, network, options["geometries"])
+    distance_m = sum(leg.distance_m.sum() for leg in legs)
+    duration_s = sum(leg.duration_s.sum() for leg in legs)
+    edges = list(legs[0].edges)
+    for leg in legs[1:]:
+        edges += leg.edges[1:]  # It begins on the edge where the leg before it ended.
     route = {
-        **_amounts(sum(leg.distance_m.sum() for leg in legs), sum(leg.duration_s.sum() for leg in legs)),
+        **_amounts(distance_m, duration_s),
         "weight_name": "duration",
-        "legs": [
-            _leg(network, leg, geometry if request.options["steps"] == "true" else None) for leg in legs
-        ],
-        "edges": [network.edge_ids[edge] for at, leg in enumerate(legs) for edge in leg.edges[bool(at) :]],
+        "legs": [_leg(network, leg, encode, with_steps=options["steps"] == "true") for leg in legs],
+        "edges": [network.edge_ids[edge] for edge in edges],
         "corridor": legs[0].corridor,
     }
-    if request.options["overview"] != "false":
-        route["geometry"] = geometry(np.vstack([shape for leg in legs for shape in leg.shapes(network)]))
-    answer = {"code": "Ok", "routes": [route]}
-    if request.options["skip_waypoints"] == "true":
-        return answer
-    return {
-        **answer,
-        "waypoints": [_waypoint(network, spot) for spot in (legs[0].start, *(leg.end for leg in legs))],
-    }
+    if options["overview"] != "false":
+        route["geometry"] = encode(np.vstack([shape for leg in legs for shape in leg.shapes(network)]))
+    return route
+
+
+def _geometry(network: Network, form: str, xy: Floats) -> Any:
+    lon_lat = _lon_lat(network, xy)
+    if form == "geojson":
+        return {"type": "LineString", "coordinates": lon_lat}
+    precision = 6 if form == "polyline6" else 5
+    return polyline.encode(lon_lat, precision, geojson=True)
+
+
+def _lon_lat(network: Network, xy: Floats) -> list[list[float]]:
+    points: list[list[float]] = to_lon_lat(network, xy).round(6).tolist()
+    return points
 
 
 def _amounts(distance_m: float, duration_s: float) -> dict[str, Any]:
-    return {
-        "distance": round(float(distance_m), 1),
-        **dict.fromkeys(("duration", "weight"), round(float(duration_s), 1)),
-    }
+    """The distance, duration and weight that OSRM gives of a route, a leg and a step alike."""
+    duration = round(float(duration_s), 1)
+    return {"distance": round(float(distance_m), 1), "duration": duration, "weight": duration}
 
 
 def _waypoint(network: Network, spot: Spot) -> dict[str, Any]:
-    location = (
-        to_lon_lat(network, part_of(network, spot.edge, spot.share, spot.share)[:1])[0].round(6).tolist()
-    )
+    xy = part_of(network, spot.edge, spot.share, spot.share)
     return {
-        "location": location,
+        "location": _lon_lat(network, xy[:1])[0],
         "name": network.street_names[spot.edge],
         "distance": round(spot.away_m, 1),
         "hint": "",
     }
 
 
-def _leg(network: Network, leg: Leg, geometry: Callable[[Floats], Any] | None) -> dict[str, Any]:
+def _leg(network: Network, leg: Leg, encode: GeometryEncoder, with_steps: bool) -> dict[str, Any]:
     return {
         **_amounts(leg.distance_m.sum(), leg.duration_s.sum()),
         "summary": "",
-        "steps": list(_steps(network, leg, geometry)) if geometry else [],
+        "steps": list(_steps(network, leg, encode)) if with_steps else [],
         "edges": [network.edge_ids[edge] for edge in leg.edges],
     }
 
 
-def _steps(network: Network, leg: Leg, geometry: Callable[[Floats], Any]) -> Iterator[dict[str, Any]]:
-    """One for each street, and the arrival."""
+def _steps(network: Network, leg: Leg, encode: GeometryEncoder) -> Iterator[dict[str, Any]]:
+    """A step for each street of the leg, and one for the arrival."""
     shapes = leg.shapes(network)
-    before = 0
+    streets = [network.street_names[edge] for edge in leg.edges]
 
-    def step(kind: str, name: str, xy: Floats, after: int, rows: list[int]) -> dict[str, Any]:
-        location = to_lon_lat(network, xy[:1])[0].round(6).tolist()
-        maneuver = {"type": kind, "location": location, "bearing_before": before, "bearing_after": after}
-        turn = {"modifier": _TURNS[round((after - before) / 45) % 8]} if kind == "turn" else {}
+    def step(street: str, positions: list[int], xy: Floats, maneuver: dict[str, Any]) -> dict[str, Any]:
+        """`positions` are those of its edges in the leg."""
+        bearing = maneuver["bearing_after"]
         return {
-            **_amounts(leg.distance_m[rows].sum(), leg.duration_s[rows].sum()),
-            "name": name,
+            **_amounts(leg.distance_m[positions].sum(), leg.duration_s[positions].sum()),
+            "name": street,
             "mode": "driving",
-            "geometry": geometry(xy),
-            "maneuver": maneuver | turn,
-            "intersections": [{"location": location, "bearings": [after], "entry": [True]}],
+            "geometry": encode(xy),
+            "maneuver": maneuver,
+            "intersections": [{"location": maneuver["location"], "bearings": [bearing], "entry": [True]}],
         }
 
-    for name, stretch in groupby(range(len(shapes)), lambda at: network.street_names[leg.edges[at]]):
-        rows = list(stretch)
-        first, last = (network.shape(leg.edges[at]) for at in (rows[0], rows[-1]))
-        yield step(
-            "turn" if rows[0] else "depart",
-            name,
-            np.vstack([shapes[at] for at in rows]),
-            _bearing(first[:2]),
-            rows,
-        )
-        before = _bearing(last[-2:])
-    yield step("arrive", network.street_names[leg.edges[-1]], shapes[-1][[-1, -1]], 0, [])
+    bearing_before = 0
+    for street, stretch in groupby(range(len(streets)), key=lambda position: streets[position]):
+        positions = list(stretch)
+        first_shape = network.shape(leg.edges[positions[0]])
+        last_shape = network.shape(leg.edges[positions[-1]])
+        xy = np.vstack([shapes[position] for position in positions])
+        kind = "depart" if positions[0] == 0 else "turn"
+        maneuver = _maneuver(network, kind, xy, bearing_before, bearing_after=_bearing(first_shape[:2]))
+        yield step(street, positions, xy, maneuver)
+        bearing_before = _bearing(last_shape[-2:])
+    end_xy = shapes[-1][[-1, -1]]  # The last point twice, as a line needs two.
+    yield step(streets[-1], [], end_xy, _maneuver(network, "arrive", end_xy, bearing_before, bearing_after=0))
 
 
-def _bearing(side: Floats) -> int:
-    east, north = side[-1] - side[0]
+def _maneuver(
+    network: Network, kind: str, xy: Floats, bearing_before: int, bearing_after: int
+) -> dict[str, Any]:
+    """What the driver does where the line `xy` begins."""
+    maneuver = {
+        "type": kind,
+        "location": _lon_lat(network, xy[:1])[0],
+        "bearing_before": bearing_before,
+        "bearing_after": bearing_after,
+    }
+    if kind == "turn":
+        eighths = round((bearing_after - bearing_before) / _DEGREES_PER_TURN)
+        maneuver["modifier"] = _TURNS[eighths % len(_TURNS)]
+    return maneuver
+
+
+def _bearing(segment: Floats) -> int:
+    """A segment's direction, in degrees clockwise from north."""
+    east, north = segment[-1] - segment[0]
     return round(float(np.degrees(np.arctan2(east, north)))) % 360

@@ -9,6 +9,7 @@ import polyline
 
 MAX_URL_BYTES = 8192
 MAX_POINTS = 25
+# The first choice of each option is its default.
 _CHOICES = {
     "geometries": ("polyline", "polyline6", "geojson"),
     "overview": ("simplified", "full", "false"),
@@ -48,11 +49,12 @@ def read_request(url: str) -> RouteRequest:
     path, _, query = url.partition("?")
     if not (match := _URL.fullmatch(unquote(path))):
         raise OsrmError("InvalidUrl", "Write it as /route/v1/driving/LON,LAT;LON,LAT")
-    if match[1] != "route":
-        raise OsrmError("InvalidService", f"There is no service {match[1]}, only route.")
-    if match[2] != "v1":
-        raise OsrmError("InvalidVersion", f"There is no version {match[2]}, only v1.")
-    points = _points(match[4])
+    service, version, _profile, coordinates = match.groups()
+    if service != "route":
+        raise OsrmError("InvalidService", f"There is no service {service}, only route.")
+    if version != "v1":
+        raise OsrmError("InvalidVersion", f"There is no version {version}, only v1.")
+    points = _points(coordinates)
     given = dict(parse_qsl(query))
     if unknown := sorted(given.keys() - {*_CHOICES, *_IGNORED, "radiuses"}):
         raise OsrmError("InvalidQuery", f"The option {unknown[0][:40]} is not supported. Leave it out.")
@@ -65,12 +67,7 @@ def read_request(url: str) -> RouteRequest:
 
 def _points(text: str) -> list[tuple[float, float]]:
     try:
-        if encoded := _ENCODED.fullmatch(text):
-            points = [(lon, lat) for lat, lon in polyline.decode(encoded[2], 6 if encoded[1] else 5)]
-        else:
-            points = [
-                (float(lon), float(lat)) for lon, lat in (point.split(",") for point in text.split(";"))
-            ]
+        points = _parse_points(text)
     except (ValueError, IndexError, OverflowError):
         raise OsrmError("InvalidQuery", "Give the points as LON,LAT;LON,LAT or as polyline(...).") from None
     if len(points) > MAX_POINTS:
@@ -82,12 +79,26 @@ def _points(text: str) -> list[tuple[float, float]]:
     return points
 
 
+def _parse_points(text: str) -> list[tuple[float, float]]:
+    if match := _ENCODED.fullmatch(text):
+        precision, encoded = match.groups()
+        return [(lon, lat) for lat, lon in polyline.decode(encoded, int(precision or 5))]
+    pairs = [point.split(",") for point in text.split(";")]
+    return [(float(lon), float(lat)) for lon, lat in pairs]
+
+
 def _radiuses(text: str | None, count: int) -> list[float | None]:
     words = text.split(";") if text else [""] * count
     try:
-        radiuses = [math.inf if word == "unlimited" else float(word) if word else None for word in words]
+        radiuses = [_parse_radius(word) for word in words]
     except ValueError:
         radiuses = []
     if len(radiuses) != count or not all(radius is None or radius >= 0 for radius in radiuses):
         raise OsrmError("InvalidOptions", "radiuses must give metres, unlimited or nothing for each point.")
     return radiuses
+
+
+def _parse_radius(word: str) -> float | None:
+    if word == "unlimited":
+        return math.inf
+    return float(word) if word else None

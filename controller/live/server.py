@@ -10,7 +10,7 @@ from functools import cache, partial
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from controller.child_process import die_with_parent
 from controller.live import views
@@ -26,9 +26,11 @@ from scenarios.support.errors import FlowrotaError
 _FILES = {
     "/": ("index.html", "text/html"),
     "/page.css": ("page.css", "text/css"),
-    **{f"/{name}.js": (f"{name}.js", "text/javascript") for name in ("page", "map", "chart")},
+    "/page.js": ("page.js", "text/javascript"),
+    "/map.js": ("map.js", "text/javascript"),
+    "/chart.js": ("chart.js", "text/javascript"),
 }
-_JSON: dict[str, Callable[[RunFolder, Store], dict[str, Any]]] = {
+_JSON_VIEWS: dict[str, Callable[[RunFolder, Store], dict[str, Any]]] = {
     "/api/network": views.network_view,
     "/api/status": views.status_view,
     "/api/paths": views.paths_view,
@@ -36,17 +38,21 @@ _JSON: dict[str, Callable[[RunFolder, Store], dict[str, Any]]] = {
     "/api/series": views.series_view,
     **{f"/api/nox/{window}": partial(views.nox_view, window=window) for window in views.WINDOWS},
 }
-
-Answer = tuple[HTTPStatus, str, str]  # With the content's type, and the content.
-
+_OSRM_SERVICES = ("/route", "/nearest/", "/table/", "/match/", "/trip/", "/tile/")
 
 IDLE_S = 60.0
 MAX_DISCARDED_BYTES = 16 << 20
-_OSRM_SERVICES = ("/route", "/nearest/", "/table/", "/match/", "/trip/", "/tile/")
+NICENESS = 10
+
+
+class Answer(NamedTuple):
+    status: HTTPStatus
+    content_type: str
+    text: str
 
 
 def make_server(folder: RunFolder, port: int) -> ThreadingHTTPServer:
-    route = _route_service(folder)
+    answer_osrm = _osrm_service(folder)
 
     class Handler(BaseHTTPRequestHandler):
         protocol_version = "HTTP/1.1"
@@ -54,31 +60,31 @@ def make_server(folder: RunFolder, port: int) -> ThreadingHTTPServer:
         disable_nagle_algorithm = True
 
         def do_GET(self) -> None:
+            host = self.headers.get("Host", LOOPBACK).partition(":")[0]
             # Another name for this address means that some web page is rebinding its own to read the run.
-            if self.headers.get("Host", LOOPBACK).partition(":")[0] not in (LOOPBACK, "localhost"):
-                self._send(
-                    HTTPStatus.FORBIDDEN, "text/plain", f"Open this page as {LOOPBACK} or localhost.\n"
-                )
+            if host not in (LOOPBACK, "localhost"):
+                remedy = f"Open this page as {LOOPBACK} or localhost.\n"
+                self._send(Answer(HTTPStatus.FORBIDDEN, "text/plain", remedy))
             elif self.path.startswith(_OSRM_SERVICES):
-                self._send(*route(self.path))
+                self._send(answer_osrm(self.path))
             else:
-                self._send(*_answer(folder, self.path.partition("?")[0]))
+                self._send(_answer(folder, self.path.partition("?")[0]))
 
         def send_error(self, code: int, message: str | None = None, explain: str | None = None) -> None:
             if code != HTTPStatus.REQUEST_URI_TOO_LONG:
-                return super().send_error(code, message, explain)
+                super().send_error(code, message, explain)
+                return
             self.close_connection = True
-            self._send(*_refusal("TooBig", f"A request may have {MAX_URL_BYTES} bytes. Send fewer points."))
+            self._send(_refusal("TooBig", f"A request may have {MAX_URL_BYTES} bytes. Send fewer points."))
             # Closing on what it has yet to send would reset the connection before the client reads this.
             with suppress(OSError):
                 self.rfile.readline(MAX_DISCARDED_BYTES)
                 http.client.parse_headers(self.rfile)
-            return None
 
-        def _send(self, status: HTTPStatus, kind: str, text: str) -> None:
-            body = text.encode()
-            self.send_response(status)
-            self.send_header("Content-Type", f"{kind}; charset=utf-8")
+        def _send(self, answer: Answer) -> None:
+            body = answer.text.encode()
+            self.send_response(answer.status)
+            self.send_header("Content-Type", f"{answer.content_type}; charset=utf-8")
             self.send_header("Content-Length", str(len(body)))
             self.send_header("Cache-Control", "no-store")
             self.send_header("Content-Security-Policy", "default-src 'self'; img-src data:")
@@ -96,9 +102,9 @@ def make_server(folder: RunFolder, port: int) -> ThreadingHTTPServer:
     return ThreadingHTTPServer((LOOPBACK, port), Handler)
 
 
-def _route_service(folder: RunFolder) -> Callable[[str], Answer]:
+def _osrm_service(folder: RunFolder) -> Callable[[str], Answer]:
     @cache
-    def answering() -> Callable[[str], dict[str, Any]]:
+    def load_router() -> Callable[[str], dict[str, Any]]:
         """The router's compiled code is loaded only once somebody asks for a route."""
         from controller.live.osrm import route_answer
         from controller.routes.finder import RouteFinder
@@ -108,52 +114,58 @@ def _route_service(folder: RunFolder) -> Callable[[str], Answer]:
     def answer(url: str) -> Answer:
         try:
             with store_failures_explained():
-                return HTTPStatus.OK, "application/json", json.dumps(answering()(url), separators=(",", ":"))
+                find_route = load_router()
+                return _compact_json(find_route(url))
         except OsrmError as error:
             return _refusal(error.code, str(error))
         except FlowrotaError as error:
-            return HTTPStatus.SERVICE_UNAVAILABLE, *_refusal("NotReady", str(error))[1:]
+            return _refusal("NotReady", str(error), HTTPStatus.SERVICE_UNAVAILABLE)
 
     return answer
 
 
-def _refusal(code: str, message: str) -> Answer:
-    return HTTPStatus.BAD_REQUEST, "application/json", json.dumps({"code": code, "message": message})
+def _refusal(code: str, message: str, status: HTTPStatus = HTTPStatus.BAD_REQUEST) -> Answer:
+    """An error in OSRM's form."""
+    return Answer(status, "application/json", json.dumps({"code": code, "message": message}))
+
+
+def _compact_json(content: dict[str, Any]) -> Answer:
+    return Answer(HTTPStatus.OK, "application/json", json.dumps(content, separators=(",", ":")))
 
 
 def _answer(folder: RunFolder, route: str) -> Answer:
     if route in _FILES:
-        name, kind = _FILES[route]
-        return HTTPStatus.OK, kind, (Path(__file__).with_name("static") / name).read_text(encoding="utf-8")
-    if route not in (*_JSON, "/health", "/metrics"):
-        return (
-            HTTPStatus.NOT_FOUND,
-            "text/plain",
-            f"Known routes: /, /health, /metrics, /route/v1/driving/..., {', '.join(_JSON)}\n",
-        )
+        name, content_type = _FILES[route]
+        file = Path(__file__).with_name("static") / name
+        return Answer(HTTPStatus.OK, content_type, file.read_text(encoding="utf-8"))
+    if route not in (*_JSON_VIEWS, "/health", "/metrics"):
+        known = f"Known routes: /, /health, /metrics, /route/v1/driving/..., {', '.join(_JSON_VIEWS)}\n"
+        return Answer(HTTPStatus.NOT_FOUND, "text/plain", known)
     try:
         with store_failures_explained(), folder.store() as store, store.snapshot():
-            if route == "/metrics":
-                return HTTPStatus.OK, "text/plain; version=0.0.4", metrics_text(folder, store)
-            if route == "/health":
-                status = read_status(store, folder.is_live, folder.is_hung)
-                code = HTTPStatus.OK if is_healthy(status) else HTTPStatus.SERVICE_UNAVAILABLE
-                return code, "application/json", json.dumps({"state": status.state})
-            return (
-                HTTPStatus.OK,
-                "application/json",
-                json.dumps(_JSON[route](folder, store), separators=(",", ":")),
-            )
+            return _answer_from_store(folder, store, route)
     except FlowrotaError as error:
-        return HTTPStatus.SERVICE_UNAVAILABLE, "application/json", json.dumps({"error": str(error)})
+        return Answer(HTTPStatus.SERVICE_UNAVAILABLE, "application/json", json.dumps({"error": str(error)}))
+
+
+def _answer_from_store(folder: RunFolder, store: Store, route: str) -> Answer:
+    if route == "/metrics":
+        return Answer(HTTPStatus.OK, "text/plain; version=0.0.4", metrics_text(folder, store))
+    if route == "/health":
+        status = read_status(store, folder.is_live, folder.is_hung)
+        code = HTTPStatus.OK if is_healthy(status) else HTTPStatus.SERVICE_UNAVAILABLE
+        return Answer(code, "application/json", json.dumps({"state": status.state}))
+    view = _JSON_VIEWS[route]
+    return _compact_json(view(folder, store))
 
 
 def yield_to_the_run() -> None:
+    """Lower this process's priority, so that serving does not slow the simulation."""
     if hasattr(os, "nice"):
-        os.nice(10)
+        os.nice(NICENESS)
 
 
 if __name__ == "__main__":
     die_with_parent()
     yield_to_the_run()
-    make_server(RunFolder(Path(sys.argv[1])), int(sys.argv[2])).serve_forever()
+    make_server(RunFolder(Path(sys.argv[1])), port=int(sys.argv[2])).serve_forever()

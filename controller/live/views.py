@@ -1,16 +1,16 @@
 """What the live server answers, read from the store."""
 
 import math
-from contextlib import ExitStack
-from typing import Any
+from contextlib import nullcontext
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller.reports.exposure import exposure_in, residential_nox_mg
-from controller.reports.summary import LIKE_DAYS
+from controller.reports.exposure import Exposure, exposure_in, residential_nox_mg
+from controller.reports.summary import is_like_traffic
 from controller.reports.wording import label_of
 from controller.store.database import Store
-from controller.store.days import day_rows, latest_day
+from controller.store.days import DayRow, day_rows, latest_day
 from controller.store.folder import RunFolder
 from controller.store.nox_log import (
     by_edge,
@@ -32,8 +32,22 @@ WINDOWS = ("now", "today", "rotation")
 MAX_POINTS = 600
 MAX_DAYS = 28
 MAX_PATHS = 60
-HOTTEST = 8
+HOTTEST_LISTED = 8
+NG_PER_MG = 1e6
 _NOT_YET = "These figures come once the first day is over."
+
+
+class _Point(NamedTuple):
+    """A point of the NOx series. In JSON it is a list of two."""
+
+    at_s: float
+    mg_per_minute: float
+
+
+class _MeanDay(NamedTuple):
+    days: int  # How many it is the mean of.
+    nox_mg: Floats
+    vehicles: float
 
 
 def network_view(folder: RunFolder, store: Store) -> dict[str, Any]:
@@ -65,7 +79,7 @@ def nox_view(folder: RunFolder, store: Store, window: str) -> dict[str, Any]:
         "window": window,
         "total_mg": round(float(nox_mg.sum()), 3),
         "nox_mg": dict(zip(network.ids(driven), nox_mg[driven].round(3).tolist(), strict=True)),
-        "hottest": [spot._asdict() for spot in cell_grid(network).hottest(nox_mg, HOTTEST)],
+        "hottest": [spot._asdict() for spot in cell_grid(network).hottest(nox_mg, HOTTEST_LISTED)],
     }
 
 
@@ -83,92 +97,125 @@ def paths_view(folder: RunFolder, store: Store) -> dict[str, Any]:
 
 
 def series_view(folder: RunFolder, store: Store) -> dict[str, Any]:
-    """The latest days end to end, as seconds since the first of them and mg a minute; likewise the reference's."""
-    today = latest_day(store)
-    at_s = 0.0
-    days = day_rows(store, (today.day if today else 0) - MAX_DAYS + 1)
-    points = list[list[float]]()
-    reference_points = list[list[float]]()
+    """The NOx rate of the run and of its reference over the latest days, which are laid end to end."""
+    days = day_rows(store, _latest_day_number(store) - MAX_DAYS + 1)
+    points: list[_Point] = []
+    reference_points: list[_Point] = []
     switches = []
-    other = _reference(folder)
-    with ExitStack() as stack:
-        other_store = other and stack.enter_context(other.store())
+    reference = _reference(folder)
+    start_s = 0.0  # Since the first of these days began.
+    with reference.store() if reference else nullcontext() as reference_store:
         for day in days:
-            switches.append(
-                {"at_s": at_s, "day": day.day, "name": day.name, "cause": day.cause, "begin_s": day.begin_s}
-            )
-            own = _day_series(store, day.day, at_s, len(days))
-            end_s = own[-1][0] if own else at_s
-            if other_store and (
-                other == folder.baseline or folder.settings.mode.days_are_alike
-            ):  # A rehearsal is like every replayed day.
-                theirs = _day_series(other_store, day.day if other == folder.baseline else 0, at_s, len(days))
-                reference_points += [point for point in theirs if point[0] <= end_s]
-            points = points + own
-            at_s = end_s
-    reference = other and {
-        "name": label_of(other.settings.policy.planner or "none"),
-        "points": reference_points,
-    }
-    return {"points": points, "switches": switches, "reference": reference if reference_points else None}
+            switches.append(_switch(day, start_s))
+            day_points = _day_series(store, day.day, start_s, len(days))
+            points += day_points
+            end_s = day_points[-1].at_s if day_points else start_s
+            reference_day = _matching_day(folder, reference, day.day)
+            if reference_store and reference_day is not None:
+                series = _day_series(reference_store, reference_day, start_s, len(days))
+                reference_points += [point for point in series if point.at_s <= end_s]
+            start_s = end_s
+    name = _planner_label(reference) if reference else None
+    reference_series = {"name": name, "points": reference_points} if reference_points else None
+    return {"points": points, "switches": switches, "reference": reference_series}
 
 
-def _day_series(store: Store, day: int, at_s: float, days: int) -> list[list[float]]:
-    rows = [(row.end_s - row.begin_s, row.nox_ng / 1e6) for row in intervals_of(store, day)]
-    together = max(1, math.ceil(len(rows) * days / MAX_POINTS))
-    points = list[list[float]]()
-    for first in range(0, len(rows), together):
-        span_s, nox_mg = map(sum, zip(*rows[first : first + together], strict=True))
+def _switch(day: DayRow, at_s: float) -> dict[str, Any]:
+    return {"at_s": at_s, "day": day.day, "name": day.name, "cause": day.cause, "begin_s": day.begin_s}
+
+
+def _matching_day(folder: RunFolder, reference: RunFolder | None, day: int) -> int | None:
+    """The day of the reference that a day of the run can be compared with, if there is one."""
+    if reference is None:
+        return None
+    if reference == folder.baseline:
+        return day
+    # A rehearsal is like every replayed day.
+    return 0 if folder.settings.mode.days_are_alike else None
+
+
+def _day_series(store: Store, day: int, start_s: float, days_shown: int) -> list[_Point]:
+    """One day's points. Intervals are merged, so that all the days shown have about `MAX_POINTS` at most."""
+    intervals = intervals_of(store, day)
+    intervals_per_point = max(1, math.ceil(len(intervals) * days_shown / MAX_POINTS))
+    points = []
+    at_s = start_s
+    for first in range(0, len(intervals), intervals_per_point):
+        merged = intervals[first : first + intervals_per_point]
+        span_s = sum(interval.end_s - interval.begin_s for interval in merged)
+        nox_mg = sum(interval.nox_ng / NG_PER_MG for interval in merged)
         at_s += span_s
-        points.append([at_s, round(60 * nox_mg / span_s, 3)])
+        points.append(_Point(at_s, round(60 * nox_mg / span_s, 3)))
     return points
 
 
 def _reference(folder: RunFolder) -> RunFolder | None:
-    return next(
-        (each for each in (folder.baseline, folder.rehearsal, folder.borrowed_rehearsal) if each.exists), None
-    )
+    """The run's baseline, or else its rehearsal. It need not have finished."""
+    candidates = (folder.baseline, folder.rehearsal, folder.borrowed_rehearsal)
+    return next((candidate for candidate in candidates if candidate.exists), None)
+
+
+def _planner_label(folder: RunFolder) -> str:
+    return label_of(folder.settings.policy.planner or "none")
+
+
+def _latest_day_number(store: Store) -> int:
+    today = latest_day(store)
+    return today.day if today else 0
 
 
 def exposure_view(folder: RunFolder, store: Store) -> dict[str, Any]:
-    """Over the latest rotation's finished days: a part of a day would stand unfairly beside a whole one."""
-    days, nox_mg, vehicles = _finished_days(folder, store)
-    exposure = exposure_in(folder, nox_mg) if days else None
+    """What residents breathe over the latest rotation's finished days.
+
+    A part of a day would stand unfairly beside a whole one.
+    """
+    mean_day = _mean_finished_day(folder, store)
+    exposure = exposure_in(folder, mean_day.nox_mg) if mean_day.days else None
     if exposure is None:
-        return {"days": days, "exposure": None, "note": _NOT_YET if folder.atmosphere else NOBODY}
-    before = None
-    other = _reference(folder)
-    if other:
-        with other.store() as other_store:
-            other_days, other_mg, other_vehicles = _finished_days(folder, other_store)
-        if other_days and math.isclose(vehicles, other_vehicles, rel_tol=LIKE_DAYS):
-            before = exposure_in(folder, other_mg)
+        return {"days": mean_day.days, "exposure": None, "note": _NOT_YET if folder.atmosphere else NOBODY}
+    reference = _reference(folder)
+    before = _reference_exposure(folder, reference, mean_day.vehicles) if reference else None
+    reference_figures = None
+    if reference and before:
+        reference_figures = {"name": _planner_label(reference), **before.figures()}
     return {
-        "days": days,
+        "days": mean_day.days,
         "exposure": exposure.figures(before),
-        "residential_nox_mg": residential_nox_mg(folder.network, nox_mg),
-        "reference": other
-        and before
-        and {"name": label_of(other.settings.policy.planner or "none"), **before.figures()},
+        "residential_nox_mg": residential_nox_mg(folder.network, mean_day.nox_mg),
+        "reference": reference_figures,
     }
 
 
-def _finished_days(folder: RunFolder, store: Store) -> tuple[int, Floats, float]:
-    """How many there are, and their mean NOx by edge and mean vehicles."""
-    today = latest_day(store)
-    edges = len(folder.network.edge_ids)
-    length = folder.settings.policy.days
-    rows = [row for row in day_rows(store, (today.day if today else 0) - length) if row.finished][-length:]
-    nox_mg = sum((edge_totals(store, edges, row.day, row.day).nox_mg for row in rows), np.zeros(edges))
-    return len(rows), nox_mg / max(len(rows), 1), sum(row.departed for row in rows) / max(len(rows), 1)
+def _reference_exposure(folder: RunFolder, reference: RunFolder, vehicles_per_day: float) -> Exposure | None:
+    """What the run's residents breathe in its reference, if that has finished a day with as much traffic."""
+    with reference.store() as store:
+        mean_day = _mean_finished_day(folder, store)
+    if mean_day.days and is_like_traffic(vehicles_per_day, mean_day.vehicles):
+        return exposure_in(folder, mean_day.nox_mg)
+    return None
+
+
+def _mean_finished_day(folder: RunFolder, store: Store) -> _MeanDay:
+    """The mean of the latest finished days in the store, up to one rotation of them."""
+    edge_count = len(folder.network.edge_ids)
+    rotation_days = folder.settings.policy.days
+    recent = day_rows(store, _latest_day_number(store) - rotation_days)
+    finished = [row for row in recent if row.finished][-rotation_days:]
+    nox_mg = np.zeros(edge_count)
+    for row in finished:
+        nox_mg += edge_totals(store, edge_count, row.day, row.day).nox_mg
+    vehicles = sum(row.departed for row in finished)
+    divisor = max(len(finished), 1)
+    return _MeanDay(len(finished), nox_mg / divisor, vehicles / divisor)
 
 
 def window_mg(folder: RunFolder, store: Store, window: str) -> Floats:
-    edges = len(folder.network.edge_ids)
+    """The NOx on each edge in one of the `WINDOWS`: the latest interval, day or rotation."""
+    edge_count = len(folder.network.edge_ids)
     latest = latest_interval(store)
-    interval, day = (latest.interval, latest.day) if latest else (0, 0)
     if window == "now":
-        return by_edge(list(interval_edges(store, interval)), edges).nox_mg
-    return edge_totals(
-        store, edges, day if window == "today" else day - folder.settings.policy.days + 1
-    ).nox_mg
+        interval = latest.interval if latest else 0
+        return by_edge(list(interval_edges(store, interval)), edge_count).nox_mg
+    today = latest.day if latest else 0
+    first_day = today if window == "today" else today - folder.settings.policy.days + 1
+    return edge_totals(store, edge_count, first_day).nox_mg
