@@ -8,6 +8,7 @@ from typing import Any
 
 from controller.api.functions import FileName, Source, settings_of
 from controller.api.results import Comparison
+from controller.config.settings import Settings
 from controller.failures import explained
 from controller.store.folder import exclusive
 from policies.problem import Planner
@@ -42,23 +43,21 @@ def compare(
         InputError: A file, a setting or a planner's name is wrong.
     """
     from controller.experiments.compare import Runner, design_comparison, missing_jobs
-    from controller.experiments.design import PLANNERS, Job
+    from controller.experiments.design import Job
     from controller.experiments.folder import ComparisonFolder
 
-    listed = planners.split(",") if isinstance(planners, str) else planners
-    names = [each.strip() if isinstance(each, str) else getattr(each, "__name__", "own") for each in listed]
-    own = {name: each for name, each in zip(names, listed, strict=True) if not isinstance(each, str)}
-    if clashes := [name for name in own if name in PLANNERS or names.count(name) > 1]:
-        raise InputError(f'planners: two are named "{clashes[0]}". Give your function another __name__.')
+    names, own_planners = _name_planners(planners)
     if seeds < 1 or not names:
         raise InputError("A comparison needs at least one planner and one seed.")
     axes = [f"{key}={','.join(map(str, values))}" for key, values in (grid or {}).items()]
     folder = ComparisonFolder(Path(out).absolute())
-    config, jobs = design_comparison(
-        folder, lambda variant: settings_of(source, {**(overrides or {}), **variant}), names, seeds, axes, own
-    )
 
-    def report(job: Job, error: str | None) -> None:
+    def settings_with(variant: Mapping[str, Any]) -> Settings:
+        return settings_of(source, {**(overrides or {}), **variant})
+
+    config, jobs = design_comparison(folder, settings_with, names, seeds, axes, own_planners)
+
+    def warn_of_failure(job: Job, error: str | None) -> None:
         if error:
             log.warning("%s failed on seed %d: %s", job.planner, job.seed, error)
 
@@ -66,11 +65,29 @@ def compare(
     pool = ThreadPoolExecutor(config.settings.workers or core_count())
     with explained(), exclusive(folder.path):
         try:
-            Runner(folder, pool, report, shares_disk=True).run(
-                missing_jobs(folder, folder.begin(config, jobs))
-            )
+            jobs = folder.begin(config, jobs)
+            Runner(folder, pool, warn_of_failure, shares_disk=True).run(missing_jobs(folder, jobs))
         finally:
             pool.shutdown(cancel_futures=True)
         comparison = Comparison(folder.path)
         comparison.report()
     return comparison
+
+
+def _name_planners(planners: Sequence[str | Planner]) -> tuple[list[str], dict[str, Planner]]:
+    """The names of all the planners in order, and the user's own functions by name."""
+    from controller.experiments.design import PLANNERS
+
+    listed = planners.split(",") if isinstance(planners, str) else planners
+    names = [_name_of(planner) for planner in listed]
+    own_planners = {
+        name: planner for name, planner in zip(names, listed, strict=True) if not isinstance(planner, str)
+    }
+    for name in own_planners:
+        if name in PLANNERS or names.count(name) > 1:
+            raise InputError(f'planners: two are named "{name}". Give your function another __name__.')
+    return names, own_planners
+
+
+def _name_of(planner: str | Planner) -> str:
+    return planner.strip() if isinstance(planner, str) else getattr(planner, "__name__", "own")

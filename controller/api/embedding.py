@@ -32,7 +32,8 @@ log = logging.getLogger("flowrota")
 def _embedded_config(
     source: Source, overrides: Mapping[str, Any] | None, planner: Planner | None, episodes: bool
 ) -> RunConfig:
-    overrides = {**(overrides or {}), "schedule.mode": (REPLAY if episodes else CONTINUOUS).name}
+    mode = REPLAY if episodes else CONTINUOUS
+    overrides = {**(overrides or {}), "schedule.mode": mode.name}
     settings = settings_of(source, overrides)
     if settings.baseline and settings.schedule.days == "endless":
         log.warning("An endless run has no end at which to compare, so its baseline is not driven.")
@@ -84,13 +85,13 @@ class Controller:
         self._stack: ExitStack | None = None
         self._api: Any = None
         self._edge_data: Path | None = None
-        self._listeners = 0  # Only the latest is heeded.
+        self._latest_listener = 0  # Step listeners are numbered, and only the latest is heeded.
         self._has_restarted = False
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             self._run = GuestRun(stack, self._folder, self._config, self._planner, self._overwrite)
-            self._starts = stack.enter_context(ExitStack())
+            self._restart_hook = stack.enter_context(ExitStack())
             self._stack = stack.pop_all()
         return self
 
@@ -99,7 +100,7 @@ class Controller:
 
         Its seed goes up by one with each episode.
         """
-        self._entered()
+        self._require_entered()
         seed = REPLAY.sumo_seed(self._config.settings.seed, self._run.episodes)
         return list(launch_for(self._config, self._folder.sumo, "", seed).command)
 
@@ -108,7 +109,7 @@ class Controller:
 
         They name the scenario's own additional files too, as SUMO takes that option only once.
         """
-        self._entered()
+        self._require_entered()
         return logging_options(self._config, self._folder.sumo)
 
     def attach(self, api: Any, *, edge_data: FileName | None = None) -> None:
@@ -120,24 +121,18 @@ class Controller:
             edge_data: For a SUMO with neither `sumo_command()` nor `sumo_options()`, the file of its
                 emission <edgeData>. Without one, the log is approximate.
         """
-        self._entered()
+        self._require_entered()
         if self.summary is not None:  # The operator has stopped the run.
             return
         simulation = backends.wrap(api)
-        loop = self._run.loop
-        if (
-            loop
-            and api is self._api
-            and not self._has_restarted
-            and simulation.now_s >= loop.simulation.now_s
-        ):
+        if self._is_attached_to(api, simulation):
             raise InputError(
                 "This Controller is already attached to that simulation. Attach once for each episode."
             )
         self._api = api
         self._edge_data = None if edge_data is None else Path(edge_data)
-        self._starts.close()
-        self._starts.enter_context(backends.calling_after_each_start(api, self._after_restart))
+        self._restart_hook.close()
+        self._restart_hook.enter_context(backends.calling_after_each_start(api, self._after_restart))
         self._begin_episode(simulation, has_made_a_step=False).before_step()
         self._listen()
 
@@ -148,11 +143,11 @@ class Controller:
         return route_between(self._finder, places)
 
     def __exit__(self, kind: type[BaseException] | None, *details: Any) -> None:
-        stack = self._entered()
+        stack = self._require_entered()
         self._stack = None
         with stack:
             if self._run.episodes and self.summary is None:
-                self._run.end_episode(is_sumo_gone=self._is_elsewhere(), may_close_sumo=True)
+                self._run.end_episode(is_sumo_gone=self._is_sumo_replaced(), may_close_sumo=True)
                 self._finish(Phase.FAILED if kind else Phase.DONE, waits_for_baseline=kind is None)
 
     @cached_property
@@ -161,29 +156,44 @@ class Controller:
 
         return RouteFinder(self._folder)
 
+    def _is_attached_to(self, api: Any, simulation: Simulation) -> bool:
+        """Whether this is the episode that we already follow, and not a restart or a reload."""
+        loop = self._run.loop
+        if loop is None or api is not self._api or self._has_restarted:
+            return False
+        return simulation.now_s >= loop.simulation.now_s
+
     def _after_restart(self) -> None:
-        """An episode begins only with its first step, as some programs start a SUMO just to look at it."""
+        # An episode begins only with its first step, as some programs start a SUMO just to look at it.
         self._has_restarted = True
         self._listen()
 
     def _listen(self) -> None:
-        self._listeners = number = self._listeners + 1
-        backends.call_after_each_step(self._api, lambda: number == self._listeners and self._follow_step())
+        self._latest_listener += 1
+        listener = self._latest_listener
+
+        def after_step() -> bool:
+            if listener != self._latest_listener:
+                return False
+            return self._follow_step()
+
+        backends.call_after_each_step(self._api, after_step)
 
     def _begin_episode(self, simulation: Simulation, *, has_made_a_step: bool) -> Loop:
         self._run.end_episode(is_sumo_gone=True)
         self._feed(self._folder, self._run.store)
         self._has_restarted = False
         loop = self._run.begin_episode(simulation, self._edge_data, has_made_a_step=has_made_a_step)
-        self._feed.expect_day(loop.days.today.day)
+        self._feed.rewind_to_day(loop.days.today.day)
         return loop
 
-    def _is_elsewhere(self) -> bool:
+    def _is_sumo_replaced(self) -> bool:
         """Whether the simulation that we followed has been replaced by one that has yet to make a step."""
         loop = self._run.loop
         return self._has_restarted or (loop is not None and loop.simulation.has_gone_back())
 
     def _follow_step(self) -> bool:
+        """Steer and log the step that the user has just made. Returns whether to go on listening."""
         loop = self._run.loop
         if loop is None:
             return False
@@ -204,7 +214,7 @@ class Controller:
         feed = partial(self._feed, self._folder, self._run.store)
         self.summary = self._run.finish(phase, waits_for_baseline=waits_for_baseline, when_logged=feed)
 
-    def _entered(self) -> ExitStack:
+    def _require_entered(self) -> ExitStack:
         if self._stack is None:
             raise InputError("Use the Controller inside `with flowrota.Controller(...) as controller:`.")
         return self._stack

@@ -23,7 +23,9 @@ Source = FileName | Mapping[str, Any] | None
 
 
 def settings_of(source: Source, overrides: Mapping[str, Any] | None) -> Settings:
-    return load_settings(source if source is None or isinstance(source, Mapping) else Path(source), overrides)
+    if source is None or isinstance(source, Mapping):
+        return load_settings(source, overrides)
+    return load_settings(Path(source), overrides)
 
 
 def config_of(
@@ -31,7 +33,9 @@ def config_of(
 ) -> RunConfig:
     name = "settings" if source is None or isinstance(source, Mapping) else str(source)
     settings = settings_of(source, overrides)
-    return resolve(for_own_planner(settings) if planner else settings, name)
+    if planner:
+        settings = for_own_planner(settings)
+    return resolve(settings, name)
 
 
 def run(
@@ -63,7 +67,8 @@ def run(
     """
     config = config_of(source, overrides, planner)
     folder = lifecycle.new_folder(None if out is None else Path(out), "run")
-    return lifecycle.start(config, Supervision(folder, [ObserverFeed(folder, observers)]), overwrite, planner)
+    feed = ObserverFeed(folder, observers)
+    return lifecycle.start(config, Supervision(folder, [feed]), overwrite, planner)
 
 
 def resume(
@@ -84,9 +89,8 @@ def resume(
         FlowrotaError: The run failed again.
     """
     run_folder = RunFolder.existing(Path(folder))
-    return lifecycle.resume(
-        Supervision(run_folder, [ObserverFeed(run_folder, observers, skip_logged=True)]), planner
-    )
+    feed = ObserverFeed(run_folder, observers, skip_logged=True)
+    return lifecycle.resume(Supervision(run_folder, [feed]), planner)
 
 
 def plan(

@@ -1,5 +1,6 @@
 """Users' own observers, fed from the store."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -59,35 +60,46 @@ class ObserverFeed:
     def __init__(self, root: RunFolder, observers: Sequence[Observer], *, skip_logged: bool = False) -> None:
         self._root = root
         self._observers = observers
-        self._days = self._last_interval = 0
+        self._days_reported = 0
+        self._last_interval = 0
         if skip_logged:
             with root.store() as store:
-                self._days = len(day_rows(store))
+                self._days_reported = len(day_rows(store))
                 self._last_interval = log_revision(store)
 
-    def expect_day(self, day: int) -> None:
-        """The switches within a first episode are taken back once there is a second."""
-        self._days = min(self._days, day)
+    def rewind_to_day(self, day: int) -> None:
+        """Report switches from this day on, even if they have been reported before.
+
+        The switches within a first episode are taken back once there is a second.
+        """
+        self._days_reported = min(self._days_reported, day)
 
     def __call__(self, folder: RunFolder, store: Store) -> None:
         if folder != self._root or not self._observers:
             return
-        ids = folder.network.edge_ids
-        with store.snapshot():
-            days = day_rows(store, self._days)
-            rows = interval_rows(store, self._last_interval)
-            events: list[tuple[int, float, Switch | Interval]] = [
-                (day.day, -1e18, Switch(day.day, day.name, day.begin_s)) for day in days
-            ]
-            for row in rows:
-                if row.level == Level.AS_LOGGED:
-                    nox_mg = {ids[edge]: mg for edge, mg, _, _ in interval_edges(store, row.interval)}
-                    events.append((row.day, row.begin_s, Interval(row.day, row.begin_s, row.end_s, nox_mg)))
-        self._days += len(days)
-        self._last_interval = max((row.interval for row in rows), default=self._last_interval)
-        for *_, event in sorted(events, key=lambda timed: timed[:2]):
+        events = self._take_new_events(store, folder.network.edge_ids)
+        for event in sorted(events, key=_day_and_time):
             for observer in self._observers:
                 if isinstance(event, Switch):
                     observer.on_switch(event)
                 else:
                     observer.on_interval(event)
+
+    def _take_new_events(self, store: Store, edge_ids: Sequence[str]) -> list[Switch | Interval]:
+        with store.snapshot():
+            days = day_rows(store, self._days_reported)
+            rows = interval_rows(store, self._last_interval)
+            events: list[Switch | Interval] = [Switch(day.day, day.name, day.begin_s) for day in days]
+            for row in rows:
+                if row.level == Level.AS_LOGGED:
+                    nox_mg = {edge_ids[edge]: mg for edge, mg, _, _ in interval_edges(store, row.interval)}
+                    events.append(Interval(row.day, row.begin_s, row.end_s, nox_mg))
+        self._days_reported += len(days)
+        self._last_interval = max((row.interval for row in rows), default=self._last_interval)
+        return events
+
+
+def _day_and_time(event: Switch | Interval) -> tuple[int, float]:
+    """A sort key under which a day's switch comes before all of its intervals."""
+    time_s = -math.inf if isinstance(event, Switch) else event.begin_s
+    return event.day, time_s

@@ -85,9 +85,11 @@ class Run:
         from controller.exports.source import Source
 
         with explained(), self._folder.store() as store:
-            if not (days := day_rows(store)):
+            days = day_rows(store)
+            if not days:
                 raise InputError(f"{self.path}: has logged nothing yet. Try again once it has.")
-            return _frame(Table(list(COLUMNS), exposure_rows(Source(self._folder, store, days))))
+            rows = exposure_rows(Source(self._folder, store, days))
+            return _frame(Table(list(COLUMNS), rows))
 
     def map(self) -> "Figure":
         """The mean day's NOx on each road, beside the baseline or the rehearsal."""
@@ -149,10 +151,10 @@ class Comparison:
         from controller.experiments.report import arms_of
         from controller.reports.findings import findings
 
-        variants = arms_of(self._folder.rows())
-        return "\n".join(
-            line for label, arms in variants.items() for line in (label, *findings(arms)) if line
-        )
+        lines = []
+        for label, arms in arms_of(self._folder.rows()).items():
+            lines += [label, *findings(arms)]
+        return "\n".join(line for line in lines if line)
 
     def results(self) -> "DataFrame":
         """As results.csv: a row for each planner, seed and grid point."""
