@@ -26,35 +26,44 @@ class Bundle(NamedTuple):
         root = ET.Element("configuration")
         for name, value in self.options.items():
             ET.SubElement(root, name, value=value)
-        ET.ElementTree(root).write(folder / "bundle.sumocfg", encoding="UTF-8")
+        sumocfg = folder / "bundle.sumocfg"
+        ET.ElementTree(root).write(sumocfg, encoding="UTF-8")
         return settings.changed(
-            scenario=ScenarioSettings(sumocfg=folder / "bundle.sumocfg", scale=settings.scenario.scale),
-            sites=self.sites and folder / self.sites,
-            people=self.people and folder / self.people,
-            air={"weather": self.weather and folder / self.weather},
+            scenario=ScenarioSettings(sumocfg=sumocfg, scale=settings.scenario.scale),
+            sites=folder / self.sites if self.sites else None,
+            people=folder / self.people if self.people else None,
+            air={"weather": folder / self.weather if self.weather else None},
             sumo={"options": []},
         )
 
 
 def pack(config: RunConfig, contents: dict[Path, bytes]) -> Bundle:
-    """`contents` remembers the files already read, which most runs of a comparison share."""
+    """Bundle a run's input files. `contents` remembers those already read, which most runs share."""
+    options = _portable_options(config)
+    files = {file for file in config.input_files if file.is_file()}
+    for file in files - set(contents):
+        contents[file] = file.read_bytes()
+    settings = config.settings
+    return Bundle(
+        files={_unrooted(file): contents[file] for file in files},
+        options=options,
+        sites=_unrooted(settings.sites) if settings.sites else None,
+        people=_unrooted(settings.people) if settings.people else None,
+        weather=_unrooted(settings.air.weather) if settings.air.weather else None,
+    )
+
+
+def _portable_options(config: RunConfig) -> SumoOptions:
+    """SUMO's options, with inputs under their names in the bundle, and outputs under bare file names."""
     options = dict(config.scenario.options)
     if "scale" in options:  # The settings will multiply it again.
         options["scale"] = str(float(options["scale"]) / config.settings.scenario.scale)
     for name in input_options(options):
         options[name] = ",".join(quote(_unrooted(file)) for file in files_of(options, name))
     for name in output_options(options):
-        options[name] = ",".join(
-            quote(file.name) for file in files_of(options, name) if is_file_name(file.as_posix())
-        )
-    files = {file for file in config.input_files if file.is_file()}
-    for file in files - set(contents):
-        contents[file] = file.read_bytes()
-    settings = config.settings
-    named = (
-        _unrooted(file) if file else None for file in (settings.sites, settings.people, settings.air.weather)
-    )
-    return Bundle({_unrooted(file): contents[file] for file in files}, options, *named)
+        outputs = [file for file in files_of(options, name) if is_file_name(file.as_posix())]
+        options[name] = ",".join(quote(file.name) for file in outputs)
+    return options
 
 
 def _unrooted(file: Path) -> str:

@@ -27,24 +27,32 @@ def design_comparison(
     grid: Sequence[str],
     own_planners: Mapping[str, Planner],
 ) -> tuple[RunConfig, list[Job]]:
-    """`load` gives the settings with a point of the grid in them."""
+    """The comparison's own config, and a job for each planner, seed and point of the grid.
+
+    `load` gives the settings with a point of the grid in them.
+    """
 
     def settings_with(variant: Mapping[str, Any]) -> Settings:
         return folder.with_earlier_defaults(load(variant))
 
     jobs = design_jobs(settings_with, planners, seeds, parse_grid(grid), own_planners)
     config = resolve(settings_with({}))
-    for variant in {str(job.variant): job.variant for job in jobs if job.variant}.values():
+    distinct_variants = {str(job.variant): job.variant for job in jobs if job.variant}
+    for variant in distinct_variants.values():
         if resolve(settings_with(variant)).network.fingerprint != config.network.fingerprint:
             raise InputError("--grid changes the network. Run one comparison for each network.")
     return config, jobs
 
 
 def missing_jobs(folder: ComparisonFolder, jobs: Sequence[Job]) -> list[Job]:
-    return list({job.key: job for job in jobs if not folder.sample_file(job.key).exists()}.values())
+    """One job for each run that has no sample yet."""
+    by_key = {job.key: job for job in jobs if not folder.sample_file(job.key).exists()}
+    return list(by_key.values())
 
 
 class Runner:
+    """Runs jobs on a pool. A job that drives duaIterate's routes waits until they are assigned."""
+
     def __init__(
         self, folder: ComparisonFolder, pool: Executor, report: Report, *, shares_disk: bool
     ) -> None:
@@ -54,7 +62,7 @@ class Runner:
         self._shares_disk = shares_disk
         self._runs: dict[Future[Any], Job] = {}
         self._assignments: dict[Future[Any], list[Job]] = {}
-        self._contents: dict[Path, bytes] = {}
+        self._file_contents: dict[Path, bytes] = {}
 
     def run(self, jobs: Sequence[Job]) -> None:
         unassigned: dict[str, list[Job]] = {}
@@ -62,45 +70,65 @@ class Runner:
             if job.planner in ASSIGNMENTS and not self._routes_file(job).exists():
                 unassigned.setdefault(job.assignment_key, []).append(job)
         for waiting in unassigned.values():  # First, as they take longest.
-            options = ASSIGNMENTS[waiting[0].planner]
-            self._assignments[self._pool.submit(assign_task, *self._portable(waiting[0]), options)] = waiting
+            self._submit_assignment(waiting)
         for job in jobs:
             if job.assignment_key not in unassigned:
-                self._submit(job)
+                self._submit_run(job)
         while self._runs or self._assignments:
             for future in wait([*self._runs, *self._assignments], return_when=FIRST_COMPLETED).done:
-                self._collect(future)
+                if future in self._runs:
+                    self._collect_run(future)
+                else:
+                    self._collect_assignment(future)
 
-    def _submit(self, job: Job) -> None:
+    def _submit_assignment(self, waiting: list[Job]) -> None:
+        """Start the one assignment whose routes all of these jobs will drive."""
+        job = waiting[0]
+        settings, bundle = self._portable(job)
+        future = self._pool.submit(assign_task, settings, bundle, ASSIGNMENTS[job.planner])
+        self._assignments[future] = waiting
+
+    def _submit_run(self, job: Job) -> None:
         keep_in = self._folder.path / "runs" / job.key if self._shares_disk else None
         routes = self._routes_file(job).read_bytes() if job.planner in ASSIGNMENTS else None
-        self._runs[self._pool.submit(run_task, *self._portable(job), keep_in, routes, job.own)] = job
+        settings, bundle = self._portable(job)
+        future = self._pool.submit(run_task, settings, bundle, keep_in, routes, job.own_planner)
+        self._runs[future] = job
 
-    def _collect(self, future: Future[Any]) -> None:
-        is_run = future in self._runs
-        jobs = [self._runs.pop(future)] if is_run else self._assignments.pop(future)
+    def _collect_assignment(self, future: Future[bytes]) -> None:
+        waiting = self._assignments.pop(future)
         try:
-            result = future.result()
+            routes = future.result()
         except Exception as error:
-            message = str(error) if isinstance(error, FlowrotaError) else repr(error)
-            for job in jobs:
-                self._folder.save_failure(job.key, message)
-                self._report(job, message)
+            self._record_failure(waiting, error)
             return
-        if is_run:
-            self._folder.save(jobs[0].key, result)
-            self._report(jobs[0], None)
-        else:
-            with replacing(self._routes_file(jobs[0])) as partial:
-                partial.write_bytes(result)
-            for job in jobs:
-                self._submit(job)
+        with replacing(self._routes_file(waiting[0])) as partial:
+            partial.write_bytes(routes)
+        for job in waiting:
+            self._submit_run(job)
+
+    def _collect_run(self, future: Future[dict[str, Any]]) -> None:
+        job = self._runs.pop(future)
+        try:
+            sample = future.result()
+        except Exception as error:
+            self._record_failure([job], error)
+            return
+        self._folder.save(job.key, sample)
+        self._report(job, None)
+
+    def _record_failure(self, jobs: Sequence[Job], error: Exception) -> None:
+        message = str(error) if isinstance(error, FlowrotaError) else repr(error)
+        for job in jobs:
+            self._folder.save_failure(job.key, message)
+            self._report(job, message)
 
     def _portable(self, job: Job) -> tuple[Settings, Bundle | None]:
+        """A job's settings, with its files if the worker cannot read ours."""
         if self._shares_disk:
             return job.settings, None
         config = resolve(job.settings)
-        return config.settings, pack(config, self._contents)
+        return config.settings, pack(config, self._file_contents)
 
     def _routes_file(self, job: Job) -> Path:
         return self._folder.path / "samples" / f"{job.assignment_key}.rou.xml.gz"

@@ -8,12 +8,12 @@ from math import prod
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
-from controller.config.settings import Settings, for_own_planner
+from controller.config.settings import FleetSettings, PolicySettings, Settings, for_own_planner
 from policies import catalogue
 from policies.problem import Planner
 from scenarios.support.errors import InputError, did_you_mean, refuse
 
-# Those for which duaIterate.py assigns the routes, with these further options.
+# The planners for which duaIterate.py assigns the routes, with its further options for each.
 ASSIGNMENTS = {"sumo-dua": [], "sumo-eco": ["--eco-measure", "NOx"]}
 # SUMO's own routers are the planner `none` with these options.
 SUMO_ROUTERS = {
@@ -35,18 +35,22 @@ class Job(NamedTuple):
     variant: dict[str, str]
     settings: Settings
     key: str  # The name of its run and of its sample.
-    own: Planner | None = None
+    own_planner: Planner | None = None
 
     @property
     def assignment_key(self) -> str:
-        """duaIterate's routes serve every seed, as they would for its users."""
-        return f"{self.planner}-{_digest(self.settings.changed(seed=0, policy={'days': 1}))}"
+        """The name of its routes from duaIterate, which serve every seed, as they would for its users."""
+        shared_settings = self.settings.changed(seed=0, policy={"days": 1})
+        return f"{self.planner}-{_digest(shared_settings)}"
 
 
 def parse_grid(axes: Sequence[str]) -> dict[str, list[str]]:
+    """The distinct values to try for each dotted key, from axes written as KEY=VALUE,VALUE."""
     grid: dict[str, list[str]] = {}
     for axis in axes:
-        key, _, values = (part.strip() for part in axis.partition("="))
+        key, _, values = axis.partition("=")
+        key = key.strip()
+        values = values.strip()
         if not key or not values or key in (*grid, "seed", "policy.planner"):
             raise InputError(
                 f'--grid "{axis}": write it as KEY=VALUE,VALUE, once for each key. '
@@ -67,15 +71,9 @@ def design_jobs(
     grid: dict[str, list[str]],
     own_planners: Mapping[str, Planner],
 ) -> list[Job]:
-    known = f" Choose from: {', '.join(PLANNERS)}."
-    refuse(
-        [
-            f'--planners: there is no "{p}".{did_you_mean(p, PLANNERS) or known}'
-            for p in planners
-            if p not in (*PLANNERS, *own_planners)
-        ]
-    )
-    if len(planners) * seeds * prod(map(len, grid.values())) > MAX_RUNS:
+    _check_planner_names(planners, own_planners)
+    grid_points = prod(len(values) for values in grid.values())
+    if len(planners) * seeds * grid_points > MAX_RUNS:
         raise InputError(
             f"That is more than the limit of {MAX_RUNS:,} runs. Use fewer seeds or a smaller grid."
         )
@@ -89,29 +87,37 @@ def design_jobs(
             )
         for number, planner in product(range(seeds), dict.fromkeys(planners)):
             seed = settings.seed + number * SEED_STRIDE
-            own = own_planners.get(planner)
-            chosen = _for_planner(settings.changed(seed=seed), None if own else planner)
-            jobs.append(
-                Job(
-                    planner, seed, variant, chosen, f"{quote(planner, safe='')}-{seed}-{_digest(chosen)}", own
-                )
-            )
+            own_planner = own_planners.get(planner)
+            run_settings = _for_planner(settings.changed(seed=seed), None if own_planner else planner)
+            key = f"{quote(planner, safe='')}-{seed}-{_digest(run_settings)}"
+            jobs.append(Job(planner, seed, variant, run_settings, key, own_planner))
     return jobs
 
 
+def _check_planner_names(planners: Sequence[str], own_planners: Mapping[str, Planner]) -> None:
+    faults = []
+    for name in planners:
+        if name not in PLANNERS and name not in own_planners:
+            hint = did_you_mean(name, PLANNERS) or f" Choose from: {', '.join(PLANNERS)}."
+            faults.append(f'--planners: there is no "{name}".{hint}')
+    refuse(faults)
+
+
 def _for_planner(settings: Settings, planner: str | None) -> Settings:
-    """None stands for a planner of the user's own."""
+    """The settings of one run with this planner. None stands for a planner of the user's own."""
     settings = settings.changed(baseline=None, workers=1, sumo={"gui": False}, policy={"rehearsal": None})
     if planner is None:
         return for_own_planner(settings)
     if planner not in ("none", *SUMO_ROUTERS):
         return settings.changed(policy={"planner": planner})
-    own = [word for name, value in SUMO_ROUTERS.get(planner, {}).items() for word in (f"--{name}", value)]
+    router_options = []
+    for name, value in SUMO_ROUTERS.get(planner, {}).items():
+        router_options += [f"--{name}", value]
     return settings.changed(
-        policy=type(settings.policy)(planner="none", days=settings.policy.days),
-        fleet=type(settings.fleet)(),
+        policy=PolicySettings(planner="none", days=settings.policy.days),
+        fleet=FleetSettings(),
         sites=None,
-        sumo={"options": [*own, *settings.sumo.options]},
+        sumo={"options": [*router_options, *settings.sumo.options]},
     )
 
 

@@ -23,6 +23,8 @@ from scenarios.support.errors import FlowrotaError
 from scenarios.support.files import write_text
 
 ROUNDS = 20
+_STDERR_TAIL_CHARS = 400
+# The scenario's options that hold in duaIterate's simulations too.
 _ALSO_FOR_SUMO = (
     "scale",
     "step-length",
@@ -33,57 +35,84 @@ _ALSO_FOR_SUMO = (
 )
 
 
-def assign(config: RunConfig, folder: Path, own_options: list[str]) -> bytes:
+def assign(config: RunConfig, folder: Path, dua_options: list[str]) -> bytes:
     """Iterate towards an equilibrium in `folder`, and return the last round's route file, gzipped."""
-    options = config.scenario.options
-    demand = files_of(options, "route-files") + ([_write_waves(config, folder)] if config.has_waves else [])
-    types = [e for file in demand for e in top_elements(file) if e.tag in ("vType", "vTypeDistribution")]
+    demand_files = files_of(config.scenario.options, "route-files")
+    if config.has_waves:
+        demand_files = [*demand_files, _write_waves(config, folder)]
+    types = _vehicle_types(demand_files)
     types_xml = "".join(ET.tostring(element, encoding="unicode") for element in types)
     write_text(folder / "types.add.xml", f"<additional>{types_xml}</additional>")
     # duarouter would copy the additional files' types and vehicles into its routes, where SUMO would meet them twice.
-    for_simulation = _copies(config, folder, "sumo")
-    for_router = _copies(config, folder, "router", _drop_vehicles)
-    for_sumo = {name: options[name] for name in _ALSO_FOR_SUMO if name in options}
-    shared = command_line({"begin": str(int(config.scenario.begin_s)), "net-file": options["net-file"]})
+    sumo_additionals = _copy_additionals(config, folder, "sumo")
+    router_additionals = _copy_additionals(config, folder, "router", _drop_vehicles)
 
     # One file of vehicles first, so that flows are expanded once and departures stop at the scenario's end.
-    first: dict[str, str] = {name: options[name] for name in ("end", "junction-taz") if name in options}
-    first |= {"route-files": joined(demand), "output-file": "demand.rou.xml", "vtype-output": "NUL"}
-    first |= {"additional-files": joined(for_router)} if for_router else {}
-    _run([binary("duarouter"), *shared, *command_line(first), "--ignore-errors"], folder)
+    _run(_expansion_command(config, demand_files, router_additionals), folder)
+    _run(_iteration_command(config, dua_options, sumo_additionals, router_additionals), folder)
 
-    script = sumo_home() / "tools" / "assign" / "duaIterate.py"
-    command = [sys.executable, str(script), *shared, "--routes", "demand.rou.xml", "--last-step", str(ROUNDS)]
-    command += [
-        "--no-gzip",
-        "--continue-on-unbuild",
-        "--disable-summary",
-        "--disable-tripinfos",
-        "--clean-alt",
-        *own_options,
-    ]
-    command += [
-        "--path",
-        str(sumo_home() / "bin"),
-        "--additional",
-        joined([*for_simulation, "types.add.xml"]),
-    ]
-    to_router = {"additional-files": joined([*for_router, "types.add.xml"]), "vtype-output": "NUL"}
-    for program, passed in (("duarouter", to_router), ("sumo", for_sumo)):
-        command += [word for name, value in passed.items() for word in (f"{program}--{name}", value)]
-    _run(command, folder)
-    routes = read_tree(folder / f"{ROUNDS - 1:03}" / f"demand_{ROUNDS - 1:03}.rou.xml")
+    last_round = f"{ROUNDS - 1:03}"
+    routes = read_tree(folder / last_round / f"demand_{last_round}.rou.xml")
     routes[:0] = types
     return gzip.compress(ET.tostring(routes), mtime=0)
 
 
-def _copies(config: RunConfig, folder: Path, reader: str, *edits: Edit) -> list[str]:
-    """Of the additional files, with their outputs beside them in `folder`."""
+def _vehicle_types(demand_files: list[Path]) -> list[ET.Element]:
+    return [
+        element
+        for file in demand_files
+        for element in top_elements(file)
+        if element.tag in ("vType", "vTypeDistribution")
+    ]
+
+
+def _expansion_command(config: RunConfig, demand_files: list[Path], additionals: list[str]) -> list[str]:
+    """The duarouter command that writes all the demand to demand.rou.xml, as single vehicles."""
+    options = _scenario_options(config, "end", "junction-taz")
+    options |= {"route-files": joined(demand_files), "output-file": "demand.rou.xml", "vtype-output": "NUL"}
+    if additionals:
+        options["additional-files"] = joined(additionals)
+    return [binary("duarouter"), *_begin_and_network(config), *command_line(options), "--ignore-errors"]
+
+
+def _iteration_command(
+    config: RunConfig, dua_options: list[str], sumo_additionals: list[str], router_additionals: list[str]
+) -> list[str]:
+    """The duaIterate.py command that assigns demand.rou.xml, with a numbered folder for each round."""
+    script = sumo_home() / "tools" / "assign" / "duaIterate.py"
+    command = [sys.executable, str(script), *_begin_and_network(config)]
+    command += ["--routes", "demand.rou.xml", "--last-step", str(ROUNDS)]
+    command += ["--no-gzip", "--continue-on-unbuild"]
+    command += ["--disable-summary", "--disable-tripinfos", "--clean-alt"]
+    command += dua_options
+    command += ["--path", str(sumo_home() / "bin")]
+    command += ["--additional", joined([*sumo_additionals, "types.add.xml"])]
+    # It passes PROGRAM--OPTION on to that program.
+    command += ["duarouter--additional-files", joined([*router_additionals, "types.add.xml"])]
+    command += ["duarouter--vtype-output", "NUL"]
+    for name, value in _scenario_options(config, *_ALSO_FOR_SUMO).items():
+        command += [f"sumo--{name}", value]
+    return command
+
+
+def _begin_and_network(config: RunConfig) -> list[str]:
+    scenario = config.scenario
+    return command_line({"begin": str(int(scenario.begin_s)), "net-file": scenario.options["net-file"]})
+
+
+def _scenario_options(config: RunConfig, *names: str) -> dict[str, str]:
+    """Those of the named SUMO options that the scenario sets."""
+    options = config.scenario.options
+    return {name: options[name] for name in names if name in options}
+
+
+def _copy_additionals(config: RunConfig, folder: Path, reader: str, *edits: Edit) -> list[str]:
+    """Copy the additional files into `folder`, with their outputs beside them, and return the copies' names."""
     scenario = config.scenario
     outputs = distinct_names(output for reach in scenario.reach.values() for output in reach.outputs)
     return [
-        write_copy(file, folder / f"{reader}-{at}.add.xml", renaming_outputs(outputs), *edits).name
-        for at, file in enumerate(files_of(scenario.options, "additional-files"))
+        write_copy(file, folder / f"{reader}-{number}.add.xml", renaming_outputs(outputs), *edits).name
+        for number, file in enumerate(files_of(scenario.options, "additional-files"))
     ]
 
 
@@ -93,34 +122,37 @@ def _drop_vehicles(element: ET.Element, parent: ET.Element, file: Path) -> None:
 
 
 def with_assignment(settings: Settings, routes: Path) -> Settings:
-    """The waves are now among the routes, so the corridors go."""
-    return settings.changed(
-        corridors=[], sumo={"options": [*settings.sumo.options, "--route-files", joined([routes])]}
-    )
+    """Settings that drive the assigned routes. The waves are now among those, so the corridors go."""
+    options = [*settings.sumo.options, "--route-files", joined([routes])]
+    return settings.changed(corridors=[], sumo={"options": options})
 
 
 def _write_waves(config: RunConfig, folder: Path) -> Path:
+    """Write the corridors' waves as SUMO flows, one for each unsteered trip, and return the file."""
     schedule = config.settings.schedule
     begin_s = config.scenario.begin_s
     days = config.mode.distinct_days(int(schedule.days or config.settings.policy.days))
     root = ET.Element("routes")
     root.extend(wave_types(config.corridors))
-    for at, corridor in enumerate(config.corridors):
+    for corridor_index, corridor in enumerate(config.corridors):
         if corridor.waves is None:
             continue
         every_s = corridor.waves.every_s
-        for number, trip in enumerate(unsteered_trips(config.network, corridor)):
-            ET.SubElement(
-                root,
-                "flow",
-                {"id": f"wave{at}_{number}", "type": wave_type(at), "from": trip[0], "to": trip[-1]},
-                begin=str(begin_s),
-                period=str(every_s),
-                number=str(math.ceil(days * config.day_s / every_s)),
-                departLane="best",
-            )
-    ET.ElementTree(root).write(folder / "waves.rou.xml", encoding="UTF-8")
-    return folder / "waves.rou.xml"
+        for trip_index, trip in enumerate(unsteered_trips(config.network, corridor)):
+            attributes = {
+                "id": f"wave{corridor_index}_{trip_index}",
+                "type": wave_type(corridor_index),
+                "from": trip[0],
+                "to": trip[-1],
+                "begin": str(begin_s),
+                "period": str(every_s),
+                "number": str(math.ceil(days * config.day_s / every_s)),
+                "departLane": "best",
+            }
+            ET.SubElement(root, "flow", attributes)
+    file = folder / "waves.rou.xml"
+    ET.ElementTree(root).write(file, encoding="UTF-8")
+    return file
 
 
 def _run(command: list[str], folder: Path) -> None:
@@ -134,7 +166,7 @@ def _run(command: list[str], folder: Path) -> None:
         check=False,
     )
     if done.returncode:
-        logs = "".join(log.read_text(errors="replace") for log in folder.glob("dua.log"))
-        raise FlowrotaError(
-            f"duaIterate failed: {errors_in(done.stderr + logs) or done.stderr.strip()[-400:]}"
-        )
+        log_file = folder / "dua.log"
+        log = log_file.read_text(errors="replace") if log_file.exists() else ""
+        reason = errors_in(done.stderr + log) or done.stderr.strip()[-_STDERR_TAIL_CHARS:]
+        raise FlowrotaError(f"duaIterate failed: {reason}")

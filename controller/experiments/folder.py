@@ -25,6 +25,8 @@ from scenarios.support.errors import InputError
 from scenarios.support.files import read_json, write_text
 
 FORMAT = 1
+# In a folder without a comparison, these files are somebody else's results.
+_OTHER_RESULTS = ("results.csv", "report.html", "run.sqlite")
 
 
 class Row(NamedTuple):
@@ -60,7 +62,7 @@ class ComparisonFolder:
         return design
 
     def with_earlier_defaults(self, settings: Settings) -> Settings:
-        """A comparison goes on as it began, even where a later release has another default."""
+        """The settings with the defaults that the comparison began with, where a later release has others."""
         if not self.exists:
             return settings
         earlier = stored_settings(self.design()["settings"], str(self.path)).policy
@@ -72,87 +74,103 @@ class ComparisonFolder:
 
         Planners, seeds and the grid may differ from last time; the scenario and its settings may not.
         """
-        same = {"settings": config.settings.changed(workers=None).as_data(), "inputs": input_digests(config)}
-        before: dict[str, Any] = self.design() if self.exists else same
+        fixed = {"settings": config.settings.changed(workers=None).as_data(), "inputs": input_digests(config)}
+        before: dict[str, Any] = self.design() if self.exists else fixed
         settings_before = stored_settings(before["settings"], str(self.path)).as_data()
-        if changed := [
-            *_differences(settings_before, same["settings"]),
-            *changed_inputs(before["inputs"], config),
-        ]:
+        changed = list(_differences(settings_before, fixed["settings"]))
+        changed += changed_inputs(before["inputs"], config)
+        if changed:
             raise InputError(
                 f"{self.path}: holds a comparison with another {', '.join(changed)}. Choose another --out."
             )
-        if not self.exists and any(
-            (self.path / name).exists() for name in ("results.csv", "report.html", "run.sqlite")
-        ):
+        if not self.exists and any((self.path / name).exists() for name in _OTHER_RESULTS):
             raise InputError(f"{self.path}: holds other results. Choose another --out.")
+
         jobs = [_with_earlier_key(job, before.get("rows", ())) for job in jobs]
         keep_atmosphere(self.path, config)
         write_arrays(config.network, self.path / "network.npz", packed=True)
         rows = [
             {"planner": job.planner, "seed": job.seed, "variant": job.variant, "key": job.key} for job in jobs
         ]
-        design = {"format": FORMAT, "versions": versions(), **same, "rows": rows}
+        design = {"format": FORMAT, "versions": versions(), **fixed, "rows": rows}
         write_text(self.path / "comparison.json", json.dumps(design, indent=1))
         return jobs
 
     def sample_file(self, key: str) -> Path:
         return self.path / "samples" / f"{key}.json"
 
+    def _error_file(self, key: str) -> Path:
+        return self.sample_file(key).with_suffix(".error")
+
     def save(self, key: str, sample: dict[str, Any]) -> None:
         write_text(self.sample_file(key), json.dumps(sample))
-        self.sample_file(key).with_suffix(".error").unlink(missing_ok=True)
+        self._error_file(key).unlink(missing_ok=True)
 
     def save_failure(self, key: str, message: str) -> None:
-        write_text(self.sample_file(key).with_suffix(".error"), message)
+        write_text(self._error_file(key), message)
 
     def rows(self) -> list[Row]:
+        """A row for each job of the design, with its run's sample or the reason why it has none."""
         rows = []
         design = self.design()
         for row in design["rows"]:
             file = self.sample_file(row["key"])
-            sample = self._sample(file, design["settings"]) if file.exists() else None
-            failure = file.with_suffix(".error")
-            error = (
-                "" if sample else failure.read_text(encoding="utf-8") if failure.exists() else "not yet run"
-            )
+            sample = self._read_sample(file, design["settings"]) if file.exists() else None
+            error = "" if sample else self._read_error(row["key"])
             rows.append(Row(row["planner"], row["seed"], row["variant"], sample, error))
-        references: dict[tuple[int, str], Sample | None] = {}
-        for each in sorted(rows, key=lambda row: row.planner != "none"):
-            references.setdefault((each.seed, str(each.variant)), each.sample)
-        return [
-            row._replace(sample=row.sample and row.sample.against(references[row.seed, str(row.variant)]))
-            for row in rows
-        ]
+        return _against_references(rows)
 
-    def _sample(self, file: Path, settings: dict[str, Any]) -> Sample:
-        """All runs are measured at the comparison's own residents and sites, the unsteered and the old ones too."""
+    def _read_error(self, key: str) -> str:
+        file = self._error_file(key)
+        return file.read_text(encoding="utf-8") if file.exists() else "not yet run"
+
+    def _read_sample(self, file: Path, settings: dict[str, Any]) -> Sample:
+        """A run's sample, with its exposure at the comparison's own residents and sites.
+
+        All runs are measured there, the unsteered and the old ones too.
+        """
         sample = Sample.from_data(read_json(file), self.network)
         day_s = sample.summary.get("day_s") or settings["schedule"].get("day", DAY_S)
         hours = settings.get("air", {}).get("hours") or day_s / HOUR_S
-        return replace(
-            sample, exposure=Exposure.of(self.atmosphere, sample.nox_mg, hours) if self.atmosphere else None
-        )
+        exposure = Exposure.of(self.atmosphere, sample.nox_mg, hours) if self.atmosphere else None
+        return replace(sample, exposure=exposure)
 
     def write_results(self, rows: Sequence[Row]) -> None:
         table = results_table(rows)
-        write_table(self.path / "results.csv", table.columns, (list(map(as_text, row)) for row in table.rows))
+        text_rows = ([as_text(cell) for cell in row] for row in table.rows)
+        write_table(self.path / "results.csv", table.columns, text_rows)
 
 
 def results_table(rows: Sequence[Row]) -> Table:
-    def cells(row: Row) -> tuple[object, ...]:
-        figures = (
-            [row.sample.summary["days"], *row.sample.figures().values()]
-            if row.sample
-            else [None] * (1 + len(METRICS))
-        )
-        return row.planner, row.seed, *row.variant.values(), *figures, row.error
+    columns = ["planner", "seed", *rows[0].variant, "days", *METRICS, "error"]
+    return Table(columns, [_cells(row) for row in rows])
 
-    return Table(["planner", "seed", *rows[0].variant, "days", *METRICS, "error"], list(map(cells, rows)))
+
+def _cells(row: Row) -> tuple[object, ...]:
+    days = row.sample.summary["days"] if row.sample else None
+    figures = row.sample.figures().values() if row.sample else [None] * len(METRICS)
+    return row.planner, row.seed, *row.variant.values(), days, *figures, row.error
+
+
+def _against_references(rows: Sequence[Row]) -> list[Row]:
+    """Set each sample against that of `none` on the same seed and variant, or else of the first planner."""
+    references: dict[tuple[int, str], Sample | None] = {}
+    unsteered_first = sorted(rows, key=lambda row: row.planner != "none")
+    for row in unsteered_first:
+        references.setdefault((row.seed, str(row.variant)), row.sample)
+    compared = []
+    for row in rows:
+        reference = references[row.seed, str(row.variant)]
+        sample = row.sample.against(reference) if row.sample else None
+        compared.append(row._replace(sample=sample))
+    return compared
 
 
 def _with_earlier_key(job: Job, rows: Sequence[dict[str, Any]]) -> Job:
-    """A key is a digest of all settings, so it changes whenever a release adds one."""
+    """The job under the key that an earlier design gave it, if any.
+
+    A key is a digest of all settings, so it changes whenever a release adds one.
+    """
     for row in rows:
         if (row["planner"], row["seed"], row["variant"]) == (job.planner, job.seed, job.variant):
             return job._replace(key=row["key"])

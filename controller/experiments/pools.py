@@ -17,12 +17,12 @@ CONNECT_PATIENCE_S = 15
 
 @contextmanager
 def local_pool(workers: int) -> Iterator[Executor]:
-    others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _serve_only_the_parent)
+    earlier_children = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), initializer=_end_with_parent)
     try:
         yield pool
     finally:
-        for process in set(multiprocessing.active_children()) - others:
+        for process in set(multiprocessing.active_children()) - earlier_children:
             # A run under way is safe to kill, and resumes. SIGTERM's handler would wait for an idle worker to wake.
             if process.pid and hasattr(os, "killpg"):
                 with suppress(OSError):
@@ -48,7 +48,8 @@ def cluster_pool(address: str) -> Iterator[Executor]:
         yield client.get_executor(pure=False)
 
 
-def _serve_only_the_parent() -> None:
+def _end_with_parent() -> None:
+    """Make this worker leave Ctrl-C to its parent, and end with its children on SIGTERM or the parent's death."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if hasattr(os, "setpgid"):
         os.setpgid(0, 0)

@@ -19,14 +19,17 @@ def arms_of(rows: Sequence[Row]) -> dict[str, list[Arm]]:
     samples: dict[str, dict[str, dict[int, Sample]]] = {}
     for row in rows:
         if row.sample:
-            samples.setdefault(label_of_variant(row.variant), {}).setdefault(row.planner, {})[row.seed] = (
-                row.sample
-            )
-    return {label: [Arm(*arm) for arm in arms.items()] for label, arms in samples.items()}
+            by_planner = samples.setdefault(label_of_variant(row.variant), {})
+            by_seed = by_planner.setdefault(row.planner, {})
+            by_seed[row.seed] = row.sample
+    return {
+        label: [Arm(planner, by_seed) for planner, by_seed in by_planner.items()]
+        for label, by_planner in samples.items()
+    }
 
 
 def report_comparison(folder: ComparisonFolder) -> dict[str, list[str]]:
-    """Returns the verdict for each variant."""
+    """Write results.csv and report.html, and return the verdict for each variant."""
     rows = folder.rows()
     design = folder.design()
     folder.write_results(rows)

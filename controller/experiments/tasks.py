@@ -35,9 +35,10 @@ def run_task(
     with _workplace(settings, bundle) as (local_settings, scratch):
         folder = RunFolder(keep_in or scratch / "run")
         if routes is not None:
-            with replacing(folder.path / "assigned.rou.xml.gz") as partial:
+            routes_file = folder.path / "assigned.rou.xml.gz"
+            with replacing(routes_file) as partial:
                 partial.write_bytes(routes)
-            local_settings = dua.with_assignment(local_settings, folder.path / "assigned.rou.xml.gz")
+            local_settings = dua.with_assignment(local_settings, routes_file)
         if folder.exists:
             summary = lifecycle.resume(Supervision(folder), planner)
         else:
@@ -47,5 +48,8 @@ def run_task(
 
 @contextmanager
 def _workplace(settings: Settings, bundle: Bundle | None) -> Iterator[tuple[Settings, Path]]:
+    """Give the settings as they hold on this machine, and a scratch folder."""
     with explained(), TemporaryDirectory(prefix="flowrota-") as scratch:
-        yield bundle.unpack(settings, Path(scratch, "scenario")) if bundle else settings, Path(scratch)
+        if bundle:
+            settings = bundle.unpack(settings, Path(scratch, "scenario"))
+        yield settings, Path(scratch)
