@@ -27,23 +27,18 @@ WITHOUT = {
 }
 
 
-def row(source: str, unsteered: Path, days: int, part: str) -> list[str]:
+def row_without(part: str, source: str, unsteered: Path, days: int) -> list[str]:
     seed = flowrota.Run(unsteered).summary["seed"]
     settings = {"policy.days": days, "policy.replan": "daily", "policy.rehearsal": unsteered, "seed": seed}
     with TemporaryDirectory() as scratch:
         planner = partial(plan_balanced, parameters=WITHOUT[part])
         summary = flowrota.run(source, out=scratch, overrides=settings, planner=planner)
     mean_detour = summary["drivers"]["mean_detour"]
-    return [
-        part,
-        *changes(summary, summary["rehearsal"]),
-        f"{mean_detour['worst5']:.2f}" if mean_detour else "",
-    ]
+    worst_detour = f"{mean_detour['worst5']:.2f}" if mean_detour else ""
+    return [part, *changes(summary, summary["rehearsal"]), worst_detour]
 
 
 if __name__ == "__main__":
     source, unsteered, days, *parts = sys.argv[1:]
-    print_table(
-        ["without", *COLUMNS, "mean detour of the worst 5%"],
-        [row(source, Path(unsteered), int(days), part) for part in parts or WITHOUT],
-    )
+    rows = [row_without(part, source, Path(unsteered), int(days)) for part in parts or WITHOUT]
+    print_table(["without", *COLUMNS, "mean detour of the worst 5%"], rows)

@@ -26,21 +26,18 @@ def main(source: Path, people: str | None) -> None:
     building_s = cpu_s(lambda: (mean_kernel(default_weather()), atmosphere.built_dispersion()))
     applying_s = cpu_s(lambda: [dispersion.adjoint(dispersion(rates)) for _ in range(REPEATS)]) / REPEATS
     reading_s = cpu_s(lambda: sumolib.net.readNet(str(config.scenario.net_file), withInternal=True))
-    print_table(
-        ["homes", "readNet, s", "building, s", "ratio", "operator and adjoint, ms", "ratio", "peak MB"],
-        [
-            [
-                f"{len(atmosphere.residents.xy):,}",
-                f"{reading_s:.2f}",
-                f"{building_s:.2f}",
-                f"{building_s / reading_s:.2f}",
-                f"{1000 * applying_s:.1f}",
-                f"{applying_s / reading_s:.4f}",
-                f"{used_mb:,.0f}",
-            ]
-        ],
-    )
+    header = ["homes", "readNet, s", "building, s", "ratio", "operator and adjoint, ms", "ratio", "peak MB"]
+    row = [
+        f"{len(atmosphere.residents.xy):,}",
+        f"{reading_s:.2f}",
+        f"{building_s:.2f}",
+        f"{building_s / reading_s:.2f}",
+        f"{1000 * applying_s:.1f}",
+        f"{applying_s / reading_s:.4f}",
+        f"{used_mb:,.0f}",
+    ]
+    print_table(header, [row])
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), next(iter(sys.argv[2:]), None))
+    main(Path(sys.argv[1]), people=sys.argv[2] if len(sys.argv) > 2 else None)

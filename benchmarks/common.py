@@ -16,25 +16,31 @@ from scenarios.sumo_files.binaries import environment, run_program
 T = TypeVar("T")
 
 FLOWROTA = [sys.executable, "-c", "from controller.cli.app import main; main()"]
+KB_PER_MB = 1024  # Linux gives peak memory in kB.
 
 
 def timed(work: Callable[[], T]) -> tuple[float, T]:
+    """The seconds that `work` takes on the wall clock, and its result."""
     began = time.perf_counter()
     result = work()
     return time.perf_counter() - began, result
 
 
 def cpu_s(work: Callable[[], object]) -> float:
-    """Of this process, and of all children that end meanwhile."""
+    """The CPU time that `work` takes in this process, and in all children that end meanwhile."""
 
-    def so_far() -> float:
-        return sum(
-            sum(resource.getrusage(who)[:2]) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
-        )
+    def so_far_s() -> float:
+        own = resource.getrusage(resource.RUSAGE_SELF)
+        children = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return _user_and_system_s(own) + _user_and_system_s(children)
 
-    began = so_far()
+    began_s = so_far_s()
     work()
-    return so_far() - began
+    return so_far_s() - began_s
+
+
+def _user_and_system_s(usage: resource.struct_rusage) -> float:
+    return usage.ru_utime + usage.ru_stime
 
 
 class Usage(NamedTuple):
@@ -43,7 +49,7 @@ class Usage(NamedTuple):
 
 
 def side_by_side(*sides: Sequence[Sequence[str]], cwd: Path | None = None) -> list[Usage]:
-    """Each side is commands to run one after another. All sides run at once, and share one core.
+    """What each side uses. A side is commands to run in turn. All sides run at once, and share one core.
 
     The cores of a virtual machine can differ in speed by a third, and change from minute to minute.
     """
@@ -51,7 +57,7 @@ def side_by_side(*sides: Sequence[Sequence[str]], cwd: Path | None = None) -> li
 
     def run(commands: Sequence[Sequence[str]]) -> Usage:
         os.sched_setaffinity(0, {core})  # Of this thread, and so of its children.
-        used = []
+        usages = []
         for command in commands:
             with subprocess.Popen(
                 command, cwd=cwd, env=environment(), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
@@ -59,17 +65,19 @@ def side_by_side(*sides: Sequence[Sequence[str]], cwd: Path | None = None) -> li
                 _, status, usage = os.wait4(process.pid, 0)
             if status:
                 raise SystemExit(f"Failed: {shlex.join(command)}")
-            used.append(usage)
+            usages.append(usage)
         return Usage(
-            sum(each.ru_utime + each.ru_stime for each in used), max(each.ru_maxrss for each in used) / 1024
+            cpu_s=sum(_user_and_system_s(usage) for usage in usages),
+            peak_mb=max(usage.ru_maxrss for usage in usages) / KB_PER_MB,
         )
 
     with ThreadPoolExecutor(len(sides)) as pool:
         return list(pool.map(run, sides))
 
 
-def peak_mb(who: int = resource.RUSAGE_SELF) -> float:
-    return resource.getrusage(who).ru_maxrss / 1024
+def peak_mb() -> float:
+    """The most memory that this process has held so far."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / KB_PER_MB
 
 
 def flowrota(*arguments: object) -> None:
@@ -83,7 +91,7 @@ def generate_grid(folder: Path, size: int, *options: str) -> Path:
 
 
 def print_table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:
-    """As Markdown, ready for the docs."""
+    """Print a table as Markdown, ready for the docs."""
     for row in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(map(str, row)) + " |")
     print(flush=True)

@@ -25,29 +25,34 @@ from scenarios.roads.road_graph import road_graph
 from scenarios.scenario import load_scenario
 from scenarios.sumo_files.net_cache import load_network
 from scenarios.support.arrays import Ints
+from scenarios.support.durations import HOUR_S
 
 TAXIS = 60
 RIDES = 300
 TAXI_DAYS = 3
-REQUESTS_A_SECOND = 50
+REQUESTS_PER_S = 50
 WINDOW_S = 0.2
 ROUTE_DAYS = 3
 FLAT_OUT_REQUESTS = 1000
+DISTINCT_REQUESTS = 1000
+EPISODE_STEPS = 3600
+COMPONENTS_TRIED = 20
+MIN_EDGE_M = 30
 
 
 def well_connected(network: Network, vehicle_class: str) -> Ints:
     """Edges of some length, each of which can be reached from every other."""
     graph = road_graph(network, vehicle_class)
     rng = np.random.default_rng(1)
-    tried = rng.choice(np.flatnonzero(graph.lanes), (20, 1))
-    inside = max(
-        (graph.reached_from(edge) & graph.reached_from(edge, backwards=True) for edge in tried), key=np.sum
-    )
-    return np.flatnonzero(inside & (network.length_m[: network.normal_count] > 30))
+    starts = rng.choice(np.flatnonzero(graph.lanes), (COMPONENTS_TRIED, 1))
+    components = (graph.reached_from(edge) & graph.reached_from(edge, backwards=True) for edge in starts)
+    is_in_largest = max(components, key=np.sum)
+    is_long = network.length_m[: network.normal_count] > MIN_EDGE_M
+    return np.flatnonzero(is_in_largest & is_long)
 
 
-def taxis(net: Path, scratch: Path) -> None:
-    network = load_network(net)
+def _write_taxi_demand(network: Network, file: Path) -> None:
+    """Write a route file with taxis on random edges, and an hour of random rides."""
     rng = np.random.default_rng(1)
     edges = [quoteattr(edge) for edge in network.ids(well_connected(network, "taxi"))]
     lines = ['<vType id="cab" vClass="taxi"><param key="has.taxi.device" value="true"/></vType>']
@@ -55,13 +60,18 @@ def taxis(net: Path, scratch: Path) -> None:
         lines.append(
             f'<vehicle id="cab{number}" type="cab" depart="0" line="taxi"><route edges={edge}/></vehicle>'
         )
-    for number, depart_s in enumerate(np.sort(rng.uniform(0, 3600, RIDES))):
-        first, last = rng.choice(edges, 2, replace=False)
-        lines.append(
-            f'<person id="p{number}" depart="{depart_s:.0f}"><ride from={first} to={last} lines="taxi"/></person>'
-        )
-    (scratch / "taxis.rou.xml").write_text(f"<routes>{''.join(lines)}</routes>")
-    options = ["--route-files", str(scratch / "taxis.rou.xml"), "--device.taxi.idle-algorithm", "stop"]
+    for number, depart_s in enumerate(np.sort(rng.uniform(0, HOUR_S, RIDES))):
+        pickup, drop_off = rng.choice(edges, 2, replace=False)
+        ride = f'<ride from={pickup} to={drop_off} lines="taxi"/>'
+        lines.append(f'<person id="p{number}" depart="{depart_s:.0f}">{ride}</person>')
+    file.write_text(f"<routes>{''.join(lines)}</routes>")
+
+
+def taxis(net: Path, scratch: Path) -> None:
+    """A taxi fleet's steered days beside its unsteered ones."""
+    demand_file = scratch / "taxis.rou.xml"
+    _write_taxi_demand(load_network(net), demand_file)
+    options = ["--route-files", str(demand_file), "--device.taxi.idle-algorithm", "stop"]
     settings = {
         "scenario": {"net": net},
         "sumo": {"options": options},
@@ -77,11 +87,12 @@ def taxis(net: Path, scratch: Path) -> None:
 
 
 def _is_asking() -> bool:
+    """Whether this is one of the windows, every other one, in which the client asks for routes."""
     return int(time.monotonic() / WINDOW_S) % 2 == 1
 
 
 def _answers(port: int, urls: list[str]) -> Iterator[bool]:
-    """Ask for one more route each time."""
+    """Ask for the routes in turn, without end, and yield whether each was answered."""
     connection = HTTPConnection("127.0.0.1", port)
     for url in cycle(urls):
         try:
@@ -96,9 +107,40 @@ def _answers(port: int, urls: list[str]) -> Iterator[bool]:
 def _ask_in_windows(port: int, urls: list[str], answered: "Synchronized[int]") -> None:
     answers = _answers(port, urls)
     while True:
-        time.sleep(-time.monotonic() % (1 / REQUESTS_A_SECOND))
-        if _is_asking():
-            answered.value += next(answers)
+        until_next_request_s = -time.monotonic() % (1 / REQUESTS_PER_S)
+        time.sleep(until_next_request_s)
+        if _is_asking() and next(answers):
+            answered.value += 1
+
+
+def _route_urls(network: Network) -> list[str]:
+    """Requests in OSRM's format, each between the starts of two random edges."""
+    rng = np.random.default_rng(1)
+    edges = well_connected(network, "passenger")
+    points = to_lon_lat(network, network.shape_xy[network.shape_offsets[edges]])
+    return [
+        f"/route/v1/driving/{from_lon},{from_lat};{to_lon},{to_lat}"
+        for (from_lon, from_lat), (to_lon, to_lat) in rng.choice(points, (DISTINCT_REQUESTS, 2))
+    ]
+
+
+def _time_vehicle_steps(rota: flowrota.Controller) -> tuple[float, float]:
+    """Drive the days, and return the µs for each vehicle and step: without the client, and with it."""
+    import libsumo
+
+    seconds = np.zeros(2)
+    vehicle_steps = np.zeros(2)
+    for day in range(ROUTE_DAYS):
+        if day > 0:
+            libsumo.load(rota.sumo_command()[1:])
+            libsumo.simulationStep()
+        for _ in range(EPISODE_STEPS):
+            side = 1 if _is_asking() else 0
+            step_s, _ = timed(libsumo.simulationStep)
+            seconds[side] += step_s
+            vehicle_steps[side] += libsumo.vehicle.getIDCount()
+    alone_us, asked_us = 1e6 * seconds / vehicle_steps
+    return alone_us, asked_us
 
 
 def routes(sumocfg: Path, scratch: Path) -> None:
@@ -108,12 +150,7 @@ def routes(sumocfg: Path, scratch: Path) -> None:
     """
     import libsumo
 
-    network = load_scenario(None, sumocfg).network
-    rng = np.random.default_rng(1)
-    edges = well_connected(network, "passenger")
-    points = to_lon_lat(network, network.shape_xy[network.shape_offsets[edges]])
-    urls = [f"/route/v1/driving/{a[0]},{a[1]};{b[0]},{b[1]}" for a, b in rng.choice(points, (1000, 2))]
-    seconds, vehicle_steps = np.zeros((2, 2))  # Without the client, and with it.
+    urls = _route_urls(load_scenario(None, sumocfg).network)
     context = get_context("spawn")
     port = free_port(0)
     answered = context.Value("i", 0)
@@ -124,37 +161,27 @@ def routes(sumocfg: Path, scratch: Path) -> None:
         libsumo.start(rota.sumo_command())
         rota.attach(libsumo)
         libsumo.simulationStep()
-        stack.callback(stack.enter_context(subprocess.Popen(watch, stdout=subprocess.DEVNULL)).kill)
+        server = stack.enter_context(subprocess.Popen(watch, stdout=subprocess.DEVNULL))
+        stack.callback(server.kill)
         client.start()
         while not answered.value:
             time.sleep(0.01)
-        for day in range(ROUTE_DAYS):
-            if day:
-                libsumo.load(rota.sumo_command()[1:])
-                libsumo.simulationStep()
-            for _ in range(3600):
-                side = int(_is_asking())
-                seconds[side] += timed(libsumo.simulationStep)[0]
-                vehicle_steps[side] += libsumo.vehicle.getIDCount()
+        alone_us, asked_us = _time_vehicle_steps(rota)
         client.kill()
-        flat_out_s, most = timed(lambda: sum(islice(_answers(port, urls), FLAT_OUT_REQUESTS)))
-    alone_us, asked_us = 1e6 * seconds / vehicle_steps
-    print_table(
-        ["µs a vehicle and step", "while asked", "ratio", "routes answered", "routes a second, at most"],
-        [
-            [
-                f"{alone_us:.1f}",
-                f"{asked_us:.1f}",
-                f"{asked_us / alone_us:.2f}",
-                answered.value,
-                f"{most / flat_out_s:.0f}",
-            ]
-        ],
-    )
+        flat_out_s, flat_out_answered = timed(lambda: sum(islice(_answers(port, urls), FLAT_OUT_REQUESTS)))
+    header = ["µs a vehicle and step", "while asked", "ratio", "routes answered", "routes a second, at most"]
+    row = [
+        f"{alone_us:.1f}",
+        f"{asked_us:.1f}",
+        f"{asked_us / alone_us:.2f}",
+        answered.value,
+        f"{flat_out_answered / flat_out_s:.0f}",
+    ]
+    print_table(header, [row])
 
 
 def episodes(sumocfg: Path, scratch: Path) -> None:
-    """Each start lasts until the episode's first step is done."""
+    """The time to start a first episode and a second, each until its first step is done."""
     import libsumo
 
     began = time.perf_counter()
@@ -163,17 +190,18 @@ def episodes(sumocfg: Path, scratch: Path) -> None:
         rota.attach(libsumo)
         libsumo.simulationStep()
         first_s = time.perf_counter() - began
-        for _ in range(3600):
+        for _ in range(EPISODE_STEPS):
             libsumo.simulationStep()
-        second_s, _ = timed(lambda: (libsumo.load(rota.sumo_command()[1:]), libsumo.simulationStep()))
-    print_table(
-        ["first, s", "second, s", "ratio"],
-        [[f"{first_s:.1f}", f"{second_s:.1f}", f"{second_s / first_s:.2f}"]],
-    )
+
+        began = time.perf_counter()
+        libsumo.load(rota.sumo_command()[1:])
+        libsumo.simulationStep()
+        second_s = time.perf_counter() - began
+    row = [f"{first_s:.1f}", f"{second_s:.1f}", f"{second_s / first_s:.2f}"]
+    print_table(["first, s", "second, s", "ratio"], [row])
 
 
 if __name__ == "__main__":
+    benchmark = {"taxis": taxis, "routes": routes, "episodes": episodes}[sys.argv[1]]
     with TemporaryDirectory() as temporary:
-        {"taxis": taxis, "routes": routes, "episodes": episodes}[sys.argv[1]](
-            Path(sys.argv[2]).absolute(), Path(temporary)
-        )
+        benchmark(Path(sys.argv[2]).absolute(), Path(temporary))

@@ -8,7 +8,7 @@ import sys
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -20,7 +20,9 @@ from controller.planning.problems import first_problem
 from controller.reports.figures import Summary
 from controller.reports.maps import OKABE_ITO, save_figure
 from scenarios.sumo_files.binaries import run_program
+from scenarios.support.arrays import Floats
 
+# The paper's name for each policy, with its planner and days.
 POLICIES = {
     "FFA(BFS)": ("ffa-bfs", 1),
     "FFA(Dij)": ("ffa-dijkstra", 1),
@@ -46,42 +48,56 @@ KS = range(6, 16)
 REPEATS = 10
 SMALL_K = 10
 SIMULATED_KS = (6, 8, 10, 12)
-MAX_SIMULATED = 12
+MAX_SIMULATED_FLOWS = 36
+QUARTER_HOUR_DAYS = {"schedule.day": "15 min", "schedule.mode": "continuous"}
+QUARTERS_PER_HOUR = 4
+
+# The small map is a square grid. A junction's id is its column and its row.
+GRID_SIZE = 5
+BLOCK_M = 40
+JITTER_M = 6
+MISSING_ROADS = (("10", "11"), ("23", "24"), ("30", "31"))
+
+
+class Trial(NamedTuple):
+    cpu_s: float
+    policy: flowrota.Policy
+
+
+class Study(NamedTuple):
+    """What one method gives on the small map."""
+
+    mean_cpu_s: Floats  # For each of KS.
+    mean_flows: Floats  # For each of KS.
+    runs: list[Summary]  # For those of SIMULATED_KS at which it finds few enough flows.
+
+
+def _small_nodes_xml() -> str:
+    rng = np.random.default_rng(1)
+    nodes = []
+    for column, row in product(range(GRID_SIZE), repeat=2):
+        x_m, y_m = BLOCK_M * np.array([column, row]) + rng.uniform(-JITTER_M, JITTER_M, 2)
+        nodes.append(f'<node id="{column}{row}" x="{x_m:.1f}" y="{y_m:.1f}"/>')
+    return f"<nodes>{''.join(nodes)}</nodes>"
+
+
+def _small_edges_xml() -> str:
+    edges = []
+    for column, row in product(range(GRID_SIZE), repeat=2):
+        for next_column, next_row in ((column + 1, row), (column, row + 1)):
+            road = (f"{column}{row}", f"{next_column}{next_row}")
+            if max(next_column, next_row) < GRID_SIZE and road not in MISSING_ROADS:
+                for start, end in (road, road[::-1]):
+                    edges.append(f'<edge id="{start}to{end}" from="{start}" to="{end}"/>')
+    return f"<edges>{''.join(edges)}</edges>"
 
 
 def small_map(folder: Path) -> dict[str, Any]:
-    """25 junctions and 37 two-way roads on 0.03 square km, with a wave every 5 s."""
-    rng = np.random.default_rng(1)
-    places = list(product(range(5), repeat=2))
-    nodes = "".join(
-        '<node id="{}{}" x="{:.1f}" y="{:.1f}"/>'.format(
-            *place, *(40 * np.array(place) + rng.uniform(-6, 6, 2))
-        )
-        for place in places
-    )
-    roads = [
-        (f"{x}{y}", f"{x + dx}{y + dy}")
-        for x, y in places
-        for dx, dy in ((1, 0), (0, 1))
-        if max(x + dx, y + dy) < 5
-    ]
-    roads = [road for road in roads if road not in (("10", "11"), ("23", "24"), ("30", "31"))]
-    edges = "".join(
-        f'<edge id="{a}to{b}" from="{a}" to="{b}"/>' for road in roads for a, b in (road, road[::-1])
-    )
-    (folder / "small.nod.xml").write_text(f"<nodes>{nodes}</nodes>")
-    (folder / "small.edg.xml").write_text(f"<edges>{edges}</edges>")
-    run_program(
-        "netconvert",
-        "-n",
-        "small.nod.xml",
-        "-e",
-        "small.edg.xml",
-        "--no-turnarounds",
-        "-o",
-        "small.net.xml",
-        cwd=folder,
-    )
+    """Build 25 junctions and 37 two-way roads on 0.03 square km, and return settings with a wave every 5 s."""
+    (folder / "small.nod.xml").write_text(_small_nodes_xml())
+    (folder / "small.edg.xml").write_text(_small_edges_xml())
+    options = ["-n", "small.nod.xml", "-e", "small.edg.xml", "--no-turnarounds", "-o", "small.net.xml"]
+    run_program("netconvert", *options, cwd=folder)
     waves = {"every": 5, "emission_class": "HBEFA3/PC_G_EU4"}
     return {
         "scenario": {"net": str(folder / "small.net.xml")},
@@ -94,7 +110,7 @@ def small_map(folder: Path) -> dict[str, Any]:
 def drive(
     source: Any, out: Path, overrides: dict[str, Any], policy: flowrota.Policy | None = None
 ) -> Summary:
-    """A finished run in `out` is not driven again."""
+    """Drive a run and return its summary. A finished run in `out` is not driven again."""
     if (out / "summary.json").exists():
         stored: Summary = json.loads((out / "summary.json").read_text())
         return stored
@@ -109,54 +125,47 @@ def pollution_table(source: Any, out: Path, policies: dict[str, tuple[str, int]]
         run = drive(source, out / name, {"policy.planner": planner, "policy.days": days})
         (corridor,) = run["plan"]["corridors"].values()
         nox = [run["nox"][key] for key in ("paper_avg", "paper_max", "paper_total", "hot1")]
-        rows.append(
-            [
-                name,
-                *(
-                    f"{v:,.0f}"
-                    for v in (corridor["mean_path_m"], *nox, run["trip_s"], run["vehicles"]["teleported"])
-                ),
-            ]
-        )
+        figures = [corridor["mean_path_m"], *nox, run["trip_s"], run["vehicles"]["teleported"]]
+        rows.append([name, *(f"{figure:,.0f}" for figure in figures)])
     print_table([out.name, "length m", "avg", "max", "total", "hot1", "trip s", "teleports"], rows)
 
 
-def every_flow(problem: flowrota.Problem, name: str, k: int, seed: int) -> tuple[float, flowrota.Policy]:
+def every_flow(problem: flowrota.Problem, method: str, k: int, seed: int) -> Trial:
     """The CPU time, and all the flows that a method finds within k."""
-    options = problem.options.model_copy(
-        update={"k": k, "days": 1, "stop": "steps", **SAMPLERS.get(name, {})}
-    )
-    planner = flowrota.planner_named("mcmc" if name in SAMPLERS else "k-pmfa")
+    changed = {"k": k, "days": 1, "stop": "steps", **SAMPLERS.get(method, {})}
+    options = problem.options.model_copy(update=changed)
+    planner = flowrota.planner_named("mcmc" if method in SAMPLERS else "k-pmfa")
     found = []
-    return cpu_s(lambda: found.append(planner(replace(problem, options=options, seed=seed)))), found[0]
+    seconds = cpu_s(lambda: found.append(planner(replace(problem, options=options, seed=seed))))
+    return Trial(seconds, found[0])
 
 
-def studies(source: dict[str, Any], out: Path) -> None:
-    problem = first_problem(config_of(source, None), ())
-    names = ["k-PMFA", *SAMPLERS]
-    every_flow(problem, "mcmc", SMALL_K, 0)  # Loads the compiled code.
+def study_method(source: dict[str, Any], problem: flowrota.Problem, method: str, out: Path) -> Study:
+    """Time a method at each k, and drive the flows of its first seed for a quarter of an hour each."""
+    seeds = range(REPEATS if method in SAMPLERS else 1)
+    trials = {k: [every_flow(problem, method, k, seed) for seed in seeds] for k in KS}
+    runs = []
+    for k in SIMULATED_KS:
+        policy = trials[k][0].policy
+        if len(policy.days) <= MAX_SIMULATED_FLOWS:
+            runs.append(drive(source, out / "studies" / f"{method}-{k}", QUARTER_HOUR_DAYS, policy))
+    return Study(
+        mean_cpu_s=np.array([np.mean([trial.cpu_s for trial in trials[k]]) for k in KS]),
+        mean_flows=np.array([np.mean([len(trial.policy.days) for trial in trials[k]]) for k in KS]),
+        runs=runs,
+    )
+
+
+def studies_figure(by_method: dict[str, Study]) -> Figure:
     figure = Figure(figsize=(13, 4), layout="constrained")
     pollution, runtime, count = figure.subplots(1, 3)
-    flows = {}
-    seconds = {}
-    for name, colour in zip(names, OKABE_ITO, strict=False):
-        trials = {
-            k: [every_flow(problem, name, k, seed) for seed in range(REPEATS if name in SAMPLERS else 1)]
-            for k in KS
-        }
-        seconds[name] = np.array([np.mean([cpu for cpu, _ in trials[k]]) for k in KS])
-        flows[name] = [np.mean([len(policy.days) for _, policy in trials[k]]) for k in KS]
-        policies = {
-            k: trials[k][0][1] for k in SIMULATED_KS if len(trials[k][0][1].days) <= 3 * MAX_SIMULATED
-        }
-        quarter = {"schedule.day": "15 min", "schedule.mode": "continuous"}
-        runs = [
-            drive(source, out / "studies" / f"{name}-{k}", quarter, policy) for k, policy in policies.items()
-        ]
-        style: dict[str, Any] = {"color": colour, "marker": "o", "label": name}
-        pollution.plot([run["days"] for run in runs], [4 * run["nox"]["paper_avg"] for run in runs], **style)
-        runtime.semilogy(KS, seconds[name], **style)
-        count.semilogy(KS, flows[name], **style)
+    for (method, study), colour in zip(by_method.items(), OKABE_ITO, strict=False):
+        style: dict[str, Any] = {"color": colour, "marker": "o", "label": method}
+        flows_driven = [run["days"] for run in study.runs]
+        nox_mg_per_hour = [QUARTERS_PER_HOUR * run["nox"]["paper_avg"] for run in study.runs]
+        pollution.plot(flows_driven, nox_mg_per_hour, **style)
+        runtime.semilogy(KS, study.mean_cpu_s, **style)
+        count.semilogy(KS, study.mean_flows, **style)
     pollution.set(
         title="As the paper's Figure 5",
         xlabel="flows in the rotation",
@@ -166,11 +175,19 @@ def studies(source: dict[str, Any], out: Path) -> None:
     runtime.set(title="As its Figure 6", xlabel="k", ylabel="CPU time, s")
     count.set(title="As its Figure 8", xlabel="k", ylabel="flows found")
     count.legend(frameon=False)
-    save_figure(figure, out / "studies.png")
-    rows = [
-        [name, *(f"{n:.1f}" for n in flows[name]), f"{np.mean(seconds['k-PMFA'] / seconds[name]):.1f}"]
-        for name in names
-    ]
+    return figure
+
+
+def studies(source: dict[str, Any], out: Path) -> None:
+    """The paper's Figures 5, 6 and 8, and a table of the flows that each method finds."""
+    problem = first_problem(config_of(source, None), ())
+    every_flow(problem, "mcmc", SMALL_K, 0)  # Loads the compiled code.
+    by_method = {method: study_method(source, problem, method, out) for method in ("k-PMFA", *SAMPLERS)}
+    save_figure(studies_figure(by_method), out / "studies.png")
+    rows = []
+    for method, study in by_method.items():
+        speed_up = np.mean(by_method["k-PMFA"].mean_cpu_s / study.mean_cpu_s)
+        rows.append([method, *(f"{flows:.1f}" for flows in study.mean_flows), f"{speed_up:.1f}"])
     print_table(["flows found at k =", *KS, "times faster than k-PMFA"], rows)
 
 

@@ -15,6 +15,7 @@ from policies.paper.max_flow import cheapest_max_flow, paths_of
 from policies.paper.sampler import length_space
 from tests.policies.twin import PlainChain
 
+WARM_UP_STEPS = 100_000
 TWIN_STEPS = 200_000
 KERNEL_STEPS = 10_000_000
 
@@ -25,7 +26,7 @@ def measure(settings: str) -> list[str]:
     graph = corridor_graph(config.network, config.corridors[0])
     shortest = cheapest_max_flow(graph, graph.arc_length_m)
     chain = Chain(length_space(graph, shortest, problem.options), paths_of(graph, shortest), problem.seeds())
-    chain.run(100_000)
+    chain.run(WARM_UP_STEPS)
     twin = PlainChain(chain.space, chain.paths, np.random.default_rng(1))
     twin_rate = TWIN_STEPS / cpu_s(lambda: twin.run(TWIN_STEPS))
     kernel_rate = KERNEL_STEPS / cpu_s(lambda: chain.run(KERNEL_STEPS))

@@ -14,24 +14,32 @@ COLUMNS = ("mean", "top5", "top1", "worse off", "hot1", "total NOx", "trip time"
 
 
 def changes(summary: MainFigures, before: MainFigures) -> list[str]:
-    people = [""] * 4
+    """The cells of COLUMNS for a run that stands against `before`."""
     exposure = summary["exposure"]
     exposure_before = before["exposure"]
     if exposure and exposure_before:
         people = [change_text(exposure[name], exposure_before[name]) for name in LEVEL_NAMES]
         people.append(f"{exposure['worse']:.1%}")
-    teleports = [count_text(run["vehicles"]["teleported"] / run["whole_days"]) for run in (summary, before)]
+    else:
+        people = [""] * (len(LEVEL_NAMES) + 1)
     return [
         *people,
         change_text(summary["nox"]["hot1"], before["nox"]["hot1"]),
         change_text(summary["nox"]["total"], before["nox"]["total"]),
         change_text(summary["trip_s"], before["trip_s"]),
-        f"{teleports[0]} ({teleports[1]})",
+        f"{_teleports_per_day(summary)} ({_teleports_per_day(before)})",
     ]
 
 
+def _teleports_per_day(summary: MainFigures) -> str:
+    return count_text(summary["vehicles"]["teleported"] / summary["whole_days"])
+
+
 def rows_of(folder: Path) -> Iterator[list[str]]:
-    """A run stands against its baseline or rehearsal, and a comparison's against `none` on the same seed."""
+    """The table's rows for a run or a comparison.
+
+    A run stands against its baseline or rehearsal, and a comparison's against `none` on the same seed.
+    """
     if not ComparisonFolder(folder).exists:
         summary = flowrota.Run(folder).summary
         yield [folder.name, *changes(summary, summary.get("baseline") or summary["rehearsal"])]
