@@ -12,7 +12,7 @@ with flowrota.Controller("builtin:town", out="runs/episodes", episodes=True, ove
     traci.start(rota.sumo_command())
     rota.attach(traci)
     for episode, green_s in enumerate((10, 25, 60)):
-        if episode:
+        if episode > 0:
             traci.load(rota.sumo_command()[1:])
         lanes = set(traci.trafficlight.getControlledLanes(SIGNAL))
         halted_s = 0
@@ -21,7 +21,7 @@ with flowrota.Controller("builtin:town", out="runs/episodes", episodes=True, ove
             has_just_begun = traci.trafficlight.getSpentDuration(SIGNAL) == 1
             if has_just_begun and traci.trafficlight.getPhase(SIGNAL) in GREEN_PHASES:
                 traci.trafficlight.setPhaseDuration(SIGNAL, green_s)
-            halted_s += sum(map(traci.lane.getLastStepHaltingNumber, lanes))
+            halted_s += sum(traci.lane.getLastStepHaltingNumber(lane) for lane in lanes)
         print(f"With {green_s} s of green, vehicles stood {halted_s} s at the signal")
 
 for day in flowrota.Run("runs/episodes").summary["by_day"]:
