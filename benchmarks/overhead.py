@@ -15,7 +15,7 @@ from controller.api.functions import config_of
 from controller.config.run_config import RunConfig
 from controller.store.folder import RunFolder
 from controller.store.nox_log import edge_totals
-from controller.sumo.additionals import write_own
+from controller.sumo.additionals import write_additional_file
 from scenarios.file_formats.xml_stream import read_tree
 from scenarios.sumo_files import file_lists
 from scenarios.sumo_files.binaries import binary
@@ -36,7 +36,7 @@ def plain_days(config: RunConfig, folder: Path, days: int) -> list[list[str]]:
     end_s = scenario.end_s or math.inf
     demand[:] = [element for element in demand if sumo_seconds(element.get("depart", "0")) < end_s]
     ET.ElementTree(demand).write(folder / "same.rou.xml")
-    write_own(folder / "plain.add.xml", "plain.xml", config.settings.log.interval, [])
+    write_additional_file(folder / "plain.add.xml", "plain.xml", config.settings.log.interval, [])
     additionals = [*files_of(scenario.options, "additional-files"), folder / "plain.add.xml"]
     sumo = [binary("sumo"), "-c", str(config.settings.scenario.sumocfg)]
     sumo += ["-r", "same.rou.xml", "-a", file_lists.joined(additionals)]

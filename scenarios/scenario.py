@@ -10,7 +10,7 @@ from scenarios.file_formats.xml_stream import Attributes, root_of
 from scenarios.roads.network import Network
 from scenarios.sumo_files import file_lists
 from scenarios.sumo_files.demand import Demand, DemandReader
-from scenarios.sumo_files.includes import Reach, named_file, scan_with_includes
+from scenarios.sumo_files.includes import FileReferences, named_file, scan_with_includes
 from scenarios.sumo_files.net_cache import load_network
 from scenarios.sumo_files.outputs import distinct_names
 from scenarios.sumo_files.road_rules import RoadRuleReader, RoadRules
@@ -38,7 +38,7 @@ class Scenario:
     rules: RoadRules
     # The scenario's own outputs have only a name here. Those that were typed keep their path.
     options: SumoOptions
-    reach: dict[Path, Reach]  # What the network and each route and additional file name.
+    references: dict[Path, FileReferences]  # What the network and each route and additional file name.
     output_names: dict[Path, str]  # What the scenario's own outputs are called in a run's folder.
     begin_s: float
     end_s: float | None
@@ -50,12 +50,12 @@ class Scenario:
 
     @property
     def building_files(self) -> list[Path]:
-        return [file for file, reach in self.reach.items() if reach.has_buildings]
+        return [file for file, named in self.references.items() if named.has_buildings]
 
     @property
     def input_files(self) -> list[Path]:
         named = [file for name in input_options(self.options) for file in files_of(self.options, name)]
-        included = [file for reach in self.reach.values() for file in reach.inputs]
+        included = [file for named in self.references.values() for file in named.inputs]
         return list(dict.fromkeys(named + included))
 
 
@@ -84,22 +84,22 @@ def load_scenario(
             reader.visit(tag, values, around)
 
     net_outputs = [named_file(net_file, name) for name in network.outputs if file_lists.is_file_name(name)]
-    reach = {net_file: Reach(outputs=net_outputs)}
+    references = {net_file: FileReferences(outputs=net_outputs)}
     for file in _additional_files(own, typed):
-        reach[file] = scan_with_includes(file, visit_additional)
+        references[file] = scan_with_includes(file, visit_additional)
     for file in files_of(options, "route-files"):
-        reach[file] = scan_with_includes(file, demand.visit)
+        references[file] = scan_with_includes(file, demand.visit)
     for file in files_of(options, "load-state"):
         scan_with_includes(file, demand.visit_state)
 
     network, is_red = _with_signal_programs(network, signals)
-    renamed_options, output_names = _outputs_in_run_folder(own, typed, reach)
+    renamed_options, output_names = _outputs_in_run_folder(own, typed, references)
     return Scenario(
         network=network,
         demand=demand.finish(),
         rules=rules.finish(is_red),
         options=options | renamed_options,
-        reach=reach,
+        references=references,
         output_names=output_names,
         begin_s=begin_s,
         end_s=end_s,
@@ -132,7 +132,7 @@ def _with_signal_programs(network: Network, signals: SignalReader) -> tuple[Netw
 
 
 def _outputs_in_run_folder(
-    own: SumoOptions, typed: SumoOptions, reach: dict[Path, Reach]
+    own: SumoOptions, typed: SumoOptions, references: dict[Path, FileReferences]
 ) -> tuple[SumoOptions, dict[Path, str]]:
     """The scenario's own output options with their new names, and the new name of each output file.
 
@@ -143,9 +143,9 @@ def _outputs_in_run_folder(
     for option in moved_options:
         outputs += [file for file in files_of(own, option) if file_lists.is_file_name(file.as_posix())]
     typed_files = set(files_of(typed, "additional-files")) - set(files_of(own, "additional-files"))
-    for file, file_reach in reach.items():
+    for file, named in references.items():
         if file not in typed_files:
-            outputs += file_reach.outputs
+            outputs += named.outputs
     new_names = distinct_names(outputs)
 
     renamed_options = {}

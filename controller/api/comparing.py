@@ -42,7 +42,7 @@ def compare(
     Raises:
         InputError: A file, a setting or a planner's name is wrong.
     """
-    from controller.experiments.compare import Runner, design_comparison, missing_jobs
+    from controller.experiments.compare import JobRunner, design_comparison, missing_jobs
     from controller.experiments.design import Job
     from controller.experiments.folder import ComparisonFolder
 
@@ -66,7 +66,7 @@ def compare(
     with explained(), exclusive(folder.path):
         try:
             jobs = folder.begin(config, jobs)
-            Runner(folder, pool, warn_of_failure, shares_disk=True).run(missing_jobs(folder, jobs))
+            JobRunner(folder, pool, warn_of_failure, shares_disk=True).run(missing_jobs(folder, jobs))
         finally:
             pool.shutdown(cancel_futures=True)
         comparison = Comparison(folder.path)

@@ -9,7 +9,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedCo
 
 from controller.cli.printing import console, say
 from controller.config.settings import Settings
-from controller.experiments.compare import Runner, design_comparison, missing_jobs
+from controller.experiments.compare import JobRunner, design_comparison, missing_jobs
 from controller.experiments.design import Job
 from controller.experiments.folder import ComparisonFolder
 from controller.experiments.pools import cluster_pool, local_pool
@@ -76,7 +76,7 @@ def _run_jobs(folder: ComparisonFolder, jobs: Sequence[Job], cluster: str | None
             outcome = f"failed: {error}" if error else "done"
             say(f"[{len(errors)}/{len(jobs)}] {name}: {outcome}")
 
-        Runner(folder, pool, report, shares_disk=cluster is None).run(jobs)
+        JobRunner(folder, pool, report, shares_disk=cluster is None).run(jobs)
     return len([error for error in errors if error])
 
 

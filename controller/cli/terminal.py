@@ -101,9 +101,9 @@ class Progress:
 
 
 def describe_task(task: Task) -> str:
-    if task.left_s is None:
+    if task.remaining_s is None:
         return printable(f"{task.label}: {task.elapsed_s:.0f} s so far")
-    return printable(f"{task.label}: {task.share:.0%}, about {_wait_text(task.left_s)} left")
+    return printable(f"{task.label}: {task.share:.0%}, about {_wait_text(task.remaining_s)} left")
 
 
 def _wait_text(seconds: float) -> str:

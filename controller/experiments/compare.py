@@ -50,7 +50,7 @@ def missing_jobs(folder: ComparisonFolder, jobs: Sequence[Job]) -> list[Job]:
     return list(by_key.values())
 
 
-class Runner:
+class JobRunner:
     """Runs jobs on a pool. A job that drives duaIterate's routes waits until they are assigned."""
 
     def __init__(

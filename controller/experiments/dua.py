@@ -109,7 +109,7 @@ def _scenario_options(config: RunConfig, *names: str) -> dict[str, str]:
 def _copy_additionals(config: RunConfig, folder: Path, reader: str, *edits: Edit) -> list[str]:
     """Copy the additional files into `folder`, with their outputs beside them, and return the copies' names."""
     scenario = config.scenario
-    outputs = distinct_names(output for reach in scenario.reach.values() for output in reach.outputs)
+    outputs = distinct_names(output for named in scenario.references.values() for output in named.outputs)
     return [
         write_copy(file, folder / f"{reader}-{number}.add.xml", renaming_outputs(outputs), *edits).name
         for number, file in enumerate(files_of(scenario.options, "additional-files"))

@@ -11,11 +11,11 @@ from controller.config.loading import stored_settings
 from controller.config.run_config import RunConfig
 from controller.config.settings import Settings
 from controller.experiments.design import Job
-from controller.exports.source import as_text, write_table
+from controller.exports.source import escape_formula, write_table
 from controller.reports.exposure import Exposure
 from controller.reports.sample import METRICS, Sample
 from controller.store.folder import stored_atmosphere
-from controller.store.provenance import changed_inputs, input_digests, keep_atmosphere, versions
+from controller.store.provenance import changed_inputs, input_digests, save_atmosphere, versions
 from controller.store.tables import Table
 from scenarios.atmosphere import Atmosphere
 from scenarios.roads.network import Network
@@ -87,7 +87,7 @@ class ComparisonFolder:
             raise InputError(f"{self.path}: holds other results. Choose another --out.")
 
         jobs = [_with_earlier_key(job, before.get("rows", ())) for job in jobs]
-        keep_atmosphere(self.path, config)
+        save_atmosphere(self.path, config)
         write_arrays(config.network, self.path / "network.npz", packed=True)
         rows = [
             {"planner": job.planner, "seed": job.seed, "variant": job.variant, "key": job.key} for job in jobs
@@ -137,7 +137,7 @@ class ComparisonFolder:
 
     def write_results(self, rows: Sequence[Row]) -> None:
         table = results_table(rows)
-        text_rows = ([as_text(cell) for cell in row] for row in table.rows)
+        text_rows = ([escape_formula(cell) for cell in row] for row in table.rows)
         write_table(self.path / "results.csv", table.columns, text_rows)
 
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from controller.exports.source import EXCEL_UTF8, Source, as_text, write_table
+from controller.exports.source import EXCEL_UTF8, Source, escape_formula, write_table
 from controller.reports.exposure import CANYONS, Exposure, exposure_in
-from controller.reports.streets import street_of_each
-from controller.reports.summary import daily_totals, reference_of
+from controller.reports.streets import address_edges
+from controller.reports.summary import mean_day_totals, reference_of
 from scenarios.air.exposure import no2_ug_m3
-from scenarios.people.finding import NOBODY
+from scenarios.people.finding import NO_RESIDENTS_MESSAGE
 from scenarios.roads.geometry import to_lon_lat
 from scenarios.roads.network import Network
 from scenarios.support.arrays import Floats
@@ -21,7 +21,7 @@ COLUMNS = ("kind", "name", "lon", "lat", "x", "y", "residents", "nox_ug_m3", "no
 
 def write_exposure(source: Source, out: Path) -> str:
     rows = (
-        [kind, as_text(name), *("" if np.isnan(value) else value for value in values)]
+        [kind, escape_formula(name), *("" if np.isnan(value) else value for value in values)]
         for kind, name, *values in exposure_rows(source)
     )
     write_table(out, COLUMNS, rows, EXCEL_UTF8)
@@ -35,11 +35,8 @@ def exposure_rows(source: Source) -> list[tuple[Any, ...]]:
     exposure = exposure_in(folder, source.mean_day().nox_mg)
     reference = reference_of(folder)
     if exposure is None:
-        raise InputError(f"{folder.path}: {NOBODY}")
-    before = None
-    if reference:
-        _, reference_folder = reference
-        before = exposure_in(folder, daily_totals(reference_folder).nox_mg)
+        raise InputError(f"{folder.path}: {NO_RESIDENTS_MESSAGE}")
+    before = exposure_in(folder, mean_day_totals(reference.folder).nox_mg) if reference else None
 
     atmosphere = exposure.atmosphere
     homes = atmosphere.residents
@@ -57,7 +54,7 @@ def exposure_rows(source: Source) -> list[tuple[Any, ...]]:
             nox_before_ug_m3.round(6),
         ]
     )
-    places = [("home", network.label(edge)) for edge in street_of_each(network, homes.xy).tolist()]
+    places = [("home", network.label(edge)) for edge in address_edges(network, homes.xy).tolist()]
     places += [("site", name) for name in atmosphere.site_names]
     return [(*place, *values) for place, values in zip(places, numbers.tolist(), strict=True)]
 

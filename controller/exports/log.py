@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
-from controller.exports.source import Source, as_text, write_table
+from controller.exports.source import Source, escape_formula, write_table
 from controller.failures import require_extra
 from controller.store.nox_log import interval_edges
 from scenarios.support.files import replacing
@@ -54,8 +54,8 @@ def write_edge_data(source: Source, out: Path) -> None:
 
 def write_csv(source: Source, out: Path) -> None:
     network = source.folder.network
-    ids = [name if _HARMLESS_ID.fullmatch(name) else str(as_text(name)) for name in network.edge_ids]
-    streets = [str(as_text(name)) for name in network.street_names]
+    ids = [name if _HARMLESS_ID.fullmatch(name) else str(escape_formula(name)) for name in network.edge_ids]
+    streets = [str(escape_formula(name)) for name in network.street_names]
     write_table(out, list(COLUMNS), _rows(source, ids, streets))
 
 

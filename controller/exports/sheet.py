@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
 
-from controller.exports.source import EXCEL_UTF8, Source, as_text, write_table
+from controller.exports.source import EXCEL_UTF8, Source, escape_formula, write_table
 
 COLUMNS = (
     "day",
@@ -21,7 +21,7 @@ COLUMNS = (
 
 
 def write_sheet(source: Source, out: Path) -> None:
-    rows = ([as_text(value) for value in row] for row in _steps(source))
+    rows = ([escape_formula(value) for value in row] for row in _steps(source))
     write_table(out, COLUMNS, rows, EXCEL_UTF8)
 
 

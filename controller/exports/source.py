@@ -53,7 +53,7 @@ class Source:
                 yield DayPath(day, corridor, number, path, vehicles.get((corridor, path), 0))
 
 
-def as_text(value: object) -> object:
+def escape_formula(value: object) -> object:
     """The value, with an apostrophe in front if a spreadsheet might otherwise run it as a formula."""
     is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     starts_with_control = str(value).startswith(("\t", "\r"))

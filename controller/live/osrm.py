@@ -10,7 +10,7 @@ import polyline
 
 from controller.live.osrm_request import OsrmError, RouteRequest, read_request
 from controller.routes.finder import Leg, NoRouteError, RouteFinder
-from controller.routes.snapping import MAX_AWAY_M, Spot, part_of
+from controller.routes.snapping import MAX_AWAY_M, Spot, shape_between
 from scenarios.roads.geometry import from_lon_lat, to_lon_lat
 from scenarios.roads.network import Network
 from scenarios.support.arrays import Floats
@@ -93,7 +93,7 @@ def _amounts(distance_m: float, duration_s: float) -> dict[str, Any]:
 
 
 def _waypoint(network: Network, spot: Spot) -> dict[str, Any]:
-    xy = part_of(network, spot.edge, spot.share, spot.share)
+    xy = shape_between(network, spot.edge, spot.share, spot.share)
     return {
         "location": _lon_lat(network, xy[:1])[0],
         "name": network.street_names[spot.edge],

@@ -23,7 +23,7 @@ from controller.store.nox_log import (
 from controller.store.policies import flows_of
 from controller.store.status import read_status
 from controller.store.vehicles import path_uses
-from scenarios.people.finding import NOBODY
+from scenarios.people.finding import NO_RESIDENTS_MESSAGE
 from scenarios.roads.cells import cell_grid
 from scenarios.roads.vehicle_classes import IGNORING
 from scenarios.support.arrays import Floats
@@ -172,7 +172,11 @@ def exposure_view(folder: RunFolder, store: Store) -> dict[str, Any]:
     mean_day = _mean_finished_day(folder, store)
     exposure = exposure_in(folder, mean_day.nox_mg) if mean_day.days else None
     if exposure is None:
-        return {"days": mean_day.days, "exposure": None, "note": _NOT_YET if folder.atmosphere else NOBODY}
+        return {
+            "days": mean_day.days,
+            "exposure": None,
+            "note": _NOT_YET if folder.atmosphere else NO_RESIDENTS_MESSAGE,
+        }
     reference = _reference(folder)
     before = _reference_exposure(folder, reference, mean_day.vehicles) if reference else None
     reference_figures = None

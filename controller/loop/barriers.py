@@ -28,7 +28,7 @@ class Barriers:
         bit = class_bit(vehicle_class)
         closed = ClosedEdges(wholly=set(), partly=set())
         for closure in self._rules.closures:
-            if closure.span.meets(from_s, until_s) and not closure.exempt_classes & bit:
+            if closure.span.overlaps(from_s, until_s) and not closure.exempt_classes & bit:
                 edges = closed.partly if closure.is_partial else closed.wholly
                 edges.add(closure.edge)
         return closed

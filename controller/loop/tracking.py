@@ -170,7 +170,7 @@ class Tracker:
         # Vehicles are removed as they enter such an edge, or by a calibrator that clears a jam on it.
         for position in self._within_a_step(seen):
             spans = self._removing_spans.get(seen.route[position], ())
-            is_removing = any(span.meets(since_s, now_s) for span in spans)
+            is_removing = any(span.overlaps(since_s, now_s) for span in spans)
             is_about_to_arrive = position == seen.route_index == last_index and not seen.is_off_the_road
             if is_removing and not is_about_to_arrive:
                 return RemovalReason.CALIBRATOR

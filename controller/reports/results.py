@@ -4,7 +4,7 @@ import json
 from typing import TYPE_CHECKING
 
 from controller.reports.figures import MainFigures, Summary
-from controller.reports.summary import daily_totals, reference_of, summarise
+from controller.reports.summary import mean_day_totals, reference_of, summarise
 from controller.reports.wording import counted, label_of
 from controller.store.folder import RunFolder
 from controller.store.policies import driven_days_json
@@ -33,9 +33,9 @@ def run_heat_map(folder: RunFolder, summary: Summary) -> "Figure":
     maps = {}
     if reference := reference_of(folder):
         title = f"{reference.kind.capitalize()}: {_caption(summary[reference.kind])}"
-        maps[title] = daily_totals(reference.folder).nox_mg
+        maps[title] = mean_day_totals(reference.folder).nox_mg
     note = "" if summary["nox_exact"] else " (approximate)"
-    maps[f"This run{note}: {_caption(summary)}"] = daily_totals(folder).nox_mg
+    maps[f"This run{note}: {_caption(summary)}"] = mean_day_totals(folder).nox_mg
     return heat_maps(folder.network, maps)
 
 

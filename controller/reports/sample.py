@@ -11,7 +11,7 @@ import numpy as np
 from controller.reports.drivers import trip_times
 from controller.reports.exposure import Exposure, exposure_in
 from controller.reports.figures import CountName, LevelName, NoxName, Summary
-from controller.reports.summary import daily_totals
+from controller.reports.summary import mean_day_totals
 from controller.store.days import day_rows
 from controller.store.drivers import drivers_of
 from controller.store.folder import RunFolder
@@ -155,7 +155,7 @@ def sample_of(folder: RunFolder, summary: Summary) -> Sample:
         trip_s = trip_times(drivers_of(store))
     # Chosen by id alone, so that two runs keep the same drivers.
     kept = heapq.nsmallest(DRIVERS_KEPT, trip_s, key=lambda name: zlib.crc32(name.encode()))
-    nox_mg = daily_totals(folder).nox_mg
+    nox_mg = mean_day_totals(folder).nox_mg
     return Sample(
         network=network,
         summary=summary,

@@ -29,7 +29,7 @@ def worse_and_better(before: Exposure, after: Exposure) -> tuple[list[Street], l
     """The streets that got worse and those that got better, each ranked by its change times its people."""
     network = after.atmosphere.network
     residents = after.atmosphere.residents
-    labels = [network.label(edge) for edge in street_of_each(network, residents.xy).tolist()]
+    labels = [network.label(edge) for edge in address_edges(network, residents.xy).tolist()]
     names, street_of_home = np.unique(labels, return_inverse=True)
     people = np.bincount(street_of_home, residents.people)
     # A burden is a level times the people who breathe it.
@@ -58,7 +58,7 @@ def worse_and_better(before: Exposure, after: Exposure) -> tuple[list[Street], l
     return most_changed(+1), most_changed(-1)
 
 
-def street_of_each(network: Network, home_xy: Floats) -> Ints:
+def address_edges(network: Network, home_xy: Floats) -> Ints:
     """The edge that gives each home its address."""
     points = points_along(network, SAMPLE_M)
     is_road = (points.edge < network.normal_count) & network.may_emit[points.edge]

@@ -27,7 +27,7 @@ from controller.store.migrations import FORMAT
 from controller.store.nox_log import EdgeTotals, edge_totals
 from controller.store.policies import notes_of
 from controller.store.vehicles import mean_trip_s
-from scenarios.people.finding import NOBODY
+from scenarios.people.finding import NO_RESIDENTS_MESSAGE
 from scenarios.roads.cells import cell_grid
 from scenarios.roads.network import Network
 from scenarios.support.arrays import Floats
@@ -49,7 +49,7 @@ class Reference(NamedTuple):
     folder: RunFolder
 
 
-def daily_totals(folder: RunFolder) -> EdgeTotals:
+def mean_day_totals(folder: RunFolder) -> EdgeTotals:
     """The mean day on each edge."""
     with folder.store() as store:
         totals = edge_totals(store, len(folder.network.edge_ids))
@@ -110,14 +110,14 @@ def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> 
     """The figures of `folder`, which is the run or one inside it, at the run's sites and residents."""
     network = run.network
     settings = folder.settings
-    mean_day = daily_totals(folder)
+    mean_day = mean_day_totals(folder)
     grid = cell_grid(network)
     sites = run.sites
     exposure = exposure_in(run, mean_day.nox_mg)
     exposure_before = None
     drivers_before = None
     if reference:
-        exposure_before = exposure_in(run, daily_totals(reference).nox_mg)
+        exposure_before = exposure_in(run, mean_day_totals(reference).nox_mg)
         with reference.store() as store:
             drivers_before = drivers_of(store)
     with folder.store() as store, store.snapshot():
@@ -161,7 +161,7 @@ def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> 
 
 
 def _why_no_exposure(store: Store) -> str:
-    return NOBODY if "air" in store.meta.settings else _TOO_OLD
+    return NO_RESIDENTS_MESSAGE if "air" in store.meta.settings else _TOO_OLD
 
 
 def _main_figures(summary: Summary) -> MainFigures:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.routes.snapping import Snapper, Spot, part_of
+from controller.routes.snapping import Snapper, Spot, shape_between
 from controller.store.days import DayRow, latest_day
 from controller.store.folder import RunFolder
 from controller.store.policies import plan_of
@@ -51,7 +51,7 @@ class Leg(NamedTuple):
             if position in (0, last):
                 first_share = self.start.share if position == 0 else 0
                 last_share = self.end.share if position == last else 1
-                shapes.append(part_of(network, edge, first_share, last_share))
+                shapes.append(shape_between(network, edge, first_share, last_share))
             else:
                 shapes.append(network.shape(edge))
         return shapes
@@ -176,7 +176,7 @@ class _Today:
 
     def _is_at(self, spot: Spot, edge: int, junction: int) -> bool:
         """Whether the spot is on the edge, or close to the junction."""
-        xy = part_of(self._network, spot.edge, spot.share, spot.share)[0]
+        xy = shape_between(self._network, spot.edge, spot.share, spot.share)[0]
         distance_m = np.hypot(*(xy - self._network.junction_xy[junction]))
         return spot.edge == edge or bool(distance_m <= TERMINAL_M)
 

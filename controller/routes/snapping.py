@@ -60,7 +60,7 @@ class Snapper:
         return Spot(edge, float(along_m / lengths_m.sum()), float(away_m[nearest]))
 
 
-def part_of(network: Network, edge: int, first_share: float, last_share: float) -> Floats:
+def shape_between(network: Network, edge: int, first_share: float, last_share: float) -> Floats:
     """An edge's shape between two shares of its length."""
     shape = network.shape(edge)
     along_m = np.append(0, np.hypot(*np.diff(shape, axis=0).T).cumsum())

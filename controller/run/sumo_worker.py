@@ -60,7 +60,7 @@ def main(folder: str, root: str, owner: str) -> None:
             owns_sumo = not config.settings.sumo.attach
             host = Host(lambda: root_store.meta.control, heartbeat, owns_sumo=owns_sumo)
             if owns_sumo:
-                drive_own(config, store, host, int(day) if day else None)
+                drive_own_sumo(config, store, host, int(day) if day else None)
             else:
                 _drive_attached(config, store, host)
 
@@ -123,7 +123,7 @@ def _drive_and_answer(drive: Callable[[str], None], day: str) -> _Answer:
     return _Answer(exit_code=0)
 
 
-def drive_own(config: RunConfig, store: Store, host: Host, day: int | None) -> None:
+def drive_own_sumo(config: RunConfig, store: Store, host: Host, day: int | None) -> None:
     """Start a SUMO, and drive one replayed day in it, or with no `day` a continuous run."""
     settings = config.settings
     checkpoint = store.meta.checkpoint

@@ -30,7 +30,7 @@ def create_run(
     settings = config.settings.as_data()
     write_arrays(config.network, folder.path / "network.npz", packed=True)
     if not output_tag:  # A rehearsal or a baseline shares that of its run.
-        keep_atmosphere(folder.path, config)
+        save_atmosphere(folder.path, config)
     with replacing(folder.path / "run.sqlite") as partial:
         Store.create(partial, config.network.edge_ids)
         with Store(partial, writable=True) as store, store.writing():
@@ -47,7 +47,7 @@ def create_run(
     write_text(folder.path / "run.json", json.dumps(about, indent=2) + "\n")
 
 
-def keep_atmosphere(folder: Path, config: RunConfig) -> None:
+def save_atmosphere(folder: Path, config: RunConfig) -> None:
     if config.atmosphere:
         write_atmosphere(config.atmosphere, folder / "air.npz")
 
@@ -92,7 +92,7 @@ def complete_folder(folder: RunFolder) -> None:
     """
     with suppress(InputError, OSError), folder.store() as store:
         if "air" not in store.meta.settings and not (folder.path / "air.npz").exists():
-            keep_atmosphere(folder.path, recorded_config(folder))
+            save_atmosphere(folder.path, recorded_config(folder))
     if earlier := folder.settings.policy.rehearsal:
         with suppress(InputError):
             borrow_rehearsal(folder, earlier)

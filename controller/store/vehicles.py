@@ -24,7 +24,7 @@ class Departure(NamedTuple):
     assignment: Assignment
 
 
-class Group(NamedTuple):
+class TripGroup(NamedTuple):
     vehicles: int
     trip_s: float
 
@@ -257,12 +257,12 @@ def outcome_counts(store: Store) -> Counter[Outcome]:
     return Counter({Outcome(outcome): count for outcome, count in rows})
 
 
-def groups_by_steering(store: Store) -> dict[bool, Group]:
+def groups_by_steering(store: Store) -> dict[bool, TripGroup]:
     """The count and mean trip time of the steered vehicles, under True, and of the others, under False."""
     rows = store.rows(
         "SELECT path IS NOT NULL, count(*), avg(arrive_s - depart_s + delay_s) FROM vehicles GROUP BY 1"
     )
-    return {bool(is_steered): Group(count, trip_s or 0.0) for is_steered, count, trip_s in rows}
+    return {bool(is_steered): TripGroup(count, trip_s or 0.0) for is_steered, count, trip_s in rows}
 
 
 def planned_detours(store: Store) -> list[tuple[float, int]]:

@@ -29,7 +29,9 @@ def wave_types(corridors: Sequence[Corridor]) -> list[ET.Element]:
     ]
 
 
-def write_own(path: Path, edge_data: str, interval_s: float, corridors: Sequence[Corridor]) -> None:
+def write_additional_file(
+    path: Path, edge_data: str, interval_s: float, corridors: Sequence[Corridor]
+) -> None:
     """Write our additional file to `path`. It has SUMO write its emissions to the file `edge_data`."""
     root = ET.Element("additional")
     ET.SubElement(

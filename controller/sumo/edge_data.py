@@ -13,7 +13,7 @@ from scenarios.roads.network import Network
 from scenarios.support.durations import sumo_seconds
 from scenarios.support.errors import FlowrotaError, InputError
 
-RELEASE_BYTES = 8 << 20  # Our edge data file is emptied each time that this much more has been read.
+TRUNCATE_EVERY_BYTES = 8 << 20  # Our edge data file is emptied each time that this much more has been read.
 _TIME_TOLERANCE_S = 1e-4
 
 # From SUMO's units to the log's, in which every value is a whole number.
@@ -62,7 +62,7 @@ class EdgeDataTail:
         intervals = self._parse()
         if not intervals:
             raise FlowrotaError(f"SUMO wrote no edge data to {self._path}. Is the disk full?")
-        if self._file.tell() - self._released_bytes > RELEASE_BYTES and os.name == "posix":
+        if self._file.tell() - self._released_bytes > TRUNCATE_EVERY_BYTES and os.name == "posix":
             # SUMO writes on at its old offset, so all that was read becomes a hole that takes no disk.
             os.truncate(self._path, 0)
             self._released_bytes = self._file.tell()

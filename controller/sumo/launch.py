@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from controller.config.run_config import RunConfig
-from controller.sumo.additionals import write_own
+from controller.sumo.additionals import write_additional_file
 from controller.sumo.copies import pinning_flows, renaming_outputs, write_copy
 from scenarios.scenario import Scenario
 from scenarios.sumo_files import file_lists
@@ -98,7 +98,7 @@ def _unwanted_options(scenario: Scenario, *, is_resumed: bool) -> list[str]:
 
 def _with_own_additional(config: RunConfig, options: SumoOptions, own_file: Path) -> str:
     """Write our additional file, and give the value of --additional-files with it at the end."""
-    write_own(own_file, f"{_EDGE_DATA}.xml", config.settings.log.interval, config.corridors)
+    write_additional_file(own_file, f"{_EDGE_DATA}.xml", config.settings.log.interval, config.corridors)
     return file_lists.joined([*files_of(options, "additional-files"), own_file])
 
 
@@ -119,8 +119,8 @@ def _placed_files(
     for option in _XML_INPUTS:
         inputs = files_of(options, option)
         for position, file in enumerate(inputs):
-            reach = scenario.reach[file]
-            if output_paths.keys() & reach.outputs or (is_resumed and reach.has_flow_without_begin):
+            references = scenario.references[file]
+            if output_paths.keys() & references.outputs or (is_resumed and references.has_flow_without_begin):
                 inputs[position] = write_copy(file, folder / f"{tag}{option}-{position}.xml", *edits)
         placed[option] = file_lists.joined(inputs)
     return placed

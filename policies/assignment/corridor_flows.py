@@ -105,6 +105,6 @@ class CorridorFlows:
 
     def _by_arc(self, by_edge: Floats) -> Floats:
         """Costs for the corridor's arcs. A real one also pays for the inside of its junction."""
-        by_arc = self.graph.of_edges(by_edge)[self.graph.heads]
+        by_arc = self.graph.by_node(by_edge)[self.graph.heads]
         by_arc[self._is_real_arc] = (self._router.arc_edges @ by_edge)[self._turn_of_real_arc]
         return by_arc

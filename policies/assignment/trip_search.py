@@ -81,5 +81,5 @@ def _cost_s(router: Router, batch: Batch, limits: Limits, tariff: Tariff, paths:
     """What each trip would pay on its path; infinite where it may not take it."""
     is_allowed = batch.has_a_path & (router.total_s(paths) <= limits.time_s) & batch.journeys.served_by(paths)
     time_s = paths.sums(router.time_s + tariff.delay_s)
-    emission_s = limits.priced_factors * paths.sums(tariff.nox_s)
+    emission_s = limits.priced_factors * paths.sums(tariff.emission_s)
     return np.where(is_allowed, time_s + emission_s, np.inf)

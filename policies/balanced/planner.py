@@ -13,7 +13,7 @@ from policies.assignment.trip_search import Advance, improve_trips, no_progress
 from policies.assignment.week import Week, rest_of_rotation
 from policies.balanced.harm import promises_too_little, steering_has_failed
 from policies.balanced.notes import LEFT_ALONE, NOTHING_TO_GAIN, notes_of
-from policies.paper.bound import Bound, lower_bound, not_found, refuse_below
+from policies.paper.bound import Bound, k_not_reached_error, lower_bound, refuse_below
 from policies.paper.chain.space import roads_driven_both_ways
 from policies.paper.max_flow import paths_of
 from policies.policy import Day, Period, Policy, Prices, day_name
@@ -116,7 +116,7 @@ def _refuse_broken_k(week: Week, start: Plan, plan: Plan, k: int, bounds: list[B
         if k_of(week, plan, position) > k:
             working_k = _k_that_works(week, start, plan)
             remedy = "use --planner mcmc, which looks for a small k alone"
-            raise not_found(
+            raise k_not_reached_error(
                 corridor.corridor.name, k, week.calendar.days, working_k, bounds[position], remedy
             )
 

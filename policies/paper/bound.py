@@ -73,7 +73,9 @@ def refuse_below(bound: Bound, k: int | str, days: int, corridor: str) -> None:
         )
 
 
-def not_found(corridor: str, k: int, days: int, reachable_k: int, bound: Bound, remedy: str) -> NoPolicyError:
+def k_not_reached_error(
+    corridor: str, k: int, days: int, reachable_k: int, bound: Bound, remedy: str
+) -> NoPolicyError:
     """The error for a k that the bound allows, but that the search did not reach."""
     return NoPolicyError(
         f'Corridor "{corridor}": found no {days} max flows that share at most k = {k} roads. '

@@ -45,13 +45,13 @@ class CorridorGraph:
     def successors(self, node: int) -> Ints:
         return self.heads[self.offsets[node] : self.offsets[node + 1]]
 
-    def of_edges(self, values: Floats) -> Floats:
+    def by_node(self, values: Floats) -> Floats:
         """Turn values by network edge into values by node, with 0 for the virtual nodes."""
         return np.where(self.edges == VIRTUAL, 0.0, values[self.edges])
 
     @cached_property
     def node_length_m(self) -> Floats:
-        return self.of_edges(self.network.length_m)
+        return self.by_node(self.network.length_m)
 
     @property
     def arc_length_m(self) -> Floats:

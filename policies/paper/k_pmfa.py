@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.paper.bound import lower_bound, not_found, refuse_below
+from policies.paper.bound import k_not_reached_error, lower_bound, refuse_below
 from policies.paper.chain.space import directed_roads_of, roads_driven_both_ways
 from policies.paper.corridor_graph import VIRTUAL, CorridorGraph, real_nodes
 from policies.paper.max_flow import cheapest_max_flow, paths_of
@@ -80,7 +80,7 @@ def _rotation(problem: ProblemData, position: int, graph: CorridorGraph) -> Rota
             break
         k += 1
     if options.k != "auto" and k > options.k:
-        raise not_found(name, options.k, options.days, k, bound, "use --planner mcmc")
+        raise k_not_reached_error(name, options.k, options.days, k, bound, "use --planner mcmc")
 
     chosen = [[flows.paths[path] for path in flows.members[flow]] for flow in kept]
     notes = {"k_bound": bound.k, "paths": len(flows.paths), "max_flows": len(flows.members)}

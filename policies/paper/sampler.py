@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from policies.options import PlanOptions
-from policies.paper.bound import lower_bound, not_found, refuse_below
+from policies.paper.bound import k_not_reached_error, lower_bound, refuse_below
 from policies.paper.chain.chain import Chain
 from policies.paper.chain.diagnostics import acceptance, effective_sample_size
 from policies.paper.chain.kernel import KEEP_NONE
@@ -50,7 +50,9 @@ def sample_rotation(problem: ProblemData, position: int, graph: CorridorGraph) -
         pool = [start] + [flow for run in runs for flow in run.pool]
         flows, k = _most_diverse_flows(graph, pool, options.days, np.random.default_rng(search_seed))
         if options.k != "auto" and k > options.k:
-            raise not_found(name, options.k, options.days, k, bound, "raise policy.num_iter or policy.lambda")
+            raise k_not_reached_error(
+                name, options.k, options.days, k, bound, "raise policy.num_iter or policy.lambda"
+            )
 
     length_traces_m = [np.array([graph.flow_length_m(flow) for flow in run.pool]) for run in runs]
     notes = {

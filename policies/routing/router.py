@@ -61,14 +61,16 @@ class _Answers(NamedTuple):
 class Tariff:
     """What each arc costs on top of its time, for each kind of journey. It keeps the metrics that it has needed."""
 
-    def __init__(self, router: "Router", delay_s: Floats | None = None, nox_s: Floats | None = None) -> None:
-        """`nox_s` is for the reference car, and is multiplied by a vehicle's emission factor."""
+    def __init__(
+        self, router: "Router", delay_s: Floats | None = None, emission_s: Floats | None = None
+    ) -> None:
+        """`emission_s` is for the reference car, and is multiplied by a vehicle's emission factor."""
         self._router = router
         zeros = np.zeros(len(router.time_s))
         self.delay_s = zeros if delay_s is None else delay_s
-        self.nox_s = zeros if nox_s is None else nox_s
-        self.has_nox = bool(self.nox_s.any())
-        self.is_free = not self.delay_s.any() and not self.has_nox
+        self.emission_s = zeros if emission_s is None else emission_s
+        self.prices_emissions = bool(self.emission_s.any())
+        self.is_free = not self.delay_s.any() and not self.prices_emissions
         # Least recently used first. An lru_cache would tie them in a cycle, and so keep them long after their tariff.
         self._metrics: dict[MetricKey, cch.Metric] = {}
 
@@ -83,7 +85,7 @@ class Tariff:
 
     def _new_metric(self, key: MetricKey) -> cch.Metric:
         router = self._router
-        cost = router.time_s + key.price_scale * (self.delay_s + key.emission_factor * self.nox_s)
+        cost = router.time_s + key.price_scale * (self.delay_s + key.emission_factor * self.emission_s)
         is_closed_to_class = (router.graph.permissions & class_bit(key.vehicle_class)) == 0
         cost[is_closed_to_class] = np.inf
         cost[router.graph.arcs_into(key.barred)] = np.inf
@@ -160,7 +162,7 @@ class Router:
         if not scale or tariff.is_free:
             tariff = self._free_tariff
             scale = 0.0
-        if not tariff.has_nox:
+        if not tariff.prices_emissions:
             factors = np.zeros(len(journeys))
         rows_by_metric = _rows_by_metric(journeys, factors, scale)
         if not rows_by_metric:

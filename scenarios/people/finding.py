@@ -18,7 +18,7 @@ from scenarios.support import limits
 from scenarios.support.errors import InputError
 from scenarios.support.files import read_chunks, read_text
 
-NOBODY = (
+NO_RESIDENTS_MESSAGE = (
     "There are no exposure figures, as the scenario has neither buildings nor residential streets. "
     "Name a file of residents as `people`."
 )

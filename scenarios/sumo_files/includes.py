@@ -19,7 +19,7 @@ _WRAPPERS = ("routes", "additional", "rerouter", "rerouterValue", "vss")
 
 
 @dataclass
-class Reach:
+class FileReferences:
     """What one file names, itself or through the files that it includes."""
 
     inputs: list[Path] = field(default_factory=list)
@@ -41,14 +41,16 @@ def nested_attribute(tag: str) -> str | None:
     return "file" if tag in _DEFINED_IN_A_FILE else None
 
 
-def scan_with_includes(path: Path, visit: Visitor) -> Reach:
+def scan_with_includes(path: Path, visit: Visitor) -> FileReferences:
     """Visit every element of a file, and those of the files that it includes as if they stood in it."""
-    reach = Reach()
-    _scan(path, visit, reach, outer=[], included_by=())
-    return reach
+    references = FileReferences()
+    _scan(path, visit, references, outer=[], included_by=())
+    return references
 
 
-def _scan(path: Path, visit: Visitor, reach: Reach, outer: list[str], included_by: tuple[Path, ...]) -> None:
+def _scan(
+    path: Path, visit: Visitor, references: FileReferences, outer: list[str], included_by: tuple[Path, ...]
+) -> None:
     """Scan one file. `outer` holds the tags around the place where it is included."""
     if path in included_by or len(included_by) > limits.NESTING:
         raise InputError(f"{path}: includes itself. Remove that <include>.")
@@ -60,13 +62,13 @@ def _scan(path: Path, visit: Visitor, reach: Reach, outer: list[str], included_b
         visit(tag, values, around)
         if tag in ("trip", "vehicle"):  # The commonest elements, which name no files.
             return
-        _add_to_reach(reach, path, tag, values, around)
+        _note_references(references, path, tag, values, around)
         attribute = nested_attribute(tag)
         if attribute and values.get(attribute):
             nested_file = named_file(path, values[attribute])
-            reach.inputs.append(nested_file)
+            references.inputs.append(nested_file)
             nested_outer = around if tag == "include" else [*around, tag]
-            _scan(nested_file, visit, reach, nested_outer, (*included_by, path))
+            _scan(nested_file, visit, references, nested_outer, (*included_by, path))
 
     scan_xml(path, follow)
 
@@ -78,17 +80,19 @@ def _around_included(outer: list[str], inner: list[str]) -> list[str]:
     return outer + inner[1:]
 
 
-def _add_to_reach(reach: Reach, path: Path, tag: str, values: Attributes, around: list[str]) -> None:
+def _note_references(
+    references: FileReferences, path: Path, tag: str, values: Attributes, around: list[str]
+) -> None:
     if tag == "poly" and values.get("type", "").lower().startswith("building"):
-        reach.has_buildings = True
+        references.has_buildings = True
     if tag in FLOWS and "begin" not in values and "interval" not in around:
-        reach.has_flow_without_begin = True
+        references.has_flow_without_begin = True
     parent = around[-1] if around else ""
     attribute = output_attribute(tag, values, parent)
     if attribute and is_file_name(values.get(attribute, "")):
-        reach.outputs.append(named_file(path, values[attribute]))
+        references.outputs.append(named_file(path, values[attribute]))
     if "edgesFile" in values:
-        reach.inputs.append(named_file(path, values["edgesFile"]))
+        references.inputs.append(named_file(path, values["edgesFile"]))
 
 
 def top_elements(path: Path) -> Iterator[ET.Element]:

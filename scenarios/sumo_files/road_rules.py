@@ -27,7 +27,7 @@ class Span(NamedTuple):
     begin_s: float
     end_s: float
 
-    def meets(self, begin_s: float, end_s: float) -> bool:
+    def overlaps(self, begin_s: float, end_s: float) -> bool:
         return self.begin_s <= end_s and begin_s < self.end_s
 
 

@@ -33,7 +33,7 @@ class Task:
         return None
 
     @property
-    def left_s(self) -> float | None:
+    def remaining_s(self) -> float | None:
         return self.elapsed_s * (1 / self.share - 1) if self.share else None
 
 

@@ -93,7 +93,9 @@ def drive(scenario, folder, plan):
         Rota(store, config).begin(0, config.scenario.begin_s)
         run.sumo.mkdir()
         with chdir(run.sumo):
-            sumo_worker.drive_own(config, store, Host(lambda: Control.RUN, lambda: None, owns_sumo=True), 0)
+            sumo_worker.drive_own_sumo(
+                config, store, Host(lambda: Control.RUN, lambda: None, owns_sumo=True), 0
+            )
         store.meta.phase = Phase.DONE
     return run, read_outputs(folder)
 

@@ -145,7 +145,7 @@ def test_missed_firings_give_one_switch(hours_down, switches):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs sparse files")
 def test_edge_data_that_has_been_read_gives_its_disk_space_back(town, tmp_path, monkeypatch):
-    monkeypatch.setattr(edge_data, "RELEASE_BYTES", 50_000)
+    monkeypatch.setattr(edge_data, "TRUNCATE_EVERY_BYTES", 50_000)
     file = tmp_path / "nox.xml"
     network = load_network(town)
     edges = '<edge id="A0A1" NOx_abs="1.5"/>' * 100

@@ -110,7 +110,7 @@ def distance_from_exact(name, moves="all", **changes):
         length_m = sum(network.length_m[list(path)].sum() for path in flow)
         exact[sum(int(salt[list(path)].sum()) ** 2 for path in flow)] = labellings * lambda_**length_m
     samples = max(150_000, 1500 * len(exact))
-    node_salt = graph.of_edges(salt).astype(np.int64)
+    node_salt = graph.by_node(salt).astype(np.int64)
     seen = fingerprints(space, chain.state, np.random.default_rng(1), node_salt, samples, 60, (0, 1, -1))
     counts = dict(zip(*np.unique(seen, return_counts=True), strict=True))
     whole = sum(exact.values())

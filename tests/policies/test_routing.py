@@ -25,7 +25,7 @@ def route(network, wanted, toll_by_edge, max_detour):
     router = Router(network)
     journeys = Journeys.of(network, wanted)
     fastest_s = router.total_s(router.fastest(journeys).paths)
-    tariff = Tariff(router, nox_s=router.arc_edges @ toll_by_edge)
+    tariff = Tariff(router, emission_s=router.arc_edges @ toll_by_edge)
     paths, _ = router.route(journeys, np.ones(len(wanted)), tariff, max_detour * fastest_s)
     return list(map(paths.ids, range(len(paths)))), router.total_s(paths) / fastest_s
 
@@ -46,7 +46,7 @@ def test_paths_cost_what_dijkstra_says_with_bans_classes_waypoints_zones_and_clo
     no_lorries = rng.random(len(network.turn_from)) < 0.2
     network = replace(network, turn_permissions=network.turn_permissions & ~(no_lorries * class_bit("truck")))
     router = Router(network)
-    delay_s, nox_s = rng.uniform(0, 50, (2, len(router.time_s)))
+    delay_s, emission_s = rng.uniform(0, 50, (2, len(router.time_s)))
 
     def some(least, most):
         return tuple(ids[edge] for edge in rng.choice(len(ids), rng.integers(least, most + 1), replace=False))
@@ -65,7 +65,7 @@ def test_paths_cost_what_dijkstra_says_with_bans_classes_waypoints_zones_and_clo
     journeys = Journeys.of(network, wanted)
     factors = rng.choice([0.0, 1.0, 7.0], len(wanted))
     paths, found = router.route(
-        journeys, factors, Tariff(router, delay_s, nox_s), np.full(len(wanted), np.inf)
+        journeys, factors, Tariff(router, delay_s, emission_s), np.full(len(wanted), np.inf)
     )
 
     arcs = list(zip(router.graph.tails.tolist(), router.graph.heads.tolist(), strict=True))
@@ -75,7 +75,7 @@ def test_paths_cost_what_dijkstra_says_with_bans_classes_waypoints_zones_and_clo
             open_turns = set(zip(network.turn_from[~no_lorries], network.turn_to[~no_lorries], strict=True))
             graph.remove_edges_from([turn for turn in graph.edges if turn not in open_turns])
         graph.remove_edges_from([(a, b) for a, b in graph.edges if ids[b] in each.barred])
-        cost = dict(zip(arcs, router.time_s + delay_s + factors[row] * nox_s, strict=True))
+        cost = dict(zip(arcs, router.time_s + delay_s + factors[row] * emission_s, strict=True))
         stops = network.indices([each.origin, *each.waypoints])
         goals = network.indices(each.destinations)
         least = least_cost(graph, cost, stops.tolist(), goals.tolist())
