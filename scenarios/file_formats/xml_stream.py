@@ -79,9 +79,14 @@ def root_of(path: Path) -> tuple[str, Attributes]:
 def read_tree(path: Path) -> ET.Element:
     """The whole file, for rewriting. Only for files that `scan_xml` has already accepted."""
     parser = ET.XMLParser()
-    for chunk in _readable_chunks(path):
-        parser.feed(chunk)
-    root: ET.Element = parser.close()
+    try:
+        for chunk in _readable_chunks(path):
+            parser.feed(chunk)
+        root: ET.Element = parser.close()
+    except ET.ParseError as error:  # Unlike `scan_xml`, this parser knows namespaces.
+        raise InputError(
+            f"{path}: not well-formed XML: {error}. A colon in a name must follow a prefix that xmlns declares."
+        ) from None
     return root
 
 

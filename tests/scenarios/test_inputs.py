@@ -110,6 +110,13 @@ def test_damaged_files_raise_only_our_error(town, sumocfg, demand, polygons, geo
     only_our_errors(geojson, "x.geojson", lambda file: read_sites(file, network))
 
 
+@pytest.mark.parametrize("element", ["<a:b/>", '<: v="1"/>'])
+def test_a_name_with_an_undeclared_prefix_is_refused_with_its_line(tmp_path, element):
+    (tmp_path / "x.sumocfg").write_text(f"<configuration>\n{element}</configuration>")
+    with pytest.raises(InputError, match=r"line 2.*xmlns"):
+        read_sumocfg(tmp_path / "x.sumocfg")
+
+
 def test_a_misspelt_property_and_damaged_utf_8_are_not_guessed_at(town, tmp_path):
     text = json.dumps(SCHOOL, ensure_ascii=False)
     for content, message in [
