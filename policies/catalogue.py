@@ -13,7 +13,7 @@ class Rehearsal(IntEnum):
     NONE = 0
     UNLESS_ONLY_WAVES = 1  # One day, if it looks at the scenario's own vehicles.
     ONE_DAY = 2
-    EVERY_DAY = 3  # Each day of a rotation, where they may differ.
+    EVERY_DAY = 3  # Each day of a rotation, where they may differ, as weekends do.
 
 
 @dataclass(frozen=True)

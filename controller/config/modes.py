@@ -1,4 +1,4 @@
-"""All that differs between `schedule.mode: continuous` and `replay`. No other module asks for a mode by name."""
+"""What `schedule.mode` means once a run has one. Only the settings, which choose it, test its name."""
 
 import math
 from typing import Protocol

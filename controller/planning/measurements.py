@@ -9,7 +9,7 @@ import numpy as np
 from controller.config.run_config import RunConfig
 from controller.planning.fleet import Fleet
 from controller.store.database import Store
-from controller.store.days import DayRow, day_rows
+from controller.store.days import DayRow, day_rows, mode_of
 from controller.store.folder import RunFolder
 from controller.store.incidents import teleports_by_edge
 from controller.store.nox_log import edge_totals
@@ -59,7 +59,7 @@ def measure_rehearsal(folder: RunFolder, config: RunConfig, *, named: Path) -> l
         if not finished:
             raise InputError(f"{named}: has no finished day. {remedy}")
         wanted = config.mode.distinct_days(config.settings.policy.days)
-        days = folder.settings.mode.distinct_days(wanted)
+        days = mode_of(store).distinct_days(wanted)
         return [measure_day(store, config, row) for row in finished[:days]]
 
 

@@ -204,5 +204,5 @@ def _has_logged(folder: RunFolder) -> bool:
 
 
 def _absent_planner(problem: Problem) -> Policy:
-    """Stands in for the user's own planner, so that a resumed run fails only if it has to plan again."""
+    """Stands in for the user's own planner, so that a resumed run misses it only when a plan is due."""
     raise InputError("This run has a planner of its own. Pass it again: flowrota.resume(folder, planner=...)")

@@ -1,4 +1,7 @@
-"""The numbers that the aims are tuned by. They were chosen on Bad Hersfeld and Ingolstadt together."""
+"""The numbers that the aims are tuned by.
+
+The two weights, `doubled_burden_at` and `noticed_rise` were chosen on Bad Hersfeld and Ingolstadt together.
+"""
 
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 from pydantic.dataclasses import dataclass

@@ -38,6 +38,7 @@ def improve_trips(
     trips = plan.trips
     everybody_else = forecast.background.plus(mean_flow_load(week, plan))
     moving = forecast.batches[: math.ceil(trips.reroutable_share * len(forecast.batches))]
+    traffic_ahead = week.calendar.traffic_ahead()
     batches_per_pricing = 1 + len(router.network.edge_ids) // EDGES_PRICED_PER_BATCH
 
     for number, batch in enumerate(moving):
@@ -47,7 +48,7 @@ def improve_trips(
         # Half of the batch's own load is left in, to damp oscillation.
         load = everybody_else.plus(trips.load.plus(own_load, -forecast.compliance / 2))
         if number % batches_per_pricing == 0:
-            price_s_per_mg = _price_s_per_mg(week, load)
+            price_s_per_mg = _price_s_per_mg(week, load, traffic_ahead)
         tariff = _tariff(week, load, batch.period, price_s_per_mg)
 
         offers = [paths_of_all.take(batch.rows) for paths_of_all in among]
@@ -63,10 +64,9 @@ def improve_trips(
     return replace(plan, trips=trips)
 
 
-def _price_s_per_mg(week: Week, load: Load) -> Floats:
-    """The days ahead are taken to drive as this load does, with as much traffic as is expected on them."""
+def _price_s_per_mg(week: Week, load: Load, traffic_ahead: float) -> Floats:
+    """The days ahead are taken to drive as this load does, with `traffic_ahead` times its traffic in all."""
     day = week.model.predict(load)
-    traffic_ahead = week.calendar.traffic_ahead()
     days_ahead = Totals(traffic_ahead * day.time_s, traffic_ahead * day.emitted_mg)
     return week.objective.price_s_per_mg(week.mean_day([days_ahead]))
 

@@ -17,9 +17,7 @@ from scenarios.roads.cells import cell_grid
 from scenarios.support.arrays import Floats
 
 TRIAL_DAYS = 2
-LEAST_CHANGE = (
-    0.02  # In hot1 or trip time. The planner acts on no smaller one, which a seed alone could bring.
-)
+SEED_NOISE = 0.02  # About what hot1, or trip time, differs by between two seeds.
 LIKE_TRAFFIC = 0.05  # The most by which two days' trips may differ in number, for the days to be compared.
 
 
@@ -37,7 +35,7 @@ def promises_too_little(problem: Problem, week: Week, plan: Plan) -> bool:
     hot1_change = _hot1(problem, after.emitted_mg) / (_hot1(problem, before.emitted_mg) or 1) - 1
     # A small fleet has small effects both ways.
     steered_share = problem.compliance * float(rehearsal.trips.steerable.mean())
-    return max(abs(time_change), abs(hot1_change)) < LEAST_CHANGE * steered_share
+    return max(abs(time_change), abs(hot1_change)) < SEED_NOISE * steered_share
 
 
 def steering_has_failed(problem: Problem, week: Week) -> bool:
@@ -55,7 +53,7 @@ def steering_has_failed(problem: Problem, week: Week) -> bool:
     # Time that is saved does not make up for hotter hot spots, where those are the aim.
     if not _aims_at_hot1(problem, week):
         return False
-    return _hot1(problem, _summed_mg(steered)) > (1 + LEAST_CHANGE) * _hot1(problem, _summed_mg(unsteered))
+    return _hot1(problem, _summed_mg(steered)) > (1 + SEED_NOISE) * _hot1(problem, _summed_mg(unsteered))
 
 
 def _aims_at_hot1(problem: Problem, week: Week) -> bool:

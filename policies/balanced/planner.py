@@ -30,12 +30,12 @@ def plan_balanced(problem: Problem, parameters: Parameters = DEFAULTS) -> Policy
         if steering_has_failed(problem, week):
             days = [Day(day_name(position)) for position in range(week.calendar.position, problem.days)]
             return Policy(days, {"remarks": [LEFT_ALONE]})
-        start = starting_plan(week, problem)
+        plan = starting_plan(week, problem)
         planning.advance()
         bounds = [_bound_on_k(problem, corridor) for corridor in week.corridors]
-        plan = _improve(week, start, k, passes, planning.advance)
+        plan = _improve(week, plan, k, passes, planning.advance)
     if k is not None and week.calendar.position == 0:
-        _refuse_broken_k(week, start, plan, k, bounds)
+        _refuse_broken_k(problem, week, plan, k, bounds)
 
     notes = notes_of(problem, week, plan, bounds)
     keeps_own_routes = promises_too_little(problem, week, plan)
@@ -111,10 +111,10 @@ def _bound_on_k(problem: Problem, corridor: CorridorFlows) -> Bound:
     return bound
 
 
-def _refuse_broken_k(week: Week, start: Plan, plan: Plan, k: int, bounds: list[Bound]) -> None:
+def _refuse_broken_k(problem: Problem, week: Week, plan: Plan, k: int, bounds: list[Bound]) -> None:
     for position, corridor in enumerate(week.corridors):
         if k_of(week, plan, position) > k:
-            working_k = _k_that_works(week, start, plan)
+            working_k = _k_that_works(week, starting_plan(week, problem), plan)
             remedy = "use --planner mcmc, which looks for a small k alone"
             raise k_not_reached_error(
                 corridor.corridor.name, k, week.calendar.days, working_k, bounds[position], remedy

@@ -242,4 +242,5 @@ def _compile_advance(source_digest: int) -> Advance:
     return entry_point(advance)
 
 
-advance = _compile_advance(digest_of_folder(__file__))
+# The kernel holds one constant from outside this folder, which must renew the cache too.
+advance = _compile_advance(digest_of_folder(__file__) + VIRTUAL_NODES_PER_END)
