@@ -14,7 +14,7 @@ from benchmarks.common import FLOWROTA, print_table, side_by_side
 from controller.api.functions import config_of
 from controller.config.run_config import RunConfig
 from controller.store.folder import RunFolder
-from controller.store.nox_log import edge_totals
+from controller.store.nox_log import NG_PER_MG, edge_totals
 from controller.sumo.additionals import write_additional_file
 from scenarios.file_formats.xml_stream import read_tree
 from scenarios.sumo_files import file_lists
@@ -23,7 +23,6 @@ from scenarios.sumo_files.sumo_options import files_of
 from scenarios.support.durations import sumo_seconds
 
 UNSTEERED_DAYS = 3
-NG_PER_MG = 1e6
 
 
 def plain_days(config: RunConfig, folder: Path, days: int) -> list[list[str]]:

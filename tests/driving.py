@@ -16,7 +16,8 @@ import yaml
 from controller.cli.app import main
 from scenarios.sumo_files.binaries import run_program
 
-COMMAND = [sys.executable, "-c", "from controller.cli.app import main; main()"]
+MAIN = "from controller.cli.app import main; main()"
+COMMAND = [sys.executable, "-c", MAIN]
 QUICK_POLICY = {"days": 3, "num_iter": 20_000, "sf": 200, "chains": 2}
 CORRIDOR = {"name": "main", "sources": ["A0"], "sinks": ["D3"]}
 

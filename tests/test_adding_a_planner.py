@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.driving import cross_town, query, summary_of, write_scenario
+from tests.driving import MAIN, cross_town, query, summary_of, write_scenario
 
 ROOT = Path(__file__).parents[1]
 
@@ -53,7 +53,7 @@ def python_in(checkout, script, *arguments):
 
 
 def flowrota_of(checkout, *arguments):
-    return python_in(checkout, "from controller.cli.app import main; main()", *arguments)
+    return python_in(checkout, MAIN, *arguments)
 
 
 def test_it_gets_its_rehearsal_its_measurements_and_a_plan_each_day(checkout, town, tmp_path):

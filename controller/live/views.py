@@ -13,6 +13,7 @@ from controller.store.database import Store
 from controller.store.days import DayRow, day_rows, latest_day
 from controller.store.folder import RunFolder
 from controller.store.nox_log import (
+    NG_PER_MG,
     by_edge,
     edge_totals,
     interval_edges,
@@ -33,7 +34,6 @@ MAX_POINTS = 600
 MAX_DAYS = 28
 MAX_PATHS = 60
 HOTTEST_LISTED = 8
-NG_PER_MG = 1e6
 _NOT_YET = "These figures come once the first day is over."
 
 

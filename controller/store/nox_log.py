@@ -12,6 +12,11 @@ from scenarios.support.durations import HOUR_S
 
 AFTER_ANY_DAY = 1 << 62
 
+# From SUMO's units to the log's, in which every value is a whole number.
+NG_PER_MG = 1e6
+UG_PER_MG = 1e3
+MS_PER_S = 1e3
+
 
 class Level(IntEnum):
     """How far an interval has been rolled up."""

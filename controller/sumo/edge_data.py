@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-from controller.store.nox_log import EdgeInterval
+from controller.store.nox_log import MS_PER_S, NG_PER_MG, UG_PER_MG, EdgeInterval
 from controller.sumo.simulation import Simulation
 from scenarios.roads.network import Network
 from scenarios.support.durations import sumo_seconds
@@ -15,11 +15,6 @@ from scenarios.support.errors import FlowrotaError, InputError
 
 TRUNCATE_EVERY_BYTES = 8 << 20  # Our edge data file is emptied each time that this much more has been read.
 _TIME_TOLERANCE_S = 1e-4
-
-# From SUMO's units to the log's, in which every value is a whole number.
-_NG_PER_MG = 1e6
-_UG_PER_MG = 1e3
-_MS_PER_S = 1e3
 
 _INTERVAL = re.compile(rb'<interval begin="(?P<begin>[^"]+)" end="(?P<end>[^"]+)"[^>]*>')
 _EDGE = re.compile(
@@ -102,9 +97,9 @@ class EdgeDataTail:
         return [
             (
                 edge_index[edge],
-                round(float(nox_mg) * _NG_PER_MG),
-                round(float(co2_mg or 0) * _UG_PER_MG),
-                round(float(vehicle_s or 0) * _MS_PER_S),
+                round(float(nox_mg) * NG_PER_MG),
+                round(float(co2_mg or 0) * UG_PER_MG),
+                round(float(vehicle_s or 0) * MS_PER_S),
             )
             for edge, vehicle_s, co2_mg, nox_mg in _EDGE.findall(body)
             if edge in edge_index
@@ -135,9 +130,9 @@ class PolledEmissions:
         for edge, nox_mg_s, co2_mg_s in self._simulation.emission_rates():
             if edge in self._edge_index:
                 sums = self._sums[self._edge_index[edge]]
-                sums.nox_ng += max(nox_mg_s, 0.0) * step_s * _NG_PER_MG
-                sums.co2_ug += max(co2_mg_s, 0.0) * step_s * _UG_PER_MG
-                sums.vehicle_ms += step_s * _MS_PER_S
+                sums.nox_ng += max(nox_mg_s, 0.0) * step_s * NG_PER_MG
+                sums.co2_ug += max(co2_mg_s, 0.0) * step_s * UG_PER_MG
+                sums.vehicle_ms += step_s * MS_PER_S
         has_interval_ended = now_s >= self._begin_s + self._interval_s - _TIME_TOLERANCE_S
         return self.finish(now_s) if has_interval_ended else []
 

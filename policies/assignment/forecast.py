@@ -12,7 +12,7 @@ from policies.problem_data import ProblemData, Seeds
 from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
 from policies.routing.router import Router
-from policies.traffic.loads import Load, load_of
+from policies.traffic.loads import Load, load_of, load_of_rows
 from policies.traffic.measured import MeasuredDay, Trips
 from policies.traffic.periods import Periods, find_periods
 from scenarios.support.arrays import Bools, Floats, Ints
@@ -81,8 +81,7 @@ class Forecaster:
 
     def _background(self, trips: Trips, periods: Periods) -> Load:
         rows = np.flatnonzero(~trips.steerable & (trips.corridor < 0))
-        factors = trips.factors(self.problem.emission_factor)[rows]
-        return load_of(trips.driven.take(rows), factors, periods.of(trips.depart_s[rows]), periods)
+        return load_of_rows(trips, trips.driven, rows, self.problem.emission_factor, periods)
 
     def _batches(self, trips: Trips, periods: Periods) -> Iterator[Batch]:
         factors = trips.factors(self.problem.emission_factor)

@@ -14,7 +14,7 @@ from policies.routing.paths import Paths
 from policies.routing.planned_trips import PlannedTrips
 from policies.traffic.bottlenecks import Bottleneck, bottlenecks
 from policies.traffic.learning import learn
-from policies.traffic.loads import Load, load_of
+from policies.traffic.loads import Load, load_of_rows
 from policies.traffic.measured import Trips
 from policies.traffic.parameters import TrafficParameters
 from scenarios.support.arrays import Floats
@@ -48,8 +48,7 @@ def _load(problem: ProblemData, day: Day, trips: Trips | None) -> Load:
     if trips:
         # On a day with flows, the corridors' vehicles are counted on those instead.
         rows = np.flatnonzero(trips.corridor < 0) if day.flows else np.arange(len(trips))
-        factors = trips.factors(problem.emission_factor)[rows]
-        load = load_of(_paths(day, trips).take(rows), factors, periods.of(trips.depart_s[rows]), periods)
+        load = load_of_rows(trips, _paths(day, trips), rows, problem.emission_factor, periods)
     if day.flows:
         for corridor in problem.corridors:
             flow = flow_of_ids(problem.network, day.flows[corridor.name])

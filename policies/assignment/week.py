@@ -30,15 +30,25 @@ class Week:
     driven: Driven
     forecast: Forecast  # Of the next day.
     objective: Objective
-    router: Router  # On the model's times in light traffic.
-    corridors: Sequence[CorridorFlows]
     forecaster: Forecaster
-    seeds: Seeds
     parameters: Parameters
 
     @property
     def model(self) -> TrafficModel:
         return self.objective.model
+
+    @property
+    def router(self) -> Router:
+        """On the model's times in light traffic."""
+        return self.forecaster.router
+
+    @property
+    def corridors(self) -> Sequence[CorridorFlows]:
+        return self.forecaster.corridors
+
+    @property
+    def seeds(self) -> Seeds:
+        return self.forecaster.seeds
 
     @property
     def counted_days(self) -> int:
@@ -102,7 +112,7 @@ def _week(
     else:
         aim = places_of(problem.network, tuple(problem.sites))
     objective = Objective(model, aim, problem.options.spread)
-    return Week(calendar, driven, forecast, objective, router, corridors, forecaster, seeds, parameters)
+    return Week(calendar, driven, forecast, objective, forecaster, parameters)
 
 
 def _unsteered_mg(

@@ -64,6 +64,14 @@ def driven_load(trips: Trips, emission_factor: EmissionFactor, periods: Periods)
     return load_of(trips.driven, trips.factors(emission_factor), periods.of(trips.depart_s), periods)
 
 
+def load_of_rows(
+    trips: Trips, paths: Paths, rows: Ints, emission_factor: EmissionFactor, periods: Periods
+) -> Load:
+    """Of some of the trips. `paths` has one for each of all of them."""
+    factors = trips.factors(emission_factor)[rows]
+    return load_of(paths.take(rows), factors, periods.of(trips.depart_s[rows]), periods)
+
+
 def load_of(paths: Paths, factors: Floats, period_of_path: Ints, periods: Periods) -> Load:
     """One vehicle on each path, each with its emission factor."""
     load = Load.none(paths.network, periods)

@@ -5,9 +5,8 @@ import json
 import yaml
 
 from tests.cities import build_town
-from tests.driving import cross_town, query, write_scenario
+from tests.driving import MAIN, cross_town, query, write_scenario
 from tests.released.lived_in_town import riders, taxis, write_homes_and_school
-from tests.released.release import MAIN
 
 # After a quiet half hour, so that a day has two periods.
 RUSH = (

@@ -6,9 +6,7 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from tests.driving import query, summary_of, wait_for
-
-MAIN = "from controller.cli.app import main; main()"
+from tests.driving import MAIN, query, summary_of, wait_for
 
 
 @dataclass
