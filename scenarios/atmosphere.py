@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,11 +21,12 @@ from scenarios.support.arrays import Floats, offsets_of
 from scenarios.support.cache import cache_folder, keep_newest
 from scenarios.support.files import replacing
 from scenarios.support.progress import task
+from scenarios.support.reading import Reading
 
 if TYPE_CHECKING:
     from scenarios.air.operator import Dispersion, Sources
 
-FORMAT = 1
+FORMAT = 2
 OPERATOR_FORMAT = 1
 MAX_CACHED_OPERATORS = 8
 UG_PER_MG = 1000
@@ -43,6 +44,7 @@ class Atmosphere:
     kernel: Kernel
     weather: str  # In words.
     background_no2_ug_m3: float
+    weather_reading: Reading = field(default_factory=Reading)
 
     @classmethod
     def of(
@@ -53,10 +55,17 @@ class Atmosphere:
         kernel: Kernel,
         weather: str,
         background_no2_ug_m3: float,
+        weather_reading: Reading,
     ) -> "Atmosphere":
         site_names = [site.name for site in sites]
         site_xy = np.reshape([middle_of(site.outline_xy) for site in sites], (-1, 2))
-        return cls(network, residents, site_names, site_xy, kernel, weather, background_no2_ug_m3)
+        return cls(
+            network, residents, site_names, site_xy, kernel, weather, background_no2_ug_m3, weather_reading
+        )
+
+    @property
+    def readings(self) -> list[Reading]:
+        return [self.residents.reading, self.weather_reading]
 
     def concentrations(self, nox_mg: Floats, over_s: float) -> tuple[Floats, Floats]:
         """The µg/m³ at the homes and at the sites, when each edge releases its NOx evenly over this time."""
@@ -106,10 +115,11 @@ def write_atmosphere(atmosphere: Atmosphere, path: Path) -> None:
         "residents": {
             "source": residents.source,
             "is_estimate": residents.is_estimate,
-            "warning": residents.warning,
+            "reading": residents.reading,
         },
         "site_names": atmosphere.site_names,
         "weather": atmosphere.weather,
+        "weather_reading": atmosphere.weather_reading,
         "background_no2_ug_m3": atmosphere.background_no2_ug_m3,
     }
     with replacing(path) as partial, partial.open("wb") as stream:
@@ -128,8 +138,15 @@ def write_atmosphere(atmosphere: Atmosphere, path: Path) -> None:
 def read_atmosphere(path: Path, network: Network) -> Atmosphere:
     with np.load(path, allow_pickle=False) as stored:
         text = json.loads(stored["text"].tobytes())
-        if text.pop("format") != FORMAT:
+        stored_format = text.pop("format")
+        if stored_format > FORMAT:
             raise ValueError("its format is newer than this flowrota")
+        if stored_format == 1:
+            warning = text["residents"].pop("warning")
+            text["residents"]["reading"] = Reading(warnings=[warning] if warning else [])
+            text["weather_reading"] = Reading()
+        text["residents"]["reading"] = Reading(*text["residents"]["reading"])
+        text["weather_reading"] = Reading(*text["weather_reading"])
         buildings = np.split(stored["building_xy"], stored["building_offsets"][1:])[:-1]
         residents = Residents(
             stored["home_xy"], stored["people"], buildings=buildings, **text.pop("residents")

@@ -90,6 +90,8 @@ def print_summary(summary: Summary) -> None:
     console.print(_figures_table(summary), soft_wrap=False)
     if exposure := summary["exposure"]:
         say(_residents_in_words(exposure))
+        for line in exposure["read"]:
+            say(line)
     else:
         say(str(summary["why_no_exposure"]))
     if skipped := summary["vehicles"]["skipped"]:

@@ -11,6 +11,7 @@ from scenarios.people.residents import Residents
 from scenarios.roads.geometry import latitude_of
 from scenarios.scenario import Scenario
 from scenarios.sites import Site
+from scenarios.support.reading import Reading
 from scenarios.weather_files import read_weather
 
 
@@ -32,4 +33,4 @@ def atmosphere_of(settings: Settings, scenario: Scenario, sites: Sequence[Site])
     if residents is None:
         return None
     kernel = mean_kernel(weather)
-    return Atmosphere.of(network, residents, sites, kernel, weather_in_words, air.background_no2)
+    return Atmosphere.of(network, residents, sites, kernel, weather_in_words, air.background_no2, Reading())

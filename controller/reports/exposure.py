@@ -51,6 +51,7 @@ class Exposure:
             "source": residents.source,
             "is_estimate": residents.is_estimate,
             "weather": atmosphere.weather,
+            "read": [reading.line for reading in atmosphere.readings if reading.line],
             "hours": round(self.hours, 4),
             "limit": CANYONS,
         }

@@ -31,6 +31,7 @@ class ExposureFigures(Levels):
     source: str
     is_estimate: bool
     weather: str
+    read: list[str]  # A line for each of the user's files: what was read, and what was left out.
     hours: float
     limit: str
 

@@ -89,6 +89,7 @@ def _about_the_air(exposure: Exposure) -> list[str]:
     return [
         f"The {figures['residents']:,} residents {how} from {figures['source']}. The levels are the NOx of this "
         f"traffic alone, as the mean over {duration_text(HOUR_S * exposure.hours)}, with {figures['weather']}.",
+        *figures["read"],
         f"If all hours of the year were like these, NO2 would be about {no2['mean']:.1f} µg/m³ on average and "
         f"{no2['top1']:.1f} for the most exposed 1%, with a background of {no2['background']:g}. {CANYONS}",
     ]

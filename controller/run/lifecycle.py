@@ -68,9 +68,10 @@ def fresh_run(
         had_a_run = folder.exists
         with folder.set_aside() as bring_back:
             create_run(folder, config, has_own_planner=planner is not None)
-            if atmosphere and atmosphere.residents.warning:
-                with folder.store(writable=True) as store:
-                    warn(store, 0, atmosphere.residents.warning)
+            with folder.store(writable=True) as store:
+                for reading in atmosphere.readings if atmosphere else ():
+                    for warning in reading.warnings:
+                        warn(store, 0, warning)
             try:
                 yield
             except (InputError, NoPolicyError):

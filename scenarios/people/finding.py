@@ -17,6 +17,7 @@ from scenarios.roads.network import Network
 from scenarios.support import limits
 from scenarios.support.errors import InputError
 from scenarios.support.files import read_chunks, read_text
+from scenarios.support.reading import Reading
 
 NO_RESIDENTS_MESSAGE = (
     "There are no exposure figures, as the scenario has neither buildings nor residential streets. "
@@ -95,7 +96,8 @@ def read_residents(
         raise InputError(f"{path}: all of its people live {_OFF_THE_MAP}. {cause}")
     outlines = [] if kind == "table" else [area.outline_xy for area in contents.areas if _is_building(area)]
     warning = _left_out_warning(path, everybody - homes.people[kept].sum(), everybody)
-    return Residents(homes.xy[kept], homes.people[kept], path.name, contents.is_estimate, outlines, warning)
+    reading = Reading(warnings=[warning] if warning else [])
+    return Residents(homes.xy[kept], homes.people[kept], path.name, contents.is_estimate, outlines, reading)
 
 
 def _kind_of(path: Path) -> _Kind:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.support.arrays import Floats
+from scenarios.support.reading import Reading
 
 
 class Homes(NamedTuple):
@@ -39,7 +40,7 @@ class Residents:
     source: str  # In words that follow "from".
     is_estimate: bool
     buildings: Sequence[Floats] = field(default_factory=list)  # Outlines, only for drawing.
-    warning: str = ""
+    reading: Reading = field(default_factory=Reading)
 
 
 def area_m2(outline_xy: Floats) -> float:

@@ -13,6 +13,7 @@ from scenarios.atmosphere import Atmosphere, read_atmosphere, write_atmosphere
 from scenarios.people.residents import Residents
 from scenarios.roads.geometry import points_along
 from scenarios.support.errors import InputError
+from scenarios.support.reading import Reading
 from scenarios.weather_files import read_weather
 from tests.cities import SHARED, grid, needs_shared, network_of
 
@@ -22,7 +23,7 @@ HOMES = np.random.default_rng(1).uniform(-200, 1100, (150, 2))
 
 def atmosphere_with(weather, xy=HOMES):
     residents = Residents(xy, np.ones(len(xy)), "a test", False, [np.array([[0.0, 0], [5, 0], [5, 5]])])
-    return Atmosphere.of(NETWORK, residents, [], mean_kernel(weather), "test weather", 10.0)
+    return Atmosphere.of(NETWORK, residents, [], mean_kernel(weather), "test weather", 10.0, Reading())
 
 
 def wind_from(degrees, tmp_path):

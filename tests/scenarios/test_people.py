@@ -114,7 +114,9 @@ def test_a_map_without_buildings_or_residential_streets_has_no_residents(network
 def test_people_off_the_map_are_counted_in_a_warning(network, tmp_path):
     text = features(points(to_lon_lat(network, np.array([[50.0, 20], [9000, 0]]))), [3, 40])
     residents = read(network, tmp_path, "homes.geojson", text)
-    assert residents.people.tolist() == [3] and residents.warning.startswith("40 of the 43 people")
+    assert residents.people.tolist() == [3] and residents.reading.warnings[0].startswith(
+        "40 of the 43 people"
+    )
 
 
 @pytest.mark.parametrize(
