@@ -3,21 +3,15 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
+from scenarios.file_formats.numbers import NotANumberError, parse_numbers
 from scenarios.support import limits
 from scenarios.support.arrays import Floats
 from scenarios.support.errors import InputError
 from scenarios.support.files import read_text
 
-_BLANKS = {"", "-", "–", "—", ".", "...", "…", "na", "n/a", "nan", "null", "none", "#n/a"}
-_SPACES = str.maketrans("", "", " '\u2019\u00a0\u202f\u2009\u200b")
-# For each mark that may stand between thousands, the pattern of a whole number that is written with it.
-_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _SEPARATORS = ";\t,|"
 
 
@@ -38,21 +32,13 @@ class Sheet:
 
     def numbers(self, name: str, *, are_counts: bool = False) -> Floats:
         """A column's numbers, with NaN for a blank. Among counts, 1.234 and 1,234 are a thousand and more."""
-        texts = [text.translate(_SPACES).replace("−", "-") for text in self.texts(name)]
-        grouping = _grouping_mark([text for text in texts if text.lower() not in _BLANKS], are_counts)
-        values = np.full(len(texts), np.nan)
-        for row, text in enumerate(texts):
-            try:
-                if text.lower() not in _BLANKS:
-                    values[row] = float(text.replace(grouping, "").replace(",", "."))
-                if np.isinf(values[row]):
-                    raise ValueError
-            except ValueError:
-                raise InputError(
-                    f'{self.path}: line {self.lines[row]}: "{text[:40]}" under {name} is not a number. '
-                    "Correct it, or leave the cell empty."
-                ) from None
-        return values
+        try:
+            return parse_numbers(self.texts(name), are_counts)
+        except NotANumberError as error:
+            raise InputError(
+                f'{self.path}: line {self.lines[error.row]}: "{error.text[:40]}" under {name} is not a number. '
+                "Correct it, or leave the cell empty."
+            ) from None
 
 
 def plain_name(heading: str) -> str:
@@ -115,18 +101,3 @@ def _separator_of(header: str) -> str:
 def _is_comment(row: list[str], width: int) -> bool:
     """A full row is a comment only with a space after its #, as it may begin with an error such as #DIV/0!"""
     return row[0].startswith("#" if len(row) < width else "# ")
-
-
-def _grouping_mark(texts: Sequence[str], are_counts: bool) -> str:
-    """The mark that a column uses between thousands, or a character that it cannot hold."""
-    for text in texts:
-        if "." in text and "," in text:
-            return min(".,", key=text.rfind)  # The last one is the decimal mark.
-        for mark, grouped in _GROUPED.items():
-            if text.count(mark) > 1 and grouped.fullmatch(text):
-                return mark
-    for mark, grouped in _GROUPED.items():
-        marked = [text for text in texts if mark in text]
-        if are_counts and marked and all(map(grouped.fullmatch, marked)):
-            return mark
-    return " "
