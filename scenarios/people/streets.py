@@ -22,12 +22,13 @@ def is_residential(network: Network) -> Bools:
 
 
 def homes_along_streets(network: Network) -> Homes:
-    """A resident for every 20 m of each direction, to its right."""
+    """A resident for every 20 m of each direction, on the side of its kerb."""
     points = points_along(network, HOME_EVERY_M)
     ahead = points_along(network, HOME_EVERY_M, onward_m=HEADING_STEP_M)
     kept = is_residential(network)[points.edge]
     heading = (ahead.xy - points.xy)[kept]
     step_m = np.maximum(np.hypot(*heading.T), 1e-9)
     right = heading[:, ::-1] * [1, -1] / step_m[:, None]
+    outward = -right if network.is_left_hand else right
     people = network.length_m[points.edge] * points.share / HOME_EVERY_M
-    return Homes(points.xy[kept] + SETBACK_M * right, people[kept])
+    return Homes(points.xy[kept] + SETBACK_M * outward, people[kept])

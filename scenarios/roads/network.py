@@ -49,6 +49,9 @@ class Network:
     turn_links: list[int] = field(default_factory=list)
     outputs: list[str] = field(default_factory=list)  # The files that its signals' detectors write.
 
+    # Those of the second release lack this too.
+    is_left_hand: bool = False
+
     @property
     def normal_count(self) -> int:
         return len(self.edge_from)

@@ -65,6 +65,7 @@ class _Elements:
         self.outputs: list[str] = []
         self.offset_xy = (0.0, 0.0)
         self.projection = ""
+        self.is_left_hand = False
         self._lanes: list[_Lane] = []  # Of the edge being read.
         self._limits: dict[str, float] = {}  # Of the edge or type being read.
 
@@ -105,7 +106,9 @@ class _Elements:
             self._read_parameter(values, parent=around[-1])
         elif tag == "location":
             self._read_location(values)
-        elif not around and tag != "net":
+        elif tag == "net":
+            self.is_left_hand = values.get("lefthand", "").lower() in ("1", "true")
+        elif not around:
             raise ValueError(f"this is a <{tag}> file, not a SUMO network. Build one with `flowrota init`")
 
     def _read_edge(self, values: Attributes) -> None:
@@ -200,6 +203,7 @@ def _assemble(elements: _Elements) -> Network:
         turn_lights=lights,
         turn_links=links,
         outputs=elements.outputs,
+        is_left_hand=elements.is_left_hand,
     )
     _check_magnitudes(network)
     return network

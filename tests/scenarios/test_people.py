@@ -10,6 +10,7 @@ from scenarios.people.finding import estimate_residents, read_residents
 from scenarios.roads.geometry import to_lon_lat
 from scenarios.sumo_files.net_cache import load_network
 from scenarios.support.errors import InputError
+from tests.cities import build_town
 
 HOMES = np.array([[50.0, 20], [150, 120], [250, 280]])
 SQUARE = np.array([[-5.0, -5], [5, -5], [5, 5], [-5, 5]])
@@ -150,3 +151,14 @@ def test_people_off_the_map_are_counted_in_a_warning(network, tmp_path):
 def test_a_bad_file_of_people_names_the_likely_cause(network, tmp_path, name, content, cause):
     with pytest.raises(InputError, match=cause):
         read(network, tmp_path, name, content(network))
+
+
+@pytest.mark.parametrize("options", [[], ["--lefthand"]])
+def test_homes_stand_beside_the_kerb_whichever_side_traffic_keeps(tmp_path, options):
+    town = build_town(tmp_path, *options, lanes=2)
+    load_network(town)
+    network = load_network(town)  # Now from the cache.
+    lived_on = np.isin(network.edge_ids, ["A0B0", "B0A0"])[: network.normal_count]
+    network = replace(network, road_types=["highway.residential" if each else "" for each in lived_on])
+    _, axis_y = network.junction_xy[network.junction_index["A0"]]
+    assert np.abs(estimate_residents(network, []).xy[:, 1] - axis_y) == pytest.approx(1.5 * 3.2 + 10)
