@@ -1,17 +1,18 @@
 """Hand each of the scenario's departing vehicles to the path chooser, and its choice to SUMO."""
 
 from collections import Counter
-from functools import partial
 from itertools import pairwise
 
 from controller.config.run_config import RunConfig
 from controller.loop.jams import Jams
 from controller.loop.journeys import JourneyReader
+from controller.loop.reach import Reach
 from controller.planning.fleet import Fleet
 from controller.store.days import DayRow
 from controller.store.meta import Checkpoint
 from controller.store.vehicles import Departure
 from controller.sumo.emission_factors import EmissionFactors
+from controller.sumo.road import Whereabouts
 from controller.sumo.simulation import Simulation, Vehicle
 from policies.policy import Day
 from policies.steering.chooser import PathChooser
@@ -26,7 +27,8 @@ class Dispatcher:
     ) -> None:
         self._config = config
         self._simulation = simulation
-        self._journeys = JourneyReader(config.scenario, simulation)
+        self.reach = Reach(config.network, simulation)
+        self._journeys = JourneyReader(config.scenario, simulation, self.reach)
         self._fleet = Fleet(config)
         self.jams = jams
         self.emission_factors = EmissionFactors(config.scenario.options)
@@ -62,12 +64,13 @@ class Dispatcher:
         """The departure of a vehicle that was on the road before we were, and so is not steered from its start."""
         return self.dispatch(vehicle._replace(is_on_first_edge=False))
 
-    def meets_a_new_red(self, path: EdgePath, own_route: EdgePath) -> bool:
-        """Whether the path has a turn that may never get green, and that the vehicle's own route does not have."""
-        red_turns = self._config.scenario.rules.red_turns
-        if not red_turns:
+    def try_path_under_way(
+        self, vehicle: str, vehicle_class: str, where: Whereabouts, path: EdgePath
+    ) -> bool:
+        """Give the vehicle the path from its present edge if it can drive it, and say whether it can."""
+        if self._meets_a_new_red(path, where.route) or not self.reach.can_go_on(vehicle_class, where, path):
             return False
-        return bool(red_turns.intersection(pairwise(path)).difference(pairwise(own_route)))
+        return self._simulation.road.change_path(vehicle, where, path)
 
     def saved_into(self, checkpoint: Checkpoint) -> Checkpoint:
         return checkpoint._replace(uses=self.chooser.uses)
@@ -83,11 +86,31 @@ class Dispatcher:
         if reason_to_leave:
             return Assignment(reason_to_leave)
         due_in_day_s = vehicle.depart_s - vehicle.delay_s - self._begin_s
-        return self.chooser.choose(journey, partial(self._try_path, vehicle), vehicle.id, due_in_day_s)
+        refusals = []
 
-    def _try_path(self, vehicle: Vehicle, path: EdgePath) -> bool:
-        """Give the vehicle the path if it can drive it, and say whether it can."""
-        return not self.meets_a_new_red(path, vehicle.route) and self._simulation.set_path(vehicle, path)
+        def take(path: EdgePath) -> bool:
+            refusals.append(self._try_path(vehicle, path))
+            return refusals[-1] is None
+
+        assignment = self.chooser.choose(journey, take, vehicle.id, due_in_day_s)
+        if assignment.outcome == Outcome.CLOSED_ROAD and Outcome.OUT_OF_REACH in refusals:
+            return Assignment(Outcome.OUT_OF_REACH)
+        return assignment
+
+    def _try_path(self, vehicle: Vehicle, path: EdgePath) -> Outcome | None:
+        """Give a departing vehicle the path if it can drive it, or else say why it cannot."""
+        if not self.reach.can_depart_on(vehicle, path):
+            return Outcome.OUT_OF_REACH
+        if self._meets_a_new_red(path, vehicle.route) or not self._simulation.set_path(vehicle, path):
+            return Outcome.CLOSED_ROAD
+        return None
+
+    def _meets_a_new_red(self, path: EdgePath, own_route: EdgePath) -> bool:
+        """Whether the path has a turn that may never get green, and that the vehicle's own route does not have."""
+        red_turns = self._config.scenario.rules.red_turns
+        if not red_turns:
+            return False
+        return bool(red_turns.intersection(pairwise(path)).difference(pairwise(own_route)))
 
     def _steers_legs_of(self, taxi: Vehicle) -> bool:
         return self.chooser.has_prices and not (self._journeys.hindrance(taxi) or self._reason_to_leave(taxi))

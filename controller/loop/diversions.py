@@ -14,8 +14,7 @@ from controller.sumo.road import Whereabouts
 from controller.sumo.simulation import Simulation
 from policies.steering.outcomes import Outcome
 from scenarios.roads.journey import Journey
-from scenarios.roads.network import Network
-from scenarios.roads.road_graph import EdgePath, turn_graph
+from scenarios.roads.road_graph import EdgePath
 
 HORIZON_M = 800.0  # A jam further ahead may well have cleared, and those who come later can still go round.
 MAX_DIVERSIONS = 3  # Of one trip, so that no driver is sent to and fro.
@@ -97,7 +96,7 @@ class Diversions:
             return set()
         ahead = where.avoidable_edges
         # One that is stuck before a junction is the jam. Often only its own turn is blocked, so it tries one other.
-        is_blocked = vehicle in self._dispatcher.jams.newly_stuck and where.exits is not None
+        is_blocked = vehicle in self._dispatcher.jams.newly_stuck and where.is_held_in_lane
         blocked_turn = ahead[:1] if is_blocked else ()
         diversion = self._find_diversion(vehicle, where, jammed, blocked_turn, sent)
         if diversion is None:
@@ -155,7 +154,7 @@ class Diversions:
             period=self._dispatcher.period,
             max_detour=chooser.limit_of(journey, vehicle),
             jammed=jammed,
-            barred=barred.union(avoided, out_of_reach(self._network, where)),
+            barred=barred.union(avoided, self._dispatcher.reach.out_of_reach(journey.vehicle_class, where)),
             sent=sent,
         )
         if choice is None:
@@ -166,22 +165,11 @@ class Diversions:
 
     def _divert(self, vehicle: str, where: Whereabouts, diversion: _Diversion, cause: RerouteCause) -> bool:
         """Give the vehicle the diversion if it can drive it, and say whether it can."""
-        if self._dispatcher.meets_a_new_red(diversion.path, where.route):
-            return False
-        if not self._simulation.road.change_path(vehicle, where, diversion.path):
+        vehicle_class = self._books.steered[vehicle].journey.vehicle_class
+        if not self._dispatcher.try_path_under_way(vehicle, vehicle_class, where, diversion.path):
             return False
         self._books.note_new_path(vehicle, cause, diversion.detour)
         return True
-
-
-def out_of_reach(network: Network, where: Whereabouts) -> set[str]:
-    """The edges beyond the next junction to which only other lanes lead."""
-    if where.exits is None:
-        return set()
-    graph = turn_graph(network)
-    edge = network.edge_index[where.route[where.route_index]]
-    next_edges = graph.heads[graph.offsets[edge] : graph.offsets[edge + 1]]
-    return set(network.ids(next_edges)) - where.exits
 
 
 def _is_still_its_journey(journey: Journey, where: Whereabouts) -> bool:

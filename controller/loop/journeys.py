@@ -6,6 +6,7 @@ from collections.abc import Collection
 from functools import cached_property, partial
 
 from controller.loop.barriers import Barriers
+from controller.loop.reach import Reach
 from controller.sumo.simulation import Simulation, Vehicle
 from policies.steering.outcomes import Outcome
 from scenarios.roads.journey import Journey
@@ -21,12 +22,13 @@ LOOK_AHEAD_S = HOUR_S
 
 
 class JourneyReader:
-    def __init__(self, scenario: Scenario, simulation: Simulation) -> None:
+    def __init__(self, scenario: Scenario, simulation: Simulation, reach: Reach) -> None:
         self._demand = scenario.demand
         self._network = scenario.network
         self._rules = scenario.rules
         self._simulation = simulation
         self._barriers = Barriers(scenario)
+        self._reach = reach
 
     def read(self, vehicle: Vehicle) -> tuple[Journey, Outcome | None]:
         """The journey, and the reason if no planner may change it."""
@@ -94,9 +96,13 @@ class JourneyReader:
         return None
 
     def _waypoints(self, vehicle: Vehicle, signs: Collection[str]) -> tuple[str, ...] | None:
-        """Its stops, via edges and parking signs in the order of its own route; None if one is not on it."""
+        """Its stops, via edges, parking signs and bound turns in the order of its own route.
+
+        None if one is not on it.
+        """
         route = vehicle.route
         positions = {position for position, edge in enumerate(route) if edge in signs} if signs else set()
+        positions.update(range(1, self._reach.bound_turns(vehicle) + 1))
         stop_edges = [stop.edge for stop in vehicle.stops]
         for places in (stop_edges, vehicle.via):
             position = 0

@@ -7,7 +7,6 @@ from controller.config.run_config import RunConfig
 from controller.loop.barriers import Barriers
 from controller.loop.bookkeeper import Bookkeeper
 from controller.loop.dispatch import Dispatcher
-from controller.loop.diversions import out_of_reach
 from controller.loop.journeys import LOOK_AHEAD_S
 from controller.store.meta import Checkpoint
 from controller.store.vehicles import RerouteCause
@@ -52,7 +51,7 @@ class Legs:
     def _digest(self, taxi: str) -> int:
         """A checksum of the taxi's route and stops. Checkpoints store it, so its form must not change."""
         route = self._simulation.route(taxi)
-        stops = self._simulation.road.stops_ahead(taxi)
+        stops = tuple(lane.edge for lane in self._simulation.road.stops_ahead(taxi))
         return zlib.crc32(f"{route} {stops[:1]} {len(stops)}".encode())
 
     def _steer(self, taxi: str, where: Whereabouts) -> None:
@@ -65,7 +64,8 @@ class Legs:
             return
         before_leg = where.route[where.route_index : where.last_fixed]
         after_leg = where.route[stop_index + 1 :]
-        if self._simulation.road.change_path(taxi, where, before_leg + new_leg + after_leg):
+        vehicle_class = self._books.steered[taxi].journey.vehicle_class
+        if self._dispatcher.try_path_under_way(taxi, vehicle_class, where, before_leg + new_leg + after_leg):
             self._books.note_new_path(taxi, RerouteCause.LEG, detour=None)
 
     def _better_leg(self, taxi: str, where: Whereabouts, own_leg: EdgePath) -> EdgePath | None:
@@ -82,12 +82,12 @@ class Legs:
         journey = self._books.steered[taxi].journey._replace(
             origin=own_leg[0],
             destinations=own_leg[-1:],
-            barred=barred | out_of_reach(self._scenario.network, where),
+            barred=barred | dispatcher.reach.out_of_reach(vehicle.vehicle_class, where),
         )
         chooser = dispatcher.chooser
         max_detour = chooser.limit_of(journey, "")
         choice = chooser.router.route(journey, dispatcher.period, max_detour, dispatcher.jams.edges())
-        if choice is None or choice.path == own_leg or dispatcher.meets_a_new_red(choice.path, own_leg):
+        if choice is None or choice.path == own_leg:
             return None
         return choice.path
 

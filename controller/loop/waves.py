@@ -1,7 +1,10 @@
 """The paper's waves: at each beat, one new vehicle on every path of today's flow."""
 
+from functools import lru_cache
+
 from controller.config.run_config import RunConfig
 from controller.loop.barriers import Barriers
+from controller.loop.reach import Reach
 from controller.store.incidents import Incident, IncidentKind
 from controller.store.meta import Checkpoint, WaitingWave
 from controller.store.vehicles import Departure
@@ -10,6 +13,7 @@ from controller.sumo.simulation import Simulation, Vehicle
 from policies.policy import Day
 from policies.steering.outcomes import Assignment, Outcome
 from scenarios.roads.journey import Journey
+from scenarios.roads.network import Network
 from scenarios.roads.road_graph import EdgePath
 
 _TIME_TOLERANCE_S = 1e-6  # So that a rounding error does not put a wave off by a step.
@@ -32,6 +36,7 @@ class WaveRelease:
         self._released = [0] * len(config.corridors)  # How many waves each corridor has had.
         self.waiting: dict[str, WaitingWave] = {}
         self._barriers = Barriers(config.scenario)
+        self._reach = Reach(config.network, simulation)
         self._unreleased: list[Incident] = []
         self._unsteered_trips: dict[int, list[EdgePath]] = {}
         self.serve(plan)
@@ -70,6 +75,8 @@ class WaveRelease:
         path = self._path(waiting)
         if name not in self._plan.flows:
             assignment = Assignment(Outcome.OBSERVED, corridor=name)
+        elif not self._reach.can_depart_on(vehicle, path):
+            assignment = Assignment(Outcome.OUT_OF_REACH, corridor=name)
         elif self._barred(waiting.corridor).isdisjoint(path[1:]) and self._simulation.set_path(vehicle, path):
             assignment = Assignment(Outcome.FLOW, path, name)
         else:
@@ -115,8 +122,11 @@ class WaveRelease:
             return bool(edges) and simulation.add_vehicle(vehicle, type_id, edges)
 
         barred = self._barred(waiting.corridor) if is_steered else frozenset()
-        if barred.intersection(path[1:]):
-            is_added = add(self._way_round(waiting.corridor, path, barred))
+        vehicle_class = self._config.corridors[waiting.corridor].vehicle_class
+        # A max flow is made of edges, and may join turns that no lane joins.
+        if barred.intersection(path[1:]) or (is_steered and not self._reach.can_drive(vehicle_class, path)):
+            journey = Journey(vehicle_class, "", path[0], (), path[-1:], barred)
+            is_added = add(_way_round(self._config.network, journey))
         else:
             is_added = add(path) or add(simulation.fastest_path(path[0], path[-1], type_id))
         if is_added:
@@ -132,12 +142,6 @@ class WaveRelease:
         vehicle_class = self._config.corridors[corridor].vehicle_class
         now_s = self._simulation.now_s
         return self._barriers.barred((), self._barriers.closed(vehicle_class, now_s, now_s))
-
-    def _way_round(self, corridor: int, path: EdgePath, barred: frozenset[str]) -> EdgePath:
-        from policies.routing.times import fastest_path  # It loads scipy, which most days never need.
-
-        journey = Journey(self._config.corridors[corridor].vehicle_class, "", path[0], (), path[-1:], barred)
-        return fastest_path(self._config.network, journey)
 
     def _path(self, waiting: WaitingWave) -> EdgePath:
         paths = self._paths(waiting.corridor)
@@ -155,3 +159,14 @@ class WaveRelease:
             trips = unsteered_trips(self._config.network, self._config.corridors[corridor])
             self._unsteered_trips[corridor] = trips
         return self._unsteered_trips[corridor]
+
+
+@lru_cache(maxsize=256)
+def _way_round(network: Network, journey: Journey) -> EdgePath:
+    """The fastest path that can be driven, or () if there is none."""
+    # They load compiled code, which most days never need.
+    from policies.routing.journeys import Journeys
+    from policies.routing.router import Router
+
+    paths, found = Router(network).fastest(Journeys.of(network, [journey]))
+    return paths.ids(0) if found[0] else ()

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from scenarios.roads.lanes import Lane
 from scenarios.roads.road_graph import EdgePath
 
 LANE_CHANGE_M = 50.0  # Nearer to a junction, a driver has chosen a lane, and cannot brake for another turn.
@@ -16,16 +17,23 @@ class Whereabouts(NamedTuple):
     route: EdgePath  # With the edges behind it.
     route_index: int  # The position of its present edge.
     last_fixed: int  # The position of the last edge that it can no longer avoid.
-    exits: frozenset[str] | None  # Where it stands before a junction: the edges that its own lane leads to.
-    stops: EdgePath  # The edges of the stops that it has yet to reach.
+    # The lane that it is on, or on its last fixed edge the one that it will enter. None in mesoscopic mode.
+    lane: Lane | None
+    is_held_in_lane: bool  # It stands before a junction, and so can no longer change lanes.
+    stop_lanes: tuple[Lane, ...]  # Of the stops that it has yet to reach.
+
+    @property
+    def stops(self) -> EdgePath:
+        return tuple(lane.edge for lane in self.stop_lanes)
 
     @property
     def avoidable_edges(self) -> EdgePath:
         return self.route[self.last_fixed + 1 :]
 
 
-def edge_of_lane(lane: str) -> str:
-    return lane.rpartition("_")[0]
+def lane_named(lane_id: str) -> Lane:
+    edge, _, number = lane_id.rpartition("_")
+    return Lane(edge, int(number or 0))
 
 
 class RoadApi:
@@ -44,23 +52,25 @@ class RoadApi:
         if not edge or route_index < 0 or (self._is_mesoscopic and stops):
             return None
         last_fixed = route_index + 1
-        exits = None
-        lane = vehicles.getLaneID(vehicle)
-        if edge == route[route_index] and lane and not self._is_mesoscopic:
-            to_junction_m = self._api.lane.getLength(lane) - vehicles.getLanePosition(vehicle)
-            if to_junction_m > LANE_CHANGE_M:
+        is_held = False
+        lane_id = "" if self._is_mesoscopic else vehicles.getLaneID(vehicle)
+        if edge == route[route_index] and lane_id:
+            to_junction_m = self._api.lane.getLength(lane_id) - vehicles.getLanePosition(vehicle)
+            is_held = to_junction_m <= LANE_CHANGE_M and vehicles.getSpeed(vehicle) < STANDING_M_S
+            if to_junction_m > LANE_CHANGE_M or is_held:
                 last_fixed = route_index
-            elif vehicles.getSpeed(vehicle) < STANDING_M_S:
-                last_fixed = route_index
-                exits = frozenset(edge_of_lane(next_lane) for next_lane, *_ in self._api.lane.getLinks(lane))
         if last_fixed >= len(route) - 1:
             return None
-        return Whereabouts(route, route_index, last_fixed, exits, stops)
+        lane = lane_named(lane_id) if lane_id else None
+        if lane and last_fixed > route_index:
+            onward = (lane_named(next_lane) for next_lane, *_ in self._api.lane.getLinks(lane_id))
+            lane = next((each for each in onward if each.edge == route[last_fixed]), lane)
+        return Whereabouts(route, route_index, last_fixed, lane, is_held, stops)
 
-    def stops_ahead(self, vehicle: str) -> EdgePath:
-        """The edges of the stops that the vehicle has yet to reach."""
+    def stops_ahead(self, vehicle: str) -> tuple[Lane, ...]:
+        """The lanes of the stops that the vehicle has yet to reach."""
         stops = self._api.vehicle.getStops(vehicle)
-        return tuple(edge_of_lane(stop.lane) for stop in stops if stop.arrival < 0)
+        return tuple(lane_named(stop.lane) for stop in stops if stop.arrival < 0)
 
     def change_path(self, vehicle: str, before: Whereabouts, ahead: Sequence[str]) -> bool:
         """Send it along `ahead`, from its present edge. False, with its route as it was, if a road is closed."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from controller.sumo.road import RoadApi, edge_of_lane
+from controller.sumo.road import RoadApi, lane_named
 from controller.sumo.taxis import TaxiApi
 from scenarios.roads.road_graph import EdgePath
 from scenarios.support.durations import sumo_seconds
@@ -23,6 +23,7 @@ class SumoError(FlowrotaError):
 
 class Stop(NamedTuple):
     edge: str
+    lane_number: int
     parking_area: str  # Empty for any other kind of stop.
     is_timetabled: bool  # At a bus or train stop, until a set time.
     jumps: bool
@@ -161,6 +162,10 @@ class Simulation:
         """The edge that the vehicle is on. Empty while it is off the road."""
         return str(self._api.vehicle.getRoadID(vehicle))
 
+    def lane_number(self, vehicle: str) -> int:
+        """Negative while the vehicle is off the road."""
+        return int(self._api.vehicle.getLaneIndex(vehicle))
+
     def waiting_s(self, vehicle: str) -> float:
         """How long it has been held up, not counting its stops."""
         return float(self._api.vehicle.getWaitingTime(vehicle))
@@ -234,8 +239,10 @@ class Simulation:
         def parameter(name: str) -> str:
             return str(self._api.vehicle.getStopParameter(vehicle, position, name))
 
+        lane = lane_named(stop.lane)
         return Stop(
-            edge=edge_of_lane(stop.lane) or parameter("edge"),
+            edge=lane.edge or parameter("edge"),
+            lane_number=lane.number,
             parking_area=stop.stoppingPlaceID if stop.stopFlags & _AT_A_PARKING_AREA else "",
             is_timetabled=bool(stop.stopFlags & _AT_A_BUS_STOP) and stop.until >= 0,
             jumps=not parameter("jump").startswith("-"),

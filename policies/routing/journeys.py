@@ -8,6 +8,7 @@ import numpy as np
 
 from policies.routing.paths import Paths
 from scenarios.roads.journey import Journey
+from scenarios.roads.lanes import lane_graph
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import turn_graph
 from scenarios.roads.vehicle_classes import MOTOR_CLASSES, class_bit
@@ -84,12 +85,15 @@ class Journeys:
         is_served = np.bincount(row_of_goal, is_reached, len(self)) > 0
         is_served &= paths.origins == self.origins
         for kind in np.unique(self.kind).tolist():
-            barred = self.kinds[kind].barred
+            vehicle_class, _, barred = self.kinds[kind]
             if barred:
                 rows = np.flatnonzero(is_served & (self.kind == kind))
                 is_barred_arc = turn_graph(self.network).arcs_into(barred)
                 barred_arcs_driven = paths.take(rows).sums(is_barred_arc.astype(float))
                 is_served[rows] = barred_arcs_driven == 0
+            if vehicle_class in MOTOR_CLASSES and lane_graph(self.network, vehicle_class).divided:
+                rows = np.flatnonzero(is_served & (self.kind == kind))
+                is_served[rows] = paths.take(rows).dead_ends(vehicle_class)[:, 0] < 0
         return is_served
 
     def _last_edges(self, paths: Paths) -> Ints:

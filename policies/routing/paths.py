@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from scenarios.roads.lanes import lane_graph
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import EdgePath, turn_graph
 from scenarios.support.arrays import Bools, Floats, Ints, Ragged
@@ -90,6 +91,16 @@ class Paths:
         loads = np.zeros((len(turn_graph(self.network).heads), len(weights)))
         add_along(self.walk(), np.column_stack(weights).astype(np.float64), loads)
         return loads.T
+
+    def dead_ends(self, vehicle_class: str) -> Ints:
+        """For each path, the first arc whose lanes the class cannot reach, and the arc before it; or -1 twice."""
+        from policies.routing.walks import find_dead_ends
+
+        dead_ends = np.full((len(self), 2), -1)
+        lanes = lane_graph(self.network, vehicle_class)
+        if lanes.divided:
+            find_dead_ends(self.walk(), lanes.connections, dead_ends)
+        return dead_ends
 
     def walk(self) -> "Walk":
         """These paths as the compiled loops take them."""

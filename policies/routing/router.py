@@ -25,6 +25,10 @@ FINE_SCALES = (0.7, 0.5, 0.35, 0.25, 0.17, 0.1, 0.0)
 COARSE_SCALES = (0.4, 0.0)
 MAX_LINKS_FOR_FINE_SCALES = 200_000
 
+# How often a path is searched again because the lanes within its reach do not lead to one of its turns.
+MAX_DEAD_ENDS = 4
+MAX_BANS_APART = 8  # Each has the network priced anew, so more turns than this are banned in groups.
+
 QUERIES_PER_CORE = 400  # Up to this many are not worth sharing among cores.
 # A tariff keeps as many metrics as fit in this memory, within these limits.
 KEPT_METRICS_BYTES = 256 << 20
@@ -44,17 +48,11 @@ class MetricKey(NamedTuple):
     barred: frozenset[str]
     emission_factor: float
     price_scale: float
+    banned_arcs: frozenset[int] = frozenset()
 
 
 class Routes(NamedTuple):
-    paths: Paths  # Only its first edge, where none was found.
-    found: Bools
-
-
-class _Answers(NamedTuple):
-    """What one core found for its share of the queries."""
-
-    turns: Ragged
+    paths: Paths  # Of no use where none was found.
     found: Bools
 
 
@@ -89,6 +87,7 @@ class Tariff:
         is_closed_to_class = (router.graph.permissions & class_bit(key.vehicle_class)) == 0
         cost[is_closed_to_class] = np.inf
         cost[router.graph.arcs_into(key.barred)] = np.inf
+        cost[list(key.banned_arcs)] = np.inf
         return router.customized(cost)
 
 
@@ -145,7 +144,8 @@ class Router:
         for scale in scales or usual_scales:
             if not len(too_long):
                 break
-            shorter = self._cheapest(journeys.take(too_long), factors[too_long], tariff, scale).paths
+            shorter, is_found = self._cheapest(journeys.take(too_long), factors[too_long], tariff, scale)
+            shorter = shorter.where(is_found, paths.take(too_long))
             paths = paths.replaced(too_long, shorter)
             too_long = too_long[self.total_s(shorter) > limit_s[too_long]]
         return Routes(paths, found)
@@ -168,19 +168,41 @@ class Router:
         if not rows_by_metric:
             return Routes(Paths.of_ids(self.network, []), np.zeros(0, bool))
 
-        def answer_group(key: MetricKey) -> list[_Answers]:
-            metric = tariff.metric(key)
-            rows = rows_by_metric[key]
-            cores = min(core_count(), math.ceil(len(rows) / QUERIES_PER_CORE))
-            return on_all_cores(lambda part: self._query(metric, journeys, part), np.array_split(rows, cores))
+        def route_group(key: MetricKey) -> Routes:
+            return self._drivable(journeys, rows_by_metric[key], tariff, key)
 
-        parts = [part for group in on_all_cores(answer_group, rows_by_metric) for part in group]
+        routes = _joined(on_all_cores(route_group, rows_by_metric))
         journey_order = np.argsort(np.concatenate(list(rows_by_metric.values())))
-        turns = Ragged.joined([part.turns for part in parts]).take(journey_order)
-        found = np.concatenate([part.found for part in parts])[journey_order]
-        return Routes(Paths(self.network, journeys.origins, turns), found)
+        return Routes(routes.paths.take(journey_order), routes.found[journey_order])
 
-    def _query(self, metric: cch.Metric, journeys: Journeys, rows: Ints) -> _Answers:
+    def _drivable(
+        self, journeys: Journeys, rows: Ints, tariff: Tariff, key: MetricKey, tries: int = MAX_DEAD_ENDS
+    ) -> Routes:
+        """The cheapest paths of these rows, on which a lane within reach leads to each turn.
+
+        The hierarchy knows no lanes. So a path with a dead end is searched again without that turn, or if it has no
+        other way, without the turn that put it in the wrong lane.
+        """
+        paths, found = self._search(journeys, rows, tariff.metric(key))
+        dead_ends = paths.dead_ends(key.vehicle_class)
+        is_stuck = dead_ends[:, 0] >= 0
+        found[is_stuck] = False
+        for arcs in dead_ends.T if tries else ():
+            for banned in _in_groups(np.unique(arcs[is_stuck])):
+                again = np.flatnonzero(is_stuck & np.isin(arcs, banned))
+                stricter = key._replace(banned_arcs=key.banned_arcs.union(banned.tolist()))
+                others = self._drivable(journeys, rows[again], tariff, stricter, tries - 1)
+                paths = paths.replaced(again, others.paths)
+                found[again] = others.found
+            is_stuck &= ~found
+        return Routes(paths, found)
+
+    def _search(self, journeys: Journeys, rows: Ints, metric: cch.Metric) -> Routes:
+        cores = min(core_count(), math.ceil(len(rows) / QUERIES_PER_CORE))
+        parts = np.array_split(rows, cores)
+        return _joined(on_all_cores(lambda part: self._query(metric, journeys, part), parts))
+
+    def _query(self, metric: cch.Metric, journeys: Journeys, rows: Ints) -> Routes:
         stops = journeys.stops
         goals = journeys.goals
         queries = cch.Queries(rows, stops.offsets, stops.values, goals.offsets, goals.values)
@@ -189,7 +211,8 @@ class Router:
         turns = np.empty(TURNS_PER_QUERY * (len(rows) + SPARE_QUERIES), np.uint8)
         while not cch.route(self._hierarchy, metric, queries, self._scratch(), turns, ends, found):
             turns = np.empty(ROOM_GROWTH * len(turns), np.uint8)
-        return _Answers(Ragged(turns[: ends[-1]].copy(), ends), found)
+        origins = stops.values[stops.offsets[rows]]
+        return Routes(Paths(self.network, origins, Ragged(turns[: ends[-1]].copy(), ends)), found)
 
     def _scratch(self) -> cch.Scratch:
         """This thread's working arrays."""
@@ -204,6 +227,18 @@ class Router:
             )
         scratch: cch.Scratch = self._thread_local.scratch
         return scratch
+
+
+def _in_groups(arcs: Ints) -> list[Ints]:
+    return np.array_split(arcs, min(len(arcs), MAX_BANS_APART)) if len(arcs) else []
+
+
+def _joined(parts: Sequence[Routes]) -> Routes:
+    if len(parts) == 1:
+        return parts[0]
+    return Routes(
+        Paths.joined([part.paths for part in parts]), np.concatenate([part.found for part in parts])
+    )
 
 
 def _rows_by_metric(journeys: Journeys, factors: Floats, scale: float) -> dict[MetricKey, Ints]:

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from scenarios.support.compiled import entry_point
+from scenarios.roads.lanes import ANY_LANE, Connections, lanes_after
+from scenarios.support.compiled import compiled, entry_point
 
 Array = NDArray[Any]
 
@@ -13,6 +14,8 @@ _NEW_LINE = ord("\n")
 _HASH_MULTIPLIER = 1_000_003
 _HASH_MASK = (1 << 40) - 1
 _NO_EDGE = -1
+_NO_ARC = -1
+_lanes_after = compiled(lanes_after)
 
 
 class Walk(NamedTuple):
@@ -71,6 +74,26 @@ def check_along(
                     break
                 edge = walk.heads[arc]
         last_edges[row] = edge if is_legal and next_stop == stops_end else _NO_EDGE
+
+
+@entry_point
+def find_dead_ends(walk: Walk, connections: Connections, dead_ends: Array) -> None:
+    """Write each path's first arc that no lane within reach leads to, and the arc before it. -1 if it has none."""
+    for row in range(len(walk.origins)):
+        edge = walk.origins[row]
+        lanes = ANY_LANE
+        arc = _NO_ARC
+        dead_ends[row, 0] = _NO_ARC
+        dead_ends[row, 1] = _NO_ARC
+        for step in range(walk.offsets[row], walk.offsets[row + 1]):
+            arc_before = arc
+            arc = walk.arc_offsets[edge] + walk.turns[step]
+            edge = walk.heads[arc]
+            lanes = _lanes_after(connections, arc, lanes)
+            if not lanes:
+                dead_ends[row, 0] = arc
+                dead_ends[row, 1] = arc_before
+                break
 
 
 @entry_point

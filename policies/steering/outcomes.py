@@ -22,6 +22,7 @@ class Outcome(StrEnum):
     NO_PATH = "no path serves it"
     LONG_ROUTE = "own route is over the detour limit"
     CLOSED_ROAD = "closed road"
+    OUT_OF_REACH = "its lanes do not lead there"
 
     SCHEDULED = "scheduled service"
     TAXI = "taxi on demand"
@@ -50,6 +51,7 @@ _LEFT_ALONE_TODAY = (
     Outcome.NO_PATH,
     Outcome.LONG_ROUTE,
     Outcome.CLOSED_ROAD,
+    Outcome.OUT_OF_REACH,
 )
 # A taxi's legs are steered, but not by a plan: they are not known in advance.
 NEVER_STEERABLE = (frozenset(Outcome) - {*STEERED, *_LEFT_ALONE_TODAY}) | {Outcome.LEGS}

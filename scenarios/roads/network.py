@@ -10,6 +10,10 @@ from scenarios.roads.vehicle_classes import class_bit
 from scenarios.support.arrays import Bools, Floats, Ints
 
 
+def _no_pairs() -> Ints:
+    return np.zeros((0, 2), np.int64)
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     """Normal edges come first, then the edges inside junctions. Arrays follow that order."""
@@ -49,8 +53,11 @@ class Network:
     turn_links: list[int] = field(default_factory=list)
     outputs: list[str] = field(default_factory=list)  # The files that its signals' detectors write.
 
-    # Those of the second release lack this too.
+    # Those of the second release lack these too.
     is_left_hand: bool = False
+    # For each lane, the classes that may change from it to the lane before it, and to the one after it.
+    lane_changes: Ints = field(default_factory=_no_pairs)
+    turn_lanes: Ints = field(default_factory=_no_pairs)  # The numbers of the lanes that each turn joins.
 
     @property
     def normal_count(self) -> int:

@@ -27,6 +27,8 @@ class _Lane(NamedTuple):
     length_m: float
     speed_m_s: float
     shape: str
+    may_change_right: int  # Masks of classes.
+    may_change_left: int
 
 
 class _Edge(NamedTuple):
@@ -77,6 +79,8 @@ class _Elements:
                 float(values["length"]),
                 float(values["speed"]),
                 values.get("shape", ""),
+                permission_mask(values.get("changeRight"), None),
+                permission_mask(values.get("changeLeft"), None),
             )
             self._lanes.append(lane)
         elif tag == "connection":
@@ -174,6 +178,7 @@ def _assemble(elements: _Elements) -> Network:
     shape_offsets, shape_xy = _parse_shapes([_shape_of(edge, elements.junction_xy) for edge in edges])
     lights = [turn.light for turn in turns]
     links = [turn.link for turn in turns]
+    lanes = [lane for edge in normal_edges for lane in edge.lanes]
 
     network = Network(
         edge_ids=[edge.id for edge in edges],
@@ -185,7 +190,7 @@ def _assemble(elements: _Elements) -> Network:
         edge_from=_ints([junction_index[edge.from_junction] for edge in normal_edges]),
         street_names=[edge.street_name for edge in normal_edges],
         lane_edge=np.repeat(np.arange(len(normal_edges)), [len(edge.lanes) for edge in normal_edges]),
-        lane_permissions=_ints([lane.permissions for edge in normal_edges for lane in edge.lanes]),
+        lane_permissions=_ints([lane.permissions for lane in lanes]),
         turn_from=_ints([edge_index[turn.from_edge] for turn in turns]),
         turn_to=_ints([edge_index[turn.to_edge] for turn in turns]),
         turn_permissions=_turn_permissions(turns, normal_edges, edge_index),
@@ -204,6 +209,8 @@ def _assemble(elements: _Elements) -> Network:
         turn_links=links,
         outputs=elements.outputs,
         is_left_hand=elements.is_left_hand,
+        lane_changes=_lane_changes(lanes, elements.is_left_hand),
+        turn_lanes=_pairs([(turn.from_lane, turn.to_lane) for turn in turns]),
     )
     _check_magnitudes(network)
     return network
@@ -211,6 +218,16 @@ def _assemble(elements: _Elements) -> Network:
 
 def _ints(values: list[int]) -> Ints:
     return np.array(values, dtype=np.int64)
+
+
+def _pairs(values: list[tuple[int, int]]) -> Ints:
+    return np.array(values, dtype=np.int64).reshape(-1, 2)
+
+
+def _lane_changes(lanes: list[_Lane], is_left_hand: bool) -> Ints:
+    """Lanes are numbered from the kerb, so in left-hand traffic the one before a lane is to its left."""
+    right_and_left = _pairs([(lane.may_change_right, lane.may_change_left) for lane in lanes])
+    return right_and_left[:, ::-1] if is_left_hand else right_and_left
 
 
 def _turn_permissions(turns: list[_Turn], normal_edges: list[_Edge], edge_index: dict[str, int]) -> Ints:
@@ -244,8 +261,8 @@ def _limits_by_parameter(elements: _Elements) -> dict[str, dict[str, float]]:
 def _check_magnitudes(network: Network) -> None:
     arrays = (network.length_m, network.speed_m_s, network.shape_xy, network.junction_xy)
     is_in_range = all((np.abs(array) < _ABSURD_MAGNITUDE).all() for array in arrays)
-    if not is_in_range or (network.length_m < 0).any():
-        raise ValueError("a length, speed or position is negative or absurd")
+    if not is_in_range or (network.length_m < 0).any() or (network.turn_lanes < 0).any():
+        raise ValueError("a length, speed, position or lane number is negative or absurd")
 
 
 def _shape_of(edge: _Edge, junction_xy: dict[str, tuple[float, float]]) -> str:
