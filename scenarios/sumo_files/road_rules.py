@@ -2,7 +2,11 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import reduce
+from itertools import pairwise
+from operator import or_
 from typing import NamedTuple
 
 import numpy as np
@@ -71,6 +75,7 @@ class RoadRuleReader:
         self._edges: list[str] = []  # Of the rerouter, calibrator or speed sign being read.
         self._span = ALWAYS
         self._open_slowdowns: list[int] = []  # The indices of the closures that the sign's latest step began.
+        self._lane_closures: defaultdict[str, list[tuple[str, Closure]]] = defaultdict(list)  # By edge.
         self._probe_edges: dict[str, str] = {}
         self._sampled_probes: set[str] = set()
 
@@ -79,6 +84,8 @@ class RoadRuleReader:
         # A calibrator copies the routes that pass its probe, so those must stay the scenario's own.
         probes = self._sampled_probes & set(self._probe_edges)
         self._rules.directing |= {self._probe_edges[probe] for probe in probes}
+        for edge, lane_closures in self._lane_closures.items():
+            self._rules.closures += self._closed_by_lanes(edge, lane_closures)
         if is_red.any():
             # A turn is red only if it is so on every lane.
             self._rules.red_turns = self._edge_pairs(is_red) - self._edge_pairs(~is_red)
@@ -136,7 +143,26 @@ class RoadRuleReader:
             return Closure(values["id"], self._span, exempt_classes, is_partial=False)
         edge = _edge_of(values["id"])
         lane_count = int(np.count_nonzero(self._network.lane_edge == self._index(edge)))
-        return Closure(edge, self._span, exempt_classes, is_partial=lane_count > 1)
+        closure = Closure(edge, self._span, exempt_classes, is_partial=lane_count > 1)
+        if closure.is_partial:
+            self._lane_closures[edge].append((values["id"], closure))
+        return closure
+
+    def _closed_by_lanes(self, edge: str, lane_closures: list[tuple[str, Closure]]) -> Iterator[Closure]:
+        """The times at which closed lanes leave some class no lane of the edge, as beside a sidewalk."""
+        network = self._network
+        masks = network.lane_permissions[network.lane_edge == self._index(edge)].tolist()
+        usual = {f"{edge}_{number}": mask for number, mask in enumerate(masks)}
+        times_s = sorted({time_s for _, closure in lane_closures for time_s in closure.span})
+        for begin_s, end_s in pairwise(times_s):
+            changed = {
+                lane: closure.exempt_classes
+                for lane, closure in lane_closures
+                if closure.span.overlaps(begin_s, begin_s)
+            }
+            shut_out = reduce(or_, masks) & ~reduce(or_, (usual | changed).values())
+            if shut_out:
+                yield Closure(edge, Span(begin_s, end_s), exempt_classes=~shut_out, is_partial=False)
 
     def _read_speed_step(self, values: Attributes) -> None:
         """End the slowdowns of the sign's previous step, and begin those of this one."""

@@ -5,10 +5,12 @@ import xml.etree.ElementTree as ET
 import pytest
 
 from policies.steering.outcomes import Outcome
+from scenarios.roads.vehicle_classes import class_bit
 from scenarios.scenario import load_scenario
 from scenarios.sumo_files import reviewed
 from scenarios.sumo_files.binaries import sumo_home
 from scenarios.sumo_files.reviewed import Hindrance
+from tests.cities import build_town
 from tests.driving import write_scenario
 
 XSD = "{http://www.w3.org/2001/XMLSchema}"
@@ -82,6 +84,19 @@ def test_traits_reach_a_vehicle_from_its_flow_its_route_and_its_stops(town, tmp_
 )
 def test_the_last_departure_is_where_sumo_puts_it(town, tmp_path, routes, options, last_s):
     assert scenario_of(tmp_path, town, routes, **options).demand.last_departure_s == last_s
+
+
+def test_closed_lanes_close_their_edge_to_the_classes_that_have_no_other(tmp_path):
+    net = build_town(tmp_path, lanes=2, edge_extras={"A1B1": 'sidewalkWidth="2"'})
+    closed = [("A1B1_1", 0, 50, ""), ("A1B1_2", 30, 90, 'allow="bus"'), ("B0C0_0", 0, 90, "")]
+    additional = "".join(
+        f'<rerouter id="{lane}" edges="A0B0"><interval begin="{begin}" end="{end}">'
+        f'<closingLaneReroute id="{lane}" {allow}/></interval></rerouter>'
+        for lane, begin, end, allow in closed
+    )
+    (whole,) = [c for c in scenario_of(tmp_path, net, "", additional).rules.closures if not c.is_partial]
+    assert (whole.edge, whole.span) == ("A1B1", (30, 50))
+    assert whole.exempt_classes & class_bit("bus") and not whole.exempt_classes & class_bit("passenger")
 
 
 def test_road_rules_are_read_through_includes_and_definition_files(town, tmp_path):
