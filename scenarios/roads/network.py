@@ -54,7 +54,8 @@ class Network:
     outputs: list[str] = field(default_factory=list)  # The files that its signals' detectors write.
 
     # Those of the second release lack these too.
-    is_left_hand: bool = False
+    roundabout_edges: list[str] = field(default_factory=list)
+    is_left_hand: bool = False  # Whether traffic keeps to the left.
     # For each lane, the classes that may change from it to the lane before it, and to the one after it.
     lane_changes: Ints = field(default_factory=_no_pairs)
     turn_lanes: Ints = field(default_factory=_no_pairs)  # The numbers of the lanes that each turn joins.

@@ -65,9 +65,10 @@ class _Elements:
         self.signals = SignalReader()
         self.type_limits: dict[str, dict[str, float]] = {}
         self.outputs: list[str] = []
+        self.roundabout_edges: list[str] = []
+        self.is_left_hand = False
         self.offset_xy = (0.0, 0.0)
         self.projection = ""
-        self.is_left_hand = False
         self._lanes: list[_Lane] = []  # Of the edge being read.
         self._limits: dict[str, float] = {}  # Of the edge or type being read.
 
@@ -110,8 +111,10 @@ class _Elements:
             self._read_parameter(values, parent=around[-1])
         elif tag == "location":
             self._read_location(values)
+        elif tag == "roundabout":
+            self.roundabout_edges += values.get("edges", "").split()
         elif tag == "net":
-            self.is_left_hand = values.get("lefthand", "").lower() in ("1", "true")
+            self.is_left_hand = values.get("lefthand", "").lower() in ("true", "1")
         elif not around:
             raise ValueError(f"this is a <{tag}> file, not a SUMO network. Build one with `flowrota init`")
 
@@ -211,6 +214,7 @@ def _assemble(elements: _Elements) -> Network:
         is_left_hand=elements.is_left_hand,
         lane_changes=_lane_changes(lanes, elements.is_left_hand),
         turn_lanes=_pairs([(turn.from_lane, turn.to_lane) for turn in turns]),
+        roundabout_edges=elements.roundabout_edges,
     )
     _check_magnitudes(network)
     return network
