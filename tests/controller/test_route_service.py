@@ -57,7 +57,7 @@ def test_a_corridors_requests_are_shared_over_todays_flow(live, place):
     ("url", "code"),
     [
         ("/route/v1/driving", "InvalidUrl"),
-        ("/table/v1/driving/{a};{b}", "InvalidService"),
+        ("/trip/v1/driving/{a};{b}", "InvalidService"),
         ("/route/v2/driving/{a};{b}", "InvalidVersion"),
         ("/route/v1/driving/{a}", "InvalidOptions"),
         ("/route/v1/driving/{a};north", "InvalidQuery"),
