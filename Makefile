@@ -10,10 +10,16 @@ setup: .venv/installed
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable ".[dev]"
 	touch $@
 
+# Without npm, the one test that needs these packages is skipped.
+tests/web_map/node_modules: tests/web_map/package.json
+	if command -v npm >/dev/null; then \
+		cd tests/web_map && npm install --include=dev --no-package-lock --ignore-scripts --no-audit --no-fund && touch node_modules; \
+	fi
+
 run: setup
 	$(BIN)/python run_controller.py
 
-test: setup
+test: setup tests/web_map/node_modules
 	$(BIN)/python -m pytest --quiet --numprocesses 3 --dist worksteal
 
 check: setup
