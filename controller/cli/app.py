@@ -150,11 +150,11 @@ def export(
 
 
 @app.command()
-def watch(folder: Folder, port: Port = 0) -> None:
+def watch(folder: Folder, port: Port = 0, assignments: Assignments = None) -> None:
     """Serve a run's live page on this machine, until Ctrl-C."""
     from controller.cli.operating import watch_command
 
-    watch_command(folder, port)
+    watch_command(folder, port, assignments or ())
 
 
 @app.command()

@@ -1,11 +1,13 @@
 """The commands that watch and control a run from outside."""
 
 import json
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from controller.cli.printing import say
 from controller.cli.terminal import describe
+from controller.config.loading import load_settings, parse_overrides
 from controller.live.process import LOOPBACK, free_port
 from controller.live.server import make_server, yield_to_the_run
 from controller.run.commands import send_command
@@ -14,8 +16,14 @@ from controller.store.status import State, read_status
 from scenarios.support.errors import InputError
 
 
-def watch_command(path: Path, port: int) -> None:
-    with make_server(RunFolder.existing(path), free_port(port)) as server, suppress(KeyboardInterrupt):
+def watch_command(path: Path, port: int, assignments: Sequence[str]) -> None:
+    folder = RunFolder.existing(path)
+    overrides = parse_overrides(assignments)
+    for key in overrides:
+        if key.partition(".")[0] != "live":
+            raise InputError(f"--set {key}: `watch` changes nothing in a run, and takes only live.origins.")
+    origins = load_settings(folder.settings.as_data(), overrides).live.origins
+    with make_server(folder, free_port(port), origins) as server, suppress(KeyboardInterrupt):
         yield_to_the_run()
         say(f"Live page: http://{LOOPBACK}:{server.server_port}/")
         server.serve_forever()

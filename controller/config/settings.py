@@ -1,5 +1,6 @@
 """The settings. Each attribute's docstring is also its entry in the JSON Schema."""
 
+import re
 import shlex
 from datetime import datetime
 from pathlib import Path
@@ -226,6 +227,28 @@ class LogSettings(Section):
     """The real time between checkpoints of a continuous run."""
 
 
+def _origin(text: str) -> str:
+    """An origin as a browser writes it: in lower case, and without its scheme's own port."""
+    origin = text.lower().removesuffix("/")
+    if origin != "*" and not re.fullmatch(
+        r"[a-z][a-z0-9+.-]*://([a-z0-9_.-]+|\[[0-9a-f:]+\])(:[0-9]+)?", origin
+    ):
+        raise ValueError(
+            f'"{text[:50]}" is no origin. Write it like https://maps.example.org:8443, with no path, or * for all'
+        )
+    return re.sub(r"^(http://.*):80$|^(https://.*):443$", r"\1\2", origin)
+
+
+class LiveSettings(Section):
+    origins: Names = Field(default_factory=list)
+    """The web pages, beside those on this machine, that may call the route service."""
+
+    @field_validator("origins")
+    @classmethod
+    def _as_origins(cls, origins: list[str]) -> list[str]:
+        return [_origin(origin) for origin in origins]
+
+
 class AttachSettings(Section):
     port: int = Field(ge=1, le=65535)
     """The --remote-port of a SUMO that is already running."""
@@ -271,6 +294,7 @@ class Settings(Section):
     baseline: PlannerName | None = None
     """Also run this planner, and show the two side by side."""
     log: LogSettings = Field(default_factory=LogSettings)
+    live: LiveSettings = Field(default_factory=LiveSettings)
     sumo: SumoSettings = Field(default_factory=SumoSettings)
     workers: int | None = Field(default=None, ge=1, le=1024)
     """How many replayed days run at once. By default one for each core."""

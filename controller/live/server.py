@@ -4,7 +4,8 @@ import http.client
 import json
 import os
 import sys
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import cache, partial
 from http import HTTPStatus
@@ -14,7 +15,8 @@ from typing import Any, NamedTuple
 
 from controller.child_process import die_with_parent
 from controller.live import views
-from controller.live.osrm_request import MAX_URL_BYTES, OsrmError
+from controller.live.origins import cors_headers
+from controller.live.osrm.errors import OsrmError
 from controller.live.process import LOOPBACK
 from controller.live.prometheus import is_healthy, metrics_text
 from controller.store.database import Store
@@ -51,13 +53,15 @@ class Answer(NamedTuple):
     text: str
 
 
-def make_server(folder: RunFolder, port: int) -> ThreadingHTTPServer:
+def make_server(folder: RunFolder, port: int, origins: Collection[str] = ()) -> ThreadingHTTPServer:
+    """Beside the pages on this machine, those of these origins may call the route service."""
     answer_osrm = _osrm_service(folder)
 
     class Handler(BaseHTTPRequestHandler):
         protocol_version = "HTTP/1.1"
         timeout = IDLE_S
         disable_nagle_algorithm = True
+        raw_requestline: bytes
 
         def do_GET(self) -> None:
             host = self.headers.get("Host", LOOPBACK).partition(":")[0]
@@ -66,22 +70,35 @@ def make_server(folder: RunFolder, port: int) -> ThreadingHTTPServer:
                 remedy = f"Open this page as {LOOPBACK} or localhost.\n"
                 self._send(Answer(HTTPStatus.FORBIDDEN, "text/plain", remedy))
             elif self.path.startswith(_OSRM_SERVICES):
-                self._send(answer_osrm(self.path))
+                self._send(answer_osrm(self.path), cors_headers(self.headers, origins, is_preflight=False))
             else:
                 self._send(_answer(folder, self.path.partition("?")[0]))
 
-        def send_error(self, code: int, message: str | None = None, explain: str | None = None) -> None:
-            if code != HTTPStatus.REQUEST_URI_TOO_LONG:
-                super().send_error(code, message, explain)
-                return
-            self.close_connection = True
-            self._send(_refusal("TooBig", f"A request may have {MAX_URL_BYTES} bytes. Send fewer points."))
-            # Closing on what it has yet to send would reset the connection before the client reads this.
-            with suppress(OSError):
-                self.rfile.readline(MAX_DISCARDED_BYTES)
-                http.client.parse_headers(self.rfile)
+        def do_OPTIONS(self) -> None:
+            """A browser's question whether a page may send its request."""
+            if self.path.startswith(_OSRM_SERVICES):
+                headers = cors_headers(self.headers, origins, is_preflight=True)
+                self._send(Answer(HTTPStatus.OK, "text/plain", ""), headers)
+            else:
+                self.send_error(HTTPStatus.NOT_IMPLEMENTED)
 
-        def _send(self, answer: Answer) -> None:
+        def send_error(self, code: int, message: str | None = None, explain: str | None = None) -> None:
+            if code == HTTPStatus.REQUEST_URI_TOO_LONG:
+                self._refuse_long_url()
+            else:
+                super().send_error(code, message, explain)
+
+        def _refuse_long_url(self) -> None:
+            self.close_connection = True
+            # Closing on what it has yet to send would reset the connection before the client reads the answer.
+            if not self.raw_requestline.endswith(b"\n"):
+                self.rfile.readline(MAX_DISCARDED_BYTES)
+            request_headers = http.client.parse_headers(self.rfile)
+            is_osrm = self.raw_requestline.decode("latin-1").partition(" ")[2].startswith(_OSRM_SERVICES)
+            headers = cors_headers(request_headers, origins, is_preflight=False) if is_osrm else None
+            self._send(_refusal("TooBig", "The request is too long. Send fewer points."), headers)
+
+        def _send(self, answer: Answer, headers: dict[str, str] | None = None) -> None:
             body = answer.text.encode()
             self.send_response(answer.status)
             self.send_header("Content-Type", f"{answer.content_type}; charset=utf-8")
@@ -89,6 +106,8 @@ def make_server(folder: RunFolder, port: int) -> ThreadingHTTPServer:
             self.send_header("Cache-Control", "no-store")
             self.send_header("Content-Security-Policy", "default-src 'self'; img-src data:")
             self.send_header("X-Content-Type-Options", "nosniff")
+            for name, value in (headers or {}).items():
+                self.send_header(name, value)
             self.end_headers()
             self.wfile.write(body)
 
@@ -103,19 +122,21 @@ def make_server(folder: RunFolder, port: int) -> ThreadingHTTPServer:
 
 
 def _osrm_service(folder: RunFolder) -> Callable[[str], Answer]:
+    loading = threading.Lock()
+
     @cache
     def load_router() -> Callable[[str], dict[str, Any]]:
         """The router's compiled code is loaded only once somebody asks for a route."""
-        from controller.live.osrm import route_answer
-        from controller.routes.finder import RouteFinder
+        from controller.live.osrm.services import Services
 
-        return partial(route_answer, RouteFinder(folder))
+        return Services(folder).answer
 
     def answer(url: str) -> Answer:
         try:
             with store_failures_explained():
-                find_route = load_router()
-                return _compact_json(find_route(url))
+                with loading:
+                    answer_url = load_router()
+                return _compact_json(answer_url(url))
         except OsrmError as error:
             return _refusal(error.code, str(error))
         except FlowrotaError as error:
@@ -139,7 +160,8 @@ def _answer(folder: RunFolder, route: str) -> Answer:
         file = Path(__file__).with_name("static") / name
         return Answer(HTTPStatus.OK, content_type, file.read_text(encoding="utf-8"))
     if route not in (*_JSON_VIEWS, "/health", "/metrics"):
-        known = f"Known routes: /, /health, /metrics, /route/v1/driving/..., {', '.join(_JSON_VIEWS)}\n"
+        services = [f"/{service}/v1/driving/..." for service in ("route", "nearest", "table")]
+        known = f"Known routes: /, /health, /metrics, {', '.join([*services, *_JSON_VIEWS])}\n"
         return Answer(HTTPStatus.NOT_FOUND, "text/plain", known)
     try:
         with store_failures_explained(), folder.store() as store, store.snapshot():
@@ -168,4 +190,5 @@ def yield_to_the_run() -> None:
 if __name__ == "__main__":
     die_with_parent()
     yield_to_the_run()
-    make_server(RunFolder(Path(sys.argv[1])), port=int(sys.argv[2])).serve_forever()
+    run = RunFolder(Path(sys.argv[1]))
+    make_server(run, int(sys.argv[2]), run.settings.live.origins).serve_forever()

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
+from scenarios.roads.network import Network
 from scenarios.roads.vehicle_classes import class_bit
-from scenarios.scenario import Scenario
+from scenarios.sumo_files.road_rules import RoadRules
 
 
 class ClosedEdges(NamedTuple):
@@ -14,8 +15,18 @@ class ClosedEdges(NamedTuple):
     partly: set[str]
 
 
+class Roads(Protocol):
+    """A scenario, or as much of one as a run's folder keeps."""
+
+    @property
+    def network(self) -> Network: ...
+
+    @property
+    def rules(self) -> RoadRules: ...
+
+
 class Barriers:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Roads) -> None:
         self._rules = scenario.rules
         self._limits = scenario.network.limits
         # Edges on which a vehicle may be given another route, or be taken off the road.

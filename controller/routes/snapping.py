@@ -1,19 +1,46 @@
 """From a point on the map to the roads beside it."""
 
+from enum import StrEnum
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+import shapely
 
-from scenarios.roads.geometry import points_along
+from controller.routes.compass import bearings
 from scenarios.roads.network import Network
 from scenarios.roads.vehicle_classes import CAR
-from scenarios.support.arrays import Floats
+from scenarios.support.arrays import Bools, Floats, Ints, row_of_each
 
-SPACING_M = 10.0
+MAX_AWAY_M = 1000.0  # Further from any road, a point is taken for a mistake.
 SAME_ROAD_M = 12.0  # A point is on both directions of a road, and on all roads that meet at a junction.
 MAX_CANDIDATES = 6
-MAX_AWAY_M = 1000.0  # Further from any road, a point is taken for a mistake.
+WALKING_M_S = 1.4
+LANE_WIDTH_M = 3.2  # SUMO's default.
+_FIRST_REACH_M = 50.0
+_REACH_GROWTH = 4
+
+
+class Approach(StrEnum):
+    """On which side of the car a point must lie, where a road has two directions."""
+
+    UNRESTRICTED = "unrestricted"
+    CURB = "curb"
+    OPPOSITE = "opposite"
+
+
+class Heading(NamedTuple):
+    bearing: float
+    tolerance: float  # Degrees to either side.
+
+
+class Point(NamedTuple):
+    """A position that was asked for, and which roads may serve it."""
+
+    xy: Floats
+    radius_m: float = MAX_AWAY_M
+    heading: Heading | None = None
+    approach: Approach = Approach.UNRESTRICTED
 
 
 class Spot(NamedTuple):
@@ -21,50 +48,141 @@ class Spot(NamedTuple):
 
     edge: int
     share: float  # How far along the edge.
-    away_m: float  # From the point that was asked for.
+    away_m: float = 0.0  # From the point that was asked for.
+    right_m: float = 0.0  # How far that point lies to the right of the edge; to the left, negative.
+
+
+class Place(NamedTuple):
+    """The spots that would do for a point, the nearest first. One that was given as an edge has no point."""
+
+    spots: list[Spot]
+    walks_s: list[float]  # What each is worse than the nearest road, so that none is taken to cut a corner.
+    point: Point | None = None
 
 
 class Snapper:
+    """Searches the straight segments of the edges that are open to cars."""
+
     def __init__(self, network: Network) -> None:
         self._network = network
-        points = points_along(network, SPACING_M)
-        is_open = np.isin(points.edge, np.flatnonzero(network.lanes(CAR)))
-        self._edges = points.edge[is_open]
-        self._tree = KDTree(points.xy[is_open])
+        xy = network.shape_xy
+        edge_of_node = row_of_each(network.shape_offsets)
+        self._car_edges = np.flatnonzero(network.lanes(CAR))
+        lengths_m = np.hypot(*np.diff(xy, axis=0).T) * (np.diff(edge_of_node) == 0)
+        along_m = np.append(0, lengths_m.cumsum())
+        nodes = np.flatnonzero((lengths_m > 0) & np.isin(edge_of_node[:-1], self._car_edges))
+        edges = edge_of_node[nodes]
+        begin_m = along_m[network.shape_offsets[edges]]
+        edge_m = along_m[network.shape_offsets[edges + 1] - 1] - begin_m
 
-    def near(self, xy: Floats, radius_m: float) -> list[Spot]:
-        """The spots that would do for a point, the nearest first. Empty if no road for cars is within the radius."""
-        if not np.isfinite(xy).all():
+        self._edges = edges
+        self._from_xy = xy[nodes]
+        self._to_xy = xy[nodes + 1]
+        self._from_share = (along_m[nodes] - begin_m) / edge_m
+        self._to_share = (along_m[nodes + 1] - begin_m) / edge_m
+        lines = shapely.linestrings(np.stack([self._from_xy, self._to_xy], axis=1))
+        self._tree = shapely.STRtree(np.asarray(lines))
+
+    def nearest(self, point: Point, is_closed: Bools, count: int) -> list[Spot]:
+        """A spot on each of the nearest open edges that may serve the point."""
+        if not np.isfinite(point.xy).all():
             return []
-        # The tree holds only points along the edges, so its distances can be too long by their spacing.
-        nearest_m, _ = self._tree.query(xy)
-        if nearest_m > radius_m + SPACING_M:
-            return []
-        points = self._tree.query_ball_point(xy, nearest_m + SAME_ROAD_M + SPACING_M)
-        spots = [self._nearest_spot(edge, xy) for edge in np.unique(self._edges[points]).tolist()]
-        spots.sort(key=lambda spot: spot.away_m)
-        limit_m = min(spots[0].away_m + SAME_ROAD_M, radius_m)
-        return [spot for spot in spots if spot.away_m <= limit_m][:MAX_CANDIDATES]
+        reach_m = _FIRST_REACH_M
+        while True:
+            segments = self._segments_near(point, reach_m)
+            is_last_try = reach_m >= point.radius_m or len(segments) == len(self._edges)
+            open_segments = segments[~is_closed[self._edges[segments]]]
+            spots = self._spots(point, open_segments, count)
+            if is_last_try or (len(spots) == count and spots[-1].away_m <= reach_m):
+                return spots
+            reach_m *= _REACH_GROWTH
 
-    def _nearest_spot(self, edge: int, xy: Floats) -> Spot:
-        shape = self._network.shape(edge)
-        if len(shape) < 2:
-            return Spot(edge, 0.0, float(np.hypot(*(shape[0] - xy))))
-        segments = np.diff(shape, axis=0)
-        lengths_m = np.maximum(np.hypot(*segments.T), 1e-9)
-        # The nearest point of each segment, as a share of its length.
-        shares = np.clip(((xy - shape[:-1]) * segments).sum(axis=1) / lengths_m**2, 0, 1)
-        away_m = np.hypot(*(shape[:-1] + shares[:, None] * segments - xy).T)
-        nearest = int(away_m.argmin())
-        along_m = lengths_m[:nearest].sum() + shares[nearest] * lengths_m[nearest]
-        return Spot(edge, float(along_m / lengths_m.sum()), float(away_m[nearest]))
+    def place(self, point: Point, is_closed: Bools) -> Place | None:
+        """None if no open road may serve the point."""
+        spots = self.nearest(point, is_closed, 1)
+        if not spots:
+            return None
+        nearest = spots[0]
+        around = point._replace(radius_m=min(point.radius_m, nearest.away_m + SAME_ROAD_M))
+        spots = self.nearest(around, is_closed, MAX_CANDIDATES)
+        roads = self._network.edge_road
+        walks_s = [
+            0.0 if roads[spot.edge] == roads[nearest.edge] else (spot.away_m - nearest.away_m) / WALKING_M_S
+            for spot in spots
+        ]
+        return Place(spots, walks_s, point)
+
+    def spot_on(self, edge: int, point: Point) -> Spot | None:
+        """The nearest spot on this edge, if the edge may serve the point."""
+        segments = np.arange(*np.searchsorted(self._edges, [edge, edge + 1]))
+        return next(iter(self._spots(point, segments, 1)), None)
+
+    def _segments_near(self, point: Point, reach_m: float) -> Ints:
+        """All segments within this reach, and some beyond it."""
+        x, y = point.xy
+        return np.sort(self._tree.query(shapely.box(x - reach_m, y - reach_m, x + reach_m, y + reach_m)))
+
+    def _spots(self, point: Point, segments: Ints, count: int) -> list[Spot]:
+        """The nearest spots on these segments that may serve the point, at most one on each edge."""
+        edges = self._edges[segments]
+        east_m, north_m = (self._to_xy[segments] - self._from_xy[segments]).T
+        x_m, y_m = (point.xy - self._from_xy[segments]).T
+        length_m = np.hypot(east_m, north_m)
+        part = np.clip((x_m * east_m + y_m * north_m) / length_m**2, 0, 1)
+        away_m = np.hypot(x_m - part * east_m, y_m - part * north_m)
+        right_m = (x_m * north_m - y_m * east_m) / length_m
+        shares = (1 - part) * self._from_share[segments] + part * self._to_share[segments]
+
+        serves = away_m <= point.radius_m
+        if point.heading:
+            off_course = (self._bearings[segments] - point.heading.bearing + 180) % 360 - 180
+            serves &= np.abs(off_course).round() <= point.heading.tolerance
+        if point.approach != Approach.UNRESTRICTED:
+            serves &= self._is_on_its_side(edges, right_m, point.approach)
+        rows = np.flatnonzero(serves)
+        rows = rows[np.argsort(away_m[rows], kind="stable")]
+        _, first_of_edge = np.unique(edges[rows], return_index=True)
+        rows = rows[np.sort(first_of_edge)[:count]]
+        columns = [column[rows].tolist() for column in (edges, shares, away_m, right_m)]
+        return [Spot(*fields) for fields in zip(*columns, strict=True)]
+
+    def _is_on_its_side(self, edges: Ints, right_m: Floats, approach: Approach) -> Bools:
+        # An edge's shape is that of its outermost lane, and the sides part at the middle of the road.
+        outwards_m = -right_m if self._network.is_left_hand else right_m
+        is_curbside = outwards_m + self._to_middle_m[edges] >= 0
+        return np.asarray((is_curbside == (approach == Approach.CURB)) | ~self._is_two_way[edges])
+
+    @cached_property
+    def _bearings(self) -> Floats:
+        return bearings(self._network, self._from_xy, self._to_xy)
+
+    @cached_property
+    def _to_middle_m(self) -> Floats:
+        return (np.bincount(self._network.lane_edge) - 0.5) * LANE_WIDTH_M
+
+    @cached_property
+    def _is_two_way(self) -> Bools:
+        network = self._network
+        tails = network.edge_from
+        heads = network.edge_to[: network.normal_count]
+        junction_count = len(network.junction_ids)
+        return np.isin(heads * junction_count + tails, (tails * junction_count + heads)[self._car_edges])
 
 
-def shape_between(network: Network, edge: int, first_share: float, last_share: float) -> Floats:
-    """An edge's shape between two shares of its length."""
-    shape = network.shape(edge)
-    along_m = np.append(0, np.hypot(*np.diff(shape, axis=0).T).cumsum())
-    first_m = first_share * along_m[-1]
-    last_m = last_share * along_m[-1]
-    wanted_m = [first_m, *along_m[(along_m > first_m) & (along_m < last_m)], last_m]
-    return np.column_stack([np.interp(wanted_m, along_m, shape[:, axis]) for axis in (0, 1)])
+def shares_of_shape(network: Network, edge: int) -> Floats:
+    """How far along the edge each point of its shape lies."""
+    along_m = np.append(0, np.hypot(*np.diff(network.shape(edge), axis=0).T).cumsum())
+    return np.asarray(along_m / (along_m[-1] or 1))
+
+
+def xy_of(network: Network, spot: Spot) -> Floats:
+    shares = shares_of_shape(network, spot.edge)
+    return np.array([np.interp(spot.share, shares, axis) for axis in network.shape(spot.edge).T])
+
+
+def nodes_around(network: Network, spot: Spot) -> tuple[int, int]:
+    """The rows in the network's `shape_xy` of the two ends of the spot's segment."""
+    shares = shares_of_shape(network, spot.edge)
+    after = min(int(np.searchsorted(shares, spot.share, side="right")), len(shares) - 1)
+    first = int(network.shape_offsets[spot.edge])
+    return first + max(after - 1, 0), first + after

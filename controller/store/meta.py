@@ -6,6 +6,8 @@ from contextlib import AbstractContextManager
 from enum import StrEnum
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
+from scenarios.sumo_files.road_rules import Closure, Span
+
 T = TypeVar("T")
 
 
@@ -55,6 +57,10 @@ def _checkpoint_from(stored: dict[str, Any]) -> Checkpoint | None:
     return Checkpoint(**stored)._replace(waiting=waiting)
 
 
+def _closures_from(stored: list[list[Any]]) -> list[Closure]:
+    return [Closure(edge, Span(*span), *rest) for edge, span, *rest in stored]
+
+
 class _Connection(Protocol):
     """What the values below need of their store."""
 
@@ -92,6 +98,7 @@ class Meta:
     settings = _Key[dict[str, Any]]("settings", dict, {})
     input_digests = _Key[dict[str, str]]("inputs", dict, {})
     sites = _Key[list[dict[str, Any]]]("sites", list, [])
+    closures = _Key[list[Closure]]("closures", _closures_from, [])  # Earlier releases recorded none.
     sumo_version = _Key[str | None]("sumo_version", str, None)
     output_tag = _Key[str]("tag", str, "")  # In front of the names of a rehearsal's or baseline's outputs.
     has_own_planner = _Key[bool]("own_planner", bool, False)

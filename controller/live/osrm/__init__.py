@@ -1,0 +1,1 @@
+"""The route, nearest and table services of OSRM's HTTP API, version 1."""
