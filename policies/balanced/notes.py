@@ -29,7 +29,8 @@ def notes_of(problem: Problem, week: Week, plan: Plan, bounds: Sequence[Bound]) 
         }
     hot_spots = unrelievable(week, plan, places_of(network, tuple(problem.sites)))
     remarks = [
-        f"No routing can relieve {spot['street']}: {spot['share']:.0%} of its NOx stays, as {spot['reason']}."
+        f"One hot spot, on {spot['street']} at x {spot['x']:.0f}, y {spot['y']:.0f}, keeps about {spot['share']:.0%} "
+        f"of its planned NOx whatever the routing, as {spot['reason']}."
         for spot in hot_spots
     ]
     return {"corridors": corridors, "unrelievable": hot_spots, "remarks": list(dict.fromkeys(remarks))}

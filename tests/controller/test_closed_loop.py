@@ -240,7 +240,7 @@ def test_where_there_is_nothing_to_gain_the_summary_says_so(town, tmp_path):
     scenario = write_scenario(tmp_path, town, '<flow id="f" from="A3B3" to="C3D3" end="900" period="5"/>')
     summary, printed = run_days(tmp_path, scenario, 2)
     assert "nothing to gain" in summary["verdict"]
-    assert "No routing can relieve Top Road" in printed
+    assert "One hot spot, on Top Road at x" in printed
 
 
 def test_a_rehearsal_with_other_traffic_a_day_is_not_passed_off_as_a_gain(town, tmp_path):
