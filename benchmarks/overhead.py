@@ -35,7 +35,7 @@ def plain_days(config: RunConfig, folder: Path, days: int) -> list[list[str]]:
     end_s = scenario.end_s or math.inf
     demand[:] = [element for element in demand if sumo_seconds(element.get("depart", "0")) < end_s]
     ET.ElementTree(demand).write(folder / "same.rou.xml")
-    write_additional_file(folder / "plain.add.xml", "plain.xml", config.settings.log.interval, [])
+    write_additional_file(folder / "plain.add.xml", "plain.xml", config)
     additionals = [*files_of(scenario.options, "additional-files"), folder / "plain.add.xml"]
     sumo = [binary("sumo"), "-c", str(config.settings.scenario.sumocfg)]
     sumo += ["-r", "same.rou.xml", "-a", file_lists.joined(additionals)]

@@ -49,6 +49,15 @@ class Scenario:
         return files_of(self.options, "net-file")[0]
 
     @property
+    def is_mesoscopic(self) -> bool:
+        return self.options.get("mesosim", "").lower() in ("true", "1", "yes", "on", "x")
+
+    @property
+    def taxi_types_in_edge_data(self) -> list[str]:
+        """Those whose NOx gets edge data of its own, as a mesoscopic vehicle cannot be asked what it has emitted."""
+        return self.demand.taxi_types if self.is_mesoscopic else []
+
+    @property
     def building_files(self) -> list[Path]:
         return [file for file, named in self.references.items() if named.has_buildings]
 

@@ -67,6 +67,10 @@ class RunConfig:
     def day_s(self) -> float:
         return self.settings.schedule.day or DAY_S
 
+    def day_origin_s(self, begin_s: float) -> float:
+        """From when the times of a day that begins then are counted. An episode may begin later than the scenario."""
+        return self.scenario.begin_s if self.mode.restarts_each_day else begin_s
+
     @property
     def input_files(self) -> list[Path]:
         settings = self.settings

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from controller.reports.exposure import Exposure, exposure_in, residential_nox_mg
-from controller.reports.summary import is_like_traffic
+from controller.reports.likeness import is_like_traffic
 from controller.reports.wording import label_of
 from controller.store.database import Store
 from controller.store.days import DayRow, day_rows, latest_day

@@ -91,6 +91,8 @@ class Bookkeeper:
         recorder.running = len(self.under_way)
         recorder.waiting = len(simulation.waiting())
         if is_last:
+            if left := simulation.taxis.persons_left_waiting():
+                recorder.warn([f"Persons still waited for a ride when the simulation ended: {left:,}."])
             recorder.note(
                 Incident(simulation.step_began_s, IncidentKind.STILL_STOPPED, vehicle, "")
                 for vehicle in self.under_way

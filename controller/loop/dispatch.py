@@ -37,7 +37,7 @@ class Dispatcher:
     def serve(self, today: DayRow, plan: Day) -> None:
         """Choose paths from this day's plan from now on."""
         self._day = today.day
-        self._begin_s = today.begin_s
+        self._begin_s = self._config.day_origin_s(today.begin_s)
         policy = self._config.settings.policy
         self.chooser = PathChooser(
             network=self._config.network,

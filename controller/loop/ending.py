@@ -65,7 +65,7 @@ class Ending:
         has_departures_ahead = self._cut_off_s is None and now_s < min(stop_s, self._last_departure_s)
         if now_s < end_s or has_departures_ahead:
             return False
-        return self._simulation.expected_count() <= 0 or self._has_waited_enough(end_s, stop_s)
+        return self._is_empty() or self._has_waited_enough(end_s, stop_s)
 
     def saved_into(self, checkpoint: Checkpoint) -> Checkpoint:
         return checkpoint._replace(busy_until_s=self._busy_until_s)
@@ -73,12 +73,16 @@ class Ending:
     def restore(self, checkpoint: Checkpoint) -> None:
         self._busy_until_s = checkpoint.busy_until_s
 
+    def _is_empty(self) -> bool:
+        return self._simulation.expected_count() <= 0 and not self._simulation.taxis.has_requests()
+
     def _has_endless_run_dried_up(self) -> bool:
         """Whether an endless run has no traffic left. Empty days on a clock that never waits only fill the disk."""
         schedule = self._config.settings.schedule
         could_idle = self._config.has_waves or schedule.clock == "wall" or not self._owns_sumo
-        is_past_departures = self._simulation.now_s >= min(self._last_departure_s, self._scenario_end_s)
-        has_run_dry = is_past_departures and not self._simulation.expected_count()
+        last_s = max(self._last_departure_s, self._config.scenario.demand.last_traveller_s)
+        is_past_departures = self._simulation.now_s >= min(last_s, self._scenario_end_s)
+        has_run_dry = is_past_departures and self._is_empty()
         return schedule.days == "endless" and not could_idle and has_run_dry
 
     def _has_waited_enough(self, end_s: float, departures_stop_s: float) -> bool:
@@ -99,7 +103,8 @@ class Ending:
         are_all_stopped = None not in stop_ends_s and not simulation.waiting()
         expects_no_other = self._cut_off_s is not None or simulation.expected_count() <= len(timed_ends_s)
         no_stop_ends_in_time = all(time_s > horizon_s + drain_s for time_s in timed_ends_s)
-        if are_all_stopped and expects_no_other and no_stop_ends_in_time:
+        is_at_rest = are_all_stopped and expects_no_other and no_stop_ends_in_time
+        if is_at_rest and not simulation.may_still_give_rides():
             return True
         if now_s < horizon_s and (are_all_stopped or any(time_s <= horizon_s for time_s in timed_ends_s)):
             self._busy_until_s = now_s
@@ -134,4 +139,4 @@ class ReplayedDayEnding(Ending):
         """Without an end SUMO stops once it expects no one, whatever a calibrator would still insert."""
         if math.isfinite(self._scenario_end_s) or end_s is None:
             return False
-        return self._simulation.now_s > end_s and not self._simulation.expected_count()
+        return self._simulation.now_s > end_s and self._is_empty()

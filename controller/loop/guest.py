@@ -1,5 +1,6 @@
 """Logging a SUMO that someone else started, and saying truly whether that log is exact."""
 
+import math
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,10 +9,14 @@ from controller.loop.loop import Loop
 from controller.store.database import Store
 from controller.store.incidents import warn
 from controller.store.nox_log import last_logged_edge
-from controller.sumo.edge_data import EdgeDataTail, NoxSource, PolledEmissions
+from controller.sumo.edge_data import EdgeDataTail, NoxSource, PolledEmissions, has_run_ahead
 from controller.sumo.launch import MIN_PRECISION
 from controller.sumo.simulation import Simulation
 from scenarios.support.errors import InputError
+
+STATE_WAS_LOADED = (
+    "SUMO's edge data loses count when loadState goes back in time. Reset with load and --load-state"
+)
 
 
 def guest_source(
@@ -25,15 +30,34 @@ def guest_source(
             "Point `scenario` at the one that it loaded."
         )
     if edge_data is None:
-        _mark_approximate(store, "it was polled, as SUMO writes no emission edge data for it")
-        return PolledEmissions(simulation, network, config.settings.log.interval)
+        return polled_source(config, simulation, store, "SUMO writes no emission edge data for it")
+    if has_run_ahead(edge_data, simulation.now_s):
+        return polled_source(config, simulation, store, STATE_WAS_LOADED)
     if int(simulation.option("precision")) < MIN_PRECISION:
         _mark_approximate(store, f"SUMO rounds it. Start SUMO with --precision {MIN_PRECISION}")
     return EdgeDataTail(edge_data, network, simulation.now_s, None)
 
 
+def polled_source(config: RunConfig, simulation: Simulation, store: Store, because: str) -> NoxSource:
+    _mark_approximate(store, f"it was polled, as {because}")
+    if simulation.is_mesoscopic:
+        store.meta.why_unlike = "Its NOx was polled, which in mesoscopic mode is far off"
+    return PolledEmissions(simulation, config.network, config.settings.log.interval)
+
+
+def note_other_model(config: RunConfig, simulation: Simulation, store: Store) -> None:
+    """Note if this SUMO moves vehicles otherwise than the scenario's, which drives the rehearsal and the baseline."""
+    scenario = config.scenario
+    if simulation.is_mesoscopic != scenario.is_mesoscopic:
+        store.meta.why_unlike = "Your SUMO and the scenario differ in --mesosim"
+    elif not math.isclose(simulation.step_s, scenario.step_s):
+        store.meta.why_unlike = (
+            f"Your SUMO makes steps of {simulation.step_s:g} s, and the scenario of {scenario.step_s:g} s"
+        )
+
+
 def settle_as_guest(loop: Loop) -> None:
-    """Settle the books for the last time. If its owner has closed SUMO, they stay as after the last step."""
+    """Settle the books for the last time. If SUMO has ended by itself, they stay as after the last step."""
     with suppress(*loop.simulation.errors, OSError, AttributeError):  # A closed traci has no socket.
         loop.settle(is_last=True)
 

@@ -59,10 +59,6 @@ class InsertionBook:
         elif self._is_scaled:
             self._discard(DiscardReason.SCALED, dropped)
 
-    def expect(self, count: int) -> None:
-        """Allow for vehicles that departed before this book was opened, and have yet to be entered."""
-        self._explained -= count
-
     def depart(self) -> None:
         self._explained += 1
 

@@ -79,10 +79,16 @@ class Recorder:
         self._intervals += self._source.finish(self._simulation.now_s)
         self.write()
 
+    def abandon(self) -> None:
+        self._source.abandon()
+
     def write(self) -> None:
         store = self._store
         unwritten = self.unwritten
         simulation = self._simulation
+        if self._source.taxi_nox_mg:
+            unwritten.taxi_work.nox_mg += self._source.taxi_nox_mg
+            self._source.taxi_nox_mg = 0.0
         with store.writing():
             for interval in self._intervals:
                 self._append(interval)

@@ -1,6 +1,6 @@
 """The one place that builds a loop from its parts."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from typing import NamedTuple
 
@@ -57,21 +57,15 @@ def wired_loop(
     source: NoxSource,
     host: Host,
     replayed_day: int | None = None,
-    *,
-    has_made_a_step: bool = False,
 ) -> Iterator[Loop]:
-    """A continuous run goes on from the store's latest day and checkpoint, if it has them.
-
-    An episode shows only after its first step. The loop's `after_step` must then be called for that step.
-    """
+    """A continuous run goes on from the store's latest day and checkpoint, if it has them."""
     if replayed_day is None:
         span = _all_days(config, simulation, store)
     else:
-        begin_s = simulation.step_began_s if has_made_a_step else simulation.now_s
-        span = _one_day(config, store, replayed_day, begin_s)
+        span = _one_day(config, store, replayed_day, simulation.now_s)
     with closing(_clock(config, simulation, span)) as clock:
         loop = _loop(config, simulation, store, source, host, span, clock)
-        _adopt_vehicles(loop, just_departed=simulation.departed() if has_made_a_step else ())
+        _adopt_vehicles(loop)
         yield loop
 
 
@@ -117,7 +111,8 @@ def _loop(
 
     insertions = InsertionBook(scenario, simulation, waves.waiting, is_resumed=checkpoints.is_resumed)
     tracker = Tracker(scenario, simulation, has_other_clients=not host.owns_sumo)
-    meter = resumable(TaxiMeter(simulation, recorder))
+    logged_types = [] if source.taxi_nox_mg is None else scenario.taxi_types_in_edge_data
+    meter = resumable(TaxiMeter(scenario.network, simulation, recorder, logged_types))
     books = Bookkeeper(simulation, recorder, tracker, insertions, meter)
     if checkpoints.is_resumed:
         books.restore(under_way(store))
@@ -139,9 +134,7 @@ def _loop(
     )
 
 
-def _adopt_vehicles(loop: Loop, just_departed: Collection[str]) -> None:
-    """Those that were on the road before the loop was. It will meet the others in its next `after_step`."""
-    loop.books.insertions.expect(len(just_departed))
+def _adopt_vehicles(loop: Loop) -> None:
+    """Those that were on the road before the loop was."""
     for vehicle in loop.books.unbooked():
-        if vehicle not in just_departed:
-            loop.books.depart(loop.dispatcher.adopt(loop.simulation.describe(vehicle)))
+        loop.books.depart(loop.dispatcher.adopt(loop.simulation.describe(vehicle)))

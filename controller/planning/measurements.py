@@ -72,6 +72,7 @@ class _TripReader:
         self._corridor_index = {corridor.name: position for position, corridor in enumerate(config.corridors)}
         self._fleet = Fleet(config)
         self._day = day
+        self._origin_s = config.day_origin_s(day.begin_s)
         # One item for each block. The empty one lets a day without vehicles be joined too.
         self._own_paths = [Paths.of_ids(config.network, [])]
         self._changed_paths = [Paths.of_ids(config.network, [])]
@@ -128,7 +129,7 @@ class _TripReader:
         for vehicle in block:
             can_be_steered = vehicle.outcome not in NEVER_STEERABLE
             self._drivers.append(vehicle.id)
-            self._depart_s.append(vehicle.due_s - self._day.begin_s)
+            self._depart_s.append(vehicle.due_s - self._origin_s)
             self._duration_s.append(vehicle.duration_s)
             self._detours.append(vehicle.detour or 1.0)
             self._steerable.append(can_be_steered and self._fleet.includes(vehicle.id, vehicle.type))

@@ -1,12 +1,12 @@
 """summary.json: every gain beside its cost."""
 
-import math
 from typing import NamedTuple, cast
 
 from controller.config.settings import Settings
 from controller.reports.drivers import driver_figures
 from controller.reports.exposure import exposure_in, residential_nox_mg
 from controller.reports.figures import DayFigures, HotStreet, MainFigures, NoxFigures, ReferenceKind, Summary
+from controller.reports.likeness import why_unlike
 from controller.reports.sites import site_figures
 from controller.reports.vehicles import detour_figures, fleet_figures, group_figures, vehicle_counts
 from controller.reports.verdict import (
@@ -15,7 +15,6 @@ from controller.reports.verdict import (
     idle_warning,
     jam_warning,
     loss_warning,
-    unlike_in_words,
 )
 from controller.store.database import Store
 from controller.store.days import day_rows, days_driven, mean_day_s, whole_days
@@ -34,8 +33,6 @@ from scenarios.support.arrays import Floats
 
 HOTTEST_LISTED = 5
 MAX_DAYS_LISTED = 400
-# The share by which two runs' vehicles a day may differ, for their figures to be compared.
-TRAFFIC_TOLERANCE = 0.05
 _TOO_OLD = (
     "There are no exposure figures: this run was made before flowrota measured them, "
     "and its scenario has no residents or is no longer in its place. Run it again."
@@ -60,14 +57,9 @@ def mean_day_totals(folder: RunFolder) -> EdgeTotals:
 def reference_of(folder: RunFolder) -> Reference | None:
     """What to show the run beside: its baseline, or else its rehearsal, if their days had as much traffic."""
     reference = _finished_reference(folder)
-    if reference and is_like_traffic(_vehicles_per_day(folder), _vehicles_per_day(reference.folder)):
+    if reference and not why_unlike(folder, reference.folder, reference.kind):
         return reference
     return None
-
-
-def is_like_traffic(vehicles_per_day: float, other_vehicles_per_day: float) -> bool:
-    """Whether two runs had so nearly the same traffic that their figures can be compared."""
-    return math.isclose(vehicles_per_day, other_vehicles_per_day, rel_tol=TRAFFIC_TOLERANCE)
 
 
 def summarise(folder: RunFolder) -> Summary:
@@ -80,8 +72,7 @@ def summarise(folder: RunFolder) -> Summary:
         summary[reference.kind] = _main_figures(figures)
         summary["verdict"] = compare_in_words(summary, figures, reference.kind)
     elif unlike := _finished_reference(folder):
-        vehicles = _vehicles_per_day(folder)
-        summary["verdict"] = unlike_in_words(unlike.kind, vehicles, _vehicles_per_day(unlike.folder))
+        summary["verdict"] = str(why_unlike(folder, unlike.folder, unlike.kind))
     return summary
 
 
@@ -97,13 +88,6 @@ def _finished_reference(folder: RunFolder) -> Reference | None:
                 if store.meta.is_driven:
                     return candidate
     return None
-
-
-def _vehicles_per_day(folder: RunFolder) -> float:
-    with folder.store() as store, store.snapshot():
-        counts = vehicle_counts(store)
-        days = whole_days(store, folder.settings.schedule.day)
-        return float(counts["departed"] + counts["never_departed"]) / days
 
 
 def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> Summary:

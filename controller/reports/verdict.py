@@ -122,14 +122,3 @@ def _costs_in_words(summary: Summary, reference: MainFigures) -> str:
         at_sites = change(summary["sites"]["nox_mg"], reference["sites"]["nox_mg"])
         costs += f" At the sensitive sites, NOx is {in_words(at_sites)}."
     return costs
-
-
-def unlike_in_words(kind: ReferenceKind, vehicles: float, reference_vehicles: float) -> str:
-    """The verdict of a run whose traffic differs too much from its reference's."""
-    verdict = (
-        f"This run had {vehicles:,.0f} vehicles a day and the {kind} {reference_vehicles:,.0f}, "
-        "so their figures cannot be compared."
-    )
-    if kind == "rehearsal":
-        verdict += " To drive the same days unsteered beside it, set `baseline: none`."
-    return verdict

@@ -6,7 +6,14 @@ from pathlib import Path
 
 from controller.config.run_config import RunConfig, resolve
 from controller.loop.days import wait_until
-from controller.loop.guest import finish_as_guest, guest_source, settle_as_guest
+from controller.loop.guest import (
+    STATE_WAS_LOADED,
+    finish_as_guest,
+    guest_source,
+    note_other_model,
+    polled_source,
+    settle_as_guest,
+)
 from controller.loop.loop import Loop
 from controller.loop.wiring import Host, wired_loop
 from controller.planning.background import Planning
@@ -23,8 +30,9 @@ from controller.store.folder import RunFolder
 from controller.store.heartbeat import Heartbeat
 from controller.store.meta import Phase
 from controller.store.orders import take_order
-from controller.sumo.edge_data import EdgeDataTail, NoxSource
-from controller.sumo.launch import EDGE_DATA_PATTERN
+from controller.store.rewind import drop_day
+from controller.sumo.edge_data import EdgeDataTail, NoxSource, has_run_ahead
+from controller.sumo.launch import EDGE_DATA_PATTERN, has_own_additional
 from controller.sumo.simulation import Simulation
 from policies.problem import Planner
 from policies.traffic.measured import MeasuredDay
@@ -50,35 +58,57 @@ class GuestRun:
         wait_until(lambda: Rota(self.store, config).is_ready(0), self._planning.raise_if_failed)
         self._baseline.wait_for_its_plan()
         self.loop: Loop | None = None
-        self.episodes = 0
-        self._has_own_edge_data = False
+        self.is_open = True  # Until it is finished.
+        self._ended_episodes = 0
+        self._began_s = 0.0
+        self._is_settled = True
+        self._own_edge_data: Path | None = None
 
-    def begin_episode(self, simulation: Simulation, edge_data: Path | None, *, has_made_a_step: bool) -> Loop:
+    @property
+    def episodes(self) -> int:
+        """How many there have been. One counts once it has made a step."""
+        return self._ended_episodes + int(self._has_stepped)
+
+    def begin_episode(self, simulation: Simulation, edge_data: Path | None, *, is_new_log: bool) -> Loop:
+        """`is_new_log` says that this SUMO has our options, and has just opened their edge data."""
         if self.episodes and not self._has_episodes:
             self._turn_into_episodes()
+        if is_new_log:
+            self._claim_edge_data()
+        source = self._nox_source(simulation, edge_data)
+        note_other_model(self.config, simulation, self.store)
         day = self._begin_day(simulation) if self._has_episodes else None
-        begin_s = simulation.step_began_s if has_made_a_step else simulation.now_s
-        source = self._nox_source(simulation, edge_data, begin_s)
         store = self.store
         host = Host(lambda: store.meta.control, self._stay_alive, owns_sumo=False)
-        wired = wired_loop(self.config, simulation, store, source, host, day, has_made_a_step=has_made_a_step)
-        self.loop = self._loop_stack.enter_context(wired)
-        self.episodes += 1
+        self.loop = self._loop_stack.enter_context(
+            wired_loop(self.config, simulation, store, source, host, day)
+        )
+        self._began_s = simulation.now_s
+        self._is_settled = False
         return self.loop
 
-    def end_episode(self, *, is_sumo_gone: bool, may_close_sumo: bool = False) -> None:
+    def settle(self) -> None:
+        """Ask SUMO all that the episode's books still need, while it can be asked."""
+        if self.loop and not self._is_settled:
+            self._is_settled = True
+            settle_as_guest(self.loop)
+
+    def end_episode(self) -> None:
+        """Write the rest of it. One that made no step, as when a loop begins with a reset, is no day."""
         loop = self.loop
         if loop is None:
             return
-        self.loop = None
         with self._loop_stack:
-            if not is_sumo_gone:
-                settle_as_guest(loop)
-            if self._has_own_edge_data and may_close_sumo:
-                loop.simulation.close()  # Which makes SUMO write its last interval.
-            finish_as_guest(self.config, loop, self.store)
+            if self._has_stepped:
+                finish_as_guest(self.config, loop, self.store)
+                self._ended_episodes += 1
+            else:
+                loop.recorder.abandon()
+                drop_day(self.store, loop.days.today.day)
+            self.loop = None
 
     def finish(self, phase: Phase, *, waits_for_baseline: bool, when_logged: Callable[[], None]) -> Summary:
+        self.is_open = False
         with self.store.writing():
             self.store.meta.is_driven = True
             self.store.meta.phase = phase
@@ -94,6 +124,10 @@ class GuestRun:
             # A new RunFolder, as the settings may have changed since this one read them.
             summary = write_results(RunFolder(self.folder.path))
         return summary
+
+    @property
+    def _has_stepped(self) -> bool:
+        return self.loop is not None and self.loop.simulation.now_s > self._began_s
 
     @property
     def _has_episodes(self) -> bool:
@@ -134,15 +168,28 @@ class GuestRun:
             with inner.store(writable=True) as store:
                 as_one_replayed_day(store, self.config.day_s)
 
-    def _nox_source(self, simulation: Simulation, edge_data: Path | None, begin_s: float) -> NoxSource:
-        own_file = next(self.folder.sumo.glob(EDGE_DATA_PATTERN), None)
-        self._has_own_edge_data = own_file is not None
-        if own_file is None:
+    def _claim_edge_data(self) -> None:
+        """The next SUMO opens a file of the same name, which would wipe this one's last interval."""
+        if self._own_edge_data:
+            with suppress(OSError):
+                self._own_edge_data.unlink()
+        self._own_edge_data = next(self.folder.sumo.glob(EDGE_DATA_PATTERN), None)
+        if self._own_edge_data:
+            with suppress(OSError):
+                self._own_edge_data = self._own_edge_data.rename(
+                    self.folder.sumo / f"episode-{self.episodes}.xml"
+                )
+
+    def _nox_source(self, simulation: Simulation, edge_data: Path | None) -> NoxSource:
+        own_file = self._own_edge_data
+        if not has_own_additional(simulation.option("additional-files"), self.folder.sumo):
             return guest_source(self.config, simulation, self.store, edge_data)
-        # The next episode opens a file of the same name, which would wipe this one's last interval.
-        with suppress(OSError):
-            own_file = own_file.rename(own_file.with_name(f"episode-{self.episodes}.xml"))
-        return EdgeDataTail(own_file, self.config.network, begin_s, self.config.settings.log.interval)
+        # An episode that has been logged takes its file with it.
+        if own_file is None or not own_file.exists() or has_run_ahead(own_file, simulation.now_s):
+            return polled_source(self.config, simulation, self.store, STATE_WAS_LOADED)
+        return EdgeDataTail(
+            own_file, self.config.network, simulation.now_s, self.config.settings.log.interval
+        )
 
     def _stay_alive(self) -> None:
         self._heartbeat()

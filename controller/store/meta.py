@@ -112,4 +112,6 @@ class Meta:
     last_day_end_s = _Key[float | None]("last_day_end_s", float, None)  # Unknown in runs of format 1.
     is_driven = _Key[bool]("driven", bool, False)  # Every day, to its last vehicle.
     is_exact = _Key[bool]("exact", bool, True)  # Whether the NOx log equals SUMO's edge output.
+    # Why a user's own SUMO cannot be set beside the rehearsal or the baseline, where the log does not show it.
+    why_unlike = _Key[str]("why_unlike", str, "")
     checkpoint = _Key[Checkpoint | None]("checkpoint", _checkpoint_from, None)

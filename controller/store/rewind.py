@@ -31,6 +31,13 @@ def rewind_to(store: Store, day: int, time_s: float, last_day_end_s: float | Non
             store.execute(f"DELETE FROM {table} WHERE time_s >= ?", time_s)
 
 
+def drop_day(store: Store, day: int) -> None:
+    """Take back a day on which nothing was driven."""
+    with store.writing():
+        _forget(store, day, BEFORE_ANY_TIME)
+        store.execute("DELETE FROM days WHERE day = ?", day)
+
+
 def drop_requests_after(store: Store, day: int) -> None:
     """Withdraw the schedule's requests for policies that begin after `day`.
 

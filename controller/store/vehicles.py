@@ -271,11 +271,12 @@ def planned_detours(store: Store) -> list[tuple[float, int]]:
 
 
 def paths_without_detour(store: Store) -> Iterator[tuple[Journey, EdgePath, int]]:
-    """The paths of flows, each with a journey and how many of its vehicles drove it."""
+    """The paths of flows, each with a journey and how many of its vehicles drove it. A taxi's tour is none."""
     journey_from = _journey_reader(store)
     rows = store.rows(
         "SELECT body, edges, count(*) FROM vehicles JOIN paths USING (path) JOIN journeys USING (journey) "
-        "WHERE detour IS NULL GROUP BY journey, path"
+        "WHERE detour IS NULL AND outcome != ? GROUP BY journey, path",
+        Outcome.LEGS,
     )
     for body, path, count in rows:
         yield journey_from(body), tuple(path.split(" ")), count

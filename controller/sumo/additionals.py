@@ -4,11 +4,13 @@ import xml.etree.ElementTree as ET
 from collections.abc import Sequence
 from pathlib import Path
 
+from controller.config.run_config import RunConfig
 from scenarios.corridors import Corridor
 from scenarios.support.files import write_text
 
 # Far beyond any run: without it, edge data stops at the simulation's --end.
 _NEVER_S = "1e12"
+TAXI_EDGE_DATA = "flowrota.taxis"
 
 
 def wave_type(position: int) -> str:
@@ -29,22 +31,20 @@ def wave_types(corridors: Sequence[Corridor]) -> list[ET.Element]:
     ]
 
 
-def write_additional_file(
-    path: Path, edge_data: str, interval_s: float, corridors: Sequence[Corridor]
-) -> None:
+def write_additional_file(path: Path, edge_data: str, config: RunConfig) -> None:
     """Write our additional file to `path`. It has SUMO write its emissions to the file `edge_data`."""
     root = ET.Element("additional")
-    ET.SubElement(
-        root,
-        "edgeData",
-        id="flowrota",
-        type="emissions",
-        file=edge_data,
-        period=str(interval_s),
-        end=_NEVER_S,
-        withInternal="true",
-        excludeEmpty="true",
-        writeAttributes="sampledSeconds CO2_abs NOx_abs",
-    )
-    root.extend(wave_types(corridors))
+    emissions = {
+        "type": "emissions",
+        "file": edge_data,
+        "period": str(config.settings.log.interval),
+        "end": _NEVER_S,
+        "withInternal": "true",
+        "excludeEmpty": "true",
+        "writeAttributes": "sampledSeconds CO2_abs NOx_abs",
+    }
+    ET.SubElement(root, "edgeData", emissions, id="flowrota")
+    if taxi_types := config.scenario.taxi_types_in_edge_data:
+        ET.SubElement(root, "edgeData", emissions, id=TAXI_EDGE_DATA, vTypes=" ".join(taxi_types))
+    root.extend(wave_types(config.corridors))
     write_text(path, ET.tostring(root, encoding="unicode"))

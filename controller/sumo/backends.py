@@ -3,10 +3,10 @@
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import wraps
-from typing import Any
+from collections.abc import Callable
+from contextlib import suppress
+from types import ModuleType
+from typing import Any, NamedTuple
 
 from sumolib.miscutils import getFreeSocketPort
 
@@ -21,6 +21,19 @@ _RETRY_S = 0.05
 
 class StartError(InputError):
     """SUMO refused to start. Its reason may only be in its log."""
+
+
+class Library(NamedTuple):
+    """Where the calls of libsumo or of traci can be intercepted."""
+
+    module: Any
+    simulation_calls: Any  # What holds the calls of the simulation domain.
+    call_prefix: str  # In front of their names there.
+    connection_class: Any  # None for libsumo.
+
+    @property
+    def is_libsumo(self) -> bool:
+        return self.connection_class is None
 
 
 def load_libsumo() -> Any:
@@ -66,48 +79,58 @@ def attach(settings: AttachSettings) -> Simulation:
 
 def wrap(api: Any) -> Simulation:
     """Make a `Simulation` of the libsumo or traci module, or of one traci connection."""
-    if hasattr(api, "isLibsumo") and api.isLibsumo():
+    return Simulation(api, *_errors_of(api), is_in_process=_is_libsumo(api))
+
+
+def is_module(api: Any) -> bool:
+    """Whether it is the traci or libsumo module, and not one connection."""
+    return isinstance(api, ModuleType)
+
+
+def library_of(api: Any) -> Library:
+    if _is_libsumo(api):
         libsumo = sys.modules["libsumo"]
-        return Simulation(api, libsumo.TraCIException, libsumo.FatalTraCIError, is_in_process=True)
+        return Library(libsumo, sys.modules["libsumo.libsumo"]._libsumo, "simulation_", connection_class=None)
+    import traci
+
+    # With LIBSUMO_AS_TRACI set, the module's own `simulation` is libsumo's.
+    return Library(traci, traci._simulation.SimulationDomain, "", traci.connection.Connection)
+
+
+def running_sumo(api: Any) -> Any:
+    """The libsumo module, or the one traci connection that `api` stands for now."""
+    from traci import connection
+
+    if not (isinstance(api, connection.Connection) or _is_libsumo(api) or api is sys.modules["traci"]):
+        raise InputError(
+            f"attach takes the traci or libsumo module, or a traci connection, and not {api!r:.80}."
+        )
+    if not is_module(api):
+        return api
+    if not api.isLoaded():
+        raise InputError("There is no SUMO to attach to. Start it first: traci.start(rota.sumo_command())")
+    return sys.modules["libsumo"] if _is_libsumo(api) else connection.check()
+
+
+def close(sumo: Any) -> None:
+    """Close a user's SUMO, unless it has ended by itself."""
+    with suppress(*_errors_of(sumo), OSError):
+        sumo.close()
+
+
+def _is_libsumo(api: Any) -> bool:
+    return bool(hasattr(api, "isLibsumo") and api.isLibsumo())
+
+
+def _errors_of(api: Any) -> tuple[type[Exception], type[Exception]]:
+    """What it raises when it refuses a call, and when the simulation is lost."""
+    if _is_libsumo(api):
+        libsumo = sys.modules["libsumo"]
+        return libsumo.TraCIException, libsumo.FatalTraCIError
     # Importing libsumo rebinds traci.exceptions, but not the classes that a connection raises.
     from traci import connection
 
-    return Simulation(api, connection.TraCIException, connection.FatalTraCIError, is_in_process=False)
-
-
-def call_after_each_step(api: Any, callback: Callable[[], bool]) -> None:
-    """Have SUMO call back after each step, until the callback returns False or the connection is closed."""
-    from traci.step import StepListener
-
-    class Listener(StepListener):  # type: ignore[misc]
-        def step(self, _: float = 0) -> bool:
-            return callback()
-
-    api.addStepListener(Listener())
-
-
-@contextmanager
-def calling_after_each_start(api: Any, callback: Callable[[], None]) -> Iterator[None]:
-    """Call back after each `start` of the traci or libsumo module, which forgets its listeners when it closes.
-
-    A single connection cannot start again, and is left as it is.
-    """
-    start = getattr(api, "start", None)
-    if start is None:
-        yield
-        return
-
-    @wraps(start)
-    def start_and_call(*arguments: Any, **options: Any) -> Any:
-        started = start(*arguments, **options)
-        callback()
-        return started
-
-    api.start = start_and_call
-    try:
-        yield
-    finally:
-        api.start = start
+    return connection.TraCIException, connection.FatalTraCIError
 
 
 def _connect(

@@ -3,11 +3,13 @@
 import os
 import re
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
 from controller.store.nox_log import MS_PER_S, NG_PER_MG, UG_PER_MG, EdgeInterval
+from controller.sumo.additionals import TAXI_EDGE_DATA
 from controller.sumo.simulation import Simulation
 from scenarios.roads.network import Network
 from scenarios.support.durations import sumo_seconds
@@ -24,11 +26,17 @@ _INTERVAL_END = b"</interval>"
 
 
 class NoxSource(Protocol):
+    # What the taxis of `Scenario.taxi_types_in_edge_data` have emitted since it was last set to 0, if that is known.
+    taxi_nox_mg: float | None
+
     def read(self, now_s: float) -> list[EdgeInterval]:
         """The intervals that have ended since the last call."""
 
     def finish(self, now_s: float) -> list[EdgeInterval]:
         """The intervals that are still unread, once SUMO has closed."""
+
+    def abandon(self) -> None:
+        """Let go of it unread."""
 
 
 class EdgeDataTail:
@@ -48,6 +56,7 @@ class EdgeDataTail:
         self._read_until_s = begin_s
         self._unparsed = b""
         self._released_bytes = 0
+        self.taxi_nox_mg = None if own_interval_s is None else 0.0
 
     def read(self, now_s: float) -> list[EdgeInterval]:
         if self._own_interval_s is None:
@@ -67,8 +76,12 @@ class EdgeDataTail:
         intervals = self._parse()
         self._file.close()
         if self._own_interval_s is not None:
-            self._path.unlink(missing_ok=True)
+            with suppress(OSError):  # After a loadState, SUMO still has it open.
+                self._path.unlink()
         return intervals
+
+    def abandon(self) -> None:
+        self._file.close()
 
     def _parse(self) -> list[EdgeInterval]:
         self._unparsed += self._file.readall()
@@ -86,7 +99,9 @@ class EdgeDataTail:
                 raise InputError(f'{self._path}: holds no NOx_abs. Its <edgeData> needs type="emissions".')
             begin_s = sumo_seconds(start_tag["begin"].decode())
             end_s = sumo_seconds(start_tag["end"].decode())
-            if end_s > self._read_until_s:
+            if self.taxi_nox_mg is not None and f'id="{TAXI_EDGE_DATA}"'.encode() in start_tag[0]:
+                self.taxi_nox_mg += sum(nox_ng for _, nox_ng, *_ in rows) / NG_PER_MG
+            elif end_s > self._read_until_s:
                 intervals.append(EdgeInterval(begin_s, end_s, rows))
                 self._read_until_s = end_s
         return intervals
@@ -106,6 +121,14 @@ class EdgeDataTail:
         ]
 
 
+def has_run_ahead(edge_data: Path, now_s: float) -> bool:
+    """Whether the file has an interval that ends after now. SUMO then writes none until it is past that time again."""
+    with suppress(OSError):
+        ends = (start_tag["end"].decode() for start_tag in _INTERVAL.finditer(edge_data.read_bytes()))
+        return any(sumo_seconds(end) > now_s + _TIME_TOLERANCE_S for end in ends)
+    return False
+
+
 @dataclass(slots=True)
 class _EdgeSums:
     nox_ng: float = 0.0
@@ -115,6 +138,8 @@ class _EdgeSums:
 
 class PolledEmissions:
     """Asks SUMO for each vehicle's emissions. Approximate, as a whole step is booked to the edge where it ends."""
+
+    taxi_nox_mg: float | None = None
 
     def __init__(self, simulation: Simulation, network: Network, interval_s: float) -> None:
         self._simulation = simulation
@@ -145,3 +170,6 @@ class PolledEmissions:
         self._sums.clear()
         self._begin_s = now_s
         return [interval] if interval.end_s > interval.begin_s else []
+
+    def abandon(self) -> None:
+        pass

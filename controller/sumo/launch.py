@@ -15,6 +15,7 @@ from scenarios.support.files import write_text
 # The default of 2 would round away most of a quiet edge's NOx.
 MIN_PRECISION = 6
 _EDGE_DATA = "flowrota-nox"
+_ADDITIONAL = "flowrota.add.xml"
 EDGE_DATA_PATTERN = f"*{_EDGE_DATA}*"
 _DEFAULTS = {"no-step-log": "true", "aggregate-warnings": "50", "xml-validation": "never"}
 _GUI_DEFAULTS = {"start": "true", "quit-on-end": "true", "delay": "50"}
@@ -38,7 +39,7 @@ def launch_for(
 ) -> Launch:
     """Write the files that the process needs into `folder`. A `tag` goes in front of every output's name."""
     options = _options_for(config, folder, tag, seed, state)
-    options["additional-files"] = _with_own_additional(config, options, folder / f"{tag}flowrota.add.xml")
+    options["additional-files"] = _with_own_additional(config, options, folder / f"{tag}{_ADDITIONAL}")
 
     # Devices write beside the configuration, and without one into the working folder of whoever runs SUMO.
     configuration = folder / "flowrota.sumocfg"
@@ -58,8 +59,15 @@ def launch_for(
 
 def logging_options(config: RunConfig, folder: Path) -> list[str]:
     """Only the options that make the log exact, for a command line that somebody else builds."""
-    additionals = _with_own_additional(config, config.scenario.options, folder / "flowrota.add.xml")
+    additionals = _with_own_additional(config, config.scenario.options, folder / _ADDITIONAL)
     return command_line({"additional-files": additionals, "precision": str(MIN_PRECISION)})
+
+
+def has_own_additional(additional_files: str, folder: Path) -> bool:
+    """Whether a SUMO with this value of --additional-files was started with our options, and so writes our log."""
+    return (folder / _ADDITIONAL).resolve() in (
+        Path(name).resolve() for name in file_lists.split(additional_files)
+    )
 
 
 def _options_for(
@@ -98,7 +106,7 @@ def _unwanted_options(scenario: Scenario, *, is_resumed: bool) -> list[str]:
 
 def _with_own_additional(config: RunConfig, options: SumoOptions, own_file: Path) -> str:
     """Write our additional file, and give the value of --additional-files with it at the end."""
-    write_additional_file(own_file, f"{_EDGE_DATA}.xml", config.settings.log.interval, config.corridors)
+    write_additional_file(own_file, f"{_EDGE_DATA}.xml", config)
     return file_lists.joined([*files_of(options, "additional-files"), own_file])
 
 

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
+from controller.sumo import events
 from controller.sumo.road import RoadApi, lane_named
 from controller.sumo.taxis import TaxiApi
 from scenarios.roads.road_graph import EdgePath
@@ -61,7 +62,9 @@ class Simulation:
         self.step_s: float = api.simulation.getDeltaT()
         self.now_s: float = api.simulation.getTime()
         self.road = RoadApi(api, refusal, is_mesoscopic=self.is_mesoscopic)
-        self.taxis = TaxiApi(api)
+        self.taxis = TaxiApi(api, refusal)
+        self._is_from_a_state = bool(self.option("load-state"))
+        self._events: events.Events = {}
 
     @property
     def step_began_s(self) -> float:
@@ -75,16 +78,24 @@ class Simulation:
         self.follow_time()
 
     def follow_time(self) -> bool:
-        """Read SUMO's time after a step. False, with `now_s` as it was, if the simulation has been loaded anew."""
-        now_s = self._api.simulation.getTime()
-        has_gone_on = now_s > self.now_s
-        self.now_s = max(now_s, self.now_s)
-        return bool(has_gone_on)
+        """Read SUMO's time after a call that may have stepped, and say whether it has gone on."""
+        before_s = self.now_s
+        self.now_s = self._api.simulation.getTime()
+        return bool(self.now_s > before_s)
 
-    def has_gone_back(self) -> bool:
-        with suppress(*self.errors, OSError, AttributeError):  # A closed traci has no socket.
-            return bool(self._api.simulation.getTime() < self.now_s)
-        return False
+    @contextmanager
+    def listing(self, of_step: events.Events) -> Iterator[None]:
+        """Take these for the events of the last step, where SUMO's own lists hold more or less than that."""
+        self._events = of_step
+        try:
+            yield
+        finally:
+            self._events = {}
+
+    def _listed(self, each: events.EventList) -> Sequence[str]:
+        if self._events:
+            return self._events[each]
+        return tuple(getattr(self._api.simulation, each.ids_getter)())
 
     def close(self) -> None:
         with suppress(*self.errors, OSError):
@@ -100,16 +111,16 @@ class Simulation:
         self._api.simulation.saveState(file)
 
     def departed(self) -> Sequence[str]:
-        return tuple(self._api.simulation.getDepartedIDList())
+        return self._listed(events.DEPARTED)
 
     def arrived(self) -> Sequence[str]:
-        return tuple(self._api.simulation.getArrivedIDList())
+        return self._listed(events.ARRIVED)
 
     def newly_loaded(self) -> Sequence[str]:
-        return tuple(self._api.simulation.getLoadedIDList())
+        return self._listed(events.LOADED)
 
     def colliding(self) -> Sequence[str]:
-        return tuple(self._api.simulation.getCollidingVehiclesIDList())
+        return self._listed(events.COLLIDING)
 
     def statistic(self, name: str) -> int:
         """One of SUMO's running totals, such as vehicles.loaded or teleports.total."""
@@ -117,10 +128,10 @@ class Simulation:
 
     def leaving_the_road(self) -> Sequence[str]:
         """The vehicles that began a teleport, or a planned jump."""
-        return tuple(self._api.simulation.getStartingTeleportIDList())
+        return self._listed(events.STARTING_TELEPORT)
 
     def ending_a_stop(self) -> Sequence[str]:
-        return tuple(self._api.simulation.getStopEndingVehiclesIDList())
+        return self._listed(events.STOP_ENDING)
 
     def edge_before_teleport(self, vehicle: str) -> str:
         """The edge from which it began its teleport. Empty if it has teleported past its destination."""
@@ -205,8 +216,24 @@ class Simulation:
         }
 
     def expected_count(self) -> int:
-        """The vehicles, flows and persons that SUMO still expects to move."""
-        return int(self._api.simulation.getMinExpectedNumber())
+        """The vehicles, flows and persons that SUMO still expects to move. Not those who wait for each other."""
+        count = int(self._api.simulation.getMinExpectedNumber())
+        if not self._is_from_a_state:
+            return count
+        # Its count is then too low by those who were waiting for a ride, so what can be seen is counted too.
+        moving = (
+            vehicle
+            for vehicle in self.under_way() - self.taxis.idle()
+            if self.stop_end_s(vehicle) != math.inf
+        )
+        return max(count, sum(1 for _ in moving) + len(self.waiting()) + self.taxis.persons_on_foot())
+
+    def may_still_give_rides(self) -> bool:
+        """Whether a taxi has a request to serve, or someone on foot may yet board a vehicle that waits for them."""
+        if self.taxis.has_requests():
+            return True
+        stop_ends_s = map(self.stop_end_s, self.under_way())
+        return (bool(self.taxis.idle()) or math.inf in stop_ends_s) and self.taxis.persons_on_foot() > 0
 
     def describe(self, vehicle: str) -> Vehicle:
         """What SUMO knows of a vehicle. One that has already left again has only its id and its time."""

@@ -1,31 +1,92 @@
-"""What the controller asks of SUMO about taxis."""
+"""What the controller asks of SUMO about taxis, and about those whom they carry."""
 
+from contextlib import suppress
 from typing import Any, NamedTuple
+
+# Bits of a reservation's state. To ask for new ones marks them as seen, which hides them from a user's dispatcher.
+_ASSIGNED = 4
+_ON_BOARD = 8
+_IN_ANY_STATE = 0
+_ALL_TAXIS = -1
+_EMPTY_TAXIS = 0
+_RIDING = 3  # The type of a stage in which a person waits for a vehicle, or sits in one.
 
 
 class TaxiReading(NamedTuple):
-    odometer_m: float
+    """Off the road, SUMO gives a large negative number for what it does not have."""
+
+    odometer_m: float  # In mesoscopic mode it overcounts.
+    occupied_m: float
     nox_mg_s: float
-    on_board: tuple[str, ...]
+    on_board: tuple[str, ...]  # Persons and containers.
     customers: tuple[str, ...]  # Those on board, and those whom it has been sent to fetch.
 
 
+class Place(NamedTuple):
+    route_index: int
+    along_m: float
+
+
 class TaxiApi:
-    def __init__(self, api: Any) -> None:
+    def __init__(self, api: Any, refusal: type[Exception]) -> None:
         self._api = api
+        self._refusal = refusal
 
     def read(self, taxi: str) -> TaxiReading:
-        """The taxi's present state. Off the road, SUMO gives a large negative number for what it does not have."""
         vehicles = self._api.vehicle
+        persons = tuple(vehicles.getPersonIDList(taxi))
+        customers = tuple(vehicles.getParameter(taxi, "device.taxi.currentCustomers").split())
+        containers: tuple[str, ...] = ()
+        if len(customers) > len(persons) and vehicles.getParameter(taxi, "has.container.device") == "true":
+            containers = tuple(vehicles.getParameter(taxi, "device.container.IDList").split())
         return TaxiReading(
             odometer_m=vehicles.getDistance(taxi),
+            occupied_m=float(vehicles.getParameter(taxi, "device.taxi.occupiedDistance")),
             nox_mg_s=max(vehicles.getNOxEmission(taxi), 0.0),
-            on_board=tuple(vehicles.getPersonIDList(taxi)),
-            customers=tuple(vehicles.getParameter(taxi, "device.taxi.currentCustomers").split()),
+            on_board=persons + containers,
+            customers=customers,
         )
 
-    def waited_s(self, person: str) -> float:
-        """How long a customer has waited. Zero for one who is still walking to the kerb, and for freight."""
-        if person not in self._api.person.getIDList():
-            return 0.0
-        return float(self._api.person.getWaitingTime(person))
+    def place_on_route(self, taxi: str) -> Place:
+        vehicles = self._api.vehicle
+        return Place(vehicles.getRouteIndex(taxi), max(vehicles.getLanePosition(taxi), 0.0))
+
+    def idle(self) -> set[str]:
+        return set(self._api.vehicle.getTaxiFleet(_EMPTY_TAXIS))
+
+    def has_requests(self) -> bool:
+        """Whether there are taxis, and rides that they have yet to begin or to finish."""
+        if not self._api.vehicle.getTaxiFleet(_ALL_TAXIS):
+            return False
+        is_users_dispatcher = self._api.simulation.getOption("device.taxi.dispatch-algorithm") == "traci"
+        if is_users_dispatcher and self.persons_left_waiting():
+            return True
+        return bool(
+            self._api.person.getTaxiReservations(
+                _ASSIGNED | _ON_BOARD if is_users_dispatcher else _IN_ANY_STATE
+            )
+        )
+
+    def persons_on_foot(self) -> int:
+        """Those who walk or linger, and so may still ask for a ride."""
+        persons = self._api.person
+        return sum(persons.getStage(person).type != _RIDING for person in persons.getIDList())
+
+    def persons_left_waiting(self) -> int:
+        persons = self._api.person
+        return sum(
+            persons.getStage(person).type == _RIDING and not persons.getVehicle(person)
+            for person in persons.getIDList()
+        )
+
+    def waiting_since_s(self, customer: str, now_s: float) -> float | None:
+        """When one whom a taxi is to fetch began to wait. None for a person who is still walking to the kerb."""
+        with suppress(self._refusal):
+            waited_s = self._api.person.getWaitingTime(customer)
+            return now_s - waited_s if waited_s else None
+        # TraCI knows a container only by its reservation.
+        with suppress(self._refusal):
+            for reservation in self._api.person.getTaxiReservations(_ASSIGNED):
+                if customer in reservation.persons:
+                    return float(reservation.depart)
+        return None

@@ -37,9 +37,11 @@ class Demand:
     zones: dict[str, Zone] = field(default_factory=dict)
     # Each vehicle type, and each distribution with its members.
     types: dict[str, list[str]] = field(default_factory=lambda: {"DEFAULT_VEHTYPE": []})
+    taxi_types: list[str] = field(default_factory=list)
     traits: dict[str, Traits] = field(default_factory=dict)  # By the id of the trip or flow, unless plain.
     unknown_attributes: set[str] = field(default_factory=set)
     last_departure_s: float | None = None  # None if nothing can drive. An estimate where a flow is random.
+    last_traveller_s: float = 0.0  # The last departure of a person or a container.
     has_open_flow: bool = False  # Only the simulation's end, or else 24 hours, ends it.
     needs_end: bool = False  # Some flow takes its end from the simulation's.
     scales_types: bool = False
@@ -73,6 +75,7 @@ class DemandReader:
         self._traveller_tag = ""  # Of the latest person, or flow of persons or containers.
         self._traveller: Attributes = {}
         self._owner_id = ""  # Of the vehicle, or else of the named route, being read.
+        self._type_id = ""  # Of the vehicle type being read.
         self._route_hindrances: dict[str, Hindrance] = {}
         self._numbered_ids: list[str] = []  # Of plain vehicles that could be taken for members of a flow.
 
@@ -90,7 +93,7 @@ class DemandReader:
             self._read_vehicle(tag, values, around)
         elif tag in ("route", "routeDistribution", "stop"):
             self._read_route_part(tag, values, around)
-        elif tag in ("person", "personFlow", "containerFlow"):
+        elif tag in ("person", "container", "personFlow", "containerFlow"):
             self._read_traveller(tag, values)
         elif tag == "personTrip" and around:
             self._read_person_trip(values, around)
@@ -99,6 +102,9 @@ class DemandReader:
             self._demand.types[values["id"]] = self._distribution_members
         elif tag == "vType":
             self._read_vehicle_type(values, around)
+        elif tag == "param" and around[-1:] == ["vType"] and values.get("key") == "has.taxi.device":
+            if values.get("value", "").lower() in ("true", "1"):
+                self._demand.taxi_types.append(self._type_id)
         elif tag == "taz":
             edges = values.get("edges", "").split()
             self._zone = Zone(sources=edges, sinks=list(edges))
@@ -129,6 +135,9 @@ class DemandReader:
         self._traveller = values
         if tag in FLOWS and "end" not in values:
             self._demand.needs_end = True
+        begin_s = _time_or(values.get("begin", values.get("depart")), self._begin_s)
+        last_s = _time_or(values.get("end"), self._open_end_s(begin_s)) if tag in FLOWS else begin_s
+        self._demand.last_traveller_s = max(self._demand.last_traveller_s, last_s)
 
     def _read_person_trip(self, values: Attributes, around: list[str]) -> None:
         """Count a person's departure if the person may drive."""
@@ -139,6 +148,7 @@ class DemandReader:
 
     def _read_vehicle_type(self, values: Attributes, around: list[str]) -> None:
         type_id = values.get("id") or values["refId"]
+        self._type_id = type_id
         self._demand.types.setdefault(type_id, [])
         if "scale" in values:
             self._demand.scales_types = True

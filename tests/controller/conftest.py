@@ -1,7 +1,11 @@
 import os
 import shutil
+import time
+from types import SimpleNamespace
 
+import libsumo
 import pytest
+import traci
 
 
 @pytest.fixture
@@ -29,3 +33,14 @@ def browser(tmp_path):
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as opened:
         yield opened
         assert opened.get_log("browser") == []
+
+
+@pytest.fixture
+def sumo_modules(monkeypatch):
+    """traci and libsumo by name. traci would wait a whole second for each SUMO that it starts."""
+    monkeypatch.setattr(traci.main, "time", SimpleNamespace(sleep=lambda _: time.sleep(0.1)))
+    yield {"traci": traci, "libsumo": libsumo}
+    for label in [label for label in traci.connection._connections if label]:
+        traci.getConnection(label).close()
+    if libsumo.isLoaded():
+        libsumo.close()

@@ -1,0 +1,157 @@
+"""Stand between a user's program and its SUMO, to know what each call does before it is made.
+
+A step listener would hear of a step only afterwards, and of a half step, a reload or a close not at all. The
+wrappers sit below all of the names under which traci and libsumo offer these calls.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from enum import Enum, auto
+from functools import partial
+from typing import Any, Protocol, TypeVar
+
+from controller.sumo.backends import Library
+from controller.sumo.events import EVENT_LISTS, EventList, Events
+
+T = TypeVar("T")
+Wrapper = Callable[..., Any]  # Takes the original, and then its arguments.
+
+
+class Reset(Enum):
+    """The ways in which a user's call ends a simulation."""
+
+    CLOSE = auto()
+    LOAD = auto()  # SUMO opens its outputs anew.
+    LOAD_STATE = auto()  # It keeps them.
+
+
+class Calls(Protocol):
+    """`sumo` is the libsumo module, or the traci connection on which the call is made."""
+
+    def step(self, sumo: Any, target_s: float, make_step: Callable[[float], T]) -> T: ...
+
+    def half_step(self, sumo: Any, execute_move: Callable[[], T]) -> T: ...
+
+    def before_reset(self, sumo: Any, reset: Reset) -> None: ...
+
+    def earlier_events(self, sumo: Any) -> Events:
+        """Those that belong to the user's last call, and that SUMO no longer lists."""
+
+
+@contextmanager
+def intercepting(library: Library, calls: Calls) -> Iterator[None]:
+    with ExitStack() as stack:
+        if library.is_libsumo:
+            wrappers = _libsumo_wrappers(library, calls)
+        else:
+            stack.enter_context(
+                _wrapped(library.connection_class, "_sendCmd", _traci_wrapper(library, calls))
+            )
+            wrappers = {}
+        for name, wrapper in (wrappers | _list_wrappers(library, calls)).items():
+            stack.enter_context(_wrapped(library.simulation_calls, library.call_prefix + name, wrapper))
+        yield
+
+
+@contextmanager
+def _wrapped(owner: Any, name: str, wrapper: Wrapper) -> Iterator[None]:
+    """Two controllers may end in any order, so a wrapper that another lies on stays, and only passes calls on."""
+    original = getattr(owner, name)
+    is_active = True
+
+    def call(*arguments: Any, **options: Any) -> Any:
+        return wrapper(original, *arguments, **options) if is_active else original(*arguments, **options)
+
+    setattr(owner, name, call)
+    try:
+        yield
+    finally:
+        is_active = False
+        if getattr(owner, name) is call:
+            setattr(owner, name, original)
+
+
+def _libsumo_wrappers(library: Library, calls: Calls) -> dict[str, Wrapper]:
+    libsumo = library.module
+
+    def reset(kind: Reset, original: Callable[..., T], *arguments: Any, **options: Any) -> T:
+        calls.before_reset(libsumo, kind)
+        return original(*arguments, **options)
+
+    return {
+        "step": lambda original, target_s: calls.step(libsumo, target_s, original),
+        "executeMove": lambda original: calls.half_step(libsumo, original),
+        "start": partial(reset, Reset.LOAD),  # It replaces a running simulation.
+        "load": partial(reset, Reset.LOAD),
+        "loadState": partial(reset, Reset.LOAD_STATE),
+        "close": partial(reset, Reset.CLOSE),
+    }
+
+
+def _traci_wrapper(library: Library, calls: Calls) -> Wrapper:
+    codes = library.module.constants
+    resets = {
+        (codes.CMD_CLOSE, None): Reset.CLOSE,
+        (codes.CMD_LOAD, None): Reset.LOAD,
+        (codes.CMD_SET_SIM_VARIABLE, codes.CMD_LOAD_SIMSTATE): Reset.LOAD_STATE,
+    }
+
+    def send(
+        original: Wrapper, connection: Any, command: int, variable: Any, *rest: Any, **options: Any
+    ) -> Any:
+        if command == codes.CMD_SIMSTEP:
+            *fixed, target_s = rest
+            return calls.step(connection, target_s, partial(original, connection, command, variable, *fixed))
+        if command == codes.CMD_EXECUTEMOVE:
+            return calls.half_step(connection, partial(original, connection, command, variable, *rest))
+        if reset := resets.get((command, variable)):
+            calls.before_reset(connection, reset)
+        return original(connection, command, variable, *rest, **options)
+
+    return send
+
+
+def _list_wrappers(library: Library, calls: Calls) -> dict[str, Wrapper]:
+    """After a jump that was made in single steps, these give the user the events of all of them."""
+    codes = library.module.constants
+
+    def earlier(arguments: tuple[Any, ...]) -> Events:
+        return calls.earlier_events(library.module if library.is_libsumo else arguments[0]._connection)
+
+    def ids(each: EventList, original: Wrapper, *arguments: Any) -> Any:
+        return earlier(arguments).get(each, ()) + original(*arguments)
+
+    def number(each: EventList, original: Wrapper, *arguments: Any) -> Any:
+        return len(earlier(arguments).get(each, ())) + original(*arguments)
+
+    def with_earlier(values: dict[int, Any], events: Events) -> dict[int, Any]:
+        additions: dict[int, Any] = {}
+        for each, earlier_ids in events.items():
+            additions[getattr(codes, f"VAR_{each.constant}_IDS")] = earlier_ids
+            additions[getattr(codes, f"VAR_{each.constant}_NUMBER")] = len(earlier_ids)
+        return {
+            code: additions[code] + value if code in additions else value for code, value in values.items()
+        }
+
+    def subscribed(original: Wrapper, *arguments: Any, **options: Any) -> Any:
+        values = original(*arguments, **options)
+        events = earlier(arguments)
+        return with_earlier(values, events) if values and events else values
+
+    def all_subscribed(original: Wrapper, *arguments: Any) -> Any:
+        by_object = original(*arguments)
+        events = earlier(arguments)
+        return (
+            {name: with_earlier(values, events) for name, values in by_object.items()}
+            if events
+            else by_object
+        )
+
+    wrappers: dict[str, Wrapper] = {
+        "getSubscriptionResults": subscribed,
+        "getAllSubscriptionResults": all_subscribed,
+    }
+    for each in EVENT_LISTS:
+        wrappers[each.ids_getter] = partial(ids, each)
+        wrappers[each.number_getter] = partial(number, each)
+    return wrappers
