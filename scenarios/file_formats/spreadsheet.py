@@ -1,34 +1,58 @@
-"""Tables of numbers as spreadsheets save them: with any separator, decimal commas and grouped digits."""
+"""Tables as people, offices and spreadsheets save them: with any separator, among titles and notes, or zipped."""
 
 import csv
-import io
 import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
 from pathlib import Path
 
 from scenarios.file_formats.numbers import NotANumberError, parse_numbers
+from scenarios.file_formats.packed_rows import PackedRows
+from scenarios.file_formats.table_layout import Layout, Record, Table, is_value
 from scenarios.support import limits
 from scenarios.support.arrays import Floats
 from scenarios.support.errors import InputError
-from scenarios.support.files import read_text
+from scenarios.support.files import member_of_zip, read_text
 
-_SEPARATORS = ";\t,|"
+SEPARATORS = ";\t,|"
+TABLE_NAMES = (r".*\.[ct]sv", r"(?!read_?me|licen[cs]e).*\.(txt|dat|xyz)")  # In a zip, the likelier first.
+_SAMPLED_ROWS = 50  # Beyond the lines that may stand above a table.
 
 
 @dataclass(frozen=True)
 class Sheet:
     path: Path
     names: list[str]  # In lower case, with an underscore for anything but letters and digits.
-    rows: list[list[str]]
-    lines: list[int]  # Each row's line in the file, counted from 1.
+    rows: Sequence[list[str]]
+    lines: Sequence[int]  # Each row's line in the file, counted from 1.
+    headings: Sequence[
+        str
+    ] = ()  # As they are written, each with its unit if a row under the header gives one.
+    notes: Sequence[str] = ()  # The first of the file's lines that belong to no table.
+    left_out: Sequence[
+        str
+    ] = ()  # All else that the file holds, in words such as "2 lines of titles or notes".
+
+    @cached_property
+    def _columns(self) -> dict[str, int]:
+        return {name: column for column, name in reversed(list(enumerate(self.names)))}
 
     def find(self, pattern: str) -> str | None:
         """The name of the first column that matches the pattern."""
         return next((name for name in self.names if re.fullmatch(pattern, name)), None)
 
-    def texts(self, name: str) -> list[str]:
-        column = self.names.index(name)
-        return [row[column].strip() for row in self.rows]
+    def heading(self, name: str) -> str:
+        return self.headings[self._columns[name]] if self.headings else name
+
+    def texts(self, name: str, at_most: int | None = None) -> list[str]:
+        column = self._columns[name]
+        rows = self.rows
+        cells = rows.column(column) if isinstance(rows, PackedRows) else (row[column] for row in rows)
+        return list(map(str.strip, islice(cells, at_most)))
 
     def numbers(self, name: str, *, are_counts: bool = False) -> Floats:
         """A column's numbers, with NaN for a blank. Among counts, 1.234 and 1,234 are a thousand and more."""
@@ -46,58 +70,129 @@ def plain_name(heading: str) -> str:
 
 
 def read_sheet(path: Path) -> Sheet:
-    lines = read_text(path, limits.JSON_BYTES).split("\n")
-    header_index = next((index for index, line in enumerate(lines) if _is_header(line)), None)
-    if header_index is None:
-        raise InputError(f"{path}: holds no table. Give a CSV file whose first row names its columns.")
-    sheet = _parse_table(path, lines, header_index)
-    repeated = [name for name in sheet.names if name and sheet.names.count(name) > 1]
-    if repeated:
-        raise InputError(f'{path}: has two columns named "{repeated[0]}". Remove or rename one.')
-    if not sheet.rows:
-        raise InputError(f"{path}: has no rows under its first. Check that the file is whole.")
-    return sheet
+    """The longest table in a file, which may be gzipped or the only table in a zip."""
+    text = read_text(path, limits.TABLE_BYTES, member_of_zip(path, TABLE_NAMES))
+    layout = layout_of(path, text)
+    table = max(reversed(layout.tables), key=lambda table: table.size)
+    for other in layout.tables:
+        is_metadata = other.line < table.line and other.size == 1
+        if other is not table and not is_metadata and len(other.headings) >= len(table.headings):
+            first, second = sorted([table.line, other.line])
+            raise InputError(f"{path}: holds two tables, from line {first} and from line {second}. Keep one.")
+    return sheet_of(path, table, layout)
 
 
-def _parse_table(path: Path, lines: list[str], header_index: int) -> Sheet:
-    """The table from its header on, without blank rows, comments and repeats of the header."""
-    separator = _separator_of(lines[header_index])
-    table = io.StringIO("\n".join(lines[header_index:]))
-    reader = csv.reader(table, delimiter=separator, skipinitialspace=True, strict=True)
-    rows = []
-    line_numbers = []
-    try:
-        header = next(reader)
-        width = max(column + 1 for column, name in enumerate(header) if name.strip())
-        for row in reader:
-            is_blank = not "".join(row).strip()
-            if is_blank or row == header or _is_comment(row, width):
-                continue
-            beyond_header = "".join(row[len(header) :]).strip()
-            if len(row) < width or beyond_header:
-                raise csv.Error(f"has {len(row)} cells, where the first row has {width}")
-            rows.append(row)
-            line_numbers.append(header_index + reader.line_num)
-    except csv.Error as error:
+def layout_of(path: Path, text: str) -> Layout:
+    """The layout of a text that holds at least one table."""
+    layout = Layout(records_of(path, text, _separator_of(text)))
+    if not layout.tables:
         raise InputError(
-            f"{path}: line {header_index + reader.line_num}: {error}. Check that the file is whole, "
-            f"and that any {separator!r} inside a cell stands in quotes."
-        ) from None
-    return Sheet(path, [plain_name(name) for name in header[:width]], rows, line_numbers)
+            f"{path}: holds no table. Give a CSV file with a row that names its columns, "
+            "and commas, semicolons or tabs between them."
+        )
+    return layout
 
 
-def _is_header(line: str) -> bool:
-    """Whether a line can name the columns, and is not a title, a comment, or Excel's `sep=;`."""
-    cells = [cell for cell in re.split(f"[{_SEPARATORS}]", line) if cell.strip('" ')]
-    return len(cells) > 1 and not line.lstrip('"').lower().startswith(("#", "sep="))
+def sheet_of(path: Path, table: Table, layout: Layout | None = None) -> Sheet:
+    """One of a file's tables, if it is sound."""
+    names = [plain_name(heading) for heading in table.headings]
+    if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
+        raise InputError(f'{path}: has two columns named "{repeated[0][:40]}". Remove or rename one.')
+    if table.first_misfit:
+        line, cell_count = table.first_misfit
+        raise InputError(
+            f"{path}: line {line}: has {cell_count} cells, where the table has {len(names)} columns. Check that the "
+            "file is whole, that any separator inside a cell stands in quotes, and that a note starts with #."
+        )
+    if not table.rows:
+        raise InputError(f"{path}: has no rows under its header. Check that the file is whole.")
+    units = dict(enumerate(table.units))
+    headings = [
+        f"{heading} ({unit})" if (unit := units.get(column, "").strip("()[]-")) else heading
+        for column, heading in enumerate(table.headings)
+    ]
+    if layout is None:
+        return Sheet(path, names, table.rows, table.lines, headings)
+    left_out = [f"the table from line {other.line:,}" for other in layout.tables if other is not table]
+    if count := layout.note_count:
+        left_out.append(f"{count:,} {'line' if count == 1 else 'lines'} of titles, notes or totals")
+    return Sheet(path, names, table.rows, table.lines, headings, layout.notes, left_out)
 
 
-def _separator_of(header: str) -> str:
-    """The separator that is most frequent outside quotes."""
-    unquoted = re.sub(r'"[^"]*"', "", header)
-    return max(_SEPARATORS, key=unquoted.count)
+def records_of(path: Path, text: str, separator: str, first_line: int = 1) -> Iterator[Record]:
+    """Each row's line and cells, within the limits on a table."""
+    _check_size(path, text, separator)
+    reader = csv.reader(_lines(path, text), delimiter=separator, skipinitialspace=True, strict=True)
+    line = first_line
+    while True:
+        try:
+            for cells in reader:
+                if len(cells) > limits.TABLE_COLUMNS and "".join(cells[limits.TABLE_COLUMNS :]).strip():
+                    raise InputError(
+                        f"{path}: line {line}: has {len(cells):,} columns, more than the limit of "
+                        f"{limits.TABLE_COLUMNS:,}. Keep only those that are needed."
+                    )
+                yield line, cells
+                line = first_line + reader.line_num
+            return
+        except csv.Error as error:
+            if "field limit" in str(error):
+                raise InputError(
+                    f"{path}: line {line}: has a cell beyond the limit of {csv.field_size_limit():,} characters. "
+                    "Remove its column, or close its quotes."
+                ) from None
+            is_one_early_line = first_line + reader.line_num == line + 1 <= limits.LINES_ABOVE_A_TABLE
+            title = text.split("\n", reader.line_num)[reader.line_num - 1] if is_one_early_line else ""
+            if not title or any(is_value(cell.strip('" ')) for cell in title.split(separator)):
+                raise InputError(
+                    f"{path}: line {line}: a quote is not closed, or text follows it. Check that the file is "
+                    'whole, and write a quote inside a cell as "".'
+                ) from None
+            yield line, [title]
+            line += 1
 
 
-def _is_comment(row: list[str], width: int) -> bool:
-    """A full row is a comment only with a space after its #, as it may begin with an error such as #DIV/0!"""
-    return row[0].startswith("#" if len(row) < width else "# ")
+def _check_size(path: Path, text: str, separator: str) -> None:
+    if "\0" in text:
+        raise InputError(f"{path}: is not text. Save it as CSV.")
+    line_count = text.count("\n")
+    if line_count > limits.TABLE_ROWS or line_count + text.count(separator) > limits.TABLE_CELLS:
+        raise InputError(
+            f"{path}: is beyond the limit of {limits.TABLE_ROWS:,} rows and {limits.TABLE_CELLS:,} cells. "
+            "Keep only the rows and columns that are needed."
+        )
+
+
+def _lines(path: Path, text: str) -> Iterator[str]:
+    """The lines with their ends, without a second copy of the whole text."""
+    start = 0
+    while start < len(text):
+        window_end = start + limits.LINE_CHARACTERS
+        end = len(text) if window_end >= len(text) else text.rfind("\n", start, window_end)
+        if end < 0:
+            raise InputError(
+                f"{path}: has a line beyond the limit of {limits.LINE_CHARACTERS:,} characters. "
+                "Give a CSV file, with only the columns that are needed."
+            )
+        yield from [f"{line}\n" for line in text[start:end].split("\n")]
+        start = end + 1
+
+
+def _separator_of(text: str) -> str:
+    """The separator that makes the most of the first lines into rows of values under a header."""
+    lines = text[: limits.LINE_CHARACTERS].split("\n")[: limits.LINES_ABOVE_A_TABLE + _SAMPLED_ROWS]
+
+    def sample(separator: str) -> Iterator[Record]:
+        with suppress(csv.Error):
+            reader = csv.reader([f"{line}\n" for line in lines], delimiter=separator, skipinitialspace=True)
+            for cells in reader:
+                yield reader.line_num, cells[: limits.TABLE_COLUMNS]
+
+    def merit(separator: str) -> tuple[float, int]:
+        tables = Layout(sample(separator)).tables
+        value_shares = (
+            sum(is_value(cell) for cell in row) / len(row) for table in tables for row in table.rows
+        )
+        return sum(value_shares), max((len(table.headings) for table in tables), default=0)
+
+    return max(SEPARATORS, key=merit)

@@ -5,11 +5,13 @@ import gzip
 import json
 import logging
 import os
+import re
+import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from scenarios.support import limits
 from scenarios.support.errors import InputError
@@ -18,6 +20,8 @@ from scenarios.support.progress import task
 log = logging.getLogger("flowrota")
 
 _GZIP_MAGIC = b"\x1f\x8b"
+_ZIP_MAGIC = b"PK\x03\x04"
+_WORKBOOK_MEMBERS = {"xl/workbook.xml", "content.xml"}  # Of Excel and of LibreOffice.
 _HARMLESS_UNPACKED_BYTES = 16 * limits.MEGABYTE  # Up to this size, any compression ratio is accepted.
 _DOS_END_OF_FILE = "\x1a"
 # UTF-32 comes first, as its little-endian mark starts with UTF-16's.
@@ -29,35 +33,88 @@ _BYTE_ORDER_MARKS = [
 ]
 
 
-def read_chunks(path: Path, max_bytes: int) -> Iterator[bytes]:
-    """Yield a file's content, unpacking it if it is gzipped."""
-    try:
-        with path.open("rb") as raw, task(f"Reading {path.name}", os.fstat(raw.fileno()).st_size) as reading:
-            is_gzipped = raw.peek(2).startswith(_GZIP_MAGIC)
-            stream = gzip.GzipFile(fileobj=raw) if is_gzipped else raw
+def read_chunks(path: Path, max_bytes: int, member: str | None = None) -> Iterator[bytes]:
+    """Yield a file's content, unpacking it if it is gzipped. Of a zip, yield the member that is named."""
+    with _explained(path), path.open("rb") as raw:
+        packed_bytes = os.fstat(raw.fileno()).st_size
+        stream: IO[bytes] | gzip.GzipFile = raw
+        if member:
+            stream = _opened_member(path, zipfile.ZipFile(raw), member)
+        elif raw.peek(2).startswith(_GZIP_MAGIC):
+            stream = gzip.GzipFile(fileobj=raw)
+        with task(f"Reading {path.name}", packed_bytes) as reading:
             size = 0
             while chunk := stream.read(limits.MEGABYTE):
                 size += len(chunk)
                 if size > max_bytes:
                     raise InputError(f"{path}: larger than the limit of {max_bytes // limits.MEGABYTE} MB.")
-                if is_gzipped and size > max(_HARMLESS_UNPACKED_BYTES, limits.GZIP_RATIO * raw.tell()):
+                if stream is not raw and size > max(_HARMLESS_UNPACKED_BYTES, limits.GZIP_RATIO * raw.tell()):
                     raise InputError(
                         f"{path}: unpacks to more than the limit of {limits.GZIP_RATIO} times its size. "
                         "If you trust it, unpack it first."
                     )
                 yield chunk
                 reading.done = raw.tell() if raw.seekable() else 0
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the name and its folder.") from None
+    except zipfile.BadZipFile:
+        raise InputError(f"{path}: the zip is truncated or damaged. Copy the file again.") from None
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise InputError(f"{path}: the gzip data is truncated or damaged. Copy the file again.") from None
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, NotImplementedError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from None
 
 
-def read_text(path: Path, max_bytes: int) -> str:
+def _opened_member(path: Path, archive: zipfile.ZipFile, member: str) -> IO[bytes]:
+    entry = archive.getinfo(member)
+    is_encrypted = entry.flag_bits & 1
+    # The other methods unpack all that they are given at once, past any limit.
+    if is_encrypted or entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise InputError(f"{path}: has a password, or is packed in an unusual way. Unpack it first.")
+    return archive.open(entry)
+
+
+def names_in_zip(path: Path) -> list[str] | None:
+    """The files in a zip, without the hidden ones that macOS adds. None if it is no zip."""
+    if not path.is_file():  # A pipe can be read only once.
+        return None
+    with _explained(path), path.open("rb") as raw:
+        if not raw.peek(len(_ZIP_MAGIC)).startswith(_ZIP_MAGIC):
+            return None
+        names = zipfile.ZipFile(raw).namelist()
+    if len(names) > limits.ZIP_MEMBERS:
+        raise InputError(
+            f"{path}: holds more than the limit of {limits.ZIP_MEMBERS:,} files. Unpack it first."
+        )
+    return [name for name in names if not name.endswith("/") and not Path(name).name.startswith(".")]
+
+
+def member_of_zip(path: Path, patterns: Sequence[str]) -> str | None:
+    """The one file in a zip whose name fits the first of the patterns that any fits. None if it is no zip."""
+    names = names_in_zip(path)
+    if names is None:
+        return None
+    if _WORKBOOK_MEMBERS.intersection(names):
+        raise InputError(f"{path}: is a workbook. Save its sheet as CSV.")
+    for pattern in patterns:
+        if fitting := [name for name in names if re.fullmatch(pattern, Path(name).name, re.IGNORECASE)]:
+            if len(fitting) == 1:
+                return fitting[0]
+            raise InputError(
+                f"{path}: holds {len(fitting)} tables: {', '.join(fitting)[:300]}. Unpack it, and name one of them."
+            )
+    raise InputError(f"{path}: holds no table, only: {', '.join(names)[:300]}. Give a CSV file.")
+
+
+def read_text(path: Path, max_bytes: int, member: str | None = None) -> str:
     """Read UTF-8, UTF-16, UTF-32 or, with a warning, the Western Windows code page."""
-    data = b"".join(read_chunks(path, max_bytes))
+    data = b"".join(read_chunks(path, max_bytes, member))
     try:
         text = _decoded(data, path)
     except UnicodeDecodeError as error:
