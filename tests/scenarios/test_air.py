@@ -103,7 +103,7 @@ def test_no2_rises_from_its_background_along_the_curve():
         ("speed,temp\n3,4", "wind_direction"),
         ("wind_speed,wind_direction\n999,10", "no hour with a wind speed"),
         ("wind_speed,wind_direction\nbrisk,10", 'line 2: "brisk"'),
-        ("time,wind_speed,wind_direction\n4.3.2024,3,10", "year first"),
+        ("time,wind_speed,wind_direction\n4.3.24 noon,3,10", "line 2: .4.3.24 noon"),
         ("LOCATION,x\n", "EPW format"),
     ],
 )
