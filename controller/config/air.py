@@ -4,26 +4,29 @@ from collections.abc import Sequence
 
 from controller.config.settings import Settings
 from scenarios.air.kernel import mean_kernel
-from scenarios.air.weather import DEFAULT_IN_WORDS, DEFAULT_LATITUDE, default_weather
+from scenarios.air.weather import DEFAULT_IN_WORDS, default_weather
 from scenarios.atmosphere import Atmosphere
 from scenarios.people.finding import estimate_residents, read_residents
 from scenarios.people.residents import Residents
-from scenarios.roads.geometry import latitude_of
 from scenarios.scenario import Scenario
 from scenarios.sites import Site
 from scenarios.support.reading import Reading
-from scenarios.weather_files import read_weather
+from scenarios.weather_files.choices import Choices
+from scenarios.weather_files.loading import read_weather
+from scenarios.weather_files.place import place_of, true_north_deg
 
 
 def atmosphere_of(settings: Settings, scenario: Scenario, sites: Sequence[Site]) -> Atmosphere | None:
     network = scenario.network
     air = settings.air
     if air.weather:
-        weather = read_weather(air.weather, latitude_of(network) or DEFAULT_LATITUDE)
-        weather_in_words = f"{len(weather.wind_m_s):,} hours of weather from {air.weather.name}"
+        place = place_of(network)
+        north_deg = true_north_deg(network, place) if place else 0.0
+        choices = Choices(air.wind_column, air.wind_unit, air.date_order, air.timezone)
+        weather, weather_in_words, reading = read_weather(air.weather, place, north_deg, choices)
     else:
-        weather = default_weather()
-        weather_in_words = DEFAULT_IN_WORDS
+        north_deg = 0.0  # The default wind comes from all sides alike.
+        weather, weather_in_words, reading = default_weather(), DEFAULT_IN_WORDS, Reading()
     if settings.people:
         residents: Residents | None = read_residents(
             settings.people, network, scenario.building_files, settings.people_crs, settings.people_column
@@ -32,5 +35,5 @@ def atmosphere_of(settings: Settings, scenario: Scenario, sites: Sequence[Site])
         residents = estimate_residents(network, scenario.building_files)
     if residents is None:
         return None
-    kernel = mean_kernel(weather)
-    return Atmosphere.of(network, residents, sites, kernel, weather_in_words, air.background_no2, Reading())
+    kernel = mean_kernel(weather, north_deg)
+    return Atmosphere.of(network, residents, sites, kernel, weather_in_words, air.background_no2, reading)

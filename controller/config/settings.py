@@ -26,6 +26,8 @@ from scenarios.roads.vehicle_classes import CAR, MOTOR_CLASSES
 from scenarios.support import limits
 from scenarios.support.durations import DAY_S, HOUR_S, duration_seconds
 from scenarios.support.errors import did_you_mean
+from scenarios.weather_files.choices import DateOrder, WindUnit
+from scenarios.weather_files.dates import zone_named
 
 _TEXT_OR_NUMBER = WithJsonSchema({"type": ["string", "number"]})
 Name = Annotated[str, Field(min_length=1), _TEXT_OR_NUMBER]
@@ -207,9 +209,23 @@ class FleetSettings(Section):
     """The chance that a steered driver takes the path, drawn anew each day."""
 
 
+def _known_zone_or_offset(name: str) -> str:
+    if not zone_named(name):
+        raise ValueError(f'no time zone "{name}". Write it like UTC, UTC+1 or Europe/Berlin')
+    return name
+
+
 class AirSettings(Section):
     weather: File | None = None
-    """An EPW file, or a CSV of hourly wind. By default a moderate wind from all sides alike."""
+    """Hourly weather: EPW, Meteostat, Open-Meteo, DWD or a CSV. By default a moderate wind from all sides alike."""
+    wind_column: Name | None = None
+    """That file's column of the wind's speed. By default it is recognised."""
+    wind_unit: WindUnit | None = None
+    """The unit of that column. By default the one that the file or its source states, else m/s."""
+    date_order: DateOrder | None = None
+    """How to read a date such as 06/01/2024. By default the other dates decide."""
+    timezone: Annotated[str, AfterValidator(_known_zone_or_offset)] | None = None
+    """The zone of that file's times, such as UTC, UTC+1 or Europe/Berlin. By default its own, else solar time."""
     background_no2: float = Field(default=10.0, ge=0, le=500)
     """The annual mean of NO2 without this traffic, in µg/m³."""
     hours: float | None = Field(default=None, ge=0.001, le=10_000)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.air.rline import BoundaryLayer, Release, dilution
-from scenarios.air.weather import MIN_WIND_M_S, Weather, boundary_layer
+from scenarios.air.weather import MIN_WIND_M_S, Weather, boundary_layer, grid_turn_deg
 from scenarios.support.arrays import Floats, Ints
 
 TRAFFIC = Release(height_m=1.0, sigma_z_m=2.0, sigma_y_m=2.0, is_among_buildings=True)
@@ -47,11 +47,15 @@ class Kernel:
         return np.asarray(np.exp(inner + ring_fraction * (outer - inner)))
 
 
-def mean_kernel(weather: Weather) -> Kernel:
-    """The mean plume. Hours of like wind and stability share one, which is then turned with each hour's wind."""
+def mean_kernel(weather: Weather, true_north_deg: float = 0.0) -> Kernel:
+    """The mean plume. Hours of like wind and stability share one, which is then turned with each hour's wind.
+
+    True north lies `true_north_deg` clockwise of the map's y axis. The plumes are turned by that, and not each
+    hour's wind, which would be rounded.
+    """
     air = boundary_layer(weather)
     class_of_hour = _weather_classes(air)
-    plumes = _plumes(_class_means(air, class_of_hour))
+    plumes = _plumes(_class_means(air, class_of_hour), grid_turn_deg(true_north_deg))
     rose = _wind_rose(weather, class_of_hour)
     table = np.zeros((RINGS, DIRECTIONS))
     for direction in range(DIRECTIONS):
@@ -81,15 +85,15 @@ def _class_means(air: BoundaryLayer, class_of_hour: Ints) -> BoundaryLayer:
     return BoundaryLayer(*map(mean, air))._replace(obukhov_m=obukhov_m)
 
 
-def _plumes(air: BoundaryLayer) -> Floats:
-    """The dilution by class, ring and direction, in a wind that blows towards the east."""
+def _plumes(air: BoundaryLayer, turn_deg: float) -> Floats:
+    """The dilution by class, ring and direction, in a wind that blows so far clockwise of the map's east."""
     distance_m = NEAREST_M * RING_RATIO ** np.arange(RINGS)[:, None]
-    angle_off_wind = 2 * np.pi * np.arange(DIRECTIONS // 2 + 1) / DIRECTIONS
-    downwind_m = distance_m * np.cos(angle_off_wind)
-    crosswind_m = distance_m * np.sin(angle_off_wind)
-    half = dilution(air, TRAFFIC, downwind_m, crosswind_m, BREATHING_HEIGHT_M)
-    mirror_image = half[:, :, -2:0:-1]
-    return np.concatenate([half, mirror_image], axis=2)
+    off_wind_deg = 360 * np.arange(DIRECTIONS) / DIRECTIONS + turn_deg
+    # A plume is the same on both sides, so an angle that occurs on both is worked out once.
+    angles_deg, angle_of_direction = np.unique(np.abs((off_wind_deg + 180) % 360 - 180), return_inverse=True)
+    downwind_m = distance_m * np.cos(np.radians(angles_deg))
+    crosswind_m = distance_m * np.sin(np.radians(angles_deg))
+    return dilution(air, TRAFFIC, downwind_m, crosswind_m, BREATHING_HEIGHT_M)[:, :, angle_of_direction]
 
 
 def _wind_rose(weather: Weather, class_of_hour: Ints) -> Floats:

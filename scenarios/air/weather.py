@@ -36,13 +36,15 @@ STEFAN_BOLTZMANN_W_M2_K4 = 5.67e-8
 ZERO_CELSIUS_K = 273.15
 AXIAL_TILT_DEG = 23.44
 SPRING_EQUINOX_DAY = 81
+# The wind rose has steps of 5°, so a map's north that is off by less than half of one counts as true.
+MIN_GRID_TURN_DEG = 2.5
 
 
 class Weather(NamedTuple):
     """An entry for each hour. Where a file says nothing, the entry is NaN."""
 
     wind_m_s: Floats
-    wind_from_deg: Floats  # Clockwise from north.
+    wind_from_deg: Floats  # Clockwise from true north.
     celsius: Floats
     cloud: Floats  # From 0 to 1.
     sunlight_w_m2: Floats  # Global radiation.
@@ -71,6 +73,18 @@ def sunlight_w_m2(day_of_year: Floats, solar_hour: Floats, cloud: Floats, latitu
     clear_sky_w_m2 = np.maximum(990 * sin_elevation - 30, 0)
     transmitted = 1 - 0.75 * np.nan_to_num(cloud, nan=DEFAULT_CLOUD) ** 3.4
     return np.asarray(clear_sky_w_m2 * transmitted)
+
+
+def wind_at_station_height(wind_m_s: Floats, height_m: float) -> Floats:
+    """From the wind at another height over the same open ground, in neutral air."""
+    return wind_m_s * float(
+        np.log(STATION_HEIGHT_M / STATION_ROUGHNESS_M) / np.log(height_m / STATION_ROUGHNESS_M)
+    )
+
+
+def grid_turn_deg(true_north_deg: float) -> float:
+    """How far the wind is turned clockwise, on a map whose true north lies so far clockwise of its y axis."""
+    return true_north_deg if abs(true_north_deg) >= MIN_GRID_TURN_DEG else 0.0
 
 
 def boundary_layer(weather: Weather) -> BoundaryLayer:

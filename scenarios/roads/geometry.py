@@ -1,6 +1,5 @@
 """Points along edges, and conversion between the network's metres and WGS84."""
 
-from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -73,15 +72,6 @@ def from_crs(network: Network, crs: str, xy: Floats) -> Floats:
         ) from None
     projected = np.column_stack(transformer.transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
     return np.asarray(projected + network.offset_xy)
-
-
-def latitude_of(network: Network) -> float | None:
-    """The latitude of the network's centre. None if it has no usable projection."""
-    centre_xy = network.junction_xy.mean(axis=0, keepdims=True)
-    with suppress(InputError):
-        _, latitude = to_lon_lat(network, centre_xy)[0]
-        return float(latitude)
-    return None
 
 
 @lru_cache(maxsize=4)

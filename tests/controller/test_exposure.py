@@ -76,6 +76,23 @@ def test_the_summary_holds_what_the_logged_nox_gives_at_each_home(town, run):
     assert summary["verdict"].startswith("More residents lose than gain.")
 
 
+def test_a_run_reads_the_weather_as_its_settings_say_and_tells_what_it_read(city, tmp_path):
+    (tmp_path / "wind.csv").write_text(
+        "time,Mast <b>,dir\n06/01/2024 07:00,72,180\n06/01/2024 08:00,108,190\n"
+    )
+    air = {"weather": tmp_path / "wind.csv", "wind_column": "Mast <b>", "wind_unit": "km/h"}
+    air |= {"date_order": "month-first", "timezone": "UTC+1"}
+    sets = [word for key, value in air.items() for word in ("--set", f"air.{key}={value}")]
+    out = tmp_path / "run"
+    printed = flowrota("run", "city.yaml", "--planner", "none", "--days", 1, *sets, "--out", out, cwd=city)
+    summary = summary_of(out)
+    said = "Read: Mast <b> in km/h; dir in degrees; time (month-first) in UTC+01:00."
+    assert said in summary["exposure"]["read"][-1] and said in " ".join(printed.split())
+    assert any("the mean wind is 25.0 m/s" in warning for warning in summary["warnings"])
+    refusal = flowrota("run", "city.yaml", "--set", "air.timezone=Mars", code=2, cwd=city)
+    assert 'no time zone "Mars"' in refusal
+
+
 def test_the_summary_says_what_drivers_gave_up(run):
     summary = summary_of(run)
     drivers = summary["drivers"]

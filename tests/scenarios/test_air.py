@@ -14,7 +14,7 @@ from scenarios.people.residents import Residents
 from scenarios.roads.geometry import points_along
 from scenarios.support.errors import InputError
 from scenarios.support.reading import Reading
-from scenarios.weather_files import read_weather
+from scenarios.weather_files.loading import read_weather
 from tests.cities import SHARED, grid, needs_shared, network_of
 
 NETWORK = network_of(*grid(4, spacing_m=300))
@@ -28,7 +28,7 @@ def atmosphere_with(weather, xy=HOMES):
 
 def wind_from(degrees, tmp_path):
     (tmp_path / "wind.csv").write_text(f"wind_speed,wind_direction\n3,{degrees}\n5,{degrees}\n")
-    return read_weather(tmp_path / "wind.csv", 50)
+    return read_weather(tmp_path / "wind.csv", None).weather
 
 
 @pytest.fixture(scope="module")
@@ -110,12 +110,12 @@ def test_no2_rises_from_its_background_along_the_curve():
 def test_bad_weather_files_name_the_cause(tmp_path, text, cause):
     (tmp_path / "weather.csv").write_text(text)
     with pytest.raises(InputError, match=cause):
-        read_weather(tmp_path / "weather.csv", 50)
+        read_weather(tmp_path / "weather.csv", None)
 
 
 @needs_shared
 def test_a_real_year_of_weather_blows_to_the_north_east():
-    weather = read_weather(SHARED / "data" / "air" / "aachen_2022_dwd.epw.gz", 50)
+    weather = read_weather(SHARED / "data" / "air" / "aachen_2022_dwd.epw.gz", None).weather
     north_east, south_east = mean_kernel(weather)(np.array([100.0, 100]), np.array([100.0, -100]))
     assert len(weather.wind_m_s) > 8700 and north_east > 1.5 * south_east
 

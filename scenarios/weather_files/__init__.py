@@ -1,0 +1,1 @@
+"""Hourly weather from the files that weather services, people and spreadsheets write."""
