@@ -67,6 +67,11 @@ class _Row:
         return has_values and not is_headed_by_years and not self.label.startswith("# ")
 
     @property
+    def is_all_words(self) -> bool:
+        """Whether it has neither a value nor an n/a, and so describes the columns if it stands under a header."""
+        return all(column in self.words or not re.search(r"\w", self.cells[column]) for column in self.filled)
+
+    @property
     def is_units(self) -> bool:
         units = [column for column in self.words if _UNIT.fullmatch(self.cells[column])]
         return not self.is_data and 2 * len(units) > len(self.words)
@@ -176,7 +181,7 @@ class Layout:
         self._table = self._tables.setdefault(tuple(headings), table)
         if below and below[0].is_units:
             self._table.units = below.pop(0).cells
-        while below and value_columns and len(below[0].words) == len(below[0].filled):
+        while below and value_columns and below[0].is_all_words:
             self._note(below.pop(0))
         self._waiting = below
 

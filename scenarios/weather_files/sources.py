@@ -192,7 +192,7 @@ def _first_bulk_row(head: str) -> re.Match[str] | None:
     lines_above = (line.split(separator) for line in head[: row.start()].split("\n"))
     if any(2 * sum(map(bool, cells)) > width for cells in lines_above):  # One of them is a header.
         return None
-    cells = re.sub(r'"[^"]+"', "0", row[0]).replace('"', "").split(separator)
+    cells = re.sub(r'"([^"]*)"', lambda quoted: "0" if quoted[1] else "", row[0]).split(separator)
     return row if len(cells) >= width and not "".join(cells[width:]).strip() else None
 
 

@@ -109,6 +109,12 @@ def test_a_narrower_table_above_the_header_is_left_out_in_words(tmp_path):
     assert (sheet.texts("pop"), sheet.left_out) == (["3"] * 7, ["the table from line 1"])
 
 
+@pytest.mark.parametrize("row", ["-,east,north,heads", "text,,,", "-,-,-,-", ",Avg,Avg,Smp"])
+def test_a_row_that_describes_the_columns_is_no_data(tmp_path, row):
+    sheet = sheet_from(tmp_path, f"name,x,y,pop\n{row}\nAsh,1,2,3")
+    assert (sheet.names, list(sheet.lines)) == (["name", "x", "y", "pop"], [3])
+
+
 def test_a_title_may_have_quotes_and_a_header_may_be_a_comment(tmp_path):
     sheet = sheet_from(tmp_path, '"Census" of the town\n# x,y,pop\n1,2,3\n')
     assert (sheet.names, list(sheet.lines)) == (["x", "y", "pop"], [3])

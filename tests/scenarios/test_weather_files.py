@@ -58,11 +58,17 @@ def padded(text, separator=","):
     return "\r\n".join(line + separator * (most - line.count(separator)) for line in lines)
 
 
+def quoted(text):
+    return "\n".join('"' + re.sub("([,;])", r'"\1"', line) + '"' for line in text.splitlines())
+
+
 def in_german(text):
     return padded(text if ";" in text else text.replace(",", ";"), ";").replace(".", ",")
 
 
-@pytest.mark.parametrize("saved", [str, padded, in_german, lambda text: gzip.compress(text.encode("utf-16"))])
+@pytest.mark.parametrize(
+    "saved", [str, padded, quoted, in_german, lambda text: gzip.compress(text.encode("utf-16"))]
+)
 @pytest.mark.parametrize(
     ("text", "kind", "celsius", "cloud", "earlier_h"),
     [
