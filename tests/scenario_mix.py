@@ -6,6 +6,7 @@ import networkx as nx
 
 from tests.cities import build_town, grid
 from tests.driving import write_scenario
+from tests.lane_twin import with_divided_edges
 
 EDGES = [a + b for a, b, _ in grid(4)[1]]
 TURNS = nx.DiGraph((e, f) for e in EDGES for f in EDGES if e[2:] == f[:2] and e[:2] != f[2:])
@@ -13,14 +14,15 @@ WEAK_BRIDGES = ("B1C1", "C2B2", "B2B1")
 ZONES = {"west": ["A1B1", "B2A2", "A1A2"], "east": ["C1D1", "C2D2", "D2D1"]}
 TYPES = """<vType id="car"/><vType id="diesel" emissionClass="HBEFA4/PC_diesel_Euro-4"/>
 <vType id="lorry" vClass="truck"><param key="weight" value="18"/></vType><vType id="bike" vClass="bicycle"/>
-<vType id="cab" vClass="taxi"><param key="has.taxi.device" value="true"/></vType>
+<vType id="cab" vClass="taxi" containerCapacity="1"><param key="has.taxi.device" value="true"/></vType>
 <vType id="half" scale="0.5"/><vTypeDistribution id="mix" vTypes="car diesel"/>"""
 
 
 def build_towns(folder):
-    """One with single lanes, and one with two lanes and pavements."""
+    """One with single lanes, one with two lanes and pavements, and one with three and pavements."""
     towns = []
-    for lanes, options in ((1, []), (2, ["--sidewalks.guess", "--sidewalks.guess.max-speed=20"])):
+    pavements = ["--sidewalks.guess", "--sidewalks.guess.max-speed=20"]
+    for lanes, options in ((1, []), (2, pavements), (3, pavements)):
         (folder / str(lanes)).mkdir()
         town = build_town(folder / str(lanes), *options, lanes=lanes)
         text = town.read_text(encoding="utf-8")
@@ -38,8 +40,8 @@ class Mix:
 
     def __init__(self, seed):
         self.rng = rng = random.Random(seed)
-        self.town = rng.randrange(2)
-        self.lane = self.town  # The first for cars.
+        self.town = rng.randrange(3)
+        self.lane = min(self.town, 1)  # The first for cars.
         self.demand = []
         self.options = {}
         self.open_ends = {}
@@ -56,12 +58,20 @@ class Mix:
                 self.features.add(feature.__name__)
                 feature(self, feature.__name__)
         self.flow("traffic", f'from="{self.edge()}" to="{self.edge()}"')
+        self.divided = rng.sample(EDGES, rng.choice([0, 6, 16])) if self.town else []
+        self.features |= {"solid_lines"} if self.divided else set()
+        self.seed = seed
 
     def write(self, folder, towns):
         demand = "\n".join(text for _, text in sorted(self.demand))
         additional = "\n".join([TYPES, *self.additional])
+        text = towns[self.town].read_text(encoding="utf-8")
+        text = with_divided_edges(
+            text, self.divided, random.Random(self.seed), self.lane, lanes=self.town + 1
+        )
+        (folder / "town.net.xml").write_text(text, encoding="utf-8")
         return write_scenario(
-            folder, towns[self.town], demand, additional, junction_taz="true", **self.options
+            folder, folder / "town.net.xml", demand, additional, junction_taz="true", **self.options
         )
 
     def edge(self):
@@ -218,6 +228,16 @@ def taxis(mix, name):
     mix.add("person", 'id="fare"', f'<ride {ends(mix.route())} lines="taxi"/>')
 
 
+def taxi_fleet(mix, name):
+    for number in range(2):
+        mix.add("trip", f'id="taxis.{number}.cab" type="cab" {ends(mix.route(1))}')
+    mix.add("personFlow", 'id="fares" number="3" period="40"', f'<ride {ends(mix.route())} lines="taxi"/>')
+    mix.add("container", 'id="parcel"', f'<transport {ends(mix.route())} lines="taxi"/>')
+    mix.options["device.taxi.dispatch_algorithm"] = mix.rng.choice(
+        ["greedy", "greedyClosest", "routeExtension"]
+    )
+
+
 def lorries(mix, name):
     mix.routed_flow(name, mix.route(), kind="lorry")
 
@@ -297,6 +317,7 @@ VIA_B2 = 'viaJunctions="B2"'
 DEMAND = [
     trips, named_routes, zone_trips, zones_with_a_route, junction_trips, via_edges, inner_ends, stops, long_parking,
     breakdown, parking_areas, buses, jumps, round_trips, persons_who_drive, lifts, taxis, lorries, cyclists, crowd,
+    taxi_fleet,
 ]  # fmt: skip
 ROADS = [
     soft_closure,

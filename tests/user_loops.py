@@ -40,9 +40,9 @@ def step_until(sumo, rng, until_s, ways=STEPS):
     return departed
 
 
-def evaluate_beside(scenario, label="evaluation"):
+def evaluate_beside(net_file, label="evaluation"):
     """Drive a second SUMO under a label of its own."""
-    traci.start([binary("sumo"), "-c", str(scenario), "--no-step-log", "--no-warnings"], label=label)
+    traci.start([binary("sumo"), "-n", str(net_file), "--no-step-log", "--no-warnings"], label=label)
     traci.simulationStep(40.0)
     traci.simulationStep()
     traci.close()

@@ -4,14 +4,16 @@ For more scenarios than CI has time for: FLOWROTA_SCENARIOS=500 pytest tests/con
 """
 
 import os
+import random
 import xml.etree.ElementTree as ET
 from collections import defaultdict
-from contextlib import chdir
+from contextlib import chdir, contextmanager
 from typing import NamedTuple
 
 import numpy as np
 import pytest
 
+import flowrota as api
 from controller.api.functions import config_of
 from controller.loop.wiring import Host
 from controller.planning.measurements import measure_rehearsal
@@ -24,13 +26,19 @@ from controller.store.meta import Control, Phase
 from controller.store.policies import Origin, save_policy, want_policy
 from policies.planners import planner_named
 from policies.policy import Day, Policy, Prices
+from policies.policy_file.days import day_to_json
+from policies.policy_file.document import write_policy
 from policies.routing.times import free_flow_s
 from scenarios.support.durations import HOUR_S
 from scenarios.support.errors import InputError
 from tests.driving import logged_nox, plain_sumo_nox, query
+from tests.lane_twin import LaneTwin
 from tests.scenario_mix import WEAK_BRIDGES, Mix, build_towns
+from tests.user_loops import evaluate_beside, step_until
 
 SCENARIOS = int(os.environ.get("FLOWROTA_SCENARIOS", 40))
+SETTINGS = {"policy.days": 1, "policy.max_detour": 5, "policy.spread": 20, "schedule.mode": "replay"}
+OWN_LOOP_S = 300  # How much of the day a user's loop drives again.
 # With these, what becomes of a vehicle depends on the second in which it gets somewhere, and so on all others.
 RACES = {
     "max_depart_delay",
@@ -50,11 +58,24 @@ class Outputs(NamedTuple):
     trips: dict
     routes: dict
     stops: dict
+    taxi_rides: int
 
 
 @pytest.fixture(scope="module")
 def towns(tmp_path_factory):
     return build_towns(tmp_path_factory.mktemp("towns"))
+
+
+@contextmanager
+def outputs_limited():
+    """Ends a SUMO that would write for ever, as when a solid line keeps a taxi from its stand."""
+    resource = pytest.importorskip("resource")
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (3 << 20, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
 def output_options(folder):
@@ -79,17 +100,23 @@ def read_outputs(folder):
             for v in ET.parse(folder / "vehroute.xml").iter("vehicle")
         },
         stops=stops,
+        taxi_rides=sum(
+            ride.get("vehicle", "").startswith("taxis") and float(ride.get("arrival")) >= 0
+            for ride in ET.parse(folder / "tripinfo.xml").iter()
+            if ride.tag in ("ride", "transport")
+        ),
     )
 
 
 def drive(scenario, folder, plan):
     """One replayed day in this process, which spares each scenario the start of a worker."""
-    settings = {"policy.days": 1, "policy.max_detour": 5, "policy.spread": 20, "schedule.mode": "replay"}
-    config = config_of(scenario, settings | {"sumo.options": output_options(folder)})
+    config = config_of(scenario, SETTINGS | {"sumo.options": output_options(folder)})
     run = RunFolder(folder / "run")
     with lifecycle.fresh_run(run, config, False, None), run.store(writable=True) as store:
         store.meta.total_days = 1
-        save_policy(store, want_policy(store, 0, Origin.SCHEDULE), plan(config))
+        policy = plan(config)
+        write_policy(folder / "policy.json", config.network, map(day_to_json, policy.days), policy.notes)
+        save_policy(store, want_policy(store, 0, Origin.SCHEDULE), policy)
         Rota(store, config).begin(0, config.scenario.begin_s)
         run.sumo.mkdir()
         with chdir(run.sumo):
@@ -119,6 +146,7 @@ def assert_books_equal_sumos(run, sumo, mix):
         sumo.statistics["waiting"],
     )
     assert counts["teleported"] == sumo.statistics["teleports"]
+    assert query(run.path, "SELECT count(*) FROM rides") == [(sumo.taxi_rides,)]
     removes_stuck = "time_to_teleport.remove" in mix.options
     for vehicle, arrive_s, removed_by, path in booked:
         trip = sumo.trips.get(vehicle)
@@ -188,8 +216,59 @@ def assert_steering_breaks_nothing(run, steered, observed, unsteered, mix):
         assert steered.stops[vehicle] == unsteered.stops[vehicle] or may_skip_stops, vehicle
 
 
+def assert_lanes_lead_along_each_new_path(run, steered, net_file, mix):
+    if not mix.divided or "mesosim" in mix.options:
+        return
+    twin = LaneTwin(net_file)
+    given = "SELECT id, edges FROM vehicles JOIN paths USING (path) WHERE path != own_path"
+    for vehicle, path in query(run.path, given):
+        trip = steered.trips.get(vehicle)
+        if trip and trip["vType"].startswith(("car", "diesel", "half")):
+            assert twin.can_drive(path.split(), int(trip["departLane"].rpartition("_")[2])), vehicle
+
+
+def assert_a_users_loop_drives_the_same(run, scenario, sumo_modules, folder, mix):
+    """In a mix of all ways of stepping, beside a second SUMO, and then in an episode after each kind of reset."""
+    rng = random.Random(mix.seed)
+    uses_traci = mix.seed % 4 == 0
+    sumo = sumo_modules["traci" if uses_traci else "libsumo"]
+    # The command ends a day once SUMO expects nobody, and turns back those whom a calibrator would still insert.
+    ((day_s,),) = query(run.path, "SELECT now_s FROM days")
+    until_s = min(
+        OWN_LOOP_S, mix.options.get("end", OWN_LOOP_S), day_s - 60 if "calibrator" in mix.features else day_s
+    )
+    state = str(folder / "state.xml")
+    settings = SETTINGS | {
+        "policy.file": run.path.with_name("policy.json"),
+        "sumo.options": ["--no-warnings"],
+    }
+    with api.Controller(scenario, out=folder / "own", overrides=settings, episodes=True) as rota:
+        sumo.start(rota.sumo_command(), label="ours")
+        ours = sumo.getConnection("ours") if uses_traci else sumo
+        rota.attach(rng.choice([sumo, ours]))
+        ours.simulation.saveState(state)
+        departed = step_until(ours, rng, until_s // 2)
+        if uses_traci:
+            evaluate_beside(scenario.with_name("town.net.xml"))
+        departed += step_until(ours, rng, until_s)
+        if rng.random() < 0.5:
+            ours.simulation.loadState(state)
+        else:
+            ours.load([*rota.sumo_command()[1:], "--begin", "30"])
+        departed_again = step_until(ours, rng, 90)
+        if rng.random() < 0.5:
+            ours.close()
+    trips = """SELECT vehicle, depart_s, path, iif(arrive_s < ?1, arrive_s, NULL) FROM assignments
+        WHERE day = ?2 AND depart_s < ?1 ORDER BY 1, 2"""
+    first = query(folder / "own", trips, until_s, 0)
+    assert first == query(run.path, trips, until_s, 0)
+    assert [vehicle for vehicle, *_ in first] == sorted(departed)
+    assert [vehicle for vehicle, *_ in query(folder / "own", trips, 90, 1)] == sorted(departed_again)
+    assert (rota.summary["days"], rota.summary["complete"]) == (2, True)
+
+
 @pytest.mark.parametrize("seed", range(SCENARIOS))
-def test_the_books_equal_sumos_and_steering_breaks_nothing(towns, tmp_path, seed):
+def test_the_books_equal_sumos_and_steering_breaks_nothing(towns, tmp_path, sumo_modules, seed):
     mix = Mix(seed)
     print(sorted(mix.features), mix.options)
     for name in ("user", "copy", "out"):  # Plain SUMO writes beside its copy, and its calibrator into out.
@@ -198,7 +277,8 @@ def test_the_books_equal_sumos_and_steering_breaks_nothing(towns, tmp_path, seed
     copy = mix.write(tmp_path / "copy", towns)
     try:
         options = ["-c", copy, "--seed", 1, *output_options(tmp_path / "plain")]
-        plain_nox = plain_sumo_nox(tmp_path, *options, also=copy.with_name("city.add.xml"))
+        with outputs_limited():
+            plain_nox = plain_sumo_nox(tmp_path, *options, also=copy.with_name("city.add.xml"))
     except InputError as refusal:
         pytest.skip(f"SUMO itself fails on this mix: {refusal}")
     plain = read_outputs(tmp_path / "plain")
@@ -221,3 +301,5 @@ def test_the_books_equal_sumos_and_steering_breaks_nothing(towns, tmp_path, seed
     run, steered = drive(scenario, tmp_path / "steered", plan)
     assert_books_equal_sumos(run, steered, mix)
     assert_steering_breaks_nothing(run, steered, observed, unsteered, mix)
+    assert_lanes_lead_along_each_new_path(run, steered, scenario.with_name("town.net.xml"), mix)
+    assert_a_users_loop_drives_the_same(run, scenario, sumo_modules, tmp_path, mix)

@@ -109,6 +109,7 @@ def test_two_half_steps_make_a_whole_one(city, tmp_path, sumo_modules):
 @pytest.mark.parametrize("attaches_the_module", [True, False])
 def test_a_second_sumo_is_left_alone_and_the_first_may_be_closed_by_its_owner(
     city,
+    town,
     tmp_path,
     sumo_modules,
     attaches_the_module,
@@ -119,10 +120,10 @@ def test_a_second_sumo_is_left_alone_and_the_first_may_be_closed_by_its_owner(
         training = traci.getConnection("training")
         rota.attach(traci if attaches_the_module else training)
         drive(training, until_s=50)
-        evaluate_beside(city)
+        evaluate_beside(town)
         drive(training)
         training.close()
-        evaluate_beside(city)
+        evaluate_beside(town)
     assert_equals_the_command(tmp_path, city)
     said = ['The SUMO "evaluation" was neither steered nor logged. If it is an episode, attach it.']
     assert rota.summary["complete"] and rota.summary["warnings"] == said * attaches_the_module
