@@ -145,7 +145,7 @@ def test_people_off_the_map_are_counted_in_a_warning(network, tmp_path):
         ("a.csv", lambda n: "x,y,pop\n1,2", "line 2: has 2 cells"),
         ("a.csv", lambda n: "x,y,pop\n1,2,3\n#DIV/0!,2,3", 'line 3: "#DIV/0!"'),
         ("a.csv", lambda n: "", "is empty"),
-        ("a.shp", lambda n: "", "ogr2ogr"),
+        ("a.xlsx", lambda n: "", "cannot be read as it is"),
     ],
 )
 def test_a_bad_file_of_people_names_the_likely_cause(network, tmp_path, name, content, cause):
