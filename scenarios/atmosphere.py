@@ -11,17 +11,19 @@ from typing import TYPE_CHECKING, Any
 from zipfile import BadZipFile
 
 import numpy as np
+import shapely
 
 from scenarios.air.kernel import Kernel
-from scenarios.people.residents import Residents, middle_of
+from scenarios.people.residents import Building, Homes, Residents, with_residents
 from scenarios.roads.geometry import points_along
 from scenarios.roads.network import Network
 from scenarios.sites import Site
-from scenarios.support.arrays import Floats, offsets_of
+from scenarios.support.arrays import Floats
 from scenarios.support.cache import cache_folder, keep_newest
 from scenarios.support.files import replacing
 from scenarios.support.progress import task
 from scenarios.support.reading import Reading
+from scenarios.support.shapes import as_shapes, points_inside, shape_of_rings, valid_parts
 
 if TYPE_CHECKING:
     from scenarios.air.operator import Dispersion, Sources
@@ -58,7 +60,7 @@ class Atmosphere:
         weather_reading: Reading,
     ) -> "Atmosphere":
         site_names = [site.name for site in sites]
-        site_xy = np.reshape([middle_of(site.outline_xy) for site in sites], (-1, 2))
+        site_xy = points_inside(as_shapes([site.shape for site in sites]))
         return cls(
             network, residents, site_names, site_xy, kernel, weather, background_no2_ug_m3, weather_reading
         )
@@ -128,8 +130,7 @@ def write_atmosphere(atmosphere: Atmosphere, path: Path) -> None:
             text=np.frombuffer(json.dumps(text).encode(), np.uint8),
             home_xy=residents.xy,
             people=residents.people,
-            building_xy=np.vstack([np.zeros((0, 2)), *residents.buildings]).astype(np.float32),
-            building_offsets=offsets_of([len(outline) for outline in residents.buildings]),
+            **_building_arrays(residents.buildings),
             site_xy=atmosphere.site_xy,
             kernel=atmosphere.kernel.log_dilution,
         )
@@ -147,12 +148,44 @@ def read_atmosphere(path: Path, network: Network) -> Atmosphere:
             text["weather_reading"] = Reading()
         text["residents"]["reading"] = Reading(*text["residents"]["reading"])
         text["weather_reading"] = Reading(*text["weather_reading"])
-        buildings = np.split(stored["building_xy"], stored["building_offsets"][1:])[:-1]
+        buildings = _buildings_of_format_1(stored) if stored_format == 1 else _stored_buildings(stored)
         residents = Residents(
             stored["home_xy"], stored["people"], buildings=buildings, **text.pop("residents")
         )
         kernel = Kernel(stored["kernel"])
         return Atmosphere(network, residents, site_xy=stored["site_xy"], kernel=kernel, **text)
+
+
+def _building_arrays(buildings: Sequence[Building]) -> dict[str, Any]:
+    rings, building_of_ring = shapely.get_rings(
+        as_shapes([each.shape for each in buildings]), return_index=True
+    )
+    xy, ring_of_corner = shapely.get_coordinates(rings, return_index=True)
+    values = [(each.height_m, each.floors, each.residents) for each in buildings]
+    return {
+        "building_xy": xy,
+        "ring_of_corner": ring_of_corner.astype(np.int32),
+        "building_of_ring": building_of_ring.astype(np.int32),
+        "building_values": np.array(values, float),  # NaN for what is not stated.
+    }
+
+
+def _stored_buildings(stored: Any) -> list[Building]:
+    if not len(stored["building_values"]):
+        return []
+    rings = shapely.linearrings(stored["building_xy"], indices=stored["ring_of_corner"])
+    shapes = np.asarray(shapely.polygons(rings, indices=stored["building_of_ring"]))
+    values = stored["building_values"].astype(object)
+    values[np.isnan(stored["building_values"])] = None
+    return [Building(shape, *row) for shape, row in zip(shapes, values.tolist(), strict=True)]
+
+
+def _buildings_of_format_1(stored: Any) -> list[Building]:
+    """That format has only their outer rings."""
+    outlines = np.split(stored["building_xy"], stored["building_offsets"][1:])[:-1]
+    parts, _ = valid_parts(as_shapes([shape_of_rings(ring) for ring in outlines if np.isfinite(ring).all()]))
+    buildings = [Building(part) for part in parts[shapely.area(parts) > 0]]
+    return with_residents(buildings, Homes(stored["home_xy"], stored["people"]))
 
 
 def _write_dispersion(dispersion: "Dispersion", path: Path) -> None:

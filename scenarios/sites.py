@@ -1,21 +1,24 @@
 """Sensitive sites, such as schools: weighted points and polygons from GeoJSON or a SUMO polygon file."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 from sumolib import geomhelper
 
-from scenarios.file_formats.geojson import GEOMETRY_ERRORS, Feature, features_of, outlines_of
+from scenarios.file_formats.geojson import LON_LAT, Feature, declared_crs, features_of, shapes_of
 from scenarios.file_formats.xml_stream import Attributes
-from scenarios.roads.geometry import from_lon_lat
+from scenarios.roads.geometry import from_crs, from_lon_lat
 from scenarios.roads.network import Network
 from scenarios.sumo_files.includes import scan_with_includes
 from scenarios.support.arrays import Bools, Floats
 from scenarios.support.errors import InputError, refuse
 from scenarios.support.files import read_json
+from scenarios.support.shapes import Shape, as_shapes, rings_of, shape_of_rings, valid_parts
 
 LANE_WIDTH_M = 3.2  # SUMO's default. Only each edge's first lane has its shape kept.
 DEFAULT_WEIGHT = 5.0
@@ -32,59 +35,71 @@ class Site:
     outline_xy: Floats
     weight: float
     radius_m: float
+    holes_xy: Sequence[Floats] = ()
+
+    @property
+    def shape(self) -> Shape:
+        return shape_of_rings(self.outline_xy, self.holes_xy)
 
     def covers(self, xy: Floats, min_radius_m: float = 0.0) -> Bools:
         """Which points lie inside the outline, or within the radius of it."""
-        from matplotlib.path import Path as Outline
-
-        corners = self.outline_xy
+        shape = self.shape
+        shapely.prepare(shape)
         radius_m = max(self.radius_m, min_radius_m)
-        low = corners.min(axis=0) - radius_m
-        high = corners.max(axis=0) + radius_m
-        in_box = ((xy >= low) & (xy <= high)).all(axis=1)
-        near = xy[in_box]
-        inside = Outline(corners).contains_points(near) if len(corners) > 2 else np.zeros(len(near), bool)
-        for start, end in zip(corners, np.roll(corners, -1, axis=0), strict=True):
-            inside |= _distance_to_side_m(near, start, end) <= radius_m
-        covered = np.zeros(len(xy), bool)
-        covered[in_box] = inside
+        low = self.outline_xy.min(axis=0) - radius_m
+        high = self.outline_xy.max(axis=0) + radius_m
+        covered: Bools = ((xy >= low) & (xy <= high)).all(axis=1)
+        covered[covered] = shapely.dwithin(shape, shapely.points(xy[covered]), radius_m)
         return covered
 
+    def as_data(self) -> dict[str, Any]:
+        """As a run stores it. One without holes is stored as it always was."""
+        data = {**vars(self), "outline_xy": self.outline_xy.tolist()}
+        holes = [hole.tolist() for hole in data.pop("holes_xy")]
+        return data | {"holes_xy": holes} if holes else data
 
-def _distance_to_side_m(xy: Floats, start: Floats, end: Floats) -> Floats:
-    side = end - start
-    length_squared = max(float(side @ side), 1e-9)
-    nearest_share = np.clip((xy - start) @ side / length_squared, 0, 1)
-    offset_m = xy - start - nearest_share[:, None] * side
-    return np.asarray(np.hypot(*offset_m.T))
+    @classmethod
+    def from_data(cls, data: dict[str, Any]) -> "Site":
+        holes = [np.array(hole) for hole in data.get("holes_xy", ())]
+        return cls(data["name"], np.array(data["outline_xy"]), data["weight"], data["radius_m"], holes)
 
 
 def read_sites(path: Path, network: Network) -> list[Site]:
-    is_xml = ".xml" in (suffix.lower() for suffix in path.suffixes)
-    features = _sumo_features(path, network) if is_xml else features_of(path, read_json(path))
-    sites: list[Site] = []
+    if ".xml" in (suffix.lower() for suffix in path.suffixes):
+        features = _sumo_features(path, network)
+        crs = LON_LAT
+    else:
+        document = read_json(path)
+        features = list(features_of(path, document))
+        crs = declared_crs(document)
+    shapes: list[Shape] = []
+    abouts: list[tuple[str, float, float]] = []
     faults: list[str] = []
     for number, feature in enumerate(features, start=1):
         name = str(feature.properties.get("name") or f"site {number}")
         try:
-            sites += _sites_of(feature, name, network)
-        except GEOMETRY_ERRORS:
-            faults.append(f"{path}: {name}: has no readable geometry. Give a Point or a Polygon.")
+            weight = _number(feature.properties, "weight", DEFAULT_WEIGHT, MAX_WEIGHT)
+            radius_m = _number(feature.properties, "radius", DEFAULT_RADIUS_M, MAX_DISTANCE_M)
+            if not (found := shapes_of(feature.geometry)):
+                raise ValueError("has no position. Give a Point or a Polygon.")
+            for shape in found:
+                shapes.append(_on_map(network, shape, None if feature.geometry.get("metres") else crs))
+                abouts.append((name, weight, radius_m))
         except (ValueError, InputError) as error:
             faults.append(f"{path}: {name}: {error}")
     refuse(faults)
+    try:
+        parts, shape_of_part = valid_parts(as_shapes(shapes))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    sites = []
+    for part, index in zip(parts, shape_of_part, strict=True):
+        name, weight, radius_m = abouts[index]
+        outline, *holes = rings_of(part)
+        sites.append(Site(name, outline, weight, radius_m, holes))
     if not sites:
         raise InputError(f"{path}: holds no point or polygon. Add one, or remove `sites`.")
     return sites
-
-
-def _sites_of(feature: Feature, name: str, network: Network) -> list[Site]:
-    """A site for each of the feature's parts."""
-    weight = _number(feature.properties, "weight", DEFAULT_WEIGHT, MAX_WEIGHT)
-    radius_m = _number(feature.properties, "radius", DEFAULT_RADIUS_M, MAX_DISTANCE_M)
-    outlines = outlines_of(feature.geometry)
-    in_metres = feature.geometry.get("metres", False)
-    return [Site(name, _on_map(network, outline, in_metres), weight, radius_m) for outline in outlines]
 
 
 def _sumo_features(path: Path, network: Network) -> list[Feature]:
@@ -131,22 +146,25 @@ def _beside_lane(network: Network, poi: Attributes) -> tuple[float, float]:
     if position_m < 0:
         position_m += length_m
     share = np.clip(position_m / max(length_m, 0.1), 0, 1)
-    left_m = float(poi.get("posLat", 0)) + int(lane_index) * LANE_WIDTH_M
+    inward_m = int(lane_index) * LANE_WIDTH_M
+    left_m = float(poi.get("posLat", 0)) + (-inward_m if network.is_left_hand else inward_m)
     beside = geomhelper.move2side(shape, -left_m) if left_m else shape
     x, y = geomhelper.positionAtShapeOffset(beside, share * geomhelper.polyLength(beside))
     return x, y
 
 
-def _on_map(network: Network, outline: Floats, in_metres: bool) -> Floats:
-    """The outline in the network's metres. Raises ValueError if it lies far outside the network."""
-    xy = outline if in_metres else from_lon_lat(network, outline)
+def _on_map(network: Network, shape: Shape, crs: str | None) -> Shape:
+    """The shape in the network's metres, in which it is without a `crs`. Raises ValueError if it lies far outside."""
+    corners: Floats = shapely.get_coordinates(shape)
+    if crs:
+        corners = from_lon_lat(network, corners) if crs == LON_LAT else from_crs(network, crs, corners)
     low = network.junction_xy.min(axis=0) - MAX_DISTANCE_M
     high = network.junction_xy.max(axis=0) + MAX_DISTANCE_M
-    if not len(xy) or not ((xy >= low) & (xy <= high)).all():
+    if not ((corners >= low) & (corners <= high)).all():
         raise ValueError(
             "lies far outside the network. GeoJSON gives longitude first, then latitude, in WGS84."
         )
-    return xy
+    return shapely.transform(shape, lambda _: corners.astype(float))
 
 
 def _number(properties: dict[str, Any], key: str, default: float, maximum: float) -> float:

@@ -7,6 +7,7 @@ from scenarios.air.kernel import mean_kernel
 from scenarios.air.weather import DEFAULT_IN_WORDS, default_weather
 from scenarios.atmosphere import Atmosphere
 from scenarios.people.finding import estimate_residents, read_residents
+from scenarios.people.layer import FileOptions
 from scenarios.people.residents import Residents
 from scenarios.scenario import Scenario
 from scenarios.sites import Site
@@ -28,8 +29,16 @@ def atmosphere_of(settings: Settings, scenario: Scenario, sites: Sequence[Site])
         north_deg = 0.0  # The default wind comes from all sides alike.
         weather, weather_in_words, reading = default_weather(), DEFAULT_IN_WORDS, Reading()
     if settings.people:
+        options = FileOptions(
+            crs=settings.people_crs,
+            column=settings.people_column,
+            unit=settings.people_unit,
+            cell_m=settings.people_cell,
+            anchor=settings.people_anchor,
+            decimal_mark=settings.people_decimal,
+        )
         residents: Residents | None = read_residents(
-            settings.people, network, scenario.building_files, settings.people_crs, settings.people_column
+            settings.people, network, scenario.building_files, options
         )
     else:
         residents = estimate_residents(network, scenario.building_files)

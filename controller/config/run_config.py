@@ -14,6 +14,7 @@ from policies.catalogue import PLANNERS, PlannerEntry
 from policies.options import PlannerName
 from scenarios.builtin.catalogue import BUILTIN_CORRIDORS, builtin_files
 from scenarios.corridors import Corridor, Waves, resolve_terminals
+from scenarios.file_formats.gis import sidecars_of
 from scenarios.people.streets import is_residential
 from scenarios.roads.network import Network
 from scenarios.scenario import Scenario, load_scenario
@@ -75,7 +76,8 @@ class RunConfig:
     def input_files(self) -> list[Path]:
         settings = self.settings
         named = [settings.scenario.sumocfg, settings.sites, settings.people, settings.air.weather]
-        return [file for file in dict.fromkeys([*named, *self.scenario.input_files]) if file]
+        sidecars = sidecars_of(settings.people) if settings.people else []
+        return [file for file in dict.fromkeys([*named, *sidecars, *self.scenario.input_files]) if file]
 
     @cached_property
     def atmosphere(self) -> "Atmosphere | None":

@@ -299,11 +299,19 @@ class Settings(Section):
     schedule: ScheduleSettings = Field(default_factory=ScheduleSettings)
     fleet: FleetSettings = Field(default_factory=FleetSettings)
     people: File | None = None
-    """Where residents live: GeoJSON, a census grid as CSV, SUMO polygons or an OpenStreetMap extract."""
+    """Where residents live: CSV, GeoJSON, GeoPackage, Shapefile, GeoTIFF, SUMO polygons or OpenStreetMap."""
     people_crs: Name | None = None
     """That file's coordinate system, such as EPSG:3035, or `network`. By default it is recognised."""
     people_column: Name | None = None
     """The column or property that holds the population. By default it is recognised."""
+    people_unit: Literal["count", "per_km2", "per_ha"] | None = None
+    """Whether that column counts people or is their density. By default it is recognised."""
+    people_cell: float | None = Field(default=None, ge=0, le=100_000)
+    """The side in metres of the cells that the file's points stand for, or 0 for none. By default it is recognised."""
+    people_anchor: Literal["middle", "lower-left"] | None = None
+    """Which point of a cell its x and y are. By default it is recognised."""
+    people_decimal: Literal[".", ","] | None = None
+    """The file's decimal mark, which decides a number such as 1.125. By default it is recognised."""
     air: AirSettings = Field(default_factory=AirSettings)
     sites: File | None = None
     """Sensitive sites for the balanced planner, as GeoJSON or a SUMO polygon file."""

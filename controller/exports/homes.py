@@ -10,7 +10,7 @@ from controller.reports.exposure import CANYONS, Exposure, exposure_in
 from controller.reports.streets import address_edges
 from controller.reports.summary import mean_day_totals, reference_of
 from scenarios.air.exposure import no2_ug_m3
-from scenarios.people.finding import NO_RESIDENTS_MESSAGE
+from scenarios.people.residents import NO_RESIDENTS_MESSAGE
 from scenarios.roads.geometry import to_lon_lat
 from scenarios.roads.network import Network
 from scenarios.support.arrays import Floats

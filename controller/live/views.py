@@ -24,7 +24,7 @@ from controller.store.nox_log import (
 from controller.store.policies import flows_of
 from controller.store.status import read_status
 from controller.store.vehicles import path_uses
-from scenarios.people.finding import NO_RESIDENTS_MESSAGE
+from scenarios.people.residents import NO_RESIDENTS_MESSAGE
 from scenarios.roads.cells import cell_grid
 from scenarios.roads.vehicle_classes import IGNORING
 from scenarios.support.arrays import Floats

@@ -4,22 +4,23 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import PathCollection
 from matplotlib.colors import CenteredNorm, PowerNorm, to_rgba
 from matplotlib.figure import Figure
+from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator, PercentFormatter
-from scipy.spatial import KDTree
 
 from controller.reports.exposure import Exposure
 from controller.reports.maps import HEAT, HEAT_GAMMA, PANEL_INCHES, colour_bar, panels_around
 from controller.reports.streets import Street
 from scenarios.atmosphere import Atmosphere
-from scenarios.people.residents import middle_of
-from scenarios.support.arrays import Floats
+from scenarios.people.residents import Building, building_of_each
+from scenarios.support.arrays import Floats, offsets_of
+from scenarios.support.shapes import as_shapes
 
-SAME_HOME_M = 1.0  # A building whose middle is this near to a home is that home.
 FRAMED_SHARE = 0.99  # Of the residents. A few far farms would make the town tiny.
 FULL_COLOUR_CHANGE = 0.5
 # The frame around the streets that a map names.
@@ -84,7 +85,7 @@ def _frame_around_streets(streets: Sequence[Street]) -> Floats:
     xy = np.array([street.xy for street in streets])
     half_height_m = max(np.ptp(xy, axis=0).max() * HALF_HEIGHT_SHARE, MIN_HALF_HEIGHT_M)
     half_size_m = half_height_m * np.array([WIDTH_TO_HEIGHT, 1])
-    middle = middle_of(xy)
+    middle = (xy.min(axis=0) + xy.max(axis=0)) / 2
     return np.array([middle - half_size_m, middle + half_size_m])
 
 
@@ -92,20 +93,35 @@ def _draw_homes(panel: Axes, atmosphere: Atmosphere, values: Floats, colours: Sc
     residents = atmosphere.residents
     is_dot = np.ones(len(values), bool)
     if residents.buildings:
-        middles = [middle_of(building) for building in residents.buildings]
-        distance_m, nearest_home = KDTree(residents.xy).query(middles)
-        is_home = distance_m < SAME_HOME_M
-        fill = np.where(is_home[:, None], colours.to_rgba(values[nearest_home]), to_rgba(EMPTY_GREY))
+        building = building_of_each(residents.xy, residents.buildings)
+        is_dot = building < 0
+        # The first entry of each sum is for the homes in no building.
+        people = np.bincount(building + 1, residents.people, len(residents.buildings) + 1)[1:]
+        totals = np.bincount(building + 1, residents.people * values, len(people) + 1)[1:]
+        is_home = people > 0
+        means = totals / np.where(is_home, people, 1)
+        fill = np.where(is_home[:, None], colours.to_rgba(means), to_rgba(EMPTY_GREY))
         widths = np.where(is_home, 0.9, 0.0)
-        outlines = PolyCollection(residents.buildings, facecolors=fill, edgecolors=fill, linewidths=widths)
+        paths = _building_paths(residents.buildings)
+        outlines = PathCollection(paths, facecolors=fill, edgecolors=fill, linewidths=widths, rasterized=True)
         panel.add_collection(outlines)
-        outlines.set_rasterized(True)
-        is_dot[nearest_home[is_home]] = False
     dot_area = float(np.clip(30_000 / len(values), 4, 60))
     x, y = residents.xy[is_dot].T
     panel.scatter(x, y, s=dot_area, c=colours.to_rgba(values[is_dot]), linewidths=0, rasterized=True)
     panel.set_facecolor("#f7f7f4")
     panel.lines[0].set(color="#aab0b9", linewidth=0.5)  # The streets.
+
+
+def _building_paths(buildings: Sequence[Building]) -> list[Path]:
+    """A path for each building. Matplotlib leaves a courtyard open if its ring runs the other way round."""
+    shapes = shapely.orient_polygons(as_shapes([building.shape for building in buildings]))
+    rings = shapely.get_rings(shapes)
+    offsets = offsets_of(shapely.get_num_coordinates(rings))
+    codes = np.full(offsets[-1], Path.LINETO)
+    codes[offsets[:-1]] = Path.MOVETO
+    codes[offsets[1:] - 1] = Path.CLOSEPOLY
+    ends = np.cumsum(shapely.get_num_coordinates(shapes))[:-1]
+    return list(map(Path, np.split(shapely.get_coordinates(rings), ends), np.split(codes, ends)))
 
 
 def _labels(streets: Sequence[Street], ink: str) -> list[_Label]:

@@ -26,7 +26,7 @@ from controller.store.migrations import FORMAT
 from controller.store.nox_log import EdgeTotals, edge_totals
 from controller.store.policies import notes_of
 from controller.store.vehicles import mean_trip_s
-from scenarios.people.finding import NO_RESIDENTS_MESSAGE
+from scenarios.people.residents import NO_RESIDENTS_MESSAGE
 from scenarios.roads.cells import cell_grid
 from scenarios.roads.network import Network
 from scenarios.support.arrays import Floats

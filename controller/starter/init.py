@@ -10,8 +10,8 @@ from controller.starter.map_shapes import keep_shapes
 from controller.starter.proposals import Proposal, propose
 from controller.starter.settings_text import SCHEMA_FILE, settings_text
 from policies.policy import Day
+from scenarios.file_formats.osm import Extract, convert_to_xml, is_pbf, read_extract
 from scenarios.file_formats.xml_stream import root_of
-from scenarios.people.buildings import Extract, read_extract
 from scenarios.roads.network import Network
 from scenarios.scenario import load_scenario
 from scenarios.sumo_files.binaries import run_program
@@ -54,7 +54,7 @@ def initialise(source: Path, out: Path, overwrite: bool, left_hand: bool) -> lis
     _check_targets(targets, source, out, overwrite)
 
     written = []
-    extract = Extract([], [])
+    extract: Extract | None = None
     if kind == "osm":
         extract = read_extract(source)  # First, as netconvert has no limits of its own.
         _convert(source, converted, left_hand)
@@ -76,7 +76,7 @@ def initialise(source: Path, out: Path, overwrite: bool, left_hand: bool) -> lis
     if proposals:
         _draw_proposals(scenario.network, proposals, picture)
         written.append(picture)
-    shape_files = keep_shapes(extract, scenario.network, buildings_file, schools_file)
+    shape_files = keep_shapes(extract, scenario.network, buildings_file, schools_file) if extract else {}
     write_text(schema, settings_schema())
     text = settings_text(out, scenario_key, source, scenario.network, proposals, has_demand, shape_files)
     write_text(out, text)
@@ -102,10 +102,10 @@ def _draw_proposals(network: Network, proposals: list[Proposal], picture: Path) 
 
 def _kind_of(source: Path) -> str:
     """Tell what the file is: "net", "osm" or "sumocfg"."""
-    if source.suffix.lower() == ".pbf":
-        raise InputError(
-            f"{source}: SUMO reads OpenStreetMap as XML. Convert it: osmium cat {source} -o city.osm"
-        )
+    if is_pbf(source):
+        return "osm"
+    if source.suffix.lower() == ".pbf" and source.is_file():
+        raise InputError(f"{source}: is not the .pbf file that its name says. Download it again.")
     root_tag, _ = root_of(source)
     if root_tag in ("net", "osm"):
         return root_tag
@@ -116,6 +116,9 @@ def _kind_of(source: Path) -> str:
 
 def _convert(osm: Path, net: Path, left_hand: bool) -> None:
     with TemporaryDirectory() as scratch, replacing(net) as partial:
+        if is_pbf(osm):  # netconvert reads only XML.
+            convert_to_xml(osm, Path(scratch, "city.osm"))
+            osm = Path(scratch, "city.osm")
         options = ["--osm-files", for_sumo(joined([osm.resolve()])), *_OSM_OPTIONS, f"--lefthand={left_hand}"]
         run_program("netconvert", *options, "--output-file", "city.net.xml.gz", cwd=Path(scratch))
         partial.write_bytes(Path(scratch, "city.net.xml.gz").read_bytes())

@@ -4,56 +4,98 @@ import gzip
 import json
 import xml.etree.ElementTree as ET
 from pathlib import Path
+from typing import NamedTuple
 
-from scenarios.people.buildings import Extract, Shape, in_metres, lived_in
-from scenarios.people.placing import on_the_map
-from scenarios.people.residents import middle_of
+import shapely
+
+from scenarios.file_formats.geojson import LON_LAT
+from scenarios.file_formats.osm import Extract
+from scenarios.file_formats.spreadsheet import plain_name
+from scenarios.people.buildings import TAG_KEYS, Tags, estimated_residents, is_building
+from scenarios.people.maps import HOLES
+from scenarios.people.projections import MapArea
+from scenarios.roads.geometry import to_lon_lat
 from scenarios.roads.network import Network
+from scenarios.support.arrays import Floats
 from scenarios.support.files import replacing, write_text
+from scenarios.support.shapes import Shape, points_inside, rings_of, valid_parts
+
+_SCHOOLS = ("school", "kindergarten", "childcare")
+
+
+class _Part(NamedTuple):
+    """A single point or polygon of an element."""
+
+    id: str
+    shape: Shape  # In the network's metres, as is its middle.
+    middle_xy: Floats
+    tags: Tags
 
 
 def keep_shapes(
     extract: Extract, network: Network, buildings_file: Path, schools_file: Path
 ) -> dict[str, Path]:
     """Write the shapes near the roads. Returns the files that were worth writing, by the setting that names each."""
-    is_on_map = on_the_map(network)
-
-    def near_roads(shapes: list[Shape]) -> list[Shape]:
-        return [shape for shape in shapes if is_on_map(in_metres(shape, network).outline).all()]
-
-    buildings = near_roads(extract.buildings)
-    schools = near_roads(extract.schools)
+    parts = _parts_near_roads(extract, MapArea(network))
+    buildings = [part for part in parts if is_building(part.tags) and shapely.area(part.shape)]
+    schools = [part for part in parts if part.tags.get("amenity") in _SCHOOLS]
     written = {}
-    if any(lived_in(in_metres(building, network)).people for building in buildings):
-        _write_buildings(buildings, buildings_file)
+    if any(estimated_residents(_plain(part.tags), shapely.area(part.shape)) for part in buildings):
+        _write_buildings(buildings, network, buildings_file)
         written["people"] = buildings_file
     if schools:
-        _write_schools(schools, schools_file)
+        _write_schools(schools, network, schools_file)
         written["sites"] = schools_file
     return written
 
 
-def _write_buildings(buildings: list[Shape], path: Path) -> None:
+def _parts_near_roads(extract: Extract, area: MapArea) -> list[_Part]:
+    shapes, elements = valid_parts(area.near_shapes(extract.shapes, LON_LAT))
+    middles = points_inside(shapes)
+    parts = []
+    for part in area.holds(middles).nonzero()[0]:
+        element = elements[part]
+        rank = part - elements.searchsorted(element)
+        name = extract.ids[element] + (f"#{rank}" if rank else "")
+        parts.append(_Part(name, shapes[part], middles[part], extract.tags[element]))
+    return parts
+
+
+def _plain(tags: Tags) -> Tags:
+    return {plain_name(key): value.lower() for key, value in tags.items()}
+
+
+def _write_buildings(buildings: list[_Part], network: Network, path: Path) -> None:
     """Write them as SUMO polygons, which sumo-gui can show too."""
+
+    def as_shape(ring: Floats) -> str:
+        return " ".join(f"{lon:.7f},{lat:.7f}" for lon, lat in to_lon_lat(network, ring).tolist())
+
     root = ET.Element("additional")
     for building in buildings:
-        shape = " ".join(f"{lon:.7f},{lat:.7f}" for lon, lat in building.outline.tolist())
+        outline, *holes = map(as_shape, rings_of(building.shape))
         kind = f"building.{building.tags['building']}"
         polygon = ET.SubElement(
-            root, "poly", id=building.id, type=kind, color="grey", fill="1", geo="1", shape=shape
+            root, "poly", id=building.id, type=kind, color="grey", fill="1", geo="1", shape=outline
         )
-        for key in sorted(building.tags.keys() & {"building:levels", "height", "amenity"}):
-            ET.SubElement(polygon, "param", key=key, value=building.tags[key])
+        for key, value in sorted(building.tags.items()):
+            if key != "building" and plain_name(key) in TAG_KEYS:
+                ET.SubElement(polygon, "param", key=key, value=value)
+        if holes:
+            ET.SubElement(polygon, "param", key=HOLES, value=";".join(holes))
     with replacing(path) as partial:
         partial.write_bytes(gzip.compress(ET.tostring(root, "UTF-8"), mtime=0))
 
 
-def _write_schools(schools: list[Shape], path: Path) -> None:
+def _write_schools(schools: list[_Part], network: Network, path: Path) -> None:
     features = [
         {
             "type": "Feature",
             "properties": {"name": school.tags.get("name") or f"{school.tags['amenity']} {school.id}"},
-            "geometry": {"type": "Point", "coordinates": middle_of(school.outline).round(7).tolist()},
+            "geometry": {
+                "type": "Point",
+                "coordinates": to_lon_lat(network, school.middle_xy[None])[0].round(7).tolist(),
+            },
         }
         for school in schools
     ]

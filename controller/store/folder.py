@@ -6,9 +6,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import numpy as np
 from filelock import FileLock, Timeout
 
 from controller.config.loading import stored_settings
@@ -128,7 +127,7 @@ class RunFolder:
     @cached_property
     def sites(self) -> list[Site]:
         with self.store() as store:
-            return [_site_from(stored) for stored in store.meta.sites]
+            return [Site.from_data(stored) for stored in store.meta.sites]
 
     @property
     def is_live(self) -> bool:
@@ -197,11 +196,6 @@ class RunFolder:
             with suppress(OSError):
                 (self.path / _LOCK).unlink(missing_ok=True)
                 self.path.rmdir()
-
-
-def _site_from(stored: dict[str, Any]) -> Site:
-    fields = {**stored, "outline_xy": np.array(stored["outline_xy"])}
-    return Site(**fields)
 
 
 def stored_atmosphere(folder: Path, network: Network) -> "Atmosphere | None":

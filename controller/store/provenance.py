@@ -38,7 +38,7 @@ def create_run(
             meta.phase = Phase.STARTING
             meta.settings = settings
             meta.input_digests = input_digests(config)
-            meta.sites = [{**vars(site), "outline_xy": site.outline_xy.tolist()} for site in config.sites]
+            meta.sites = [site.as_data() for site in config.sites]
             meta.closures = config.scenario.rules.closures
             meta.sumo_version = versions().get("eclipse-sumo")
             meta.has_own_planner = has_own_planner

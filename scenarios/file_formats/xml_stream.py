@@ -38,7 +38,7 @@ def scan_xml(path: Path, visit: Visitor, chunks: Iterable[bytes] | None = None) 
     parser.EndElementHandler = lambda _: around.pop()
     parser.EntityDeclHandler = refuse_entity
     try:
-        with closing(_readable_chunks(path)) as file_chunks:
+        with closing(readable_chunks(path)) as file_chunks:
             if chunks is None:
                 chunks = file_chunks
             for chunk in chunks:
@@ -80,7 +80,7 @@ def read_tree(path: Path) -> ET.Element:
     """The whole file, for rewriting. Only for files that `scan_xml` has already accepted."""
     parser = ET.XMLParser()
     try:
-        for chunk in _readable_chunks(path):
+        for chunk in readable_chunks(path):
             parser.feed(chunk)
         root: ET.Element = parser.close()
     except ET.ParseError as error:  # Unlike `scan_xml`, this parser knows namespaces.
@@ -90,7 +90,7 @@ def read_tree(path: Path) -> ET.Element:
     return root
 
 
-def _readable_chunks(path: Path) -> Generator[bytes, None, None]:
+def readable_chunks(path: Path) -> Generator[bytes, None, None]:
     """The file's bytes, in an encoding that expat reads.
 
     SUMO reads any encoding that a file declares, and expat only a few, so the others become UTF-8.

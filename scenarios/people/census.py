@@ -1,159 +1,173 @@
 """A census grid, or a list of addresses, as a table in any projection."""
 
 import re
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.file_formats.spreadsheet import Sheet, plain_name, read_sheet
-from scenarios.people.placing import REACH_M, on_the_map
-from scenarios.people.residents import Area
-from scenarios.roads.geometry import from_crs
-from scenarios.roads.network import Network
+from scenarios.file_formats.geojson import LON_LAT
+from scenarios.file_formats.numbers import MARKS, NotANumberError, doubtful_mark, parse_numbers
+from scenarios.file_formats.spreadsheet import Sheet, read_sheet
+from scenarios.people.grids import Placed, Spots, named_cells, place_spots, size_in_heading
+from scenarios.people.layer import Anchor, FileOptions, Layer
+from scenarios.people.projections import MapArea
 from scenarios.support.arrays import Floats
-from scenarios.support.errors import InputError, did_you_mean
+from scenarios.support.errors import InputError
 
-POPULATION = r"(tot(al)?_?)?(pop(ulation)?|residents|people|persons|inhabitants|einwohner|ind|p|t)(_(count|total|\d+))?"
-_EAST = r"(x|e|east(ing)?|lon|lng|long(itude)?)(_.*)?|.*_x"
-_NORTH = r"(y|n|north(ing)?|lat(itude)?)(_.*)?|.*_y"
-_EUROPEAN_CELL = re.compile(r"CRS(\d+)RES(\d+)mN(\d+)E(\d+)")  # Names a cell by its lower left corner.
-OWN_METRES = "network"  # In place of a coordinate system: the network's own x and y.
-LON_LAT = "EPSG:4326"
-_COMMON_CRS = ("EPSG:3035", "EPSG:3857")  # The European grid's, and web maps'.
-_UNIT_CELL_CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
-MIN_CELL_M = 50.0  # A smaller cell is taken for a point.
-# What points must satisfy to be taken for a grid.
-MIN_GRID_POINTS = 4
-MAX_OFF_GRID_CELLS = 0.05
-MAX_CELL_ASPECT_RATIO = 4
+SAMPLED_ROWS = 1000
+MAX_PAIRS_TRIED = 4
 
 
-class _Positions(NamedTuple):
-    """Where a table's rows lie, in its own coordinates."""
-
-    xy: Floats  # The middle of each cell.
-    cell_size: Floats  # East and north. Zero unless the rows are a grid.
-    crs: str | None  # If the table names it.
-    columns: list[str]  # Those that gave all this.
+def _word(words: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![a-z])({words})(?![a-z])")
 
 
-def read_census(
-    path: Path, network: Network, crs: str | None, column: str | None
-) -> tuple[list[Area], float]:
-    """The cells near the map, and how many people live in the others."""
+# Headings that say their axis whatever else they hold.
+_AXES_BY_WORD = (
+    (
+        _word("lon|lng|long|longitude|longitud|intptlong?|längengrad"),
+        _word("lat|latitude|latitud|intptlat|breitengrad"),
+    ),
+    (_word("east|eastings?|oseast|rechtswert|ostwert"), _word("north|northings?|osnrth|hochwert|nordwert")),
+)
+# A letter says it only if the rest of both headings is the same: y_lt15 is an age.
+_LETTER = r"(?<![a-z]){}(?=$|[^a-z]|[ck]oord|min|cent)"
+_TOTAL_ROW = re.compile(r"((grand )?totals?|sum|summe|gesamt|insgesamt|totaal|totale):?", re.IGNORECASE)
+_CORNER = _word("ll|llc|sw|lu|min|xmin|corner|left")
+_MIDDLE = _word("mp|mid|middle|x?cent(er|re|roid)")
+# Switzerland's STATPOP gives the corners of hectares, and is known by its other columns.
+_STATPOP_CRS = {"e_koord": "EPSG:2056", "x_koord": "EPSG:21781"}
+_STATPOP_COLUMN = r"reli|b(\d\d)?btot"
+
+
+class _Axes(NamedTuple):
+    east: str
+    north: str
+
+
+def read_table(path: Path, area: MapArea, options: FileOptions, *, has_semicolons: bool) -> Layer:
     sheet = read_sheet(path)
-    positions = _positions_by_cell_name(sheet) or _positions_by_coordinates(sheet)
-    population_column = _population_column(sheet, column, positions.columns)
-    people = np.nan_to_num(sheet.numbers(population_column, are_counts=True))
-    is_inhabited = people > 0  # Censuses mark a secret or empty cell with a negative count.
-    xy = positions.xy[is_inhabited]
-    people = people[is_inhabited]
-    if not len(xy):
-        return [], 0.0
-    crs = crs or positions.crs or _crs_that_fits(path, network, xy)
-
-    def to_map(points: Floats) -> Floats:
-        return points if crs == OWN_METRES else from_crs(network, crs, points)
-
-    middles = to_map(xy)
-    diagonal_m = (to_map(xy[:1] + positions.cell_size) - middles[:1])[0]
-    cell_m = float(np.hypot(*diagonal_m) / np.sqrt(2))
-    corners = _UNIT_CELL_CORNERS * positions.cell_size if cell_m >= MIN_CELL_M else np.zeros((1, 2))
-    margin_m = REACH_M + np.nan_to_num(cell_m, posinf=0)
-    low = network.shape_xy.min(axis=0) - margin_m
-    high = network.shape_xy.max(axis=0) + margin_m
-    is_near = ((middles >= low) & (middles <= high)).all(axis=1)
-    all_corners = (xy[is_near, None] + corners).reshape(-1, 2)
-    outlines = to_map(all_corners).reshape(-1, len(corners), 2)
-    return list(map(Area, outlines, people[is_near].tolist())), float(people[~is_near].sum())
-
-
-def _positions_by_cell_name(sheet: Sheet) -> _Positions | None:
-    """The positions in the first column that holds only names of the European grid's cells, if there is one."""
-    for name in sheet.names:
-        texts = sheet.texts(name)
-        if not _EUROPEAN_CELL.fullmatch(texts[0]):
-            continue
-        matches = [_EUROPEAN_CELL.fullmatch(text) for text in texts]
-        if all(matches):
-            code, size, north, east = np.array([match.groups() for match in matches if match], float).T
-            middles = np.column_stack([east, north]) + size[:, None] / 2
-            return _Positions(middles, np.full(2, size[0]), f"EPSG:{code[0]:.0f}", [name])
-    return None
-
-
-def _positions_by_coordinates(sheet: Sheet) -> _Positions:
-    east_name = sheet.find(_EAST)
-    north_name = sheet.find(_NORTH)
-    if not east_name or not north_name:
+    left_out = []
+    if _ends_in_totals(sheet):
+        left_out.append(f"the totals in line {sheet.lines[-1]}")
+        sheet = replace(sheet, rows=sheet.rows[:-1], lines=sheet.lines[:-1])
+    columns = {name: partial(_cells, sheet, index) for index, name in enumerate(sheet.names) if name}
+    pairs = _coordinate_headings(list(columns))
+    decimal_mark = "," if has_semicolons else "."
+    is_nowhere = None
+    if cells := named_cells(columns, len(sheet.rows)):
+        heading, spots = cells
+        del columns[heading]
+        placed = place_spots(spots, area, options, finds_grid=False)
+        is_nowhere = np.isnan(spots.xy[:, 0])
+    elif pairs:
+        axes, placed = _first_on_map(sheet, pairs, area, options, options.decimal_mark or decimal_mark)
+        decimal_mark = _decimal_mark_in(sheet.texts(axes.east) + sheet.texts(axes.north)) or decimal_mark
+    else:
         raise InputError(
-            f"{sheet.path}: needs the columns x and y, or lon and lat, and has {', '.join(sheet.names)[:200]}. "
-            "Name them so in its first row."
+            "needs the columns x and y, or lon and lat, or the names of a grid's cells, and has "
+            f"{', '.join(columns)[:200]}. Name them so in its first row."
         )
-    xy = np.column_stack([sheet.numbers(east_name), sheet.numbers(north_name)])
-    blank_rows = np.flatnonzero(np.isnan(xy).any(axis=1))
-    if len(blank_rows):
-        raise InputError(
-            f"{sheet.path}: line {sheet.lines[blank_rows[0]]}: has no position. Give one, or remove the row."
-        )
-    return _Positions(xy, _cell_size(xy), _crs_in_heading(east_name), [east_name, north_name])
-
-
-def _crs_in_heading(east_name: str) -> str | None:
-    """The coordinate system that a heading such as x_3035 or lon names."""
-    if code := re.search(r"_(?:epsg_?)?(\d{4,5})$", east_name):
-        return f"EPSG:{code[1]}"
-    return LON_LAT if east_name.startswith(("lon", "lng")) else None
-
-
-def _cell_size(xy: Floats) -> Floats:
-    """The spacing east and north of the grid on which the points lie, or zero if they lie on none."""
-    steps_by_axis = [np.diff(np.unique(axis)) for axis in xy.T]
-    if len(xy) < MIN_GRID_POINTS or any(len(steps) == 0 for steps in steps_by_axis):
-        return np.zeros(2)
-    size = np.array([steps.min() for steps in steps_by_axis])
-    in_cells = (xy - xy.min(axis=0)) / size
-    is_aligned = np.abs(in_cells - in_cells.round()).max() < MAX_OFF_GRID_CELLS
-    is_about_square = size.max() < MAX_CELL_ASPECT_RATIO * size.min()
-    return size if is_aligned and is_about_square else np.zeros(2)
-
-
-def _population_column(sheet: Sheet, wanted: str | None, position_columns: list[str]) -> str:
-    """The column that the user names, else one that is named like a population, else the only one left."""
-    others = [name for name in sheet.names if name and name not in position_columns]
-    listed = ", ".join(others)[:200]
-    if wanted:
-        name = plain_name(wanted)
-        if name in others:
-            return name
-        hint = did_you_mean(name, others) or f" It has: {listed}."
-        raise InputError(f'{sheet.path}: has no column "{wanted}", which people_column names.{hint}')
-    if found := sheet.find(POPULATION):
-        return found
-    if len(others) == 1:
-        return others[0]
-    choices = f" to one of: {listed}" if others else ""
-    raise InputError(
-        f"{sheet.path}: no column is named population. Name one so, or set people_column{choices}."
+    for name in {name for pair in pairs for name in pair}:
+        columns.pop(name, None)
+    return Layer(
+        placed.shapes,
+        columns,
+        placed.form,
+        noun="row",
+        numbers=sheet.lines,
+        cell_m2=placed.cell_m2,
+        is_nowhere=is_nowhere,
+        decimal_mark=decimal_mark,
+        left_out=left_out,
+        warnings=placed.warnings,
     )
 
 
-def _crs_that_fits(path: Path, network: Network, xy: Floats) -> str:
-    """The first of the likely coordinate systems that puts any of the points on the map."""
-    is_on_map = on_the_map(network)
+def _ends_in_totals(sheet: Sheet) -> bool:
+    """Whether the last row, and no other, is labelled as a total."""
+    last = sheet.rows[-1]
+    column = next((column for column, cell in enumerate(last) if _TOTAL_ROW.fullmatch(cell.strip())), None)
+    return (
+        column is not None
+        and len(sheet.rows) > 1
+        and sum(row[column] == last[column] for row in sheet.rows) == 1
+    )
 
-    def fits(crs: str, points: Floats) -> bool:
-        return bool(is_on_map(from_crs(network, crs, points)).any())
 
-    if network.projection:
-        for crs in (LON_LAT, network.projection, *_COMMON_CRS):
-            if fits(crs, xy):
-                return crs
-    if is_on_map(xy).any():
-        return OWN_METRES
-    if network.projection and any(fits(crs, xy[:, ::-1]) for crs in (LON_LAT, *_COMMON_CRS)):
-        remedy = "Its x and y are swapped: x is east, and y is north. Exchange the columns' names."
-    else:
-        remedy = "It is probably in a national projection: name that, such as `people_crs: EPSG:27700`."
-    raise InputError(f"{path}: nobody in it lives within {REACH_M:,.0f} m of the network's roads. {remedy}")
+def _cells(sheet: Sheet, column: int, rows: slice) -> list[str]:
+    return [row[column].strip() for row in sheet.rows[rows]]
+
+
+def _coordinate_headings(names: list[str]) -> list[_Axes]:
+    """The pairs of columns that may hold positions, from the left."""
+    pairs: list[_Axes] = []
+    for east_word, north_word in _AXES_BY_WORD:
+        pairs += map(_Axes, filter(east_word.search, names), filter(north_word.search, names))
+    known = set(names)
+    for east, north in ("xy", "en"):
+        twins = (_Axes(name, re.sub(_LETTER.format(east), north, name, count=1)) for name in names)
+        pairs += [pair for pair in twins if pair.north != pair.east and pair.north in known]
+    return sorted(pairs[:MAX_PAIRS_TRIED], key=lambda pair: names.index(pair.east))
+
+
+def _first_on_map(
+    sheet: Sheet, pairs: list[_Axes], area: MapArea, options: FileOptions, decimal_mark: str
+) -> tuple[_Axes, Placed]:
+    """Tables often give positions twice, and one of the two in a system that is not known."""
+    errors = []
+    for axes in pairs:
+        try:
+            spots = _spots_under(sheet, axes.east, _coordinates(sheet, axes, decimal_mark))
+            return axes, place_spots(spots, area, options, finds_grid=True)
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _coordinates(sheet: Sheet, axes: _Axes, decimal_mark: str) -> Floats:
+    # As one column, since 5.634.489 in one shows what 549.266 is in the other.
+    texts = sheet.texts(axes.east) + sheet.texts(axes.north)
+    try:
+        values = parse_numbers(texts, are_counts=False)
+        if np.fmax.reduce(np.abs(values)) > 180 and doubtful_mark(texts) not in ("", decimal_mark):
+            values = parse_numbers(texts, are_counts=True)
+    except NotANumberError as error:
+        axis, row = divmod(error.row, len(sheet.rows))
+        raise InputError(
+            f'line {sheet.lines[row]}: "{error.text[:40]}" under {axes[axis]} is not a number. '
+            "Correct it, or remove the row."
+        ) from None
+    xy = values.reshape(2, -1).T
+    if len(blank_rows := np.flatnonzero(np.isnan(xy).any(axis=1))):
+        raise InputError(f"line {sheet.lines[blank_rows[0]]}: has no position. Give one, or remove the row.")
+    return xy
+
+
+def _spots_under(sheet: Sheet, east_heading: str, xy: Floats) -> Spots:
+    """The points, with what a heading such as x_3035, lon or x_mp_100m says about them."""
+    if east_heading in _STATPOP_CRS and sheet.find(_STATPOP_COLUMN):
+        return Spots(xy, _STATPOP_CRS[east_heading], 100, "lower-left")
+    crs = None
+    if code := re.search(r"_(?:epsg_?)?(?!(?:19\d|20[0-3])\d$)(\d{4,5})$", east_heading):  # But not a year.
+        crs = f"EPSG:{code[1]}"
+    elif _AXES_BY_WORD[0][0].search(east_heading):
+        crs = LON_LAT
+    anchor: Anchor | None = None
+    if _MIDDLE.search(east_heading):
+        anchor = "middle"
+    elif _CORNER.search(east_heading):
+        anchor = "lower-left"
+    return Spots(xy, crs, size_in_heading(east_heading) if anchor else None, anchor)
+
+
+def _decimal_mark_in(coordinates: list[str]) -> str:
+    """The decimal mark that these show beyond doubt, or else ""."""
+    for text in coordinates[:: len(coordinates) // SAMPLED_ROWS + 1]:
+        for mark in MARKS:
+            if re.search(rf"\{mark}(\d\d?|\d{{4,}})$", text):
+                return mark
+    return ""

@@ -1,97 +1,79 @@
-"""Turn areas with a population into homes, and leave out those that lie off the map."""
+"""Turn shapes with a population into homes."""
 
-from collections.abc import Callable, Sequence
-from functools import cache
+from collections.abc import Callable
 
 import numpy as np
+import shapely
 
-from scenarios.people.residents import Area, Homes, area_m2, middle_of
-from scenarios.roads.geometry import points_along
-from scenarios.roads.network import Network
-from scenarios.support.arrays import Bools, Floats, Ints
+from scenarios.people.residents import Homes
+from scenarios.support import limits
+from scenarios.support.arrays import Floats, offsets_of, row_of_each
+from scenarios.support.errors import InputError
+from scenarios.support.shapes import Shapes, points_inside
 
-REACH_M = 1000.0  # Further from any road, a home is off the map.
 LARGEST_BUILDING_M2 = 9000.0  # Anything larger is a district, or a cell of a grid.
-ROAD_POINT_SPACING_M = REACH_M / 10
-FAR_OFF_M = 1e12
 LATTICE_SPACING_M = 100.0
 MAX_LATTICE_POINTS_PER_SIDE = 30
 # A map often covers a corner of a district. Its homes then take at most this many times their own estimate.
 MAX_CROWDING = 10.0
+_DISTRICTS_AT_ONCE = 50
 
 
-def made_finite(xy: Floats) -> Floats:
-    """The points, with those that could not be projected put far off the map."""
-    return np.nan_to_num(xy, nan=FAR_OFF_M, posinf=FAR_OFF_M, neginf=FAR_OFF_M)
-
-
-def on_the_map(network: Network) -> Callable[[Floats], Bools]:
-    """A function that tells which points lie within `REACH_M` of a road."""
-    from scipy.spatial import KDTree
-
-    roads = KDTree(points_along(network, ROAD_POINT_SPACING_M).xy, balanced_tree=False)
-
-    def is_on_map(xy: Floats) -> Bools:
-        distance_m, _ = roads.query(made_finite(xy), distance_upper_bound=REACH_M)
-        return np.asarray(np.isfinite(distance_m))
-
-    return is_on_map
-
-
-def homes_in(areas: Sequence[Area], likely_homes: Callable[[], Homes]) -> Homes:
-    """A home in the middle of each building or point, and many in each district.
+def homes_in(shapes: Shapes, people: Floats, likely_homes: Callable[[], Homes]) -> Homes:
+    """A home at each point and inside each building, and many in each district.
 
     A district's people are shared over the likely homes in it, or without those evenly.
     """
-    likely_homes = cache(likely_homes)
-    buildings = []
-    district_homes = []
-    for area in areas:
-        if area.people <= 0:
-            continue
-        if np.isfinite(area.outline_xy).all() and area_m2(area.outline_xy) > LARGEST_BUILDING_M2:
-            district_homes += _homes_in_district(area, likely_homes())
-        else:
-            buildings.append(area)
-    middles = np.reshape([middle_of(building.outline_xy) for building in buildings], (-1, 2))
-    people = np.array([building.people for building in buildings])
-    return Homes.joined([Homes(middles, people), *district_homes])
+    is_district = (people > 0) & (shapely.area(shapes) > LARGEST_BUILDING_M2)
+    is_single = (people > 0) & ~is_district
+    homes = [Homes(points_inside(shapes[is_single]), people[is_single])]
+    if is_district.any():
+        districts = shapes[is_district]
+        housed, unhoused = _shared_out(districts, people[is_district], likely_homes())
+        homes += [housed, _spread_evenly(districts[unhoused > 0], unhoused[unhoused > 0])]
+    return Homes.joined(homes)
 
 
-def _homes_in_district(district: Area, likely: Homes) -> list[Homes]:
-    """The likely homes take as many of its people as they may, and the rest are spread evenly."""
-    inside = _indices_inside(district.outline_xy, likely.xy)
-    estimate = likely.people[inside]
-    housed = min(district.people, MAX_CROWDING * estimate.sum())
-    homes = []
-    if housed:
-        homes.append(Homes(likely.xy[inside], estimate * housed / estimate.sum()))
-    if housed < district.people:
-        xy = _lattice_in(district.outline_xy)
-        homes.append(Homes(xy, np.full(len(xy), (district.people - housed) / len(xy))))
-    return homes
+def _shared_out(districts: Shapes, people: Floats, likely: Homes) -> tuple[Homes, Floats]:
+    """The likely homes with as many of the districts' people as they may take, and how many each district has left."""
+    tree = shapely.STRtree(np.asarray(shapely.points(likely.xy)))
+    taken = np.zeros(len(likely.xy))
+    unhoused = people.copy()
+    pairs = 0
+    for start in range(0, len(districts), _DISTRICTS_AT_ONCE):
+        some = slice(start, start + _DISTRICTS_AT_ONCE)
+        district, home = tree.query(districts[some], "intersects")
+        pairs += len(home)
+        _check_home_count(pairs)
+        estimate = np.bincount(district, likely.people[home], len(districts[some]))
+        housed = np.minimum(people[some], MAX_CROWDING * estimate)
+        np.add.at(taken, home, likely.people[home] * housed[district] / np.maximum(estimate[district], 1e-12))
+        unhoused[some] -= housed
+    return Homes(likely.xy[taken > 0], taken[taken > 0]), unhoused
 
 
-def _indices_inside(outline_xy: Floats, xy: Floats) -> Ints:
-    from matplotlib.path import Path as Outline
-
-    # Most points are ruled out by x alone, which is much faster.
-    outline_x = outline_xy[:, 0]
-    candidates = np.flatnonzero((xy[:, 0] >= outline_x.min()) & (xy[:, 0] <= outline_x.max()))
-    if not len(candidates):
-        return candidates
-    is_inside: Bools = Outline(outline_xy).contains_points(xy[candidates])
-    return candidates[is_inside]
-
-
-def _lattice_in(outline_xy: Floats) -> Floats:
-    """Evenly spaced points inside the outline, or only its middle if none falls inside."""
-    from matplotlib.path import Path as Outline
-
-    low = outline_xy.min(axis=0)
-    extent_m = outline_xy.max(axis=0) - low
+def _spread_evenly(districts: Shapes, people: Floats) -> Homes:
+    """Homes on a lattice in each district, or a single one where none of its points falls inside."""
+    bounds = shapely.bounds(districts)
+    low = bounds[:, :2]
+    extent_m = bounds[:, 2:] - low
     counts = np.clip(np.round(extent_m / LATTICE_SPACING_M), 1, MAX_LATTICE_POINTS_PER_SIDE).astype(int)
-    cells = np.indices(counts).reshape(2, -1).T
-    lattice = low + (cells + 0.5) / counts * extent_m
-    lattice = lattice[Outline(outline_xy).contains_points(lattice)]
-    return lattice if len(lattice) else middle_of(outline_xy)[None]
+    offsets = offsets_of(counts.prod(axis=1))
+    _check_home_count(offsets[-1])
+    district = row_of_each(offsets)
+    cells = np.column_stack(np.divmod(np.arange(offsets[-1]) - offsets[district], counts[district, 1]))
+    xy = low[district] + (cells + 0.5) / counts[district] * extent_m[district]
+    shapely.prepare(districts)
+    is_inside = shapely.contains_xy(districts[district], xy[:, 0], xy[:, 1])
+    district = district[is_inside]
+    home_counts = np.bincount(district, minlength=len(districts))
+    is_missed = home_counts == 0
+    on_lattice = Homes(xy[is_inside], people[district] / home_counts[district])
+    return Homes.joined([on_lattice, Homes(points_inside(districts[is_missed]), people[is_missed])])
+
+
+def _check_home_count(count: int) -> None:
+    if count > limits.HOMES:
+        raise InputError(
+            f"its districts hold more homes than the limit of {limits.HOMES:,}. Check that they do not overlap."
+        )

@@ -1,13 +1,21 @@
-"""Homes as points, and what is known of where they came from."""
+"""Homes as points, the buildings that they are in, and what is known of where they came from."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
-from scenarios.support.arrays import Floats
+from scenarios.support.arrays import Floats, Ints
 from scenarios.support.reading import Reading
+from scenarios.support.shapes import as_shapes, points_inside
+
+ON_THE_WALL_M = 0.1  # An address is often a point of its building's outline.
+NO_RESIDENTS_MESSAGE = (
+    "There are no exposure figures, as the scenario has neither buildings nor residential streets. "
+    "Name a file of residents as `people`."
+)
 
 
 class Homes(NamedTuple):
@@ -26,11 +34,11 @@ class Homes(NamedTuple):
         )
 
 
-class Area(NamedTuple):
-    """A building, a district or a cell of a grid; or with one corner, a point."""
-
-    outline_xy: Floats
-    people: float
+class Building(NamedTuple):
+    shape: shapely.Polygon  # Valid, in the network's metres, and with its courtyards as holes.
+    height_m: float | None = None  # Only if its source states it, as with its floors.
+    floors: float | None = None
+    residents: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,16 +47,25 @@ class Residents:
     people: Floats
     source: str  # In words that follow "from".
     is_estimate: bool
-    buildings: Sequence[Floats] = field(default_factory=list)  # Outlines, only for drawing.
+    buildings: Sequence[Building] = field(default_factory=list)  # All on the map, lived in or not.
     reading: Reading = field(default_factory=Reading)
 
 
-def area_m2(outline_xy: Floats) -> float:
-    """The area inside an outline, by the shoelace formula."""
-    x, y = (outline_xy - outline_xy[0]).T
-    return abs(float(x[:-1] @ y[1:] - x[1:] @ y[:-1])) / 2
+def building_of_each(home_xy: Floats, buildings: Sequence[Building]) -> Ints:
+    """The building that each home lies in, or -1. Of several that overlap, it is the one that it was placed in."""
+    if not buildings:
+        return np.full(len(home_xy), -1)
+    shapes = as_shapes([building.shape for building in buildings])
+    building_at = {tuple(xy): index for index, xy in enumerate(points_inside(shapes).tolist())}
+    found = np.array([building_at.get(tuple(xy), -1) for xy in home_xy.tolist()], int)
+    others = np.flatnonzero(found < 0)
+    tree = shapely.STRtree(shapes)
+    home, building = tree.query_nearest(shapely.points(home_xy[others]), ON_THE_WALL_M, all_matches=False)
+    found[others[home]] = building
+    return found
 
 
-def middle_of(outline_xy: Floats) -> Floats:
-    """The middle of an outline's bounding box."""
-    return np.asarray((outline_xy.min(axis=0) + outline_xy.max(axis=0)) / 2)
+def with_residents(buildings: Sequence[Building], homes: Homes) -> list[Building]:
+    """The buildings, each with the people of the homes in it."""
+    counts = np.bincount(building_of_each(homes.xy, buildings) + 1, homes.people, len(buildings) + 1)[1:]
+    return [each._replace(residents=count) for each, count in zip(buildings, counts.tolist(), strict=True)]

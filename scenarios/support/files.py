@@ -22,7 +22,7 @@ log = logging.getLogger("flowrota")
 _GZIP_MAGIC = b"\x1f\x8b"
 _ZIP_MAGIC = b"PK\x03\x04"
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "content.xml"}  # Of Excel and of LibreOffice.
-_HARMLESS_UNPACKED_BYTES = 16 * limits.MEGABYTE  # Up to this size, any compression ratio is accepted.
+_MARK_BYTES = 32
 _DOS_END_OF_FILE = "\x1a"
 # UTF-32 comes first, as its little-endian mark starts with UTF-16's.
 _BYTE_ORDER_MARKS = [
@@ -48,7 +48,9 @@ def read_chunks(path: Path, max_bytes: int, member: str | None = None) -> Iterat
                 size += len(chunk)
                 if size > max_bytes:
                     raise InputError(f"{path}: larger than the limit of {max_bytes // limits.MEGABYTE} MB.")
-                if stream is not raw and size > max(_HARMLESS_UNPACKED_BYTES, limits.GZIP_RATIO * raw.tell()):
+                if stream is not raw and size > max(
+                    limits.HARMLESS_UNPACKED_BYTES, limits.GZIP_RATIO * raw.tell()
+                ):
                     raise InputError(
                         f"{path}: unpacks to more than the limit of {limits.GZIP_RATIO} times its size. "
                         "If you trust it, unpack it first."
@@ -69,6 +71,15 @@ def _explained(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: the gzip data is truncated or damaged. Copy the file again.") from None
     except (OSError, ValueError, NotImplementedError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from None
+
+
+def first_bytes(path: Path) -> bytes:
+    """The start of a file as it is stored, by which its format is told. Empty if it cannot be read."""
+    try:
+        with path.open("rb") as stream:
+            return stream.read(_MARK_BYTES)
+    except (OSError, ValueError):  # Whoever reads it explains why.
+        return b""
 
 
 def _opened_member(path: Path, archive: zipfile.ZipFile, member: str) -> IO[bytes]:

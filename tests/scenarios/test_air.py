@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -10,7 +11,7 @@ from scenarios.air.exposure import better_and_worse, levels, no2_ug_m3
 from scenarios.air.kernel import mean_kernel
 from scenarios.air.weather import default_weather
 from scenarios.atmosphere import Atmosphere, read_atmosphere, write_atmosphere
-from scenarios.people.residents import Residents
+from scenarios.people.residents import Building, Residents
 from scenarios.roads.geometry import points_along
 from scenarios.support.errors import InputError
 from scenarios.support.reading import Reading
@@ -19,10 +20,14 @@ from tests.cities import SHARED, grid, needs_shared, network_of
 
 NETWORK = network_of(*grid(4, spacing_m=300))
 HOMES = np.random.default_rng(1).uniform(-200, 1100, (150, 2))
+BUILDINGS = [
+    Building(shapely.box(0, 0, 30, 30) - shapely.box(9, 9, 20, 20), height_m=12.5, residents=7.0),
+    Building(shapely.Polygon([[0, 0], [5, 0], [5, 5]]), floors=2.0),
+]
 
 
 def atmosphere_with(weather, xy=HOMES):
-    residents = Residents(xy, np.ones(len(xy)), "a test", False, [np.array([[0.0, 0], [5, 0], [5, 5]])])
+    residents = Residents(xy, np.ones(len(xy)), "a test", False, BUILDINGS)
     return Atmosphere.of(NETWORK, residents, [], mean_kernel(weather), "test weather", 10.0, Reading())
 
 
@@ -79,10 +84,7 @@ def test_a_stored_atmosphere_gives_the_same_concentrations(tmp_path):
     built = atmosphere.built_dispersion()(1000 * nox_mg / 60)
     assert np.concatenate(atmosphere.concentrations(nox_mg, 60)) == pytest.approx(built)
     assert np.concatenate(stored.concentrations(nox_mg, 60)) == pytest.approx(built)  # Now from the cache.
-    assert (stored.site_names, stored.residents.buildings[0].tolist()) == (
-        ["Straße"],
-        [[0, 0], [5, 0], [5, 5]],
-    )
+    assert (stored.site_names, stored.residents.buildings) == (["Straße"], BUILDINGS)
 
 
 def test_levels_weigh_homes_by_their_people():

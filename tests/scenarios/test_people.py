@@ -1,46 +1,15 @@
 import gzip
-import json
 from dataclasses import replace
 
 import numpy as np
-import pyproj
 import pytest
 
-from scenarios.people.finding import estimate_residents, read_residents
+from scenarios.people.finding import estimate_residents
 from scenarios.roads.geometry import to_lon_lat
 from scenarios.sumo_files.net_cache import load_network
 from scenarios.support.errors import InputError
 from tests.cities import build_town
-
-HOMES = np.array([[50.0, 20], [150, 120], [250, 280]])
-SQUARE = np.array([[-5.0, -5], [5, -5], [5, 5], [-5, 5]])
-
-
-@pytest.fixture(scope="module")
-def network(town):
-    return load_network(town)
-
-
-def features(geometries, populations, key="population"):
-    listed = [
-        {"type": "Feature", "geometry": g, "properties": {key: p}}
-        for g, p in zip(geometries, populations, strict=True)
-    ]
-    return json.dumps({"type": "FeatureCollection", "features": listed})
-
-
-def points(lon_lat):
-    return [{"type": "Point", "coordinates": each} for each in lon_lat.tolist()]
-
-
-def in_crs(network, crs, xy):
-    to_crs = pyproj.Transformer.from_crs("EPSG:4326", crs, always_xy=True)
-    return np.column_stack(to_crs.transform(*to_lon_lat(network, xy).T))
-
-
-def read(network, tmp_path, name, content, **options):
-    (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_residents(tmp_path / name, network, [], **options)
+from tests.scenarios.residents import HOMES, SQUARE, features, in_crs, points, read
 
 
 @pytest.mark.parametrize("kind", ["points", "polygons"])

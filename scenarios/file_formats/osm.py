@@ -1,0 +1,208 @@
+"""The buildings and amenities of an OpenStreetMap extract, in XML or PBF. osmium reads it, in a process of its own."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from scenarios.file_formats.xml_stream import readable_chunks
+from scenarios.support import limits
+from scenarios.support.confined import read_confined
+from scenarios.support.errors import InputError
+from scenarios.support.files import first_bytes
+from scenarios.support.shapes import Shape, Shapes, as_shapes, refuse_tangles, shape_of_rings
+
+Bounds = tuple[float, float, float, float]  # West, south, east and north.
+WORLD: Bounds = (-180.0, -90.0, 180.0, 90.0)
+
+_KEYS = ("building", "amenity")
+_PBF_MARK = b"OSMHeader"
+_ROOT_WITHOUT_VERSION = re.compile(rb"<osm(?=[\s>])(?![^>]*\sversion\s*=)")
+
+_Corners = list[tuple[float, float]]
+_Tags = dict[str, str]
+
+
+class Extract(NamedTuple):
+    """An entry for each element with a `building` or an `amenity` tag."""
+
+    ids: list[str]
+    shapes: Shapes  # In longitude and latitude. None where the extract lacks too much of the outline.
+    tags: list[_Tags]
+
+
+class _Relation(NamedTuple):
+    tags: _Tags
+    ways: dict[int, str]  # Each one's role.
+
+
+def is_pbf(path: Path) -> bool:
+    return first_bytes(path)[6:].startswith(_PBF_MARK)
+
+
+def read_extract(path: Path, bounds: Bounds = WORLD) -> Extract:
+    """The elements that begin within these bounds."""
+    with TemporaryDirectory(prefix="flowrota-") as scratch:
+        if is_pbf(path):
+            source, form = _checked_pbf(path), "pbf"
+        else:
+            source, form = _plain_copy(path, Path(scratch, "map.osm")), "osm"
+        read = partial(_read, str(source), form, bounds)
+        ids, packed_shapes, tags = read_confined(path, source.stat().st_size, read)
+    return Extract(ids, shapely.from_wkb(packed_shapes), tags)
+
+
+def convert_to_xml(pbf: Path, xml: Path) -> None:
+    read_confined(pbf, pbf.stat().st_size, partial(_convert, str(_checked_pbf(pbf)), str(xml)))
+
+
+def _checked_pbf(path: Path) -> Path:
+    """The path in full, as osmium would fetch a name that looks like an address."""
+    if path.stat().st_size > limits.PBF_BYTES:
+        raise InputError(
+            f"{path}: larger than the limit of {limits.PBF_BYTES // limits.MEGABYTE} MB. Cut out the town."
+        )
+    return path.absolute()
+
+
+def _plain_copy(path: Path, copy: Path) -> Path:
+    """The XML unpacked within our limits, and with the version that osmium insists on."""
+    chunks = readable_chunks(path)
+    with copy.open("wb") as stream:
+        stream.write(_ROOT_WITHOUT_VERSION.sub(b'<osm version="0.6"', next(chunks), count=1))
+        stream.writelines(chunks)
+    return copy
+
+
+def _convert(pbf: str, xml: str) -> None:
+    import osmium
+
+    with osmium.SimpleWriter(osmium.io.File(xml, "osm,add_metadata=false")) as writer:
+        osmium.apply(osmium.io.Reader(osmium.io.File(pbf, "pbf")), writer)
+
+
+def _read(source: str, form: str, bounds: Bounds) -> tuple[list[str], Any, list[_Tags]]:
+    reader = _Reader(source, form, bounds)
+    found: dict[str, tuple[Shape | None, _Tags]] = {}
+    for name, shape, tags in reader.elements():
+        found[name] = shape, tags
+        if len(found) > limits.FEATURES:
+            raise InputError(f"has more buildings than the limit of {limits.FEATURES:,}. Cut out the town.")
+    shapes = as_shapes([shape for shape, _ in found.values()])
+    return list(found), shapely.to_wkb(shapes), [tags for _, tags in found.values()]
+
+
+class _Reader:
+    """Reads nodes and relations in one pass and ways in another, so that their order in the file does not matter."""
+
+    def __init__(self, source: str, form: str, bounds: Bounds) -> None:
+        import osmium
+
+        self._file = osmium.io.File(source, form)
+        self._bounds = bounds
+        self._locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
+        self._locations.ignore_errors()
+        self._relations: dict[int, _Relation] = {}
+        self._new_nodes: dict[int, tuple[float, float]] | None = None
+
+    def elements(self) -> Iterator[tuple[str, Shape | None, _Tags]]:
+        import osmium
+
+        is_tagged = osmium.filter.KeyFilter(*_KEYS)
+        for element in self._pass(osmium.osm.NODE | osmium.osm.RELATION, self._locations, is_tagged):
+            if element.is_relation():
+                self._note_relation(element)
+            elif element.location.valid() and self._is_within(element.lon, element.lat):
+                yield f"node{element.id}", shapely.Point(element.lon, element.lat), dict(element.tags)
+        yield from self._areas()
+
+    def _note_relation(self, relation: Any) -> None:
+        # One of the type `building` only groups an outline, which is a building itself, with its parts.
+        if relation.tags.get("type", "multipolygon") == "multipolygon":
+            ways = {member.ref: member.role for member in relation.members if member.type == "w"}
+            self._relations[relation.id] = _Relation(dict(relation.tags), ways)
+
+    def _areas(self) -> Iterator[tuple[str, Shape | None, _Tags]]:
+        import osmium
+
+        relations = self._relations.values()
+        uses = Counter(way for relation in relations for way in relation.ways)
+        if max(uses.values(), default=0) > limits.RELATIONS_OF_A_WAY:
+            raise InputError(
+                f"way {uses.most_common(1)[0][0]} outlines more than the limit of "
+                f"{limits.RELATIONS_OF_A_WAY} buildings. Download the extract again."
+            )
+        # Older maps tag a building's outer way as well as its relation.
+        outer_ways = {
+            way
+            for relation in relations
+            if "building" in relation.tags
+            for way, role in relation.ways.items()
+            if role != "inner"
+        }
+        members: dict[int, _Corners] = {}
+        for way in self._pass(osmium.osm.WAY, self._locations):
+            way_id = way.id
+            tags = way.tags
+            if way_id in uses:
+                members[way_id] = self._corners(way)
+            if way_id not in outer_ways and any(key in tags for key in _KEYS) and self._may_be_within(way):
+                corners = self._corners(way)
+                shape = shape_of_rings(np.array(corners)) if len(set(corners)) > 2 else None
+                yield f"way{way_id}", shape, dict(tags)
+        for relation_id, relation in self._relations.items():
+            lines = [members[way] for way in relation.ways if len(members.get(way, ())) > 1]
+            if not lines or self._is_within(*lines[0][0]):
+                yield f"relation{relation_id}", _area_within(lines), relation.tags
+
+    def _pass(self, kinds: Any, *filters: Any) -> Iterator[Any]:
+        import osmium
+
+        processor = osmium.FileProcessor(self._file, kinds)
+        for each in filters:
+            processor = processor.with_filter(each)
+        return iter(processor)
+
+    def _is_within(self, lon: float, lat: float) -> bool:
+        west, south, east, north = self._bounds
+        return west <= lon <= east and south <= lat <= north
+
+    def _may_be_within(self, way: Any) -> bool:
+        if not len(way.nodes):
+            return False
+        first = way.nodes[0].location
+        return not first.valid() or self._is_within(first.lon, first.lat)
+
+    def _corners(self, way: Any) -> _Corners:
+        """A way's corners, without those that the extract lacks."""
+        corners = []
+        for node in way.nodes:
+            location = node.location
+            if location.valid():
+                corners.append((location.lon, location.lat))
+            elif node.ref < 0 and (corner := self._new_node(node.ref)):
+                corners.append(corner)
+        return corners
+
+    def _new_node(self, node_id: int) -> tuple[float, float] | None:
+        """An editor gives negative ids to what was not yet uploaded, and osmium keeps no location for those."""
+        import osmium
+
+        if self._new_nodes is None:
+            nodes = (node for node in self._pass(osmium.osm.NODE) if node.id < 0 and node.location.valid())
+            self._new_nodes = {node.id: (node.lon, node.lat) for node in nodes}
+        return self._new_nodes.get(node_id)
+
+
+def _area_within(ways: Sequence[_Corners]) -> Shape | None:
+    """What these ways enclose, whatever their order and direction. A ring within a ring is a hole."""
+    lines = shapely.MultiLineString(ways)
+    refuse_tangles(as_shapes([lines]))
+    area = shapely.build_area(shapely.node(lines))
+    return None if area.is_empty else area

@@ -1,0 +1,303 @@
+"""Tables of residents: their layouts, their columns and their numbers."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from scenarios.file_formats.numbers import NotANumberError, parse_numbers
+from scenarios.people.finding import read_residents
+from scenarios.roads.geometry import to_lon_lat
+from scenarios.support.errors import InputError
+from tests.mutations import damaged_text, only_our_errors
+from tests.scenarios.residents import HOMES, features, in_crs, middle, moved_to, points, read, warned
+
+# A source's layout with one cell of 70 people; its system, lower left corner and size.
+LAYOUTS = {
+    "GEOSTAT 2011": (
+        "TOT_P,GRD_ID,CNTR_CODE,METHD_CL,YEAR,DATA_SRC,TOT_P_CON_DT\n70,1kmN3222E4664,PL,A,2011,PL,",
+        (3035, 4664000, 3222000, 1000),
+    ),
+    "GISCO": (
+        "GRD_ID,X_LLC,Y_LLC,TOT_P_2006,TOT_P_2021,TOT_P_2018\nCRS3035RES1000mN3222000E4664000,4664000,3222000,5,70,9",
+        (3035, 4664000, 3222000, 1000),
+    ),
+    "GISCO, where the latest census is missing": (
+        "X_LLC,Y_LLC,GRD_ID,TOT_P_2018,TOT_P_2021\n3620000,3203000,CRS3035RES1000mN3203000E3620000,70,0",
+        (3035, 3620000, 3203000, 1000),
+    ),
+    "Census 2021": (
+        "GRD_ID,T,M,F,Y_LT15,LAND_SURFACE,POPULATED\nCRS3035RES1000mN3222000E4664000,70,30,40,-8888,0.9,1",
+        (3035, 4664000, 3222000, 1000),
+    ),
+    "Zensus 2011": (
+        "Gitter_ID_100m;x_mp_100m;y_mp_100m;Einwohner\n100mN30831E42993;4299350;3083150;70\n"
+        "100mN30831E42994;4299450;3083150;-1",
+        (3035, 4299300, 3083100, 100),
+    ),
+    "Zensus 2022, without its names": (
+        "x_mp_1km;y_mp_1km;Einwohner\n4299500;3083500;70",
+        (3035, 4299000, 3083000, 1000),
+    ),
+    "Filosofi": (
+        "idcar_200m,idcar_1km,i_est_200,ind,men,ind_snv,ind_0_3\n"
+        "CRS3035RES200mN2889400E3760600,CRS3035RES1000mN2889000E3760000,0,70,31.5,1500000.5,4",
+        (3035, 3760600, 2889400, 200),
+    ),
+    "CBS": (
+        "crs28992res500m;aantal_inwoners;aantal_mannen;aantal_inwoners_0_tot_15_jaar\nE1205N4875;70;35;-99997",
+        (28992, 120500, 487500, 500),
+    ),
+    "CBS, earlier": ("C28992R100;INW2014;WON2012\nE1204N4877;70;30", (28992, 120400, 487700, 100)),
+    "STATPOP": (
+        "RELI;X_KOORD;Y_KOORD;E_KOORD;N_KOORD;B21BTOT;B21B11\n68302479;683000;247900;2683000;1247900;70;50",
+        (2056, 2683000, 1247900, 100),
+    ),
+    "Austria": ("id;hws\n250mN280875E479425;70", (3035, 4794250, 2808750, 250)),
+    "Norway": ("ssbid250m;pop_tot\n22622506649500;70", (32633, 262250, 6649500, 250)),
+    "Sweden": (
+        "rutid_scb,rutid_inspire,beftotalt,man\n6740006580000,SE_CRS3006RES1000mN6580000E674000,70,30",
+        (3006, 674000, 6580000, 1000),
+    ),
+    "Finland": ("grd_id,vaesto,miehet\n1kmN6672E0385,70,-1", (3067, 385000, 6672000, 1000)),
+    "Denmark": ("DDKNm100;personer\n100m_61760_7247;70", (25832, 724700, 6176000, 100)),
+    "UK": ("OA21CD,Easting,Northing,All usual residents\nE001,530120,180340,70", (27700, 530120, 180340, 0)),
+    "US": (
+        "STATEFP,COUNTYFP,TRACTCE,BLKGRPCE,POPULATION,LATITUDE,LONGITUDE\n48,453,001100,1,70,+30.27,-097.745",
+        (4326, -97.745, 30.27, 0),
+    ),
+    "US blocks": (
+        "GEOID20,POP20,HOUSING20,INTPTLAT20,INTPTLON20\n1,70,9,30.27,-97.745",
+        (4326, -97.745, 30.27, 0),
+    ),
+    "Meta": ("longitude,latitude,ken_general_2020\n36.8201,-1.2901,70.0", (4326, 36.8201, -1.2901, 0)),
+}
+
+
+@pytest.mark.parametrize("source", LAYOUTS)
+def test_a_common_source_is_read_as_it_is_downloaded(network, tmp_path, source):
+    text, (code, east, north, size_m) = LAYOUTS[source]
+    residents = read(
+        moved_to(network, code, east + size_m / 2, north + size_m / 2), tmp_path, "grid.csv", text
+    )
+    assert residents.people.sum() == pytest.approx(70) and middle(residents) == pytest.approx(
+        [150, 150], abs=5
+    )
+    assert (f"{size_m:,} m cells" if size_m else "points") in residents.reading.line and not warned(residents)
+
+
+def addresses(network, heading, *cells, separator=","):
+    rows = [f"{lon:.6f},{lat:.6f}".replace(",", separator) for lon, lat in to_lon_lat(network, HOMES)]
+    lines = [f"{row}{separator}{cell}" for row, cell in zip(rows, cells, strict=True)]
+    return "\n".join([f"lon{separator}lat{separator}{heading}", *lines])
+
+
+def test_the_line_names_the_column_and_all_that_was_left_out(network, tmp_path):
+    text = addresses(network, "pop_2011,pop_2021", "1,40", "1,", "1,<3") + "\n14.5,53.1,1,9"
+    residents = read(network, tmp_path, "a.csv", text)
+    assert residents.reading.line == (
+        'Read a.csv: 4 rows, as points in longitude and latitude, with residents from "pop_2021" (later than pop_2011, '
+        "which people_column can name). Left out: 1 row whose count is secret or negative; 1 row without a "
+        "population; 9 people more than 1,000 m from the network's roads."
+    )
+    assert "1 of 3 rows has no population" in warned(residents)
+    assert read(network, tmp_path, "a.csv", text, column="Pop 2011").people.sum() == 3
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        ("postcode", (10115, 10117, 10178)),
+        ("kod", (10115, 10117, 10178)),
+        ("OBJECTID", (7, 3, 90)),
+        ("households", (7, 3, 90)),
+        ("share_over_65", (7, 3, 9)),
+        ("mittel", (42.5, 39, 51)),
+        ("street", ("A", "B", "C")),
+    ],
+)
+def test_a_lone_column_of_something_else_is_not_summed_as_people(network, tmp_path, heading, cells):
+    with pytest.raises(InputError, match=f"no column is named population.*people_column.*{heading.lower()}"):
+        read(network, tmp_path, "a.csv", addresses(network, heading, *cells))
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "doubt"),
+    [
+        ("under_10", (7, 3, 90), "under_10, its only other one"),
+        ("residents,population", ("1,2", "1,2", "1,2"), "from population, and not from residents"),
+        ("population", (1010, 1020, 1030), "look like postcodes"),
+        ("population", (3, 25000, 4), "25,000 of its residents live on one spot"),
+        ("population", (3, 900000, 4), "in one square kilometre"),
+        ("population", (0.2, 0.5, 0.3), "shares"),
+    ],
+)
+def test_a_doubtful_result_is_questioned(network, tmp_path, heading, cells, doubt):
+    assert doubt in warned(read(network, tmp_path, "a.csv", addresses(network, heading, *cells)))
+
+
+def test_everybody_on_one_spot_is_questioned(network, tmp_path):
+    assert "all of its 9 residents live on one spot" in warned(
+        read(network, tmp_path, "a.csv", "x,y,pop\n50,20,4\n50,20,5")
+    )
+
+
+@pytest.mark.parametrize("form", ["csv", "geojson"])
+@pytest.mark.parametrize(
+    ("cells", "decimal_mark", "people", "is_doubted"),
+    [
+        (("1,125", 40, 3), None, 1168, False),
+        (("1.125", "2.5", 3), None, 6.625, False),
+        (("1 125", "1'000", 3), None, 2128, False),
+        (("1.250", 40, 3), None, 1293, True),
+        (("1.125", "2.250", "3.000"), None, 6.375, True),
+        (("1.125", 40, 3), ",", 1168, False),
+        (("1.125", 40, 3), ".", 44.125, False),
+        ((-99997, "*", 3), None, 3, False),
+    ],
+)
+def test_every_format_reads_counts_alike(network, tmp_path, form, cells, decimal_mark, people, is_doubted):
+    text = addresses(network, "population", *cells, separator=";")
+    if form == "geojson":
+        text = features(points(to_lon_lat(network, HOMES)), cells)
+    residents = read(network, tmp_path, f"a.{form}", text, decimal_mark=decimal_mark)
+    assert (residents.people.sum(), "people_decimal" in warned(residents)) == (people, is_doubted)
+
+
+def test_a_number_that_may_be_grouped_is_decided_by_the_file_or_refused(network, tmp_path):
+    text = addresses(network, "pop", "1_125", 40, 3, separator=";")
+    assert read(network, tmp_path, "a.csv", text.replace(".", ",").replace("_", ".")).people.sum() == 1168
+    with pytest.raises(
+        InputError, match=r'line 2: "1.125" .* 1125 people, with `people_decimal: ","`, or about 1'
+    ):
+        read(network, tmp_path, "a.csv", text.replace("_", "."))
+    stored_as_number = features(points(to_lon_lat(network, HOMES)), [1.125, 40, 3])
+    assert read(network, tmp_path, "a.geojson", stored_as_number).people.sum() == 44.125
+
+
+@given(st.lists(st.integers(0, 10**9), min_size=1, max_size=6), st.sampled_from([",.", ".,", " ,", "'."]))
+def test_grouped_numbers_are_read_back(cents, marks):
+    def written(value, decimals):
+        return f"{value:,.{decimals}f}".translate(str.maketrans(",.", marks))
+
+    amounts = np.array(cents) / 100
+    assert parse_numbers([written(each, 2) for each in amounts], False) == pytest.approx(amounts)
+    assert parse_numbers([written(each, 0) for each in cents], True).tolist() == cents
+
+
+def test_a_column_that_uses_a_mark_in_both_ways_is_refused():
+    with pytest.raises(NotANumberError):
+        parse_numbers(["1.234,5", "12.5"], True)
+
+
+def worldpop(network, value):
+    """Four cells of 30 seconds of arc around the town."""
+    lon, lat = to_lon_lat(network, np.array([[150.0, 150]]))[0]
+    rows = [f"{lon + x / 240:.7f},{lat + y / 240:.7f},{value}" for x in (-1, 1) for y in (-1, 1)]
+    return "\n".join(["X,Y,Z", *rows])
+
+
+@pytest.mark.parametrize(
+    ("name", "heading", "unit", "is_density", "is_doubted"),
+    [
+        ("deu_ppp_2020_1km_ASCII_XYZ.csv", "Z", None, False, False),
+        ("deu_pd_2020_1km_ASCII_XYZ.csv", "Z", None, True, False),
+        ("grid.csv", "Z", None, False, True),
+        ("grid.csv", "Z", "per_km2", True, False),
+        ("grid.csv", "people_per_km2", None, True, False),
+        ("grid.csv", "density", None, True, True),
+    ],
+)
+def test_a_density_is_multiplied_by_its_cells_area(
+    network, tmp_path, name, heading, unit, is_density, is_doubted
+):
+    residents = read(network, tmp_path, name, worldpop(network, 500.5).replace("Z", heading), unit=unit)
+    cell_km2 = 0.9273 * 0.5668  # At 52.43° north.
+    assert residents.people.sum() == pytest.approx(2002 * (cell_km2 if is_density else 1), rel=0.003)
+    assert ("people_unit" in warned(residents), "density" in residents.reading.line) == (
+        is_doubted,
+        is_density,
+    )
+
+
+def test_a_density_at_points_needs_the_size_of_their_cells(network, tmp_path):
+    text = addresses(network, "pop_per_ha", 10, 20, 30)
+    with pytest.raises(InputError, match="people_cell"):
+        read(network, tmp_path, "a.csv", text)
+    assert read(network, tmp_path, "a.csv", text, cell_m=50).people == pytest.approx([2.5, 5, 7.5], rel=0.01)
+
+
+def test_degrees_are_not_taken_for_the_networks_metres(network, tmp_path):
+    with pytest.raises(InputError, match=r"no usable projection.*people_crs: network"):
+        read(replace(network, projection=""), tmp_path, "a.csv", worldpop(network, 5))
+    with pytest.raises(InputError, match="another town"):
+        read(moved_to(network, 4326, 2.3, 48.8), tmp_path, "a.csv", worldpop(network, 5))
+    own = read(replace(network, projection=""), tmp_path, "a.csv", "x,y,pop\n50.25,20.5,3\n150,80,4")
+    assert own.xy.tolist() == [[50.25, 20.5], [150, 80]]
+
+
+@pytest.mark.parametrize(
+    ("shift_m", "options", "off_m", "is_doubted"),
+    [
+        (100, {}, 0, False),
+        (0, {}, 0, True),
+        (0, {"anchor": "lower-left"}, 0, False),
+        (0, {"anchor": "middle"}, -100, False),
+        (0, {"cell_m": 0}, -100, False),
+    ],
+)
+def test_round_coordinates_are_corners_and_others_middles(
+    network, tmp_path, shift_m, options, off_m, is_doubted
+):
+    rows = [f"{390000 + x + shift_m},{5810000 + y + shift_m},9" for x in (0, 200) for y in (0, 200)]
+    residents = read(network, tmp_path, "a.csv", "\n".join(["x,y,pop", *rows]), **options)
+    assert middle(residents) == pytest.approx([200 + off_m] * 2)
+    assert ("people_anchor" in warned(residents)) == is_doubted
+
+
+def test_scattered_addresses_with_round_coordinates_stay_points(network, tmp_path):
+    xy = [[0, 0], [100, 300], [300, 100], [500, 400]]
+    text = "x,y,pop\n" + "".join(f"{x},{y},5\n" for x, y in xy)
+    assert read(network, tmp_path, "a.csv", text).xy.tolist() == xy
+
+
+def test_two_systems_that_both_fit_are_both_named(network, tmp_path):
+    xy = np.vstack([in_crs(network, crs, HOMES[:1]) for crs in ("EPSG:25833", "EPSG:25832")])
+    text = "x,y,pop\n{},{},3\n{},{},4".format(*xy.ravel())
+    assert "EPSG:25832. people_crs decides" in warned(read(network, tmp_path, "a.csv", text))
+    assert read(network, tmp_path, "a.csv", text, crs="EPSG:25832").people.tolist() == [4]
+
+
+def test_rows_for_each_year_or_group_are_not_added_in_silence(network, tmp_path):
+    cell = "CRS25833RES100mN5810000E390000"
+    text = f"id,year,pop\n{cell},2021,7\n{cell},2011,5\nDE_unallocated,2021,11"
+    by_year = read(network, tmp_path, "a.csv", text)
+    assert by_year.people.sum() == 7 and "in the rows of 2021" in by_year.reading.line
+    assert "several rows each" in warned(read(network, tmp_path, "a.csv", text.replace("year", "group")))
+
+
+def test_a_row_of_totals_is_left_out(network, tmp_path):
+    residents = read(network, tmp_path, "a.csv", "name,x,y,pop\nA,50,20,3\nB,150,120,4\nTotal,200,140,7")
+    assert residents.people.tolist() == [3, 4] and "Left out: the totals in line 4" in residents.reading.line
+
+
+def test_people_in_no_cell_are_counted_in_a_warning(network, tmp_path):
+    text = "GRD_ID,T\nCRS25833RES100mN5810000E390000,7\nDE_unallocated,11"
+    assert warned(read(network, tmp_path, "a.csv", text)).startswith(
+        "a.csv: 11 people are left out, in 1 row"
+    )
+
+
+TABLES = [
+    "id;year;pop_2021;density\nCRS25833RES100mN5810000E390000;2021;1.250;3\n100mN58101E3900;2011;40;4\n",
+    "x,y,Z\n390000,5810000,1\n390100,5810000,2\n390000,5810100,3\n390100,5810100,4\n",
+    "lon,lat,pop_per_km2\n13.3832,52.4302,5\n13.3842,52.4302,5\n13.3832,52.4312,5\n13.3842,52.4312,5\n",
+]
+
+
+@settings(max_examples=80)
+@given(st.sampled_from(TABLES).flatmap(damaged_text))
+def test_a_damaged_table_raises_only_our_error(network, content):
+    only_our_errors(content, "a.csv", lambda file: read_residents(file, network, []))
