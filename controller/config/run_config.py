@@ -1,5 +1,6 @@
 """Settings joined with their scenario: every default decided, and every name resolved."""
 
+import logging
 import math
 import os
 import sys
@@ -24,6 +25,8 @@ from scenarios.support.errors import InputError, did_you_mean, refuse
 
 if TYPE_CHECKING:
     from scenarios.atmosphere import Atmosphere
+
+log = logging.getLogger("flowrota")
 
 _MINUTE_S = 60
 _MAX_TYPES_SHOWN = 10
@@ -88,6 +91,12 @@ class RunConfig:
         from controller.config.air import atmosphere_of
 
         return atmosphere_of(self.settings, self.scenario, self.sites)
+
+    def log_doubts(self) -> None:
+        """Read the residents and the weather, and log their warnings, where no run's summary shows them in time."""
+        for reading in self.atmosphere.readings if self.atmosphere else ():
+            for warning in reading.warnings:
+                log.warning("%s", warning)
 
     @property
     def has_waves(self) -> bool:

@@ -41,6 +41,7 @@ def design_comparison(
     for variant in distinct_variants.values():
         if resolve(settings_with(variant)).network.fingerprint != config.network.fingerprint:
             raise InputError("--grid changes the network. Run one comparison for each network.")
+    config.log_doubts()
     return config, jobs
 
 

@@ -31,10 +31,11 @@ def reference_and_best(arms: Sequence[Arm]) -> tuple[Arm, Arm]:
 
 
 def findings(arms: Sequence[Arm]) -> list[str]:
-    """The verdict's lines: any jams, then the best planner against the reference and SUMO's best router."""
+    """The verdict's lines: any warnings, then the best planner against the reference and SUMO's best router."""
     reference, best = reference_and_best(arms)
     aim = aim_of(arms)
-    lines = []
+    readings = best.exposure.atmosphere.readings if best.exposure else []
+    lines = [warning for reading in readings for warning in reading.warnings]
     if jammed := [label_of(arm.name) for arm in arms if _has_jammed(arm)]:
         planners = " and with ".join(jammed)
         lines.append(f"There were jams with {planners}. Teleports skip road, so NOx is understated there.")

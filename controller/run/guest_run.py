@@ -47,6 +47,7 @@ class GuestRun:
         self.config = config
         self._planner = planner
         stack.enter_context(lifecycle.fresh_run(folder, config, overwrite, planner))
+        config.log_doubts()
         take_over(folder, config)
         self.store = stack.enter_context(folder.store(writable=True))
         self.store.meta.is_embedded = True

@@ -146,6 +146,7 @@ def plan(
     config: RunConfig, watchers: Sequence[Watcher] = (), planner: Planner | None = None
 ) -> tuple[Problem, Policy]:
     """Plan one rotation, after a rehearsal in a temporary folder if the planner needs one."""
+    config.log_doubts()
     with explained(), TemporaryDirectory() as scratch:
         if earlier := config.settings.policy.rehearsal:
             rehearsed = measure_rehearsal(rehearsal_in(earlier), config, named=earlier)
