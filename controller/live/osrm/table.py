@@ -47,10 +47,10 @@ def table_answer(request: Request, roads: RoadsNow) -> Json:
 
 def _check_size(sources: Sequence[int], destinations: Sequence[int]) -> None:
     is_too_long = max(len(sources), len(destinations)) > limits.TABLE_POINTS
-    if is_too_long or len(sources) * len(destinations) > limits.TABLE_CELLS:
+    if is_too_long or len(sources) * len(destinations) > limits.TABLE_PAIRS:
         raise OsrmError(
             "TooBig",
-            f"A table may have {limits.TABLE_CELLS} cells, and {limits.TABLE_POINTS} to a side. This has "
+            f"A table may have {limits.TABLE_PAIRS} cells, and {limits.TABLE_POINTS} to a side. This has "
             f"{len(sources)} by {len(destinations)}. Ask for it in parts, with sources and destinations.",
         )
 
