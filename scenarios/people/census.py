@@ -1,7 +1,6 @@
 """A census grid, or a list of addresses, as a table in any projection."""
 
 import re
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -35,7 +34,6 @@ _AXES_BY_WORD = (
 )
 # A letter says it only if the rest of both headings is the same: y_lt15 is an age.
 _LETTER = r"(?<![a-z]){}(?=$|[^a-z]|[ck]oord|min|cent)"
-_TOTAL_ROW = re.compile(r"((grand )?totals?|sum|summe|gesamt|insgesamt|totaal|totale):?", re.IGNORECASE)
 _CORNER = _word("ll|llc|sw|lu|min|xmin|corner|left")
 _MIDDLE = _word("mp|mid|middle|x?cent(er|re|roid)")
 # Switzerland's STATPOP gives the corners of hectares, and is known by its other columns.
@@ -50,15 +48,11 @@ class _Axes(NamedTuple):
 
 def read_table(path: Path, area: MapArea, options: FileOptions, *, has_semicolons: bool) -> Layer:
     sheet = read_sheet(path)
-    left_out = []
-    if _ends_in_totals(sheet):
-        left_out.append(f"the totals in line {sheet.lines[-1]}")
-        sheet = replace(sheet, rows=sheet.rows[:-1], lines=sheet.lines[:-1])
-    columns = {name: partial(_cells, sheet, index) for index, name in enumerate(sheet.names) if name}
+    columns = {name: partial(sheet.texts, name) for name in sheet.names if name}
     pairs = _coordinate_headings(list(columns))
     decimal_mark = "," if has_semicolons else "."
     is_nowhere = None
-    if cells := named_cells(columns, len(sheet.rows)):
+    if cells := named_cells(columns):
         heading, spots = cells
         del columns[heading]
         placed = place_spots(spots, area, options, finds_grid=False)
@@ -82,24 +76,9 @@ def read_table(path: Path, area: MapArea, options: FileOptions, *, has_semicolon
         cell_m2=placed.cell_m2,
         is_nowhere=is_nowhere,
         decimal_mark=decimal_mark,
-        left_out=left_out,
+        left_out=sheet.left_out,
         warnings=placed.warnings,
     )
-
-
-def _ends_in_totals(sheet: Sheet) -> bool:
-    """Whether the last row, and no other, is labelled as a total."""
-    last = sheet.rows[-1]
-    column = next((column for column, cell in enumerate(last) if _TOTAL_ROW.fullmatch(cell.strip())), None)
-    return (
-        column is not None
-        and len(sheet.rows) > 1
-        and sum(row[column] == last[column] for row in sheet.rows) == 1
-    )
-
-
-def _cells(sheet: Sheet, column: int, rows: slice) -> list[str]:
-    return [row[column].strip() for row in sheet.rows[rows]]
 
 
 def _coordinate_headings(names: list[str]) -> list[_Axes]:

@@ -76,7 +76,7 @@ def _placed(shapes: Shapes, columns: Columns, crs: str | None, area: MapArea, op
     shapes[is_nowhere] = None
     if (shapely.get_type_id(shapes[~is_nowhere]) == shapely.GeometryType.POINT).all():
         # Points stay where they are, unless they are said to stand for cells.
-        _, spots = named_cells(columns, len(shapes)) or ("", None)
+        _, spots = named_cells(columns) or ("", None)
         if spots is None or options.cell_m is not None:
             spots = Spots(bounds[:, :2], crs)
         placed = place_spots(spots, area, options, finds_grid=False)

@@ -9,7 +9,7 @@ import numpy as np
 import pyproj
 import shapely
 
-from scenarios.people.layer import ALL_ROWS, Anchor, Columns, FileOptions
+from scenarios.people.layer import Anchor, Columns, FileOptions
 from scenarios.people.placing import LARGEST_BUILDING_M2
 from scenarios.people.projections import OWN_METRES, MapArea, is_geographic
 from scenarios.support import limits
@@ -98,19 +98,17 @@ def size_in_heading(heading: str) -> float | None:
     return int(found[3]) if found[3] else _metres(found[1], found[2])
 
 
-def named_cells(columns: Columns, row_count: int) -> tuple[str, Spots] | None:
+def named_cells(columns: Columns) -> tuple[str, Spots] | None:
     """The first column that names the cells of a grid, and where those lie."""
     for heading, column in islice(columns.items(), SEARCHED_COLUMNS):
-        sample = list(map(str, column(slice(None, None, row_count // SAMPLED_NAMES + 1))))
+        sample = list(map(str, column(SAMPLED_NAMES)))
         for naming in _NAMINGS:
             matches = [
                 match for name in sample if (match := re.fullmatch(naming.pattern, name, re.IGNORECASE))
             ]
             is_headed = not naming.heading or (naming.heading in heading and size_in_heading(heading))
             if is_headed and matches and 2 * len(matches) >= len(sample):
-                return heading, _cells_named(
-                    column(ALL_ROWS), naming, matches[0], size_in_heading(heading) or 0
-                )
+                return heading, _cells_named(column(None), naming, matches[0], size_in_heading(heading) or 0)
     return None
 
 

@@ -15,10 +15,8 @@ from scenarios.support.shapes import Shapes
 
 Unit = Literal["count", "per_km2", "per_ha"]
 Anchor = Literal["middle", "lower-left"]
-# By plain name. A column is put together only when it is asked for, and only for these rows.
-Columns = Mapping[str, Callable[[slice], Sequence[Any]]]
-
-ALL_ROWS = slice(None)
+# By plain name. A column is put together only when it is asked for, with at most so many rows.
+Columns = Mapping[str, Callable[[int | None], Sequence[Any]]]
 
 
 class FileOptions(NamedTuple):
@@ -58,7 +56,7 @@ class Layer:
         return self.noun == "shape"
 
     def values(self, name: str) -> Sequence[Any]:
-        return self.columns[name](ALL_ROWS)
+        return self.columns[name](None)
 
     def label(self, index: int) -> str:
         number = index + 1 if self.numbers is None else self.numbers[index]
@@ -70,14 +68,14 @@ def columns_of(records: Sequence[Mapping[str, Any]]) -> Columns:
     names = {key: plain_name(key) for key in dict.fromkeys(key for record in records for key in record)}
     plain = [{names[key]: value for key, value in record.items()} for record in records]
 
-    def column(name: str, rows: slice) -> list[Any]:
-        return [record.get(name) for record in plain[rows]]
+    def column(name: str, at_most: int | None) -> list[Any]:
+        return [record.get(name) for record in plain[:at_most]]
 
     return {name: partial(column, name) for name in names.values() if name}
 
 
 def columns_from(arrays: Mapping[str, NDArray[Any]]) -> Columns:
-    def column(array: NDArray[Any], rows: slice) -> list[Any]:
-        return list(array[rows].tolist())
+    def column(array: NDArray[Any], at_most: int | None) -> list[Any]:
+        return list(array[:at_most].tolist())
 
     return {plain_name(name): partial(column, array) for name, array in arrays.items()}

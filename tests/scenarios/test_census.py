@@ -280,7 +280,9 @@ def test_rows_for_each_year_or_group_are_not_added_in_silence(network, tmp_path)
 
 def test_a_row_of_totals_is_left_out(network, tmp_path):
     residents = read(network, tmp_path, "a.csv", "name,x,y,pop\nA,50,20,3\nB,150,120,4\nTotal,200,140,7")
-    assert residents.people.tolist() == [3, 4] and "Left out: the totals in line 4" in residents.reading.line
+    assert (
+        residents.people.tolist() == [3, 4] and "1 line of titles, notes or totals" in residents.reading.line
+    )
 
 
 def test_people_in_no_cell_are_counted_in_a_warning(network, tmp_path):
