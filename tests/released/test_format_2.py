@@ -13,13 +13,20 @@ from tests.driving import edge_data_nox, flowrota, logged_nox, policy_of, query,
 from tests.released.archive import thaw
 from tests.released.comparing import ASSIGNMENTS, NOX, assert_holds
 
-RIDES = "SELECT day, time_s, taxi, person, waiting_s, ride_s FROM rides ORDER BY day, time_s, person"
+# That release began a ride when the passenger got in. SUMO begins it when the taxi drives off, as we now do.
+RIDES = "SELECT day, time_s, taxi, person, waiting_s + ride_s FROM rides ORDER BY day, time_s, person"
 FATES = "SELECT day, vehicle, driven_path, removed_by FROM assignments"
+MAX_DETOUR = 1.5
 
 
 @pytest.fixture
 def stored(tmp_path):
     return thaw(2, tmp_path)
+
+
+def corrected(summary):
+    """Without the spread of detours, in which that release counted each taxi's whole tour."""
+    return {key: value for key, value in summary.items() if key != "detour"}
 
 
 def log_of(run):
@@ -81,14 +88,15 @@ def test_a_finished_run_gives_the_figures_that_it_gave(stored, name):
     assert f"{released['nox']['hot1']:,.0f}" in (run / "report.html").read_text()
     (run / "summary.json").unlink()
     flowrota("resume", run)
-    assert_holds(summary_of(run), released)
+    assert_holds(summary_of(run), corrected(released))
+    assert summary_of(run)["detour"]["max"] <= min(released["detour"]["max"], MAX_DETOUR)
     assert log_of(run) == log
 
 
 def test_a_finished_run_opens_in_a_notebook(stored):
     released = summary_of(stored / "finished")
     run = api.open_run(stored / "finished")
-    assert_holds(run.summary, released)
+    assert_holds(run.summary, corrected(released))
     assert run.nox().nox_mg.sum() == pytest.approx(2 * released["nox"]["total"], abs=0.1)
     assert run.trips().trip_s.mean() == pytest.approx(released["trip_s"], abs=0.01)
     assert run.rides().waiting_s.mean() == pytest.approx(released["fleet"]["waiting_s"], abs=0.05)
@@ -140,7 +148,10 @@ def test_a_run_that_stopped_with_passengers_on_board_ends_as_the_unbroken_one_di
     flowrota("report", run)
     flowrota("resume", run)
     assert log_of(run) == log_of(unbroken)
-    assert_holds(summary_of(run), summary_of(unbroken))
+    released = corrected(summary_of(unbroken))
+    for key in ("waiting_s", "ride_s"):
+        assert summary_of(run)["fleet"][key] == pytest.approx(released["fleet"].pop(key), abs=1)
+    assert_holds(summary_of(run), released)
 
 
 def test_a_stopped_replay_keeps_its_days_and_plans_the_rest_for_its_residents(stored):
