@@ -16,7 +16,10 @@ def jump(sumo, rng, until_s):
 
 
 def repeat_a_time(sumo, rng, until_s):
-    sumo.simulationStep(sumo.simulation.getTime() or -1.0)
+    if now_s := sumo.simulation.getTime():  # 0 would ask for one step.
+        sumo.simulationStep(now_s)
+    else:
+        sumo.simulationStep()
 
 
 def half_steps(sumo, rng, until_s):
@@ -33,7 +36,8 @@ STEPS = (one_step, jump, repeat_a_time, half_steps)
 
 def step_until(sumo, rng, until_s, ways=STEPS):
     """Step in a random mix of these ways, and give the departures that the loop itself saw."""
-    departed = []
+    sumo.simulationStep()  # Over TraCI, SUMO hangs if a half step is the first after a reload.
+    departed = list(sumo.simulation.getDepartedIDList())
     while sumo.simulation.getTime() < until_s:
         departed += rng.choice(ways)(sumo, rng, until_s) or ()
         departed += sumo.simulation.getDepartedIDList()
