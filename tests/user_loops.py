@@ -31,13 +31,13 @@ def half_steps(sumo, rng, until_s):
     return list(departed)
 
 
-STEPS = (one_step, jump, repeat_a_time, half_steps)
+WHOLE_STEPS = (one_step, jump, repeat_a_time)  # Over TraCI, SUMO can hang on a half step after a reset.
+STEPS = (*WHOLE_STEPS, half_steps)
 
 
 def step_until(sumo, rng, until_s, ways=STEPS):
     """Step in a random mix of these ways, and give the departures that the loop itself saw."""
-    sumo.simulationStep()  # Over TraCI, SUMO hangs if a half step is the first after a reload.
-    departed = list(sumo.simulation.getDepartedIDList())
+    departed = []
     while sumo.simulation.getTime() < until_s:
         departed += rng.choice(ways)(sumo, rng, until_s) or ()
         departed += sumo.simulation.getDepartedIDList()

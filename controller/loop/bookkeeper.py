@@ -87,6 +87,8 @@ class Bookkeeper:
         recorder = self._recorder
         for vehicle in sorted(self.under_way.keys() - set(simulation.loaded())):
             self._leave(vehicle, RemovalReason.CLIENT)
+        unlisted = Incident(simulation.step_began_s, IncidentKind.TELEPORT, vehicle="", edge="")
+        recorder.note([unlisted] * self._tracker.new_teleport_count())
         recorder.unwritten.discards += self.insertions.take_discards(is_last=is_last)
         recorder.running = len(self.under_way)
         recorder.waiting = len(simulation.waiting())

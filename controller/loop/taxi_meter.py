@@ -51,6 +51,8 @@ class TaxiMeter:
     def forget(self, vehicle: str, *, has_arrived: bool) -> None:
         """Stop following the vehicle. If it has arrived, so have its passengers."""
         state = self.taxis.pop(vehicle, None)
+        if state is not None and state.reading.customers:
+            self._simulation.taxis.has_lost_customers = True
         if state is not None and has_arrived:
             work = self._recorder.unwritten.taxi_work
             last_stretch_m = self._last_stretch_m(state)

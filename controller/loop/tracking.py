@@ -28,8 +28,16 @@ class Sighting:
     route_index: int  # That of the edge on which it was seen.
     is_watched_closely: bool  # Whether its place on the route is read in every step.
     ends_early: bool
+    arrival_index: int | None  # Where it ends early, if that is known.
     waiting_s: float = 0.0
     is_off_the_road: bool = False
+
+    @property
+    def last_index(self) -> int:
+        """The furthest position in its route that it can reach."""
+        if self.arrival_index is not None and self.route_index <= self.arrival_index < len(self.route):
+            return self.arrival_index
+        return len(self.route) - 1
 
     @property
     def edges_driven(self) -> int | None:
@@ -47,6 +55,7 @@ class Tracker:
     def __init__(self, scenario: Scenario, simulation: Simulation, *, has_other_clients: bool) -> None:
         self._simulation = simulation
         self._network = scenario.network
+        self._demand = scenario.demand
         self._removing_spans = scenario.rules.removing
         self._follows_all = has_other_clients or scenario.rules.has_rerouters
         self._removes_stuck = simulation.option("time-to-teleport.remove") == "true"
@@ -85,6 +94,7 @@ class Tracker:
             route_index=route_index,
             is_watched_closely=is_watched_closely,
             ends_early=ends_early,
+            arrival_index=self._demand.traits_of(vehicle).arrival_index,
         )
 
     def new_routes(self) -> Iterator[tuple[str, EdgePath]]:
@@ -127,9 +137,7 @@ class Tracker:
         # In mesoscopic mode teleports are counted, but not listed.
         if not (listed or may_have_removed or simulation.is_mesoscopic):
             return [], []
-        count_before = self._teleport_count
-        self._teleport_count = simulation.statistic("teleports.total")
-        count = self._teleport_count - count_before
+        count = self.new_teleport_count()
         if len(listed) > count or self._removes_stuck:
             # A planned jump is listed too, and begins as its stop ends.
             jumping = simulation.ending_a_stop()
@@ -149,6 +157,12 @@ class Tracker:
         teleports += [Teleport("", "") for _ in range(unlisted_count)]
         return teleports, removed
 
+    def new_teleport_count(self) -> int:
+        """How many SUMO has counted since the last call. It does not list those after some collisions."""
+        count_before = self._teleport_count
+        self._teleport_count = self._simulation.statistic("teleports.total")
+        return self._teleport_count - count_before
+
     def expect(self, vehicle: str, route: EdgePath) -> None:
         """Take note of a route that we have set, so that `new_routes` does not report it again."""
         if seen := self._seen.get(vehicle):
@@ -166,7 +180,7 @@ class Tracker:
             return None
         now_s = self._simulation.now_s
         since_s = now_s - 2 * self._simulation.step_s
-        last_index = len(seen.route) - 1
+        last_index = seen.last_index
         # Vehicles are removed as they enter such an edge, or by a calibrator that clears a jam on it.
         for position in self._within_a_step(seen):
             spans = self._removing_spans.get(seen.route[position], ())
@@ -191,12 +205,14 @@ class Tracker:
         for position in self._within_a_step(seen):
             if position > seen.route_index and seen.route[position] in self._directing_edges:
                 return position
-        return seen.route_index if seen.ends_early else len(seen.route) - 1
+        if seen.ends_early and seen.arrival_index not in list(self._within_a_step(seen)):
+            return seen.route_index
+        return seen.last_index
 
     def _within_a_step(self, seen: Sighting) -> Iterator[int]:
         """The positions in its route that it can have reached since it was seen."""
         reach_m = MAX_SPEED_M_S * self._simulation.step_s
-        for position in range(seen.route_index, len(seen.route)):
+        for position in range(seen.route_index, seen.last_index + 1):
             yield position
             if position > seen.route_index:
                 reach_m -= self._network.length_m[self._network.edge_index[seen.route[position]]]

@@ -29,7 +29,8 @@ from controller.store.incidents import warn
 from controller.store.provenance import refuse_changed_inputs
 from controller.sumo import backends
 from controller.sumo.edge_data import EdgeDataTail
-from controller.sumo.launch import SavedState, launch_for
+from controller.sumo.launch import launch_for
+from controller.sumo.saved_state import SavedState, mended
 from controller.sumo.simulation import SumoError
 from scenarios.sumo_files.binaries import errors_in
 from scenarios.support.errors import FlowrotaError
@@ -127,12 +128,16 @@ def drive_own_sumo(config: RunConfig, store: Store, host: Host, day: int | None)
     """Start a SUMO, and drive one replayed day in it, or with no `day` a continuous run."""
     settings = config.settings
     checkpoint = store.meta.checkpoint
-    state = SavedState(Path(checkpoint.file), checkpoint.time_s) if checkpoint else None
+    state = None
+    if checkpoint:
+        state = mended(SavedState(Path(checkpoint.file), checkpoint.time_s), Path("mended-state.xml"))
     seed = config.mode.sumo_seed(settings.seed, day or 0)
     launch = launch_for(config, Path(), _output_tag(store, state, day), seed, state)
     start_sumo = backends.start_traci if _uses_traci(config) else backends.start_libsumo
     simulation = start_sumo(launch.command)
     try:
+        for taxi in state.leaving_taxis if state else ():
+            simulation.taxis.stop_waiting(taxi)
         edge_data = next(Path().glob(launch.edge_data_pattern))
         source = EdgeDataTail(edge_data, config.network, simulation.now_s, settings.log.interval)
         with wired_loop(config, simulation, store, source, host, day) as loop:

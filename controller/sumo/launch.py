@@ -6,6 +6,7 @@ from typing import NamedTuple
 from controller.config.run_config import RunConfig
 from controller.sumo.additionals import write_additional_file
 from controller.sumo.copies import pinning_flows, renaming_outputs, write_copy
+from controller.sumo.saved_state import SavedState
 from scenarios.scenario import Scenario
 from scenarios.sumo_files import file_lists
 from scenarios.sumo_files.binaries import binary
@@ -27,11 +28,6 @@ _NOT_TABLES = ("log", "message-log", "error-log", "save-state.prefix", "save-sta
 class Launch(NamedTuple):
     command: list[str]
     edge_data_pattern: str  # A glob, as the scenario's output prefix or suffix may hold the time.
-
-
-class SavedState(NamedTuple):
-    file: Path
-    time_s: float
 
 
 def launch_for(

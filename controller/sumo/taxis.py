@@ -1,12 +1,12 @@
 """What the controller asks of SUMO about taxis, and about those whom they carry."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-# Bits of a reservation's state. To ask for new ones marks them as seen, which hides them from a user's dispatcher.
+# States of a reservation, as bits.
+_UNASSIGNED = 1 | 2
 _ASSIGNED = 4
-_ON_BOARD = 8
-_IN_ANY_STATE = 0
 _ALL_TAXIS = -1
 _EMPTY_TAXIS = 0
 _RIDING = 3  # The type of a stage in which a person waits for a vehicle, or sits in one.
@@ -31,6 +31,8 @@ class TaxiApi:
     def __init__(self, api: Any, refusal: type[Exception]) -> None:
         self._api = api
         self._refusal = refusal
+        # Once a taxi has left the simulation with customers, SUMO may crash when it is asked for reservations.
+        self.has_lost_customers = False
 
     def read(self, taxi: str) -> TaxiReading:
         vehicles = self._api.vehicle
@@ -51,21 +53,23 @@ class TaxiApi:
         vehicles = self._api.vehicle
         return Place(vehicles.getRouteIndex(taxi), max(vehicles.getLanePosition(taxi), 0.0))
 
+    def stop_waiting(self, taxi: str) -> None:
+        """Let it leave its present stop without a further passenger."""
+        self._api.vehicle.setStopParameter(taxi, 0, "triggered", "false")
+
     def idle(self) -> set[str]:
         return set(self._api.vehicle.getTaxiFleet(_EMPTY_TAXIS))
 
     def has_requests(self) -> bool:
         """Whether there are taxis, and rides that they have yet to begin or to finish."""
-        if not self._api.vehicle.getTaxiFleet(_ALL_TAXIS):
-            return False
+        taxis = self._api.vehicle.getTaxiFleet(_ALL_TAXIS)
+        if not taxis or len(taxis) > len(self.idle()):
+            return bool(taxis)
+        # To ask for new reservations marks them as seen, which would hide them from a user's dispatcher.
         is_users_dispatcher = self._api.simulation.getOption("device.taxi.dispatch-algorithm") == "traci"
-        if is_users_dispatcher and self.persons_left_waiting():
-            return True
-        return bool(
-            self._api.person.getTaxiReservations(
-                _ASSIGNED | _ON_BOARD if is_users_dispatcher else _IN_ANY_STATE
-            )
-        )
+        if is_users_dispatcher or self.has_lost_customers:
+            return self.persons_left_waiting() > 0
+        return bool(self._reservations(_UNASSIGNED))
 
     def persons_on_foot(self) -> int:
         """Those who walk or linger, and so may still ask for a ride."""
@@ -85,8 +89,11 @@ class TaxiApi:
             waited_s = self._api.person.getWaitingTime(customer)
             return now_s - waited_s if waited_s else None
         # TraCI knows a container only by its reservation.
-        with suppress(self._refusal):
-            for reservation in self._api.person.getTaxiReservations(_ASSIGNED):
-                if customer in reservation.persons:
-                    return float(reservation.depart)
-        return None
+        reservations = (each for each in self._reservations(_ASSIGNED) if customer in each.persons)
+        return next((float(each.depart) for each in reservations), None)
+
+    def _reservations(self, states: int) -> Sequence[Any]:
+        if not self.has_lost_customers:
+            with suppress(self._refusal):
+                return tuple(self._api.person.getTaxiReservations(states))
+        return ()

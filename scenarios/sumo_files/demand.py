@@ -27,6 +27,7 @@ class Traits(NamedTuple):
     to_zone: str | None = None
     to_junction: str | None = None
     hindrance: Hindrance | None = None
+    arrival_index: int | None = None  # In its route, where it ends early on an edge that the file fixes.
 
 
 PLAIN = Traits()
@@ -121,7 +122,9 @@ class DemandReader:
         if tag in ("vehicle", "flowState"):
             self._note_departure(self._begin_s)
             if "arrivalEdge" in values:
-                self._demand.traits[values["id"]] = Traits(hindrance=Hindrance.ENDS_EARLY)
+                self._demand.traits[values["id"]] = Traits(
+                    hindrance=Hindrance.ENDS_EARLY, arrival_index=_arrival_index(values)
+                )
 
     def _read_calibrator_flow(self, values: Attributes) -> None:
         is_zero_rate = not values.get("vehsPerHour", "0").strip("0.")
@@ -170,6 +173,7 @@ class DemandReader:
             traits = Traits(hindrance=hindrance)
         else:
             traits = Traits(values.get("toTaz"), values.get("toJunction"), hindrance)
+        traits = traits._replace(arrival_index=_arrival_index(values)) if hindrance else traits
 
         if traits != PLAIN:
             self._demand.traits[vehicle_id] = traits
@@ -196,7 +200,9 @@ class DemandReader:
                 self._demand.traits[self._owner_id] = traits._replace(hindrance=first_hindrance)
             else:
                 # With a route of its own a vehicle ends where that does, whichever zone it also names.
-                self._demand.traits[self._owner_id] = Traits(hindrance=first_hindrance)
+                self._demand.traits[self._owner_id] = Traits(
+                    hindrance=first_hindrance, arrival_index=traits.arrival_index
+                )
 
     def _route_part_hindrance(self, tag: str, values: Attributes) -> Hindrance | None:
         """The hindrance in the element's own attributes, or else that of the route that it refers to."""
@@ -239,6 +245,11 @@ class DemandReader:
     def _open_end_s(self, begin_s: float) -> float:
         """When SUMO stops a flow that nothing else ends."""
         return begin_s + DAY_S if self._end_s is None else self._end_s
+
+
+def _arrival_index(values: Attributes) -> int | None:
+    text = values.get("arrivalEdge", "")
+    return int(text) if text.isdecimal() else None
 
 
 def _time_or(text: str | None, default_s: float) -> float:

@@ -34,11 +34,12 @@ from scenarios.support.errors import InputError
 from tests.driving import logged_nox, plain_sumo_nox, query
 from tests.lane_twin import LaneTwin
 from tests.scenario_mix import WEAK_BRIDGES, Mix, build_towns
-from tests.user_loops import evaluate_beside, step_until
+from tests.user_loops import STEPS, WHOLE_STEPS, evaluate_beside, step_until
 
 SCENARIOS = int(os.environ.get("FLOWROTA_SCENARIOS", 40))
 SETTINGS = {"policy.days": 1, "policy.max_detour": 5, "policy.spread": 20, "schedule.mode": "replay"}
 OWN_LOOP_S = 300  # How much of the day a user's loop drives again.
+TRAVELLERS = {"persons_who_drive", "lifts", "taxis", "taxi_fleet"}  # With them, SUMO can crash in loadState.
 # With these, what becomes of a vehicle depends on the second in which it gets somewhere, and so on all others.
 RACES = {
     "max_depart_delay",
@@ -48,6 +49,7 @@ RACES = {
     "vaporizer",
     "hard_closure",
     "lane_closure",
+    "solid_lines",
 }
 
 
@@ -84,6 +86,19 @@ def output_options(folder):
     return [*named, "--vehroute-output.write-unfinished", "--vehroute-output.incomplete", "--no-warnings"]
 
 
+def taxi_rides(trips):
+    """Those that were finished, and not cut off when SUMO removed the taxi."""
+    removals = {
+        (trip.get("id"), trip.get("arrival")) for trip in trips.iter("tripinfo") if trip.get("vaporized")
+    }
+    rides = [
+        (ride.get("vehicle"), ride.get("arrival")) for ride in (*trips.iter("ride"), *trips.iter("transport"))
+    ]
+    return sum(
+        taxi.startswith("taxis") and float(end) >= 0 and (taxi, end) not in removals for taxi, end in rides
+    )
+
+
 def read_outputs(folder):
     root = ET.parse(folder / "statistic.xml")
     stops = defaultdict(list)
@@ -100,11 +115,7 @@ def read_outputs(folder):
             for v in ET.parse(folder / "vehroute.xml").iter("vehicle")
         },
         stops=stops,
-        taxi_rides=sum(
-            ride.get("vehicle", "").startswith("taxis") and float(ride.get("arrival")) >= 0
-            for ride in ET.parse(folder / "tripinfo.xml").iter()
-            if ride.tag in ("ride", "transport")
-        ),
+        taxi_rides=taxi_rides(ET.parse(folder / "tripinfo.xml")),
     )
 
 
@@ -169,6 +180,8 @@ def never_inserted(sumo):
 
 def assert_observing_equals_plain_sumo(run, ours, plain, plain_nox, mix):
     end_s = mix.options.get("end")
+    if end_s is None and ours.taxi_rides > plain.taxi_rides:
+        return  # Plain SUMO quit while a request was still open.
     if end_s is None:
         # Where plain SUMO quits, flowrota goes on to the end of the interval, and discards what is loaded meanwhile.
         loaded_late = ours.statistics["loaded"] - plain.statistics["loaded"]
@@ -197,8 +210,11 @@ def assert_steering_breaks_nothing(run, steered, observed, unsteered, mix):
         assert not mix.closed & set(path.split()[1:]), vehicle
         assert not (vehicle.startswith("lorries") and new_edges & set(WEAK_BRIDGES)), vehicle
     has_races = bool(RACES & mix.features)
+    may_lose_taxis = has_races or {"new_destinations", "new_routes", "time_to_teleport"} & mix.features
+    assert steered.taxi_rides >= unsteered.taxi_rides or may_lose_taxis
     for vehicle, before in unsteered.trips.items():
-        if before["vaporized"] or (has_races and vehicle not in assigned):
+        # A taxi has no destination of its own.
+        if before["vaporized"] or (has_races and vehicle not in assigned) or vehicle.startswith("taxis"):
             continue
         after = steered.trips[vehicle]
         if after["vaporized"] in ("teleport", "collision") or not (
@@ -212,8 +228,12 @@ def assert_steering_breaks_nothing(run, steered, observed, unsteered, mix):
             *mix.open_ends.get(vehicle.partition(".")[0], ()),
         ]
         assert not after["vaporized"] and after["arrivalLane"].rpartition("_")[0] in last_edges, vehicle
-        may_skip_stops = "collision.action" in mix.options or vehicle.startswith("taxis")
-        assert steered.stops[vehicle] == unsteered.stops[vehicle] or may_skip_stops, vehicle
+        may_skip_stops = "collision.action" in mix.options
+        # Unsteered, a solid line may keep it from a stop.
+        makes_more_stops = bool(mix.divided) and set(steered.stops[vehicle]) > set(unsteered.stops[vehicle])
+        assert steered.stops[vehicle] == unsteered.stops[vehicle] or may_skip_stops or makes_more_stops, (
+            vehicle
+        )
 
 
 def assert_lanes_lead_along_each_new_path(run, steered, net_file, mix):
@@ -251,11 +271,11 @@ def assert_a_users_loop_drives_the_same(run, scenario, sumo_modules, folder, mix
         if uses_traci:
             evaluate_beside(scenario.with_name("town.net.xml"))
         departed += step_until(ours, rng, until_s)
-        if rng.random() < 0.5:
+        if rng.random() < 0.5 and not TRAVELLERS & mix.features:
             ours.simulation.loadState(state)
         else:
             ours.load([*rota.sumo_command()[1:], "--begin", "30"])
-        departed_again = step_until(ours, rng, 90)
+        departed_again = step_until(ours, rng, 90, WHOLE_STEPS if uses_traci else STEPS)
         if rng.random() < 0.5:
             ours.close()
     trips = """SELECT vehicle, depart_s, path, iif(arrive_s < ?1, arrive_s, NULL) FROM assignments
@@ -282,7 +302,7 @@ def test_the_books_equal_sumos_and_steering_breaks_nothing(towns, tmp_path, sumo
     except InputError as refusal:
         pytest.skip(f"SUMO itself fails on this mix: {refusal}")
     plain = read_outputs(tmp_path / "plain")
-    if any(float(trip["duration"]) > 3 * HOUR_S for trip in plain.trips.values()):
+    if any(float(trip["arrival"]) > 3 * HOUR_S for trip in plain.trips.values()):
         pytest.skip("a rerouter sends a vehicle in circles for longer than schedule.drain")
     files = set(scenario.parent.rglob("*"))
     observed, unsteered = drive(scenario, tmp_path / "unsteered", lambda _: Policy([Day("none")]))
