@@ -17,7 +17,15 @@ import numpy as np
 from benchmarks.common import FLOWROTA, flowrota, print_table, side_by_side
 from controller.store.database import Store
 from controller.store.folder import RunFolder
-from controller.store.nox_log import EdgeInterval, append_interval, drop_intervals
+from controller.store.nox_log import (
+    NG_PER_MG,
+    EdgeInterval,
+    EdgeTotals,
+    append_interval,
+    as_logged,
+    by_edge,
+    drop_intervals,
+)
 from controller.store.vehicles import Departure, VehicleKey, add_arrivals, add_departures
 from policies.routing.journeys import Journeys
 from policies.routing.router import Router
@@ -100,9 +108,12 @@ def _add_random_trips(router: Router, trip_count: int, store: Store, xml: TextIO
 
 def _replace_nox_log(router: Router, vehicles: Floats, store: Store) -> None:
     """Log the whole day as one interval, in which each edge has this many vehicles at its speed limit."""
-    nox_ng = vehicles * router.network.length_m * NOX_NG_PER_M
-    vehicle_ms = vehicles * router.edge_s * 1000
-    rows = [(edge, int(nox_ng[edge]), 0, int(vehicle_ms[edge])) for edge in np.flatnonzero(vehicles).tolist()]
+    edges = np.flatnonzero(vehicles)
+    totals = by_edge([], len(vehicles))._replace(
+        nox_mg=vehicles * router.network.length_m * NOX_NG_PER_M / NG_PER_MG,
+        vehicle_s=vehicles * router.edge_s,
+    )
+    rows = as_logged(edges, EdgeTotals(*(values[edges] for values in totals)))
     with store.writing():
         drop_intervals(store, 0, 0)
         append_interval(store, 0, EdgeInterval(0, DAY_S, rows))

@@ -12,6 +12,7 @@ from pydantic import (
 )
 
 from policies.catalogue import PLANNERS
+from scenarios.emissions.pollutants import PollutantName
 from scenarios.support import limits
 
 if TYPE_CHECKING:
@@ -53,6 +54,8 @@ class PlanOptions(Section):
     """Choose mcmc's days by how they are predicted to drive. Without it, they are the chain's samples as they come."""
     protect: Literal["people", "places"] | None = None
     """What is kept clean: residents' air, or the worst places on the map. By default people, where they are known."""
+    pollutant: PollutantName = "nox"
+    """What is planned for."""
     spread: float = Field(default=1.5, ge=0, le=100)
     """The dial between time and air. 0 plans for travel time alone, and more buys cleaner air with longer trips."""
     max_detour: float = Field(default=1.5, ge=1, le=100)

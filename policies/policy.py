@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from scenarios.emissions.pollutants import PollutantName
 from scenarios.roads.journey import Journey
 from scenarios.roads.road_graph import EdgePath
 from scenarios.support.arrays import Floats
@@ -27,7 +28,7 @@ class Prices(NamedTuple):
 
     usual_s: Floats  # In light traffic.
     delay_s: Floats  # Its own in queues, and what it causes others.
-    nox_s: Floats  # For a vehicle that emits as much as the reference car.
+    nox_s: Floats  # Of the day's pollutant, whichever that is. For a vehicle that emits as much as the reference car.
 
 
 class Period(NamedTuple):
@@ -51,6 +52,7 @@ class Day:
         prices: On which the built-in planners have other vehicles routed.
         later_periods: The prices that replace those later in the day.
         max_detour: A lower limit than the settings', for the vehicles that the plan does not name.
+        pollutant: That which the prices are for.
     """
 
     name: str
@@ -61,6 +63,7 @@ class Day:
     prices: Prices | None = field(default=None, kw_only=True)
     later_periods: Sequence[Period] = field(default=(), kw_only=True)
     max_detour: float | None = field(default=None, kw_only=True)
+    pollutant: PollutantName = field(default="nox", kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)

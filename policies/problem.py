@@ -29,11 +29,11 @@ class Problem(ProblemData):
         seed: The run's seed, from which any randomness should come.
         network: Has `edge_ids` and `length_m`, each with an entry for every edge, junction interiors last.
         corridors: Each has a `name`, and `sources` and `sinks` as positions in `network.edge_ids`.
-        measured: The latest finished days, oldest first. Each has `nox_mg` and `vehicle_s` by edge, and the
-            mean `trip_s`.
+        measured: The latest finished days, oldest first. Each has the mean `trip_s`, and by edge `vehicle_s`,
+            `nox_mg`, and `emitted_mg` of the pollutant that is planned for.
         requests: The rehearsal's trips that may be steered, each a `Request`.
-        prices: For each edge id, the seconds of travel time that are as bad as the NOx which one reference car
-            gives residents there; or where none are known, gives the hot spots.
+        prices: For each edge id, the seconds of travel time that are as bad as the pollutant which one reference
+            car gives residents there; or where none are known, gives the hot spots.
         graph: A method that returns the roads as a networkx graph.
     """
 
@@ -42,6 +42,7 @@ class Problem(ProblemData):
         if not self.rehearsed:
             return []
         trips = self.rehearsal_for(self.first_day).trips
+        nox_factors = trips.factors(self.nox_factor)
         factors = trips.factors(self.emission_factor)
         requests = []
         for row in np.flatnonzero(trips.steerable).tolist():
@@ -57,8 +58,9 @@ class Problem(ProblemData):
                     waypoints=journey.waypoints,
                     vehicle_class=journey.vehicle_class,
                     emission_class=journey.emission_class,
-                    nox_factor=float(factors[row]),
+                    nox_factor=float(nox_factors[row]),
                     path=path,
+                    factor=float(factors[row]),
                 )
             )
         return requests

@@ -28,7 +28,7 @@ class Seeds(NamedTuple):
         return np.random.SeedSequence(self.run_seed, spawn_key=(self.plan_key, *purpose))
 
 
-def _as_reference_car(emission_class: str) -> float:
+def _as_reference_car(vehicle_class: str, emission_class: str) -> float:
     return 1.0
 
 
@@ -47,6 +47,9 @@ class ProblemData:
     sites: Sequence[Site] = ()
     compliance: float = 1.0
     emission_factor: EmissionFactor = _as_reference_car
+    nox_factor: EmissionFactor = (
+        _as_reference_car  # `emission_factor` is for the pollutant that is planned for.
+    )
     atmosphere: Callable[[], "Atmosphere | None"] = _no_residents  # Read only if the planner needs it.
 
     rehearsed: Sequence[

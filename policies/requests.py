@@ -25,7 +25,8 @@ class Request:
         destinations: All edges on which it may end. There are several where it names only a junction or a zone.
         waypoints: The edges that it must pass in order, such as its stops.
         vehicle_class, emission_class: SUMO's.
-        nox_factor: Its NOx over that of the reference car, for which prices are given.
+        nox_factor: Its NOx over that of the reference car.
+        factor: The same for the pollutant that is planned for, in which prices are given.
         path: The route that SUMO gave it.
     """
 
@@ -39,6 +40,7 @@ class Request:
     emission_class: str
     nox_factor: float
     path: tuple[str, ...]
+    factor: float = 1.0
 
 
 def journey_of(request: Request) -> Journey:

@@ -92,7 +92,7 @@ class ObserverFeed:
             events: list[Switch | Interval] = [Switch(day.day, day.name, day.begin_s) for day in days]
             for row in rows:
                 if row.level == Level.AS_LOGGED:
-                    nox_mg = {edge_ids[edge]: mg for edge, mg, _, _ in interval_edges(store, row.interval)}
+                    nox_mg = {edge_ids[edge]: mg for edge, mg, *_ in interval_edges(store, row.interval)}
                     events.append(Interval(row.day, row.begin_s, row.end_s, nox_mg))
         self._days_reported += len(days)
         self._last_interval = max((row.interval for row in rows), default=self._last_interval)

@@ -12,7 +12,7 @@ from controller.store.days import day_rows
 from controller.store.folder import RunFolder
 from controller.store.meta import Phase
 from controller.store.provenance import complete_folder
-from controller.store.tables import Table, nox_table, rides_table, trips_table
+from controller.store.tables import Table, edge_log_table, nox_table, rides_table, trips_table
 from scenarios.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -68,6 +68,13 @@ class Run:
         """A row for each edge and interval: day, begin_s, end_s, edge, nox_mg and co2_mg."""
         with explained(), self._folder.store() as store:
             return _frame(nox_table(store))
+
+    def emissions(self) -> "DataFrame":
+        """The rows of `nox()`, with vehicle_s, pm25_mg, fuel_mg and electricity_wh too."""
+        with explained(), self._folder.store() as store:
+            if not store.meta.logs_everything:
+                raise InputError(f"{self.path}: logged only NOx and CO2. Use nox(), or run it again.")
+            return _frame(edge_log_table(store))
 
     def trips(self) -> "DataFrame":
         """A row for each vehicle and day, with its times, its outcome, its detour and its paths."""

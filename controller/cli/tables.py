@@ -7,10 +7,19 @@ from rich import box
 from rich.table import Table
 
 from controller.cli.printing import console, printable, say
-from controller.reports.figures import CountName, ExposureFigures, MainFigures, ReferenceKind, Summary
+from controller.reports.figures import (
+    CountName,
+    ExposureFigures,
+    MainFigures,
+    ReferenceKind,
+    Summary,
+    breathed_in,
+    pollutant_of,
+)
 from controller.reports.wording import change_text, count_text, counted, duration_text, level_text, remarks_in
 from policies.policy import Policy
 from policies.routing.planned_trips import PlannedTrips
+from scenarios.emissions.pollutants import POLLUTANTS, Pollutant
 
 MAX_DAYS_IN_TABLE = 14
 HOTTEST_NAMED = 3
@@ -29,7 +38,8 @@ def _figures_table(summary: Summary) -> Table:
     for heading in headings:
         table.add_column(heading, justify="right")
     table.add_row(f"days of {duration_text(summary['day_s'])}", *(str(run["days"]) for run in runs))
-    _add_rows(table, [_resident_figures(run) for run in runs], level_text)
+    for pollutant in sorted(POLLUTANTS.values(), key=lambda each: each != pollutant_of(summary)):
+        _add_rows(table, [_resident_figures(run, pollutant) for run in runs], level_text)
     _add_rows(table, [_road_figures(run) for run in runs], "{:,.0f}".format)
     for name in _COUNTS:
         counts = (count_text(run["vehicles"][name] / run["whole_days"]) for run in runs)
@@ -49,12 +59,12 @@ def _add_rows(table: Table, by_run: Sequence[Mapping[str, float]], as_text: Call
         table.add_row(label, *cells)
 
 
-def _resident_figures(run: MainFigures) -> dict[str, float]:
-    exposure = run["exposure"]
+def _resident_figures(run: MainFigures, pollutant: Pollutant) -> dict[str, float]:
+    exposure = breathed_in(run, pollutant)
     if not exposure:
         return {}
     return {
-        "NOx that residents breathe, µg/m³": exposure["mean"],
+        f"{pollutant.label} that residents breathe, µg/m³": exposure["mean"],
         "  the most exposed 5%": exposure["top5"],
         "  the most exposed 1%": exposure["top1"],
     }
@@ -67,8 +77,14 @@ def _road_figures(run: MainFigures) -> dict[str, float]:
         "total NOx, mg a day": run["nox"]["total"],
         "trip time, s": run["trip_s"],
     }
+    if pm25 := run["pm25"]:
+        figures["total PM2.5, mg a day"] = pm25["total"]
+    if fuel_mg := run["fuel_mg"]:
+        figures["fuel, g a day"] = fuel_mg / 1000
+    if electricity_wh := run["electricity_wh"]:
+        figures["electricity, Wh a day"] = electricity_wh
     if run["residential_nox_mg"] is not None:
-        figures["on residential streets, mg a day"] = run["residential_nox_mg"]
+        figures["NOx on residential streets, mg a day"] = run["residential_nox_mg"]
     if sites := run["sites"]:
         figures["at the sensitive sites, mg a day"] = sites["nox_mg"]
     if fleet := run["fleet"]:
@@ -94,6 +110,8 @@ def print_summary(summary: Summary) -> None:
             say(line)
     else:
         say(str(summary["why_no_exposure"]))
+    if cars := summary["cars"]:
+        say(cars)
     if skipped := summary["vehicles"]["skipped"]:
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in skipped.items())
         say(f"Left alone, over all days: {reasons}.")

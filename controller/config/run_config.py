@@ -15,6 +15,8 @@ from policies.catalogue import PLANNERS, PlannerEntry
 from policies.options import PlannerName
 from scenarios.builtin.catalogue import BUILTIN_CORRIDORS, builtin_files
 from scenarios.corridors import Corridor, Waves, resolve_terminals
+from scenarios.emissions.factors import EmissionFactors
+from scenarios.emissions.fleets import FLEETS
 from scenarios.file_formats.gis import sidecars_of
 from scenarios.people.streets import is_residential
 from scenarios.roads.network import Network
@@ -233,6 +235,11 @@ def _conflicts(settings: Settings, scenario: Scenario) -> list[str]:
         faults.append(
             "policy.protect: the scenario has no residents. Name a file as `people`, or protect places."
         )
+    mix = settings.scenario.emission_mix
+    for name in mix if isinstance(mix, dict) else ():
+        if not EmissionFactors(scenario.options).knows(name):
+            hint = did_you_mean(name, FLEETS["cars-2022"]) or " Write it like HBEFA4/PC_diesel_Euro-5."
+            faults.append(f'scenario.emission_mix: SUMO has no emission class "{name}".{hint}')
     types = scenario.demand.types
     for name in settings.fleet.types or ():
         if name not in types and not settings.sumo.attach:

@@ -1,5 +1,6 @@
 """The settings. Each attribute's docstring is also its entry in the JSON Schema."""
 
+import math
 import re
 import shlex
 from datetime import datetime
@@ -22,6 +23,7 @@ from pydantic import (
 from controller.config.modes import MODES, Mode
 from policies.options import PlannerName, PlanOptions, Section
 from scenarios.corridors import Around, Named, Terminal
+from scenarios.emissions.fleets import DEFAULT_CAR, FLEETS
 from scenarios.roads.vehicle_classes import CAR, MOTOR_CLASSES
 from scenarios.support import limits
 from scenarios.support.durations import DAY_S, HOUR_S, duration_seconds
@@ -29,6 +31,7 @@ from scenarios.support.errors import did_you_mean
 from scenarios.weather_files.choices import DateOrder, WindUnit
 from scenarios.weather_files.dates import zone_named
 
+_SHARE_TOLERANCE = 0.02
 _TEXT_OR_NUMBER = WithJsonSchema({"type": ["string", "number"]})
 Name = Annotated[str, Field(min_length=1), _TEXT_OR_NUMBER]
 Duration = Annotated[float, BeforeValidator(duration_seconds), _TEXT_OR_NUMBER]
@@ -53,6 +56,31 @@ class ScenarioSettings(Section):
     """berlin is a network that ships with SUMO, with a corridor. town is an invented one, with homes and demand."""
     scale: float = Field(default=1.0, ge=0.001, le=100)
     """Multiplies the demand, and the rate of the waves."""
+    emission_mix: Literal["cars-2022"] | dict[str, Annotated[float, Field(ge=0)]] | None = None
+    """A fleet, or shares by emission class, for the cars whose type names none. By default they are SUMO's."""
+    electric_share: Share | None = None
+    """The seeded share of all cars that become electric."""
+
+    @property
+    def shares_by_class(self) -> dict[str, float]:
+        """They sum to 1. Empty without a mix."""
+        mix = FLEETS[self.emission_mix] if isinstance(self.emission_mix, str) else self.emission_mix or {}
+        return {name: share / sum(mix.values()) for name, share in sorted(mix.items()) if share}
+
+    @field_validator("emission_mix", mode="wrap")
+    @classmethod
+    def _fleet_or_shares(cls, value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            mix = handler(None if value in ("none", "null") else value)  # As on the axis of a comparison.
+        except ValidationError:
+            example = "{HBEFA4/PC_petrol_Euro-5: 0.7, HBEFA4/PC_diesel_Euro-5: 0.3}"
+            raise ValueError(
+                f"give cars-2022, or shares from 0 by emission class, such as {example}"
+            ) from None
+        total = sum(mix.values()) if isinstance(mix, dict) else 1
+        if not any(math.isclose(total, whole, rel_tol=_SHARE_TOLERANCE) for whole in (1, 100)):
+            raise ValueError(f"the shares sum to {total:g}. Make them sum to 1, or to 100")
+        return mix
 
     @model_validator(mode="after")
     def _exactly_one(self) -> Self:
@@ -109,7 +137,7 @@ Terminals = Annotated[
 class WaveSettings(Section):
     every: Period = 15.0
     """The time between waves."""
-    emission_class: str = "HBEFA4/PC_petrol_Euro-4"
+    emission_class: str = DEFAULT_CAR
     """One of SUMO's emission classes."""
 
 

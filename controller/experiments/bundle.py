@@ -6,7 +6,7 @@ from typing import NamedTuple
 from urllib.parse import quote
 
 from controller.config.run_config import RunConfig
-from controller.config.settings import ScenarioSettings, Settings
+from controller.config.settings import Settings
 from scenarios.sumo_files.file_lists import is_file_name
 from scenarios.sumo_files.sumo_options import SumoOptions, files_of, input_options, output_options
 
@@ -29,7 +29,7 @@ class Bundle(NamedTuple):
         sumocfg = folder / "bundle.sumocfg"
         ET.ElementTree(root).write(sumocfg, encoding="UTF-8")
         return settings.changed(
-            scenario=ScenarioSettings(sumocfg=sumocfg, scale=settings.scenario.scale),
+            scenario={"sumocfg": sumocfg, "net": None, "builtin": None},
             sites=folder / self.sites if self.sites else None,
             people=folder / self.people if self.people else None,
             air={"weather": folder / self.weather if self.weather else None},

@@ -132,8 +132,12 @@ class ComparisonFolder:
         sample = Sample.from_data(read_json(file), self.network)
         day_s = sample.summary.get("day_s") or settings["schedule"].get("day", DAY_S)
         hours = settings.get("air", {}).get("hours") or day_s / HOUR_S
-        exposure = Exposure.of(self.atmosphere, sample.nox_mg, hours) if self.atmosphere else None
-        return replace(sample, exposure=exposure)
+        if not (air := self.atmosphere):
+            return sample
+        return replace(
+            sample,
+            exposures={each: Exposure.of(air, mg, hours, each) for each, mg in sample.emitted_mg.items()},
+        )
 
     def write_results(self, rows: Sequence[Row]) -> None:
         table = results_table(rows)

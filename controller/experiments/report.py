@@ -6,7 +6,7 @@ from controller.experiments.folder import ComparisonFolder, Row
 from controller.reports.findings import findings
 from controller.reports.page import write_report
 from controller.reports.sample import Sample
-from controller.reports.statistics import Arm
+from controller.reports.statistics import Arm, for_their_pollutant
 from controller.reports.wording import counted
 
 
@@ -23,7 +23,7 @@ def arms_of(rows: Sequence[Row]) -> dict[str, list[Arm]]:
             by_seed = by_planner.setdefault(row.planner, {})
             by_seed[row.seed] = row.sample
     return {
-        label: [Arm(planner, by_seed) for planner, by_seed in by_planner.items()]
+        label: for_their_pollutant([Arm(planner, by_seed) for planner, by_seed in by_planner.items()])
         for label, by_planner in samples.items()
     }
 

@@ -22,6 +22,7 @@ class _Line(NamedTuple):
 def write_nox_geojson(source: Source, out: Path) -> None:
     network = source.folder.network
     totals = source.mean_day()
+    has_everything = source.store.meta.logs_everything
     residential = is_residential(network)
 
     def line(edge: int) -> _Line:
@@ -35,6 +36,12 @@ def write_nox_geojson(source: Source, out: Path) -> None:
             "nox_mg_a_day": round(totals.nox_mg[edge], 6),
             "co2_mg_a_day": round(totals.co2_mg[edge], 3),
         }
+        if has_everything:
+            properties |= {
+                "pm25_mg_a_day": round(totals.pm25_mg[edge], 6),
+                "fuel_mg_a_day": round(totals.fuel_mg[edge], 3),
+                "electricity_wh_a_day": round(totals.electricity_wh[edge], 6),
+            }
         return _Line([edge], properties)
 
     used_edges = np.flatnonzero(totals.vehicle_s + totals.nox_mg).tolist()

@@ -9,6 +9,8 @@ from controller.exports.source import EXCEL_UTF8, Source, escape_formula, write_
 from controller.reports.exposure import CANYONS, Exposure, exposure_in
 from controller.reports.streets import address_edges
 from controller.reports.summary import mean_day_totals, reference_of
+from controller.store.folder import RunFolder
+from controller.store.nox_log import EdgeTotals
 from scenarios.air.exposure import no2_ug_m3
 from scenarios.people.residents import NO_RESIDENTS_MESSAGE
 from scenarios.roads.geometry import to_lon_lat
@@ -16,7 +18,20 @@ from scenarios.roads.network import Network
 from scenarios.support.arrays import Floats
 from scenarios.support.errors import InputError
 
-COLUMNS = ("kind", "name", "lon", "lat", "x", "y", "residents", "nox_ug_m3", "no2_ug_m3", "nox_before_ug_m3")
+COLUMNS = (
+    "kind",
+    "name",
+    "lon",
+    "lat",
+    "x",
+    "y",
+    "residents",
+    "nox_ug_m3",
+    "no2_ug_m3",
+    "nox_before_ug_m3",
+    "pm25_ug_m3",
+    "pm25_before_ug_m3",
+)
 
 
 def write_exposure(source: Source, out: Path) -> str:
@@ -52,11 +67,21 @@ def exposure_rows(source: Source) -> list[tuple[Any, ...]]:
             nox_ug_m3.round(6),
             no2_ug_m3(nox_ug_m3, atmosphere.background_no2_ug_m3).round(3),
             nox_before_ug_m3.round(6),
+            _pm25_ug_m3(folder, folder, source.mean_day(), len(xy)),
+            _pm25_ug_m3(folder, reference.folder, mean_day_totals(reference.folder), len(xy))
+            if reference
+            else np.full(len(xy), np.nan),
         ]
     )
     places = [("home", network.label(edge)) for edge in address_edges(network, homes.xy).tolist()]
     places += [("site", name) for name in atmosphere.site_names]
     return [(*place, *values) for place, values in zip(places, numbers.tolist(), strict=True)]
+
+
+def _pm25_ug_m3(run: RunFolder, logged_by: RunFolder, mean_day: EdgeTotals, receptors: int) -> Floats:
+    with logged_by.store() as store:
+        exposure = exposure_in(run, mean_day.pm25_mg) if store.meta.logs_everything else None
+    return _at_homes_and_sites(exposure).round(6) if exposure else np.full(receptors, np.nan)
 
 
 def _at_homes_and_sites(exposure: Exposure) -> Floats:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
+from typing import Any
 from xml.sax.saxutils import quoteattr
 
 from controller.exports.source import Source, escape_formula, write_table
@@ -21,12 +22,17 @@ COLUMNS = {
     "nox_mg": "double",
     "co2_mg": "double",
     "vehicle_s": "double",
+    "pm25_mg": "double",
+    "fuel_mg": "double",
+    "electricity_wh": "double",
 }
 PARQUET_ROW_GROUP_SIZE = 250_000
 # Half of all edge ids start with a minus. Those that can call no function stay as they are, to join on.
 _HARMLESS_ID = re.compile(r"-+[\w#.\[\]:-]*")
 
-Row = tuple[int, float, float, str, str, float, float, float]  # As in `COLUMNS`.
+_OF_EVERY_RELEASE = 3  # Of the log's values. A run of an earlier release has only these.
+
+Row = tuple[Any, ...]  # As in `COLUMNS`.
 
 
 def write_edge_data(source: Source, out: Path) -> None:
@@ -35,6 +41,7 @@ def write_edge_data(source: Source, out: Path) -> None:
     # Replayed days all start at the same time, so each is moved to a calendar day of its own.
     span_s = max((row.end_s for row in intervals), default=0) - source.days[0].begin_s
     stride_s = source.folder.settings.mode.day_stride_s(span_s)
+    has_everything = source.store.meta.logs_everything
     open_file = gzip.open if out.suffix == ".gz" else open
     with replacing(out) as partial, open_file(partial, "wt", encoding="utf-8") as file:
         file.write('<?xml version="1.0" encoding="UTF-8"?>\n<meandata>\n')
@@ -43,11 +50,15 @@ def write_edge_data(source: Source, out: Path) -> None:
             begin_s = row.begin_s + shift_s
             end_s = row.end_s + shift_s
             file.write(f'    <interval begin="{begin_s:.3f}" end="{end_s:.3f}" id="flowrota">\n')
-            file.writelines(
-                f'        <edge id={ids[edge]} sampledSeconds="{vehicle_s:.3f}" '
-                f'CO2_abs="{co2_mg:.3f}" NOx_abs="{nox_mg:.6f}"/>\n'
-                for edge, nox_mg, co2_mg, vehicle_s in interval_edges(source.store, row.interval)
-            )
+            for edge, nox_mg, co2_mg, vehicle_s, pm25_mg, fuel_mg, used_wh, _ in interval_edges(
+                source.store, row.interval
+            ):
+                values = f'sampledSeconds="{vehicle_s:.3f}" CO2_abs="{co2_mg:.3f}" NOx_abs="{nox_mg:.6f}"'
+                if has_everything:
+                    values += (
+                        f' fuel_abs="{fuel_mg:.3f}" electricity_abs="{used_wh:.6f}" PM25_abs="{pm25_mg:.6f}"'
+                    )
+                file.write(f"        <edge id={ids[edge]} {values}/>\n")
             file.write("    </interval>\n")
         file.write("</meandata>\n")
 
@@ -74,7 +85,11 @@ def write_parquet(source: Source, out: Path) -> None:
 
 
 def _rows(source: Source, ids: list[str], streets: list[str]) -> Iterator[Row]:
+    has_everything = source.store.meta.logs_everything
     for row in source.intervals():
-        for edge, nox_mg, co2_mg, vehicle_s in interval_edges(source.store, row.interval):
+        for edge, *values, _sound in interval_edges(source.store, row.interval):
             street = streets[edge] if edge < len(streets) else ""
-            yield row.day, row.begin_s, row.end_s, ids[edge], street, nox_mg, co2_mg, vehicle_s
+            later = (
+                values[_OF_EVERY_RELEASE:] if has_everything else [None] * (len(values) - _OF_EVERY_RELEASE)
+            )
+            yield row.day, row.begin_s, row.end_s, ids[edge], street, *values[:_OF_EVERY_RELEASE], *later

@@ -1,5 +1,6 @@
 """A route file with which plain SUMO drives the same vehicles on the same paths."""
 
+import re
 import shlex
 import xml.etree.ElementTree as ET
 from collections.abc import Iterator
@@ -65,6 +66,10 @@ def write_routes(source: Source, out: Path) -> str:
     root.extend(wave_types(config.corridors))
     for vehicle in sorted(exported, key=lambda vehicle: vehicle.due_s):
         root.append(_vehicle_element(config, vehicle, for_vehicle(demand, vehicle.id, suffix)))
+    if config.settings.scenario.emission_mix or config.settings.scenario.electric_share:
+        _add_types_by_class(
+            root, config, {vehicle.id: vehicle.journey.emission_class for vehicle in exported}
+        )
     _drop_second_effects(root)
     ET.indent(root)
     with replacing(out) as partial:
@@ -135,6 +140,22 @@ def _vehicle_element(config: RunConfig, vehicle: VehicleRow, original: ET.Elemen
     ET.SubElement(element, "route", edges=vehicle.first_text if is_redirected else vehicle.last_text)
     element.extend(children)
     return element
+
+
+def _add_types_by_class(root: ET.Element, config: RunConfig, classes: dict[str, str]) -> None:
+    """Give each vehicle a copy of its type with the emission class that the run gave it."""
+    tops = [*root, *_elements_of(config, "additional-files")]
+    originals = {each.get("id"): each for top in tops for each in top.iter("vType")}
+    copies: dict[str, ET.Element] = {}
+    for vehicle in root.findall("vehicle"):
+        emission_class = classes[vehicle.attrib["id"]]
+        original = originals.get(vehicle.get("type"), ET.Element("vType"))
+        name = re.sub(r"[^\w.-]", "_", f"{vehicle.get('type')}.{emission_class}")
+        if name not in copies:
+            copies[name] = deepcopy(original)
+            copies[name].attrib |= {"id": name, "emissionClass": emission_class}
+        vehicle.set("type", name)
+    root[:0] = copies.values()
 
 
 def _drop_second_effects(root: ET.Element) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from controller.loop.insertions import InsertionBook
+from controller.loop.passages import Passages
 from controller.loop.recorder import Recorder
 from controller.loop.taxi_meter import TaxiMeter
 from controller.loop.tracking import Tracker
@@ -22,6 +23,7 @@ class Bookkeeper:
         tracker: Tracker,
         insertions: InsertionBook,
         meter: TaxiMeter,
+        passages: Passages,
     ) -> None:
         self._simulation = simulation
         self._recorder = recorder
@@ -30,6 +32,7 @@ class Bookkeeper:
         self.under_way: dict[str, VehicleKey] = {}
         self.steered: dict[str, UnderWay] = {}
         self.meter = meter
+        self._passages = passages
 
     def restore(self, vehicles: Iterable[UnderWay]) -> None:
         """Take over the vehicles that were under way at a checkpoint."""
@@ -52,6 +55,7 @@ class Bookkeeper:
         if trip.outcome in STEERED:
             self.steered[vehicle] = trip
         self._tracker.follow(vehicle, trip.journey.origin, trip.outcome, route)
+        self._passages.follow(vehicle, trip.journey.vehicle_class, trip.journey.emission_class)
         if trip.outcome in (Outcome.TAXI, Outcome.LEGS):
             self.meter.follow(vehicle)
 
@@ -87,6 +91,7 @@ class Bookkeeper:
         recorder = self._recorder
         for vehicle in sorted(self.under_way.keys() - set(simulation.loaded())):
             self._leave(vehicle, RemovalReason.CLIENT)
+        self._passages.look()
         unlisted = Incident(simulation.step_began_s, IncidentKind.TELEPORT, vehicle="", edge="")
         recorder.note([unlisted] * self._tracker.new_teleport_count())
         recorder.unwritten.discards += self.insertions.take_discards(is_last=is_last)
@@ -124,6 +129,7 @@ class Bookkeeper:
         unwritten = self._recorder.unwritten
         time_s = self._simulation.step_began_s
         self.steered.pop(vehicle, None)
+        self._passages.forget(vehicle)
         self.meter.forget(vehicle, has_arrived=reason is None)
         if reason:
             edges_driven = seen.edges_driven if seen else None

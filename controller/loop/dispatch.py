@@ -1,6 +1,7 @@
 """Hand each of the scenario's departing vehicles to the path chooser, and its choice to SUMO."""
 
 from collections import Counter
+from functools import partial
 from itertools import pairwise
 
 from controller.config.run_config import RunConfig
@@ -11,19 +12,26 @@ from controller.planning.fleet import Fleet
 from controller.store.days import DayRow
 from controller.store.meta import Checkpoint
 from controller.store.vehicles import Departure
-from controller.sumo.emission_factors import EmissionFactors
 from controller.sumo.road import Whereabouts
 from controller.sumo.simulation import Simulation, Vehicle
 from policies.policy import Day
 from policies.steering.chooser import PathChooser
 from policies.steering.outcomes import Assignment, Outcome
+from scenarios.emissions.factors import EmissionFactors
+from scenarios.emissions.pollutants import POLLUTANTS
 from scenarios.roads.journey import Journey
 from scenarios.roads.road_graph import EdgePath
 
 
 class Dispatcher:
     def __init__(
-        self, config: RunConfig, simulation: Simulation, jams: Jams, today: DayRow, plan: Day
+        self,
+        config: RunConfig,
+        simulation: Simulation,
+        jams: Jams,
+        factors: EmissionFactors,
+        today: DayRow,
+        plan: Day,
     ) -> None:
         self._config = config
         self._simulation = simulation
@@ -31,7 +39,7 @@ class Dispatcher:
         self._journeys = JourneyReader(config.scenario, simulation, self.reach)
         self._fleet = Fleet(config)
         self.jams = jams
-        self.emission_factors = EmissionFactors(config.scenario.options)
+        self.emission_factors = factors
         self.serve(today, plan)
 
     def serve(self, today: DayRow, plan: Day) -> None:
@@ -44,7 +52,7 @@ class Dispatcher:
             corridors=self._config.corridors,
             day=plan,
             max_detour=policy.max_detour,
-            emission_factor=self.emission_factors,
+            emission_factor=partial(self.emission_factors.of, POLLUTANTS[plan.pollutant]),
             jammed_edges=self.jams.edges,
             shares_by_capacity=self._config.planner_entry.screens and policy.screen and not policy.file,
         )

@@ -74,8 +74,7 @@ class JourneyReader:
             return Outcome.SELF_DIRECTED
         for classes, types in self._rules.preferences:
             is_for_all = not classes and not types
-            # SUMO renames a type to type@vehicle once a vehicle's own copy of it is changed.
-            if is_for_all or vehicle.vehicle_class in classes or vehicle.type.partition("@")[0] in types:
+            if is_for_all or vehicle.vehicle_class in classes or vehicle.plain_type in types:
                 return Outcome.PREFERENCES
         return None
 

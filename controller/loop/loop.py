@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from controller.loop.bookkeeper import Bookkeeper
+from controller.loop.cars import Cars
 from controller.loop.checkpoints import Checkpoints
 from controller.loop.days import Days
 from controller.loop.dispatch import Dispatcher
@@ -22,6 +23,7 @@ class Loop:
     days: Days
     ending: Ending
     waves: WaveRelease
+    cars: Cars
     dispatcher: Dispatcher
     diversions: Diversions
     legs: Legs
@@ -77,7 +79,7 @@ class Loop:
         self.books.reconcile(is_last=is_last)
 
     def _depart(self, vehicle_id: str) -> None:
-        vehicle = self.simulation.describe(vehicle_id)
+        vehicle = self.cars.equipped(self.simulation.describe(vehicle_id))
         if wave := self.waves.claim(vehicle):
             self.books.depart(wave)
         elif not self.ending.turns_back(vehicle):

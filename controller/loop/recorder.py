@@ -4,11 +4,12 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from controller.loop.passages import Passages
 from controller.store.database import Store
 from controller.store.days import DayRow, mark_finished, set_progress
 from controller.store.incidents import Incident, add_incidents, warn
 from controller.store.ledger import DiscardReason, Removal, add_discards, add_removals
-from controller.store.nox_log import EdgeInterval, append_interval
+from controller.store.nox_log import append_interval
 from controller.store.taxis import Ride, TaxiWork, add_taxi_work
 from controller.store.vehicles import (
     Departure,
@@ -18,7 +19,7 @@ from controller.store.vehicles import (
     add_departures,
     add_reroutes,
 )
-from controller.sumo.edge_data import NoxSource
+from controller.sumo.edge_data import ATTRIBUTES, NoxSource, SumoInterval
 from controller.sumo.simulation import Simulation
 
 
@@ -37,12 +38,15 @@ class Unwritten:
 
 
 class Recorder:
-    def __init__(self, simulation: Simulation, store: Store, source: NoxSource, today: DayRow) -> None:
+    def __init__(
+        self, simulation: Simulation, store: Store, source: NoxSource, passages: Passages, today: DayRow
+    ) -> None:
+        self._passages = passages
         self._simulation = simulation
         self._store = store
         self._source = source
         self._days = [today]  # Since the last interval began.
-        self._intervals: list[EdgeInterval] = []
+        self._intervals: list[SumoInterval] = []
         self.unwritten = Unwritten()
         self.running = 0
         self.waiting = 0
@@ -103,9 +107,16 @@ class Recorder:
         self._intervals = []
         self.unwritten = Unwritten()
 
-    def _append(self, interval: EdgeInterval) -> None:
+    def _append(self, interval: SumoInterval) -> None:
         """Add the interval to the log. One that a switch cuts belongs to the day on which it began."""
         while len(self._days) > 1 and self._days[1].begin_s <= interval.begin_s:
             del self._days[0]
-        append_interval(self._store, self._days[0].day, interval)
+        append_interval(self._store, self._days[0].day, self._passages.completed(interval))
         self.logged_until_s = interval.end_s
+        if self._source.lacks_attributes and self._store.meta.logs_everything:
+            self._store.meta.logs_everything = False
+            self.warn(
+                [
+                    f"There are no figures for PM2.5, fuel or noise: they need edge data with {', '.join(ATTRIBUTES)}."
+                ]
+            )

@@ -7,8 +7,9 @@ from controller.loop.recorder import Recorder
 from controller.loop.tracking import MAX_SPEED_M_S
 from controller.store.meta import Checkpoint
 from controller.store.taxis import Ride
+from controller.sumo.road import Place
 from controller.sumo.simulation import Simulation
-from controller.sumo.taxis import Place, TaxiReading
+from controller.sumo.taxis import TaxiReading
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import EdgePath, turn_graph
 
@@ -41,11 +42,9 @@ class TaxiMeter:
         if self._simulation.has_device(vehicle, "taxi"):
             reading = taxis.read(vehicle)
             reading = reading._replace(odometer_m=max(reading.odometer_m, 0.0))
-            is_nox_polled = (
-                self._simulation.describe(vehicle).type.partition("@")[0] not in self._logged_types
-            )
+            is_nox_polled = self._simulation.describe(vehicle).plain_type not in self._logged_types
             self.taxis[vehicle] = TaxiState(
-                reading, taxis.place_on_route(vehicle), self._simulation.route(vehicle), is_nox_polled
+                reading, self._simulation.road.place(vehicle), self._simulation.route(vehicle), is_nox_polled
             )
 
     def forget(self, vehicle: str, *, has_arrived: bool) -> None:
@@ -71,7 +70,7 @@ class TaxiMeter:
             reading = simulation.taxis.read(taxi)
             state.reading = reading._replace(odometer_m=max(reading.odometer_m, before.odometer_m))
             old_place = state.place
-            state.place = simulation.taxis.place_on_route(taxi)
+            state.place = simulation.road.place(taxi)
             if state.place.route_index != old_place.route_index:
                 state.route = simulation.route(taxi)
             if simulation.is_mesoscopic:

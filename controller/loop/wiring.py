@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from controller.config.run_config import RunConfig
 from controller.loop.bookkeeper import Bookkeeper
+from controller.loop.cars import Cars
 from controller.loop.checkpoints import Checkpoints
 from controller.loop.clocks import Clock, SimulatedClock, WallClock
 from controller.loop.days import Days
@@ -17,6 +18,7 @@ from controller.loop.jams import Jams
 from controller.loop.legs import Legs
 from controller.loop.loop import Loop
 from controller.loop.operator import Operator
+from controller.loop.passages import Passages
 from controller.loop.recorder import Recorder
 from controller.loop.taxi_meter import TaxiMeter
 from controller.loop.tracking import Tracker
@@ -28,6 +30,7 @@ from controller.store.meta import Control
 from controller.store.vehicles import under_way
 from controller.sumo.edge_data import NoxSource
 from controller.sumo.simulation import Simulation
+from scenarios.emissions.factors import EmissionFactors
 
 
 class Host(NamedTuple):
@@ -101,19 +104,21 @@ def _loop(
     checkpoints = Checkpoints(config, simulation, store, owns_sumo=host.owns_sumo)
     resumable = checkpoints.include
 
-    recorder = Recorder(simulation, store, source, span.today)
+    factors = EmissionFactors(scenario.options)
+    passages = Passages(scenario.network, simulation, factors)
+    recorder = Recorder(simulation, store, source, passages, span.today)
     days = resumable(
         Days(config, simulation, store, clock, recorder, span.today, span.end_s, host.stay_alive)
     )
     jams = resumable(Jams(simulation))
-    dispatcher = resumable(Dispatcher(config, simulation, jams, span.today, days.plan))
+    dispatcher = resumable(Dispatcher(config, simulation, jams, factors, span.today, days.plan))
     waves = resumable(WaveRelease(config, simulation, span.first.begin_s, days.plan))
 
     insertions = InsertionBook(scenario, simulation, waves.waiting, is_resumed=checkpoints.is_resumed)
     tracker = Tracker(scenario, simulation, has_other_clients=not host.owns_sumo)
     logged_types = [] if source.taxi_nox_mg is None else scenario.taxi_types_in_edge_data
     meter = resumable(TaxiMeter(scenario.network, simulation, recorder, logged_types))
-    books = Bookkeeper(simulation, recorder, tracker, insertions, meter)
+    books = Bookkeeper(simulation, recorder, tracker, insertions, meter, passages)
     if checkpoints.is_resumed:
         books.restore(under_way(store))
 
@@ -124,6 +129,7 @@ def _loop(
         days=days,
         ending=resumable(ending),
         waves=waves,
+        cars=Cars(config, simulation),
         dispatcher=dispatcher,
         diversions=Diversions(config, simulation, dispatcher, books),
         legs=resumable(Legs(config, simulation, dispatcher, books)),
@@ -137,4 +143,4 @@ def _loop(
 def _adopt_vehicles(loop: Loop) -> None:
     """Those that were on the road before the loop was."""
     for vehicle in loop.books.unbooked():
-        loop.books.depart(loop.dispatcher.adopt(loop.simulation.describe(vehicle)))
+        loop.books.depart(loop.dispatcher.adopt(loop.cars.equipped(loop.simulation.describe(vehicle))))

@@ -20,11 +20,12 @@ from controller.store.policies import (
     save_policy,
     wanted_policies,
 )
-from controller.sumo.emission_factors import EmissionFactors
 from policies.policy import Policy
 from policies.policy_file.document import read_policy
 from policies.problem import Planner, Problem
 from policies.traffic.measured import MeasuredDay
+from scenarios.emissions.factors import EmissionFactors
+from scenarios.emissions.pollutants import NOX
 from scenarios.support.errors import FlowrotaError
 
 POLL_S = 0.05
@@ -40,7 +41,7 @@ class Planning:
         self._config = config
         self._planner = planner
         self._emission_factors = EmissionFactors(config.scenario.options)
-        self._problem = replace(first_problem(config, rehearsal), emission_factor=self._emission_factors)
+        self._problem = first_problem(config, rehearsal, self._emission_factors)
         self._measured: dict[int, MeasuredDay] = {}
         self._is_closed = threading.Event()
         self._error: BaseException | None = None
@@ -93,6 +94,8 @@ class Planning:
                 warn(store, 0, warning)
             if file:
                 mark_from_file(store, number)
+                if policy.days[0].pollutant != NOX.name:
+                    store.meta.pollutant = policy.days[0].pollutant
             if is_first:
                 store.meta.total_days = self._total_days(policy)
 

@@ -23,13 +23,14 @@ class Fleet:
         # SUMO renames a type to type@vehicle once a vehicle's own copy of it is changed.
         if self._types is not None and type_id.partition("@")[0] not in self._types:
             return False
-        return self._settings.share == 1 or self._draw("fleet", vehicle_id) < self._settings.share
+        return self._settings.share == 1 or draw(self._seed, "fleet", vehicle_id) < self._settings.share
 
     def complies(self, vehicle_id: str, day: int) -> bool:
-        return self._settings.compliance == 1 or self._draw(day, vehicle_id) < self._settings.compliance
+        return self._settings.compliance == 1 or draw(self._seed, day, vehicle_id) < self._settings.compliance
 
-    def _draw(self, purpose: object, vehicle_id: str) -> float:
-        """A uniform number from 0 to below 1, which is the same for the same seed, purpose and vehicle."""
-        key = f"{self._seed} {purpose} {vehicle_id}"
-        digest = hashlib.blake2b(key.encode(), digest_size=_DRAW_BYTES).digest()
-        return int.from_bytes(digest) / _POSSIBLE_DRAWS
+
+def draw(seed: int, purpose: object, vehicle_id: str) -> float:
+    """A uniform number from 0 to below 1, which is the same for the same seed, purpose and vehicle."""
+    key = f"{seed} {purpose} {vehicle_id}"
+    digest = hashlib.blake2b(key.encode(), digest_size=_DRAW_BYTES).digest()
+    return int.from_bytes(digest) / _POSSIBLE_DRAWS

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from controller.config.run_config import RunConfig
+from controller.config.settings import Settings
 from controller.planning.fleet import Fleet
 from controller.store.database import Store
 from controller.store.days import DayRow, day_rows, mode_of
@@ -18,6 +19,7 @@ from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
 from policies.steering.outcomes import NEVER_STEERABLE
 from policies.traffic.measured import MeasuredDay, Trips
+from scenarios.emissions.pollutants import POLLUTANTS
 from scenarios.roads.journey import Journey
 from scenarios.support.arrays import Ints
 from scenarios.support.errors import InputError
@@ -37,6 +39,7 @@ def measure_day(store: Store, config: RunConfig, row: DayRow) -> MeasuredDay:
     totals = edge_totals(store, len(network.edge_ids), row.day, row.day)
     return MeasuredDay(
         nox_mg=totals.nox_mg,
+        emitted_mg=totals.emitted_mg(POLLUTANTS[config.settings.policy.pollutant]),
         vehicle_s=totals.vehicle_s,
         teleports=teleports,
         trips=trips,
@@ -54,13 +57,27 @@ def measure_rehearsal(folder: RunFolder, config: RunConfig, *, named: Path) -> l
     remedy = "Name a finished run of this scenario as policy.rehearsal, or leave that out."
     if folder.network.fingerprint != config.network.fingerprint:
         raise InputError(f"{named}: was run on another network. {remedy}")
+    if _cars_of(folder.settings) != _cars_of(config.settings):
+        raise InputError(
+            f"{named}: had other cars, by its emission_mix, its electric_share or their seed. {remedy}"
+        )
     with folder.store() as store:
+        if config.settings.policy.pollutant != "nox" and not store.meta.logs_everything:
+            raise InputError(f"{named}: logged no PM2.5. {remedy}")
         finished = [row for row in day_rows(store) if row.finished]
         if not finished:
             raise InputError(f"{named}: has no finished day. {remedy}")
         wanted = config.mode.distinct_days(config.settings.policy.days)
         days = mode_of(store).distinct_days(wanted)
         return [measure_day(store, config, row) for row in finished[:days]]
+
+
+def _cars_of(settings: Settings) -> object:
+    """All that decides which emission class each car is given."""
+    scenario = settings.scenario
+    if scenario.emission_mix or scenario.electric_share:
+        return scenario.shares_by_class, scenario.electric_share or 0, settings.seed
+    return None
 
 
 class _TripReader:

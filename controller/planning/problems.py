@@ -4,11 +4,11 @@ import json
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from controller.config.run_config import RunConfig
-from controller.sumo.emission_factors import EmissionFactors
 from policies.planners import planner_named
 from policies.policy import Policy, steers_anyone
 from policies.policy_file.checks import check_policy
@@ -16,13 +16,18 @@ from policies.policy_file.days import day_to_json
 from policies.problem import Planner, Problem
 from policies.requests import journey_of
 from policies.traffic.measured import MeasuredDay
+from scenarios.emissions.factors import EmissionFactors
+from scenarios.emissions.pollutants import NOX, POLLUTANTS
 from scenarios.support.errors import InputError, refuse
 
 log = logging.getLogger("flowrota")
 
 
-def first_problem(config: RunConfig, rehearsed: Sequence[MeasuredDay]) -> Problem:
+def first_problem(
+    config: RunConfig, rehearsed: Sequence[MeasuredDay], factors: EmissionFactors | None = None
+) -> Problem:
     settings = config.settings
+    factors = factors or EmissionFactors(config.scenario.options)
     return Problem(
         network=config.network,
         corridors=config.corridors,
@@ -32,7 +37,8 @@ def first_problem(config: RunConfig, rehearsed: Sequence[MeasuredDay]) -> Proble
         zones=config.scenario.demand.zones,
         sites=config.sites,
         compliance=settings.fleet.compliance,
-        emission_factor=EmissionFactors(config.scenario.options),
+        emission_factor=partial(factors.of, POLLUTANTS[settings.policy.pollutant]),
+        nox_factor=partial(factors.of, NOX),
         atmosphere=lambda: config.atmosphere,
         rehearsed=rehearsed,
         days_are_alike=config.mode.days_are_alike,

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from controller.reports.maps import OKABE_ITO, flow_maps, heat_maps, panels
 from controller.reports.sample import METRICS, Sample
 from controller.reports.statistics import Arm
+from scenarios.emissions.pollutants import Pollutant
 from scenarios.roads.cells import CELL_M, cell_grid
 from scenarios.roads.network import Network
 from scenarios.support.arrays import Floats
@@ -20,8 +21,10 @@ _UNIT_SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 FULL_COLOUR_QUANTILE = 0.98  # Of the cells' changes.
 
 
-def gain_map(network: Network, before_mg: Floats, after_mg: Floats, title: str) -> Figure:
-    """The change in each cell's daily NOx."""
+def gain_map(
+    network: Network, before_mg: Floats, after_mg: Floats, title: str, pollutant: Pollutant
+) -> Figure:
+    """The change in each cell's daily emission."""
     grid = cell_grid(network)
     change_mg = grid.levels(after_mg) - grid.levels(before_mg)
     changed = np.flatnonzero(change_mg)
@@ -33,17 +36,19 @@ def gain_map(network: Network, before_mg: Floats, after_mg: Floats, title: str) 
     cells = PolyCollection(list(squares), array=change_mg[changed], cmap="RdBu_r", norm=scale, zorder=-1)
     panel.add_collection(cells)
     panel.lines[0].set(color="#59616e", linewidth=0.4)  # The streets, which must show against the cells.
-    label = "Change in NOx, mg a day in each 100 m cell: blue is less, red is more"
+    label = f"Change in {pollutant.label}, mg a day in each 100 m cell: blue is less, red is more"
     figure.colorbar(cells, ax=panel, location="bottom", shrink=0.7, aspect=35, label=label, extend="both")
     return figure
 
 
-def day_maps(sample: Sample) -> Figure:
-    """Each day's flow; where single trips are steered instead, the NOx that they left."""
+def day_maps(sample: Sample, pollutant: Pollutant) -> Figure:
+    """Each day's flow; where single trips are steered instead, what they emitted."""
     if any(day.flows for day in sample.days):
         return flow_maps(sample.network, sample.days)
     titles = [f"{number + 1}. {day.name}" for number, day in enumerate(sample.days)]
-    return heat_maps(sample.network, dict(zip(titles, sample.day_nox_mg, strict=True)), columns=4)
+    return heat_maps(
+        sample.network, dict(zip(titles, sample.day_emitted_mg[pollutant], strict=True)), pollutant, columns=4
+    )
 
 
 def trade_off(variants: Mapping[str, Sequence[Arm]], metric: str) -> Figure:

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.reports.figures import ExposureFigures, Levels
+from controller.reports.figures import Breathed, ExposureFigures, Levels
 from controller.store.days import mean_day_s
 from controller.store.folder import RunFolder
 from scenarios.air.exposure import better_and_worse, levels, no2_ug_m3
 from scenarios.atmosphere import Atmosphere
+from scenarios.emissions.pollutants import NOX, Pollutant
 from scenarios.people.streets import is_residential
 from scenarios.roads.network import Network
 from scenarios.support.arrays import Floats
@@ -23,31 +24,40 @@ CANYONS = (
 @dataclass(frozen=True, eq=False)
 class Exposure:
     atmosphere: Atmosphere
-    hours: float  # Over which the NOx was released.
+    hours: float  # Over which it was released.
     home_ug_m3: Floats
     site_ug_m3: Floats
+    pollutant: Pollutant = NOX
 
     @classmethod
-    def of(cls, atmosphere: Atmosphere, nox_mg: Floats, hours: float) -> "Exposure":
-        home_ug_m3, site_ug_m3 = atmosphere.concentrations(nox_mg, hours * HOUR_S)
-        return cls(atmosphere, hours, home_ug_m3, site_ug_m3)
+    def of(
+        cls, atmosphere: Atmosphere, emitted_mg: Floats, hours: float, pollutant: Pollutant = NOX
+    ) -> "Exposure":
+        home_ug_m3, site_ug_m3 = atmosphere.concentrations(emitted_mg, hours * HOUR_S)
+        return cls(atmosphere, hours, home_ug_m3, site_ug_m3, pollutant)
 
     def levels(self) -> Levels:
         return _levels(self.home_ug_m3, self.atmosphere.residents.people)
+
+    def breathed(self, before: "Exposure | None" = None) -> Breathed:
+        people = self.atmosphere.residents.people
+        shares = better_and_worse(before.home_ug_m3, self.home_ug_m3, people) if before else None
+        return {
+            **self.levels(),
+            "better": round(shares["better"], 4) if shares else None,
+            "worse": round(shares["worse"], 4) if shares else None,
+            "sites": self.sites(),
+        }
 
     def figures(self, before: "Exposure | None" = None) -> ExposureFigures:
         """The `exposure` of summary.json."""
         atmosphere = self.atmosphere
         residents = atmosphere.residents
         no2 = _levels(no2_ug_m3(self.home_ug_m3, atmosphere.background_no2_ug_m3), residents.people)
-        shares = better_and_worse(before.home_ug_m3, self.home_ug_m3, residents.people) if before else None
         return {
             "residents": round(float(residents.people.sum())),
-            **self.levels(),
-            "better": round(shares["better"], 4) if shares else None,
-            "worse": round(shares["worse"], 4) if shares else None,
+            **self.breathed(before),
             "no2": {"background": atmosphere.background_no2_ug_m3, **no2},
-            "sites": self.sites(),
             "source": residents.source,
             "is_estimate": residents.is_estimate,
             "weather": atmosphere.weather,
@@ -62,13 +72,13 @@ class Exposure:
         return _rounded({name: float(self.site_ug_m3[names == name].mean()) for name in dict.fromkeys(names)})
 
 
-def exposure_in(run: RunFolder, nox_mg: Floats) -> Exposure | None:
-    """What this run's residents breathe, given one day's NOx on each edge. None if it has no residents."""
+def exposure_in(run: RunFolder, emitted_mg: Floats, pollutant: Pollutant = NOX) -> Exposure | None:
+    """What this run's residents breathe, given what one day emits on each edge. None if it has no residents."""
     if run.atmosphere is None:
         return None
     with run.store() as store:
         hours = run.settings.air.hours or mean_day_s(store) / HOUR_S
-        return Exposure.of(run.atmosphere, nox_mg, hours)
+        return Exposure.of(run.atmosphere, emitted_mg, hours, pollutant)
 
 
 def residential_nox_mg(network: Network, nox_mg: Floats) -> float | None:

@@ -2,8 +2,10 @@
 
 from typing import Any, Literal, NotRequired, TypedDict
 
+from scenarios.emissions.pollutants import NOX, POLLUTANTS, Pollutant
+
 LevelName = Literal["mean", "top5", "top1"]
-NoxName = Literal["hot1", "hot5", "peak", "total", "paper_avg", "paper_max", "paper_total"]
+EmittedName = Literal["hot1", "hot5", "peak", "total", "paper_avg", "paper_max", "paper_total"]
 CountName = Literal["departed", "routed", "arrived", "teleported", "never_departed", "never_arrived"]
 ReferenceKind = Literal["baseline", "rehearsal"]
 
@@ -22,12 +24,19 @@ class No2Levels(Levels):
     background: float
 
 
-class ExposureFigures(Levels):
-    residents: int
+class Breathed(Levels):
+    """Of one pollutant."""
+
     better: float | None  # Shares of the residents. None without a reference.
     worse: float | None
-    no2: No2Levels
     sites: dict[str, float]
+
+
+class ExposureFigures(Breathed):
+    """Of NOx, with what holds for every pollutant."""
+
+    residents: int
+    no2: No2Levels
     source: str
     is_estimate: bool
     weather: str
@@ -36,7 +45,7 @@ class ExposureFigures(Levels):
     limit: str
 
 
-class NoxFigures(TypedDict):
+class Emitted(TypedDict):
     """In mg a day."""
 
     paper_avg: float
@@ -46,6 +55,17 @@ class NoxFigures(TypedDict):
     peak: float
     hot1: float
     hot5: float
+
+
+class Pm25Figures(Emitted):
+    exposure: Breathed | None
+
+
+class NoiseFigures(TypedDict):
+    """The shares of the residents whose home changes by over 3 dB."""
+
+    louder: float
+    quieter: float
 
 
 class SiteFigures(TypedDict):
@@ -125,15 +145,23 @@ class DriverFigures(TypedDict):
     time_lost_s: SpreadOverDrivers | None
 
 
-class DayFigures(TypedDict):
+class DayAir(TypedDict):
+    """Of one pollutant."""
+
+    total: float
+    hot1: float
+    exposure: Levels | None
+
+
+class DayFigures(DayAir):
+    """Its own air is NOx."""
+
     day: int
     name: str
     trip_s: float
     teleported: int
     changed_route: int
-    total: float
-    hot1: float
-    exposure: Levels | None
+    pm25: DayAir | None
 
 
 class MainFigures(TypedDict):
@@ -143,13 +171,17 @@ class MainFigures(TypedDict):
     days: int
     trip_s: float
     vehicles: VehicleCounts
-    nox: NoxFigures
+    nox: Emitted
     co2_mg: float
     sites: SiteFigures | None
     whole_days: float
     exposure: ExposureFigures | None
     residential_nox_mg: float | None
     fleet: FleetFigures | None
+    # None in a run that an earlier release began.
+    pm25: Pm25Figures | None
+    fuel_mg: float | None
+    electricity_wh: float | None
 
 
 class Summary(MainFigures):
@@ -159,6 +191,9 @@ class Summary(MainFigures):
     mode: str
     seed: int
     day_s: float
+    pollutant: str  # That was planned for.
+    cars: str | None
+    noise: NoiseFigures | None
     why_no_exposure: str | None
     nox_exact: bool
     gini: float
@@ -173,3 +208,18 @@ class Summary(MainFigures):
     baseline: NotRequired[MainFigures]
     rehearsal: NotRequired[MainFigures]
     verdict: NotRequired[str]
+
+
+def pollutant_of(summary: Summary) -> Pollutant:
+    return POLLUTANTS[summary.get("pollutant", NOX.name)]
+
+
+def emitted_in(figures: MainFigures, pollutant: Pollutant) -> Emitted | None:
+    return figures["nox"] if pollutant == NOX else figures.get("pm25")
+
+
+def breathed_in(figures: MainFigures, pollutant: Pollutant) -> Breathed | None:
+    if pollutant == NOX:
+        return figures.get("exposure")
+    pm25 = figures.get("pm25")
+    return pm25["exposure"] if pm25 else None

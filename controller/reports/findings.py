@@ -14,7 +14,8 @@ def _is_flowrota_planner(planner: str) -> bool:
 
 def aim_of(arms: Sequence[Arm]) -> str:
     """The metric by which planners are ranked."""
-    return "exposure_top5" if all(arm.has("exposure_top5") for arm in arms) else "hot1"
+    top5 = arms[0].metric("exposure_top5")
+    return top5 if all(arm.has(top5) for arm in arms) else arms[0].metric("hot1")
 
 
 def reference_and_best(arms: Sequence[Arm]) -> tuple[Arm, Arm]:
@@ -60,20 +61,24 @@ def _comparison_in_words(arm: Arm, other: Arm, aim: str, aside: str = "") -> str
     other_exposure = other.exposure
     name = label_of(arm.name)
     against = label_of(other.name) + aside
-    hot1 = _change_in_words(arm, other, "hot1")
+    hot1 = _change_in_words(arm, other, arm.metric("hot1"))
     if exposure and other_exposure:
-        changes = {level: _change_in_words(arm, other, f"exposure_{level}") for level in LEVEL_NAMES}
-        people = residents_in_words(changes, exposure.figures(other_exposure), against)
+        changes = {
+            level: _change_in_words(arm, other, arm.metric(f"exposure_{level}")) for level in LEVEL_NAMES
+        }
+        people = residents_in_words(
+            changes, exposure.breathed(other_exposure), exposure.figures(), against, arm.pollutant
+        )
         question = "Does it help the most exposed 5%?"
         lead = f"With {name}: {people} {question} {answer} Hot spots (hot1) are {hot1}."
     else:
         lead = f"With {name}, hot spots (hot1) are {hot1} than with {against}. {answer}"
-    total = _change_in_words(arm, other, "total")
+    total = _change_in_words(arm, other, arm.metric("total"))
     trip_time = _change_in_words(arm, other, "trip_s")
     teleports = arm.level("teleported").mean
     other_teleports = other.level("teleported").mean
     return (
-        f"{lead} Total NOx is {total} and trip time {trip_time}, "
+        f"{lead} Total {arm.pollutant.label} is {total} and trip time {trip_time}, "
         f"with {counted(teleports, 'teleport')} a day against {count_text(other_teleports)}."
     )
 

@@ -50,7 +50,7 @@ def concentration_maps(exposures: Mapping[str, Exposure]) -> Figure:
     colours = ScalarMappable(PowerNorm(HEAT_GAMMA, 0, limit_ug_m3), HEAT)
     for panel, exposure in zip(axes, exposures.values(), strict=True):
         _draw_homes(panel, atmosphere, exposure.home_ug_m3, colours)
-    label = "NOx from this traffic at home, µg/m³ (without street canyons)"
+    label = f"{exposure.pollutant.label} from this traffic at home, µg/m³ (without street canyons)"
     colour_bar(figure, axes, colours, label, extend="max", ticks=MaxNLocator(5))
     return figure
 
@@ -67,7 +67,7 @@ def change_map(
     relative_change = after.home_ug_m3 / np.maximum(before.home_ug_m3, 1e-12) - 1
     _draw_homes(panel, atmosphere, relative_change, colours)
     _name_streets(panel, _labels(worse, WORSE_INK) + _labels(better, BETTER_INK))
-    label = "Change in NOx at home: blue is less, red is more"
+    label = f"Change in {after.pollutant.label} at home: blue is less, red is more"
     colour_bar(figure, [panel], colours, label, extend="both", format=PercentFormatter(1, 0))
     return figure
 

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from policies.policy import Day
+from scenarios.emissions.pollutants import Pollutant
 from scenarios.roads.network import Network
 from scenarios.roads.vehicle_classes import CAR
 from scenarios.support.arrays import Floats, Ints
@@ -97,8 +98,8 @@ def colour_bar(
     figure.colorbar(colours, ax=axes, location="bottom", shrink=0.5, aspect=35, label=label, **style)
 
 
-def heat_maps(network: Network, days: Mapping[str, Floats], columns: int = 3) -> Figure:
-    """One panel for each title's daily NOx, all on one colour scale."""
+def heat_maps(network: Network, days: Mapping[str, Floats], pollutant: Pollutant, columns: int = 3) -> Figure:
+    """One panel for each title's daily emission, all on one colour scale."""
     densities = [nox_per_metre(network, nox_mg) for nox_mg in days.values()]
     driven = np.flatnonzero(np.sum(densities, axis=0))
     inches = PANEL_INCHES if len(days) < 3 else 4.5
@@ -107,7 +108,7 @@ def heat_maps(network: Network, days: Mapping[str, Floats], columns: int = 3) ->
     scale = PowerNorm(HEAT_GAMMA, 0, max(limits, default=1.0), clip=True)
     for panel, density in zip(axes, densities, strict=True):
         _draw_heat(panel, network, density, scale)
-    label = "NOx a day, in mg for each metre of road"
+    label = f"{pollutant.label} a day, in mg for each metre of road"
     ticks = MaxNLocator(5, prune="upper")
     colour_bar(figure, axes, ScalarMappable(scale, HEAT), label, extend="max", ticks=ticks)
     return figure

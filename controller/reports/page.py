@@ -10,7 +10,7 @@ from controller.reports.figures import Summary
 from controller.reports.maps import save_figure
 from controller.reports.sample import sample_of
 from controller.reports.sections import Section, sections
-from controller.reports.statistics import Arm
+from controller.reports.statistics import Arm, for_their_pollutant
 from controller.reports.summary import reference_of, summarise
 from controller.reports.wording import counted, label_of
 from controller.store.folder import RunFolder
@@ -32,7 +32,13 @@ def report_run(folder: RunFolder) -> Path:
         verdict.append("This run has not finished, so its last day counts in part.")
     verdict.append(summary.get("verdict", _verdict_without_reference(summary)))
     about = f"One run of {counted(summary['days'], 'day')} in {summary['mode']} mode, with seed {summary['seed']}."
-    return write_report(folder.path, verdicts={"": verdict}, about=about, variants={"": arms}, failures=[])
+    return write_report(
+        folder.path,
+        verdicts={"": verdict},
+        about=about,
+        variants={"": for_their_pollutant(arms)},
+        failures=[],
+    )
 
 
 def _verdict_without_reference(summary: Summary) -> str:

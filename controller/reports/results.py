@@ -3,12 +3,13 @@
 import json
 from typing import TYPE_CHECKING
 
-from controller.reports.figures import MainFigures, Summary
+from controller.reports.figures import MainFigures, Summary, emitted_in, pollutant_of
 from controller.reports.summary import mean_day_totals, reference_of, summarise
 from controller.reports.wording import counted, label_of
 from controller.store.folder import RunFolder
 from controller.store.policies import driven_days_json
 from policies.policy_file.document import write_policy
+from scenarios.emissions.pollutants import NOX, Pollutant
 from scenarios.support.files import write_text
 
 if TYPE_CHECKING:
@@ -31,17 +32,19 @@ def run_heat_map(folder: RunFolder, summary: Summary) -> "Figure":
     from controller.reports.maps import heat_maps
 
     maps = {}
+    pollutant = pollutant_of(summary)
     if reference := reference_of(folder):
-        title = f"{reference.kind.capitalize()}: {_caption(summary[reference.kind])}"
-        maps[title] = mean_day_totals(reference.folder).nox_mg
+        pollutant = pollutant if summary[reference.kind]["pm25"] else NOX
+        title = f"{reference.kind.capitalize()}: {_caption(summary[reference.kind], pollutant)}"
+        maps[title] = mean_day_totals(reference.folder).emitted_mg(pollutant)
     note = "" if summary["nox_exact"] else " (approximate)"
-    maps[f"This run{note}: {_caption(summary)}"] = mean_day_totals(folder).nox_mg
-    return heat_maps(folder.network, maps)
+    maps[f"This run{note}: {_caption(summary, pollutant)}"] = mean_day_totals(folder).emitted_mg(pollutant)
+    return heat_maps(folder.network, maps, pollutant)
 
 
-def _caption(figures: MainFigures) -> str:
-    nox = figures["nox"]
+def _caption(figures: MainFigures, pollutant: Pollutant) -> str:
+    emitted = emitted_in(figures, pollutant) or figures["nox"]
     return (
         f"{label_of(figures['planner'])}, {counted(figures['days'], 'day')}\n"
-        f"hot1 {nox['hot1']:,.0f} mg · total {nox['total']:,.0f} mg · trip {figures['trip_s']:,.0f} s"
+        f"hot1 {emitted['hot1']:,.0f} mg · total {emitted['total']:,.0f} mg · trip {figures['trip_s']:,.0f} s"
     )

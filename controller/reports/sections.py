@@ -9,6 +9,7 @@ from controller.config.modes import MODES
 from controller.reports.charts import day_maps, gain_map, trade_off
 from controller.reports.drivers import time_lost_s
 from controller.reports.exposure import CANYONS, Exposure
+from controller.reports.figures import Summary
 from controller.reports.findings import aim_of, reference_and_best
 from controller.reports.home_maps import change_map, concentration_maps
 from controller.reports.maps import heat_maps
@@ -40,7 +41,7 @@ def sections(variants: Mapping[str, Sequence[Arm]]) -> Iterator[Section]:
     if before:
         yield _gains(best, before, variant_note)
     yield _hottest_streets(best)
-    yield from _trade_offs(variants, has_exposure=aim_of(arms) != "hot1")
+    yield from _trade_offs(variants, best, has_exposure=aim_of(arms) != best.metric("hot1"))
     for number, (label, variant_arms) in enumerate(variants.items()):
         heading = f"All figures with {label}" if label else "All figures"
         yield Section(f"figures-{number}", heading, tables=figure_tables(variant_arms))
@@ -61,7 +62,13 @@ def _residents(best: Arm, before: Arm | None, variant_note: list[str]) -> Iterat
     by_arm[best.name] = exposure
     by_title = {_title_with_mean(name, each): each for name, each in by_arm.items()}
     tables = [sites_table(by_arm)] if exposure.atmosphere.site_names else []
-    yield Section("residents", heading, _about_the_air(exposure), concentration_maps(by_title), tables)
+    yield Section(
+        "residents",
+        heading,
+        _about_the_air(exposure, best.first.summary),
+        concentration_maps(by_title),
+        tables,
+    )
 
 
 def _streets(before: Exposure, after: Exposure, title: str, variant_note: list[str]) -> Section:
@@ -82,14 +89,16 @@ def _title_with_mean(name: str, exposure: Exposure) -> str:
     return f"{name}\nmean {level_text(exposure.levels()['mean'])} µg/m³"
 
 
-def _about_the_air(exposure: Exposure) -> list[str]:
-    figures = exposure.figures()
+def _about_the_air(exposure: Exposure, summary: Summary) -> list[str]:
+    figures = summary.get("exposure") or exposure.figures()
     no2 = figures["no2"]
     how = "are estimated" if figures["is_estimate"] else "come"
     return [
-        f"The {figures['residents']:,} residents {how} from {figures['source']}. The levels are the NOx of this "
-        f"traffic alone, as the mean over {duration_text(HOUR_S * exposure.hours)}, with {figures['weather']}.",
+        f"The {figures['residents']:,} residents {how} from {figures['source']}. "
+        f"The levels are the {exposure.pollutant.label} of this traffic alone, "
+        f"as the mean over {duration_text(HOUR_S * exposure.hours)}, with {figures['weather']}.",
         *figures["read"],
+        *filter(None, [summary.get("cars")]),
         f"If all hours of the year were like these, NO2 would be about {no2['mean']:.1f} µg/m³ on average and "
         f"{no2['top1']:.1f} for the most exposed 1%, with a background of {no2['background']:g}. {CANYONS}",
     ]
@@ -146,40 +155,48 @@ def _days(best: Arm) -> Section:
             f"{same:.0%} of drivers take the same path every day, and {1 - same:.0%} take turns on several."
         )
     lines.append(f"This shows {best.name}, on its first seed.")
-    table = days_table(summary["by_day"])
-    return Section("days", "Do the days differ?", lines, day_maps(best.first), [table])
+    table = days_table(summary["by_day"], best.pollutant)
+    return Section("days", "Do the days differ?", lines, day_maps(best.first, best.pollutant), [table])
 
 
 def _heat_maps(arms: Sequence[Arm], best: Arm, variant_note: list[str]) -> Section:
-    nox_by_title = {}
+    emitted_by_title = {}
     for arm in arms:
-        hot1_mg = arm.level("hot1").mean
+        hot1_mg = arm.level(arm.metric("hot1")).mean
         trip_s = arm.level("trip_s").mean
-        nox_by_title[f"{arm.name}\nhot1 {hot1_mg:,.0f} mg · trip {trip_s:,.0f} s"] = arm.nox_mg
+        emitted_by_title[f"{arm.name}\nhot1 {hot1_mg:,.0f} mg · trip {trip_s:,.0f} s"] = arm.emitted_mg
     lines = ["The mean day, on one colour scale.", *variant_note]
-    figure = heat_maps(best.first.network, nox_by_title)
-    return Section("heat-maps", "Where is the NOx emitted?", lines, figure)
+    figure = heat_maps(best.first.network, emitted_by_title, best.pollutant)
+    return Section("heat-maps", f"Where is the {best.pollutant.label} emitted?", lines, figure)
 
 
 def _gains(best: Arm, before: Arm, variant_note: list[str]) -> Section:
-    lines = ["Spreading NOx moves some of it to other streets.", *variant_note]
-    figure = gain_map(best.first.network, before.nox_mg, best.nox_mg, f"{best.name} against {before.name}")
+    lines = [f"Spreading {best.pollutant.label} moves some of it to other streets.", *variant_note]
+    figure = gain_map(
+        best.first.network,
+        before.emitted_mg,
+        best.emitted_mg,
+        f"{best.name} against {before.name}",
+        best.pollutant,
+    )
     return Section("gains", "Where did it move?", lines, figure)
 
 
 def _hottest_streets(best: Arm) -> Section:
     summary = best.first.summary
     rows = [(spot["street"], [Cell(f"{spot['nox_mg']:,.0f}")]) for spot in summary["hottest"]]
-    table = Table(["", "mg a day in its worst 100 m cell"], rows)
+    table = Table(["", "NOx, mg a day in its worst 100 m cell"], rows)
     lines = remarks_in(summary["plan"])
     return Section("hottest", f"The hottest streets with {best.name}", lines, tables=[table])
 
 
-def _trade_offs(variants: Mapping[str, Sequence[Arm]], has_exposure: bool) -> Iterator[Section]:
+def _trade_offs(variants: Mapping[str, Sequence[Arm]], best: Arm, has_exposure: bool) -> Iterator[Section]:
     reading = ["Lower and further left is better. Bars, where there are several seeds, are 95% intervals."]
     if has_exposure:
-        figure = trade_off(variants, "exposure_mean")
+        figure = trade_off(variants, best.metric("exposure_mean"))
         yield Section("exposure-trade-off", "Mean exposure against trip time", reading, figure)
-        figure = trade_off(variants, "exposure_top5")
+        figure = trade_off(variants, best.metric("exposure_top5"))
         yield Section("top5-trade-off", "The most exposed against trip time", figure=figure)
-    yield Section("trade-off", "Hot spots against trip time", reading, trade_off(variants, "hot1"))
+    yield Section(
+        "trade-off", "Hot spots against trip time", reading, trade_off(variants, best.metric("hot1"))
+    )

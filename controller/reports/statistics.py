@@ -1,14 +1,16 @@
 """Means and paired differences over seeds, with Student's 95% intervals."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 from controller.reports.exposure import Exposure
-from controller.reports.sample import Sample
+from controller.reports.figures import pollutant_of
+from controller.reports.sample import Sample, metric_of
+from scenarios.emissions.pollutants import NOX, Pollutant
 from scenarios.support.arrays import Floats
 
 
@@ -37,21 +39,28 @@ class Arm:
 
     name: str
     samples: Mapping[int, Sample]
+    pollutant: Pollutant = NOX  # In whose terms it is shown.
 
     @property
     def first(self) -> Sample:
         return next(iter(self.samples.values()))
 
     @property
-    def nox_mg(self) -> Floats:
+    def emitted_mg(self) -> Floats:
         """The mean day on each edge, averaged over the seeds."""
-        return np.asarray(np.mean([sample.nox_mg for sample in self.samples.values()], axis=0))
+        return np.asarray(
+            np.mean([sample.emitted_mg[self.pollutant] for sample in self.samples.values()], axis=0)
+        )
 
     @property
     def exposure(self) -> Exposure | None:
         """What residents breathe, averaged over the seeds."""
-        first = self.first.exposure
-        return Exposure.of(first.atmosphere, self.nox_mg, first.hours) if first else None
+        first = self.first.exposures.get(self.pollutant)
+        return Exposure.of(first.atmosphere, self.emitted_mg, first.hours, self.pollutant) if first else None
+
+    def metric(self, name: str) -> str:
+        """The key of a figure, such as hot1, for its pollutant."""
+        return metric_of(name, self.pollutant)
 
     def has(self, metric: str) -> bool:
         return all(sample.per_day(metric) is not None for sample in self.samples.values())
@@ -68,3 +77,11 @@ class Arm:
 
     def _value(self, seed: int, metric: str) -> float:
         return self.samples[seed].per_day(metric) or 0.0
+
+
+def for_their_pollutant(arms: Sequence[Arm]) -> list[Arm]:
+    """The arms in terms of the pollutant that any was planned for, if all have logged it."""
+    samples = [sample for arm in arms for sample in arm.samples.values()]
+    planned = next((each for sample in samples if (each := pollutant_of(sample.summary)) != NOX), NOX)
+    shown = planned if all(planned in sample.emitted_mg for sample in samples) else NOX
+    return [replace(arm, pollutant=shown) for arm in arms]

@@ -3,10 +3,21 @@
 from typing import NamedTuple, cast
 
 from controller.config.settings import Settings
+from controller.reports.cars import cars_in_words
 from controller.reports.drivers import driver_figures
 from controller.reports.exposure import exposure_in, residential_nox_mg
-from controller.reports.figures import DayFigures, HotStreet, MainFigures, NoxFigures, ReferenceKind, Summary
+from controller.reports.figures import (
+    DayAir,
+    DayFigures,
+    Emitted,
+    HotStreet,
+    MainFigures,
+    Pm25Figures,
+    ReferenceKind,
+    Summary,
+)
 from controller.reports.likeness import why_unlike
+from controller.reports.noise import noise_figures
 from controller.reports.sites import site_figures
 from controller.reports.vehicles import detour_figures, fleet_figures, group_figures, vehicle_counts
 from controller.reports.verdict import (
@@ -26,6 +37,7 @@ from controller.store.migrations import FORMAT
 from controller.store.nox_log import EdgeTotals, edge_totals
 from controller.store.policies import notes_of
 from controller.store.vehicles import mean_trip_s
+from scenarios.emissions.pollutants import PM25
 from scenarios.people.residents import NO_RESIDENTS_MESSAGE
 from scenarios.roads.cells import cell_grid
 from scenarios.roads.network import Network
@@ -100,10 +112,13 @@ def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> 
     exposure = exposure_in(run, mean_day.nox_mg)
     exposure_before = None
     drivers_before = None
+    all_before = None  # The reference's mean day, if it has more than NOx.
     if reference:
-        exposure_before = exposure_in(run, mean_day_totals(reference).nox_mg)
+        before = mean_day_totals(reference)
+        exposure_before = exposure_in(run, before.nox_mg)
         with reference.store() as store:
             drivers_before = drivers_of(store)
+            all_before = before if store.meta.logs_everything else None
     with folder.store() as store, store.snapshot():
         rows = day_rows(store)
         warnings = latest_warnings(store)[::-1]
@@ -112,6 +127,10 @@ def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> 
                 f"No vehicle departed on {empty_days} of the days, which lowers every figure a day."
             )
         days = whole_days(store, settings.schedule.day)
+        has_all = store.meta.logs_everything
+        noise = None
+        if has_all and all_before and run.atmosphere:
+            noise = noise_figures(run.atmosphere, all_before.sound_j, mean_day.sound_j)
         return {
             "format": FORMAT,
             "complete": store.meta.phase == Phase.DONE,
@@ -127,9 +146,15 @@ def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> 
             "why_no_exposure": None if exposure else _why_no_exposure(store),
             "residential_nox_mg": residential_nox_mg(network, mean_day.nox_mg),
             "vehicles": vehicle_counts(store),
-            "nox": _nox_figures(network, mean_day.nox_mg),
+            "nox": _emitted(network, mean_day.nox_mg),
             "nox_exact": store.meta.is_exact,
             "co2_mg": round(float(mean_day.co2_mg.sum()), 1),
+            "pollutant": store.meta.pollutant,
+            "pm25": _pm25_figures(run, mean_day, all_before) if has_all else None,
+            "fuel_mg": round(float(mean_day.fuel_mg.sum()), 1) if has_all else None,
+            "electricity_wh": round(float(mean_day.electricity_wh.sum()), 3) if has_all else None,
+            "noise": noise,
+            "cars": cars_in_words(store, settings),
             "gini": round(grid.gini(mean_day.nox_mg), 4),
             "coverage": round(grid.coverage(mean_day.vehicle_s), 4),
             "groups": group_figures(store),
@@ -161,6 +186,9 @@ def _main_figures(summary: Summary) -> MainFigures:
         "exposure": summary["exposure"],
         "residential_nox_mg": summary["residential_nox_mg"],
         "fleet": summary["fleet"],
+        "pm25": summary["pm25"],
+        "fuel_mg": summary["fuel_mg"],
+        "electricity_wh": summary["electricity_wh"],
     }
 
 
@@ -170,9 +198,16 @@ def _planner_of(settings: Settings, store: Store) -> str:
     return "own" if store.meta.has_own_planner else str(settings.policy.planner)
 
 
-def _nox_figures(network: Network, nox_mg: Floats) -> NoxFigures:
-    figures = cell_grid(network).figures(nox_mg)
-    return cast(NoxFigures, {name: round(value, 1) for name, value in figures.items()})
+def _emitted(network: Network, emitted_mg: Floats) -> Emitted:
+    figures = cell_grid(network).figures(emitted_mg)
+    return cast(Emitted, {name: round(value, 1) for name, value in figures.items()})
+
+
+def _pm25_figures(run: RunFolder, mean_day: EdgeTotals, before: EdgeTotals | None) -> Pm25Figures:
+    exposure = exposure_in(run, mean_day.pm25_mg, PM25)
+    exposure_before = exposure_in(run, before.pm25_mg, PM25) if before else None
+    breathed = exposure.breathed(exposure_before) if exposure else None
+    return {**_emitted(run.network, mean_day.pm25_mg), "exposure": breathed}
 
 
 def _hottest_streets(network: Network, nox_mg: Floats) -> list[HotStreet]:
@@ -181,9 +216,7 @@ def _hottest_streets(network: Network, nox_mg: Floats) -> list[HotStreet]:
 
 
 def _day_figures(store: Store, run: RunFolder, day: int, name: str) -> DayFigures:
-    nox_mg = edge_totals(store, len(run.network.edge_ids), day, day).nox_mg
-    nox = _nox_figures(run.network, nox_mg)
-    exposure = exposure_in(run, nox_mg)
+    totals = edge_totals(store, len(run.network.edge_ids), day, day)
     teleported = teleports_by_edge(store, day).total()
     return {
         "day": day,
@@ -191,7 +224,16 @@ def _day_figures(store: Store, run: RunFolder, day: int, name: str) -> DayFigure
         "trip_s": round(mean_trip_s(store, day, day), 2),
         "teleported": teleported,
         "changed_route": changed_routes(store, day),
-        "total": nox["total"],
-        "hot1": nox["hot1"],
+        **_day_air(run, totals.nox_mg),
+        "pm25": _day_air(run, totals.pm25_mg) if store.meta.logs_everything else None,
+    }
+
+
+def _day_air(run: RunFolder, emitted_mg: Floats) -> DayAir:
+    emitted = _emitted(run.network, emitted_mg)
+    exposure = exposure_in(run, emitted_mg)
+    return {
+        "total": emitted["total"],
+        "hot1": emitted["hot1"],
         "exposure": exposure.levels() if exposure else None,
     }

@@ -10,12 +10,16 @@ from controller.reports.sample import METRICS, Metric
 from controller.reports.statistics import Arm
 from controller.reports.streets import LEAST_CHANGE, Street
 from controller.reports.wording import change_text, count_text, level_text, signed
+from scenarios.emissions.pollutants import NOX, Pollutant
 
 MAX_DAYS_LISTED = 28
 _PAPER_METRICS = [name for name in METRICS if name.startswith("paper_")]
-_RESIDENT_METRICS = [name for name in METRICS if name.startswith(("exposure_", "residential_"))]
+_RESIDENT_METRICS = [
+    name for name in METRICS if name.startswith(("exposure_", "residential_", "pm25_exposure_", "noise_"))
+]
 _OTHER_METRICS = [name for name in METRICS if name not in _RESIDENT_METRICS + _PAPER_METRICS]
-_RELATIVE_METRICS = ("exposure_better", "exposure_worse")  # They already compare an arm with the reference.
+# These already compare an arm with the reference.
+_RELATIVE_METRICS = [name for name in METRICS if name.endswith(("better", "worse", "louder", "quieter"))]
 
 
 class Cell(NamedTuple):
@@ -50,16 +54,17 @@ def sites_table(exposures: Mapping[str, Exposure]) -> Table:
     return Table([*headings, "Change"], rows)
 
 
-def days_table(days: Sequence[DayFigures]) -> Table:
+def days_table(days: Sequence[DayFigures], pollutant: Pollutant) -> Table:
+    airs = [day if pollutant == NOX else day["pm25"] or day for day in days]
     columns = {
         "Trip time, s": [f"{day['trip_s']:,.0f}" for day in days],
-        "Hot spots, mg": [f"{day['hot1']:,.0f}" for day in days],
+        "Hot spots, mg": [f"{air['hot1']:,.0f}" for air in airs],
         "Teleports": [f"{day['teleported']:,}" for day in days],
     }
     # A summary of the first release has neither changed routes nor exposure.
     if all("changed_route" in day for day in days):
         columns["Routes changed"] = [f"{day['changed_route']:,}" for day in days]
-    levels = [exposure for day in days if (exposure := day.get("exposure"))]
+    levels = [exposure for air in airs if (exposure := air.get("exposure"))]
     if len(levels) == len(days):
         columns["Mean exposure, µg/m³"] = [level_text(each["mean"]) for each in levels]
         columns["Most exposed 5%"] = [level_text(each["top5"]) for each in levels]

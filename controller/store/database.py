@@ -49,7 +49,7 @@ class Store:
             if writable:
                 migrations.upgrade(self._db)
             else:
-                migrations.read_as_current(self._db)
+                migrations.read_as_current(self._db, stored_format)
         self._db.execute("PRAGMA synchronous = NORMAL")
         self._db.execute(f"PRAGMA journal_size_limit = {MAX_JOURNAL_BYTES}")
 

@@ -3,6 +3,7 @@
 from controller.config.modes import REPLAY
 from controller.store.database import Store
 from controller.store.days import DayRow, day_rows, mode_of
+from controller.store.nox_log import SUMS
 
 _EVENT_TABLES = (
     "intervals",
@@ -32,9 +33,7 @@ def _move_log_to_day_zero(store: Store) -> None:
     for table in _EVENT_TABLES:
         store.execute(f"UPDATE {table} SET day = 0")
     store.execute("UPDATE OR REPLACE warnings SET day = 0")
-    store.execute(
-        "REPLACE INTO totals SELECT 0, edge, sum(nox_ng), sum(co2_ug), sum(vehicle_ms) FROM totals GROUP BY edge"
-    )
+    store.execute(f"REPLACE INTO totals SELECT 0, edge, {SUMS} FROM totals GROUP BY edge")
     store.execute("DELETE FROM totals WHERE day > 0")
 
 

@@ -103,10 +103,14 @@ class Meta:
     output_tag = _Key[str]("tag", str, "")  # In front of the names of a rehearsal's or baseline's outputs.
     has_own_planner = _Key[bool]("own_planner", bool, False)
     is_embedded = _Key[bool]("embedded", bool, False)
+    # Whether the log has PM2.5, fuel, electricity and sound from its start, which earlier releases did not log.
+    logs_everything = _Key[bool]("logs_everything", bool, False)
+    types_with_a_class = _Key[list[str]]("types_with_a_class", list, [])  # They name their emission class.
 
     phase = _Key[Phase]("state", Phase, Phase.STARTING)
     control = _Key[Control]("control", Control, Control.RUN)
     owner = _Key[str]("owner", str, "")  # A token of the controller that may write.
+    pollutant = _Key[str]("pollutant", str, "nox")  # That of the settings, or of a policy file.
     total_days = _Key[int | None]("days", int, None)  # None if endless, or not yet planned.
     last_day_is_over = _Key[bool]("last_day_is_over", bool, False)  # Its vehicles may still be under way.
     last_day_end_s = _Key[float | None]("last_day_end_s", float, None)  # Unknown in runs of format 1.

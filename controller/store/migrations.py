@@ -3,7 +3,8 @@
 import sqlite3
 from pathlib import Path
 
-FORMAT = 2
+FORMAT = 3
+_ADDED_IN_3 = "0 AS pm25_ng, 0 AS fuel_ug, 0 AS electricity_uwh, 0 AS sound_uj"
 
 
 def first_schema() -> str:
@@ -13,18 +14,25 @@ def first_schema() -> str:
 def upgrade(db: sqlite3.Connection) -> None:
     """Change the store on disk, for a writer. It is one transaction, so a kill leaves the old format whole."""
     db.execute("BEGIN IMMEDIATE")
-    if db.execute("PRAGMA user_version").fetchone()[0] == 1:  # Another process may have been first.
+    stored_format = db.execute("PRAGMA user_version").fetchone()[0]  # Another process may have been first.
+    if stored_format < 2:
         db.execute("DROP VIEW assignments")
         _run_script(db, _read_script("schema-2.sql").format(temporary=""))
         db.execute("CREATE INDEX incidents_by_kind ON incidents (kind, day)")
-        db.execute(f"PRAGMA user_version = {FORMAT}")
+    if stored_format < 3:
+        _run_script(db, _read_script("schema-3.sql"))
+    db.execute(f"PRAGMA user_version = {FORMAT}")
     db.commit()
 
 
-def read_as_current(db: sqlite3.Connection) -> None:
-    """Show a reader the newer tables as empty, and change nothing on disk."""
+def read_as_current(db: sqlite3.Connection, stored_format: int) -> None:
+    """Show a reader the newer tables and columns as empty, and change nothing on disk."""
     db.execute("PRAGMA temp_store = MEMORY")
-    _run_script(db, _read_script("schema-2.sql").format(temporary="TEMP"))
+    if stored_format < 2:
+        _run_script(db, _read_script("schema-2.sql").format(temporary="TEMP"))
+    for table, key in (("emissions", "interval"), ("totals", "day")):
+        columns = f"{key}, edge, nox_ng, co2_ug, vehicle_ms, {_ADDED_IN_3}"
+        db.execute(f"CREATE TEMP VIEW {table} AS SELECT {columns} FROM main.{table}")
 
 
 def _read_script(name: str) -> str:

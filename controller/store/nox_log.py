@@ -1,21 +1,36 @@
-"""The NOx log: appending, reading, rewinding and rolling up, always with exact totals."""
+"""The log of what was emitted on each edge: appending, reading, rewinding and rolling up, always with exact totals."""
 
 from collections.abc import Iterator
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from controller.store.database import Store
-from scenarios.support.arrays import Floats
+from scenarios.emissions.pollutants import NOX, Pollutant
+from scenarios.support.arrays import Floats, Ints
 from scenarios.support.durations import HOUR_S
 
 AFTER_ANY_DAY = 1 << 62
 
-# From SUMO's units to the log's, in which every value is a whole number.
 NG_PER_MG = 1e6
-UG_PER_MG = 1e3
-MS_PER_S = 1e3
+# The log's columns, in the order of `EdgeTotals`, each with how many of its units make one of that.
+_COLUMNS = {
+    "nox_ng": NG_PER_MG,
+    "co2_ug": 1e3,
+    "vehicle_ms": 1e3,
+    "pm25_ng": NG_PER_MG,
+    "fuel_ug": 1e3,
+    "electricity_uwh": 1e6,
+    "sound_uj": 1e6,
+}
+
+
+def _each(template: str, separator: str = ", ") -> str:
+    return separator.join(template.format(column=column, units=units) for column, units in _COLUMNS.items())
+
+
+SUMS = _each("sum({column})")
 
 
 class Level(IntEnum):
@@ -31,13 +46,20 @@ class EdgeInterval(NamedTuple):
 
     begin_s: float
     end_s: float
-    rows: list[tuple[int, int, int, int]]  # Edge, NOx in ng, CO2 in micrograms, vehicle time in ms.
+    rows: list[list[int]]  # An edge, and then the log's columns.
 
 
 class EdgeTotals(NamedTuple):
     nox_mg: Floats
     co2_mg: Floats
     vehicle_s: Floats
+    pm25_mg: Floats
+    fuel_mg: Floats
+    electricity_wh: Floats  # Less what braking gave back.
+    sound_j: Floats  # A-weighted.
+
+    def emitted_mg(self, pollutant: Pollutant) -> Floats:
+        return self.nox_mg if pollutant == NOX else self.pm25_mg
 
 
 class IntervalRow(NamedTuple):
@@ -49,10 +71,19 @@ class IntervalRow(NamedTuple):
     nox_ng: int
 
 
+def as_logged(edges: Ints, totals: EdgeTotals) -> list[list[int]]:
+    """The rows of an `EdgeInterval`, from totals that have a value for each of these edges."""
+    values = np.column_stack(totals) * list(_COLUMNS.values())
+    rows: list[list[int]] = np.column_stack([edges, values.round().astype(np.int64)])[
+        np.argsort(edges)
+    ].tolist()
+    return rows
+
+
 def append_interval(store: Store, day: int, interval: EdgeInterval) -> None:
-    total_ng = sum(nox_ng for _, nox_ng, _, _ in interval.rows)
+    total_ng = sum(row[1] for row in interval.rows)
     number = _new_interval(store, day, interval.begin_s, interval.end_s, Level.AS_LOGGED, total_ng)
-    store.execute_many(f"INSERT INTO emissions VALUES ({number:d}, ?, ?, ?, ?)", sorted(interval.rows))
+    store.execute_many(f"INSERT INTO emissions VALUES ({number:d}, ?, {_each('?')})", interval.rows)
     _add_to_totals(store, day, number, sign=1)
 
 
@@ -97,29 +128,27 @@ def last_logged_edge(store: Store) -> int | None:
     return edge
 
 
-def interval_edges(store: Store, interval: int) -> Iterator[tuple[int, float, float, float]]:
-    """Each edge that was driven, with its NOx and CO2 in mg and its vehicle seconds."""
+def interval_edges(store: Store, interval: int) -> Iterator[tuple[Any, ...]]:
+    """Each edge that was driven, with its values as in `EdgeTotals`."""
     return store.execute(
-        "SELECT edge, nox_ng / 1e6, co2_ug / 1e3, vehicle_ms / 1e3 FROM emissions WHERE interval = ?",
-        interval,
+        f"SELECT edge, {_each('{column} / {units}')} FROM emissions WHERE interval = ?", interval
     )
 
 
 def edge_totals(store: Store, edges: int, first_day: int = 0, last_day: int = AFTER_ANY_DAY) -> EdgeTotals:
     rows = store.rows(
-        "SELECT edge, sum(nox_ng) / 1e6, sum(co2_ug) / 1e3, sum(vehicle_ms) / 1e3 FROM totals "
-        "WHERE day BETWEEN ? AND ? GROUP BY edge",
+        f"SELECT edge, {_each('total({column}) / {units}')} FROM totals WHERE day BETWEEN ? AND ? GROUP BY edge",
         first_day,
         last_day,
     )
     return by_edge(rows, edges)
 
 
-def by_edge(rows: list[tuple[int, float, float, float]], edges: int) -> EdgeTotals:
-    """Spread rows of an edge's index and its three totals over arrays with a value for each of `edges`."""
-    columns = np.array(rows).reshape(-1, 4).T
+def by_edge(rows: list[tuple[Any, ...]], edges: int) -> EdgeTotals:
+    """Spread rows of an edge's index and its totals over arrays with a value for each of `edges`."""
+    columns = np.array(rows).reshape(-1, 1 + len(_COLUMNS)).T
     logged_edges = columns[0].astype(np.int64)
-    totals = np.zeros((3, edges))
+    totals = np.zeros((len(_COLUMNS), edges))
     totals[:, logged_edges] = columns[1:]
     return EdgeTotals(*totals)
 
@@ -128,7 +157,7 @@ def drop_intervals(store: Store, day: int, from_s: float) -> None:
     for (number,) in store.rows("SELECT interval FROM intervals WHERE day = ? AND begin_s >= ?", day, from_s):
         _add_to_totals(store, day, number, sign=-1)
         _delete_interval(store, number)
-    store.execute("DELETE FROM totals WHERE day = ? AND nox_ng = 0 AND co2_ug = 0 AND vehicle_ms = 0", day)
+    store.execute(f"DELETE FROM totals WHERE day = ? AND {_each('{column} = 0', ' AND ')}", day)
 
 
 def roll_up(store: Store, hours_before_s: float, days_before_s: float, day_stride_s: float) -> None:
@@ -162,8 +191,7 @@ def _merge_intervals(store: Store, day: int, begin_s: float, end_s: float, level
     merged = _new_interval(store, day, begin_s, end_s, level, sum(nox_ng for _, nox_ng in parts))
     numbers = ",".join(str(number) for number, _ in parts)
     store.execute(
-        "INSERT INTO emissions SELECT ?, edge, sum(nox_ng), sum(co2_ug), sum(vehicle_ms) FROM emissions "
-        f"WHERE interval IN ({numbers}) GROUP BY edge",
+        f"INSERT INTO emissions SELECT ?, edge, {SUMS} FROM emissions WHERE interval IN ({numbers}) GROUP BY edge",
         merged,
     )
     store.execute(f"DELETE FROM emissions WHERE interval IN ({numbers})")
@@ -184,9 +212,8 @@ def _delete_interval(store: Store, interval: int) -> None:
 def _add_to_totals(store: Store, day: int, interval: int, *, sign: int) -> None:
     """Add an interval's emissions to the day's totals, or with a sign of -1 take them off."""
     store.execute(
-        f"INSERT INTO totals SELECT ?, edge, {sign} * nox_ng, {sign} * co2_ug, {sign} * vehicle_ms "
-        "FROM emissions WHERE interval = ? ON CONFLICT DO UPDATE SET nox_ng = nox_ng + excluded.nox_ng, "
-        "co2_ug = co2_ug + excluded.co2_ug, vehicle_ms = vehicle_ms + excluded.vehicle_ms",
+        f"INSERT INTO totals SELECT ?, edge, {_each(f'{sign} * {{column}}')} FROM emissions WHERE interval = ? "
+        f"ON CONFLICT DO UPDATE SET {_each('{column} = {column} + excluded.{column}')}",
         day,
         interval,
     )

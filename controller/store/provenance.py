@@ -42,6 +42,9 @@ def create_run(
             meta.closures = config.scenario.rules.closures
             meta.sumo_version = versions().get("eclipse-sumo")
             meta.has_own_planner = has_own_planner
+            meta.pollutant = config.settings.policy.pollutant
+            meta.logs_everything = True
+            meta.types_with_a_class = sorted(config.scenario.demand.types_with_a_class)
             meta.output_tag = output_tag
     about = {"format": FORMAT, "seed": config.settings.seed, "versions": versions()}
     write_text(folder.path / "settings.yaml", yaml.safe_dump(settings, sort_keys=False, allow_unicode=True))

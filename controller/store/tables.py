@@ -15,6 +15,22 @@ def nox_table(store: Store) -> Table:
     return Table(columns, store.rows(f"SELECT {', '.join(columns)} FROM nox ORDER BY day, begin_s"))
 
 
+def edge_log_table(store: Store) -> Table:
+    columns = [
+        "day",
+        "begin_s",
+        "end_s",
+        "edge",
+        "nox_mg",
+        "co2_mg",
+        "vehicle_s",
+        "pm25_mg",
+        "fuel_mg",
+        "electricity_wh",
+    ]
+    return Table(columns, store.rows(f"SELECT {', '.join(columns)} FROM edge_log ORDER BY day, begin_s"))
+
+
 def trips_table(store: Store) -> Table:
     columns = [
         "day",

@@ -35,6 +35,13 @@ class PathUse(NamedTuple):
     vehicles: int
 
 
+class KindDriven(NamedTuple):
+    type: str
+    vehicle_class: str
+    emission_class: str
+    vehicles: int
+
+
 class VehicleKey(NamedTuple):
     day: int
     depart_s: float
@@ -255,6 +262,14 @@ def mean_trip_s(store: Store, first_day: int, last_day: int) -> float:
 def outcome_counts(store: Store) -> Counter[Outcome]:
     rows = store.rows("SELECT outcome, count(*) FROM vehicles GROUP BY outcome")
     return Counter({Outcome(outcome): count for outcome, count in rows})
+
+
+def kinds_driven(store: Store) -> list[KindDriven]:
+    rows = store.rows(
+        "SELECT type, json_extract(body, '$[0]'), json_extract(body, '$[1]'), count(*) "
+        "FROM vehicles JOIN journeys USING (journey) GROUP BY 1, 2, 3"
+    )
+    return [KindDriven(type_id.partition("@")[0], *rest) for type_id, *rest in rows]
 
 
 def groups_by_steering(store: Store) -> dict[bool, TripGroup]:

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from controller.config.run_config import RunConfig
+from controller.sumo.edge_data import ATTRIBUTES, TAXI_EDGE_DATA
 from scenarios.corridors import Corridor
+from scenarios.emissions.fleets import DEFAULT_CAR
+from scenarios.roads.vehicle_classes import CAR
 from scenarios.support.files import write_text
 
 # Far beyond any run: without it, edge data stops at the simulation's --end.
 _NEVER_S = "1e12"
-TAXI_EDGE_DATA = "flowrota.taxis"
 
 
 def wave_type(position: int) -> str:
@@ -19,16 +21,15 @@ def wave_type(position: int) -> str:
 
 
 def wave_types(corridors: Sequence[Corridor]) -> list[ET.Element]:
-    return [
-        ET.Element(
-            "vType",
-            id=wave_type(position),
-            vClass=corridor.vehicle_class,
-            emissionClass=corridor.waves.emission_class,
-        )
-        for position, corridor in enumerate(corridors)
-        if corridor.waves
-    ]
+    types = []
+    for position, corridor in enumerate(corridors):
+        if corridor.waves:
+            element = ET.Element("vType", id=wave_type(position), vClass=corridor.vehicle_class)
+            # Default cars name no class, so that `scenario.emission_mix` holds for them wherever they are driven.
+            if (corridor.vehicle_class, corridor.waves.emission_class) != (CAR, DEFAULT_CAR):
+                element.set("emissionClass", corridor.waves.emission_class)
+            types.append(element)
+    return types
 
 
 def write_additional_file(path: Path, edge_data: str, config: RunConfig) -> None:
@@ -41,7 +42,7 @@ def write_additional_file(path: Path, edge_data: str, config: RunConfig) -> None
         "end": _NEVER_S,
         "withInternal": "true",
         "excludeEmpty": "true",
-        "writeAttributes": "sampledSeconds CO2_abs NOx_abs",
+        "writeAttributes": " ".join(ATTRIBUTES),
     }
     ET.SubElement(root, "edgeData", emissions, id="flowrota")
     if taxi_types := config.scenario.taxi_types_in_edge_data:

@@ -2,37 +2,57 @@
 
 import os
 import re
-from collections import defaultdict
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-from controller.store.nox_log import MS_PER_S, NG_PER_MG, UG_PER_MG, EdgeInterval
-from controller.sumo.additionals import TAXI_EDGE_DATA
+import numpy as np
+
 from controller.sumo.simulation import Simulation
 from scenarios.roads.network import Network
+from scenarios.support.arrays import Floats, Ints
 from scenarios.support.durations import sumo_seconds
 from scenarios.support.errors import FlowrotaError, InputError
 
 TRUNCATE_EVERY_BYTES = 8 << 20  # Our edge data file is emptied each time that this much more has been read.
 _TIME_TOLERANCE_S = 1e-4
+TAXI_EDGE_DATA = "flowrota.taxis"
 
 _INTERVAL = re.compile(rb'<interval begin="(?P<begin>[^"]+)" end="(?P<end>[^"]+)"[^>]*>')
+# In the order in which SUMO writes them. A user's own edge data may lack any but NOx.
+ATTRIBUTES = ("sampledSeconds", "CO2_abs", "PMx_abs", "NOx_abs", "fuel_abs", "electricity_abs", "traveltime")
 _EDGE = re.compile(
-    r'<edge id="([^"]*)"(?: sampledSeconds="([^"]*)")?(?:[^>]*? CO2_abs="([^"]*)")?[^>]*? NOx_abs="([^"]*)"'
+    '<edge id="([^"]*)"'
+    + "".join(f'(?:[^>]*?\\s{name}="([^"]*)"){"" if name == "NOx_abs" else "?"}' for name in ATTRIBUTES)
 )
+_LONGEST_TRAVEL_S = 100_000  # What SUMO writes where nobody moved.
 _INTERVAL_END = b"</interval>"
+
+
+class SumoInterval(NamedTuple):
+    """What SUMO has summed on each edge that was driven in one interval."""
+
+    begin_s: float
+    end_s: float
+    edges: Ints
+    vehicle_s: Floats
+    co2_mg: Floats
+    pmx_mg: Floats
+    nox_mg: Floats
+    fuel_mg: Floats
+    electricity_wh: Floats
+    distance_m: Floats  # NaN where it is not known.
 
 
 class NoxSource(Protocol):
     # What the taxis of `Scenario.taxi_types_in_edge_data` have emitted since it was last set to 0, if that is known.
     taxi_nox_mg: float | None
+    lacks_attributes: bool  # Whether any of `ATTRIBUTES` that gives a sum was missing.
 
-    def read(self, now_s: float) -> list[EdgeInterval]:
+    def read(self, now_s: float) -> list[SumoInterval]:
         """The intervals that have ended since the last call."""
 
-    def finish(self, now_s: float) -> list[EdgeInterval]:
+    def finish(self, now_s: float) -> list[SumoInterval]:
         """The intervals that are still unread, once SUMO has closed."""
 
     def abandon(self) -> None:
@@ -51,14 +71,15 @@ class EdgeDataTail:
                 f"{path}: {error.strerror}. Name the file of SUMO's emission <edgeData>."
             ) from None
         self._path = path
-        self._edge_index = network.edge_index
+        self._network = network
         self._own_interval_s = own_interval_s
         self._read_until_s = begin_s
         self._unparsed = b""
         self._released_bytes = 0
+        self.lacks_attributes = False
         self.taxi_nox_mg = None if own_interval_s is None else 0.0
 
-    def read(self, now_s: float) -> list[EdgeInterval]:
+    def read(self, now_s: float) -> list[SumoInterval]:
         if self._own_interval_s is None:
             return self._parse()
         if now_s < self._read_until_s + self._own_interval_s - _TIME_TOLERANCE_S:
@@ -72,7 +93,7 @@ class EdgeDataTail:
             self._released_bytes = self._file.tell()
         return intervals
 
-    def finish(self, now_s: float) -> list[EdgeInterval]:
+    def finish(self, now_s: float) -> list[SumoInterval]:
         intervals = self._parse()
         self._file.close()
         if self._own_interval_s is not None:
@@ -83,7 +104,7 @@ class EdgeDataTail:
     def abandon(self) -> None:
         self._file.close()
 
-    def _parse(self) -> list[EdgeInterval]:
+    def _parse(self) -> list[SumoInterval]:
         self._unparsed += self._file.readall()
         intervals = []
         while start_tag := _INTERVAL.search(self._unparsed):
@@ -94,31 +115,45 @@ class EdgeDataTail:
                 break
             body = self._unparsed[body_start:body_end].decode()
             self._unparsed = self._unparsed[body_end:]
-            rows = self._rows(body)
-            if "<edge " in body and not rows:
-                raise InputError(f'{self._path}: holds no NOx_abs. Its <edgeData> needs type="emissions".')
             begin_s = sumo_seconds(start_tag["begin"].decode())
             end_s = sumo_seconds(start_tag["end"].decode())
+            interval = self._interval(begin_s, end_s, body)
             if self.taxi_nox_mg is not None and f'id="{TAXI_EDGE_DATA}"'.encode() in start_tag[0]:
-                self.taxi_nox_mg += sum(nox_ng for _, nox_ng, *_ in rows) / NG_PER_MG
+                self.taxi_nox_mg += float(interval.nox_mg.sum())
             elif end_s > self._read_until_s:
-                intervals.append(EdgeInterval(begin_s, end_s, rows))
+                intervals.append(interval)
                 self._read_until_s = end_s
         return intervals
 
-    def _rows(self, body: str) -> list[tuple[int, int, int, int]]:
-        """The rows of an `EdgeInterval`, from the XML inside one <interval>."""
-        edge_index = self._edge_index
-        return [
-            (
-                edge_index[edge],
-                round(float(nox_mg) * NG_PER_MG),
-                round(float(co2_mg or 0) * UG_PER_MG),
-                round(float(vehicle_s or 0) * MS_PER_S),
-            )
-            for edge, vehicle_s, co2_mg, nox_mg in _EDGE.findall(body)
-            if edge in edge_index
-        ]
+    def _interval(self, begin_s: float, end_s: float, body: str) -> SumoInterval:
+        """From the XML inside one <interval>."""
+        edge_index = self._network.edge_index
+        rows = [row for row in _EDGE.findall(body) if row[0] in edge_index]
+        if "<edge " in body and not rows:
+            raise InputError(f'{self._path}: holds no NOx_abs. Its <edgeData> needs type="emissions".')
+        edges = np.array([edge_index[row[0]] for row in rows], np.int64)
+        values = np.array([float(text or "nan") for row in rows for text in row[1:]]).reshape(
+            -1, len(ATTRIBUTES)
+        )
+        vehicle_s, co2_mg, pmx_mg, nox_mg, fuel_mg, electricity_wh = np.nan_to_num(values[:, :-1].T)
+        self.lacks_attributes |= bool(np.isnan(values[:, :-1]).any())
+        # SUMO gives the time in which the vehicles would drive the whole edge at their mean speed.
+        travel_s = values[:, -1]
+        speed_m_s = np.where(
+            travel_s >= _LONGEST_TRAVEL_S, 0, self._network.length_m[edges] / np.maximum(travel_s, 1e-6)
+        )
+        return SumoInterval(
+            begin_s,
+            end_s,
+            edges,
+            vehicle_s,
+            co2_mg,
+            pmx_mg,
+            nox_mg,
+            fuel_mg,
+            electricity_wh,
+            speed_m_s * vehicle_s,
+        )
 
 
 def has_run_ahead(edge_data: Path, now_s: float) -> bool:
@@ -129,17 +164,11 @@ def has_run_ahead(edge_data: Path, now_s: float) -> bool:
     return False
 
 
-@dataclass(slots=True)
-class _EdgeSums:
-    nox_ng: float = 0.0
-    co2_ug: float = 0.0
-    vehicle_ms: float = 0.0
-
-
 class PolledEmissions:
     """Asks SUMO for each vehicle's emissions. Approximate, as a whole step is booked to the edge where it ends."""
 
     taxi_nox_mg: float | None = None
+    lacks_attributes = False
 
     def __init__(self, simulation: Simulation, network: Network, interval_s: float) -> None:
         self._simulation = simulation
@@ -147,27 +176,28 @@ class PolledEmissions:
         self._interval_s = interval_s
         self._begin_s = simulation.now_s
         self._polled_s = simulation.now_s
-        self._sums: defaultdict[int, _EdgeSums] = defaultdict(_EdgeSums)
+        self._edges: list[int] = []  # Of each vehicle in each step.
+        self._amounts: list[Floats] = []  # Of each step, with a row for each vehicle.
 
-    def read(self, now_s: float) -> list[EdgeInterval]:
+    def read(self, now_s: float) -> list[SumoInterval]:
         step_s = now_s - self._polled_s
         self._polled_s = now_s
-        for edge, nox_mg_s, co2_mg_s in self._simulation.emission_rates():
-            if edge in self._edge_index:
-                sums = self._sums[self._edge_index[edge]]
-                sums.nox_ng += max(nox_mg_s, 0.0) * step_s * NG_PER_MG
-                sums.co2_ug += max(co2_mg_s, 0.0) * step_s * UG_PER_MG
-                sums.vehicle_ms += step_s * MS_PER_S
+        on_edges = [
+            (edge, rates) for edge, rates in self._simulation.emission_rates() if edge in self._edge_index
+        ]
+        if on_edges and step_s > 0:
+            self._edges += [self._edge_index[edge] for edge, _ in on_edges]
+            self._amounts.append(step_s * np.array([rates for _, rates in on_edges]))
         has_interval_ended = now_s >= self._begin_s + self._interval_s - _TIME_TOLERANCE_S
         return self.finish(now_s) if has_interval_ended else []
 
-    def finish(self, now_s: float) -> list[EdgeInterval]:
-        rows = [
-            (edge, round(sums.nox_ng), round(sums.co2_ug), round(sums.vehicle_ms))
-            for edge, sums in self._sums.items()
-        ]
-        interval = EdgeInterval(self._begin_s, now_s, rows)
-        self._sums.clear()
+    def finish(self, now_s: float) -> list[SumoInterval]:
+        edges, edge_of_row = np.unique(np.array(self._edges, np.int64), return_inverse=True)
+        amounts = np.vstack([np.zeros((0, len(ATTRIBUTES))), *self._amounts])
+        sums = [np.bincount(edge_of_row, column, len(edges)).astype(float) for column in amounts.T]
+        interval = SumoInterval(self._begin_s, now_s, edges, *sums)
+        self._edges = []
+        self._amounts = []
         self._begin_s = now_s
         return [interval] if interval.end_s > interval.begin_s else []
 

@@ -11,6 +11,11 @@ LANE_CHANGE_M = 50.0  # Nearer to a junction, a driver has chosen a lane, and ca
 STANDING_M_S = 0.1
 
 
+class Place(NamedTuple):
+    route_index: int
+    along_m: float
+
+
 class Whereabouts(NamedTuple):
     """Where a vehicle is on its route, and how much of that route can still be changed."""
 
@@ -66,6 +71,10 @@ class RoadApi:
             onward = (lane_named(next_lane) for next_lane, *_ in self._api.lane.getLinks(lane_id))
             lane = next((each for each in onward if each.edge == route[last_fixed]), lane)
         return Whereabouts(route, route_index, last_fixed, lane, is_held, stops)
+
+    def place(self, vehicle: str) -> Place:
+        vehicles = self._api.vehicle
+        return Place(max(vehicles.getRouteIndex(vehicle), 0), max(vehicles.getLanePosition(vehicle), 0.0))
 
     def stops_ahead(self, vehicle: str) -> tuple[Lane, ...]:
         """The lanes of the stops that the vehicle has yet to reach."""

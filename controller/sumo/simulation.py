@@ -16,6 +16,7 @@ from scenarios.support.errors import FlowrotaError
 _AT_A_BUS_STOP = 8
 _AT_A_PARKING_AREA = 64
 _AWAITS_A_LOAD = 2 | 4  # A person, or a container.
+_INVALID = -1e9  # SUMO gives less than this for a value that it does not have.
 
 
 class SumoError(FlowrotaError):
@@ -44,6 +45,11 @@ class Vehicle(NamedTuple):
     via: tuple[str, ...] = ()
     stops: tuple[Stop, ...] = ()
     line: str = ""
+
+    @property
+    def plain_type(self) -> str:
+        """SUMO renames a type to type@vehicle once a vehicle's own copy of it is changed."""
+        return self.type.partition("@")[0]
 
 
 class Simulation:
@@ -361,12 +367,21 @@ class Simulation:
             vehicles.remove(vehicle)
         return len(not_due)
 
-    def emission_rates(self) -> Iterator[tuple[str, float, float]]:
-        """Each vehicle's edge, and its NOx and CO2 in mg/s."""
+    def set_emission_class(self, vehicle: str, emission_class: str) -> None:
+        self._api.vehicle.setEmissionClass(vehicle, emission_class)
+
+    def emission_rates(self) -> Iterator[tuple[str, tuple[float, ...]]]:
+        """The edge of each vehicle that is on one, and what it adds in a second to the sums of a `SumoInterval`."""
         vehicles = self._api.vehicle
+        getters = (
+            vehicles.getCO2Emission,
+            vehicles.getPMxEmission,
+            vehicles.getNOxEmission,
+            vehicles.getFuelConsumption,
+            vehicles.getElectricityConsumption,
+            vehicles.getSpeed,
+        )
         for vehicle in vehicles.getIDList():
-            yield (
-                vehicles.getRoadID(vehicle),
-                vehicles.getNOxEmission(vehicle),
-                vehicles.getCO2Emission(vehicle),
-            )
+            rates = [getter(vehicle) for getter in getters]
+            if min(rates) > _INVALID:  # A parked vehicle has none.
+                yield vehicles.getRoadID(vehicle), (1.0, *rates)

@@ -22,11 +22,6 @@ class TaxiReading(NamedTuple):
     customers: tuple[str, ...]  # Those on board, and those whom it has been sent to fetch.
 
 
-class Place(NamedTuple):
-    route_index: int
-    along_m: float
-
-
 class TaxiApi:
     def __init__(self, api: Any, refusal: type[Exception]) -> None:
         self._api = api
@@ -48,10 +43,6 @@ class TaxiApi:
             on_board=persons + containers,
             customers=customers,
         )
-
-    def place_on_route(self, taxi: str) -> Place:
-        vehicles = self._api.vehicle
-        return Place(vehicles.getRouteIndex(taxi), max(vehicles.getLanePosition(taxi), 0.0))
 
     def stop_waiting(self, taxi: str) -> None:
         """Let it leave its present stop without a further passenger."""

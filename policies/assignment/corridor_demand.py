@@ -71,5 +71,7 @@ def corridor_demand(
         periods,
         period_shares=periods.hours / periods.hours.sum(),
         vehicles_per_path=math.ceil(problem.day_s / waves.every_s) if waves else 0.0,
-        emission_factor=problem.emission_factor(waves.emission_class) if waves else 1.0,
+        emission_factor=problem.emission_factor(corridor.vehicle_class, waves.emission_class)
+        if waves
+        else 1.0,
     )

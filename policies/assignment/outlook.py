@@ -32,7 +32,9 @@ class Outlook(NamedTuple):
 
 def outlooks(problem: ProblemData, policy: Policy) -> Iterator[Outlook]:
     """Of the days with traffic that is known: waves, and the rehearsal's vehicles."""
-    model = learn(problem.network, problem.rehearsed, problem.emission_factor, EXPECTED)
+    model = learn(
+        problem.network, problem.rehearsed, problem.emission_factor, EXPECTED, problem.options.pollutant
+    )
     calendar = Calendar(problem.days, 0, problem.rehearsed, problem.measured, problem.days_are_alike)
     for position, day in enumerate(policy.days):
         like = calendar.day_like(position)

@@ -95,7 +95,13 @@ def whole_rotation(problem: ProblemData, rehearsed: Sequence[MeasuredDay], *, da
 def _week(
     problem: ProblemData, calendar: Calendar, driven: Driven, seeds: Seeds, parameters: Parameters
 ) -> Week:
-    model = learn(problem.network, calendar.known_days, problem.emission_factor, parameters.traffic)
+    model = learn(
+        problem.network,
+        calendar.known_days,
+        problem.emission_factor,
+        parameters.traffic,
+        problem.options.pollutant,
+    )
     router = Router(problem.network, model.usual_s)
     corridors = [
         CorridorFlows(router, corridor, problem.options.moves, parameters.search)

@@ -10,6 +10,7 @@ from policies.balanced.unrelievable import unrelievable
 from policies.paper.bound import Bound
 from policies.paper.rotation import describe_flows, describe_max_flow
 from policies.problem import Problem
+from scenarios.emissions.pollutants import POLLUTANTS
 
 NOTHING_TO_GAIN = (
     "The roads are crowded and no plan promises a gain, so trips keep their own routes, except round jams."
@@ -30,7 +31,7 @@ def notes_of(problem: Problem, week: Week, plan: Plan, bounds: Sequence[Bound]) 
     hot_spots = unrelievable(week, plan, places_of(network, tuple(problem.sites)))
     remarks = [
         f"One hot spot, on {spot['street']} at x {spot['x']:.0f}, y {spot['y']:.0f}, keeps about {spot['share']:.0%} "
-        f"of its planned NOx whatever the routing, as {spot['reason']}."
+        f"of its planned {POLLUTANTS[problem.options.pollutant].label} whatever the routing, as {spot['reason']}."
         for spot in hot_spots
     ]
     return {"corridors": corridors, "unrelievable": hot_spots, "remarks": list(dict.fromkeys(remarks))}

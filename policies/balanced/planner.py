@@ -91,6 +91,7 @@ def _full_day(week: Week, plan: Plan, planned: PlannedTrips | None) -> Day:
         journeys=planned or {},
         prices=periods[0].prices,
         later_periods=periods[1:],
+        pollutant=week.forecaster.problem.options.pollutant,
         max_detour=allowances.daily_allowance if allowances.limits_the_mean else None,
     )
 

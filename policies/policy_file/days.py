@@ -37,6 +37,8 @@ def day_to_json(day: Day) -> str:
         values["paths"] = {vehicle: list(path) for vehicle, path in day.paths.items()}
     if day.max_detour:
         values["max_detour"] = day.max_detour
+    if day.pollutant != "nox":
+        values["pollutant"] = day.pollutant
     return json.dumps(values, ensure_ascii=False, separators=(",", ":"))
 
 
@@ -72,6 +74,7 @@ def day_from_json(values: Mapping[str, Any], network: Network) -> Day:
         prices=_prices_from_json(values["prices"]) if values.get("prices") else None,
         later_periods=_later_periods_from_json(values),
         max_detour=values.get("max_detour"),
+        pollutant=values.get("pollutant", "nox"),
         tolls=values.get("tolls"),
         paths=values.get("paths", {}),
     )

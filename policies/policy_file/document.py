@@ -12,12 +12,13 @@ from policies.policy import Day, Policy, day_name
 from policies.policy_file.checks import check_policy
 from policies.policy_file.days import day_from_json
 from scenarios.corridors import Corridor
+from scenarios.emissions.pollutants import PollutantName
 from scenarios.roads.network import Network
 from scenarios.support import limits
 from scenarios.support.errors import InputError, refuse
 from scenarios.support.files import read_json, replacing
 
-FORMAT = 2
+FORMAT = 3
 # As they appear in a day's compact JSON.
 _KEYS_OF_FORMAT_2 = (
     ',"trips":{',
@@ -28,6 +29,7 @@ _KEYS_OF_FORMAT_2 = (
     ',"tolls":{',
     ',"paths":{',
 )
+_KEY_OF_FORMAT_3 = ',"pollutant":"'
 
 
 class _Journey(Section):
@@ -64,6 +66,7 @@ class _Day(Section):
     prices: _Prices | None = None
     later_periods: list[_Period] = Field(default_factory=list)
     max_detour: float | None = Field(default=None, ge=1)
+    pollutant: PollutantName = "nox"
 
 
 class _File(Section):
@@ -78,15 +81,21 @@ def write_policy(path: Path, network: Network, days_json: Iterable[str], notes: 
     with replacing(path) as partial, partial.open("wb") as file:
         before_format = '{"format": '
         file.write(f'{before_format}1, "network": "{network.fingerprint}",\n"days": ['.encode())
-        needs_format_2 = False
+        needed_format = 1  # The lowest, so that as many releases as possible read it.
         for position, day in enumerate(days_json):
             separator = ",\n" if position else "\n"
             file.write((separator + day).encode())
-            needs_format_2 |= any(key in day for key in _KEYS_OF_FORMAT_2)
+            needed_format = max(needed_format, _format_of(day))
         file.write(f'\n],\n"notes": {json.dumps(dict(notes), ensure_ascii=False)}}}\n'.encode())
-        if needs_format_2:  # Any other policy stays format 1, which every release reads.
+        if needed_format > 1:
             file.seek(len(before_format))
-            file.write(b"2")
+            file.write(str(needed_format).encode())
+
+
+def _format_of(day_json: str) -> int:
+    if _KEY_OF_FORMAT_3 in day_json:
+        return 3
+    return 2 if any(key in day_json for key in _KEYS_OF_FORMAT_2) else 1
 
 
 def read_policy(path: Path, network: Network, corridors: Sequence[Corridor]) -> Policy:

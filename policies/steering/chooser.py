@@ -43,7 +43,7 @@ class PathChooser:
     corridors: Sequence[Corridor]
     day: Day
     max_detour: float
-    emission_factor: Callable[[str], float]
+    emission_factor: Callable[[str, str], float]
     jammed_edges: Callable[[], frozenset[str]]
     uses: Counter[str] = field(default_factory=Counter)  # The vehicles sent on each shared path.
     shares_by_capacity: bool = False  # Otherwise a flow's paths get as many vehicles each.

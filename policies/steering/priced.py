@@ -1,6 +1,6 @@
 """Route a vehicle for which the day's plan has no usable path, on the day's prices."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
 from policies.routing.router import Router, Tariff
 from policies.routing.times import free_flow_s
+from policies.traffic.measured import EmissionFactor
 from scenarios.roads.journey import Journey
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import EdgePath
@@ -40,7 +41,7 @@ def prices_by_period(network: Network, day: Day) -> list[Prices]:
 class PricedRouter:
     """Routes single vehicles on one day's prices: with `route` as they depart, and with `onward` under way."""
 
-    def __init__(self, network: Network, day: Day, emission_factor: Callable[[str], float]) -> None:
+    def __init__(self, network: Network, day: Day, emission_factor: EmissionFactor) -> None:
         self._prices = prices_by_period(network, day)
         self._emission_factor = emission_factor
         self._router = Router(network, self._prices[0].usual_s)
@@ -106,7 +107,7 @@ class PricedRouter:
 
     def _cheapest(self, journey: Journey, tariff: Tariff, limit_s: float) -> _TimedPath | None:
         router = self._router
-        factors = np.array([self._emission_factor(journey.emission_class)])
+        factors = np.array([self._emission_factor(journey.vehicle_class, journey.emission_class)])
         journeys = Journeys.of(router.network, [journey])
         paths, found = router.route(journeys, factors, tariff, np.array([limit_s + ROUNDING_ERROR_S]))
         if not found[0]:

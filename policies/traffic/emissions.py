@@ -9,10 +9,29 @@ from policies.routing.times import free_flow_s
 from policies.traffic.history import WeightedDay
 from policies.traffic.parameters import TrafficParameters
 from policies.traffic.regression import Feature, fit_coefficients, fitted_values, shrunk_towards
+from scenarios.emissions.pollutants import PollutantName
 from scenarios.roads.network import Network
 from scenarios.support.arrays import Bools, Floats, Ints
 
 LEAST_MOVING_SHARE = 0.1  # Of an edge's emission, however much of it waiting would explain.
+
+
+class _Guesses(NamedTuple):
+    """In mg, about what SUMO's default car shows. They serve until a day is measured."""
+
+    a_second_lost: float  # Pulling away included.
+    a_metre: float
+    any_edge: float
+    after_a_signal: float
+    through_a_signal: float
+    after_giving_way: float
+    round_a_corner: float
+
+
+_GUESSES = {
+    "nox": _Guesses(0.55, 0.07, 0.2, 2.0, 1.5, 1.0, 0.5),
+    "pm25": _Guesses(0.01, 0.016, 0.0, 0.04, 0.03, 0.02, 0.01),  # Nearly all is wear, which goes by distance.
+}
 
 
 class Emissions(NamedTuple):
@@ -30,10 +49,13 @@ class _EdgeMeans(NamedTuple):
     vehicles: Floats  # That these means rest on.
 
 
-def fit_emissions(network: Network, days: Sequence[WeightedDay], parameters: TrafficParameters) -> Emissions:
+def fit_emissions(
+    network: Network, days: Sequence[WeightedDay], pollutant: PollutantName, parameters: TrafficParameters
+) -> Emissions:
+    guesses = _GUESSES[pollutant]
     means = _edge_means(network, days)
-    features = _moving_features(network)
-    waiting = Feature("a second lost", means.lost_s, parameters.waiting_mg_s)
+    features = _moving_features(network, guesses)
+    waiting = Feature("a second lost", means.lost_s, guesses.a_second_lost)
     coefficients = fit_coefficients([waiting, *features], means.emitted_mg, means.vehicles, parameters)
     waiting_mg_s = float(coefficients[0])
 
@@ -59,7 +81,7 @@ def _edge_means(network: Network, days: Sequence[WeightedDay]) -> _EdgeMeans:
     return _EdgeMeans(emitted_mg / divisor, lost_s / divisor, vehicles)
 
 
-def _moving_features(network: Network) -> list[Feature]:
+def _moving_features(network: Network, guesses: _Guesses) -> list[Feature]:
     """Of what the reference car emits on each edge, in mg, apart from what its delay adds."""
     edges = len(network.edge_ids)
     is_internal = np.arange(edges) >= network.normal_count
@@ -73,11 +95,27 @@ def _moving_features(network: Network) -> list[Feature]:
 
     return [
         Feature("a second", free_flow_s(network), 0.0),
-        Feature("a metre of road", network.length_m * ~is_internal, 0.07),
-        Feature("a metre of junction", network.length_m * is_internal, 0.07),
-        Feature("any edge", np.ones(edges), 0.2),
-        Feature("after a signal", share_of_connections(network.turn_to, network.turn_signalled), 2.0),
-        Feature("through a signal", share_of_connections(first_inside, network.turn_signalled), 1.5),
-        Feature("after giving way", share_of_connections(first_inside, network.turn_gives_way), 1.0),
-        Feature("round a corner", share_of_connections(first_inside, ~network.turn_straight), 0.5),
+        Feature("a metre of road", network.length_m * ~is_internal, guesses.a_metre),
+        Feature("a metre of junction", network.length_m * is_internal, guesses.a_metre),
+        Feature("any edge", np.ones(edges), guesses.any_edge),
+        Feature(
+            "after a signal",
+            share_of_connections(network.turn_to, network.turn_signalled),
+            guesses.after_a_signal,
+        ),
+        Feature(
+            "through a signal",
+            share_of_connections(first_inside, network.turn_signalled),
+            guesses.through_a_signal,
+        ),
+        Feature(
+            "after giving way",
+            share_of_connections(first_inside, network.turn_gives_way),
+            guesses.after_giving_way,
+        ),
+        Feature(
+            "round a corner",
+            share_of_connections(first_inside, ~network.turn_straight),
+            guesses.round_a_corner,
+        ),
     ]

@@ -9,6 +9,7 @@ from policies.traffic.history import weighted_days
 from policies.traffic.measured import EmissionFactor, MeasuredDay
 from policies.traffic.model import TrafficModel
 from policies.traffic.parameters import TrafficParameters
+from scenarios.emissions.pollutants import PollutantName
 from scenarios.roads.network import Network
 
 
@@ -17,6 +18,7 @@ def learn(
     days: Sequence[MeasuredDay],
     emission_factor: EmissionFactor,
     parameters: TrafficParameters,
+    pollutant: PollutantName = "nox",
 ) -> TrafficModel:
     """`days` are oldest first."""
     history = weighted_days(days, emission_factor, parameters.forgetting)
@@ -26,7 +28,7 @@ def learn(
     return TrafficModel(
         network=network,
         delays=fit_delays(network, history, parameters),
-        emissions=fit_emissions(network, history, parameters),
+        emissions=fit_emissions(network, history, pollutant, parameters),
         deadlocks=learn_deadlocks(network, on_the_rings, parameters),
         deadlock_s=parameters.deadlock_s,
     )

@@ -7,8 +7,8 @@ from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
 from scenarios.support.arrays import Bools, Floats, Ints
 
-# What a vehicle of an emission class emits, as a multiple of what the reference car does.
-EmissionFactor = Callable[[str], float]
+# What a vehicle emits, as a multiple of what the reference car does, by its vehicle class and emission class.
+EmissionFactor = Callable[[str, str], float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Trips:
 
     def factors(self, emission_factor: EmissionFactor) -> Floats:
         """Each vehicle's emission factor."""
-        by_kind = [emission_factor(kind.emission_class) for kind in self.journeys.kinds]
+        by_kind = [emission_factor(kind.vehicle_class, kind.emission_class) for kind in self.journeys.kinds]
         return self.journeys.by_kind(by_kind)
 
     def drivers_of(self, rows: Ints) -> list[str]:
@@ -42,14 +42,12 @@ class MeasuredDay:
     """A day of the log. Arrays have one entry for each edge of the network."""
 
     nox_mg: Floats
+    emitted_mg: (
+        Floats  # Of the pollutant that is planned for. The model, the aims and the search read no other.
+    )
     vehicle_s: Floats
     teleports: Floats
     trips: Trips
     trip_s: float  # Mean duration plus departure delay.
     day: int = 0  # Of the run, or of the rehearsal.
     is_steered: bool = False
-
-    @property
-    def emitted_mg(self) -> Floats:
-        """Of the pollutant that is planned for. The model, the aims and the search read no other."""
-        return self.nox_mg

@@ -57,8 +57,6 @@ class TrafficParameters:
     """The delay that a teleport stands for: SUMO's default --time-to-teleport."""
     max_delay_s: PositiveFloat = 180.0
     """Beyond it, a turn only suffers from a jam somewhere else."""
-    waiting_mg_s: NonNegativeFloat = 0.55
-    """A first estimate of what the reference car emits for each second that it loses, pulling away included."""
 
     # Telling an approach's turns apart by how long whole trips took.
     learns_turn_split: bool = True

@@ -38,6 +38,7 @@ class Demand:
     zones: dict[str, Zone] = field(default_factory=dict)
     # Each vehicle type, and each distribution with its members.
     types: dict[str, list[str]] = field(default_factory=lambda: {"DEFAULT_VEHTYPE": []})
+    types_with_a_class: set[str] = field(default_factory=set)  # They name their emission class.
     taxi_types: list[str] = field(default_factory=list)
     traits: dict[str, Traits] = field(default_factory=dict)  # By the id of the trip or flow, unless plain.
     unknown_attributes: set[str] = field(default_factory=set)
@@ -153,6 +154,8 @@ class DemandReader:
         type_id = values.get("id") or values["refId"]
         self._type_id = type_id
         self._demand.types.setdefault(type_id, [])
+        if "emissionClass" in values or values.get("refId") in self._demand.types_with_a_class:
+            self._demand.types_with_a_class.add(type_id)
         if "scale" in values:
             self._demand.scales_types = True
         if "vTypeDistribution" in around:

@@ -12,7 +12,9 @@ import flowrota as api
 from controller.config.loading import load_settings
 from controller.reports.wording import change, in_words
 from controller.store.heartbeat import HUNG_AFTER_S
-from controller.sumo import emission_factors
+from scenarios.emissions import cycle
+from scenarios.emissions.factors import EmissionFactors
+from scenarios.emissions.pollutants import NOX
 from scenarios.sumo_files.binaries import sumo_home
 from tests.controller.test_embedding import run_script
 from tests.controller.test_live_page import ENDLESS, get, port_of
@@ -94,16 +96,14 @@ def test_notes_may_hold_numpy_values_and_anything_else_is_named(town, tmp_path):
 def test_an_emission_class_is_looked_up_once_in_the_scenarios_own_data(tmp_path, monkeypatch):
     for file in (sumo_home() / "data" / "emissions" / "PHEMlight").glob("PC_D_EU4*"):
         shutil.copy(file, tmp_path / file.name.replace("PC_D_EU4", "PC_D_EU5"))
-    with_data = emission_factors.EmissionFactors({"phemlight-path": str(tmp_path)})
-    assert with_data("PHEMlight/PC_D_EU5") > 2 and not with_data.warnings()
+    with_data = EmissionFactors({"phemlight-path": str(tmp_path)})
+    assert with_data.of(NOX, "passenger", "PHEMlight/PC_D_EU5") > 2 and not with_data.warnings()
 
     calls = []
-    run_program = emission_factors.run_program
-    monkeypatch.setattr(
-        emission_factors, "run_program", lambda *a, **k: calls.append(a) or run_program(*a, **k)
-    )
-    without = emission_factors.EmissionFactors({})
-    assert {without("PHEMlight/HDV_RT_D_EU5") for _ in range(9)} == {1.0} and len(calls) == 1
+    run_program = cycle.run_program
+    monkeypatch.setattr(cycle, "run_program", lambda *a, **k: calls.append(a) or run_program(*a, **k))
+    without = EmissionFactors({})
+    assert {without.of(NOX, "truck", "PHEMlight/HDV_RT_D_EU5") for _ in range(9)} == {1.0} and len(calls) == 1
     assert "HDV_RT_D_EU5" in without.warnings()[0]
 
 

@@ -24,6 +24,11 @@ DOWN = ("C4C3", "C3C2", "C2C1", "C1C0")
 DIAGONAL = ("A0A1", "A1B1", "B1B2", "B2C2", "C2C3", "C3D3", "D3D4")
 FACTORS = {"petrol": 1.0, "diesel": 10.0, "battery": 0.0}
 
+
+def factor_of(vehicle_class, emission_class):
+    return FACTORS[emission_class]
+
+
 Trip = namedtuple("Trip", "journey own_path driven_path steerable")
 
 
@@ -50,7 +55,7 @@ def measured(day_trips, slow_edges=(), teleports=(), network=NETWORK, depart_s=N
         steerable=np.array(steerable),
         corridor=np.full(len(day_trips), -1),
     )
-    return MeasuredDay(cars * 30, vehicles * seconds, stuck, table, 200.0, day)
+    return MeasuredDay(cars * 30, cars * 30, vehicles * seconds, stuck, table, 200.0, day)
 
 
 def problem_after(day, sites=(), homes=None, **options):
@@ -69,7 +74,7 @@ def problem_after(day, sites=(), homes=None, **options):
         options,
         1,
         sites=sites,
-        emission_factor=FACTORS.get,
+        emission_factor=factor_of,
         atmosphere=lambda: atmosphere,
         rehearsed=[day],
     )

@@ -21,8 +21,8 @@ from tests.policies.days import (
     ACROSS,
     DIAGONAL,
     DOWN,
-    FACTORS,
     NETWORK,
+    factor_of,
     measured,
     plan,
     problem_after,
@@ -135,7 +135,7 @@ def test_traffic_is_spread_out_in_the_rush_hour_alone(day_with_a_peak):
 
 
 def test_each_driver_gets_their_own_path_and_a_stranger_one_of_their_period(day_with_a_peak):
-    chooser = PathChooser(NETWORK, [], day_with_a_peak, 1.5, FACTORS.get, frozenset)
+    chooser = PathChooser(NETWORK, [], day_with_a_peak, 1.5, factor_of, frozenset)
     ((journey, choices),) = day_with_a_peak.journeys.items()
 
     def path_of(driver, since_s):

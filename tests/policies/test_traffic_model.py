@@ -21,8 +21,8 @@ from tests.policies.days import (
     CROWDED,
     DIAGONAL,
     DOWN,
-    FACTORS,
     NETWORK,
+    factor_of,
     measured,
     problem_after,
     trips,
@@ -45,7 +45,7 @@ def turn(tail, head, network=NETWORK):
 def delay_s(days, tail, head, vehicles, parameters=DEFAULTS):
     load = np.zeros(len(TURNS.heads))
     load[turn(tail, head)] = vehicles
-    return learn(NETWORK, days, FACTORS.get, parameters).delays.delay_s(load, 1.0)[turn(tail, head)]
+    return learn(NETWORK, days, factor_of, parameters).delays.delay_s(load, 1.0)[turn(tail, head)]
 
 
 def test_learning_reproduces_a_measured_day():
@@ -80,7 +80,7 @@ def test_what_waiting_emits_is_learnt_from_the_towns_own_fleet(mg_s):
     slow = [*ACROSS[1:3], *DOWN[1:3], "A1B1", "B1B2", "C2C3", "C3D3"]
     day = measured(trips(ACROSS, 100) + trips(DOWN, 100) + trips(DIAGONAL, 100), slow_edges=slow)
     day = replace(day, nox_mg=day.nox_mg + 100 * 120 * mg_s * np.isin(NETWORK.edge_ids, slow))
-    assert learn(NETWORK, [day], FACTORS.get, DEFAULTS).emissions.waiting_mg_s == pytest.approx(mg_s, abs=0.1)
+    assert learn(NETWORK, [day], factor_of, DEFAULTS).emissions.waiting_mg_s == pytest.approx(mg_s, abs=0.1)
 
 
 def test_a_heavy_day_is_remembered_after_lighter_ones():
@@ -111,7 +111,7 @@ def test_a_signal_program_in_an_additional_file_sets_each_turns_capacity(town, t
             if pair == ("B1", 1)
         )
         arc = turn(*network.ids(np.array([network.turn_from[starved], network.turn_to[starved]])), network)
-        return learn(network, [], FACTORS.get, DEFAULTS).delays.capacities.lane_flow[arc], len(links)
+        return learn(network, [], factor_of, DEFAULTS).delays.capacities.lane_flow[arc], len(links)
 
     usual, links = capacities(None)
     phases = (

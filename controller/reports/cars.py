@@ -1,0 +1,34 @@
+"""What a run's cars were, where the scenario did not say."""
+
+from controller.config.settings import Settings
+from controller.store.database import Store
+from controller.store.vehicles import kinds_driven
+from scenarios.emissions.fleets import DEFAULT_CAR
+from scenarios.emissions.sizes import Size, size_of
+
+
+def cars_in_words(store: Store, settings: Settings) -> str | None:
+    """None if every car's type names its emission class, or if the run is too old to know."""
+    scenario = settings.scenario
+    changes = []
+    if scenario.emission_mix:
+        mix = scenario.emission_mix if isinstance(scenario.emission_mix, str) else "your mix"
+        changes.append(f"Cars whose type names no emission class were drawn from {mix}.")
+    if scenario.electric_share:
+        changes.append(f"About {scenario.electric_share:.0%} of all cars were made electric.")
+    if changes or not store.meta.logs_everything:
+        return " ".join(changes) or None
+
+    named = set(store.meta.types_with_a_class)
+    cars = [
+        kind for kind in kinds_driven(store) if size_of(kind.vehicle_class, kind.emission_class) == Size.CAR
+    ]
+    default = sum(car.vehicles for car in cars if car.emission_class == DEFAULT_CAR and car.type not in named)
+    if not default:
+        return None
+    share = default / sum(car.vehicles for car in cars)
+    which = "All cars" if share == 1 else f"{share:.0%} of the cars"
+    return (
+        f"{which} are SUMO's default, a Euro 4 petrol car with about a third of a real fleet's NOx, so levels are "
+        "too low. For a real fleet, set scenario.emission_mix to cars-2022."
+    )
