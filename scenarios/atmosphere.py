@@ -1,7 +1,6 @@
 """A network with its residents and its weather: all that turns a day's NOx into what people breathe."""
 
 import hashlib
-import json
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -11,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 from zipfile import BadZipFile
 
 import numpy as np
-import shapely
 
 from scenarios.air.kernel import Kernel
-from scenarios.people.residents import Building, Homes, Residents, with_residents
+from scenarios.air.street_box import CanyonModel
+from scenarios.people.residents import Residents
 from scenarios.roads.geometry import points_along
 from scenarios.roads.network import Network
 from scenarios.sites import Site
@@ -23,16 +22,16 @@ from scenarios.support.cache import cache_folder, keep_newest
 from scenarios.support.files import replacing
 from scenarios.support.progress import task
 from scenarios.support.reading import Reading
-from scenarios.support.shapes import as_shapes, points_inside, shape_of_rings, valid_parts
+from scenarios.support.shapes import as_shapes, points_inside
 
 if TYPE_CHECKING:
     from scenarios.air.operator import Dispersion, Sources
+    from scenarios.street_canyons import StreetCanyons
 
-FORMAT = 2
-OPERATOR_FORMAT = 1
+OPERATOR_FORMAT = 2
 MAX_CACHED_OPERATORS = 8
 UG_PER_MG = 1000
-_MATRICES = ("near", "to_grid", "from_grid")
+_MATRICES = ("near", "to_grid", "from_grid", "canyons")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +46,7 @@ class Atmosphere:
     weather: str  # In words.
     background_no2_ug_m3: float
     weather_reading: Reading = field(default_factory=Reading)
+    canyon_model: CanyonModel | None = None  # None for open ground.
 
     @classmethod
     def of(
@@ -58,16 +58,35 @@ class Atmosphere:
         weather: str,
         background_no2_ug_m3: float,
         weather_reading: Reading,
+        canyon_model: CanyonModel | None = None,
     ) -> "Atmosphere":
         site_names = [site.name for site in sites]
         site_xy = points_inside(as_shapes([site.shape for site in sites]))
         return cls(
-            network, residents, site_names, site_xy, kernel, weather, background_no2_ug_m3, weather_reading
+            network,
+            residents,
+            site_names,
+            site_xy,
+            kernel,
+            weather,
+            background_no2_ug_m3,
+            weather_reading,
+            canyon_model,
         )
 
     @property
     def readings(self) -> list[Reading]:
         return [self.residents.reading, self.weather_reading]
+
+    @cached_property
+    def canyons(self) -> "StreetCanyons | None":
+        """None where they are left out, or no building's outline is known."""
+        walled = [building for building in self.residents.buildings if building.has_walls]
+        if not (self.canyon_model and walled):
+            return None
+        from scenarios.street_canyons import StreetCanyons
+
+        return StreetCanyons(self.network, walled, self.canyon_model)
 
     def concentrations(self, nox_mg: Floats, over_s: float) -> tuple[Floats, Floats]:
         """The µg/m³ at the homes and at the sites, when each edge releases its NOx evenly over this time."""
@@ -82,6 +101,8 @@ class Atmosphere:
         digest = hashlib.sha256(self.network.fingerprint.encode())
         for array in (self.network.shape_xy, self.residents.xy, self.site_xy, self.kernel.log_dilution):
             digest.update(array.tobytes())
+        if self.canyons:
+            digest.update(self.canyons.digest())
         cache_file = cache_folder() / f"dispersion-{OPERATOR_FORMAT}-{digest.hexdigest()}.npz"
         with suppress(OSError, ValueError, KeyError, EOFError, BadZipFile):
             return _read_dispersion(cache_file)
@@ -97,8 +118,9 @@ class Atmosphere:
 
         receptor_xy = np.vstack([self.residents.xy, self.site_xy])
         with task("Working out where each road's NOx goes", len(receptor_xy)) as work:
+            canyons = self.canyons.excess(self.kernel, receptor_xy) if self.canyons else None
             return build_dispersion(
-                self.kernel, self._sources, len(self.network.edge_ids), receptor_xy, work.advance
+                self.kernel, self._sources, len(self.network.edge_ids), receptor_xy, canyons, work.advance
             )
 
     def _sources(self, spacing_m: float) -> "Sources":
@@ -108,84 +130,6 @@ class Atmosphere:
         points = points_along(self.network, spacing_m)
         kept = self.network.may_emit[points.edge]
         return Sources(points.edge[kept], points.xy[kept], points.share[kept])
-
-
-def write_atmosphere(atmosphere: Atmosphere, path: Path) -> None:
-    residents = atmosphere.residents
-    text = {
-        "format": FORMAT,
-        "residents": {
-            "source": residents.source,
-            "is_estimate": residents.is_estimate,
-            "reading": residents.reading,
-        },
-        "site_names": atmosphere.site_names,
-        "weather": atmosphere.weather,
-        "weather_reading": atmosphere.weather_reading,
-        "background_no2_ug_m3": atmosphere.background_no2_ug_m3,
-    }
-    with replacing(path) as partial, partial.open("wb") as stream:
-        np.savez(
-            stream,
-            text=np.frombuffer(json.dumps(text).encode(), np.uint8),
-            home_xy=residents.xy,
-            people=residents.people,
-            **_building_arrays(residents.buildings),
-            site_xy=atmosphere.site_xy,
-            kernel=atmosphere.kernel.log_dilution,
-        )
-
-
-def read_atmosphere(path: Path, network: Network) -> Atmosphere:
-    with np.load(path, allow_pickle=False) as stored:
-        text = json.loads(stored["text"].tobytes())
-        stored_format = text.pop("format")
-        if stored_format > FORMAT:
-            raise ValueError("its format is newer than this flowrota")
-        if stored_format == 1:
-            warning = text["residents"].pop("warning")
-            text["residents"]["reading"] = Reading(warnings=[warning] if warning else [])
-            text["weather_reading"] = Reading()
-        text["residents"]["reading"] = Reading(*text["residents"]["reading"])
-        text["weather_reading"] = Reading(*text["weather_reading"])
-        buildings = _buildings_of_format_1(stored) if stored_format == 1 else _stored_buildings(stored)
-        residents = Residents(
-            stored["home_xy"], stored["people"], buildings=buildings, **text.pop("residents")
-        )
-        kernel = Kernel(stored["kernel"])
-        return Atmosphere(network, residents, site_xy=stored["site_xy"], kernel=kernel, **text)
-
-
-def _building_arrays(buildings: Sequence[Building]) -> dict[str, Any]:
-    rings, building_of_ring = shapely.get_rings(
-        as_shapes([each.shape for each in buildings]), return_index=True
-    )
-    xy, ring_of_corner = shapely.get_coordinates(rings, return_index=True)
-    values = [(each.height_m, each.floors, each.residents) for each in buildings]
-    return {
-        "building_xy": xy,
-        "ring_of_corner": ring_of_corner.astype(np.int32),
-        "building_of_ring": building_of_ring.astype(np.int32),
-        "building_values": np.array(values, float),  # NaN for what is not stated.
-    }
-
-
-def _stored_buildings(stored: Any) -> list[Building]:
-    if not len(stored["building_values"]):
-        return []
-    rings = shapely.linearrings(stored["building_xy"], indices=stored["ring_of_corner"])
-    shapes = np.asarray(shapely.polygons(rings, indices=stored["building_of_ring"]))
-    values = stored["building_values"].astype(object)
-    values[np.isnan(stored["building_values"])] = None
-    return [Building(shape, *row) for shape, row in zip(shapes, values.tolist(), strict=True)]
-
-
-def _buildings_of_format_1(stored: Any) -> list[Building]:
-    """That format has only their outer rings."""
-    outlines = np.split(stored["building_xy"], stored["building_offsets"][1:])[:-1]
-    parts, _ = valid_parts(as_shapes([shape_of_rings(ring) for ring in outlines if np.isfinite(ring).all()]))
-    buildings = [Building(part) for part in parts[shapely.area(parts) > 0]]
-    return with_residents(buildings, Homes(stored["home_xy"], stored["people"]))
 
 
 def _write_dispersion(dispersion: "Dispersion", path: Path) -> None:

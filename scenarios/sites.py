@@ -12,7 +12,7 @@ from sumolib import geomhelper
 
 from scenarios.file_formats.geojson import LON_LAT, Feature, declared_crs, features_of, shapes_of
 from scenarios.file_formats.xml_stream import Attributes
-from scenarios.roads.geometry import from_crs, from_lon_lat
+from scenarios.roads.geometry import LANE_WIDTH_M, from_crs, from_lon_lat
 from scenarios.roads.network import Network
 from scenarios.sumo_files.includes import scan_with_includes
 from scenarios.support.arrays import Bools, Floats
@@ -20,7 +20,6 @@ from scenarios.support.errors import InputError, refuse
 from scenarios.support.files import read_json
 from scenarios.support.shapes import Shape, as_shapes, rings_of, shape_of_rings, valid_parts
 
-LANE_WIDTH_M = 3.2  # SUMO's default. Only each edge's first lane has its shape kept.
 DEFAULT_WEIGHT = 5.0
 MAX_WEIGHT = 1000
 DEFAULT_RADIUS_M = 100.0

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from controller.config.settings import Settings
 from scenarios.air.kernel import mean_kernel
+from scenarios.air.street_box import CanyonModel
 from scenarios.air.weather import DEFAULT_IN_WORDS, default_weather
 from scenarios.atmosphere import Atmosphere
 from scenarios.people.finding import estimate_residents, read_residents
@@ -45,4 +46,7 @@ def atmosphere_of(settings: Settings, scenario: Scenario, sites: Sequence[Site])
     if residents is None:
         return None
     kernel = mean_kernel(weather, north_deg)
-    return Atmosphere.of(network, residents, sites, kernel, weather_in_words, air.background_no2, reading)
+    canyon_model = CanyonModel.of(weather, air.building_height) if air.canyons else None
+    return Atmosphere.of(
+        network, residents, sites, kernel, weather_in_words, air.background_no2, reading, canyon_model
+    )

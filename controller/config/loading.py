@@ -27,6 +27,7 @@ BUILT_IN = {
     "baseline": "ffa-bfs",
 }
 _FIRST_RELEASE_POLICY = {"protect": "places", "screen": False}
+_SECOND_RELEASE_AIR = {"canyons": False}
 _BUILT_IN_PREFIX = "builtin:"
 _FILE_KEYS = (
     "scenario.net",
@@ -105,7 +106,8 @@ def check_settings(data: Any, source: str, faults: Sequence[str] = ()) -> Settin
 def stored_settings(data: dict[str, Any], source: str) -> Settings:
     """The resolved settings of a run or a comparison. What its release did not yet know stays as it was then."""
     policy = {**_FIRST_RELEASE_POLICY, **data.get("policy", {})}
-    return check_settings({**data, "policy": policy}, source)
+    air = {**_SECOND_RELEASE_AIR, **data.get("air", {})}
+    return check_settings({**data, "policy": policy, "air": air}, source)
 
 
 def _read(source: Path, faults: list[str]) -> dict[str, Any]:

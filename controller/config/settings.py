@@ -258,6 +258,10 @@ class AirSettings(Section):
     """The annual mean of NO2 without this traffic, in µg/m³."""
     hours: float | None = Field(default=None, ge=0.001, le=10_000)
     """The hours over which each day's NOx is released. By default the simulated day's own length."""
+    canyons: bool = True
+    """Whether streets between buildings hold their exhaust, wherever the buildings' outlines are known."""
+    building_height: float = Field(default=9.0, ge=1, le=300)
+    """The height of a building that states neither its height nor its floors, in metres."""
 
 
 class LogSettings(Section):

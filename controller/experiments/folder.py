@@ -65,9 +65,10 @@ class ComparisonFolder:
         """The settings with the defaults that the comparison began with, where a later release has others."""
         if not self.exists:
             return settings
-        earlier = stored_settings(self.design()["settings"], str(self.path)).policy
+        earlier = stored_settings(self.design()["settings"], str(self.path))
         unset = {"protect", "screen"} - settings.policy.model_fields_set
-        return settings.changed(policy={name: getattr(earlier, name) for name in unset})
+        air = {} if "canyons" in settings.air.model_fields_set else {"canyons": earlier.air.canyons}
+        return settings.changed(policy={name: getattr(earlier.policy, name) for name in unset}, air=air)
 
     def begin(self, config: RunConfig, jobs: Sequence[Job]) -> list[Job]:
         """Record the design, and return its jobs under the names that they have in this folder.

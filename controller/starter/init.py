@@ -1,6 +1,7 @@
 """Write the settings file, its schema and a picture of the proposed corridors."""
 
 import json
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -10,7 +11,7 @@ from controller.starter.map_shapes import keep_shapes
 from controller.starter.proposals import Proposal, propose
 from controller.starter.settings_text import SCHEMA_FILE, settings_text
 from policies.policy import Day
-from scenarios.file_formats.osm import Extract, convert_to_xml, is_pbf, read_extract
+from scenarios.file_formats.osm import OFF_GROUND_KEYS, Extract, convert_to_xml, is_pbf, read_extract
 from scenarios.file_formats.xml_stream import root_of
 from scenarios.roads.network import Network
 from scenarios.scenario import load_scenario
@@ -28,6 +29,8 @@ _OSM_OPTIONS = (
     "--tls.discard-simple",
     "--tls.join",
     "--output.street-names",
+    "--osm.all-attributes",
+    f"--osm.extra-attributes={','.join(OFF_GROUND_KEYS)}",
     "--keep-edges.by-vclass=passenger",
     "--remove-edges.isolated",
     "--keep-edges.components=1",
@@ -57,7 +60,7 @@ def initialise(source: Path, out: Path, overwrite: bool, left_hand: bool) -> lis
     extract: Extract | None = None
     if kind == "osm":
         extract = read_extract(source)  # First, as netconvert has no limits of its own.
-        _convert(source, converted, left_hand)
+        _convert(source, extract, converted, left_hand)
         source = converted
         written.append(converted)
     if kind == "sumocfg":
@@ -114,11 +117,21 @@ def _kind_of(source: Path) -> str:
     raise InputError(f"{source}: is no SUMO network, .sumocfg or OpenStreetMap extract. Give one of those.")
 
 
-def _convert(osm: Path, net: Path, left_hand: bool) -> None:
+def _convert(osm: Path, extract: Extract, net: Path, left_hand: bool) -> None:
     with TemporaryDirectory() as scratch, replacing(net) as partial:
         if is_pbf(osm):  # netconvert reads only XML.
             convert_to_xml(osm, Path(scratch, "city.osm"))
             osm = Path(scratch, "city.osm")
         options = ["--osm-files", for_sumo(joined([osm.resolve()])), *_OSM_OPTIONS, f"--lefthand={left_hand}"]
+        # Joined to the road before it, a bridge would pass its tags to the whole street.
+        Path(scratch, "apart.txt").write_text("\n".join(_possible_edge_ids(extract.roads_off_ground)))
+        options.append("--geometry.remove.keep-edges.input-file=apart.txt")
         run_program("netconvert", *options, "--output-file", "city.net.xml.gz", cwd=Path(scratch))
         partial.write_bytes(Path(scratch, "city.net.xml.gz").read_bytes())
+
+
+def _possible_edge_ids(node_counts: Mapping[int, int]) -> Iterator[str]:
+    """What netconvert may call the edges of these ways: each direction, whole or split at any node."""
+    for way, node_count in node_counts.items():
+        for name in (str(way), *(f"{way}#{piece}" for piece in range(node_count))):
+            yield from (name, f"-{name}")

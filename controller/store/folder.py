@@ -201,7 +201,7 @@ class RunFolder:
 def stored_atmosphere(folder: Path, network: Network) -> "Atmosphere | None":
     if not (folder / "air.npz").exists():
         return None
-    from scenarios.atmosphere import read_atmosphere
+    from scenarios.atmosphere_file import read_atmosphere
 
     try:
         return read_atmosphere(folder / "air.npz", network)

@@ -16,7 +16,7 @@ from controller.store.database import Store
 from controller.store.folder import RunFolder
 from controller.store.meta import Phase
 from controller.store.migrations import FORMAT
-from scenarios.atmosphere import write_atmosphere
+from scenarios.atmosphere_file import write_atmosphere
 from scenarios.sumo_files.net_cache import write_arrays
 from scenarios.support.errors import InputError
 from scenarios.support.files import replacing, write_text

@@ -2,6 +2,7 @@
 
 The kernel is split smoothly by distance. Close by, where it is steep, sources are summed into a sparse matrix.
 All the rest is one convolution on a grid, so that no source is too far away to count.
+What street canyons add is a second sparse matrix.
 """
 
 from collections.abc import Callable
@@ -39,16 +40,17 @@ class Dispersion:
     from_grid: csr_array  # Receptors by cells.
     far: Floats  # The kernel's far part on a grid about twice as large, wrapped round its corner.
     shape: tuple[int, int]  # The grid's nodes from west to east, and from south to north.
+    canyons: csr_array  # Receptors by edges. Without it, the rest is the model of open ground.
 
     def __call__(self, rates: Floats) -> Floats:
         """The µg/m³ at each receptor, from the µg/s on each edge."""
         on_grid = self._convolved(self.to_grid @ rates, self._spectrum)
-        return np.asarray(self.near @ rates + self.from_grid @ on_grid)
+        return np.asarray(self.near @ rates + self.canyons @ rates + self.from_grid @ on_grid)
 
     def adjoint(self, weights: Floats) -> Floats:
         """What one µg/s on each edge adds to the weighted sum of the receptors' concentrations."""
         on_grid = self._convolved(weights @ self.from_grid, self._spectrum.conj())
-        return np.asarray(weights @ self.near + on_grid @ self.to_grid)
+        return np.asarray(weights @ self.near + weights @ self.canyons + on_grid @ self.to_grid)
 
     @cached_property
     def _spectrum(self) -> Floats:
@@ -96,6 +98,7 @@ def build_dispersion(
     sources_every: Callable[[float], Sources],
     edge_count: int,
     receptor_xy: Floats,
+    canyons: csr_array | None = None,
     advance: Callable[[float], None] = lambda receptors: None,
 ) -> Dispersion:
     """Build the operator. `sources_every` gives points along the edges, about so many metres apart."""
@@ -122,6 +125,7 @@ def build_dispersion(
         from_grid=_bilinear(receptor_xy, grid),
         far=_sharpened(_far_table(parts, grid)),
         shape=(grid.rows, grid.columns),
+        canyons=csr_array((len(receptor_xy), edge_count)) if canyons is None else canyons,
     )
 
 

@@ -21,6 +21,7 @@ from scenarios.support.shapes import Shape, Shapes, as_shapes, refuse_tangles, s
 Bounds = tuple[float, float, float, float]  # West, south, east and north.
 WORLD: Bounds = (-180.0, -90.0, 180.0, 90.0)
 
+OFF_GROUND_KEYS = ("bridge", "tunnel", "layer")
 _KEYS = ("building", "amenity")
 _PBF_MARK = b"OSMHeader"
 _ROOT_WITHOUT_VERSION = re.compile(rb"<osm(?=[\s>])(?![^>]*\sversion\s*=)")
@@ -35,11 +36,19 @@ class Extract(NamedTuple):
     ids: list[str]
     shapes: Shapes  # In longitude and latitude. None where the extract lacks too much of the outline.
     tags: list[_Tags]
+    roads_off_ground: dict[
+        int, int
+    ]  # Besides those: the ways of bridges and tunnels, with their counts of nodes.
 
 
 class _Relation(NamedTuple):
     tags: _Tags
     ways: dict[int, str]  # Each one's role.
+
+
+def leaves_the_ground(key: str, value: str) -> bool:
+    """Whether a road with this tag runs above or below the street level."""
+    return key in OFF_GROUND_KEYS and value.strip().lower() not in ("", "no", "false", "0")
 
 
 def is_pbf(path: Path) -> bool:
@@ -54,8 +63,8 @@ def read_extract(path: Path, bounds: Bounds = WORLD) -> Extract:
         else:
             source, form = _plain_copy(path, Path(scratch, "map.osm")), "osm"
         read = partial(_read, str(source), form, bounds)
-        ids, packed_shapes, tags = read_confined(path, source.stat().st_size, read)
-    return Extract(ids, shapely.from_wkb(packed_shapes), tags)
+        ids, packed_shapes, tags, roads_off_ground = read_confined(path, source.stat().st_size, read)
+    return Extract(ids, shapely.from_wkb(packed_shapes), tags, roads_off_ground)
 
 
 def convert_to_xml(pbf: Path, xml: Path) -> None:
@@ -87,7 +96,7 @@ def _convert(pbf: str, xml: str) -> None:
         osmium.apply(osmium.io.Reader(osmium.io.File(pbf, "pbf")), writer)
 
 
-def _read(source: str, form: str, bounds: Bounds) -> tuple[list[str], Any, list[_Tags]]:
+def _read(source: str, form: str, bounds: Bounds) -> tuple[list[str], Any, list[_Tags], dict[int, int]]:
     reader = _Reader(source, form, bounds)
     found: dict[str, tuple[Shape | None, _Tags]] = {}
     for name, shape, tags in reader.elements():
@@ -95,7 +104,7 @@ def _read(source: str, form: str, bounds: Bounds) -> tuple[list[str], Any, list[
         if len(found) > limits.FEATURES:
             raise InputError(f"has more buildings than the limit of {limits.FEATURES:,}. Cut out the town.")
     shapes = as_shapes([shape for shape, _ in found.values()])
-    return list(found), shapely.to_wkb(shapes), [tags for _, tags in found.values()]
+    return list(found), shapely.to_wkb(shapes), [tags for _, tags in found.values()], reader.roads_off_ground
 
 
 class _Reader:
@@ -104,6 +113,7 @@ class _Reader:
     def __init__(self, source: str, form: str, bounds: Bounds) -> None:
         import osmium
 
+        self.roads_off_ground: dict[int, int] = {}
         self._file = osmium.io.File(source, form)
         self._bounds = bounds
         self._locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
@@ -150,6 +160,10 @@ class _Reader:
         for way in self._pass(osmium.osm.WAY, self._locations):
             way_id = way.id
             tags = way.tags
+            if "highway" in tags and any(
+                leaves_the_ground(key, tags.get(key, "")) for key in OFF_GROUND_KEYS
+            ):
+                self.roads_off_ground[way_id] = len(way.nodes)
             if way_id in uses:
                 members[way_id] = self._corners(way)
             if way_id not in outer_ways and any(key in tags for key in _KEYS) and self._may_be_within(way):

@@ -36,7 +36,11 @@ _WHOLE_BUILDING_USES = ("hotel", "hostel", "motel", "school", "college", "univer
 _EMPTY_KEYS = ("abandoned", "disused", "ruins")
 _HEIGHT_KEYS = ("height", "building_height", "height_m")
 _FLOORS_KEYS = ("building_levels", "levels", "floors", "storeys", "num_floors")
+_WITHOUT_WALLS = ("roof", "carport", "canopy", "bridge", "underground")
+_LIFTED_KEYS = ("min_height", "building_min_level")
 TAG_KEYS = (
+    *("wall", "location", "parking", "building_levels_underground"),
+    *_LIFTED_KEYS,
     *("building", "building_use", "building_flats", "social_facility"),
     *_OTHER_USE_KEYS,
     *_EMPTY_KEYS,
@@ -68,6 +72,15 @@ def stated_height_m(tags: Tags) -> float | None:
 
 def stated_floors(tags: Tags) -> float | None:
     return _first_measure(tags, _FLOORS_KEYS, MAX_HEIGHT_M / STOREY_M)
+
+
+def has_walls(tags: Tags) -> bool:
+    """Whether it stands in the wind's way at the street's level, as a roof on posts or a cellar does not."""
+    is_only_cellars = tags.get("building_levels") == "0" and "building_levels_underground" in tags
+    is_underground = is_only_cellars or "underground" in (tags.get("location"), tags.get("parking"))
+    is_lifted = _first_measure(tags, _LIFTED_KEYS, MAX_HEIGHT_M) is not None
+    is_open = tags.get("building") in _WITHOUT_WALLS or tags.get("wall") == "no"
+    return not (is_underground or is_lifted or is_open)
 
 
 def _first_measure(tags: Tags, keys: tuple[str, ...], maximum: float) -> float | None:

@@ -8,7 +8,7 @@ from scenarios.file_formats.archive import unzipped
 from scenarios.people.layer import FileOptions
 from scenarios.people.maps import read_polygons
 from scenarios.people.projections import OFF_THE_MAP, MapArea
-from scenarios.people.residents import Building, Residents, with_residents
+from scenarios.people.residents import Building, Homes, Residents, with_residents
 from scenarios.people.settling import settle
 from scenarios.people.sources import DATA_SUFFIXES, read_layer, refuse_unread_format
 from scenarios.people.streets import homes_along_streets
@@ -21,6 +21,12 @@ _RECOGNISED = FileOptions()
 
 def estimate_residents(network: Network, polygon_files: Sequence[Path]) -> Residents | None:
     """Residents in the scenario's buildings, else along its residential streets. None if it has neither."""
+    residents = _estimate(network, polygon_files)
+    return residents if len(residents.xy) else None
+
+
+def _estimate(network: Network, polygon_files: Sequence[Path]) -> Residents:
+    """It may find nobody, and still know the buildings."""
     buildings: Sequence[Building] = []
     if polygon_files:
         area = MapArea(network)
@@ -31,12 +37,10 @@ def estimate_residents(network: Network, polygon_files: Sequence[Path]) -> Resid
             return residents
         buildings = residents.buildings
     homes = homes_along_streets(network)
-    if homes.people.sum() > 0:
-        buildings = with_residents(buildings, homes)
-        return Residents(
-            homes.xy, homes.people, "the residential streets", is_estimate=True, buildings=buildings
-        )
-    return None
+    if not homes.people.sum():
+        homes = Homes.empty()
+    buildings = with_residents(buildings, homes)
+    return Residents(homes.xy, homes.people, "the residential streets", is_estimate=True, buildings=buildings)
 
 
 def read_residents(
@@ -57,9 +61,7 @@ def _read(
     area = MapArea(network, options.crs)
     with _naming(path, *polygon_files):
         layer, options = read_layer(path, area, options)
-        residents, everybody = settle(
-            layer, name, area, options, lambda: estimate_residents(network, polygon_files)
-        )
+        residents, everybody = settle(layer, name, area, options, lambda: _estimate(network, polygon_files))
         if len(residents.xy):
             return residents
         if everybody or (len(layer.shapes) and not layer.is_near.any()):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,7 @@ class Building(NamedTuple):
     height_m: float | None = None  # Only if its source states it, as with its floors.
     floors: float | None = None
     residents: float = 0.0
+    has_walls: bool = True  # At the street's level.
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,27 @@ def building_of_each(home_xy: Floats, buildings: Sequence[Building]) -> Ints:
     home, building = tree.query_nearest(shapely.points(home_xy[others]), ON_THE_WALL_M, all_matches=False)
     found[others[home]] = building
     return found
+
+
+def combined(buildings: Sequence[Building], others: Sequence[Building]) -> list[Building]:
+    """The buildings of two sources. Where both have one, the second gives only what the first does not state."""
+    if not (buildings and others):
+        return [*buildings, *others]
+    shapes = as_shapes([building.shape for building in buildings])
+    twins = building_of_each(points_inside(shapes), others).tolist()
+    found = [
+        _completed(building, others[twin]) if twin >= 0 else building
+        for building, twin in zip(buildings, twins, strict=True)
+    ]
+    is_new = building_of_each(points_inside(as_shapes([other.shape for other in others])), buildings) < 0
+    is_new[[twin for twin in twins if twin >= 0]] = False
+    return [*found, *compress(others, is_new)]
+
+
+def _completed(building: Building, twin: Building) -> Building:
+    stated = building if building.height_m or building.floors else twin
+    has_walls = building.has_walls and twin.has_walls
+    return building._replace(height_m=stated.height_m, floors=stated.floors, has_walls=has_walls)
 
 
 def with_residents(buildings: Sequence[Building], homes: Homes) -> list[Building]:

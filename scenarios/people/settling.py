@@ -11,6 +11,7 @@ from scenarios.people.account import Account
 from scenarios.people.buildings import (
     Tags,
     estimated_residents,
+    has_walls,
     is_building,
     stated_floors,
     stated_height_m,
@@ -20,7 +21,7 @@ from scenarios.people.layer import FileOptions, Layer
 from scenarios.people.placing import LARGEST_BUILDING_M2, homes_in
 from scenarios.people.population import Population, has_population, read_population
 from scenarios.people.projections import MapArea
-from scenarios.people.residents import Building, Homes, Residents, with_residents
+from scenarios.people.residents import Building, Homes, Residents, combined, with_residents
 from scenarios.support.arrays import Bools, Floats
 from scenarios.support.shapes import Shapes, points_inside, valid_parts
 
@@ -37,7 +38,7 @@ def settle(
 ) -> tuple[Residents, float]:
     """The layer's residents on the map, who may be none, and how many people it holds in all.
 
-    `estimate` gives the likely homes of a district, and buildings if the layer has none.
+    `estimate` gives the likely homes of a district, and the buildings that the layer lacks.
     """
     estimate = cache(estimate)
     population = _population_if_any(layer, source, options)
@@ -57,9 +58,8 @@ def settle(
     is_kept = area.holds(homes.xy)
     on_map = Homes(homes.xy[is_kept], homes.people[is_kept])
 
-    buildings = _buildings(parts, tags, is_tagged, area)
-    if not buildings and (likely := estimate()):
-        buildings = list(likely.buildings)
+    likely = estimate()
+    buildings = combined(_buildings(parts, tags, is_tagged, area), likely.buildings if likely else [])
     buildings = with_residents(buildings, on_map)
 
     is_placed = np.bincount(row_of_part, minlength=row_count) > 0
@@ -103,7 +103,11 @@ def _buildings(parts: Shapes, tags: list[Tags], is_tagged: Bools, area: MapArea)
     is_alike = _are_buildings(part_m2[is_polygon & ~is_tagged]) & (part_m2 < MAX_BUILDING_M2)
     chosen = np.flatnonzero(is_polygon & (is_tagged | is_alike))
     chosen = chosen[area.holds(points_inside(parts[chosen]))]
-    return [Building(parts[part], stated_height_m(tags[part]), stated_floors(tags[part])) for part in chosen]
+    return [_building(parts[part], tags[part]) for part in chosen]
+
+
+def _building(shape: shapely.Polygon, tags: Tags) -> Building:
+    return Building(shape, stated_height_m(tags), stated_floors(tags), has_walls=has_walls(tags))
 
 
 def _are_buildings(areas_m2: Floats) -> bool:

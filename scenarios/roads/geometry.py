@@ -9,6 +9,7 @@ from scenarios.roads.network import Network
 from scenarios.support.arrays import Floats, Ints, offsets_of, row_of_each
 from scenarios.support.errors import InputError
 
+LANE_WIDTH_M = 3.2  # SUMO's default. Only each edge's first lane has its shape kept.
 _QUOTED_LENGTH = 60  # How much of an unknown coordinate system a message repeats.
 
 
@@ -24,12 +25,9 @@ def points_along(network: Network, spacing_m: float, *, onward_m: float = 0.0) -
     xy = network.shape_xy
 
     # All shapes are laid end to end as one line, so that one interpolation serves every edge.
-    segment_m = np.hypot(*np.diff(xy, axis=0).T)
-    between_edges = shape_offsets[1:-1] - 1
-    segment_m[between_edges] = 0.0
-    length_m = np.bincount(row_of_each(shape_offsets)[:-1], segment_m, len(shape_offsets) - 1)
-    # A gap between consecutive edges keeps the interpolation from blending them.
-    segment_m[between_edges] = 1.0
+    # A gap between consecutive edges keeps it from blending them.
+    segment_m = _segments_m(network, between_edges_m=1.0)
+    length_m = drawn_length_m(network)
     vertex_m = np.concatenate([[0.0], np.cumsum(segment_m)])
 
     counts = np.maximum(1, (length_m / spacing_m).astype(np.int64))
@@ -43,6 +41,19 @@ def points_along(network: Network, spacing_m: float, *, onward_m: float = 0.0) -
     x = np.interp(point_m, vertex_m, xy[:, 0])
     y = np.interp(point_m, vertex_m, xy[:, 1])
     return EdgePoints(edge, np.column_stack([x, y]), 1.0 / counts[edge])
+
+
+def drawn_length_m(network: Network) -> Floats:
+    """The length of each edge's shape, which need not be the length that is driven."""
+    edge_of_segment = row_of_each(network.shape_offsets)[:-1]
+    segment_m = _segments_m(network, between_edges_m=0.0)
+    return np.asarray(np.bincount(edge_of_segment, segment_m, len(network.edge_ids)), float)
+
+
+def _segments_m(network: Network, between_edges_m: float) -> Floats:
+    segment_m: Floats = np.hypot(*np.diff(network.shape_xy, axis=0).T)
+    segment_m[network.shape_offsets[1:-1] - 1] = between_edges_m
+    return segment_m
 
 
 def to_lon_lat(network: Network, xy: Floats) -> Floats:

@@ -59,6 +59,9 @@ class Network:
     # For each lane, the classes that may change from it to the lane before it, and to the one after it.
     lane_changes: Ints = field(default_factory=_no_pairs)
     turn_lanes: Ints = field(default_factory=_no_pairs)  # The numbers of the lanes that each turn joins.
+    off_ground_edges: list[str] = field(
+        default_factory=list
+    )  # Bridges and tunnels, as far as the file tells.
 
     @property
     def normal_count(self) -> int:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scenarios.file_formats.osm import leaves_the_ground
 from scenarios.file_formats.xml_stream import Attributes, scan_xml
 from scenarios.roads.network import Network
 from scenarios.roads.vehicle_classes import permission_mask
@@ -16,6 +17,8 @@ from scenarios.support.arrays import Floats, Ints, offsets_of
 from scenarios.support.errors import InputError
 
 _ELEVATION = re.compile(r"(,[^ ,]+),[^ ,]+")
+_THIRD_COORDINATE = re.compile(r",[^ ,]+,([^ ,]+)")
+_OFF_GROUND_M = 2.5
 _GIVE_WAY_STATES = "m=swZ"
 # Numeric parameters that netconvert leaves on every edge, and that are not limits.
 _BOOKKEEPING_KEYS = ("origId", "origFrom", "origTo")
@@ -66,10 +69,12 @@ class _Elements:
         self.type_limits: dict[str, dict[str, float]] = {}
         self.outputs: list[str] = []
         self.roundabout_edges: list[str] = []
+        self.tagged_off_ground: set[str] = set()
         self.is_left_hand = False
         self.offset_xy = (0.0, 0.0)
         self.projection = ""
-        self._lanes: list[_Lane] = []  # Of the edge being read.
+        self._edge_id = ""  # Of the edge being read, as are the lanes.
+        self._lanes: list[_Lane] = []
         self._limits: dict[str, float] = {}  # Of the edge or type being read.
 
     def visit(self, tag: str, values: Attributes, around: list[str]) -> None:
@@ -122,7 +127,7 @@ class _Elements:
         """Add an edge, whose lanes and limits are filled in as its children are visited."""
         self._lanes = []
         self._limits = {}
-        edge_id = values["id"]
+        edge_id = self._edge_id = values["id"]
         function = values.get("function", "normal")
         if function == "internal":
             junction = edge_id[1:].rpartition("_")[0]  # The id has the form ":junction_number".
@@ -141,6 +146,8 @@ class _Elements:
             self.normal_edges.append(edge)
 
     def _read_parameter(self, values: Attributes, parent: str) -> None:
+        if parent == "edge" and leaves_the_ground(values["key"], values.get("value", "")):
+            self.tagged_off_ground.add(self._edge_id)
         if output_attribute("param", values, parent):
             self.outputs.append(values["value"])
         elif parent in ("edge", "type") and values["key"] not in _BOOKKEEPING_KEYS:
@@ -215,6 +222,7 @@ def _assemble(elements: _Elements) -> Network:
         lane_changes=_lane_changes(lanes, elements.is_left_hand),
         turn_lanes=_pairs([(turn.from_lane, turn.to_lane) for turn in turns]),
         roundabout_edges=elements.roundabout_edges,
+        off_ground_edges=_off_ground_edges(elements),
     )
     _check_magnitudes(network)
     return network
@@ -260,6 +268,25 @@ def _limits_by_parameter(elements: _Elements) -> dict[str, dict[str, float]]:
         for parameter, limit in edge_limits.items():
             by_parameter.setdefault(parameter, {})[edge.id] = limit
     return by_parameter
+
+
+def _off_ground_edges(elements: _Elements) -> list[str]:
+    """The edges that are tagged as bridges or tunnels, or lie above or below a map that is otherwise flat."""
+    edges = elements.normal_edges
+    elevation_m = np.array([_mean_elevation_m(edge.lanes[0].shape) for edge in edges])
+    # Where the ground itself has heights, nothing tells a bridge from a hill.
+    is_flat = np.mean(elevation_m == 0) > 0.5
+    is_off_level = is_flat & (np.abs(elevation_m) >= _OFF_GROUND_M)
+    return [
+        edge.id
+        for edge, is_off in zip(edges, is_off_level.tolist(), strict=True)
+        if is_off or edge.id in elements.tagged_off_ground
+    ]
+
+
+def _mean_elevation_m(shape: str) -> float:
+    """SUMO leaves out an elevation of zero."""
+    return sum(map(float, _THIRD_COORDINATE.findall(shape))) / (shape.count(" ") + 1)
 
 
 def _check_magnitudes(network: Network) -> None:

@@ -10,7 +10,8 @@ from benchmarks.tracer import caltrans, idaho_falls
 from scenarios.air.exposure import better_and_worse, levels, no2_ug_m3
 from scenarios.air.kernel import mean_kernel
 from scenarios.air.weather import default_weather
-from scenarios.atmosphere import Atmosphere, read_atmosphere, write_atmosphere
+from scenarios.atmosphere import Atmosphere
+from scenarios.atmosphere_file import read_atmosphere, write_atmosphere
 from scenarios.people.residents import Building, Residents
 from scenarios.roads.geometry import points_along
 from scenarios.support.errors import InputError
