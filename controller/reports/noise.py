@@ -39,4 +39,5 @@ def _spreading(atmosphere: Atmosphere) -> "Dispersion":
     distance_m = np.hypot(NEAREST_M * RING_RATIO ** np.arange(RINGS), EAR_ABOVE_ROAD_M)
     absorbed_db = np.minimum(ABSORBED_DB_PER_M * distance_m, _MOST_ABSORBED_DB)
     intensity = 10 ** (-absorbed_db / 10) / (2 * np.pi * distance_m**2)
-    return replace(atmosphere, kernel=Kernel(np.log(np.tile(intensity[:, None], DIRECTIONS)))).dispersion
+    kernel = Kernel(np.log(np.tile(intensity[:, None], DIRECTIONS)))
+    return replace(atmosphere, kernel=kernel, canyon_model=None).dispersion

@@ -125,7 +125,9 @@ def test_a_bad_mix_is_refused_with_its_cause(town, tmp_path, mix, cause):
 def electric_city(town, tmp_path):
     """Electric cars pass the only homes, and have a way round them."""
     (tmp_path / "homes.csv").write_text("x,y,population\n130,110,40\n170,90,60\n150,310,1\n")
-    flow = '<flow id="f" type="ev" end="300" period="10"><route edges="A0A1 A1B1 B1C1 C1D1 D1D2 D2D3"/></flow>'
+    flow = (
+        '<flow id="f" type="ev" end="900" period="45"><route edges="A0A1 A1B1 B1C1 C1D1 D1D2 D2D3"/></flow>'
+    )
     return write_scenario(tmp_path, town, '<vType id="ev" emissionClass="Energy/unknown"/>' + flow)
 
 
