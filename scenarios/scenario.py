@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from scenarios.file_formats.xml_stream import Attributes, root_of
+from scenarios.file_formats.xml_stream import Attributes, is_true, root_of
 from scenarios.roads.network import Network
 from scenarios.sumo_files import file_lists
 from scenarios.sumo_files.demand import Demand, DemandReader
@@ -50,7 +50,7 @@ class Scenario:
 
     @property
     def is_mesoscopic(self) -> bool:
-        return self.options.get("mesosim", "").lower() in ("true", "1", "yes", "on", "x")
+        return is_true(self.options.get("mesosim"))
 
     @property
     def taxi_types_in_edge_data(self) -> list[str]:

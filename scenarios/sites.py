@@ -11,7 +11,7 @@ import shapely
 from sumolib import geomhelper
 
 from scenarios.file_formats.geojson import LON_LAT, Feature, declared_crs, features_of, shapes_of
-from scenarios.file_formats.xml_stream import Attributes
+from scenarios.file_formats.xml_stream import Attributes, is_true
 from scenarios.roads.geometry import LANE_WIDTH_M, from_crs, from_lon_lat
 from scenarios.roads.network import Network
 from scenarios.sumo_files.includes import scan_with_includes
@@ -119,7 +119,7 @@ def _sumo_geometry(network: Network, tag: str, values: Attributes) -> dict[str, 
     """A `poly` or a `poi` as a GeoJSON polygon. Our own key `metres` says that it needs no projecting."""
     if tag == "poly":
         points = [point.split(",") for point in values["shape"].split()]
-        in_metres = values.get("geo", "").lower() not in ("1", "true")
+        in_metres = not is_true(values.get("geo"))
     elif "lon" in values:
         points = [[values["lon"], values["lat"]]]
         in_metres = False

@@ -12,27 +12,22 @@ from controller.config.settings import Settings
 from controller.sumo.additionals import wave_type, wave_types
 from controller.sumo.copies import Edit, renaming_outputs, write_copy
 from policies.paper.ffa import unsteered_trips
-from scenarios.file_formats.xml_stream import read_tree
+from scenarios.file_formats.xml_stream import is_true, read_tree
 from scenarios.sumo_files.binaries import binary, environment, errors_in, sumo_home
 from scenarios.sumo_files.demand import VEHICLES
 from scenarios.sumo_files.file_lists import joined
 from scenarios.sumo_files.includes import top_elements
 from scenarios.sumo_files.outputs import distinct_names
-from scenarios.sumo_files.sumo_options import command_line, files_of
+from scenarios.sumo_files.sumo_options import SumoOptions, command_line, files_of, traffic_options
+from scenarios.support.durations import sumo_seconds
 from scenarios.support.errors import FlowrotaError
 from scenarios.support.files import write_text
 
 ROUNDS = 20
 _STDERR_TAIL_CHARS = 400
-# The scenario's options that hold in duaIterate's simulations too.
-_ALSO_FOR_SUMO = (
-    "scale",
-    "step-length",
-    "mesosim",
-    "time-to-teleport",
-    "lateral-resolution",
-    "ignore-route-errors",
-)
+# duaIterate sets these of SUMO's options itself, and SUMO refuses one that is set twice.
+_WITH_A_VALUE_OF_ITS_OWN = ("route-steps", "time-to-teleport", "time-to-teleport.highways")
+_WITH_A_FLAG_OF_ITS_OWN = {"eager-insert": "--eager-insert", "no-internal-links": "--nointernal-link"}
 
 
 def assign(config: RunConfig, folder: Path, dua_options: list[str]) -> bytes:
@@ -87,12 +82,25 @@ def _iteration_command(
     command += dua_options
     command += ["--path", str(sumo_home() / "bin")]
     command += ["--additional", joined([*sumo_additionals, "types.add.xml"])]
-    # It passes PROGRAM--OPTION on to that program.
+    command += _for_its_simulations(config.scenario.options)
+    # It passes PROGRAM--OPTION on to that program. Its own options cannot follow those.
     command += ["duarouter--additional-files", joined([*router_additionals, "types.add.xml"])]
     command += ["duarouter--vtype-output", "NUL"]
-    for name, value in _scenario_options(config, *_ALSO_FOR_SUMO).items():
-        command += [f"sumo--{name}", value]
     return command
+
+
+def _for_its_simulations(options: SumoOptions) -> list[str]:
+    """The arguments with which duaIterate's traffic moves as the scenario's does."""
+    own = []
+    passed_on = []
+    for name in traffic_options(options):
+        if name in _WITH_A_VALUE_OF_ITS_OWN:
+            own += [f"--{name}={round(sumo_seconds(options[name]))}"]
+        elif name not in _WITH_A_FLAG_OF_ITS_OWN:
+            passed_on += [f"sumo--{name}={options[name]}"]
+        elif is_true(options[name]):
+            own += [_WITH_A_FLAG_OF_ITS_OWN[name]]
+    return own + passed_on
 
 
 def _begin_and_network(config: RunConfig) -> list[str]:

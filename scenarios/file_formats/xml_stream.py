@@ -114,3 +114,8 @@ def readable_chunks(path: Path) -> Generator[bytes, None, None]:
         raise InputError(
             f"{path}: is not in the encoding {encoding} that it declares. Save it as UTF-8."
         ) from None
+
+
+def is_true(text: str | None) -> bool:
+    """As SUMO reads a boolean."""
+    return (text or "").lower() in ("true", "t", "1", "yes", "on", "x")

@@ -8,7 +8,7 @@ import shapely
 
 from scenarios.file_formats.geojson import LON_LAT
 from scenarios.file_formats.osm import read_extract
-from scenarios.file_formats.xml_stream import Attributes
+from scenarios.file_formats.xml_stream import Attributes, is_true
 from scenarios.people.buildings import UNKNOWN_USE, is_building
 from scenarios.people.layer import FileOptions, Layer, columns_of
 from scenarios.people.population import has_population
@@ -43,7 +43,7 @@ def read_polygons(paths: Sequence[Path], area: MapArea, options: FileOptions) ->
     ]
     shapes = as_shapes([_shape_of(values.get("shape", ""), tags.pop(HOLES, "")) for values, tags in polygons])
     is_nowhere = shapely.is_missing(shapes)
-    is_geo = np.array([values.get("geo", "").lower() in ("1", "true") for values, _ in polygons], bool)
+    is_geo = np.array([is_true(values.get("geo")) for values, _ in polygons], bool)
     for crs, is_in_it in ((LON_LAT, is_geo), (OWN_METRES, ~is_geo)):
         if is_in_it.any():
             shapes[is_in_it] = area.near_shapes(shapes[is_in_it], crs)

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
-from scenarios.file_formats.xml_stream import Attributes
+from scenarios.file_formats.xml_stream import Attributes, is_true
 from scenarios.roads.journey import Zone
 from scenarios.sumo_files import reviewed
 from scenarios.sumo_files.reviewed import Hindrance
@@ -105,7 +105,7 @@ class DemandReader:
         elif tag == "vType":
             self._read_vehicle_type(values, around)
         elif tag == "param" and around[-1:] == ["vType"] and values.get("key") == "has.taxi.device":
-            if values.get("value", "").lower() in ("true", "1"):
+            if is_true(values.get("value")):
                 self._demand.taxi_types.append(self._type_id)
         elif tag == "taz":
             edges = values.get("edges", "").split()

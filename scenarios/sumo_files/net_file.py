@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.file_formats.osm import leaves_the_ground
-from scenarios.file_formats.xml_stream import Attributes, scan_xml
+from scenarios.file_formats.xml_stream import Attributes, is_true, scan_xml
 from scenarios.roads.network import Network
 from scenarios.roads.vehicle_classes import permission_mask
 from scenarios.sumo_files.outputs import output_attribute
@@ -119,7 +119,7 @@ class _Elements:
         elif tag == "roundabout":
             self.roundabout_edges += values.get("edges", "").split()
         elif tag == "net":
-            self.is_left_hand = values.get("lefthand", "").lower() in ("true", "1")
+            self.is_left_hand = is_true(values.get("lefthand"))
         elif not around:
             raise ValueError(f"this is a <{tag}> file, not a SUMO network. Build one with `flowrota init`")
 

@@ -30,6 +30,7 @@ class _Option(NamedTuple):
     name: str
     type: str
     is_output: bool
+    section: str
 
 
 @cache
@@ -49,9 +50,9 @@ def _known_options() -> dict[str, _Option]:
 
 def _described_option(name: str, value_type: str, section: str) -> _Option:
     if name in _UNMARKED_OUTPUTS:
-        return _Option(name, "FILE", is_output=True)
+        return _Option(name, "FILE", is_output=True, section=section)
     is_output = (section == "output" and "input" not in name) or name.endswith(("output", "log"))
-    return _Option(name, value_type, is_output)
+    return _Option(name, value_type, is_output, section)
 
 
 def _template() -> bytes:
@@ -171,7 +172,20 @@ def output_options(options: SumoOptions) -> list[str]:
 
 
 def _file_options(options: SumoOptions, *, is_output: bool) -> list[str]:
-    return [name for name in options if _known_options().get(name) == _Option(name, "FILE", is_output)]
+    return [each.name for each in _described(options) if each.type == "FILE" and each.is_output == is_output]
+
+
+def traffic_options(options: SumoOptions) -> list[str]:
+    """The names of the options that decide how vehicles move along their routes."""
+    return [
+        each.name
+        for each in _described(options)
+        if each.section in ("processing", "mesoscopic") or each.name == "step-length"
+    ]
+
+
+def _described(options: SumoOptions) -> list[_Option]:
+    return [_known_options()[name] for name in options if name in _known_options()]
 
 
 def _resolved(option: _Option, value: str, folder: Path, *, is_quoted: bool = False) -> str:

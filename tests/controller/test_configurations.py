@@ -143,3 +143,25 @@ def test_dua_iterate_takes_types_and_vehicles_from_both_kinds_of_file(town, tmp_
         "sumo", "-c", scenario, "-r", "dua.rou.xml.gz", "--statistic-output", "counts.xml", cwd=tmp_path
     )
     assert ET.parse(tmp_path / "counts.xml").find("vehicles").get("inserted") == "12"
+
+
+def test_dua_iterate_simulates_with_the_scenarios_own_rules(town, tmp_path, monkeypatch):
+    from controller.api.functions import config_of
+    from controller.experiments import dua
+
+    monkeypatch.setattr(dua, "ROUNDS", 1)
+    rules = {
+        "time-to-teleport": "-1",
+        "time-to-teleport.highways": "200",
+        "eager-insert": "true",
+        "mesosim": "true",
+        "meso-junction-control": "true",
+        "ignore-junction-blocker": "1",
+    }
+    options = [f"--{name}={value}" for name, value in rules.items()]
+    config = config_of(write_scenario(tmp_path, town, f'<vType id="car"/>{FLOW}'), {"sumo.options": options})
+    (tmp_path / "work").mkdir()
+    dua.assign(config, tmp_path / "work", [])
+    iteration = ET.parse(next((tmp_path / "work").rglob("*.sumocfg")))
+    used = {name: iteration.find(f".//{name}").get("value").lower().removesuffix(".0") for name in rules}
+    assert used == rules
