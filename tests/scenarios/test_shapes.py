@@ -49,8 +49,8 @@ def test_a_building_keeps_its_courtyard_and_height_and_its_home_is_inside(networ
     document["features"][0]["properties"] |= {"Height": 14.5, "building:levels": "4"}
     residents = read(network, tmp_path, "a.geojson", json.dumps(document))
     block, shed = residents.buildings
-    assert (block.shape.area, *block[1:]) == pytest.approx((3200, 14.5, 4, 50))
-    assert shed[1:] == (None, None, 0) and shapely.contains_xy(block.shape, *residents.xy[0])
+    assert (block.shape.area, *block[1:]) == pytest.approx((3200, 14.5, 4, 50, True))
+    assert shed[1:] == (None, None, 0, True) and shapely.contains_xy(block.shape, *residents.xy[0])
 
 
 def test_the_parts_of_a_feature_share_its_people_by_area(network, tmp_path):
