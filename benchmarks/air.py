@@ -1,6 +1,7 @@
 """The dispersion operator beside sumolib's reading of the network: python -m benchmarks.air INPUT [PEOPLE]"""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -23,12 +24,23 @@ def main(source: Path, people: str | None) -> None:
     rates = np.ones(len(config.network.edge_ids))
     dispersion(rates)
     used_mb = peak_mb()  # Before sumolib's own objects.
-    building_s = cpu_s(lambda: (mean_kernel(default_weather()), atmosphere.built_dispersion()))
+    # A copy has not yet measured its streets.
+    building_s = cpu_s(lambda: (mean_kernel(default_weather()), replace(atmosphere).built_dispersion()))
     applying_s = cpu_s(lambda: [dispersion.adjoint(dispersion(rates)) for _ in range(REPEATS)]) / REPEATS
     reading_s = cpu_s(lambda: sumolib.net.readNet(str(config.scenario.net_file), withInternal=True))
-    header = ["homes", "readNet, s", "building, s", "ratio", "operator and adjoint, ms", "ratio", "peak MB"]
+    header = [
+        "homes",
+        "buildings",
+        "readNet, s",
+        "building, s",
+        "ratio",
+        "operator and adjoint, ms",
+        "ratio",
+        "peak MB",
+    ]
     row = [
         f"{len(atmosphere.residents.xy):,}",
+        f"{len(atmosphere.canyons.buildings) if atmosphere.canyons else 0:,}",
         f"{reading_s:.2f}",
         f"{building_s:.2f}",
         f"{building_s / reading_s:.2f}",

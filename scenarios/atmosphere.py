@@ -95,6 +95,16 @@ class Atmosphere:
         home_count = len(self.residents.xy)
         return ug_m3[:home_count], ug_m3[home_count:]
 
+    def canyon_excess(self, emitted_mg: Floats, over_s: float) -> Floats:
+        """The part of each home's concentration that it would not have on open ground."""
+        ug_m3 = self.dispersion.canyons @ (UG_PER_MG * emitted_mg / over_s)
+        return np.asarray(ug_m3[: len(self.residents.xy)])
+
+    def canyon_burden(self, emitted_mg: Floats) -> Floats:
+        """In proportion to what each edge's canyon adds to the residents' mean."""
+        people = np.append(self.residents.people, np.zeros(len(self.site_xy)))
+        return np.asarray(emitted_mg * (people @ self.dispersion.canyons))
+
     @cached_property
     def dispersion(self) -> "Dispersion":
         """The operator from edges to receptors: read from the cache, or else built and cached."""

@@ -32,10 +32,14 @@ class StreetCanyons:
     buildings: Sequence[Building]  # Those that have walls.
     model: CanyonModel
 
-    @cached_property
-    def stated_height_m(self) -> Floats:
-        """Each building's height, or that of its floors. Zero where it states neither."""
-        return np.array([each.height_m or STOREY_M * (each.floors or 0) for each in self.buildings], float)
+    @property
+    def stated_count(self) -> int:
+        """How many buildings state their height or their floors."""
+        return int(np.count_nonzero(self._stated_height_m))
+
+    @property
+    def assumed_count(self) -> int:
+        return len(self.buildings) - self.stated_count
 
     @cached_property
     def streets(self) -> StreetShape:
@@ -56,8 +60,13 @@ class StreetCanyons:
         return digest.digest()
 
     @cached_property
+    def _stated_height_m(self) -> Floats:
+        """Each building's height, or that of its floors. Zero where it states neither."""
+        return np.array([each.height_m or STOREY_M * (each.floors or 0) for each in self.buildings], float)
+
+    @cached_property
     def _blocks(self) -> Blocks:
-        height_m = np.where(self.stated_height_m > 0, self.stated_height_m, self.model.building_height_m)
+        height_m = np.where(self._stated_height_m > 0, self._stated_height_m, self.model.building_height_m)
         return Blocks(as_shapes([building.shape for building in self.buildings]), height_m)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from controller.exports.source import EXCEL_UTF8, Source, escape_formula, write_table
-from controller.reports.exposure import CANYONS, Exposure, exposure_in
+from controller.reports.exposure import Exposure, exposure_in, limit_in_words
 from controller.reports.streets import address_edges
 from controller.reports.summary import mean_day_totals, reference_of
 from controller.store.folder import RunFolder
@@ -40,7 +40,8 @@ def write_exposure(source: Source, out: Path) -> str:
         for kind, name, *values in exposure_rows(source)
     )
     write_table(out, COLUMNS, rows, EXCEL_UTF8)
-    return CANYONS
+    assert source.folder.atmosphere, "There would have been no rows."
+    return limit_in_words(source.folder.atmosphere)
 
 
 def exposure_rows(source: Source) -> list[tuple[Any, ...]]:

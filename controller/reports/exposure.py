@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.reports.figures import Breathed, ExposureFigures, Levels
+from controller.reports.figures import Breathed, CanyonFigures, ExposureFigures, Levels
 from controller.store.days import mean_day_s
 from controller.store.folder import RunFolder
 from scenarios.air.exposure import better_and_worse, levels, no2_ug_m3
@@ -15,10 +15,8 @@ from scenarios.roads.network import Network
 from scenarios.support.arrays import Floats
 from scenarios.support.durations import HOUR_S
 
-CANYONS = (
-    "The model knows no street canyons, in which levels can be several times higher. "
-    "Trust the changes more than the levels."
-)
+_TRUST = "Trust the changes more than the levels."
+_HIGHER = "Levels in them can be several times higher."
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +25,7 @@ class Exposure:
     hours: float  # Over which it was released.
     home_ug_m3: Floats
     site_ug_m3: Floats
+    emitted_mg: Floats  # On each edge.
     pollutant: Pollutant = NOX
 
     @classmethod
@@ -34,7 +33,7 @@ class Exposure:
         cls, atmosphere: Atmosphere, emitted_mg: Floats, hours: float, pollutant: Pollutant = NOX
     ) -> "Exposure":
         home_ug_m3, site_ug_m3 = atmosphere.concentrations(emitted_mg, hours * HOUR_S)
-        return cls(atmosphere, hours, home_ug_m3, site_ug_m3, pollutant)
+        return cls(atmosphere, hours, home_ug_m3, site_ug_m3, emitted_mg, pollutant)
 
     def levels(self) -> Levels:
         return _levels(self.home_ug_m3, self.atmosphere.residents.people)
@@ -49,6 +48,19 @@ class Exposure:
             "sites": self.sites(),
         }
 
+    def open_ground_levels(self) -> Levels:
+        """What the levels would be without street canyons."""
+        return _levels(self._open_ground_ug_m3(), self.atmosphere.residents.people)
+
+    def raised_by_canyons(self) -> float:
+        """The share of the residents whose level is noticeably higher than on open ground."""
+        people = self.atmosphere.residents.people
+        return better_and_worse(self._open_ground_ug_m3(), self.home_ug_m3, people)["worse"]
+
+    def _open_ground_ug_m3(self) -> Floats:
+        excess_ug_m3 = self.atmosphere.canyon_excess(self.emitted_mg, self.hours * HOUR_S)
+        return np.maximum(self.home_ug_m3 - excess_ug_m3, 0)
+
     def figures(self, before: "Exposure | None" = None) -> ExposureFigures:
         """The `exposure` of summary.json."""
         atmosphere = self.atmosphere
@@ -57,19 +69,45 @@ class Exposure:
         return {
             "residents": round(float(residents.people.sum())),
             **self.breathed(before),
+            "open_ground": self.open_ground_levels(),
+            "canyons": self._canyon_figures(),
             "no2": {"background": atmosphere.background_no2_ug_m3, **no2},
             "source": residents.source,
             "is_estimate": residents.is_estimate,
             "weather": atmosphere.weather,
             "read": [reading.line for reading in atmosphere.readings if reading.line],
             "hours": round(self.hours, 4),
-            "limit": CANYONS,
+            "limit": limit_in_words(atmosphere),
+        }
+
+    def _canyon_figures(self) -> CanyonFigures | None:
+        canyons = self.atmosphere.canyons
+        if canyons is None:
+            return None
+        return {
+            "raised": round(self.raised_by_canyons(), 4),
+            "heights_stated": canyons.stated_count,
+            "heights_assumed": canyons.assumed_count,
+            "assumed_height_m": canyons.model.building_height_m,
         }
 
     def sites(self) -> dict[str, float]:
         """The level at each sensitive site. A site of several parts has their mean."""
         names = np.array(self.atmosphere.site_names, object)
         return _rounded({name: float(self.site_ug_m3[names == name].mean()) for name in dict.fromkeys(names)})
+
+
+def limit_in_words(atmosphere: Atmosphere) -> str:
+    """What the levels know of street canyons, and what of that is assumed."""
+    if atmosphere.canyon_model is None:
+        return f"This run's model leaves out street canyons. {_HIGHER} {_TRUST}"
+    canyons = atmosphere.canyons
+    if canyons is None:
+        return f"The levels lack street canyons, as no outlines of buildings are known. {_HIGHER} {_TRUST}"
+    return (
+        f"The levels include street canyons. Of the buildings' heights, {canyons.stated_count:,} are stated and "
+        f"{canyons.assumed_count:,} assumed to be {canyons.model.building_height_m:g} m. {_TRUST}"
+    )
 
 
 def exposure_in(run: RunFolder, emitted_mg: Floats, pollutant: Pollutant = NOX) -> Exposure | None:

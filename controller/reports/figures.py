@@ -24,6 +24,13 @@ class No2Levels(Levels):
     background: float
 
 
+class CanyonFigures(TypedDict):
+    raised: float  # The share of the residents whose level is over a tenth higher than on open ground.
+    heights_stated: int  # Counts of buildings.
+    heights_assumed: int
+    assumed_height_m: float
+
+
 class Breathed(Levels):
     """Of one pollutant."""
 
@@ -36,6 +43,8 @@ class ExposureFigures(Breathed):
     """Of NOx, with what holds for every pollutant."""
 
     residents: int
+    open_ground: Levels
+    canyons: CanyonFigures | None  # None where the model has none.
     no2: No2Levels
     source: str
     is_estimate: bool

@@ -31,9 +31,10 @@ MAX_NAME_LENGTH = 40
 WORSE_INK = "#a50f15"
 BETTER_INK = "#08519c"
 EMPTY_GREY = "#e6e8eb"
+BUILDING_GREY = "#b9bec6"
 
 
-class _Label(NamedTuple):
+class Label(NamedTuple):
     name: str
     x: float
     y: float
@@ -50,7 +51,8 @@ def concentration_maps(exposures: Mapping[str, Exposure]) -> Figure:
     colours = ScalarMappable(PowerNorm(HEAT_GAMMA, 0, limit_ug_m3), HEAT)
     for panel, exposure in zip(axes, exposures.values(), strict=True):
         _draw_homes(panel, atmosphere, exposure.home_ug_m3, colours)
-    label = f"{exposure.pollutant.label} from this traffic at home, µg/m³ (without street canyons)"
+    with_or_without = "with" if atmosphere.canyons else "without"
+    label = f"{exposure.pollutant.label} from this traffic at home, µg/m³ ({with_or_without} street canyons)"
     colour_bar(figure, axes, colours, label, extend="max", ticks=MaxNLocator(5))
     return figure
 
@@ -60,13 +62,13 @@ def change_map(
 ) -> Figure:
     """The relative change at each home, with the names of the streets that got worse and better."""
     atmosphere = after.atmosphere
-    streets = [*worse, *better]
-    frame = _frame_around_streets(streets) if streets else _frame_around_homes(atmosphere)
+    street_xy = np.array([street.xy for street in (*worse, *better)])
+    frame = frame_around(street_xy) if len(street_xy) else _frame_around_homes(atmosphere)
     figure, (panel,) = panels_around(atmosphere.network, frame, [title], columns=1, inches=10.0)
     colours = ScalarMappable(CenteredNorm(0, FULL_COLOUR_CHANGE), "RdBu_r")
     relative_change = after.home_ug_m3 / np.maximum(before.home_ug_m3, 1e-12) - 1
     _draw_homes(panel, atmosphere, relative_change, colours)
-    _name_streets(panel, _labels(worse, WORSE_INK) + _labels(better, BETTER_INK))
+    name_streets(panel, _labels(worse, WORSE_INK) + _labels(better, BETTER_INK))
     label = f"Change in {after.pollutant.label} at home: blue is less, red is more"
     colour_bar(figure, [panel], colours, label, extend="both", format=PercentFormatter(1, 0))
     return figure
@@ -80,9 +82,8 @@ def _frame_around_homes(atmosphere: Atmosphere) -> Floats:
     return np.array([low, high])
 
 
-def _frame_around_streets(streets: Sequence[Street]) -> Floats:
-    """Two opposite corners of a frame that is close enough to show these streets' buildings."""
-    xy = np.array([street.xy for street in streets])
+def frame_around(xy: Floats) -> Floats:
+    """Two opposite corners of a frame that is close enough to show the buildings at these points."""
     half_height_m = max(np.ptp(xy, axis=0).max() * HALF_HEIGHT_SHARE, MIN_HALF_HEIGHT_M)
     half_size_m = half_height_m * np.array([WIDTH_TO_HEIGHT, 1])
     middle = (xy.min(axis=0) + xy.max(axis=0)) / 2
@@ -112,6 +113,11 @@ def _draw_homes(panel: Axes, atmosphere: Atmosphere, values: Floats, colours: Sc
     panel.lines[0].set(color="#aab0b9", linewidth=0.5)  # The streets.
 
 
+def draw_buildings(panel: Axes, buildings: Sequence[Building]) -> None:
+    paths = _building_paths(buildings)
+    panel.add_collection(PathCollection(paths, facecolors=BUILDING_GREY, linewidths=0, rasterized=True))
+
+
 def _building_paths(buildings: Sequence[Building]) -> list[Path]:
     """A path for each building. Matplotlib leaves a courtyard open if its ring runs the other way round."""
     shapes = shapely.orient_polygons(as_shapes([building.shape for building in buildings]))
@@ -124,11 +130,11 @@ def _building_paths(buildings: Sequence[Building]) -> list[Path]:
     return list(map(Path, np.split(shapely.get_coordinates(rings), ends), np.split(codes, ends)))
 
 
-def _labels(streets: Sequence[Street], ink: str) -> list[_Label]:
-    return [_Label(street.name[:MAX_NAME_LENGTH], street.xy[0], street.xy[1], ink) for street in streets]
+def _labels(streets: Sequence[Street], ink: str) -> list[Label]:
+    return [Label(street.name[:MAX_NAME_LENGTH], street.xy[0], street.xy[1], ink) for street in streets]
 
 
-def _name_streets(panel: Axes, labels: list[_Label]) -> None:
+def name_streets(panel: Axes, labels: list[Label]) -> None:
     """Names stand in a column on either side, in the order of their streets, so that none covers another."""
     west_to_east = sorted(labels, key=lambda label: label.x)
     half = len(labels) // 2
@@ -136,7 +142,7 @@ def _name_streets(panel: Axes, labels: list[_Label]) -> None:
     _draw_column(panel, west_to_east[half:], "right", column_x=0.99)
 
 
-def _draw_column(panel: Axes, labels: list[_Label], side: str, column_x: float) -> None:
+def _draw_column(panel: Axes, labels: list[Label], side: str, column_x: float) -> None:
     """`column_x` is a share of the panel's width."""
     south_to_north = sorted(labels, key=lambda label: label.y)
     for rank, (name, x, y, ink) in enumerate(south_to_north):

@@ -6,9 +6,10 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from controller.config.modes import MODES
+from controller.reports.canyons import canyon_map, canyon_table, canyons_in_words, levels_table, main_canyons
 from controller.reports.charts import day_maps, gain_map, trade_off
 from controller.reports.drivers import time_lost_s
-from controller.reports.exposure import CANYONS, Exposure
+from controller.reports.exposure import Exposure
 from controller.reports.figures import Summary
 from controller.reports.findings import aim_of, reference_and_best
 from controller.reports.home_maps import change_map, concentration_maps
@@ -69,6 +70,11 @@ def _residents(best: Arm, before: Arm | None, variant_note: list[str]) -> Iterat
         concentration_maps(by_title),
         tables,
     )
+    if canyons := exposure.atmosphere.canyons:
+        listed = main_canyons(exposure, canyons)
+        lines = [*canyons_in_words(exposure, canyons), *variant_note]
+        tables = [levels_table(by_arm), canyon_table(listed)]
+        yield Section("canyons", "Which streets are canyons?", lines, canyon_map(canyons, listed), tables)
 
 
 def _streets(before: Exposure, after: Exposure, title: str, variant_note: list[str]) -> Section:
@@ -100,7 +106,8 @@ def _about_the_air(exposure: Exposure, summary: Summary) -> list[str]:
         *figures["read"],
         *filter(None, [summary.get("cars")]),
         f"If all hours of the year were like these, NO2 would be about {no2['mean']:.1f} µg/m³ on average and "
-        f"{no2['top1']:.1f} for the most exposed 1%, with a background of {no2['background']:g}. {CANYONS}",
+        f"{no2['top1']:.1f} for the most exposed 1%, with a background of {no2['background']:g}.",
+        figures["limit"],
     ]
 
 

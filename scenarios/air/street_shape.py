@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from scenarios.support.arrays import Bools, Floats, Ints
+from scenarios.support.arrays import Bools, Floats, Ints, Ragged, row_of_each
 from scenarios.support.shapes import Shapes
 
 STRETCH_M = 8.0
@@ -22,6 +22,7 @@ CLOSED_SHARE = 0.8
 PARALLEL_COSINE = 0.8
 IN_LINE_M = 5.0  # A stretch that lies further to the side is on another carriageway.
 _STRETCHES_AT_ONCE = 2000
+_WALLS_IN_A_GROUP = 8
 _RAY_POSITIONS = (np.arange(RAYS) + 0.5) / RAYS - 0.5  # From a stretch's middle, as shares of its length.
 _SIDES = np.array([1, -1])  # Left, and then right.
 
@@ -65,7 +66,14 @@ class _Walls(NamedTuple):
     end_xy: Floats
     block: Ints
     reach_m: Floats
-    tree: shapely.STRtree
+    groups: Ragged  # A few neighbouring walls in each, as a box for every wall would take much memory.
+    tree: shapely.STRtree  # Of the groups.
+
+    def within(self, boxes: Shapes) -> tuple[Ints, Ints]:
+        """Pairs of a box and a wall that may reach into it."""
+        box, group = self.tree.query(boxes)
+        found = self.groups.take(group)
+        return np.repeat(box, found.sizes), found.values
 
 
 def street_shape(stretches: Stretches, blocks: Blocks) -> StreetShape:
@@ -134,21 +142,30 @@ def _first_walls(stretches: Stretches, blocks: Blocks) -> tuple[Ints, Floats]:
 
 
 def _walls_of(blocks: Blocks) -> _Walls:
-    rings, block_of_ring = shapely.get_rings(shapely.orient_polygons(blocks.shapes), return_index=True)
-    corner_xy, ring = shapely.get_coordinates(rings, return_index=True)
+    _, corner_xy, offsets = shapely.to_ragged_array(shapely.orient_polygons(blocks.shapes), include_z=False)
+    ring, block_of_ring = map(row_of_each, offsets)
     first = np.flatnonzero(ring[:-1] == ring[1:])
     block = block_of_ring[ring[first]]
     start_xy = corner_xy[first]
     end_xy = corner_xy[first + 1]
-    tree = shapely.STRtree(np.asarray(shapely.linestrings(np.stack([start_xy, end_xy], axis=1))))
-    return _Walls(start_xy, end_xy, block, _reach_m(blocks.height_m)[block], tree)
+    number = np.arange(len(block))
+    group_starts = np.flatnonzero((number - block.searchsorted(block)) % _WALLS_IN_A_GROUP == 0)
+    low_xy = np.minimum.reduceat(np.minimum(start_xy, end_xy), group_starts)
+    high_xy = np.maximum.reduceat(np.maximum(start_xy, end_xy), group_starts)
+    groups = Ragged(number, np.append(group_starts, len(block)))
+    tree = shapely.STRtree(_boxes(low_xy, high_xy))
+    return _Walls(start_xy, end_xy, block, _reach_m(blocks.height_m)[block], groups, tree)
+
+
+def _boxes(low_xy: Floats, high_xy: Floats) -> Shapes:
+    return np.asarray(shapely.box(*low_xy.T, *high_xy.T))
 
 
 def _cast_rays(stretches: Stretches, walls: _Walls) -> tuple[Ints, Floats]:
     along = np.abs(stretches.heading)
     half_size_m = along * stretches.length_m[:, None] / 2 + along[:, ::-1] * REACH_M
-    in_view = shapely.box(*(stretches.xy - half_size_m).T, *(stretches.xy + half_size_m).T)
-    stretch, wall = walls.tree.query(in_view)
+    in_view = _boxes(stretches.xy - half_size_m, stretches.xy + half_size_m)
+    stretch, wall = walls.within(in_view)
     middle_xy = stretches.xy[stretch]
     heading = stretches.heading[stretch]
     start_ahead_m, start_left_m = ahead_and_left(walls.start_xy[wall] - middle_xy, heading)
