@@ -79,7 +79,7 @@ def test_trips_times_tell_which_turn_of_an_approach_waits(slow_head):
 def test_what_waiting_emits_is_learnt_from_the_towns_own_fleet(mg_s):
     slow = [*ACROSS[1:3], *DOWN[1:3], "A1B1", "B1B2", "C2C3", "C3D3"]
     day = measured(trips(ACROSS, 100) + trips(DOWN, 100) + trips(DIAGONAL, 100), slow_edges=slow)
-    day = replace(day, nox_mg=day.nox_mg + 100 * 120 * mg_s * np.isin(NETWORK.edge_ids, slow))
+    day = replace(day, emitted_mg=day.nox_mg + 100 * 120 * mg_s * np.isin(NETWORK.edge_ids, slow))
     assert learn(NETWORK, [day], factor_of, DEFAULTS).emissions.waiting_mg_s == pytest.approx(mg_s, abs=0.1)
 
 
