@@ -1,5 +1,5 @@
 # The default run: a week of rotating max flows across Berlin-Adlershof.
-# Its corridor, from about 150 tried, and its k were chosen so that rotation has room to work.
+# Its corridor was chosen from about 150 tried, so that rotation has room to work.
 # docs/settings.md lists every key. Paths are relative to this file.
 
 scenario:
@@ -14,7 +14,7 @@ corridors:
 policy:
   planner: mcmc             # or balanced, which also learns from each day's log
   days: 7
-  k: 70                     # the most roads that two days may share; `auto` finds the smallest
+  k: auto                   # or the most roads that two days may share; `flowrota plan` shows what each k costs
   lambda: 0.99              # nearer to 1 allows longer paths
 
 schedule:

@@ -21,6 +21,7 @@ WITHOUT = {
     "uncertainty": Parameters(traffic=TrafficParameters(unseen_load_weight=0)),
     "step-size": Parameters(search=SearchParameters(free_step_vc_ratio=100)),
     "deadlocks": Parameters(traffic=TrafficParameters(deadlock_s=0)),
+    "reaction": Parameters(traffic=TrafficParameters(route_choice_noise=0)),
     "turn-split": Parameters(traffic=TrafficParameters(learns_turn_split=False)),
     "rises": Parameters(aim=AimParameters(rise_weight=0)),
     "turn-taking": Parameters(search=SearchParameters(turn_taking=0)),

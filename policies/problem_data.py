@@ -47,14 +47,11 @@ class ProblemData:
     sites: Sequence[Site] = ()
     compliance: float = 1.0
     emission_factor: EmissionFactor = _as_reference_car
-    nox_factor: EmissionFactor = (
-        _as_reference_car  # `emission_factor` is for the pollutant that is planned for.
-    )
+    nox_factor: EmissionFactor = _as_reference_car  # The other is for the pollutant that is planned for.
     atmosphere: Callable[[], "Atmosphere | None"] = _no_residents  # Read only if the planner needs it.
 
-    rehearsed: Sequence[
-        MeasuredDay
-    ] = ()  # Unsteered: one day where days are alike, or else up to a rotation.
+    # Unsteered: the control days so far where days are alike, or else up to a rotation.
+    rehearsed: Sequence[MeasuredDay] = ()
     days_are_alike: bool = True  # Whether each has the same demand.
     measured: Sequence[MeasuredDay] = ()  # The latest days of this run, oldest first.
 

@@ -5,6 +5,8 @@ import re
 from rich.console import Console
 
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+if not console.is_terminal:
+    console.width = max(console.width, 110)  # In a file, each row of a table keeps to one line.
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 

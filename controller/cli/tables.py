@@ -1,97 +1,129 @@
 """The tables that commands end with."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from rich import box
 from rich.table import Table
 
 from controller.cli.printing import console, printable, say
 from controller.reports.figures import (
+    Change,
     CountName,
     ExposureFigures,
     MainFigures,
     ReferenceKind,
     Summary,
     breathed_in,
+    figure_name,
+    is_within_noise,
     pollutant_of,
 )
-from controller.reports.wording import change_text, count_text, counted, duration_text, level_text, remarks_in
+from controller.reports.wording import (
+    change_with_interval,
+    count_text,
+    counted,
+    duration_text,
+    interval_text,
+    level_text,
+    remarks_in,
+)
 from policies.policy import Policy
 from policies.routing.planned_trips import PlannedTrips
 from scenarios.emissions.pollutants import POLLUTANTS, Pollutant
 
 MAX_DAYS_IN_TABLE = 14
 HOTTEST_NAMED = 3
+_NOISE_MARK = "~"
 _REFERENCE_KINDS: tuple[ReferenceKind, ...] = ("baseline", "rehearsal")
 _COUNTS: tuple[CountName, ...] = ("departed", "routed", "arrived", "teleported", "never_departed")
+
+
+class _Row(NamedTuple):
+    label: str
+    value: float
 
 
 def _figures_table(summary: Summary) -> Table:
     runs: list[MainFigures] = [summary]
     headings = [summary["planner"]]
+    changes = summary.get("change", {})
     kind = next((kind for kind in _REFERENCE_KINDS if kind in summary), None)
     if kind:
         runs = [summary[kind], summary]
         headings = [f"{kind}\n{summary[kind]['planner']}", summary["planner"], "change"]
-    table = Table("", box=box.SIMPLE_HEAD)
+    if any(map(interval_text, changes.values())):
+        headings.append("95% interval")
+    table = Table("", box=box.SIMPLE_HEAD, collapse_padding=True, pad_edge=False)
     for heading in headings:
-        table.add_column(heading, justify="right")
+        table.add_column(heading, justify="right", no_wrap=True)
     table.add_row(f"days of {duration_text(summary['day_s'])}", *(str(run["days"]) for run in runs))
     for pollutant in sorted(POLLUTANTS.values(), key=lambda each: each != pollutant_of(summary)):
-        _add_rows(table, [_resident_figures(run, pollutant) for run in runs], level_text)
-    _add_rows(table, [_road_figures(run) for run in runs], "{:,.0f}".format)
+        _add_rows(table, [_resident_figures(run, pollutant) for run in runs], changes, level_text)
+    _add_rows(table, [_road_figures(run) for run in runs], changes, "{:,.0f}".format)
     for name in _COUNTS:
         counts = (count_text(run["vehicles"][name] / run["whole_days"]) for run in runs)
         table.add_row(f"vehicles {name.replace('_', ' ')}, a day", *counts)
+    if any(map(is_within_noise, changes.values())):
+        table.caption = f"{_NOISE_MARK} within the noise between days"
     return table
 
 
-def _add_rows(table: Table, by_run: Sequence[Mapping[str, float]], as_text: Callable[[float], str]) -> None:
+def _add_rows(
+    table: Table,
+    by_run: Sequence[Mapping[str, _Row]],
+    changes: Mapping[str, Change],
+    as_text: Callable[[float], str],
+) -> None:
     """Add a row for each figure that every run has. A reference comes first, and adds the change from it."""
-    for label in by_run[-1]:
-        if not all(label in figures for figures in by_run):
+    for name, row in by_run[-1].items():
+        if not all(name in figures for figures in by_run):
             continue
-        values = [figures[label] for figures in by_run]
-        cells = [as_text(value) for value in values]
-        if len(values) > 1:
-            cells.append(change_text(values[-1], before=values[0]))
-        table.add_row(label, *cells)
+        cells = [as_text(figures[name].value) for figures in by_run]
+        if change := changes.get(name):
+            cells.append(_NOISE_MARK * is_within_noise(change) + change_with_interval(change)[0])
+            cells += filter(None, [interval_text(change)])
+        table.add_row(row.label, *cells)
 
 
-def _resident_figures(run: MainFigures, pollutant: Pollutant) -> dict[str, float]:
+def _resident_figures(run: MainFigures, pollutant: Pollutant) -> dict[str, _Row]:
     exposure = breathed_in(run, pollutant)
     if not exposure:
         return {}
     return {
-        f"{pollutant.label} that residents breathe, µg/m³": exposure["mean"],
-        "  the most exposed 5%": exposure["top5"],
-        "  the most exposed 1%": exposure["top1"],
+        figure_name("mean", pollutant): _Row(
+            f"{pollutant.label} that residents breathe, µg/m³", exposure["mean"]
+        ),
+        figure_name("top5", pollutant): _Row("  the most exposed 5%", exposure["top5"]),
+        figure_name("top1", pollutant): _Row("  the most exposed 1%", exposure["top1"]),
     }
 
 
-def _road_figures(run: MainFigures) -> dict[str, float]:
+def _road_figures(run: MainFigures) -> dict[str, _Row]:
+    """By their keys in the summary's `change`."""
     figures = {
-        "hot1: worst 1% of places, mg a day": run["nox"]["hot1"],
-        "worst place, mg a day": run["nox"]["peak"],
-        "total NOx, mg a day": run["nox"]["total"],
-        "trip time, s": run["trip_s"],
+        "hot1": _Row("hot1: worst 1% of places, mg a day", run["nox"]["hot1"]),
+        "peak": _Row("worst place, mg a day", run["nox"]["peak"]),
+        "total": _Row("total NOx, mg a day", run["nox"]["total"]),
+        "trip_s": _Row("trip time, s", run["trip_s"]),
     }
     if pm25 := run["pm25"]:
-        figures["total PM2.5, mg a day"] = pm25["total"]
+        figures["pm25_total"] = _Row("total PM2.5, mg a day", pm25["total"])
     if fuel_mg := run["fuel_mg"]:
-        figures["fuel, g a day"] = fuel_mg / 1000
+        figures["fuel_mg"] = _Row("fuel, g a day", fuel_mg / 1000)
     if electricity_wh := run["electricity_wh"]:
-        figures["electricity, Wh a day"] = electricity_wh
+        figures["electricity_wh"] = _Row("electricity, Wh a day", electricity_wh)
     if run["residential_nox_mg"] is not None:
-        figures["NOx on residential streets, mg a day"] = run["residential_nox_mg"]
+        figures["residential_nox_mg"] = _Row(
+            "NOx on residential streets, mg a day", run["residential_nox_mg"]
+        )
     if sites := run["sites"]:
-        figures["at the sensitive sites, mg a day"] = sites["nox_mg"]
+        figures["sites"] = _Row("at the sensitive sites, mg a day", sites["nox_mg"])
     if fleet := run["fleet"]:
-        figures["taxi rides, a day"] = fleet["rides"] / run["whole_days"]
-        figures["  waiting for a taxi, s"] = fleet["waiting_s"] or 0
-        figures["  driven empty, km a day"] = fleet["empty_m"] / 1000
-        figures["  the taxis' NOx, mg a day"] = fleet["nox_mg"]
+        figures["rides"] = _Row("taxi rides, a day", fleet["rides"] / run["whole_days"])
+        figures["waiting_s"] = _Row("  waiting for a taxi, s", fleet["waiting_s"] or 0)
+        figures["empty_m"] = _Row("  driven empty, km a day", fleet["empty_m"] / 1000)
+        figures["taxi_nox_mg"] = _Row("  the taxis' NOx, mg a day", fleet["nox_mg"])
     return figures
 
 
@@ -137,8 +169,19 @@ def print_plan(policy: Policy) -> None:
     if journeys := policy.days[0].journeys:
         count = len(journeys.journeys if isinstance(journeys, PlannedTrips) else journeys)
         say(f"{count:,} trips planned for {counted(len(policy.days), 'day')}.")
+    if trace := policy.notes.get("trace"):
+        _print_trace(trace)
     for remark in remarks_in(policy.notes):
         say(remark)
+
+
+def _print_trace(trace: Sequence[Mapping[str, float]]) -> None:
+    table = Table("pass", box=box.SIMPLE_HEAD)
+    for heading in ("objective, against own routes", "relative gap", "step"):
+        table.add_column(heading, justify="right")
+    for number, each in enumerate(trace, start=1):
+        table.add_row(str(number), f"{each['objective']:.4f}", f"{each['gap']:.2%}", f"{each['step']:.2g}")
+    console.print(table, soft_wrap=False)
 
 
 def _print_corridor(name: str, notes: Mapping[str, Any], day_names: list[str]) -> None:
@@ -150,8 +193,21 @@ def _print_corridor(name: str, notes: Mapping[str, Any], day_names: list[str]) -
         shares = ", ".join(f"{move} {share:.2%}" for move, share in notes["acceptance"].items())
         say(f"  acceptance: {shares}")
         say(f"  effective sample size: {notes['effective_sample_size']:,.0f} in {notes['steps']:,} steps")
+    if "costs_of_k" in notes:
+        _print_costs_of_k(notes["costs_of_k"], chosen_k=notes["k"])
     if 1 < len(day_names) <= MAX_DAYS_IN_TABLE:
         _print_overlaps(day_names, notes["overlaps"])
+
+
+def _print_costs_of_k(costs: Sequence[Mapping[str, float]], chosen_k: int) -> None:
+    table = Table("predicted at k", box=box.SIMPLE_HEAD)
+    for heading in ("objective, over the best", "trip time, s", "hot1, mg", "jams"):
+        table.add_column(heading, justify="right")
+    for each in costs:
+        label = f"{each['k']} (chosen)" if each["k"] == chosen_k else str(each["k"])
+        figures = (f"{each[name]:,.0f}" for name in ("trip_s", "hot1", "jams"))
+        table.add_row(label, f"{each['objective']:.3f}", *figures)
+    console.print(table, soft_wrap=False)
 
 
 def _print_overlaps(names: list[str], overlaps: list[list[int]]) -> None:

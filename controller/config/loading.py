@@ -22,7 +22,6 @@ BUILT_IN = {
     "corridors": [
         {"name": "adlershof", "sources": ["1560223382"], "sinks": ["1560224193"], "waves": {"every": "15s"}}
     ],
-    "policy": {"k": 70},
     "schedule": {"day": "15 min"},
     "baseline": "ffa-bfs",
 }

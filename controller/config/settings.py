@@ -165,6 +165,8 @@ class PolicySettings(PlanOptions):
     """When to plan again: by default daily for balanced, and otherwise after each rotation."""
     rehearsal: File | None = None
     """An earlier run of this scenario to learn from, instead of rehearsing again."""
+    control_days: int = Field(default=3, ge=1, le=limits.CONTROL_DAYS)
+    """The unsteered days, the rehearsal among them, that a replayed run is planned from and judged against."""
 
 
 class ScheduleSettings(Section):

@@ -5,10 +5,12 @@ from functools import partial
 from itertools import pairwise
 
 from controller.config.run_config import RunConfig
+from controller.loop.allowances import allowances_on
 from controller.loop.jams import Jams
 from controller.loop.journeys import JourneyReader
 from controller.loop.reach import Reach
 from controller.planning.fleet import Fleet
+from controller.store.database import Store
 from controller.store.days import DayRow
 from controller.store.meta import Checkpoint
 from controller.store.vehicles import Departure
@@ -28,6 +30,7 @@ class Dispatcher:
         self,
         config: RunConfig,
         simulation: Simulation,
+        store: Store,
         jams: Jams,
         factors: EmissionFactors,
         today: DayRow,
@@ -35,6 +38,7 @@ class Dispatcher:
     ) -> None:
         self._config = config
         self._simulation = simulation
+        self._store = store
         self.reach = Reach(config.network, simulation)
         self._journeys = JourneyReader(config.scenario, simulation, self.reach)
         self._fleet = Fleet(config)
@@ -44,7 +48,7 @@ class Dispatcher:
 
     def serve(self, today: DayRow, plan: Day) -> None:
         """Choose paths from this day's plan from now on."""
-        self._day = today.day
+        self.day = today.day
         self._begin_s = self._config.day_origin_s(today.begin_s)
         policy = self._config.settings.policy
         self.chooser = PathChooser(
@@ -55,6 +59,7 @@ class Dispatcher:
             emission_factor=partial(self.emission_factors.of, POLLUTANTS[plan.pollutant]),
             jammed_edges=self.jams.edges,
             shares_by_capacity=self._config.planner_entry.screens and policy.screen and not policy.file,
+            allowance_of=allowances_on(today.day, plan, self._config, self._store),
         )
 
     @property
@@ -129,6 +134,6 @@ class Dispatcher:
             return Outcome.OBSERVED
         if not self._fleet.includes(vehicle.id, vehicle.type):
             return Outcome.OUTSIDE_FLEET
-        if not self._fleet.complies(vehicle.id, self._day):
+        if not self._fleet.complies(vehicle.id, self.day):
             return Outcome.DID_NOT_COMPLY
         return None

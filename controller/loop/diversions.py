@@ -140,7 +140,8 @@ class Diversions:
         sent: Counter[str],
     ) -> _Diversion | None:
         """The cheapest way on that keeps off `avoided`. None if there is none within the detour limit."""
-        journey = self._books.steered[vehicle].journey
+        trip = self._books.steered[vehicle]
+        journey = trip.journey
         if not _is_still_its_journey(journey, where):
             return None
         chooser = self._dispatcher.chooser
@@ -152,7 +153,10 @@ class Diversions:
             journey,
             driven=where.route[origin_index : where.last_fixed + 1],
             period=self._dispatcher.period,
-            max_detour=chooser.limit_of(journey, vehicle),
+            # What a driver has saved up is for today's trip, and not for one left over from yesterday.
+            max_detour=chooser.limit_of(journey, vehicle)
+            if trip.key.day == self._dispatcher.day
+            else chooser.common_limit,
             jammed=jammed,
             barred=barred.union(avoided, self._dispatcher.reach.out_of_reach(journey.vehicle_class, where)),
             sent=sent,

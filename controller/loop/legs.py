@@ -85,7 +85,7 @@ class Legs:
             barred=barred | dispatcher.reach.out_of_reach(vehicle.vehicle_class, where),
         )
         chooser = dispatcher.chooser
-        max_detour = chooser.limit_of(journey, "")
+        max_detour = chooser.common_limit
         choice = chooser.router.route(journey, dispatcher.period, max_detour, dispatcher.jams.edges())
         if choice is None or choice.path == own_leg:
             return None

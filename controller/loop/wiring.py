@@ -111,7 +111,7 @@ def _loop(
         Days(config, simulation, store, clock, recorder, span.today, span.end_s, host.stay_alive)
     )
     jams = resumable(Jams(simulation))
-    dispatcher = resumable(Dispatcher(config, simulation, jams, factors, span.today, days.plan))
+    dispatcher = resumable(Dispatcher(config, simulation, store, jams, factors, span.today, days.plan))
     waves = resumable(WaveRelease(config, simulation, span.first.begin_s, days.plan))
 
     insertions = InsertionBook(scenario, simulation, waves.waiting, is_resumed=checkpoints.is_resumed)

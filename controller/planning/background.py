@@ -1,16 +1,19 @@
 """Make the policies that the rota asks for, in the background."""
 
 import threading
-from collections.abc import Sequence
+import traceback
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from controller.config.run_config import RunConfig
+from controller.planning.fallbacks import fallbacks_in
 from controller.planning.measurements import measure_day
 from controller.planning.needs import needs_of
 from controller.planning.problems import first_problem, make_policy
 from controller.store.database import Store
 from controller.store.days import day_rows, latest_day
-from controller.store.folder import RunFolder
+from controller.store.folder import PLANNER_FAILURE, RunFolder
 from controller.store.incidents import warn
 from controller.store.policies import (
     flows_of,
@@ -26,22 +29,27 @@ from policies.problem import Planner, Problem
 from policies.traffic.measured import MeasuredDay
 from scenarios.emissions.factors import EmissionFactors
 from scenarios.emissions.pollutants import NOX
-from scenarios.support.errors import FlowrotaError
+from scenarios.support.errors import FlowrotaError, StoppedError
+from scenarios.support.files import write_text
 
 POLL_S = 0.05
+
+# Gives the unsteered days that the plan for a day rests on. It may have to wait for them.
+RehearsedBefore = Callable[[int], Sequence[MeasuredDay]]
 
 
 class Planning:
     """A thread that answers requests in the store. Only the first policy's failure ends the run."""
 
     def __init__(
-        self, folder: RunFolder, config: RunConfig, planner: Planner | None, rehearsal: Sequence[MeasuredDay]
+        self, folder: RunFolder, config: RunConfig, planner: Planner | None, rehearsal: RehearsedBefore
     ) -> None:
         self._folder = folder
         self._config = config
         self._planner = planner
         self._emission_factors = EmissionFactors(config.scenario.options)
-        self._problem = first_problem(config, rehearsal, self._emission_factors)
+        self._rehearsal = rehearsal
+        self._problem = first_problem(config, (), self._emission_factors)
         self._measured: dict[int, MeasuredDay] = {}
         self._is_closed = threading.Event()
         self._error: BaseException | None = None
@@ -61,6 +69,8 @@ class Planning:
     def _serve_until_failure(self) -> None:
         try:
             self._serve()
+        except StoppedError:  # The run stops too, and asks again when it is resumed.
+            pass
         except BaseException as error:
             self._error = error
 
@@ -76,12 +86,17 @@ class Planning:
         config = self._config
         is_first = first_day == 0
         file = config.settings.policy.file if is_first else None
+        rehearsed = () if file else self._rehearsal(first_day)
         try:
             if file:
                 policy = read_policy(file, config.network, config.corridors)
             else:
-                policy = make_policy(config, self._problem_for(store, first_day), self._planner)
+                problem = self._problem_for(store, first_day, rehearsed)
+                for warning in fallbacks_in(config, problem):
+                    warn(store, 0, warning)
+                policy = make_policy(config, problem, self._planner)
         except Exception as error:
+            _keep_traceback(self._folder, first_day, error)
             if is_first:
                 raise
             _record_failure(store, number, first_day, error)
@@ -109,13 +124,14 @@ class Planning:
         is_whole_rotation = settings.policy.replan != "daily" or settings.policy.file is not None
         return len(first_policy.days) if is_whole_rotation else self._problem.days
 
-    def _problem_for(self, store: Store, first_day: int) -> Problem:
+    def _problem_for(self, store: Store, first_day: int, rehearsed: Sequence[MeasuredDay]) -> Problem:
         """The problem from this day on. Only a planner that learns is told what has been driven."""
         config = self._config
         today = latest_day(store)
         problem = replace(
             self._problem,
             first_day=first_day,
+            rehearsed=rehearsed,
             measured=[],
             current=None,
             closed_loop=config.settings.policy.replan == "daily",
@@ -146,9 +162,17 @@ class Planning:
         return list(self._measured.values())
 
 
+def _keep_traceback(folder: RunFolder, first_day: int, error: Exception) -> None:
+    """Only that of the latest failure, so that an endless run's folder does not grow by them."""
+    with suppress(FlowrotaError):
+        lines = [f"Planning for day {first_day} failed.\n\n", *traceback.format_exception(error)]
+        write_text(folder.planner_failure, "".join(lines))
+
+
 def _record_failure(store: Store, number: int, first_day: int, error: Exception) -> None:
     reason = str(error) if isinstance(error, FlowrotaError) else repr(error)
     message = f"Planning for day {first_day} failed, so the current policy stays: {reason}"
+    message += f" The traceback is in {PLANNER_FAILURE}."
     with store.writing():
         mark_failed(store, number)
         warn(store, first_day, message)

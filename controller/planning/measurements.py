@@ -14,24 +14,28 @@ from controller.store.days import DayRow, day_rows, mode_of
 from controller.store.folder import RunFolder
 from controller.store.incidents import teleports_by_edge
 from controller.store.nox_log import edge_totals
-from controller.store.vehicles import VehicleRow, mean_trip_s, vehicles_of
+from controller.store.vehicles import VehicleRow, arrivals_during, departure_delay_s, mean_trip_s, vehicles_of
 from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
 from policies.steering.outcomes import NEVER_STEERABLE
-from policies.traffic.measured import MeasuredDay, Trips
+from policies.traffic.measured import MeasuredDay, Throughput, Trips
 from scenarios.emissions.pollutants import POLLUTANTS
 from scenarios.roads.journey import Journey
+from scenarios.roads.vehicle_classes import MOTOR_CLASSES
+from scenarios.support import limits
 from scenarios.support.arrays import Ints
 from scenarios.support.errors import InputError
 from scenarios.support.progress import task
 
 VEHICLES_PER_BLOCK = 10_000  # A day is read in blocks, as a million paths in text would not fit in memory.
 _NO_CORRIDOR = -1
+_ALL = slice(None)
 
 
 def measure_day(store: Store, config: RunConfig, row: DayRow) -> MeasuredDay:
     network = config.network
-    trips = _TripReader(config, row).read(store)
+    reader = _TripReader(config, row)
+    trips = reader.read(store)
     teleports = np.zeros(len(network.edge_ids))
     for edge, count in teleports_by_edge(store, row.day).items():
         if edge in network.edge_index:
@@ -44,13 +48,21 @@ def measure_day(store: Store, config: RunConfig, row: DayRow) -> MeasuredDay:
         teleports=teleports,
         trips=trips,
         trip_s=mean_trip_s(store, row.day, row.day),
+        throughput=Throughput(
+            time_s=float(totals.vehicle_s.sum()) + departure_delay_s(store, row.day),
+            arrived=arrivals_during(store, row),
+            lasted_s=row.now_s - row.begin_s,
+        ),
         day=row.day,
         is_steered=row.routed > 0,
+        cut_paths=reader.cut_paths,
     )
 
 
-def measure_rehearsal(folder: RunFolder, config: RunConfig, *, named: Path) -> list[MeasuredDay]:
-    """The finished days of a run that serves as a rehearsal, as many as a rotation needs.
+def measure_rehearsal(
+    folder: RunFolder, config: RunConfig, *, named: Path, days: slice = _ALL
+) -> list[MeasuredDay]:
+    """The finished days of a run that serves as a rehearsal, as many as a plan can use; or some `days` of them.
 
     `named` is the folder as the user knows it, of which `folder` may be a copy.
     """
@@ -67,9 +79,12 @@ def measure_rehearsal(folder: RunFolder, config: RunConfig, *, named: Path) -> l
         finished = [row for row in day_rows(store) if row.finished]
         if not finished:
             raise InputError(f"{named}: has no finished day. {remedy}")
-        wanted = config.mode.distinct_days(config.settings.policy.days)
-        days = mode_of(store).distinct_days(wanted)
-        return [measure_day(store, config, row) for row in finished[:days]]
+        are_alike = [config.mode.days_are_alike, mode_of(store).days_are_alike]
+        if all(are_alike):
+            usable = finished[: limits.CONTROL_DAYS]
+        else:
+            usable = finished[: 1 if any(are_alike) else config.settings.policy.days]
+        return [measure_day(store, config, row) for row in usable[days]]
 
 
 def _cars_of(settings: Settings) -> object:
@@ -90,6 +105,9 @@ class _TripReader:
         self._fleet = Fleet(config)
         self._day = day
         self._origin_s = config.day_origin_s(day.begin_s)
+        self._demand = config.scenario.demand
+        self._all_react = float(config.scenario.options.get("device.rerouting.probability", 0)) > 0
+        self.cut_paths = 0
         # One item for each block. The empty one lets a day without vehicles be joined too.
         self._own_paths = [Paths.of_ids(config.network, [])]
         self._changed_paths = [Paths.of_ids(config.network, [])]
@@ -100,6 +118,7 @@ class _TripReader:
         self._duration_s: list[float | None] = []
         self._detours: list[float] = []
         self._steerable: list[bool] = []
+        self._reacts: list[bool] = []
         self._logged_corridors: list[int] = []
 
     def read(self, store: Store) -> Trips:
@@ -114,33 +133,37 @@ class _TripReader:
             driven=own_paths.replaced(np.flatnonzero(self._is_changed), Paths.joined(self._changed_paths)),
             detours=np.array(self._detours, float),
             steerable=np.array(self._steerable, bool),
+            reacts=np.array(self._reacts, bool),
             corridor=self._corridor_of_each(journeys),
         )
 
     def _read_blocks(self, store: Store) -> Iterator[Journey]:
-        """Yield the journey of each vehicle whose ends are in the network, and fill the other columns meanwhile."""
+        """Yield each journey that lies in the network, and fill the other columns meanwhile."""
         edge_index = self._network.edge_index
         vehicles = vehicles_of(store, self._day.day)
         with task(f"Reading day {self._day.day + 1} of the log", self._day.departed) as reading:
             while block := list(islice(vehicles, VEHICLES_PER_BLOCK)):
                 reading.advance(len(block))
-                block = [
-                    vehicle
-                    for vehicle in block
-                    if vehicle.journey.origin in edge_index and vehicle.journey.destinations[0] in edge_index
-                ]
-                self._add_paths(block)
+                self.cut_paths += _motor_vehicles(block)
+                block = [vehicle for vehicle in block if vehicle.journey.lies_in(edge_index)]
+                self.cut_paths -= _motor_vehicles(self._add_paths(block))
                 self._add_columns(block)
                 for vehicle in block:
                     yield vehicle.journey
 
-    def _add_paths(self, block: Sequence[VehicleRow]) -> None:
-        is_changed = [vehicle.driven_text != vehicle.own_text for vehicle in block]
-        own_texts = [vehicle.own_text for vehicle in block]
-        changed_texts = [vehicle.driven_text for vehicle in compress(block, is_changed)]
-        self._own_paths.append(Paths.of_text(self._network, own_texts))
-        self._changed_paths.append(Paths.of_text(self._network, changed_texts))
+    def _add_paths(self, block: Sequence[VehicleRow]) -> list[VehicleRow]:
+        """Returns the vehicles whose driven path could be read to its end."""
+        driven_texts = [vehicle.driven_text for vehicle in block]
+        is_changed = [text != vehicle.own_text for text, vehicle in zip(driven_texts, block, strict=True)]
+        own_paths = Paths.of_text(self._network, [vehicle.own_text for vehicle in block])
+        changed_paths = Paths.of_text(self._network, list(compress(driven_texts, is_changed)))
+        self._own_paths.append(own_paths)
+        self._changed_paths.append(changed_paths)
         self._is_changed += is_changed
+
+        turns_read = np.diff(own_paths.turns.offsets)
+        turns_read[np.flatnonzero(is_changed)] = np.diff(changed_paths.turns.offsets)
+        return list(compress(block, turns_read == [text.count(" ") for text in driven_texts]))
 
     def _add_columns(self, block: Sequence[VehicleRow]) -> None:
         for vehicle in block:
@@ -150,6 +173,9 @@ class _TripReader:
             self._duration_s.append(vehicle.duration_s)
             self._detours.append(vehicle.detour or 1.0)
             self._steerable.append(can_be_steered and self._fleet.includes(vehicle.id, vehicle.type))
+            self._reacts.append(
+                can_be_steered and (self._all_react or self._demand.is_routed_live(vehicle.id))
+            )
             self._logged_corridors.append(self._corridor_index.get(vehicle.corridor or "", _NO_CORRIDOR))
 
     def _corridor_of_each(self, journeys: Journeys) -> Ints:
@@ -164,3 +190,7 @@ class _TripReader:
             ends_in_it = np.isin(journeys.goals.firsts, corridor.sinks)
             positions[starts_in_it & ends_in_it & is_steerable & (positions == _NO_CORRIDOR)] = position
         return positions
+
+
+def _motor_vehicles(vehicles: Sequence[VehicleRow]) -> int:
+    return sum(vehicle.journey.vehicle_class in MOTOR_CLASSES for vehicle in vehicles)

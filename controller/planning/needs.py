@@ -17,7 +17,14 @@ def needs_of(config: RunConfig, own_planner: Planner | None) -> PlannerEntry:
 
 
 def days_to_rehearse(config: RunConfig, own_planner: Planner | None) -> int:
-    """How many unsteered days of the scenario's own vehicles must be driven before the first plan."""
+    """How many unsteered days of the scenario's own vehicles a run drives."""
+    needed = _days_needed_to_plan(config, own_planner)
+    if needed and config.mode.days_are_alike:
+        return config.settings.policy.control_days
+    return needed
+
+
+def _days_needed_to_plan(config: RunConfig, own_planner: Planner | None) -> int:
     settings = config.settings
     if not config.has_demand or settings.policy.file or settings.sumo.attach:
         return 0
@@ -29,7 +36,7 @@ def days_to_rehearse(config: RunConfig, own_planner: Planner | None) -> int:
         case Rehearsal.ONE_DAY:
             return 1
         case Rehearsal.EVERY_DAY:
-            return config.mode.distinct_days(_days_with_demand(config))
+            return _days_with_demand(config)
 
 
 def _looks_at_own_vehicles(config: RunConfig) -> bool:

@@ -10,11 +10,11 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from controller.reports.exposure import Exposure
-from controller.reports.figures import LEVEL_NAMES
+from controller.reports.figures import LEVEL_NAMES, Change, figure_name
 from controller.reports.home_maps import MAX_NAME_LENGTH, Label, draw_buildings, frame_around, name_streets
 from controller.reports.maps import colour_bar, panels_around
 from controller.reports.tables import Cell, Table
-from controller.reports.wording import change_text, level_text
+from controller.reports.wording import change_text, change_with_interval, level_text
 from scenarios.air.street_shape import StreetShape
 from scenarios.street_canyons import StreetCanyons
 from scenarios.support.arrays import Bools, Floats
@@ -23,6 +23,7 @@ SHOWN_CLOSURE = 0.5  # From here on, a street is called a canyon.
 MAX_LISTED = 10
 FULL_COLOUR_DEPTH = 1.5  # Height over width.
 NAME_INK = "#1b2330"
+_CHANGE_PREFIXES = {"with canyons": "", "on open ground": "open_ground_"}
 _LEVEL_LABELS = {"mean": "Mean", "top5": "Most exposed 5%", "top1": "Most exposed 1%"}
 
 
@@ -81,20 +82,23 @@ def canyons_in_words(exposure: Exposure, canyons: StreetCanyons) -> list[str]:
     ]
 
 
-def levels_table(exposures: Mapping[str, Exposure]) -> Table:
+def levels_table(exposures: Mapping[str, Exposure], changes: Mapping[str, Change]) -> Table:
     """The result with and without canyons. `exposures` are those of one run, or of its reference and then it."""
     by_model = {
         "with canyons": [exposure.levels() for exposure in exposures.values()],
         "on open ground": [exposure.open_ground_levels() for exposure in exposures.values()],
     }
+    pollutant = next(iter(exposures.values())).pollutant
     has_change = len(exposures) > 1
     rows = []
     for name in LEVEL_NAMES:
         for model, levels in by_model.items():
-            texts = [level_text(each[name]) for each in levels]
-            if has_change:
-                texts.append(change_text(levels[-1][name], before=levels[0][name]))
-            rows.append((f"{_LEVEL_LABELS[name]}, {model}", [Cell(text) for text in texts]))
+            cells = [Cell(level_text(each[name])) for each in levels]
+            if change := changes.get(figure_name(_CHANGE_PREFIXES[model] + name, pollutant)):
+                cells.append(Cell(*change_with_interval(change)))
+            elif has_change:
+                cells.append(Cell(change_text(levels[-1][name], before=levels[0][name])))
+            rows.append((f"{_LEVEL_LABELS[name]}, {model}", cells))
     return Table(["", *(f"{name}, µg/m³" for name in exposures), *["Change"] * has_change], rows)
 
 

@@ -77,6 +77,14 @@ class NoiseFigures(TypedDict):
     quieter: float
 
 
+class Change(TypedDict):
+    """As fractions of the reference's figure, with a 95% interval."""
+
+    value: float | None  # None for a rise from nothing.
+    low: float | None  # None where there can be no interval.
+    high: float | None
+
+
 class SiteFigures(TypedDict):
     nox_mg: float
     by_name: dict[str, float]
@@ -213,10 +221,22 @@ class Summary(MainFigures):
     hottest: list[HotStreet]
     by_day: list[DayFigures]
     plan: dict[str, Any]  # The planner's notes, in whatever shape it chose.
+    days_not_planned: int  # On which the planner had failed, or had stood back as steering did harm.
     warnings: list[str]
     baseline: NotRequired[MainFigures]
     rehearsal: NotRequired[MainFigures]
+    change: NotRequired[dict[str, Change]]  # Against that baseline or rehearsal, by `figure_name`.
+    certainty: NotRequired[str]
     verdict: NotRequired[str]
+
+
+def figure_name(name: str, pollutant: Pollutant) -> str:
+    """The key of a figure that each pollutant has."""
+    return name if pollutant == NOX else f"{pollutant.name}_{name}"
+
+
+def is_within_noise(change: Change) -> bool:
+    return change["low"] is not None and change["high"] is not None and change["low"] <= 0 <= change["high"]
 
 
 def pollutant_of(summary: Summary) -> Pollutant:

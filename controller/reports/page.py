@@ -22,7 +22,7 @@ def report_run(folder: RunFolder) -> Path:
     summary = summarise(folder)
     if not summary["days"]:
         raise InputError(f"{folder.path}: has logged nothing yet. Try again once it has, or resume it.")
-    arms = [Arm(summary["planner"], {0: sample_of(folder, summary)})]
+    arms = [Arm(summary["planner"], {0: sample_of(folder, summary)}, changes=summary.get("change", {}))]
     if reference := reference_of(folder):
         name = f"{label_of(summary[reference.kind]['planner'])} ({reference.kind})"
         sample = sample_of(reference.folder, summarise(reference.folder))

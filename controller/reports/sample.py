@@ -10,7 +10,15 @@ import numpy as np
 
 from controller.reports.drivers import trip_times
 from controller.reports.exposure import Exposure, exposure_in
-from controller.reports.figures import CountName, EmittedName, LevelName, Summary, breathed_in, emitted_in
+from controller.reports.figures import (
+    CountName,
+    EmittedName,
+    LevelName,
+    Summary,
+    breathed_in,
+    emitted_in,
+    figure_name,
+)
 from controller.reports.noise import noise_figures
 from controller.reports.summary import mean_day_totals
 from controller.store.days import day_rows
@@ -33,11 +41,7 @@ class Metric(NamedTuple):
     read: Callable[[Summary], float | None]  # None where it is not known.
     digits: int | None = 0  # Decimals, or None for three significant digits.
     is_count: bool = False  # Over the whole run. A report shows it for one day.
-
-
-def metric_of(name: str, pollutant: Pollutant) -> str:
-    """The key in `METRICS` of a figure that each pollutant has."""
-    return name if pollutant == NOX else f"{pollutant.name}_{name}"
+    change_name: str = ""  # Its key in a summary's `change`, if it has one.
 
 
 def _emitted(name: EmittedName, label: str, pollutant: Pollutant = NOX) -> Metric:
@@ -45,7 +49,7 @@ def _emitted(name: EmittedName, label: str, pollutant: Pollutant = NOX) -> Metri
         emitted = emitted_in(summary, pollutant)
         return emitted[name] if emitted else None
 
-    return Metric(f"{label}, mg a day", read)
+    return Metric(f"{label}, mg a day", read, change_name=figure_name(name, pollutant))
 
 
 def _used(name: Literal["fuel_mg", "electricity_wh"], label: str, per_unit: float) -> Metric:
@@ -53,7 +57,7 @@ def _used(name: Literal["fuel_mg", "electricity_wh"], label: str, per_unit: floa
         amount = summary.get(name)
         return None if amount is None else round(amount / per_unit, 3)
 
-    return Metric(label, read, digits=None)
+    return Metric(label, read, digits=None, change_name=name)
 
 
 def _noise(name: Literal["louder", "quieter"]) -> Metric:
@@ -85,7 +89,7 @@ def _exposure(
         exposure = breathed_in(summary, pollutant)
         return exposure[name] if exposure else None
 
-    return Metric(label, read, digits)
+    return Metric(label, read, digits, change_name=figure_name(name, pollutant))
 
 
 # The columns of results.csv, in its order. New ones go last.
@@ -99,8 +103,10 @@ METRICS = {
     "paper_total": _emitted("paper_total", "paper_total: all edges"),
     "gini": Metric("Gini of places", lambda summary: summary["gini"], digits=3),
     "coverage": Metric("Share of road length driven", lambda summary: summary["coverage"], digits=3),
-    "co2_kg": Metric("CO2, kg a day", lambda summary: round(summary["co2_mg"] / MG_PER_KG, 3)),
-    "trip_s": Metric("Trip time, s", lambda summary: summary["trip_s"], digits=1),
+    "co2_kg": Metric(
+        "CO2, kg a day", lambda summary: round(summary["co2_mg"] / MG_PER_KG, 3), change_name="co2_mg"
+    ),
+    "trip_s": Metric("Trip time, s", lambda summary: summary["trip_s"], digits=1, change_name="trip_s"),
     "detour_mean": _detour("mean", "Mean planned detour"),
     "detour_p95": _detour("p95", "Planned detour, 95th percentile"),
     "departed": _count("departed", "Vehicles that departed"),
@@ -113,7 +119,9 @@ METRICS = {
     "exposure_better": _exposure("better", "Share of residents better off", digits=3),
     "exposure_worse": _exposure("worse", "Share of residents worse off", digits=3),
     "residential_nox": Metric(
-        "NOx on residential streets, mg a day", lambda summary: summary.get("residential_nox_mg")
+        "NOx on residential streets, mg a day",
+        lambda summary: summary.get("residential_nox_mg"),
+        change_name="residential_nox_mg",
     ),
     "pm25_exposure_mean": _exposure("mean", "PM2.5 that residents breathe, mean, µg/m³", pollutant=PM25),
     "pm25_exposure_top5": _exposure("top5", "PM2.5 of the most exposed 5%, µg/m³", pollutant=PM25),

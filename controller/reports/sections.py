@@ -73,14 +73,15 @@ def _residents(best: Arm, before: Arm | None, variant_note: list[str]) -> Iterat
     if canyons := exposure.atmosphere.canyons:
         listed = main_canyons(exposure, canyons)
         lines = [*canyons_in_words(exposure, canyons), *variant_note]
-        tables = [levels_table(by_arm), canyon_table(listed)]
+        tables = [levels_table(by_arm, best.changes), canyon_table(listed)]
         yield Section("canyons", "Which streets are canyons?", lines, canyon_map(canyons, listed), tables)
 
 
 def _streets(before: Exposure, after: Exposure, title: str, variant_note: list[str]) -> Section:
     worse, better = worse_and_better(before, after)
     ranking = (
-        "Streets are ranked by their change times their people. A level is the mean of a street's residents."
+        "Streets are ranked by their change times their people. A level is the mean of a street's residents. "
+        "Single streets and sites have no interval."
     )
     return Section(
         "streets",

@@ -1,15 +1,15 @@
 """Means and paired differences over seeds, with Student's 95% intervals."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 from controller.reports.exposure import Exposure
-from controller.reports.figures import pollutant_of
-from controller.reports.sample import Sample, metric_of
+from controller.reports.figures import Change, figure_name, pollutant_of
+from controller.reports.sample import Sample
 from scenarios.emissions.pollutants import NOX, Pollutant
 from scenarios.support.arrays import Floats
 
@@ -40,6 +40,8 @@ class Arm:
     name: str
     samples: Mapping[int, Sample]
     pollutant: Pollutant = NOX  # In whose terms it is shown.
+    # Of a single run against its own reference, with intervals from their days.
+    changes: Mapping[str, Change] = field(default_factory=dict)
 
     @property
     def first(self) -> Sample:
@@ -60,7 +62,7 @@ class Arm:
 
     def metric(self, name: str) -> str:
         """The key of a figure, such as hot1, for its pollutant."""
-        return metric_of(name, self.pollutant)
+        return figure_name(name, self.pollutant)
 
     def has(self, metric: str) -> bool:
         return all(sample.per_day(metric) is not None for sample in self.samples.values())

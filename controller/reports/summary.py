@@ -4,6 +4,7 @@ from typing import NamedTuple, cast
 
 from controller.config.settings import Settings
 from controller.reports.cars import cars_in_words
+from controller.reports.changes import changes_against
 from controller.reports.drivers import driver_figures
 from controller.reports.exposure import exposure_in, residential_nox_mg
 from controller.reports.figures import (
@@ -28,14 +29,14 @@ from controller.reports.verdict import (
     loss_warning,
 )
 from controller.store.database import Store
-from controller.store.days import day_rows, days_driven, mean_day_s, whole_days
+from controller.store.days import day_rows, days_driven, mean_day_s, mode_of, whole_days
 from controller.store.drivers import changed_routes, drivers_of
 from controller.store.folder import RunFolder
 from controller.store.incidents import latest_warnings, teleports_by_edge
 from controller.store.meta import Phase
 from controller.store.migrations import FORMAT
 from controller.store.nox_log import EdgeTotals, edge_totals
-from controller.store.policies import notes_of
+from controller.store.policies import days_not_planned, notes_of
 from controller.store.vehicles import mean_trip_s
 from scenarios.emissions.pollutants import PM25
 from scenarios.people.residents import NO_RESIDENTS_MESSAGE
@@ -82,6 +83,7 @@ def summarise(folder: RunFolder) -> Summary:
     if reference:
         figures = _figures(reference.folder, run=folder, reference=None)
         summary[reference.kind] = _main_figures(figures)
+        summary["change"], summary["certainty"] = changes_against(folder, reference.folder)
         summary["verdict"] = compare_in_words(summary, figures, reference.kind)
     elif unlike := _finished_reference(folder):
         summary["verdict"] = str(why_unlike(folder, unlike.folder, unlike.kind))
@@ -97,9 +99,16 @@ def _finished_reference(folder: RunFolder) -> Reference | None:
     for candidate in candidates:
         if candidate.folder.exists:
             with candidate.folder.store() as store:
-                if store.meta.is_driven:
+                if store.meta.is_driven or (candidate.kind == "rehearsal" and _has_whole_days(store)):
                     return candidate
     return None
+
+
+def _has_whole_days(store: Store) -> bool:
+    """As control days have, when a run was stopped before the last of them."""
+    rows = day_rows(store)
+    has_only_whole_days = all(row.finished or row.now_s == row.begin_s for row in rows)
+    return mode_of(store).days_are_alike and has_only_whole_days and any(row.finished for row in rows)
 
 
 def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> Summary:
@@ -165,6 +174,7 @@ def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> 
             "sites": site_figures(network, sites, mean_day.nox_mg) if sites else None,
             "by_day": [_day_figures(store, run, row.day, row.name) for row in rows[-MAX_DAYS_LISTED:]],
             "plan": notes_of(store, rows[-1].policy) if rows else {},
+            "days_not_planned": days_not_planned(store),
             "warnings": warnings,
         }
 

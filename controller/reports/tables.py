@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from controller.reports.exposure import Exposure
-from controller.reports.figures import DayFigures
+from controller.reports.figures import DayFigures, is_within_noise
 from controller.reports.findings import reference_and_best
 from controller.reports.sample import METRICS, Metric
 from controller.reports.statistics import Arm
 from controller.reports.streets import LEAST_CHANGE, Street
-from controller.reports.wording import change_text, count_text, level_text, signed
+from controller.reports.wording import change_text, change_with_interval, count_text, level_text, signed
 from scenarios.emissions.pollutants import NOX, Pollutant
 
 MAX_DAYS_LISTED = 28
@@ -83,6 +83,9 @@ def figure_tables(arms: Sequence[Arm]) -> list[Table]:
         f"Under each mean is its difference from {reference.name}. With several seeds it is paired by seed, "
         "has its 95% interval, and is bold where that interval leaves zero out."
     )
+    if others and others[0].changes:
+        certainty = others[0].first.summary["certainty"]
+        paired = f"Under each figure is its change from {reference.name}. {certainty} Counts and detours have none."
     misleading = (
         "The measures of the paper that proposed rotation, for comparison with it. Do not judge by paper_avg: "
         "it falls whenever more streets are driven, even if no place gets cleaner."
@@ -111,6 +114,13 @@ def _metric_cell(arm: Arm, reference: Arm, name: str) -> Cell:
     value = _metric_text(metric, arm.level(name).mean)
     if arm is reference or is_relative:
         return Cell(value)
+    if change := arm.changes.get(metric.change_name):
+        text, interval = change_with_interval(change)
+        return Cell(
+            value,
+            f"{text} ({interval})" if interval else text,
+            bool(interval) and not is_within_noise(change),
+        )
     difference = arm.difference(reference, name)
     if difference is None:
         return Cell(value)

@@ -1,11 +1,11 @@
 """A run's outcome in plain words."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from controller.reports.figures import (
     LEVEL_NAMES,
     Breathed,
-    EmittedName,
+    Change,
     ExposureFigures,
     LevelName,
     MainFigures,
@@ -13,15 +13,15 @@ from controller.reports.figures import (
     ReferenceKind,
     Summary,
     breathed_in,
-    emitted_in,
+    figure_name,
+    is_within_noise,
     pollutant_of,
 )
-from controller.reports.wording import change, count_text, counted, in_words, label_of
+from controller.reports.wording import change_in_words, count_text, counted, label_of
 from controller.store.ledger import DiscardReason
 from scenarios.emissions.pollutants import NOX, POLLUTANTS, Pollutant
 
-# About how far two unsteered days with different seeds lie apart.
-NOISE = 0.03
+SLIGHT = 0.03  # A change in the air that is not worth steering for.
 JAMMED_SHARE = 0.01  # A run has jammed if more of its vehicles teleported.
 # The least share of residents by which those who lose must outnumber those who gain, for a verdict to say so.
 LOSING_MARGIN = 0.005
@@ -77,30 +77,47 @@ def loss_warning(summary: Summary) -> str | None:
 
 
 def compare_in_words(summary: Summary, reference: MainFigures, kind: ReferenceKind) -> str:
-    """A run's verdict: what changed against its reference, and at what cost."""
+    """A run's verdict: what changed against its reference, at what cost, and how sure that is."""
     pollutant = pollutant_of(summary) if reference["pm25"] else NOX
-    hot1 = _emitted_change(summary, reference, pollutant, "hot1")
+    changes = summary["change"]
+    hot1 = changes[figure_name("hot1", pollutant)]
     against = label_of(reference["planner"])
     if kind == "rehearsal":
         against += " in the rehearsal"
     costs = _costs_in_words(summary, reference, pollutant)
-    is_mcmc = summary["planner"] == "mcmc"
-    if is_mcmc and hot1 > -NOISE:
+    if summary["planner"] == "mcmc" and (hot1["value"] or 0) > -SLIGHT:
         costs += " mcmc only makes the days differ; --planner balanced goes after the hot spots."
     exposure = breathed_in(summary, pollutant)
-    before = breathed_in(reference, pollutant)
-    if exposure and before and (about := summary["exposure"]):
-        changes = {name: change(exposure[name], before[name]) for name in LEVEL_NAMES}
-        changes_in_words = {name: in_words(relative) for name, relative in changes.items()}
-        people = residents_in_words(changes_in_words, exposure, about, against, pollutant)
-        verdict = f"{people} Hot spots (hot1) are {in_words(hot1)}. {costs}"
-        largest_change = max(abs(relative) for relative in (*changes.values(), hot1))
-        if largest_change < NOISE and not is_mcmc:
-            return f"There is nothing to gain here: every change in the air is under {NOISE:.0%}. {verdict}"
-        return verdict
-    if abs(hot1) < NOISE and not is_mcmc:
-        return f"There is nothing to gain here: hot spots (hot1) are within {NOISE:.0%} of {against}. {costs}"
-    return f"Hot spots (hot1) are {in_words(hot1)} than with {against}. {costs}"
+    in_the_air = [hot1]
+    if exposure and breathed_in(reference, pollutant) and (about := summary["exposure"]):
+        levels = {name: changes[figure_name(name, pollutant)] for name in LEVEL_NAMES}
+        in_the_air += levels.values()
+        in_words = {name: change_in_words(each) for name, each in levels.items()}
+        gains = residents_in_words(in_words, exposure, about, against, pollutant)
+        gains += f" Hot spots (hot1) are {change_in_words(hot1)}."
+    else:
+        gains = f"Against {against}, hot spots (hot1) are {change_in_words(hot1)}."
+    return " ".join(filter(None, [_lead(summary, in_the_air), gains, costs, summary["certainty"]]))
+
+
+def _lead(summary: Summary, in_the_air: Sequence[Change]) -> str | None:
+    if days := summary["days_not_planned"]:
+        return (
+            f"Planning failed, or steering did harm and was stopped, for {counted(days, 'day')}. "
+            "So this does not show what there is to gain."
+        )
+    # Where the planner moved nobody, the noise cannot hide a gain.
+    figures = [each["value"] for each in in_the_air]
+    if summary["drivers"]["changed_route"]:
+        figures += [bound for each in in_the_air for bound in (each["low"], each["high"])]
+    largest = max(abs(figure or 0) for figure in figures)
+    has_risen_from_nothing = any(each["value"] is None for each in in_the_air)
+    has_planned = summary["vehicles"]["routed"] > 0 and summary["planner"] != "mcmc"
+    if has_planned and not has_risen_from_nothing and largest < SLIGHT:
+        return f"There is nothing to gain here: every change in the air is under {SLIGHT:.0%}."
+    if all(map(is_within_noise, in_the_air)):
+        return "Every change in the air is within the noise between days."
+    return None
 
 
 def residents_in_words(
@@ -124,22 +141,18 @@ def residents_in_words(
 
 
 def _costs_in_words(summary: Summary, reference: MainFigures, pollutant: Pollutant) -> str:
-    total = _emitted_change(summary, reference, pollutant, "total")
-    trip = change(summary["trip_s"], reference["trip_s"])
+    changes = {name: change_in_words(each) for name, each in summary["change"].items()}
     teleports = summary["vehicles"]["teleported"] / summary["whole_days"]
     reference_teleports = reference["vehicles"]["teleported"] / reference["whole_days"]
     costs = (
-        f"Total {pollutant.label} is {in_words(total)} and trip time {in_words(trip)}, "
+        f"Total {pollutant.label} is {changes[figure_name('total', pollutant)]} and trip time {changes['trip_s']}, "
         f"with {counted(teleports, 'teleport')} a day against {count_text(reference_teleports)}."
     )
-    if summary["sites"] and reference["sites"]:
-        at_sites = change(summary["sites"]["nox_mg"], reference["sites"]["nox_mg"])
-        costs += f" At the sensitive sites, NOx is {in_words(at_sites)}."
+    if "sites" in changes:
+        costs += f" At the sensitive sites, NOx is {changes['sites']}."
     for other in POLLUTANTS.values():
-        breathed = breathed_in(summary, other)
-        before = breathed_in(reference, other)
-        if other != pollutant and breathed and before:
-            costs += f" The {other.label} that they breathe is {in_words(change(breathed['mean'], before['mean']))}."
+        if other != pollutant and (breathed := changes.get(figure_name("mean", other))):
+            costs += f" The {other.label} that they breathe is {breathed}."
     if noise := summary["noise"]:
         costs += f" {noise_in_words(noise)}"
     return costs
@@ -149,12 +162,3 @@ def noise_in_words(noise: NoiseFigures) -> str:
     return "Homes get over 3 dB louder for {louder:.0%}, and as much quieter for {quieter:.0%}.".format(
         **noise
     )
-
-
-def _emitted_change(
-    summary: Summary, reference: MainFigures, pollutant: Pollutant, name: EmittedName
-) -> float:
-    emitted = emitted_in(summary, pollutant)
-    before = emitted_in(reference, pollutant)
-    assert emitted and before, "Both runs logged this pollutant."
-    return change(emitted[name], before[name])

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from controller.reports.figures import Change, is_within_noise
 from scenarios.support.durations import HOUR_S
 
 PLANNER_LABELS = {
@@ -72,6 +73,26 @@ def change(value: float, before: float) -> float:
 def change_text(value: float, before: float) -> str:
     relative = change(value, before)
     return "from 0" if math.isinf(relative) else signed(f"{relative:.1%}")
+
+
+def interval_text(change: Change) -> str:
+    """Such as "-14.8% to -9.1%"; empty where there is no interval."""
+    if change["low"] is None or change["high"] is None:
+        return ""
+    return " to ".join(signed(f"{bound:.1%}") for bound in (change["low"], change["high"]))
+
+
+def change_with_interval(change: Change) -> tuple[str, str]:
+    """As two cells of a table."""
+    value = "from 0" if change["value"] is None else signed(f"{change['value']:.1%}")
+    return value, interval_text(change) + (", within the noise" if is_within_noise(change) else "")
+
+
+def change_in_words(change: Change) -> str:
+    """Such as "12.0% lower (-14.8% to -9.1%)"."""
+    words = in_words(math.inf if change["value"] is None else change["value"])
+    _, interval = change_with_interval(change)
+    return f"{words} ({interval})" if interval and change["low"] != change["high"] else words
 
 
 def in_words(relative: float) -> str:

@@ -1,6 +1,6 @@
 """A run whose simulations somebody else starts and steps: one, or one episode after another."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
@@ -16,13 +16,13 @@ from controller.loop.guest import (
 )
 from controller.loop.loop import Loop
 from controller.loop.wiring import Host, wired_loop
-from controller.planning.background import Planning
+from controller.planning.background import Planning, RehearsedBefore
 from controller.planning.measurements import measure_rehearsal
 from controller.planning.rota import Rota
 from controller.reports.figures import Summary
 from controller.reports.results import write_results
 from controller.run import lifecycle
-from controller.run.inner_runs import Baseline, rehearse
+from controller.run.inner_runs import Baseline, Rehearsal
 from controller.run.supervisor import Supervision, take_over
 from controller.store.days import day_rows, mean_day_s
 from controller.store.episodes import as_one_replayed_day
@@ -55,7 +55,9 @@ class GuestRun:
         self._heartbeat = stack.enter_context(Heartbeat(folder.sumo, "embedded"))
         self._planning_stack = stack.enter_context(ExitStack())
         self._loop_stack = stack.enter_context(ExitStack())
-        self._plan_from(rehearse(folder, config, Supervision(folder), planner))
+        with Rehearsal(folder, config, Supervision(folder), planner) as rehearsal:
+            rehearsal.all_days()  # The user's own SUMO is to have the machine to itself.
+        self._plan_from(rehearsal.seen_on)
         wait_until(lambda: Rota(self.store, config).is_ready(0), self._planning.raise_if_failed)
         self._baseline.wait_for_its_plan()
         self.loop: Loop | None = None
@@ -145,9 +147,9 @@ class GuestRun:
         rota.begin(day, simulation.now_s, order)
         return day
 
-    def _plan_from(self, rehearsed: Sequence[MeasuredDay]) -> None:
+    def _plan_from(self, rehearsal: RehearsedBefore) -> None:
         self._planning_stack.close()
-        planning = Planning(self.folder, self.config, self._planner, rehearsed)
+        planning = Planning(self.folder, self.config, self._planner, rehearsal)
         self._planning = self._planning_stack.enter_context(closing(planning))
 
     def _turn_into_episodes(self) -> None:
@@ -162,7 +164,7 @@ class GuestRun:
             if inner.exists:
                 self._merge_days_of(inner)
                 rehearsed = measure_rehearsal(RunFolder(inner.path), self.config, named=inner.path)
-        self._plan_from(rehearsed)
+        self._plan_from(lambda day: rehearsed)
 
     def _merge_days_of(self, inner: RunFolder) -> None:
         if inner.exists and self._has_episodes:

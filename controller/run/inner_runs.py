@@ -1,7 +1,7 @@
-"""Drive the runs inside a run: its rehearsal before it, and its baseline beside it."""
+"""Drive the runs inside a run: its unsteered days, and its baseline."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Self
 
@@ -9,53 +9,34 @@ from controller.config.run_config import RunConfig, resolve
 from controller.failures import explained
 from controller.planning.measurements import measure_rehearsal
 from controller.planning.needs import days_to_rehearse
+from controller.run.recovery import drop_days_cut_short
 from controller.run.supervisor import POLL_S, Supervision, supervise, take_over
-from controller.store.days import latest_day
+from controller.store.days import day_rows, unfinished_days
 from controller.store.folder import RunFolder, exclusive
 from controller.store.meta import Phase
 from controller.store.provenance import borrow_rehearsal, create_run
 from policies.problem import Planner
 from policies.traffic.measured import MeasuredDay
-from scenarios.support.errors import FlowrotaError
+from scenarios.support.cores import core_count
+from scenarios.support.errors import FlowrotaError, StoppedError
+
+# A daily plan waits for this many control days, and one more each day. The others are driven beside the steered ones.
+CONTROL_DAYS_AT_FIRST = 2
 
 
-class StoppedError(FlowrotaError):
-    """The operator stopped a rehearsal, so there is nothing to plan from."""
+class _InnerRun:
+    """Is driven in a thread while the `with` block lasts. Without a config, it does nothing."""
 
-
-def rehearse(
-    folder: RunFolder, config: RunConfig, supervision: Supervision, planner: Planner | None
-) -> list[MeasuredDay]:
-    """Drive and measure unsteered days, unless the settings name earlier ones or the planner needs none."""
-    if earlier := config.settings.policy.rehearsal:
-        return measure_rehearsal(borrow_rehearsal(folder, earlier), config, named=earlier)
-    days = days_to_rehearse(config, planner)
-    if not days:
-        return []
-    unsteered = _variant(config, "none", days=days, clock="simulated", speed=1.0)
-    if config.scenario.options.get("device.taxi.dispatch-algorithm") == "traci":
-        # The user's own dispatcher does not run there, so one of SUMO's stands in for it.
-        options = [*unsteered.settings.sumo.options, "--device.taxi.dispatch-algorithm", "greedy"]
-        unsteered = resolve(unsteered.settings.changed(sumo={"options": options}))
-    if not _drive_inner(folder.rehearsal, unsteered, supervision):
-        raise StoppedError("Stopped during the rehearsal.")
-    return measure_rehearsal(folder.rehearsal, config, named=folder.rehearsal.path)
-
-
-class Baseline:
-    """Drives the baseline in a thread while the `with` block lasts. It does nothing if the settings name none."""
-
-    def __init__(self, config: RunConfig, supervision: Supervision) -> None:
-        self._config = config
+    def __init__(self, folder: RunFolder, config: RunConfig | None, supervision: Supervision) -> None:
+        self._folder = folder
+        self._inner_config = config
         self._supervision = supervision
         self._pool = ThreadPoolExecutor(1)
         self._run: Future[bool] | None = None
 
     def __enter__(self) -> Self:
-        if planner := self._config.settings.baseline:
-            variant = _variant(self._config, planner)
-            folder = self._supervision.root.baseline
-            self._run = self._pool.submit(_drive_inner, folder, variant, self._supervision)
+        if self._inner_config:
+            self._run = self._pool.submit(_drive_inner, self._folder, self._inner_config, self._supervision)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -63,38 +44,102 @@ class Baseline:
             self._supervision.abort.set()
         self._pool.shutdown()
 
-    def wait_for_its_plan(self) -> None:
-        """Wait for the baseline's first day, so that a fault in its planning shows before the run has cost time."""
-        self._wait(until=self._has_begun)
-
-    def finish(self) -> bool:
-        """Wait for the baseline to end, and return whether it drove all of its days."""
-        return self._wait(until=lambda: False)
-
-    def _wait(self, until: Callable[[], bool]) -> bool:
-        """Wait for the baseline to end, or `until` to hold. True if it ended with all of its days driven."""
-        if self._run is None:
-            return True
-        root = self._supervision.root
-        while not self._run.done():
-            if until():
-                return False
-            with root.store() as store:
-                self._supervision.call_watchers(root, store)
+    def _wait(self, until: Callable[[], bool], meanwhile: Callable[[], None] = lambda: None) -> bool:
+        """Wait until that holds or all days are driven, and return True; or False if it is stopped before."""
+        while self._run and not self._run.done():
+            if self._folder.exists and until():
+                return True
+            meanwhile()
             time.sleep(POLL_S)
         try:
-            return self._run.result()
+            return self._run is None or self._run.result()
         except StoppedError:
             return False
+
+    def _show_the_outer_run(self) -> None:
+        root = self._supervision.root
+        with root.store() as store:
+            self._supervision.call_watchers(root, store)
+
+
+class Rehearsal(_InnerRun):
+    """The unsteered days, which are borrowed if the settings name earlier ones. Some planners need none."""
+
+    def __init__(
+        self, folder: RunFolder, config: RunConfig, supervision: Supervision, planner: Planner | None
+    ) -> None:
+        earlier = config.settings.policy.rehearsal
+        days = 0 if earlier else days_to_rehearse(config, planner)
+        inner = borrow_rehearsal(folder, earlier) if earlier else folder.rehearsal
+        super().__init__(inner, _unsteered(config, days) if days else None, supervision)
+        self._config = config
+        self._has_days = bool(earlier or days)
+        self._measured: list[MeasuredDay] = []
+
+    def seen_on(self, day: int) -> Sequence[MeasuredDay]:
+        """What the plan for this day rests on, on any number of cores. It waits for those days."""
+        config = self._config
+        if not (config.mode.days_are_alike and config.settings.policy.replan == "daily"):
+            return self.all_days()
+        count = CONTROL_DAYS_AT_FIRST + day
+        has_an_idle_core = (config.settings.workers or core_count()) > 1
+        return self._first_days(count, until=lambda: has_an_idle_core and self._has_finished(count))
+
+    def all_days(self) -> Sequence[MeasuredDay]:
+        return self._first_days(None, until=lambda: False)
+
+    def finish(self) -> bool:
+        """Wait for its end, and return whether it drove all of its days."""
+        return self._wait(lambda: False, self._show_the_outer_run)
+
+    def _first_days(self, count: int | None, until: Callable[[], bool]) -> Sequence[MeasuredDay]:
+        if not self._wait(until):
+            raise StoppedError("Stopped during the rehearsal.")
+        if self._has_days:
+            named = self._config.settings.policy.rehearsal or self._folder.path
+            days = slice(len(self._measured), count)
+            self._measured += measure_rehearsal(self._folder, self._config, named=named, days=days)
+        return self._measured[:count]
+
+    def _has_finished(self, count: int) -> bool:
+        with self._folder.store() as store, store.snapshot():
+            return len(day_rows(store)) >= count and min(unfinished_days(store), default=count) >= count
+
+
+class Baseline(_InnerRun):
+    """The same days under the planner that the settings name as `baseline`, if they name one."""
+
+    def __init__(self, config: RunConfig, supervision: Supervision) -> None:
+        planner = config.settings.baseline
+        variant = _variant(config, planner) if planner else None
+        super().__init__(supervision.root.baseline, variant, supervision)
+
+    def wait_for_its_plan(self) -> None:
+        """Wait for the baseline's first day, so that a fault in its planning shows before the run has cost time."""
+        self._wait_naming_faults(until=self._has_begun)
+
+    def finish(self) -> bool:
+        """Wait for its end, and return whether it drove all of its days."""
+        return self._wait_naming_faults(until=lambda: False)
+
+    def _wait_naming_faults(self, until: Callable[[], bool]) -> bool:
+        try:
+            return self._wait(until, self._show_the_outer_run)
         except FlowrotaError as error:
             raise type(error)(f"baseline: {error}") from None
 
     def _has_begun(self) -> bool:
-        folder = self._supervision.root.baseline
-        if not folder.exists:
-            return False
-        with folder.store() as store:
-            return latest_day(store) is not None
+        with self._folder.store() as store:
+            return bool(day_rows(store))
+
+
+def _unsteered(config: RunConfig, days: int) -> RunConfig:
+    unsteered = _variant(config, "none", days=days, clock="simulated", speed=1.0)
+    if config.scenario.options.get("device.taxi.dispatch-algorithm") != "traci":
+        return unsteered
+    # The user's own dispatcher does not run there, so one of SUMO's stands in for it.
+    options = [*unsteered.settings.sumo.options, "--device.taxi.dispatch-algorithm", "greedy"]
+    return resolve(unsteered.settings.changed(sumo={"options": options}))
 
 
 def _variant(config: RunConfig, planner: str, **schedule: object) -> RunConfig:
@@ -110,8 +155,9 @@ def _drive_inner(folder: RunFolder, config: RunConfig, supervision: Supervision)
         if not folder.exists:
             create_run(folder, config, output_tag=f"{folder.path.name}.")
         take_over(folder, config)
-        rehearsal = rehearse(folder, config, supervision, planner=None)
-        is_done = supervise(folder, config, supervision, planner=None, rehearsal=rehearsal)
+        with Rehearsal(folder, config, supervision, planner=None) as rehearsal:
+            is_done = supervise(folder, config, supervision, None, rehearsal.seen_on) and rehearsal.finish()
         with folder.store(writable=True) as store:
+            drop_days_cut_short(store, config)
             store.meta.phase = Phase.DONE if is_done else Phase.STOPPED
         return is_done

@@ -1,5 +1,6 @@
 """A run from start to summary, with its rehearsal before it and its baseline beside it."""
 
+import logging
 import shlex
 import time
 from collections.abc import Iterator, Sequence
@@ -9,11 +10,12 @@ from tempfile import TemporaryDirectory
 
 from controller.config.run_config import RunConfig
 from controller.failures import explained
+from controller.planning.fallbacks import fallbacks_in
 from controller.planning.measurements import measure_rehearsal
 from controller.planning.problems import first_problem, make_policy
 from controller.reports.figures import Summary
 from controller.reports.results import write_results
-from controller.run.inner_runs import Baseline, StoppedError, rehearse
+from controller.run.inner_runs import Baseline, Rehearsal
 from controller.run.recovery import drop_days_cut_short
 from controller.run.supervisor import Supervision, Watcher, supervise, take_over
 from controller.store.database import Store
@@ -30,7 +32,10 @@ from controller.store.provenance import (
 )
 from policies.policy import Policy
 from policies.problem import Planner, Problem
-from scenarios.support.errors import FlowrotaError, InputError, NoPolicyError
+from policies.traffic.measured import MeasuredDay
+from scenarios.support.errors import FlowrotaError, InputError, NoPolicyError, StoppedError
+
+log = logging.getLogger("flowrota")
 
 MAX_FOLDERS_PER_SECOND = 10_000
 MAX_ATTRIBUTES_SHOWN = 5
@@ -148,12 +153,16 @@ def plan(
     """Plan one rotation, after a rehearsal in a temporary folder if the planner needs one."""
     config.log_doubts()
     with explained(), TemporaryDirectory() as scratch:
+        rehearsed: Sequence[MeasuredDay]
         if earlier := config.settings.policy.rehearsal:
             rehearsed = measure_rehearsal(rehearsal_in(earlier), config, named=earlier)
         else:
             folder = RunFolder(Path(scratch))
-            rehearsed = rehearse(folder, config, Supervision(folder.rehearsal, watchers), planner)
+            with Rehearsal(folder, config, Supervision(folder.rehearsal, watchers), planner) as rehearsal:
+                rehearsed = rehearsal.all_days()
     problem = first_problem(config, rehearsed)
+    for warning in fallbacks_in(config, problem):
+        log.warning("%s", warning)
     return problem, make_policy(config, problem, planner)
 
 
@@ -178,14 +187,18 @@ def _drive(config: RunConfig, supervision: Supervision, planner: Planner | None)
 def _drive_with_inner_runs(config: RunConfig, supervision: Supervision, planner: Planner | None) -> bool:
     """Drive the rehearsal, the run and its baseline, and return whether all of them reached their ends."""
     folder = supervision.root
-    with explained(), Baseline(config, supervision) as baseline:
+    with (
+        explained(),
+        Baseline(config, supervision) as baseline,
+        Rehearsal(folder, config, supervision, planner) as rehearsal,
+    ):
         is_run_done = False
         with suppress(StoppedError):
-            rehearsal = rehearse(folder, config, supervision, planner)
+            rehearsal.seen_on(0)
             baseline.wait_for_its_plan()
-            is_run_done = supervise(folder, config, supervision, planner, rehearsal)
-        is_baseline_done = baseline.finish()
-    return is_run_done and is_baseline_done
+            is_run_done = supervise(folder, config, supervision, planner, rehearsal.seen_on)
+        are_others_done = [rehearsal.finish(), baseline.finish()]
+    return is_run_done and all(are_others_done)
 
 
 def _record_failure(folder: RunFolder) -> None:
@@ -194,7 +207,7 @@ def _record_failure(folder: RunFolder) -> None:
         with folder.store(writable=True) as store:
             store.meta.phase = Phase.FAILED
             is_driven = store.meta.is_driven
-        if is_driven:  # Only its baseline failed.
+        if is_driven:  # Only a run inside it failed.
             write_results(folder)
 
 

@@ -35,6 +35,8 @@ from controller.sumo.simulation import SumoError
 from scenarios.sumo_files.binaries import errors_in
 from scenarios.support.errors import FlowrotaError
 
+REHEARSAL_TAG = "rehearsal."
+
 
 class _Answer(NamedTuple):
     exit_code: int
@@ -161,6 +163,8 @@ def _output_tag(store: Store, state: SavedState | None, day: int | None) -> str:
     tag = store.meta.output_tag
     if state:
         return f"{tag}from-{state.time_s:.0f}."
+    if tag == REHEARSAL_TAG:
+        return f"control-{day}." if day else tag
     if day is not None and store.meta.total_days != 1:
         return f"{tag}day-{day}."
     return tag

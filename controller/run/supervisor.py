@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 
 from controller.config.run_config import RunConfig
-from controller.planning.background import Planning
+from controller.planning.background import Planning, RehearsedBefore
 from controller.run.crew import crew_for
 from controller.run.recovery import rewind_for_restart
 from controller.store.database import Store
@@ -18,7 +18,6 @@ from controller.store.heartbeat import Heartbeat, forget_heartbeats
 from controller.store.meta import Control, Phase
 from controller.store.retention import roll_up_log
 from policies.problem import Planner
-from policies.traffic.measured import MeasuredDay
 
 POLL_S = 0.05
 
@@ -55,8 +54,8 @@ def supervise(
     folder: RunFolder,
     config: RunConfig,
     supervision: Supervision,
-    planner: Planner | None = None,
-    rehearsal: Sequence[MeasuredDay] = (),
+    planner: Planner | None,
+    rehearsal: RehearsedBefore,
 ) -> bool:
     """Drive the folder, after `take_over`. Returns True once every day has been driven, and False after a stop."""
     with ExitStack() as stack:

@@ -19,7 +19,7 @@ _SHAPE_SETTINGS = (
 
 _WITH_DEMAND = """
 policy:
-  planner: balanced  # rehearses one day, then routes for residents' air and learns from each day
+  planner: balanced  # rehearses, then routes for residents' air and learns from each day
   days: 7
   spread: 1.5        # 0 plans for speed alone; more buys cleaner air with time
   max_detour: 1.5    # no driver's planned path is longer than this times the fastest

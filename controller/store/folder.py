@@ -26,6 +26,7 @@ _LOCK = "run.lock"
 _LOCK_PROBE_S = 0.05  # How long a reader tries the lock, to see whether the run is live.
 _LOCK_TIMEOUT_S = 0.5  # A controller must outwait such readers, who hold the lock for an instant.
 _ASIDE = ".replaced"
+PLANNER_FAILURE = "planner-failure.txt"
 # The files and folders that a run puts in its folder. Anything else there is the user's.
 _RUN_ENTRIES = (
     "run.sqlite",
@@ -40,6 +41,7 @@ _RUN_ENTRIES = (
     "heatmap.png",
     "report.html",
     "figures",
+    PLANNER_FAILURE,
     "sumo",
     "rehearsal",
     "borrowed-rehearsal",
@@ -74,6 +76,10 @@ class RunFolder:
     def sumo(self) -> Path:
         """SUMO's working folder, with its logs, its checkpoints and the scenario's own outputs."""
         return self.path / "sumo"
+
+    @property
+    def planner_failure(self) -> Path:
+        return self.path / PLANNER_FAILURE
 
     @property
     def own_files(self) -> set[Path]:

@@ -79,6 +79,16 @@ def mark_failed(store: Store, policy: int) -> None:
     store.execute("UPDATE policies SET state = ? WHERE policy = ?", PolicyState.FAILED, policy)
 
 
+def days_not_planned(store: Store) -> int:
+    """The days driven for which a plan had failed, or on which the planner left traffic alone as it did harm."""
+    query = (
+        "SELECT count(*) FROM days JOIN policies USING (policy) WHERE json_extract(notes, '$.left_alone') IS TRUE "
+        "OR EXISTS (SELECT * FROM policies AS later "
+        "WHERE state = ? AND later.policy > days.policy AND first_day <= day)"
+    )
+    return int(store.value(query, PolicyState.FAILED))
+
+
 def mark_from_file(store: Store, policy: int) -> None:
     store.execute("UPDATE policies SET origin = ? WHERE policy = ?", Origin.FILE, policy)
 

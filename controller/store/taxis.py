@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from controller.store.database import Store
 
@@ -35,7 +35,11 @@ def add_taxi_work(store: Store, day: int, time_s: float, work: TaxiWork, rides: 
         store.execute("INSERT INTO taxi_work VALUES (?, ?, ?, ?, ?)", day, time_s, *astuple(work))
 
 
-def taxi_totals(store: Store) -> TaxiTotals:
-    ((rides, waiting_s, ride_s),) = store.rows("SELECT count(*), avg(waiting_s), avg(ride_s) FROM rides")
-    (work,) = store.rows("SELECT total(distance_m), total(empty_m), total(nox_mg) FROM taxi_work")
+def taxi_totals(store: Store, first_day: int = 0, last_day: int = 2**62) -> TaxiTotals:
+    def totals(columns: str, table: str) -> tuple[Any, ...]:
+        query = f"SELECT {columns} FROM {table} WHERE day BETWEEN ? AND ?"
+        return tuple(store.rows(query, first_day, last_day)[0])
+
+    rides, waiting_s, ride_s = totals("count(*), avg(waiting_s), avg(ride_s)", "rides")
+    work = totals("total(distance_m), total(empty_m), total(nox_mg)", "taxi_work")
     return TaxiTotals(rides, waiting_s, ride_s, TaxiWork(*work))

@@ -9,6 +9,7 @@ from functools import cache
 from typing import NamedTuple
 
 from controller.store.database import Store
+from controller.store.days import DayRow, mode_of
 from policies.steering.outcomes import STEERED, Assignment, Outcome
 from scenarios.roads.journey import Journey
 from scenarios.roads.road_graph import EdgePath
@@ -254,9 +255,44 @@ def _journey_reader(store: Store) -> Callable[[str], Journey]:
     return journey_from
 
 
+def trip_totals(store: Store, first_day: int, last_day: int) -> tuple[int, float]:
+    """How many of these days' vehicles arrived, and their durations and departure delays all together."""
+    query = (
+        "SELECT count(arrive_s), total(arrive_s - depart_s + delay_s) FROM vehicles WHERE day BETWEEN ? AND ?"
+    )
+    ((arrived, trips_s),) = store.rows(query, first_day, last_day)
+    return arrived, trips_s
+
+
 def mean_trip_s(store: Store, first_day: int, last_day: int) -> float:
-    query = "SELECT avg(arrive_s - depart_s + delay_s) FROM vehicles WHERE day BETWEEN ? AND ?"
-    return float(store.value(query, first_day, last_day) or 0.0)
+    arrived, trips_s = trip_totals(store, first_day, last_day)
+    return trips_s / max(arrived, 1)
+
+
+def departure_delay_s(store: Store, day: int) -> float:
+    """How long a day's vehicles waited to get on the road, all together."""
+    return float(store.value("SELECT total(delay_s) FROM vehicles WHERE day = ?", day))
+
+
+def arrivals_during(store: Store, row: DayRow) -> int:
+    """In a continuous run, those who departed on the day before count too."""
+    first_day = row.day if mode_of(store).restarts_each_day else row.day - 1
+    query = "SELECT count(*) FROM vehicles WHERE day BETWEEN ? AND ? AND arrive_s >= ? AND arrive_s < ?"
+    return int(store.value(query, first_day, row.day, row.begin_s, row.now_s))
+
+
+def detours_by_driver(store: Store, days: range, least_under_way: float) -> list[tuple[str, int, float]]:
+    """Each driver's trips on these days, and the sum of their detours. One that was given no path has none.
+
+    A trip that has not ended can still be diverted, so it counts as at least `least_under_way`.
+    """
+    return store.rows(
+        "SELECT id, count(*), total(max(coalesce(detour, 1), iif(arrive_s IS NULL, ?, 1))) FROM vehicles "
+        "WHERE day >= ? AND day < ? GROUP BY id",
+        least_under_way,
+        days.start,
+        days.stop,
+    )
 
 
 def outcome_counts(store: Store) -> Counter[Outcome]:

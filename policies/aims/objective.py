@@ -12,7 +12,8 @@ from policies.aims.aim import TINY, Aim
 from policies.policy import Prices
 from policies.routing.times import as_edge_costs
 from policies.traffic.loads import Load
-from policies.traffic.model import Totals, TrafficModel
+from policies.traffic.measured import Totals
+from policies.traffic.model import TrafficModel
 from scenarios.support.arrays import Floats
 
 
@@ -29,9 +30,11 @@ class Objective:
     model: TrafficModel
     aim: Aim
     spread: float
+    usual_time_s: float  # Of all vehicles on a day. The risk of deadlocks counts as a share of it.
 
     def value(self, mean_day: Totals) -> float:
-        return float(np.log(mean_day.time_s + TINY)) + self.spread * self.aim.value(mean_day.emitted_mg)
+        time_term = float(np.log(mean_day.time_s + TINY)) + mean_day.deadlock_s / (self.usual_time_s + TINY)
+        return time_term + self.spread * self.aim.value(mean_day.emitted_mg)
 
     def price_s_per_mg(self, mean_day: Totals) -> Floats:
         """The travel time that is as bad as one mg more on each edge."""

@@ -20,8 +20,9 @@ class Calendar:
 
     @property
     def known_days(self) -> list[MeasuredDay]:
-        """Those that had trips, oldest first."""
-        return [day for day in (*self.rehearsed, *self.measured) if day.trips]
+        """Those that had trips, oldest first. Of control days, the first is most like the run's, whose seed it has."""
+        rehearsed = self.rehearsed[::-1] if self.days_are_alike else self.rehearsed
+        return [day for day in (*rehearsed, *self.measured) if day.trips]
 
     def next_day(self) -> "Calendar":
         return replace(self, position=self.position + 1)

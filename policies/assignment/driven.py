@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from policies.assignment.allowances import Allowances
 from policies.assignment.corridor_demand import Flow, flow_of_ids
 from policies.problem_data import ProblemData
-from policies.traffic.model import Totals
+from policies.steering.allowances import Allowances
+from policies.traffic.measured import Totals
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +32,8 @@ class Driven:
         driven = cls.nothing(problem)
         for day in problem.measured:
             if day.day >= first_of_rotation:
-                totals = Totals(float(day.vehicle_s.sum()), day.emitted_mg)
                 allowances = driven.allowances.after_day(day.trips.drivers, day.trips.detours)
-                driven = replace(driven.plus_day(totals), allowances=allowances)
+                driven = replace(driven.plus_day(day.totals), allowances=allowances)
         flows = [
             [flow_of_ids(problem.network, day[each.name]) for day in problem.flows_so_far if each.name in day]
             for each in problem.corridors
@@ -42,5 +41,4 @@ class Driven:
         return replace(driven, flows=flows)
 
     def plus_day(self, day: Totals) -> "Driven":
-        totals = Totals(self.totals.time_s + day.time_s, self.totals.emitted_mg + day.emitted_mg)
-        return replace(self, days=self.days + 1, totals=totals)
+        return replace(self, days=self.days + 1, totals=self.totals.plus(day))

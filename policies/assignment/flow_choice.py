@@ -10,7 +10,7 @@ from policies.assignment.week import Week
 from policies.paper.overlap import roads_of
 from policies.policy import Prices
 from policies.traffic.loads import Load
-from policies.traffic.model import Totals
+from policies.traffic.measured import Totals
 from scenarios.support.arrays import Floats, Ints
 
 
@@ -101,7 +101,4 @@ class FlowChoice:
     def _mean_day(self, load: Load) -> Totals:
         """Of the rotation, if this day has this load."""
         day = self._week.model.predict(load)
-        days = self._week.counted_days
-        return Totals(
-            self._other_days.time_s + day.time_s / days, self._other_days.emitted_mg + day.emitted_mg / days
-        )
+        return self._other_days.plus(day.times(1 / self._week.counted_days))

@@ -1,20 +1,22 @@
 """The demand that a day is expected to bring: who drives anyway, who can be steered, and who shares a corridor."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from policies.assignment.corridor_demand import CorridorDemand, corridor_demand
 from policies.assignment.corridor_flows import CorridorFlows
-from policies.assignment.parameters import SearchParameters
+from policies.assignment.parameters import Parameters
 from policies.problem_data import ProblemData, Seeds
 from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
 from policies.routing.router import Router
 from policies.traffic.loads import Load, load_of, load_of_rows
 from policies.traffic.measured import MeasuredDay, Trips
+from policies.traffic.model import TrafficModel
 from policies.traffic.periods import Periods, find_periods
+from policies.traffic.reaction import Reaction, learn_reaction
 from scenarios.support.arrays import Bools, Floats, Ints
 
 
@@ -49,6 +51,7 @@ class Forecast:
     like: MeasuredDay | None  # The known day whose trips are expected again.
     periods: Periods
     background: Load  # Of the vehicles that nobody steers.
+    reaction: Reaction  # Of those among them who choose their route by the traffic.
     batches: Sequence[Batch]  # In random order, with the periods taking turns.
     compliance: float  # The share of steered drivers who take their path. The others keep their own route.
     corridors: Sequence[CorridorDemand]
@@ -57,20 +60,22 @@ class Forecast:
 @dataclass(frozen=True, eq=False)
 class Forecaster:
     problem: ProblemData
+    model: TrafficModel
     router: Router
     corridors: Sequence[CorridorFlows]
     seeds: Seeds
-    parameters: SearchParameters
+    parameters: Parameters
 
     def forecast(self, like: MeasuredDay | None) -> Forecast:
         """Of a day like this one. Without one, only waves are expected."""
         problem = self.problem
-        trips = like.trips if like else None
+        trips = self._with_unsteered_routes(like) if like else None
         periods = periods_of(trips, problem.day_s)
         return Forecast(
             like=like,
             periods=periods,
             background=self._background(trips, periods) if trips else Load.none(problem.network, periods),
+            reaction=self._reaction(trips, periods) if trips else Reaction(self.model, {}),
             batches=list(self._batches(trips, periods)) if trips else [],
             compliance=problem.compliance,
             corridors=[
@@ -79,9 +84,29 @@ class Forecaster:
             ],
         )
 
+    def _with_unsteered_routes(self, like: MeasuredDay) -> Trips:
+        """A driver's own route is an unsteered day's, as on a steered one SUMO sees roads that steering has emptied."""
+        trips = like.trips
+        if not like.is_steered:
+            return replace(trips, own=trips.driven.where(trips.journeys.served_by(trips.driven), trips.own))
+        if not self.problem.rehearsed:
+            return trips
+        unsteered = self.problem.rehearsal_for(like.day).trips
+        row_there = {driver: row for row, driver in enumerate(unsteered.drivers)}
+        rows_there = np.array([row_there.get(driver, -1) for driver in trips.drivers])
+        rows = np.flatnonzero(rows_there >= 0)
+        routes = trips.own.replaced(rows, unsteered.driven.take(rows_there[rows]))
+        return replace(trips, own=routes.where(trips.journeys.served_by(routes), trips.own))
+
     def _background(self, trips: Trips, periods: Periods) -> Load:
         rows = np.flatnonzero(~trips.steerable & (trips.corridor < 0))
         return load_of_rows(trips, trips.driven, rows, self.problem.emission_factor, periods)
+
+    def _reaction(self, trips: Trips, periods: Periods) -> Reaction:
+        rows = np.flatnonzero(trips.reacts & ~trips.steerable & (trips.corridor < 0))
+        return learn_reaction(
+            self.model, trips, rows, periods, self.problem.emission_factor, self.parameters.traffic
+        )
 
     def _batches(self, trips: Trips, periods: Periods) -> Iterator[Batch]:
         factors = trips.factors(self.problem.emission_factor)
@@ -99,8 +124,8 @@ class Forecaster:
         batches = []
         for period in np.unique(period_of_trip).tolist():
             rows = shuffled[period_of_trip == period]
-            in_proportion = round(self.parameters.batches * len(rows) / len(shuffled))
-            count = min(len(rows), max(in_proportion, self.parameters.min_batches))
+            in_proportion = round(self.parameters.search.batches * len(rows) / len(shuffled))
+            count = min(len(rows), max(in_proportion, self.parameters.search.min_batches))
             for number, part in enumerate(np.array_split(rows, count)):
                 batches.append((number / count, period, part))
         batches.sort(key=lambda batch: batch[:2])

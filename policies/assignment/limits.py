@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.assignment.allowances import Allowances
 from policies.assignment.forecast import Batch
+from policies.steering.allowances import Allowances
 from scenarios.support.arrays import Floats
 
 

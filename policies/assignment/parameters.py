@@ -16,9 +16,10 @@ class SearchParameters:
     """How many parts a day's trips are re-routed in, each against the load of all others."""
     min_batches: PositiveInt = 4
     """Of one period."""
-    first_passes: PositiveInt = 3
-    """Over the trips, before any day has been driven."""
-    later_passes: PositiveInt = 2
+    max_passes: PositiveInt = 6
+    """Over the trips, for one day."""
+    converged_gap: NonNegativeFloat = 0.01
+    """A pass that finds the trips within this share of their least cost is the last."""
     free_step_vc_ratio: PositiveFloat = 0.2
     """The one rule for step size: above this mean v/c ratio, the share of trips that move falls with its cube."""
     min_gain: NonNegativeFloat = 0.005

@@ -33,7 +33,7 @@ def starting_plan(week: Week, problem: ProblemData) -> Plan:
 
 def loads_ahead(week: Week, plan: Plan) -> list[Load]:
     """Of each day left."""
-    loads = [week.forecast.background.plus(plan.trips.load)] * week.calendar.days_left
+    loads = [unsteered_load(week, plan).plus(plan.trips.load)] * week.calendar.days_left
     for demand, flows in zip(week.forecast.corridors, plan.flows, strict=True):
         loads = [load.plus(demand.load(flow)) for load, flow in zip(loads, flows, strict=True)]
     return loads
@@ -41,7 +41,16 @@ def loads_ahead(week: Week, plan: Plan) -> list[Load]:
 
 def mean_load(week: Week, plan: Plan) -> Load:
     """Of the days left."""
-    return week.forecast.background.plus(plan.trips.load).plus(mean_flow_load(week, plan))
+    return unsteered_load(week, plan).plus(plan.trips.load).plus(mean_flow_load(week, plan))
+
+
+def unsteered_load(week: Week, plan: Plan) -> Load:
+    """Of the vehicles that nobody steers, once they have reacted to the plan."""
+    forecast = week.forecast
+    if not forecast.reaction.by_period:
+        return forecast.background
+    before_they_react = forecast.background.plus(plan.trips.load).plus(mean_flow_load(week, plan))
+    return forecast.background.plus(forecast.reaction.to(before_they_react))
 
 
 def mean_flow_load(week: Week, plan: Plan) -> Load:

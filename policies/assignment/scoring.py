@@ -1,13 +1,14 @@
 """What the model expects of any plan, what the objective makes of that, and the prices that go with it."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 from policies.assignment.plan import Plan, loads_ahead
 from policies.assignment.week import Week
 from policies.policy import Period
 from policies.traffic.loads import Load
-from policies.traffic.model import Totals
+from policies.traffic.measured import Totals
 
 
 class Prediction(NamedTuple):
@@ -25,14 +26,19 @@ def predict(week: Week, plan: Plan) -> Prediction:
 
 def score(week: Week, plan: Plan) -> float:
     """The objective over the whole rotation, if the rest of it is driven to this plan. Lower is better."""
-    return week.objective.value(week.mean_day(predict(week, plan).totals))
+    return week.objective.value(_mean_day(week, predict(week, plan)))
 
 
 def first_day_prices(week: Week, plan: Plan) -> list[Period]:
     """What one more vehicle would cost on the plan's first day, in each of its periods."""
     prediction = predict(week, plan)
-    price_s_per_mg = week.objective.price_s_per_mg(week.mean_day(prediction.totals))
+    price_s_per_mg = week.objective.price_s_per_mg(_mean_day(week, prediction))
     return [
         Period(begin_s, week.objective.edge_prices(prediction.loads[0], period, price_s_per_mg))
         for period, begin_s in enumerate(week.forecast.periods.bounds_s[:-1].tolist())
     ]
+
+
+def _mean_day(week: Week, prediction: Prediction) -> Totals:
+    totals = prediction.totals
+    return week.mean_day_if_all_like(reduce(Totals.plus, totals).times(1 / len(totals)))

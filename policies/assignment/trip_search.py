@@ -3,21 +3,22 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from policies.assignment.forecast import Batch
 from policies.assignment.limits import Limits
-from policies.assignment.plan import Plan, mean_flow_load
+from policies.assignment.plan import Plan, mean_flow_load, unsteered_load
 from policies.assignment.week import Week
 from policies.routing.paths import Paths
 from policies.routing.router import Router, Tariff
 from policies.traffic.loads import Load
-from policies.traffic.model import Totals
 from scenarios.support.arrays import Floats
 
 # The air is priced anew for each batch on a map of up to this many edges, and less often on a larger one.
 EDGES_PRICED_PER_BATCH = 30_000
+BATCHES_PER_REACTION = 5  # After so many, the drivers who are not steered choose their routes again.
 
 Advance = Callable[[float], None]  # Told of each share of a pass that has been done.
 
@@ -26,29 +27,44 @@ def no_progress(share: float) -> None:
     pass
 
 
-def improve_trips(
-    week: Week, plan: Plan, advance: Advance = no_progress, among: Sequence[Paths] = ()
-) -> Plan:
-    """One pass, in which only the reroutable share of the trips may change path.
+class Pass(NamedTuple):
+    """One pass over the trips."""
+
+    steps: dict[float, Plan]  # The plan after each share of the pass: all of it, half of it, and so on.
+    relative_gap: float  # The share of their cost that the trips could have saved, as each batch found them.
+
+
+def improve_trips(week: Week, plan: Plan, among: Sequence[Paths] = ()) -> Plan:
+    return trip_pass(week, plan, no_progress, among).steps[1]
+
+
+def trip_pass(week: Week, plan: Plan, advance: Advance, among: Sequence[Paths] = ()) -> Pass:
+    """Only the reroutable share of the trips may change path.
 
     They may take any path, or with `among` only theirs in one of those, which each have a row for every trip.
     """
     router = week.router
     forecast = week.forecast
     trips = plan.trips
-    everybody_else = forecast.background.plus(mean_flow_load(week, plan))
+    flow_load = mean_flow_load(week, plan)
     moving = forecast.batches[: math.ceil(trips.reroutable_share * len(forecast.batches))]
-    traffic_ahead = week.calendar.traffic_ahead()
     batches_per_pricing = 1 + len(router.network.edge_ids) // EDGES_PRICED_PER_BATCH
+    steps = {1.0: plan}
+    paid_s = 0.0
+    saved_s = 0.0
 
     for number, batch in enumerate(moving):
+        if number % BATCHES_PER_REACTION == 0:
+            everybody_else = unsteered_load(week, replace(plan, trips=trips)).plus(flow_load)
         limits = week.limits[number]
         paths = trips.by_batch[number]
         own_load = batch.load(paths)
         # Half of the batch's own load is left in, to damp oscillation.
         load = everybody_else.plus(trips.load.plus(own_load, -forecast.compliance / 2))
         if number % batches_per_pricing == 0:
-            price_s_per_mg = _price_s_per_mg(week, load, traffic_ahead)
+            price_s_per_mg = week.objective.price_s_per_mg(
+                week.mean_day_if_all_like(week.model.predict(load))
+            )
         tariff = _tariff(week, load, batch.period, price_s_per_mg)
 
         offers = [paths_of_all.take(batch.rows) for paths_of_all in among]
@@ -59,22 +75,27 @@ def improve_trips(
             offer_s = _cost_s(router, batch, limits, tariff, offer)
             is_worth_it = offer_s < (1 - week.parameters.search.min_gain) * present_s
             paths = paths.where(~is_worth_it, offer)
+            has_a_cost = np.isfinite(present_s)
+            paid_s += present_s[has_a_cost].sum()
+            saved_s += np.maximum(present_s[has_a_cost] - offer_s[has_a_cost], 0).sum()
         trips = trips.with_batch(number, paths, own_load)
+        if number + 1 in _halvings(len(moving)):
+            steps[(number + 1) / len(moving)] = replace(plan, trips=trips)
         advance(1 / len(moving))
-    return replace(plan, trips=trips)
+    return Pass(dict(sorted(steps.items(), reverse=True)), float(saved_s / (paid_s or 1)))
 
 
-def _price_s_per_mg(week: Week, load: Load, traffic_ahead: float) -> Floats:
-    """The days ahead are taken to drive as this load does, with `traffic_ahead` times its traffic in all."""
-    day = week.model.predict(load)
-    days_ahead = Totals(traffic_ahead * day.time_s, traffic_ahead * day.emitted_mg)
-    return week.objective.price_s_per_mg(week.mean_day([days_ahead]))
+def _halvings(count: int) -> list[int]:
+    return [count >> shift for shift in range(count.bit_length())]
 
 
 def _tariff(week: Week, load: Load, period: int, price_s_per_mg: Floats) -> Tariff:
     prices = week.objective.turn_prices(load, period, price_s_per_mg)
     emission_s = prices.waiting_emission_s + week.router.arc_edges @ prices.moving_emission_s
-    return Tariff(week.router, prices.delay_s, emission_s)
+    cost_s = week.router.time_s + prices.delay_s
+    reaction_s = week.forecast.reaction.marginal_cost_s(load, period, cost_s, emission_s)
+    # Room that others will take is not worth making. But nobody is paid to stand in their way.
+    return Tariff(week.router, np.maximum(prices.delay_s + reaction_s, 0), emission_s)
 
 
 def _cost_s(router: Router, batch: Batch, limits: Limits, tariff: Tariff, paths: Paths) -> Floats:

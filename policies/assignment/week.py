@@ -2,9 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-
-import numpy as np
+from functools import cached_property, reduce
 
 from policies.aims.aim import Aim
 from policies.aims.objective import Objective
@@ -19,9 +17,8 @@ from policies.assignment.parameters import DEFAULTS, Parameters
 from policies.problem_data import ProblemData, Seeds
 from policies.routing.router import Router
 from policies.traffic.learning import learn
-from policies.traffic.measured import MeasuredDay
-from policies.traffic.model import Totals, TrafficModel
-from scenarios.support.arrays import Floats
+from policies.traffic.measured import MeasuredDay, Totals
+from policies.traffic.model import TrafficModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +60,15 @@ class Week:
 
     def mean_day(self, days_ahead: Sequence[Totals]) -> Totals:
         """What the driven days and these add to the rotation's mean day."""
-        driven = self.driven.totals
-        time_s = driven.time_s + sum(day.time_s for day in days_ahead)
-        emitted_mg = sum((day.emitted_mg for day in days_ahead), driven.emitted_mg)
-        return Totals(time_s / self.counted_days, emitted_mg / self.counted_days)
+        return reduce(Totals.plus, days_ahead, self.driven.totals).times(1 / self.counted_days)
+
+    def mean_day_if_all_like(self, day: Totals) -> Totals:
+        """If the days ahead drive as this next one does, each with the traffic that is expected on it."""
+        return self.mean_day([day.times(self._traffic_ahead)])
+
+    @cached_property
+    def _traffic_ahead(self) -> float:
+        return self.calendar.traffic_ahead()
 
     def next_day(self, driven: Driven) -> "Week":
         """One day on, with `driven` holding that day too."""
@@ -107,31 +109,32 @@ def _week(
         CorridorFlows(router, corridor, problem.options.moves, parameters.search)
         for corridor in problem.corridors
     ]
-    forecaster = Forecaster(problem, router, corridors, seeds, parameters.search)
+    forecaster = Forecaster(problem, model, router, corridors, seeds, parameters)
     forecast = forecaster.forecast(calendar.day_like(calendar.position))
 
+    unsteered = _unsteered_day(calendar.rehearsed, model, forecast, corridors)
     atmosphere = problem.atmosphere() if problem.options.protect == "people" else None
     aim: Aim
     if atmosphere:
-        unsteered_mg = _unsteered_mg(calendar.rehearsed, model, forecast, corridors)
-        aim = People(atmosphere, problem.sites, unsteered_mg, parameters.aim)
+        aim = People(atmosphere, problem.sites, unsteered.emitted_mg, parameters.aim)
     else:
         aim = places_of(problem.network, tuple(problem.sites))
-    objective = Objective(model, aim, problem.options.spread)
+    usual_time_s = forecast.like.totals.time_s if forecast.like else unsteered.time_s
+    objective = Objective(model, aim, problem.options.spread, usual_time_s)
     return Week(calendar, driven, forecast, objective, forecaster, parameters)
 
 
-def _unsteered_mg(
+def _unsteered_day(
     rehearsed: Sequence[MeasuredDay],
     model: TrafficModel,
     forecast: Forecast,
     corridors: Sequence[CorridorFlows],
-) -> Floats:
-    """What the mean day would emit on each edge if nobody were steered."""
+) -> Totals:
+    """The mean day, if nobody were steered."""
     if rehearsed:
-        return np.asarray(np.mean([day.emitted_mg for day in rehearsed], axis=0))
+        return reduce(Totals.plus, (day.totals for day in rehearsed)).times(1 / len(rehearsed))
     # Waves need no rehearsal, as left alone they would take the fastest paths.
     load = forecast.background
     for corridor, demand in zip(corridors, forecast.corridors, strict=True):
         load = load.plus(demand.load(corridor.unsteered_flow()))
-    return model.predict(load).emitted_mg
+    return model.predict(load)

@@ -1,78 +1,59 @@
 """Whether steering does harm. The model knows no queues that spill back, so the measured days have the last word."""
 
-import math
 from collections.abc import Sequence
+from statistics import fmean
 
 import numpy as np
 
 from policies.aims.objective import Objective
-from policies.aims.places import Places
-from policies.assignment.plan import Plan, mean_load
 from policies.assignment.week import Week
 from policies.problem import Problem
-from policies.traffic.loads import driven_load
-from policies.traffic.measured import MeasuredDay
-from policies.traffic.model import Totals
-from scenarios.roads.cells import cell_grid
-from scenarios.support.arrays import Floats
+from policies.traffic.measured import MeasuredDay, Totals
 
 TRIAL_DAYS = 2
-SEED_NOISE = 0.02  # About what hot1, or trip time, differs by between two seeds.
-LIKE_TRAFFIC = 0.05  # The most by which two days' trips may differ in number, for the days to be compared.
+HARMLESS = 0.02  # By the objective, in which this is as much as 2% of the travel time.
+LIKE_TRAFFIC = 0.05  # The most by which two days may differ in their trips or their length, to be compared.
 
 
-def promises_too_little(problem: Problem, week: Week, plan: Plan) -> bool:
-    """On crowded roads any change moves queues that the model cannot see, so a gain within noise is not worth it."""
-    is_crowded = plan.trips.reroutable_share < 1
-    if problem.corridors or not problem.rehearsed or not is_crowded or not _aims_at_hot1(problem, week):
+def steering_does_harm(problem: Problem, week: Week) -> bool:
+    """Whether this rotation's steered days, and the latest of them too, are worse than unsteered days like them."""
+    rotation_began = problem.first_day - week.calendar.position
+    steered = [
+        day
+        for day in problem.measured
+        if day.day >= rotation_began and day.is_steered and _controls_for(problem, day)
+    ]
+    if len(steered) < TRIAL_DAYS:
         return False
-    rehearsal = problem.rehearsal_for(problem.first_day)
-    if rehearsal.is_steered or not rehearsal.trips:
-        return False
-    before = week.model.predict(driven_load(rehearsal.trips, problem.emission_factor, week.forecast.periods))
-    after = week.model.predict(mean_load(week, plan))
-    time_change = after.time_s / before.time_s - 1
-    hot1_change = _hot1(problem, after.emitted_mg) / (_hot1(problem, before.emitted_mg) or 1) - 1
-    # A small fleet has small effects both ways.
-    steered_share = problem.compliance * float(rehearsal.trips.steerable.mean())
-    return max(abs(time_change), abs(hot1_change)) < SEED_NOISE * steered_share
+    return _are_worse(problem, week.objective, steered) and _are_worse(problem, week.objective, steered[-1:])
 
 
-def steering_has_failed(problem: Problem, week: Week) -> bool:
-    """Judged by the latest steered days of this rotation, each against an unsteered day like it."""
-    days_driven = week.calendar.position
-    if problem.corridors or not days_driven or not problem.rehearsed:
-        return False
-    steered = [day for day in problem.measured[-days_driven:] if day.is_steered][-TRIAL_DAYS:]
-    unsteered = [problem.rehearsal_for(day.day) for day in steered]
-    pairs = list(zip(steered, unsteered, strict=True))
-    if len(pairs) < TRIAL_DAYS or not all(_are_comparable(day, rehearsal) for day, rehearsal in pairs):
-        return False
-    if all(_value(week.objective, day) > _value(week.objective, rehearsal) for day, rehearsal in pairs):
-        return True
-    # Time that is saved does not make up for hotter hot spots, where those are the aim.
-    if not _aims_at_hot1(problem, week):
-        return False
-    return _hot1(problem, _summed_mg(steered)) > (1 + SEED_NOISE) * _hot1(problem, _summed_mg(unsteered))
+def _are_worse(problem: Problem, objective: Objective, days: Sequence[MeasuredDay]) -> bool:
+    controls = [control for day in days for control in _controls_for(problem, day)]
+    usual_arrivals = fmean(max(control.throughput.arrived, 1) for control in controls)
+
+    def value(some_days: Sequence[MeasuredDay]) -> float:
+        """For as many arrivals as usual, so that vehicles which stand or never depart cannot pass for clean air."""
+        scale = usual_arrivals / max(sum(day.throughput.arrived for day in some_days), 1)
+        time_s = sum(day.throughput.time_s for day in some_days)
+        return objective.value(
+            Totals(time_s, np.sum([day.emitted_mg for day in some_days], axis=0)).times(scale)
+        )
+
+    value_of = {control: value([control]) for control in set(controls)}
+    return value(days) > fmean(value_of[control] for control in controls) + HARMLESS
 
 
-def _aims_at_hot1(problem: Problem, week: Week) -> bool:
-    return isinstance(week.objective.aim, Places) and week.objective.spread > 0 and not problem.sites
+def _controls_for(problem: Problem, day: MeasuredDay) -> list[MeasuredDay]:
+    if not problem.rehearsed:
+        return []
+    rehearsed = problem.rehearsed if problem.days_are_alike else [problem.rehearsal_for(day.day)]
+    return [control for control in rehearsed if not control.is_steered and _can_be_judged(day, control)]
 
 
-def _are_comparable(day: MeasuredDay, rehearsal: MeasuredDay) -> bool:
-    has_like_traffic = math.isclose(len(day.trips), len(rehearsal.trips), rel_tol=LIKE_TRAFFIC)
-    return has_like_traffic and not rehearsal.is_steered
-
-
-def _value(objective: Objective, day: MeasuredDay) -> float:
-    """With the mean trip's time for the total, which serves to compare days that have as many trips."""
-    return objective.value(Totals(day.trip_s, day.emitted_mg))
-
-
-def _summed_mg(days: Sequence[MeasuredDay]) -> Floats:
-    return np.asarray(np.sum([day.emitted_mg for day in days], axis=0))
-
-
-def _hot1(problem: Problem, emitted_mg: Floats) -> float:
-    return cell_grid(problem.network).figures(emitted_mg)["hot1"]
+def _can_be_judged(day: MeasuredDay, control: MeasuredDay) -> bool:
+    """More traffic is an excuse, and so is a day that was cut short. Fewer departures are none: a jam causes those."""
+    has_more_traffic = len(day.trips) > (1 + LIKE_TRAFFIC) * len(control.trips)
+    served_as_many = day.throughput.arrived >= (1 - LIKE_TRAFFIC) * control.throughput.arrived
+    lasted_as_long = day.throughput.lasted_s >= (1 - LIKE_TRAFFIC) * control.throughput.lasted_s
+    return not has_more_traffic and (served_as_many or lasted_as_long)

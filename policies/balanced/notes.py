@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from policies.aims.places import places_of
-from policies.assignment.plan import Plan
+from policies.assignment.optimiser import Optimum
 from policies.assignment.week import Week
 from policies.balanced.unrelievable import unrelievable
 from policies.paper.bound import Bound
@@ -12,14 +12,15 @@ from policies.paper.rotation import describe_flows, describe_max_flow
 from policies.problem import Problem
 from scenarios.emissions.pollutants import POLLUTANTS
 
-NOTHING_TO_GAIN = (
-    "The roads are crowded and no plan promises a gain, so trips keep their own routes, except round jams."
+OWN_ROUTES = "No plan was found that beats the drivers' own routes, so they keep those, except round jams."
+LEFT_ALONE = (
+    "Steering did worse than unsteered traffic, so traffic is left alone for the rest of the rotation."
 )
-LEFT_ALONE = "Steering did worse than the rehearsal, so traffic is left alone for the rest of the rotation."
 
 
-def notes_of(problem: Problem, week: Week, plan: Plan, bounds: Sequence[Bound]) -> dict[str, Any]:
+def notes_of(problem: Problem, week: Week, optimum: Optimum, bounds: Sequence[Bound]) -> dict[str, Any]:
     network = problem.network
+    plan = optimum.plan
     corridors = {}
     for position, corridor in enumerate(week.corridors):
         flows = [*week.driven.flows[position], *plan.flows[position]]
@@ -34,4 +35,11 @@ def notes_of(problem: Problem, week: Week, plan: Plan, bounds: Sequence[Bound]) 
         f"of its planned {POLLUTANTS[problem.options.pollutant].label} whatever the routing, as {spot['reason']}."
         for spot in hot_spots
     ]
-    return {"corridors": corridors, "unrelievable": hot_spots, "remarks": list(dict.fromkeys(remarks))}
+    if optimum.keeps_own_routes:
+        remarks.insert(0, OWN_ROUTES)
+    return {
+        "corridors": corridors,
+        "unrelievable": hot_spots,
+        "trace": optimum.trace,
+        "remarks": list(dict.fromkeys(remarks)),
+    }

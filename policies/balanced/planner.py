@@ -5,14 +5,15 @@ from dataclasses import replace
 from policies.assignment.corridor_demand import flow_as_ids
 from policies.assignment.corridor_flows import CorridorFlows
 from policies.assignment.flow_search import improve_flows, k_of
+from policies.assignment.optimiser import optimise_trips
 from policies.assignment.parameters import DEFAULTS, Parameters
 from policies.assignment.plan import Plan, after_first_day, carried_over, starting_plan
 from policies.assignment.scoring import first_day_prices
 from policies.assignment.trip_paths import for_the_policy
-from policies.assignment.trip_search import Advance, improve_trips, no_progress
+from policies.assignment.trip_search import improve_trips
 from policies.assignment.week import Week, rest_of_rotation
-from policies.balanced.harm import promises_too_little, steering_has_failed
-from policies.balanced.notes import LEFT_ALONE, NOTHING_TO_GAIN, notes_of
+from policies.balanced.harm import steering_does_harm
+from policies.balanced.notes import LEFT_ALONE, notes_of
 from policies.paper.bound import Bound, k_not_reached_error, lower_bound, refuse_below
 from policies.paper.chain.space import roads_driven_both_ways
 from policies.paper.max_flow import paths_of
@@ -24,35 +25,25 @@ from scenarios.support.progress import task
 
 def plan_balanced(problem: Problem, parameters: Parameters = DEFAULTS) -> Policy:
     k = None if problem.options.k == "auto" else problem.options.k
-    passes = parameters.search.later_passes if problem.measured else parameters.search.first_passes
-    with task(f"Planning day {problem.first_day + 1}", passes + 1) as planning:
+    with task(f"Planning day {problem.first_day + 1}", 1) as planning:
         week = rest_of_rotation(problem, parameters)
-        if steering_has_failed(problem, week):
+        if steering_does_harm(problem, week):
             days = [Day(day_name(position)) for position in range(week.calendar.position, problem.days)]
-            return Policy(days, {"remarks": [LEFT_ALONE]})
-        plan = starting_plan(week, problem)
-        planning.advance()
+            return Policy(days, {"remarks": [LEFT_ALONE], "left_alone": True})
         bounds = [_bound_on_k(problem, corridor) for corridor in week.corridors]
-        plan = _improve(week, plan, k, passes, planning.advance)
+        with_flows = _with_better_flows(week, starting_plan(week, problem), k)
+        optimum = optimise_trips(week, with_flows, planning.advance)
+    plan = optimum.plan
     if k is not None and week.calendar.position == 0:
         _refuse_broken_k(problem, week, plan, k, bounds)
 
-    notes = notes_of(problem, week, plan, bounds)
-    keeps_own_routes = promises_too_little(problem, week, plan)
-    if keeps_own_routes:
-        plan = replace(plan, trips=plan.trips.on_own_routes())
-        notes["remarks"].insert(0, NOTHING_TO_GAIN)
-    if problem.closed_loop:
-        return Policy(_first_day_in_full(week, plan), notes)
-    return Policy(_every_day_in_full(week, plan, keeps_own_routes), notes)
+    days = _first_day_in_full(week, plan) if problem.closed_loop else _every_day_in_full(week, plan)
+    return Policy(days, notes_of(problem, week, optimum, bounds))
 
 
-def _improve(week: Week, plan: Plan, k: int | None, passes: int, advance: Advance = no_progress) -> Plan:
-    plan = improve_trips(week, plan, advance)
-    plan = improve_flows(week, plan, k)
-    for _ in range(passes - 1):
-        plan = improve_trips(week, plan, advance)
-    return plan
+def _with_better_flows(week: Week, plan: Plan, k: int | None) -> Plan:
+    """The flows are chosen beside trips that have had a first pass, and so lie about where they will."""
+    return improve_flows(week, improve_trips(week, plan), k) if week.corridors else plan
 
 
 def _first_day_in_full(week: Week, plan: Plan) -> list[Day]:
@@ -61,7 +52,7 @@ def _first_day_in_full(week: Week, plan: Plan) -> list[Day]:
     return [first, *(_day_of_flows(week, plan, day) for day in range(1, week.calendar.days_left))]
 
 
-def _every_day_in_full(week: Week, plan: Plan, keeps_own_routes: bool) -> list[Day]:
+def _every_day_in_full(week: Week, plan: Plan) -> list[Day]:
     """Each later day is planned as if the days before it had gone as predicted."""
     days = []
     with task("Planning the rest of the rotation", week.calendar.days_left - 1) as planning:
@@ -71,12 +62,8 @@ def _every_day_in_full(week: Week, plan: Plan, keeps_own_routes: bool) -> list[D
             if week.calendar.days_left == 1:
                 return days
             week = after_first_day(week, plan, planned)
-            plan = carried_over(plan, week)
-            if keeps_own_routes:
-                plan = replace(plan, trips=plan.trips.on_own_routes())
-                planning.advance()
-            else:
-                plan = improve_trips(week, plan, planning.advance)
+            plan = optimise_trips(week, carried_over(plan, week)).plan
+            planning.advance()
 
 
 def _full_day(week: Week, plan: Plan, planned: PlannedTrips | None) -> Day:
@@ -125,7 +112,7 @@ def _refuse_broken_k(problem: Problem, week: Week, plan: Plan, k: int, bounds: l
 def _k_that_works(week: Week, start: Plan, failed: Plan) -> int:
     """The search depends on k, so a k is only named once a search with it has succeeded."""
     k = _largest_k(week, failed)
-    while (reached_k := _largest_k(week, _improve(week, start, k, passes=1))) > k:
+    while (reached_k := _largest_k(week, _with_better_flows(week, start, k))) > k:
         k = reached_k
     return k
 

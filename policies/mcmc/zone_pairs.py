@@ -89,7 +89,9 @@ def _on_the_cheapest_path(problem: Problem, days: Sequence[Day], pairs: Sequence
     Prices rise as a path fills, so vehicles are shared by what each path can carry.
     """
     rehearsal = problem.rehearsed[0]
-    week = whole_rotation(problem, [rehearsal], days_are_alike=True)
+    week = whole_rotation(
+        problem, problem.rehearsed if problem.days_are_alike else [rehearsal], days_are_alike=True
+    )
     plan = Plan(starting_trips(week), flows=[])
     rows_of_pairs = np.concatenate([pair.rows for pair in pairs])
     planned_days = []

@@ -1,5 +1,6 @@
 """The one place in which a vehicle's path is chosen."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -47,6 +48,8 @@ class PathChooser:
     jammed_edges: Callable[[], frozenset[str]]
     uses: Counter[str] = field(default_factory=Counter)  # The vehicles sent on each shared path.
     shares_by_capacity: bool = False  # Otherwise a flow's paths get as many vehicles each.
+    # The longest detour that keeps a driver's mean within the day's `max_detour`, by what they have really driven.
+    allowance_of: Callable[[str], float] = lambda driver: math.inf
     _flow_offers: dict[Journey, list[_Offer]] = field(default_factory=dict)
 
     @property
@@ -90,13 +93,16 @@ class PathChooser:
         """The number of the period that holds this many seconds after the day began."""
         return sum(period.begin_s <= since_s for period in self.day.later_periods)
 
+    @property
+    def common_limit(self) -> float:
+        """The longest detour for a trip that can draw on no driver's allowance."""
+        return min(self.max_detour, self.day.max_detour or math.inf)
+
     def limit_of(self, journey: Journey, driver: str) -> float:
-        """The longest detour that this driver may take today: the settings', unless the plan sets a lower one."""
+        """The longest detour that this driver may take today, by the settings, the plan and their mean."""
         own_choice = self._choices(journey).by_driver.get(driver)
         planned_limit = own_choice.limit if own_choice else self.day.max_detour
-        if not planned_limit:
-            return self.max_detour
-        return min(self.max_detour, planned_limit)
+        return min(self.max_detour, planned_limit or math.inf, self.allowance_of(driver))
 
     def _offers(self, journey: Journey, driver: str, period: int, limit: float) -> Iterator[_Offer]:
         """The paths to try, best first. Among those that take turns, the least used comes first."""
@@ -136,7 +142,9 @@ class PathChooser:
         """The driver's own path; or for one whom the plan did not expect, the others' of this period."""
         choices = self._choices(journey)
         if own_choice := choices.by_driver.get(driver):
-            yield _Offer(_assignment(Outcome.PLANNED, own_choice))
+            # A plan that is late, or driven twice, may count on an allowance that has been spent. Prices serve then.
+            if not limit + DETOUR_ROUNDING < own_choice.detour <= (own_choice.limit or 0) + DETOUR_ROUNDING:
+                yield _Offer(_assignment(Outcome.PLANNED, own_choice))
             return
         takes_turns = len(choices.listed) > 1
         for number, choice in enumerate(choices.listed):

@@ -100,7 +100,7 @@ class PricedRouter:
 
     def _fastest_s(self, journey: Journey) -> float | None:
         router = self._router
-        if not all(edge in router.network.edge_index for edge in (journey.origin, *journey.destinations)):
+        if not journey.lies_in(router.network.edge_index):
             return None
         fastest, found = router.fastest(Journeys.of(router.network, [journey]))
         return float(router.total_s(fastest)[0]) if found[0] else None

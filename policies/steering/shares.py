@@ -15,7 +15,7 @@ def path_capacities(network: Network, flow: Sequence[Sequence[str]]) -> list[flo
     """Each path's vehicles an hour at its tightest turn, when all of the flow's paths are in use."""
     graph = turn_graph(network)
     parameters = TrafficParameters()
-    capacities = capacities_of(network, np.zeros(network.normal_count), parameters)
+    capacities = capacities_of(network, parameters)
     turns_by_path = [arcs_of(graph, network.indices(list(path))) for path in flow]
     one_on_each_path = np.bincount(np.concatenate(turns_by_path), minlength=len(graph.heads))
     vc_ratios = capacities.vc_ratios(one_on_each_path.astype(float))

@@ -7,32 +7,52 @@ import numpy as np
 from policies.traffic.parameters import TrafficParameters
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import turn_graph
-from scenarios.support.arrays import Floats, Ints
+from scenarios.support.arrays import Bools, Floats, Ints
 
 
 class Capacities(NamedTuple):
-    """Of each turn. The turns from one edge compete for its lanes as far as they share them."""
+    """Of each turn. The turns from one edge compete for its lanes as far as they share them.
+
+    Flows are vehicles an hour on each turn.
+    """
 
     approaches: Ints  # The edge that it leaves.
-    lane_flow: Floats  # Vehicles an hour on one lane.
+    junctions: Ints
+    has_priority: Bools  # Whether others may have to give way to its approach.
+    own_flow: Floats  # What one lane passes whatever else drives there.
+    gap_flow: Floats  # What it passes besides in others' gaps, if there are no others.
     lanes: Floats
     own_share: Floats  # What one of its own busy lanes adds to its v/c ratio.
     shared_share: Floats  # What any busy lane of its edge adds.
+    parameters: TrafficParameters
 
-    def vc_ratios(self, vehicles_an_hour: Floats) -> Floats:
-        """Each turn's volume over its capacity."""
-        busy_lanes = vehicles_an_hour / self.lane_flow
-        busy_on_approach = np.bincount(self.approaches, busy_lanes)[self.approaches]
-        return self.own_share * busy_lanes + self.shared_share * busy_on_approach
+    def opposing_flow(self, flow: Floats) -> Floats:
+        """The traffic with priority that enters its junction from the other approaches."""
+        return self.on_other_approaches(self.has_priority * flow)
 
-    def adjoint(self, weights: Floats) -> Floats:
-        """What one more vehicle an hour on each turn adds to the weighted sum of all v/c ratios."""
-        on_approach = np.bincount(self.approaches, self.shared_share * weights)[self.approaches]
-        return (self.own_share * weights + on_approach) / self.lane_flow
+    def lane_flow(self, opposing_flow: Floats) -> Floats:
+        gaps = np.exp(-opposing_flow / self.parameters.opposing_flow)
+        return np.asarray(self.own_flow + self.gap_flow * np.maximum(gaps, self.parameters.least_flow_share))
+
+    def vc_ratios(self, flow: Floats, lane_flow: Floats | None = None) -> Floats:
+        """Each turn's volume over its capacity, by default with the gaps that this flow leaves."""
+        busy_lanes = flow / (self.lane_flow(self.opposing_flow(flow)) if lane_flow is None else lane_flow)
+        return self.own_share * busy_lanes + self.shared_share * self._on_its_approach(busy_lanes)
+
+    def adjoint(self, weights: Floats, lane_flow: Floats) -> Floats:
+        """What one more vehicle an hour on each turn adds to the weighted sum of its approach's v/c ratios."""
+        return (self.own_share * weights + self._on_its_approach(self.shared_share * weights)) / lane_flow
+
+    def on_other_approaches(self, by_turn: Floats) -> Floats:
+        """For each turn, the sum over those that enter its junction from another edge."""
+        at_junction = np.bincount(self.junctions, by_turn)[self.junctions]
+        return np.asarray(at_junction - self._on_its_approach(by_turn))
+
+    def _on_its_approach(self, by_turn: Floats) -> Floats:
+        return np.asarray(np.bincount(self.approaches, by_turn)[self.approaches])
 
 
-def capacities_of(network: Network, edge_flow: Floats, parameters: TrafficParameters) -> Capacities:
-    """`edge_flow` is each edge's vehicles an hour at its busiest, which others may have to give way to."""
+def capacities_of(network: Network, parameters: TrafficParameters) -> Capacities:
     graph = turn_graph(network)
     edge_lanes = np.maximum(graph.lanes, 1)[graph.tails]
     connections = np.bincount(_turn_of_each_connection(network))[: len(graph.heads)]
@@ -40,12 +60,18 @@ def capacities_of(network: Network, edge_flow: Floats, parameters: TrafficParame
     claimed_lanes = np.bincount(graph.tails, turn_lanes)[graph.tails]
     # From 0, where each turn has lanes of its own, to 1, where this one has all of its lanes in common with others.
     sharing = np.clip((claimed_lanes - edge_lanes) / np.maximum(claimed_lanes - turn_lanes, 1), 0, 1)
+    yields = network.turn_yields
+    green_flow = parameters.saturation_flow * np.maximum(network.turn_green, parameters.least_flow_share)
     return Capacities(
         approaches=graph.tails,
-        lane_flow=mean_by_turn(network, _connection_flows(network, edge_flow, parameters)),
+        junctions=network.edge_to[graph.tails],
+        has_priority=np.bincount(network.turn_from, ~yields, network.normal_count)[graph.tails] > 0,
+        own_flow=mean_by_turn(network, ~yields * green_flow),
+        gap_flow=mean_by_turn(network, yields * parameters.give_way_flow),
         lanes=turn_lanes.astype(float),
         own_share=(1 - sharing) / turn_lanes,
         shared_share=sharing / edge_lanes,
+        parameters=parameters,
     )
 
 
@@ -56,21 +82,6 @@ def mean_by_turn(network: Network, by_connection: Floats) -> Floats:
     sums = np.bincount(turn, by_connection, turns + 1)[:turns]
     counts = np.bincount(turn, minlength=turns + 1)[:turns]
     return np.asarray(sums / counts)
-
-
-def _connection_flows(network: Network, edge_flow: Floats, parameters: TrafficParameters) -> Floats:
-    """The vehicles an hour that each connection lets through, in its green time or in others' gaps."""
-    edges = network.normal_count
-    approach = network.turn_from
-    yields = network.turn_yields
-    has_priority = np.bincount(approach, ~yields, edges) > 0
-    priority_flow = edge_flow[:edges] * has_priority
-    into_junction = np.bincount(network.edge_to[:edges], priority_flow)
-    opposing_flow = into_junction[network.edge_to[approach]] - priority_flow[approach]
-
-    open_share = np.where(yields, np.exp(-opposing_flow / parameters.opposing_flow), network.turn_green)
-    full_flow = np.where(yields, parameters.give_way_flow, parameters.saturation_flow)
-    return np.asarray(full_flow * np.maximum(open_share, parameters.least_flow_share))
 
 
 def _turn_of_each_connection(network: Network) -> Ints:

@@ -20,6 +20,9 @@ from scenarios.support.arrays import Bools, Floats, Ints
 CAR_M = 5.0
 BUS_M = 20.0
 MAX_RING_EDGES = 4
+LOCKED_EVENNESS = (
+    0.5  # The time lost on a ring's freest edge over that on its worst, from which it has locked.
+)
 
 
 class DayOnTheRings(NamedTuple):
@@ -28,6 +31,7 @@ class DayOnTheRings(NamedTuple):
     vehicles: Floats  # A row for each period, and a column for each turn.
     hours: Floats  # Of each period.
     teleports: Floats  # By edge.
+    lost_s: Floats  # By all vehicles, on each edge.
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,11 +110,20 @@ def _teleports_and_risks(
     risks: list[Floats] = [np.zeros(len(rings)) for rings in deadlocks.rings]
     for day in days:
         for size, rings in enumerate(deadlocks.rings):
-            teleports[size] += day.teleports[rings].sum(axis=1)
+            teleports[size] += day.teleports[rings].sum(axis=1) * _locked_share(day.lost_s[rings])
         for vehicles, hours in zip(day.vehicles, day.hours, strict=True):
             for size, risk in enumerate(deadlocks.risks(vehicles, hours)):
                 risks[size] += risk
     return teleports, risks
+
+
+def _locked_share(lost_s: Floats) -> Floats:
+    """How far each ring's teleports come of deadlocks, given the time lost on each of its edges.
+
+    In a deadlock somebody stands on every edge for about as long. A queue that only passes through leaves one free.
+    """
+    evenness = lost_s.min(axis=1) / np.maximum(lost_s.max(axis=1), 1)
+    return np.asarray(np.minimum(evenness / LOCKED_EVENNESS, 1) ** 2)
 
 
 def _gives_way(network: Network) -> Bools:

@@ -35,29 +35,44 @@ class TurnDelays:
 
     def delay_s(self, vehicles: Floats, hours: float) -> Floats:
         """Each turn's delay, when these vehicles take it within so many hours."""
-        return self._delay_at(self._vc_ratios(vehicles, hours), hours)
+        flow = _flow(vehicles, hours)
+        return self._delay_against(flow, self.capacities.opposing_flow(flow), hours)
 
     def marginal_cost(
         self, vehicles: Floats, hours: float, *, step: float, cost_per_delay_s: Floats
     ) -> MarginalCost:
         """The marginal cost of one more vehicle, by a finite difference over `step` vehicles.
 
-        `cost_per_delay_s` is what it costs if everybody on a turn waits one second longer.
+        It delays those who queue with it, and those who give way to it. `cost_per_delay_s` is what it costs if
+        everybody on a turn waits one second longer.
         """
         capacities = self.capacities
-        vc_ratio = self._vc_ratios(vehicles, hours)
-        vc_step = (capacities.own_share + capacities.shared_share) / capacities.lane_flow * step / hours
-        before_s = self._delay_at(vc_ratio, hours)
-        after_s = self._delay_at(vc_ratio + vc_step, hours)
+        flow = _flow(vehicles, hours)
+        opposing_flow = capacities.opposing_flow(flow)
+        lane_flow = capacities.lane_flow(opposing_flow)
+        vc_ratio = capacities.vc_ratios(flow, lane_flow)
+        vc_step = (capacities.own_share + capacities.shared_share) / lane_flow * step / hours
+        before_s = self._delay_at(vc_ratio, lane_flow, hours)
+        after_s = self._delay_at(vc_ratio + vc_step, lane_flow, hours)
         cost_per_vc_ratio = cost_per_delay_s * (after_s - before_s) / vc_step
-        return MarginalCost(own_delay_s=after_s, external_s=capacities.adjoint(cost_per_vc_ratio) / hours)
+        in_its_queue_s = capacities.adjoint(cost_per_vc_ratio, lane_flow) / hours
 
-    def _vc_ratios(self, vehicles: Floats, hours: float) -> Floats:
-        # Rounding can leave a load that was added and taken away again just below zero.
-        return self.capacities.vc_ratios(np.maximum(vehicles, 0) / hours)
+        with_fewer_gaps_s = self._delay_against(flow, opposing_flow + step / hours, hours)
+        cost_of_fewer_gaps_s = cost_per_delay_s * (with_fewer_gaps_s - before_s) / step
+        on_side_roads_s = capacities.has_priority * capacities.on_other_approaches(cost_of_fewer_gaps_s)
+        return MarginalCost(own_delay_s=after_s, external_s=in_its_queue_s + on_side_roads_s)
 
-    def _delay_at(self, vc_ratio: Floats, hours: float) -> Floats:
+    def _delay_against(self, flow: Floats, opposing_flow: Floats, hours: float) -> Floats:
+        lane_flow = self.capacities.lane_flow(opposing_flow)
+        return self._delay_at(self.capacities.vc_ratios(flow, lane_flow), lane_flow, hours)
+
+    def _delay_at(self, vc_ratio: Floats, lane_flow: Floats, hours: float) -> Floats:
         unseen = np.maximum(vc_ratio - self.seen_vc_ratio, 0)
         penalised_vc_ratio = vc_ratio + self.unseen_load_weight * unseen
-        capacity = self.capacities.lane_flow * self.capacities.lanes * self.correction
+        capacity = lane_flow * self.capacities.lanes * self.correction
         return self.light_s + queue_s(penalised_vc_ratio / self.correction, capacity, self.j, hours)
+
+
+def _flow(vehicles: Floats, hours: float) -> Floats:
+    # Rounding can leave a load that was added and taken away again just below zero.
+    return np.asarray(np.maximum(vehicles, 0) / hours)

@@ -30,7 +30,7 @@ CORRECTIONS = 2.0 ** (np.arange(-15, 10) / 6)  # The capacities that are tried, 
 def fit_delays(network: Network, days: Sequence[WeightedDay], parameters: TrafficParameters) -> TurnDelays:
     approaches = turn_graph(network).tails
     features = _light_delay_features(network, parameters)
-    estimate = _first_estimate(network, days, features, parameters)
+    estimate = _first_estimate(network, features, parameters)
     observations = observe(network, days, estimate, parameters)
     vehicles = total_weight(observations, len(approaches))
     fit = _DrivenTurns(observations, vehicles, estimate, parameters)
@@ -106,17 +106,12 @@ class _DrivenTurns:
 
 
 def _first_estimate(
-    network: Network, days: Sequence[WeightedDay], features: Sequence[Feature], parameters: TrafficParameters
+    network: Network, features: Sequence[Feature], parameters: TrafficParameters
 ) -> FirstEstimate:
-    approaches = turn_graph(network).tails
-    busiest_flow: Floats = np.zeros(network.normal_count)
-    for day in days:
-        peak_flow = np.bincount(approaches, day.load.vehicles_an_hour.max(axis=0), network.normal_count)
-        busiest_flow = np.maximum(busiest_flow, day.weight * peak_flow)
     interrupted = mean_by_turn(network, (network.turn_signalled | network.turn_gives_way).astype(float))
-    unmeasured = np.zeros(len(approaches))
+    unmeasured = np.zeros(len(interrupted))
     return FirstEstimate(
-        capacities=capacities_of(network, busiest_flow, parameters),
+        capacities=capacities_of(network, parameters),
         j=parameters.priority_j + interrupted * (parameters.interrupted_j - parameters.priority_j),
         light_s=fitted_values(features, unmeasured, unmeasured, parameters),
     )

@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from policies.routing.times import free_flow_s
 from policies.traffic.deadlocks import DayOnTheRings, learn_deadlocks
 from policies.traffic.delay_fit import fit_delays
 from policies.traffic.emissions import fit_emissions
-from policies.traffic.history import weighted_days
+from policies.traffic.history import WeightedDay, weighted_days
 from policies.traffic.measured import EmissionFactor, MeasuredDay
 from policies.traffic.model import TrafficModel
 from policies.traffic.parameters import TrafficParameters
@@ -22,9 +25,7 @@ def learn(
 ) -> TrafficModel:
     """`days` are oldest first."""
     history = weighted_days(days, emission_factor, parameters.forgetting)
-    on_the_rings = [
-        DayOnTheRings(day.load.vehicles, day.load.periods.hours, day.measured.teleports) for day in history
-    ]
+    on_the_rings = [_on_the_rings(network, day) for day in history]
     return TrafficModel(
         network=network,
         delays=fit_delays(network, history, parameters),
@@ -32,3 +33,9 @@ def learn(
         deadlocks=learn_deadlocks(network, on_the_rings, parameters),
         deadlock_s=parameters.deadlock_s,
     )
+
+
+def _on_the_rings(network: Network, day: WeightedDay) -> DayOnTheRings:
+    driving_s = day.load.by_edge(network).vehicles * free_flow_s(network)
+    lost_s = np.maximum(day.measured.vehicle_s - driving_s, 0)
+    return DayOnTheRings(day.load.vehicles, day.load.periods.hours, day.measured.teleports, lost_s)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
@@ -23,6 +24,7 @@ class Trips:
     driven: Paths
     detours: Floats  # Of the path that it was given; 1 if it was given none.
     steerable: Bools
+    reacts: Bools  # Whether, left alone, it chooses its route by the traffic of the moment.
     corridor: Ints  # The position of the corridor whose flow or wave it drove, or -1.
 
     def __len__(self) -> int:
@@ -37,6 +39,30 @@ class Trips:
         return [self.drivers[row] for row in rows.tolist()]
 
 
+class Totals(NamedTuple):
+    """Of one day, or of several together."""
+
+    time_s: float  # All vehicles' travel time.
+    emitted_mg: Floats  # On each edge.
+    deadlock_s: float = 0.0  # What the risk of deadlocks counts as. It is a penalty, and nobody's time.
+
+    def plus(self, other: "Totals") -> "Totals":
+        return Totals(
+            self.time_s + other.time_s, self.emitted_mg + other.emitted_mg, self.deadlock_s + other.deadlock_s
+        )
+
+    def times(self, factor: float) -> "Totals":
+        return Totals(factor * self.time_s, factor * self.emitted_mg, factor * self.deadlock_s)
+
+
+class Throughput(NamedTuple):
+    """What the roads got done in a day, counting those too who never arrived."""
+
+    time_s: float  # That all vehicles spent on the road, or waiting to get on it.
+    arrived: int
+    lasted_s: float
+
+
 @dataclass(frozen=True, eq=False)
 class MeasuredDay:
     """A day of the log. Arrays have one entry for each edge of the network."""
@@ -48,6 +74,14 @@ class MeasuredDay:
     vehicle_s: Floats
     teleports: Floats
     trips: Trips
-    trip_s: float  # Mean duration plus departure delay.
+    trip_s: float  # Mean duration plus departure delay, of those who arrived.
+    throughput: Throughput
     day: int = 0  # Of the run, or of the rehearsal.
     is_steered: bool = False
+    cut_paths: int = (
+        0  # Of motor vehicles, with an edge or a turn that the network lacks. `trips` has what is before it.
+    )
+
+    @property
+    def totals(self) -> Totals:
+        return Totals(float(self.vehicle_s.sum()), self.emitted_mg)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,16 +10,10 @@ from policies.traffic.deadlocks import Deadlocks
 from policies.traffic.delay import TurnDelays
 from policies.traffic.emissions import Emissions
 from policies.traffic.loads import Load
+from policies.traffic.measured import Totals
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import RoadGraph, turn_graph
 from scenarios.support.arrays import Floats, dot
-
-
-class Totals(NamedTuple):
-    """Of one day, or of several together."""
-
-    time_s: float  # All vehicles' travel time.
-    emitted_mg: Floats  # On each edge.
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,18 +46,19 @@ class TrafficModel:
         """A vehicle that waits for a turn emits on the edge before it."""
         on_edges = load.by_edge(self.network)
         time_s = dot(on_edges.vehicles, self._free_s)
+        teleports = 0.0
         waiting_car_s = np.zeros(len(self.graph.tails))
         for period, hours in enumerate(load.periods.hours.tolist()):
             vehicles = load.vehicles[period]
             delay_s = self.delays.delay_s(vehicles, hours)
             time_s += dot(vehicles, delay_s)
-            time_s += self.deadlock_s * self.deadlocks.expected_teleports(vehicles, hours)
+            teleports += self.deadlocks.expected_teleports(vehicles, hours)
             waiting_car_s += load.car_equivalents[period] * delay_s
 
         waiting_on_edge_s = np.bincount(self.graph.tails, waiting_car_s, len(self.network.edge_ids))
         moving_mg = on_edges.car_equivalents * self.emissions.moving_mg
         waiting_mg = self.emissions.waiting_mg_s * waiting_on_edge_s
-        return Totals(time_s, moving_mg + waiting_mg)
+        return Totals(time_s, moving_mg + waiting_mg, self.deadlock_s * teleports)
 
     def vc_ratios(self, load: Load) -> Floats:
         """A row for each period, by the first estimate of each turn's capacity."""

@@ -30,6 +30,7 @@ class PeriodLoad(NamedTuple):
     hours: float
     share_of_day: Floats  # Of each turn's vehicles.
     vc_ratio: Floats
+    capacity: Floats  # In vehicles an hour, beside that period's other traffic.
 
 
 class Observation(NamedTuple):
@@ -57,9 +58,9 @@ def mean_queue_s(
     periods: Sequence[PeriodLoad], turns: Ints, estimate: FirstEstimate, correction: float | Floats
 ) -> Floats:
     """The day's mean wait in a queue on these turns, were their capacity the first estimate times `correction`."""
-    capacity = estimate.capacities.lane_flow[turns] * estimate.capacities.lanes[turns] * correction
     mean_s: Floats = np.zeros(len(turns))
     for period in periods:
+        capacity = period.capacity[turns] * correction
         wait_s = queue_s(period.vc_ratio[turns] / correction, capacity, estimate.j[turns], period.hours)
         mean_s += period.share_of_day[turns] * wait_s
     return mean_s
@@ -72,9 +73,7 @@ def _observe_day(
     graph = turn_graph(network)
     vehicles = day.load.vehicles.sum(axis=0)
     periods = [
-        PeriodLoad(
-            hours, in_period / np.maximum(vehicles, 1), estimate.capacities.vc_ratios(in_period / hours)
-        )
+        _period_load(estimate.capacities, in_period / hours, hours, in_period / np.maximum(vehicles, 1))
         for hours, in_period in zip(day.load.periods.hours.tolist(), day.load.vehicles, strict=True)
     ]
     every_turn = np.arange(len(vehicles))
@@ -86,6 +85,13 @@ def _observe_day(
     before_junction_s = lost_s[graph.tails] * likely_s / np.maximum(approach_likely_s[graph.tails], SLIGHT_S)
     inside_junction_s = interior_edges(graph) @ lost_s
     return Observation(day.weight * vehicles, before_junction_s + inside_junction_s, periods)
+
+
+def _period_load(capacities: Capacities, flow: Floats, hours: float, share_of_day: Floats) -> PeriodLoad:
+    lane_flow = capacities.lane_flow(capacities.opposing_flow(flow))
+    return PeriodLoad(
+        hours, share_of_day, capacities.vc_ratios(flow, lane_flow), lane_flow * capacities.lanes
+    )
 
 
 def _lost_s_by_edge(network: Network, day: WeightedDay, parameters: TrafficParameters) -> Floats:

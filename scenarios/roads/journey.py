@@ -1,6 +1,6 @@
 """Where on the network a vehicle has to go."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -14,6 +14,9 @@ class Journey(NamedTuple):
     waypoints: tuple[str, ...]  # The edges that it must pass, in order: its stops and via edges, for example.
     destinations: tuple[str, ...]  # It may end on any one of these.
     barred: frozenset[str] = frozenset()  # Edges that it must not enter, beyond those closed to its class.
+
+    def lies_in(self, edges: Container[str]) -> bool:
+        return all(edge in edges for edge in (self.origin, *self.waypoints, *self.destinations))
 
     def is_served_by(self, path: Sequence[str]) -> bool:
         remaining = iter(path)  # Each search for a waypoint goes on from the one before.

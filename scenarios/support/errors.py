@@ -26,6 +26,10 @@ class NoPolicyError(FlowrotaError):
     exit_code = 3
 
 
+class StoppedError(FlowrotaError):
+    """The operator stopped a rehearsal, so there is nothing to plan from."""
+
+
 def refuse(faults: list[str]) -> None:
     """Raise all of an input's faults at once, if it has any."""
     if not faults:

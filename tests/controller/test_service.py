@@ -154,7 +154,7 @@ def test_edge_data_that_has_been_read_gives_its_disk_space_back(town, tmp_path, 
         for begin in range(0, 60_000, 60):
             sumo.write(f'<interval begin="{begin}" end="{begin + 60}" id="x">{edges}</interval>\n'.encode())
             (interval,) = tail.read(begin + 60)
-            assert (interval.begin_s, len(interval.rows)) == (begin, 100)
+            assert (interval.begin_s, len(interval.edges)) == (begin, 100)
         assert file.stat().st_blocks * 512 < 200_000 < sumo.tell() / 10
 
 

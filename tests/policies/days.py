@@ -9,7 +9,7 @@ from policies.options import PlanOptions
 from policies.problem import Problem
 from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
-from policies.traffic.measured import MeasuredDay, Trips
+from policies.traffic.measured import MeasuredDay, Throughput, Trips
 from scenarios.air.kernel import mean_kernel
 from scenarios.air.weather import default_weather
 from scenarios.atmosphere import Atmosphere
@@ -53,9 +53,11 @@ def measured(day_trips, slow_edges=(), teleports=(), network=NETWORK, depart_s=N
         driven=Paths.of_ids(network, driven),
         detours=np.ones(len(day_trips)),
         steerable=np.array(steerable),
+        reacts=np.zeros(len(day_trips), bool),
         corridor=np.full(len(day_trips), -1),
     )
-    return MeasuredDay(cars * 30, cars * 30, vehicles * seconds, stuck, table, 200.0, day)
+    throughput = Throughput(float((vehicles * seconds).sum()), len(day_trips), 3600.0)
+    return MeasuredDay(cars * 30, cars * 30, vehicles * seconds, stuck, table, 200.0, throughput, day)
 
 
 def problem_after(day, sites=(), homes=None, **options):

@@ -20,7 +20,6 @@ from tests.policies.days import (
     NETWORK,
     measured,
     plan,
-    problem_after,
     share_through,
     trips,
 )
@@ -107,10 +106,13 @@ def test_a_ring_of_three_short_edges_is_priced_only_while_all_are_driven():
     )
 
 
-def expected_teleports_on_ring(side_m, teleports_by_day):
+def expected_teleports_on_ring(side_m, teleports_by_day, lost_s=(900, 800, 700)):
     """In an hour with 200 vehicles, after days that each had as many."""
     load = np.full(3, 200.0)
-    days = [DayOnTheRings(load[None], np.ones(1), np.array([count, 0, 0])) for count in teleports_by_day]
+    days = [
+        DayOnTheRings(load[None], np.ones(1), np.array([count, 0, 0]), np.array(lost_s))
+        for count in teleports_by_day
+    ]
     return learn_deadlocks(ring_of_three(side_m), days, TrafficParameters()).expected_teleports(load, 1)
 
 
@@ -124,6 +126,12 @@ def test_a_quiet_day_clears_a_ring_shorter_than_a_car_but_says_nothing_of_a_long
 @pytest.mark.parametrize("teleports_by_day", [[2], [3], [8, 0]])
 def test_a_ring_that_has_locked_is_expected_to_lock_as_often_again(teleports_by_day):
     assert expected_teleports_on_ring(12, teleports_by_day) == pytest.approx(np.mean(teleports_by_day))
+
+
+def test_teleports_from_a_queue_that_only_passes_a_ring_are_no_deadlocks():
+    assert expected_teleports_on_ring(12, [5], lost_s=(3000, 2500, 100)) == pytest.approx(
+        expected_teleports_on_ring(12, [0])
+    )
 
 
 def test_hot_spots_that_no_routing_relieves_are_listed_with_the_reason():
@@ -147,58 +155,9 @@ def test_places_do_not_depend_on_where_the_map_lies():
     assert max(norms) < 1.2 * min(norms)
 
 
-def test_traffic_is_left_alone_once_steering_has_twice_done_worse():
-    rehearsal = measured(trips(DIAGONAL, 30))
-    detour = ("A0A1", "A1A2", "A2B2", *DIAGONAL[3:])
-    steered = measured([trip._replace(driven_path=detour) for trip in trips(DIAGONAL, 30)])
-
-    def third_day(*trips_s):
-        days = [
-            replace(steered, trip_s=trip_s, day=day, is_steered=True) for day, trip_s in enumerate(trips_s)
-        ]
-        problem = Problem(NETWORK, [], PlanOptions(), 1, rehearsed=[rehearsal], measured=days, first_day=2)
-        return plan_balanced(replace(problem, closed_loop=True))
-
-    assert third_day(400, 100).days[0].journeys
-    assert not third_day(400, 400).days[0].journeys
-    assert "left alone" in third_day(400, 400).notes["remarks"][0]
-
-
-@pytest.mark.parametrize(
-    ("more_nox", "options", "is_left_alone"),
-    [(1.01, {}, False), (1.05, {}, True), (1.05, {"spread": 0}, False), (1.05, {"homes": {"B2": 9}}, False)],
-)
-def test_saved_time_does_not_excuse_hotter_places_where_those_are_the_aim(more_nox, options, is_left_alone):
-    rehearsal = measured(trips(DIAGONAL, 30))
-    faster = replace(rehearsal, nox_mg=more_nox * rehearsal.nox_mg, trip_s=100, is_steered=True)
-    days = [replace(faster, day=day) for day in range(2)]
-    problem = replace(
-        problem_after(rehearsal, days=7, **options), measured=days, first_day=2, closed_loop=True
-    )
-    assert (not plan_balanced(problem).days[0].journeys) == is_left_alone
-
-
 def test_in_a_crowded_city_only_some_trips_move_on_one_day():
     shares = [
         share_through(plan(measured(trips(DIAGONAL, count), ["B2C2"]), spread=0), "B2C2")
         for count in (200, 700)
     ]
     assert shares[0] < 0.5 and shares[1] > 0.8
-
-
-@pytest.mark.parametrize(
-    ("without_a_choice", "with_one", "options", "move"),
-    [(700, 40, {}, False), (700, 40, {"spread": 0}, True), (300, 40, {}, True), (900, 200, {}, True)],
-)
-def test_crowded_roads_are_not_stirred_for_a_gain_within_noise(without_a_choice, with_one, options, move):
-    day = measured(trips(("E3E4", "E4D4"), without_a_choice) + trips(DIAGONAL, with_one), ["B2C2", "E3E4"])
-    policy = plan(day, days=2, **options)
-    for planned in policy.days:
-        paths = {
-            choice.path
-            for journey, choices in planned.journeys.items()
-            if journey.origin == "A0A1"
-            for choice in choices
-        }
-        assert (paths != {DIAGONAL}) == move
-    assert any("keep their own routes" in remark for remark in policy.notes["remarks"]) != move

@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from policies.aims.parameters import AimParameters
-from policies.assignment.allowances import Allowances
 from policies.assignment.parameters import Parameters, SearchParameters
 from policies.balanced.planner import plan_balanced
 from policies.options import PlanOptions
 from policies.policy_file.days import day_from_json, day_to_json
+from policies.steering.allowances import Allowances
 from policies.steering.chooser import PathChooser
 from policies.steering.outcomes import Outcome
 from scenarios.sites import Site

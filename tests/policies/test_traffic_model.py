@@ -52,7 +52,7 @@ def test_learning_reproduces_a_measured_day():
     day = measured(trips(ACROSS, 400), slow_edges=["B2C2"])
     week, load = week_and_load(problem_after(day))
     edges = NETWORK.indices(ACROSS)
-    total_s, nox_mg = week.model.predict(load)
+    total_s, nox_mg, _ = week.model.predict(load)
     assert total_s == pytest.approx(day.vehicle_s.sum(), rel=0.05)
     assert nox_mg[edges[[0, 2]]] == pytest.approx(day.nox_mg[edges[[0, 2]]], rel=0.05)
     assert delay_s([day], "B2C2", "C2D2", 400) == pytest.approx(122, rel=0.05)
@@ -111,7 +111,7 @@ def test_a_signal_program_in_an_additional_file_sets_each_turns_capacity(town, t
             if pair == ("B1", 1)
         )
         arc = turn(*network.ids(np.array([network.turn_from[starved], network.turn_to[starved]])), network)
-        return learn(network, [], factor_of, DEFAULTS).delays.capacities.lane_flow[arc], len(links)
+        return learn(network, [], factor_of, DEFAULTS).delays.capacities.own_flow[arc], len(links)
 
     usual, links = capacities(None)
     phases = (

@@ -1,5 +1,6 @@
 """Detours take turns: each day adds to a driver's allowance, and each detour spends from it."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -44,11 +45,13 @@ class Allowances:
             detour_sums[driver] = detour_sums.get(driver, 0.0) + detour
         return replace(self, days_driven=days_driven, detour_sums=detour_sums)
 
+    def limit(self, driver: str) -> float:
+        """The longest detour that this driver may take today."""
+        left = (self.days_driven.get(driver, 0) + 1) * self.daily_allowance - self.detour_sums.get(driver, 0)
+        return math.floor(min(max(left, 1), self.max_detour) / ROUNDING + 1e-6) * ROUNDING
+
     def limits(self, drivers: Sequence[str]) -> Floats:
-        """The longest detour that each may take today."""
-        days, detour_sums = self._so_far(drivers)
-        allowed = np.clip((days + 1) * self.daily_allowance - detour_sums, 1, self.max_detour)
-        return np.asarray(np.floor(allowed / ROUNDING + 1e-6) * ROUNDING)
+        return np.array([self.limit(driver) for driver in drivers], float)
 
     def used_shares(self, drivers: Sequence[str]) -> Floats:
         """From 0 for a driver who has had no detour, to 1 for one who has had all that is allowed."""

@@ -1,0 +1,64 @@
+"""The 95% interval of a change between two sets of days, for any figure of their mean day.
+
+A figure such as the top 5% is no mean over days, so each set's variance is the jackknife's.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import stdtrit
+
+from controller.reports.figures import Change
+
+CONFIDENCE = 0.95
+DECIMALS = 4
+
+
+def change_between(after: float, before: float, left_out: tuple[Sequence[float], Sequence[float]]) -> Change:
+    """`left_out` has the figure without each day in turn: of the run, and of its reference. One day gives none."""
+    if before <= 0 or after <= 0:
+        value = after / before - 1 if before > 0 else 0.0 if after == before else None
+        return Change(value=_rounded(value), low=None, high=None)
+    ratio = after / before
+    margin = _log_margin(*left_out)
+    if margin is None:
+        return Change(value=_rounded(ratio - 1), low=None, high=None)
+    return Change(
+        value=_rounded(ratio - 1),
+        low=_rounded(ratio * math.exp(-margin) - 1),
+        high=_rounded(ratio * math.exp(margin) - 1),
+    )
+
+
+def _log_margin(run: Sequence[float], reference: Sequence[float]) -> float | None:
+    """Each side's error has its own Student quantile, after Banerjee (1961), as the two may vary very unequally.
+
+    The run's variance is pooled with the reference's, so that a run of one or two days has an interval too.
+    """
+    if len(reference) < 2 or min(*run, *reference) <= 0:
+        return None
+    run_days = max(len(run), 1)
+    reference_freedom = len(reference) - 1
+    pooled_freedom = reference_freedom + run_days - 1
+    reference_variance = _variance_of_a_day(reference)
+    pooled_variance = (
+        reference_freedom * reference_variance + (run_days - 1) * _variance_of_a_day(run)
+    ) / pooled_freedom
+    return math.hypot(
+        _quantile(reference_freedom) * math.sqrt(reference_variance / len(reference)),
+        _quantile(pooled_freedom) * math.sqrt(pooled_variance / run_days),
+    )
+
+
+def _variance_of_a_day(left_out: Sequence[float]) -> float:
+    days = len(left_out)
+    return float(days * (days - 1) * np.var(np.log(left_out))) if days > 1 else 0.0
+
+
+def _quantile(degrees_of_freedom: int) -> float:
+    return float(stdtrit(degrees_of_freedom, (1 + CONFIDENCE) / 2))
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else round(value, DECIMALS)
