@@ -65,7 +65,7 @@ def test_it_gets_its_rehearsal_its_measurements_and_a_plan_each_day(checkout, to
     (run,) = (study / "runs").iterdir()
     summary = summary_of(run)
     assert summary["planner"] == "shunning"
-    assert summary["rehearsal"]["vehicles"]["departed"] == 56
+    assert summary["rehearsal"]["vehicles"]["departed"] == 3 * 56
     assert query(run, "SELECT policy, name, routed FROM days") == [
         (1, "Monday", 56),
         (2, "Tuesday", 56),

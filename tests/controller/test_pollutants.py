@@ -87,7 +87,8 @@ def test_a_mix_and_an_electric_share_give_each_day_and_the_rehearsal_the_same_ca
     summary = api.run(scenario, out=tmp_path / "run", overrides=settings)
     cars = pd.DataFrame(query(tmp_path / "run", CLASSES), columns=["day", "id", "emission_class"])
     first, second = (list(zip(day.id, day.emission_class, strict=True)) for _, day in cars.groupby("day"))
-    assert first == second == [row[1:] for row in query(tmp_path / "run" / "rehearsal", CLASSES)]
+    assert first == second
+    assert [row[1:] for row in query(tmp_path / "run" / "rehearsal", CLASSES)] == 3 * first
     by_flow = cars[cars.day == 0].groupby(cars.id.str[0]).emission_class
     assert by_flow.value_counts(normalize=True)["f"].to_dict() == pytest.approx(
         {"HBEFA4/PC_BEV": 0.4, "HBEFA4/PC_diesel_Euro-5": 0.45, "HBEFA4/PC_petrol_Euro-6d": 0.15}, abs=0.08

@@ -83,7 +83,8 @@ def test_an_opened_run_gives_tables_a_map_exports_and_says_that_nobody_was_steer
     assert "steered nobody" in summary["warnings"][0] and run.summary == summary
     assert run.nox().groupby("edge").nox_mg.sum().to_dict() == pytest.approx(logged_nox(run.path))
     homes = run.exposure()
-    assert (homes.nox_ug_m3 @ homes.residents) / 5 == pytest.approx(
+    assert (homes.nox_ug_m3 @ homes.residents) / 5 == pytest.approx(summary["exposure"]["mean"], rel=1e-3)
+    assert (homes.nox_before_ug_m3 @ homes.residents) / 5 == pytest.approx(
         rehearsal.summary["exposure"]["mean"], rel=1e-3
     )
     assert len(run.map().axes) == 3 and run.export("csv", tmp_path / "a.csv").read_text().startswith("day,")
@@ -141,7 +142,7 @@ print(json.dumps(departed))
     assert summary["vehicles"]["never_arrived"] > 0 and not any(
         "jam" in warning for warning in summary["warnings"]
     )
-    assert len(query(run / "rehearsal", "SELECT * FROM days")) == 1
+    assert len(query(run / "rehearsal", "SELECT * FROM days")) == (3 if says_so else 1)
 
 
 def example(name, folder):

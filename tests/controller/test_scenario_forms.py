@@ -49,7 +49,7 @@ def test_a_form_of_scenario_is_logged_exactly_and_steered(tmp_path, form):
         tmp_path, *built.get("options", ()), **{k: v for k, v in built.items() if k != "options"}
     )
     scenario = write_scenario(tmp_path, town, more + cross_town(120), **options)
-    summary = api.run(scenario, out=tmp_path / "run", overrides={"policy.days": 1})
+    summary = api.run(scenario, out=tmp_path / "run", overrides={"policy.days": 1, "policy.control_days": 1})
     plain = plain_sumo_nox(tmp_path, "-c", scenario, "--seed", 1)
     assert logged_nox(tmp_path / "run" / "rehearsal") == pytest.approx(plain, rel=1e-4)
     counts = summary["vehicles"]
