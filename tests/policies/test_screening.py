@@ -34,7 +34,11 @@ def test_screening_takes_the_week_off_a_junction_that_would_jam_and_keeps_k(k):
     screened = plan_mcmc(problem)
     assert set(jams(problem, sampled)) == {"C2"} and jams(problem, screened) == []
     notes = [policy.notes["corridors"]["main"] for policy in (sampled, screened)]
-    assert notes[1]["k"] <= 9
+    if k == "auto":
+        near_the_best = [each["k"] for each in notes[1]["costs_of_k"] if each["objective"] <= 0.02]
+        assert notes[1]["k"] == min(near_the_best) > notes[1]["costs_of_k"][0]["k"]
+    else:
+        assert notes[1]["k"] <= k
     assert len({str(day.flows) for day in screened.days}) == 4
     assert [len(day.flows["main"]) for day in screened.days] == [notes[0]["max_flow"]] * 4
 
