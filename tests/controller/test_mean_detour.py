@@ -21,12 +21,18 @@ CLOCKS = {
 
 
 def commuters(days):
-    """The same drivers each day. SUMO lets an id come again once its vehicle has gone."""
-    return "".join(
-        f'<trip id="{driver}" depart="{day * DAY_S + 20 + 5 * driver}" from="A1B1" to="C1D1"/>'
-        for day in range(days)
-        for driver in range(8)
-    )
+    """The same drivers each day. SUMO lets an id come again once its vehicle has gone.
+
+    It reads one trip ahead, so a late one elsewhere keeps it from reading tomorrow's while today's drive.
+    """
+    trips = []
+    for day in range(days):
+        for driver in range(8):
+            trips.append(
+                f'<trip id="{driver}" depart="{day * DAY_S + 20 + 5 * driver}" from="A1B1" to="C1D1"/>'
+            )
+        trips.append(f'<trip id="late{day}" depart="{day * DAY_S + 300}" from="A3B3" to="A3B3"/>')
+    return "".join(trips)
 
 
 @pytest.mark.parametrize("clock", CLOCKS)
