@@ -3,12 +3,9 @@
 import json
 import shutil
 import xml.etree.ElementTree as ET
-from functools import partial
 
 import pytest
 
-from policies.assignment.parameters import Parameters, SearchParameters
-from policies.balanced.planner import plan_balanced
 from tests.cities import build_town
 from tests.controller.test_embedding import run_script
 from tests.driving import (
@@ -77,13 +74,7 @@ def test_with_no_settings_hot_spots_fall_and_each_day_is_planned_from_the_log(to
     assert summary_of(tmp_path / "reused")["rehearsal"] == summary["rehearsal"]
 
 
-@pytest.mark.parametrize("is_damped", [False, True])
-def test_every_kind_of_vehicle_keeps_its_promises(tmp_path, monkeypatch, is_damped):
-    if not is_damped:  # In a town this crowded, the planner moves only some trips on the first day.
-        undamped = partial(
-            plan_balanced, parameters=Parameters(search=SearchParameters(free_step_vc_ratio=100))
-        )
-        monkeypatch.setattr("policies.balanced.planner.plan_balanced", undamped)
+def test_every_kind_of_vehicle_keeps_its_promises(tmp_path):
     town = build_town(tmp_path, edge_extras=dict.fromkeys(["B0C0", "B1B2"], 'disallow="truck"'))
     scenario = write_scenario(tmp_path, town, TYPES + cross_town() + EVERY_KIND, ZONES, junction_taz="true")
     summary, _ = run_days(
@@ -100,15 +91,11 @@ def test_every_kind_of_vehicle_keeps_its_promises(tmp_path, monkeypatch, is_damp
     )
     routes = {name: edges for name, (_, edges) in driven_routes(tmp_path / "routes.xml").items()}
     own = {name: edges for name, (_, edges) in driven_routes(tmp_path / "rehearsal.routes.xml").items()}
-    own_paths = "SELECT driven_path FROM assignments"
-    first_own = [edges.split() for (edges,) in query(tmp_path / "run" / "rehearsal", own_paths)]
     assigned = dict(query(tmp_path / "run", "SELECT vehicle, path FROM assignments WHERE path NOT NULL"))
 
     skipped = summary["vehicles"]["skipped"]
     planned = policy_of(tmp_path / "run")["days"][0]["journeys"]
-    too_long = [path for journey in planned for path, detour in journey["choices"] if detour > 1.501]
-    assert all(path in first_own for path in too_long)
-    assert bool(too_long) == bool(skipped.pop("own route is over the detour limit", 0)) == is_damped
+    assert max(detour for journey in planned for _, detour in journey["choices"]) <= 1.5
     assert skipped == {
         "scheduled service": 1,
         "not a motor vehicle": 1,

@@ -153,11 +153,3 @@ def test_places_do_not_depend_on_where_the_map_lies():
         assert (places.shares @ nox).sum() == pytest.approx(nox.sum())
         norms.append(np.exp(places.value(nox)))
     assert max(norms) < 1.2 * min(norms)
-
-
-def test_in_a_crowded_city_only_some_trips_move_on_one_day():
-    shares = [
-        share_through(plan(measured(trips(DIAGONAL, count), ["B2C2"]), spread=0), "B2C2")
-        for count in (200, 700)
-    ]
-    assert shares[0] < 0.5 and shares[1] > 0.8
