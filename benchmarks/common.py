@@ -1,16 +1,20 @@
 """What the benchmarks share. They need Linux and the dev extra."""
 
+import math
 import os
 import resource
 import shlex
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
+from controller.store.days import day_rows
+from controller.store.folder import RunFolder
+from controller.store.nox_log import edge_totals
 from scenarios.sumo_files.binaries import environment, run_program
 
 T = TypeVar("T")
@@ -73,6 +77,32 @@ def side_by_side(*sides: Sequence[Sequence[str]], cwd: Path | None = None) -> li
 
     with ThreadPoolExecutor(len(sides)) as pool:
         return list(pool.map(run, sides))
+
+
+def check_same_work(by_side: Mapping[str, Mapping[str, float]], tolerance: float = 0.0) -> None:
+    """Print what each side did, and end the benchmark unless they agree within this share."""
+    names = list(next(iter(by_side.values())))
+    print_table(
+        ["work", *names],
+        [[side, *(f"{work[name]:,.0f}" for name in names)] for side, work in by_side.items()],
+    )
+    for name in names:
+        values = [work[name] for work in by_side.values()]
+        if not math.isclose(min(values), max(values), rel_tol=tolerance):
+            raise SystemExit(f"The sides differ in {name}, so their ratio would mean nothing.")
+
+
+def work_of(run: Path) -> dict[str, float]:
+    """Over all days of a run."""
+    folder = RunFolder(run)
+    with folder.store() as store:
+        days = day_rows(store)
+        vehicle_s = edge_totals(store, len(folder.network.edge_ids)).vehicle_s.sum()
+    return {
+        "vehicles": sum(day.departed for day in days),
+        "simulated seconds": sum(day.now_s - day.begin_s for day in days),
+        "vehicle seconds": float(vehicle_s),
+    }
 
 
 def peak_mb() -> float:

@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.common import FLOWROTA, flowrota, print_table, timed
+from benchmarks.common import FLOWROTA, check_same_work, flowrota, print_table, timed, work_of
 
 REPEATS = 2
 SERVER_START_S = 1.5
@@ -33,8 +33,14 @@ def workers(sumocfg: str, scratch: Path) -> None:
     """The same comparison on one worker and on two."""
     one_s = _comparison_s(sumocfg, scratch, worker_count=1)
     two_s = _comparison_s(sumocfg, scratch, worker_count=2)
+    check_same_work({f"{count} at once": _work_of_comparison(scratch / str(count)) for count in (1, 2)})
     row = [f"{one_s:.1f}", f"{two_s:.1f}", f"{one_s / two_s:.2f}"]
     print_table(["one worker, s", "two workers, s", "ratio"], [row])
+
+
+def _work_of_comparison(folder: Path) -> dict[str, float]:
+    runs = [work_of(run) for run in sorted((folder / "runs").iterdir())]
+    return {name: sum(work[name] for work in runs) for name in runs[0]}
 
 
 def _comparison_s(sumocfg: str, scratch: Path, worker_count: int) -> float:
@@ -55,6 +61,7 @@ def page(sumocfg: str, scratch: Path) -> None:
     for _ in range(REPEATS):
         alone_s = min(alone_s, run_s(is_watched=False))
         watched_s = min(watched_s, run_s(is_watched=True))
+    check_same_work({name: work_of(scratch / name) for name in ("alone", "watched")})
     row = [f"{alone_s:.1f}", f"{watched_s:.1f}", f"{watched_s / alone_s:.2f}"]
     print_table(["alone, s", "page open, s", "ratio"], [row])
 
@@ -62,7 +69,7 @@ def page(sumocfg: str, scratch: Path) -> None:
 def _drive(sumocfg: str, scratch: Path, is_watched: bool) -> None:
     """Drive two unsteered days, and open any local address that the run prints."""
     command = [*FLOWROTA, "run", sumocfg, "--planner", "none", "--days", "2", "--set", "workers=1"]
-    command += ["--out", str(scratch / "run"), "--overwrite"]
+    command += ["--out", str(scratch / ("watched" if is_watched else "alone")), "--overwrite"]
     if is_watched:
         command.append("--watch")
     browsers = []

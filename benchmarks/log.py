@@ -4,12 +4,11 @@ CHECKOUT is a folder with the second release, which logs only NOx. Both drive th
 """
 
 import json
-import math
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.common import FLOWROTA, print_table, side_by_side
+from benchmarks.common import FLOWROTA, check_same_work, print_table, side_by_side, work_of
 
 DAYS = 3
 THIS_CHECKOUT = Path(__file__).parents[1]
@@ -27,14 +26,13 @@ def main(sumocfg: Path, older: Path, sumo_options: list[str], folder: Path) -> N
     before, after = [json.loads((folder / name / "summary.json").read_text()) for name in sides]
     if "pm25" in before or "pm25" not in after:
         raise SystemExit(f"{older} must hold the second release, and this checkout a later one.")
-    rows = [
-        [name, summary["vehicles"]["arrived"], f"{summary['nox']['total']:.0f}", f"{usage.cpu_s:.1f}"]
-        for name, summary, usage in zip(sides, (before, after), usages, strict=True)
-    ]
-    print_table(["logged", "vehicles", "NOx, mg a day", "CPU s"], rows)
-    if not math.isclose(before["nox"]["total"], after["nox"]["total"], rel_tol=1e-6):
-        raise SystemExit("The two did not drive the same traffic.")
-    print(f"CPU time over that for NOx alone: {usages[1].cpu_s / usages[0].cpu_s:.3f}")
+    work = {
+        name: {**work_of(folder / name), "mg of NOx a day": summary["nox"]["total"]}
+        for name, summary in zip(sides, (before, after), strict=True)
+    }
+    check_same_work(work, tolerance=1e-6)
+    row = [*(f"{usage.cpu_s:.1f}" for usage in usages), f"{usages[1].cpu_s / usages[0].cpu_s:.3f}"]
+    print_table([*(f"{name}, CPU s" for name in sides), "ratio"], [row])
 
 
 if __name__ == "__main__":

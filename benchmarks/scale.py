@@ -11,7 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.common import cpu_s, flowrota, generate_grid, peak_mb, print_table, timed
+from benchmarks.common import (
+    check_same_work,
+    cpu_s,
+    flowrota,
+    generate_grid,
+    peak_mb,
+    print_table,
+    timed,
+    work_of,
+)
 from controller.planning.measurements import measure_day, measure_rehearsal
 from controller.planning.problems import first_problem
 from controller.store.database import Store
@@ -114,8 +123,17 @@ def day(run: str) -> None:
     with folder.store() as store:
         later_s = cpu_s(lambda: measure_and_plan(store))
     with TemporaryDirectory() as scratch:
-        replay = ["--policy", folder.path / "policy.json", "--days", 1, "--out", Path(scratch, "run")]
+        replay = [
+            "--policy",
+            folder.path / "policy.json",
+            "--set",
+            "schedule.days=1",
+            "--out",
+            Path(scratch, "run"),
+        ]
         driving_s = cpu_s(lambda: flowrota("run", folder.path / "settings.yaml", *replay))
+        driven = {"trips": work_of(Path(scratch, "run"))["vehicles"]}
+    check_same_work({"planned": {"trips": len(rehearsal[0].trips)}, "simulated": driven}, tolerance=0.05)
     rows = [
         [name, f"{planning_s:.1f}", f"{driving_s:.1f}", f"{planning_s / driving_s:.2f}"]
         for name, planning_s in (("first day", first_s), ("later day", later_s))
