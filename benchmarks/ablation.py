@@ -19,7 +19,6 @@ from policies.traffic.parameters import TrafficParameters
 WITHOUT = {
     "nothing": Parameters(),
     "uncertainty": Parameters(traffic=TrafficParameters(unseen_load_weight=0)),
-    "step-size": Parameters(search=SearchParameters(free_step_vc_ratio=100)),
     "deadlocks": Parameters(traffic=TrafficParameters(deadlock_s=0)),
     "reaction": Parameters(traffic=TrafficParameters(route_choice_noise=0)),
     "turn-split": Parameters(traffic=TrafficParameters(learns_turn_split=False)),

@@ -9,7 +9,7 @@ import numpy as np
 from scenarios.file_formats.xml_stream import Attributes, is_true, root_of
 from scenarios.roads.network import Network
 from scenarios.sumo_files import file_lists
-from scenarios.sumo_files.demand import Demand, DemandReader
+from scenarios.sumo_files.demand import Demand, DemandReader, devices_named_by
 from scenarios.sumo_files.includes import FileReferences, named_file, scan_with_includes
 from scenarios.sumo_files.net_cache import load_network
 from scenarios.sumo_files.outputs import distinct_names
@@ -56,6 +56,13 @@ class Scenario:
     def taxi_types_in_edge_data(self) -> list[str]:
         """Those whose NOx gets edge data of its own, as a mesoscopic vehicle cannot be asked what it has emitted."""
         return self.demand.taxi_types if self.is_mesoscopic else []
+
+    @property
+    def possible_devices(self) -> set[str] | None:
+        """Those that a vehicle may have; None if a saved state may bring any. Each trip has one for rerouting."""
+        if "load-state" in self.options:
+            return None
+        return {"rerouting", *self.demand.devices, *devices_named_by(self.options)}
 
     @property
     def building_files(self) -> list[Path]:

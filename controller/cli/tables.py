@@ -177,10 +177,16 @@ def print_plan(policy: Policy) -> None:
 
 def _print_trace(trace: Sequence[Mapping[str, float]]) -> None:
     table = Table("pass", box=box.SIMPLE_HEAD)
-    for heading in ("objective, against own routes", "relative gap", "step"):
+    for heading in ("trips routed", "objective, against own routes", "relative gap", "step"):
         table.add_column(heading, justify="right")
     for number, each in enumerate(trace, start=1):
-        table.add_row(str(number), f"{each['objective']:.4f}", f"{each['gap']:.2%}", f"{each['step']:.2g}")
+        table.add_row(
+            str(number),
+            f"{each['trips']:,}",
+            f"{each['objective']:.4f}",
+            f"{each['gap']:.2%}",
+            f"{each['step']:.2g}",
+        )
     console.print(table, soft_wrap=False)
 
 

@@ -31,6 +31,7 @@ class Barriers:
         self._limits = scenario.network.limits
         # Edges on which a vehicle may be given another route, or be taken off the road.
         self._controlled = frozenset({*self._rules.directing, *self._rules.removing})
+        self.are_none = not (self._controlled or self._limits or self._rules.closures)
         self._over_limit = lru_cache(maxsize=256)(self._edges_with_limit_under)
         self._shared = lru_cache(maxsize=256)(frozenset[str])  # So that like vehicles share one set.
 

@@ -14,6 +14,8 @@ from controller.sumo.simulation import Simulation
 from policies.steering.outcomes import STEERED, Outcome
 from scenarios.roads.road_graph import EdgePath
 
+MAX_DIVERSIONS = 3  # Of one trip, so that no driver is sent to and fro.
+
 
 class Bookkeeper:
     def __init__(
@@ -31,6 +33,9 @@ class Bookkeeper:
         self.insertions = insertions
         self.under_way: dict[str, VehicleKey] = {}
         self.steered: dict[str, UnderWay] = {}
+        self.divertible: dict[
+            str, EdgePath
+        ] = {}  # Those who may be sent round a jam, with their whole routes.
         self.meter = meter
         self._passages = passages
 
@@ -54,10 +59,19 @@ class Bookkeeper:
         self.under_way[vehicle] = trip.key
         if trip.outcome in STEERED:
             self.steered[vehicle] = trip
+            self._note_route(trip, route if self._simulation.edges_begun(vehicle) == 1 else ())
         self._tracker.follow(vehicle, trip.journey.origin, trip.outcome, route)
         self._passages.follow(vehicle, trip.journey.vehicle_class, trip.journey.emission_class)
         if trip.outcome in (Outcome.TAXI, Outcome.LEGS):
             self.meter.follow(vehicle)
+
+    def _note_route(self, trip: UnderWay, whole_route: EdgePath = ()) -> None:
+        """SUMO is asked for the route, unless it is given."""
+        vehicle = trip.key.id
+        self.divertible.pop(vehicle, None)
+        is_divertible = trip.outcome not in (Outcome.FLOW, Outcome.LEGS) and trip.diversions < MAX_DIVERSIONS
+        if is_divertible and (whole_route or self._simulation.exists(vehicle)):
+            self.divertible[vehicle] = whole_route or self._simulation.route(vehicle)
 
     def after_step(self) -> None:
         """Enter this step's teleports, arrivals and removals, and the routes that others have changed."""
@@ -78,6 +92,8 @@ class Bookkeeper:
         for vehicle, path in self._tracker.new_routes():
             reroute = Reroute(self.under_way[vehicle], time_s, path, RerouteCause.SUMO)
             self._recorder.unwritten.reroutes.append(reroute)
+            if vehicle in self.steered:
+                self._note_route(self.steered[vehicle])
         self.meter.after_step()
         self._recorder.running = len(self.under_way)
 
@@ -89,12 +105,15 @@ class Bookkeeper:
         """Hold the books against SUMO, which lists neither a discard nor what another client removes."""
         simulation = self._simulation
         recorder = self._recorder
-        for vehicle in sorted(self.under_way.keys() - set(simulation.loaded())):
+        loaded = set(simulation.loaded())
+        for vehicle in sorted(self.under_way.keys() - loaded):
             self._leave(vehicle, RemovalReason.CLIENT)
         self._passages.look()
         unlisted = Incident(simulation.step_began_s, IncidentKind.TELEPORT, vehicle="", edge="")
         recorder.note([unlisted] * self._tracker.new_teleport_count())
-        recorder.unwritten.discards += self.insertions.take_discards(is_last=is_last)
+        recorder.unwritten.discards += self.insertions.take_discards(
+            loaded - self.under_way.keys(), is_last=is_last
+        )
         recorder.running = len(self.under_way)
         recorder.waiting = len(simulation.waiting())
         if is_last:
@@ -109,6 +128,7 @@ class Bookkeeper:
     def note_detour(self, vehicle: str) -> None:
         """Enter that the vehicle has been given a way round a closed road."""
         self._recorder.note([Incident(self._simulation.step_began_s, IncidentKind.DETOUR, vehicle, "")])
+        self._note_route(self.steered[vehicle])
 
     def note_new_path(self, vehicle: str, cause: RerouteCause, detour: float | None) -> None:
         """Enter the path that we have just given a vehicle under way."""
@@ -120,6 +140,7 @@ class Bookkeeper:
         self._recorder.unwritten.reroutes.append(reroute)
         if cause == RerouteCause.JAM:
             self.steered[vehicle] = trip._replace(diversions=trip.diversions + 1)
+        self._note_route(self.steered[vehicle], route)
         self._tracker.expect(vehicle, route)
 
     def _leave(self, vehicle: str, reason: RemovalReason | None) -> None:
@@ -129,6 +150,7 @@ class Bookkeeper:
         unwritten = self._recorder.unwritten
         time_s = self._simulation.step_began_s
         self.steered.pop(vehicle, None)
+        self.divertible.pop(vehicle, None)
         self._passages.forget(vehicle)
         self.meter.forget(vehicle, has_arrived=reason is None)
         if reason:

@@ -1,53 +1,86 @@
 """New paths for steered vehicles that meet a jam or a closure which the plan did not foresee."""
 
-import math
 from collections import Counter
-from collections.abc import Collection
 from typing import NamedTuple
 
 from controller.config.run_config import RunConfig
 from controller.loop.barriers import Barriers
 from controller.loop.bookkeeper import Bookkeeper
 from controller.loop.dispatch import Dispatcher
+from controller.loop.jams_ahead import JamsAhead
 from controller.store.vehicles import RerouteCause
 from controller.sumo.road import Whereabouts
 from controller.sumo.simulation import Simulation
+from policies.policy import Choice
+from policies.steering.onward import Onward
 from policies.steering.outcomes import Outcome
 from scenarios.roads.journey import Journey
 from scenarios.roads.road_graph import EdgePath
 
 HORIZON_M = 800.0  # A jam further ahead may well have cleared, and those who come later can still go round.
-MAX_DIVERSIONS = 3  # Of one trip, so that no driver is sent to and fro.
 MAX_AT_ONCE = 40  # The most vehicles that are tried at one look for jams.
 CLOSURE_TRIES = 4  # A way round may be closed too, which only shows when SUMO is asked.
-_NEXT_EDGE_M = 1.0  # The distance to a jam on the next edge. Above 0, so that the newly stuck go first.
+ROUTED_TOGETHER = (
+    8  # Each such group makes its new roads dearer for the next, which needs the network priced anew.
+)
 
 
-class _Diversion(NamedTuple):
-    path: EdgePath  # From the vehicle's present edge.
-    avoidable_edges: EdgePath  # Its part beyond the edges to which the vehicle is already committed.
-    detour: float  # Of the whole trip.
+class _Seeker(NamedTuple):
+    """A vehicle that is looking for another way."""
+
+    vehicle: str
+    where: Whereabouts
+    request: Onward
+    jams_ahead: int = 0
+
+    def path_from_here(self, choice: Choice) -> EdgePath:
+        fixed_count = self.where.last_fixed - self.where.route_index + 1
+        return choice.path[len(self.request.driven) - fixed_count :]
+
+    def avoidable_edges(self, choice: Choice) -> EdgePath:
+        """The part of a new path beyond the edges to which the vehicle is already committed."""
+        return choice.path[len(self.request.driven) :]
+
+    def is_helped_by(self, choice: Choice | None, jammed: frozenset[str]) -> bool:
+        return choice is not None and len(jammed.intersection(self.avoidable_edges(choice))) < self.jams_ahead
 
 
 class Diversions:
     def __init__(
         self, config: RunConfig, simulation: Simulation, dispatcher: Dispatcher, books: Bookkeeper
     ) -> None:
-        self._network = config.network
         self._simulation = simulation
         self._barriers = Barriers(config.scenario)
         self._dispatcher = dispatcher
         self._books = books
+        self._jams_ahead = JamsAhead(config.network, simulation)
+        # The searches that found no way round the jams, for as long as those and the day's plan stay the same.
+        self._in_vain: tuple[object, set[_Seeker]] = None, set()
 
     def round_jams(self) -> None:
         """Divert the vehicles that are heading into a jam, the nearest first. Call it after each step."""
         jams = self._dispatcher.jams
-        if not self._dispatcher.chooser.has_prices or not jams.look_if_due() or not jams.stuck:
+        if (
+            not self._dispatcher.chooser.has_prices
+            or not jams.look_if_due(self._books.under_way)
+            or not jams.stuck
+        ):
             return
         jammed = jams.edges()
+        approaching = (
+            self._seeker_of(vehicle, jammed) for vehicle in self._approaching(jammed)[:MAX_AT_ONCE]
+        )
+        seekers = self._with_a_way_round([seeker for seeker in approaching if seeker], jammed)
         sent = Counter[str]()  # How many vehicles have just been diverted on to each edge.
-        for vehicle in self._approaching(jammed)[:MAX_AT_ONCE]:
-            sent.update(self._round_a_jam(vehicle, jammed, sent))
+        for first in range(0, len(seekers), ROUTED_TOGETHER):
+            group = seekers[first : first + ROUTED_TOGETHER]
+            for seeker, choice in zip(group, self._cheapest(group, jammed, sent), strict=True):
+                if (
+                    choice
+                    and seeker.is_helped_by(choice, jammed)
+                    and self._divert(seeker, choice, RerouteCause.JAM)
+                ):
+                    sent.update(set(seeker.avoidable_edges(choice)).difference(seeker.where.avoidable_edges))
 
     def round_closures(self) -> None:
         """Divert the vehicles that have a closed road ahead.
@@ -63,116 +96,96 @@ class Diversions:
 
     def _approaching(self, jammed: frozenset[str]) -> list[str]:
         """The vehicles that may be diverted and have a jam within the horizon, the nearest first."""
-        near = []
-        for vehicle, trip in self._books.steered.items():
-            if trip.outcome in (Outcome.FLOW, Outcome.LEGS) or trip.diversions >= MAX_DIVERSIONS:
-                continue
-            distance_m = self._distance_to_a_jam_m(vehicle, jammed)
-            if distance_m <= HORIZON_M:
-                near.append((distance_m, vehicle))
+        divertible = self._books.divertible
+        distances_m = self._jams_ahead.distances_m(divertible, jammed)
+        # One that has just got stuck is the jam, and goes first.
+        distances_m |= dict.fromkeys(self._dispatcher.jams.newly_stuck.intersection(divertible), -1.0)
+        near = [
+            (distance_m, vehicle) for vehicle, distance_m in distances_m.items() if distance_m < HORIZON_M
+        ]
         return [vehicle for _, vehicle in sorted(near)]
 
-    def _distance_to_a_jam_m(self, vehicle: str, jammed: frozenset[str]) -> float:
-        """The distance along its route, from the end of its present edge. Infinite if no jam lies ahead."""
-        if vehicle in self._dispatcher.jams.newly_stuck:
-            return 0.0
-        simulation = self._simulation
-        if not simulation.exists(vehicle):
-            return math.inf
-        route = simulation.route(vehicle)
-        if jammed.isdisjoint(route):
-            return math.inf
-        distance_m = _NEXT_EDGE_M
-        for edge in route[simulation.route_index(vehicle) + 1 :]:
-            if edge in jammed:
-                return distance_m
-            distance_m += self._network.length_m[self._network.edge_index[edge]]
-        return math.inf
-
-    def _round_a_jam(self, vehicle: str, jammed: frozenset[str], sent: Counter[str]) -> set[str]:
-        """Divert the vehicle if there is a better way, and give the edges that are then new to its route."""
+    def _seeker_of(self, vehicle: str, jammed: frozenset[str]) -> _Seeker | None:
         where = self._simulation.road.whereabouts(vehicle)
-        if where is None:
-            return set()
+        request = self._request(vehicle, where) if where else None
+        if where is None or request is None:
+            return None
         ahead = where.avoidable_edges
-        # One that is stuck before a junction is the jam. Often only its own turn is blocked, so it tries one other.
-        is_blocked = vehicle in self._dispatcher.jams.newly_stuck and where.is_held_in_lane
-        blocked_turn = ahead[:1] if is_blocked else ()
-        diversion = self._find_diversion(vehicle, where, jammed, blocked_turn, sent)
-        if diversion is None:
-            return set()
-        old_jams = len(jammed.intersection(ahead))
-        if is_blocked:
-            old_jams += 1
-        new_jams = len(jammed.intersection(diversion.avoidable_edges))
-        if new_jams < old_jams and self._divert(vehicle, where, diversion, RerouteCause.JAM):
-            return set(diversion.avoidable_edges).difference(ahead)
-        return set()
+        jams_ahead = len(jammed.intersection(ahead))
+        # Often only the turn before which it is stuck is blocked, so it tries one other.
+        if vehicle in self._dispatcher.jams.newly_stuck and where.is_held_in_lane:
+            return _Seeker(
+                vehicle, where, request._replace(not_next=request.not_next | {ahead[0]}), jams_ahead + 1
+            )
+        return _Seeker(vehicle, where, request, jams_ahead) if jams_ahead else None
+
+    def _with_a_way_round(self, seekers: list[_Seeker], jammed: frozenset[str]) -> list[_Seeker]:
+        """In a gridlock most have none. One search by jams and time alone shows that for all of them."""
+        chooser = self._dispatcher.chooser
+        if self._in_vain[0] != (chooser, jammed):
+            self._in_vain = (chooser, jammed), set()
+        in_vain = self._in_vain[1]
+        untried = [seeker for seeker in seekers if seeker not in in_vain]
+        choices = chooser.router.onward([seeker.request for seeker in untried], None, jammed, sent={})
+        for seeker, choice in zip(untried, choices, strict=True):
+            if not seeker.is_helped_by(choice, jammed):
+                in_vain.add(seeker)
+        return [seeker for seeker in untried if seeker not in in_vain]
+
+    def _cheapest(
+        self, seekers: list[_Seeker], jammed: frozenset[str], sent: Counter[str]
+    ) -> list[Choice | None]:
+        requests = [seeker.request for seeker in seekers]
+        return self._dispatcher.chooser.router.onward(requests, self._dispatcher.period, jammed, sent)
 
     def _round_a_closure(self, vehicle: str) -> bool:
         """Divert the vehicle by today's prices, and say whether that could be done."""
         if not self._dispatcher.chooser.has_prices:
             return False
         road = self._simulation.road
-        trip = self._books.steered[vehicle]
         where = road.whereabouts(vehicle)
-        if where is None or trip.outcome == Outcome.LEGS:
+        request = self._request(vehicle, where) if where else None
+        if where is None or request is None or self._books.steered[vehicle].outcome == Outcome.LEGS:
             return False
-        vehicle_class = trip.journey.vehicle_class
-        jammed = self._dispatcher.jams.edges()
+        vehicle_class = request.journey.vehicle_class
         closed = road.closed_edges(where.avoidable_edges, vehicle_class)
         for _ in range(CLOSURE_TRIES):
-            diversion = self._find_diversion(vehicle, where, jammed, closed, sent=Counter())
-            if diversion is None:
+            seeker = _Seeker(vehicle, where, request._replace(barred=request.barred | closed))
+            (choice,) = self._cheapest([seeker], self._dispatcher.jams.edges(), Counter())
+            if choice is None:
                 return False
-            also_closed = road.closed_edges(diversion.avoidable_edges, vehicle_class)
+            also_closed = road.closed_edges(seeker.avoidable_edges(choice), vehicle_class)
             if not also_closed:
-                return self._divert(vehicle, where, diversion, RerouteCause.CLOSURE)
+                return self._divert(seeker, choice, RerouteCause.CLOSURE)
             closed |= also_closed
         return False
 
-    def _find_diversion(
-        self,
-        vehicle: str,
-        where: Whereabouts,
-        jammed: frozenset[str],
-        avoided: Collection[str],
-        sent: Counter[str],
-    ) -> _Diversion | None:
-        """The cheapest way on that keeps off `avoided`. None if there is none within the detour limit."""
+    def _request(self, vehicle: str, where: Whereabouts) -> Onward | None:
         trip = self._books.steered[vehicle]
         journey = trip.journey
         if not _is_still_its_journey(journey, where):
             return None
         chooser = self._dispatcher.chooser
         now_s = self._simulation.now_s
-        origin_index = where.route.index(journey.origin)
-        closed = self._barriers.closed(journey.vehicle_class, now_s, now_s)
-        barred = self._barriers.barred(where.route, closed)
-        choice = chooser.router.onward(
+        # What a driver has saved up is for today's trip, and not for one left over from yesterday.
+        is_todays = trip.key.day == self._dispatcher.day
+        return Onward(
             journey,
-            driven=where.route[origin_index : where.last_fixed + 1],
-            period=self._dispatcher.period,
-            # What a driver has saved up is for today's trip, and not for one left over from yesterday.
-            max_detour=chooser.limit_of(journey, vehicle)
-            if trip.key.day == self._dispatcher.day
-            else chooser.common_limit,
-            jammed=jammed,
-            barred=barred.union(avoided, self._dispatcher.reach.out_of_reach(journey.vehicle_class, where)),
-            sent=sent,
+            driven=where.route[where.route.index(journey.origin) : where.last_fixed + 1],
+            max_detour=chooser.limit_of(journey, vehicle) if is_todays else chooser.common_limit,
+            barred=self._barriers.barred(
+                where.route, self._barriers.closed(journey.vehicle_class, now_s, now_s)
+            ),
+            not_next=frozenset(self._dispatcher.reach.out_of_reach(journey.vehicle_class, where)),
         )
-        if choice is None:
-            return None
-        path = choice.path[where.route_index - origin_index :]
-        fixed_count = where.last_fixed - where.route_index + 1
-        return _Diversion(path, path[fixed_count:], choice.detour)
 
-    def _divert(self, vehicle: str, where: Whereabouts, diversion: _Diversion, cause: RerouteCause) -> bool:
-        """Give the vehicle the diversion if it can drive it, and say whether it can."""
-        vehicle_class = self._books.steered[vehicle].journey.vehicle_class
-        if not self._dispatcher.try_path_under_way(vehicle, vehicle_class, where, diversion.path):
+    def _divert(self, seeker: _Seeker, choice: Choice, cause: RerouteCause) -> bool:
+        """Give the vehicle the new path if it can drive it, and say whether it can."""
+        vehicle_class = seeker.request.journey.vehicle_class
+        path = seeker.path_from_here(choice)
+        if not self._dispatcher.try_path_under_way(seeker.vehicle, vehicle_class, seeker.where, path):
             return False
-        self._books.note_new_path(vehicle, cause, diversion.detour)
+        self._books.note_new_path(seeker.vehicle, cause, choice.detour)
         return True
 
 

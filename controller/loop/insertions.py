@@ -27,9 +27,10 @@ class InsertionBook:
         self._calibrator_prefixes = tuple(f"{name}." for name in scenario.rules.calibrators)
         self._has_cut_off = False
         self._discards: Counter[DiscardReason] = Counter()
-        # How many of the vehicles that SUMO no longer holds have departed, or were discarded for a known reason.
-        self._explained = self._no_longer_held()
         self._loaded_count = self._loaded_by_others()
+        held = set(simulation.loaded()).difference(simulation.under_way(), waves)
+        # How many of the vehicles that SUMO no longer holds have departed, or were discarded for a known reason.
+        self._explained = self._loaded_count - len(held)
         if not is_resumed:  # What SUMO dropped as it read the first routes.
             gone = set(simulation.newly_loaded()) - set(simulation.loaded())
             reason = DiscardReason.SCALED if self._is_scaled else DiscardReason.REFUSED
@@ -68,12 +69,12 @@ class InsertionBook:
         self._loaded_count = self._loaded_by_others()
         self._discard(DiscardReason.NOT_DUE, removed)
 
-    def take_discards(self, *, is_last: bool) -> Counter[DiscardReason]:
-        """The discards since the last call. At the end, also the vehicles that never became due."""
-        unexplained = max(self._no_longer_held() - self._explained, 0)
-        self._discard(self._usual_reason, unexplained)
+    def take_discards(self, not_departed: set[str], *, is_last: bool) -> Counter[DiscardReason]:
+        """The discards since the last call, given whom SUMO still holds. At the end, also those never due."""
+        held = not_departed.difference(self._waves)
+        self._discard(self._usual_reason, max(self._loaded_by_others() - len(held) - self._explained, 0))
         if is_last:
-            self._discards[DiscardReason.NOT_DUE] += len(self._held().difference(self._simulation.waiting()))
+            self._discards[DiscardReason.NOT_DUE] += len(held.difference(self._simulation.waiting()))
         discards = self._discards
         self._discards = Counter()
         return discards
@@ -81,13 +82,6 @@ class InsertionBook:
     def _discard(self, reason: DiscardReason, count: int) -> None:
         self._explained += count
         self._discards[reason] += count
-
-    def _held(self) -> set[str]:
-        """The scenario's vehicles that SUMO has loaded, and has yet to insert."""
-        return set(self._simulation.loaded()).difference(self._simulation.under_way(), self._waves)
-
-    def _no_longer_held(self) -> int:
-        return self._loaded_by_others() - len(self._held())
 
     def _loaded_by_others(self) -> int:
         return self._simulation.statistic("vehicles.loaded") - self._simulation.added_count

@@ -13,7 +13,7 @@ from scenarios.roads.journey import Journey
 from scenarios.roads.road_graph import EdgePath
 from scenarios.roads.vehicle_classes import MOTOR_CLASSES
 from scenarios.scenario import Scenario
-from scenarios.sumo_files.demand import Traits
+from scenarios.sumo_files.demand import PLAIN, Traits
 from scenarios.sumo_files.reviewed import SELF_DIRECTING_DEVICES
 from scenarios.support.durations import HOUR_S
 
@@ -29,6 +29,10 @@ class JourneyReader:
         self._simulation = simulation
         self._barriers = Barriers(scenario)
         self._reach = reach
+        possible = simulation.possible_devices
+        self._self_directing = [
+            name for name in SELF_DIRECTING_DEVICES if possible is None or name in possible
+        ]
 
     def read(self, vehicle: Vehicle) -> tuple[Journey, Outcome | None]:
         """The journey, and the reason if no planner may change it."""
@@ -39,6 +43,9 @@ class JourneyReader:
         journey = Journey(vehicle.vehicle_class, vehicle.emission_class, route[0], (), route[-1:])
         if reason := self._reason_in_vehicle(vehicle) or self._reason_in_route(vehicle):
             return journey, reason
+        is_plain = not (vehicle.stops or vehicle.via or traits != PLAIN or self._reach.bound_turns(vehicle))
+        if is_plain and self._barriers.are_none:
+            return journey, None
         parking_areas = {stop.parking_area for stop in vehicle.stops} - {""}
         waypoints = self._waypoints(vehicle, self._barriers.signs_for(parking_areas))
         if waypoints is None:
@@ -70,7 +77,7 @@ class JourneyReader:
             return Outcome(traits.hindrance)
         if any(stop.jumps for stop in vehicle.stops):
             return Outcome.JUMPS
-        if any(map(has_device, SELF_DIRECTING_DEVICES)):
+        if any(map(has_device, self._self_directing)):
             return Outcome.SELF_DIRECTED
         for classes, types in self._rules.preferences:
             is_for_all = not classes and not types

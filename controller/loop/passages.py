@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.store.meta import Checkpoint
 from controller.store.nox_log import EdgeInterval, EdgeTotals, as_logged
 from controller.sumo.edge_data import SumoInterval
 from controller.sumo.simulation import Simulation
@@ -43,12 +44,16 @@ _NOTHING = _Driven(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
 
 
 class Passages:
-    def __init__(self, network: Network, simulation: Simulation, factors: EmissionFactors) -> None:
+    def __init__(
+        self, network: Network, simulation: Simulation, factors: EmissionFactors, *, has_distances: bool
+    ) -> None:
+        """`has_distances` says that SUMO's edge data tells how far all vehicles together have driven."""
         self._network = network
         self._simulation = simulation
         self._factors = factors
         self._drivers: dict[str, _Driver] = {}
-        self._kinds = {(CAR, DEFAULT_CAR): 0}  # By vehicle class and emission class.
+        self._kinds: dict[tuple[str, str], int] = {}  # By vehicle class and emission class.
+        self._tells_kinds_apart = not has_distances  # While all are of one kind, nobody need be followed.
         # The stretches that were driven since the last look: their edges end to end, and for each its length in
         # edges, its kind, and the metres of its first edge that lay behind it and of its last that lay ahead.
         self._edges: list[str] = []
@@ -58,8 +63,17 @@ class Passages:
     def follow(self, vehicle: str, vehicle_class: str, emission_class: str) -> None:
         """From where it is now."""
         driver = _Driver(self._kinds.setdefault((vehicle_class, emission_class), len(self._kinds)), ())
-        if self._locate(vehicle, driver):
+        if len(self._kinds) > 1 and not self._tells_kinds_apart:
+            self._tells_kinds_apart = True
+            self._drivers = {name: each for name, each in self._drivers.items() if self._locate(name, each)}
+        if not self._tells_kinds_apart or self._locate(vehicle, driver):
             self._drivers[vehicle] = driver
+
+    def saved_into(self, checkpoint: Checkpoint) -> Checkpoint:
+        return checkpoint._replace(kinds=list(self._kinds))
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        self._kinds = {(each[0], each[1]): number for number, each in enumerate(checkpoint.kinds)}
 
     def forget(self, vehicle: str) -> None:
         """It is taken to have driven the rest of its route."""
@@ -68,7 +82,7 @@ class Passages:
 
     def look(self) -> None:
         """Find how far each vehicle has come. Call it as an interval ends."""
-        for vehicle, driver in self._drivers.items():
+        for vehicle, driver in self._drivers.items() if self._tells_kinds_apart else ():
             first_index = driver.route_index
             behind_m = driver.along_m
             if self._locate(vehicle, driver):
@@ -81,7 +95,7 @@ class Passages:
 
     def completed(self, interval: SumoInterval) -> EdgeInterval:
         """SUMO's sums, with the PM2.5 and the sound of the vehicles that made them."""
-        kinds = list(self._kinds)
+        kinds = list(self._kinds) or [(CAR, DEFAULT_CAR)]
         driven_m = self._driven_m_on(interval.edges)
         distance_m = np.where(np.isnan(interval.distance_m), driven_m.sum(axis=0), interval.distance_m)
         # Where we saw nobody, such as inside a junction that a vehicle has yet to leave, the town's mix holds.
@@ -128,7 +142,7 @@ class Passages:
         """A row for each kind, and a column for each of these edges."""
         column_of_edge = np.full(len(self._network.edge_ids), len(edges))  # A spare one takes all others.
         column_of_edge[edges] = np.arange(len(edges))
-        shape = len(self._kinds), len(edges) + 1
+        shape = max(len(self._kinds), 1), len(edges) + 1
         cells = self._driven.kinds * shape[1] + column_of_edge[self._driven.edges]
         return (
             np.bincount(cells, self._driven.metres, shape[0] * shape[1]).astype(float).reshape(shape)[:, :-1]

@@ -105,7 +105,8 @@ def _loop(
     resumable = checkpoints.include
 
     factors = EmissionFactors(scenario.options)
-    passages = Passages(scenario.network, simulation, factors)
+    simulation.possible_devices = scenario.possible_devices if host.owns_sumo else None
+    passages = resumable(Passages(scenario.network, simulation, factors, has_distances=host.owns_sumo))
     recorder = Recorder(simulation, store, source, passages, span.today)
     days = resumable(
         Days(config, simulation, store, clock, recorder, span.today, span.end_s, host.stay_alive)

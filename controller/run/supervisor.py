@@ -20,6 +20,8 @@ from controller.store.retention import roll_up_log
 from policies.problem import Planner
 
 POLL_S = 0.05
+SLOWEST_POLL_S = 0.25  # Reached as a day goes on, so that watching a long one costs next to nothing.
+POLL_SHARE = 0.02  # Of the time that the workers have been busy.
 
 # Called again and again while a folder is driven, and once more at its end.
 Watcher = Callable[[RunFolder, Store], None]
@@ -64,10 +66,13 @@ def supervise(
         planning = stack.enter_context(closing(Planning(folder, config, planner, rehearsal)))
         crew = stack.enter_context(closing(crew_for(folder, supervision.root, config, store)))
         heartbeat = stack.enter_context(Heartbeat(folder.sumo, "controller"))
+        idle_at = time.monotonic()
         while not supervision.abort.is_set():
             heartbeat()
             planning.raise_if_failed()
             crew.reap()
+            if not crew.is_driving:
+                idle_at = time.monotonic()
             supervision.call_watchers(folder, store)
             if supervision.stop.is_set() and root_store.meta.control != Control.STOP:
                 root_store.meta.control = Control.STOP
@@ -76,7 +81,7 @@ def supervise(
                 break
             if control == Control.RUN:
                 crew.start_what_is_ready()
-            time.sleep(POLL_S)
+            time.sleep(min(max(POLL_SHARE * (time.monotonic() - idle_at), POLL_S), SLOWEST_POLL_S))
         while store.meta.is_driven and crew.is_driving:
             time.sleep(POLL_S)
             crew.reap()

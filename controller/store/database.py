@@ -61,7 +61,7 @@ class Store:
     def create(path: Path, edge_ids: Sequence[str]) -> None:
         db = sqlite3.connect(path)
         try:
-            db.executescript(f"BEGIN; {migrations.first_schema()}")
+            db.executescript(f"BEGIN; {migrations.first_schema()} {migrations.TEXTS_IN_ORDER_OF_ARRIVAL}")
             db.executemany("INSERT INTO edges VALUES (?, ?)", enumerate(edge_ids))
             db.execute("PRAGMA user_version = 1")
             db.commit()

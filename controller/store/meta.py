@@ -50,6 +50,7 @@ class Checkpoint(NamedTuple):
     legs: Mapping[str, int] = {}  # A digest of each taxi's leg that has been steered.
     waiting_since_s: Mapping[str, float] = {}  # Of the taxis' customers.
     picked_up_s: Mapping[str, float] = {}
+    kinds: Sequence[Sequence[str]] = ()  # The vehicle class and emission class of all that have driven.
 
 
 def _checkpoint_from(stored: dict[str, Any]) -> Checkpoint | None:

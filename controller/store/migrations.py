@@ -6,6 +6,15 @@ from pathlib import Path
 FORMAT = 3
 _ADDED_IN_3 = "0 AS pm25_ng, 0 AS fuel_ug, 0 AS electricity_uwh, 0 AS sound_uj"
 
+# A new store keeps these texts in the order in which they come. Ordered by their digests, as in older stores, each
+# new one costs a page written. Queries see no difference.
+TEXTS_IN_ORDER_OF_ARRIVAL = """
+DROP TABLE paths;
+DROP TABLE journeys;
+CREATE TABLE paths (path INTEGER NOT NULL UNIQUE, edges TEXT NOT NULL);
+CREATE TABLE journeys (journey INTEGER NOT NULL UNIQUE, body TEXT NOT NULL);
+"""
+
 
 def first_schema() -> str:
     return _read_script("schema.sql")

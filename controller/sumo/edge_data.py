@@ -128,13 +128,12 @@ class EdgeDataTail:
     def _interval(self, begin_s: float, end_s: float, body: str) -> SumoInterval:
         """From the XML inside one <interval>."""
         edge_index = self._network.edge_index
-        rows = [row for row in _EDGE.findall(body) if row[0] in edge_index]
-        if "<edge " in body and not rows:
+        ids, values = _whole_table(body) or _any_table(body)
+        edges = np.array([edge_index.get(edge, -1) for edge in ids], np.int64)
+        values = values[edges >= 0]
+        edges = edges[edges >= 0]
+        if "<edge " in body and not len(edges):
             raise InputError(f'{self._path}: holds no NOx_abs. Its <edgeData> needs type="emissions".')
-        edges = np.array([edge_index[row[0]] for row in rows], np.int64)
-        values = np.array([float(text or "nan") for row in rows for text in row[1:]]).reshape(
-            -1, len(ATTRIBUTES)
-        )
         vehicle_s, co2_mg, pmx_mg, nox_mg, fuel_mg, electricity_wh = np.nan_to_num(values[:, :-1].T)
         self.lacks_attributes |= bool(np.isnan(values[:, :-1]).any())
         # SUMO gives the time in which the vehicles would drive the whole edge at their mean speed.
@@ -154,6 +153,23 @@ class EdgeDataTail:
             electricity_wh,
             speed_m_s * vehicle_s,
         )
+
+
+def _whole_table(body: str) -> tuple[list[str], Floats] | None:
+    """The edges' ids and values, if each has just our attributes. That is read five times as fast."""
+    parts = body.split('"')
+    stride = 2 * (1 + len(ATTRIBUTES))
+    names = [name.strip() for name in parts[2:stride:2]]
+    if len(parts) != stride * body.count("<edge ") + 1 or names != [f"{name}=" for name in ATTRIBUTES]:
+        return None
+    return parts[1::stride], np.array([list(map(float, parts[at::stride])) for at in range(3, stride, 2)]).T
+
+
+def _any_table(body: str) -> tuple[list[str], Floats]:
+    """With NaN for each value that an edge lacks."""
+    rows = _EDGE.findall(body)
+    values = np.array([float(text or "nan") for row in rows for text in row[1:]])
+    return [row[0] for row in rows], values.reshape(-1, len(ATTRIBUTES))
 
 
 def has_run_ahead(edge_data: Path, now_s: float) -> bool:

@@ -1,7 +1,7 @@
 """The few things that the controller asks of SUMO, in its own words."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
@@ -62,6 +62,9 @@ class Simulation:
         self._refusal = refusal
         self.is_in_process = is_in_process  # A call then costs a microsecond, and over a socket fifty.
         self.added_count = 0  # How many of the vehicles that SUMO counts as loaded we have added.
+        self.possible_devices: Container[str] | None = (
+            None  # Where the files tell that, SUMO need not be asked.
+        )
         self.errors = (refusal, fatal)
         self._route_ids = set(api.route.getIDList())
         self.is_mesoscopic = self.option("mesosim") == "true"
@@ -175,6 +178,13 @@ class Simulation:
     def route_index(self, vehicle: str) -> int:
         return int(self._api.vehicle.getRouteIndex(vehicle))
 
+    def edges_begun(self, vehicle: str) -> int:
+        """How many edges of its route it has entered: 0 if it has left."""
+        try:
+            return max(int(self._api.vehicle.getRouteIndex(vehicle)) + 1, 0)
+        except self._refusal:
+            return 0
+
     def edge_of(self, vehicle: str) -> str:
         """The edge that the vehicle is on. Empty while it is off the road."""
         return str(self._api.vehicle.getRoadID(vehicle))
@@ -198,9 +208,12 @@ class Simulation:
         return float(max(self.now_s + stop.duration, stop.until))
 
     def has_device(self, vehicle: str, device: str) -> bool:
-        with suppress(self._refusal):
+        if self.possible_devices is not None and device not in self.possible_devices:
+            return False
+        try:
             return bool(self._api.vehicle.getParameter(vehicle, f"has.{device}.device") == "true")
-        return False
+        except self._refusal:
+            return False
 
     def reroutes_itself(self, vehicle: str) -> bool:
         if not self.has_device(vehicle, "rerouting"):
@@ -212,14 +225,20 @@ class Simulation:
         own = self._api.vehicle.getParameter(vehicle.id, key)
         return str(own or self._api.vehicletype.getParameter(vehicle.type, key))
 
-    def at_a_standstill(self, min_s: float) -> dict[str, str]:
-        """The vehicles that have stood this long, not counting stops, and their edges. In a junction, the last."""
-        vehicles = self._api.vehicle
-        return {
-            vehicle: vehicles.getRoute(vehicle)[vehicles.getRouteIndex(vehicle)]
-            for vehicle in vehicles.getIDList()
-            if vehicles.getWaitingTime(vehicle) >= min_s
-        }
+    def standing_s(self, vehicles: Iterable[str]) -> dict[str, float]:
+        """How long each has been held up, not counting its stops. Those that have left are passed over."""
+        waiting_s = self._api.vehicle.getWaitingTime
+        standing_s = {}
+        for vehicle in vehicles:
+            try:  # noqa: SIM105, as suppress costs as much as the call
+                standing_s[vehicle] = waiting_s(vehicle)
+            except self._refusal:
+                pass
+        return standing_s
+
+    def last_edge_begun(self, vehicle: str) -> str | None:
+        """The edge that it is on, or in a junction the one before. None while it is off the road."""
+        return self.route(vehicle)[self.route_index(vehicle)] if self.edge_of(vehicle) else None
 
     def expected_count(self) -> int:
         """The vehicles, flows and persons that SUMO still expects to move. Not those who wait for each other."""
@@ -298,7 +317,7 @@ class Simulation:
 
     def hold_path(self, vehicle: str) -> None:
         """Switch off the vehicle's periodic rerouting, which would overwrite its path."""
-        if self._api.vehicle.getParameter(vehicle, "has.rerouting.device") == "true":
+        if self.has_device(vehicle, "rerouting"):
             self._api.vehicle.setParameter(vehicle, "device.rerouting.period", "0")
 
     def is_route_open(self, vehicle: str) -> bool:

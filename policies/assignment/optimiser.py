@@ -17,6 +17,7 @@ class TracedPass(TypedDict):
     objective: float  # Less that of everybody's own routes, so a gain is below zero.
     gap: float  # Relative.
     step: float  # The share of the pass that was kept.
+    trips: int  # That were routed in it.
 
 
 class Optimum(NamedTuple):
@@ -42,7 +43,11 @@ def optimise_trips(week: Week, start: Plan, advance: Advance = no_progress) -> O
         plan = one_pass.steps.get(step, plan)
         gap = one_pass.relative_gap
         gain = round(to_beat - own_score, DECIMALS)
-        trace.append(TracedPass(objective=gain, gap=round(gap, DECIMALS), step=round(step, DECIMALS)))
+        trace.append(
+            TracedPass(
+                objective=gain, gap=round(gap, DECIMALS), step=round(step, DECIMALS), trips=one_pass.trips
+            )
+        )
         if not step or gap < parameters.converged_gap:
             break
     if to_beat < own_score:

@@ -20,8 +20,6 @@ class SearchParameters:
     """Over the trips, for one day."""
     converged_gap: NonNegativeFloat = 0.01
     """A pass that finds the trips within this share of their least cost is the last."""
-    free_step_vc_ratio: PositiveFloat = 0.2
-    """The one rule for step size: above this mean v/c ratio, the share of trips that move falls with its cube."""
     min_gain: NonNegativeFloat = 0.005
     """Of a trip's cost. For less it keeps its path."""
     turn_taking: NonNegativeFloat = 4.0

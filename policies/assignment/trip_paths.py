@@ -18,7 +18,6 @@ class TripPaths:
     forecast: Forecast
     by_batch: Sequence[Paths]
     load: Load  # Of all batches, with those who do not comply on their own routes.
-    reroutable_share: float = 1.0  # The step size: how many of them one pass may move.
 
     def with_batch(self, number: int, paths: Paths, load_before: Load | None = None) -> "TripPaths":
         """With other paths for one batch. `load_before` is that of its present ones, if the caller has it."""
@@ -58,11 +57,7 @@ def starting_trips(week: Week) -> TripPaths:
         load = load.plus(batch.load(paths), forecast.compliance)
         if forecast.compliance < 1:
             load = load.plus(batch.load(own_routes), 1 - forecast.compliance)
-    trips = TripPaths(forecast, by_batch, load).within_limits(week)
-
-    vc_ratio = week.model.mean_vc_ratio(forecast.background.plus(trips.load))
-    free_step = week.parameters.search.free_step_vc_ratio
-    return replace(trips, reroutable_share=(free_step / max(vc_ratio, free_step)) ** 3)
+    return TripPaths(forecast, by_batch, load).within_limits(week)
 
 
 def for_the_policy(

@@ -1,6 +1,5 @@
 """Improve a plan's trips, a batch at a time, each against everybody else's load."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -32,6 +31,7 @@ class Pass(NamedTuple):
 
     steps: dict[float, Plan]  # The plan after each share of the pass: all of it, half of it, and so on.
     relative_gap: float  # The share of their cost that the trips could have saved, as each batch found them.
+    trips: int  # How many were routed.
 
 
 def improve_trips(week: Week, plan: Plan, among: Sequence[Paths] = ()) -> Plan:
@@ -39,21 +39,18 @@ def improve_trips(week: Week, plan: Plan, among: Sequence[Paths] = ()) -> Plan:
 
 
 def trip_pass(week: Week, plan: Plan, advance: Advance, among: Sequence[Paths] = ()) -> Pass:
-    """Only the reroutable share of the trips may change path.
-
-    They may take any path, or with `among` only theirs in one of those, which each have a row for every trip.
-    """
+    """Trips may take any path, or with `among` only theirs in one of those, which each have a row for every trip."""
     router = week.router
     forecast = week.forecast
     trips = plan.trips
     flow_load = mean_flow_load(week, plan)
-    moving = forecast.batches[: math.ceil(trips.reroutable_share * len(forecast.batches))]
+    batches = forecast.batches
     batches_per_pricing = 1 + len(router.network.edge_ids) // EDGES_PRICED_PER_BATCH
     steps = {1.0: plan}
     paid_s = 0.0
     saved_s = 0.0
 
-    for number, batch in enumerate(moving):
+    for number, batch in enumerate(batches):
         if number % BATCHES_PER_REACTION == 0:
             everybody_else = unsteered_load(week, replace(plan, trips=trips)).plus(flow_load)
         limits = week.limits[number]
@@ -79,10 +76,14 @@ def trip_pass(week: Week, plan: Plan, advance: Advance, among: Sequence[Paths] =
             paid_s += present_s[has_a_cost].sum()
             saved_s += np.maximum(present_s[has_a_cost] - offer_s[has_a_cost], 0).sum()
         trips = trips.with_batch(number, paths, own_load)
-        if number + 1 in _halvings(len(moving)):
-            steps[(number + 1) / len(moving)] = replace(plan, trips=trips)
-        advance(1 / len(moving))
-    return Pass(dict(sorted(steps.items(), reverse=True)), float(saved_s / (paid_s or 1)))
+        if number + 1 in _halvings(len(batches)):
+            steps[(number + 1) / len(batches)] = replace(plan, trips=trips)
+        advance(1 / len(batches))
+    return Pass(
+        dict(sorted(steps.items(), reverse=True)),
+        float(saved_s / (paid_s or 1)),
+        sum(len(batch.rows) for batch in batches),
+    )
 
 
 def _halvings(count: int) -> list[int]:
@@ -101,6 +102,6 @@ def _tariff(week: Week, load: Load, period: int, price_s_per_mg: Floats) -> Tari
 def _cost_s(router: Router, batch: Batch, limits: Limits, tariff: Tariff, paths: Paths) -> Floats:
     """What each trip would pay on its path; infinite where it may not take it."""
     is_allowed = batch.has_a_path & (router.total_s(paths) <= limits.time_s) & batch.journeys.served_by(paths)
-    time_s = paths.sums(router.time_s + tariff.delay_s)
+    time_s = paths.sums(tariff.time_and_delay_s)
     emission_s = limits.priced_factors * paths.sums(tariff.emission_s)
     return np.where(is_allowed, time_s + emission_s, np.inf)

@@ -8,12 +8,17 @@ import numpy as np
 
 from policies.policy import Choice, Day, Period, Prices
 from policies.policy_file.packed_trips import pack_trips, unpack_trips
+from policies.policy_file.packing import INT32, pack_array, unpack_array
 from policies.routing.planned_trips import PlannedTrips
 from scenarios.roads.journey import Journey
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import EdgePath
+from scenarios.support.arrays import Floats
 
-MAX_READABLE_TURNS = 1_000_000  # About 12 MB of edge ids a day. Beyond it, trips are packed.
+# Beyond these, a day's trips or prices are packed. Nobody would read so much text.
+MAX_READABLE_TURNS = 150_000
+MAX_READABLE_PRICES = 50_000
+PRICE_STEPS_PER_S = 100  # The built-in planners round their prices to this.
 
 
 def day_to_json(day: Day) -> str:
@@ -24,11 +29,12 @@ def day_to_json(day: Day) -> str:
     elif journeys:
         listed = journeys.listed() if isinstance(journeys, PlannedTrips) else journeys.items()
         values |= _readable_journeys(listed)
+    as_json = _packed_prices if _has_many_prices(day) else _listed_prices
     if day.prices:
-        values["prices"] = {name: prices.tolist() for name, prices in day.prices._asdict().items()}
+        values["prices"] = {name: as_json(prices) for name, prices in day.prices._asdict().items()}
     if day.later_periods:
         values["later_periods"] = [
-            {"begin_s": begin_s, "delay_s": prices.delay_s.tolist(), "nox_s": prices.nox_s.tolist()}
+            {"begin_s": begin_s, "delay_s": as_json(prices.delay_s), "nox_s": as_json(prices.nox_s)}
             for begin_s, prices in day.later_periods
         ]
     if day.tolls is not None:
@@ -40,6 +46,22 @@ def day_to_json(day: Day) -> str:
     if day.pollutant != "nox":
         values["pollutant"] = day.pollutant
     return json.dumps(values, ensure_ascii=False, separators=(",", ":"))
+
+
+def _has_many_prices(day: Day) -> bool:
+    arrays = len(Prices._fields) + 2 * len(day.later_periods)
+    return day.prices is not None and arrays * len(day.prices.usual_s) > MAX_READABLE_PRICES
+
+
+def _listed_prices(prices_s: Floats) -> Any:
+    return prices_s.tolist()
+
+
+def _packed_prices(prices_s: Floats) -> Any:
+    """Prices that packing would round stay a list."""
+    steps = np.round(prices_s * PRICE_STEPS_PER_S)
+    is_exact = np.array_equal(steps / PRICE_STEPS_PER_S, prices_s) and steps.max() < 2**31
+    return {"packed": pack_array(steps.astype(np.int64), INT32)} if is_exact else prices_s.tolist()
 
 
 def _readable_journeys(journeys: Iterable[tuple[Journey, Sequence[Choice]]]) -> dict[str, Any]:
@@ -119,8 +141,10 @@ def _later_periods_from_json(values: Mapping[str, Any]) -> Sequence[Period]:
 
 
 def _prices_from_json(values: Mapping[str, Any]) -> Prices:
-    return Prices(
-        usual_s=np.array(values["usual_s"], float),
-        delay_s=np.array(values["delay_s"], float),
-        nox_s=np.array(values["nox_s"], float),
-    )
+    return Prices(*(_price_array(values[name]) for name in Prices._fields))
+
+
+def _price_array(stored: Any) -> Floats:
+    if isinstance(stored, dict):
+        return unpack_array(stored["packed"], INT32) / PRICE_STEPS_PER_S
+    return np.array(stored, float)

@@ -3,9 +3,9 @@
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from pydantic import Field, StrictInt, ValidationError
+from pydantic import Field, StrictInt, ValidationError, model_validator
 
 from policies.options import Section
 from policies.policy import Day, Policy, day_name
@@ -29,7 +29,7 @@ _KEYS_OF_FORMAT_2 = (
     ',"tolls":{',
     ',"paths":{',
 )
-_KEY_OF_FORMAT_3 = ',"pollutant":"'
+_KEYS_OF_FORMAT_3 = (',"pollutant":"', '_s":{"packed":"')
 
 
 class _Journey(Section):
@@ -43,16 +43,20 @@ class _Journey(Section):
     drivers: list[tuple[str, int, float | None]] = Field(default_factory=list)
 
 
+class _Packed(Section):
+    packed: str
+
+
 class _Prices(Section):
-    usual_s: list[float]
-    delay_s: list[float]
-    nox_s: list[float]
+    usual_s: list[float] | _Packed
+    delay_s: list[float] | _Packed
+    nox_s: list[float] | _Packed
 
 
 class _Period(Section):
     begin_s: float
-    delay_s: list[float]
-    nox_s: list[float]
+    delay_s: list[float] | _Packed
+    nox_s: list[float] | _Packed
 
 
 class _Day(Section):
@@ -67,6 +71,19 @@ class _Day(Section):
     later_periods: list[_Period] = Field(default_factory=list)
     max_detour: float | None = Field(default=None, ge=1)
     pollutant: PollutantName = "nox"
+
+    @model_validator(mode="after")
+    def _refers_to_what_it_has(self) -> Self:
+        if self.later_periods and not self.prices:
+            raise ValueError("later_periods need the day's first prices. Add those, or remove them")
+        if any(
+            journey.barred is not None and not 0 <= journey.barred < len(self.barred)
+            for journey in self.journeys
+        ):
+            raise ValueError(
+                f"a journey's `barred` must be a position in the day's {len(self.barred)} lists, from 0"
+            )
+        return self
 
 
 class _File(Section):
@@ -93,7 +110,7 @@ def write_policy(path: Path, network: Network, days_json: Iterable[str], notes: 
 
 
 def _format_of(day_json: str) -> int:
-    if _KEY_OF_FORMAT_3 in day_json:
+    if any(key in day_json for key in _KEYS_OF_FORMAT_3):
         return 3
     return 2 if any(key in day_json for key in _KEYS_OF_FORMAT_2) else 1
 
@@ -149,5 +166,5 @@ def _days_of(path: Path, file: _File, network: Network) -> list[Day]:
         ]
     except ValueError as error:
         raise InputError(
-            f"{path}: its packed trips are damaged: {error}. Copy it again, or plan again."
+            f"{path}: its packed trips or prices are damaged: {error}. Copy it again, or plan again."
         ) from None

@@ -1,25 +1,20 @@
 """A day's planned trips in a policy file, packed: a million of them as lists of edge ids would take gigabytes."""
 
-import base64
 import json
-import zlib
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from policies.policy import DETOUR_DECIMALS
+from policies.policy_file.packing import BYTE, INT32, pack_array, unpack_array
 from policies.routing.journeys import Journeys, Kind
 from policies.routing.paths import Paths
 from policies.routing.planned_trips import Drivers, PlannedTrips
 from scenarios.roads.network import Network
-from scenarios.support import limits
 from scenarios.support.arrays import Floats, Ints, Ragged, offsets_of
 
-_INT32 = "<i4"
-_BYTE = "u1"
 _DETOUR_SCALE: int = 10**DETOUR_DECIMALS  # Detours are stored as whole numbers.
-_MAX_ARRAY_BYTES = 2 * limits.JSON_BYTES  # No more of an array is decompressed.
 
 
 def pack_trips(trips: PlannedTrips) -> dict[str, Any]:
@@ -27,11 +22,11 @@ def pack_trips(trips: PlannedTrips) -> dict[str, Any]:
     return {
         "drivers": _pack_drivers(trips.drivers) if trips.drivers else None,
         "kinds": [[kind.vehicle_class, kind.emission_class, sorted(kind.barred)] for kind in journeys.kinds],
-        "kind": _pack_array(journeys.kind, _INT32),
+        "kind": pack_array(journeys.kind, INT32),
         "detour": _pack_detours(trips.detours),
-        "stops": _pack_ragged(journeys.stops, _INT32),
-        "goals": _pack_ragged(journeys.goals, _INT32),
-        "turns": _pack_ragged(trips.paths.turns, _BYTE),
+        "stops": _pack_ragged(journeys.stops, INT32),
+        "goals": _pack_ragged(journeys.goals, INT32),
+        "turns": _pack_ragged(trips.paths.turns, BYTE),
     }
 
 
@@ -42,13 +37,13 @@ def unpack_trips(packed: Mapping[str, Any], network: Network) -> PlannedTrips:
             Kind(str(vehicle_class), str(emission_class), frozenset(barred))
             for vehicle_class, emission_class, barred in packed["kinds"]
         ]
-        kind = _unpack_array(packed["kind"], _INT32)
+        kind = unpack_array(packed["kind"], INT32)
         detours = _unpack_detours(packed["detour"])
-        stops = _unpack_ragged(packed["stops"], _INT32)
-        goals = _unpack_ragged(packed["goals"], _INT32)
-        turns = _unpack_ragged(packed["turns"], _BYTE)
+        stops = _unpack_ragged(packed["stops"], INT32)
+        goals = _unpack_ragged(packed["goals"], INT32)
+        turns = _unpack_ragged(packed["turns"], BYTE)
         drivers = _unpack_drivers(packed["drivers"]) if packed.get("drivers") else None
-    except (KeyError, TypeError, zlib.error) as error:
+    except (KeyError, TypeError) as error:
         raise ValueError(repr(error)) from None
 
     lengths = {len(kind), len(detours), len(stops.sizes), len(goals.sizes), len(turns.sizes)}
@@ -79,48 +74,37 @@ def _are_indices(values: Ints, count: int) -> bool:
 def _pack_drivers(drivers: Drivers) -> dict[str, str]:
     ids_json = json.dumps(list(drivers.ids)).encode()
     return {
-        "ids": _pack_array(np.frombuffer(ids_json, np.uint8), _BYTE),
-        "periods": _pack_array(drivers.periods, _INT32),
+        "ids": pack_array(np.frombuffer(ids_json, np.uint8), BYTE),
+        "periods": pack_array(drivers.periods, INT32),
         "limits": _pack_detours(drivers.limits),
     }
 
 
 def _unpack_drivers(packed: Mapping[str, str]) -> Drivers:
-    ids_json = _unpack_array(packed["ids"], _BYTE).tobytes()
+    ids_json = unpack_array(packed["ids"], BYTE).tobytes()
     return Drivers(
         ids=[str(driver) for driver in json.loads(ids_json)],
-        periods=_unpack_array(packed["periods"], _INT32),
+        periods=unpack_array(packed["periods"], INT32),
         limits=_unpack_detours(packed["limits"]),
     )
 
 
 def _pack_detours(detours: Floats) -> str:
-    return _pack_array(np.round(detours * _DETOUR_SCALE).astype(np.int64), _INT32)
+    return pack_array(np.round(detours * _DETOUR_SCALE).astype(np.int64), INT32)
 
 
 def _unpack_detours(text: str) -> Floats:
-    return _unpack_array(text, _INT32) / _DETOUR_SCALE
+    return unpack_array(text, INT32) / _DETOUR_SCALE
 
 
 def _pack_ragged(rows: Ragged, dtype: str) -> list[str]:
-    return [_pack_array(rows.sizes, _INT32), _pack_array(rows.values, dtype)]
+    return [pack_array(rows.sizes, INT32), pack_array(rows.values, dtype)]
 
 
 def _unpack_ragged(texts: list[str], dtype: str) -> Ragged:
     sizes_text, values_text = texts
-    sizes = _unpack_array(sizes_text, _INT32)
-    values = _unpack_array(values_text, dtype)
+    sizes = unpack_array(sizes_text, INT32)
+    values = unpack_array(values_text, dtype)
     if (sizes < 0).any() or sizes.sum(dtype=np.int64) != len(values):
         raise ValueError("its rows do not add up")
     return Ragged(values, offsets_of(sizes))
-
-
-def _pack_array(values: Ints, dtype: str) -> str:
-    compressed = zlib.compress(np.ascontiguousarray(values, dtype).data, zlib.Z_BEST_SPEED)
-    return base64.b64encode(compressed).decode()
-
-
-def _unpack_array(text: str, dtype: str) -> Ints:
-    data = zlib.decompressobj().decompress(base64.b64decode(text), _MAX_ARRAY_BYTES)
-    native_dtype = np.dtype(dtype).newbyteorder("=")
-    return np.frombuffer(data, dtype).astype(native_dtype)

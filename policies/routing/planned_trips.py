@@ -6,12 +6,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from policies.policy import DETOUR_DECIMALS, Choice
 from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
 from scenarios.roads.journey import Journey
-from scenarios.support.arrays import Floats, Ints
+from scenarios.support.arrays import Floats, Ints, Ragged
 
 _UNKNOWN_EDGE = -1
 
@@ -56,6 +57,23 @@ class PlannedTrips(Mapping[Journey, Sequence[Choice]]):
     def __bool__(self) -> bool:
         return len(self.journeys) > 0
 
+    def of_driver(self, driver: str, journey: Journey) -> Choice | None:
+        """The path planned for this driver, if it was for this journey. It is quick however many share that."""
+        row = self._row_of_driver.get(driver)
+        return self._choice(row) if row is not None and self.journeys.is_at(row, journey) else None
+
+    @cached_property
+    def _edges(self) -> Ragged:
+        return self.paths.all_edges()
+
+    @cached_property
+    def _edge_ids(self) -> NDArray[np.object_]:
+        return np.array(self.paths.network.edge_ids, object)
+
+    @cached_property
+    def _row_of_driver(self) -> dict[str, int]:
+        return {driver: row for row, driver in enumerate(self.drivers.ids)} if self.drivers else {}
+
     def listed(self) -> Iterator[tuple[Journey, Sequence[Choice]]]:
         """Like `items`, without a search for each journey."""
         return ((journey, self._choices(rows)) for journey, rows in self._rows_by_journey.items())
@@ -67,7 +85,7 @@ class PlannedTrips(Mapping[Journey, Sequence[Choice]]):
         return choices
 
     def _choice(self, row: int) -> Choice:
-        path = self.paths.ids(row)
+        path = tuple(self._edge_ids[self._edges.row(row)].tolist())
         detour = round(float(self.detours[row]), DETOUR_DECIMALS)
         drivers = self.drivers
         if drivers is None:

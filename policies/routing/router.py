@@ -72,6 +72,10 @@ class Tariff:
         # Least recently used first. An lru_cache would tie them in a cycle, and so keep them long after their tariff.
         self._metrics: dict[MetricKey, cch.Metric] = {}
 
+    @cached_property
+    def time_and_delay_s(self) -> Floats:
+        return self._router.time_s + self.delay_s
+
     def metric(self, key: MetricKey) -> cch.Metric:
         metric = self._metrics.pop(key, None)
         if metric is None:
@@ -132,16 +136,17 @@ class Router:
         factors: Floats,
         tariff: Tariff,
         limit_s: Floats,
-        scales: Sequence[float] = (),
+        scales: Sequence[float] | None = None,
     ) -> Routes:
-        """The cheapest paths whose `total_s` keeps the limits, or failing that the fastest.
+        """The cheapest paths whose `total_s` keeps the limits, or failing that the last that was tried.
 
-        `factors` are the journeys' emission factors. `scales` replaces the usual steps of lowering the prices.
+        `factors` are the journeys' emission factors. `scales` replaces the usual steps of lowering the prices,
+        which end with the fastest path.
         """
         paths, found = self._cheapest(journeys, factors, tariff, 1.0)
         too_long = np.flatnonzero(found & (self.total_s(paths) > limit_s))
         usual_scales = FINE_SCALES if self._link_count <= MAX_LINKS_FOR_FINE_SCALES else COARSE_SCALES
-        for scale in scales or usual_scales:
+        for scale in usual_scales if scales is None else scales:
             if not len(too_long):
                 break
             shorter, is_found = self._cheapest(journeys.take(too_long), factors[too_long], tariff, scale)

@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 from policies.policy import Choice, Day, steers_anyone
+from policies.routing.planned_trips import PlannedTrips
 from policies.steering.outcomes import Assignment, Outcome
 from scenarios.corridors import Corridor
 from scenarios.roads.journey import Journey
@@ -27,13 +28,6 @@ class _Offer(NamedTuple):
     assignment: Assignment
     use_key: str = _NOT_COUNTED  # Its key in `PathChooser.uses`, where it takes turns with other paths.
     share: float = 1.0  # Of their vehicles, relative to the shares of those other paths.
-
-
-class _Choices(NamedTuple):
-    """The paths that the day plans for one journey."""
-
-    listed: Sequence[Choice]
-    by_driver: dict[str, Choice]
 
 
 @dataclass(eq=False)
@@ -100,7 +94,7 @@ class PathChooser:
 
     def limit_of(self, journey: Journey, driver: str) -> float:
         """The longest detour that this driver may take today, by the settings, the plan and their mean."""
-        own_choice = self._choices(journey).by_driver.get(driver)
+        own_choice = self._own_choice(journey, driver)
         planned_limit = own_choice.limit if own_choice else self.day.max_detour
         return min(self.max_detour, planned_limit or math.inf, self.allowance_of(driver))
 
@@ -140,30 +134,37 @@ class PathChooser:
 
     def _planned(self, journey: Journey, driver: str, period: int, limit: float) -> Iterator[_Offer]:
         """The driver's own path; or for one whom the plan did not expect, the others' of this period."""
-        choices = self._choices(journey)
-        if own_choice := choices.by_driver.get(driver):
+        if own_choice := self._own_choice(journey, driver):
             # A plan that is late, or driven twice, may count on an allowance that has been spent. Prices serve then.
             if not limit + DETOUR_ROUNDING < own_choice.detour <= (own_choice.limit or 0) + DETOUR_ROUNDING:
                 yield _Offer(_assignment(Outcome.PLANNED, own_choice))
             return
-        takes_turns = len(choices.listed) > 1
-        for number, choice in enumerate(choices.listed):
+        choices = self._choices(journey)
+        takes_turns = len(choices) > 1
+        for number, choice in enumerate(choices):
             if not choice.driver or (choice.period == period and choice.detour <= limit):
                 # The key leaves out the journey's last field, its barred edges.
                 use_key = f"{number} {journey[:-1]}" if takes_turns else _NOT_COUNTED
                 yield _Offer(_assignment(Outcome.PLANNED, choice), use_key)
 
     @cached_property
-    def _choices(self) -> Callable[[Journey], _Choices]:
+    def _own_choice(self) -> Callable[[Journey, str], Choice | None]:
+        return lru_cache(maxsize=64)(self._look_up_own_choice)
+
+    def _look_up_own_choice(self, journey: Journey, driver: str) -> Choice | None:
+        journeys = self.day.journeys
+        if isinstance(journeys, PlannedTrips):
+            return journeys.of_driver(driver, journey) or journeys.of_driver(driver, _unbarred(journey))
+        return next((choice for choice in self._choices(journey) if driver and choice.driver == driver), None)
+
+    @cached_property
+    def _choices(self) -> Callable[[Journey], Sequence[Choice]]:
         return lru_cache(maxsize=4096)(self._look_up_choices)
 
-    def _look_up_choices(self, journey: Journey) -> _Choices:
-        planned = self.day.journeys.get(journey)
-        if not planned:
-            # A plan made before a road closed still serves the journeys that keep off that road.
-            planned = self.day.journeys.get(_unbarred(journey), ())
-        listed = [Choice(*choice) for choice in planned]
-        return _Choices(listed, {choice.driver: choice for choice in listed if choice.driver})
+    def _look_up_choices(self, journey: Journey) -> Sequence[Choice]:
+        # A plan made before a road closed still serves the journeys that keep off that road.
+        planned = self.day.journeys.get(journey) or self.day.journeys.get(_unbarred(journey), ())
+        return [Choice(*choice) for choice in planned]
 
     def _serving_flows(self, journey: Journey) -> Iterator[_Offer]:
         """The paths of the day's flows that can serve a journey."""

@@ -1,8 +1,7 @@
 """Route a vehicle for which the day's plan has no usable path, on the day's prices."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,20 +10,19 @@ from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
 from policies.routing.router import Router, Tariff
 from policies.routing.times import free_flow_s
+from policies.steering.onward import Onward
 from policies.traffic.measured import EmissionFactor
 from scenarios.roads.journey import Journey
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import EdgePath
+from scenarios.support.arrays import Floats
 
-JAMMED_S = 1e4  # Far above the price of any way round.
+JAMMED_S = 1e7  # Far above the price of any way round, even at the least of the scales below.
+# A way round a jam that is over its limit is searched again at these shares of the prices. The last leaves only jams.
+SCALES_ROUND_JAMS = (0.3, 1e-4)
 # What each vehicle diverted on to an edge adds there for the next, so that they do not all take one path.
 HEADWAY_S = 2.0
 ROUNDING_ERROR_S = 1e-6  # Allowed beyond a limit on time.
-
-
-class _TimedPath(NamedTuple):
-    path: EdgePath
-    time_s: float
 
 
 def prices_by_period(network: Network, day: Day) -> list[Prices]:
@@ -39,45 +37,70 @@ def prices_by_period(network: Network, day: Day) -> list[Prices]:
 
 
 class PricedRouter:
-    """Routes single vehicles on one day's prices: with `route` as they depart, and with `onward` under way."""
+    """Routes vehicles on one day's prices: with `route` as they depart, and with `onward` under way."""
 
     def __init__(self, network: Network, day: Day, emission_factor: EmissionFactor) -> None:
         self._prices = prices_by_period(network, day)
         self._emission_factor = emission_factor
         self._router = Router(network, self._prices[0].usual_s)
-        self._tariff = lru_cache(maxsize=2)(self._new_tariff)
+        self._tariff = lru_cache(maxsize=4)(self._new_tariff)
+        self._fastest_s = lru_cache(maxsize=4096)(self._find_fastest_s)
         self.route = lru_cache(maxsize=4096)(self._route)
 
     def onward(
-        self,
-        journey: Journey,
-        *,
-        driven: EdgePath,
-        period: int,
-        max_detour: float,
-        jammed: frozenset[str],
-        barred: frozenset[str],
-        sent: Mapping[str, int],
-    ) -> Choice | None:
-        """The whole path of a vehicle under way, within its limit.
+        self, requests: Sequence[Onward], period: int | None, jammed: frozenset[str], sent: Mapping[str, int]
+    ) -> list[Choice | None]:
+        """The whole path of each vehicle, within its limit. Without a period it is by jams and time alone.
 
         `sent` counts the vehicles that have just been diverted on to each edge.
         """
-        fastest_s = self._fastest_s(journey)
-        if fastest_s is None:
-            return None
-        rest_of_journey = journey._replace(
-            origin=driven[-1], waypoints=_waypoints_ahead(journey, driven), barred=journey.barred | barred
-        )
-        spent_s = self._time_before_last_edge_s(driven)
+        asked = [
+            (number, rest)
+            for number, request in enumerate(requests)
+            if self._fastest_s(request.journey)
+            for rest in self._rests_of(request)
+        ]
+        choices: list[Choice | None] = [None] * len(requests)
+        if not asked:
+            return choices
+        router = self._router
+        askers = [requests[number] for number, _ in asked]
+        fastest_s = np.array([self._fastest_s(request.journey) for request in askers], float)
+        spent_s = self._time_before_last_edge_s([request.driven for request in askers])
+        limit_s = fastest_s * [request.max_detour for request in askers] - spent_s
         tariff = self._tariff(period, jammed, frozenset(sent.items()))
-        rest = self._cheapest(rest_of_journey, tariff, max_detour * fastest_s - spent_s)
-        if rest is None:
-            return None
-        detour = round((spent_s + rest.time_s) / fastest_s, DETOUR_DECIMALS)
-        if detour > max_detour:
-            return None
-        return Choice(driven[:-1] + rest.path, detour)
+        scales: Sequence[float] | None = SCALES_ROUND_JAMS if jammed else None
+        if period is None:
+            scales = ()
+        paths, cost_s = self._cheapest([rest for _, rest in asked], tariff, limit_s, scales)
+        detours = ((spent_s + router.total_s(paths)) / fastest_s).round(DETOUR_DECIMALS)
+        for row in np.argsort(cost_s, kind="stable").tolist():
+            number = asked[row][0]
+            request = requests[number]
+            if choices[number] is None and np.isfinite(cost_s[row]) and detours[row] <= request.max_detour:
+                rest_of_path = paths.ids(row)
+                if request.not_next.isdisjoint(rest_of_path[1:2]):
+                    choices[number] = Choice(request.driven[:-1] + rest_of_path, float(detours[row]))
+        return choices
+
+    def _rests_of(self, request: Onward) -> list[Journey]:
+        """What is left of the journey. To bar a turn would need the network priced anew, so each other one is tried."""
+        network = self._router.network
+        graph = self._router.graph
+        here = request.driven[-1]
+        waypoints = _waypoints_ahead(request.journey, request.driven)
+        rest = request.journey._replace(
+            origin=here, waypoints=waypoints, barred=request.journey.barred | request.barred
+        )
+        if not request.not_next:
+            return [rest]
+        edge = network.edge_index[here]
+        turns = network.ids(graph.heads[graph.offsets[edge] : graph.offsets[edge + 1]])
+        return [
+            rest if waypoints[:1] == (turn,) else rest._replace(waypoints=(turn, *waypoints))
+            for turn in turns
+            if turn not in request.not_next
+        ]
 
     def _route(
         self, journey: Journey, period: int, max_detour: float, jammed: frozenset[str]
@@ -86,42 +109,51 @@ class PricedRouter:
         fastest_s = self._fastest_s(journey)
         if fastest_s is None:
             return None
-        cheapest = self._cheapest(journey, self._tariff(period, jammed, frozenset()), max_detour * fastest_s)
-        if cheapest is None:
+        scales = (*SCALES_ROUND_JAMS, 0.0) if jammed else None
+        tariff = self._tariff(period, jammed, frozenset())
+        paths, cost_s = self._cheapest([journey], tariff, np.array([max_detour * fastest_s]), scales)
+        if np.isinf(cost_s[0]):
             return None
-        detour = round(cheapest.time_s / fastest_s, DETOUR_DECIMALS)
-        return Choice(cheapest.path, min(detour, max_detour))
+        detour = round(float(self._router.total_s(paths)[0]) / fastest_s, DETOUR_DECIMALS)
+        return Choice(paths.ids(0), min(detour, max_detour))
 
-    def _time_before_last_edge_s(self, path: EdgePath) -> float:
+    def _time_before_last_edge_s(self, paths: Sequence[EdgePath]) -> Floats:
         router = self._router
-        total_s = router.total_s(Paths.of_ids(router.network, [path]))[0]
-        last_edge_s = router.edge_s[router.network.edge_index[path[-1]]]
-        return float(total_s - last_edge_s)
+        last_edges = router.network.indices([path[-1] for path in paths])
+        return np.asarray(router.total_s(Paths.of_ids(router.network, paths)) - router.edge_s[last_edges])
 
-    def _fastest_s(self, journey: Journey) -> float | None:
+    def _find_fastest_s(self, journey: Journey) -> float | None:
         router = self._router
         if not journey.lies_in(router.network.edge_index):
             return None
         fastest, found = router.fastest(Journeys.of(router.network, [journey]))
         return float(router.total_s(fastest)[0]) if found[0] else None
 
-    def _cheapest(self, journey: Journey, tariff: Tariff, limit_s: float) -> _TimedPath | None:
+    def _cheapest(
+        self, journeys: Sequence[Journey], tariff: Tariff, limit_s: Floats, scales: Sequence[float] | None
+    ) -> tuple[Paths, Floats]:
+        """With each one's cost, which is infinite where there is no path."""
         router = self._router
-        factors = np.array([self._emission_factor(journey.vehicle_class, journey.emission_class)])
-        journeys = Journeys.of(router.network, [journey])
-        paths, found = router.route(journeys, factors, tariff, np.array([limit_s + ROUNDING_ERROR_S]))
-        if not found[0]:
-            return None
-        return _TimedPath(paths.ids(0), float(router.total_s(paths)[0]))
+        factors = np.array(
+            [self._emission_factor(each.vehicle_class, each.emission_class) for each in journeys]
+        )
+        table = Journeys.of(router.network, journeys)
+        paths, found = router.route(table, factors, tariff, limit_s + ROUNDING_ERROR_S, scales)
+        cost_s = paths.sums(tariff.time_and_delay_s) + factors * paths.sums(tariff.emission_s)
+        return paths, np.where(found, cost_s, np.inf)
 
-    def _new_tariff(self, period: int, jammed: frozenset[str], sent: frozenset[tuple[str, int]]) -> Tariff:
+    def _new_tariff(
+        self, period: int | None, jammed: frozenset[str], sent: frozenset[tuple[str, int]]
+    ) -> Tariff:
         router = self._router
+        jams_s = JAMMED_S * router.graph.arcs_into(jammed)
+        if period is None:
+            return Tariff(router, jams_s)
         prices = self._prices[period]
         edge_delay_s = prices.delay_s.copy()
         for edge, vehicles in sent:
             edge_delay_s[router.network.edge_index[edge]] += HEADWAY_S * vehicles
-        arc_delay_s = router.arc_edges @ edge_delay_s + JAMMED_S * router.graph.arcs_into(jammed)
-        return Tariff(router, arc_delay_s, router.arc_edges @ prices.nox_s)
+        return Tariff(router, router.arc_edges @ edge_delay_s + jams_s, router.arc_edges @ prices.nox_s)
 
 
 def _waypoints_ahead(journey: Journey, driven: EdgePath) -> tuple[str, ...]:

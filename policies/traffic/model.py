@@ -64,11 +64,6 @@ class TrafficModel:
         """A row for each period, by the first estimate of each turn's capacity."""
         return np.array([self.delays.capacities.vc_ratios(flow) for flow in load.vehicles_an_hour])
 
-    def mean_vc_ratio(self, load: Load) -> float:
-        """The v/c ratio on the mean metre driven."""
-        driven_m = load.vehicles * self.network.length_m[self.graph.tails]
-        return float((driven_m * self.vc_ratios(load)).sum() / max(driven_m.sum(), 1))
-
     @cached_property
     def _free_s(self) -> Floats:
         return free_flow_s(self.network)

@@ -1,7 +1,7 @@
 """What only the demand files can tell: zones, open destinations, and roughly how long departures go on."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
@@ -39,6 +39,7 @@ class Demand:
     # Each vehicle type, and each distribution with its members.
     types: dict[str, list[str]] = field(default_factory=lambda: {"DEFAULT_VEHTYPE": []})
     types_with_a_class: set[str] = field(default_factory=set)  # They name their emission class.
+    devices: set[str] = field(default_factory=set)  # That any parameter names.
     taxi_types: list[str] = field(default_factory=list)
     traits: dict[str, Traits] = field(default_factory=dict)  # By the id of the trip or flow, unless plain.
     unknown_attributes: set[str] = field(default_factory=set)
@@ -69,6 +70,11 @@ def for_vehicle(by_id: Mapping[str, T], vehicle_id: str, scale_suffix: str = "."
         is_scaled_copy = bool(scale_suffix) and stem.endswith(scale_suffix)
         vehicle_id = stem.removesuffix(scale_suffix if is_scaled_copy else ".")
     return by_id.get(vehicle_id)
+
+
+def devices_named_by(keys: Iterable[str]) -> set[str]:
+    """From options or parameters such as device.taxi.probability and has.taxi.device."""
+    return {key.split(".")[1] for key in keys if key.startswith(("device.", "has."))}
 
 
 class DemandReader:
@@ -115,9 +121,8 @@ class DemandReader:
             self._demand.types[values["id"]] = self._distribution_members
         elif tag == "vType":
             self._read_vehicle_type(values, around)
-        elif tag == "param" and around[-1:] == ["vType"] and values.get("key") == "has.taxi.device":
-            if is_true(values.get("value")):
-                self._demand.taxi_types.append(self._type_id)
+        elif tag == "param":
+            self._read_parameter(values, around)
         elif tag == "taz":
             edges = values.get("edges", "").split()
             self._zone = Zone(sources=edges, sinks=list(edges))
@@ -137,6 +142,12 @@ class DemandReader:
                 self._demand.traits[values["id"]] = Traits(
                     hindrance=Hindrance.ENDS_EARLY, arrival_index=_arrival_index(values)
                 )
+
+    def _read_parameter(self, values: Attributes, around: list[str]) -> None:
+        key = values.get("key", "")
+        self._demand.devices.update(devices_named_by([key]))
+        if key == "has.taxi.device" and around[-1:] == ["vType"] and is_true(values.get("value")):
+            self._demand.taxi_types.append(self._type_id)
 
     def _read_calibrator_flow(self, values: Attributes) -> None:
         is_zero_rate = not values.get("vehsPerHour", "0").strip("0.")

@@ -1,13 +1,14 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from policies.policy import Day
+from policies.policy import Day, Period, Prices
 from policies.policy_file.days import day_to_json
 from policies.policy_file.document import read_policy, write_policy
 from policies.routing.journeys import Journeys
-from policies.routing.planned_trips import PlannedTrips
+from policies.routing.planned_trips import Drivers, PlannedTrips
 from policies.routing.router import Router
 from scenarios.roads.journey import Journey
 from scenarios.support.errors import InputError
@@ -56,3 +57,29 @@ def test_damaged_packed_trips_are_refused(packed_file, damage):
     packed_file.write_text(json.dumps(document))
     with pytest.raises(InputError, match=r"damaged|cannot be driven"):
         read_policy(packed_file, NETWORK, [])
+
+
+def test_a_drivers_own_path_is_found_only_for_their_journey(planned):
+    named = replace(planned, drivers=Drivers(["a", "b"], np.zeros(2, int), np.full(2, 1.5)))
+    for row, driver in enumerate("ab"):
+        assert named.of_driver(driver, WANTED[row]) == named[WANTED[row]][0]
+        assert named.of_driver(driver, WANTED[row]).path == planned.paths.ids(row)
+        assert named.of_driver(driver, WANTED[1 - row]) is None
+    assert named.of_driver("a", WANTED[0]._replace(waypoints=())) is named.of_driver("c", WANTED[0]) is None
+
+
+@pytest.mark.parametrize(("decimals", "is_packed"), [(2, True), (3, False)])
+def test_many_prices_are_packed_if_they_come_back_exactly(tmp_path, monkeypatch, decimals, is_packed):
+    monkeypatch.setattr("policies.policy_file.days.MAX_READABLE_PRICES", 100)
+    prices = Prices(*np.random.default_rng(1).uniform(0, 900, (3, len(NETWORK.edge_ids))).round(decimals))
+    later = Period(60, prices._replace(nox_s=prices.delay_s))
+    file = tmp_path / "policy.json"
+    write_policy(file, NETWORK, [day_to_json(Day("Monday", prices=prices, later_periods=[later]))], {})
+    (day,) = read_policy(file, NETWORK, []).days
+    assert np.array_equal(day.prices, prices) and np.array_equal(day.later_periods[0].prices, later.prices)
+    assert ('"packed"' in file.read_text()) == (json.loads(file.read_text())["format"] == 3) == is_packed
+    file.write_text(
+        file.read_text().replace('"packed":"', '"packed":"AAAA').replace('"nox_s":[', '"nox_s":[1,')
+    )
+    with pytest.raises(InputError, match=r"damaged|for each edge"):
+        read_policy(file, NETWORK, [])
