@@ -18,7 +18,7 @@ import numpy as np
 import flowrota
 from benchmarks.common import FLOWROTA, print_table, timed
 from benchmarks.tables import COLUMNS, changes
-from controller.live.process import free_port
+from controller.live.process import Address
 from scenarios.roads.geometry import to_lon_lat
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import road_graph
@@ -152,7 +152,7 @@ def routes(sumocfg: Path, scratch: Path) -> None:
 
     urls = _route_urls(load_scenario(None, sumocfg).network)
     context = get_context("spawn")
-    port = free_port(0)
+    port = Address(0).if_free().port
     answered = context.Value("i", 0)
     client = context.Process(target=_ask_in_windows, args=(port, urls, answered), daemon=True)
     watch = [*FLOWROTA, "watch", str(scratch / "run"), "--port", str(port)]

@@ -1,109 +1,117 @@
-"""Half a million vehicles and a hundred switches in one endless run: python -m benchmarks.soak"""
+"""A year of daily switches in one service, with `balanced` on a small town: python -m benchmarks.soak [DAYS]
+
+Its days are ten minutes of traffic each, on the simulated clock, in one SUMO that never restarts.
+"""
 
 import subprocess
+import sys
 import time
-from contextlib import suppress
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import psutil
-import yaml
 
-from benchmarks.common import FLOWROTA, flowrota, generate_grid, print_table
+from benchmarks.common import FLOWROTA, flowrota, print_table
 from controller.store.folder import RunFolder
-from controller.store.nox_log import stored_row_count
+from controller.store.forgetting import disk_bytes
 from controller.store.status import read_status
+from scenarios.builtin.catalogue import builtin_files
+from scenarios.file_formats.xml_stream import read_tree
+from scenarios.support.durations import DAY_S
 
-VEHICLES = 500_000
-SWITCHES = 100
-READING_EVERY_S = 2
-BLOCK_BYTES = 512  # The unit of st_blocks.
-# The bound that docs/service.md states.
-FIXED_MB = 40
-VEHICLE_BYTES = 130
-ROW_BYTES = 40
-SETTINGS = {
-    "corridors": [{"name": "c", "sources": ["A1"], "sinks": ["C1"], "waves": {"every": 5}}],
-    "policy": {"num_iter": 20_000},
-    "schedule": {"day": "1h", "days": "endless"},
-    "log": {"keep_intervals": "6h", "keep_hours": "1d"},
-}
+MONTH_DAYS = 30
+SHORT_DAY_S = 600
+MAX_SIZE_MB = 45
+FLOWS = 40
+FLOW_PERIOD_S = 120
+READING_EVERY_S = 1
 
 
 class Reading(NamedTuple):
+    day: int
     vehicles: int
-    switches: int
-    memory_mb: float
+    memory_mb: dict[str, float]
     disk_mb: float
-    bound_mb: float
 
 
-def disk_mb(folder: Path) -> float:
-    blocks = 0
-    for file in folder.rglob("*"):
-        with suppress(FileNotFoundError):
-            blocks += file.stat().st_blocks
-    return blocks * BLOCK_BYTES / 1e6
-
-
-def bound_mb(folder: RunFolder) -> float:
-    with folder.store() as store:
-        rows = stored_row_count(store)
-        return float(FIXED_MB + (VEHICLE_BYTES * read_status(store).departed + ROW_BYTES * rows) / 1e6)
+def write_scenario(folder: Path) -> Path:
+    """The built-in town, where some of its trips are made again and again."""
+    _, sumocfg = builtin_files("town")
+    assert sumocfg is not None
+    trips = list(read_tree(sumocfg.with_name("trips.rou.xml")).iter("trip"))[:FLOWS]
+    flows = "".join(
+        f"<flow id='{number}' from='{trip.get('from')}' to='{trip.get('to')}' begin='{number}' "
+        f"end='{365 * DAY_S}' period='{FLOW_PERIOD_S}'/>"
+        for number, trip in enumerate(trips)
+    )
+    (folder / "flows.rou.xml").write_text(f"<routes>{flows}</routes>")
+    return folder / "flows.rou.xml"
 
 
 def take_reading(folder: RunFolder, controller: psutil.Process) -> Reading:
     with folder.store() as store:
         status = read_status(store)
-    processes = [controller, *controller.children()]
-    return Reading(
-        vehicles=status.departed,
-        switches=status.day or 0,
-        memory_mb=sum(process.memory_info().rss for process in processes) / 1e6,
-        disk_mb=disk_mb(folder.path),
-        bound_mb=bound_mb(folder),
-    )
+    memory_mb = {"controller": controller.memory_info().rss / 1e6}
+    for child in controller.children():
+        if child.cmdline()[4:5] in (["controller.run.sumo_worker"], ["controller.live.server"]):
+            memory_mb["SUMO" if "sumo_worker" in child.cmdline()[4] else "server"] = (
+                child.memory_info().rss / 1e6
+            )
+    return Reading(status.day or 0, status.departed, memory_mb, disk_bytes(folder.path) / 1e6)
 
 
-def soak(settings_file: Path, folder: RunFolder) -> list[Reading]:
-    """Take readings of an endless run, and stop it once it has had enough vehicles and switches."""
-    readings = []
-    command = [*FLOWROTA, "run", str(settings_file), "--out", str(folder.path)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as run:
-        controller = psutil.Process(run.pid)
-        while True:
+def soak(routes: Path, folder: RunFolder, days: int) -> list[Reading]:
+    command = [*FLOWROTA, "serve", "builtin:town", "--out", str(folder.path), "--port", "0"]
+    for setting in (
+        "schedule.clock=simulated",
+        f"schedule.day={SHORT_DAY_S}",
+        f"log.max_size={MAX_SIZE_MB}MB",
+    ):
+        command += ["--set", setting]
+    readings: list[Reading] = []
+    with subprocess.Popen(
+        [*command, "--", "--route-files", str(routes)], stderr=subprocess.DEVNULL
+    ) as service:
+        while not readings or readings[-1].day < days:
             time.sleep(READING_EVERY_S)
-            if run.poll() is not None:
-                raise SystemExit("The run ended early.")
-            if not folder.exists:
-                continue
-            reading = take_reading(folder, controller)
-            readings.append(reading)
-            if reading.vehicles >= VEHICLES and reading.switches >= SWITCHES:
-                break
+            if service.poll() is not None:
+                raise SystemExit(
+                    f"The service ended early:\n{(folder.path / 'controller.log').read_text()[-2000:]}"
+                )
+            if (folder.sumo / "heartbeat-worker").exists():
+                readings.append(take_reading(folder, psutil.Process(service.pid)))
         flowrota("ctl", folder.path, "stop")
-    return readings
+    return [*readings, readings[-1]._replace(disk_mb=disk_bytes(folder.path) / 1e6)]
 
 
 def print_readings(readings: list[Reading]) -> None:
-    warm = [reading for reading in readings if reading.vehicles >= VEHICLES / 10]
-    quarter = max(1, len(warm) // 4)
-    rows = [[f"{figure:,.0f}" for figure in reading] for reading in [*warm[::quarter], warm[-1]]]
-    print_table(["vehicles", "switches", "memory MB", "disk MB", "bound MB"], rows)
-    memory_mb = [reading.memory_mb for reading in warm]
-    print(f"After the first tenth, memory varies by {max(memory_mb) / min(memory_mb) - 1:.1%}.")
-    share_of_bound = max(reading.disk_mb / reading.bound_mb for reading in readings)
-    print(f"Disk use is at most {share_of_bound:.0%} of its bound.")
-
-
-def main(scratch: Path) -> None:
-    net = generate_grid(scratch, 3, "--grid.length", "50", "--default.lanenumber", "2")
-    settings_file = scratch / "soak.yaml"
-    settings_file.write_text(yaml.safe_dump({"scenario": {"net": str(net)}, **SETTINGS}))
-    print_readings(soak(settings_file, RunFolder(scratch / "run")))
+    """Memory swings within each day, as a plan is made, so each month is given by its median."""
+    months = [
+        [reading for reading in readings if first <= reading.day < first + MONTH_DAYS]
+        for first in range(0, readings[-1].day - MONTH_DAYS + 1, MONTH_DAYS)
+    ]
+    processes = list(readings[-1].memory_mb)
+    totals_mb = [median(sum(reading.memory_mb.values()) for reading in month) for month in months]
+    rows = [
+        [
+            number + 1,
+            f"{month[-1].vehicles:,}",
+            *(f"{median(reading.memory_mb[name] for reading in month):.1f}" for name in processes),
+            f"{totals_mb[number]:.1f}",
+            f"{max(reading.disk_mb for reading in month):.1f}",
+        ]
+        for number, month in enumerate(months)
+    ]
+    print_table(["month", "vehicles", *(f"{name}, MB" for name in processes), "all, MB", "disk, MB"], rows)
+    print(f"After the first month, memory varies by {max(totals_mb[1:]) / min(totals_mb[1:]) - 1:.2%}.")
+    print(
+        f"The folder takes at most {max(reading.disk_mb for reading in readings):.1f} of its {MAX_SIZE_MB} MB."
+    )
 
 
 if __name__ == "__main__":
-    with TemporaryDirectory() as temporary:
-        main(Path(temporary))
+    with TemporaryDirectory() as scratch:
+        run = RunFolder(Path(scratch, "run"))
+        print_readings(soak(write_scenario(Path(scratch)), run, int(sys.argv[1]) if sys.argv[1:] else 365))

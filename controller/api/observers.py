@@ -64,7 +64,7 @@ class ObserverFeed:
         self._last_interval = 0
         if skip_logged:
             with root.store() as store:
-                self._days_reported = len(day_rows(store))
+                self._days_reported = store.meta.forgotten.days + len(day_rows(store))
                 self._last_interval = log_revision(store)
 
     def rewind_to_day(self, day: int) -> None:

@@ -5,15 +5,22 @@ import shlex
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from controller.cli.logs import LogFormat, Terminal
 from controller.failures import explained
 from controller.launch import collect_garbage_rarely
 from policies.catalogue import PLANNERS
 from scenarios.support.errors import FlowrotaError
 
+if TYPE_CHECKING:
+    from controller.config.source import SettingsSource
+
+SERVICE_PORT = 8471
+
+_terminal = Terminal()
 app = typer.Typer(
     help="Steer a SUMO simulation so that no street carries the pollution every day.",
     no_args_is_help=True,
@@ -61,6 +68,14 @@ def _overrides(assignments: Sequence[str] | None, flags: dict[str, Any]) -> dict
     return parse_overrides(assignments or ()) | given_flags
 
 
+def _source(
+    file: Path | None, overrides: dict[str, Any], context: typer.Context, *, is_service: bool = False
+) -> "SettingsSource":
+    from controller.config.source import SettingsSource
+
+    return SettingsSource(file and str(file), overrides, context.obj, str(Path.cwd()), is_service)
+
+
 @app.command()
 def run(
     context: typer.Context,
@@ -92,14 +107,38 @@ def run(
         days_to_drive = days
     flags = {
         "policy.planner": planner,
-        "policy.file": policy,
+        "policy.file": policy and str(policy),
         "policy.days": days,
         "schedule.days": days_to_drive,
         "seed": seed,
         "sumo.gui": True if gui else None,
     }
     page_port = port if watch else None
-    run_command(source, _overrides(assignments, flags), context.obj, out, overwrite, page_port)
+    run_command(_source(source, _overrides(assignments, flags), context), out, overwrite, page_port)
+
+
+@app.command()
+def serve(
+    context: typer.Context,
+    source: Input,
+    out: Annotated[Path, typer.Option(help="The run folder. If it holds this service, that goes on.")],
+    assignments: Assignments = None,
+    port: Port = SERVICE_PORT,
+    host: Annotated[
+        str,
+        typer.Option(
+            help="The address to listen on. There is no login, so any other opens the run to a network."
+        ),
+    ] = "127.0.0.1",
+    log_format: Annotated[LogFormat, typer.Option(help="Of the terminal and controller.log.")] = "text",
+) -> None:
+    """Rotate without end on the wall clock, with the live server. Options after -- go to SUMO."""
+    _terminal.show_everything(log_format)
+    from controller.cli.serving import serve_command
+    from controller.live.process import Address
+
+    settings = _source(source, _overrides(assignments, {}), context, is_service=True)
+    serve_command(settings, out, Address(port, host), log_format)
 
 
 @app.command()
@@ -116,7 +155,7 @@ def plan(
     from controller.cli.driving import plan_command
 
     flags = {"policy.planner": planner, "policy.days": days, "seed": seed}
-    plan_command(source, _overrides(assignments, flags), context.obj, out)
+    plan_command(_source(source, _overrides(assignments, flags), context), out)
 
 
 @app.command()
@@ -160,7 +199,7 @@ def watch(folder: Folder, port: Port = 0, assignments: Assignments = None) -> No
 @app.command()
 def ctl(
     folder: Folder,
-    action: Literal["status", "switch", "pause", "continue", "replan", "stop"],
+    action: Literal["status", "switch", "pause", "continue", "replan", "reload", "stop"],
     day: Annotated[str | None, typer.Option(help="With switch: a day's name, or its number from 0.")] = None,
     policy: Annotated[Path | None, typer.Option(help="With switch: the policy file to change to.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="With status: print JSON.")] = False,
@@ -234,7 +273,8 @@ def init(
 def main(arguments: Sequence[str] | None = None) -> None:
     collect_garbage_rarely()
     own_arguments, sumo_arguments = _split_arguments(list(sys.argv[1:] if arguments is None else arguments))
-    logging.basicConfig(format="Warning: %(message)s", handlers=[_CurrentStandardError()])
+    _terminal.show_only_warnings()
+    logging.basicConfig(handlers=[_terminal])
     logging.getLogger("apscheduler").setLevel(logging.ERROR)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
@@ -242,24 +282,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
         with explained():
             app(own_arguments, prog_name="flowrota", obj=sumo_arguments)
     except FlowrotaError as error:
-        from controller.cli.printing import printable
-
-        print(printable(str(error)), file=sys.stderr)
+        _terminal.show_failure(str(error))
         sys.exit(error.exit_code)
 
 
 def _split_arguments(words: list[str]) -> tuple[list[str], list[str]]:
     """flowrota's own arguments, and those after -- that go to SUMO. A command finds these in `context.obj`."""
-    if "--" in words and words[0] in ("run", "plan", "compare"):
+    if "--" in words and words[0] in ("run", "serve", "plan", "compare"):
         separator = words.index("--")
         return words[:separator], words[separator + 1 :]
     return words, []
-
-
-class _CurrentStandardError(logging.Handler):
-    """Looks the stream up each time, as the progress display swaps it to keep its panel whole."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        from controller.cli.printing import printable
-
-        print(printable(self.format(record)), file=sys.stderr)

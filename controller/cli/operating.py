@@ -6,9 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from controller.cli.printing import say
-from controller.cli.terminal import describe
+from controller.cli.terminal import describe, describe_timing
 from controller.config.loading import load_settings, parse_overrides
-from controller.live.process import LOOPBACK, free_port
+from controller.live.process import Address
 from controller.live.server import make_server, yield_to_the_run
 from controller.run.commands import send_command
 from controller.store.folder import RunFolder
@@ -23,9 +23,10 @@ def watch_command(path: Path, port: int, assignments: Sequence[str]) -> None:
         if key.partition(".")[0] != "live":
             raise InputError(f"--set {key}: `watch` changes nothing in a run, and takes only live.origins.")
     origins = load_settings(folder.settings.as_data(), overrides).live.origins
-    with make_server(folder, free_port(port), origins) as server, suppress(KeyboardInterrupt):
+    address = Address(port).if_free()
+    with make_server(folder, address.port, origins) as server, suppress(KeyboardInterrupt):
         yield_to_the_run()
-        say(f"Live page: http://{LOOPBACK}:{server.server_port}/")
+        say(f"Live page: http://{address}/")
         server.serve_forever()
 
 
@@ -49,5 +50,7 @@ def _print_status(folder: RunFolder, as_json: bool) -> None:
     if status.state == State.RUNNING and status.day is not None:
         line += " (running)"  # The one state that `describe` leaves out.
     say(line)
+    if timing := describe_timing(status, folder.settings.schedule.timezone):
+        say(timing)
     for warning in status.warnings:
         say(f"Warning: {warning}")

@@ -1,11 +1,11 @@
 """What a run shows while it goes on. Users' text is never read as markup."""
 
-import logging
-import signal
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 from rich.console import Group
 from rich.live import Live
@@ -13,16 +13,13 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 
 from controller.cli.printing import console, printable
-from controller.run.supervisor import Supervision
 from controller.store.database import Store
 from controller.store.folder import RunFolder
 from controller.store.nox_log import edge_totals
 from controller.store.status import State, Status, read_status
 from scenarios.roads.cells import HotSpot, cell_grid
-from scenarios.support.durations import clock_text
+from scenarios.support.durations import HOUR_S, clock_text
 from scenarios.support.progress import Task, running_tasks
-
-log = logging.getLogger("flowrota")
 
 REDRAW_S = 0.5
 LOG_LINE_S = 15.0
@@ -43,6 +40,25 @@ def describe(status: Status) -> str:
     return printable(f"{day} {clock_text(status.time_s)}{state}: {counts}, {status.teleported:,} teleported")
 
 
+def describe_timing(status: Status, timezone: str) -> str:
+    """The next switch, the plan's age and the lag, as far as the run has them."""
+    parts = []
+    if status.next_switch_at is not None:
+        moment = datetime.fromtimestamp(status.next_switch_at, ZoneInfo(timezone))
+        wait_s = status.next_switch_at - time.time()
+        when = f"in {_wait_text(wait_s)}" if wait_s >= 0 else "overdue"
+        parts.append(f"Next switch: {moment:%A %Y-%m-%d %H:%M:%S %Z}, {when}.")
+    if status.next_switch_s is not None:
+        parts.append(f"Next switch: at {clock_text(status.next_switch_s)} of simulated time.")
+    if status.plan_age_s is not None:
+        parts.append(f"The plan is {_wait_text(status.plan_age_s)} old.")
+    if status.lag_s is not None:
+        parts.append(
+            f"The simulation lags the clock by {_wait_text(status.lag_s) if status.lag_s else '0 s'}."
+        )
+    return " ".join(parts)
+
+
 class Progress:
     """A live panel on a terminal, and plain lines anywhere else."""
 
@@ -55,22 +71,16 @@ class Progress:
         self._last_line: dict[str, tuple[int | None, float]] = {}  # Its day, and when it was printed.
         self._panels: dict[str, Table] = {}
 
-        self._warned: set[str] = set()
         self._task_printed_at: dict[Task, float] = {}
 
     def __call__(self, folder: RunFolder, store: Store) -> None:
-        is_root = folder == self._root
-        prefix = "" if is_root else f"{folder.path.name}: "
+        prefix = "" if folder == self._root else f"{folder.path.name}: "
         now = time.monotonic()
         with self._lock:
             if now < self._read_at.get(prefix, 0) + REDRAW_S:
                 return
             self._read_at[prefix] = now
             status = read_status(store)
-            for warning in set(status.warnings) - self._warned:
-                log.warning("%s", warning)
-            if is_root:
-                self._warned = set(status.warnings)
             if self._live:
                 self._panels[prefix] = _panel(prefix, status, _hottest(folder, store, status))
             elif status.departed and self._is_line_due(prefix, status.day, now):
@@ -107,6 +117,8 @@ def describe_task(task: Task) -> str:
 
 
 def _wait_text(seconds: float) -> str:
+    if seconds > 2 * HOUR_S:
+        return f"{seconds / HOUR_S:.0f} h"
     if seconds > MAX_SHOWN_IN_SECONDS:
         return f"{seconds / 60:.0f} min"
     return f"{max(seconds, 1):.0f} s"
@@ -165,20 +177,3 @@ def progress_display(root: RunFolder | None) -> Iterator[Progress]:
         finally:
             ended.set()
             ticker.join()
-
-
-@contextmanager
-def stopping_on_signals(supervision: Supervision) -> Iterator[None]:
-    """The first Ctrl-C or SIGTERM stops at a checkpoint, and a second Ctrl-C at once."""
-
-    def stop(number: int, _: object) -> None:
-        if supervision.stop.is_set() and number == signal.SIGINT:
-            supervision.abort.set()
-        supervision.stop.set()
-
-    old_handlers = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield
-    finally:
-        for number, handler in old_handlers.items():
-            signal.signal(number, handler)

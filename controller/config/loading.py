@@ -38,6 +38,8 @@ _FILE_KEYS = (
     "sites",
     "sumo.attach.edge_data",
 )
+# An override of one takes the place of the other in the file.
+_RIVALS = {"schedule.cron": "schedule.day", "schedule.day": "schedule.cron"}
 _KEY_PART = re.compile(r"[^.\[\]]+")  # In corridors[0].name, these are corridors, 0 and name.
 _MAX_INDEX_DIGITS = 9
 _MAX_VALUE_SHOWN = 60  # Characters.
@@ -47,29 +49,42 @@ def load_settings(
     source: Path | Mapping[str, Any] | None,
     overrides: Mapping[str, Any] | None = None,
     sumo_arguments: Sequence[str] = (),
+    *,
+    defaults: Mapping[str, Any] | None = None,
+    cwd: Path | None = None,
 ) -> Settings:
-    """Read and check the settings, with `overrides` by dotted key.
+    """Read and check the settings, with `overrides` and `defaults` by dotted key.
 
     Paths in the overrides start from the working folder, and those in a file from that file's folder.
     """
     overrides = overrides or {}
+    cwd = cwd or Path.cwd()
     faults: list[str] = []
     if isinstance(source, Path):
+        is_from_here = cwd == Path.cwd() or str(source).startswith(_BUILT_IN_PREFIX)
+        source = source if is_from_here else cwd / source
         data = _read(source, faults)
         folder = source.absolute().parent
         source_name = str(source)
     else:
         data = deepcopy(dict(BUILT_IN if source is None else source))
-        folder = Path.cwd()
+        folder = cwd
         source_name = "settings"
     _anchor_files(data, folder)
+    for key, rival in _RIVALS.items():
+        if overrides.get(key) is not None and _value_of(data, rival) is not None:
+            data = with_value(data, rival, None)
     for key, value in overrides.items():
-        data = _with_value(data, _KEY_PART.findall(key), value, key)
+        data = with_value(data, key, value)
+    for key, value in (defaults or {}).items():
+        if value is not None and _value_of(data, key) is None:
+            data = with_value(data, key, value)
+    _anchor_files(data, cwd)
     settings = check_settings(data, source_name, faults)
 
-    options_folder = Path.cwd() if "sumo.options" in overrides else folder
+    options_folder = cwd if "sumo.options" in overrides else folder
     options_in_settings = parse_arguments(settings.sumo.options, options_folder)
-    options = options_in_settings | parse_arguments(sumo_arguments, Path.cwd())
+    options = options_in_settings | parse_arguments(sumo_arguments, cwd)
     return settings.changed(sumo={"options": as_arguments(options)})
 
 
@@ -139,15 +154,20 @@ def _read(source: Path, faults: list[str]) -> dict[str, Any]:
 def _anchor_files(data: dict[str, Any], folder: Path) -> None:
     """Make each relative path in the settings start from `folder`."""
     for key in _FILE_KEYS:
-        *section_names, name = key.split(".")
-        section: Any = data
-        for section_name in section_names:
-            section = section.get(section_name) if isinstance(section, dict) else None
-        if not isinstance(section, dict):
-            continue
-        path = section.get(name)
+        path = _value_of(data, key)
         if isinstance(path, str) and not path.startswith("~/"):
-            section[name] = str(folder / path.replace("\\", "/"))
+            data |= with_value(data, key, str(folder / path.replace("\\", "/")))
+
+
+def _value_of(data: Any, key: str) -> Any:
+    for name in key.split("."):
+        data = data.get(name) if isinstance(data, dict) else None
+    return data
+
+
+def with_value(data: dict[str, Any], key: str, value: Any) -> Any:
+    """A copy of the settings' data with this value under a dotted key."""
+    return _with_value(data, _KEY_PART.findall(key), value, key)
 
 
 def _with_value(data: Any, keys: list[str], value: Any, whole_key: str) -> Any:

@@ -66,8 +66,13 @@ class RunConfig:
 
         Otherwise the run waits for that day's end, and then for the planner.
         """
-        waits_daily = self.settings.policy.replan == "daily" and self.settings.schedule.clock == "simulated"
-        return not (self.mode.restarts_each_day or waits_daily)
+        return self.is_on_the_wall_clock or not (
+            self.mode.restarts_each_day or self.settings.policy.replan == "daily"
+        )
+
+    @property
+    def is_on_the_wall_clock(self) -> bool:
+        return self.settings.schedule.clock == "wall"
 
     @property
     def day_s(self) -> float:
@@ -109,15 +114,21 @@ class RunConfig:
         return self.scenario.demand.last_departure_s is not None
 
 
-def resolve(settings: Settings, source: str = "settings") -> RunConfig:
-    """Load the scenario, decide the defaults and check each against the other. Messages call the settings `source`."""
+def resolve(
+    settings: Settings, source: str = "settings", *, sites: list[Site] | None = None, is_service: bool = False
+) -> RunConfig:
+    """Load the scenario, decide the defaults and check each against the other. Messages call the settings `source`.
+
+    `sites` take the place of those in the file that the settings name.
+    """
     settings = _with_builtin_corridors(settings)
     scenario = _load_scenario(settings)
+    if is_service and settings.schedule.clock == "wall":
+        settings = _with_service_schedule(settings, scenario)
     settings = _with_defaults(settings, scenario)
 
     faults = [f"{source}: {fault}" for fault in _conflicts(settings, scenario)]
     corridors = []
-    sites = []
     for position, corridor in enumerate(settings.corridors):
         where = f"{source}: corridors[{position}]"
         try:
@@ -125,11 +136,12 @@ def resolve(settings: Settings, source: str = "settings") -> RunConfig:
         except InputError as error:
             faults.append(str(error))
     try:
-        sites = read_sites(settings.sites, scenario.network) if settings.sites else []
+        if sites is None and settings.sites:
+            sites = read_sites(settings.sites, scenario.network)
     except InputError as error:
         faults.append(str(error))
     refuse(faults)
-    return RunConfig(settings, scenario, corridors, sites)
+    return RunConfig(settings, scenario, corridors, sites or [])
 
 
 def _with_builtin_corridors(settings: Settings) -> Settings:
@@ -157,12 +169,26 @@ def _corridor(corridor: CorridorSettings, scenario: Scenario, scale: float, wher
     return Corridor(corridor.name, source_edges, sink_edges, corridor.vehicle_class, waves)
 
 
+def _with_service_schedule(settings: Settings, scenario: Scenario) -> Settings:
+    """A service switches at midnight, and replays a demand that ends, as it would otherwise have empty roads."""
+    from controller.config.timetable import MIDNIGHT, shortest_day_s
+
+    schedule = settings.schedule
+    if not (schedule.day or schedule.cron) and schedule.speed == 1:
+        schedule = schedule.model_copy(update={"cron": MIDNIGHT})
+    day_s = shortest_day_s(schedule) * schedule.speed if schedule.day or schedule.cron else DAY_S
+    demand_s = _demand_duration_s(scenario)
+    is_replayed = demand_s is not None and demand_s <= min(DAY_S, day_s) and not settings.sumo.attach
+    mode = schedule.mode or ("replay" if is_replayed else "continuous")
+    return settings.changed(schedule={"cron": schedule.cron, "mode": mode})
+
+
 def _with_defaults(settings: Settings, scenario: Scenario) -> Settings:
     schedule = settings.schedule
     demand_s = _demand_duration_s(scenario)
     mode = schedule.mode or _default_mode(settings, demand_s)
     day_s = None  # On a cron schedule the days have no fixed length.
-    if not schedule.cron:
+    if not schedule.cron or mode == "replay":
         day_s = schedule.day or float(_default_day_s(demand_s, mode, settings.policy.days))
 
     policy = settings.policy

@@ -3,6 +3,7 @@
 import math
 import re
 import shlex
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -11,6 +12,7 @@ from zoneinfo import available_timezones
 from pydantic import (
     AfterValidator,
     BeforeValidator,
+    ByteSize,
     Field,
     NaiveDatetime,
     ValidationError,
@@ -32,6 +34,7 @@ from scenarios.weather_files.choices import DateOrder, WindUnit
 from scenarios.weather_files.dates import zone_named
 
 _SHARE_TOLERANCE = 0.02
+_SMALLEST_FOLDER_BYTES = 40_000_000
 _TEXT_OR_NUMBER = WithJsonSchema({"type": ["string", "number"]})
 Name = Annotated[str, Field(min_length=1), _TEXT_OR_NUMBER]
 Duration = Annotated[float, BeforeValidator(duration_seconds), _TEXT_OR_NUMBER]
@@ -219,10 +222,10 @@ class ScheduleSettings(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.cron and self.day:
+        if self.mode == "replay" and self.cron and self.clock != "wall":
+            raise ValueError("cron needs `mode: continuous`, or `clock: wall`")
+        if self.cron and self.day and self.mode != "replay":  # There, `day` is how long the demand lasts.
             raise ValueError("give day or cron, not both")
-        if self.mode == "replay" and (self.cron or self.clock == "wall"):
-            raise ValueError("cron and the wall clock need `mode: continuous`")
         if self.speed != 1 and self.clock != "wall":
             raise ValueError("speed needs `clock: wall`")
         if not 1971 <= self.start.year <= 3000:
@@ -275,6 +278,17 @@ class LogSettings(Section):
     """Older hours roll up into days."""
     checkpoint: Duration = 30.0
     """The real time between checkpoints of a continuous run."""
+    max_size: Annotated[ByteSize, _TEXT_OR_NUMBER] | None = None
+    """The most that the run folder may take, such as 5 GB. The oldest days are forgotten to keep within it."""
+
+    @field_validator("max_size", mode="wrap")
+    @classmethod
+    def _large_enough(cls, value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+        with suppress(ValidationError, OverflowError):
+            size = handler(value)
+            if size is None or size >= _SMALLEST_FOLDER_BYTES:
+                return size
+        raise ValueError(f'"{str(value)[:50]}" is no size of 40 MB or more. Write it like 500 MB or 5 GB')
 
 
 def _origin(text: str) -> str:

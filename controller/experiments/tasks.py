@@ -1,7 +1,7 @@
 """What a worker does. Tasks take and return plain data, so that they can run on another machine."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -39,10 +39,11 @@ def run_task(
             with replacing(routes_file) as partial:
                 partial.write_bytes(routes)
             local_settings = dua.with_assignment(local_settings, routes_file)
+        supervision = Supervision(folder, logging=nullcontext)  # The comparison's report has the warnings.
         if folder.exists:
-            summary = lifecycle.resume(Supervision(folder), planner)
+            summary = lifecycle.resume(supervision, planner)
         else:
-            summary = lifecycle.start(resolve(local_settings), Supervision(folder), planner=planner)
+            summary = lifecycle.start(resolve(local_settings), supervision, planner=planner)
         return sample_of(folder, summary).as_data()
 
 

@@ -34,11 +34,13 @@ def export_run(folder: RunFolder, kind: str, out: Path, day: int | None) -> list
     with folder.store() as store, store.snapshot():
         _check_out(out, folder, store)
         days = day_rows(store)
-        if not days or (day is not None and not 0 <= day < len(days)):
+        chosen = [row for row in days if day in (None, row.day)]
+        if not chosen:
+            first = store.meta.forgotten.days
             raise InputError(
-                f"{folder.path}: has {len(days)} days, counted from 0. Choose a day that it has."
+                f"{folder.path}: has {len(days)} days, counted from {first}. Choose a day that it has."
             )
-        source = Source(folder, store, days if day is None else [days[day]])
+        source = Source(folder, store, chosen)
         remark = _WRITERS[kind](source, out)
         lines = [f"Wrote {out}"]
         if remark:

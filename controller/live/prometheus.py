@@ -1,17 +1,24 @@
-"""A run's health, and its figures in Prometheus's text format."""
+"""A run's health, and its figures for Prometheus."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from controller.live.views import exposure_view, window_mg
+from prometheus_client import generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import CollectorRegistry
+
+from controller.live.residents import exposure_view
+from controller.live.views import window_mg
 from controller.reports.figures import ExposureFigures
 from controller.store.database import Store
 from controller.store.folder import RunFolder
+from controller.store.forgetting import disk_bytes
 from controller.store.nox_log import total_nox_mg
+from controller.store.policies import has_last_plan_failed
 from controller.store.status import State, Status, read_status
 from scenarios.roads.cells import cell_grid
 
 _UG_M3 = "micrograms_per_cubic_meter"
-_LABEL_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n"})
 
 
 class _Metric(NamedTuple):
@@ -20,26 +27,50 @@ class _Metric(NamedTuple):
     meaning: str
 
 
+class _Collector(NamedTuple):
+    metrics: list[Metric]
+
+    def collect(self) -> list[Metric]:
+        return self.metrics
+
+
 def is_healthy(status: Status) -> bool:
     return status.state not in (State.FAILED, State.INTERRUPTED, State.HUNG)
 
 
 def metrics_text(folder: RunFolder, store: Store) -> str:
     status = read_status(store, folder.is_live, folder.is_hung)
-    nox_mg = total_nox_mg(store)
     view = exposure_view(folder, store)
     hot1_mg = cell_grid(folder.network).figures(window_mg(folder, store, "today"))["hot1"]
-    text = _as_text(_traffic_metrics(status, nox_mg, hot1_mg))
+    metrics = [
+        *_service_metrics(folder, store, status),
+        *_traffic_metrics(status, total_nox_mg(store), hot1_mg),
+    ]
     exposure: ExposureFigures | None = view["exposure"]
     if exposure:
-        text += _as_text(_exposure_metrics(exposure, view["residential_nox_mg"]))
-        text += _sites_text(exposure["sites"])
-    return text
+        metrics += _exposure_metrics(exposure, view["residential_nox_mg"])
+    families = [*_families(metrics), *_site_families(exposure["sites"] if exposure else {})]
+    registry = CollectorRegistry()
+    registry.register(_Collector(families))
+    return generate_latest(registry).decode()
+
+
+def _service_metrics(folder: RunFolder, store: Store, status: Status) -> list[_Metric]:
+    return [
+        _Metric("healthy", is_healthy(status), "1 unless the run failed, hangs or was killed"),
+        _Metric("paused", status.state == State.PAUSED, "1 while the operator has paused the run"),
+        _Metric("next_switch_timestamp_seconds", status.next_switch_at, "When the next switch is due"),
+        _Metric("next_switch_simulated_seconds", status.next_switch_s, "The same on the simulated clock"),
+        _Metric("plan_age_seconds", status.plan_age_s, "The real time since today's policy was made"),
+        _Metric("lag_seconds", status.lag_s, "The real time by which today's simulation is behind the clock"),
+        _Metric("last_plan_failed", has_last_plan_failed(store), "1 if the latest attempt to plan failed"),
+        _Metric("folder_bytes", disk_bytes(folder.path), "The disk space that the run folder takes"),
+        _Metric("folder_limit_bytes", folder.settings.log.max_size, "The setting log.max_size"),
+    ]
 
 
 def _traffic_metrics(status: Status, nox_mg: float, hot1_mg: float) -> list[_Metric]:
     return [
-        _Metric("healthy", is_healthy(status), "1 unless the run failed, hangs or was killed"),
         _Metric("day", status.day or 0, "The day being driven, counted from 0"),
         _Metric("simulated_seconds", status.time_s, "The simulated time of the latest interval"),
         _Metric("vehicles_running", status.running, "Vehicles on the road"),
@@ -70,25 +101,16 @@ def _exposure_metrics(exposure: ExposureFigures, residential_nox_mg: float | Non
     ]
 
 
-def _as_text(metrics: list[_Metric]) -> str:
-    text = ""
+def _families(metrics: list[_Metric]) -> Iterator[Metric]:
     for name, value, meaning in metrics:
         if value is not None:
-            text += _header(name, meaning) + f"flowrota_{name} {float(value)}\n"
-    return text
+            family = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+            yield family(f"flowrota_{name}", f"{meaning}.", value=value)
 
 
-def _sites_text(sites: dict[str, float]) -> str:
-    """One metric, with a label for each sensitive site."""
-    if not sites:
-        return ""
-    name = f"site_{_UG_M3}"
-    text = _header(name, "NOx at each sensitive site")
-    for site, level in sites.items():
-        text += f'flowrota_{name}{{site="{site.translate(_LABEL_ESCAPES)}"}} {level}\n'
-    return text
-
-
-def _header(name: str, meaning: str) -> str:
-    kind = "counter" if name.endswith("_total") else "gauge"
-    return f"# HELP flowrota_{name} {meaning}.\n# TYPE flowrota_{name} {kind}\n"
+def _site_families(sites: dict[str, float]) -> Iterator[Metric]:
+    if sites:
+        family = GaugeMetricFamily(f"flowrota_site_{_UG_M3}", "NOx at each sensitive site.", labels=["site"])
+        for site, level in sites.items():
+            family.add_metric([site], level)
+        yield family

@@ -1,27 +1,30 @@
-"""A read-only HTTP server on loopback: the page, its JSON, a health check, metrics and routes."""
+"""A read-only HTTP server for the page, its JSON, a health check, metrics and routes."""
 
 import http.client
 import json
 import os
+import re
 import sys
 import threading
 from collections.abc import Callable, Collection
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from controller.child_process import die_with_parent
-from controller.live import views
+from controller.live import residents, views
 from controller.live.origins import cors_headers
 from controller.live.osrm.errors import OsrmError
-from controller.live.process import LOOPBACK
+from controller.live.process import LOOPBACK, Address
 from controller.live.prometheus import is_healthy, metrics_text
 from controller.store.database import Store
 from controller.store.failures import store_failures_explained
 from controller.store.folder import RunFolder
+from controller.store.nox_log import AFTER_ANY_DAY
+from controller.store.reloads import reload_count
 from controller.store.status import read_status
 from scenarios.support.errors import FlowrotaError
 
@@ -30,13 +33,17 @@ _FILES = {
     "/page.css": ("page.css", "text/css"),
     "/page.js": ("page.js", "text/javascript"),
     "/map.js": ("map.js", "text/javascript"),
+    "/labels.js": ("labels.js", "text/javascript"),
+    "/homes.js": ("homes.js", "text/javascript"),
     "/chart.js": ("chart.js", "text/javascript"),
 }
 _JSON_VIEWS: dict[str, Callable[[RunFolder, Store], dict[str, Any]]] = {
     "/api/network": views.network_view,
     "/api/status": views.status_view,
     "/api/paths": views.paths_view,
-    "/api/exposure": views.exposure_view,
+    "/api/exposure": residents.exposure_view,
+    "/api/exposure/homes": residents.homes_view,
+    "/api/exposure/days": residents.days_view,
     "/api/series": views.series_view,
     **{f"/api/nox/{window}": partial(views.nox_view, window=window) for window in views.WINDOWS},
 }
@@ -53,9 +60,14 @@ class Answer(NamedTuple):
     text: str
 
 
-def make_server(folder: RunFolder, port: int, origins: Collection[str] = ()) -> ThreadingHTTPServer:
+def make_server(
+    folder: RunFolder, port: int, origins: Collection[str] = (), host: str = LOOPBACK
+) -> ThreadingHTTPServer:
     """Beside the pages on this machine, those of these origins may call the route service."""
+    address = Address(port, host)
     answer_osrm = _osrm_service(folder)
+    # A folder keeps its settings and its sites once it has read them, so each reload needs a new one.
+    folder_after = lru_cache(maxsize=1)(lambda reloads: RunFolder(folder.path))
 
     class Handler(BaseHTTPRequestHandler):
         protocol_version = "HTTP/1.1"
@@ -64,15 +76,15 @@ def make_server(folder: RunFolder, port: int, origins: Collection[str] = ()) -> 
         raw_requestline: bytes
 
         def do_GET(self) -> None:
-            host = self.headers.get("Host", LOOPBACK).partition(":")[0]
+            host = re.sub(r":\d*$", "", self.headers.get("Host", LOOPBACK)).strip("[]")
             # Another name for this address means that some web page is rebinding its own to read the run.
-            if host not in (LOOPBACK, "localhost"):
+            if address.is_loopback and host not in (address.host, LOOPBACK, "localhost"):
                 remedy = f"Open this page as {LOOPBACK} or localhost.\n"
                 self._send(Answer(HTTPStatus.FORBIDDEN, "text/plain", remedy))
             elif self.path.startswith(_OSRM_SERVICES):
                 self._send(answer_osrm(self.path), cors_headers(self.headers, origins, is_preflight=False))
             else:
-                self._send(_answer(folder, self.path.partition("?")[0]))
+                self._send(_answer(folder, folder_after, self.path.partition("?")[0]))
 
         def do_OPTIONS(self) -> None:
             """A browser's question whether a page may send its request."""
@@ -118,7 +130,10 @@ def make_server(folder: RunFolder, port: int, origins: Collection[str] = ()) -> 
         def log_message(self, format: str, *args: object) -> None:
             pass
 
-    return ThreadingHTTPServer((LOOPBACK, port), Handler)
+    class Server(ThreadingHTTPServer):
+        address_family = address.family
+
+    return Server((address.host, address.port), Handler)
 
 
 def _osrm_service(folder: RunFolder) -> Callable[[str], Answer]:
@@ -154,7 +169,7 @@ def _compact_json(content: dict[str, Any]) -> Answer:
     return Answer(HTTPStatus.OK, "application/json", json.dumps(content, separators=(",", ":")))
 
 
-def _answer(folder: RunFolder, route: str) -> Answer:
+def _answer(folder: RunFolder, folder_after: Callable[[int], RunFolder], route: str) -> Answer:
     if route in _FILES:
         name, content_type = _FILES[route]
         file = Path(__file__).with_name("static") / name
@@ -165,7 +180,7 @@ def _answer(folder: RunFolder, route: str) -> Answer:
         return Answer(HTTPStatus.NOT_FOUND, "text/plain", known)
     try:
         with store_failures_explained(), folder.store() as store, store.snapshot():
-            return _answer_from_store(folder, store, route)
+            return _answer_from_store(folder_after(reload_count(store, AFTER_ANY_DAY)), store, route)
     except FlowrotaError as error:
         return Answer(HTTPStatus.SERVICE_UNAVAILABLE, "application/json", json.dumps({"error": str(error)}))
 
@@ -191,4 +206,6 @@ if __name__ == "__main__":
     die_with_parent()
     yield_to_the_run()
     run = RunFolder(Path(sys.argv[1]))
-    make_server(run, int(sys.argv[2]), run.settings.live.origins).serve_forever()
+    server = make_server(run, int(sys.argv[2]), run.settings.live.origins, sys.argv[3])
+    print("listening", flush=True)
+    server.serve_forever()

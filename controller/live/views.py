@@ -6,11 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller.reports.exposure import Exposure, exposure_in, residential_nox_mg
-from controller.reports.likeness import is_like_traffic
 from controller.reports.wording import label_of
 from controller.store.database import Store
-from controller.store.days import DayRow, day_rows, latest_day
+from controller.store.days import DayRow, day_rows, day_sums, latest_day
 from controller.store.folder import RunFolder
 from controller.store.nox_log import (
     NG_PER_MG,
@@ -24,7 +22,6 @@ from controller.store.nox_log import (
 from controller.store.policies import flows_of
 from controller.store.status import read_status
 from controller.store.vehicles import path_uses
-from scenarios.people.residents import NO_RESIDENTS_MESSAGE
 from scenarios.roads.cells import cell_grid
 from scenarios.roads.vehicle_classes import IGNORING
 from scenarios.support.arrays import Floats
@@ -34,7 +31,6 @@ MAX_POINTS = 600
 MAX_DAYS = 28
 MAX_PATHS = 60
 HOTTEST_LISTED = 8
-_NOT_YET = "These figures come once the first day is over."
 
 
 class _Point(NamedTuple):
@@ -42,12 +38,6 @@ class _Point(NamedTuple):
 
     at_s: float
     mg_per_minute: float
-
-
-class _MeanDay(NamedTuple):
-    days: int  # How many it is the mean of.
-    nox_mg: Floats
-    vehicles: float
 
 
 def network_view(folder: RunFolder, store: Store) -> dict[str, Any]:
@@ -65,10 +55,20 @@ def network_view(folder: RunFolder, store: Store) -> dict[str, Any]:
 def status_view(folder: RunFolder, store: Store) -> dict[str, Any]:
     return {
         "run": folder.path.name,
+        "timezone": folder.settings.schedule.timezone,
         "planner": "policy file" if folder.settings.policy.file else folder.settings.policy.planner,
         **read_status(store, folder.is_live, folder.is_hung)._asdict(),
         "revision": log_revision(store),
+        "reference_days": _finished_reference_days(folder),
     }
+
+
+def _finished_reference_days(folder: RunFolder) -> int:
+    reference = reference_run(folder)
+    if reference is None:
+        return 0
+    with reference.store() as store:
+        return day_sums(store).finished
 
 
 def nox_view(folder: RunFolder, store: Store, window: str) -> dict[str, Any]:
@@ -98,11 +98,11 @@ def paths_view(folder: RunFolder, store: Store) -> dict[str, Any]:
 
 def series_view(folder: RunFolder, store: Store) -> dict[str, Any]:
     """The NOx rate of the run and of its reference over the latest days, which are laid end to end."""
-    days = day_rows(store, _latest_day_number(store) - MAX_DAYS + 1)
+    days = day_rows(store, latest_day_number(store) - MAX_DAYS + 1)
     points: list[_Point] = []
     reference_points: list[_Point] = []
     switches = []
-    reference = _reference(folder)
+    reference = reference_run(folder)
     start_s = 0.0  # Since the first of these days began.
     with reference.store() if reference else nullcontext() as reference_store:
         for day in days:
@@ -115,7 +115,7 @@ def series_view(folder: RunFolder, store: Store) -> dict[str, Any]:
                 series = _day_series(reference_store, reference_day, start_s, len(days))
                 reference_points += [point for point in series if point.at_s <= end_s]
             start_s = end_s
-    name = _planner_label(reference) if reference else None
+    name = planner_label(reference) if reference else None
     reference_series = {"name": name, "points": reference_points} if reference_points else None
     return {"points": points, "switches": switches, "reference": reference_series}
 
@@ -149,68 +149,19 @@ def _day_series(store: Store, day: int, start_s: float, days_shown: int) -> list
     return points
 
 
-def _reference(folder: RunFolder) -> RunFolder | None:
+def reference_run(folder: RunFolder) -> RunFolder | None:
     """The run's baseline, or else its rehearsal. It need not have finished."""
     candidates = (folder.baseline, folder.rehearsal, folder.borrowed_rehearsal)
     return next((candidate for candidate in candidates if candidate.exists), None)
 
 
-def _planner_label(folder: RunFolder) -> str:
+def planner_label(folder: RunFolder) -> str:
     return label_of(folder.settings.policy.planner or "none")
 
 
-def _latest_day_number(store: Store) -> int:
+def latest_day_number(store: Store) -> int:
     today = latest_day(store)
     return today.day if today else 0
-
-
-def exposure_view(folder: RunFolder, store: Store) -> dict[str, Any]:
-    """What residents breathe over the latest rotation's finished days.
-
-    A part of a day would stand unfairly beside a whole one.
-    """
-    mean_day = _mean_finished_day(folder, store)
-    exposure = exposure_in(folder, mean_day.nox_mg) if mean_day.days else None
-    if exposure is None:
-        return {
-            "days": mean_day.days,
-            "exposure": None,
-            "note": _NOT_YET if folder.atmosphere else NO_RESIDENTS_MESSAGE,
-        }
-    reference = _reference(folder)
-    before = _reference_exposure(folder, reference, mean_day.vehicles) if reference else None
-    reference_figures = None
-    if reference and before:
-        reference_figures = {"name": _planner_label(reference), **before.figures()}
-    return {
-        "days": mean_day.days,
-        "exposure": exposure.figures(before),
-        "residential_nox_mg": residential_nox_mg(folder.network, mean_day.nox_mg),
-        "reference": reference_figures,
-    }
-
-
-def _reference_exposure(folder: RunFolder, reference: RunFolder, vehicles_per_day: float) -> Exposure | None:
-    """What the run's residents breathe in its reference, if that has finished a day with as much traffic."""
-    with reference.store() as store:
-        mean_day = _mean_finished_day(folder, store)
-    if mean_day.days and is_like_traffic(vehicles_per_day, mean_day.vehicles):
-        return exposure_in(folder, mean_day.nox_mg)
-    return None
-
-
-def _mean_finished_day(folder: RunFolder, store: Store) -> _MeanDay:
-    """The mean of the latest finished days in the store, up to one rotation of them."""
-    edge_count = len(folder.network.edge_ids)
-    rotation_days = folder.settings.policy.days
-    recent = day_rows(store, _latest_day_number(store) - rotation_days)
-    finished = [row for row in recent if row.finished][-rotation_days:]
-    nox_mg = np.zeros(edge_count)
-    for row in finished:
-        nox_mg += edge_totals(store, edge_count, row.day, row.day).nox_mg
-    vehicles = sum(row.departed for row in finished)
-    divisor = max(len(finished), 1)
-    return _MeanDay(len(finished), nox_mg / divisor, vehicles / divisor)
 
 
 def window_mg(folder: RunFolder, store: Store, window: str) -> Floats:

@@ -8,7 +8,7 @@ from typing import Protocol, TypeVar
 from controller.config.run_config import RunConfig
 from controller.store.database import Store
 from controller.store.meta import Checkpoint
-from controller.store.retention import roll_up_log
+from controller.store.retention import tidy_log
 from controller.sumo.simulation import Simulation
 from scenarios.support.errors import FlowrotaError
 from scenarios.support.files import replacing
@@ -39,6 +39,9 @@ class Checkpoints:
         self._resumed_from = store.meta.checkpoint
         self._parts: list[Resumable] = []
         self._saved_at = time.monotonic()
+        self._saved_day = self._resumed_from.day if self._resumed_from else 0
+        # So that a restart does not repeat a switch that has been announced, and a bound is looked at each day.
+        self._saves_each_day = config.is_on_the_wall_clock or config.settings.log.max_size is not None
 
     @property
     def is_resumed(self) -> bool:
@@ -52,12 +55,14 @@ class Checkpoints:
         return part
 
     def save_if_due(self, day: int, *, at_once: bool) -> None:
-        is_due = at_once or time.monotonic() >= self._saved_at + self._settings.log.checkpoint
+        is_new_day = self._saves_each_day and day > self._saved_day
+        is_due = at_once or is_new_day or time.monotonic() >= self._saved_at + self._settings.log.checkpoint
         if not (self._is_on and is_due):
             return
         if self._owns_sumo:
             self._save(day)
-        roll_up_log(self._store, self._settings, day, self._simulation.now_s)
+        tidy_log(self._store, day, self._simulation.now_s)
+        self._saved_day = day
         self._saved_at = time.monotonic()
 
     def _save(self, day: int) -> None:

@@ -1,27 +1,26 @@
-"""When the flow changes: on the simulated clock, or on the wall clock."""
+"""When the flow changes and how fast the simulation goes: on the simulated clock, or on the wall clock."""
 
 import math
 import time
-from datetime import UTC, datetime, timedelta
+from collections.abc import Callable
+from datetime import UTC, datetime
 from queue import SimpleQueue
 from typing import Protocol
-from zoneinfo import ZoneInfo
 
-from apscheduler.triggers.base import BaseTrigger
-from apscheduler.triggers.interval import IntervalTrigger
-
-from controller.config.cron import cron_trigger
 from controller.config.settings import ScheduleSettings
+from controller.config.timetable import firing_after, switch_after, time_zero_at, trigger_of
+from controller.store.days import DayRow
 
 # After a longer hold-up, such as a pause, the simulation carries on at its pace instead of racing.
 MAX_CATCH_UP_S = 2.0
-# A trigger may fire at the very moment that it is asked about. This is less than SUMO's shortest step.
-_JUST_AFTER = timedelta(microseconds=500)
 
 
 class Clock(Protocol):
     def is_due(self, now_s: float) -> bool:
         """Whether a switch has fired since the last call. Several firings count as one."""
+
+    def reschedule(self, schedule: ScheduleSettings, today: DayRow) -> None:
+        """Follow another schedule, which counts from the beginning of this day."""
 
     def has_missed_a_firing(self) -> bool:
         """Whether the latest firing came while the run was stopped or paused."""
@@ -32,24 +31,11 @@ class Clock(Protocol):
     def close(self) -> None: ...
 
 
-def _trigger(schedule: ScheduleSettings, begin: datetime) -> BaseTrigger:
-    if schedule.cron:
-        return cron_trigger(schedule.cron, schedule.timezone)
-    assert schedule.day is not None
-    return IntervalTrigger(seconds=schedule.day / schedule.speed, start_date=begin, timezone=UTC)
-
-
-def _firing_after(trigger: BaseTrigger, moment: datetime) -> datetime | None:
-    firing: datetime | None = trigger.get_next_fire_time(None, moment + _JUST_AFTER)
-    return firing
-
-
 class SimulatedClock:
     def __init__(self, schedule: ScheduleSettings, begin_s: float, now_s: float) -> None:
         """Firings up to and including `now_s` are taken as done."""
-        # The date and time at which the simulated time is 0.
-        self._time_zero = schedule.start.replace(tzinfo=ZoneInfo(schedule.timezone)).astimezone(UTC)
-        self._trigger = _trigger(schedule, self._time_zero + timedelta(seconds=begin_s))
+        self._schedule = schedule
+        self._begin_s = begin_s
         self._next_firing_s = self._firing_after_s(max(begin_s, now_s))
 
     def is_due(self, now_s: float) -> bool:
@@ -57,6 +43,11 @@ class SimulatedClock:
             return False
         self._next_firing_s = self._firing_after_s(now_s)
         return True
+
+    def reschedule(self, schedule: ScheduleSettings, today: DayRow) -> None:
+        self._schedule = schedule
+        self._begin_s = today.begin_s
+        self._next_firing_s = self._firing_after_s(today.begin_s)
 
     def has_missed_a_firing(self) -> bool:
         return False
@@ -68,8 +59,8 @@ class SimulatedClock:
         pass
 
     def _firing_after_s(self, now_s: float) -> float:
-        firing = _firing_after(self._trigger, self._time_zero + timedelta(seconds=now_s))
-        return round((firing - self._time_zero).total_seconds(), 3) if firing else math.inf
+        zero_at = time_zero_at(self._schedule)
+        return round(switch_after(self._schedule, zero_at + self._begin_s, zero_at + now_s) - zero_at, 3)
 
 
 class WallClock:
@@ -78,24 +69,10 @@ class WallClock:
     def __init__(self, schedule: ScheduleSettings, began_at: float, last_switch_at: float) -> None:
         from apscheduler.schedulers.background import BackgroundScheduler
 
-        self._speed = schedule.speed
-        self._zero_at = -math.inf  # The monotonic time at which the simulated time was 0, at the set speed.
-        self._firings: SimpleQueue[float] = SimpleQueue()  # Their Unix times.
         self._was_missed = False
-        trigger = _trigger(schedule, datetime.fromtimestamp(began_at, UTC))
-        now = datetime.now(UTC)
-        missed = _firing_after(trigger, datetime.fromtimestamp(last_switch_at, UTC))
-        if missed and missed <= now:
-            self._firings.put(-math.inf)  # Long ago, so that it counts as missed.
         self._scheduler = BackgroundScheduler(timezone=UTC)
-        self._scheduler.add_job(
-            lambda: self._firings.put(time.time()),
-            trigger=trigger,
-            next_run_time=_firing_after(trigger, now),
-            coalesce=True,
-            misfire_grace_time=None,
-        )
         self._scheduler.start()
+        self._follow(schedule, began_at, last_switch_at)
 
     def is_due(self, now_s: float) -> bool:
         fired = False
@@ -104,6 +81,10 @@ class WallClock:
             late_s = time.time() - self._firings.get()
             self._was_missed = late_s > MAX_CATCH_UP_S
         return fired
+
+    def reschedule(self, schedule: ScheduleSettings, today: DayRow) -> None:
+        self._scheduler.remove_all_jobs()
+        self._follow(schedule, today.began_at, today.began_at)
 
     def has_missed_a_firing(self) -> bool:
         return self._was_missed
@@ -116,3 +97,45 @@ class WallClock:
 
     def close(self) -> None:
         self._scheduler.shutdown(wait=False)
+
+    def _follow(self, schedule: ScheduleSettings, began_at: float, last_switch_at: float) -> None:
+        self._speed = schedule.speed
+        self._zero_at = -math.inf  # The monotonic time at which the simulated time was 0, at the set speed.
+        firings = SimpleQueue[float]()  # Their Unix times.
+        self._firings = firings
+        trigger = trigger_of(schedule, datetime.fromtimestamp(began_at, UTC))
+        now = datetime.now(UTC)
+        if switch_after(schedule, began_at, last_switch_at) <= now.timestamp():
+            firings.put(-math.inf)  # Long ago, so that it counts as missed.
+        self._scheduler.add_job(
+            lambda: firings.put(time.time()),
+            trigger=trigger,
+            next_run_time=firing_after(trigger, now),
+            coalesce=True,
+            misfire_grace_time=None,
+        )
+
+
+class ReplayedDayClock:
+    """Paces one replayed day on the wall clock. It races to catch up after a restart, and once the next day is due."""
+
+    def __init__(self, speed: float, today: DayRow, is_next_due: Callable[[], bool]) -> None:
+        self._speed = speed
+        self._today = today
+        self._is_next_due = is_next_due
+
+    def is_due(self, now_s: float) -> bool:
+        return False
+
+    def reschedule(self, schedule: ScheduleSettings, today: DayRow) -> None:
+        raise AssertionError("A replayed day has no switch within it.")
+
+    def has_missed_a_firing(self) -> bool:
+        return False
+
+    def lead_s(self, now_s: float) -> float:
+        lead_s = self._today.began_at + (now_s - self._today.begin_s) / self._speed - time.time()
+        return 0.0 if lead_s <= 0 or self._is_next_due() else lead_s
+
+    def close(self) -> None:
+        pass

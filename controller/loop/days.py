@@ -8,10 +8,12 @@ from controller.loop.clocks import Clock
 from controller.loop.recorder import Recorder
 from controller.planning.rota import Rota
 from controller.store.database import Store
-from controller.store.days import DayRow, day_rows
+from controller.store.days import DayRow
 from controller.store.meta import Checkpoint
 from controller.store.orders import Order
 from controller.store.policies import plan_of
+from controller.store.reloads import first_day_of_schedule, settings_on
+from controller.store.timing import schedule_on
 from controller.sumo.simulation import Simulation
 
 _PLANNER_POLL_S = 0.01
@@ -35,7 +37,7 @@ class Days:
         end_s: float | None,
         while_waiting: Callable[[], object],
     ) -> None:
-        self._config = config
+        self._network = config.network
         self._simulation = simulation
         self._store = store
         self._clock = clock
@@ -59,8 +61,10 @@ class Days:
         if order is None or order.policy is None:
             wait_until(lambda: self._rota.is_ready(next_day), self._while_waiting)
         self.today = self._rota.begin(next_day, now_s, order)
-        self.plan = plan_of(self._store, self.today, self._config.network)
+        self.plan = plan_of(self._store, self.today, self._network)
         self._recorder.begin_day(self.today)
+        if first_day_of_schedule(self._store, next_day) == next_day:
+            self._clock.reschedule(settings_on(self._store, next_day).schedule, self.today)
         return True
 
     def releases_waves(self) -> bool:
@@ -78,10 +82,10 @@ class Days:
         The wall clock runs on during a pause or a stop. The last day makes up the traffic of that time.
         """
         meta = self._store.meta
-        schedule = self._config.settings.schedule
+        schedule, first = schedule_on(self._store, self.today.day)
         self.end_s = self._simulation.now_s
         if schedule.clock == "wall" and schedule.day:
-            scheduled_end_s = day_rows(self._store)[0].begin_s + (meta.total_days or 0) * schedule.day
+            scheduled_end_s = first.begin_s + ((meta.total_days or 0) - first.day) * schedule.day
             self.end_s = max(self.end_s, scheduled_end_s)
         elif self._clock.has_missed_a_firing():  # By cron, the last day then lasts until the next one.
             self.end_s = None

@@ -13,6 +13,7 @@ from controller.planning.fleet import Fleet
 from controller.store.database import Store
 from controller.store.days import DayRow
 from controller.store.meta import Checkpoint
+from controller.store.reloads import config_on
 from controller.store.vehicles import Departure
 from controller.sumo.road import Whereabouts
 from controller.sumo.simulation import Simulation, Vehicle
@@ -41,7 +42,6 @@ class Dispatcher:
         self._store = store
         self.reach = Reach(config.network, simulation)
         self._journeys = JourneyReader(config.scenario, simulation, self.reach)
-        self._fleet = Fleet(config)
         self.jams = jams
         self.emission_factors = factors
         self.serve(today, plan)
@@ -49,6 +49,8 @@ class Dispatcher:
     def serve(self, today: DayRow, plan: Day) -> None:
         """Choose paths from this day's plan from now on."""
         self.day = today.day
+        self._config = config_on(self._store, self._config, today.day)
+        self._fleet = Fleet(self._config)
         self._begin_s = self._config.day_origin_s(today.begin_s)
         policy = self._config.settings.policy
         self.chooser = PathChooser(

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from functools import partial
 from typing import NamedTuple
 
 from controller.config.run_config import RunConfig
 from controller.loop.bookkeeper import Bookkeeper
 from controller.loop.cars import Cars
 from controller.loop.checkpoints import Checkpoints
-from controller.loop.clocks import Clock, SimulatedClock, WallClock
+from controller.loop.clocks import Clock, ReplayedDayClock, SimulatedClock, WallClock
 from controller.loop.days import Days
 from controller.loop.dispatch import Dispatcher
 from controller.loop.diversions import Diversions
@@ -25,8 +26,10 @@ from controller.loop.tracking import Tracker
 from controller.loop.waves import WaveRelease
 from controller.planning.rota import Rota
 from controller.store.database import Store
-from controller.store.days import DayRow, day_rows, latest_day, set_begin
+from controller.store.days import DayRow, day_row, latest_day, set_begin
 from controller.store.meta import Control
+from controller.store.reloads import config_on
+from controller.store.timing import is_switch_due, next_switch_at, schedule_on
 from controller.store.vehicles import under_way
 from controller.sumo.edge_data import NoxSource
 from controller.sumo.simulation import Simulation
@@ -65,8 +68,9 @@ def wired_loop(
     if replayed_day is None:
         span = _all_days(config, simulation, store)
     else:
+        config = config_on(store, config, replayed_day)
         span = _one_day(config, store, replayed_day, simulation.now_s)
-    with closing(_clock(config, simulation, span)) as clock:
+    with closing(_clock(store, simulation, span)) as clock:
         loop = _loop(config, simulation, store, source, host, span, clock)
         _adopt_vehicles(loop)
         yield loop
@@ -74,21 +78,26 @@ def wired_loop(
 
 def _all_days(config: RunConfig, simulation: Simulation, store: Store) -> _Span:
     today = latest_day(store) or Rota(store, config).begin(0, simulation.now_s)
-    return _Span(day_rows(store)[0], today, end_s=None, ending=Ending, orders=store)
+    return _Span(day_row(store, 0), today, end_s=None, ending=Ending, orders=store)
 
 
 def _one_day(config: RunConfig, store: Store, day: int, begin_s: float) -> _Span:
     set_begin(store, day, begin_s)  # A scenario that loads a state begins at that state's time.
-    today = day_rows(store, day)[0]
+    today = day_row(store, day)
     waves_end_s = today.begin_s + (config.day_s if config.has_waves else 0)
     return _Span(today, today, end_s=waves_end_s, ending=ReplayedDayEnding, orders=None)
 
 
-def _clock(config: RunConfig, simulation: Simulation, span: _Span) -> Clock:
-    schedule = config.settings.schedule
-    if schedule.clock == "wall":
-        return WallClock(schedule, span.first.began_at, span.today.began_at)
-    return SimulatedClock(schedule, span.first.begin_s, simulation.now_s - simulation.step_s)
+def _clock(store: Store, simulation: Simulation, span: _Span) -> Clock:
+    today = span.today
+    schedule, first = schedule_on(store, today.day)
+    if schedule.clock == "simulated":
+        return SimulatedClock(schedule, first.begin_s, simulation.now_s - simulation.step_s)
+    if span.end_s is None:
+        return WallClock(schedule, first.began_at, today.began_at)
+    return ReplayedDayClock(
+        schedule.speed, today, partial(is_switch_due, store, next_switch_at(store, today))
+    )
 
 
 def _loop(

@@ -1,6 +1,7 @@
 """Make the policies that the rota asks for, in the background."""
 
 import threading
+import time
 import traceback
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -13,6 +14,7 @@ from controller.planning.needs import needs_of
 from controller.planning.problems import first_problem, make_policy
 from controller.store.database import Store
 from controller.store.days import day_rows, latest_day
+from controller.store.events import EventKind, add_event
 from controller.store.folder import PLANNER_FAILURE, RunFolder
 from controller.store.incidents import warn
 from controller.store.policies import (
@@ -23,6 +25,7 @@ from controller.store.policies import (
     save_policy,
     wanted_policies,
 )
+from controller.store.reloads import config_on, reload_count
 from policies.policy import Policy
 from policies.policy_file.document import read_policy
 from policies.problem import Planner, Problem
@@ -34,8 +37,8 @@ from scenarios.support.files import write_text
 
 POLL_S = 0.05
 
-# Gives the unsteered days that the plan for a day rests on. It may have to wait for them.
-RehearsedBefore = Callable[[int], Sequence[MeasuredDay]]
+# Gives the unsteered days that the plan for a day rests on, measured for its config. It may have to wait for them.
+RehearsedBefore = Callable[[int, RunConfig], Sequence[MeasuredDay]]
 
 
 class Planning:
@@ -50,6 +53,7 @@ class Planning:
         self._emission_factors = EmissionFactors(config.scenario.options)
         self._rehearsal = rehearsal
         self._problem = first_problem(config, (), self._emission_factors)
+        self._reloads = 0  # That the config and the problem hold.
         self._measured: dict[int, MeasuredDay] = {}
         self._is_closed = threading.Event()
         self._error: BaseException | None = None
@@ -83,10 +87,12 @@ class Planning:
 
     def _answer(self, store: Store, number: int, first_day: int) -> None:
         """Read or make the policy that is wanted under this number, and store it."""
+        self._follow_reloads(store, first_day)
         config = self._config
         is_first = first_day == 0
         file = config.settings.policy.file if is_first else None
-        rehearsed = () if file else self._rehearsal(first_day)
+        rehearsed = () if file else self._rehearsal(first_day, config)
+        began_at = time.monotonic()
         try:
             if file:
                 policy = read_policy(file, config.network, config.corridors)
@@ -105,6 +111,8 @@ class Planning:
             return
         with store.writing():
             save_policy(store, number, policy)
+            how = f"read from {file}" if file else f"planned in {time.monotonic() - began_at:.1f} s"
+            add_event(store, EventKind.PLAN, f"Policy {number} was {how}, for day {first_day + 1}.")
             for warning in self._emission_factors.warnings():
                 warn(store, 0, warning)
             if file:
@@ -113,6 +121,14 @@ class Planning:
                     store.meta.pollutant = policy.days[0].pollutant
             if is_first:
                 store.meta.total_days = self._total_days(policy)
+
+    def _follow_reloads(self, store: Store, first_day: int) -> None:
+        reloads = reload_count(store, first_day)
+        if reloads != self._reloads:
+            self._reloads = reloads
+            self._config = config_on(store, self._config, first_day)
+            self._problem = first_problem(self._config, (), self._emission_factors)
+            self._measured = {}  # They say who can be steered.
 
     def _total_days(self, first_policy: Policy) -> int | None:
         """How many days the run has: as scheduled, or else one rotation. None if it is endless."""
@@ -165,13 +181,13 @@ class Planning:
 def _keep_traceback(folder: RunFolder, first_day: int, error: Exception) -> None:
     """Only that of the latest failure, so that an endless run's folder does not grow by them."""
     with suppress(FlowrotaError):
-        lines = [f"Planning for day {first_day} failed.\n\n", *traceback.format_exception(error)]
+        lines = [f"Planning for day {first_day + 1} failed.\n\n", *traceback.format_exception(error)]
         write_text(folder.planner_failure, "".join(lines))
 
 
 def _record_failure(store: Store, number: int, first_day: int, error: Exception) -> None:
     reason = str(error) if isinstance(error, FlowrotaError) else repr(error)
-    message = f"Planning for day {first_day} failed, so the current policy stays: {reason}"
+    message = f"Planning for day {first_day + 1} failed, so the current policy stays: {reason}"
     message += f" The traceback is in {PLANNER_FAILURE}."
     with store.writing():
         mark_failed(store, number)

@@ -3,8 +3,11 @@
 import time
 
 from controller.config.run_config import RunConfig
+from controller.config.timetable import calendar_date
+from controller.planning.weekdays import name_on, position_on
 from controller.store.database import Store
 from controller.store.days import Cause, DayRow, add_day, days_to_drive, latest_day, unfinished_days
+from controller.store.events import EventKind, add_event
 from controller.store.incidents import warn
 from controller.store.orders import Order
 from controller.store.policies import (
@@ -16,6 +19,13 @@ from controller.store.policies import (
     wanted_policies,
     was_asked_for,
 )
+from controller.store.reloads import settings_on
+
+_WHY = {
+    Cause.START: "with the run",
+    Cause.SCHEDULE: "on schedule",
+    Cause.OPERATOR: "at the operator's command",
+}
 
 
 class Rota:
@@ -23,9 +33,9 @@ class Rota:
         self._store = store
         self._replan = config.settings.policy.replan
         self._plans_ahead = config.plans_ahead
-        self._keeps_k = bool(config.corridors) and config.settings.policy.k != "auto"
+        self._has_corridors = bool(config.corridors)
         # A simulated clock can stand still for the planner, which keeps a seed's result the same.
-        self._waits_for_planner = config.settings.schedule.clock == "simulated"
+        self._waits_for_planner = not config.is_on_the_wall_clock
 
     def has_day(self, day: int) -> bool:
         total = days_to_drive(self._store)
@@ -49,11 +59,24 @@ class Rota:
             position = order.position or 0
         names = day_names(self._store, policy)
         position %= len(names)
+        name = names[position]
+        began_at = time.time()
+        if date := calendar_date(settings_on(self._store, day).schedule, began_at):
+            by_weekday = position_on(date, names)
+            if by_weekday is None:
+                name = name_on(date, name)
+            elif order is None or (order.policy is not None and order.position is None):
+                position = by_weekday
+                name = names[position]
         cause = _cause_of(day, order)
-        row = DayRow(
-            day, names[position], policy, position, cause, begin_s=now_s, began_at=time.time(), now_s=now_s
-        )
-        add_day(self._store, row)
+        row = DayRow(day, name, policy, position, cause, begin_s=now_s, began_at=began_at, now_s=now_s)
+        with self._store.writing():
+            add_day(self._store, row)
+            add_event(
+                self._store,
+                EventKind.SWITCH,
+                f"Day {day + 1} began {_WHY[cause]}: {name}, of policy {policy}.",
+            )
         if self._plans_ahead and self.has_day(day + 1) and self._needs_policy():
             self._ask(day + 1)
         return row
@@ -61,11 +84,12 @@ class Rota:
     def _scheduled_for(self, day: int) -> tuple[int, int]:
         """The policy, and the position in it, that the schedule gives this day."""
         is_daily = self._replan == "daily"  # Such a policy holds only its first day in full.
+        keeps_k = self._has_corridors and settings_on(self._store, day).policy.k != "auto"
         newer = newest_undriven_policy(self._store, day)
         if newer and not is_daily:
             return newer.policy, day - newer.first_day
         # A daily plan that comes late was made for other days before it than were driven, and so may break k.
-        if newer and not (self._keeps_k and newer.first_day < day):
+        if newer and not (keeps_k and newer.first_day < day):
             return newer.policy, 0
 
         today = latest_day(self._store)
@@ -73,11 +97,11 @@ class Rota:
         is_from_file = policy_row(self._store, today.policy).origin == Origin.FILE
         if not is_daily or is_from_file:
             return today.policy, today.position + 1
-        if self._keeps_k and not self._waits_for_planner:
+        if keeps_k and not self._waits_for_planner:
             warn(
                 self._store,
                 day,
-                f"The plan for day {day} was late, so the last plan's flows go on. Lower schedule.speed.",
+                f"The plan for day {day + 1} was late, so the last plan's flows go on. Lower schedule.speed.",
             )
             return today.policy, today.position + 1
         return today.policy, 0

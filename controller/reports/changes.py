@@ -13,7 +13,7 @@ from controller.reports.wording import counted
 from controller.store.database import Store
 from controller.store.days import day_rows, mode_of, whole_days
 from controller.store.folder import RunFolder
-from controller.store.nox_log import EdgeTotals, edge_totals
+from controller.store.nox_log import AFTER_ANY_DAY, EdgeTotals, edge_totals
 from controller.store.taxis import taxi_totals
 from controller.store.vehicles import trip_totals
 from scenarios.emissions.pollutants import NOX, POLLUTANTS
@@ -89,7 +89,7 @@ def _days_of(folder: RunFolder, run: RunFolder) -> _Days:
     with folder.store() as store, store.snapshot():
         rows = day_rows(store)
         has_all = store.meta.logs_everything
-        total = _sums(store, edges, range(len(rows)), whole_days(store, folder.settings.schedule.day))
+        total = _sums(store, edges, range(AFTER_ANY_DAY), whole_days(store, folder.settings.schedule.day))
         finished = [row.day for row in rows if row.finished] if mode_of(store).days_are_alike else []
         groups = np.array_split(finished, min(len(finished), MAX_GROUPS)) if len(finished) > 1 else []
         parts = (_sums(store, edges, range(group[0], group[-1] + 1), len(group)) for group in groups)

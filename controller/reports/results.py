@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from controller.reports.figures import MainFigures, Summary, emitted_in, pollutant_of
 from controller.reports.summary import mean_day_totals, reference_of, summarise
 from controller.reports.wording import counted, label_of
+from controller.store.days import day_rows
 from controller.store.folder import RunFolder
 from controller.store.policies import driven_days_json
 from policies.policy_file.document import write_policy
@@ -21,7 +22,12 @@ def write_results(folder: RunFolder) -> Summary:
 
     summary = summarise(folder)
     with folder.store() as store:
-        write_policy(folder.path / "policy.json", folder.network, driven_days_json(store), summary["plan"])
+        rows = day_rows(store)
+        if folder.settings.log.max_size:
+            rows = rows[-folder.settings.policy.days :]
+        write_policy(
+            folder.path / "policy.json", folder.network, driven_days_json(store, rows), summary["plan"]
+        )
     save_figure(run_heat_map(folder, summary), folder.path / "heatmap.png")
     write_text(folder.path / "summary.json", json.dumps(summary, indent=2, ensure_ascii=False) + "\n")
     return summary

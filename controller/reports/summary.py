@@ -35,7 +35,7 @@ from controller.store.folder import RunFolder
 from controller.store.incidents import latest_warnings, teleports_by_edge
 from controller.store.meta import Phase
 from controller.store.migrations import FORMAT
-from controller.store.nox_log import EdgeTotals, edge_totals
+from controller.store.nox_log import AFTER_ANY_DAY, EdgeTotals, edge_totals
 from controller.store.policies import days_not_planned, notes_of
 from controller.store.vehicles import mean_trip_s
 from scenarios.emissions.pollutants import PM25
@@ -135,6 +135,10 @@ def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> 
             warnings.append(
                 f"No vehicle departed on {empty_days} of the days, which lowers every figure a day."
             )
+        if forgotten := store.meta.forgotten.days:
+            warnings.append(
+                f"The figures begin with day {forgotten + 1}. Older days made room for log.max_size."
+            )
         days = whole_days(store, settings.schedule.day)
         has_all = store.meta.logs_everything
         noise = None
@@ -150,7 +154,7 @@ def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> 
             "days": days_driven(store),
             "whole_days": round(days, 4),
             "day_s": round(mean_day_s(store), 1),
-            "trip_s": round(mean_trip_s(store, 0, len(rows)), 2),
+            "trip_s": round(mean_trip_s(store, 0, AFTER_ANY_DAY), 2),
             "exposure": exposure.figures(exposure_before) if exposure else None,
             "why_no_exposure": None if exposure else _why_no_exposure(store),
             "residential_nox_mg": residential_nox_mg(network, mean_day.nox_mg),

@@ -16,6 +16,7 @@ from controller.store.database import Store
 from controller.store.days import DayRow, latest_day
 from controller.store.folder import RunFolder
 from controller.store.policies import plan_of
+from controller.store.reloads import settings_on
 from policies.policy import Day
 from policies.routing.router import Router, Tariff
 from policies.steering.priced import prices_by_period
@@ -38,6 +39,7 @@ class _Today(NamedTuple):
     router: Router
     tariffs: list[Tariff]  # Of each period.
     flows: Flows
+    max_detour: float
 
 
 class RouteFinder:
@@ -58,13 +60,12 @@ class RouteFinder:
                 )
             today = self._today
             if today is None or (today.row.day, today.row.began_at) != (row.day, row.began_at):
-                today = self._today = self._new_day(row, plan_of(store, row, self.folder.network))
+                today = self._today = self._new_day(store, row)
             present = self._present(store, row)
         closed = self._barriers.closed(CAR, *present)
         closed.wholly.update(excluded)
         period = sum(each.begin_s <= row.now_s - row.begin_s for each in today.day.later_periods)
-        max_detour = min(self.folder.settings.policy.max_detour, today.day.max_detour or np.inf)
-        search = Search(today.router, today.tariffs[period], max_detour, self._barriers, closed)
+        search = Search(today.router, today.tariffs[period], today.max_detour, self._barriers, closed)
         return RoadsNow(self._snapper, today.flows, search)
 
     @cached_property
@@ -76,12 +77,14 @@ class RouteFinder:
         with self.folder.store() as store:
             return Barriers(_StoredRoads(self.folder.network, RoadRules(closures=store.meta.closures)))
 
-    def _new_day(self, row: DayRow, day: Day) -> _Today:
+    def _new_day(self, store: Store, row: DayRow) -> _Today:
         network = self.folder.network
+        day = plan_of(store, row, network)
+        max_detour = min(settings_on(store, row.day).policy.max_detour, day.max_detour or np.inf)
         periods = prices_by_period(network, day)
         router = Router(network, periods[0].usual_s)
         tariffs = [Tariff(router, router.arc_edges @ (each.delay_s + each.nox_s)) for each in periods]
-        return _Today(row, day, router, tariffs, Flows(network, self._snapper, day))
+        return _Today(row, day, router, tariffs, Flows(network, self._snapper, day), max_detour)
 
     def _present(self, store: Store, row: DayRow) -> Span:
         """The simulated times between which the run stands."""

@@ -1,12 +1,16 @@
 """An operator's commands to a running controller. They travel through the store."""
 
+import shlex
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from controller.run.lifecycle import resume_command
+from controller.run.reloading import reload
 from controller.store.database import Store
 from controller.store.days import DayRow, latest_day
+from controller.store.events import EventKind, add_event
 from controller.store.folder import RunFolder
 from controller.store.meta import Control
 from controller.store.orders import Order, add_order
@@ -31,8 +35,17 @@ def send_command(
     with folder.store(writable=True) as store:
         if store.meta.control == Control.STOP and action != "stop":
             raise InputError("The run is already stopping. Resume it first.")
+        words = [
+            action,
+            *(["--day", day] if day else []),
+            *(["--policy", str(policy_file)] if policy_file else []),
+        ]
+        add_event(store, EventKind.COMMAND, shlex.join(words))
+        if action == "reload":
+            return reload(folder)
         if action == "switch":
-            return _switch(folder, store, day, policy_file)
+            with _logging_refusals(store):
+                return _switch(folder, store, day, policy_file)
         if action == "replan":
             want_policy(store, _today(store).day + 1, Origin.OPERATOR)
             return "Planning anew. The new policy starts at the first switch after it is ready."
@@ -42,6 +55,15 @@ def send_command(
         state = "Stopped" if has_stopped else "Stopping"
         return f"{state}. To continue: {resume_command(folder)}"
     return "Paused." if action == "pause" else "Running."
+
+
+@contextmanager
+def _logging_refusals(store: Store) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        add_event(store, EventKind.WARNING, f"The switch is refused. {error}")
+        raise
 
 
 def _switch(folder: RunFolder, store: Store, day: str | None, policy_file: Path | None) -> str:
@@ -58,6 +80,8 @@ def _switch(folder: RunFolder, store: Store, day: str | None, policy_file: Path 
         order = Order(policy=None, position=None)
     add_order(store, order)
 
+    if waits_for_next_day and folder.settings.schedule.clock == "wall":
+        return "The next day begins as soon as the rest of today has been simulated."
     if waits_for_next_day:
         return "The next day to begin will follow the switch."
     is_running = store.meta.control == Control.RUN
@@ -69,14 +93,14 @@ def _switch(folder: RunFolder, store: Store, day: str | None, policy_file: Path 
 def _offer_policy_file(
     folder: RunFolder, store: Store, today: DayRow, policy_file: Path, day: str | None
 ) -> Order:
-    """Store the file's policy, and return the order that begins it: on `day`, or else on its first."""
+    """Store the file's policy, and return the order that begins it: on `day`, or else as the schedule would."""
     config = recorded_config(folder)
     try:
         policy = read_policy(policy_file, config.network, config.corridors)
     except InputError as error:
         raise InputError(f"{error}\nThe current policy stays.") from None
     names = [planned_day.name for planned_day in policy.days]
-    position = _position_of(day, names) if day else 0
+    position = _position_of(day, names) if day else None
     with store.writing():
         number = want_policy(store, today.day + 1, Origin.FILE)
         save_policy(store, number, policy, PolicyState.OFFERED)

@@ -10,7 +10,8 @@ from controller.store.database import Store
 from controller.store.days import latest_day, unfinished_days
 from controller.store.folder import RunFolder
 from controller.store.orders import Order, take_order
-from controller.store.retention import roll_up_log
+from controller.store.retention import tidy_log
+from controller.store.timing import is_switch_due, next_switch_at
 from scenarios.support.cores import core_count
 
 # Only for the estimate that the user sees.
@@ -85,11 +86,12 @@ class _SingleWorker(Crew):
 
 
 class _WorkerPerDay(Crew):
-    """It begins each day as soon as the day has a policy and there is a core for it."""
+    """It begins each day as soon as the day has a policy and there is a core for it, or when the wall clock says."""
 
     def __init__(self, folder: RunFolder, root: RunFolder, config: RunConfig, store: Store) -> None:
         super().__init__(folder, root, config, store)
-        self._max_workers = 1 if config.settings.sumo.gui else config.settings.workers or core_count()
+        is_one_at_a_time = config.settings.sumo.gui or config.is_on_the_wall_clock
+        self._max_workers = 1 if is_one_at_a_time else config.settings.workers or core_count()
         self._by_day: dict[int, Worker] = {}
         self._idle: list[Worker] = []
         self._order: Order | None = None
@@ -118,7 +120,7 @@ class _WorkerPerDay(Crew):
                 self._idle.append(worker)
             else:
                 worker.wait_for_exit()
-            roll_up_log(self._store, self._config.settings, day, now_s=0)
+            tidy_log(self._store, day, now_s=0)
 
     def close(self) -> None:
         for worker in (*self._by_day.values(), *self._idle):
@@ -134,6 +136,9 @@ class _WorkerPerDay(Crew):
         if not self._rota.has_day(day):
             if not self.is_driving:
                 self._store.meta.is_driven = True
+            return None
+        is_paced = latest and self._config.is_on_the_wall_clock and not self._order
+        if latest and is_paced and not is_switch_due(self._store, next_switch_at(self._store, latest)):
             return None
         self._order = take_order(self._store) or self._order
         # The first policy also tells how many days there are.

@@ -22,10 +22,12 @@ from controller.planning.rota import Rota
 from controller.reports.figures import Summary
 from controller.reports.results import write_results
 from controller.run import lifecycle
+from controller.run.event_log import relaying_events
 from controller.run.inner_runs import Baseline, Rehearsal
 from controller.run.supervisor import Supervision, take_over
 from controller.store.days import day_rows, mean_day_s
 from controller.store.episodes import as_one_replayed_day
+from controller.store.events import EventKind, add_event
 from controller.store.folder import RunFolder
 from controller.store.heartbeat import Heartbeat
 from controller.store.meta import Phase
@@ -47,7 +49,7 @@ class GuestRun:
         self.config = config
         self._planner = planner
         stack.enter_context(lifecycle.fresh_run(folder, config, overwrite, planner))
-        config.log_doubts()
+        stack.enter_context(relaying_events(folder))
         take_over(folder, config)
         self.store = stack.enter_context(folder.store(writable=True))
         self.store.meta.is_embedded = True
@@ -115,6 +117,7 @@ class GuestRun:
         with self.store.writing():
             self.store.meta.is_driven = True
             self.store.meta.phase = phase
+            add_event(self.store, EventKind.END, f"The run has ended: {phase}.")
             if self._has_episodes:
                 self.store.meta.total_days = self.episodes
         when_logged()
@@ -164,7 +167,7 @@ class GuestRun:
             if inner.exists:
                 self._merge_days_of(inner)
                 rehearsed = measure_rehearsal(RunFolder(inner.path), self.config, named=inner.path)
-        self._plan_from(lambda day: rehearsed)
+        self._plan_from(lambda day, config: rehearsed)
 
     def _merge_days_of(self, inner: RunFolder) -> None:
         if inner.exists and self._has_episodes:

@@ -76,9 +76,11 @@ class Rehearsal(_InnerRun):
         self._has_days = bool(earlier or days)
         self._measured: list[MeasuredDay] = []
 
-    def seen_on(self, day: int) -> Sequence[MeasuredDay]:
+    def seen_on(self, day: int, config: RunConfig) -> Sequence[MeasuredDay]:
         """What the plan for this day rests on, on any number of cores. It waits for those days."""
-        config = self._config
+        if config.settings.fleet != self._config.settings.fleet:
+            self._measured = []  # They say who can be steered.
+        self._config = config
         if not (config.mode.days_are_alike and config.settings.policy.replan == "daily"):
             return self.all_days()
         count = CONTROL_DAYS_AT_FIRST + day
@@ -134,19 +136,22 @@ class Baseline(_InnerRun):
 
 
 def _unsteered(config: RunConfig, days: int) -> RunConfig:
-    unsteered = _variant(config, "none", days=days, clock="simulated", speed=1.0)
+    cron = None if config.mode.restarts_each_day else config.settings.schedule.cron
+    unsteered = _variant(config, "none", days=days, clock="simulated", speed=1.0, cron=cron)
     if config.scenario.options.get("device.taxi.dispatch-algorithm") != "traci":
         return unsteered
     # The user's own dispatcher does not run there, so one of SUMO's stands in for it.
     options = [*unsteered.settings.sumo.options, "--device.taxi.dispatch-algorithm", "greedy"]
-    return resolve(unsteered.settings.changed(sumo={"options": options}))
+    return resolve(unsteered.settings.changed(sumo={"options": options}), sites=config.sites)
 
 
 def _variant(config: RunConfig, planner: str, **schedule: object) -> RunConfig:
     """The same scenario under another planner."""
     policy = {"planner": planner, "file": None, "replan": None}
-    settings = config.settings.changed(policy=policy, schedule=schedule, baseline=None, sumo={"gui": False})
-    return resolve(settings)
+    settings = config.settings.changed(
+        policy=policy, schedule=schedule, baseline=None, sumo={"gui": False}, log={"max_size": None}
+    )
+    return resolve(settings, sites=config.sites)
 
 
 def _drive_inner(folder: RunFolder, config: RunConfig, supervision: Supervision) -> bool:

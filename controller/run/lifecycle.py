@@ -5,6 +5,7 @@ import shlex
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import asdict
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -15,10 +16,13 @@ from controller.planning.measurements import measure_rehearsal
 from controller.planning.problems import first_problem, make_policy
 from controller.reports.figures import Summary
 from controller.reports.results import write_results
+from controller.run.event_log import relaying_events
 from controller.run.inner_runs import Baseline, Rehearsal
 from controller.run.recovery import drop_days_cut_short
+from controller.run.reloading import say_what_differs
 from controller.run.supervisor import Supervision, Watcher, supervise, take_over
 from controller.store.database import Store
+from controller.store.events import EventKind, add_event
 from controller.store.folder import RunFolder, exclusive
 from controller.store.incidents import warn
 from controller.store.meta import Phase
@@ -108,8 +112,12 @@ def start(
             "Nothing would drive: the scenario has no vehicles, and no corridor has waves. "
             "Add `waves: {every: 15s}` to a corridor, or use a .sumocfg with demand."
         )
-    with fresh_run(supervision.root, config, overwrite, planner):
-        _warn_of_unknown_attributes(supervision.root, config)
+    folder = supervision.root
+    with fresh_run(folder, config, overwrite, planner), supervision.logging(folder):
+        if supervision.source:
+            with folder.store(writable=True) as store:
+                store.meta.source = asdict(supervision.source)
+        _warn_of_unknown_attributes(folder, config)
         return _drive(config, supervision, planner)
 
 
@@ -133,7 +141,10 @@ def resume(supervision: Supervision, planner: Planner | None = None) -> Summary:
             _check_sumo_can_be_restored(folder, store)
             if not planner:
                 planner = _absent_planner if store.meta.has_own_planner else None
-        return _drive(recorded_config(folder), supervision, planner)
+        with supervision.logging(folder):
+            config = recorded_config(folder)
+            say_what_differs(folder, supervision.source)
+            return _drive(config, supervision, planner)
 
 
 def _check_sumo_can_be_restored(folder: RunFolder, store: Store) -> None:
@@ -158,7 +169,8 @@ def plan(
             rehearsed = measure_rehearsal(rehearsal_in(earlier), config, named=earlier)
         else:
             folder = RunFolder(Path(scratch))
-            with Rehearsal(folder, config, Supervision(folder.rehearsal, watchers), planner) as rehearsal:
+            supervision = Supervision(folder.rehearsal, watchers)
+            with relaying_events(folder), Rehearsal(folder, config, supervision, planner) as rehearsal:
                 rehearsed = rehearsal.all_days()
     problem = first_problem(config, rehearsed)
     for warning in fallbacks_in(config, problem):
@@ -181,7 +193,10 @@ def _drive(config: RunConfig, supervision: Supervision, planner: Planner | None)
     with folder.store(writable=True) as store:
         drop_days_cut_short(store, config)
         store.meta.phase = Phase.DONE if is_done else Phase.STOPPED
-    return write_results(folder)
+        add_event(store, EventKind.END, "Every day is driven." if is_done else "Stopped.")
+    return write_results(
+        RunFolder(folder.path)
+    )  # A new one, as a reload may have changed what this one has read.
 
 
 def _drive_with_inner_runs(config: RunConfig, supervision: Supervision, planner: Planner | None) -> bool:
@@ -194,7 +209,7 @@ def _drive_with_inner_runs(config: RunConfig, supervision: Supervision, planner:
     ):
         is_run_done = False
         with suppress(StoppedError):
-            rehearsal.seen_on(0)
+            rehearsal.seen_on(0, config)
             baseline.wait_for_its_plan()
             is_run_done = supervise(folder, config, supervision, planner, rehearsal.seen_on)
         are_others_done = [rehearsal.finish(), baseline.finish()]

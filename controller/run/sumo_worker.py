@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from controller.child_process import FORKS_DAYS, die_with_parent
-from controller.config.run_config import RunConfig, resolve
+from controller.config.run_config import RunConfig
 from controller.failures import explained
 from controller.loop.guest import finish_as_guest, guest_source, settle_as_guest
 from controller.loop.wiring import Host, wired_loop
@@ -26,7 +26,7 @@ from controller.store.database import Store
 from controller.store.folder import RunFolder
 from controller.store.heartbeat import Heartbeat
 from controller.store.incidents import warn
-from controller.store.provenance import refuse_changed_inputs
+from controller.store.provenance import refuse_changed_inputs, stored_config
 from controller.sumo import backends
 from controller.sumo.edge_data import EdgeDataTail
 from controller.sumo.launch import launch_for
@@ -50,7 +50,7 @@ def main(folder: str, root: str, owner: str) -> None:
     for stop_signal in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop_signal, lambda *_: None)  # The controller gets it too, and stops us in order.
     run = RunFolder(Path(folder))
-    config_of_run = cache(lambda: resolve(run.settings, folder))
+    config_of_run = cache(lambda: stored_config(run))
 
     def drive(day: str) -> None:
         with (

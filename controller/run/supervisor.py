@@ -4,20 +4,24 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing
+from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import dataclass, field
 
 from controller.config.run_config import RunConfig
+from controller.config.source import SettingsSource
 from controller.planning.background import Planning, RehearsedBefore
 from controller.run.crew import crew_for
+from controller.run.event_log import relaying_events
 from controller.run.recovery import rewind_for_restart
 from controller.store.database import Store
 from controller.store.days import latest_day
+from controller.store.events import EventKind, add_event
 from controller.store.folder import RunFolder
 from controller.store.heartbeat import Heartbeat, forget_heartbeats
 from controller.store.meta import Control, Phase
-from controller.store.retention import roll_up_log
+from controller.store.retention import tidy_log
 from policies.problem import Planner
+from scenarios.support.durations import clock_text
 
 POLL_S = 0.05
 SLOWEST_POLL_S = 0.25  # Reached as a day goes on, so that watching a long one costs next to nothing.
@@ -35,6 +39,9 @@ class Supervision:
     watchers: Sequence[Watcher] = ()
     stop: threading.Event = field(default_factory=threading.Event)
     abort: threading.Event = field(default_factory=threading.Event)
+    # Entered once the folder is ours.
+    logging: Callable[[RunFolder], AbstractContextManager[object]] = relaying_events
+    source: SettingsSource | None = None  # The command line that names the settings, if one does.
 
     def call_watchers(self, folder: RunFolder, store: Store) -> None:
         for watch in self.watchers:
@@ -48,8 +55,20 @@ def take_over(folder: RunFolder, config: RunConfig) -> None:
         store.meta.owner = uuid.uuid4().hex
         store.meta.control = Control.RUN
         store.meta.phase = Phase.RUNNING
+        has_begun = latest_day(store) is not None
         if not store.meta.is_driven:
             rewind_for_restart(store, config)
+        add_event(store, EventKind.START, _start_in_words(store, config, has_begun))
+
+
+def _start_in_words(store: Store, config: RunConfig, has_begun: bool) -> str:
+    today = latest_day(store)
+    if not has_begun:
+        planner = config.settings.policy.file or config.planner
+        return f"Started {planner} in {config.mode.name} mode, on the {config.settings.schedule.clock} clock."
+    if today is None:
+        return "Going on from the beginning, as there was no checkpoint yet."
+    return f"Going on from {clock_text(today.now_s)} of day {today.day + 1}."
 
 
 def supervise(
@@ -71,11 +90,12 @@ def supervise(
             heartbeat()
             planning.raise_if_failed()
             crew.reap()
-            if not crew.is_driving:
+            if not crew.is_driving and not config.is_on_the_wall_clock:
                 idle_at = time.monotonic()
             supervision.call_watchers(folder, store)
             if supervision.stop.is_set() and root_store.meta.control != Control.STOP:
                 root_store.meta.control = Control.STOP
+                add_event(root_store, EventKind.COMMAND, "stop, by a signal")
             control = root_store.meta.control
             if store.meta.is_driven or (control == Control.STOP and crew.may_stop_now):
                 break
@@ -88,6 +108,6 @@ def supervise(
         is_driven = store.meta.is_driven
         last_day = latest_day(store) if is_driven else None
         if last_day:
-            roll_up_log(store, config.settings, last_day.day, last_day.now_s)
+            tidy_log(store, last_day.day, last_day.now_s)
         supervision.call_watchers(folder, store)
         return is_driven

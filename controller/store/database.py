@@ -74,6 +74,11 @@ class Store:
         with closing(sqlite3.connect(path)) as copy:
             self._db.backup(copy)
 
+    def compact(self) -> None:
+        """Give the pages that are no longer used back to the disk."""
+        self._db.execute("VACUUM")
+        self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
     def __enter__(self) -> Self:
         return self
 

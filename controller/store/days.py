@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from controller.config.modes import MODES, Mode
 from controller.store.database import Store
+from controller.store.reloads import first_day_of_schedule
 
 
 class Cause(StrEnum):
@@ -44,8 +45,13 @@ def mode_of(store: Store) -> Mode:
 
 
 def day_rows(store: Store, first: int = 0) -> list[DayRow]:
-    rows = store.rows("SELECT * FROM days WHERE day >= ? ORDER BY day", first)
+    """Without the days that have been forgotten."""
+    rows = store.rows("SELECT * FROM days WHERE day >= ? ORDER BY day", max(first, store.meta.forgotten.days))
     return [_day_row(columns) for columns in rows]
+
+
+def day_row(store: Store, day: int) -> DayRow:
+    return _day_row(store.rows("SELECT * FROM days WHERE day = ?", day)[0])
 
 
 def latest_day(store: Store) -> DayRow | None:
@@ -59,7 +65,7 @@ def unfinished_days(store: Store) -> list[int]:
 
 def days_driven(store: Store) -> int:
     """The days that have logged anything. A day that an operator's switch cut in two counts once."""
-    has_logged = "(finished OR now_s > begin_s)"
+    has_logged = f"(finished OR now_s > begin_s) AND day >= {store.meta.forgotten.days:d}"
     row_count = int(store.value(f"SELECT count(*) FROM days WHERE {has_logged}"))
     return row_count - _mid_day_switches(store, has_logged)
 
@@ -90,7 +96,7 @@ def _irregular_end_s(store: Store, last_day: DayRow) -> float | None:
     is_cut_short = not last_day.finished and not meta.last_day_is_over
     if is_cut_short:
         return last_day.now_s
-    if meta.settings["schedule"]["clock"] == "wall":
+    if meta.settings["schedule"]["clock"] == "wall" or first_day_of_schedule(store, last_day.day):
         return meta.last_day_end_s
     return None
 

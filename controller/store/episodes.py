@@ -4,17 +4,7 @@ from controller.config.modes import REPLAY
 from controller.store.database import Store
 from controller.store.days import DayRow, day_rows, mode_of
 from controller.store.nox_log import SUMS
-
-_EVENT_TABLES = (
-    "intervals",
-    "vehicles",
-    "incidents",
-    "reroutes",
-    "removals",
-    "discards",
-    "rides",
-    "taxi_work",
-)
+from controller.store.rewind import EVENT_TABLES
 
 
 def as_one_replayed_day(store: Store, day_s: float) -> None:
@@ -30,7 +20,7 @@ def as_one_replayed_day(store: Store, day_s: float) -> None:
 
 
 def _move_log_to_day_zero(store: Store) -> None:
-    for table in _EVENT_TABLES:
+    for table in (*EVENT_TABLES, "intervals", "vehicles"):
         store.execute(f"UPDATE {table} SET day = 0")
     store.execute("UPDATE OR REPLACE warnings SET day = 0")
     store.execute(f"REPLACE INTO totals SELECT 0, edge, {SUMS} FROM totals GROUP BY edge")

@@ -27,6 +27,8 @@ _LOCK_PROBE_S = 0.05  # How long a reader tries the lock, to see whether the run
 _LOCK_TIMEOUT_S = 0.5  # A controller must outwait such readers, who hold the lock for an instant.
 _ASIDE = ".replaced"
 PLANNER_FAILURE = "planner-failure.txt"
+LOG_FILE = "controller.log"
+OLDER_LOG_FILES = 4
 # The files and folders that a run puts in its folder. Anything else there is the user's.
 _RUN_ENTRIES = (
     "run.sqlite",
@@ -42,6 +44,8 @@ _RUN_ENTRIES = (
     "report.html",
     "figures",
     PLANNER_FAILURE,
+    LOG_FILE,
+    *(f"{LOG_FILE}.{age + 1}" for age in range(OLDER_LOG_FILES)),
     "sumo",
     "rehearsal",
     "borrowed-rehearsal",

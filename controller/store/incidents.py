@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from controller.store.database import Store
+from controller.store.events import EventKind, add_event
 
 
 class IncidentKind(StrEnum):
@@ -34,7 +35,9 @@ def incident_counts(store: Store) -> Counter[IncidentKind]:
 
 
 def teleport_count(store: Store) -> int:
-    return int(store.value("SELECT count(*) FROM incidents WHERE kind = ?", IncidentKind.TELEPORT))
+    """Since the run began."""
+    logged = int(store.value("SELECT count(*) FROM incidents WHERE kind = ?", IncidentKind.TELEPORT))
+    return logged + store.meta.forgotten.teleported
 
 
 def teleports_by_edge(store: Store, day: int) -> Counter[str]:
@@ -44,7 +47,8 @@ def teleports_by_edge(store: Store, day: int) -> Counter[str]:
 
 def warn(store: Store, day: int, message: str) -> None:
     with store.writing():
-        store.execute("INSERT OR IGNORE INTO warnings VALUES (?, ?)", day, message)
+        if store.execute("INSERT OR IGNORE INTO warnings VALUES (?, ?)", day, message).rowcount:
+            add_event(store, EventKind.WARNING, message)
 
 
 def latest_warnings(store: Store, count: int = -1) -> list[str]:

@@ -53,6 +53,14 @@ class Checkpoint(NamedTuple):
     kinds: Sequence[Sequence[str]] = ()  # The vehicle class and emission class of all that have driven.
 
 
+class Forgotten(NamedTuple):
+    """The oldest days, which made room for later ones."""
+
+    days: int = 0
+    teleported: int = 0
+    nox_ng: float = 0.0
+
+
 def _checkpoint_from(stored: dict[str, Any]) -> Checkpoint | None:
     waiting = {vehicle: WaitingWave(*wave) for vehicle, wave in stored["waiting"].items()}
     return Checkpoint(**stored)._replace(waiting=waiting)
@@ -95,10 +103,13 @@ class Meta:
     def __init__(self, store: _Connection) -> None:
         self.store = store
 
-    # Fixed when the run is created.
+    # As the run was created, or last reloaded.
     settings = _Key[dict[str, Any]]("settings", dict, {})
+    source = _Key[dict[str, Any]]("source", dict, {})  # The command line that gave them, if one did.
     input_digests = _Key[dict[str, str]]("inputs", dict, {})
     sites = _Key[list[dict[str, Any]]]("sites", list, [])
+
+    # Fixed when the run is created.
     closures = _Key[list[Closure]]("closures", _closures_from, [])  # Earlier releases recorded none.
     sumo_version = _Key[str | None]("sumo_version", str, None)
     output_tag = _Key[str]("tag", str, "")  # In front of the names of a rehearsal's or baseline's outputs.
@@ -119,4 +130,5 @@ class Meta:
     is_exact = _Key[bool]("exact", bool, True)  # Whether the NOx log equals SUMO's edge output.
     # Why a user's own SUMO cannot be set beside the rehearsal or the baseline, where the log does not show it.
     why_unlike = _Key[str]("why_unlike", str, "")
+    forgotten = _Key[Forgotten]("forgotten", lambda stored: Forgotten(*stored), Forgotten())
     checkpoint = _Key[Checkpoint | None]("checkpoint", _checkpoint_from, None)

@@ -30,6 +30,7 @@ def upgrade(db: sqlite3.Connection) -> None:
         db.execute("CREATE INDEX incidents_by_kind ON incidents (kind, day)")
     if stored_format < 3:
         _run_script(db, _read_script("schema-3.sql"))
+        _run_script(db, _read_script("schema-3-service.sql").format(temporary=""))
     db.execute(f"PRAGMA user_version = {FORMAT}")
     db.commit()
 
@@ -39,6 +40,8 @@ def read_as_current(db: sqlite3.Connection, stored_format: int) -> None:
     db.execute("PRAGMA temp_store = MEMORY")
     if stored_format < 2:
         _run_script(db, _read_script("schema-2.sql").format(temporary="TEMP"))
+    _run_script(db, _read_script("schema-3-service.sql").format(temporary="TEMP"))
+    db.execute("CREATE TEMP VIEW policies AS SELECT *, NULL AS made_at FROM main.policies")
     for table, key in (("emissions", "interval"), ("totals", "day")):
         columns = f"{key}, edge, nox_ng, co2_ug, vehicle_ms, {_ADDED_IN_3}"
         db.execute(f"CREATE TEMP VIEW {table} AS SELECT {columns} FROM main.{table}")

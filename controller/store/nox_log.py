@@ -114,12 +114,8 @@ def log_revision(store: Store) -> int:
 
 
 def total_nox_mg(store: Store) -> float:
-    return float(store.value("SELECT total(nox_ng) / 1e6 FROM intervals"))
-
-
-def stored_row_count(store: Store) -> int:
-    """The number of rows in the log, to which its size on disk is proportional."""
-    return int(store.value("SELECT (SELECT count(*) FROM emissions) + (SELECT count(*) FROM totals)"))
+    """Since the run began."""
+    return float(store.value("SELECT total(nox_ng) FROM intervals") + store.meta.forgotten.nox_ng) / NG_PER_MG
 
 
 def last_logged_edge(store: Store) -> int | None:

@@ -17,6 +17,10 @@ def add_order(store: Store, order: Order) -> None:
         store.execute("INSERT INTO commands (policy, position, done) VALUES (?, ?, 0)", *order)
 
 
+def has_order(store: Store) -> bool:
+    return bool(store.value("SELECT count(*) FROM commands WHERE NOT done"))
+
+
 def take_order(store: Store) -> Order | None:
     """Mark all open orders as done and return the latest, so that several at once make one switch."""
     orders = store.rows("SELECT command, policy, position FROM commands WHERE NOT done ORDER BY command")

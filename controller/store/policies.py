@@ -1,15 +1,16 @@
 """Policies in the store: the requests for them, and their days."""
 
 import json
+import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from enum import StrEnum
 from typing import Any, NamedTuple
 
 from controller.store.database import Store
-from controller.store.days import DayRow, day_rows
+from controller.store.days import DayRow
 from policies.policy import Day, Policy
-from policies.policy_file.days import day_from_json, day_to_json, flows_from_json
+from policies.policy_file.days import day_from_json, day_to_json, flows_from_json, renamed
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import EdgePath
 
@@ -89,6 +90,11 @@ def days_not_planned(store: Store) -> int:
     return int(store.value(query, PolicyState.FAILED))
 
 
+def has_last_plan_failed(store: Store) -> bool:
+    query = "SELECT state FROM policies WHERE state IN (?, ?) ORDER BY policy DESC LIMIT 1"
+    return bool(store.value(query, PolicyState.READY, PolicyState.FAILED) == PolicyState.FAILED)
+
+
 def mark_from_file(store: Store, policy: int) -> None:
     store.execute("UPDATE policies SET origin = ? WHERE policy = ?", Origin.FILE, policy)
 
@@ -101,12 +107,19 @@ def save_policy(store: Store, number: int, policy: Policy, state: PolicyState = 
     with store.writing():
         store.execute_many("INSERT INTO plans VALUES (?, ?, ?, ?)", days)
         store.execute(
-            "UPDATE policies SET state = ?, size = ?, notes = ? WHERE policy = ?",
+            "UPDATE policies SET state = ?, size = ?, notes = ?, made_at = ? WHERE policy = ?",
             state,
             len(days),
             json.dumps(dict(policy.notes)),
+            time.time(),
             number,
         )
+
+
+def made_at(store: Store, policy: int) -> float | None:
+    """The Unix time at which it was planned or read. None in runs of earlier releases."""
+    at: float | None = store.value("SELECT made_at FROM policies WHERE policy = ?", policy)
+    return at
 
 
 def day_names(store: Store, policy: int) -> list[str]:
@@ -138,5 +151,9 @@ def load_policy(store: Store, policy: int, network: Network) -> Policy:
     return Policy(days, notes_of(store, policy))
 
 
-def driven_days_json(store: Store) -> Iterator[str]:
-    return (plan_json(store, row.policy, row.position) for row in day_rows(store))
+def driven_days_json(store: Store, rows: Sequence[DayRow]) -> Iterator[str]:
+    """Each under the name by which it was driven, which on the calendar need not be its plan's."""
+    for row in rows:
+        text = plan_json(store, row.policy, row.position)
+        is_renamed = day_names(store, row.policy)[row.position] != row.name
+        yield renamed(text, row.name) if is_renamed else text

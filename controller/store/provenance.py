@@ -27,7 +27,6 @@ def create_run(
 ) -> None:
     """Write a new run's files, in place of any that the folder holds. Call it under the folder's lock."""
     folder.clear()
-    settings = config.settings.as_data()
     write_arrays(config.network, folder.path / "network.npz", packed=True)
     if not output_tag:  # A rehearsal or a baseline shares that of its run.
         save_atmosphere(folder.path, config)
@@ -36,9 +35,7 @@ def create_run(
         with Store(partial, writable=True) as store, store.writing():
             meta = store.meta
             meta.phase = Phase.STARTING
-            meta.settings = settings
-            meta.input_digests = input_digests(config)
-            meta.sites = [site.as_data() for site in config.sites]
+            record_settings(store, config)
             meta.closures = config.scenario.rules.closures
             meta.sumo_version = versions().get("eclipse-sumo")
             meta.has_own_planner = has_own_planner
@@ -47,8 +44,19 @@ def create_run(
             meta.types_with_a_class = sorted(config.scenario.demand.types_with_a_class)
             meta.output_tag = output_tag
     about = {"format": FORMAT, "seed": config.settings.seed, "versions": versions()}
-    write_text(folder.path / "settings.yaml", yaml.safe_dump(settings, sort_keys=False, allow_unicode=True))
+    write_settings_file(folder, config)
     write_text(folder.path / "run.json", json.dumps(about, indent=2) + "\n")
+
+
+def record_settings(store: Store, config: RunConfig) -> None:
+    store.meta.settings = config.settings.as_data()
+    store.meta.input_digests = input_digests(config)
+    store.meta.sites = [site.as_data() for site in config.sites]
+
+
+def write_settings_file(folder: RunFolder, config: RunConfig) -> None:
+    text = yaml.safe_dump(config.settings.as_data(), sort_keys=False, allow_unicode=True)
+    write_text(folder.path / "settings.yaml", text)
 
 
 def save_atmosphere(folder: Path, config: RunConfig) -> None:
@@ -56,16 +64,23 @@ def save_atmosphere(folder: Path, config: RunConfig) -> None:
         write_atmosphere(config.atmosphere, folder / "air.npz")
 
 
+def stored_config(folder: RunFolder) -> RunConfig:
+    """With the stored sites, as their file may be edited while the run goes on."""
+    return resolve(folder.settings, str(folder.path), sites=folder.sites)
+
+
 def recorded_config(folder: RunFolder) -> RunConfig:
     """The run's settings and scenario, provided that its files are as they were."""
-    config = resolve(folder.settings, str(folder.path))
+    config = stored_config(folder)
     with folder.store() as store:
         refuse_changed_inputs(store, config)
     return config
 
 
 def refuse_changed_inputs(store: Store, config: RunConfig) -> None:
-    if changed := changed_inputs(store.meta.input_digests, config):
+    digests = store.meta.input_digests
+    digests.pop(store.meta.settings.get("sites", ""), None)
+    if changed := changed_inputs(digests, config):
         raise InputError(f"{changed[0]} has changed since this run began. Restore it, or start a new run.")
 
 

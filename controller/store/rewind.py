@@ -6,6 +6,14 @@ from controller.store.nox_log import drop_intervals
 from controller.store.policies import Origin, PolicyState
 
 BEFORE_ANY_TIME = -1e18
+EVENT_TABLES = (
+    "incidents",
+    "reroutes",
+    "removals",
+    "discards",
+    "rides",
+    "taxi_work",
+)  # With a day and a time.
 
 
 def rewind_unfinished_days(store: Store) -> None:
@@ -71,5 +79,5 @@ def _forget(store: Store, day: int, from_s: float) -> None:
         day,
         day,
     )
-    for table in ("incidents", "reroutes", "removals", "discards", "rides", "taxi_work"):
+    for table in EVENT_TABLES:
         store.execute(f"DELETE FROM {table} WHERE day = ? AND time_s >= ?", day, from_s)

@@ -1,4 +1,4 @@
--- What format 3 adds to the log. What was logged before has 0 in these columns.
+-- The columns that format 3 adds. What was logged before has 0 in them, and an older policy has no Unix time.
 ALTER TABLE emissions ADD COLUMN pm25_ng INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE emissions ADD COLUMN fuel_ug INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE emissions ADD COLUMN electricity_uwh INTEGER NOT NULL DEFAULT 0;
@@ -7,6 +7,7 @@ ALTER TABLE totals ADD COLUMN pm25_ng INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE totals ADD COLUMN fuel_ug INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE totals ADD COLUMN electricity_uwh INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE totals ADD COLUMN sound_uj INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE policies ADD COLUMN made_at REAL;
 
 CREATE VIEW edge_log AS
 SELECT day, begin_s, end_s, edges.id AS edge, emissions.nox_ng / 1e6 AS nox_mg, co2_ug / 1e3 AS co2_mg,

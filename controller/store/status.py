@@ -7,6 +7,7 @@ from controller.store.database import Store
 from controller.store.days import DayRow, day_sums, days_to_drive, latest_day
 from controller.store.incidents import latest_warnings, teleport_count
 from controller.store.meta import Control, Phase
+from controller.store.timing import Timing, read_timing
 
 WARNINGS_SHOWN = 20
 
@@ -16,6 +17,7 @@ class State(StrEnum):
 
     STARTING = "starting"
     PLANNING = "planning"
+    WAITING = "waiting"  # For the next switch, once a replayed day's traffic is over.
     RUNNING = "running"
     PAUSED = "paused"
     STOPPING = "stopping"
@@ -41,11 +43,16 @@ class Status(NamedTuple):
     teleported: int
     exact: bool
     warnings: list[str]
+    next_switch_at: float | None  # These four are as in `Timing`.
+    next_switch_s: float | None
+    plan_age_s: float | None
+    lag_s: float | None
 
 
 def read_status(store: Store, is_live: bool = True, is_hung: bool = False) -> Status:
     today = latest_day(store)
     sums = day_sums(store)
+    timing = read_timing(store, today) if today and is_live else Timing()
     return Status(
         state=State.HUNG if is_live and is_hung else _state(store, today, is_live),
         day=today.day if today else None,
@@ -61,6 +68,7 @@ def read_status(store: Store, is_live: bool = True, is_hung: bool = False) -> St
         teleported=teleport_count(store),
         exact=store.meta.is_exact,
         warnings=latest_warnings(store, WARNINGS_SHOWN),
+        **timing._asdict(),
     )
 
 
@@ -73,5 +81,8 @@ def _state(store: Store, today: DayRow | None, is_live: bool) -> State:
         return State(phase)
     if control != Control.RUN:
         return State.PAUSED if control == Control.PAUSE else State.STOPPING
-    is_planning = today is None or (today.finished and not store.meta.is_driven)
-    return State.PLANNING if is_planning else State.RUNNING
+    if today is None:
+        return State.PLANNING
+    if today.finished and not store.meta.is_driven:
+        return State.WAITING if store.meta.settings["schedule"]["clock"] == "wall" else State.PLANNING
+    return State.RUNNING

@@ -45,6 +45,14 @@ def day_to_json(day: Day) -> str:
         values["max_detour"] = day.max_detour
     if day.pollutant != "nox":
         values["pollutant"] = day.pollutant
+    return _compact_json(values)
+
+
+def renamed(day_json: str, name: str) -> str:
+    return _compact_json(json.loads(day_json) | {"name": name})
+
+
+def _compact_json(values: dict[str, Any]) -> str:
     return json.dumps(values, ensure_ascii=False, separators=(",", ":"))
 
 

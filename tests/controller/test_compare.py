@@ -10,7 +10,7 @@ from scipy import stats
 from controller.config.loading import load_settings
 from controller.config.run_config import resolve
 from controller.experiments.bundle import pack
-from controller.live.process import free_port
+from controller.live.process import Address
 from tests.driving import cross_town, flowrota, started, wait_for, wave_settings, write_scenario
 
 DESIGN = ["--planners", "none,balanced,sumo-rerouting", "--seeds", 2, "--days", 1]
@@ -78,7 +78,7 @@ def suspend_in_mid_job(worker):
 
 
 def test_a_cluster_that_loses_a_worker_in_mid_job_gives_the_local_results(local, tmp_path):
-    port = free_port(0)
+    port = Address(0).if_free().port
     with ExitStack() as stack:
         stack.enter_context(dask("scheduler", "--port", str(port), cwd=tmp_path))
         worker = ["worker", f"tcp://127.0.0.1:{port}", "--nthreads", "1", "--no-nanny"]

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import flowrota as api
-from controller.live.process import free_port
+from controller.live.process import Address
 from scenarios.sumo_files.binaries import binary, environment
 from tests.driving import (
     edge_data_nox,
@@ -110,7 +110,7 @@ def test_a_users_planner_is_checked(town, tmp_path):
 
 @contextmanager
 def running_sumo(folder, town, *options):
-    port = free_port(0)
+    port = Address(0).if_free().port
     request = write_edge_data_request(folder)
     write_edge_data_request(folder, "live", period=60)
     command = [

@@ -1,5 +1,7 @@
 // The street map. It is drawn once for each change; while the user moves it, the last picture is only shifted.
 
+import { drawStreetNames } from "./labels.js";
+
 // As in the report's figures, darker is more.
 export const HEAT = ["#f7d340", "#fca108", "#f1731d", "#d74b3f", "#b0315b", "#85216b", "#57106e", "#260c51"];
 const PATH_COLOURS = ["#0072b2", "#009e73", "#000000", "#56b4e9", "#8c8c00"];
@@ -25,6 +27,7 @@ export class StreetMap {
     this.heat = [];
     this.nox = new Map();
     this.paths = [];
+    this.homes = null; // While they are shown, in place of the roads' NOx.
     this.streets = document.createElement("canvas");
     this.picture = document.createElement("canvas");
     this.fit(network.roads);
@@ -45,6 +48,11 @@ export class StreetMap {
     }
     this.draw();
     return top;
+  }
+
+  showHomes(homes) {
+    this.homes = homes;
+    this.draw();
   }
 
   showPaths(paths) {
@@ -97,13 +105,13 @@ export class StreetMap {
     this.canvas.addEventListener("pointermove", (event) => {
       const { x, y, scale } = this.view, [dx, dy] = fromCentre(event);
       if (event.buttons) this.look(x - event.movementX / scale, y + event.movementY / scale, scale);
-      onPoint(event, event.buttons ? undefined : this.nearest(x + dx / scale, y - dy / scale));
+      onPoint(event, event.buttons ? undefined : (this.homes ?? this).nearest(x + dx / scale, y - dy / scale, POINTING_PX / scale));
     });
   }
 
-  nearest(x, y) {
+  nearest(x, y, withinM) {
     const { xy } = this, offsets = this.network.shape_offsets;
-    let best, least = (POINTING_PX / this.view.scale) ** 2;
+    let best, least = withinM ** 2;
     for (const edge of this.nox.keys()) {
       if (edge >= this.network.streets.length) continue;
       for (let at = 2 * offsets[edge]; at < 2 * offsets[edge + 1] - 2; at += 2) {
@@ -127,11 +135,26 @@ export class StreetMap {
     }
     const context = this.blank(this.picture, width, height);
     context.drawImage(this.streets, 0, 0, width, height);
-    this.heat.forEach((edges, level) => this.stroke(context, edges, HEAT[level], (1.8 + 0.5 * level) * thick));
+    const { x, y, scale } = this.view;
+    const toScreen = (east, north) => [width / 2 + (east - x) * scale, height / 2 - (north - y) * scale];
+    if (this.homes) this.homes.draw(context, toScreen, scale);
+    else this.heat.forEach((edges, level) => this.stroke(context, edges, HEAT[level], (1.8 + 0.5 * level) * thick));
     context.setLineDash([6, 5]);
     this.paths.forEach((edges, at) => this.stroke(context, edges, PATH_COLOURS[at % PATH_COLOURS.length], 1.6, true));
+    drawStreetNames(context, this.namedMiddles(toScreen), width, height);
     this.drawn = { ...this.view, width, height };
     this.present();
+  }
+
+  *namedMiddles(toScreen) {
+    const { xy } = this, { roads, streets, shape_offsets: offsets, length_m } = this.network;
+    for (const edge of roads) {
+      if (!streets[edge]) continue;
+      const at = 2 * Math.floor((offsets[edge] + offsets[edge + 1] - 2) / 2);
+      const [x, y] = toScreen((xy[at] + xy[at + 2]) / 2, (xy[at + 1] + xy[at + 3]) / 2);
+      const dx = xy[at + 2] - xy[at], dy = xy[at + 1] - xy[at + 3];
+      yield { name: streets[edge], x, y, dx, dy, lengthPx: length_m[edge] * this.view.scale, nox: this.nox.get(edge) ?? 0 };
+    }
   }
 
   blank(canvas, width, height) {

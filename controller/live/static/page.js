@@ -1,14 +1,17 @@
 // Polls the server and fills the page. Text from the run only ever goes into textContent.
 
-import { clockText, drawChart } from "./chart.js";
+import { clockText, drawDays, drawSeries } from "./chart.js";
+import { Homes } from "./homes.js";
 import { HEAT, StreetMap } from "./map.js";
 
 const POLL_MS = 1000, MAX_SITES = 5;
 const byId = (id) => document.getElementById(id);
 const number = (value) => value.toLocaleString("en", value < 100 ? { maximumSignificantDigits: 2 } : { maximumFractionDigits: 0 });
 const isPressed = (button) => button.getAttribute("aria-pressed") === "true";
+const percent = (share, signDisplay) => share.toLocaleString("en", { style: "percent", signDisplay });
 
-let map, shown, series = { points: [], switches: [] }, paths = [];
+let map, status, shown, shownDays, homes, reference, hasChosenView = false;
+let series = { points: [], switches: [] }, paths = [], days = [];
 
 async function get(route) {
   const response = await fetch(`api/${route}`);
@@ -24,7 +27,32 @@ function showState(state) {
   byId("state").textContent = byId("state").dataset.state = state;
 }
 
-function showStatus(status) {
+function duration(seconds) {
+  if (seconds > 7200) return `${Math.round(seconds / 3600)} h`;
+  return seconds > 100 ? `${Math.round(seconds / 60)} min` : `${Math.round(seconds)} s`;
+}
+
+function showTiming({ next_switch_at, next_switch_s, plan_age_s, lag_s, timezone }) {
+  const style = { timeZone: timezone, weekday: "long", hour: "2-digit", minute: "2-digit", timeZoneName: "short" };
+  byId("timing").textContent = [
+    next_switch_at !== null && `next switch ${new Date(1000 * next_switch_at).toLocaleString("en-GB", style)}`,
+    next_switch_s !== null && `next switch at ${clockText(next_switch_s)}`,
+    plan_age_s !== null && `plan ${duration(plan_age_s)} old`,
+    lag_s !== null && `${duration(lag_s)} behind the clock`,
+  ].filter(Boolean).join(" · ");
+}
+
+function showGone() {
+  showState("disconnected");
+  byId("timing").textContent = "";
+  byId("gone").hidden = false;
+  byId("gone").textContent = "The server no longer answers: the run has ended or was stopped. This is the last that it showed. "
+    + `To see the run again, give its folder${status ? `, ${status.run},` : ""} to “flowrota watch” or “flowrota report”.`;
+}
+
+function showStatus() {
+  byId("gone").hidden = true;
+  showTiming(status);
   document.title = `flowrota: ${status.run}`;
   byId("run").textContent = `${status.run} · ${status.planner}`;
   byId("day").textContent = status.day_name;
@@ -48,7 +76,6 @@ function showHottest(spots) {
 
 function showResidents({ days, exposure, reference, residential_nox_mg, note }) {
   const level = (value) => value.toLocaleString("en", { minimumSignificantDigits: 3, maximumSignificantDigits: 3 });
-  const percent = (share, signDisplay) => share.toLocaleString("en", { style: "percent", signDisplay });
   const row = (name, ...cells) => {
     const line = element("tr");
     line.append(element("th", name), ...cells.map((text) => element("td", text)));
@@ -71,47 +98,94 @@ function showResidents({ days, exposure, reference, residential_nox_mg, note }) 
   ].join(" ");
 }
 
-function showTip(event, edge) {
+function homeInWords(home) {
+  const change = homes.before_ug_m3 ? `, ${percent(homes.change(home), "exceptZero")}` : "";
+  return `${number(homes.residents[home])} residents\n${number(homes.ug_m3[home])} µg/m³${change}`;
+}
+
+function edgeInWords(edge) {
+  return `${map.network.streets[edge] || "unnamed street"}\n${number(map.nox.get(edge))} mg on edge ${map.network.edges[edge]}`;
+}
+
+function showTip(event, found) {
   const tip = byId("tip");
-  tip.hidden = edge === undefined;
+  tip.hidden = found === undefined;
   if (tip.hidden) return;
-  tip.textContent = `${map.network.streets[edge] || "unnamed street"}\n${number(map.nox.get(edge))} mg on edge ${map.network.edges[edge]}`;
+  tip.textContent = map.homes ? homeInWords(found) : edgeInWords(found);
   Object.assign(tip.style, { left: `${event.offsetX + 16}px`, top: `${event.offsetY + 12}px` });
+}
+
+function showLegend(title, colours, bottom, top) {
+  const steps = colours.map((colour, at) => `${colour} ${(100 * at) / colours.length}% ${(100 * (at + 1)) / colours.length}%`);
+  byId("ramp").style.background = `linear-gradient(to right, ${steps})`;
+  [byId("legend").textContent, byId("bottom").textContent, byId("top").textContent] = [title, bottom, top];
+}
+
+function showMap(view, nox) {
+  const top = map.showNox(nox.nox_mg);
+  map.showHomes(view === "homes" ? homes : null);
+  if (view !== "homes") showLegend("NOx, mg for each metre of road", HEAT, "0", `${number(top)} or more`);
+  else if (!homes.before_ug_m3) showLegend("NOx at homes, µg/m³", HEAT, "0", `${number(homes.top)} or more`);
+  else showLegend("Change in NOx at homes; grey is within a tenth", homes.colours, "over 25% less", "over 25% more");
+}
+
+function drawCharts() {
+  drawDays(byId("days"), days, reference);
+  drawSeries(byId("chart"), series);
+}
+
+function press(button) {
+  for (const other of byId("views").children) other.setAttribute("aria-pressed", other === button);
 }
 
 function showPaths() {
   map.showPaths(isPressed(byId("show-paths")) ? paths : []);
 }
 
+// What residents breathe changes only when a day ends, here or in the reference.
+async function refreshResidents() {
+  const wanted = `${status.finished_days} ${status.reference_days}`;
+  if (wanted === shownDays) return;
+  const [exposure, atHomes, byDay] = await Promise.all([get("exposure"), get("exposure/homes"), get("exposure/days")]);
+  [shownDays, homes, days, reference] = [wanted, new Homes(atHomes), byDay.days, exposure.reference];
+  showResidents(exposure);
+  byId("dashed").textContent = reference ? `; dashed is ${reference.name}` : "";
+  const button = byId("views").firstElementChild;
+  button.disabled = !exposure.exposure;
+  if (exposure.exposure && !hasChosenView) press(button);
+  if (button.disabled && isPressed(button)) press(button.nextElementSibling);
+}
+
 async function refresh() {
   map ??= new StreetMap(byId("map"), await get("network"), showTip);
-  const status = await get("status");
-  const period = [...byId("windows").children].find(isPressed).dataset.window;
-  showStatus(status);
-  const wanted = `${period} ${status.day} ${status.revision}`;
+  status = await get("status");
+  showStatus();
+  await refreshResidents();
+  const view = [...byId("views").children].find(isPressed).dataset.window;
+  const wanted = `${view} ${status.day} ${status.revision} ${shownDays}`;
   if (wanted === shown) return;
-  const [nox, today, history] = await Promise.all([get(`nox/${period}`), get("paths"), get("series")]);
+  const [nox, today, history] = await Promise.all([get(`nox/${view === "homes" ? "rotation" : view}`), get("paths"), get("series")]);
   [shown, paths, series] = [wanted, today.paths, history];
-  byId("top").textContent = `${number(map.showNox(nox.nox_mg))} or more`;
+  showMap(view, nox);
   map.frameOnce(paths);
   if (isPressed(byId("show-paths"))) showPaths();
   showHottest(nox.hottest);
-  drawChart(byId("chart"), series);
+  drawCharts();
   byId("reference").textContent = series.reference ? `; grey is ${series.reference.name}` : "";
-  showResidents(await get("exposure"));
 }
 
 async function poll() {
   const began = performance.now();
-  if (!document.hidden) await refresh().catch(() => showState("disconnected"));
+  if (!document.hidden) await refresh().catch(showGone);
   // On a large map, drawing less often keeps the page responsive and the cores free for the run.
   setTimeout(poll, Math.min(5 * POLL_MS, Math.max(POLL_MS, 5 * (performance.now() - began))));
 }
 
-for (const button of byId("windows").children) {
+for (const button of byId("views").children) {
   button.onclick = () => {
-    for (const other of byId("windows").children) other.setAttribute("aria-pressed", other === button);
-    refresh().catch(() => showState("disconnected"));
+    hasChosenView = true;
+    press(button);
+    refresh().catch(showGone);
   };
 }
 byId("show-paths").onclick = ({ target }) => {
@@ -121,6 +195,5 @@ byId("show-paths").onclick = ({ target }) => {
 byId("zoom-in").onclick = () => map.zoom(1.5);
 byId("zoom-out").onclick = () => map.zoom(1 / 1.5);
 byId("fit").onclick = () => map.fit();
-byId("ramp").style.background = `linear-gradient(to right, ${HEAT})`;
-new ResizeObserver(() => drawChart(byId("chart"), series)).observe(byId("chart"));
+new ResizeObserver(drawCharts).observe(byId("chart"));
 poll();

@@ -1,0 +1,110 @@
+"""Keep a run folder within `log.max_size`, by forgetting its oldest days."""
+
+import math
+from contextlib import suppress
+from pathlib import Path
+
+from controller.store.database import Store
+from controller.store.days import day_rows
+from controller.store.events import EventKind, add_event
+from controller.store.incidents import IncidentKind, warn
+from controller.store.meta import Forgotten
+from controller.store.policies import PolicyState, plan_json
+from controller.store.rewind import EVENT_TABLES
+
+# For what comes and goes between two looks: the store's journal, SUMO's edge data and the logs.
+RESERVED_BYTES = 30_000_000
+_BLOCK_BYTES = 512  # The unit of st_blocks.
+_BARRED_EDGES = "json_extract(body, '$[5]')"
+
+
+def disk_bytes(folder: Path) -> int:
+    total = 0
+    for file in folder.rglob("*"):
+        with suppress(FileNotFoundError):
+            status = file.stat()
+            total += status.st_blocks * _BLOCK_BYTES if hasattr(status, "st_blocks") else status.st_size
+    return total
+
+
+def keep_within(store: Store, max_bytes: int, rotation_days: int) -> None:
+    """Leave room for one more day, and for the policy file. The last rotation stays, as the planner learns from it."""
+    rows = day_rows(store)
+    if not rows:
+        return
+    folder = store.path.parent
+    policy_bytes = rotation_days * len(plan_json(store, rows[-1].policy, rows[-1].position))
+    others_bytes = disk_bytes(folder) - sum(file.stat().st_size for file in folder.glob("run.sqlite*"))
+    room_bytes = max_bytes - RESERVED_BYTES - policy_bytes - others_bytes
+    day_bytes = _used_bytes(store) / len(rows)
+    too_many = math.ceil(len(rows) + 1 - room_bytes / day_bytes)
+    oldest_needed = min([rows[-1].day - rotation_days, *(row.day for row in rows if not row.finished)])
+    first_kept = min(rows[0].day + too_many, oldest_needed)
+    if first_kept > rows[0].day:
+        _forget_days_before(store, first_kept)
+        for row in rows[: first_kept - rows[0].day]:
+            _remove_files_of(folder / "sumo", row.day)
+        if (
+            disk_bytes(folder) > max_bytes
+        ):  # The file never shrinks by itself, as after a lower bound is reloaded.
+            store.compact()
+    if disk_bytes(folder) > max_bytes:
+        warn(
+            store,
+            0,
+            f"The run folder has passed log.max_size, {max_bytes / 1e6:,.0f} MB, with no day left to forget. "
+            "Raise it, or ask SUMO for fewer outputs.",
+        )
+
+
+def _used_bytes(store: Store) -> int:
+    pages = store.value("PRAGMA page_count") - store.value("PRAGMA freelist_count")
+    return int(pages * store.value("PRAGMA page_size"))
+
+
+def _forget_days_before(store: Store, day: int) -> None:
+    """Their rows in `days` stay, with what the counters of a service need."""
+    with store.writing():
+        before = store.meta.forgotten
+        teleports = "SELECT count(*) FROM incidents WHERE day < ? AND kind = ?"
+        store.meta.forgotten = Forgotten(
+            days=day,
+            teleported=before.teleported + store.value(teleports, day, IncidentKind.TELEPORT),
+            nox_ng=before.nox_ng + store.value("SELECT total(nox_ng) FROM intervals WHERE day < ?", day),
+        )
+        store.execute(
+            "DELETE FROM emissions WHERE interval IN (SELECT interval FROM intervals WHERE day < ?)", day
+        )
+        for table in (*EVENT_TABLES, "intervals", "totals", "vehicles"):
+            store.execute(f"DELETE FROM {table} WHERE day < ?", day)
+        store.execute(
+            "DELETE FROM warnings WHERE day > 0 AND day < ?", day
+        )  # Day 0 has those of the whole run.
+        store.execute("DELETE FROM commands WHERE done")
+        _drop_unused_policies(store, day)
+        _drop_unused_texts(store)
+        add_event(store, EventKind.UPKEEP, f"Forgot all before day {day + 1}, to keep within log.max_size.")
+
+
+def _drop_unused_policies(store: Store, first_kept: int) -> None:
+    store.execute(
+        "DELETE FROM policies WHERE state != ?1 AND policy < (SELECT min(policy) FROM days WHERE day >= ?2)",
+        PolicyState.WANTED,
+        first_kept,
+    )
+    store.execute("DELETE FROM plans WHERE policy NOT IN (SELECT policy FROM policies)")
+
+
+def _drop_unused_texts(store: Store) -> None:
+    store.execute("DELETE FROM journeys WHERE journey NOT IN (SELECT journey FROM vehicles)")
+    store.execute(
+        "DELETE FROM paths WHERE path NOT IN (SELECT own_path FROM vehicles "
+        "UNION SELECT path FROM vehicles WHERE path NOT NULL UNION SELECT path FROM reroutes "
+        f"UNION SELECT {_BARRED_EDGES} FROM journeys WHERE {_BARRED_EDGES} NOT NULL)"
+    )
+
+
+def _remove_files_of(sumo_folder: Path, day: int) -> None:
+    """The log and the outputs of a replayed day's SUMO."""
+    for file in sumo_folder.glob(f"day-{day}.*"):
+        file.unlink(missing_ok=True)

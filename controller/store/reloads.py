@@ -1,0 +1,56 @@
+"""The settings that an operator changed, and from which day on. `meta.settings` always holds the latest."""
+
+import json
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from controller.config.loading import stored_settings, with_value
+from controller.config.run_config import RunConfig
+from controller.config.settings import Settings
+from controller.store.database import Store
+from scenarios.sites import Site
+
+
+class Change(NamedTuple):
+    setting: str  # A dotted key.
+    before: Any
+    after: Any
+
+
+def add_reload(store: Store, first_day: int, changes: Sequence[Change]) -> None:
+    rows = [
+        (first_day, time.time(), setting, json.dumps(before), json.dumps(after))
+        for setting, before, after in changes
+    ]
+    store.execute_many("INSERT INTO reloads VALUES (?, ?, ?, ?, ?)", rows)
+
+
+def reload_count(store: Store, day: int) -> int:
+    """How many changes are in force on this day."""
+    return int(store.value("SELECT count(*) FROM reloads WHERE first_day <= ?", day))
+
+
+def settings_on(store: Store, day: int) -> Settings:
+    data = store.meta.settings
+    later = store.rows("SELECT setting, old FROM reloads WHERE first_day > ? ORDER BY rowid DESC", day)
+    for setting, before in later:
+        data = with_value(data, setting, json.loads(before))
+    return stored_settings(data, str(store.path.parent))
+
+
+def config_on(store: Store, config: RunConfig, day: int) -> RunConfig:
+    """The run's config with the settings of this day, and the latest sites."""
+    if not store.value("SELECT count(*) FROM reloads"):
+        return config
+    sites = [Site.from_data(stored) for stored in store.meta.sites]
+    return replace(config, settings=settings_on(store, day), sites=sites)
+
+
+def first_day_of_schedule(store: Store, day: int) -> int:
+    """Since when this day's schedule has been in force."""
+    query = (
+        "SELECT coalesce(max(first_day), 0) FROM reloads WHERE first_day <= ? AND setting LIKE 'schedule.%'"
+    )
+    return int(store.value(query, day))
