@@ -1,6 +1,7 @@
 """`flowrota compare` as a function."""
 
 import logging
+import sys
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -26,6 +27,7 @@ def compare(
     seeds: int = 3,
     grid: Mapping[str, Sequence[object]] | None = None,
     overrides: Mapping[str, Any] | None = None,
+    progress: bool = True,
 ) -> Comparison:
     """Run planners on paired seeds, and write results.csv and report.html.
 
@@ -38,6 +40,7 @@ def compare(
         seeds: How many paired seeds.
         grid: The values to try for each dotted key, such as `{"policy.spread": [0, 1.5, 3]}`.
         overrides: Settings by dotted key, such as `{"policy.days": 2}`.
+        progress: Whether to print a line on standard error as each run ends.
 
     Raises:
         InputError: A file, a setting or a planner's name is wrong.
@@ -57,16 +60,24 @@ def compare(
 
     config, jobs = design_comparison(folder, settings_with, names, seeds, axes, own_planners)
 
-    def warn_of_failure(job: Job, error: str | None) -> None:
+    def report(job: Job, error: str | None) -> None:
+        ended.append(job)
+        if progress:
+            outcome = "failed" if error else "done"
+            print(f"[{len(ended)}/{len(missing)}] {job.name}: {outcome}", file=sys.stderr, flush=True)
         if error:
             log.warning("%s failed on seed %d: %s", job.planner, job.seed, error)
 
+    ended: list[Job] = []
     # Threads, as a planner from a notebook cannot be sent to another process. Each SUMO still has its own.
     pool = ThreadPoolExecutor(config.settings.workers or core_count())
     with explained(), exclusive(folder.path):
         try:
             jobs = folder.begin(config, jobs)
-            JobRunner(folder, pool, warn_of_failure, shares_disk=True).run(missing_jobs(folder, jobs))
+            missing = missing_jobs(folder, jobs)
+            if progress:
+                print(f"{len(missing)} runs to do.", file=sys.stderr, flush=True)
+            JobRunner(folder, pool, report, shares_disk=True).run(missing)
         finally:
             pool.shutdown(cancel_futures=True)
         comparison = Comparison(folder.path)

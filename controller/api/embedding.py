@@ -39,7 +39,7 @@ def _embedded_config(
     if settings.baseline and settings.schedule.days == "endless":
         log.warning("An endless run has no end at which to compare, so its baseline is not driven.")
         overrides["baseline"] = None
-    return config_of(source, overrides, planner)
+    return config_of(source, overrides, planner, is_embedded=True)
 
 
 class Controller:

@@ -29,13 +29,17 @@ def settings_of(source: Source, overrides: Mapping[str, Any] | None) -> Settings
 
 
 def config_of(
-    source: Source, overrides: Mapping[str, Any] | None, planner: Planner | None = None
+    source: Source,
+    overrides: Mapping[str, Any] | None,
+    planner: Planner | None = None,
+    *,
+    is_embedded: bool = False,
 ) -> RunConfig:
     name = "settings" if source is None or isinstance(source, Mapping) else str(source)
     settings = settings_of(source, overrides)
     if planner:
         settings = for_own_planner(settings)
-    return resolve(settings, name)
+    return resolve(settings, name, allows_new_types=is_embedded)
 
 
 def run(

@@ -1,5 +1,6 @@
 """What a run or a comparison has left, for a script or a notebook."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -104,6 +105,12 @@ class Run:
 
         return run_heat_map(self._folder, self.summary)
 
+    def change_map(self) -> "Figure":
+        """The change at each home against the baseline or the rehearsal, with the stretches that gain and lose."""
+        from controller.reports.results import run_change_map
+
+        return run_change_map(self._folder, self.summary)
+
     def export(self, format: str, out: FileName, *, day: int | None = None) -> Path:
         """Write the file that `flowrota export` does, of the whole run or of one day from 0."""
         from controller.exports.formats import export_run
@@ -160,19 +167,26 @@ class Comparison:
 
         lines = []
         for label, arms in arms_of(self._folder.rows()).items():
-            lines += [label, *findings(arms)]
+            lines += [label, *findings(arms).lines]
         return "\n".join(line for line in lines if line)
 
     def results(self) -> "DataFrame":
         """As results.csv: a row for each planner, seed and grid point."""
         from controller.experiments.folder import results_table
 
-        return _frame(results_table(self._folder.rows()))
+        return self._with_numbers(results_table(self._folder.rows()))
 
-    def run(self, planner: str, seed: int | None = None) -> Run:
-        """One of its runs, by default on the first seed; and of a grid, at the first point."""
+    def changes(self) -> "DataFrame":
+        """As changes.csv: each planner's change from the reference, with its 95% interval, by grid point and figure."""
+        from controller.experiments.report import arms_of, changes_table
+
+        return self._with_numbers(changes_table(arms_of(self._folder.rows())))
+
+    def run(self, planner: str, seed: int | None = None, point: Mapping[str, object] | None = None) -> Run:
+        """One of its runs, by default on the first seed. Of a grid, give a `point` such as `{"policy.spread": 4}`."""
         for row in self._folder.design()["rows"]:
-            if row["planner"] == planner and seed in (None, row["seed"]):
+            is_there = all(_is_same(row["variant"].get(key), value) for key, value in (point or {}).items())
+            if row["planner"] == planner and seed in (None, row["seed"]) and is_there:
                 return Run(self.path / "runs" / row["key"])
         raise InputError(f'{self.path}: has no such run of "{planner}". results() lists those that it has.')
 
@@ -183,6 +197,23 @@ class Comparison:
         with explained():
             report_comparison(self._folder)
         return self.path / "report.html"
+
+    def _with_numbers(self, table: Table) -> "DataFrame":
+        """A grid's values are stored as they were typed."""
+        from controller.reports.sweeps import as_numbers
+
+        frame = _frame(table)
+        for setting in self._folder.design()["rows"][0]["variant"]:
+            if setting in frame and (numbers := as_numbers(frame[setting].tolist())):
+                frame[setting] = numbers
+        return frame
+
+
+def _is_same(typed: str | None, value: object) -> bool:
+    from controller.reports.sweeps import as_numbers
+
+    numbers = as_numbers([str(typed), str(value)])
+    return typed == str(value) or bool(numbers and numbers[0] == numbers[1])
 
 
 def _frame(table: Table) -> "DataFrame":

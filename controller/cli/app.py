@@ -73,7 +73,7 @@ def _source(
 ) -> "SettingsSource":
     from controller.config.source import SettingsSource
 
-    return SettingsSource(file and str(file), overrides, context.obj, str(Path.cwd()), is_service)
+    return SettingsSource(str(file) if file else None, overrides, context.obj, str(Path.cwd()), is_service)
 
 
 @app.command()
@@ -256,17 +256,26 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run or 
 def init(
     source: Annotated[Path, typer.Argument(metavar="NET|SUMOCFG|OSM", help="A map or a scenario.")],
     out: Annotated[Path, typer.Option(help="The settings file to write.")] = Path("city.yaml"),
+    town: Annotated[
+        bool, typer.Option("--town", help="Make a day of the whole town's traffic from the map.")
+    ] = False,
+    counts: Annotated[
+        Path | None, typer.Option(help="With --town: a table of traffic counts to fit it to.")
+    ] = None,
     left_hand: Annotated[
         bool, typer.Option("--left-hand", help="An OSM extract's traffic keeps left.")
     ] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files of the same name.")] = False,
 ) -> None:
-    """Write commented settings that run as they are, and draw the corridors proposed."""
+    """Write commented settings that run as they are. For a map with no traffic, add --town."""
     from controller.cli.printing import say
+    from controller.cli.terminal import progress_display
     from controller.starter.init import initialise
 
-    for file in initialise(source, out, overwrite, left_hand):
-        say(f"Wrote {file}")
+    with progress_display(None):
+        written = initialise(source, out, overwrite, left_hand, town, counts)
+    for line in [*(f"Wrote {file}" for file in written.files), *written.remarks]:
+        say(line)
     say(f"Next: flowrota run {shlex.quote(str(out))}")
 
 

@@ -13,7 +13,7 @@ from controller.experiments.compare import JobRunner, design_comparison, missing
 from controller.experiments.design import Job
 from controller.experiments.folder import ComparisonFolder
 from controller.experiments.pools import cluster_pool, local_pool
-from controller.experiments.report import label_of_variant, report_comparison
+from controller.experiments.report import report_comparison
 from controller.reports.page import report_run
 from controller.store.folder import RunFolder, exclusive
 from controller.store.provenance import complete_folder
@@ -72,9 +72,8 @@ def _run_jobs(folder: ComparisonFolder, jobs: Sequence[Job], cluster: str | None
         def report(job: Job, error: str | None) -> None:
             errors.append(error)
             progress.advance(bar)
-            name = f"{job.planner}, seed {job.seed} {label_of_variant(job.variant)}".rstrip()
             outcome = f"failed: {error}" if error else "done"
-            say(f"[{len(errors)}/{len(jobs)}] {name}: {outcome}")
+            say(f"[{len(errors)}/{len(jobs)}] {job.name}: {outcome}")
 
         JobRunner(folder, pool, report, shares_disk=cluster is None).run(jobs)
     return len([error for error in errors if error])
@@ -85,4 +84,4 @@ def _show_comparison(folder: ComparisonFolder, shown_path: Path) -> None:
         say(label, "bold")
         for line in lines:
             say(line)
-    say(f"Wrote {shown_path / 'results.csv'} and {shown_path / 'report.html'}")
+    say(f"Wrote results.csv, changes.csv and report.html in {shown_path}")

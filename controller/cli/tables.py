@@ -118,7 +118,7 @@ def _road_figures(run: MainFigures) -> dict[str, _Row]:
             "NOx on residential streets, mg a day", run["residential_nox_mg"]
         )
     if sites := run["sites"]:
-        figures["sites"] = _Row("at the sensitive sites, mg a day", sites["nox_mg"])
+        figures["sites"] = _Row("NOx emitted at the sensitive sites, mg a day", sites["nox_mg"])
     if fleet := run["fleet"]:
         figures["rides"] = _Row("taxi rides, a day", fleet["rides"] / run["whole_days"])
         figures["waiting_s"] = _Row("  waiting for a taxi, s", fleet["waiting_s"] or 0)
@@ -142,8 +142,6 @@ def print_summary(summary: Summary) -> None:
             say(line)
     else:
         say(str(summary["why_no_exposure"]))
-    if cars := summary["cars"]:
-        say(cars)
     if skipped := summary["vehicles"]["skipped"]:
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in skipped.items())
         say(f"Left alone, over all days: {reasons}.")
@@ -158,8 +156,11 @@ def print_summary(summary: Summary) -> None:
         say(f"Hottest: {streets}.")
     for remark in remarks_in(summary["plan"]):
         say(remark)
-    if "verdict" in summary:
-        say(summary["verdict"], "bold")
+    say()
+    for number, line in enumerate(summary.get("verdict", "").splitlines()):
+        say(line, None if number else "bold")
+    if summary["made_up"]:
+        say(f"Made up: {' '.join(summary['made_up'])}", "yellow")
 
 
 def print_plan(policy: Policy) -> None:

@@ -115,11 +115,17 @@ class RunConfig:
 
 
 def resolve(
-    settings: Settings, source: str = "settings", *, sites: list[Site] | None = None, is_service: bool = False
+    settings: Settings,
+    source: str = "settings",
+    *,
+    sites: list[Site] | None = None,
+    is_service: bool = False,
+    allows_new_types: bool = False,
 ) -> RunConfig:
     """Load the scenario, decide the defaults and check each against the other. Messages call the settings `source`.
 
     `sites` take the place of those in the file that the settings name.
+    New types are those of a fleet that a user's own loop will create.
     """
     settings = _with_builtin_corridors(settings)
     scenario = _load_scenario(settings)
@@ -128,6 +134,8 @@ def resolve(
     settings = _with_defaults(settings, scenario)
 
     faults = [f"{source}: {fault}" for fault in _conflicts(settings, scenario)]
+    if not (allows_new_types or settings.sumo.attach):
+        faults += [f"{source}: {fault}" for fault in _unknown_types(settings, scenario)]
     corridors = []
     for position, corridor in enumerate(settings.corridors):
         where = f"{source}: corridors[{position}]"
@@ -266,9 +274,14 @@ def _conflicts(settings: Settings, scenario: Scenario) -> list[str]:
         if not EmissionFactors(scenario.options).knows(name):
             hint = did_you_mean(name, FLEETS["cars-2022"]) or " Write it like HBEFA4/PC_diesel_Euro-5."
             faults.append(f'scenario.emission_mix: SUMO has no emission class "{name}".{hint}')
+    return faults
+
+
+def _unknown_types(settings: Settings, scenario: Scenario) -> list[str]:
+    faults = []
     types = scenario.demand.types
     for name in settings.fleet.types or ():
-        if name not in types and not settings.sumo.attach:
+        if name not in types:
             some_types = ", ".join(list(types)[:_MAX_TYPES_SHOWN])
             hint = did_you_mean(name, types) or f" It has: {some_types}."
             faults.append(f'fleet.types: the scenario has no vehicle type "{name}".{hint}')

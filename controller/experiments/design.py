@@ -38,10 +38,18 @@ class Job(NamedTuple):
     own_planner: Planner | None = None
 
     @property
+    def name(self) -> str:
+        return f"{self.planner}, seed {self.seed} {label_of_variant(self.variant)}".rstrip()
+
+    @property
     def assignment_key(self) -> str:
         """The name of its routes from duaIterate, which serve every seed, as they would for its users."""
         shared_settings = self.settings.changed(seed=0, policy={"days": 1})
         return f"{self.planner}-{_digest(shared_settings)}"
+
+
+def label_of_variant(variant: dict[str, str]) -> str:
+    return ", ".join(f"{key}={value}" for key, value in variant.items())
 
 
 def parse_grid(axes: Sequence[str]) -> dict[str, list[str]]:

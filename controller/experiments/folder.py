@@ -26,7 +26,7 @@ from scenarios.support.files import read_json, write_text
 
 FORMAT = 1
 # In a folder without a comparison, these files are somebody else's results.
-_OTHER_RESULTS = ("results.csv", "report.html", "run.sqlite")
+_OTHER_RESULTS = ("results.csv", "changes.csv", "report.html", "run.sqlite")
 
 
 class Row(NamedTuple):
@@ -35,6 +35,7 @@ class Row(NamedTuple):
     variant: dict[str, str]
     sample: Sample | None
     error: str
+    key: str  # The name of its folder in `runs`.
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,7 @@ class ComparisonFolder:
             file = self.sample_file(row["key"])
             sample = self._read_sample(file, design["settings"]) if file.exists() else None
             error = "" if sample else self._read_error(row["key"])
-            rows.append(Row(row["planner"], row["seed"], row["variant"], sample, error))
+            rows.append(Row(row["planner"], row["seed"], row["variant"], sample, error, row["key"]))
         return _against_references(rows)
 
     def _read_error(self, key: str) -> str:
@@ -140,21 +141,20 @@ class ComparisonFolder:
             exposures={each: Exposure.of(air, mg, hours, each) for each, mg in sample.emitted_mg.items()},
         )
 
-    def write_results(self, rows: Sequence[Row]) -> None:
-        table = results_table(rows)
+    def write_table(self, name: str, table: Table) -> None:
         text_rows = ([escape_formula(cell) for cell in row] for row in table.rows)
-        write_table(self.path / "results.csv", table.columns, text_rows)
+        write_table(self.path / name, table.columns, text_rows)
 
 
 def results_table(rows: Sequence[Row]) -> Table:
-    columns = ["planner", "seed", *rows[0].variant, "days", *METRICS, "error"]
+    columns = ["planner", "seed", *rows[0].variant, "days", *METRICS, "error", "run"]
     return Table(columns, [_cells(row) for row in rows])
 
 
 def _cells(row: Row) -> tuple[object, ...]:
     days = row.sample.summary["days"] if row.sample else None
     figures = row.sample.figures().values() if row.sample else [None] * len(METRICS)
-    return row.planner, row.seed, *row.variant.values(), days, *figures, row.error
+    return row.planner, row.seed, *row.variant.values(), days, *figures, row.error, f"runs/{row.key}"
 
 
 def _against_references(rows: Sequence[Row]) -> list[Row]:

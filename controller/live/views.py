@@ -45,6 +45,7 @@ def network_view(folder: RunFolder, store: Store) -> dict[str, Any]:
     return {
         "edges": network.edge_ids,
         "streets": network.street_names,
+        "is_from_openstreetmap": network.is_from_openstreetmap,
         "roads": np.flatnonzero(network.lanes(IGNORING)).tolist(),
         "length_m": network.length_m.round().astype(int).tolist(),
         "shape_offsets": network.shape_offsets.tolist(),

@@ -70,6 +70,7 @@ class WallClock:
         from apscheduler.schedulers.background import BackgroundScheduler
 
         self._was_missed = False
+        self._zero_at = -math.inf  # The monotonic time at which the simulated time was 0, at the set speed.
         self._scheduler = BackgroundScheduler(timezone=UTC)
         self._scheduler.start()
         self._follow(schedule, began_at, last_switch_at)
@@ -100,7 +101,7 @@ class WallClock:
 
     def _follow(self, schedule: ScheduleSettings, began_at: float, last_switch_at: float) -> None:
         self._speed = schedule.speed
-        self._zero_at = -math.inf  # The monotonic time at which the simulated time was 0, at the set speed.
+        self._zero_at = -math.inf
         firings = SimpleQueue[float]()  # Their Unix times.
         self._firings = firings
         trigger = trigger_of(schedule, datetime.fromtimestamp(began_at, UTC))

@@ -13,7 +13,7 @@ from controller.planning.fleet import Fleet
 from controller.store.database import Store
 from controller.store.days import DayRow
 from controller.store.meta import Checkpoint
-from controller.store.reloads import config_on
+from controller.store.provenance import config_on
 from controller.store.vehicles import Departure
 from controller.sumo.road import Whereabouts
 from controller.sumo.simulation import Simulation, Vehicle

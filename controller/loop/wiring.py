@@ -28,7 +28,7 @@ from controller.planning.rota import Rota
 from controller.store.database import Store
 from controller.store.days import DayRow, day_row, latest_day, set_begin
 from controller.store.meta import Control
-from controller.store.reloads import config_on
+from controller.store.provenance import config_on
 from controller.store.timing import is_switch_due, next_switch_at, schedule_on
 from controller.store.vehicles import under_way
 from controller.sumo.edge_data import NoxSource

@@ -25,7 +25,8 @@ from controller.store.policies import (
     save_policy,
     wanted_policies,
 )
-from controller.store.reloads import config_on, reload_count
+from controller.store.provenance import config_on
+from controller.store.reloads import reload_count
 from policies.policy import Policy
 from policies.policy_file.document import read_policy
 from policies.problem import Planner, Problem

@@ -35,6 +35,8 @@ class _Counts(NamedTuple):
     trips_s: float
     rides: float
     waiting_s: float
+    ride_s: float
+    distance_m: float
     empty_m: float
     taxi_nox_mg: float
 
@@ -80,7 +82,7 @@ def _certainty(days: int, reference_days: int) -> str:
         )
     if reference_days == 1:
         return f"There are no intervals, as one day is all that it stands against, {chance} Use more control days."
-    return f"Brackets give {CONFIDENCE:.0%} intervals, from {counted(days, 'day')} against {reference_days}."
+    return f"The {CONFIDENCE:.0%} intervals rest on {counted(days, 'day')} against {reference_days}."
 
 
 def _days_of(folder: RunFolder, run: RunFolder) -> _Days:
@@ -105,6 +107,8 @@ def _sums(store: Store, edges: int, rows: range, days: float) -> _Sums:
         *trip_totals(store, *span),
         rides=taxis.rides,
         waiting_s=taxis.rides * (taxis.waiting_s or 0),
+        ride_s=taxis.rides * (taxis.ride_s or 0),
+        distance_m=taxis.work.distance_m,
         empty_m=taxis.work.empty_m,
         taxi_nox_mg=taxis.work.nox_mg,
     )
@@ -123,6 +127,8 @@ def _figures(run: RunFolder, sums: _Sums, has_all: bool) -> Mapping[str, float]:
         if exposure := exposure_in(run, emitted_mg, pollutant):
             levels = exposure.levels()
             of_pollutant |= {name: levels[name] for name in LEVEL_NAMES}
+            if exposure.atmosphere.site_names:
+                of_pollutant["sites_breathed"] = exposure.mean_of_sites()
             if exposure.atmosphere.canyons:
                 levels = exposure.open_ground_levels()
                 of_pollutant |= {f"open_ground_{name}": levels[name] for name in LEVEL_NAMES}
@@ -137,6 +143,8 @@ def _figures(run: RunFolder, sums: _Sums, has_all: bool) -> Mapping[str, float]:
         figures |= {
             "rides": counts.rides / counts.days,
             "waiting_s": counts.waiting_s / max(counts.rides, 1),
+            "ride_s": counts.ride_s / max(counts.rides, 1),
+            "distance_m": counts.distance_m / counts.days,
             "empty_m": counts.empty_m / counts.days,
             "taxi_nox_mg": counts.taxi_nox_mg / counts.days,
         }

@@ -1,12 +1,14 @@
 """The figures of a report that are not plain heat maps."""
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 from controller.reports.maps import OKABE_ITO, flow_maps, heat_maps, panels
 from controller.reports.sample import METRICS, Sample
@@ -18,6 +20,11 @@ from scenarios.support.arrays import Floats
 
 _MARKERS = "osD^vP*Xh"
 _UNIT_SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+MAX_LABELS = 60
+_LABEL_DISTANCES = (8, 20, 34, 50)  # In points.
+_LABEL_DIRECTIONS = ((1, 1), (1, -1), (-1, 1), (-1, -1))
+_LEADER = {"arrowstyle": "-", "color": "#8793a5", "linewidth": 0.6}
+_Point = tuple[float, float]
 FULL_COLOUR_QUANTILE = 0.98  # Of the cells' changes.
 
 
@@ -56,19 +63,48 @@ def trade_off(variants: Mapping[str, Sequence[Arm]], metric: str) -> Figure:
     figure = Figure(figsize=(8, 5), layout="constrained")
     axes = figure.add_subplot()
     planners = list(dict.fromkeys(arm.name for arms in variants.values() for arm in arms))
+    labels: dict[_Point, str] = {}
     for position, planner in enumerate(planners):
         by_variant = {label: arm for label, arms in variants.items() for arm in arms if arm.name == planner}
-        _plot_planner(axes, planner, by_variant, metric, position)
+        labels |= _plot_planner(axes, planner, by_variant, metric, position)
     axes.set(xlabel="Mean trip time, s", ylabel=METRICS[metric].label)
     axes.yaxis.set_major_formatter("{x:,g}")
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.25)
     figure.legend(loc="outside upper center", ncols=min(len(planners), 4), frameon=False)
+    _label_points(figure, axes, labels)
     return figure
 
 
-def _plot_planner(axes: Axes, planner: str, arms: Mapping[str, Arm], metric: str, position: int) -> None:
-    """Draw a point for each variant. `arms` go by the variant's label, such as "policy.k=20"."""
+def _label_points(figure: Figure, axes: Axes, labels: Mapping[_Point, str]) -> None:
+    """Each takes the nearest free place, with a line to its point. One that finds none is left out."""
+    if not labels:
+        return
+    axes.margins(0.08)
+    figure.draw_without_rendering()
+    frame = axes.get_window_extent()
+    taken = [Bbox.from_bounds(x - 5, y - 5, 10, 10) for x, y in axes.transData.transform(list(labels))]
+    for point, text in list(labels.items())[:MAX_LABELS]:
+        label = axes.annotate(
+            text, point, (0, 0), textcoords="offset points", fontsize=9, parse_math=False, va="center"
+        )
+        label.set_in_layout(False)
+        for distance, (right, up) in product(_LABEL_DISTANCES, _LABEL_DIRECTIONS):
+            label.set(position=(distance * right, distance * up), ha="left" if right > 0 else "right")
+            box = label.get_window_extent().padded(2)
+            if frame.contains(*box.min) and frame.contains(*box.max) and not box.count_overlaps(taken):
+                taken.append(box)
+                if distance > _LABEL_DISTANCES[0]:
+                    axes.annotate("", point, label.xyann, textcoords="offset points", arrowprops=_LEADER)
+                break
+        else:
+            label.remove()
+
+
+def _plot_planner(
+    axes: Axes, planner: str, arms: Mapping[str, Arm], metric: str, position: int
+) -> dict[_Point, str]:
+    """Draw each variant's point, and return the labels. `arms` go by the variant's label, such as "policy.k=20"."""
     trip_times = [arm.level("trip_s") for arm in arms.values()]
     levels = [arm.level(metric) for arm in arms.values()]
     label_by_point = {(x.mean, y.mean): label for label, x, y in zip(arms, trip_times, levels, strict=True)}
@@ -88,8 +124,8 @@ def _plot_planner(axes: Axes, planner: str, arms: Mapping[str, Arm], metric: str
         elinewidth=0.7,
     )
     if not points_differ:
-        return
-    for number, (point, label) in enumerate(label_by_point.items()):
-        text = label.partition("=")[2] if varies_one_setting else label
-        offset = (6, -12 if number % 2 == 0 else 6)  # Above and below by turns, as neighbours lie close.
-        axes.annotate(text, point, offset, textcoords="offset points", fontsize=9, parse_math=False)
+        return {}
+    return {
+        point: label.partition("=")[2] if varies_one_setting else label
+        for point, label in label_by_point.items()
+    }

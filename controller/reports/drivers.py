@@ -17,6 +17,7 @@ def driver_figures(drivers: Mapping[str, Driver], before: Mapping[str, Driver] |
     return {
         "count": len(drivers),
         "changed_route": sum(driver.changed_days > 0 for driver in drivers.values()),
+        "without_own_route": sum(not driver.has_own_route for driver in drivers.values()),
         "on_several_days": len(regulars),
         "same_path_every_day": sum(driver.paths == 1 for driver in regulars),
         "mean_detour": _spread(detours, digits=3),

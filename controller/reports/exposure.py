@@ -96,6 +96,9 @@ class Exposure:
         names = np.array(self.atmosphere.site_names, object)
         return _rounded({name: float(self.site_ug_m3[names == name].mean()) for name in dict.fromkeys(names)})
 
+    def mean_of_sites(self) -> float:
+        return float(np.mean(list(self.sites().values())))
+
 
 def limit_in_words(atmosphere: Atmosphere) -> str:
     """What the levels know of street canyons, and what of that is assumed."""

@@ -156,6 +156,7 @@ class SpreadOverDrivers(TypedDict):
 class DriverFigures(TypedDict):
     count: int
     changed_route: int
+    without_own_route: int  # The steered vehicles of waves.
     on_several_days: int
     same_path_every_day: int
     mean_detour: SpreadOverDrivers | None
@@ -210,6 +211,8 @@ class Summary(MainFigures):
     day_s: float
     pollutant: str  # That was planned for.
     cars: str | None
+    demand_is_synthetic: bool
+    made_up: list[str]
     noise: NoiseFigures | None
     why_no_exposure: str | None
     nox_exact: bool
@@ -227,6 +230,7 @@ class Summary(MainFigures):
     rehearsal: NotRequired[MainFigures]
     change: NotRequired[dict[str, Change]]  # Against that baseline or rehearsal, by `figure_name`.
     certainty: NotRequired[str]
+    answer: NotRequired[str]
     verdict: NotRequired[str]
 
 

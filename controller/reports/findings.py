@@ -1,11 +1,27 @@
-"""A comparison's verdict in plain words, costs included."""
+"""A comparison's verdict."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from controller.reports.figures import LEVEL_NAMES
-from controller.reports.statistics import Arm, Estimate
-from controller.reports.verdict import jam_warning, residents_in_words
-from controller.reports.wording import change, count_text, counted, in_words, label_of
+from controller.reports.made_up import made_up_air
+from controller.reports.statistics import Arm
+from controller.reports.troubles import jam_warning
+from controller.reports.verdict import Evidence, Shares, Verdict, verdict_on
+from controller.reports.wording import change_in_words, counted, label_of
+
+
+class Opening(NamedTuple):
+    """What a report opens with, for one set of settings."""
+
+    warnings: Sequence[str]
+    verdict: Verdict | None
+    notes: Sequence[str]
+    made_up: Sequence[str]
+
+    @property
+    def lines(self) -> list[str]:
+        made_up = [f"Made up: {' '.join(self.made_up)}"] if self.made_up else []
+        return [*self.warnings, *(self.verdict.lines if self.verdict else ()), *self.notes, *made_up]
 
 
 def _is_flowrota_planner(planner: str) -> bool:
@@ -31,73 +47,66 @@ def reference_and_best(arms: Sequence[Arm]) -> tuple[Arm, Arm]:
     return reference, min(candidates, key=lambda arm: arm.level(aim).mean)
 
 
-def findings(arms: Sequence[Arm]) -> list[str]:
-    """The verdict's lines: any warnings, then the best planner against the reference and SUMO's best router."""
+def findings(arms: Sequence[Arm]) -> Opening:
+    """Any warnings, then the best planner against the reference, and beside SUMO's best router."""
     reference, best = reference_and_best(arms)
-    aim = aim_of(arms)
     readings = best.exposure.atmosphere.readings if best.exposure else []
-    lines = [warning for reading in readings for warning in reading.warnings]
+    warnings = [warning for reading in readings for warning in reading.warnings]
     if jammed := [label_of(arm.name) for arm in arms if _has_jammed(arm)]:
         planners = " and with ".join(jammed)
-        lines.append(f"There were jams with {planners}. Teleports skip road, so NOx is understated there.")
+        warnings.append(f"There were jams with {planners}. Teleports skip road, so NOx is understated there.")
+    summary = best.first.summary
+    made_up = summary.get("made_up", made_up_air(summary.get("exposure")))
     if best is reference:
-        return [*lines, f"Only {label_of(best.name)} finished, so there is nothing to compare it with."]
-    lines.append(_comparison_in_words(best, reference, aim))
+        only = f"Only {label_of(best.name)} finished, so there is nothing to compare it with."
+        return Opening(
+            warnings,
+            None,
+            [only],
+            made_up,
+        )
+    notes = []
     rivals = [arm for arm in arms if not _is_flowrota_planner(arm.name) and arm not in (best, reference)]
     if rivals and _is_flowrota_planner(best.name):
-        rival = min(rivals, key=lambda arm: arm.level(aim).mean)
-        lines.append(_comparison_in_words(best, rival, aim, aside=", SUMO's best router here"))
-    return lines
+        notes.append(_beside(best, min(rivals, key=lambda arm: arm.level(aim_of(arms)).mean)))
+    return Opening(warnings, verdict_on(_evidence(best, reference)), notes, made_up)
 
 
 def _has_jammed(arm: Arm) -> bool:
     return any(jam_warning(sample.summary) for sample in arm.samples.values())
 
 
-def _comparison_in_words(arm: Arm, other: Arm, aim: str, aside: str = "") -> str:
-    """`aside` follows the other arm's name."""
-    answer = _whether_it_helps(arm.difference(other, aim))
-    exposure = arm.exposure
-    other_exposure = other.exposure
-    name = label_of(arm.name)
-    against = label_of(other.name) + aside
-    hot1 = _change_in_words(arm, other, arm.metric("hot1"))
-    if exposure and other_exposure:
-        changes = {
-            level: _change_in_words(arm, other, arm.metric(f"exposure_{level}")) for level in LEVEL_NAMES
-        }
-        people = residents_in_words(
-            changes, exposure.breathed(other_exposure), exposure.figures(), against, arm.pollutant
-        )
-        question = "Does it help the most exposed 5%?"
-        lead = f"With {name}: {people} {question} {answer} Hot spots (hot1) are {hot1}."
-    else:
-        lead = f"With {name}, hot spots (hot1) are {hot1} than with {against}. {answer}"
-    total = _change_in_words(arm, other, arm.metric("total"))
-    trip_time = _change_in_words(arm, other, "trip_s")
-    teleports = arm.level("teleported").mean
-    other_teleports = other.level("teleported").mean
-    return (
-        f"{lead} Total {arm.pollutant.label} is {total} and trip time {trip_time}, "
-        f"with {counted(teleports, 'teleport')} a day against {count_text(other_teleports)}."
+def _evidence(arm: Arm, reference: Arm) -> Evidence:
+    seeds = len(arm.samples.keys() & reference.samples.keys())
+    certainty = (
+        f"The 95% intervals rest on {counted(seeds, 'paired seed')}, and more --seeds would narrow them."
+    )
+    shares = arm.shares(reference, arm.pollutant)
+    has_noise = arm.has("noise_louder")
+    return Evidence(
+        against=reference.name,
+        pollutant=arm.pollutant,
+        changes=arm.changes_from(reference),
+        certainty=certainty if seeds > 1 else "One seed cannot show whether it is chance.",
+        shares=Shares(shares["better"], shares["worse"]) if shares else None,
+        noise={"louder": arm.level("noise_louder").mean, "quieter": arm.level("noise_quieter").mean}
+        if has_noise
+        else None,
+        teleports=(arm.level("teleported").mean, reference.level("teleported").mean),
+        vehicles=arm.level("departed").mean,
+        remark=f"With {label_of(arm.name)}, it is as follows.",
     )
 
 
-def _change_in_words(arm: Arm, other: Arm, metric: str) -> str:
-    """How a metric differs from the other arm's, such as "12.0% lower (± 1.5%)"."""
-    difference = arm.difference(other, metric)
-    if difference is None:
-        return "unknown"
-    base = other.level(metric).mean
-    if not base:
-        return in_words(change(difference.mean, 0))
-    margin = "" if difference.margin is None else f" (± {difference.margin / base:.1%})"
-    return in_words(difference.mean / base) + margin
-
-
-def _whether_it_helps(difference: Estimate | None) -> str:
-    if difference is None or difference.margin is None:
-        return "One seed cannot show whether it is chance."
-    if not difference.is_clear:
-        return "That is within the noise between seeds, so it shows no gain; more --seeds would narrow it."
-    return "It helps." if difference.mean < 0 else "It loses."
+def _beside(arm: Arm, rival: Arm) -> str:
+    changes = arm.changes_from(rival)
+    figures = {
+        f"the {arm.pollutant.label} that the most exposed 5% breathe": arm.metric("top5"),
+        "the average resident's": arm.metric("mean"),
+        "that in the worst 1% of places": arm.metric("hot1"),
+        "trip time": "trip_s",
+    }
+    parts = [
+        f"{words} is {change_in_words(changes[name])}" for words, name in figures.items() if name in changes
+    ]
+    return f"Beside {rival.name}, SUMO's best router here, {'; '.join(parts) or 'no seed can be compared'}."

@@ -15,10 +15,10 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from controller.reports.exposure import Exposure
 from controller.reports.maps import HEAT, HEAT_GAMMA, PANEL_INCHES, colour_bar, panels_around
-from controller.reports.streets import Street
+from controller.reports.streets import Group, Stretch
 from scenarios.atmosphere import Atmosphere
 from scenarios.people.residents import Building, building_of_each
-from scenarios.support.arrays import Floats, offsets_of
+from scenarios.support.arrays import Bools, Floats, offsets_of
 from scenarios.support.shapes import as_shapes
 
 FRAMED_SHARE = 0.99  # Of the residents. A few far farms would make the town tiny.
@@ -27,7 +27,7 @@ FULL_COLOUR_CHANGE = 0.5
 HALF_HEIGHT_SHARE = 0.6  # Of their extent.
 MIN_HALF_HEIGHT_M = 300.0
 WIDTH_TO_HEIGHT = 1.3
-MAX_NAME_LENGTH = 40
+MAX_NAME_LENGTH = 60
 WORSE_INK = "#a50f15"
 BETTER_INK = "#08519c"
 EMPTY_GREY = "#e6e8eb"
@@ -57,28 +57,29 @@ def concentration_maps(exposures: Mapping[str, Exposure]) -> Figure:
     return figure
 
 
-def change_map(
-    before: Exposure, after: Exposure, worse: Sequence[Street], better: Sequence[Street], title: str
-) -> Figure:
-    """The relative change at each home, with the names of the streets that got worse and better."""
+def change_map(before: Exposure, after: Exposure, worse: Group, better: Group, title: str) -> Figure:
+    """The relative change at each home, with the stretches that got worse and better. It frames all who lose."""
     atmosphere = after.atmosphere
-    street_xy = np.array([street.xy for street in (*worse, *better)])
-    frame = frame_around(street_xy) if len(street_xy) else _frame_around_homes(atmosphere)
+    points = [stretch.xy for stretch in (*worse.stretches, *better.stretches)]
+    if worse.people:
+        points += list(_frame_around_homes(atmosphere, worse.is_in_it))
+    frame = frame_around(np.array(points)) if points else _frame_around_homes(atmosphere)
     figure, (panel,) = panels_around(atmosphere.network, frame, [title], columns=1, inches=10.0)
     colours = ScalarMappable(CenteredNorm(0, FULL_COLOUR_CHANGE), "RdBu_r")
     relative_change = after.home_ug_m3 / np.maximum(before.home_ug_m3, 1e-12) - 1
     _draw_homes(panel, atmosphere, relative_change, colours)
-    name_streets(panel, _labels(worse, WORSE_INK) + _labels(better, BETTER_INK))
+    name_streets(panel, _labels(worse.stretches, WORSE_INK) + _labels(better.stretches, BETTER_INK))
     label = f"Change in {after.pollutant.label} at home: blue is less, red is more"
     colour_bar(figure, [panel], colours, label, extend="both", format=PercentFormatter(1, 0))
     return figure
 
 
-def _frame_around_homes(atmosphere: Atmosphere) -> Floats:
-    """Two opposite corners of a frame that holds nearly all residents."""
+def _frame_around_homes(atmosphere: Atmosphere, is_counted: Bools | bool = True) -> Floats:
+    """Two opposite corners of a frame that holds nearly all residents, or nearly all of some homes'."""
     residents = atmosphere.residents
+    people = residents.people * is_counted
     shares = [(1 - FRAMED_SHARE) / 2, (1 + FRAMED_SHARE) / 2]
-    low, high = np.quantile(residents.xy, shares, axis=0, weights=residents.people, method="inverted_cdf")
+    low, high = np.quantile(residents.xy, shares, axis=0, weights=people, method="inverted_cdf")
     return np.array([low, high])
 
 
@@ -130,7 +131,7 @@ def _building_paths(buildings: Sequence[Building]) -> list[Path]:
     return list(map(Path, np.split(shapely.get_coordinates(rings), ends), np.split(codes, ends)))
 
 
-def _labels(streets: Sequence[Street], ink: str) -> list[Label]:
+def _labels(streets: Sequence[Stretch], ink: str) -> list[Label]:
     return [Label(street.name[:MAX_NAME_LENGTH], street.xy[0], street.xy[1], ink) for street in streets]
 
 
@@ -153,7 +154,7 @@ def _draw_column(panel: Axes, labels: list[Label], side: str, column_x: float) -
             textcoords="axes fraction",
             ha=side,
             color=ink,
-            fontsize=9.5,
+            fontsize=8.5,
             parse_math=False,
             bbox={"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": ink, "linewidth": 0.6},
             arrowprops={"arrowstyle": "-", "color": ink, "linewidth": 0.7, "shrinkB": 0},

@@ -26,6 +26,7 @@ HEAT = ListedColormap(colormaps["inferno_r"](np.linspace(0.08, 0.95, 256)))
 HEAT_GAMMA = 0.7  # Below 1, so that low levels can be told apart.
 FULL_COLOUR_QUANTILE = 0.995  # Of the edges that were driven.
 OKABE_ITO = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C00")
+OSM_CREDIT = "© OpenStreetMap contributors"
 ROAD_GREY = "#d4d7dc"
 PANEL_INCHES = 6.0
 MAX_DAYS_DRAWN = 14
@@ -80,6 +81,10 @@ def panels_around(
         panel.spines[:].set_color(ROAD_GREY)
         panel.set_title(title, fontsize=10.5, parse_math=False)
     _scale_bar(axes[0], low, high)
+    if network.is_from_openstreetmap:
+        axes[-1].text(
+            0.995, 0.005, OSM_CREDIT, transform=axes[-1].transAxes, ha="right", va="bottom", fontsize=7
+        )
     return figure, axes
 
 

@@ -4,15 +4,17 @@ import base64
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from controller.reports.figures import Summary
-from controller.reports.maps import save_figure
+from controller.reports.findings import Opening
+from controller.reports.maps import OSM_CREDIT, save_figure
 from controller.reports.sample import sample_of
 from controller.reports.sections import Section, sections
 from controller.reports.statistics import Arm, for_their_pollutant
 from controller.reports.summary import reference_of, summarise
-from controller.reports.wording import counted, label_of
+from controller.reports.verdict import evidence_of, verdict_on
+from controller.reports.wording import counted, label_of, short_change
 from controller.store.folder import RunFolder
 from scenarios.support.errors import InputError
 from scenarios.support.files import write_text
@@ -27,21 +29,28 @@ def report_run(folder: RunFolder) -> Path:
         name = f"{label_of(summary[reference.kind]['planner'])} ({reference.kind})"
         sample = sample_of(reference.folder, summarise(reference.folder))
         arms.insert(0, Arm(name, {0: sample}))
-    verdict = list(summary["warnings"])
+    warnings = list(summary["warnings"])
     if not summary["complete"]:
-        verdict.append("This run has not finished, so its last day counts in part.")
-    verdict.append(summary.get("verdict", _verdict_without_reference(summary)))
+        warnings.append("This run has not finished, so its last day counts in part.")
+    if reference:
+        opening = Opening(
+            warnings, verdict_on(evidence_of(summary, summary[reference.kind])), [], summary["made_up"]
+        )
+    else:
+        opening = Opening(
+            warnings, None, [summary.get("verdict") or _without_reference(summary)], summary["made_up"]
+        )
     about = f"One run of {counted(summary['days'], 'day')} in {summary['mode']} mode, with seed {summary['seed']}."
     return write_report(
         folder.path,
-        verdicts={"": verdict},
+        openings={"": opening},
         about=about,
         variants={"": for_their_pollutant(arms)},
         failures=[],
     )
 
 
-def _verdict_without_reference(summary: Summary) -> str:
+def _without_reference(summary: Summary) -> str:
     nox = summary["nox"]
     teleports = counted(summary["vehicles"]["teleported"], "teleport")
     return (
@@ -53,20 +62,31 @@ def _verdict_without_reference(summary: Summary) -> str:
 
 def write_report(
     folder: Path,
-    verdicts: Mapping[str, Sequence[str]],
+    openings: Mapping[str, Opening],
     about: str,
     variants: Mapping[str, Sequence[Arm]],
     failures: Sequence[str],
 ) -> Path:
-    """`variants` and `verdicts` go by a label for each set of settings. Maps show the first."""
+    """`variants` and `openings` go by a label for each set of settings."""
     shown = []
     if variants:
         for section in sections(variants):
             png = _save_picture(section, folder / "figures")
             shown.append((section._replace(figure=None), png))
-    template = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
-    page = Environment(autoescape=True, undefined=StrictUndefined).from_string(template)
-    html = page.render(name=folder.name, about=about, verdicts=verdicts, failures=failures, sections=shown)
+    templates = Environment(
+        loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined
+    )
+    templates.globals["short_change"] = short_change
+    has_credit = any(arms[0].first.network.is_from_openstreetmap for arms in variants.values())
+    html = templates.get_template("report.html.jinja").render(
+        name=folder.name,
+        about=about,
+        openings=openings,
+        made_up=list(dict.fromkeys(line for opening in openings.values() for line in opening.made_up)),
+        failures=failures,
+        sections=shown,
+        credit=OSM_CREDIT if has_credit else "",
+    )
     write_text(folder / "report.html", html)
     return folder / "report.html"
 

@@ -3,6 +3,7 @@
 import json
 from typing import TYPE_CHECKING
 
+from controller.reports.exposure import exposure_in
 from controller.reports.figures import MainFigures, Summary, emitted_in, pollutant_of
 from controller.reports.summary import mean_day_totals, reference_of, summarise
 from controller.reports.wording import counted, label_of
@@ -11,6 +12,7 @@ from controller.store.folder import RunFolder
 from controller.store.policies import driven_days_json
 from policies.policy_file.document import write_policy
 from scenarios.emissions.pollutants import NOX, Pollutant
+from scenarios.support.errors import InputError
 from scenarios.support.files import write_text
 
 if TYPE_CHECKING:
@@ -46,6 +48,24 @@ def run_heat_map(folder: RunFolder, summary: Summary) -> "Figure":
     note = "" if summary["nox_exact"] else " (approximate)"
     maps[f"This run{note}: {_caption(summary, pollutant)}"] = mean_day_totals(folder).emitted_mg(pollutant)
     return heat_maps(folder.network, maps, pollutant)
+
+
+def run_change_map(folder: RunFolder, summary: Summary) -> "Figure":
+    from controller.reports.home_maps import change_map
+    from controller.reports.streets import worse_and_better
+
+    reference = reference_of(folder)
+    if reference is None:
+        raise InputError(f"{folder.path}: has no baseline or rehearsal that is like it. Use map().")
+    pollutant = pollutant_of(summary) if summary[reference.kind]["pm25"] else NOX
+    before, after = (
+        exposure_in(folder, mean_day_totals(each).emitted_mg(pollutant), pollutant)
+        for each in (reference.folder, folder)
+    )
+    if before is None or after is None:
+        raise InputError(f"{folder.path}: knows no residents. Use map(), or run it again with `people`.")
+    title = f"{label_of(summary['planner'])} against {label_of(summary[reference.kind]['planner'])}"
+    return change_map(before, after, *worse_and_better(before, after), title)
 
 
 def _caption(figures: MainFigures, pollutant: Pollutant) -> str:

@@ -16,9 +16,12 @@ from controller.reports.home_maps import change_map, concentration_maps
 from controller.reports.maps import heat_maps
 from controller.reports.statistics import Arm
 from controller.reports.streets import worse_and_better
+from controller.reports.sweeps import sweep
 from controller.reports.tables import Cell, Table, days_table, figure_tables, sites_table, street_table
-from controller.reports.wording import counted, duration_text, level_text, remarks_in
+from controller.reports.wording import counted, duration_text, label_of, level_text, remarks_in
 from scenarios.support.durations import HOUR_S
+
+MAX_POINTS_MAPPED = 24  # Of a grid. Any other opens as a run.
 
 
 class Section(NamedTuple):
@@ -30,11 +33,12 @@ class Section(NamedTuple):
 
 
 def sections(variants: Mapping[str, Sequence[Arm]]) -> Iterator[Section]:
-    """The report's sections in order, each drawn only when it is asked for. Maps show the first variant."""
+    """The report's sections in order, each drawn only when it is asked for. Most maps show the first variant."""
     first_label, arms = next(iter(variants.items()))
     reference, best = reference_and_best(arms)
     variant_note = [f"With {first_label}."] if first_label else []
     before = None if best is reference else reference
+    yield from _sweeps(variants)
     yield from _residents(best, before, variant_note)
     yield _drivers(best, before)
     yield _days(best)
@@ -44,8 +48,29 @@ def sections(variants: Mapping[str, Sequence[Arm]]) -> Iterator[Section]:
     yield _hottest_streets(best)
     yield from _trade_offs(variants, best, has_exposure=aim_of(arms) != best.metric("hot1"))
     for number, (label, variant_arms) in enumerate(variants.items()):
+        if 0 < number < MAX_POINTS_MAPPED:
+            yield from _map_of_point(number, label, variant_arms)
         heading = f"All figures with {label}" if label else "All figures"
         yield Section(f"figures-{number}", heading, tables=figure_tables(variant_arms))
+
+
+def _sweeps(variants: Mapping[str, Sequence[Arm]]) -> Iterator[Section]:
+    points = [arms for arms in variants.values() if len(arms) > 1]
+    for number, setting in enumerate(points[0][0].point if len(points) > 1 else ()):
+        against = label_of(reference_and_best(points[0])[0].name)
+        lines = [
+            f"Each change is against {against} on the same seeds, with its 95% interval, as in changes.csv."
+        ]
+        yield Section(f"sweep-{number}", f"What does {setting} change?", lines, sweep(points, setting))
+
+
+def _map_of_point(number: int, label: str, arms: Sequence[Arm]) -> Iterator[Section]:
+    reference, best = reference_and_best(arms)
+    before, after = reference.exposure, best.exposure
+    if best is not reference:
+        title = f"{best.name} against {reference.name}"
+        section = _streets(before, after, title, []) if before and after else _gains(best, reference, [])
+        yield section._replace(name=f"map-{number}", heading=f"Where it changes, with {label}", lines=[])
 
 
 def _residents(best: Arm, before: Arm | None, variant_note: list[str]) -> Iterator[Section]:
@@ -80,15 +105,16 @@ def _residents(best: Arm, before: Arm | None, variant_note: list[str]) -> Iterat
 def _streets(before: Exposure, after: Exposure, title: str, variant_note: list[str]) -> Section:
     worse, better = worse_and_better(before, after)
     ranking = (
-        "Streets are ranked by their change times their people. A level is the mean of a street's residents. "
-        "Single streets and sites have no interval."
+        "Stretches of street are ranked by their change times their people, and a level is the mean of those people. "
+        "Single stretches and sites have no interval."
     )
+    everybody = after.atmosphere.residents.people.sum()
     return Section(
         "streets",
         "Which streets got worse, and which better?",
         [ranking, *variant_note],
         change_map(before, after, worse, better, title),
-        [street_table("Worse", worse), street_table("Better", better)],
+        [street_table("Worse", worse, everybody), street_table("Better", better, everybody)],
     )
 
 
@@ -105,7 +131,6 @@ def _about_the_air(exposure: Exposure, summary: Summary) -> list[str]:
         f"The levels are the {exposure.pollutant.label} of this traffic alone, "
         f"as the mean over {duration_text(HOUR_S * exposure.hours)}, with {figures['weather']}.",
         *figures["read"],
-        *filter(None, [summary.get("cars")]),
         f"If all hours of the year were like these, NO2 would be about {no2['mean']:.1f} µg/m³ on average and "
         f"{no2['top1']:.1f} for the most exposed 1%, with a background of {no2['background']:g}.",
         figures["limit"],
@@ -115,10 +140,15 @@ def _about_the_air(exposure: Exposure, summary: Summary) -> list[str]:
 def _drivers(best: Arm, before: Arm | None) -> Section:
     drivers = best.first.summary.get("drivers")
     lines = []
-    if drivers and drivers["count"]:
+    in_waves = drivers.get("without_own_route", 0) if drivers else 0
+    if in_waves:
         lines.append(
-            f"Of {counted(drivers['count'], 'driver')}, {drivers['changed_route']:,} "
-            f"({drivers['changed_route'] / drivers['count']:.0%}) left their own route on at least one day."
+            f"All {counted(in_waves, 'vehicle')} of the waves were steered. They have no route of their own."
+        )
+    if drivers and (others := drivers["count"] - in_waves):
+        lines.append(
+            f"Of {counted(others, 'driver')}{' besides' if in_waves else ''}, {drivers['changed_route']:,} "
+            f"({drivers['changed_route'] / others:.0%}) left their own route on at least one day."
         )
     detour = drivers["mean_detour"] if drivers else None
     if detour:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ from scipy.special import stdtrit
 
 from controller.reports.exposure import Exposure
 from controller.reports.figures import Change, figure_name, pollutant_of
-from controller.reports.sample import Sample
+from controller.reports.sample import METRICS, Sample
+from scenarios.air.exposure import better_and_worse
 from scenarios.emissions.pollutants import NOX, Pollutant
 from scenarios.support.arrays import Floats
 
@@ -22,6 +24,17 @@ class Estimate(NamedTuple):
     def is_clear(self) -> bool:
         """Whether the interval leaves zero out."""
         return self.margin is not None and abs(self.mean) > self.margin
+
+    def over(self, base: float) -> Change:
+        if base <= 0:
+            return Change(value=None if self.mean else 0.0, low=None, high=None)
+        if self.margin is None:
+            return Change(value=self.mean / base, low=None, high=None)
+        return Change(
+            value=self.mean / base,
+            low=(self.mean - self.margin) / base,
+            high=(self.mean + self.margin) / base,
+        )
 
 
 def estimate(values: Sequence[float]) -> Estimate:
@@ -42,6 +55,7 @@ class Arm:
     pollutant: Pollutant = NOX  # In whose terms it is shown.
     # Of a single run against its own reference, with intervals from their days.
     changes: Mapping[str, Change] = field(default_factory=dict)
+    point: Mapping[str, str] = field(default_factory=dict)  # Of a grid.
 
     @property
     def first(self) -> Sample:
@@ -76,6 +90,25 @@ class Arm:
         if not seeds:
             return None
         return estimate([self._value(seed, metric) - other._value(seed, metric) for seed in seeds])
+
+    def changes_from(self, other: "Arm") -> dict[str, Change]:
+        """As in a run's summary, with intervals from the paired seeds."""
+        changes = {}
+        for name, metric in METRICS.items():
+            difference = self.difference(other, name) if self.has(name) and other.has(name) else None
+            if metric.change_name and difference:
+                shared_seeds = self.samples.keys() & other.samples.keys()
+                changes[metric.change_name] = difference.over(
+                    fmean(other._value(seed, name) for seed in shared_seeds)
+                )
+        return changes
+
+    def shares(self, other: "Arm", pollutant: Pollutant) -> dict[str, float] | None:
+        """The residents who are `better` and `worse` off, by the mean of the seeds as on the maps."""
+        before, after = (replace(arm, pollutant=pollutant).exposure for arm in (other, self))
+        if before is None or after is None:
+            return None
+        return better_and_worse(before.home_ug_m3, after.home_ug_m3, after.atmosphere.residents.people)
 
     def _value(self, seed: int, metric: str) -> float:
         return self.samples[seed].per_day(metric) or 0.0

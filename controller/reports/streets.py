@@ -1,23 +1,26 @@
-"""The streets whose residents gain and lose most."""
+"""The stretches of street whose residents gain and lose most."""
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from controller.reports.exposure import Exposure
+from scenarios.air.exposure import who_gains_and_loses
 from scenarios.roads.geometry import points_along
 from scenarios.roads.network import Network
-from scenarios.support.arrays import Floats, Ints
+from scenarios.support.arrays import Bools, Floats, Ints
 
 SAMPLE_M = 10.0
 # A home belongs to the nearest street with a name within this, and else to the nearest road.
 ADDRESS_M = 80.0
+STRETCH_CELL_M = 80.0  # A street's homes are one stretch while their cells touch.
 MAX_LISTED = 8
-LEAST_CHANGE = 0.03  # Less is within the noise between seeds.
 
 
-class Street(NamedTuple):
+class Stretch(NamedTuple):
     name: str
     people: float
     before_ug_m3: float  # The mean over its residents.
@@ -25,37 +28,68 @@ class Street(NamedTuple):
     xy: Floats  # The home at which the change counts most.
 
 
-def worse_and_better(before: Exposure, after: Exposure) -> tuple[list[Street], list[Street]]:
-    """The streets that got worse and those that got better, each ranked by its change times its people."""
+class Group(NamedTuple):
+    """All residents who breathe over a tenth more, or less, as the verdict counts them."""
+
+    is_in_it: Bools  # Of each home.
+    people: float
+    stretches: list[Stretch]  # The first few, by their change times their people.
+
+
+def worse_and_better(before: Exposure, after: Exposure) -> tuple[Group, Group]:
     network = after.atmosphere.network
     residents = after.atmosphere.residents
-    labels = [network.label(edge) for edge in address_edges(network, residents.xy).tolist()]
-    names, street_of_home = np.unique(labels, return_inverse=True)
-    people = np.bincount(street_of_home, residents.people)
-    # A burden is a level times the people who breathe it.
-    burden_before = np.bincount(street_of_home, residents.people * before.home_ug_m3)
-    burden_after = np.bincount(street_of_home, residents.people * after.home_ug_m3)
-    burden_change_at_home = residents.people * (after.home_ug_m3 - before.home_ug_m3)
+    streets = np.array(network.street_names)[address_edges(network, residents.xy)]
+    is_better, is_worse = who_gains_and_loses(before.home_ug_m3, after.home_ug_m3)
+    weight = residents.people * np.abs(after.home_ug_m3 - before.home_ug_m3)
+    crossings = _Crossings(network)
 
-    def most_changed(sign: int) -> list[Street]:
-        change = sign * (burden_after - burden_before)
-        is_beyond_noise = change > LEAST_CHANGE * burden_before
-        ranked = np.argsort(-change, kind="stable")
-        streets = []
-        for street in ranked[is_beyond_noise[ranked]][:MAX_LISTED]:
-            home = np.argmax(np.where(street_of_home == street, sign * burden_change_at_home, -np.inf))
-            streets.append(
-                Street(
-                    name=str(names[street]),
-                    people=people[street],
-                    before_ug_m3=burden_before[street] / people[street],
-                    after_ug_m3=burden_after[street] / people[street],
-                    xy=residents.xy[home],
-                )
+    def group(is_in_it: Bools) -> Group:
+        homes = np.flatnonzero(is_in_it & (residents.people > 0))
+        stretch_of = _stretch_of_each(streets[homes], residents.xy[homes])
+        stretches = []
+        for number in np.argsort(-np.bincount(stretch_of, weight[homes]), kind="stable")[:MAX_LISTED]:
+            its_homes = homes[stretch_of == number]
+            people = residents.people[its_homes]
+            home = its_homes[weight[its_homes].argmax()]
+            before_ug_m3 = float(np.average(before.home_ug_m3[its_homes], weights=people))
+            after_ug_m3 = float(np.average(after.home_ug_m3[its_homes], weights=people))
+            name = crossings.name(str(streets[home]), residents.xy[home])
+            stretches.append(
+                Stretch(name, float(people.sum()), before_ug_m3, after_ug_m3, residents.xy[home])
             )
-        return streets
+        return Group(is_in_it, float(residents.people[homes].sum()), stretches)
 
-    return most_changed(+1), most_changed(-1)
+    return group(is_worse), group(is_better)
+
+
+def _stretch_of_each(streets: np.ndarray, home_xy: Floats) -> Ints:
+    if not len(streets):
+        return np.zeros(0, np.int64)
+    _, street = np.unique(streets, return_inverse=True)
+    # Streets lie apart on a third axis, so that only cells of the same one touch.
+    cells, cell_of = np.unique(
+        np.column_stack([home_xy // STRETCH_CELL_M, 2 * street]), axis=0, return_inverse=True
+    )
+    touching = KDTree(cells).query_pairs(1, p=np.inf, output_type="ndarray")
+    graph = coo_array((np.ones(len(touching)), touching.T), shape=(len(cells), len(cells)))
+    return np.asarray(connected_components(graph, directed=False)[1][cell_of.ravel()])
+
+
+class _Crossings:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._names = np.array(network.street_names)
+        self._xy = network.junction_xy[network.edge_from]
+
+    def name(self, street: str, xy: Floats) -> str:
+        """Such as "Main Street, near Mill Lane". On a map without names, the nearest edge."""
+        distance_m = np.hypot(*(self._xy - xy).T)
+        is_other = (self._names != street) & (self._names != "")
+        if not is_other.any():
+            return street or self._network.label(int(distance_m.argmin()))
+        nearest = self._names[np.where(is_other, distance_m, np.inf).argmin()]
+        return f"{street or 'An unnamed road'}, near {nearest}"
 
 
 def address_edges(network: Network, home_xy: Floats) -> Ints:

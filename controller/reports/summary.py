@@ -18,16 +18,12 @@ from controller.reports.figures import (
     Summary,
 )
 from controller.reports.likeness import why_unlike
+from controller.reports.made_up import made_up_air, made_up_traffic
 from controller.reports.noise import noise_figures
 from controller.reports.sites import site_figures
+from controller.reports.troubles import cut_warning, idle_warning, jam_warning, loss_warning
 from controller.reports.vehicles import detour_figures, fleet_figures, group_figures, vehicle_counts
-from controller.reports.verdict import (
-    compare_in_words,
-    cut_warning,
-    idle_warning,
-    jam_warning,
-    loss_warning,
-)
+from controller.reports.verdict import evidence_of, verdict_on
 from controller.store.database import Store
 from controller.store.days import day_rows, days_driven, mean_day_s, mode_of, whole_days
 from controller.store.drivers import changed_routes, drivers_of
@@ -84,7 +80,9 @@ def summarise(folder: RunFolder) -> Summary:
         figures = _figures(reference.folder, run=folder, reference=None)
         summary[reference.kind] = _main_figures(figures)
         summary["change"], summary["certainty"] = changes_against(folder, reference.folder)
-        summary["verdict"] = compare_in_words(summary, figures, reference.kind)
+        verdict = verdict_on(evidence_of(summary, figures))
+        summary["answer"] = verdict.answer.value
+        summary["verdict"] = "\n".join(verdict.lines)
     elif unlike := _finished_reference(folder):
         summary["verdict"] = str(why_unlike(folder, unlike.folder, unlike.kind))
     return summary
@@ -144,6 +142,9 @@ def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> 
         noise = None
         if has_all and all_before and run.atmosphere:
             noise = noise_figures(run.atmosphere, all_before.sound_j, mean_day.sound_j)
+        exposure_figures = exposure.figures(exposure_before) if exposure else None
+        traffic = made_up_traffic(store, settings)
+        cars = cars_in_words(store, settings)
         return {
             "format": FORMAT,
             "complete": store.meta.phase == Phase.DONE,
@@ -155,7 +156,7 @@ def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> 
             "whole_days": round(days, 4),
             "day_s": round(mean_day_s(store), 1),
             "trip_s": round(mean_trip_s(store, 0, AFTER_ANY_DAY), 2),
-            "exposure": exposure.figures(exposure_before) if exposure else None,
+            "exposure": exposure_figures,
             "why_no_exposure": None if exposure else _why_no_exposure(store),
             "residential_nox_mg": residential_nox_mg(network, mean_day.nox_mg),
             "vehicles": vehicle_counts(store),
@@ -167,7 +168,9 @@ def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> 
             "fuel_mg": round(float(mean_day.fuel_mg.sum()), 1) if has_all else None,
             "electricity_wh": round(float(mean_day.electricity_wh.sum()), 3) if has_all else None,
             "noise": noise,
-            "cars": cars_in_words(store, settings),
+            "cars": cars,
+            "demand_is_synthetic": bool(traffic),
+            "made_up": [*traffic, *made_up_air(exposure_figures), *filter(None, [cars])],
             "gini": round(grid.gini(mean_day.nox_mg), 4),
             "coverage": round(grid.coverage(mean_day.vehicle_s), 4),
             "groups": group_figures(store),

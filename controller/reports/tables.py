@@ -8,9 +8,16 @@ from controller.reports.figures import DayFigures, is_within_noise
 from controller.reports.findings import reference_and_best
 from controller.reports.sample import METRICS, Metric
 from controller.reports.statistics import Arm
-from controller.reports.streets import LEAST_CHANGE, Street
-from controller.reports.wording import change_text, change_with_interval, count_text, level_text, signed
-from scenarios.emissions.pollutants import NOX, Pollutant
+from controller.reports.streets import Group
+from controller.reports.wording import (
+    change_text,
+    change_with_interval,
+    count_text,
+    level_text,
+    percent_text,
+    signed,
+)
+from scenarios.emissions.pollutants import NOX, PM25, Pollutant
 
 MAX_DAYS_LISTED = 28
 _PAPER_METRICS = [name for name in METRICS if name.startswith("paper_")]
@@ -34,23 +41,38 @@ class Table(NamedTuple):
     note: str = ""
 
 
-def street_table(heading: str, streets: Sequence[Street]) -> Table:
+def street_table(heading: str, group: Group, everybody: float) -> Table:
     rows = []
-    for street in streets:
-        levels = _before_and_after(street.before_ug_m3, street.after_ug_m3)
-        rows.append((street.name, _cells(f"{street.people:,.0f}", *levels)))
-    note = "" if rows else f"No street is over {LEAST_CHANGE:.0%} {heading.lower()}."
+    for stretch in group.stretches:
+        levels = _before_and_after(stretch.before_ug_m3, stretch.after_ug_m3)
+        rows.append((stretch.name, _cells(_people_text(stretch.people), *levels)))
+    more_or_less = "more" if heading == "Worse" else "less"
+    note = f"Nobody breathes over a tenth {more_or_less}."
+    if rows:
+        listed = sum(stretch.people for stretch in group.stretches)
+        note = (
+            f"{_people_text(group.people)} residents, or {percent_text(group.people / everybody)}, breathe over "
+            f"a tenth {more_or_less}. {_people_text(listed)} of them live on these stretches."
+        )
     return Table([heading, "Residents", "Before, µg/m³", "After, µg/m³", "Change"], rows, note)
 
 
+def _people_text(people: float) -> str:
+    return f"{people:,.0f}" if people >= 1 else f"{people:.1g}"
+
+
 def sites_table(exposures: Mapping[str, Exposure]) -> Table:
-    """The level at each sensitive site. `exposures` are those of one run, or of its reference and then it."""
-    levels = [exposure.sites() for exposure in exposures.values()]
+    """What is breathed at each sensitive site. `exposures` are one run's, or its reference's and then its own."""
+    columns = [[each.mean_of_sites(), *each.sites().values()] for each in exposures.values()]
+    names = ["All sites, on average", *next(iter(exposures.values())).sites()]
     headings = ["Sensitive site", *(f"{name}, µg/m³" for name in exposures)]
-    if len(levels) == 1:
-        return Table(headings, [(site, _cells(level_text(level))) for site, level in levels[0].items()])
-    before, after = levels
-    rows = [(site, _cells(*_before_and_after(before[site], after[site]))) for site in before]
+    if len(columns) == 1:
+        return Table(
+            headings, [(name, _cells(level_text(level))) for name, level in zip(names, *columns, strict=True)]
+        )
+    rows = [
+        (name, _cells(*_before_and_after(*levels))) for name, *levels in zip(names, *columns, strict=True)
+    ]
     return Table([*headings, "Change"], rows)
 
 
@@ -62,7 +84,7 @@ def days_table(days: Sequence[DayFigures], pollutant: Pollutant) -> Table:
         "Teleports": [f"{day['teleported']:,}" for day in days],
     }
     # A summary of the first release has neither changed routes nor exposure.
-    if all("changed_route" in day for day in days):
+    if any(day.get("changed_route") for day in days):
         columns["Routes changed"] = [f"{day['changed_route']:,}" for day in days]
     levels = [exposure for air in airs if (exposure := air.get("exposure"))]
     if len(levels) == len(days):
@@ -111,7 +133,11 @@ def _metric_cell(arm: Arm, reference: Arm, name: str) -> Cell:
     is_relative = name in _RELATIVE_METRICS
     if not arm.has(name) or (is_relative and arm is reference):
         return Cell("")
-    value = _metric_text(metric, arm.level(name).mean)
+    level = arm.level(name).mean
+    if name.endswith(("better", "worse")) and not arm.changes:
+        shares = arm.shares(reference, PM25 if name.startswith(PM25.name) else NOX)
+        level = shares[name.rpartition("_")[2]] if shares else level
+    value = _metric_text(metric, level)
     if arm is reference or is_relative:
         return Cell(value)
     if change := arm.changes.get(metric.change_name):

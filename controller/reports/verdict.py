@@ -1,164 +1,261 @@
-"""A run's outcome in plain words."""
+"""A result in plain words: whether it helps, who gains, who pays, and how sure that is."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
 
 from controller.reports.figures import (
-    LEVEL_NAMES,
-    Breathed,
     Change,
-    ExposureFigures,
-    LevelName,
     MainFigures,
     NoiseFigures,
-    ReferenceKind,
     Summary,
     breathed_in,
     figure_name,
     is_within_noise,
     pollutant_of,
 )
-from controller.reports.wording import change_in_words, count_text, counted, label_of
-from controller.store.ledger import DiscardReason
+from controller.reports.troubles import JAMMED_SHARE
+from controller.reports.wording import count_text, counted, interval_text, label_of, percent_text
 from scenarios.emissions.pollutants import NOX, POLLUTANTS, Pollutant
 
-SLIGHT = 0.03  # A change in the air that is not worth steering for.
-JAMMED_SHARE = 0.01  # A run has jammed if more of its vehicles teleported.
+SLIGHT = 0.03  # A change in the air that is not worth steering for. Without an interval, a smaller one is not clear.
+NEGLIGIBLE = 0.01  # A smaller change, or a smaller share of the residents, is not worth a word.
 # The least share of residents by which those who lose must outnumber those who gain, for a verdict to say so.
 LOSING_MARGIN = 0.005
+_ONLY_ROTATES = "mcmc only makes the days differ; --planner balanced goes after the worst places."
+_NOT_ORDINARY = (
+    "A single max flow is not ordinary driving, and drivers left to themselves may do better than both. "
+    "To see that, compare with `none`."
+)
 
 
-def jam_warning(summary: Summary) -> str | None:
-    counts = summary["vehicles"]
-    refused = counts.get("discarded", {}).get(DiscardReason.REFUSED, 0)  # Format 1 has no such count.
-    ran_until_empty = summary["complete"] and not summary.get("embedded")
-    stuck = 0
-    if ran_until_empty:
-        stuck = counts["never_departed"] - refused + counts["never_arrived"]
-    if not stuck and counts["teleported"] <= JAMMED_SHARE * counts["departed"]:
-        return None
-    signs = f"{counts['teleported']:,} teleported"
-    if stuck:
-        signs += (
-            f", {counts['never_departed']:,} never departed and {counts['never_arrived']:,} never arrived"
-        )
-    return (
-        f"This run jammed: of {counts['departed']:,} vehicles, {signs}. "
-        "Skipped road emits nothing, so its NOx is understated."
-    )
+class Answer(StrEnum):
+    HELPS = "helps"
+    HELPS_AT_A_COST = "helps at a cost"
+    NO_CLEAR_CHANGE = "no clear change"
+    HARMS = "harms"
 
 
-def cut_warning(summary: Summary) -> str | None:
-    """Warn of trips that were cut short, as a user's own loop may end a simulation at any step."""
-    under_way = summary["vehicles"]["never_arrived"]
-    if not summary["embedded"] or not under_way:
-        return None
-    return (
-        f"Your loop ended with {counted(under_way, 'vehicle')} still under way. "
-        "Their trips are not in the trip time."
-    )
+_HEADLINES = {
+    Answer.HELPS: "It helps.",
+    Answer.HELPS_AT_A_COST: "It helps, at a cost.",
+    Answer.NO_CLEAR_CHANGE: "No clear change.",
+    Answer.HARMS: "It harms.",
+}
 
 
-def idle_warning(summary: Summary) -> str | None:
-    counts = summary["vehicles"]
-    if summary["planner"] == "none" or counts["routed"] or not counts["departed"]:
-        return None
-    skipped = counts["skipped"]
-    commonest = max(skipped, key=lambda reason: skipped[reason])
-    return f'The policy steered nobody, so this is unsteered traffic. The commonest reason: "{commonest}".'
+class Shares(NamedTuple):
+    """Of the residents, who breathe over a tenth less and more."""
+
+    better: float
+    worse: float
 
 
-def loss_warning(summary: Summary) -> str | None:
-    """Warn of the vehicles that SUMO dropped for other reasons than a jam."""
-    counts = summary["vehicles"]
-    losses = [f"removed {count:,} under way ({reason})" for reason, count in counts["removed"].items()]
-    if refused := counts["discarded"].get(DiscardReason.REFUSED):
-        losses.append(f"never inserted {refused:,} ({DiscardReason.REFUSED})")
-    return f"Not every vehicle drove its trip: SUMO {', and '.join(losses)}." if losses else None
+@dataclass(frozen=True)
+class Evidence:
+    against: str  # The reference's planner.
+    pollutant: Pollutant
+    changes: Mapping[str, Change]  # As in a summary.
+    certainty: str
+    shares: Shares | None  # None where no residents are known.
+    noise: NoiseFigures | None
+    teleports: tuple[float, float]  # A day: here, and in the reference.
+    vehicles: float  # A day.
+    remark: str = ""  # On how to take the answer.
 
 
-def compare_in_words(summary: Summary, reference: MainFigures, kind: ReferenceKind) -> str:
-    """A run's verdict: what changed against its reference, at what cost, and how sure that is."""
+class Finding(NamedTuple):
+    label: str
+    change: Change
+    sentence: str
+    sign: int  # Of a change that is clear, and else 0.
+
+
+class Verdict(NamedTuple):
+    answer: Answer
+    lead: str
+    gains: str
+    pays: str
+    sure: str
+    shares: Shares | None
+    main_findings: list[Finding]
+
+    @property
+    def headline(self) -> str:
+        return _HEADLINES[self.answer]
+
+    @property
+    def lines(self) -> list[str]:
+        return [
+            f"{self.headline} {self.lead}",
+            f"Who gains: {self.gains}",
+            f"Who pays: {self.pays}",
+            f"How sure: {self.sure}",
+        ]
+
+
+def evidence_of(summary: Summary, reference: MainFigures) -> Evidence:
+    """Of a run against its own baseline or rehearsal."""
     pollutant = pollutant_of(summary) if reference["pm25"] else NOX
-    changes = summary["change"]
-    hot1 = changes[figure_name("hot1", pollutant)]
-    against = label_of(reference["planner"])
-    if kind == "rehearsal":
-        against += " in the rehearsal"
-    costs = _costs_in_words(summary, reference, pollutant)
-    if summary["planner"] == "mcmc" and (hot1["value"] or 0) > -SLIGHT:
-        costs += " mcmc only makes the days differ; --planner balanced goes after the hot spots."
-    exposure = breathed_in(summary, pollutant)
-    in_the_air = [hot1]
-    if exposure and breathed_in(reference, pollutant) and (about := summary["exposure"]):
-        levels = {name: changes[figure_name(name, pollutant)] for name in LEVEL_NAMES}
-        in_the_air += levels.values()
-        in_words = {name: change_in_words(each) for name, each in levels.items()}
-        gains = residents_in_words(in_words, exposure, about, against, pollutant)
-        gains += f" Hot spots (hot1) are {change_in_words(hot1)}."
-    else:
-        gains = f"Against {against}, hot spots (hot1) are {change_in_words(hot1)}."
-    return " ".join(filter(None, [_lead(summary, in_the_air), gains, costs, summary["certainty"]]))
+    breathed = breathed_in(summary, pollutant)
+    shares = None
+    if breathed and breathed["better"] is not None and breathed["worse"] is not None:
+        shares = Shares(breathed["better"], breathed["worse"])
+    own, others = (run["vehicles"]["teleported"] / run["whole_days"] for run in (summary, reference))
+    return Evidence(
+        against=reference["planner"],
+        pollutant=pollutant,
+        changes=summary["change"],
+        certainty=summary["certainty"],
+        shares=shares,
+        noise=summary["noise"],
+        teleports=(own, others),
+        vehicles=summary["vehicles"]["departed"] / summary["whole_days"],
+        remark=_remark_on(summary, pollutant),
+    )
 
 
-def _lead(summary: Summary, in_the_air: Sequence[Change]) -> str | None:
+def _remark_on(summary: Summary, pollutant: Pollutant) -> str:
     if days := summary["days_not_planned"]:
         return (
             f"Planning failed, or steering did harm and was stopped, for {counted(days, 'day')}. "
             "So this does not show what there is to gain."
         )
-    # Where the planner moved nobody, the noise cannot hide a gain.
+    names = (figure_name(name, pollutant) for name in ("hot1", "mean", "top5", "top1"))
+    in_the_air = [summary["change"][name] for name in names if name in summary["change"]]
+    if summary["planner"] == "mcmc":
+        has_spared_hot_spots = (in_the_air[0]["value"] or 0) <= -SLIGHT
+        return "" if has_spared_hot_spots else _ONLY_ROTATES
     figures = [each["value"] for each in in_the_air]
-    if summary["drivers"]["changed_route"]:
+    has_risen_from_nothing = None in figures
+    if summary["drivers"]["changed_route"]:  # Where the planner moved nobody, the noise cannot hide a gain.
         figures += [bound for each in in_the_air for bound in (each["low"], each["high"])]
-    largest = max(abs(figure or 0) for figure in figures)
-    has_risen_from_nothing = any(each["value"] is None for each in in_the_air)
-    has_planned = summary["vehicles"]["routed"] > 0 and summary["planner"] != "mcmc"
-    if has_planned and not has_risen_from_nothing and largest < SLIGHT:
+    if (
+        summary["vehicles"]["routed"]
+        and not has_risen_from_nothing
+        and max(abs(each or 0) for each in figures) < SLIGHT
+    ):
         return f"There is nothing to gain here: every change in the air is under {SLIGHT:.0%}."
-    if all(map(is_within_noise, in_the_air)):
-        return "Every change in the air is within the noise between days."
-    return None
+    return ""
 
 
-def residents_in_words(
-    changes: Mapping[LevelName, str],
-    exposure: Breathed,
-    about: ExposureFigures,
-    against: str,
-    pollutant: Pollutant,
-) -> str:
-    """What changed for the residents. `changes` are those of the mean, top5 and top1, in words."""
-    better = exposure["better"]
-    worse = exposure["worse"]
-    assert better is not None and worse is not None, "These figures were made without a reference."
-    estimated = f" (estimated from {about['source']})" if about["is_estimate"] else ""
-    lead = "More residents lose than gain. " if worse > better + LOSING_MARGIN else ""
-    return (
-        f"{lead}Against {against}, the {pollutant.label} that residents breathe is {changes['mean']} on average, "
-        f"{changes['top5']} for the most exposed 5% and {changes['top1']} for the most exposed 1%. "
-        f"Of the residents{estimated}, {better:.0%} breathe over a tenth less and {worse:.0%} over a tenth more."
+def verdict_on(evidence: Evidence) -> Verdict:
+    aims, others = _findings(evidence)
+    shares = evidence.shares
+    findings = [*aims, *others]
+    gains = [finding.sentence for finding in findings if finding.sign < 0]
+    costs = [finding.sentence for finding in findings if finding.sign > 0]
+    if shares and shares.better >= NEGLIGIBLE:
+        gains.append(f"{percent_text(shares.better)} of residents breathe over a tenth less.")
+    if shares and shares.worse >= NEGLIGIBLE:
+        costs.insert(0, f"{percent_text(shares.worse)} of residents breathe over a tenth more.")
+    if evidence.noise and evidence.noise["louder"] >= NEGLIGIBLE:
+        costs.append(f"For {percent_text(evidence.noise['louder'])}, home gets over 3 dB louder.")
+    teleports, usual_teleports = evidence.teleports
+    stuck = f"stuck for minutes, {count_text(teleports)} a day against {count_text(usual_teleports)}."
+    has_jammed = teleports - usual_teleports > JAMMED_SHARE * evidence.vehicles
+    if has_jammed:
+        costs.insert(0, f"More vehicles get {stuck}")
+    elif usual_teleports - teleports > JAMMED_SHARE * evidence.vehicles:
+        gains.append(f"Fewer vehicles get {stuck}")
+
+    answer = _answer(aims, has_costs=bool(costs), has_jammed=has_jammed)
+    lead = [f"This is against {label_of(evidence.against)}.", evidence.remark]
+    if evidence.against.startswith("ffa-"):
+        lead.insert(1, _NOT_ORDINARY)
+    if shares and shares.worse > shares.better + LOSING_MARGIN:
+        lead.insert(0, "More residents lose than gain.")
+    main_findings = findings[: len(aims) + 2]
+    return Verdict(
+        answer=answer,
+        lead=" ".join(filter(None, lead)),
+        gains=" ".join(gains) or "Nobody, as far as these figures show.",
+        pays=" ".join(costs) or _few_pay(shares),
+        sure=_how_sure(aims[0], main_findings, evidence.certainty),
+        shares=shares,
+        main_findings=main_findings,
     )
 
 
-def _costs_in_words(summary: Summary, reference: MainFigures, pollutant: Pollutant) -> str:
-    changes = {name: change_in_words(each) for name, each in summary["change"].items()}
-    teleports = summary["vehicles"]["teleported"] / summary["whole_days"]
-    reference_teleports = reference["vehicles"]["teleported"] / reference["whole_days"]
-    costs = (
-        f"Total {pollutant.label} is {changes[figure_name('total', pollutant)]} and trip time {changes['trip_s']}, "
-        f"with {counted(teleports, 'teleport')} a day against {count_text(reference_teleports)}."
+def _answer(aims: list[Finding], *, has_costs: bool, has_jammed: bool) -> Answer:
+    """The first aim decides, or else the second. A jam understates what is emitted, so no gain counts beside one."""
+    sign = next((aim.sign for aim in aims if aim.sign), 0)
+    if sign > 0 or has_jammed:
+        return Answer.HARMS
+    if sign < 0:
+        return Answer.HELPS_AT_A_COST if has_costs else Answer.HELPS
+    return Answer.NO_CLEAR_CHANGE
+
+
+def _few_pay(shares: Shares | None) -> str:
+    if shares and shares.worse:
+        return f"Under {NEGLIGIBLE:.0%} of residents breathe over a tenth more. No other cost is clear."
+    return "Nobody, as far as these figures show."
+
+
+def _findings(evidence: Evidence) -> tuple[list[Finding], list[Finding]]:
+    """The aims, which are what residents breathe or else the worst places; and then the rest."""
+    pollutant = evidence.pollutant
+    label = pollutant.label
+
+    def found(
+        name: str, title: str, sentence: str, words: tuple[str, str] = ("less", "more")
+    ) -> list[Finding]:
+        change = evidence.changes.get(name)
+        if change is None:
+            return []
+        value = change["value"]
+        amount = "far" if value is None else percent_text(abs(value))
+        direction = words[value is None or value > 0]
+        return [Finding(title, change, sentence.format(f"{amount} {direction}"), _clear_sign(change))]
+
+    def own(name: str) -> str:
+        return figure_name(name, pollutant)
+
+    places = found(own("hot1"), "The worst 1% of places", f"The worst 1% of places get {{}} {label}.")
+    people = [
+        *found(
+            own("top5"),
+            "The most exposed 5%",
+            f"The most exposed 5% of residents breathe {{}} {label} from traffic.",
+        ),
+        *found(own("mean"), "The average resident", "The average resident breathes {}."),
+    ]
+    others = [
+        *found("trip_s", "Trip time", "Trips take {} time."),
+        *found(own("total"), f"All {label} emitted", f"Traffic emits {{}} {label} in all."),
+        *found("waiting_s", "Waiting for a taxi", "Taxi passengers wait {}."),
+    ]
+    others += found(own("sites_breathed"), "Sites", "People at the sensitive sites breathe {}.") or found(
+        "sites", "Sites", "Traffic emits {} NOx near the sensitive sites."
     )
-    if "sites" in changes:
-        costs += f" At the sensitive sites, NOx is {changes['sites']}."
     for other in POLLUTANTS.values():
-        if other != pollutant and (breathed := changes.get(figure_name("mean", other))):
-            costs += f" The {other.label} that they breathe is {breathed}."
-    if noise := summary["noise"]:
-        costs += f" {noise_in_words(noise)}"
-    return costs
+        if other != pollutant:
+            others += found(figure_name("mean", other), other.label, f"Residents breathe {{}} {other.label}.")
+    return (people, others) if people else (places, others)
 
 
-def noise_in_words(noise: NoiseFigures) -> str:
-    return "Homes get over 3 dB louder for {louder:.0%}, and as much quieter for {quieter:.0%}.".format(
-        **noise
-    )
+def _clear_sign(change: Change) -> int:
+    value = change["value"]
+    if value is None:
+        return 1
+    least = SLIGHT if change["low"] is None else NEGLIGIBLE
+    if is_within_noise(change) or abs(value) < least:
+        return 0
+    return 1 if value > 0 else -1
+
+
+def _how_sure(aim: Finding, findings: list[Finding], certainty: str) -> str:
+    if not (interval := interval_text(aim.change)):
+        return certainty
+    sentences = [f"For {aim.label[0].lower()}{aim.label[1:]}, the change is likely to be {interval}."]
+    if unclear := [
+        each.label[0].lower() + each.label[1:] for each in findings if is_within_noise(each.change)
+    ]:
+        sentences.append(f"The change is within the noise for {_listed(unclear)}.")
+    return " ".join([*sentences, certainty])
+
+
+def _listed(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))

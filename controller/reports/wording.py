@@ -39,6 +39,15 @@ def count_text(count: float) -> str:
     return f"{count:,.{decimals}f}".removesuffix(".0")
 
 
+def percent_text(share: float) -> str:
+    """Whole per cents, but a decimal for a small share."""
+    return f"{share:.0%}" if abs(share) >= 0.0995 else f"{share:.1%}"
+
+
+def short_change(change: Change) -> str:
+    return "from 0" if change["value"] is None else signed(percent_text(change["value"]))
+
+
 def level_text(value: float) -> str:
     """A value with at least three significant digits, however small it is."""
     decimals = 0

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
-from controller.config.run_config import RunConfig, resolve
+from controller.config.run_config import RunConfig
 from controller.loop.days import wait_until
 from controller.loop.guest import (
     STATE_WAS_LOADED,
@@ -32,6 +32,7 @@ from controller.store.folder import RunFolder
 from controller.store.heartbeat import Heartbeat
 from controller.store.meta import Phase
 from controller.store.orders import take_order
+from controller.store.provenance import stored_config
 from controller.store.rewind import drop_day
 from controller.sumo.edge_data import EdgeDataTail, NoxSource, has_run_ahead
 from controller.sumo.launch import EDGE_DATA_PATTERN, has_own_additional
@@ -161,7 +162,7 @@ class GuestRun:
         day_s = self.config.settings.schedule.day or mean_day_s(self.store)
         days_with_traffic = [row for row in day_rows(self.store) if row.departed]
         as_one_replayed_day(self.store, day_s * max(len(days_with_traffic), 1))
-        self.config = resolve(RunFolder(self.folder.path).settings)
+        self.config = stored_config(RunFolder(self.folder.path))
         rehearsed: list[MeasuredDay] = []
         for inner in (self.folder.rehearsal, self.folder.borrowed_rehearsal):
             if inner.exists:

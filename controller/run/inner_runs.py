@@ -142,7 +142,9 @@ def _unsteered(config: RunConfig, days: int) -> RunConfig:
         return unsteered
     # The user's own dispatcher does not run there, so one of SUMO's stands in for it.
     options = [*unsteered.settings.sumo.options, "--device.taxi.dispatch-algorithm", "greedy"]
-    return resolve(unsteered.settings.changed(sumo={"options": options}), sites=config.sites)
+    return resolve(
+        unsteered.settings.changed(sumo={"options": options}), sites=config.sites, allows_new_types=True
+    )
 
 
 def _variant(config: RunConfig, planner: str, **schedule: object) -> RunConfig:
@@ -151,7 +153,7 @@ def _variant(config: RunConfig, planner: str, **schedule: object) -> RunConfig:
     settings = config.settings.changed(
         policy=policy, schedule=schedule, baseline=None, sumo={"gui": False}, log={"max_size": None}
     )
-    return resolve(settings, sites=config.sites)
+    return resolve(settings, sites=config.sites, allows_new_types=True)
 
 
 def _drive_inner(folder: RunFolder, config: RunConfig, supervision: Supervision) -> bool:

@@ -1,15 +1,18 @@
-"""Write the settings file, its schema and a picture of the proposed corridors."""
+"""Write the settings file, its schema and for a map either a picture of the proposed corridors or a town's traffic."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 from controller.config.settings import Settings
 from controller.reports.maps import flow_maps, save_figure
-from controller.starter.map_shapes import keep_shapes
+from controller.starter.map_shapes import keep_shapes, parts_near_roads
 from controller.starter.proposals import Proposal, propose
 from controller.starter.settings_text import SCHEMA_FILE, settings_text
+from controller.starter.town.making import TownFiles, make_town
 from policies.policy import Day
 from scenarios.file_formats.osm import OFF_GROUND_KEYS, Extract, convert_to_xml, is_pbf, read_extract
 from scenarios.file_formats.xml_stream import root_of
@@ -37,59 +40,99 @@ _OSM_OPTIONS = (
     "--no-warnings",
     "--xml-validation=never",
 )
+# Signals that follow the traffic, as nobody has timed these.
+_TOWN_OPTIONS = ("--tls.default-type=actuated",)
+_ONLY_WAVES = (
+    "A map has no traffic, so this drives invented waves of cars between one pair of junctions. "
+    "For a whole town's traffic, add --town."
+)
 
 
 def settings_schema() -> str:
     return json.dumps(Settings.model_json_schema(), indent=1) + "\n"
 
 
-def initialise(source: Path, out: Path, overwrite: bool, left_hand: bool) -> list[Path]:
-    """Write settings for a map or a scenario. Returns the files written, the settings last."""
+class Written(NamedTuple):
+    files: list[Path]  # The settings are last.
+    remarks: list[str]
+
+
+def initialise(
+    source: Path, out: Path, overwrite: bool, left_hand: bool, town: bool = False, counts: Path | None = None
+) -> Written:
+    """Write settings for a map or a scenario. For a `town`, also its traffic."""
     kind = _kind_of(source)
-    schema = out.with_name(SCHEMA_FILE)
+    if counts and not town:
+        raise InputError("--counts: only a town's traffic can be fitted to counts. Add --town.")
+    if town and kind == "sumocfg":
+        raise InputError(
+            f"{source}: is a scenario, and --town makes one from a map. Give its network or extract."
+        )
     picture = out.with_suffix(".corridors.png")
     converted = out.with_suffix(".net.xml.gz")
     buildings_file = out.with_suffix(".buildings.xml.gz")
     schools_file = out.with_suffix(".schools.geojson")
-    targets = [out, picture]
+    town_files = TownFiles.beside(out)
+    targets = [out, *(town_files if town else [picture])]
     if kind == "osm":
         targets += [converted, buildings_file, schools_file]
-    _check_targets(targets, source, out, overwrite)
+    _check_targets(targets, [source, *filter(None, [counts])], out, overwrite)
 
-    written = []
-    extract: Extract | None = None
-    if kind == "osm":
-        extract = read_extract(source)  # First, as netconvert has no limits of its own.
-        _convert(source, extract, converted, left_hand)
-        source = converted
-        written.append(converted)
-    if kind == "sumocfg":
-        scenario_key = "sumocfg"
-        scenario = load_scenario(None, source)
-    else:
-        scenario_key = "net"
-        scenario = load_scenario(source, None)
+    with _undone_on_failure(targets):
+        written = []
+        extract: Extract | None = None
+        if kind == "osm":
+            extract = read_extract(source)  # First, as netconvert has no limits of its own.
+            _convert(source, extract, converted, left_hand, _TOWN_OPTIONS if town else ())
+            source = converted
+            written.append(converted)
+        scenario_key = "sumocfg" if kind == "sumocfg" else "net"
+        scenario = load_scenario(None, source) if kind == "sumocfg" else load_scenario(source, None)
+        network = scenario.network
+        parts = parts_near_roads(extract, network) if extract else []
+        shape_files = keep_shapes(parts, network, buildings_file, schools_file)
+        if town:
+            remarks = make_town(source, network, shape_files.get("people"), parts, counts, town_files)
+            written += town_files if counts else town_files[:-1]
+            text = settings_text(out, "sumocfg", town_files.morning, network, [], True, shape_files)
+        else:
+            has_demand = scenario.demand.last_departure_s is not None
+            proposals = propose(scenario)
+            if not proposals and not has_demand:
+                raise InputError(
+                    f"{source}: cars cannot drive between any two of its junctions. Use a map with roads."
+                )
+            if proposals:
+                _draw_proposals(network, proposals, picture)
+                written.append(picture)
+            remarks = [] if has_demand else [_ONLY_WAVES]
+            text = settings_text(out, scenario_key, source, network, proposals, has_demand, shape_files)
+        schema = out.with_name(SCHEMA_FILE)
+        write_text(schema, settings_schema())
+        write_text(out, text)
+    return Written([*written, *shape_files.values(), schema, out], remarks)
 
-    proposals = propose(scenario)
-    has_demand = scenario.demand.last_departure_s is not None
-    if not proposals and not has_demand:
-        raise InputError(
-            f"{source}: cars cannot drive between any two of its junctions. Use a map with roads."
-        )
-    if proposals:
-        _draw_proposals(scenario.network, proposals, picture)
-        written.append(picture)
-    shape_files = keep_shapes(extract, scenario.network, buildings_file, schools_file) if extract else {}
-    write_text(schema, settings_schema())
-    text = settings_text(out, scenario_key, source, scenario.network, proposals, has_demand, shape_files)
-    write_text(out, text)
-    return [*written, *shape_files.values(), schema, out]
+
+@contextmanager
+def _undone_on_failure(targets: list[Path]) -> Iterator[None]:
+    """Leave the files as they were, so that the same command works once its input is mended."""
+    before = {file: file.read_bytes() for file in targets if file.exists()}
+    try:
+        yield
+    except BaseException:
+        for file in targets:
+            with suppress(OSError):
+                if file in before:
+                    file.write_bytes(before[file])
+                else:
+                    file.unlink()
+        raise
 
 
-def _check_targets(targets: list[Path], source: Path, out: Path, overwrite: bool) -> None:
+def _check_targets(targets: list[Path], inputs: list[Path], out: Path, overwrite: bool) -> None:
     """Refuse to write over a folder or the input, or unasked over any file."""
     for file in targets:
-        if file.is_dir() or file.resolve() == source.resolve():
+        if file.is_dir() or file.resolve() in map(Path.resolve, inputs) or targets.count(file) > 1:
             raise InputError(f"--out {out}: is a folder, or the input itself. Name a new .yaml file.")
         if file.exists() and not overwrite:
             raise InputError(f"{file}: already exists. Choose another --out, or replace it with --overwrite.")
@@ -117,7 +160,7 @@ def _kind_of(source: Path) -> str:
     raise InputError(f"{source}: is no SUMO network, .sumocfg or OpenStreetMap extract. Give one of those.")
 
 
-def _convert(osm: Path, extract: Extract, net: Path, left_hand: bool) -> None:
+def _convert(osm: Path, extract: Extract, net: Path, left_hand: bool, more_options: Sequence[str]) -> None:
     with TemporaryDirectory() as scratch, replacing(net) as partial:
         if is_pbf(osm):  # netconvert reads only XML.
             convert_to_xml(osm, Path(scratch, "city.osm"))
@@ -126,7 +169,9 @@ def _convert(osm: Path, extract: Extract, net: Path, left_hand: bool) -> None:
         # Joined to the road before it, a bridge would pass its tags to the whole street.
         Path(scratch, "apart.txt").write_text("\n".join(_possible_edge_ids(extract.roads_off_ground)))
         options.append("--geometry.remove.keep-edges.input-file=apart.txt")
-        run_program("netconvert", *options, "--output-file", "city.net.xml.gz", cwd=Path(scratch))
+        run_program(
+            "netconvert", *options, *more_options, "--output-file", "city.net.xml.gz", cwd=Path(scratch)
+        )
         partial.write_bytes(Path(scratch, "city.net.xml.gz").read_bytes())
 
 

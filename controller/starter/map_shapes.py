@@ -20,10 +20,10 @@ from scenarios.support.arrays import Floats
 from scenarios.support.files import replacing, write_text
 from scenarios.support.shapes import Shape, points_inside, rings_of, valid_parts
 
-_SCHOOLS = ("school", "kindergarten", "childcare")
+SCHOOLS = ("school", "kindergarten", "childcare")
 
 
-class _Part(NamedTuple):
+class Part(NamedTuple):
     """A single point or polygon of an element."""
 
     id: str
@@ -33,14 +33,13 @@ class _Part(NamedTuple):
 
 
 def keep_shapes(
-    extract: Extract, network: Network, buildings_file: Path, schools_file: Path
+    parts: list[Part], network: Network, buildings_file: Path, schools_file: Path
 ) -> dict[str, Path]:
-    """Write the shapes near the roads. Returns the files that were worth writing, by the setting that names each."""
-    parts = _parts_near_roads(extract, MapArea(network))
+    """Write the buildings and the schools. Returns the files worth writing, by the setting that names each."""
     buildings = [part for part in parts if is_building(part.tags) and shapely.area(part.shape)]
-    schools = [part for part in parts if part.tags.get("amenity") in _SCHOOLS]
+    schools = [part for part in parts if part.tags.get("amenity") in SCHOOLS]
     written = {}
-    if any(estimated_residents(_plain(part.tags), shapely.area(part.shape)) for part in buildings):
+    if any(estimated_residents(plain_tags(part.tags), shapely.area(part.shape)) for part in buildings):
         _write_buildings(buildings, network, buildings_file)
         written["people"] = buildings_file
     if schools:
@@ -49,7 +48,8 @@ def keep_shapes(
     return written
 
 
-def _parts_near_roads(extract: Extract, area: MapArea) -> list[_Part]:
+def parts_near_roads(extract: Extract, network: Network) -> list[Part]:
+    area = MapArea(network)
     shapes, elements = valid_parts(area.near_shapes(extract.shapes, LON_LAT))
     middles = points_inside(shapes)
     parts = []
@@ -57,15 +57,15 @@ def _parts_near_roads(extract: Extract, area: MapArea) -> list[_Part]:
         element = elements[part]
         rank = part - elements.searchsorted(element)
         name = extract.ids[element] + (f"#{rank}" if rank else "")
-        parts.append(_Part(name, shapes[part], middles[part], extract.tags[element]))
+        parts.append(Part(name, shapes[part], middles[part], extract.tags[element]))
     return parts
 
 
-def _plain(tags: Tags) -> Tags:
+def plain_tags(tags: Tags) -> Tags:
     return {plain_name(key): value.lower() for key, value in tags.items()}
 
 
-def _write_buildings(buildings: list[_Part], network: Network, path: Path) -> None:
+def _write_buildings(buildings: list[Part], network: Network, path: Path) -> None:
     """Write them as SUMO polygons, which sumo-gui can show too."""
 
     def as_shape(ring: Floats) -> str:
@@ -87,7 +87,7 @@ def _write_buildings(buildings: list[_Part], network: Network, path: Path) -> No
         partial.write_bytes(gzip.compress(ET.tostring(root, "UTF-8"), mtime=0))
 
 
-def _write_schools(schools: list[_Part], network: Network, path: Path) -> None:
+def _write_schools(schools: list[Part], network: Network, path: Path) -> None:
     features = [
         {
             "type": "Feature",

@@ -31,6 +31,7 @@ seed: 1
 """
 
 _WITH_WAVES = """
+# The waves are no real traffic. For a whole town's, use `flowrota init --town`.
 policy:
   planner: mcmc      # the paper's method; balanced also learns from each day's log
   days: 7
@@ -59,7 +60,7 @@ def settings_text(
         "# Paths are relative to this file.",
         "",
         "scenario:",
-        f"  {scenario_key}: {_quoted(_path_from(out.parent, scenario_file))}",
+        f"  {scenario_key}: {_quoted(path_from(out.parent, scenario_file))}",
         "",
         *_shape_lines(shape_files),
         "",
@@ -112,7 +113,7 @@ def _quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=not text.isprintable())
 
 
-def _path_from(folder: Path, file: Path) -> str:
+def path_from(folder: Path, file: Path) -> str:
     """The file's path, relative to the folder where the two lie close, so that they can be moved together."""
     try:
         relative = Path(os.path.relpath(file.resolve(), folder.resolve()))

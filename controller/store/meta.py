@@ -114,6 +114,7 @@ class Meta:
     sumo_version = _Key[str | None]("sumo_version", str, None)
     output_tag = _Key[str]("tag", str, "")  # In front of the names of a rehearsal's or baseline's outputs.
     has_own_planner = _Key[bool]("own_planner", bool, False)
+    made_up_traffic = _Key[str]("made_up_traffic", str, "")  # How `init --town` made the trips, if it did.
     is_embedded = _Key[bool]("embedded", bool, False)
     # Whether the log has PM2.5, fuel, electricity and sound from its start, which earlier releases did not log.
     logs_everything = _Key[bool]("logs_everything", bool, False)

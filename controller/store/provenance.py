@@ -6,6 +6,7 @@ import platform
 import shutil
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
@@ -16,7 +17,10 @@ from controller.store.database import Store
 from controller.store.folder import RunFolder
 from controller.store.meta import Phase
 from controller.store.migrations import FORMAT
+from controller.store.nox_log import AFTER_ANY_DAY
+from controller.store.reloads import reload_count, settings_on
 from scenarios.atmosphere_file import write_atmosphere
+from scenarios.sites import Site
 from scenarios.sumo_files.net_cache import write_arrays
 from scenarios.support.errors import InputError
 from scenarios.support.files import replacing, write_text
@@ -42,6 +46,7 @@ def create_run(
             meta.pollutant = config.settings.policy.pollutant
             meta.logs_everything = True
             meta.types_with_a_class = sorted(config.scenario.demand.types_with_a_class)
+            meta.made_up_traffic = config.scenario.demand.made_up
             meta.output_tag = output_tag
     about = {"format": FORMAT, "seed": config.settings.seed, "versions": versions()}
     write_settings_file(folder, config)
@@ -66,7 +71,7 @@ def save_atmosphere(folder: Path, config: RunConfig) -> None:
 
 def stored_config(folder: RunFolder) -> RunConfig:
     """With the stored sites, as their file may be edited while the run goes on."""
-    return resolve(folder.settings, str(folder.path), sites=folder.sites)
+    return resolve(folder.settings, str(folder.path), sites=folder.sites, allows_new_types=True)
 
 
 def recorded_config(folder: RunFolder) -> RunConfig:
@@ -75,6 +80,14 @@ def recorded_config(folder: RunFolder) -> RunConfig:
     with folder.store() as store:
         refuse_changed_inputs(store, config)
     return config
+
+
+def config_on(store: Store, config: RunConfig, day: int) -> RunConfig:
+    """The run's config with the settings of this day, and the latest sites."""
+    if not reload_count(store, AFTER_ANY_DAY):
+        return config
+    sites = [Site.from_data(stored) for stored in store.meta.sites]
+    return replace(config, settings=settings_on(store, day), sites=sites)
 
 
 def refuse_changed_inputs(store: Store, config: RunConfig) -> None:

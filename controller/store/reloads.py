@@ -3,14 +3,11 @@
 import json
 import time
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from controller.config.loading import stored_settings, with_value
-from controller.config.run_config import RunConfig
 from controller.config.settings import Settings
 from controller.store.database import Store
-from scenarios.sites import Site
 
 
 class Change(NamedTuple):
@@ -38,14 +35,6 @@ def settings_on(store: Store, day: int) -> Settings:
     for setting, before in later:
         data = with_value(data, setting, json.loads(before))
     return stored_settings(data, str(store.path.parent))
-
-
-def config_on(store: Store, config: RunConfig, day: int) -> RunConfig:
-    """The run's config with the settings of this day, and the latest sites."""
-    if not store.value("SELECT count(*) FROM reloads"):
-        return config
-    sites = [Site.from_data(stored) for stored in store.meta.sites]
-    return replace(config, settings=settings_on(store, day), sites=sites)
 
 
 def first_day_of_schedule(store: Store, day: int) -> int:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scenarios.support.arrays import Floats
+from scenarios.support.arrays import Bools, Floats
 
 TOP_SHARES = {"mean": 1.0, "top5": 0.05, "top1": 0.01}
 NOTICEABLE = 0.1  # A resident is better or worse off when their NOx changes by more than this share.
@@ -27,10 +27,14 @@ def levels(ug_m3: Floats, people: Floats) -> dict[str, float]:
     return {name: mean_of_top(share) for name, share in TOP_SHARES.items()}
 
 
+def who_gains_and_loses(before: Floats, after: Floats) -> tuple[Bools, Bools]:
+    """The homes whose concentration fell, and rose, noticeably."""
+    return after < (1 - NOTICEABLE) * before, after > (1 + NOTICEABLE) * before
+
+
 def better_and_worse(before: Floats, after: Floats, people: Floats) -> dict[str, float]:
-    """The shares of the people whose concentration fell, and rose, noticeably."""
-    is_better = after < (1 - NOTICEABLE) * before
-    is_worse = after > (1 + NOTICEABLE) * before
+    """Their shares of the people."""
+    is_better, is_worse = who_gains_and_loses(before, after)
     return {
         "better": float(people @ is_better / people.sum()),
         "worse": float(people @ is_worse / people.sum()),

@@ -1,4 +1,4 @@
-"""The buildings and amenities of an OpenStreetMap extract, in XML or PBF. osmium reads it, in a process of its own."""
+"""The buildings, shops and amenities of an OpenStreetMap extract. osmium reads it, in a process of its own."""
 
 import re
 from collections import Counter
@@ -22,7 +22,7 @@ Bounds = tuple[float, float, float, float]  # West, south, east and north.
 WORLD: Bounds = (-180.0, -90.0, 180.0, 90.0)
 
 OFF_GROUND_KEYS = ("bridge", "tunnel", "layer")
-_KEYS = ("building", "amenity")
+_KEYS = ("building", "amenity", "shop", "office")
 _PBF_MARK = b"OSMHeader"
 _ROOT_WITHOUT_VERSION = re.compile(rb"<osm(?=[\s>])(?![^>]*\sversion\s*=)")
 
@@ -31,7 +31,7 @@ _Tags = dict[str, str]
 
 
 class Extract(NamedTuple):
-    """An entry for each element with a `building` or an `amenity` tag."""
+    """An entry for each element with a `building`, `amenity`, `shop` or `office` tag."""
 
     ids: list[str]
     shapes: Shapes  # In longitude and latitude. None where the extract lacks too much of the outline.

@@ -112,6 +112,14 @@ class Network:
             digest.update(array.astype("<i8").tobytes())
         return digest.hexdigest()[:32]
 
+    @cached_property
+    def is_from_openstreetmap(self) -> bool:
+        """netconvert keeps OpenStreetMap's kinds of road, and names most edges by the numbers of its ways."""
+        numbered = sum(edge.lstrip("-")[:1].isdecimal() for edge in self.edge_ids[: self.normal_count])
+        return (
+            any(kind.startswith("highway.") for kind in self.road_types) and 2 * numbered > self.normal_count
+        )
+
     def lanes(self, vehicle_class: str) -> Ints:
         """How many lanes of each normal edge are open to the class."""
         is_open = (self.lane_permissions & class_bit(vehicle_class)) > 0

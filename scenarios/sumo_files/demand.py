@@ -15,6 +15,7 @@ from scenarios.support.durations import DAY_S, HOUR_S, sumo_seconds
 
 T = TypeVar("T")
 
+MADE_UP = "flowrota.made_up"  # A parameter of a vehicle type, whose value says how.
 VEHICLES = ("vehicle", "trip", "flow")
 FLOWS = ("flow", "personFlow", "containerFlow")
 _HOURLY_RATES = ("vehsPerHour", "perHour", "personsPerHour")
@@ -40,6 +41,7 @@ class Demand:
     types: dict[str, list[str]] = field(default_factory=lambda: {"DEFAULT_VEHTYPE": []})
     types_with_a_class: set[str] = field(default_factory=set)  # They name their emission class.
     devices: set[str] = field(default_factory=set)  # That any parameter names.
+    made_up: str = ""  # How flowrota made these trips up, if it did.
     taxi_types: list[str] = field(default_factory=list)
     traits: dict[str, Traits] = field(default_factory=dict)  # By the id of the trip or flow, unless plain.
     unknown_attributes: set[str] = field(default_factory=set)
@@ -144,6 +146,8 @@ class DemandReader:
                 )
 
     def _read_parameter(self, values: Attributes, around: list[str]) -> None:
+        if values.get("key") == MADE_UP:
+            self._demand.made_up = values.get("value", "")
         key = values.get("key", "")
         self._demand.devices.update(devices_named_by([key]))
         if key == "has.taxi.device" and around[-1:] == ["vType"] and is_true(values.get("value")):

@@ -204,5 +204,7 @@ export class StreetMap {
     Object.assign(context, { fillStyle: "#566275", font: "13px system-ui", textAlign: "right" });
     context.fillRect(width - 20 - metres * view.scale, height - 20, metres * view.scale, 2);
     context.fillText(metres < 1000 ? `${metres} m` : `${metres / 1000} km`, width - 20, height - 27);
+    context.font = "11px system-ui";
+    if (this.network.is_from_openstreetmap) context.fillText("© OpenStreetMap contributors", width - 20, height - 5);
   }
 }

@@ -1,0 +1,167 @@
+"""Fit a town's trips to traffic counts, with SUMO's routeSampler."""
+
+import subprocess
+import sys
+import xml.etree.ElementTree as ET
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import nnls
+
+from controller.starter.town.counts import Count
+from controller.starter.town.files import routed, routes_in, write_trips
+from controller.starter.town.trips import Trip
+from scenarios.roads.network import Network
+from scenarios.sumo_files.binaries import environment, sumo_home
+from scenarios.support.arrays import Floats
+from scenarios.support.durations import HOUR_S
+from scenarios.support.errors import FlowrotaError
+from scenarios.support.progress import task
+
+GOOD_GEH = 5.0
+PEAK_HOURS_A_DAY = 10  # GEH is for an hour's traffic, and a day's counts as ten of its peak.
+# How much the one scale that fits all trips weighs, beside the counts, against a scale for through traffic alone.
+COMMON_SCALE_WEIGHT = 0.3
+MAX_CANDIDATES = 30_000
+EXTRA_TRIPS_A_COUNT = 10
+RARE_ROUTE_COUNT = 20  # A counted edge with fewer candidates gets more.
+OPTIMISING_SLACK = "50"  # routeSampler's bound on how far its last step may change the use of one route.
+_STDERR_TAIL_CHARS = 400
+
+Span = tuple[float, float]
+
+
+class Fit(NamedTuple):
+    counted: Count
+    vehicles: int
+    geh: float
+
+
+def fitted(
+    net: Path,
+    network: Network,
+    trips: Sequence[Trip],
+    counts: Sequence[Count],
+    rng: np.random.Generator,
+    scratch: Path,
+) -> list[Trip]:
+    """All trips, which have routes, are scaled towards the counts. routeSampler then draws those that pass one anew."""
+    scaled = list(_scaled(trips, _scales(network, trips, counts), rng))
+    counted = {network.edge_ids[edge] for count in counts for edge in count.edges}
+    passing = [trip for trip in scaled if not counted.isdisjoint(trip.route)]
+    candidates = [passing[row] for row in rng.permutation(len(passing))[:MAX_CANDIDATES]]
+    candidates += _through_rare_edges(net, network, trips, candidates, counted, rng, scratch)
+    departs_s = np.array([trip.depart_s for trip in trips])
+    by_span: dict[Span, list[Count]] = {}
+    for count in counts:
+        by_span.setdefault(count.span_s, []).append(count)
+    with task("Fitting the counts", len(by_span)) as fitting:
+        for span, its_counts in by_span.items():
+            its_edges = {network.edge_ids[edge] for count in its_counts for edge in count.edges}
+            scaled = [
+                trip for trip in scaled if not _is_within(trip, span) or its_edges.isdisjoint(trip.route)
+            ]
+            usual_s = departs_s[(departs_s >= span[0]) & (departs_s < span[1])]
+            for trip in _sampled(network, candidates, its_counts, scratch):
+                depart_s = rng.choice(usual_s) if len(usual_s) > 100 else rng.uniform(*span)
+                scaled.append(trip._replace(depart_s=float(np.clip(depart_s, span[0], span[1] - 1))))
+            fitting.advance()
+    return sorted(scaled)
+
+
+def fits_of(network: Network, trips: Sequence[Trip], counts: Sequence[Count]) -> list[Fit]:
+    vehicles = _passing(network, trips, counts).astype(int).tolist()
+    return [Fit(count, each, geh(each, count)) for count, each in zip(counts, vehicles, strict=True)]
+
+
+def geh(vehicles: float, count: Count) -> float:
+    hours = min((count.span_s[1] - count.span_s[0]) / HOUR_S, PEAK_HOURS_A_DAY)
+    return float(np.sqrt(2 * (vehicles - count.vehicles) ** 2 / max(vehicles + count.vehicles, 1) / hours))
+
+
+def _is_within(trip: Trip, span: Span) -> bool:
+    return span[0] <= trip.depart_s < span[1]
+
+
+def _passing(network: Network, trips: Sequence[Trip], counts: Sequence[Count]) -> Floats:
+    """For each count, the trips that depart in its time and pass it."""
+    loads = {
+        span: Counter(edge for trip in trips if _is_within(trip, span) for edge in trip.route)
+        for span in {count.span_s for count in counts}
+    }
+    return np.array(
+        [sum(loads[each.span_s][network.edge_ids[edge]] for edge in each.edges) for each in counts], float
+    )
+
+
+def _scales(network: Network, trips: Sequence[Trip], counts: Sequence[Count]) -> dict[bool, float]:
+    """For the town's own traffic, and under True for through traffic. Errors weigh as in GEH."""
+    observed = np.array([count.vehicles for count in counts])
+    kinds = (False, True)
+    loads = np.column_stack(
+        [_passing(network, [t for t in trips if t.is_through == kind], counts) for kind in kinds]
+    )
+    common = observed.sum() / max(loads.sum(), 1) if loads.any() else 1.0
+    error = np.sqrt(observed + common * loads.sum(axis=1) + 1)
+    weight = COMMON_SCALE_WEIGHT * np.linalg.norm(loads.sum(axis=1) / error) + 1e-9
+    scales, _ = nnls(
+        np.vstack([loads / error[:, None], weight * np.eye(2)]), [*observed / error, *[weight * common] * 2]
+    )
+    return dict(zip(kinds, scales.tolist(), strict=True))
+
+
+def _scaled(trips: Sequence[Trip], scales: dict[bool, float], rng: np.random.Generator) -> Iterator[Trip]:
+    for trip in trips:
+        for copy in range(int(np.ceil(scales[trip.is_through] - trip.rank))):
+            yield trip._replace(depart_s=abs(trip.depart_s + rng.normal(0, 300))) if copy else trip
+
+
+def _through_rare_edges(
+    net: Path,
+    network: Network,
+    trips: Sequence[Trip],
+    candidates: Sequence[Trip],
+    counted: set[str],
+    rng: np.random.Generator,
+    scratch: Path,
+) -> list[Trip]:
+    """Trips to and from the counted edges that few routes pass, as their counts could otherwise not be met."""
+    uses = Counter(edge for trip in candidates for edge in counted.intersection(trip.route))
+    extra = []
+    for edge in network.indices(sorted(edge for edge in counted if uses[edge] < RARE_ROUTE_COUNT)).tolist():
+        for row in rng.integers(len(trips), size=EXTRA_TRIPS_A_COUNT):
+            trip = trips[row]._replace(route=(), depart_s=0)
+            extra += [trip._replace(origin=edge), trip._replace(destination=edge)]
+    return routed(net, network, extra, scratch) if extra else []
+
+
+def _sampled(
+    network: Network, candidates: Sequence[Trip], counts: Sequence[Count], scratch: Path
+) -> list[Trip]:
+    """A count of both directions is shared between them as the candidates are."""
+    write_trips(scratch / "candidates.xml", network, candidates)
+    uses = Counter(edge for trip in candidates for edge in trip.route)
+    root = ET.Element("data")
+    begin_s, end_s = counts[0].span_s
+    interval = ET.SubElement(root, "interval", id="counts", begin=str(begin_s), end=str(end_s))
+    for count in counts:
+        edge_ids = [network.edge_ids[edge] for edge in count.edges]
+        for edge in edge_ids:
+            share = (uses[edge] + 1) / sum(uses[each] + 1 for each in edge_ids)
+            ET.SubElement(interval, "edge", id=edge, entered=str(round(share * count.vehicles)))
+    ET.ElementTree(root).write(scratch / "counts.xml")
+    command = [sys.executable, str(sumo_home() / "tools" / "routeSampler.py"), "-r", "candidates.xml"]
+    command += ["-d", "counts.xml", "-o", "sampled.xml", "--weighted", "--optimize", OPTIMISING_SLACK]
+    done = subprocess.run(
+        command, cwd=scratch, env=environment(), capture_output=True, errors="replace", check=False
+    )
+    if done.returncode:
+        raise FlowrotaError(f"SUMO's routeSampler failed: {done.stderr.strip()[-_STDERR_TAIL_CHARS:]}")
+    by_route: dict[tuple[str, ...], list[Trip]] = {}
+    for trip in candidates:
+        by_route.setdefault(trip.route, []).append(trip)
+    routes = [route for _, route in routes_in(scratch / "sampled.xml")]
+    return [by_route[route][number % len(by_route[route])] for number, route in enumerate(routes)]
