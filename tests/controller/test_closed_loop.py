@@ -251,7 +251,7 @@ def test_the_summary_gives_the_nox_at_each_site_and_counts_an_overlap_once(town,
     total = summary["nox"]["total"]
     assert summary["sites"]["nox_mg"] == by_name["Everywhere"] == pytest.approx(total, abs=0.1)
     assert by_name["Aside"] == 0 and 0.1 * total < by_name["Top"] < 0.5 * total
-    assert "at the sensitive sites" in printed and "At the sensitive sites" in summary["verdict"]
+    assert "NOx emitted at the sensitive sites" in printed and "sites" in summary["change"]
 
 
 def test_mcmc_without_corridors_derives_them_and_keeps_the_detour_limit(town, tmp_path):

@@ -75,10 +75,9 @@ def test_each_change_is_that_of_the_summarys_figures_and_has_its_interval_everyw
         assert change["value"] == pytest.approx(after / before - 1, abs=3e-4)
         assert change["low"] < change["value"] < change["high"]
         interval = f"{change['low']:+.1%} to {change['high']:+.1%}"
-        assert interval in summary["verdict"] and printed.count(interval) >= 2 and page.count(interval) >= 2
-        assert (f"{interval}, within the noise" in summary["verdict"]) == (
-            change["low"] <= 0 <= change["high"]
-        )
+        assert interval in printed and interval in page
+        assert (f"{interval}, within the noise" in page) == (change["low"] <= 0 <= change["high"])
+        assert (interval in summary["verdict"]) == (name == "top5")
 
 
 def test_a_borrowed_rehearsal_brings_its_own_days_and_one_day_gives_no_interval(steered):
@@ -105,7 +104,10 @@ def test_the_planner_sees_all_control_days_and_its_failure_is_not_passed_off_as_
     settings = {"policy.replan": "daily", "policy.days": 3}
     summary = api.run(scenario, out=tmp_path / "run", planner=fails_on_the_last_day, overrides=settings)
     assert seen == [2, 3, 3]
-    assert summary["verdict"].startswith("Planning failed") and "nothing to gain" not in summary["verdict"]
+    assert (
+        "Planning failed" in summary["verdict"].splitlines()[0]
+        and "nothing to gain" not in summary["verdict"]
+    )
     assert "planner-failure.txt" in summary["warnings"][0]
     assert "in fails_on_the_last_day" in (tmp_path / "run" / "planner-failure.txt").read_text()
 

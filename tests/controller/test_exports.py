@@ -112,10 +112,10 @@ def test_plain_sumo_replays_the_routes(run):
 def test_a_runs_report_opens_offline(run, browser):
     flowrota("report", run)
     browser.get((run / "report.html").as_uri())
-    assert (
-        browser.find_element("id", "verdict").text
-        == json.loads((run / "summary.json").read_text())["verdict"]
-    )
+    shown = " ".join(browser.find_element("id", "verdict").text.split())
+    answer, *parts = json.loads((run / "summary.json").read_text())["verdict"].splitlines()
+    assert shown.startswith(answer) and len(parts) == 3
+    assert all(part.partition(": ")[2] in shown for part in parts)
     assert (
         browser.execute_script("return [...document.images].filter(image => image.naturalWidth > 500).length")
         == 4

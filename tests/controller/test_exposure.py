@@ -73,7 +73,7 @@ def test_the_summary_holds_what_the_logged_nox_gives_at_each_home(town, run):
     assert exposure["sites"] == pytest.approx({SCHOOL: at_home[1]}, rel=0.02)
     assert (exposure["residents"], exposure["better"], exposure["worse"]) == (100, 0.1, 0.9)
     assert summary["baseline"]["exposure"]["sites"][SCHOOL] < at_home[1] / 2
-    assert summary["verdict"].startswith("More residents lose than gain.")
+    assert summary["verdict"].startswith("It harms. More residents lose than gain.")
 
 
 def test_a_run_reads_the_weather_as_its_settings_say_and_tells_what_it_read(city, tmp_path):
@@ -107,7 +107,9 @@ def test_the_report_names_the_streets_that_lose_and_keeps_names_as_text(run, bro
     streets, days, residents = (
         browser.find_element("id", name).text for name in ("streets", "days", "residents")
     )
-    assert re.search(r"Worse.*Rue d'Été 80\s[\d.]+\s[\d.]+\s\+.*Better.*<script>.* 10\s", streets, re.DOTALL)
+    assert re.search(
+        r"Worse.*Rue d'Été, near .* 80\s[\d.]+\s[\d.]+\s\+.*Better.*<script>.* 10\s", streets, re.DOTALL
+    )
     assert 'A "day" here is 2 minutes' in days and SCHOOL in residents and "street canyons" in residents
     assert browser.title == "flowrota: run"
     assert b"/Type3" not in (run / "figures" / "streets.pdf").read_bytes()

@@ -149,10 +149,15 @@ def example(name, folder):
     return run_script(folder, (EXAMPLES / f"{name}.py").read_text(encoding="utf-8"))
 
 
-def test_the_robotaxis_of_the_example_finish_every_ride(tmp_path):
-    example("robotaxis", tmp_path)
+def test_the_robotaxis_of_the_example_are_set_beside_the_same_loop_unsteered(tmp_path):
+    source = (EXAMPLES / "robotaxis.py").read_text(encoding="utf-8").replace("RIDES = 200", "RIDES = 40")
+    printed = run_script(tmp_path, f"import sys; sys.argv[1:] = ['1']\n{source}")
     run = api.open_run(tmp_path / "runs" / "robotaxis")
-    assert run.rides().person.nunique() == 40 and run.summary["fleet"]["legs_changed"] > 10
+    summary = run.summary
+    assert run.rides().person.nunique() == summary["rehearsal"]["fleet"]["rides"] == 40
+    assert summary["fleet"]["legs_changed"] > 10 and summary["rehearsal"]["fleet"]["legs_changed"] == 0
+    assert summary["vehicles"]["skipped"]["outside the fleet"] == 700 and summary["fleet"]["nox_mg"] == 0
+    assert "Waiting for a taxi" in printed and (tmp_path / "runs" / "robotaxis.png").exists()
 
 
 def test_the_examples_planner_is_compared_with_balanced(tmp_path):
