@@ -8,9 +8,10 @@ import flowrota
 from benchmarks.common import print_table
 from controller.experiments.folder import ComparisonFolder
 from controller.reports.figures import LEVEL_NAMES, MainFigures
-from controller.reports.wording import change_text, count_text
+from controller.reports.wording import change_text, count_text, interval_text
 
 COLUMNS = ("mean", "top5", "top1", "worse off", "hot1", "total NOx", "trip time", "teleports a day")
+WITH_AN_INTERVAL = {"mean": "mean", "top5": "top5", "trip time": "trip_s"}
 
 
 def changes(summary: MainFigures, before: MainFigures) -> list[str]:
@@ -42,7 +43,13 @@ def rows_of(folder: Path) -> Iterator[list[str]]:
     """
     if not ComparisonFolder(folder).exists:
         summary = flowrota.Run(folder).summary
-        yield [folder.name, *changes(summary, summary.get("baseline") or summary["rehearsal"])]
+        cells = dict(
+            zip(COLUMNS, changes(summary, summary.get("baseline") or summary["rehearsal"]), strict=True)
+        )
+        for column, name in WITH_AN_INTERVAL.items():
+            if name in summary["change"] and (interval := interval_text(summary["change"][name])):
+                cells[column] += f" ({interval.replace('%', '')})"
+        yield [folder.name, *cells.values()]
         return
     rows = [(row, row.sample.summary) for row in ComparisonFolder(folder).rows() if row.sample]
     unsteered = {(row.seed, str(row.variant)): summary for row, summary in rows if row.planner == "none"}

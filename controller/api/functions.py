@@ -104,7 +104,7 @@ def plan(
     overrides: Mapping[str, Any] | None = None,
     planner: Planner | None = None,
 ) -> Policy:
-    """Plan one rotation without driving it. A planner that learns from traffic first gets one unsteered day.
+    """Plan one rotation without driving it. A planner that learns from traffic first gets its unsteered days.
 
     Args:
         source: A YAML settings file, a .sumocfg, or a dict of settings. By default the built-in example.

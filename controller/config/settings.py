@@ -5,6 +5,7 @@ import re
 import shlex
 from contextlib import suppress
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import available_timezones
@@ -35,6 +36,7 @@ from scenarios.weather_files.dates import zone_named
 
 _SHARE_TOLERANCE = 0.02
 _SMALLEST_FOLDER_BYTES = 40_000_000
+_zones = cache(available_timezones)  # It searches the disk.
 _TEXT_OR_NUMBER = WithJsonSchema({"type": ["string", "number"]})
 Name = Annotated[str, Field(min_length=1), _TEXT_OR_NUMBER]
 Duration = Annotated[float, BeforeValidator(duration_seconds), _TEXT_OR_NUMBER]
@@ -206,8 +208,8 @@ class ScheduleSettings(Section):
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, name: str) -> str:
-        if name != "UTC" and name not in available_timezones():
-            hint = did_you_mean(name, available_timezones()) or " Write it like Europe/Berlin."
+        if name != "UTC" and name not in _zones():
+            hint = did_you_mean(name, _zones()) or " Write it like Europe/Berlin."
             raise ValueError(f'no time zone "{name}".{hint}')
         return name
 

@@ -2,6 +2,7 @@
 
 import math
 from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
@@ -41,6 +42,7 @@ def time_zero_at(schedule: ScheduleSettings) -> float:
     return schedule.start.replace(tzinfo=ZoneInfo(schedule.timezone)).timestamp()
 
 
+@lru_cache(maxsize=16)
 def shortest_day_s(schedule: ScheduleSettings) -> float:
     """The least time between two switches, on the schedule's own clock."""
     if not schedule.cron:

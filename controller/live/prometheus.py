@@ -1,6 +1,7 @@
 """A run's health, and its figures for Prometheus."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from prometheus_client import generate_latest
@@ -27,7 +28,8 @@ class _Metric(NamedTuple):
     meaning: str
 
 
-class _Collector(NamedTuple):
+@dataclass(eq=False)
+class _Collector:
     metrics: list[Metric]
 
     def collect(self) -> list[Metric]:

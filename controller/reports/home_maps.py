@@ -157,7 +157,13 @@ def _draw_column(panel: Axes, labels: list[Label], side: str, column_x: float) -
             fontsize=8.5,
             parse_math=False,
             bbox={"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": ink, "linewidth": 0.6},
-            arrowprops={"arrowstyle": "-", "color": ink, "linewidth": 0.7, "shrinkB": 0},
+            arrowprops={
+                "arrowstyle": "-",
+                "color": ink,
+                "linewidth": 0.7,
+                "shrinkB": 0,
+                "relpos": (side == "left", 0.5),
+            },
             annotation_clip=False,
         )
         panel.plot(x, y, "o", color=ink, markerfacecolor="white", markersize=4, zorder=4)

@@ -145,10 +145,12 @@ def _drivers(best: Arm, before: Arm | None) -> Section:
         lines.append(
             f"All {counted(in_waves, 'vehicle')} of the waves were steered. They have no route of their own."
         )
+    if (fleet := best.first.summary.get("fleet")) and fleet["legs_changed"]:
+        lines.append(f"The taxis were given another path on {counted(fleet['legs_changed'], 'leg')}.")
     if drivers and (others := drivers["count"] - in_waves):
         lines.append(
             f"Of {counted(others, 'driver')}{' besides' if in_waves else ''}, {drivers['changed_route']:,} "
-            f"({drivers['changed_route'] / others:.0%}) left their own route on at least one day."
+            f"({drivers['changed_route'] / others:.0%}) set off on another route than their own on at least one day."
         )
     detour = drivers["mean_detour"] if drivers else None
     if detour:

@@ -129,7 +129,9 @@ def _remark_on(summary: Summary, pollutant: Pollutant) -> str:
         return "" if has_spared_hot_spots else _ONLY_ROTATES
     figures = [each["value"] for each in in_the_air]
     has_risen_from_nothing = None in figures
-    if summary["drivers"]["changed_route"]:  # Where the planner moved nobody, the noise cannot hide a gain.
+    drivers = summary["drivers"]
+    has_moved_anybody = drivers["changed_route"] or drivers["without_own_route"] or summary["fleet"]
+    if has_moved_anybody:  # Where the planner moved nobody, the noise cannot hide a gain.
         figures += [bound for each in in_the_air for bound in (each["low"], each["high"])]
     if (
         summary["vehicles"]["routed"]
@@ -147,7 +149,10 @@ def verdict_on(evidence: Evidence) -> Verdict:
     gains = [finding.sentence for finding in findings if finding.sign < 0]
     costs = [finding.sentence for finding in findings if finding.sign > 0]
     if shares and shares.better >= NEGLIGIBLE:
-        gains.append(f"{percent_text(shares.better)} of residents breathe over a tenth less.")
+        gains.insert(
+            sum(aim.sign < 0 for aim in aims),
+            f"{percent_text(shares.better)} of residents breathe over a tenth less.",
+        )
     if shares and shares.worse >= NEGLIGIBLE:
         costs.insert(0, f"{percent_text(shares.worse)} of residents breathe over a tenth more.")
     if evidence.noise and evidence.noise["louder"] >= NEGLIGIBLE:
@@ -164,6 +169,8 @@ def verdict_on(evidence: Evidence) -> Verdict:
     lead = [f"This is against {label_of(evidence.against)}.", evidence.remark]
     if evidence.against.startswith("ffa-"):
         lead.insert(1, _NOT_ORDINARY)
+    if answer == Answer.NO_CLEAR_CHANGE:
+        lead.insert(0, f"{aims[0].sentence.removesuffix('.')}, which is too little or too unsure to count.")
     if shares and shares.worse > shares.better + LOSING_MARGIN:
         lead.insert(0, "More residents lose than gain.")
     main_findings = findings[: len(aims) + 2]

@@ -37,6 +37,7 @@ from controller.store.provenance import (
 from policies.policy import Policy
 from policies.problem import Planner, Problem
 from policies.traffic.measured import MeasuredDay
+from scenarios.support.durations import clock_text
 from scenarios.support.errors import FlowrotaError, InputError, NoPolicyError, StoppedError
 
 log = logging.getLogger("flowrota")
@@ -118,6 +119,7 @@ def start(
             with folder.store(writable=True) as store:
                 store.meta.source = asdict(supervision.source)
         _warn_of_unknown_attributes(folder, config)
+        _warn_of_empty_roads(folder, config)
         return _drive(config, supervision, planner)
 
 
@@ -129,6 +131,19 @@ def _warn_of_unknown_attributes(folder: RunFolder, config: RunConfig) -> None:
     message = f"Vehicles with attributes that SUMO's schema lacks ({names}) are not steered. Remove those."
     with folder.store(writable=True) as store:
         warn(store, 0, message)
+
+
+def _warn_of_empty_roads(folder: RunFolder, config: RunConfig) -> None:
+    last_s = config.scenario.demand.last_departure_s
+    goes_on = config.settings.schedule.days == "endless" and config.is_on_the_wall_clock
+    if goes_on and last_s is not None and not (config.mode.restarts_each_day or config.has_waves):
+        last_s = min(last_s, config.scenario.end_s or last_s)
+        message = (
+            f"The scenario's demand ends at {clock_text(last_s)} of simulated time, and the roads then stay empty. "
+            "To drive it again each day, set schedule.mode to replay."
+        )
+        with folder.store(writable=True) as store:
+            warn(store, 0, message)
 
 
 def resume(supervision: Supervision, planner: Planner | None = None) -> Summary:

@@ -4,15 +4,10 @@ from typing import NamedTuple
 
 from controller.store.database import Store
 
-_IS_CHANGED = (
-    "path != own_path OR "
-    "(day, depart_s, id) IN (SELECT day, depart_s, id FROM reroutes WHERE cause IN ('jam', 'leg'))"
-)
-
 
 class Driver(NamedTuple):
     days: int
-    changed_days: float  # On which flowrota gave it another route than SUMO had, at its start or under way.
+    changed_days: int  # On which flowrota gave it another route than SUMO had.
     has_own_route: bool  # A steered vehicle of a wave is made on the path that it is given.
     paths: int  # How many different ones it began its trips on.
     trip_s: float | None  # The mean, or None if it never arrived.
@@ -21,7 +16,7 @@ class Driver(NamedTuple):
 
 def drivers_of(store: Store) -> dict[str, Driver]:
     rows = store.execute(
-        f"SELECT id, count(*), total({_IS_CHANGED}), NOT (id GLOB 'wave[0-9]*_*_*' AND count(path)), "
+        "SELECT id, count(*), count(nullif(path, own_path)), NOT (id GLOB 'wave[0-9]*_*_*' AND count(path)), "
         "count(DISTINCT coalesce(path, own_path)), avg(arrive_s - depart_s + delay_s), avg(detour) "
         "FROM vehicles GROUP BY id"
     )
@@ -29,4 +24,4 @@ def drivers_of(store: Store) -> dict[str, Driver]:
 
 
 def changed_routes(store: Store, day: int) -> int:
-    return int(store.value(f"SELECT total({_IS_CHANGED}) FROM vehicles WHERE day = ?", day))
+    return int(store.value("SELECT count(nullif(path, own_path)) FROM vehicles WHERE day = ?", day))

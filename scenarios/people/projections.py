@@ -148,7 +148,8 @@ class MapArea:
     def _likely_systems(self, xy: Floats) -> Iterator[str]:
         lon_lat = self.frame.lon_lat
         are_degrees = _look_like_degrees(xy)
-        if are_degrees or lon_lat is not None:
+        # By the middles alone, as a cell of some metres, taken for as many degrees, would touch any map.
+        if are_degrees or (lon_lat is not None and self.is_near(np.hstack([xy, xy]), LON_LAT).any()):
             yield LON_LAT
         if are_degrees:
             return

@@ -150,7 +150,7 @@ def test_a_comparison_pairs_residents_with_the_unsteered_run(city):
     printed = flowrota("compare", "city.yaml", "--seeds", 1, "--days", 1, "--out", "study", cwd=city)
     results = pd.read_csv(city / "study" / "results.csv").set_index("planner")
     assert (results.exposure_mean > 0).all() and results.exposure_worse["none"] == 0
-    assert printed.index("NOx that residents breathe") < printed.index("Hot spots")
+    assert "residents breathe" in printed and "hot1" not in printed
 
 
 def test_a_map_without_residents_says_why(city, tmp_path):

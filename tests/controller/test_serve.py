@@ -135,6 +135,7 @@ def test_a_good_file_is_reloaded_at_the_next_switch_and_a_bad_one_is_refused(tow
         "reload",
         "stop",
     ]
+    assert sum("the roads then stay empty" in record["message"] for record in records) == 1
     assert sum("reload is refused" in record["message"] for record in records) == 2
 
     file.write_text(yaml.safe_dump(settings | {"fleet": {"share": 0.5}}))
@@ -192,7 +193,14 @@ def test_a_day_of_demand_is_replayed_on_each_real_day_under_a_supervisor(town, t
     used = {word for word in rules.split() if word.startswith("flowrota_")}
     assert used - values.keys() == {"flowrota_folder_limit_bytes"}
     if shutil.which("promtool"):
-        subprocess.run(["promtool", "check", "metrics"], input=metrics, text=True, check=True)
+        checked = subprocess.run(
+            ["promtool", "check", "metrics"], input=metrics, text=True, capture_output=True
+        )
+        # It would prefer grams in the names that were released with milligrams, which users' dashboards read.
+        assert [line.partition(" use base unit")[0] for line in checked.stderr.splitlines()] == [
+            "flowrota_hot1_today_milligrams",
+            "flowrota_nox_milligrams_total",
+        ]
 
 
 @pytest.mark.parametrize(

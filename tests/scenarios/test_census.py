@@ -303,3 +303,10 @@ TABLES = [
 @given(st.sampled_from(TABLES).flatmap(damaged_text))
 def test_a_damaged_table_raises_only_our_error(network, content):
     only_our_errors(content, "a.csv", lambda file: read_residents(file, network, []))
+
+
+def test_a_grid_in_the_networks_metres_is_not_taken_for_cells_of_as_many_degrees(network, tmp_path):
+    cells = "".join(f"{x},{y},10\n" for x in range(15, 300, 30) for y in range(8, 310, 100))
+    (tmp_path / "homes.csv").write_text(f"x,y,people\n{cells}")
+    residents = read_residents(tmp_path / "homes.csv", network, [])
+    assert residents.people.sum() == pytest.approx(400) and not residents.reading.warnings

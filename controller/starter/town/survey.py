@@ -20,7 +20,7 @@ class Hours(NamedTuple):
 
 
 class Purpose(NamedTuple):
-    """The first four figures are those of England's National Travel Survey of 2019. The times are assumed."""
+    """docs/town.md says which figures are those of England's National Travel Survey, and which are assumed."""
 
     trips_a_year: float  # Of each resident, by any mode. The way back is another trip.
     mean_miles: float
@@ -49,13 +49,13 @@ PURPOSES = {
     "shopping": Purpose(181, 3.9, 0.65, 1.7, 365, "shops", Hours(13.5, 3.0), Hours(1.0, 0.4)),
     "leisure": Purpose(247, 10.9, 0.70, 1.7, 365, "leisure", Hours(15.5, 3.0), Hours(2.5, 1.0)),
     "errands": Purpose(232, 4.0, 0.54, 1.4, 365, "errands", Hours(12.5, 3.0), Hours(1.0, 0.4)),
-    # In no household survey. Vans drive about a fifth as far as cars, so they get a fifth as many trips.
+    # In no household survey. Vans are assumed to make a fifth as many trips as cars.
     "deliveries": Purpose(
         76, 8.0, 1.0, 1.0, 300, "errands", Hours(10.5, 2.5), Hours(1.0, 0.4), is_by_van=True
     ),
 }
 
-# Of the vehicle miles in Great Britain in 2019, by the Department for Transport's road traffic estimates.
+# Assumed, as on a European main road.
 THROUGH_SHARES = {"car": 0.79, "van": 0.16, "lorry": 0.05}
 # Assumed: the vehicles a day that only pass through, on each lane that enters the map. Only counts can tell better.
 THROUGH_A_LANE = {"motorway": 4000, "trunk": 2500, "primary": 1500, "secondary": 700, "tertiary": 200}
