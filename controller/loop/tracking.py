@@ -31,13 +31,15 @@ class Sighting:
     arrival_index: int | None  # Where it ends early, if that is known.
     waiting_s: float = 0.0
     is_off_the_road: bool = False
+    steps_on_its_edge: int = 0
 
     @property
     def last_index(self) -> int:
         """The furthest position in its route that it can reach."""
         if self.arrival_index is not None and self.route_index <= self.arrival_index < len(self.route):
             return self.arrival_index
-        return len(self.route) - 1
+        # SUMO names a taxi's last edge twice where it finds no way round to it, and the taxi ends on the first.
+        return len(self.route) - 1 - (self.route[-2:-1] == self.route[-1:])
 
     @property
     def edges_driven(self) -> int | None:
@@ -125,7 +127,9 @@ class Tracker:
                         seen.is_watched_closely = True
                     yield vehicle, seen.route[seen.depart_index :]
             if seen.is_watched_closely:
-                seen.route_index = simulation.route_index(vehicle)
+                route_index = simulation.route_index(vehicle)
+                seen.steps_on_its_edge = seen.steps_on_its_edge + 1 if route_index == seen.route_index else 0
+                seen.route_index = route_index
                 seen.waiting_s = simulation.waiting_s(vehicle)
                 seen.is_off_the_road = not simulation.edge_of(vehicle)
 
@@ -147,6 +151,8 @@ class Tracker:
         removed: list[str] = []
         if self._removes_stuck:
             candidates = [vehicle for vehicle in gone if vehicle in self._seen and vehicle not in listed]
+            if not simulation.is_mesoscopic:  # The count also holds the unlisted teleports after a collision.
+                candidates = [vehicle for vehicle in candidates if self._seen[vehicle].waiting_s]
             candidates.sort(key=lambda vehicle: -self._seen[vehicle].waiting_s)
             removed = candidates[: max(count - len(listed), 0)]
         for vehicle in removed:
@@ -181,8 +187,13 @@ class Tracker:
         now_s = self._simulation.now_s
         since_s = now_s - 2 * self._simulation.step_s
         last_index = seen.last_index
+        # One that has driven along its edge is likelier to have met a rerouter that ends its route on the next.
+        has_driven_on = seen.steps_on_its_edge > 1 and not seen.waiting_s
+        may_be_directed = not self._directing_edges.isdisjoint(seen.route[seen.route_index + 1 :][:1])
         # Vehicles are removed as they enter such an edge, or by a calibrator that clears a jam on it.
         for position in self._within_a_step(seen):
+            if position == seen.route_index and has_driven_on and may_be_directed:
+                continue
             spans = self._removing_spans.get(seen.route[position], ())
             is_removing = any(span.overlaps(since_s, now_s) for span in spans)
             is_about_to_arrive = position == seen.route_index == last_index and not seen.is_off_the_road

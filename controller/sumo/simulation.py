@@ -243,9 +243,10 @@ class Simulation:
     def expected_count(self) -> int:
         """The vehicles, flows and persons that SUMO still expects to move. Not those who wait for each other."""
         count = int(self._api.simulation.getMinExpectedNumber())
-        if not self._is_from_a_state:
+        if count > 0 and not self._is_from_a_state:
             return count
-        # Its count is then too low by those who were waiting for a ride, so what can be seen is counted too.
+        # Its count is too low by those who waited for each other when a state was saved, or when one was removed.
+        # So what can be seen is counted too.
         moving = (
             vehicle
             for vehicle in self.under_way() - self.taxis.idle()
