@@ -87,7 +87,8 @@ class Mix:
 
     def used_edge(self):
         """One that some vehicle is likely to drive."""
-        return self.rng.choice(self.rng.choice(self.routes or [self.route()])[1:])
+        routes = [route for route in self.routes if len(route) > 1]
+        return self.rng.choice(self.rng.choice(routes or [self.route()])[1:])
 
     def add(self, tag, attributes, children="", begin=None):
         begin = self.rng.randrange(100) if begin is None else begin
