@@ -1,5 +1,6 @@
 """The control loop. It only sets the order."""
 
+import gc
 from dataclasses import dataclass
 
 from controller.loop.bookkeeper import Bookkeeper
@@ -48,6 +49,8 @@ class Loop:
         if self.days.switch_if_due(self.operator.take_order()):
             self.dispatcher.serve(self.days.today, self.days.plan)
             self.waves.serve(self.days.plan)
+            # Yesterday's router lies in reference cycles. Python would keep months of them, as it counts only objects.
+            gc.collect()
         self.ending.stop_departures_if_due(self.days.end_s)
         if self.days.releases_waves():
             self.waves.release()
