@@ -94,7 +94,7 @@ def _evidence(arm: Arm, reference: Arm) -> Evidence:
         else None,
         teleports=(arm.level("teleported").mean, reference.level("teleported").mean),
         vehicles=arm.level("departed").mean,
-        remark=f"With {label_of(arm.name)}, it is as follows.",
+        remark=f"The figures are those with {label_of(arm.name)}.",
     )
 
 

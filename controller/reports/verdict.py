@@ -170,7 +170,8 @@ def verdict_on(evidence: Evidence) -> Verdict:
     if evidence.against.startswith("ffa-"):
         lead.insert(1, _NOT_ORDINARY)
     if answer == Answer.NO_CLEAR_CHANGE:
-        lead.insert(0, f"{aims[0].sentence.removesuffix('.')}, which is too little or too unsure to count.")
+        why = "that may be chance" if is_within_noise(aims[0].change) else "that is too little to count"
+        lead.insert(0, f"{aims[0].sentence.removesuffix('.')}, but {why}.")
     if shares and shares.worse > shares.better + LOSING_MARGIN:
         lead.insert(0, "More residents lose than gain.")
     main_findings = findings[: len(aims) + 2]
