@@ -41,7 +41,8 @@ def test_results_have_a_row_for_each_planner_and_paired_seed(local):
 def test_the_report_starts_with_a_verdict_and_has_paired_intervals(local, browser):
     browser.get((local / "local" / "report.html").as_uri())
     verdict = browser.find_element("id", "verdict").text
-    assert all(words in verdict for words in ("It helps", "With balanced", "Who pays", "SUMO's best router"))
+    assert verdict.startswith("No clear change.") and "but that may be chance" in verdict
+    assert all(words in verdict for words in ("with balanced", "2 paired seeds", "SUMO's best router"))
     assert (
         browser.execute_script("return [...document.images].filter(image => image.naturalWidth > 500).length")
         == 4
