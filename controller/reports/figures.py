@@ -247,6 +247,11 @@ def pollutant_of(summary: Summary) -> Pollutant:
     return POLLUTANTS[summary.get("pollutant", NOX.name)]
 
 
+def shared_pollutant(summary: Summary, reference: MainFigures) -> Pollutant:
+    """The run's pollutant, or NOx where its reference has no figures for any other."""
+    return pollutant_of(summary) if reference["pm25"] else NOX
+
+
 def emitted_in(figures: MainFigures, pollutant: Pollutant) -> Emitted | None:
     return figures["nox"] if pollutant == NOX else figures.get("pm25")
 

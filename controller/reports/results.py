@@ -4,14 +4,14 @@ import json
 from typing import TYPE_CHECKING
 
 from controller.reports.exposure import exposure_in
-from controller.reports.figures import MainFigures, Summary, emitted_in, pollutant_of
+from controller.reports.figures import MainFigures, Summary, emitted_in, pollutant_of, shared_pollutant
 from controller.reports.summary import mean_day_totals, reference_of, summarise
 from controller.reports.wording import counted, label_of
 from controller.store.days import day_rows
 from controller.store.folder import RunFolder
 from controller.store.policies import driven_days_json
 from policies.policy_file.document import write_policy
-from scenarios.emissions.pollutants import NOX, Pollutant
+from scenarios.emissions.pollutants import Pollutant
 from scenarios.support.errors import InputError
 from scenarios.support.files import write_text
 
@@ -42,7 +42,7 @@ def run_heat_map(folder: RunFolder, summary: Summary) -> "Figure":
     maps = {}
     pollutant = pollutant_of(summary)
     if reference := reference_of(folder):
-        pollutant = pollutant if summary[reference.kind]["pm25"] else NOX
+        pollutant = shared_pollutant(summary, summary[reference.kind])
         title = f"{reference.kind.capitalize()}: {_caption(summary[reference.kind], pollutant)}"
         maps[title] = mean_day_totals(reference.folder).emitted_mg(pollutant)
     note = "" if summary["nox_exact"] else " (approximate)"
@@ -57,7 +57,7 @@ def run_change_map(folder: RunFolder, summary: Summary) -> "Figure":
     reference = reference_of(folder)
     if reference is None:
         raise InputError(f"{folder.path}: has no baseline or rehearsal that is like it. Use map().")
-    pollutant = pollutant_of(summary) if summary[reference.kind]["pm25"] else NOX
+    pollutant = shared_pollutant(summary, summary[reference.kind])
     before, after = (
         exposure_in(folder, mean_day_totals(each).emitted_mg(pollutant), pollutant)
         for each in (reference.folder, folder)

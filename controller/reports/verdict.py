@@ -13,11 +13,11 @@ from controller.reports.figures import (
     breathed_in,
     figure_name,
     is_within_noise,
-    pollutant_of,
+    shared_pollutant,
 )
 from controller.reports.troubles import JAMMED_SHARE
 from controller.reports.wording import count_text, counted, interval_text, label_of, percent_text
-from scenarios.emissions.pollutants import NOX, POLLUTANTS, Pollutant
+from scenarios.emissions.pollutants import POLLUTANTS, Pollutant
 
 SLIGHT = 0.03  # A change in the air that is not worth steering for. Without an interval, a smaller one is not clear.
 NEGLIGIBLE = 0.01  # A smaller change, or a smaller share of the residents, is not worth a word.
@@ -97,7 +97,7 @@ class Verdict(NamedTuple):
 
 def evidence_of(summary: Summary, reference: MainFigures) -> Evidence:
     """Of a run against its own baseline or rehearsal."""
-    pollutant = pollutant_of(summary) if reference["pm25"] else NOX
+    pollutant = shared_pollutant(summary, reference)
     breathed = breathed_in(summary, pollutant)
     shares = None
     if breathed and breathed["better"] is not None and breathed["worse"] is not None:
