@@ -209,9 +209,8 @@ def _drive(config: RunConfig, supervision: Supervision, planner: Planner | None)
         drop_days_cut_short(store, config)
         store.meta.phase = Phase.DONE if is_done else Phase.STOPPED
         add_event(store, EventKind.END, "Every day is driven." if is_done else "Stopped.")
-    return write_results(
-        RunFolder(folder.path)
-    )  # A new one, as a reload may have changed what this one has read.
+    # A new one, as a reload may have changed what this one has read.
+    return write_results(RunFolder(folder.path))
 
 
 def _drive_with_inner_runs(config: RunConfig, supervision: Supervision, planner: Planner | None) -> bool:

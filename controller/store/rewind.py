@@ -6,6 +6,7 @@ from controller.store.nox_log import drop_intervals
 from controller.store.policies import Origin, PolicyState
 
 BEFORE_ANY_TIME = -1e18
+# Their rows have a day and a time.
 EVENT_TABLES = (
     "incidents",
     "reroutes",
@@ -13,7 +14,7 @@ EVENT_TABLES = (
     "discards",
     "rides",
     "taxi_work",
-)  # With a day and a time.
+)
 
 
 def rewind_unfinished_days(store: Store) -> None:
