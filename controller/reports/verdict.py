@@ -155,6 +155,8 @@ def verdict_on(evidence: Evidence) -> Verdict:
         )
     if shares and shares.worse >= NEGLIGIBLE:
         costs.insert(0, f"{percent_text(shares.worse)} of residents breathe over a tenth more.")
+    if evidence.noise and evidence.noise["quieter"] >= NEGLIGIBLE:
+        gains.append(f"For {percent_text(evidence.noise['quieter'])}, home gets over 3 dB quieter.")
     if evidence.noise and evidence.noise["louder"] >= NEGLIGIBLE:
         costs.append(f"For {percent_text(evidence.noise['louder'])}, home gets over 3 dB louder.")
     teleports, usual_teleports = evidence.teleports

@@ -142,6 +142,7 @@ def test_electric_cars_are_steered_for_particles_and_the_verdict_and_report_spea
     assert summary["nox"]["total"] == 0 and summary["detour"]["max"] <= 1.5
     assert summary["noise"]["quieter"] > 0.9 and summary["noise"]["louder"] < 0.1
     assert "less PM2.5 from traffic" in summary["verdict"] and "NOx" not in summary["verdict"]
+    assert "3 dB quieter" in summary["verdict"]
     assert "Where is the PM2.5 emitted?" in api.open_run(tmp_path / "run").report().read_text(
         encoding="utf-8"
     )
