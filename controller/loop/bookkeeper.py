@@ -33,9 +33,8 @@ class Bookkeeper:
         self.insertions = insertions
         self.under_way: dict[str, VehicleKey] = {}
         self.steered: dict[str, UnderWay] = {}
-        self.divertible: dict[
-            str, EdgePath
-        ] = {}  # Those who may be sent round a jam, with their whole routes.
+        # Those who may be sent round a jam, with their whole routes.
+        self.divertible: dict[str, EdgePath] = {}
         self.meter = meter
         self._passages = passages
 

@@ -20,9 +20,8 @@ from scenarios.roads.road_graph import EdgePath
 HORIZON_M = 800.0  # A jam further ahead may well have cleared, and those who come later can still go round.
 MAX_AT_ONCE = 40  # The most vehicles that are tried at one look for jams.
 CLOSURE_TRIES = 4  # A way round may be closed too, which only shows when SUMO is asked.
-ROUTED_TOGETHER = (
-    8  # Each such group makes its new roads dearer for the next, which needs the network priced anew.
-)
+# Each such group makes its new roads dearer for the next, which needs the network priced anew.
+ROUTED_TOGETHER = 8
 
 
 class _Seeker(NamedTuple):

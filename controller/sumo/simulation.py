@@ -62,9 +62,8 @@ class Simulation:
         self._refusal = refusal
         self.is_in_process = is_in_process  # A call then costs a microsecond, and over a socket fifty.
         self.added_count = 0  # How many of the vehicles that SUMO counts as loaded we have added.
-        self.possible_devices: Container[str] | None = (
-            None  # Where the files tell that, SUMO need not be asked.
-        )
+        # Where the files tell that, SUMO need not be asked.
+        self.possible_devices: Container[str] | None = None
         self.errors = (refusal, fatal)
         self._route_ids = set(api.route.getIDList())
         self.is_mesoscopic = self.option("mesosim") == "true"
