@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from policies.aims.parameters import AimParameters
-from policies.assignment.parameters import Parameters, SearchParameters
+from policies.assignment.parameters import Parameters
 from policies.balanced.planner import plan_balanced
 from policies.options import PlanOptions
 from policies.policy_file.days import day_from_json, day_to_json
@@ -115,11 +115,7 @@ def test_however_an_allowance_is_spent_the_mean_keeps_its_limit(shares, limit):
 def day_with_a_peak():
     depart_s = np.append(np.linspace(0, 36_000, 40), np.linspace(36_000, 38_000, 600))
     day = measured(trips(DIAGONAL, 640), depart_s=depart_s)
-    stored = day_to_json(
-        plan_balanced(
-            problem_after(day, spread=0), Parameters(search=SearchParameters(free_step_vc_ratio=9))
-        ).days[0]
-    )
+    stored = day_to_json(plan_balanced(problem_after(day, spread=0)).days[0])
     return day_from_json(json.loads(stored), NETWORK)
 
 
