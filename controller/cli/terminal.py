@@ -26,6 +26,7 @@ LOG_LINE_S = 15.0
 NOTICEABLE_S = 2.0
 MAX_SHOWN_IN_SECONDS = 100  # A longer wait is shown in minutes.
 HOTTEST_SHOWN = 3
+HOTTEST_EVERY_S = 5.0  # On a large map, finding them takes a good part of a second.
 BAR_WIDTH = 14
 
 
@@ -70,6 +71,7 @@ class Progress:
         self._read_at: dict[str, float] = {}
         self._last_line: dict[str, tuple[int | None, float]] = {}  # Its day, and when it was printed.
         self._panels: dict[str, Table] = {}
+        self._hottest: dict[str, tuple[int | None, float, list[HotSpot]]] = {}  # With their day, and when.
 
         self._task_printed_at: dict[Task, float] = {}
 
@@ -82,10 +84,17 @@ class Progress:
             self._read_at[prefix] = now
             status = read_status(store)
             if self._live:
-                self._panels[prefix] = _panel(prefix, status, _hottest(folder, store, status))
+                self._panels[prefix] = _panel(prefix, status, self._recent_hottest(prefix, folder, store, status))
             elif status.departed and self._is_line_due(prefix, status.day, now):
                 self._last_line[prefix] = status.day, now
                 console.print(_plain_line(prefix, status, _hottest(folder, store, status)))
+
+    def _recent_hottest(self, prefix: str, folder: RunFolder, store: Store, status: Status) -> list[HotSpot]:
+        day, found_at, spots = self._hottest.get(prefix, (None, 0.0, []))
+        if not spots or day != status.day or time.monotonic() > found_at + HOTTEST_EVERY_S:
+            spots = _hottest(folder, store, status)
+            self._hottest[prefix] = status.day, time.monotonic(), spots
+        return spots
 
     def _is_line_due(self, prefix: str, day: int | None, now: float) -> bool:
         last_day, printed_at = self._last_line.get(prefix, (None, 0.0))

@@ -60,7 +60,9 @@ class Barriers:
         for key in self._limits:
             with suppress(ValueError):
                 no_entry |= self._over_limit(key, float(parameter(key)))
-        return self._shared(frozenset(closed.wholly | no_entry.difference(own_route)))
+        if no_entry:
+            no_entry.difference_update(own_route)
+        return self._shared(frozenset(closed.wholly | no_entry))
 
     def signs_for(self, parking_areas: Collection[str]) -> set[str]:
         """The edges on which a driver bound for one of these parking areas may be sent to another."""

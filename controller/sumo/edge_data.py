@@ -156,13 +156,14 @@ class EdgeDataTail:
 
 
 def _whole_table(body: str) -> tuple[list[str], Floats] | None:
-    """The edges' ids and values, if each has just our attributes. That is read five times as fast."""
-    parts = body.split('"')
-    stride = 2 * (1 + len(ATTRIBUTES))
-    names = [name.strip() for name in parts[2:stride:2]]
-    if len(parts) != stride * body.count("<edge ") + 1 or names != [f"{name}=" for name in ATTRIBUTES]:
+    """The edges' ids and values, if each has a line with just our attributes. That is read ten times as fast."""
+    lines = body.strip().split("\n")
+    field_count = 2 * (1 + len(ATTRIBUTES))  # Between quotes: a name, a value, a name, and so on.
+    names = [name.strip() for name in lines[0].split('"')[2:field_count:2]]
+    if body.count('"') != field_count * len(lines) or names != [f"{name}=" for name in ATTRIBUTES]:
         return None
-    return parts[1::stride], np.array([list(map(float, parts[at::stride])) for at in range(3, stride, 2)]).T
+    values = np.loadtxt(lines, delimiter='"', comments=None, usecols=range(3, field_count, 2), ndmin=2)
+    return [line.split('"', 2)[1] for line in lines], values
 
 
 def _any_table(body: str) -> tuple[list[str], Floats]:

@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
+from xml.sax.saxutils import unescape
 
 import numpy as np
 
@@ -138,7 +139,8 @@ class _Elements:
                 id=edge_id,
                 from_junction=values["from"],
                 to_junction=values["to"],
-                street_name=values.get("name", ""),
+                # netconvert escapes the names of an OpenStreetMap file once too often.
+                street_name=unescape(values.get("name", ""), {"&apos;": "'", "&quot;": '"'}),
                 lanes=self._lanes,
                 type=values.get("type", ""),
                 limits=self._limits,

@@ -1,5 +1,6 @@
 import gzip
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -113,3 +114,11 @@ def test_a_terminal_is_a_junction_edge_zone_street_or_position(town):
         sources(Around(lat, lon))
     with pytest.raises(InputError, match='Did you mean "Top Road"'):
         sources(Named("Top Raod", "street"))
+
+
+def test_a_street_name_that_netconvert_escaped_twice_is_read_as_on_the_map(town, tmp_path):
+    text = town.read_text()
+    named = re.sub(r' name="[^"]*"', ' name="Ta&amp;apos; Xbiex &amp;amp; Sons &amp; &amp;copy"', text)
+    assert named != text
+    (tmp_path / "named.net.xml").write_text(named)
+    assert set(parse_network(tmp_path / "named.net.xml").street_names) - {""} == {"Ta' Xbiex & Sons & &copy"}
