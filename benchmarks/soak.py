@@ -1,11 +1,12 @@
 """A year of daily switches in one service, with `balanced` on a small town: python -m benchmarks.soak [DAYS]
 
-Its days are ten minutes of traffic each, on the simulated clock, in one SUMO that never restarts.
+Its days are ten minutes of traffic each, on the simulated clock, from flows that never end.
 """
 
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -62,6 +63,10 @@ def take_reading(folder: RunFolder, controller: psutil.Process) -> Reading:
     return Reading(status.day or 0, status.departed, memory_mb, disk_bytes(folder.path) / 1e6)
 
 
+def is_driving(folder: RunFolder) -> bool:
+    return (folder.sumo / "heartbeat-worker").exists()
+
+
 def soak(routes: Path, folder: RunFolder, days: int) -> list[Reading]:
     command = [*FLOWROTA, "serve", "builtin:town", "--out", str(folder.path), "--port", "0"]
     for setting in (
@@ -80,8 +85,11 @@ def soak(routes: Path, folder: RunFolder, days: int) -> list[Reading]:
                 raise SystemExit(
                     f"The service ended early:\n{(folder.path / 'controller.log').read_text()[-2000:]}"
                 )
-            if (folder.sumo / "heartbeat-worker").exists():
-                readings.append(take_reading(folder, psutil.Process(service.pid)))
+            # While SUMO starts again it has no heartbeat, and has yet to take all of its memory.
+            with suppress(psutil.Error):
+                reading = take_reading(folder, psutil.Process(service.pid)) if is_driving(folder) else None
+                if reading and is_driving(folder) and "SUMO" in reading.memory_mb:
+                    readings.append(reading)
         flowrota("ctl", folder.path, "stop")
     return [*readings, readings[-1]._replace(disk_mb=disk_bytes(folder.path) / 1e6)]
 
@@ -115,3 +123,5 @@ if __name__ == "__main__":
     with TemporaryDirectory() as scratch:
         run = RunFolder(Path(scratch, "run"))
         print_readings(soak(write_scenario(Path(scratch)), run, int(sys.argv[1]) if sys.argv[1:] else 365))
+        with run.store() as finished:
+            print(f"It has forgotten its first {finished.meta.forgotten.days} days.")

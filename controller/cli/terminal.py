@@ -84,7 +84,9 @@ class Progress:
             self._read_at[prefix] = now
             status = read_status(store)
             if self._live:
-                self._panels[prefix] = _panel(prefix, status, self._recent_hottest(prefix, folder, store, status))
+                self._panels[prefix] = _panel(
+                    prefix, status, self._recent_hottest(prefix, folder, store, status)
+                )
             elif status.departed and self._is_line_due(prefix, status.day, now):
                 self._last_line[prefix] = status.day, now
                 console.print(_plain_line(prefix, status, _hottest(folder, store, status)))

@@ -7,13 +7,17 @@ from typing import Protocol, TypeVar
 
 from controller.config.run_config import RunConfig
 from controller.store.database import Store
+from controller.store.events import EventKind, add_event
 from controller.store.meta import Checkpoint
 from controller.store.retention import tidy_log
+from controller.sumo.saved_state import dead_routes
 from controller.sumo.simulation import Simulation
+from scenarios.file_formats.xml_stream import read_tree
 from scenarios.support.errors import FlowrotaError
 from scenarios.support.files import replacing
 
 _PATTERN = "*checkpoint-*.xml.gz"
+MAX_DEAD_ROUTES = 2000  # About a megabyte of SUMO's memory.
 
 
 class Resumable(Protocol):
@@ -40,8 +44,13 @@ class Checkpoints:
         self._parts: list[Resumable] = []
         self._saved_at = time.monotonic()
         self._saved_day = self._resumed_from.day if self._resumed_from else 0
-        # So that a restart does not repeat a switch that has been announced, and a bound is looked at each day.
-        self._saves_each_day = config.is_on_the_wall_clock or config.settings.log.max_size is not None
+        settings = config.settings
+        self._may_renew_sumo = settings.schedule.days == "endless" and owns_sumo and not settings.sumo.gui
+        # So that a restart does not repeat a switch that has been announced, and what grows is looked at each day.
+        self._saves_each_day = (
+            config.is_on_the_wall_clock or settings.log.max_size is not None or self._may_renew_sumo
+        )
+        self.wants_new_sumo = False  # Only one that goes on from the checkpoint is rid of the dead routes.
 
     @property
     def is_resumed(self) -> bool:
@@ -60,12 +69,21 @@ class Checkpoints:
         if not (self._is_on and is_due):
             return
         if self._owns_sumo:
-            self._save(day)
+            file = self._save(day)
+            if is_new_day and self._may_renew_sumo:
+                self._renew_sumo_if_due(file)
         tidy_log(self._store, day, self._simulation.now_s)
         self._saved_day = day
         self._saved_at = time.monotonic()
 
-    def _save(self, day: int) -> None:
+    def _renew_sumo_if_due(self, state: Path) -> None:
+        count = len(dead_routes(read_tree(state)))
+        if count >= MAX_DEAD_ROUTES:
+            self.wants_new_sumo = True
+            message = f"SUMO starts again from its checkpoint, to free {count:,} routes that nobody drives."
+            add_event(self._store, EventKind.UPKEEP, message)
+
+    def _save(self, day: int) -> Path:
         checkpoint = Checkpoint(self._save_sumo_state().name, self._simulation.now_s, day)
         for part in self._parts:
             checkpoint = part.saved_into(checkpoint)
@@ -76,6 +94,7 @@ class Checkpoints:
         for file in Path().glob(_PATTERN):
             if file.name not in kept:
                 file.unlink()
+        return Path(checkpoint.file)
 
     def _save_sumo_state(self) -> Path:
         file = Path(f"checkpoint-{round(self._simulation.now_s * 1000)}.xml.gz")

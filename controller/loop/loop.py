@@ -34,14 +34,14 @@ class Loop:
     roads_may_close: bool
 
     def drive(self) -> bool:
-        """Run to the end and return True, or to an operator's stop and return False."""
+        """Run to the end and return True, or to a checkpoint from which another SUMO may go on."""
         while True:
             self.before_step()
             self.simulation.step()
             if self.after_step():
                 if self.ending.is_over(self.days.end_s):
                     return True
-                if self.operator.wants_stop:
+                if self.operator.wants_stop or self.checkpoints.wants_new_sumo:
                     return False
 
     def before_step(self) -> None:

@@ -1,5 +1,6 @@
 """Make the policies that the rota asks for, in the background."""
 
+import gc
 import threading
 import time
 import traceback
@@ -85,6 +86,8 @@ class Planning:
                 if wanted := wanted_policies(store):
                     oldest = wanted[0]
                     self._answer(store, oldest.policy, oldest.first_day)
+                    if oldest.first_day:
+                        gc.collect()  # A plan's routers lie in cycles, of which Python would keep months.
 
     def _answer(self, store: Store, number: int, first_day: int) -> None:
         """Read or make the policy that is wanted under this number, and store it."""

@@ -22,12 +22,16 @@ class Store:
     def __init__(self, path: Path, *, writable: bool = False, owner: str | None = None) -> None:
         """A writer that gives its `owner` token stops as soon as another controller takes the run over."""
         self.path = path
-        self.meta = Meta(self)
         self._owner = owner
         try:
             self._open(writable=writable)
         except sqlite3.DatabaseError as error:
             raise InputError(f"{path}: cannot be opened as a run's store: {error}.") from None
+
+    @property
+    def meta(self) -> Meta:
+        """Made anew each time. Kept here it would make a cycle, and closed stores would pile up in a service."""
+        return Meta(self)
 
     def _open(self, *, writable: bool) -> None:
         self._connect("mode=rw" if writable else "mode=ro")

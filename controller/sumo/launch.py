@@ -34,6 +34,8 @@ def launch_for(
     config: RunConfig, folder: Path, tag: str, seed: int, state: SavedState | None = None
 ) -> Launch:
     """Write the files that the process needs into `folder`. A `tag` goes in front of every output's name."""
+    if state:
+        _remove_own_inputs(folder)
     options = _options_for(config, folder, tag, seed, state)
     options["additional-files"] = _with_own_additional(config, options, folder / f"{tag}{_ADDITIONAL}")
 
@@ -51,6 +53,13 @@ def launch_for(
     unwanted = _unwanted_options(config.scenario, is_resumed=state is not None)
     wanted = {name: value for name, value in options.items() if value and name not in unwanted}
     return Launch([program, *command_line(wanted)], pattern)
+
+
+def _remove_own_inputs(folder: Path) -> None:
+    """Those that we wrote for the SUMO before this one."""
+    for pattern in (f"*{_ADDITIONAL}", *(f"*{option}-[0-9]*.xml" for option in _XML_INPUTS)):
+        for file in folder.glob(pattern):
+            file.unlink()
 
 
 def logging_options(config: RunConfig, folder: Path) -> list[str]:

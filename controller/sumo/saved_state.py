@@ -1,5 +1,6 @@
-"""Mend what SUMO 1.28 gets wrong when it goes on from a saved state, which would strand passengers for good."""
+"""Mend what SUMO 1.28 gets wrong in a saved state: it would strand passengers for good, and keep dead routes."""
 
+import re
 import xml.etree.ElementTree as ET
 from pathlib import Path
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from scenarios.support.files import write_text
 
 _NOT_DEPARTED = "9223372036854774807"
 _MS_PER_S = 1000
+_OWN_ROUTE = re.compile(r"!(.+)!var#\d+")  # With the vehicle's id.
 # Places in the words of a `state` attribute.
 _VEHICLE_DEPARTURE = 1
 _STAGE_BEGIN_MS = 2
@@ -30,13 +32,28 @@ def mended(state: SavedState, copy: Path) -> SavedState:
     boarded = [
         (vehicle, since_s) for vehicle in vehicles if (since_s := _boarded_since_s(root, vehicle)) is not None
     ]
-    if not boarded:
+    dead = dead_routes(root)
+    if not boarded and not dead:
         return state
+    root[:] = [element for element in root if element not in dead]
     # SUMO would wait for somebody to get in again, and never insert them.
     for vehicle, since_s in boarded:
         vehicle.set("depart", str(since_s))
     write_text(copy, ET.tostring(root, encoding="unicode"))
     return state._replace(file=copy)
+
+
+def dead_routes(state: ET.Element) -> set[ET.Element]:
+    """The own routes of vehicles that have left. SUMO frees none of them while the vehicle's flow goes on."""
+    vehicles = {vehicle.get("id") for vehicle in state.iter("vehicle")}
+    in_use = {element.get("route") for element in state.iter()}
+    return {
+        route
+        for route in state.findall("route")
+        if (own := _OWN_ROUTE.fullmatch(route.get("id", "")))
+        and own[1] not in vehicles
+        and own[0] not in in_use
+    }
 
 
 def _is_leaving_taxi(vehicle: ET.Element) -> bool:

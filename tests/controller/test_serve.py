@@ -1,5 +1,6 @@
 """`flowrota serve`, as an operator and a supervisor use it."""
 
+import gzip
 import json
 import os
 import select
@@ -85,6 +86,31 @@ def test_the_same_command_goes_on_after_each_kill_and_after_a_full_disk(town, tm
     assert log_of(run).count("start: Going on") == 4 and log_of(run).count("ERROR failure") == 1
     assert lines[-1].endswith("end: Stopped.") and lines[-1] in printed
     assert "another controller" not in log_of(run)
+
+
+def test_sumo_is_renewed_before_the_routes_of_endless_flows_pile_up(town, tmp_path):
+    trips = "".join(
+        f"<flow id='{row}' from='{row}0{row}1' to='{row}2{row}3' begin='0' end='1e7' period='10'/>"
+        for row in "ABCD"
+    )
+    scenario = write_scenario(tmp_path, town, trips)
+    run = tmp_path / "run"
+    settings = ["policy.planner=none", "schedule.clock=simulated", "schedule.day=1800", "log.interval=300"]
+    with serving(scenario, run, *(word for setting in settings for word in ("--set", setting))) as service:
+        wait_for(lambda: log_of(run).count("SUMO starts again") >= 2 and logged_until_s(run) > 7 * 1800)
+        service.terminate()
+        service.stdout.read()
+        assert service.wait() == 0
+
+    spans = query(run, "SELECT begin_s, end_s FROM intervals ORDER BY begin_s")
+    assert spans[0][0] == 0 and all(before[1] == after[0] for before, after in pairwise(spans))
+    numbers = sorted(int(name[2:]) for (name,) in query(run, "SELECT id FROM vehicles WHERE id LIKE 'A.%'"))
+    assert numbers == list(range(len(numbers))) and len(numbers) >= 7 * 180
+    assert query(run, "SELECT id FROM vehicles WHERE arrive_s IS NULL AND depart_s < ?", 6 * 1800) == []
+    # Each day leaves 720 routes, and those of three days are enough for a renewal.
+    for checkpoint in (run / "sumo").glob("checkpoint-*"):
+        assert gzip.decompress(checkpoint.read_bytes()).count(b"<route ") < 2400
+    assert len(list((run / "sumo").glob("*flowrota.add.xml"))) == 1
 
 
 def test_a_good_file_is_reloaded_at_the_next_switch_and_a_bad_one_is_refused(town, tmp_path):
