@@ -139,13 +139,28 @@ class PathChooser:
             if not limit + DETOUR_ROUNDING < own_choice.detour <= (own_choice.limit or 0) + DETOUR_ROUNDING:
                 yield _Offer(_assignment(Outcome.PLANNED, own_choice))
             return
+        for choice, offer in self._shared(journey, period):
+            if not choice.driver or choice.detour <= limit:
+                yield offer
+
+    @cached_property
+    def _shared(self) -> Callable[[Journey, int], list[tuple[Choice, _Offer]]]:
+        return lru_cache(maxsize=4096)(self._look_up_shared)
+
+    def _look_up_shared(self, journey: Journey, period: int) -> list[tuple[Choice, _Offer]]:
+        """A path that many drivers have is offered once, with a share for each of them."""
         choices = self._choices(journey)
-        takes_turns = len(choices) > 1
+        numbers: dict[EdgePath | int, list[int]] = {}
         for number, choice in enumerate(choices):
-            if not choice.driver or (choice.period == period and choice.detour <= limit):
-                # The key leaves out the journey's last field, its barred edges.
-                use_key = f"{number} {journey[:-1]}" if takes_turns else _NOT_COUNTED
-                yield _Offer(_assignment(Outcome.PLANNED, choice), use_key)
+            if not choice.driver or choice.period == period:
+                numbers.setdefault(choice.path if choice.driver else number, []).append(number)
+        shared = []
+        for first, *others in numbers.values():
+            # The key leaves out the journey's last field, its barred edges.
+            use_key = f"{first} {journey[:-1]}" if len(choices) > 1 else _NOT_COUNTED
+            offer = _Offer(_assignment(Outcome.PLANNED, choices[first]), use_key, share=1 + len(others))
+            shared.append((choices[first], offer))
+        return shared
 
     @cached_property
     def _own_choice(self) -> Callable[[Journey, str], Choice | None]:

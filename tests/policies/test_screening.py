@@ -5,7 +5,7 @@ import pytest
 
 from policies.assignment.outlook import outlooks
 from policies.mcmc.planner import plan_mcmc
-from policies.policy import Day, Policy
+from policies.policy import Choice, Day, Policy
 from policies.steering.chooser import PathChooser
 from scenarios.corridors import Waves
 from scenarios.roads.journey import Journey
@@ -54,6 +54,17 @@ def test_a_flows_own_vehicles_are_shared_by_what_each_path_can_carry():
         return sum(chooser.choose(journey, lambda _: True, "", 0).path == through for _ in range(110))
 
     assert (through_the_middle(), through_the_middle(shares_by_capacity=True)) == (55, 10)
+
+
+def test_unexpected_drivers_share_the_planned_paths_as_the_planned_drivers_do():
+    through = ("A2B2", "B2C2", "C2D2", "D2E2")
+    around = ("A2B2", "B2B1", "B1C1", "C1D1", "D1D2", "D2E2")
+    journey = Journey("passenger", "", "A2B2", (), ("D2E2",))
+    choices = [Choice(through if number % 4 else around, 1.0, f"driver{number}") for number in range(400)]
+    chooser = PathChooser(GRID, [], Day("x", {}, {journey: choices}), 1.5, float, frozenset)
+    paths = [chooser.choose(journey, lambda _: True, "stranger", 0).path for _ in range(40)]
+    assert (paths.count(through), paths.count(around)) == (30, 10)
+    assert len(chooser.uses) == 2  # One count for each path, however many drivers have it.
 
 
 def test_a_trip_that_the_flow_would_only_harm_keeps_its_route():
