@@ -61,7 +61,7 @@ def test_unexpected_drivers_share_the_planned_paths_as_the_planned_drivers_do():
     around = ("A2B2", "B2B1", "B1C1", "C1D1", "D1D2", "D2E2")
     journey = Journey("passenger", "", "A2B2", (), ("D2E2",))
     choices = [Choice(through if number % 4 else around, 1.0, f"driver{number}") for number in range(400)]
-    chooser = PathChooser(GRID, [], Day("x", {}, {journey: choices}), 1.5, float, frozenset)
+    chooser = PathChooser(GRID, [], Day("x", journeys={journey: choices}), 1.5, float, frozenset)
     paths = [chooser.choose(journey, lambda _: True, "stranger", 0).path for _ in range(40)]
     assert (paths.count(through), paths.count(around)) == (30, 10)
     assert len(chooser.uses) == 2  # One count for each path, however many drivers have it.
