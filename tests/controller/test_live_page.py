@@ -2,11 +2,12 @@ import json
 import re
 from http.client import HTTPConnection
 
+import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.cities import SCRIPT_STREET
-from tests.driving import flowrota, logged_nox, query, started, wait_for, wave_settings
+from tests.driving import flowrota, logged_nox, query, started, summary_of, wait_for, wave_settings
 
 ENDLESS = {"day": "4 min", "clock": "wall", "speed": 120, "days": "endless"}
 
@@ -59,6 +60,28 @@ def test_the_map_changes_during_a_live_run_and_names_stay_text(town, tmp_path, b
             wait_for(lambda before=before: picture() != before, 20)
         browser.get("about:blank")
     wait_for(lambda: get(port, "/health")[0] is None)
+
+
+def test_the_page_shows_the_change_at_homes_and_says_when_its_server_has_gone(tmp_path, browser):
+    def text_of(name):
+        return browser.execute_script(f"return document.getElementById('{name}').textContent")
+
+    flowrota("run", "builtin:town", "--days", 1, "--set", "policy.control_days=1", "--out", tmp_path / "run")
+    with started("watch", tmp_path / "run") as server:
+        port = port_of(server)
+        wait_for(lambda: get(port, "/health")[0] == 200)
+        homes = json.loads(get(port, "/api/exposure/homes")[1])
+        browser.get(f"http://127.0.0.1:{port}/")
+        wait_for(lambda: text_of("legend").startswith("Change in NOx at homes"))
+        assert not browser.find_element("id", "gone").is_displayed()
+    wait_for(lambda: browser.find_element("id", "gone").is_displayed())
+    assert "flowrota watch" in text_of("gone") and text_of("legend").startswith("Change in NOx at homes")
+    browser.get("about:blank")
+
+    summary = summary_of(tmp_path / "run")
+    for key, figures in (("ug_m3", summary), ("before_ug_m3", summary["rehearsal"])):
+        mean = np.average(homes[key], weights=homes["residents"])
+        assert mean == pytest.approx(figures["exposure"]["mean"], rel=0.01)
 
 
 def test_watch_serves_json_health_and_metrics_and_only_reads(town, tmp_path):
