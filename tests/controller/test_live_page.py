@@ -77,6 +77,7 @@ def test_the_page_shows_the_change_at_homes_and_says_when_its_server_has_gone(tm
     wait_for(lambda: browser.find_element("id", "gone").is_displayed())
     assert "flowrota watch" in text_of("gone") and text_of("legend").startswith("Change in NOx at homes")
     browser.get("about:blank")
+    assert {entry["source"] for entry in browser.get_log("browser")} == {"network"}
 
     summary = summary_of(tmp_path / "run")
     for key, figures in (("ug_m3", summary), ("before_ug_m3", summary["rehearsal"])):
