@@ -1,10 +1,13 @@
 import os
+from multiprocessing import forkserver
 
 import pytest
 from hypothesis import settings
 from matplotlib.figure import Figure
 
+from controller.child_process import FORKS_DAYS
 from tests.cities import build_town
+from tests.forked_worker import ForkedWorker
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -15,6 +18,16 @@ def own_cache(tmp_path_factory):
     os.environ["FLOWROTA_CACHE"] = str(tmp_path_factory.mktemp("cache"))
     # Its idle threads cost each started process a fifth of a second.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def forked_workers(own_cache):
+    """Only for runs inside the test's process. A command in a process of its own starts real workers."""
+    with pytest.MonkeyPatch.context() as patch:
+        if FORKS_DAYS:
+            forkserver.ensure_running()  # While the working folder is still that of the tests' package.
+            patch.setattr("controller.run.worker.start_module", ForkedWorker)
+        yield
 
 
 @pytest.fixture(scope="session")
