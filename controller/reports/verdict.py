@@ -240,6 +240,11 @@ def _findings(evidence: Evidence) -> tuple[list[Finding], list[Finding]]:
     others += found(own("sites_breathed"), "Sites", "People at the sensitive sites breathe {}.") or found(
         "sites", "Sites", "Traffic emits {} NOx near the sensitive sites."
     )
+    # Where residents are known a fall there adds nothing, but a rise is traffic that people will notice.
+    on_side_streets = found(
+        "residential_nox_mg", "Side streets", "Traffic emits {} NOx on residential streets."
+    )
+    others += [finding for finding in on_side_streets if finding.sign > 0]
     for other in POLLUTANTS.values():
         if other != pollutant:
             others += found(figure_name("mean", other), other.label, f"Residents breathe {{}} {other.label}.")

@@ -40,6 +40,7 @@ def verdict(shares=NOBODY, teleports=(0, 0), **changes):
         ),
         ({"top5": (-0.2,), "shares": Shares(0.5, 0.07)}, "helps at a cost", "pays: 7.0% of residents"),
         ({"top5": (-0.2,), "sites_breathed": (0.2,)}, "helps at a cost", "sensitive sites breathe 20% more"),
+        ({"top5": (-0.2,), "residential_nox_mg": (0.8,)}, "helps at a cost", "80% more NOx on residential"),
         ({"top5": (-0.2,), "sites": (-0.3,)}, "helps", "30% less NOx near the sensitive sites"),
         ({"top5": (-0.2, -0.5, 0.1), "mean": (-0.1, -0.3, 0.1)}, "no clear change", "-50.0% to +10.0%"),
         ({"top5": (-0.02,), "mean": (0.02,)}, "no clear change", "How sure: So far."),
