@@ -61,6 +61,9 @@ def shown_path(folder: RunFolder) -> Path:
 
 
 def resume_command(folder: RunFolder) -> str:
+    with suppress(FlowrotaError), explained(), folder.store() as store:
+        if store.meta.source.get("is_service"):  # `resume` would go on without the server.
+            return "give the same `flowrota serve` command again, or start its unit"
     return f"flowrota resume {shlex.quote(str(shown_path(folder)))}"
 
 

@@ -58,7 +58,7 @@ def take_over(folder: RunFolder, config: RunConfig) -> None:
         has_begun = latest_day(store) is not None
         if not store.meta.is_driven:
             rewind_for_restart(store, config)
-        add_event(store, EventKind.START, _start_in_words(store, config, has_begun))
+            add_event(store, EventKind.START, _start_in_words(store, config, has_begun))
 
 
 def _start_in_words(store: Store, config: RunConfig, has_begun: bool) -> str:

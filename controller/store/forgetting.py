@@ -7,7 +7,7 @@ from pathlib import Path
 from controller.store.database import Store
 from controller.store.days import day_rows
 from controller.store.events import EventKind, add_event
-from controller.store.incidents import IncidentKind, warn
+from controller.store.incidents import IncidentKind, warn, withdraw_warnings
 from controller.store.meta import Forgotten
 from controller.store.policies import PolicyState, plan_json
 from controller.store.rewind import EVENT_TABLES
@@ -15,6 +15,7 @@ from controller.store.rewind import EVENT_TABLES
 # For what comes and goes between two looks: the store's journal, SUMO's edge data and the logs.
 RESERVED_BYTES = 30_000_000
 _BLOCK_BYTES = 512  # The unit of st_blocks.
+_TOO_LARGE = "The run folder has passed log.max_size"
 _BARRED_EDGES = "json_extract(body, '$[5]')"
 
 
@@ -44,17 +45,14 @@ def keep_within(store: Store, max_bytes: int, rotation_days: int) -> None:
         _forget_days_before(store, first_kept)
         for row in rows[: first_kept - rows[0].day]:
             _remove_files_of(folder / "sumo", row.day)
-        if (
-            disk_bytes(folder) > max_bytes
-        ):  # The file never shrinks by itself, as after a lower bound is reloaded.
+        # The file never shrinks by itself, as after a lower bound is reloaded.
+        if disk_bytes(folder) > max_bytes:
             store.compact()
     if disk_bytes(folder) > max_bytes:
-        warn(
-            store,
-            0,
-            f"The run folder has passed log.max_size, {max_bytes / 1e6:,.0f} MB, with no day left to forget. "
-            "Raise it, or ask SUMO for fewer outputs.",
-        )
+        remedy = "Raise it, or ask SUMO for fewer outputs."
+        warn(store, 0, f"{_TOO_LARGE}, {max_bytes / 1e6:,.0f} MB, with no day left to forget. {remedy}")
+    else:
+        withdraw_warnings(store, _TOO_LARGE)
 
 
 def _used_bytes(store: Store) -> int:
@@ -77,9 +75,8 @@ def _forget_days_before(store: Store, day: int) -> None:
         )
         for table in (*EVENT_TABLES, "intervals", "totals", "vehicles"):
             store.execute(f"DELETE FROM {table} WHERE day < ?", day)
-        store.execute(
-            "DELETE FROM warnings WHERE day > 0 AND day < ?", day
-        )  # Day 0 has those of the whole run.
+        # Day 0 has those of the whole run.
+        store.execute("DELETE FROM warnings WHERE day > 0 AND day < ?", day)
         store.execute("DELETE FROM commands WHERE done")
         _drop_unused_policies(store, day)
         _drop_unused_texts(store)

@@ -51,6 +51,11 @@ def warn(store: Store, day: int, message: str) -> None:
             add_event(store, EventKind.WARNING, message)
 
 
+def withdraw_warnings(store: Store, beginning: str) -> None:
+    """Those whose cause has gone. The log keeps them."""
+    store.execute("DELETE FROM warnings WHERE instr(message, ?) = 1", beginning)
+
+
 def latest_warnings(store: Store, count: int = -1) -> list[str]:
     """The last `count` warnings, newest first. By default all of them."""
     rows = store.rows("SELECT message FROM warnings ORDER BY rowid DESC LIMIT ?", count)

@@ -148,7 +148,7 @@ def test_a_good_file_is_reloaded_at_the_next_switch_and_a_bad_one_is_refused(tow
         flowrota("ctl", run, "switch")
         wait_for(lambda: outcomes(3))
         assert "as they were" in flowrota("ctl", run, "reload")
-        flowrota("ctl", run, "stop")
+        assert "the same `flowrota serve` command" in flowrota("ctl", run, "stop")
         assert service.wait() == 0
     assert (outcomes(0), outcomes(1)) == ({"priced"}, {"outside the fleet"})
     assert query(run, "SELECT first_day, setting, old, new FROM reloads") == [

@@ -73,6 +73,8 @@ def test_the_last_rotation_is_never_forgotten(long_run, tmp_path):
     with run.store(writable=True) as store:
         forgetting.keep_within(store, 1000, rotation_days=2)
         assert "no day left to forget" in read_status(store).warnings[0]
+        forgetting.keep_within(store, 10**9, rotation_days=2)
+        assert not any("no day left to forget" in warning for warning in read_status(store).warnings)
     assert query(run.path, "SELECT DISTINCT day FROM vehicles") == [(DAYS - 3,), (DAYS - 2,), (DAYS - 1,)]
 
 
