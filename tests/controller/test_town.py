@@ -40,7 +40,7 @@ def write_map(file):
     for line in range(4):
         way([(line, y) for y in range(3)], highway="residential", name=f"Avenue {line}", maxspeed=30)
     for y in (0, 2):
-        way([(x, y) for x in range(4)], highway="residential", name=f"Lane {y}", maxspeed=30)
+        way([(x, y) for x in range(4)], highway="residential", name=f"Allée {y}", maxspeed=30)
     for x, y in product((0.3, 0.6, 1.3, 1.6), (0.05, 1.85)):
         block(x, y, 0.1, building="apartments")
     block(3.05, 0.4, 0.2, building="office")
@@ -49,7 +49,7 @@ def write_map(file):
     points = "".join(
         '<node id="{}" lon="{:.7f}" lat="{:.7f}"/>'.format(n, *place(*xy)) for xy, n in nodes.items()
     )
-    file.write_text(f"<osm>{points}{''.join(ways)}</osm>")
+    file.write_text(f"<osm>{points}{''.join(ways)}</osm>", encoding="utf-8")
 
 
 @pytest.fixture(scope="module")
@@ -153,3 +153,9 @@ def test_counts_that_cannot_be_understood_are_refused(made, tmp_path, table, cau
     (tmp_path / "counts.csv").write_text(table)
     with pytest.raises(InputError, match=cause):
         read_counts(tmp_path / "counts.csv", load_network(made[0] / "town.net.xml.gz"))
+
+
+def test_a_street_is_found_however_its_accents_are_written(made, tmp_path):
+    (tmp_path / "counts.csv").write_text("street,count\nALLE\u0301E 0,100", encoding="utf-8")
+    (count,), _ = read_counts(tmp_path / "counts.csv", load_network(made[0] / "town.net.xml.gz"))
+    assert count.place == "Allée 0"

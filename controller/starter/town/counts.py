@@ -1,6 +1,7 @@
 """A table of traffic counts, each placed on the edges that it was taken on."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from itertools import combinations
 from pathlib import Path
@@ -153,7 +154,7 @@ class _Placer:
         self._edge: Ints = points.edge[is_road]
         self._xy: Floats = points.xy[is_road]
         self._heading: Floats = (ahead / np.maximum(np.hypot(*ahead.T), 1e-9)[:, None])[is_road]
-        self._street = np.array([name.casefold() for name in network.street_names])[self._edge]
+        self._street = np.array([_folded(name) for name in network.street_names])[self._edge]
 
         def texts(pattern: str) -> list[str]:
             name = sheet.find(pattern)
@@ -193,7 +194,7 @@ class _Placer:
         """Where it was taken, and the points of the roads that it may be on."""
         point = self._points[row]
         street = self._streets[row]
-        is_on_street: Bools = (self._street == street.casefold()) & bool(street)
+        is_on_street: Bools = (self._street == _folded(street)) & bool(street)
         if np.isfinite(point).all():
             is_near = np.hypot(*(self._xy - point).T) <= MAX_OFF_ROAD_M
             return point, is_on_street if (is_on_street & is_near).any() else np.ones_like(is_near)
@@ -213,6 +214,11 @@ class _Placer:
         is_opposite &= self._edge != self._edge[point]
         distance_m = np.where(is_opposite, np.hypot(*(self._xy - self._xy[point]).T), np.inf)
         return int(distance_m.argmin()) if distance_m.min() <= OTHER_CARRIAGEWAY_M else None
+
+
+def _folded(street: str) -> str:
+    """Some programs write an accent as a character of its own."""
+    return unicodedata.normalize("NFC", street.casefold())
 
 
 def _points_of(sheet: Sheet, network: Network) -> Floats:
