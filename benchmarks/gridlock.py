@@ -1,4 +1,4 @@
-"""What steering under way costs in a gridlock: python -m benchmarks.gridlock SUMOCFG POLICY SCALE [-- SUMO OPTIONS]
+"""What steering under way costs in a gridlock: python -m benchmarks.gridlock SUMOCFG POLICY SCALE SEED [-- SUMO OPTIONS]
 
 One day of the policy is driven with the demand scaled up. Run it on two checkouts to compare their gains.
 """
@@ -46,12 +46,14 @@ def timing(method: Callable[..., Any], name: str, cpu_ns: Counter[str]) -> Calla
     return timed
 
 
-def main(sumocfg: Path, policy: Path, scale: float, sumo_options: list[str], folder: RunFolder) -> None:
+def main(
+    sumocfg: Path, policy: Path, scale: float, seed: int, sumo_options: list[str], folder: RunFolder
+) -> None:
     cpu_ns = Counter[str]()
     for name, (owner, method) in PARTS.items():
         setattr(owner, method, timing(getattr(owner, method), name, cpu_ns))
     config = config_of(
-        sumocfg, {"policy.file": policy, "scenario.scale": scale, "sumo.options": sumo_options}
+        sumocfg, {"policy.file": policy, "scenario.scale": scale, "seed": seed, "sumo.options": sumo_options}
     )
     create_run(folder, config)
     with folder.store(writable=True) as store, chdir(folder.path):
@@ -79,4 +81,11 @@ def main(sumocfg: Path, policy: Path, scale: float, sumo_options: list[str], fol
 if __name__ == "__main__":
     scenario, policy_file = (Path(name).absolute() for name in sys.argv[1:3])
     with TemporaryDirectory() as scratch:
-        main(scenario, policy_file, float(sys.argv[3]), sys.argv[5:], RunFolder(Path(scratch)))
+        main(
+            scenario,
+            policy_file,
+            float(sys.argv[3]),
+            int(sys.argv[4]),
+            sys.argv[6:],
+            RunFolder(Path(scratch)),
+        )

@@ -103,7 +103,7 @@ def test_counts_are_met_and_a_bad_table_leaves_no_files(made, tmp_path):
     assert [file.name for file in tmp_path.iterdir()] == ["counts.csv"]
 
     lon, lat = place(-0.5, 1)
-    rows = [f";{lon};{lat};east;2.400", f";{lon};{lat};W;1.500", "Lane 2;;;;300", "Nowhere;;;;7"]
+    rows = [f";{lon};{lat};east;2.400", f";{lon};{lat};W;1.500", "Allée 2;;;;300", "Nowhere;;;;7"]
     (tmp_path / "counts.csv").write_text("\n".join(["street;lon;lat;direction;DTV", *rows]))
     printed = flowrota(*command, cwd=tmp_path)
     assert "GEH is under 5 on 100%" in printed and "line 5, which names no street" in printed
@@ -146,7 +146,7 @@ def test_a_count_has_its_time_and_its_directions(made, tmp_path, table, span_s, 
         ("street,count\nMain Street,-4", "no road carries"),
         ("lon,lat,count\n52,13,100", "over 50 m from any road"),
         ("street,begin,end,count\nMain Street,7,9,100", "Write its times like 07:30"),
-        ("street,begin,end,count\nMain Street,7:00,9:00,1\nLane 0,8:00,10:00,1", "overlap"),
+        ("street,begin,end,count\nMain Street,7:00,9:00,1\nAllée 0,8:00,10:00,1", "overlap"),
     ],
 )
 def test_counts_that_cannot_be_understood_are_refused(made, tmp_path, table, cause):
