@@ -1,4 +1,4 @@
-"""What steering under way costs in a gridlock: python -m benchmarks.gridlock SUMOCFG POLICY SCALE SEED [-- SUMO OPTIONS]
+"""What steering under way costs in a jam: python -m benchmarks.gridlock SUMOCFG POLICY SCALE SEED [-- SUMO OPTIONS]
 
 One day of the policy is driven with the demand scaled up. Run it on two checkouts to compare their gains.
 """

@@ -104,7 +104,7 @@ def test_counts_are_met_and_a_bad_table_leaves_no_files(made, tmp_path):
 
     lon, lat = place(-0.5, 1)
     rows = [f";{lon};{lat};east;2.400", f";{lon};{lat};W;1.500", "Allée 2;;;;300", "Nowhere;;;;7"]
-    (tmp_path / "counts.csv").write_text("\n".join(["street;lon;lat;direction;DTV", *rows]))
+    (tmp_path / "counts.csv").write_text("\n".join(["street;lon;lat;direction;DTV", *rows]), encoding="utf-8")
     printed = flowrota(*command, cwd=tmp_path)
     assert "GEH is under 5 on 100%" in printed and "line 5, which names no street" in printed
     network = load_network(tmp_path / "fit.net.xml.gz")
@@ -150,7 +150,7 @@ def test_a_count_has_its_time_and_its_directions(made, tmp_path, table, span_s, 
     ],
 )
 def test_counts_that_cannot_be_understood_are_refused(made, tmp_path, table, cause):
-    (tmp_path / "counts.csv").write_text(table)
+    (tmp_path / "counts.csv").write_text(table, encoding="utf-8")
     with pytest.raises(InputError, match=cause):
         read_counts(tmp_path / "counts.csv", load_network(made[0] / "town.net.xml.gz"))
 
