@@ -5,9 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import sumolib
 
-from benchmarks.common import cpu_s, peak_mb, print_table
+from benchmarks.common import cpu_s, peak_mb, print_table, sumolib_reading_s
 from controller.api.functions import config_of
 from scenarios.air.kernel import mean_kernel
 from scenarios.air.weather import default_weather
@@ -27,7 +26,7 @@ def main(source: Path, people: str | None) -> None:
     # A copy has not yet measured its streets.
     building_s = cpu_s(lambda: (mean_kernel(default_weather()), replace(atmosphere).built_dispersion()))
     applying_s = cpu_s(lambda: [dispersion.adjoint(dispersion(rates)) for _ in range(REPEATS)]) / REPEATS
-    reading_s = cpu_s(lambda: sumolib.net.readNet(str(config.scenario.net_file), withInternal=True))
+    reading_s = sumolib_reading_s(config.scenario.net_file, config.network)
     header = [
         "homes",
         "buildings",

@@ -12,9 +12,12 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
+import sumolib
+
 from controller.store.days import day_rows
 from controller.store.folder import RunFolder
 from controller.store.nox_log import edge_totals
+from scenarios.roads.network import Network
 from scenarios.sumo_files.binaries import environment, run_program
 
 T = TypeVar("T")
@@ -90,6 +93,15 @@ def check_same_work(by_side: Mapping[str, Mapping[str, float]], tolerance: float
         values = [work[name] for work in by_side.values()]
         if not math.isclose(min(values), max(values), rel_tol=tolerance):
             raise SystemExit(f"The sides differ in {name}, so their ratio would mean nothing.")
+
+
+def sumolib_reading_s(net_file: Path, network: Network) -> float:
+    """The CPU time in which sumolib reads the same network, as a yardstick."""
+    read: list[sumolib.net.Net] = []
+    seconds = cpu_s(lambda: read.append(sumolib.net.readNet(str(net_file), withInternal=True)))
+    roads = len(read[0].getEdges(withInternal=False))
+    check_same_work({"flowrota": {"edges": network.normal_count}, "sumolib": {"edges": roads}})
+    return seconds
 
 
 def work_of(run: Path) -> dict[str, float]:

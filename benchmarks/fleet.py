@@ -16,7 +16,7 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 
 import flowrota
-from benchmarks.common import FLOWROTA, print_table, timed
+from benchmarks.common import FLOWROTA, check_same_work, print_table, timed
 from benchmarks.tables import COLUMNS, changes
 from controller.live.process import Address
 from scenarios.roads.geometry import to_lon_lat
@@ -83,6 +83,7 @@ def taxis(net: Path, scratch: Path) -> None:
     unsteered = summary["baseline"]["fleet"]
     steered = summary["fleet"]
     assert unsteered and steered, "No taxi drove."
+    check_same_work({"unsteered": {"rides": unsteered["rides"]}, "steered": {"rides": steered["rides"]}})
     print_table(["", *steered], [["unsteered", *unsteered.values()], ["steered", *steered.values()]])
 
 

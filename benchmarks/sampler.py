@@ -3,9 +3,8 @@
 import sys
 
 import numpy as np
-import sumolib
 
-from benchmarks.common import cpu_s, print_table, timed
+from benchmarks.common import cpu_s, print_table, sumolib_reading_s
 from controller.api.functions import config_of
 from controller.planning.problems import first_problem
 from policies.mcmc.planner import plan_mcmc
@@ -30,8 +29,9 @@ def measure(settings: str) -> list[str]:
     twin = PlainChain(chain.space, chain.paths, np.random.default_rng(1))
     twin_rate = TWIN_STEPS / cpu_s(lambda: twin.run(TWIN_STEPS))
     kernel_rate = KERNEL_STEPS / cpu_s(lambda: chain.run(KERNEL_STEPS))
-    week_s, _ = timed(lambda: plan_mcmc(problem))
-    read_s, _ = timed(lambda: sumolib.net.readNet(config.scenario.options["net-file"]))
+    plan_mcmc(problem)  # Loads the compiled code.
+    week_s = cpu_s(lambda: plan_mcmc(problem))
+    read_s = sumolib_reading_s(config.scenario.net_file, config.network)
     rates = [f"{kernel_rate:,.0f}", f"{twin_rate:,.0f}", f"{kernel_rate / twin_rate:.0f}"]
     return [config.corridors[0].name, *rates, f"{week_s:.2f}", f"{read_s:.2f}", f"{week_s / read_s:.2f}"]
 
