@@ -71,6 +71,7 @@ class _Elements:
         self.outputs: list[str] = []
         self.roundabout_edges: list[str] = []
         self.tagged_off_ground: set[str] = set()
+        self.road_numbers: dict[str, str] = {}  # Such as "A 7", by edge id.
         self.is_left_hand = False
         self.offset_xy = (0.0, 0.0)
         self.projection = ""
@@ -150,6 +151,8 @@ class _Elements:
     def _read_parameter(self, values: Attributes, parent: str) -> None:
         if parent == "edge" and leaves_the_ground(values["key"], values.get("value", "")):
             self.tagged_off_ground.add(self._edge_id)
+        if parent == "edge" and values["key"] == "ref":
+            self.road_numbers[self._edge_id] = values.get("value", "")
         if output_attribute("param", values, parent):
             self.outputs.append(values["value"])
         elif parent in ("edge", "type") and values["key"] not in _BOOKKEEPING_KEYS:
@@ -200,7 +203,7 @@ def _assemble(elements: _Elements) -> Network:
         shape_xy=shape_xy,
         edge_to=_ints([junction_index[edge.to_junction] for edge in edges]),
         edge_from=_ints([junction_index[edge.from_junction] for edge in normal_edges]),
-        street_names=[edge.street_name for edge in normal_edges],
+        street_names=[edge.street_name or elements.road_numbers.get(edge.id, "") for edge in normal_edges],
         lane_edge=np.repeat(np.arange(len(normal_edges)), [len(edge.lanes) for edge in normal_edges]),
         lane_permissions=_ints([lane.permissions for lane in lanes]),
         turn_from=_ints([edge_index[turn.from_edge] for turn in turns]),

@@ -122,3 +122,12 @@ def test_a_street_name_that_netconvert_escaped_twice_is_read_as_on_the_map(town,
     assert named != text
     (tmp_path / "named.net.xml").write_text(named)
     assert set(parse_network(tmp_path / "named.net.xml").street_names) - {""} == {"Ta' Xbiex & Sons & &copy"}
+
+
+def test_a_road_without_a_name_goes_by_its_number(town, tmp_path):
+    text = re.sub(r'(<edge id="A0B0"[^>]*?) name="[^"]*"', r"\1", town.read_text())
+    (tmp_path / "net.xml").write_text(text.replace("</edge>", '<param key="ref" value="B 27"/></edge>'))
+    network = parse_network(tmp_path / "net.xml")
+    assert network.label(network.edge_index["A0B0"]) == "B 27"
+    named = [edge for edge, name in enumerate(parse_network(town).street_names) if name]
+    assert sum(network.street_names[edge] == "B 27" for edge in named) == 1
