@@ -64,13 +64,18 @@ def add_fleet() -> None:
 def dispatch_until_done() -> None:
     """The nearest idle taxi takes each ride, in the order in which they were asked for."""
     waiting = []
-    while traci.simulation.getMinExpectedNumber() > TAXIS and traci.simulation.getTime() < LATEST_END_S:
+    while is_anybody_on_their_way() and traci.simulation.getTime() < LATEST_END_S:
         traci.simulationStep()
         waiting += traci.person.getTaxiReservations(NEW_RESERVATIONS)
         if waiting and (idle := traci.vehicle.getTaxiFleet(IDLE)):
             ride = waiting.pop(0)
             nearest = min(idle, key=lambda taxi: distance_m(taxi, ride.fromEdge))
             traci.vehicle.dispatchTaxi(nearest, [ride.id])
+
+
+def is_anybody_on_their_way() -> bool:
+    has_riders = traci.person.getIDCount() or traci.simulation.getTime() <= RIDES * RIDE_EVERY_S
+    return bool(has_riders or traci.simulation.getMinExpectedNumber() > TAXIS)
 
 
 def distance_m(taxi: str, edge: str) -> float:

@@ -151,6 +151,9 @@ def example(name, folder):
 
 def test_the_robotaxis_of_the_example_are_set_beside_the_same_loop_unsteered(tmp_path):
     source = (EXAMPLES / "robotaxis.py").read_text(encoding="utf-8").replace("RIDES = 200", "RIDES = 40")
+    source = source.replace(
+        "RIDE_EVERY_S = 8", "RIDE_EVERY_S = 55"
+    )  # The last rides outlast the private cars.
     printed = run_script(tmp_path, f"import sys; sys.argv[1:] = ['1']\n{source}")
     run = api.open_run(tmp_path / "runs" / "robotaxis")
     summary = run.summary
