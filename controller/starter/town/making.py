@@ -85,9 +85,8 @@ def make_town(
 def _as_the_roads_carry(
     net: Path, network: Network, trips: list[Trip], share: float, scratch: Path
 ) -> _Traffic:
-    trips = [
-        trip._replace(route=()) for trip in trips
-    ]  # So that each driver chooses by the traffic of the moment.
+    # So that each driver chooses by the traffic of the moment.
+    trips = [trip._replace(route=()) for trip in trips]
     carried = share_carried(net, network, trips, scratch)
     made_up = "The traffic is made up from the map and from travel surveys, and fitted to no counts."
     if share * carried.share < 1:

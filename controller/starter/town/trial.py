@@ -35,9 +35,10 @@ def share_carried(net: Path, network: Network, trips: Sequence[Trip], scratch: P
     peak = in_the_peak(trips)
     share = min(MAX_PEAK_TRIPS / max(len(peak), 1), 1)
     for trial in range(MAX_TRIALS):
+        if trial:
+            share *= THINNING
         if flows(net, network, [trip for trip in peak if trip.rank < share], scratch):
             return Carried(share, has_jammed=trial > 0, flows=True)
-        share *= THINNING
     return Carried(share, has_jammed=True, flows=False)
 
 
@@ -45,7 +46,7 @@ def flows(net: Path, network: Network, peak: Sequence[Trip], scratch: Path) -> b
     write_trips(scratch / "trial.xml", network, peak)
     span_s = MORNING_PEAK_S[0], MORNING_PEAK_S[1] + DRAIN_S
     write_sumocfg(scratch / "trial.sumocfg", str(net.resolve()), "trial.xml", span_s)
-    max_teleports = math.floor(MAX_TELEPORT_SHARE * len(peak))
+    max_teleports = math.ceil(MAX_TELEPORT_SHARE * len(peak))
     options = ["--max-num-teleports", str(max_teleports), "--statistic-output", "counts.xml"]
     with task(f"Trying a morning of {len(peak):,} trips in SUMO"):
         run_program("sumo", "-c", "trial.sumocfg", *options, "--no-step-log", "--no-warnings", cwd=scratch)
