@@ -75,7 +75,7 @@ def driven_routes(town: Path) -> list[tuple[float, list[str]]]:
     routes = town.with_suffix(".driven.xml")
     options = [
         "--vehroute-output",
-        routes,
+        str(routes),
         "--vehroute-output.write-unfinished",
         "--vehroute-output.last-route",
     ]

@@ -18,6 +18,7 @@ SAMPLE_M = 10.0
 ADDRESS_M = 80.0
 STRETCH_CELL_M = 80.0  # A street's homes are one stretch while their cells touch.
 MAX_LISTED = 8
+_SIDES = ("north", "east", "south", "west")
 
 
 class Stretch(NamedTuple):
@@ -58,9 +59,20 @@ def worse_and_better(before: Exposure, after: Exposure) -> tuple[Group, Group]:
             stretches.append(
                 Stretch(name, float(people.sum()), before_ug_m3, after_ug_m3, residents.xy[home])
             )
-        return Group(is_in_it, float(residents.people[homes].sum()), stretches)
+        return Group(is_in_it, float(residents.people[homes].sum()), _told_apart(stretches))
 
     return group(is_worse), group(is_better)
+
+
+def _told_apart(stretches: list[Stretch]) -> list[Stretch]:
+    """Those that share a name, as on both sides of a crossing, say on which side they lie."""
+    named = []
+    for stretch in stretches:
+        namesakes_xy = [other.xy for other in stretches if other.name == stretch.name]
+        east_m, north_m = stretch.xy - np.mean(namesakes_xy, axis=0)
+        side = _SIDES[round(np.arctan2(east_m, north_m) / (np.pi / 2)) % len(_SIDES)]
+        named.append(stretch._replace(name=f"{stretch.name} ({side})") if namesakes_xy[1:] else stretch)
+    return named
 
 
 def _stretch_of_each(streets: np.ndarray, home_xy: Floats) -> Ints:

@@ -235,16 +235,17 @@ def _findings(evidence: Evidence) -> tuple[list[Finding], list[Finding]]:
     others = [
         *found("trip_s", "Trip time", "Trips take {} time."),
         *found(own("total"), f"All {label} emitted", f"Traffic emits {{}} {label} in all."),
-        *found("waiting_s", "Waiting for a taxi", "Taxi passengers wait {}."),
+        *found("waiting_s", "Waiting for a taxi", "Taxi passengers wait {}.", ("less", "longer")),
+        *found("distance_m", "The taxis' distance", "Taxis drive {}.", ("less far", "further")),
     ]
     others += found(own("sites_breathed"), "Sites", "People at the sensitive sites breathe {}.") or found(
         "sites", "Sites", "Traffic emits {} NOx near the sensitive sites."
     )
-    # Where residents are known a fall there adds nothing, but a rise is traffic that people will notice.
+    # Beside what residents breathe, a fall in these adds nothing. But people will notice a rise.
     on_side_streets = found(
         "residential_nox_mg", "Side streets", "Traffic emits {} NOx on residential streets."
     )
-    others += [finding for finding in on_side_streets if finding.sign > 0]
+    others += [finding for finding in on_side_streets + (places if people else []) if finding.sign > 0]
     for other in POLLUTANTS.values():
         if other != pollutant:
             others += found(figure_name("mean", other), other.label, f"Residents breathe {{}} {other.label}.")

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 import flowrota as api
 from controller.reports import charts
+from controller.reports.streets import Stretch, _told_apart
 from controller.reports.verdict import Evidence, Shares, verdict_on
 from scenarios.emissions.pollutants import NOX
 from tests.driving import flowrota, summary_of, wave_settings, write_scenario
@@ -41,6 +42,8 @@ def verdict(shares=NOBODY, teleports=(0, 0), **changes):
         ({"top5": (-0.2,), "shares": Shares(0.5, 0.07)}, "helps at a cost", "pays: 7.0% of residents"),
         ({"top5": (-0.2,), "sites_breathed": (0.2,)}, "helps at a cost", "sensitive sites breathe 20% more"),
         ({"top5": (-0.2,), "residential_nox_mg": (0.8,)}, "helps at a cost", "80% more NOx on residential"),
+        ({"top5": (-0.2,), "hot1": (0.2,)}, "helps at a cost", "pays: The worst 1% of places get 20% more"),
+        ({"top5": (-0.2,), "distance_m": (0.12,)}, "helps at a cost", "Taxis drive 12% further"),
         ({"top5": (-0.2,), "sites": (-0.3,)}, "helps", "30% less NOx near the sensitive sites"),
         ({"top5": (-0.2, -0.5, 0.1), "mean": (-0.1, -0.3, 0.1)}, "no clear change", "-50.0% to +10.0%"),
         ({"top5": (-0.02,), "mean": (0.02,)}, "no clear change", "How sure: So far."),
@@ -125,6 +128,16 @@ def test_a_grid_has_its_intervals_as_numbers_and_every_point_opens(town, tmp_pat
     assert run.change_map().axes
     page = (tmp_path / "grid" / "report.html").read_text(encoding="utf-8")
     assert "What does fleet.share change?" in page and "Where it changes, with fleet.share=1" in page
+
+
+def test_stretches_that_share_a_name_say_on_which_side_they_lie():
+    places = [("High Street", 0, 5), ("Mill Lane", 50, 90), ("High Street", 200, 0)]
+    stretches = [Stretch(name, 10, 1, 2, np.array([x, y])) for name, x, y in places]
+    assert [each.name for each in _told_apart(stretches)] == [
+        "High Street (west)",
+        "Mill Lane",
+        "High Street (east)",
+    ]
 
 
 def test_labels_of_points_that_crowd_do_not_overlap():
