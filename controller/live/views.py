@@ -21,7 +21,7 @@ from controller.store.nox_log import (
 )
 from controller.store.policies import flows_of
 from controller.store.status import read_status
-from controller.store.vehicles import path_uses
+from controller.store.vehicles import busiest_paths
 from scenarios.roads.cells import cell_grid
 from scenarios.roads.vehicle_classes import IGNORING
 from scenarios.support.arrays import Floats
@@ -92,8 +92,7 @@ def paths_view(folder: RunFolder, store: Store) -> dict[str, Any]:
     flows = flows_of(store, today) if folder.settings.corridors else {}
     paths = [{"corridor": corridor, "edges": path} for corridor, flow in flows.items() for path in flow]
     if not paths:
-        busiest = sorted(path_uses(store, today.day), key=lambda use: -use.vehicles)[:MAX_PATHS]
-        paths = [{"corridor": "", "edges": use.path} for use in busiest]
+        paths = [{"corridor": "", "edges": path} for path in busiest_paths(store, today.day, MAX_PATHS)]
     return {"day": today.day, "paths": paths}
 
 

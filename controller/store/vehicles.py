@@ -340,3 +340,14 @@ def path_uses(store: Store, day: int) -> list[PathUse]:
         day,
     )
     return [PathUse(corridor, tuple(path.split(" ")), count) for corridor, path, count in rows]
+
+
+def busiest_paths(store: Store, day: int, count: int) -> list[EdgePath]:
+    """Those that most vehicles were given. They are counted by their numbers, so only these few are read."""
+    rows = store.rows(
+        "SELECT edges FROM (SELECT path, count(*) AS uses FROM vehicles WHERE day = ? AND path NOT NULL "
+        "GROUP BY path ORDER BY uses DESC, path LIMIT ?) JOIN paths USING (path) ORDER BY uses DESC, path",
+        day,
+        count,
+    )
+    return [tuple(edges.split(" ")) for (edges,) in rows]

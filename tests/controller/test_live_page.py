@@ -71,6 +71,7 @@ def test_the_page_shows_the_change_at_homes_and_says_when_its_server_has_gone(tm
         port = port_of(server)
         wait_for(lambda: get(port, "/health")[0] == 200)
         homes = json.loads(get(port, "/api/exposure/homes")[1])
+        busiest = [" ".join(each["edges"]) for each in json.loads(get(port, "/api/paths")[1])["paths"]]
         browser.get(f"http://127.0.0.1:{port}/")
         wait_for(lambda: text_of("legend").startswith("Change in NOx at homes"))
         assert not browser.find_element("id", "gone").is_displayed()
@@ -79,6 +80,10 @@ def test_the_page_shows_the_change_at_homes_and_says_when_its_server_has_gone(tm
     browser.get("about:blank")
     assert {entry["source"] for entry in browser.get_log("browser")} == {"network"}
 
+    uses = dict(
+        query(tmp_path / "run", "SELECT path, count(*) FROM assignments WHERE path NOT NULL GROUP BY 1")
+    )
+    assert [uses[path] for path in busiest] == sorted(uses.values(), reverse=True)[:60]
     summary = summary_of(tmp_path / "run")
     for key, figures in (("ug_m3", summary), ("before_ug_m3", summary["rehearsal"])):
         mean = np.average(homes[key], weights=homes["residents"])
