@@ -77,7 +77,9 @@ def test_each_change_is_that_of_the_summarys_figures_and_has_its_interval_everyw
         interval = f"{change['low']:+.1%} to {change['high']:+.1%}"
         assert interval in printed and interval in page
         assert (f"{interval}, within the noise" in page) == (change["low"] <= 0 <= change["high"])
-        assert interval in summary["verdict"] or name != "top5"
+        if name == "top5":  # The one interval that the verdict gives too.
+            assert interval in summary["verdict"]
+            assert printed.count(interval) >= 2 and page.count(interval) >= 2
 
 
 def test_a_borrowed_rehearsal_brings_its_own_days_and_one_day_gives_no_interval(steered):
