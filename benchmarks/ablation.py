@@ -1,6 +1,7 @@
-"""What each part of `balanced` buys: python -m benchmarks.ablation INPUT UNSTEERED_RUN DAYS [PART...]
+"""What each part of `balanced` buys: python -m benchmarks.ablation RUN [PART...]
 
-Each row leaves one part out, and stands against the unsteered run, which also serves as the rehearsal.
+RUN is a finished week of `balanced`. Each row drives it again without one part, and stands against RUN itself.
+Without "nothing" it is the same run, so that row shows no change.
 """
 
 import sys
@@ -8,9 +9,16 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
+from scipy.stats import t as student
+
 import flowrota
 from benchmarks.common import print_table
-from benchmarks.tables import COLUMNS, changes
+from benchmarks.tables import COLUMNS, WITH_AN_INTERVAL, cells_with_intervals
+from controller.reports.changes import Days, days_of
+from controller.reports.figures import Change
+from controller.reports.intervals import CONFIDENCE
+from controller.store.folder import RunFolder
 from policies.aims.parameters import AimParameters
 from policies.assignment.parameters import Parameters, SearchParameters
 from policies.balanced.planner import plan_balanced
@@ -27,18 +35,31 @@ WITHOUT = {
 }
 
 
-def row_without(part: str, source: str, unsteered: Path, days: int) -> list[str]:
-    seed = flowrota.Run(unsteered).summary["seed"]
-    settings = {"policy.days": days, "policy.replan": "daily", "policy.rehearsal": unsteered, "seed": seed}
+def paired_change(name: str, after: Days, before: Days) -> Change:
+    """The two runs share each day's seed, so the jackknife leaves a day out of both at once."""
+    pairs = zip(after.left_out, before.left_out, strict=True)
+    log_ratios = np.log([ours[name] / theirs[name] for ours, theirs in pairs])
+    freedom = len(log_ratios) - 1
+    margin = student.ppf((1 + CONFIDENCE) / 2, freedom) * np.sqrt(freedom * np.var(log_ratios))
+    ratio = after.of_all[name] / before.of_all[name]
+    return Change(value=ratio - 1, low=ratio * np.exp(-margin) - 1, high=ratio * np.exp(margin) - 1)
+
+
+def row_without(part: str, whole: Path) -> list[str]:
+    """As in any run, those who are worse off are so against the unsteered days."""
+    planner = partial(plan_balanced, parameters=WITHOUT[part])
+    same_rehearsal = {"policy.rehearsal": whole / "rehearsal"}
     with TemporaryDirectory() as scratch:
-        planner = partial(plan_balanced, parameters=WITHOUT[part])
-        summary = flowrota.run(source, out=scratch, overrides=settings, planner=planner)
-    mean_detour = summary["drivers"]["mean_detour"]
-    worst_detour = f"{mean_detour['worst5']:.2f}" if mean_detour else ""
-    return [part, *changes(summary, summary["rehearsal"]), worst_detour]
+        summary = flowrota.run(
+            whole / "settings.yaml", out=scratch, overrides=same_rehearsal, planner=planner
+        )
+        after, before = (days_of(RunFolder(run), RunFolder(whole)) for run in (Path(scratch), whole))
+    changes = {
+        name: paired_change(name, after, before) for name in WITH_AN_INTERVAL.values() if name in after.of_all
+    }
+    return [part, *cells_with_intervals(summary, flowrota.Run(whole).summary, changes)]
 
 
 if __name__ == "__main__":
-    source, unsteered, days, *parts = sys.argv[1:]
-    rows = [row_without(part, source, Path(unsteered), int(days)) for part in parts or WITHOUT]
-    print_table(["without", *COLUMNS, "mean detour of the worst 5%"], rows)
+    run, *parts = sys.argv[1:]
+    print_table(["without", *COLUMNS], [row_without(part, Path(run).absolute()) for part in parts or WITHOUT])

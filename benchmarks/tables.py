@@ -1,13 +1,13 @@
 """Runs and comparisons as the tables of docs/results.md: python -m benchmarks.tables FOLDER..."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import flowrota
 from benchmarks.common import print_table
 from controller.experiments.folder import ComparisonFolder
-from controller.reports.figures import LEVEL_NAMES, MainFigures
+from controller.reports.figures import LEVEL_NAMES, Change, MainFigures
 from controller.reports.wording import change_text, count_text, interval_text
 
 COLUMNS = ("mean", "top5", "top1", "worse off", "hot1", "total NOx", "trip time", "teleports a day")
@@ -32,6 +32,16 @@ def changes(summary: MainFigures, before: MainFigures) -> list[str]:
     ]
 
 
+def cells_with_intervals(
+    summary: MainFigures, before: MainFigures, change: Mapping[str, Change]
+) -> list[str]:
+    cells = dict(zip(COLUMNS, changes(summary, before), strict=True))
+    for column, name in WITH_AN_INTERVAL.items():
+        if name in change and (interval := interval_text(change[name])):
+            cells[column] += f" ({interval.replace('%', '')})"
+    return list(cells.values())
+
+
 def _teleports_per_day(summary: MainFigures) -> str:
     return count_text(summary["vehicles"]["teleported"] / summary["whole_days"])
 
@@ -43,13 +53,8 @@ def rows_of(folder: Path) -> Iterator[list[str]]:
     """
     if not ComparisonFolder(folder).exists:
         summary = flowrota.Run(folder).summary
-        cells = dict(
-            zip(COLUMNS, changes(summary, summary.get("baseline") or summary["rehearsal"]), strict=True)
-        )
-        for column, name in WITH_AN_INTERVAL.items():
-            if name in summary["change"] and (interval := interval_text(summary["change"][name])):
-                cells[column] += f" ({interval.replace('%', '')})"
-        yield [folder.name, *cells.values()]
+        before = summary.get("baseline") or summary["rehearsal"]
+        yield [folder.name, *cells_with_intervals(summary, before, summary["change"])]
         return
     rows = [(row, row.sample.summary) for row in ComparisonFolder(folder).rows() if row.sample]
     unsteered = {(row.seed, str(row.variant)): summary for row, summary in rows if row.planner == "none"}

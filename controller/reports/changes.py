@@ -51,19 +51,18 @@ class _Sums(NamedTuple):
         return _Sums(self.by_edge - part.by_edge, _Counts(*np.subtract(self.counts, part.counts)))
 
 
-class _Days(NamedTuple):
+class Days(NamedTuple):
     """The figures of a folder's mean day."""
 
     of_all: Mapping[str, float]
-    left_out: list[
-        Mapping[str, float]
-    ]  # Without each day in turn. Empty unless several repeat the same demand.
+    # Without each day in turn. Empty unless several repeat the same demand.
+    left_out: list[Mapping[str, float]]
     repeats: int
 
 
 def changes_against(run: RunFolder, reference: RunFolder) -> Changes:
-    after = _days_of(run, run)
-    before = _days_of(reference, run)
+    after = days_of(run, run)
+    before = days_of(reference, run)
     has_intervals = after.repeats > 0 and before.repeats > 1
     by_figure = {}
     for name in after.of_all:
@@ -85,7 +84,7 @@ def _certainty(days: int, reference_days: int) -> str:
     return f"The {CONFIDENCE:.0%} intervals rest on {counted(days, 'day')} against {reference_days}."
 
 
-def _days_of(folder: RunFolder, run: RunFolder) -> _Days:
+def days_of(folder: RunFolder, run: RunFolder) -> Days:
     """Of the run, or of a folder inside it; at the run's residents and sites."""
     edges = len(run.network.edge_ids)
     with folder.store() as store, store.snapshot():
@@ -96,7 +95,7 @@ def _days_of(folder: RunFolder, run: RunFolder) -> _Days:
         groups = np.array_split(finished, min(len(finished), MAX_GROUPS)) if len(finished) > 1 else []
         parts = (_sums(store, edges, range(group[0], group[-1] + 1), len(group)) for group in groups)
         left_out = [_figures(run, total.without(part), has_all) for part in parts]
-    return _Days(_figures(run, total, has_all), left_out, len(finished))
+    return Days(_figures(run, total, has_all), left_out, len(finished))
 
 
 def _sums(store: Store, edges: int, rows: range, days: float) -> _Sums:
