@@ -37,7 +37,7 @@ def changes_table(variants: Mapping[str, Sequence[Arm]]) -> Table:
     for arms in variants.values():
         reference, _ = reference_and_best(arms)
         for arm in (arm for arm in arms if arm is not reference):
-            seeds = len(arm.samples.keys() & reference.samples.keys())
+            seeds = len(arm.paired_seeds(reference))
             for name, change in arm.changes_from(reference).items():
                 figures = (change["value"], change["low"], change["high"])
                 rounded = (None if each is None else round(each, DECIMALS) for each in figures)

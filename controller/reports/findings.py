@@ -77,7 +77,7 @@ def _has_jammed(arm: Arm) -> bool:
 
 
 def _evidence(arm: Arm, reference: Arm) -> Evidence:
-    seeds = len(arm.samples.keys() & reference.samples.keys())
+    seeds = len(arm.paired_seeds(reference))
     certainty = (
         f"The 95% intervals rest on {counted(seeds, 'paired seed')}, and more --seeds would narrow them."
     )

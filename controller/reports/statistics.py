@@ -84,9 +84,12 @@ class Arm:
     def level(self, metric: str) -> Estimate:
         return estimate([self._value(seed, metric) for seed in self.samples])
 
+    def paired_seeds(self, other: "Arm") -> list[int]:
+        return [seed for seed in self.samples if seed in other.samples]
+
     def difference(self, other: "Arm", metric: str) -> Estimate | None:
         """This arm less the other, on the seeds that both have."""
-        seeds = [seed for seed in self.samples if seed in other.samples]
+        seeds = self.paired_seeds(other)
         if not seeds:
             return None
         return estimate([self._value(seed, metric) - other._value(seed, metric) for seed in seeds])
@@ -97,10 +100,8 @@ class Arm:
         for name, metric in METRICS.items():
             difference = self.difference(other, name) if self.has(name) and other.has(name) else None
             if metric.change_name and difference:
-                shared_seeds = self.samples.keys() & other.samples.keys()
-                changes[metric.change_name] = difference.over(
-                    fmean(other._value(seed, name) for seed in shared_seeds)
-                )
+                before = fmean(other._value(seed, name) for seed in self.paired_seeds(other))
+                changes[metric.change_name] = difference.over(before)
         return changes
 
     def shares(self, other: "Arm", pollutant: Pollutant) -> dict[str, float] | None:
