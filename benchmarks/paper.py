@@ -16,9 +16,11 @@ from matplotlib.figure import Figure
 import flowrota
 from benchmarks.common import cpu_s, print_table
 from controller.api.functions import config_of
+from controller.experiments.design import SEED_STRIDE
 from controller.planning.problems import first_problem
 from controller.reports.figures import Summary
 from controller.reports.maps import OKABE_ITO, save_figure
+from controller.reports.statistics import estimate
 from scenarios.sumo_files.binaries import run_program
 from scenarios.support.arrays import Floats
 
@@ -44,6 +46,7 @@ SAMPLERS: dict[str, dict[str, Any]] = {
     "MCMC4": {**PAPER, "lambda_": 0.95, "num_iter": 50_000, "sf": 50},
     "mcmc": {"chains": 1, "num_iter": 50_000, "sf": 25},
 }
+TABLE_SEEDS = [1 + number * SEED_STRIDE for number in range(3)]
 KS = range(6, 16)
 REPEATS = 10
 SMALL_K = 10
@@ -119,14 +122,20 @@ def drive(
     return flowrota.run(source, out=out, overrides=as_in_the_paper, planner=planner, overwrite=True)
 
 
+def table_figures(run: Summary) -> list[float]:
+    (corridor,) = run["plan"]["corridors"].values()
+    nox = [run["nox"][key] for key in ("paper_avg", "paper_max", "paper_total", "hot1")]
+    return [corridor["mean_path_m"], *nox, run["trip_s"], run["vehicles"]["teleported"]]
+
+
 def pollution_table(source: Any, out: Path, policies: dict[str, tuple[str, int]]) -> None:
+    """Each cell is a mean over TABLE_SEEDS, with half its 95% interval."""
     rows = []
     for name, (planner, days) in policies.items():
-        run = drive(source, out / name, {"policy.planner": planner, "policy.days": days})
-        (corridor,) = run["plan"]["corridors"].values()
-        nox = [run["nox"][key] for key in ("paper_avg", "paper_max", "paper_total", "hot1")]
-        figures = [corridor["mean_path_m"], *nox, run["trip_s"], run["vehicles"]["teleported"]]
-        rows.append([name, *(f"{figure:,.0f}" for figure in figures)])
+        settings = {"policy.planner": planner, "policy.days": days}
+        runs = [drive(source, out / f"{name}-{seed}", {**settings, "seed": seed}) for seed in TABLE_SEEDS]
+        estimates = map(estimate, zip(*map(table_figures, runs), strict=True))
+        rows.append([name, *(f"{mean:,.0f} ± {margin:,.0f}" for mean, margin in estimates)])
     print_table([out.name, "length m", "avg", "max", "total", "hot1", "trip s", "teleports"], rows)
 
 
