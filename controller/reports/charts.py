@@ -23,6 +23,8 @@ _UNIT_SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 MAX_LABELS = 60
 _LABEL_DISTANCES = (8, 20, 34, 50)  # In points.
 _LABEL_DIRECTIONS = ((1, 1), (1, -1), (-1, 1), (-1, -1))
+# An error bar fades behind a label, and still shows where it ends.
+_BACKING = {"facecolor": "white", "alpha": 0.7, "edgecolor": "none", "pad": 0.5}
 _LEADER = {"arrowstyle": "-", "color": "#8793a5", "linewidth": 0.6}
 _Point = tuple[float, float]
 FULL_COLOUR_QUANTILE = 0.98  # Of the cells' changes.
@@ -88,7 +90,7 @@ def _label_points(figure: Figure, axes: Axes, labels: Mapping[_Point, str]) -> N
         label = axes.annotate(
             text, point, (0, 0), textcoords="offset points", fontsize=9, parse_math=False, va="center"
         )
-        label.set_in_layout(False)
+        label.set(in_layout=False, bbox=_BACKING)
         for distance, (right, up) in product(_LABEL_DISTANCES, _LABEL_DIRECTIONS):
             label.set(position=(distance * right, distance * up), ha="left" if right > 0 else "right")
             box = label.get_window_extent().padded(2)
