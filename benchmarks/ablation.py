@@ -49,14 +49,13 @@ def row_without(part: str, whole: Path) -> list[str]:
     """As in any run, those who are worse off are so against the unsteered days."""
     planner = partial(plan_balanced, parameters=WITHOUT[part])
     same_rehearsal = {"policy.rehearsal": whole / "rehearsal"}
+    settings = whole / "settings.yaml"
     with TemporaryDirectory() as scratch:
-        summary = flowrota.run(
-            whole / "settings.yaml", out=scratch, overrides=same_rehearsal, planner=planner
-        )
-        after, before = (days_of(RunFolder(run), RunFolder(whole)) for run in (Path(scratch), whole))
-    changes = {
-        name: paired_change(name, after, before) for name in WITH_AN_INTERVAL.values() if name in after.of_all
-    }
+        summary = flowrota.run(settings, out=scratch, overrides=same_rehearsal, planner=planner)
+        after = days_of(RunFolder(Path(scratch)), RunFolder(whole))
+    before = days_of(RunFolder(whole), RunFolder(whole))
+    names = [name for name in WITH_AN_INTERVAL.values() if name in after.of_all]
+    changes = {name: paired_change(name, after, before) for name in names}
     return [part, *cells_with_intervals(summary, flowrota.Run(whole).summary, changes)]
 
 
