@@ -141,7 +141,7 @@ def test_the_live_page_and_the_metrics_show_residents_beside_the_baseline(run, b
             lambda: browser.find_element("id", "shares").text == "10% are better off, and 90% worse off.", 30
         )
         assert SCHOOL in browser.find_element("id", "air").text
-        assert "unsteered traffic" in browser.find_element("id", "reference").text
+        wait_for(lambda: "unsteered traffic" in browser.find_element("id", "reference").text, 30)
         browser.get("about:blank")
 
 
