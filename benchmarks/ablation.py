@@ -10,14 +10,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from scipy.stats import t as student
 
 import flowrota
 from benchmarks.common import print_table
 from benchmarks.tables import COLUMNS, WITH_AN_INTERVAL, cells_with_intervals
 from controller.reports.changes import Days, days_of
 from controller.reports.figures import Change
-from controller.reports.intervals import CONFIDENCE
+from controller.reports.intervals import log_margin_of
 from controller.store.folder import RunFolder
 from policies.aims.parameters import AimParameters
 from policies.assignment.parameters import Parameters, SearchParameters
@@ -38,14 +37,12 @@ WITHOUT = {
 def paired_change(name: str, after: Days, before: Days) -> Change:
     """The two runs share each day's seed, so the jackknife leaves a day out of both at once."""
     pairs = zip(after.left_out, before.left_out, strict=True)
-    log_ratios = np.log([ours[name] / theirs[name] for ours, theirs in pairs])
-    freedom = len(log_ratios) - 1
-    margin = student.ppf((1 + CONFIDENCE) / 2, freedom) * np.sqrt(freedom * np.var(log_ratios))
+    margin = log_margin_of([ours[name] / theirs[name] for ours, theirs in pairs])
     ratio = after.of_all[name] / before.of_all[name]
     return Change(value=ratio - 1, low=ratio * np.exp(-margin) - 1, high=ratio * np.exp(margin) - 1)
 
 
-def row_without(part: str, whole: Path) -> list[str]:
+def row_without(part: str, whole: Path, before: Days) -> list[str]:
     """As in any run, those who are worse off are so against the unsteered days."""
     planner = partial(plan_balanced, parameters=WITHOUT[part])
     same_rehearsal = {"policy.rehearsal": whole / "rehearsal"}
@@ -53,7 +50,6 @@ def row_without(part: str, whole: Path) -> list[str]:
     with TemporaryDirectory() as scratch:
         summary = flowrota.run(settings, out=scratch, overrides=same_rehearsal, planner=planner)
         after = days_of(RunFolder(Path(scratch)), RunFolder(whole))
-    before = days_of(RunFolder(whole), RunFolder(whole))
     names = [name for name in WITH_AN_INTERVAL.values() if name in after.of_all]
     changes = {name: paired_change(name, after, before) for name in names}
     return [part, *cells_with_intervals(summary, flowrota.Run(whole).summary, changes)]
@@ -61,4 +57,6 @@ def row_without(part: str, whole: Path) -> list[str]:
 
 if __name__ == "__main__":
     run, *parts = sys.argv[1:]
-    print_table(["without", *COLUMNS], [row_without(part, Path(run).absolute()) for part in parts or WITHOUT])
+    whole = Path(run).absolute()
+    before = days_of(RunFolder(whole), RunFolder(whole))
+    print_table(["without", *COLUMNS], [row_without(part, whole, before) for part in parts or WITHOUT])

@@ -31,6 +31,12 @@ def change_between(after: float, before: float, left_out: tuple[Sequence[float],
     )
 
 
+def log_margin_of(left_out: Sequence[float]) -> float:
+    """Half the interval of one figure's logarithm, from that figure without each of two or more days in turn."""
+    days = len(left_out)
+    return _quantile(days - 1) * math.sqrt(_variance_of_a_day(left_out) / days)
+
+
 def _log_margin(run: Sequence[float], reference: Sequence[float]) -> float | None:
     """Each side's error has its own Student quantile, after Banerjee (1961), as the two may vary very unequally.
 
@@ -41,14 +47,11 @@ def _log_margin(run: Sequence[float], reference: Sequence[float]) -> float | Non
     run_days = max(len(run), 1)
     reference_freedom = len(reference) - 1
     pooled_freedom = reference_freedom + run_days - 1
-    reference_variance = _variance_of_a_day(reference)
     pooled_variance = (
-        reference_freedom * reference_variance + (run_days - 1) * _variance_of_a_day(run)
+        reference_freedom * _variance_of_a_day(reference) + (run_days - 1) * _variance_of_a_day(run)
     ) / pooled_freedom
-    return math.hypot(
-        _quantile(reference_freedom) * math.sqrt(reference_variance / len(reference)),
-        _quantile(pooled_freedom) * math.sqrt(pooled_variance / run_days),
-    )
+    run_margin = _quantile(pooled_freedom) * math.sqrt(pooled_variance / run_days)
+    return math.hypot(log_margin_of(reference), run_margin)
 
 
 def _variance_of_a_day(left_out: Sequence[float]) -> float:
