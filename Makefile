@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# Setup leaves the libraries uncompiled. Without bytecode, every process that starts would compile them again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: setup run test check
 
 setup: .venv/installed
