@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 
 from controller.child_process import FORKS_DAYS
 from tests.cities import build_town
-from tests.forked_worker import ForkedWorker
+from tests.driving import blank_figure
+from tests.forking import fork_children
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -21,12 +22,12 @@ def own_cache(tmp_path_factory):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def forked_workers(own_cache):
-    """Only for runs inside the test's process. A command in a process of its own starts real workers."""
+def forked_children(own_cache):
+    """A command or script that a test starts afresh is left as it is, and starts real ones."""
     with pytest.MonkeyPatch.context() as patch:
         if FORKS_DAYS:
             forkserver.ensure_running()  # While the working folder is still that of the tests' package.
-            patch.setattr("controller.run.worker.start_module", ForkedWorker)
+            fork_children(patch)
         yield
 
 
@@ -40,13 +41,11 @@ def town(tmp_path_factory):
 def blank_heat_map(request, monkeypatch):
     """Drawing it takes a fifth of a small run, so only the tests that are marked for it do."""
     if not request.node.get_closest_marker("draws"):
-        monkeypatch.setattr("controller.reports.results.run_heat_map", lambda *_: Figure(figsize=(0.1, 0.1)))
+        monkeypatch.setattr("controller.reports.results.run_heat_map", blank_figure)
 
 
 @pytest.fixture
 def blank_figures(monkeypatch):
     """For a test that makes a report but does not look at its pictures, which take seconds to draw."""
     save = Figure.savefig
-    monkeypatch.setattr(
-        Figure, "savefig", lambda _, *args, **kwargs: save(Figure(figsize=(0.1, 0.1)), *args, **kwargs)
-    )
+    monkeypatch.setattr(Figure, "savefig", lambda _, *args, **kwargs: save(blank_figure(), *args, **kwargs))

@@ -12,14 +12,18 @@ from contextlib import chdir, closing, contextmanager, redirect_stderr, redirect
 
 import pytest
 import yaml
+from matplotlib.figure import Figure
 
+from controller.child_process import FORKS_DAYS
 from controller.cli.app import main
 from scenarios.sumo_files.binaries import run_program
+from tests.forking import forked_program
 
 MAIN = "from controller.cli.app import main; main()"
 COMMAND = [sys.executable, "-c", MAIN]
 QUICK_POLICY = {"days": 3, "num_iter": 20_000, "sf": 200, "chains": 2}
 CORRIDOR = {"name": "main", "sources": ["A0"], "sinks": ["D3"]}
+_BOTH_STREAMS_AS_TEXT = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "encoding": "utf-8"}
 
 
 def flowrota(*arguments, code=0, cwd="."):
@@ -32,15 +36,35 @@ def flowrota(*arguments, code=0, cwd="."):
 
 
 @contextmanager
-def started(*arguments, **options):
-    command = [*COMMAND, *map(str, arguments)]
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8", **options
-    ) as process:
+def started(*arguments, afresh=False, **options):
+    """Run a command in a process of its own. With `afresh`, or options for Popen, it is never a forked one."""
+    words = list(map(str, arguments))
+    if FORKS_DAYS and not (afresh or options):
+        process = forked_program(main, words)
+    else:
+        process = subprocess.Popen([*COMMAND, *words], **_BOTH_STREAMS_AS_TEXT, **options)
+    with process:
         try:
             yield process
         finally:
             process.kill()
+
+
+def run_script(folder, script, afresh=False):
+    """Run a user's program, and return all that it printed. Only `afresh` does it have to import for itself."""
+    if FORKS_DAYS and not afresh:
+        process = forked_program(exec, script, {"__name__": "__main__"}, cwd=folder)
+    else:
+        (folder / "script.py").write_text(script, encoding="utf-8")
+        process = subprocess.Popen([sys.executable, "script.py"], cwd=folder, **_BOTH_STREAMS_AS_TEXT)
+    with process:
+        printed = process.stdout.read()
+        assert process.wait() == 0, printed
+    return printed
+
+
+def blank_figure(*_):
+    return Figure(figsize=(0.1, 0.1))
 
 
 def wait_for(condition, patience_s=120):

@@ -202,10 +202,14 @@ def yield_to_the_run() -> None:
         os.nice(NICENESS)
 
 
-if __name__ == "__main__":
+def main(folder: str, port: str, host: str) -> None:
     die_with_parent()
     yield_to_the_run()
-    run = RunFolder(Path(sys.argv[1]))
-    server = make_server(run, int(sys.argv[2]), run.settings.live.origins, sys.argv[3])
+    run = RunFolder(Path(folder))
+    server = make_server(run, int(port), run.settings.live.origins, host)
     print("listening", flush=True)
     server.serve_forever()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

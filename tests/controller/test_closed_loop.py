@@ -7,13 +7,13 @@ import xml.etree.ElementTree as ET
 import pytest
 
 from tests.cities import build_town
-from tests.controller.test_embedding import run_script
 from tests.driving import (
     cross_town,
     driven_routes,
     flowrota,
     policy_of,
     query,
+    run_script,
     summary_of,
     wave_settings,
     write_scenario,

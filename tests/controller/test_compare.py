@@ -21,7 +21,7 @@ def local(town, tmp_path_factory):
     """A comparison that was killed after its first run, and then continued."""
     folder = tmp_path_factory.mktemp("compare")
     command = ["compare", write_scenario(folder, town, cross_town()), *DESIGN, "--out", folder / "local"]
-    with started(*command):
+    with started(*command, afresh=True):
         first = wait_for(lambda: next((folder / "local" / "samples").glob("[!.]*.json"), None))
     written_at = first.stat().st_mtime_ns
     assert "6 runs to do" not in flowrota(*command)

@@ -10,8 +10,7 @@ from controller.experiments.design import ASSIGNMENTS
 from scenarios.scenario import load_scenario
 from scenarios.sites import read_sites
 from scenarios.sumo_files.binaries import run_program
-from tests.controller.test_embedding import run_script
-from tests.driving import driven_routes, flowrota, query, summary_of, write_scenario
+from tests.driving import driven_routes, flowrota, query, run_script, summary_of, write_scenario
 
 FLOW = '<flow id="f" from="A0B0" to="D2D3" begin="0" end="100" period="10"/>'
 OBSERVE = ["--planner", "none", "--days", 1]

@@ -2,7 +2,6 @@
 
 import re
 import subprocess
-import sys
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from scenarios.sumo_files.binaries import binary, environment
 from tests.driving import (
     edge_data_nox,
     logged_nox,
+    run_script,
     started,
     summary_of,
     wave_settings,
@@ -22,15 +22,6 @@ from tests.driving import (
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text(), re.DOTALL)
-
-
-def run_script(folder, script):
-    (folder / "script.py").write_text(script)
-    done = subprocess.run(
-        [sys.executable, "script.py"], cwd=folder, capture_output=True, text=True, check=False
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout
 
 
 def test_no_name_becomes_public_by_accident():
@@ -62,7 +53,7 @@ def test_no_name_becomes_public_by_accident():
 @pytest.mark.parametrize("example", EXAMPLES, ids=range(len(EXAMPLES)))
 def test_the_examples_in_the_docs_run(town, tmp_path, example):
     wave_settings(tmp_path, town)
-    assert run_script(tmp_path, example).strip()
+    assert run_script(tmp_path, example, afresh=True).strip()
     (run,) = (tmp_path / "runs").iterdir()
     assert summary_of(run)["vehicles"]["routed"] > 0
 
@@ -78,7 +69,7 @@ with flowrota.Controller("city.yaml", out="embedded") as rota:
     while sumo.simulation.getMinExpectedNumber():
         sumo.simulationStep()
 """
-    run_script(tmp_path, script)
+    run_script(tmp_path, script, afresh=True)
     assert logged_nox(tmp_path / "embedded") == logged_nox(tmp_path / "command")
     assert summary_of(tmp_path / "embedded")["nox_exact"]
 

@@ -16,12 +16,12 @@ from scenarios.emissions import cycle
 from scenarios.emissions.factors import EmissionFactors
 from scenarios.emissions.pollutants import NOX
 from scenarios.sumo_files.binaries import sumo_home
-from tests.controller.test_embedding import run_script
 from tests.controller.test_live_page import ENDLESS, get, port_of
 from tests.driving import (
     cross_town,
     flowrota,
     query,
+    run_script,
     started,
     summary_of,
     wait_for,
@@ -139,7 +139,7 @@ def test_a_rise_from_nothing_is_not_called_unchanged():
 def test_a_hung_run_is_unhealthy_and_an_endless_one_stays_small(town, tmp_path):
     run = tmp_path / "run"
     settings = wave_settings(tmp_path, town, schedule=ENDLESS, log={"checkpoint": 0})
-    with started("run", settings, "--watch", "--out", run) as process:
+    with started("run", settings, "--watch", "--out", run, afresh=True) as process:
         port = port_of(process)
         wait_for(lambda: len(query(run, "SELECT * FROM days")) > 1 and get(port, "/health")[0] == 200)
         (worker,) = (

@@ -4,8 +4,7 @@ import pytest
 
 import flowrota as api
 from scenarios.sumo_files.binaries import run_program
-from tests.controller.test_embedding import run_script
-from tests.driving import query, summary_of, wave_settings, write_scenario
+from tests.driving import query, run_script, summary_of, wave_settings, write_scenario
 
 FLOW = '<flow id="f" from="A0B0" to="D2D3" begin="0" end="100" period="10">{}</flow>'
 PARKING = '<stop edge="B0C0" duration="{}" parking="true"/>'

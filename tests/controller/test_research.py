@@ -7,12 +7,12 @@ import networkx
 import pytest
 
 import flowrota as api
-from tests.controller.test_embedding import run_script
 from tests.driving import (
     cross_town,
     edge_data_nox,
     logged_nox,
     query,
+    run_script,
     summary_of,
     write_edge_data_request,
     write_scenario,

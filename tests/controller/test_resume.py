@@ -99,7 +99,7 @@ def test_a_kill_while_a_checkpoint_is_half_written_loses_nothing(town, tmp_path)
     settings = busy_settings(tmp_path, town, "continuous")
     run = tmp_path / "broken"
     drive_unbroken(settings)
-    with started("run", settings, "--out", run) as process:
+    with started("run", settings, "--out", run, afresh=True) as process:
         wait_for(lambda: intervals(run) >= 5)
         (worker,) = psutil.Process(process.pid).children()
         while True:
@@ -121,7 +121,7 @@ def test_a_signal_stops_at_a_checkpoint_and_prints_the_way_on(town, tmp_path, st
     changes = {"log": {"checkpoint": "1h"}, "sumo": {"backend": "traci"}}
     settings = busy_settings(tmp_path, town, "continuous", **changes)
     run = tmp_path / "run"
-    with started("run", settings, "--out", run) as process:
+    with started("run", settings, "--out", run, afresh=True) as process:
         wait_for(lambda: intervals(run) >= 2)
         flowrota("ctl", run, "pause")  # So that it cannot finish first.
         assert "another controller" in flowrota("resume", run, code=2)
@@ -182,7 +182,7 @@ def test_a_full_disk_is_explained_and_the_run_resumes(town, tmp_path):
 def test_a_changed_scenario_is_not_resumed(town, tmp_path):
     settings = busy_settings(tmp_path, town, "continuous")
     run = tmp_path / "run"
-    with started("run", settings, "--out", run) as process:
+    with started("run", settings, "--out", run, afresh=True) as process:
         wait_for(lambda: intervals(run))
         kill_and_check_for_orphans(process)
     (tmp_path / "city.rou.xml").write_text(f"<routes>{cross_town(100)}</routes>")

@@ -7,11 +7,11 @@ from itertools import groupby
 import pytest
 
 import flowrota as api
-from tests.controller.test_embedding import run_script
 from tests.driving import (
     driven_routes,
     flowrota,
     query,
+    run_script,
     started,
     summary_of,
     wait_for,
