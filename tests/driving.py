@@ -23,7 +23,6 @@ MAIN = "from controller.cli.app import main; main()"
 COMMAND = [sys.executable, "-c", MAIN]
 QUICK_POLICY = {"days": 3, "num_iter": 20_000, "sf": 200, "chains": 2}
 CORRIDOR = {"name": "main", "sources": ["A0"], "sinks": ["D3"]}
-_BOTH_STREAMS_AS_TEXT = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "encoding": "utf-8"}
 
 
 def flowrota(*arguments, code=0, cwd="."):
@@ -42,7 +41,9 @@ def started(*arguments, afresh=False, **options):
     if FORKS_DAYS and not (afresh or options):
         process = forked_program(main, words)
     else:
-        process = subprocess.Popen([*COMMAND, *words], **_BOTH_STREAMS_AS_TEXT, **options)
+        process = subprocess.Popen(
+            [*COMMAND, *words], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8", **options
+        )
     with process:
         try:
             yield process
@@ -51,16 +52,17 @@ def started(*arguments, afresh=False, **options):
 
 
 def run_script(folder, script, afresh=False):
-    """Run a user's program, and return all that it printed. Only `afresh` does it have to import for itself."""
+    """Run a user's program, and return its standard output. That of a forked one also holds its warnings."""
     if FORKS_DAYS and not afresh:
-        process = forked_program(exec, script, {"__name__": "__main__"}, cwd=folder)
-    else:
-        (folder / "script.py").write_text(script, encoding="utf-8")
-        process = subprocess.Popen([sys.executable, "script.py"], cwd=folder, **_BOTH_STREAMS_AS_TEXT)
-    with process:
-        printed = process.stdout.read()
-        assert process.wait() == 0, printed
-    return printed
+        with forked_program(exec, script, {"__name__": "__main__"}, cwd=folder) as process:
+            printed = process.stdout.read()
+            assert process.wait() == 0, printed
+        return printed
+    (folder / "script.py").write_text(script, encoding="utf-8")
+    command = [sys.executable, "script.py"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
 
 
 def blank_figure(*_):
