@@ -15,19 +15,19 @@ class Release:
     folder: Path  # In which it runs.
 
     def python(self, script, *arguments):
-        assert self._start(script, *arguments).wait() == 0
+        assert self.start(script, *arguments).wait() == 0
 
     def command(self, *arguments):
         self.python(MAIN, *arguments)
 
     def stop_on_second_day(self, run, *arguments):
-        process = self._start(MAIN, "run", *arguments, "--out", run)
+        process = self.start(MAIN, "run", *arguments, "--out", run)
         wait_for(lambda: query(self.folder / run, "SELECT * FROM days WHERE day = 1"))
         process.terminate()
         assert process.wait() == 0
         assert not summary_of(self.folder / run)["complete"]
 
-    def _start(self, script, *arguments):
+    def start(self, script, *arguments):
         environment = {**os.environ, "PYTHONPATH": str(self.checkout)}
         command = [sys.executable, "-P", "-c", script, *arguments]
         return subprocess.Popen(command, cwd=self.folder, env=environment)

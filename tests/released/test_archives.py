@@ -9,7 +9,7 @@ import pytest
 from tests.released.archive import archive_of
 
 
-@pytest.mark.parametrize("format_number", [1, 2])
+@pytest.mark.parametrize("format_number", [1, 2, 3])
 def test_the_archive_names_no_folder_of_the_machine_that_made_it(format_number):
     with tarfile.open(archive_of(format_number)) as archive:
         for member in archive:
