@@ -21,5 +21,4 @@ schedule:
   mode: continuous          # one simulation, in which the flow changes every day
   day: 15 min
 
-baseline: ffa-bfs           # also drive a single max flow, to compare with
 seed: 1

@@ -22,7 +22,9 @@ class PlannerEntry:
     rehearsal: Rehearsal = Rehearsal.NONE
     learns: bool = False  # It is told of the days driven so far, and of its last policy.
     plans_daily: bool = False  # By default it is asked before each day, and not only for each rotation.
-    screens: bool = False  # With `policy.screen`, it shares vehicles over a flow by what each path can carry.
+    screens: bool = (
+        False  # With `policy.screen`, its draft for waves is driven on trial, and its days are reviewed.
+    )
 
 
 PLANNERS = {

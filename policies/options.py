@@ -21,6 +21,7 @@ else:
     PlannerName = Literal[*PLANNERS]
 
 MAX_MEAN_DETOUR = 1.25
+MAX_SCREENED_DAYS = 28  # The work grows with the square of the days.
 
 
 class Section(BaseModel):
@@ -51,7 +52,7 @@ class PlanOptions(Section):
     chains: int = Field(default=8, ge=1, le=256)
     """Independent chains."""
     screen: bool = True
-    """Choose mcmc's days by how they are predicted to drive. Without it, they are the chain's samples as they come."""
+    """Plan which paths of mcmc's flows carry traffic. Without it, the days are as sampled, with equal shares."""
     protect: Literal["people", "places"] | None = None
     """What is kept clean: residents' air, or the worst places on the map. By default people, where they are known."""
     pollutant: PollutantName = "nox"
@@ -62,6 +63,10 @@ class PlanOptions(Section):
     """The longest planned path, as a multiple of the fastest, both timed in light traffic."""
     max_mean_detour: float | None = Field(default=None, ge=1, le=100)
     """The most that one driver's detours may average over a rotation: 1.25 for people, and no limit for places."""
+
+    @property
+    def screens(self) -> bool:
+        return self.screen and self.stop == "days" and self.days <= MAX_SCREENED_DAYS
 
     @property
     def mean_detour_limit(self) -> float:

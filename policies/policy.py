@@ -45,6 +45,9 @@ class Day:
     Attributes:
         name: What reports call it, such as "Monday".
         flows: For each corridor's name, its paths as lists of edge ids.
+        shares: For a corridor's name, the part of its vehicles that each of those paths gets. They sum to 1, and
+            are equal if left out.
+        unsteered: The names of corridors whose vehicles keep their ordinary routes, although they have a flow.
         tolls: Seconds by edge id. Every steered vehicle takes the path with the least time at the speed limits
             plus tolls, within its detour limit.
         paths: A list of edge ids for each vehicle's id, from its request's origin to one of its destinations.
@@ -57,6 +60,8 @@ class Day:
 
     name: str
     flows: Mapping[str, Sequence[Sequence[str]]] = field(default_factory=dict)
+    shares: Mapping[str, Sequence[float]] = field(default_factory=dict, kw_only=True)
+    unsteered: Sequence[str] = field(default=(), kw_only=True)
     tolls: Mapping[str, float] | None = field(default=None, kw_only=True)
     paths: Mapping[str, Sequence[str]] = field(default_factory=dict, kw_only=True)
     journeys: Mapping[Journey, Sequence[Choice]] = field(default_factory=dict, kw_only=True)
@@ -79,8 +84,17 @@ class Policy:
     notes: Mapping[str, Any] = field(default_factory=dict)
 
 
+def shares_of(day: Day, corridor: str) -> Sequence[float]:
+    """The share of each path of a corridor's flow. All are 0 if its vehicles keep their ordinary routes."""
+    path_count = len(day.flows.get(corridor, ()))
+    if corridor in day.unsteered:
+        return [0.0] * path_count
+    return day.shares[corridor] if corridor in day.shares else [1 / path_count for _ in range(path_count)]
+
+
 def steers_anyone(day: Day) -> bool:
-    return bool(day.flows or day.journeys or day.paths or day.prices or day.tolls is not None)
+    has_flows = any(corridor not in day.unsteered for corridor in day.flows)
+    return bool(has_flows or day.journeys or day.paths or day.prices or day.tolls is not None)
 
 
 def day_name(position: int) -> str:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from policies.options import PlanOptions
-from policies.policy import Policy
+from policies.policy import Day, Policy
 from policies.traffic.measured import EmissionFactor, MeasuredDay
 from scenarios.corridors import Corridor
 from scenarios.roads.journey import Zone
@@ -55,15 +55,31 @@ class ProblemData:
     days_are_alike: bool = True  # Whether each has the same demand.
     measured: Sequence[MeasuredDay] = ()  # The latest days of this run, oldest first.
 
+    tried: Sequence[MeasuredDay] = ()  # Days that only teach the traffic model, such as those of a trial.
+    is_draft: bool = False  # It will be driven on trial, and so may trust the model.
     first_day: int = 0  # The day of the run on which the policy starts.
+    rotation_began: int | None = None  # The day of the run; by default the last multiple of its days.
     current: Policy | None = None
     position_in_current: int = 0  # Of the day before `first_day`.
-    flows_so_far: Sequence[Mapping[str, Sequence[Sequence[str]]]] = ()  # This rotation's, measured or not.
+    flows_so_far: Sequence[Day] = ()  # This rotation's, measured or not.
     closed_loop: bool = False  # Only the first day will be driven before the planner is asked again.
 
     @property
     def days(self) -> int:
         return self.options.days
+
+    @property
+    def position(self) -> int:
+        """How many days of the rotation are over."""
+        return (
+            self.first_day % self.days
+            if self.rotation_began is None
+            else self.first_day - self.rotation_began
+        )
+
+    @property
+    def has_waves(self) -> bool:
+        return any(corridor.waves for corridor in self.corridors)
 
     @property
     def seeds(self) -> Seeds:

@@ -1,7 +1,8 @@
 """Corridors: named sources and sinks, resolved to the edges on which paths start and end."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from scenarios.support.arrays import Bools, Ints
 from scenarios.support.errors import InputError, did_you_mean, refuse
 
 MAX_JUNCTION_DISTANCE_M = 500.0
+WAVE_TYPE = "flowrota.wave"  # The ids of the waves' vehicle types begin with this.
 
 TerminalKind = Literal["junction", "edge", "zone", "street"]
 
@@ -45,16 +47,44 @@ Terminal = Named | Around
 
 class Waves(NamedTuple):
     every_s: float
-    emission_class: str
+    emission_class: str | None = None  # None for a real fleet of the corridor's vehicle class.
 
 
 @dataclass(frozen=True, eq=False)
 class Corridor:
     name: str
-    sources: Ints
-    sinks: Ints
+    edges_by_source: Sequence[Ints]  # Those that leave each of the named sources.
+    edges_by_sink: Sequence[Ints]
     vehicle_class: str = CAR
     waves: Waves | None = None
+
+    @cached_property
+    def sources(self) -> Ints:
+        return np.unique(np.concatenate(self.edges_by_source))
+
+    @cached_property
+    def sinks(self) -> Ints:
+        return np.unique(np.concatenate(self.edges_by_sink))
+
+    def between(self, ends: "Ends") -> "Corridor":
+        return replace(
+            self,
+            edges_by_source=[self.edges_by_source[ends.source]],
+            edges_by_sink=[self.edges_by_sink[ends.sink]],
+        )
+
+    def ends_of(self, path: Ints) -> "Ends":
+        return Ends(
+            next(source for source, edges in enumerate(self.edges_by_source) if path[0] in edges),
+            next(sink for sink, edges in enumerate(self.edges_by_sink) if path[-1] in edges),
+        )
+
+
+class Ends(NamedTuple):
+    """A source and a sink, by their positions in their corridor."""
+
+    source: int
+    sink: int
 
 
 def resolve_terminals(
@@ -63,8 +93,8 @@ def resolve_terminals(
     vehicle_class: str,
     terminals: tuple[Sequence[Terminal], Sequence[Terminal]],
     where: str,
-) -> tuple[Ints, Ints]:
-    """The source and sink edges. Every fault is reported, each starting with `where`."""
+) -> tuple[list[Ints], list[Ints]]:
+    """The edges of each source, and of each sink. Every fault is reported, each starting with `where`."""
     graph = road_graph(network, vehicle_class)
     sources, sinks = terminals
     source_edges, source_faults = _resolve_side(graph, zones, sources, f"{where}.sources", leaving=True)
@@ -83,7 +113,33 @@ def resolve_terminals(
     refuse([f"{where}.sinks: {sink} is unreachable from every source. {remedy}" for sink in cut_off])
     cut_off = _unconnected(sources, source_edges, graph.reached_from(all_sink_edges, backwards=True))
     refuse([f"{where}.sources: every sink is unreachable from {source}. {remedy}" for source in cut_off])
-    return all_source_edges, all_sink_edges
+    return _disjoint(source_edges), _disjoint(sink_edges)
+
+
+def _disjoint(edges_by_terminal: list[Ints]) -> list[Ints]:
+    """An edge of several terminals belongs to the first."""
+    kept: list[Ints] = []
+    for edges in edges_by_terminal:
+        if len(own := np.setdiff1d(edges, np.concatenate([edges[:0], *kept]))):
+            kept.append(own)
+    return kept
+
+
+def edges_within(network: Network, zones: Mapping[str, Zone], vehicle_class: str, terminal: Terminal) -> Ints:
+    """The edges in and at the rim of a wide place: a circle, a street or a zone. A single junction or edge has none."""
+    junctions = np.zeros(0, int)
+    if isinstance(terminal, Around):
+        if terminal.radius_m:
+            junctions = _junctions_around(road_graph(network, vehicle_class), terminal, leaving=True)
+    elif (kind := _kind_of(network, zones, terminal)) == "zone":
+        edges = [*zones[terminal.name].sources, *zones[terminal.name].sinks]
+        return network.indices([edge for edge in edges if edge in network.edge_index])
+    elif kind == "street":
+        junctions = _junctions_on_street(network, terminal.name)
+    touches = np.isin(network.edge_from, junctions) | np.isin(
+        network.edge_to[: network.normal_count], junctions
+    )
+    return np.flatnonzero(touches)
 
 
 def _resolve_side(
@@ -123,28 +179,38 @@ def _open_edges(graph: RoadGraph, zones: Mapping[str, Zone], terminal: Terminal,
     return edges
 
 
+def _kind_of(network: Network, zones: Mapping[str, Zone], terminal: Named) -> TerminalKind | None:
+    """None if the network has nothing of that name."""
+    name = terminal.name
+    has_it: dict[TerminalKind, bool] = {
+        "junction": name in network.junction_index,
+        "edge": network.edge_index.get(name, network.normal_count) < network.normal_count,
+        "zone": name in zones,
+        "street": bool(name) and len(_junctions_on_street(network, name)) > 0,
+    }
+    return next((kind for kind, has in has_it.items() if has and terminal.kind in (None, kind)), None)
+
+
 def _named_edges(network: Network, zones: Mapping[str, Zone], terminal: Named, leaving: bool) -> Ints:
     name = terminal.name
-    normal_ids = network.edge_ids[: network.normal_count]
+    match _kind_of(network, zones, terminal):
+        case "junction":
+            return _edges_at(network, np.array([network.junction_index[name]]), leaving)
+        case "edge":
+            return network.indices([name])
+        case "zone":
+            edges = zones[name].sources if leaving else zones[name].sinks
+            return network.indices([edge for edge in edges if edge in network.edge_index])
+        case "street":
+            return _edges_at(network, _junctions_on_street(network, name), leaving)
+
     names_by_kind = {
         "junction": network.junction_ids,
-        "edge": normal_ids,
+        "edge": network.edge_ids[: network.normal_count],
         "zone": zones,
         "street": network.street_names,
     }
     kinds = [terminal.kind] if terminal.kind else list(names_by_kind)
-    if "junction" in kinds and name in network.junction_index:
-        return _edges_at(network, np.array([network.junction_index[name]]), leaving)
-    if "edge" in kinds and name in normal_ids:
-        return network.indices([name])
-    if "zone" in kinds and name in zones:
-        edges = zones[name].sources if leaving else zones[name].sinks
-        return network.indices([edge for edge in edges if edge in network.edge_index])
-    if "street" in kinds and name:
-        junctions = _junctions_on_street(network, name)
-        if len(junctions):
-            return _edges_at(network, junctions, leaving)
-
     known_names = {known for kind in kinds for known in names_by_kind[kind]}
     hint = did_you_mean(name, known_names) or " `flowrota init` proposes corridors."
     kinds_text = terminal.kind or "junction, edge, zone or street"

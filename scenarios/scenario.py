@@ -144,7 +144,8 @@ def _with_signal_programs(network: Network, signals: SignalReader) -> tuple[Netw
     green = green_shares(signals.programs, network.turn_lights, network.turn_links)
     turn_green = np.where(np.isnan(green.at_start), network.turn_green, green.at_start)
     is_red = np.where(np.isnan(green.least), is_red, green.least == 0)
-    return replace(network, turn_green=turn_green), is_red
+    added = np.where(np.isnan(green.at_start), network.turn_added_green, green.added)
+    return replace(network, turn_green=turn_green, turn_added_green=added), is_red
 
 
 def _outputs_in_run_folder(

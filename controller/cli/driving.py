@@ -21,8 +21,6 @@ from controller.run import lifecycle
 from controller.run.event_log import relaying_events
 from controller.run.supervisor import Supervision
 from controller.store.folder import LOG_FILE, OLDER_LOG_FILES, RunFolder
-from policies.planners import planner_named
-from policies.policy import Policy
 from policies.policy_file.days import day_to_json
 from policies.policy_file.document import write_policy
 from scenarios.support.errors import InputError
@@ -74,10 +72,6 @@ def plan_command(source: SettingsSource, out: Path) -> None:
         write_policy(out, config.network, map(day_to_json, policy.days), policy.notes)
     print_plan(policy)
     print_outlook(problem, policy, label_of(config.planner))
-    baseline = config.settings.baseline
-    if baseline in ("ffa-bfs", "ffa-dijkstra"):
-        one_day = planner_named(baseline)(problem).days[:1]
-        print_outlook(problem, Policy(one_day), f"the baseline, {label_of(baseline)}")
     say(f"Wrote {out}")
     if policy.days[0].flows and out.is_file():
         from controller.reports.maps import flow_maps, save_figure

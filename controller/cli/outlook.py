@@ -8,7 +8,7 @@ from rich.table import Table
 
 from controller.cli.printing import console, printable, say
 from controller.cli.tables import MAX_DAYS_IN_TABLE
-from policies.policy import Policy
+from policies.policy import Day, Policy, steers_anyone
 from policies.problem import Problem
 from scenarios.roads.cells import cell_grid
 from scenarios.roads.network import Network
@@ -22,10 +22,11 @@ JUNCTIONS_NAMED = 3
 def print_outlook(problem: Problem, policy: Policy, planner: str) -> None:
     from policies.assignment.outlook import outlooks
 
-    days = list(outlooks(problem, Policy(policy.days[:MAX_DAYS_IN_TABLE])))
+    ordinary = [Day("Ordinary driving")] if problem.corridors and steers_anyone(policy.days[0]) else []
+    days = list(outlooks(problem, Policy([*policy.days[:MAX_DAYS_IN_TABLE], *ordinary])))
     if not days:
         return
-    basis = "the rehearsal" if problem.rehearsed else "the map alone"
+    basis = "a trial" if problem.tried else "the rehearsal" if problem.rehearsed else "the map alone"
     say(f"Predicted for {planner}, from {basis}:", "bold")
     _print_predictions(problem.network, days)
     _print_likely_jams(days)

@@ -28,7 +28,7 @@ from controller.reports.wording import (
     level_text,
     remarks_in,
 )
-from policies.policy import Policy
+from policies.policy import Day, Policy
 from policies.routing.planned_trips import PlannedTrips
 from scenarios.emissions.pollutants import POLLUTANTS, Pollutant
 
@@ -164,9 +164,8 @@ def print_summary(summary: Summary) -> None:
 
 
 def print_plan(policy: Policy) -> None:
-    day_names = [day.name for day in policy.days]
     for corridor, notes in policy.notes.get("corridors", {}).items():
-        _print_corridor(corridor, notes, day_names)
+        _print_corridor(corridor, notes, policy.days)
     if journeys := policy.days[0].journeys:
         count = len(journeys.journeys if isinstance(journeys, PlannedTrips) else journeys)
         say(f"{count:,} trips planned for {counted(len(policy.days), 'day')}.")
@@ -191,30 +190,26 @@ def _print_trace(trace: Sequence[Mapping[str, float]]) -> None:
     console.print(table, soft_wrap=False)
 
 
-def _print_corridor(name: str, notes: Mapping[str, Any], day_names: list[str]) -> None:
+def _print_corridor(name: str, notes: Mapping[str, Any], days: Sequence[Day]) -> None:
+    day_names = [day.name for day in days]
     say(f"Corridor {name}: max flow {notes['max_flow']}, mean path {notes['mean_path_m']:,} m", "bold")
     say(f"  minimum cut: {', '.join(notes['minimum_cut'])}")
     bound = f" (proven lower bound {notes['k_bound']})" if "k_bound" in notes else ""
     say(f"  k = {notes['k']} over {counted(len(day_names), 'day')}{bound}")
-    if "acceptance" in notes:
+    if notes["shared_traffic"] is not None:
+        say(f"  two days share {notes['shared_traffic']:.0%} of their traffic, on average")
+    if len(by_pair := notes.get("flows_by_pair", ())) > 1:
+        say(f"  a max flow for each pair of ends, of {', '.join(map(str, by_pair))} paths")
+    if notes.get("acceptance"):
         shares = ", ".join(f"{move} {share:.2%}" for move, share in notes["acceptance"].items())
-        say(f"  acceptance: {shares}")
-        say(f"  effective sample size: {notes['effective_sample_size']:,.0f} in {notes['steps']:,} steps")
-    if "costs_of_k" in notes:
-        _print_costs_of_k(notes["costs_of_k"], chosen_k=notes["k"])
+        say(f"  acceptance in {notes['steps']:,} steps: {shares}")
+    if "effective_sample_size" in notes:
+        say(f"  effective sample size: {notes['effective_sample_size']:,.0f}")
+    for day in days[:MAX_DAYS_IN_TABLE]:
+        if name in day.shares:
+            say(f"  {day.name}: shares of {', '.join(f'{share:.0%}' for share in day.shares[name])}")
     if 1 < len(day_names) <= MAX_DAYS_IN_TABLE:
         _print_overlaps(day_names, notes["overlaps"])
-
-
-def _print_costs_of_k(costs: Sequence[Mapping[str, float]], chosen_k: int) -> None:
-    table = Table("predicted at k", box=box.SIMPLE_HEAD)
-    for heading in ("objective, over the best", "trip time, s", "hot1, mg", "jams"):
-        table.add_column(heading, justify="right")
-    for each in costs:
-        label = f"{each['k']} (chosen)" if each["k"] == chosen_k else str(each["k"])
-        figures = (f"{each[name]:,.0f}" for name in ("trip_s", "hot1", "jams"))
-        table.add_row(label, f"{each['objective']:.3f}", *figures)
-    console.print(table, soft_wrap=False)
 
 
 def _print_overlaps(names: list[str], overlaps: list[list[int]]) -> None:

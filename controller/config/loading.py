@@ -11,6 +11,7 @@ from pydantic_core import ErrorDetails
 
 from controller.config.settings import Settings
 from controller.config.yaml_text import parse_yaml
+from scenarios.builtin.catalogue import BUILTIN_CORRIDORS
 from scenarios.sumo_files.sumo_options import as_arguments, parse_arguments
 from scenarios.support import limits
 from scenarios.support.errors import InputError, did_you_mean, refuse
@@ -19,11 +20,8 @@ from scenarios.support.files import read_text
 # As in config.yaml.
 BUILT_IN = {
     "scenario": {"builtin": "berlin"},
-    "corridors": [
-        {"name": "adlershof", "sources": ["1560223382"], "sinks": ["1560224193"], "waves": {"every": "15s"}}
-    ],
+    "corridors": BUILTIN_CORRIDORS["berlin"],
     "schedule": {"day": "15 min"},
-    "baseline": "ffa-bfs",
 }
 _FIRST_RELEASE_POLICY = {"protect": "places", "screen": False}
 _SECOND_RELEASE_AIR = {"canyons": False}

@@ -26,7 +26,7 @@ from pydantic import (
 from controller.config.modes import MODES, Mode
 from policies.options import PlannerName, PlanOptions, Section
 from scenarios.corridors import Around, Named, Terminal
-from scenarios.emissions.fleets import DEFAULT_CAR, FLEETS
+from scenarios.emissions.fleets import DEFAULT_BY_VEHICLE_CLASS, FLEETS
 from scenarios.roads.vehicle_classes import CAR, MOTOR_CLASSES
 from scenarios.support import limits
 from scenarios.support.durations import DAY_S, HOUR_S, duration_seconds
@@ -142,8 +142,8 @@ Terminals = Annotated[
 class WaveSettings(Section):
     every: Period = 15.0
     """The time between waves."""
-    emission_class: str = DEFAULT_CAR
-    """One of SUMO's emission classes."""
+    emission_class: str | None = None
+    """One of SUMO's emission classes. By default cars are the 2022 fleet, and others have SUMO's for their class."""
 
 
 class CorridorSettings(Section):
@@ -388,6 +388,15 @@ class Settings(Section):
         """The schedule's mode. Only resolved settings have one, as its default depends on the scenario."""
         assert self.schedule.mode is not None
         return MODES[self.schedule.mode]
+
+    @property
+    def has_wave_fleet(self) -> bool:
+        """Whether some waves are cars that get their emission classes from a fleet."""
+        return any(
+            corridor.waves and not corridor.waves.emission_class
+            for corridor in self.corridors
+            if corridor.vehicle_class not in DEFAULT_BY_VEHICLE_CLASS
+        )
 
     def changed(self, **sections: Any) -> "Settings":
         """A copy in which a dict updates a section's keys, and any other value replaces it."""

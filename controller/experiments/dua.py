@@ -9,9 +9,10 @@ from pathlib import Path
 
 from controller.config.run_config import RunConfig
 from controller.config.settings import Settings
-from controller.sumo.additionals import wave_type, wave_types
+from controller.sumo.additionals import wave_type, wave_types, wave_zones, zones_of
 from controller.sumo.copies import Edit, renaming_outputs, write_copy
-from policies.paper.ffa import unsteered_trips
+from policies.paper.ffa import wave_paths
+from scenarios.corridors import WAVE_TYPE
 from scenarios.file_formats.xml_stream import is_true, read_tree
 from scenarios.sumo_files.binaries import binary, environment, errors_in, sumo_home
 from scenarios.sumo_files.demand import VEHICLES
@@ -33,14 +34,17 @@ _WITH_A_FLAG_OF_ITS_OWN = {"eager-insert": "--eager-insert", "no-internal-links"
 def assign(config: RunConfig, folder: Path, dua_options: list[str]) -> bytes:
     """Iterate towards an equilibrium in `folder`, and return the last round's route file, gzipped."""
     demand_files = files_of(config.scenario.options, "route-files")
+    zone_files = []
     if config.has_waves:
         demand_files = [*demand_files, _write_waves(config, folder)]
+        zone_files = [_write_zones(config, folder)]
+        dua_options = [*dua_options, "--with-taz"]
     types = _vehicle_types(demand_files)
     types_xml = "".join(ET.tostring(element, encoding="unicode") for element in types)
     write_text(folder / "types.add.xml", f"<additional>{types_xml}</additional>")
     # duarouter would copy the additional files' types and vehicles into its routes, where SUMO would meet them twice.
-    sumo_additionals = _copy_additionals(config, folder, "sumo")
-    router_additionals = _copy_additionals(config, folder, "router", _drop_vehicles)
+    sumo_additionals = _copy_additionals(config, folder, "sumo") + zone_files
+    router_additionals = _copy_additionals(config, folder, "router", _drop_vehicles) + zone_files
 
     # One file of vehicles first, so that flows are expanded once and departures stop at the scenario's end.
     _run(_expansion_command(config, demand_files, router_additionals), folder)
@@ -48,6 +52,11 @@ def assign(config: RunConfig, folder: Path, dua_options: list[str]) -> bytes:
 
     last_round = f"{ROUNDS - 1:03}"
     routes = read_tree(folder / last_round / f"demand_{last_round}.rou.xml")
+    for vehicle in routes.iter("vehicle"):
+        if vehicle.get("type", "").startswith(
+            WAVE_TYPE
+        ):  # The run that drives these routes has no corridors.
+            vehicle.attrib = {key: value for key, value in vehicle.items() if not key.endswith("Taz")}
     routes[:0] = types
     return gzip.compress(ET.tostring(routes), mtime=0)
 
@@ -136,31 +145,34 @@ def with_assignment(settings: Settings, routes: Path) -> Settings:
 
 
 def _write_waves(config: RunConfig, folder: Path) -> Path:
-    """Write the corridors' waves as SUMO flows, one for each unsteered trip, and return the file."""
+    """Write the corridors' waves as trips from zone to zone, and return the file."""
     schedule = config.settings.schedule
     begin_s = config.scenario.begin_s
     days = config.mode.distinct_days(int(schedule.days or config.settings.policy.days))
-    root = ET.Element("routes")
-    root.extend(wave_types(config.corridors))
-    for corridor_index, corridor in enumerate(config.corridors):
+    trips = []
+    for position, corridor in enumerate(config.corridors):
         if corridor.waves is None:
             continue
         every_s = corridor.waves.every_s
-        for trip_index, trip in enumerate(unsteered_trips(config.network, corridor)):
-            attributes = {
-                "id": f"wave{corridor_index}_{trip_index}",
-                "type": wave_type(corridor_index),
-                "from": trip[0],
-                "to": trip[-1],
-                "begin": str(begin_s),
-                "period": str(every_s),
-                "number": str(math.ceil(days * config.day_s / every_s)),
-                "departLane": "best",
-            }
-            ET.SubElement(root, "flow", attributes)
+        for place, path in enumerate(wave_paths(config.network, corridor)):
+            source, sink = zones_of(position, corridor.ends_of(path))
+            common = {"type": wave_type(position), "fromTaz": source, "toTaz": sink, "departLane": "best"}
+            for wave in range(math.ceil(days * config.day_s / every_s)):
+                own = {"id": f"wave{position}_{wave}_{place}", "depart": str(begin_s + wave * every_s)}
+                trips.append(ET.Element("trip", own | common))
+    root = ET.Element("routes")
+    root.extend(wave_types(config.corridors))
+    root.extend(sorted(trips, key=lambda trip: float(trip.attrib["depart"])))
     file = folder / "waves.rou.xml"
     ET.ElementTree(root).write(file, encoding="UTF-8")
     return file
+
+
+def _write_zones(config: RunConfig, folder: Path) -> str:
+    root = ET.Element("additional")
+    root.extend(wave_zones(config))
+    ET.ElementTree(root).write(folder / "zones.add.xml", encoding="UTF-8")
+    return "zones.add.xml"
 
 
 def _run(command: list[str], folder: Path) -> None:

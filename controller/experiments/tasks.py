@@ -39,7 +39,8 @@ def run_task(
             with replacing(routes_file) as partial:
                 partial.write_bytes(routes)
             local_settings = dua.with_assignment(local_settings, routes_file)
-        supervision = Supervision(folder, logging=nullcontext)  # The comparison's report has the warnings.
+        # The comparison has the warnings in its report, and a reference of its own.
+        supervision = Supervision(folder, logging=nullcontext, is_judged=False)
         if folder.exists:
             summary = lifecycle.resume(supervision, planner)
         else:

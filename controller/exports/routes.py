@@ -66,7 +66,11 @@ def write_routes(source: Source, out: Path) -> str:
     root.extend(wave_types(config.corridors))
     for vehicle in sorted(exported, key=lambda vehicle: vehicle.due_s):
         root.append(_vehicle_element(config, vehicle, for_vehicle(demand, vehicle.id, suffix)))
-    if config.settings.scenario.emission_mix or config.settings.scenario.electric_share:
+    if (
+        config.settings.scenario.emission_mix
+        or config.settings.scenario.electric_share
+        or config.settings.has_wave_fleet
+    ):
         _add_types_by_class(
             root, config, {vehicle.id: vehicle.journey.emission_class for vehicle in exported}
         )

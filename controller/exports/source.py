@@ -46,7 +46,7 @@ class Source:
         """Each day's flows, and then every other path that a vehicle was given."""
         for day in self.days:
             vehicles = {(use.corridor, use.path): use.vehicles for use in path_uses(self.store, day.day)}
-            flows = flows_of(self.store, day)
+            flows = flows_of(self.store, day).flows
             planned = [(corridor, tuple(path)) for corridor, flow in flows.items() for path in flow]
             distinct = dict.fromkeys([*planned, *vehicles])
             for number, (corridor, path) in enumerate(distinct, start=1):

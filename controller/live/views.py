@@ -22,6 +22,7 @@ from controller.store.nox_log import (
 from controller.store.policies import flows_of
 from controller.store.status import read_status
 from controller.store.vehicles import busiest_paths
+from policies.policy import Day, shares_of
 from scenarios.roads.cells import cell_grid
 from scenarios.roads.vehicle_classes import IGNORING
 from scenarios.support.arrays import Floats
@@ -89,8 +90,12 @@ def paths_view(folder: RunFolder, store: Store) -> dict[str, Any]:
     today = latest_day(store)
     if today is None:
         return {"day": None, "paths": []}
-    flows = flows_of(store, today) if folder.settings.corridors else {}
-    paths = [{"corridor": corridor, "edges": path} for corridor, flow in flows.items() for path in flow]
+    day = flows_of(store, today) if folder.settings.corridors else Day(today.name)
+    paths = [
+        {"corridor": corridor, "edges": path, "share": share}
+        for corridor, flow in day.flows.items()
+        for path, share in zip(flow, shares_of(day, corridor), strict=True)
+    ]
     if not paths:
         paths = [{"corridor": "", "edges": path} for path in busiest_paths(store, today.day, MAX_PATHS)]
     return {"day": today.day, "paths": paths}

@@ -60,7 +60,6 @@ class Dispatcher:
             max_detour=policy.max_detour,
             emission_factor=partial(self.emission_factors.of, POLLUTANTS[plan.pollutant]),
             jammed_edges=self.jams.edges,
-            shares_by_capacity=self._config.planner_entry.screens and policy.screen and not policy.file,
             allowance_of=allowances_on(today.day, plan, self._config, self._store),
         )
 

@@ -1,6 +1,8 @@
-"""The paper's waves: at each beat, one new vehicle on every path of today's flow."""
+"""The paper's waves: at each beat, as many new vehicles as today's flow has paths, spread by the paths' shares."""
 
-from functools import lru_cache
+from bisect import bisect
+from functools import cache, lru_cache, partial
+from itertools import accumulate
 
 from controller.config.run_config import RunConfig
 from controller.loop.barriers import Barriers
@@ -8,13 +10,16 @@ from controller.loop.reach import Reach
 from controller.store.incidents import Incident, IncidentKind
 from controller.store.meta import Checkpoint, WaitingWave
 from controller.store.vehicles import Departure
-from controller.sumo.additionals import wave_type
+from controller.sumo.additionals import wave_type, zones_of
 from controller.sumo.simulation import Simulation, Vehicle
-from policies.policy import Day
+from policies.policy import Day, shares_of
 from policies.steering.outcomes import Assignment, Outcome
+from scenarios.corridors import Corridor
+from scenarios.emissions.fleets import DEFAULT_BY_VEHICLE_CLASS, DEFAULT_CAR
 from scenarios.roads.journey import Journey
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import EdgePath
+from scenarios.support.arrays import Ints
 
 _TIME_TOLERANCE_S = 1e-6  # So that a rounding error does not put a wave off by a step.
 
@@ -30,15 +35,16 @@ class WaveRelease:
         for position, corridor in enumerate(config.corridors):
             if corridor.waves:
                 self._every_s[position] = corridor.waves.every_s
+                default = DEFAULT_BY_VEHICLE_CLASS.get(corridor.vehicle_class, DEFAULT_CAR)
                 simulation.ensure_type(
-                    wave_type(position), corridor.vehicle_class, corridor.waves.emission_class
+                    wave_type(position), corridor.vehicle_class, corridor.waves.emission_class or default
                 )
         self._released = [0] * len(config.corridors)  # How many waves each corridor has had.
         self.waiting: dict[str, WaitingWave] = {}
         self._barriers = Barriers(config.scenario)
         self._reach = Reach(config.network, simulation)
         self._unreleased: list[Incident] = []
-        self._unsteered_trips: dict[int, list[EdgePath]] = {}
+        self._shortest_flow = cache(partial(_shortest_flow, config.network))
         self.serve(plan)
 
     def serve(self, plan: Day) -> None:
@@ -55,8 +61,8 @@ class WaveRelease:
         for corridor in self._every_s:
             while self._next_wave_s(corridor) <= now_s:
                 wave = self._released[corridor]
-                for path in range(len(self._paths(corridor))):
-                    self._add(f"wave{corridor}_{wave}_{path}", WaitingWave(corridor, path, now_s))
+                for place in range(self._wave_size(self._config.corridors[corridor])):
+                    self._add(f"wave{corridor}_{wave}_{place}", WaitingWave(corridor, place, now_s))
                 self._released[corridor] += 1
 
     def take_unreleased(self) -> list[Incident]:
@@ -72,8 +78,9 @@ class WaveRelease:
         if waiting is None:
             return None
         name = self._config.corridors[waiting.corridor].name
-        path = self._path(waiting)
-        if name not in self._plan.flows:
+        path = self._planned_path(waiting)
+        if path is None:
+            path = vehicle.route or self._shortest_path(waiting)
             assignment = Assignment(Outcome.OBSERVED, corridor=name)
         elif not self._reach.can_depart_on(vehicle, path):
             assignment = Assignment(Outcome.OUT_OF_REACH, corridor=name)
@@ -108,24 +115,31 @@ class WaveRelease:
 
     def _give_up(self, vehicle: str, waiting: WaitingWave, time_s: float) -> None:
         self.waiting.pop(vehicle, None)
-        first_edge = self._path(waiting)[0]
+        first_edge = (self._planned_path(waiting) or self._shortest_path(waiting))[0]
         self._unreleased.append(Incident(time_s, IncidentKind.NOT_RELEASED, vehicle, first_edge))
 
     def _add(self, vehicle: str, waiting: WaitingWave) -> None:
         """Add the vehicle to SUMO on its path, or on another if that is closed. Give it up if there is none."""
         simulation = self._simulation
         type_id = wave_type(waiting.corridor)
-        path = self._path(waiting)
-        is_steered = self._config.corridors[waiting.corridor].name in self._plan.flows
+        corridor = self._config.corridors[waiting.corridor]
+        path = self._planned_path(waiting)
 
         def add(edges: EdgePath) -> bool:
             return bool(edges) and simulation.add_vehicle(vehicle, type_id, edges)
 
-        barred = self._barred(waiting.corridor) if is_steered else frozenset()
-        vehicle_class = self._config.corridors[waiting.corridor].vehicle_class
+        if path is None:
+            shortest = self._shortest_path(waiting)
+            source, sink = zones_of(
+                waiting.corridor, corridor.ends_of(self._config.network.indices(shortest))
+            )
+            # A SUMO that somebody else has started may lack our zones, and then routes from edge to edge.
+            is_added = add((f"{source}-source", f"{sink}-sink")) or add(shortest[:1] + shortest[1:][-1:])
         # A max flow is made of edges, and may join turns that no lane joins.
-        if barred.intersection(path[1:]) or (is_steered and not self._reach.can_drive(vehicle_class, path)):
-            journey = Journey(vehicle_class, "", path[0], (), path[-1:], barred)
+        elif (barred := self._barred(waiting.corridor)).intersection(path[1:]) or not self._reach.can_drive(
+            corridor.vehicle_class, path
+        ):
+            journey = Journey(corridor.vehicle_class, "", path[0], (), path[-1:], barred)
             is_added = add(_way_round(self._config.network, journey))
         else:
             is_added = add(path) or add(simulation.fastest_path(path[0], path[-1], type_id))
@@ -143,22 +157,42 @@ class WaveRelease:
         now_s = self._simulation.now_s
         return self._barriers.barred((), self._barriers.closed(vehicle_class, now_s, now_s))
 
-    def _path(self, waiting: WaitingWave) -> EdgePath:
-        paths = self._paths(waiting.corridor)
-        return paths[waiting.path % len(paths)]
+    def _wave_size(self, corridor: Corridor) -> int:
+        """The corridor's max flow. But a flow without shares gets one vehicle on each path, however many it has."""
+        plan = self._plan
+        has_one_on_each = corridor.name in plan.flows and corridor.name not in (*plan.shares, *plan.unsteered)
+        return len(plan.flows[corridor.name] if has_one_on_each else self._shortest_flow(corridor))
 
-    def _paths(self, corridor: int) -> list[EdgePath]:
-        """The paths of today's flow, or the corridor's unsteered trips on a day that gives it none."""
-        flow = self._plan.flows.get(self._config.corridors[corridor].name)
-        if flow:
-            return [tuple(path) for path in flow]
-        if corridor not in self._unsteered_trips:
-            # It loads scipy, which a day with flows never needs.
-            from policies.paper.ffa import unsteered_trips
+    def _planned_path(self, waiting: WaitingWave) -> EdgePath | None:
+        """The vehicle's path in today's flow, or None if it keeps its ordinary route.
 
-            trips = unsteered_trips(self._config.network, self._config.corridors[corridor])
-            self._unsteered_trips[corridor] = trips
-        return self._unsteered_trips[corridor]
+        The shares are laid end to end, and each wave takes evenly spaced points on that line (systematic sampling).
+        So a vehicle's place in its wave decides its source and sink, and with equal shares also its path.
+        """
+        corridor = self._config.corridors[waiting.corridor]
+        bounds = list(accumulate(shares_of(self._plan, corridor.name)))
+        if not any(bounds):
+            return None
+        wave = int((waiting.due_s - self._begin_s + _TIME_TOLERANCE_S) // self._every_s[waiting.corridor])
+        size = self._wave_size(corridor)
+        point = (waiting.place % size + _van_der_corput(wave)) / size
+        return tuple(self._plan.flows[corridor.name][bisect(bounds, point * bounds[-1])])
+
+    def _shortest_path(self, waiting: WaitingWave) -> EdgePath:
+        """The path between whose ends the vehicle drives when it is not steered."""
+        paths = self._shortest_flow(self._config.corridors[waiting.corridor])
+        return self._config.network.ids(paths[waiting.place % len(paths)])
+
+
+def _van_der_corput(number: int) -> float:
+    """A sequence of which any stretch covers 0 to 1 evenly: the number's last eight bits, mirrored."""
+    return (int(f"{number % 256:08b}"[::-1], 2) + 0.5) / 256
+
+
+def _shortest_flow(network: Network, corridor: Corridor) -> list[Ints]:
+    from policies.paper.ffa import wave_paths  # It loads scipy, which a day with flows never needs.
+
+    return wave_paths(network, corridor)
 
 
 @lru_cache(maxsize=256)

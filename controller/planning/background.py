@@ -4,9 +4,10 @@ import gc
 import threading
 import time
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Protocol
 
 from controller.config.run_config import RunConfig
 from controller.planning.fallbacks import fallbacks_in
@@ -19,6 +20,9 @@ from controller.store.events import EventKind, add_event
 from controller.store.folder import PLANNER_FAILURE, RunFolder
 from controller.store.incidents import warn
 from controller.store.policies import (
+    Origin,
+    PolicyRow,
+    end_review,
     flows_of,
     load_policy,
     mark_failed,
@@ -39,15 +43,21 @@ from scenarios.support.files import write_text
 
 POLL_S = 0.05
 
-# Gives the unsteered days that the plan for a day rests on, measured for its config. It may have to wait for them.
-RehearsedBefore = Callable[[int, RunConfig], Sequence[MeasuredDay]]
+
+class UnsteeredDays(Protocol):
+    """The runs inside a run, as its planning sees them. Both methods may have to wait for them."""
+
+    def informed(self, problem: Problem, config: RunConfig) -> Problem:
+        """The problem with all that its planner is to know beside the run's own days."""
+
+    def seen_on(self, day: int, config: RunConfig) -> Sequence[MeasuredDay]: ...
 
 
 class Planning:
     """A thread that answers requests in the store. Only the first policy's failure ends the run."""
 
     def __init__(
-        self, folder: RunFolder, config: RunConfig, planner: Planner | None, rehearsal: RehearsedBefore
+        self, folder: RunFolder, config: RunConfig, planner: Planner | None, rehearsal: UnsteeredDays
     ) -> None:
         self._folder = folder
         self._config = config
@@ -85,26 +95,31 @@ class Planning:
             while not self._is_closed.wait(POLL_S):
                 if wanted := wanted_policies(store):
                     oldest = wanted[0]
-                    self._answer(store, oldest.policy, oldest.first_day)
+                    self._answer(store, oldest)
                     if oldest.first_day:
                         gc.collect()  # A plan's routers lie in cycles, of which Python would keep months.
 
-    def _answer(self, store: Store, number: int, first_day: int) -> None:
-        """Read or make the policy that is wanted under this number, and store it."""
+    def _answer(self, store: Store, wanted: PolicyRow) -> None:
+        """Read or make the policy that is wanted, and store it."""
+        number, first_day = wanted.policy, wanted.first_day
         self._follow_reloads(store, first_day)
         config = self._config
         is_first = first_day == 0
         file = config.settings.policy.file if is_first else None
-        rehearsed = () if file else self._rehearsal(first_day, config)
         began_at = time.monotonic()
+        policy: Policy | None
         try:
             if file:
                 policy = read_policy(file, config.network, config.corridors)
+            elif wanted.origin == Origin.REVIEW:
+                policy = self._review(store, first_day)
             else:
-                problem = self._problem_for(store, first_day, rehearsed)
+                problem = self._rehearsal.informed(self._problem_for(store, first_day), config)
                 for warning in fallbacks_in(config, problem):
                     warn(store, 0, warning)
                 policy = make_policy(config, problem, self._planner)
+        except StoppedError:
+            raise
         except Exception as error:
             _keep_traceback(self._folder, first_day, error)
             if is_first:
@@ -112,6 +127,9 @@ class Planning:
             _record_failure(store, number, first_day, error)
             return
         if self._is_closed.is_set():
+            return
+        if policy is None:
+            end_review(store, wanted)
             return
         with store.writing():
             save_policy(store, number, policy)
@@ -125,6 +143,24 @@ class Planning:
                     store.meta.pollutant = policy.days[0].pollutant
             if is_first:
                 store.meta.total_days = self._total_days(policy)
+
+    def _review(self, store: Store, first_day: int) -> Policy | None:
+        """The policy that ends the steering, if the days so far have done harm."""
+        from policies.assignment.harm import left_alone
+        from policies.assignment.week import rest_of_rotation
+
+        problem = self._problem_for(store, first_day)
+        assert problem.current is not None
+        # An operator may have begun the rotation on any day of the run.
+        began = first_day - problem.position_in_current - 1
+        rehearsed = self._rehearsal.seen_on(first_day, self._config)
+        problem = replace(
+            problem,
+            rehearsed=rehearsed,
+            rotation_began=began,
+            flows_so_far=[flows_of(store, row) for row in day_rows(store, began)],
+        )
+        return left_alone(problem, rest_of_rotation(problem))
 
     def _follow_reloads(self, store: Store, first_day: int) -> None:
         reloads = reload_count(store, first_day)
@@ -144,14 +180,13 @@ class Planning:
         is_whole_rotation = settings.policy.replan != "daily" or settings.policy.file is not None
         return len(first_policy.days) if is_whole_rotation else self._problem.days
 
-    def _problem_for(self, store: Store, first_day: int, rehearsed: Sequence[MeasuredDay]) -> Problem:
+    def _problem_for(self, store: Store, first_day: int) -> Problem:
         """The problem from this day on. Only a planner that learns is told what has been driven."""
         config = self._config
         today = latest_day(store)
         problem = replace(
             self._problem,
             first_day=first_day,
-            rehearsed=rehearsed,
             measured=[],
             current=None,
             closed_loop=config.settings.policy.replan == "daily",

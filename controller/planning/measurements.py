@@ -19,6 +19,7 @@ from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
 from policies.steering.outcomes import NEVER_STEERABLE
 from policies.traffic.measured import MeasuredDay, Throughput, Trips
+from scenarios.corridors import WAVE_TYPE
 from scenarios.emissions.pollutants import POLLUTANTS
 from scenarios.roads.journey import Journey
 from scenarios.roads.vehicle_classes import MOTOR_CLASSES
@@ -71,7 +72,7 @@ def measure_rehearsal(
         raise InputError(f"{named}: was run on another network. {remedy}")
     if _cars_of(folder.settings) != _cars_of(config.settings):
         raise InputError(
-            f"{named}: had other cars, by its emission_mix, its electric_share or their seed. {remedy}"
+            f"{named}: had other cars, by its waves, emission_mix, electric_share or their seed. {remedy}"
         )
     with folder.store() as store:
         if config.settings.policy.pollutant != "nox" and not store.meta.logs_everything:
@@ -90,9 +91,10 @@ def measure_rehearsal(
 def _cars_of(settings: Settings) -> object:
     """All that decides which emission class each car is given."""
     scenario = settings.scenario
+    of_waves = [corridor.waves.emission_class for corridor in settings.corridors if corridor.waves]
     if scenario.emission_mix or scenario.electric_share:
-        return scenario.shares_by_class, scenario.electric_share or 0, settings.seed
-    return None
+        return of_waves, scenario.shares_by_class, scenario.electric_share or 0, settings.seed
+    return of_waves
 
 
 class _TripReader:
@@ -167,7 +169,7 @@ class _TripReader:
 
     def _add_columns(self, block: Sequence[VehicleRow]) -> None:
         for vehicle in block:
-            can_be_steered = vehicle.outcome not in NEVER_STEERABLE
+            can_be_steered = vehicle.outcome not in NEVER_STEERABLE and not vehicle.type.startswith(WAVE_TYPE)
             self._drivers.append(vehicle.id)
             self._depart_s.append(vehicle.due_s - self._origin_s)
             self._duration_s.append(vehicle.duration_s)

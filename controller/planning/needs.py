@@ -11,45 +11,49 @@ from policies.problem import Planner
 def needs_of(config: RunConfig, own_planner: Planner | None) -> PlannerEntry:
     """A user's own planner may look at anything, so it gets at least a rehearsed day, and every measured one."""
     entry = config.planner_entry
-    if own_planner is None:
-        return entry
-    return replace(entry, rehearsal=max(entry.rehearsal, Rehearsal.ONE_DAY), learns=True)
-
-
-def days_to_rehearse(config: RunConfig, own_planner: Planner | None) -> int:
-    """How many unsteered days of the scenario's own vehicles a run drives."""
-    needed = _days_needed_to_plan(config, own_planner)
-    if needed and config.mode.days_are_alike:
-        return config.settings.policy.control_days
-    return needed
-
-
-def _days_needed_to_plan(config: RunConfig, own_planner: Planner | None) -> int:
     settings = config.settings
-    if not config.has_demand or settings.policy.file or settings.sumo.attach:
-        return 0
+    if own_planner:
+        return replace(entry, rehearsal=max(entry.rehearsal, Rehearsal.ONE_DAY), learns=True, screens=False)
+    screens = entry.screens and settings.policy.screens and not (settings.policy.file or settings.sumo.attach)
+    return replace(entry, screens=screens, learns=entry.learns or screens)
+
+
+def has_a_trial(config: RunConfig, own_planner: Planner | None) -> bool:
+    """Waves alone are steady, so a short trial shows how a draft would drive."""
+    return needs_of(config, own_planner).screens and not config.has_demand and config.has_waves
+
+
+def plans_from_a_rehearsal(config: RunConfig, own_planner: Planner | None) -> bool:
+    settings = config.settings
+    if settings.policy.file or settings.sumo.attach:
+        return False
     match needs_of(config, own_planner).rehearsal:
         case Rehearsal.NONE:
-            return 0
+            return False
         case Rehearsal.UNLESS_ONLY_WAVES:
-            return 1 if _looks_at_own_vehicles(config) else 0
+            return config.has_demand and (settings.policy.screens or not config.corridors)
         case Rehearsal.ONE_DAY:
-            return 1
+            return config.has_demand
         case Rehearsal.EVERY_DAY:
-            return _days_with_demand(config)
+            return config.has_demand or config.has_waves
 
 
-def _looks_at_own_vehicles(config: RunConfig) -> bool:
-    """To derive corridors where none are named, or to screen the flows of one that has no waves."""
-    has_only_waves = all(corridor.waves for corridor in config.corridors)
-    return not config.corridors or (config.settings.policy.screen and not has_only_waves)
-
-
-def _days_with_demand(config: RunConfig) -> int:
-    """Those of the first rotation that will be driven, and on which somebody departs."""
-    schedule = config.settings.schedule
-    rotation_days = config.settings.policy.days
-    driven_days = schedule.days if isinstance(schedule.days, int) else rotation_days
-    demand_s = (config.scenario.demand.last_departure_s or 0) - config.scenario.begin_s
-    demand_days = math.inf if schedule.cron else demand_s // config.day_s + 1
-    return int(max(1, min(rotation_days, driven_days, demand_days)))
+def days_to_rehearse(config: RunConfig, own_planner: Planner | None, *, is_judged: bool) -> int:
+    """How many unsteered days a run drives: for its planner, for the guard against harm, and to be judged against."""
+    settings = config.settings
+    steers = config.planner != "none" or own_planner or settings.policy.file
+    as_reference = is_judged and steers and not (settings.baseline or settings.sumo.attach)
+    if not (
+        as_reference or needs_of(config, own_planner).screens or plans_from_a_rehearsal(config, own_planner)
+    ):
+        return 0
+    if config.mode.days_are_alike:
+        return settings.policy.control_days
+    schedule = settings.schedule
+    days = min(settings.policy.days, schedule.days if isinstance(schedule.days, int) else math.inf)
+    if not config.has_demand and schedule.days == "endless":
+        days = min(days, settings.policy.control_days)
+    if not (config.has_waves or schedule.cron):
+        demand_s = (config.scenario.demand.last_departure_s or 0) - config.scenario.begin_s
+        days = min(days, demand_s // config.day_s + 1)
+    return int(max(1, days))

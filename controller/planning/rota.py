@@ -4,6 +4,7 @@ import time
 
 from controller.config.run_config import RunConfig
 from controller.config.timetable import calendar_date
+from controller.planning.needs import needs_of
 from controller.planning.weekdays import name_on, position_on
 from controller.store.database import Store
 from controller.store.days import Cause, DayRow, add_day, days_to_drive, latest_day, unfinished_days
@@ -21,6 +22,8 @@ from controller.store.policies import (
 )
 from controller.store.reloads import settings_on
 
+# Replayed days are driven side by side, and a review waits for all before it. So it comes every second day.
+REVIEW_EVERY = 2
 _WHY = {
     Cause.START: "with the run",
     Cause.SCHEDULE: "on schedule",
@@ -33,6 +36,7 @@ class Rota:
         self._store = store
         self._replan = config.settings.policy.replan
         self._plans_ahead = config.plans_ahead
+        self._is_reviewed = needs_of(config, None).screens and not store.meta.has_own_planner
         self._has_corridors = bool(config.corridors)
         # A simulated clock can stand still for the planner, which keeps a seed's result the same.
         self._waits_for_planner = not config.is_on_the_wall_clock
@@ -43,10 +47,10 @@ class Rota:
 
     def is_ready(self, day: int) -> bool:
         """Ask for a policy if the day needs a new one, and say whether the day may begin."""
-        if self._needs_policy():
+        if origin := self._request_due():
             if not self._plans_ahead and unfinished_days(self._store):
                 return False  # The planner is to see every earlier day.
-            self._ask(day)
+            self._ask(day, origin)
         is_pending = any(wanted.first_day <= day for wanted in wanted_policies(self._store))
         may_go_on_without = day > 0 and not self._waits_for_planner
         return not is_pending or may_go_on_without
@@ -77,8 +81,8 @@ class Rota:
                 EventKind.SWITCH,
                 f"Day {day + 1} began {_WHY[cause]}: {name}, of policy {policy}.",
             )
-        if self._plans_ahead and self.has_day(day + 1) and self._needs_policy():
-            self._ask(day + 1)
+        if self._plans_ahead and self.has_day(day + 1) and (origin := self._request_due()):
+            self._ask(day + 1, origin)
         return row
 
     def _scheduled_for(self, day: int) -> tuple[int, int]:
@@ -106,19 +110,27 @@ class Rota:
             return today.policy, today.position + 1
         return today.policy, 0
 
-    def _needs_policy(self) -> bool:
-        """Whether the day after the latest needs a new policy."""
+    def _request_due(self) -> Origin | None:
+        """Whether the day after the latest needs a new policy, or a review of the present one."""
         today = latest_day(self._store)
         if today is None:
-            return True
+            return Origin.SCHEDULE
         policy = policy_row(self._store, today.policy)
-        if self._replan == "never" or policy.origin == Origin.FILE:
-            return False
-        return self._replan == "daily" or today.position + 1 == policy.size
+        if policy.origin == Origin.FILE:
+            return None
+        is_last = today.position + 1 == policy.size
+        if self._replan == "daily" or (
+            is_last and (self._replan != "never" or policy.origin == Origin.REVIEW)
+        ):
+            return Origin.SCHEDULE
+        days_over = today.position + 1
+        is_due = days_over > REVIEW_EVERY if self._plans_ahead else days_over % REVIEW_EVERY == 0
+        is_reviewed = self._is_reviewed and policy.origin != Origin.REVIEW and not is_last
+        return Origin.REVIEW if is_reviewed and is_due else None
 
-    def _ask(self, day: int) -> None:
+    def _ask(self, day: int, origin: Origin) -> None:
         if not was_asked_for(self._store, day):
-            want_policy(self._store, day, Origin.SCHEDULE)
+            want_policy(self._store, day, origin)
 
 
 def _cause_of(day: int, order: Order | None) -> Cause:

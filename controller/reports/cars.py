@@ -3,6 +3,7 @@
 from controller.config.settings import Settings
 from controller.store.database import Store
 from controller.store.vehicles import kinds_driven
+from scenarios.corridors import WAVE_TYPE
 from scenarios.emissions.fleets import DEFAULT_CAR
 from scenarios.emissions.sizes import Size, size_of
 
@@ -18,17 +19,22 @@ def cars_in_words(store: Store, settings: Settings) -> str | None:
         changes.append(f"About {scenario.electric_share:.0%} of all cars were made electric.")
     if changes or not store.meta.logs_everything:
         return " ".join(changes) or None
+    waves = ["The waves' cars are the 2022 fleet."] if settings.has_wave_fleet else []
+    return " ".join(waves + _default_cars(store)) or None
 
+
+def _default_cars(store: Store) -> list[str]:
     named = set(store.meta.types_with_a_class)
     cars = [
         kind for kind in kinds_driven(store) if size_of(kind.vehicle_class, kind.emission_class) == Size.CAR
     ]
-    default = sum(car.vehicles for car in cars if car.emission_class == DEFAULT_CAR and car.type not in named)
+    unnamed = [car for car in cars if car.type not in named and not car.type.startswith(WAVE_TYPE)]
+    default = sum(car.vehicles for car in unnamed if car.emission_class == DEFAULT_CAR)
     if not default:
-        return None
+        return []
     share = default / sum(car.vehicles for car in cars)
     which = "All cars" if share == 1 else f"{share:.0%} of the cars"
-    return (
+    return [
         f"{which} are SUMO's default, a Euro 4 petrol car with about a third of a real fleet's NOx, so levels are "
         "too low. For a real fleet, set scenario.emission_mix to cars-2022."
-    )
+    ]

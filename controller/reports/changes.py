@@ -11,7 +11,7 @@ from controller.reports.intervals import CONFIDENCE, change_between
 from controller.reports.sites import site_figures
 from controller.reports.wording import counted
 from controller.store.database import Store
-from controller.store.days import day_rows, mode_of, whole_days
+from controller.store.days import day_rows, whole_days
 from controller.store.folder import RunFolder
 from controller.store.nox_log import AFTER_ANY_DAY, EdgeTotals, edge_totals
 from controller.store.taxis import taxi_totals
@@ -76,9 +76,7 @@ def changes_against(run: RunFolder, reference: RunFolder) -> Changes:
 def _certainty(days: int, reference_days: int) -> str:
     chance = "so a change of a few percent, or of much more in a crowded town, may be chance."
     if not days or not reference_days:
-        return (
-            f"There are no intervals, as no day is driven twice, {chance} `flowrota compare` repeats the run."
-        )
+        return f"There are no intervals, as no day has been finished, {chance}"
     if reference_days == 1:
         return f"There are no intervals, as one day is all that it stands against, {chance} Use more control days."
     return f"The {CONFIDENCE:.0%} intervals rest on {counted(days, 'day')} against {reference_days}."
@@ -91,7 +89,7 @@ def days_of(folder: RunFolder, run: RunFolder) -> Days:
         rows = day_rows(store)
         has_all = store.meta.logs_everything
         total = _sums(store, edges, range(AFTER_ANY_DAY), whole_days(store, folder.settings.schedule.day))
-        finished = [row.day for row in rows if row.finished] if mode_of(store).days_are_alike else []
+        finished = [row.day for row in rows if row.finished]
         groups = np.array_split(finished, min(len(finished), MAX_GROUPS)) if len(finished) > 1 else []
         parts = (_sums(store, edges, range(group[0], group[-1] + 1), len(group)) for group in groups)
         left_out = [_figures(run, total.without(part), has_all) for part in parts]

@@ -4,15 +4,15 @@ from controller.config.settings import Settings
 from controller.reports.figures import ExposureFigures
 from controller.store.database import Store
 from scenarios.air.weather import DEFAULT_IN_WORDS
+from scenarios.builtin.catalogue import TOWN_IS_MADE_UP
 
 _WAVES = "The waves are invented traffic: cars sent at a fixed rate between the ends of a corridor."
-_TOWN = "The built-in town is invented, with its homes and its traffic."
 
 
 def made_up_traffic(store: Store, settings: Settings) -> list[str]:
     lines = [store.meta.made_up_traffic]
     if settings.scenario.builtin == "town":
-        lines.append(_TOWN)
+        lines.append(TOWN_IS_MADE_UP)
     if any(corridor.waves for corridor in settings.corridors):
         lines.append(_WAVES)
     return [line for line in lines if line]

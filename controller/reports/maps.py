@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from matplotlib.colors import ListedColormap, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from policies.policy import Day
+from policies.policy import Day, shares_of, steers_anyone
 from scenarios.emissions.pollutants import Pollutant
 from scenarios.roads.network import Network
 from scenarios.roads.vehicle_classes import CAR
@@ -27,6 +28,7 @@ HEAT_GAMMA = 0.7  # Below 1, so that low levels can be told apart.
 FULL_COLOUR_QUANTILE = 0.995  # Of the edges that were driven.
 OKABE_ITO = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C00")
 OSM_CREDIT = "© OpenStreetMap contributors"
+RESERVE_GREY = "#59616e"
 ROAD_GREY = "#d4d7dc"
 PANEL_INCHES = 6.0
 MAX_DAYS_DRAWN = 14
@@ -130,25 +132,46 @@ def _draw_heat(panel: Axes, network: Network, mg_per_m: Floats, scale: PowerNorm
 
 
 def flow_maps(network: Network, days: Sequence[Day]) -> Figure:
-    """The paths of each day's flows, in a panel for each day."""
+    """The paths of each day's flows, in a panel for each day. A path is as wide as its share."""
     days = days[:MAX_DAYS_DRAWN]
     paths_by_day = [_paths_of(network, day) for day in days]
-    all_paths = [path for paths in paths_by_day for path in paths]
-    driven = np.unique(np.concatenate([np.zeros(0, int), *all_paths]))
+    driven = np.unique(
+        np.concatenate([np.zeros(0, int), *(path for paths in paths_by_day for path, _ in paths)])
+    )
     inches = 3.6 if len(days) > 1 else PANEL_INCHES
-    figure, axes = panels(network, driven, [day.name for day in days], columns=4, inches=inches)
+    titles = [day.name + ": ordinary routes" * (not steers_anyone(day)) for day in days]
+    figure, axes = panels(network, driven, titles, columns=4, inches=inches)
     for panel, paths in zip(axes, paths_by_day, strict=True):
-        for position, path in enumerate(paths):
+        colours = cycle(OKABE_ITO)
+        for path, share in paths:
             line = np.vstack([network.shape(edge) for edge in path])
-            panel.plot(*line.T, color=OKABE_ITO[position % len(OKABE_ITO)], linewidth=1.7, alpha=0.9)
+            if share:
+                style: dict[str, Any] = {
+                    "color": next(colours),
+                    "linewidth": 1 + 4 * share,
+                    "alpha": 0.85,
+                    "zorder": 4 - share,
+                }
+                panel.plot(*line.T, **style, label=f"{share:.0%}")
+            else:
+                panel.plot(*line.T, color=RESERVE_GREY, linewidth=0.9, linestyle=(0, (3, 2)), zorder=2)
             for point, marker in ((line[0], "o"), (line[-1], "s")):
                 panel.plot(*point, marker, color="black", markerfacecolor="white", markersize=6, zorder=5)
-    figure.supxlabel("A colour for each path, from a source (circle) to a sink (square)", fontsize=10)
+        if 0 < sum(share > 0 for _, share in paths) <= len(OKABE_ITO):
+            panel.legend(loc="upper right", fontsize=8, handlelength=1.2, framealpha=0.8)
+    caption = "Each path's share of the vehicles, from a source (circle) to a sink (square)."
+    if not all(share for paths in paths_by_day for _, share in paths):
+        caption += " Dashed paths carry none."
+    figure.supxlabel(caption, fontsize=10)
     return figure
 
 
-def _paths_of(network: Network, day: Day) -> list[Ints]:
-    return [network.indices(list(path)) for flow in day.flows.values() for path in flow]
+def _paths_of(network: Network, day: Day) -> list[tuple[Ints, float]]:
+    return [
+        (network.indices(list(path)), share)
+        for corridor, flow in day.flows.items()
+        for path, share in zip(flow, shares_of(day, corridor), strict=True)
+    ]
 
 
 def _scale_bar(panel: Axes, low: Floats, high: Floats) -> None:

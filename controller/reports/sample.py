@@ -1,6 +1,7 @@
 """All that a report needs of one run, small enough to send between machines."""
 
 import heapq
+import json
 import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -27,6 +28,7 @@ from controller.store.folder import RunFolder
 from controller.store.nox_log import edge_totals
 from controller.store.policies import flows_of
 from policies.policy import Day
+from policies.policy_file.days import day_to_json, flows_from_json
 from scenarios.emissions.pollutants import NOX, PM25, POLLUTANTS, Pollutant
 from scenarios.roads.network import Network
 from scenarios.support.arrays import Floats
@@ -175,7 +177,7 @@ class Sample:
         return replace(self, summary=summary)
 
     def as_data(self) -> dict[str, Any]:
-        days: list[dict[str, Any]] = [{"name": day.name, "flows": day.flows} for day in self.days]
+        days: list[dict[str, Any]] = [json.loads(day_to_json(day)) for day in self.days]
         data = {"summary": self.summary, "trip_s": self.trip_s, "days": days}
         for pollutant, emitted_mg in self.emitted_mg.items():
             data[_key(pollutant)] = _sparse(emitted_mg)
@@ -195,7 +197,7 @@ class Sample:
             day_emitted_mg={
                 each: [_dense(day[_key(each)], network) for day in data["days"]] for each in logged
             },
-            days=[Day(day["name"], day["flows"]) for day in data["days"]],
+            days=[flows_from_json(day) for day in data["days"]],
             trip_s=data.get("trip_s", {}),
             sound_j=_dense(data["sound_j"], network) if "sound_j" in data else None,
         )
@@ -220,7 +222,10 @@ def sample_of(folder: RunFolder, summary: Summary) -> Sample:
     network = folder.network
     with folder.store() as store:
         rows = day_rows(store)[:DAYS_KEPT]
-        days = [Day(row.name, flows_of(store, row) if folder.settings.corridors else {}) for row in rows]
+        days = [
+            replace(flows_of(store, row), name=row.name) if folder.settings.corridors else Day(row.name)
+            for row in rows
+        ]
         day_totals = [edge_totals(store, len(network.edge_ids), row.day, row.day) for row in rows]
         has_all = store.meta.logs_everything
         trip_s = trip_times(drivers_of(store))

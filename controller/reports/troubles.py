@@ -43,6 +43,8 @@ def idle_warning(summary: Summary) -> str | None:
     if summary["planner"] == "none" or counts["routed"] or not counts["departed"]:
         return None
     skipped = counts["skipped"]
+    if summary["plan"].get("keeps_ordinary_routes"):  # Its remarks say why.
+        return None
     commonest = max(skipped, key=lambda reason: skipped[reason])
     return f'The policy steered nobody, so this is unsteered traffic. The commonest reason: "{commonest}".'
 

@@ -23,10 +23,9 @@ SLIGHT = 0.03  # A change in the air that is not worth steering for. Without an 
 NEGLIGIBLE = 0.01  # A smaller change, or a smaller share of the residents, is not worth a word.
 # The least share of residents by which those who lose must outnumber those who gain, for a verdict to say so.
 LOSING_MARGIN = 0.005
-_ONLY_ROTATES = "mcmc only makes the days differ; --planner balanced goes after the worst places."
 _NOT_ORDINARY = (
     "A single max flow is not ordinary driving, and drivers left to themselves may do better than both. "
-    "To see that, compare with `none`."
+    "To see that, leave out `baseline`."
 )
 
 
@@ -124,9 +123,6 @@ def _remark_on(summary: Summary, pollutant: Pollutant) -> str:
         )
     names = (figure_name(name, pollutant) for name in ("hot1", "mean", "top5", "top1"))
     in_the_air = [summary["change"][name] for name in names if name in summary["change"]]
-    if summary["planner"] == "mcmc":
-        has_spared_hot_spots = (in_the_air[0]["value"] or 0) <= -SLIGHT
-        return "" if has_spared_hot_spots else _ONLY_ROTATES
     figures = [each["value"] for each in in_the_air]
     has_risen_from_nothing = None in figures
     drivers = summary["drivers"]
@@ -167,14 +163,15 @@ def verdict_on(evidence: Evidence) -> Verdict:
     elif usual_teleports - teleports > JAMMED_SHARE * evidence.vehicles:
         gains.append(f"Fewer vehicles get {stuck}")
 
-    answer = _answer(aims, has_costs=bool(costs), has_jammed=has_jammed)
+    most_lose = bool(shares and shares.worse > shares.better + LOSING_MARGIN)
+    answer = _answer(aims, has_costs=bool(costs), has_jammed=has_jammed, most_lose=most_lose)
     lead = [f"This is against {label_of(evidence.against)}.", evidence.remark]
     if evidence.against.startswith("ffa-"):
         lead.insert(1, _NOT_ORDINARY)
     if answer == Answer.NO_CLEAR_CHANGE:
         why = "that may be chance" if is_within_noise(aims[0].change) else "that is too little to count"
         lead.insert(0, f"{aims[0].sentence.removesuffix('.')}, but {why}.")
-    if shares and shares.worse > shares.better + LOSING_MARGIN:
+    if most_lose:
         lead.insert(0, "More residents lose than gain.")
     main_findings = findings[: len(aims) + 2]
     return Verdict(
@@ -188,10 +185,11 @@ def verdict_on(evidence: Evidence) -> Verdict:
     )
 
 
-def _answer(aims: list[Finding], *, has_costs: bool, has_jammed: bool) -> Answer:
+def _answer(aims: list[Finding], *, has_costs: bool, has_jammed: bool, most_lose: bool) -> Answer:
     """The first aim decides, or else the second. A jam understates what is emitted, so no gain counts beside one."""
     sign = next((aim.sign for aim in aims if aim.sign), 0)
-    if sign > 0 or has_jammed:
+    has_risen_for_most = most_lose and aims[-1].sign > 0  # The last aim is the mean.
+    if sign > 0 or has_jammed or has_risen_for_most:
         return Answer.HARMS
     if sign < 0:
         return Answer.HELPS_AT_A_COST if has_costs else Answer.HELPS

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.loop.barriers import Barriers
-from controller.routes.flows import Flows
+from controller.routes.flows import Flows, WidePlaces
 from controller.routes.roads_now import RoadsNow
 from controller.routes.search import Search
 from controller.routes.snapping import Snapper
@@ -20,6 +20,8 @@ from controller.store.reloads import settings_on
 from policies.policy import Day
 from policies.routing.router import Router, Tariff
 from policies.steering.priced import prices_by_period
+from scenarios.corridors import edges_within
+from scenarios.roads.journey import Zone
 from scenarios.roads.network import Network
 from scenarios.roads.vehicle_classes import CAR
 from scenarios.sumo_files.road_rules import RoadRules, Span
@@ -77,6 +79,18 @@ class RouteFinder:
         with self.folder.store() as store:
             return Barriers(_StoredRoads(self.folder.network, RoadRules(closures=store.meta.closures)))
 
+    @cached_property
+    def _wide_places(self) -> WidePlaces:
+        with self.folder.store() as store:
+            zones = {name: Zone(*edges) for name, edges in store.meta.corridor_zones.items()}
+        return {
+            corridor.name: [
+                edges_within(self.folder.network, zones, corridor.vehicle_class, place.terminal)
+                for place in (*corridor.sources, *corridor.sinks)
+            ]
+            for corridor in self.folder.settings.corridors
+        }
+
     def _new_day(self, store: Store, row: DayRow) -> _Today:
         network = self.folder.network
         day = plan_of(store, row, network)
@@ -84,7 +98,9 @@ class RouteFinder:
         periods = prices_by_period(network, day)
         router = Router(network, periods[0].usual_s)
         tariffs = [Tariff(router, router.arc_edges @ (each.delay_s + each.nox_s)) for each in periods]
-        return _Today(row, day, router, tariffs, Flows(network, self._snapper, day), max_detour)
+        return _Today(
+            row, day, router, tariffs, Flows(network, self._snapper, day, self._wide_places), max_detour
+        )
 
     def _present(self, store: Store, row: DayRow) -> Span:
         """The simulated times between which the run stands."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.routes.flows import Flows
+from controller.routes.flows import FlowLeg, Flows
 from controller.routes.legs import Leg, Line, line_of
 from controller.routes.search import Search, Spots, least_of_each
 from controller.routes.snapping import Place, Point, Snapper, Spot
@@ -53,6 +53,7 @@ class RoadsNow:
         self._snapper = snapper
         self._flows = flows
         self._search = search
+        self._ways: dict[object, Leg] = {}  # A table asks for the same ones many times.
         self._barred_to_flows = search.barriers.barred((), search.closed)  # As to a wave.
         self.is_closed = np.zeros(len(network.edge_ids), bool)
         self.is_closed[network.indices(list(search.closed.wholly & network.edge_index.keys()))] = True
@@ -71,7 +72,9 @@ class RoadsNow:
         if len(places) == 2:
             starts = self._flows.starts_at(places[0])
             ends = self._flows.ends_at(places[1])
-            if leg := self._flows.leg(starts, ends, self._barred_to_flows, counts=True):
+            if leg := self._joined(
+                self._flows.leg(starts, ends, self._barred_to_flows, counts=True), *places
+            ):
                 return [leg]
         return self._searched_legs(places, may_turn_at)
 
@@ -86,6 +89,26 @@ class RoadsNow:
         cells = np.hstack(parts).reshape(2, len(sources), len(destinations))
         self._fill_in_flows(cells, sources, destinations)
         return Table(*cells)
+
+    def _joined(self, on_flow: FlowLeg | None, origin: Place, destination: Place) -> Leg | None:
+        """A flow's path, with the ways to it and from it within the corridor's places. None if there are none."""
+        if on_flow is None:
+            return None
+        leg = on_flow.leg
+        try:
+            if on_flow.begins_elsewhere:
+                leg = self._way(origin, Place([Spot(leg.edges[0], 1.0)], [0.0])).followed_by(leg)
+            if on_flow.ends_elsewhere:
+                leg = leg.followed_by(self._way(Place([Spot(leg.edges[-1], 0.0)], [0.0]), destination))
+        except NoRouteError:
+            return None
+        return leg._replace(corridor=on_flow.leg.corridor)
+
+    def _way(self, start: Place, end: Place) -> Leg:
+        key = (*start.spots, None, *end.spots)
+        if key not in self._ways:
+            (self._ways[key],) = self._searched_legs([start, end], ())
+        return self._ways[key]
 
     def _searched_legs(self, places: Sequence[Place], may_turn_at: Collection[int]) -> list[Leg]:
         """Choose all spots together, as the nearest way to one place may be a dead end for the next."""
@@ -137,7 +160,13 @@ class RoadsNow:
             legs = {
                 column: leg
                 for column, ends in at_sinks.items()
-                if (leg := self._flows.leg(starts, ends, self._barred_to_flows, counts=False))
+                if (
+                    leg := self._joined(
+                        self._flows.leg(starts, ends, self._barred_to_flows, counts=False),
+                        sources[row],
+                        destinations[column],
+                    )
+                )
             }
             if legs:
                 cells[:, row, list(legs)] = self._amounts(list(legs.values()))

@@ -16,8 +16,7 @@ from controller.loop.guest import (
 )
 from controller.loop.loop import Loop
 from controller.loop.wiring import Host, wired_loop
-from controller.planning.background import Planning, RehearsedBefore
-from controller.planning.measurements import measure_rehearsal
+from controller.planning.background import Planning
 from controller.planning.rota import Rota
 from controller.reports.figures import Summary
 from controller.reports.results import write_results
@@ -38,7 +37,6 @@ from controller.sumo.edge_data import EdgeDataTail, NoxSource, has_run_ahead
 from controller.sumo.launch import EDGE_DATA_PATTERN, has_own_additional
 from controller.sumo.simulation import Simulation
 from policies.problem import Planner
-from policies.traffic.measured import MeasuredDay
 
 
 class GuestRun:
@@ -60,7 +58,8 @@ class GuestRun:
         self._loop_stack = stack.enter_context(ExitStack())
         with Rehearsal(folder, config, Supervision(folder), planner) as rehearsal:
             rehearsal.all_days()  # The user's own SUMO is to have the machine to itself.
-        self._plan_from(rehearsal.seen_on)
+        self._rehearsal = rehearsal
+        self._start_planning()
         wait_until(lambda: Rota(self.store, config).is_ready(0), self._planning.raise_if_failed)
         self._baseline.wait_for_its_plan()
         self.loop: Loop | None = None
@@ -151,9 +150,9 @@ class GuestRun:
         rota.begin(day, simulation.now_s, order)
         return day
 
-    def _plan_from(self, rehearsal: RehearsedBefore) -> None:
+    def _start_planning(self) -> None:
         self._planning_stack.close()
-        planning = Planning(self.folder, self.config, self._planner, rehearsal)
+        planning = Planning(self.folder, self.config, self._planner, self._rehearsal)
         self._planning = self._planning_stack.enter_context(closing(planning))
 
     def _turn_into_episodes(self) -> None:
@@ -163,12 +162,10 @@ class GuestRun:
         days_with_traffic = [row for row in day_rows(self.store) if row.departed]
         as_one_replayed_day(self.store, day_s * max(len(days_with_traffic), 1))
         self.config = stored_config(RunFolder(self.folder.path))
-        rehearsed: list[MeasuredDay] = []
-        for inner in (self.folder.rehearsal, self.folder.borrowed_rehearsal):
-            if inner.exists:
-                self._merge_days_of(inner)
-                rehearsed = measure_rehearsal(RunFolder(inner.path), self.config, named=inner.path)
-        self._plan_from(lambda day, config: rehearsed)
+        self._merge_days_of(self.folder.rehearsal)
+        self._merge_days_of(self.folder.borrowed_rehearsal)
+        self._rehearsal = Rehearsal(self.folder, self.config, Supervision(self.folder), self._planner)
+        self._start_planning()
 
     def _merge_days_of(self, inner: RunFolder) -> None:
         if inner.exists and self._has_episodes:

@@ -1,27 +1,38 @@
-"""Drive the runs inside a run: its unsteered days, and its baseline."""
+"""Drive the runs inside a run: its unsteered days, the trial of a draft, and its baseline."""
 
+import shutil
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from typing import Self
 
 from controller.config.run_config import RunConfig, resolve
+from controller.config.settings import ScheduleSettings, Settings
 from controller.failures import explained
 from controller.planning.measurements import measure_rehearsal
-from controller.planning.needs import days_to_rehearse
+from controller.planning.needs import days_to_rehearse, has_a_trial, plans_from_a_rehearsal
+from controller.planning.problems import first_problem, make_policy
 from controller.run.recovery import drop_days_cut_short
 from controller.run.supervisor import POLL_S, Supervision, supervise, take_over
 from controller.store.days import day_rows, unfinished_days
 from controller.store.folder import RunFolder, exclusive
 from controller.store.meta import Phase
 from controller.store.provenance import borrow_rehearsal, create_run
-from policies.problem import Planner
+from policies.policy import steers_anyone
+from policies.policy_file.days import day_to_json
+from policies.policy_file.document import write_policy
+from policies.problem import Planner, Problem
 from policies.traffic.measured import MeasuredDay
+from scenarios.sumo_files.sumo_options import as_arguments, output_options, parse_arguments
 from scenarios.support.cores import core_count
 from scenarios.support.errors import FlowrotaError, StoppedError
 
 # A daily plan waits for this many control days, and one more each day. The others are driven beside the steered ones.
 CONTROL_DAYS_AT_FIRST = 2
+MAX_TRIAL_DAY_S = 1800.0  # Long enough for queues to form.
+MAX_TRIAL_DAYS = 7
+UNSTEERED_TRIAL_DAYS = 2
 
 
 class _InnerRun:
@@ -66,18 +77,44 @@ class Rehearsal(_InnerRun):
     """The unsteered days, which are borrowed if the settings name earlier ones. Some planners need none."""
 
     def __init__(
-        self, folder: RunFolder, config: RunConfig, supervision: Supervision, planner: Planner | None
+        self,
+        folder: RunFolder,
+        config: RunConfig,
+        supervision: Supervision,
+        planner: Planner | None,
+        *,
+        is_judged: bool = False,
+        is_driven: bool = True,
     ) -> None:
+        """A run that `is_judged` gets unsteered days to stand against, even if its planner needs none."""
         earlier = config.settings.policy.rehearsal
-        days = 0 if earlier else days_to_rehearse(config, planner)
+        days = 0 if earlier else days_to_rehearse(config, planner, is_judged=is_judged)
+        days *= is_driven or plans_from_a_rehearsal(config, planner)  # A plan alone needs no guard.
         inner = borrow_rehearsal(folder, earlier) if earlier else folder.rehearsal
         super().__init__(inner, _unsteered(config, days) if days else None, supervision)
         self._config = config
         self._has_days = bool(earlier or days)
         self._measured: list[MeasuredDay] = []
+        self._planner = planner
+        self._trial_folder = folder.trial
+        self._trial: tuple[Settings, Problem] | None = None
+
+    def informed(self, problem: Problem, config: RunConfig) -> Problem:
+        """The problem with all that its planner is to know beside the run's own days. It waits for that."""
+        if not has_a_trial(config, self._planner):
+            return replace(problem, rehearsed=self.before(problem.first_day, config))
+        if self._trial is None or self._trial[0] != config.settings:
+            self._trial = config.settings, _after_a_trial(self._trial_folder, config, self._supervision)
+        tried = self._trial[1]
+        return replace(tried, first_day=problem.first_day, tried=[*tried.tried, *problem.measured])
+
+    def before(self, day: int, config: RunConfig) -> Sequence[MeasuredDay]:
+        """The unsteered days that the plan for this day rests on."""
+        is_wanted = plans_from_a_rehearsal(config, self._planner) or config.settings.policy.rehearsal
+        return self.seen_on(day, config) if is_wanted else ()
 
     def seen_on(self, day: int, config: RunConfig) -> Sequence[MeasuredDay]:
-        """What the plan for this day rests on, on any number of cores. It waits for those days."""
+        """The unsteered days that are known on this day, on any number of cores. It waits for them."""
         if config.settings.fleet != self._config.settings.fleet:
             self._measured = []  # They say who can be steered.
         self._config = config
@@ -135,6 +172,48 @@ class Baseline(_InnerRun):
             return bool(day_rows(store))
 
 
+def _after_a_trial(folder: RunFolder, config: RunConfig, supervision: Supervision) -> Problem:
+    """The problem of a short day, after driving it unsteered and then under a draft of the rotation.
+
+    The map alone does not tell how a path will drive, and a search picks the paths that the model underrates.
+    """
+    settings = config.settings
+    typed = parse_arguments(settings.sumo.options, folder.path)
+    quiet = {name: value for name, value in typed.items() if name not in output_options(typed)}
+    schedule = ScheduleSettings(
+        mode="replay", day=min(config.day_s, MAX_TRIAL_DAY_S), drain=settings.schedule.drain
+    )
+    short = replace(
+        config, settings=settings.changed(schedule=schedule, sumo={"options": as_arguments(quiet)})
+    )
+
+    def driven(name: str, days: int, **policy: object) -> Sequence[MeasuredDay]:
+        variant = _variant(short, "none", days=days)
+        variant = replace(variant, settings=variant.settings.changed(policy={"rehearsal": None, **policy}))
+        inner = RunFolder(folder.path / name)
+        if not _drive_inner(inner, variant, supervision):
+            raise StoppedError("Stopped during the trial.")
+        return measure_rehearsal(inner, variant, named=inner.path)
+
+    shutil.rmtree(folder.path, ignore_errors=True)
+    try:
+        problem = replace(
+            first_problem(config, driven("unsteered-trial", UNSTEERED_TRIAL_DAYS)),
+            day_s=short.day_s,
+            days_are_alike=True,
+        )
+        draft = make_policy(config, replace(problem, is_draft=True), None)
+        distinct = {str((day.flows, day.shares)): day for day in draft.days if steers_anyone(day)}
+        days = list(distinct.values())[:MAX_TRIAL_DAYS]
+        if not days:
+            return problem
+        write_policy(folder.path / "draft.json", config.network, map(day_to_json, days), {})
+        tried = driven("trial", len(days), file=folder.path / "draft.json")
+        return replace(problem, tried=tried, current=draft, position_in_current=-1)
+    finally:
+        shutil.rmtree(folder.path, ignore_errors=True)
+
+
 def _unsteered(config: RunConfig, days: int) -> RunConfig:
     cron = None if config.mode.restarts_each_day else config.settings.schedule.cron
     unsteered = _variant(config, "none", days=days, clock="simulated", speed=1.0, cron=cron)
@@ -163,7 +242,7 @@ def _drive_inner(folder: RunFolder, config: RunConfig, supervision: Supervision)
             create_run(folder, config, output_tag=f"{folder.path.name}.")
         take_over(folder, config)
         with Rehearsal(folder, config, supervision, planner=None) as rehearsal:
-            is_done = supervise(folder, config, supervision, None, rehearsal.seen_on) and rehearsal.finish()
+            is_done = supervise(folder, config, supervision, None, rehearsal) and rehearsal.finish()
         with folder.store(writable=True) as store:
             drop_days_cut_short(store, config)
             store.meta.phase = Phase.DONE if is_done else Phase.STOPPED

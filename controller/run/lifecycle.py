@@ -12,7 +12,6 @@ from tempfile import TemporaryDirectory
 from controller.config.run_config import RunConfig
 from controller.failures import explained
 from controller.planning.fallbacks import fallbacks_in
-from controller.planning.measurements import measure_rehearsal
 from controller.planning.problems import first_problem, make_policy
 from controller.reports.figures import Summary
 from controller.reports.results import write_results
@@ -31,12 +30,10 @@ from controller.store.provenance import (
     complete_folder,
     create_run,
     recorded_config,
-    rehearsal_in,
     versions,
 )
 from policies.policy import Policy
 from policies.problem import Planner, Problem
-from policies.traffic.measured import MeasuredDay
 from scenarios.support.durations import clock_text
 from scenarios.support.errors import FlowrotaError, InputError, NoPolicyError, StoppedError
 
@@ -182,15 +179,12 @@ def plan(
     """Plan one rotation, after a rehearsal in a temporary folder if the planner needs one."""
     config.log_doubts()
     with explained(), TemporaryDirectory() as scratch:
-        rehearsed: Sequence[MeasuredDay]
-        if earlier := config.settings.policy.rehearsal:
-            rehearsed = measure_rehearsal(rehearsal_in(earlier), config, named=earlier)
-        else:
-            folder = RunFolder(Path(scratch))
-            supervision = Supervision(folder.rehearsal, watchers)
-            with relaying_events(folder), Rehearsal(folder, config, supervision, planner) as rehearsal:
-                rehearsed = rehearsal.all_days()
-    problem = first_problem(config, rehearsed)
+        folder = RunFolder(Path(scratch))
+        # Nobody gives commands to a plan, but the runs inside it look for those in a store.
+        Store.create(folder.path / "run.sqlite", config.network.edge_ids)
+        rehearsal = Rehearsal(folder, config, Supervision(folder, watchers), planner, is_driven=False)
+        with relaying_events(folder), rehearsal:
+            problem = rehearsal.informed(first_problem(config, ()), config)
     for warning in fallbacks_in(config, problem):
         log.warning("%s", warning)
     return problem, make_policy(config, problem, planner)
@@ -222,13 +216,13 @@ def _drive_with_inner_runs(config: RunConfig, supervision: Supervision, planner:
     with (
         explained(),
         Baseline(config, supervision) as baseline,
-        Rehearsal(folder, config, supervision, planner) as rehearsal,
+        Rehearsal(folder, config, supervision, planner, is_judged=supervision.is_judged) as rehearsal,
     ):
         is_run_done = False
         with suppress(StoppedError):
-            rehearsal.seen_on(0, config)
+            rehearsal.before(0, config)
             baseline.wait_for_its_plan()
-            is_run_done = supervise(folder, config, supervision, planner, rehearsal.seen_on)
+            is_run_done = supervise(folder, config, supervision, planner, rehearsal)
         are_others_done = [rehearsal.finish(), baseline.finish()]
     return is_run_done and all(are_others_done)
 

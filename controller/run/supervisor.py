@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from controller.config.run_config import RunConfig
 from controller.config.source import SettingsSource
-from controller.planning.background import Planning, RehearsedBefore
+from controller.planning.background import Planning, UnsteeredDays
 from controller.run.crew import crew_for
 from controller.run.event_log import relaying_events
 from controller.run.recovery import rewind_for_restart
@@ -42,6 +42,7 @@ class Supervision:
     # Entered once the folder is ours.
     logging: Callable[[RunFolder], AbstractContextManager[object]] = relaying_events
     source: SettingsSource | None = None  # The command line that names the settings, if one does.
+    is_judged: bool = True  # Whether the run drives unsteered days of its own to stand against.
 
     def call_watchers(self, folder: RunFolder, store: Store) -> None:
         for watch in self.watchers:
@@ -76,7 +77,7 @@ def supervise(
     config: RunConfig,
     supervision: Supervision,
     planner: Planner | None,
-    rehearsal: RehearsedBefore,
+    rehearsal: UnsteeredDays,
 ) -> bool:
     """Drive the folder, after `take_over`. Returns True once every day has been driven, and False after a stop."""
     with ExitStack() as stack:

@@ -41,7 +41,6 @@ schedule:
   mode: continuous   # one simulation, in which the flow changes every day
   day: 15 min
 
-baseline: ffa-bfs    # also drive a single max flow, to compare with
 seed: 1
 """
 
@@ -104,7 +103,7 @@ def _corridor_entry(network: Network, proposal: Proposal, has_waves: bool) -> li
         f"    sinks: [{_quoted(network.junction_ids[proposal.sink])}]  # {_quoted(network.label(last))}",
     ]
     if has_waves:
-        lines.append("    waves: {every: 30s}  # one new car on each path of today's flow")
+        lines.append("    waves: {every: 30s}  # as many new cars as the max flow has paths")
     return lines
 
 

@@ -50,6 +50,7 @@ _RUN_ENTRIES = (
     "rehearsal",
     "borrowed-rehearsal",
     "baseline",
+    "trial",
 )
 
 
@@ -102,6 +103,11 @@ class RunFolder:
     def borrowed_rehearsal(self) -> "RunFolder":
         """A copy of the earlier run that `policy.rehearsal` names."""
         return RunFolder(self.path / "borrowed-rehearsal")
+
+    @property
+    def trial(self) -> "RunFolder":
+        """Where a draft is driven on trial. It is removed afterwards."""
+        return RunFolder(self.path / "trial")
 
     @property
     def baseline(self) -> "RunFolder":

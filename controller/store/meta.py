@@ -31,7 +31,7 @@ class WaitingWave(NamedTuple):
     """A wave's vehicle that has been released, and has yet to find room on its first edge."""
 
     corridor: int
-    path: int
+    place: int  # In its wave.
     due_s: float
 
 
@@ -111,6 +111,7 @@ class Meta:
 
     # Fixed when the run is created.
     closures = _Key[list[Closure]]("closures", _closures_from, [])  # Earlier releases recorded none.
+    corridor_zones = _Key[dict[str, list[list[str]]]]("zones", dict, {})  # Their source and sink edges.
     sumo_version = _Key[str | None]("sumo_version", str, None)
     output_tag = _Key[str]("tag", str, "")  # In front of the names of a rehearsal's or baseline's outputs.
     has_own_planner = _Key[bool]("own_planner", bool, False)
@@ -125,6 +126,9 @@ class Meta:
     owner = _Key[str]("owner", str, "")  # A token of the controller that may write.
     pollutant = _Key[str]("pollutant", str, "nox")  # That of the settings, or of a policy file.
     total_days = _Key[int | None]("days", int, None)  # None if endless, or not yet planned.
+    reviewed_day = _Key[int](
+        "reviewed_day", int, -1
+    )  # The latest before which steering was found to do no harm.
     last_day_is_over = _Key[bool]("last_day_is_over", bool, False)  # Its vehicles may still be under way.
     last_day_end_s = _Key[float | None]("last_day_end_s", float, None)  # Unknown in runs of format 1.
     is_driven = _Key[bool]("driven", bool, False)  # Every day, to its last vehicle.

@@ -1,9 +1,13 @@
 """Bring a store up to today's format. A new store takes the same steps."""
 
+import json
 import sqlite3
 from pathlib import Path
 
-FORMAT = 3
+from scenarios.builtin.catalogue import TOWN_IS_MADE_UP
+from scenarios.emissions.fleets import DEFAULT_CAR
+
+FORMAT = 4
 _ADDED_IN_3 = "0 AS pm25_ng, 0 AS fuel_ug, 0 AS electricity_uwh, 0 AS sound_uj"
 
 # A new store keeps these texts in the order in which they come. Ordered by their digests, as in older stores, each
@@ -31,12 +35,34 @@ def upgrade(db: sqlite3.Connection) -> None:
     if stored_format < 3:
         _run_script(db, _read_script("schema-3.sql"))
         _run_script(db, _read_script("schema-3-service.sql").format(temporary=""))
+    if stored_format < 4:
+        _keep_invented_cars(db)
     db.execute(f"PRAGMA user_version = {FORMAT}")
     db.commit()
 
 
+def _keep_invented_cars(db: sqlite3.Connection) -> None:
+    """Format 4 gave waves and the built-in town a real fleet. An older run goes on with the cars that it had."""
+    meta = {key: json.loads(value) for key, value in db.execute("SELECT key, value FROM meta")}
+    if "settings" not in meta:  # A new store.
+        return
+    scenario = meta["settings"]["scenario"]
+    for corridor in meta["settings"].get("corridors", ()):
+        # Naming SUMO's default car used to mean naming none.
+        if "emission_mix" in scenario and corridor.get("waves", {}).get("emission_class") == DEFAULT_CAR:
+            del corridor["waves"]["emission_class"]
+    if scenario.get("builtin") == "town":
+        net = next(file for file in meta["inputs"] if file.endswith("town.net.xml"))
+        scenario["sumocfg"] = net.removesuffix("net.xml") + "sumocfg"
+        del scenario["builtin"]
+        db.execute("REPLACE INTO meta VALUES ('made_up_traffic', ?)", (json.dumps(TOWN_IS_MADE_UP),))
+    db.execute("REPLACE INTO meta VALUES ('settings', ?)", (json.dumps(meta["settings"]),))
+
+
 def read_as_current(db: sqlite3.Connection, stored_format: int) -> None:
     """Show a reader the newer tables and columns as empty, and change nothing on disk."""
+    if stored_format >= 3:
+        return
     db.execute("PRAGMA temp_store = MEMORY")
     if stored_format < 2:
         _run_script(db, _read_script("schema-2.sql").format(temporary="TEMP"))

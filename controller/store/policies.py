@@ -12,7 +12,6 @@ from controller.store.days import DayRow
 from policies.policy import Day, Policy
 from policies.policy_file.days import day_from_json, day_to_json, flows_from_json, renamed
 from scenarios.roads.network import Network
-from scenarios.roads.road_graph import EdgePath
 
 ZLIB_LEVEL = 1  # The fastest.
 
@@ -21,6 +20,7 @@ class Origin(StrEnum):
     SCHEDULE = "schedule"
     OPERATOR = "operator"
     FILE = "file"
+    REVIEW = "review"  # A policy comes of it only if the present one has done harm.
 
 
 class PolicyState(StrEnum):
@@ -66,7 +66,15 @@ def newest_undriven_policy(store: Store, day: int) -> PolicyRow | None:
 
 
 def was_asked_for(store: Store, first_day: int) -> bool:
-    return bool(_policy_rows(store, "first_day = ? AND state != ?", first_day, PolicyState.OFFERED))
+    rows = _policy_rows(store, "first_day = ? AND state != ?", first_day, PolicyState.OFFERED)
+    return bool(rows) or store.meta.reviewed_day == first_day
+
+
+def end_review(store: Store, review: PolicyRow) -> None:
+    """Enter that the present policy stays."""
+    with store.writing():
+        store.meta.reviewed_day = review.first_day
+        store.execute("DELETE FROM policies WHERE policy = ?", review.policy)
 
 
 def _policy_rows(store: Store, condition: str, *values: object) -> list[PolicyRow]:
@@ -136,7 +144,8 @@ def plan_of(store: Store, row: DayRow, network: Network) -> Day:
     return day_from_json(json.loads(plan_json(store, row.policy, row.position)), network)
 
 
-def flows_of(store: Store, row: DayRow) -> dict[str, list[EdgePath]]:
+def flows_of(store: Store, row: DayRow) -> Day:
+    """The day with only its flows and their shares."""
     return flows_from_json(json.loads(plan_json(store, row.policy, row.position)))
 
 

@@ -41,6 +41,7 @@ def create_run(
             meta.phase = Phase.STARTING
             record_settings(store, config)
             meta.closures = config.scenario.rules.closures
+            meta.corridor_zones = _corridor_zones(config)
             meta.sumo_version = versions().get("eclipse-sumo")
             meta.has_own_planner = has_own_planner
             meta.pollutant = config.settings.policy.pollutant
@@ -51,6 +52,15 @@ def create_run(
     about = {"format": FORMAT, "seed": config.settings.seed, "versions": versions()}
     write_settings_file(folder, config)
     write_text(folder.path / "run.json", json.dumps(about, indent=2) + "\n")
+
+
+def _corridor_zones(config: RunConfig) -> dict[str, list[list[str]]]:
+    zones = config.scenario.demand.zones
+    places = [
+        place for corridor in config.settings.corridors for place in (*corridor.sources, *corridor.sinks)
+    ]
+    names = {place.zone or place.name or "" for place in places} & zones.keys()
+    return {name: [list(zones[name].sources), list(zones[name].sinks)] for name in sorted(names)}
 
 
 def record_settings(store: Store, config: RunConfig) -> None:

@@ -53,9 +53,10 @@ def drop_requests_after(store: Store, day: int) -> None:
     A plan that is to learn from that day must not be made before the day is finished again.
     """
     store.execute(
-        "DELETE FROM policies WHERE state = ? AND origin = ? AND first_day > ?",
+        "DELETE FROM policies WHERE state = ? AND origin IN (?, ?) AND first_day > ?",
         PolicyState.WANTED,
         Origin.SCHEDULE,
+        Origin.REVIEW,
         day,
     )
 

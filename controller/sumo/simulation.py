@@ -332,6 +332,7 @@ class Simulation:
         return self.is_route_open(vehicle)
 
     def ensure_type(self, name: str, vehicle_class: str, emission_class: str) -> None:
+        """For a SUMO that was started without our additional file."""
         types = self._api.vehicletype
         if name not in types.getIDList():
             types.copy("DEFAULT_VEHTYPE", name)

@@ -1,6 +1,5 @@
 """What an aim for the air is."""
 
-from dataclasses import dataclass
 from typing import Protocol
 
 from scenarios.support.arrays import Floats
@@ -17,17 +16,6 @@ class Aim(Protocol):
     def slope(self, emitted_mg: Floats) -> Floats:
         """What one mg more on each edge adds to the value."""
 
-
-@dataclass(frozen=True, eq=False)
-class WeightedSum:
-    """One aim, plus a multiple of another."""
-
-    first: Aim
-    second: Aim
-    second_weight: float
-
-    def value(self, emitted_mg: Floats) -> float:
-        return self.first.value(emitted_mg) + self.second_weight * self.second.value(emitted_mg)
-
-    def slope(self, emitted_mg: Floats) -> Floats:
-        return self.first.slope(emitted_mg) + self.second_weight * self.second.slope(emitted_mg)
+    @property
+    def mean_level_per_mg(self) -> Floats:
+        """What one mg on each edge adds to the mean resident's level. It is 0 for an aim that knows no residents."""

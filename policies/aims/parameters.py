@@ -18,6 +18,8 @@ class AimParameters:
 
     rise_weight: NonNegativeFloat = 0.65
     """Of the residents' rises over their unsteered level, for each unit of `spread`."""
+    relief_weight: NonNegativeFloat = 0.0
+    """The weight of the share of residents whose level falls noticeably, less the share for whom it rises so."""
     noticed_rise: PositiveFloat = 0.1
     """The rise, as a share of that level, that is priced most steeply."""
     clean_share: PositiveFloat = 0.05

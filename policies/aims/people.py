@@ -1,6 +1,7 @@
 """The aim of `protect: people`: less for everybody, much less for the most exposed, and more for few."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -31,7 +32,13 @@ class People:
         levels = self._levels(emitted_mg)
         rise_penalty = dot(self._weights, np.log1p(self._relative_rises(levels) ** 2))
         burden_term = parameters.burden_weight * np.log(self._mean_burden(levels))
-        return float(burden_term + parameters.rise_weight * rise_penalty)
+        changes = self._relative_changes(levels)
+        losers_less_gainers = dot(self._weights, changes * np.abs(changes) / (1 + changes**2))
+        return float(
+            burden_term
+            + parameters.rise_weight * rise_penalty
+            + parameters.relief_weight * losers_less_gainers
+        )
 
     def slope(self, emitted_mg: Floats) -> Floats:
         parameters = self._parameters
@@ -40,7 +47,15 @@ class People:
         burden_slope = (1 + parameters.burden_power * self._extra_weight(levels)) / self._mean_burden(levels)
         rise_slope = 2 * rises / (1 + rises**2) / self._noticed_rises
         by_receptor = parameters.burden_weight * burden_slope + parameters.rise_weight * rise_slope
+        changes = self._relative_changes(levels)
+        by_receptor += (
+            parameters.relief_weight * 2 * np.abs(changes) / (1 + changes**2) ** 2 / self._noticed_rises
+        )
         return self._dispersion.adjoint(self._weights * by_receptor)
+
+    @cached_property
+    def mean_level_per_mg(self) -> Floats:
+        return self._dispersion.adjoint(self._weights)
 
     def _levels(self, emitted_mg: Floats) -> Floats:
         return np.maximum(self._dispersion(emitted_mg), TINY)
@@ -55,7 +70,10 @@ class People:
 
     def _relative_rises(self, levels: Floats) -> Floats:
         """Each rise over the unsteered level, as a multiple of the rise that is noticed there."""
-        return np.maximum(levels - self._unsteered_levels, 0) / self._noticed_rises
+        return np.maximum(self._relative_changes(levels), 0)
+
+    def _relative_changes(self, levels: Floats) -> Floats:
+        return (levels - self._unsteered_levels) / self._noticed_rises
 
 
 def _receptor_weights(atmosphere: Atmosphere, sites: Sequence[Site], parameters: AimParameters) -> Floats:

@@ -35,6 +35,10 @@ class Places(NamedTuple):
         norm = np.linalg.norm(levels, NORM_POWER) + TINY
         return np.asarray(self.shares_by_edge @ (levels / norm) ** (NORM_POWER - 1) / norm)
 
+    @property
+    def mean_level_per_mg(self) -> Floats:
+        return np.zeros(self.shares.shape[1])
+
 
 @lru_cache(maxsize=2)
 def places_of(network: Network, sites: Sequence[Site] = ()) -> Places:

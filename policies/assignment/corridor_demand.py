@@ -1,77 +1,183 @@
-"""The vehicles that share a corridor's flow on one day."""
+"""A corridor's vehicles on one day, and the load that they put on the roads under any flow."""
 
 import math
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from policies.paper.ffa import wave_paths
+from policies.policy import Day, shares_of
 from policies.problem_data import ProblemData
 from policies.routing.paths import Paths
-from policies.traffic.loads import EdgeLoad, Load, load_of
+from policies.routing.times import arcs_of, fastest_between
+from policies.traffic.loads import Load, load_of_rows
 from policies.traffic.measured import Trips
 from policies.traffic.periods import Periods
 from scenarios.corridors import Corridor
 from scenarios.roads.network import Network
-from scenarios.roads.road_graph import EdgePath
+from scenarios.roads.road_graph import turn_graph
 from scenarios.support.arrays import Floats, Ints
-from scenarios.support.durations import HOUR_S
 
-Flow = list[Ints]  # Paths of network edges.
-
-
-def flow_of_ids(network: Network, paths: Sequence[Sequence[str]]) -> Flow:
-    return [network.indices(list(path)) for path in paths]
+MAX_GROUPS = 32  # A flow has few paths, so only the busiest groups of a scenario's own vehicles can get one.
 
 
-def flow_as_ids(network: Network, flow: Flow) -> list[EdgePath]:
-    """In the order in which a policy holds them."""
-    return sorted(network.ids(path) for path in flow)
+class Flow(NamedTuple):
+    """One corridor's paths on one day, as edges of the network."""
+
+    paths: Sequence[Ints]
+    shares: Floats  # All are 0 if the vehicles keep their ordinary routes.
+
+    @classmethod
+    def of_day(cls, network: Network, day: Day, corridor: str) -> "Flow":
+        paths = [network.indices(list(path)) for path in day.flows.get(corridor, ())]
+        return cls(paths, np.array(shares_of(day, corridor), float))
+
+    def unsteered(self) -> "Flow":
+        return Flow(self.paths, np.zeros(len(self.paths)))
+
+
+class Relation(NamedTuple):
+    """An origin-destination pair: the edges on which its vehicles may begin and end, and how many they are."""
+
+    origins: Ints
+    destinations: Ints
+    vehicles: float
+
+    def is_served_by(self, path: Ints) -> bool:
+        return bool(path[0] in self.origins and path[-1] in self.destinations)
+
+
+class _Group(NamedTuple):
+    """Vehicles that can all take the same paths."""
+
+    relation: Relation
+    by_period: Floats  # How many of them depart.
+    emission_factor: float  # Their mean.
+    ordinary: Load
+    compliance: float
 
 
 @dataclass(frozen=True, eq=False)
 class CorridorDemand:
     network: Network
-    periods: Periods
-    period_shares: Floats  # Of the day's vehicles.
-    vehicles_per_path: float  # In a day.
-    emission_factor: float  # Their mean.
+    ordinary: Load  # Of all its vehicles, if none is steered.
+    groups: Sequence[_Group]
+    relations: Sequence[Relation]  # Each keeps its part of the vehicles, whatever the shares.
+    has_waves: (
+        bool  # Waves follow the shares alone, so each relation needs a path. Other vehicles do without.
+    )
+
+    @property
+    def by_period(self) -> Floats:
+        return np.asarray(np.sum([group.by_period for group in self.groups], axis=0))
+
+    @property
+    def emission_factor(self) -> float:
+        vehicles = [group.relation.vehicles for group in self.groups]
+        return float(np.average([group.emission_factor for group in self.groups], weights=vehicles))
 
     def load(self, flow: Flow) -> Load:
-        paths = Paths.of_ids(self.network, [self.network.ids(path) for path in flow])
-        factors = np.full(len(flow), self.emission_factor)
-        one_each = load_of(paths, factors, np.zeros(len(flow), int), Periods.single(HOUR_S))
-        count = self.vehicles_per_path
-        shares = self.period_shares[:, None]
-        return Load(
-            self.periods,
-            vehicles=shares * (count * one_each.vehicles),
-            car_equivalents=shares * (count * one_each.car_equivalents),
-            starting=EdgeLoad(count * one_each.starting.vehicles, count * one_each.starting.car_equivalents),
-        )
+        """Each group is spread by their shares over the paths that serve it, or else keeps its ordinary routes."""
+        load = self.ordinary
+        for group in self.groups:
+            shares = flow.shares * [group.relation.is_served_by(path) for path in flow.paths]
+            if shares.any():
+                steered = _spread(self.network, group, Flow(flow.paths, shares / shares.sum()))
+                load = load.plus(group.ordinary, -group.compliance).plus(steered, group.compliance)
+        return load
 
 
 def corridor_demand(
-    problem: ProblemData, corridor: Corridor, path_count: int, trips: Trips | None, periods: Periods
+    problem: ProblemData, corridor: Corridor, unsteered: Trips | None, trips: Trips | None, periods: Periods
 ) -> CorridorDemand:
-    """As among these trips; or if none of them is the corridor's, its waves alone."""
+    """Its waves are as on the `unsteered` day, and the scenario's own vehicles as among `trips`."""
     position = list(problem.corridors).index(corridor)
-    if trips and (is_ours := trips.corridor == position).any():
-        in_period = np.bincount(periods.of(trips.depart_s[is_ours]), minlength=len(periods.hours))
-        return CorridorDemand(
-            problem.network,
+    ordinary = Load.none(problem.network, periods)
+    groups = []
+    if trips:
+        rows = np.flatnonzero((trips.corridor == position) & trips.steerable)
+        ordinary = load_of_rows(trips, trips.own, rows, problem.emission_factor, periods)
+        groups = _own_groups(problem, trips, rows, periods)
+    if not corridor.waves:
+        return CorridorDemand(problem.network, ordinary, groups, [each.relation for each in groups], False)
+    one_wave = Counter(map(corridor.ends_of, wave_paths(problem.network, corridor)))
+    wave_count = math.ceil(problem.day_s / corridor.waves.every_s)
+    relations = [
+        Relation(corridor.edges_by_source[ends.source], corridor.edges_by_sink[ends.sink], count * wave_count)
+        for ends, count in one_wave.items()
+    ]
+    if unsteered and len(rows := np.flatnonzero((unsteered.corridor == position) & ~unsteered.steerable)):
+        all_waves = Relation(corridor.sources, corridor.sinks, len(rows))
+        waves = _measured_group(problem, all_waves, unsteered, unsteered.driven, rows, periods)
+    else:
+        waves = _expected_waves(problem, corridor, relations, periods)
+    groups.append(waves._replace(compliance=1.0))
+    return CorridorDemand(problem.network, ordinary.plus(waves.ordinary), groups, relations, True)
+
+
+def _own_groups(problem: ProblemData, trips: Trips, rows: Ints, periods: Periods) -> list[_Group]:
+    """The scenario's vehicles by their first edge and their destination, neither of which may change."""
+    journeys = trips.journeys
+    rows_by_ends = defaultdict(list)
+    for row in rows.tolist():
+        rows_by_ends[journeys.origins[row], *journeys.goals.row(row)].append(row)
+    busiest = sorted(rows_by_ends.items(), key=lambda item: -len(item[1]))[:MAX_GROUPS]
+    return [
+        _measured_group(
+            problem,
+            Relation(np.array(ends[:1]), np.array(ends[1:]), len(own)),
+            trips,
+            trips.own,
+            np.array(own),
             periods,
-            period_shares=in_period / in_period.sum(),
-            vehicles_per_path=in_period.sum() / path_count,
-            emission_factor=float(trips.factors(problem.emission_factor)[is_ours].mean()),
         )
-    waves = corridor.waves
-    return CorridorDemand(
-        problem.network,
-        periods,
-        period_shares=periods.hours / periods.hours.sum(),
-        vehicles_per_path=math.ceil(problem.day_s / waves.every_s) if waves else 0.0,
-        emission_factor=problem.emission_factor(corridor.vehicle_class, waves.emission_class)
-        if waves
-        else 1.0,
+        for ends, own in busiest
+    ]
+
+
+def _measured_group(
+    problem: ProblemData, relation: Relation, trips: Trips, routes: Paths, rows: Ints, periods: Periods
+) -> _Group:
+    return _Group(
+        relation,
+        by_period=np.bincount(periods.of(trips.depart_s[rows]), minlength=len(periods.hours)).astype(float),
+        emission_factor=float(trips.factors(problem.emission_factor)[rows].mean()),
+        ordinary=load_of_rows(trips, routes, rows, problem.emission_factor, periods),
+        compliance=problem.compliance,
     )
+
+
+def _expected_waves(
+    problem: ProblemData, corridor: Corridor, relations: Sequence[Relation], periods: Periods
+) -> _Group:
+    """Where none have been measured, they are taken to drive the fastest path at the speed limits."""
+    network = problem.network
+    vehicles = np.array([relation.vehicles for relation in relations], float)
+    named_class = corridor.waves and corridor.waves.emission_class
+    group = _Group(
+        Relation(corridor.sources, corridor.sinks, vehicles.sum()),
+        by_period=vehicles.sum() * periods.hours / periods.hours.sum(),
+        emission_factor=problem.emission_factor(corridor.vehicle_class, named_class) if named_class else 1.0,
+        ordinary=Load.none(network, periods),
+        compliance=1.0,
+    )
+    fastest = [
+        fastest_between(network, corridor.vehicle_class, each.origins, each.destinations)
+        for each in relations
+    ]
+    return group._replace(ordinary=_spread(network, group, Flow(fastest, vehicles / vehicles.sum())))
+
+
+def _spread(network: Network, group: _Group, flow: Flow) -> Load:
+    load = Load.none(network, group.ordinary.periods)
+    for path, share in zip(flow.paths, flow.shares.tolist(), strict=True):
+        vehicles = share * group.by_period
+        turns = arcs_of(turn_graph(network), path)
+        load.vehicles[:, turns] += vehicles[:, None]
+        load.car_equivalents[:, turns] += group.emission_factor * vehicles[:, None]
+        load.starting.vehicles[path[0]] += vehicles.sum()
+        load.starting.car_equivalents[path[0]] += group.emission_factor * vehicles.sum()
+    return load

@@ -1,110 +1,168 @@
-"""A corridor's max flows at given prices: the cheapest, and the paper's chain around it with prices as its energy."""
+"""The max flows of one corridor that hold given paths: finding such paths, and sampling the rest with the chain."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from policies.assignment.corridor_demand import CorridorDemand, Flow
-from policies.assignment.parameters import SearchParameters
+from policies.assignment.corridor_demand import Relation
+from policies.options import PlanOptions
 from policies.paper.chain.chain import Chain
 from policies.paper.chain.faces import trace_faces
 from policies.paper.chain.space import build_space, roads_driven_both_ways
-from policies.paper.corridor_graph import VIRTUAL, corridor_graph
-from policies.paper.max_flow import MaxFlow, cheapest_max_flow, paths_of
-from policies.policy import Prices
-from policies.routing.router import Router
-from policies.routing.times import arcs_of, fastest_path
+from policies.paper.corridor_graph import VIRTUAL, CorridorGraph, corridor_graph
+from policies.paper.max_flow import cheapest_max_flow, paths_of, without_loops
+from policies.paper.sampler import MIN_PULL_PER_ARC
+from policies.routing.times import cheapest_between
 from scenarios.corridors import Corridor
-from scenarios.roads.journey import Journey
+from scenarios.roads.lanes import lane_graph
+from scenarios.roads.network import Network
+from scenarios.roads.road_graph import turn_graph
 from scenarios.support.arrays import Floats, Ints
 
-GUIDE_DAMPING = 4  # A walk follows prices this much less keenly than the chain does, so that it explores.
+_NO_EDGES = np.zeros(0, int)
+_FULL_EDGE_ENERGY = 100.0  # It keeps the chain's random walks off the lanes that are taken.
 
 
 class CorridorFlows:
-    """It holds no day of its own. What depends on the day's vehicles takes their `CorridorDemand`."""
+    """A corridor has one max flow a day, or if its waves drive between several pairs of ends, one for each pair.
 
-    def __init__(self, router: Router, corridor: Corridor, moves: str, parameters: SearchParameters) -> None:
+    In one joint flow no two pairs could share a one-lane main road, however light their traffic.
+    """
+
+    def __init__(self, network: Network, corridor: Corridor, options: PlanOptions) -> None:
         self.corridor = corridor
-        self.graph = corridor_graph(router.network, corridor)
-        self._router = router
-        self._network = router.network
-        self._moves = moves
-        self._parameters = parameters
-        self._faces = trace_faces(self.graph)
-        self._is_real_arc = self.graph.road_arcs != VIRTUAL
-        self._turn_of_real_arc = router.graph.arcs_between(
-            self.graph.edges[self.graph.tails[self._is_real_arc]],
-            self.graph.edges[self.graph.heads[self._is_real_arc]],
-        )
-        self.fastest = cheapest_max_flow(self.graph, self._by_arc(router.edge_s))
+        self.joint = MaxFlows(network, corridor, options)
+        pairs = sorted(set(map(corridor.ends_of, self.joint.shortest_paths))) if corridor.waves else []
+        self.parts = [self.joint]
+        if len(pairs) > 1:
+            self.parts = [MaxFlows(network, corridor.between(ends), options) for ends in pairs]
 
-    def fastest_flow(self) -> Flow:
-        return self._as_flow(self.fastest)
+    @property
+    def shortest_paths(self) -> list[Ints]:
+        return [path for part in self.parts for path in part.shortest_paths]
 
-    def cheapest_flow(self, cost_by_edge: Floats) -> Flow:
-        return self._as_flow(cheapest_max_flow(self.graph, self._by_arc(cost_by_edge)))
+    def part_for(self, relation: Relation) -> "MaxFlows":
+        ends = [np.array([relation.origins[0], relation.destinations[0]])]
+        # The scenario's own vehicles may drive between ends that the waves do not.
+        return next((part for part in self.parts if part.own(ends)), self.joint)
 
-    def unsteered_flow(self) -> Flow:
-        """The fastest path between the ends of each path of a max flow, whatever room it has."""
-        flow = []
-        for path in self.fastest_flow():
-            origin, destination = self._network.ids(path[[0, -1]])
-            journey = Journey(self.corridor.vehicle_class, "", origin, (), (destination,))
-            flow.append(self._network.indices(fastest_path(self._network, journey)))
-        return flow
+    def edges_in_the_way(self, paths: Sequence[Ints]) -> Ints:
+        return np.concatenate([part.edges_in_the_way(part.own(paths)) for part in self.parts])
 
-    def conflict_s(self, flow: Flow, demand: CorridorDemand) -> float:
-        """The time that its vehicles lose in a day where its paths meet without a signal, and one waits for gaps."""
-        turn_graph = self._router.graph
-        turns = self._turns_of(flow)
-        approaches = turn_graph.tails[turns]
-        junctions = self._network.edge_to[approaches]
-        at_same_junction = np.bincount(junctions)[junctions]
-        on_same_approach = np.bincount(approaches)[approaches]
-        gives_way = self._network.turn_yields[turn_graph.turns[turns]]
-        conflicts = (gives_way * (at_same_junction - on_same_approach)).sum()
-        return float(self._parameters.conflict_s * demand.vehicles_per_path * conflicts)
 
-    def price_s(self, flow: Flow, demand: CorridorDemand, prices: Prices) -> float:
-        """What one vehicle on each path would pay. It leaves out how they delay each other, and so is quick."""
-        interiors = self._network.turn_via[self._router.graph.turns[self._turns_of(flow)]]
-        edges = np.concatenate([*flow, interiors[interiors >= 0]])
-        time_s = prices.usual_s[edges] + prices.delay_s[edges]
-        return float((time_s + demand.emission_factor * prices.nox_s[edges]).sum())
+class MaxFlows:
+    """Paths are edges of the network, and costs go by the turns of its `turn_graph`."""
 
-    def samples(
-        self, demand: CorridorDemand, prices: Prices, tolls_s: Floats, seed: np.random.SeedSequence
-    ) -> Iterator[Flow]:
-        """The cheapest flow at these prices and tolls, and then the chain's samples around it."""
+    def __init__(self, network: Network, corridor: Corridor, options: PlanOptions) -> None:
+        self.corridor = corridor
+        self.graph = corridor_graph(network, corridor)
+        self.shortest = cheapest_max_flow(self.graph, self.graph.arc_length_m)
+        self._network = network
+        self._options = options
+        self._in_the_way: dict[frozenset[bytes], Ints] = {}
         graph = self.graph
-        temperature_s = self._parameters.temperature_s
-        edge_cost_s = self._router.edge_s + prices.delay_s + demand.emission_factor * prices.nox_s + tolls_s
-        arc_cost_s = self._by_arc(edge_cost_s)
-        cheapest = cheapest_max_flow(graph, arc_cost_s)
-        start = paths_of(graph, cheapest)
-        space = build_space(
-            graph,
-            arc_cost_s / temperature_s,
-            (arc_cost_s + cheapest.shadow_price[graph.heads]) / temperature_s / GUIDE_DAMPING,
-            roads_driven_both_ways(graph, start),
-            self._moves,
-            self._faces,
+        self._is_turn = graph.road_arcs != VIRTUAL
+        self._turns = turn_graph(network).arcs_between(
+            graph.edges[graph.tails[self._is_turn]], graph.edges[graph.heads[self._is_turn]]
         )
-        chain = Chain(space, start, seed)
-        for sample in range(self._parameters.flow_samples):
-            if sample:
-                chain.run(self._parameters.steps_per_sample)
-            yield [graph.real_edges(path) for path in chain.paths]
 
-    def _as_flow(self, max_flow: MaxFlow) -> Flow:
-        return [self.graph.real_edges(path) for path in paths_of(self.graph, max_flow)]
+    @property
+    def shortest_paths(self) -> list[Ints]:
+        return [self.graph.real_edges(path) for path in paths_of(self.graph, self.shortest)]
 
-    def _turns_of(self, flow: Flow) -> Ints:
-        return np.concatenate([arcs_of(self._router.graph, path) for path in flow])
+    def own(self, paths: Sequence[Ints]) -> list[Ints]:
+        """Those of these paths that join its sources to its sinks."""
+        return [
+            path for path in paths if path[0] in self.corridor.sources and path[-1] in self.corridor.sinks
+        ]
 
-    def _by_arc(self, by_edge: Floats) -> Floats:
-        """Costs for the corridor's arcs. A real one also pays for the inside of its junction."""
-        by_arc = self.graph.by_node(by_edge)[self.graph.heads]
-        by_arc[self._is_real_arc] = (self._router.arc_edges @ by_edge)[self._turn_of_real_arc]
-        return by_arc
+    def cheapest_path(
+        self,
+        relation: Relation,
+        turn_cost: Floats,
+        first_edge_cost: Floats,
+        beside: Sequence[Ints] = (),
+        avoiding: Ints = _NO_EDGES,
+    ) -> Ints | None:
+        """The relation's cheapest path on the lanes that the paths `beside` it leave free, if there is one."""
+        graph = self.graph
+        tail_edges = graph.edges[graph.tails]
+        head_edges = graph.edges[graph.heads]
+        is_full = self._without(self.own(beside)).capacity[graph.heads] <= 0
+        is_other_start = (tail_edges == VIRTUAL) & ~np.isin(head_edges, [VIRTUAL, *relation.origins])
+        is_other_end = (head_edges == VIRTUAL) & ~np.isin(tail_edges, [VIRTUAL, *relation.destinations])
+        cost = self._arc_cost(turn_cost, first_edge_cost)
+        cost[is_full | is_other_start | is_other_end | np.isin(head_edges, avoiding)] = np.inf
+        costs = csr_array((cost, graph.heads, graph.offsets), shape=(len(graph.edges), len(graph.edges)))
+        nodes = cheapest_between(costs, np.array([graph.start]), np.array([graph.end]))
+        if not len(nodes):
+            return None
+        path = graph.real_edges(without_loops(graph, nodes.tolist()))
+        return path if relation.is_served_by(path) else None
+
+    def can_be_driven(self, path: Ints) -> bool:
+        """A max flow is made of edges, and may join two turns that no lane joins."""
+        return lane_graph(self._network, self.corridor.vehicle_class).can_drive(self._network.ids(path))
+
+    def edges_in_the_way(self, paths: Sequence[Ints]) -> Ints:
+        """Those of their edges that keep these paths out of every max flow. There are none if they lie in one.
+
+        Paths that leave too little room have crossed a minimum cut of what is left more than once.
+        """
+        key = frozenset(path.tobytes() for path in paths)
+        if key not in self._in_the_way:
+            rest = cheapest_max_flow(self._without(paths), self.graph.arc_length_m)
+            fits = rest.value + len(paths) == self.shortest.value
+            self._in_the_way[key] = (
+                _NO_EDGES if fits else np.intersect1d(self.graph.edges[rest.cut], np.concatenate(paths))
+            )
+        return self._in_the_way[key]
+
+    def sample_reserves(
+        self, paths: Sequence[Ints], edge_energy: Floats, seed: np.random.SeedSequence, count: int, steps: int
+    ) -> tuple[list[list[Ints]], Chain | None]:
+        """Samples of the other paths of a max flow that holds these, and the chain that drew them, if any did.
+
+        A sample's weight is the paper's, lambda ** length, times exp(-the `edge_energy` of its edges).
+        """
+        if len(paths) == self.shortest.value:
+            return [[]] * count, None
+        graph = self._without(paths)
+        added_energy = graph.by_node(edge_energy)[graph.heads]
+        energy = -math.log(self._options.lambda_) * graph.arc_length_m + added_energy
+        pull_per_m = max(
+            -math.log(self._options.lambda_), MIN_PULL_PER_ARC / max(graph.arc_length_m.mean(), 1)
+        )
+        guide = pull_per_m * graph.arc_length_m + added_energy
+        likeliest = cheapest_max_flow(graph, guide)
+        start = paths_of(graph, likeliest)
+        guide += (likeliest.shadow_price + _FULL_EDGE_ENERGY * (graph.capacity == 0))[graph.heads]
+        both_ways = roads_driven_both_ways(graph, start)
+        chain = Chain(
+            build_space(graph, energy, guide, both_ways, self._options.moves, self._faces), start, seed
+        )
+        samples = [start]
+        for _ in range(count - 1):
+            chain.run(steps)
+            samples.append(chain.paths)
+        return [[graph.real_edges(path) for path in sample] for sample in samples], chain
+
+    @cached_property
+    def _faces(self) -> tuple[Ints, Ints]:
+        return trace_faces(self.graph)
+
+    def _without(self, paths: Sequence[Ints]) -> CorridorGraph:
+        """The graph with one lane less wherever one of these paths drives."""
+        taken = np.bincount(np.concatenate([_NO_EDGES, *paths]), minlength=len(self._network.edge_ids))
+        return replace(
+            self.graph, capacity=self.graph.capacity - self.graph.by_node(taken.astype(float)).astype(int)
+        )
+
+    def _arc_cost(self, turn_cost: Floats, first_edge_cost: Floats) -> Floats:
+        cost = self.graph.by_node(first_edge_cost)[self.graph.heads]
+        cost[self._is_turn] = turn_cost[self._turns]
+        return cost

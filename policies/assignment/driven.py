@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from policies.assignment.corridor_demand import Flow, flow_of_ids
+from policies.assignment.corridor_demand import Flow
 from policies.problem_data import ProblemData
 from policies.steering.allowances import Allowances
 from policies.traffic.measured import Totals
@@ -35,7 +35,11 @@ class Driven:
                 allowances = driven.allowances.after_day(day.trips.drivers, day.trips.detours)
                 driven = replace(driven.plus_day(day.totals), allowances=allowances)
         flows = [
-            [flow_of_ids(problem.network, day[each.name]) for day in problem.flows_so_far if each.name in day]
+            [
+                Flow.of_day(problem.network, day, each.name)
+                for day in problem.flows_so_far
+                if each.name in day.flows
+            ]
             for each in problem.corridors
         ]
         return replace(driven, flows=flows)

@@ -8,7 +8,7 @@ import numpy as np
 from policies.assignment.corridor_demand import CorridorDemand, corridor_demand
 from policies.assignment.corridor_flows import CorridorFlows
 from policies.assignment.parameters import Parameters
-from policies.problem_data import ProblemData, Seeds
+from policies.problem_data import ProblemData
 from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
 from policies.routing.router import Router
@@ -63,13 +63,13 @@ class Forecaster:
     model: TrafficModel
     router: Router
     corridors: Sequence[CorridorFlows]
-    seeds: Seeds
     parameters: Parameters
 
     def forecast(self, like: MeasuredDay | None) -> Forecast:
         """Of a day like this one. Without one, only waves are expected."""
         problem = self.problem
         trips = self._with_unsteered_routes(like) if like else None
+        unsteered = problem.rehearsal_for(like.day).trips if like and problem.rehearsed else None
         periods = periods_of(trips, problem.day_s)
         return Forecast(
             like=like,
@@ -79,8 +79,8 @@ class Forecaster:
             batches=list(self._batches(trips, periods)) if trips else [],
             compliance=problem.compliance,
             corridors=[
-                corridor_demand(problem, each.corridor, each.fastest.value, trips, periods)
-                for each in self.corridors
+                corridor_demand(problem, corridor, unsteered, trips, periods)
+                for corridor in problem.corridors
             ],
         )
 
@@ -118,7 +118,7 @@ class Forecaster:
 
     def _rows_of_batches(self, trips: Trips, periods: Periods) -> list[tuple[int, Ints]]:
         """Each batch's period and rows. Any first part of the list holds the same share of every period."""
-        rng = np.random.default_rng(self.seeds(len(self.corridors)))
+        rng = np.random.default_rng(self.problem.seeds(len(self.corridors)))
         shuffled = rng.permutation(np.flatnonzero(trips.steerable & (trips.corridor < 0)))
         period_of_trip = periods.of(trips.depart_s)[shuffled]
         batches = []

@@ -1,13 +1,15 @@
 """How the traffic model expects each day of a finished policy to drive, whoever planned it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from policies.assignment.calendar import Calendar
-from policies.assignment.corridor_demand import corridor_demand, flow_of_ids
+from policies.assignment.corridor_demand import Flow, corridor_demand
 from policies.assignment.forecast import periods_of
+from policies.assignment.week import parameters_for
 from policies.policy import Day, Policy
 from policies.problem_data import ProblemData
 from policies.routing.paths import Paths
@@ -16,11 +18,7 @@ from policies.traffic.bottlenecks import Bottleneck, bottlenecks
 from policies.traffic.learning import learn
 from policies.traffic.loads import Load, load_of_rows
 from policies.traffic.measured import Trips
-from policies.traffic.parameters import TrafficParameters
 from scenarios.support.arrays import Floats
-
-# What is expected, without the margins that keep a planner careful.
-EXPECTED = TrafficParameters(unseen_load_weight=0, deadlock_s=0)
 
 
 class Outlook(NamedTuple):
@@ -32,8 +30,16 @@ class Outlook(NamedTuple):
 
 def outlooks(problem: ProblemData, policy: Policy) -> Iterator[Outlook]:
     """Of the days with traffic that is known: waves, and the rehearsal's vehicles."""
+    # What is expected, without the margins that keep a planner careful.
+    expected = replace(
+        parameters_for(problem).traffic, unseen_load_weight=0, unseen_surcharge=0, deadlock_s=0
+    )
     model = learn(
-        problem.network, problem.rehearsed, problem.emission_factor, EXPECTED, problem.options.pollutant
+        problem.network,
+        [*problem.tried, *problem.rehearsed],
+        problem.emission_factor,
+        expected,
+        problem.options.pollutant,
     )
     calendar = Calendar(problem.days, 0, problem.rehearsed, problem.measured, problem.days_are_alike)
     for position, day in enumerate(policy.days):
@@ -48,13 +54,11 @@ def _load(problem: ProblemData, day: Day, trips: Trips | None) -> Load:
     periods = periods_of(trips, problem.day_s)
     load = Load.none(problem.network, periods)
     if trips:
-        # On a day with flows, the corridors' vehicles are counted on those instead.
-        rows = np.flatnonzero(trips.corridor < 0) if day.flows else np.arange(len(trips))
+        rows = np.flatnonzero(trips.corridor < 0)
         load = load_of_rows(trips, _paths(day, trips), rows, problem.emission_factor, periods)
-    if day.flows:
-        for corridor in problem.corridors:
-            flow = flow_of_ids(problem.network, day.flows[corridor.name])
-            load = load.plus(corridor_demand(problem, corridor, len(flow), trips, periods).load(flow))
+    for corridor in problem.corridors:
+        demand = corridor_demand(problem, corridor, trips, trips, periods)
+        load = load.plus(demand.load(Flow.of_day(problem.network, day, corridor.name)))
     return load
 
 

@@ -28,22 +28,24 @@ class SearchParameters:
     """The further detour that a driver may take round a jam, where the rest of the allowance is being saved."""
 
     # Corridors' flows.
-    flow_sweeps: PositiveInt = 4
-    """Over the days, each of which may then change its flow."""
-    flow_samples: PositiveInt = 12
-    """The candidates for one day."""
+    flow_sweeps: PositiveInt = 3
+    """Over the days, each of which may then change its loaded paths and their shares."""
+    moves_per_day: PositiveInt = 40
+    """The changes that are tried on one day in one sweep."""
+    least_share: PositiveFloat = 0.06
+    """Of a relation's vehicles. A path that would get fewer gets none."""
+    shared_traffic_weight: NonNegativeFloat = 0.15
+    """Days that share all of their traffic are as bad as this much more of the corridor's travel time."""
+    shared_traffic_of_gain: NonNegativeFloat = 0.5
+    """And as this much of the rotation's gain. So sharing a fifth less is worth a tenth of the gain."""
+    extra_time_per_spread: NonNegativeFloat = 0.035
+    """The most by which a corridor's trips may get longer than ordinary driving, for each unit of `spread`."""
+    least_gain: NonNegativeFloat = 0.02
+    """A corridor is left alone unless steering is worth this share of its travel time."""
+    reserve_samples: PositiveInt = 12
+    """The chain's candidates for the paths of one day that carry no traffic."""
     steps_per_sample: PositiveInt = 4000
-    """Of the chain."""
-    temperature_s: PositiveFloat = 2.0
-    """A flow that costs this much more is e times less likely to be sampled."""
-    conflict_s: NonNegativeFloat = 10.0
-    """What a vehicle loses for each other path of its flow that it has to give way to."""
-    first_overlap_toll_s: PositiveFloat = 0.25
-    """While k is broken, the toll on a road shared with another day doubles from this."""
-    overlap_toll_rounds: PositiveInt = 12
-    """The most times that it doubles."""
-    within_k_repulsion: NonNegativeFloat = 0.25
-    """A day that is already within k repels less, so that the overlap is not just handed on to it."""
+    """The chain's steps between those candidates."""
 
 
 @dataclass(frozen=True)
@@ -56,3 +58,21 @@ class Parameters:
 
 
 DEFAULTS = Parameters()
+
+FOR_WAVES = Parameters(
+    # Waves are a steady stream that meets little other traffic. SUMO lets 900 to 1,400 such vehicles an hour through
+    # a junction without priority, an actuated signal stays green for them, and they seldom queue by chance. But most
+    # of their paths have never been measured, and a search picks those that the model happens to underrate.
+    traffic=TrafficParameters(
+        give_way_flow=1200,
+        opposing_flow=700,
+        actuation=1,
+        interrupted_j=0.3,
+        priority_j=0.1,
+        safe_vc_ratio=0.6,
+        unseen_surcharge=0.1,
+        forgetting=0.9,
+    ),
+    # Where a corridor's is the only traffic, every other path makes somebody worse off.
+    aim=AimParameters(relief_weight=1.5),
+)

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from policies.assignment.corridor_demand import Flow, flow_of_ids
+import numpy as np
+
+from policies.assignment.corridor_demand import Flow
 from policies.assignment.corridor_flows import CorridorFlows
 from policies.assignment.trip_paths import TripPaths, starting_trips
 from policies.assignment.week import Week
@@ -19,11 +21,6 @@ class Plan:
     trips: TripPaths  # Of the next day. The days after it are taken to drive the same.
     flows: Sequence[Sequence[Flow]]  # For each corridor, that of each day left.
 
-    def with_flow(self, corridor: int, day: int, flow: Flow) -> "Plan":
-        flows = [list(days) for days in self.flows]
-        flows[corridor][day] = flow
-        return replace(self, flows=flows)
-
 
 def starting_plan(week: Week, problem: ProblemData) -> Plan:
     """What would be driven without a new plan."""
@@ -32,8 +29,9 @@ def starting_plan(week: Week, problem: ProblemData) -> Plan:
 
 
 def loads_ahead(week: Week, plan: Plan) -> list[Load]:
-    """Of each day left."""
-    loads = [unsteered_load(week, plan).plus(plan.trips.load)] * week.calendar.days_left
+    """The load on each day that the plan has flows for, or else on each day left."""
+    days = len(plan.flows[0]) if plan.flows else week.calendar.days_left
+    loads = [unsteered_load(week, plan).plus(plan.trips.load)] * days
     for demand, flows in zip(week.forecast.corridors, plan.flows, strict=True):
         loads = [load.plus(demand.load(flow)) for load, flow in zip(loads, flows, strict=True)]
     return loads
@@ -82,10 +80,11 @@ def carried_over(plan: Plan, next_week: Week) -> Plan:
 
 
 def _starting_flows(corridor: CorridorFlows, days_left: int, problem: ProblemData) -> list[Flow]:
-    """The last policy's days ahead, which are known to keep k; or else the fastest flow every day."""
-    name = corridor.corridor.name
+    """The last policy's days ahead, which are known to keep k; or else ordinary driving."""
     days = problem.current.days[problem.position_in_current + 1 :] if problem.current else []
-    ahead = [day.flows[name] for day in days if name in day.flows]
-    if len(ahead) == days_left and all(len(paths) == corridor.fastest.value for paths in ahead):
-        return [flow_of_ids(problem.network, paths) for paths in ahead]
-    return [corridor.fastest_flow()] * days_left
+    ahead = [Flow.of_day(problem.network, day, corridor.corridor.name) for day in days]
+    shortest = corridor.shortest_paths
+    sizes = len(shortest), corridor.joint.shortest.value
+    if len(ahead) == days_left and all(len(flow.paths) in sizes for flow in ahead):
+        return ahead
+    return [Flow(shortest, np.zeros(len(shortest)))] * days_left

@@ -1,7 +1,6 @@
 """What the model expects of any plan, what the objective makes of that, and the prices that go with it."""
 
 from collections.abc import Sequence
-from functools import reduce
 from typing import NamedTuple
 
 from policies.assignment.plan import Plan, loads_ahead
@@ -40,5 +39,4 @@ def first_day_prices(week: Week, plan: Plan) -> list[Period]:
 
 
 def _mean_day(week: Week, prediction: Prediction) -> Totals:
-    totals = prediction.totals
-    return week.mean_day_if_all_like(reduce(Totals.plus, totals).times(1 / len(totals)))
+    return week.mean_day_if_all_like(Totals.mean(prediction.totals))

@@ -13,10 +13,11 @@ from policies.assignment.corridor_flows import CorridorFlows
 from policies.assignment.driven import Driven
 from policies.assignment.forecast import Forecast, Forecaster
 from policies.assignment.limits import Limits, limits_of
-from policies.assignment.parameters import DEFAULTS, Parameters
+from policies.assignment.parameters import DEFAULTS, FOR_WAVES, Parameters
 from policies.problem_data import ProblemData, Seeds
 from policies.routing.router import Router
 from policies.traffic.learning import learn
+from policies.traffic.loads import Load
 from policies.traffic.measured import MeasuredDay, Totals
 from policies.traffic.model import TrafficModel
 
@@ -45,7 +46,7 @@ class Week:
 
     @property
     def seeds(self) -> Seeds:
-        return self.forecaster.seeds
+        return self.forecaster.problem.seeds
 
     @property
     def counted_days(self) -> int:
@@ -78,41 +79,40 @@ class Week:
         return replace(self, calendar=calendar, driven=driven, forecast=forecast)
 
 
-def rest_of_rotation(problem: ProblemData, parameters: Parameters = DEFAULTS) -> Week:
+def parameters_for(problem: ProblemData) -> Parameters:
+    if problem.is_draft:
+        return replace(FOR_WAVES, traffic=replace(FOR_WAVES.traffic, unseen_surcharge=0))
+    return FOR_WAVES if problem.has_waves else DEFAULTS
+
+
+def rest_of_rotation(problem: ProblemData, parameters: Parameters | None = None) -> Week:
     """From the problem's first day on, with all that has been measured."""
-    position = problem.first_day % problem.days
+    position = problem.position
     calendar = Calendar(problem.days, position, problem.rehearsed, problem.measured, problem.days_are_alike)
     driven = Driven.since(problem.first_day - position, problem)
-    return _week(problem, calendar, driven, problem.seeds, parameters)
+    return _week(problem, calendar, driven, parameters or parameters_for(problem))
 
 
 def whole_rotation(problem: ProblemData, rehearsed: Sequence[MeasuredDay], *, days_are_alike: bool) -> Week:
-    """From nothing but these unsteered days, on whichever day of the run it is asked for."""
+    """A rotation from its first day, on whichever day of the run it is asked for."""
     calendar = Calendar(problem.days, 0, rehearsed, (), days_are_alike)
-    # Any key that differs from plan to plan would do, but another would change the policy that a seed gives.
-    seeds = Seeds(problem.seed, plan_key=problem.first_day * problem.days)
-    return _week(problem, calendar, Driven.nothing(problem), seeds, DEFAULTS)
+    return _week(problem, calendar, Driven.nothing(problem), parameters_for(problem))
 
 
-def _week(
-    problem: ProblemData, calendar: Calendar, driven: Driven, seeds: Seeds, parameters: Parameters
-) -> Week:
+def _week(problem: ProblemData, calendar: Calendar, driven: Driven, parameters: Parameters) -> Week:
     model = learn(
         problem.network,
-        calendar.known_days,
+        [*problem.tried, *calendar.known_days],
         problem.emission_factor,
         parameters.traffic,
         problem.options.pollutant,
     )
     router = Router(problem.network, model.usual_s)
-    corridors = [
-        CorridorFlows(router, corridor, problem.options.moves, parameters.search)
-        for corridor in problem.corridors
-    ]
-    forecaster = Forecaster(problem, model, router, corridors, seeds, parameters)
+    corridors = [CorridorFlows(problem.network, corridor, problem.options) for corridor in problem.corridors]
+    forecaster = Forecaster(problem, model, router, corridors, parameters)
     forecast = forecaster.forecast(calendar.day_like(calendar.position))
 
-    unsteered = _unsteered_day(calendar.rehearsed, model, forecast, corridors)
+    unsteered = _unsteered_day(calendar.rehearsed, model, forecast)
     atmosphere = problem.atmosphere() if problem.options.protect == "people" else None
     aim: Aim
     if atmosphere:
@@ -128,13 +128,10 @@ def _unsteered_day(
     rehearsed: Sequence[MeasuredDay],
     model: TrafficModel,
     forecast: Forecast,
-    corridors: Sequence[CorridorFlows],
 ) -> Totals:
     """The mean day, if nobody were steered."""
     if rehearsed:
-        return reduce(Totals.plus, (day.totals for day in rehearsed)).times(1 / len(rehearsed))
-    # Waves need no rehearsal, as left alone they would take the fastest paths.
-    load = forecast.background
-    for corridor, demand in zip(corridors, forecast.corridors, strict=True):
-        load = load.plus(demand.load(corridor.unsteered_flow()))
-    return model.predict(load)
+        return Totals.mean([day.totals for day in rehearsed])
+    return model.predict(
+        reduce(Load.plus, (each.ordinary for each in forecast.corridors), forecast.background)
+    )

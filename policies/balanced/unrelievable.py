@@ -6,6 +6,7 @@ from typing import TypedDict
 import numpy as np
 
 from policies.aims.places import Places
+from policies.assignment.corridor_demand import Flow
 from policies.assignment.plan import Plan, mean_load
 from policies.assignment.week import Week
 from policies.routing.paths import Paths
@@ -21,7 +22,7 @@ AVOIDING_TOLL_S = 1e5  # For crossing the place, far above any trip's time.
 UNSTEERED = "the vehicles there are not steered"
 ENDS = "trips start, stop or end there"
 NO_WAY_ROUND = "there is no way round it within the detour limit"
-BOTTLENECK = "every max flow has to cross it"
+BOTTLENECK = "every path of a corridor has to cross it"
 
 
 class HotSpot(TypedDict):
@@ -77,7 +78,16 @@ def _least_mg_by_reason(week: Week, plan: Plan, added_mg: Floats) -> dict[str, f
     staying_mg = dict.fromkeys((UNSTEERED, ENDS, NO_WAY_ROUND, BOTTLENECK), 0.0)
     staying_mg[UNSTEERED] = float(week.forecast.background.by_edge(network).car_equivalents @ added_mg)
     for corridor, demand in zip(week.corridors, week.forecast.corridors, strict=True):
-        avoiding = corridor.cheapest_flow(week.router.edge_s + tolls_s)
+        cost_s = week.router.edge_s + tolls_s
+        turn_s = week.router.arc_edges @ cost_s
+        found = [
+            (corridor.part_for(each).cheapest_path(each, turn_s, cost_s), each.vehicles)
+            for each in demand.relations
+        ]
+        avoiding = Flow(
+            [path for path, _ in found if path is not None],
+            np.array([count for path, count in found if path is not None]),
+        )
         staying_mg[BOTTLENECK] += float(demand.load(avoiding).by_edge(network).car_equivalents @ added_mg)
     for reason, mg in _least_mg_of_trips(week, plan, added_mg, tolls_s):
         staying_mg[reason] += mg

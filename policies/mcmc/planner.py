@@ -1,6 +1,8 @@
-"""Sample a rotation by the paper's method, and screen it with the traffic model unless told not to."""
+"""Plan a rotation of max flows: with planned shares, or by the paper's method alone."""
 
-from policies.mcmc.screening import screened, screens
+from policies.assignment.flow_search import day_of_flows, plan_flows
+from policies.assignment.plan import starting_plan
+from policies.assignment.week import whole_rotation
 from policies.mcmc.zone_pairs import plan_zone_pairs
 from policies.paper.rotation import plan_corridors
 from policies.paper.sampler import sample_rotation
@@ -14,5 +16,8 @@ def plan_mcmc(problem: Problem) -> Policy:
         raise InputError("policy.stop: `steps` keeps every flow within k, so it needs a number for policy.k.")
     if not problem.corridors:
         return plan_zone_pairs(problem)
-    sampled = plan_corridors(problem, sample_rotation)
-    return screened(problem, sampled) if screens(problem) else sampled
+    if not problem.options.screens:
+        return plan_corridors(problem, sample_rotation)
+    week = whole_rotation(problem, problem.rehearsed, days_are_alike=problem.days_are_alike)
+    plan, notes = plan_flows(week, starting_plan(week, problem))
+    return Policy([day_of_flows(week, plan, day) for day in range(problem.days)], notes)

@@ -13,7 +13,6 @@ from policies.assignment.plan import Plan, after_first_day
 from policies.assignment.trip_paths import for_the_policy, starting_trips
 from policies.assignment.trip_search import improve_trips
 from policies.assignment.week import Week, whole_rotation
-from policies.mcmc.screening import screens
 from policies.mcmc.zones import ZonePair, busiest_pairs
 from policies.paper.rotation import plan_corridors
 from policies.paper.sampler import sample_rotation
@@ -48,7 +47,7 @@ def plan_zone_pairs(problem: Problem) -> Policy:
             "Name one under `corridors`, or use --planner balanced."
         )
     sampled = plan_corridors(replace(problem, corridors=[pair.corridor for pair in pairs]), sample_rotation)
-    if screens(problem):
+    if problem.options.screens:
         days = _on_the_cheapest_path(problem, sampled.days, pairs)
     else:
         days = _on_each_path_in_turn(problem, sampled.days, pairs)

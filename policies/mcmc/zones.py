@@ -61,4 +61,4 @@ def _corridor(name: str, trips: Trips, car_rows: Ints) -> Corridor:
     commonest = Counter((route[0], route[-1]) for route in routes).most_common(TERMINALS)
     sources = np.unique([first for (first, _), _ in commonest])
     sinks = np.unique([last for (_, last), _ in commonest])
-    return Corridor(name, sources, sinks)
+    return Corridor(name, [sources], [sinks])

@@ -9,8 +9,7 @@ from policies.policy import Policy
 from policies.problem_data import ProblemData
 from scenarios.corridors import Corridor
 from scenarios.roads.network import Network
-from scenarios.roads.road_graph import EdgePath
-from scenarios.support.arrays import Floats
+from scenarios.support.arrays import Floats, Ints
 
 
 def plan_fewest_edges(problem: ProblemData) -> Policy:
@@ -36,9 +35,8 @@ def _cheapest_every_day(graph: CorridorGraph, arc_cost: Floats, days: int) -> Ro
     return Rotation([paths_of(graph, max_flow)] * days, max_flow, notes={})
 
 
-def unsteered_trips(network: Network, corridor: Corridor) -> list[EdgePath]:
-    """The first and last edge of each path of the shortest max flow, between which SUMO can route waves."""
+def wave_paths(network: Network, corridor: Corridor) -> list[Ints]:
+    """The shortest max flow, in the order of its paths' ends. A wave has one vehicle between the ends of each."""
     graph = corridor_graph(network, corridor)
     shortest = cheapest_max_flow(graph, graph.arc_length_m)
-    paths = graph.edge_paths(paths_of(graph, shortest))
-    return [(path[0], path[-1]) if len(path) > 1 else path for path in paths]
+    return sorted(map(graph.real_edges, paths_of(graph, shortest)), key=corridor.ends_of)

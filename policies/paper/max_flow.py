@@ -120,11 +120,11 @@ def paths_of(graph: CorridorGraph, flow: MaxFlow) -> Flow:
             remaining_load[fullest_arc] -= 1
             node = int(graph.heads[fullest_arc])
             path.append(node)
-        paths.append(_without_loops(graph, path))
+        paths.append(without_loops(graph, path))
     return paths
 
 
-def _without_loops(graph: CorridorGraph, path: list[int]) -> Ints:
+def without_loops(graph: CorridorGraph, path: list[int]) -> Ints:
     """From each node, take the turn that leads furthest along the path."""
     last_position = {node: position for position, node in enumerate(path)}
     shortened = [graph.start]

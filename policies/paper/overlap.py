@@ -40,6 +40,21 @@ def largest_overlap(overlaps: Ints) -> int:
     return int(np.triu(overlaps, 1).max())
 
 
+def traffic_by_edge(network: Network, paths: Sequence[Ints], shares: Sequence[float] | Floats) -> Floats:
+    """The part of a flow's driven distance that lies on each edge. It is all 0 if no path has a share."""
+    vehicles = np.zeros(network.normal_count)
+    for path, share in zip(paths, shares, strict=True):
+        vehicles[path] += share
+    distance_m = vehicles * network.length_m[: network.normal_count]
+    return np.asarray(distance_m / (distance_m.sum() or 1))
+
+
+def shared_traffic(one_day: Floats, other_days: Floats) -> Floats:
+    """The part of its traffic that a day has in common with each of the others, from their `traffic_by_edge`."""
+    driven = np.flatnonzero(one_day)
+    return np.asarray(np.minimum(other_days[:, driven], one_day[driven]).sum(axis=1))
+
+
 def most_diverse(overlaps: Ints, lengths_m: Floats, days: int, rng: np.random.Generator) -> Ints:
     """Local search for the flows whose largest overlap is smallest; among equals, the shortest."""
     max_overlap = int(overlaps.max())

@@ -7,10 +7,11 @@ import numpy as np
 
 from policies.paper.corridor_graph import CorridorGraph, Flow, corridor_graph
 from policies.paper.max_flow import MaxFlow
-from policies.paper.overlap import largest_overlap, overlap_matrix, roads_of
-from policies.policy import Day, Policy, day_name
+from policies.paper.overlap import largest_overlap, overlap_matrix, roads_of, shared_traffic, traffic_by_edge
+from policies.policy import Day, Policy, day_name, shares_of
 from policies.problem_data import ProblemData
 from scenarios.roads.network import Network
+from scenarios.support.arrays import Ints
 from scenarios.support.errors import InputError
 
 MAX_DAYS_IN_MATRIX = 100
@@ -43,12 +44,13 @@ def plan_corridors(
 
     # With `stop: steps`, corridors can differ in how many flows they kept.
     day_count = min(len(flows) for flows in flows_by_corridor.values())
-    for name, flows in flows_by_corridor.items():
-        notes[name] |= describe_flows(problem.network, flows[:day_count])
     days = [
         Day(day_name(day), {name: flows[day] for name, flows in flows_by_corridor.items()})
         for day in range(day_count)
     ]
+    for name, flows in flows_by_corridor.items():
+        paths_by_day = [[problem.network.indices(list(path)) for path in flow] for flow in flows[:day_count]]
+        notes[name] |= describe_flows(problem.network, paths_by_day, [shares_of(day, name) for day in days])
     return Policy(days, {"corridors": notes})
 
 
@@ -57,13 +59,19 @@ def describe_max_flow(graph: CorridorGraph, flow: MaxFlow) -> dict[str, Any]:
     return {"max_flow": flow.value, "minimum_cut": graph.network.ids(graph.edges[flow.cut])}
 
 
-def describe_flows(network: Network, flows: Sequence[Sequence[Sequence[str]]]) -> dict[str, Any]:
-    """A policy's notes on a corridor's flows, which are given as each day's paths of edge ids."""
-    paths_by_day = [[network.indices(list(path)) for path in flow] for flow in flows]
+def describe_flows(
+    network: Network, paths_by_day: Sequence[Sequence[Ints]], shares_by_day: Sequence[Sequence[float]]
+) -> dict[str, Any]:
+    """A policy's notes on a corridor's flows. `shared_traffic` is the mean over the pairs of its first days."""
     overlaps = overlap_matrix([roads_of(network, paths) for paths in paths_by_day])
-    path_lengths_m = [network.length_m[path].sum() for paths in paths_by_day for path in paths]
+    days = list(zip(paths_by_day, shares_by_day, strict=True))
+    lengths_m = [network.length_m[path].sum() for paths in paths_by_day for path in paths]
+    shares = np.concatenate(shares_by_day)
+    traffic = np.array([traffic_by_edge(network, *day) for day in days[:MAX_DAYS_IN_MATRIX]])
+    shared = [share for day, own in enumerate(traffic) for share in shared_traffic(own, traffic[:day])]
     return {
         "k": largest_overlap(overlaps),
-        "mean_path_m": round(float(np.mean(path_lengths_m))),
+        "shared_traffic": round(float(np.mean(shared)), 3) if shared and shares.any() else None,
+        "mean_path_m": round(float(np.average(lengths_m, weights=shares if shares.any() else None))),
         "overlaps": overlaps[:MAX_DAYS_IN_MATRIX, :MAX_DAYS_IN_MATRIX].tolist(),
     }

@@ -13,6 +13,8 @@ from scenarios.roads.road_graph import EdgePath, road_graph
 from scenarios.roads.vehicle_classes import IGNORING, MOTOR_CLASSES
 from scenarios.support.errors import MAX_FAULTS_SHOWN, did_you_mean, refuse
 
+SHARE_TOLERANCE = 0.011  # Of their sum, so that three times 0.33 will do.
+
 
 def check_policy(policy: Policy, network: Network, corridors: Sequence[Corridor], source: str) -> None:
     """Raise InputError with all of a policy's faults. `source` says where the policy came from."""
@@ -20,6 +22,7 @@ def check_policy(policy: Policy, network: Network, corridors: Sequence[Corridor]
     for day in policy.days:
         day_faults = [
             *_flow_faults(day, network, corridors),
+            *_share_faults(day),
             *_journey_faults(day, network),
             *_toll_faults(day, network),
             *_vehicle_path_faults(day, network),
@@ -46,6 +49,19 @@ def _flow_faults(day: Day, network: Network, corridors: Sequence[Corridor]) -> I
                 yield f"{name}: {fault}"
             elif corridor and not _joins_source_to_sink(path, network, corridor):
                 yield f'{name}: the path from "{path[0]}" to "{path[-1]}" does not join a source to a sink'
+
+
+def _share_faults(day: Day) -> Iterable[str]:
+    for name in (*day.shares, *day.unsteered):
+        if name not in day.flows:
+            yield f'has no flow "{name}" to share out or leave unsteered.{did_you_mean(name, day.flows)}'.rstrip(
+                "."
+            )
+    for name, shares in day.shares.items():
+        if name in day.flows and len(shares) != len(day.flows[name]):
+            yield f"{name}: has {len(shares)} shares for {len(day.flows[name])} paths. Give one for each path"
+        elif not (all(share >= 0 for share in shares) and abs(sum(shares) - 1) <= SHARE_TOLERANCE):
+            yield f"{name}: its shares are {list(map(float, shares))}. Give numbers from 0 that sum to 1"
 
 
 def _joins_source_to_sink(path: EdgePath, network: Network, corridor: Corridor) -> bool:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,6 @@ from policies.policy_file.packing import INT32, pack_array, unpack_array
 from policies.routing.planned_trips import PlannedTrips
 from scenarios.roads.journey import Journey
 from scenarios.roads.network import Network
-from scenarios.roads.road_graph import EdgePath
 from scenarios.support.arrays import Floats
 
 # Beyond these, a day's trips or prices are packed. Nobody would read so much text.
@@ -23,6 +23,10 @@ PRICE_STEPS_PER_S = 100  # The built-in planners round their prices to this.
 
 def day_to_json(day: Day) -> str:
     values: dict[str, Any] = {"name": day.name, "flows": dict(day.flows)}
+    if day.shares:
+        values["shares"] = {name: list(map(float, shares)) for name, shares in day.shares.items()}
+    if day.unsteered:
+        values["unsteered"] = list(day.unsteered)
     journeys = day.journeys
     if isinstance(journeys, PlannedTrips) and len(journeys.paths.turns.values) > MAX_READABLE_TURNS:
         values["trips"] = pack_trips(journeys)
@@ -92,14 +96,15 @@ def _readable_journeys(journeys: Iterable[tuple[Journey, Sequence[Choice]]]) -> 
     return values
 
 
-def flows_from_json(values: Mapping[str, Any]) -> dict[str, list[EdgePath]]:
-    return {name: [tuple(path) for path in flow] for name, flow in values["flows"].items()}
+def flows_from_json(values: Mapping[str, Any]) -> Day:
+    """The day with only its corridors' flows and shares, which are quick to read."""
+    flows = {name: [tuple(path) for path in flow] for name, flow in values["flows"].items()}
+    return Day(values["name"], flows, shares=values.get("shares", {}), unsteered=values.get("unsteered", ()))
 
 
 def day_from_json(values: Mapping[str, Any], network: Network) -> Day:
-    return Day(
-        name=values["name"],
-        flows=flows_from_json(values),
+    return replace(
+        flows_from_json(values),
         journeys=_journeys_from_json(values, network),
         prices=_prices_from_json(values["prices"]) if values.get("prices") else None,
         later_periods=_later_periods_from_json(values),

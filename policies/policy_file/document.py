@@ -18,18 +18,7 @@ from scenarios.support import limits
 from scenarios.support.errors import InputError, refuse
 from scenarios.support.files import read_json, replacing
 
-FORMAT = 3
-# As they appear in a day's compact JSON.
-_KEYS_OF_FORMAT_2 = (
-    ',"trips":{',
-    ',"barred":[',
-    ',"drivers":[',
-    ',"later_periods":[',
-    ',"max_detour":',
-    ',"tolls":{',
-    ',"paths":{',
-)
-_KEYS_OF_FORMAT_3 = (',"pollutant":"', '_s":{"packed":"')
+FORMAT = 4
 
 
 class _Journey(Section):
@@ -62,6 +51,8 @@ class _Period(Section):
 class _Day(Section):
     name: str = ""
     flows: dict[str, list[list[str]]] = Field(default_factory=dict)
+    shares: dict[str, list[float]] = Field(default_factory=dict)
+    unsteered: list[str] = Field(default_factory=list)
     tolls: dict[str, float] | None = None
     paths: dict[str, list[str]] = Field(default_factory=dict)
     journeys: list[_Journey] = Field(default_factory=list)
@@ -96,23 +87,11 @@ class _File(Section):
 def write_policy(path: Path, network: Network, days_json: Iterable[str], notes: Mapping[str, Any]) -> None:
     """Write one day to a line, so that a long run's days are never all in memory."""
     with replacing(path) as partial, partial.open("wb") as file:
-        before_format = '{"format": '
-        file.write(f'{before_format}1, "network": "{network.fingerprint}",\n"days": ['.encode())
-        needed_format = 1  # The lowest, so that as many releases as possible read it.
+        file.write(f'{{"format": {FORMAT}, "network": "{network.fingerprint}",\n"days": ['.encode())
         for position, day in enumerate(days_json):
             separator = ",\n" if position else "\n"
             file.write((separator + day).encode())
-            needed_format = max(needed_format, _format_of(day))
         file.write(f'\n],\n"notes": {json.dumps(dict(notes), ensure_ascii=False)}}}\n'.encode())
-        if needed_format > 1:
-            file.seek(len(before_format))
-            file.write(str(needed_format).encode())
-
-
-def _format_of(day_json: str) -> int:
-    if any(key in day_json for key in _KEYS_OF_FORMAT_3):
-        return 3
-    return 2 if any(key in day_json for key in _KEYS_OF_FORMAT_2) else 1
 
 
 def read_policy(path: Path, network: Network, corridors: Sequence[Corridor]) -> Policy:

@@ -81,18 +81,18 @@ def detour_of(network: Network, journey: Journey, path: EdgePath) -> float:
     return float((first_edge_s + path_s) / (first_edge_s + fastest_s))
 
 
-@lru_cache(maxsize=256)
-def fastest_path(network: Network, journey: Journey) -> EdgePath:
-    """The fastest path at the speed limits to a journey's first destination, whatever its waypoints; or ()."""
-    edge_s = free_flow_s(network)
-    barred = [network.edge_index[edge] for edge in journey.barred if edge in network.edge_index]
-    edge_s[barred] = np.inf
-    origin, destination = network.indices([journey.origin, journey.destinations[0]])
-    times = arc_times(road_graph(network, journey.vehicle_class), edge_s)
-    time_s, predecessor = dijkstra(times, indices=origin, return_predecessors=True)
-    if not np.isfinite(time_s[destination]):
-        return ()
-    backwards = [destination]
-    while backwards[-1] != origin:
-        backwards.append(predecessor[backwards[-1]])
-    return network.ids(np.array(backwards[::-1]))
+def fastest_between(network: Network, vehicle_class: str, origins: Ints, destinations: Ints) -> Ints:
+    """The fastest path at the speed limits from any of these edges to any of those. There must be one."""
+    times = arc_times(road_graph(network, vehicle_class), free_flow_s(network))
+    return cheapest_between(times, origins, destinations)
+
+
+def cheapest_between(costs: csr_array, origins: Ints, destinations: Ints) -> Ints:
+    """The nodes of the cheapest path from any origin to any destination. It is empty if there is none."""
+    cost, predecessor, _ = dijkstra(costs, indices=origins, return_predecessors=True, min_only=True)
+    node = destinations[np.argmin(cost[destinations])]
+    backwards = []
+    while node >= 0 and np.isfinite(cost[node]):
+        backwards.append(node)
+        node = predecessor[node]
+    return np.array(backwards[::-1], int)

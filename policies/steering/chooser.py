@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
-from policies.policy import Choice, Day, steers_anyone
+from policies.policy import Choice, Day, shares_of, steers_anyone
 from policies.routing.planned_trips import PlannedTrips
 from policies.steering.outcomes import Assignment, Outcome
 from scenarios.corridors import Corridor
@@ -41,7 +41,6 @@ class PathChooser:
     emission_factor: Callable[[str, str], float]
     jammed_edges: Callable[[], frozenset[str]]
     uses: Counter[str] = field(default_factory=Counter)  # The vehicles sent on each shared path.
-    shares_by_capacity: bool = False  # Otherwise a flow's paths get as many vehicles each.
     # The longest detour that keeps a driver's mean within the day's `max_detour`, by what they have really driven.
     allowance_of: Callable[[str], float] = lambda driver: math.inf
     _flow_offers: dict[Journey, list[_Offer]] = field(default_factory=dict)
@@ -188,10 +187,11 @@ class PathChooser:
             return
         unbarred = _unbarred(journey)  # So that a closure is counted as the reason.
         for corridor, flow in self.day.flows.items():
+            shares = shares_of(self.day, corridor)
             for number, path in enumerate(map(EdgePath, flow)):
-                if self._can_drive(unbarred, path):
+                if shares[number] and self._can_drive(unbarred, path):
                     assignment = Assignment(Outcome.FLOW, path, corridor)
-                    yield _Offer(assignment, f"{number} {corridor}", self._shares[corridor][number])
+                    yield _Offer(assignment, f"{number} {corridor}", shares[number])
 
     def _can_drive(self, journey: Journey, path: EdgePath) -> bool:
         """Whether the path serves the journey, and is legal for its vehicle class."""
@@ -204,14 +204,6 @@ class PathChooser:
             journey.origin in sources and not sinks.isdisjoint(journey.destinations)
             for sources, sinks in self._terminals
         )
-
-    @cached_property
-    def _shares(self) -> dict[str, list[float]]:
-        if not self.shares_by_capacity:
-            return {corridor: [1.0] * len(flow) for corridor, flow in self.day.flows.items()}
-        from policies.steering.shares import path_capacities  # It loads scipy, which most days never need.
-
-        return {corridor: path_capacities(self.network, flow) for corridor, flow in self.day.flows.items()}
 
     @cached_property
     def _terminals(self) -> list[tuple[set[str], set[str]]]:

@@ -62,12 +62,13 @@ def capacities_of(network: Network, parameters: TrafficParameters) -> Capacities
     sharing = np.clip((claimed_lanes - edge_lanes) / np.maximum(claimed_lanes - turn_lanes, 1), 0, 1)
     yields = network.turn_yields
     green_flow = parameters.saturation_flow * np.maximum(network.turn_green, parameters.least_flow_share)
+    added_flow = parameters.saturation_flow * parameters.actuation * network.turn_added_green
     return Capacities(
         approaches=graph.tails,
         junctions=network.edge_to[graph.tails],
         has_priority=np.bincount(network.turn_from, ~yields, network.normal_count)[graph.tails] > 0,
         own_flow=mean_by_turn(network, ~yields * green_flow),
-        gap_flow=mean_by_turn(network, yields * parameters.give_way_flow),
+        gap_flow=mean_by_turn(network, yields * parameters.give_way_flow + added_flow),
         lanes=turn_lanes.astype(float),
         own_share=(1 - sharing) / turn_lanes,
         shared_share=sharing / edge_lanes,

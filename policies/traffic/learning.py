@@ -1,6 +1,7 @@
 """Learn the traffic model from measured days. With none, it rests on the network alone."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -26,12 +27,15 @@ def learn(
     """`days` are oldest first."""
     history = weighted_days(days, emission_factor, parameters.forgetting)
     on_the_rings = [_on_the_rings(network, day) for day in history]
+    flows = (day.load.by_edge(network).vehicles / day.load.periods.hours.sum() for day in history)
     return TrafficModel(
         network=network,
         delays=fit_delays(network, history, parameters),
         emissions=fit_emissions(network, history, pollutant, parameters),
         deadlocks=learn_deadlocks(network, on_the_rings, parameters),
         deadlock_s=parameters.deadlock_s,
+        seen_flow=reduce(np.maximum, flows, np.zeros(len(network.edge_ids))),
+        unseen_surcharge=parameters.unseen_surcharge,
     )
 
 

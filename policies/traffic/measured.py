@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 from policies.routing.journeys import Journeys
@@ -45,6 +46,10 @@ class Totals(NamedTuple):
     time_s: float  # All vehicles' travel time.
     emitted_mg: Floats  # On each edge.
     deadlock_s: float = 0.0  # What the risk of deadlocks counts as. It is a penalty, and nobody's time.
+
+    @staticmethod
+    def mean(days: Sequence["Totals"]) -> "Totals":
+        return reduce(Totals.plus, days).times(1 / len(days))
 
     def plus(self, other: "Totals") -> "Totals":
         return Totals(

@@ -25,6 +25,8 @@ class TrafficModel:
     emissions: Emissions
     deadlocks: Deadlocks
     deadlock_s: float  # The travel time that each expected teleport counts as.
+    seen_flow: Floats  # The most vehicles an hour that each edge has carried over a day.
+    unseen_surcharge: float
 
     @property
     def graph(self) -> RoadGraph:
@@ -58,7 +60,14 @@ class TrafficModel:
         waiting_on_edge_s = np.bincount(self.graph.tails, waiting_car_s, len(self.network.edge_ids))
         moving_mg = on_edges.car_equivalents * self.emissions.moving_mg
         waiting_mg = self.emissions.waiting_mg_s * waiting_on_edge_s
-        return Totals(time_s, moving_mg + waiting_mg, self.deadlock_s * teleports)
+        emitted_mg = moving_mg + waiting_mg
+        if self.unseen_surcharge:
+            surcharge = self.unseen_surcharge * np.maximum(
+                on_edges.vehicles - self.seen_flow * load.periods.hours.sum(), 0
+            )
+            time_s += dot(surcharge, self.usual_s)
+            emitted_mg *= 1 + surcharge / np.maximum(on_edges.vehicles, 1)
+        return Totals(time_s, emitted_mg, self.deadlock_s * teleports)
 
     def vc_ratios(self, load: Load) -> Floats:
         """A row for each period, by the first estimate of each turn's capacity."""

@@ -19,6 +19,8 @@ class TrafficParameters:
     """This much traffic with priority leaves e times fewer gaps."""
     least_flow_share: Share = 0.03
     """Of a lane's flow. Even a turn that is never given a gap forces its way in the end."""
+    actuation: NonNegativeFloat = 0.0
+    """How much of its longest green an actuated signal is expected to add, where no other approach has traffic."""
     signal_cycle_s: PositiveFloat = 90.0
     """netconvert's default."""
 
@@ -28,7 +30,9 @@ class TrafficParameters:
     priority_j: PositiveFloat = 0.25
     """J for a turn that has priority."""
     unseen_load_weight: NonNegativeFloat = 1.0
-    """The one term for uncertainty: load beyond what a turn has been seen to carry counts this much extra."""
+    """Load beyond what a turn has been seen to carry counts this much extra."""
+    unseen_surcharge: NonNegativeFloat = 0.0
+    """Vehicles beyond what an edge has been seen to carry take and emit this much more than is predicted."""
     safe_vc_ratio: NonNegativeFloat = 0.3
     """Any turn is taken to have carried this."""
 

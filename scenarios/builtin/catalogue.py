@@ -10,9 +10,10 @@ from scenarios.support.cache import cache_folder
 
 BERLIN = "tools/game/DRT/osm.net.xml"  # It ships inside the eclipse-sumo package.
 
+TOWN_IS_MADE_UP = "The built-in town is invented, with its homes and its traffic."
 BUILTIN_CORRIDORS = {
     "berlin": [
-        {"name": "adlershof", "sources": ["664166211"], "sinks": ["1560223636"], "waves": {"every": "20s"}}
+        {"name": "adlershof", "sources": ["1560223382"], "sinks": ["1560224193"], "waves": {"every": "15s"}}
     ]
 }
 
@@ -32,7 +33,7 @@ def builtin_files(name: str) -> BuiltinFiles:
 
 def _town_folder() -> Path:
     """The town's folder in the cache, which is written on first use."""
-    folder = cache_folder() / "town-1"
+    folder = cache_folder() / "town-2"
     if not folder.is_dir():
         from scenarios.builtin.town import write_town
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scenarios.emissions.fleets import FLEETS
 from scenarios.sumo_files.binaries import run_program
 
 SIZE = 7  # The rows of the grid, and its columns.
@@ -212,19 +213,28 @@ def _trips(roads: list[_Road]) -> list[ET.Element]:
     rng = np.random.RandomState(1)
     gate_roads = [road for road in roads if road.start in _GATES]
     quiet_roads = [road for road in roads if road.highway_class == "residential"]
-    elements = [
-        ET.Element("vType", id="petrol", emissionClass="HBEFA4/PC_petrol_Euro-4"),
-        ET.Element("vType", id="diesel", emissionClass="HBEFA4/PC_diesel_Euro-4"),
-    ]
+    fleet = {name.partition("/PC_")[2]: share for name, share in FLEETS["cars-2022"].items()}
+    elements = [ET.Element("vType", id=_type_id(name), emissionClass=f"HBEFA4/PC_{name}") for name in fleet]
+    shares_by_fuel = {
+        "diesel": {name: share for name, share in fleet.items() if name.startswith("diesel")},
+        "petrol": {name: share for name, share in fleet.items() if not name.startswith("diesel")},
+    }
+    for fuel, shares in shares_by_fuel.items():  # So that `fleet.types` can name all cars of one fuel.
+        elements.append(ET.Element("vTypeDistribution", id=fuel, vTypes=" ".join(map(_type_id, shares))))
+    class_rng = np.random.RandomState(2)
     for number, depart_s in enumerate(np.sort(rng.uniform(0, RUSH_S, TRIPS))):
         entry_gate, exit_gate = rng.choice(len(gate_roads), 2, replace=False)
         origin = gate_roads[entry_gate]
         destination = gate_roads[exit_gate].reversed()
         if rng.rand() > THROUGH_SHARE:
             origin = quiet_roads[rng.randint(len(quiet_roads))]
+        shares = shares_by_fuel["diesel" if rng.rand() < DIESEL_SHARE else "petrol"]
+        emission_class = class_rng.choice(
+            list(shares), p=np.array(list(shares.values())) / sum(shares.values())
+        )
         trip = {
             "id": str(number),
-            "type": "diesel" if rng.rand() < DIESEL_SHARE else "petrol",
+            "type": _type_id(emission_class),
             "depart": f"{depart_s:.0f}",
             "from": origin.edge_id,
             "to": destination.edge_id,
@@ -232,6 +242,10 @@ def _trips(roads: list[_Road]) -> list[ET.Element]:
         }
         elements.append(ET.Element("trip", trip))
     return elements
+
+
+def _type_id(emission_class: str) -> str:
+    return re.sub(r"[()]", "", emission_class)
 
 
 def _write(path: Path, tag: str, elements: list[ET.Element]) -> None:

@@ -2,6 +2,19 @@
 
 DEFAULT_CAR = "HBEFA4/PC_petrol_Euro-4"  # SUMO's, for a type that names none.
 ELECTRIC_CAR = "HBEFA4/PC_BEV"
+_VAN = "HBEFA4/LCV_diesel_N1-III_Euro-6ab"
+# What SUMO gives a type of each vehicle class that names no emission class. The other classes get the default car's.
+DEFAULT_BY_VEHICLE_CLASS = {
+    "emergency": _VAN,
+    "delivery": _VAN,
+    "bus": "HBEFA4/UBus_Std_gt15-18t_Euro-VI_A-C",
+    "coach": "HBEFA4/Coach_3-Axes_gt18t_Euro-VI_A-C",
+    "truck": "HBEFA4/RT_le7.5t_Euro-VI_A-C",
+    "trailer": "HBEFA4/TT_AT_gt34-40t_Euro-VI_A-C",
+    "motorcycle": "HBEFA4/MC_4S_gt250cc_preEuro",
+    "moped": "HBEFA4/Moped_le50cc_Euro-2",
+    "evehicle": "Zero/default",
+}
 
 # In per cent: each class over 0.1% of the cars of 2022 in HBEFA 4.2, as SUMO's documentation lists them.
 _CARS_2022 = {

@@ -63,6 +63,9 @@ class Network:
         default_factory=list
     )  # Bridges and tunnels, as far as the file tells.
 
+    # What an actuated signal adds to `turn_green` if no other turn has traffic. Only planners read it.
+    turn_added_green: Floats = field(default_factory=lambda: np.zeros(0))
+
     @property
     def normal_count(self) -> int:
         return len(self.edge_from)

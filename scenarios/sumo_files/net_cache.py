@@ -14,7 +14,7 @@ from scenarios.sumo_files.net_file import parse_network
 from scenarios.support.cache import cache_folder, keep_newest
 from scenarios.support.files import replacing
 
-FORMAT = 9
+FORMAT = 10
 MAX_CACHED = 32
 
 

@@ -195,6 +195,7 @@ def _assemble(elements: _Elements) -> Network:
     links = [turn.link for turn in turns]
     lanes = [lane for edge in normal_edges for lane in edge.lanes]
 
+    green = green_shares(elements.signals.programs, lights, links)
     network = Network(
         edge_ids=[edge.id for edge in edges],
         length_m=np.array([edge.lanes[0].length_m for edge in edges]),
@@ -211,7 +212,8 @@ def _assemble(elements: _Elements) -> Network:
         turn_permissions=_turn_permissions(turns, normal_edges, edge_index),
         turn_via=_via_edges(turns, next_via_edge, edge_index),
         turn_signalled=np.array([bool(turn.light) for turn in turns], dtype=bool),
-        turn_green=np.nan_to_num(green_shares(elements.signals.programs, lights, links).at_start, nan=1.0),
+        turn_green=np.nan_to_num(green.at_start, nan=1.0),
+        turn_added_green=green.added,
         turn_gives_way=np.array([turn.gives_way for turn in turns], dtype=bool),
         turn_straight=np.array([turn.straight for turn in turns], dtype=bool),
         junction_ids=list(junction_index),

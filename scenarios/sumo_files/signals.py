@@ -16,6 +16,8 @@ _GREEN_WEIGHTS = {"G": 1.0, "O": 1.0, "g": 0.5, "o": 0.5, "s": 0.3}
 class Phase(NamedTuple):
     duration_s: float
     state: str  # One letter for each link.
+    min_s: float  # Of an actuated signal's phase. Both are its duration under a fixed program.
+    max_s: float
 
 
 Program = list[Phase]
@@ -26,19 +28,26 @@ class GreenShares(NamedTuple):
 
     at_start: Floats  # Under the first program to run.
     least: Floats  # Under any program.
+    added: Floats  # What an actuated first program adds if no other turn has traffic.
 
 
 class SignalReader:
     def __init__(self) -> None:
         self.programs: dict[str, list[Program]] = {}  # For each light. SUMO starts with the last.
         self._phases: Program = []
+        self._is_actuated = False
 
     def visit(self, tag: str, values: Attributes, around: list[str]) -> None:
         if tag == "tlLogic":
             self._phases = []
+            self._is_actuated = values.get("type", "static") != "static"
             self.programs.setdefault(values["id"], []).append(self._phases)
         elif tag == "phase":
-            self._phases.append(Phase(sumo_seconds(values["duration"]), values["state"]))
+            duration = values["duration"]
+            limits = (
+                values.get(name, duration) if self._is_actuated else duration for name in ("minDur", "maxDur")
+            )
+            self._phases.append(Phase(sumo_seconds(duration), values["state"], *map(sumo_seconds, limits)))
 
 
 def green_shares(
@@ -47,18 +56,25 @@ def green_shares(
     """The green shares of the turns that have these lights and link indices."""
     at_start = np.full(len(lights), np.nan)
     least = np.full(len(lights), np.nan)
+    added = np.zeros(len(lights))
     for turn, (light, link) in enumerate(zip(lights, links, strict=True)):
         if link < 0:
             continue
         # A program without phases only changes another's offset.
-        shares = [_green_share(phases, link) for phases in programs.get(light, ()) if phases]
-        if shares:
+        with_phases = [phases for phases in programs.get(light, ()) if phases]
+        if shares := [_green_share(phases, link) for phases in with_phases]:
             at_start[turn] = shares[-1]
             least[turn] = min(shares)
-    return GreenShares(at_start, least)
+            added[turn] = max(_green_share(with_phases[-1], link, is_alone=True) - shares[-1], 0)
+    return GreenShares(at_start, least, added)
 
 
-def _green_share(phases: Program, link: int) -> float:
-    cycle_s = sum(seconds for seconds, _ in phases)
-    green_s = sum(seconds * _GREEN_WEIGHTS.get(state[link : link + 1], 0.0) for seconds, state in phases)
+def _green_share(phases: Program, link: int, *, is_alone: bool = False) -> float:
+    cycle_s = 0.0
+    green_s = 0.0
+    for phase in phases:
+        weight = _GREEN_WEIGHTS.get(phase.state[link : link + 1], 0.0)
+        seconds = (phase.max_s if weight else phase.min_s) if is_alone else phase.duration_s
+        cycle_s += seconds
+        green_s += seconds * weight
     return green_s / cycle_s if cycle_s > 0 else 1.0

@@ -48,6 +48,16 @@ def verdict(shares=NOBODY, teleports=(0, 0), **changes):
         ({"top5": (-0.2, -0.5, 0.1), "mean": (-0.1, -0.3, 0.1)}, "no clear change", "-50.0% to +10.0%"),
         ({"top5": (-0.02,), "mean": (0.02,)}, "no clear change", "How sure: So far."),
         ({"top5": (0.2, 0.1, 0.3), "mean": (-0.1, -0.2, -0.05)}, "harms", "breathe 20% more NOx"),
+        (
+            {"top5": (-0.3, -0.4, -0.2), "mean": (0.14, 0.1, 0.2), "shares": Shares(0.09, 0.79)},
+            "harms",
+            "More residents lose than gain",
+        ),
+        (
+            {"top5": (-0.3, -0.4, -0.2), "mean": (0.14, 0.1, 0.2), "shares": Shares(0.5, 0.3)},
+            "helps at a cost",
+            "The average resident breathes 14% more",
+        ),
         ({"top5": (None,)}, "harms", "far more"),
         ({"top5": (-0.5, -0.6, -0.4), "teleports": (50, 2)}, "harms", "50 a day against 2"),
         ({"hot1": (-0.3,), "shares": None}, "helps", "The worst 1% of places get 30% less"),

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from policies.assignment.flow_search import improve_flows
+from policies.assignment.flow_search import plan_flows
 from policies.assignment.plan import after_first_day, carried_over, starting_plan
 from policies.assignment.scoring import score
 from policies.assignment.trip_paths import for_the_policy
@@ -33,7 +33,7 @@ def test_a_search_lowers_the_score_and_leaves_the_plan_that_it_started_from(prob
     week = rest_of_rotation(problem)
     start = starting_plan(week, problem)
     start_score = score(week, start)
-    improved = improve_flows(week, improve_trips(week, start), k=None)
+    improved = plan_flows(week, improve_trips(week, start)).plan
     assert score(week, improved) < start_score - 0.1
     assert score(week, start) == start_score
     back_on_own_routes = replace(start, trips=improved.trips.on_own_routes())
@@ -43,7 +43,7 @@ def test_a_search_lowers_the_score_and_leaves_the_plan_that_it_started_from(prob
 def test_a_day_that_goes_as_planned_leaves_the_score_as_it_was():
     problem = waves_only()
     week = rest_of_rotation(problem)
-    plan = improve_flows(week, starting_plan(week, problem), k=None)
+    plan = plan_flows(week, starting_plan(week, problem)).plan
     next_week = after_first_day(week, plan, for_the_policy(week, plan.trips, saves_allowance=True))
     assert (week.calendar.days_left, next_week.calendar.days_left) == (3, 2)
     assert score(next_week, carried_over(plan, next_week)) == pytest.approx(score(week, plan))

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from policies.assignment.harm import steering_does_harm
 from policies.assignment.week import rest_of_rotation
-from policies.balanced.harm import steering_does_harm
 from policies.balanced.planner import plan_balanced
 from policies.traffic.measured import Throughput
 from scenarios.corridors import Waves

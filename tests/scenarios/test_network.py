@@ -103,7 +103,9 @@ def test_a_terminal_is_a_junction_edge_zone_street_or_position(town):
     def sources(terminal):
         zones = {"west": Zone(["A1B1"], [])}
         return set(
-            network.ids(resolve_terminals(network, zones, "passenger", ([terminal], [Named("D2")]), "c")[0])
+            network.ids(
+                resolve_terminals(network, zones, "passenger", ([terminal], [Named("D2")]), "c")[0][0]
+            )
         )
 
     assert sources(Named("A0")) == sources(Around(lon, lat)) == {"A0A1", "A0B0"}

@@ -56,7 +56,8 @@ export class StreetMap {
   }
 
   showPaths(paths) {
-    this.paths = paths.map((path) => path.edges.map((id) => this.index.get(id)));
+    const loaded = paths.filter((path) => path.share !== 0);
+    this.paths = loaded.map((path) => path.edges.map((id) => this.index.get(id)));
     this.draw();
   }
 

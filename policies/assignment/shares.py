@@ -1,0 +1,285 @@
+"""Choose which paths of a corridor carry its vehicles on each day, and their shares, by local search.
+
+A move changes one day's loaded paths. It is kept if the rotation's cost falls, and if those paths still lie in a max
+flow. The cost is the objective, plus a price on the traffic that days share and a penalty on doing harm.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from policies.aims.aim import TINY
+from policies.assignment.corridor_demand import Flow
+from policies.assignment.plan import Plan, loads_ahead
+from policies.assignment.week import Week
+from policies.paper.overlap import shared_traffic, traffic_by_edge
+from policies.traffic.measured import Totals
+from scenarios.support.arrays import Floats, Ints, dot
+
+HARM_PENALTY = (
+    2000.0  # Times the square of the share by which a limit is passed, so 1% costs as much as 20% of time.
+)
+UNDRIVABLE_PENALTY = 1e9
+PORTIONS = (1.0, 0.5, 0.25, 0.125)  # Of the vehicles that a move takes from where they are.
+AIR_NOISE = (
+    0.7  # The deviation of the logarithm of a random factor on the air's prices, so that searches differ.
+)
+TURN_NOISE = 0.4  # The most that this is for each turn's cost.
+
+
+class LoadedPath(NamedTuple):
+    relation: int  # Its position among the demand's.
+    path: Ints
+    part: float  # Of that relation's vehicles.
+
+
+Loading = Sequence[LoadedPath]
+
+
+class _Day(NamedTuple):
+    """What the model expects of one day under one flow."""
+
+    totals: Totals
+    traffic: Floats  # The corridor's own, as from `traffic_by_edge`.
+    time_and_level: Floats  # All vehicles' time, and what the mean resident breathes.
+
+
+class ShareSearch:
+    """Holds one corridor's days ahead, which count from 0, while all other traffic stays as the plan has it."""
+
+    def __init__(self, week: Week, plan: Plan, corridor: int) -> None:
+        self._week = week
+        self._network = week.router.network
+        self._parameters = week.parameters.search
+        self._max_flows = week.corridors[corridor]
+        self._demand = demand = week.forecast.corridors[corridor]
+        self._rng = np.random.default_rng(week.seeds(corridor, week.calendar.position))
+        flows = plan.flows[corridor]
+        loads = zip(loads_ahead(week, plan), flows, strict=True)
+        self._other_traffic = [load.plus(demand.load(flow), -1) for load, flow in loads]
+        self._ordinary = [self._predict(day, flow.unsteered()) for day, flow in enumerate(flows)]
+        self._driven = [self._predict(0, flow) for flow in week.driven.flows[corridor]]
+        self._days = [self._predict(day, flow) for day, flow in enumerate(flows)]
+        self.loadings = [self._loading_of(flow) for flow in flows]
+        ordinary_days = [self._ordinary[0]] * len(self._driven) + self._ordinary
+        self._ordinary_sums = np.sum([day.time_and_level for day in ordinary_days], axis=0) + TINY
+        own_time_s = self._ordinary[0].totals.time_s - week.model.predict(self._other_traffic[0]).time_s
+        # The corridor's part of all travel time scales each threshold, so that they mean the same in a large town.
+        self._weight = (own_time_s + TINY) / (self._ordinary[0].totals.time_s + TINY)
+
+    def flow_of(self, loading: Loading) -> Flow:
+        """Only the loaded paths, in the order of their relations."""
+        loading = sorted(loading, key=lambda each: (each.relation, each.path.tolist()))
+        vehicles = np.array([each.part * self._demand.relations[each.relation].vehicles for each in loading])
+        return Flow([each.path for each in loading], vehicles / (vehicles.sum() or 1))
+
+    def gains(self) -> bool:
+        """Whether the days as they now are beat ordinary driving by enough to be worth steering for."""
+        if self._demand.has_waves and not all(self.loadings):
+            return False
+        return any(self.loadings) and self._gain() > self._parameters.least_gain
+
+    def _gain(self) -> float:
+        """Over ordinary driving, as a share of the corridor's travel time that would be worth as much."""
+        return (self._cost(self._ordinary) - self._cost(self._days)) / self._weight
+
+    def improve(self, day: int, turn_taking: float, among: Sequence[Ints] | None = None) -> None:
+        """Try moves on one day. `turn_taking` scales the price on shared traffic, and `among` limits the paths."""
+        if among is not None:
+            if (
+                not all(any(each.path is path for path in among) for each in self.loadings[day])
+                or not self.loadings[day]
+            ):
+                self.loadings[day] = self._loading_of(Flow(among, np.ones(len(among))))
+            if not self.loadings[day]:
+                self._days[day] = self._ordinary[day]
+                return
+        elif self._demand.has_waves and not self.loadings[day]:
+            shortest = self._max_flows.shortest_paths
+            self.loadings[day] = self._loading_of(Flow(shortest, np.ones(len(shortest))))
+        others = [*self._driven, *self._days[:day], *self._days[day + 1 :]]
+        others_traffic = np.array([each.traffic for each in others]).reshape(
+            len(others), self._network.normal_count
+        )
+        # Of the mean over all pairs of days, each pair with this day is 2 / (n (n - 1)).
+        sharing_weight = turn_taking * (
+            self._parameters.shared_traffic_weight
+            + self._parameters.shared_traffic_of_gain * max(self._gain(), 0)
+        )
+        pair_weight = sharing_weight * self._weight * 2 / max(len(others) * (len(others) + 1), 1)
+
+        def judged(loading: Loading) -> tuple[float, list[_Day]]:
+            days = list(self._days)
+            days[day] = self._predict(day, self.flow_of(loading))
+            sharing = pair_weight * shared_traffic(days[day].traffic, others_traffic).sum()
+            is_drivable = all(self._max_flows.joint.can_be_driven(each.path) for each in loading)
+            return self._cost(days) + sharing + UNDRIVABLE_PENALTY * (not is_drivable), days
+
+        least_cost, self._days = judged(self.loadings[day])
+        air_price = self._air_price(self._days)
+        tolls = (
+            pair_weight
+            * self._week.counted_days
+            * self._days[day].totals.time_s
+            * (others_traffic > 0).sum(axis=0)
+        )
+        in_the_way: list[int] = []
+        tried = set()
+        for _ in range(self._parameters.moves_per_day):
+            present = self.loadings[day]
+            kind = self._rng.random()
+            if among is not None or kind < 0.2:
+                loading = self._shifted(present, among or [each.path for each in present])
+            elif kind < 0.3:
+                loading = self.loadings[self._rng.integers(len(self.loadings))] or None
+            else:
+                loading = self._rerouted(day, air_price, tolls, np.array(in_the_way, int))
+            key = frozenset((each.path.tobytes(), round(each.part, 4)) for each in loading or ())
+            if loading is None or key in tried:
+                continue
+            tried.add(key)
+            cost, days = judged(loading)
+            # The aim bends sharply where somebody's level begins to rise, so prices learn from what was refused too.
+            air_price += (self._air_price(days) - air_price) / 3
+            if cost >= least_cost:
+                continue
+            if among is None and len(
+                edges := self._max_flows.edges_in_the_way([each.path for each in loading])
+            ):
+                in_the_way.append(self._rng.choice(edges))
+            else:
+                least_cost, self._days, self.loadings[day] = cost, days, loading
+
+    def _cost(self, days: Sequence[_Day]) -> float:
+        """The objective, with a penalty if the mean resident breathes more, or trips take too much longer."""
+        week = self._week
+        harm = self._weight * HARM_PENALTY * float(np.square(self._excess(days)).sum())
+        return week.objective.value(week.mean_day([day.totals for day in days])) + harm
+
+    def _excess(self, days: Sequence[_Day]) -> Floats:
+        """How far time and the mean level are over their limits, as shares of the corridor's part of them."""
+        spread = self._week.objective.spread
+        sums = np.sum([day.time_and_level for day in (*self._driven, *days)], axis=0)
+        limits = [self._parameters.extra_time_per_spread * spread, 0 if spread else np.inf]
+        return np.asarray(np.maximum((sums / self._ordinary_sums - 1) / self._weight - limits, 0))
+
+    def _predict(self, day: int, flow: Flow) -> _Day:
+        totals = self._week.model.predict(self._other_traffic[day].plus(self._demand.load(flow)))
+        level = dot(self._week.objective.aim.mean_level_per_mg, totals.emitted_mg)
+        return _Day(totals, traffic_by_edge(self._network, *flow), np.array([totals.time_s, level]))
+
+    def _air_price(self, days: Sequence[_Day]) -> Floats:
+        """The travel time that costs as much as one mg more on each edge."""
+        objective = self._week.objective
+        mean_day = self._week.mean_day([day.totals for day in days])
+        time_slope, level_slope = 2 * HARM_PENALTY * self._excess(days)
+        ordinary_level = self._ordinary_sums[1] / (len(self._driven) + len(days))
+        of_the_mean = level_slope * mean_day.time_s / ordinary_level * objective.aim.mean_level_per_mg
+        return np.asarray((objective.price_s_per_mg(mean_day) + of_the_mean) / (1 + time_slope))
+
+    def _loading_of(self, flow: Flow) -> Loading:
+        """Empty if waves would be left without a path."""
+        loading = [
+            LoadedPath(relation, path, share)
+            for path, share in zip(flow.paths, flow.shares.tolist(), strict=True)
+            if share and (relation := self._relation_of(path)) is not None
+        ]
+        is_whole = len({each.relation for each in loading}) == len(self._demand.relations)
+        return self._normalised(loading, least_share=0) if is_whole or not self._demand.has_waves else []
+
+    def _relation_of(self, path: Ints) -> int | None:
+        serving = (number for number, each in enumerate(self._demand.relations) if each.is_served_by(path))
+        return next(serving, None)
+
+    def _normalised(self, loading: Loading, least_share: float) -> Loading:
+        """With each path once, and each relation's parts summing to 1."""
+        by_path: dict[bytes, LoadedPath] = {}
+        for each in loading:
+            known = by_path.get(each.path.tobytes())
+            by_path[each.path.tobytes()] = each._replace(part=each.part + (known.part if known else 0))
+        kept = [each for each in by_path.values() if each.part > least_share]
+        sums = np.bincount(np.array([each.relation for each in kept], int), [each.part for each in kept])
+        return [each._replace(part=each.part / sums[each.relation]) for each in kept]
+
+    def _shifted(self, loading: Loading, paths: Sequence[Ints]) -> Loading | None:
+        """Move some of one path's vehicles to another of these paths, or where that may be, back to their routes."""
+        if not loading:
+            return None
+        giver, *rest = (loading[position] for position in self._rng.permutation(len(loading)))
+        takers = [
+            path for path in paths if self._relation_of(path) == giver.relation and path is not giver.path
+        ]
+        if not takers:
+            return None if self._demand.has_waves else rest
+        moved = giver.part * self._rng.choice(PORTIONS)
+        taker = LoadedPath(giver.relation, takers[self._rng.integers(len(takers))], moved)
+        return self._whole([*rest, giver._replace(part=giver.part - moved), taker])
+
+    def _rerouted(self, day: int, air_price: Floats, tolls: Floats, in_the_way: Ints) -> Loading | None:
+        """Give some of one relation's vehicles a new path, or take some paths away and route their vehicles anew."""
+        rng = self._rng
+        relations = self._demand.relations
+        present = self.loadings[day]
+        kind = rng.random()
+        if kind < 0.25 and self._demand.has_waves:
+            wanted = [(relation, 1.0) for relation in rng.permutation(len(relations)).tolist()]
+            loading = []
+        elif kind < 0.6 and present:
+            order = rng.permutation(len(present))
+            count = rng.integers(len(present)) + 1
+            wanted = [(present[position].relation, present[position].part) for position in order[:count]]
+            loading = [present[position] for position in order[count:]]
+        else:
+            relation = int(rng.integers(len(relations)))
+            portion = rng.choice(PORTIONS) if any(each.relation == relation for each in present) else 1.0
+            wanted = [(relation, portion)]
+            loading = [
+                each._replace(part=each.part * (1 - portion * (each.relation == relation)))
+                for each in present
+            ]
+            loading = [each for each in loading if each.part]
+        air_price = air_price * rng.lognormal(0, AIR_NOISE)
+        avoiding = in_the_way[rng.random(len(in_the_way)) < 0.8]
+        for relation, part in wanted:
+            vehicles = part * relations[relation].vehicles / sum(each.vehicles for each in relations)
+            costs = self._costs(day, loading, vehicles, air_price, tolls)
+            beside = [each.path for each in loading]
+            path = self._max_flows.part_for(relations[relation]).cheapest_path(
+                relations[relation], *costs, beside, avoiding
+            )
+            if path is None:
+                return None
+            loading.append(LoadedPath(relation, path, part))
+        return self._whole(loading)
+
+    def _whole(self, loading: Loading) -> Loading | None:
+        """None if dropping the least shares would leave a relation without a path."""
+        kept = self._normalised(loading, self._parameters.least_share)
+        return kept if {each.relation for each in kept} == {each.relation for each in loading} else None
+
+    def _costs(
+        self, day: int, beside: Loading, share: float, air_price: Floats, tolls: Floats
+    ) -> tuple[Floats, Floats]:
+        """What each vehicle of this share of the corridor's would cost on each turn, and on its first edge."""
+        week = self._week
+        demand = self._demand
+        router = week.router
+        all_vehicles = sum(relation.vehicles for relation in demand.relations)
+        placed = sum(each.part * demand.relations[each.relation].vehicles for each in beside) / all_vehicles
+        load = self._other_traffic[day].plus(demand.load(self.flow_of(beside)), placed)
+        turn_s = router.time_s.copy()
+        for period in np.flatnonzero(demand.by_period).tolist():
+            vehicles = demand.by_period[period]
+            prices = week.objective.turn_prices(load, period, air_price, step=max(share * vehicles, 1))
+            emission_s = prices.waiting_emission_s + router.arc_edges @ prices.moving_emission_s
+            turn_s += (
+                vehicles / demand.by_period.sum() * (prices.delay_s + demand.emission_factor * emission_s)
+            )
+        mean_trip_m = np.mean(
+            [self._network.length_m[each.path].sum() for each in self.loadings[day]] or [np.inf]
+        )
+        toll_s = tolls * self._network.length_m[: len(tolls)] / mean_trip_m / demand.by_period.sum()
+        turn_s += toll_s[router.graph.heads]
+        first_edge_s = router.edge_s + demand.emission_factor * air_price * week.model.emissions.moving_mg
+        return turn_s * self._rng.lognormal(0, TURN_NOISE * self._rng.random(), len(turn_s)), first_edge_s
