@@ -40,8 +40,12 @@ class SearchParameters:
     """And as this much of the rotation's gain. So sharing a fifth less is worth a tenth of the gain."""
     extra_time_per_spread: NonNegativeFloat = 0.035
     """The most by which a corridor's trips may get longer than ordinary driving, for each unit of `spread`."""
+    mean_level_margin: NonNegativeFloat = 0.01
+    """The mean resident's level is planned to fall by this much of the corridor's part, so that it does not rise."""
     least_gain: NonNegativeFloat = 0.02
     """A corridor is left alone unless steering is worth this share of its travel time."""
+    least_gain_per_spread: NonNegativeFloat = 0.1
+    """And this much more for each unit of `spread`, as a change of a few per cent in the air is the model's error."""
     reserve_samples: PositiveInt = 12
     """The chain's candidates for the paths of one day that carry no traffic."""
     steps_per_sample: PositiveInt = 4000

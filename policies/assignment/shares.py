@@ -78,11 +78,14 @@ class ShareSearch:
         """Whether the days as they now are beat ordinary driving by enough to be worth steering for."""
         if self._demand.has_waves and not all(self.loadings):
             return False
-        return any(self.loadings) and self._gain() > self._parameters.least_gain
+        least = (
+            self._parameters.least_gain + self._parameters.least_gain_per_spread * self._week.objective.spread
+        )
+        return any(self.loadings) and self._gain() > least
 
     def _gain(self) -> float:
         """Over ordinary driving, as a share of the corridor's travel time that would be worth as much."""
-        return (self._cost(self._ordinary) - self._cost(self._days)) / self._weight
+        return (self._objective(self._ordinary) - self._cost(self._days)) / self._weight
 
     def improve(self, day: int, turn_taking: float, among: Sequence[Ints] | None = None) -> None:
         """Try moves on one day. `turn_taking` scales the price on shared traffic, and `among` limits the paths."""
@@ -153,15 +156,19 @@ class ShareSearch:
 
     def _cost(self, days: Sequence[_Day]) -> float:
         """The objective, with a penalty if the mean resident breathes more, or trips take too much longer."""
-        week = self._week
         harm = self._weight * HARM_PENALTY * float(np.square(self._excess(days)).sum())
-        return week.objective.value(week.mean_day([day.totals for day in days])) + harm
+        return self._objective(days) + harm
+
+    def _objective(self, days: Sequence[_Day]) -> float:
+        return self._week.objective.value(self._week.mean_day([day.totals for day in days]))
 
     def _excess(self, days: Sequence[_Day]) -> Floats:
         """How far time and the mean level are over their limits, as shares of the corridor's part of them."""
         spread = self._week.objective.spread
         sums = np.sum([day.time_and_level for day in (*self._driven, *days)], axis=0)
-        limits = [self._parameters.extra_time_per_spread * spread, 0 if spread else np.inf]
+        has_residents = spread > 0 and self._ordinary[0].time_and_level[1] > 0
+        level_limit = -self._parameters.mean_level_margin if has_residents else np.inf
+        limits = [self._parameters.extra_time_per_spread * spread, level_limit]
         return np.asarray(np.maximum((sums / self._ordinary_sums - 1) / self._weight - limits, 0))
 
     def _predict(self, day: int, flow: Flow) -> _Day:

@@ -80,9 +80,11 @@ class Week:
 
 
 def parameters_for(problem: ProblemData) -> Parameters:
-    if problem.is_draft:
-        return replace(FOR_WAVES, traffic=replace(FOR_WAVES.traffic, unseen_surcharge=0))
-    return FOR_WAVES if problem.has_waves else DEFAULTS
+    if not problem.has_waves:
+        return DEFAULTS
+    # A draft is there to try new paths, and the plan after it keeps mostly to those.
+    surcharge = 0 if problem.is_draft else 0.25 if problem.tried else FOR_WAVES.traffic.unseen_surcharge
+    return replace(FOR_WAVES, traffic=replace(FOR_WAVES.traffic, unseen_surcharge=surcharge))
 
 
 def rest_of_rotation(problem: ProblemData, parameters: Parameters | None = None) -> Week:

@@ -15,6 +15,7 @@ from policies.traffic.model import TrafficModel
 from policies.traffic.parameters import TrafficParameters
 from scenarios.emissions.pollutants import PollutantName
 from scenarios.roads.network import Network
+from scenarios.roads.road_graph import turn_graph
 
 
 def learn(
@@ -27,14 +28,14 @@ def learn(
     """`days` are oldest first."""
     history = weighted_days(days, emission_factor, parameters.forgetting)
     on_the_rings = [_on_the_rings(network, day) for day in history]
-    flows = (day.load.by_edge(network).vehicles / day.load.periods.hours.sum() for day in history)
+    flows = (day.load.vehicles.sum(axis=0) / day.load.periods.hours.sum() for day in history)
     return TrafficModel(
         network=network,
         delays=fit_delays(network, history, parameters),
         emissions=fit_emissions(network, history, pollutant, parameters),
         deadlocks=learn_deadlocks(network, on_the_rings, parameters),
         deadlock_s=parameters.deadlock_s,
-        seen_flow=reduce(np.maximum, flows, np.zeros(len(network.edge_ids))),
+        seen_flow=reduce(np.maximum, flows, np.zeros(len(turn_graph(network).heads))),
         unseen_surcharge=parameters.unseen_surcharge,
     )
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from policies.routing.times import as_edge_costs, free_flow_s
+from policies.routing.times import arc_edges, as_edge_costs, free_flow_s
 from policies.traffic.deadlocks import Deadlocks
 from policies.traffic.delay import TurnDelays
 from policies.traffic.emissions import Emissions
@@ -25,7 +25,7 @@ class TrafficModel:
     emissions: Emissions
     deadlocks: Deadlocks
     deadlock_s: float  # The travel time that each expected teleport counts as.
-    seen_flow: Floats  # The most vehicles an hour that each edge has carried over a day.
+    seen_flow: Floats  # The most vehicles an hour that each turn has carried over a day.
     unseen_surcharge: float
 
     @property
@@ -62,9 +62,8 @@ class TrafficModel:
         waiting_mg = self.emissions.waiting_mg_s * waiting_on_edge_s
         emitted_mg = moving_mg + waiting_mg
         if self.unseen_surcharge:
-            surcharge = self.unseen_surcharge * np.maximum(
-                on_edges.vehicles - self.seen_flow * load.periods.hours.sum(), 0
-            )
+            unseen = np.maximum(load.vehicles.sum(axis=0) - self.seen_flow * load.periods.hours.sum(), 0)
+            surcharge = self.unseen_surcharge * unseen @ arc_edges(self.graph)
             time_s += dot(surcharge, self.usual_s)
             emitted_mg *= 1 + surcharge / np.maximum(on_edges.vehicles, 1)
         return Totals(time_s, emitted_mg, self.deadlock_s * teleports)

@@ -32,7 +32,7 @@ class TrafficParameters:
     unseen_load_weight: NonNegativeFloat = 1.0
     """Load beyond what a turn has been seen to carry counts this much extra."""
     unseen_surcharge: NonNegativeFloat = 0.0
-    """Vehicles beyond what an edge has been seen to carry take and emit this much more than is predicted."""
+    """Vehicles beyond what a turn has been seen to carry take and emit this much more than is predicted."""
     safe_vc_ratio: NonNegativeFloat = 0.3
     """Any turn is taken to have carried this."""
 
