@@ -170,8 +170,8 @@ class PolicySettings(PlanOptions):
     """When to plan again: by default daily for balanced, and otherwise after each rotation."""
     rehearsal: File | None = None
     """An earlier run of this scenario to learn from, instead of rehearsing again."""
-    control_days: int = Field(default=3, ge=1, le=limits.CONTROL_DAYS)
-    """The unsteered days, the rehearsal among them, that a replayed run is planned from and judged against."""
+    control_days: int = Field(default=3, ge=0, le=limits.CONTROL_DAYS)
+    """The unsteered days that a replayed run is planned from and judged against. With 0, only a planner's rehearsal."""
 
 
 class ScheduleSettings(Section):

@@ -38,7 +38,6 @@ def assign(config: RunConfig, folder: Path, dua_options: list[str]) -> bytes:
     if config.has_waves:
         demand_files = [*demand_files, _write_waves(config, folder)]
         zone_files = [_write_zones(config, folder)]
-        dua_options = [*dua_options, "--with-taz"]
     types = _vehicle_types(demand_files)
     types_xml = "".join(ET.tostring(element, encoding="unicode") for element in types)
     write_text(folder / "types.add.xml", f"<additional>{types_xml}</additional>")
@@ -53,9 +52,8 @@ def assign(config: RunConfig, folder: Path, dua_options: list[str]) -> bytes:
     last_round = f"{ROUNDS - 1:03}"
     routes = read_tree(folder / last_round / f"demand_{last_round}.rou.xml")
     for vehicle in routes.iter("vehicle"):
-        if vehicle.get("type", "").startswith(
-            WAVE_TYPE
-        ):  # The run that drives these routes has no corridors.
+        # The run that drives these routes has no corridors, and so none of their zones.
+        if vehicle.get("type", "").startswith(WAVE_TYPE):
             vehicle.attrib = {key: value for key, value in vehicle.items() if not key.endswith("Taz")}
     routes[:0] = types
     return gzip.compress(ET.tostring(routes), mtime=0)
@@ -95,6 +93,8 @@ def _iteration_command(
     # It passes PROGRAM--OPTION on to that program. Its own options cannot follow those.
     command += ["duarouter--additional-files", joined([*router_additionals, "types.add.xml"])]
     command += ["duarouter--vtype-output", "NUL"]
+    if config.has_waves:
+        command += ["duarouter--with-taz"]
     return command
 
 

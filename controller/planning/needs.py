@@ -43,12 +43,11 @@ def days_to_rehearse(config: RunConfig, own_planner: Planner | None, *, is_judge
     settings = config.settings
     steers = config.planner != "none" or own_planner or settings.policy.file
     as_reference = is_judged and steers and not (settings.baseline or settings.sumo.attach)
-    if not (
-        as_reference or needs_of(config, own_planner).screens or plans_from_a_rehearsal(config, own_planner)
-    ):
+    as_control = settings.policy.control_days and (as_reference or needs_of(config, own_planner).screens)
+    if not (as_control or plans_from_a_rehearsal(config, own_planner)):
         return 0
     if config.mode.days_are_alike:
-        return settings.policy.control_days
+        return max(1, settings.policy.control_days)
     schedule = settings.schedule
     days = min(settings.policy.days, schedule.days if isinstance(schedule.days, int) else math.inf)
     if not config.has_demand and schedule.days == "endless":

@@ -20,15 +20,16 @@ def cars_in_words(store: Store, settings: Settings) -> str | None:
     if changes or not store.meta.logs_everything:
         return " ".join(changes) or None
     waves = ["The waves' cars are the 2022 fleet."] if settings.has_wave_fleet else []
-    return " ".join(waves + _default_cars(store)) or None
+    return " ".join(waves + _default_cars(store, settings)) or None
 
 
-def _default_cars(store: Store) -> list[str]:
+def _default_cars(store: Store, settings: Settings) -> list[str]:
     named = set(store.meta.types_with_a_class)
     cars = [
         kind for kind in kinds_driven(store) if size_of(kind.vehicle_class, kind.emission_class) == Size.CAR
     ]
-    unnamed = [car for car in cars if car.type not in named and not car.type.startswith(WAVE_TYPE)]
+    named |= {car.type for car in cars if settings.has_wave_fleet and car.type.startswith(WAVE_TYPE)}
+    unnamed = [car for car in cars if car.type not in named]
     default = sum(car.vehicles for car in unnamed if car.emission_class == DEFAULT_CAR)
     if not default:
         return []

@@ -7,6 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from typing import Self
 
+from controller.config.modes import REPLAY
 from controller.config.run_config import RunConfig, resolve
 from controller.config.settings import ScheduleSettings, Settings
 from controller.failures import explained
@@ -19,6 +20,7 @@ from controller.store.days import day_rows, unfinished_days
 from controller.store.folder import RunFolder, exclusive
 from controller.store.meta import Phase
 from controller.store.provenance import borrow_rehearsal, create_run
+from policies.assignment.flow_search import refuse_impossible_k
 from policies.policy import steers_anyone
 from policies.policy_file.days import day_to_json
 from policies.policy_file.document import write_policy
@@ -177,11 +179,12 @@ def _after_a_trial(folder: RunFolder, config: RunConfig, supervision: Supervisio
 
     The map alone does not tell how a path will drive, and a search picks the paths that the model underrates.
     """
+    refuse_impossible_k(first_problem(config, ()))
     settings = config.settings
     typed = parse_arguments(settings.sumo.options, folder.path)
     quiet = {name: value for name, value in typed.items() if name not in output_options(typed)}
     schedule = ScheduleSettings(
-        mode="replay", day=min(config.day_s, MAX_TRIAL_DAY_S), drain=settings.schedule.drain
+        mode=REPLAY.name, day=min(config.day_s, MAX_TRIAL_DAY_S), drain=settings.schedule.drain
     )
     short = replace(
         config, settings=settings.changed(schedule=schedule, sumo={"options": as_arguments(quiet)})

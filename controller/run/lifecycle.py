@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory
 from controller.config.run_config import RunConfig
 from controller.failures import explained
 from controller.planning.fallbacks import fallbacks_in
+from controller.planning.needs import plans_from_a_rehearsal
 from controller.planning.problems import first_problem, make_policy
 from controller.reports.figures import Summary
 from controller.reports.results import write_results
@@ -85,7 +86,8 @@ def fresh_run(
             try:
                 yield
             except (InputError, NoPolicyError):
-                if not _has_logged(folder) and (had_a_run or not _has_logged(folder.rehearsal)):
+                is_worth_keeping = plans_from_a_rehearsal(config, planner) and _has_logged(folder.rehearsal)
+                if not _has_logged(folder) and (had_a_run or not is_worth_keeping):
                     bring_back()
                     folder.remove_if_empty()
                 raise

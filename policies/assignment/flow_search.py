@@ -20,6 +20,7 @@ from policies.paper.overlap import largest_overlap, overlap_matrix, roads_of
 from policies.paper.rotation import describe_flows, describe_max_flow
 from policies.paper.sampler import sample_rotation
 from policies.policy import Day, day_name
+from policies.problem_data import ProblemData
 from scenarios.roads.network import Network
 from scenarios.support.arrays import Bools, Ints
 from scenarios.support.progress import task
@@ -56,6 +57,13 @@ def plan_flows(week: Week, plan: Plan) -> PlannedFlows:
     )
 
 
+def refuse_impossible_k(problem: ProblemData) -> None:
+    """Raises NoPolicyError if a k is given that is below a corridor's proven bound."""
+    if problem.options.k != "auto":
+        for corridor in problem.corridors:
+            _checked_bound(MaxFlows(problem.network, corridor, problem.options), problem)
+
+
 def day_of_flows(week: Week, plan: Plan, day: int) -> Day:
     """One of the days left, as a policy holds it."""
     flows = {each.corridor.name: days[day] for each, days in zip(week.corridors, plan.flows, strict=True)}
@@ -77,8 +85,7 @@ def _plan_corridor(week: Week, plan: Plan, corridor: int) -> tuple[list[Flow], d
     problem = week.forecaster.problem
     max_flows = week.corridors[corridor]
     graph = max_flows.joint.graph
-    bound = max(_bound_on_k(part, problem.days) for part in max_flows.parts)
-    refuse_below(bound, problem.options.k, problem.days, max_flows.corridor.name)
+    bound = _checked_bound(max_flows.joint, problem)
     notes = {
         **describe_max_flow(graph, max_flows.joint.shortest),
         "flows_by_pair": [part.shortest.value for part in max_flows.parts],
@@ -147,10 +154,11 @@ def _within(loaded: Flow, paths: Sequence[Ints]) -> Flow:
     return Flow([*loaded.paths, *map(np.array, reserves)], np.pad(loaded.shares, (0, len(reserves))))
 
 
-def _bound_on_k(flows: MaxFlows, days: int) -> Bound:
-    return lower_bound(
-        flows.graph, days, roads_driven_both_ways(flows.graph, paths_of(flows.graph, flows.shortest))
-    )
+def _checked_bound(flows: MaxFlows, problem: ProblemData) -> Bound:
+    both_ways = roads_driven_both_ways(flows.graph, paths_of(flows.graph, flows.shortest))
+    bound = lower_bound(flows.graph, problem.days, both_ways)
+    refuse_below(bound, problem.options.k, problem.days, flows.corridor.name)
+    return bound
 
 
 def _with_reserves(
