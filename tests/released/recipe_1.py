@@ -3,7 +3,7 @@
 import yaml
 
 from tests.cities import build_town
-from tests.driving import CORRIDOR, QUICK_POLICY, cross_town, write_scenario
+from tests.driving import CORRIDOR, cross_town, write_scenario
 from tests.released.lived_in_town import SCHOOL
 
 SETTINGS = {
@@ -11,7 +11,7 @@ SETTINGS = {
     "waves.yaml": {
         "scenario": {"sumocfg": "light/city.sumocfg"},
         "corridors": [{**CORRIDOR, "waves": {"every": "25s"}}],
-        "policy": QUICK_POLICY,
+        "policy": {"days": 3, "num_iter": 20_000, "sf": 200, "chains": 2},
         "schedule": {"mode": "continuous", "day": "10 min"},
         "sumo": {"backend": "traci"},  # Slow enough to be stopped on its second day.
     },

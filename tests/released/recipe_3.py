@@ -4,13 +4,13 @@ import yaml
 
 from tests.cities import build_town
 from tests.controller.test_town import write_map
-from tests.driving import CORRIDOR, MAIN, QUICK_POLICY, cross_town, query, wait_for, write_scenario
+from tests.driving import CORRIDOR, MAIN, cross_town, query, wait_for, write_scenario
 from tests.released.lived_in_town import write_homes_and_school
 
 WAVES = {
     "scenario": {"net": "town.net.xml"},
     "corridors": [{**CORRIDOR, "waves": {"every": "20s"}}],
-    "policy": QUICK_POLICY,
+    "policy": {"days": 3, "num_iter": 20_000, "sf": 200, "chains": 2},
     "schedule": {"day": "3 min"},
 }
 SETTINGS = {
