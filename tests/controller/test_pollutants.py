@@ -152,7 +152,7 @@ def test_electric_cars_are_steered_for_particles_and_the_verdict_and_report_spea
     )
 
     policy = tmp_path / "run" / "policy.json"
-    assert json.loads(policy.read_text(encoding="utf-8"))["format"] == 3
+    assert json.loads(policy.read_text(encoding="utf-8"))["format"] == 4
     flowrota("run", electric_city, "--policy", policy, "--out", tmp_path / "again")
     assert summary_of(tmp_path / "again")["pollutant"] == "pm25"
     assert summary_of(tmp_path / "again")["pm25"]["total"] == summary["pm25"]["total"]

@@ -36,7 +36,7 @@ def packed_file(planned, tmp_path, monkeypatch):
 
 def test_a_large_day_is_packed_and_comes_back_whole(planned, packed_file):
     document = json.loads(packed_file.read_text())
-    assert document["format"] == 2 and "journeys" not in document["days"][0]
+    assert document["format"] == 4 and "journeys" not in document["days"][0]
     assert dict(read_policy(packed_file, NETWORK, []).days[0].journeys) == dict(planned)
     assert list(planned) == WANTED
 
@@ -77,7 +77,8 @@ def test_many_prices_are_packed_if_they_come_back_exactly(tmp_path, monkeypatch,
     write_policy(file, NETWORK, [day_to_json(Day("Monday", prices=prices, later_periods=[later]))], {})
     (day,) = read_policy(file, NETWORK, []).days
     assert np.array_equal(day.prices, prices) and np.array_equal(day.later_periods[0].prices, later.prices)
-    assert ('"packed"' in file.read_text()) == (json.loads(file.read_text())["format"] == 3) == is_packed
+    assert ('"packed"' in file.read_text()) == is_packed
+    assert json.loads(file.read_text())["format"] == 4
     file.write_text(
         file.read_text().replace('"packed":"', '"packed":"AAAA').replace('"nox_s":[', '"nox_s":[1,')
     )
