@@ -42,7 +42,7 @@ class Service:
         router = Router(network)
         tariff = Tariff(router, 500.0 * router.graph.arcs_into(tolls))
         snapper = Snapper(network)
-        flows = Flows(network, snapper, Day("today", {"main": flow}))
+        flows = Flows(network, snapper, Day("today", {"main": flow}), wide_places={})
         closures = [Closure(edge, ALWAYS, 0, edge in narrowed) for edge in (*closed, *narrowed)]
         barriers = Barriers(SimpleNamespace(network=network, rules=RoadRules(closures)))
 
