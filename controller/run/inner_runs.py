@@ -21,7 +21,7 @@ from controller.store.folder import RunFolder, exclusive
 from controller.store.meta import Phase
 from controller.store.provenance import borrow_rehearsal, create_run
 from policies.assignment.flow_search import refuse_impossible_k
-from policies.policy import steers_anyone
+from policies.policy import Day, steers_anyone
 from policies.policy_file.days import day_to_json
 from policies.policy_file.document import write_policy
 from policies.problem import Planner, Problem
@@ -33,7 +33,8 @@ from scenarios.support.errors import FlowrotaError, StoppedError
 # A daily plan waits for this many control days, and one more each day. The others are driven beside the steered ones.
 CONTROL_DAYS_AT_FIRST = 2
 MAX_TRIAL_DAY_S = 1800.0  # Long enough for queues to form.
-MAX_TRIAL_DAYS = 7
+MAX_TRIAL_DAYS = 7  # Of one draft.
+DRAFTS = 2  # The second tries the paths that the lessons of the first lead to.
 UNSTEERED_TRIAL_DAYS = 2
 
 
@@ -175,7 +176,7 @@ class Baseline(_InnerRun):
 
 
 def _after_a_trial(folder: RunFolder, config: RunConfig, supervision: Supervision) -> Problem:
-    """The problem of a short day, after driving it unsteered and then under a draft of the rotation.
+    """The problem of a short day, after driving it unsteered and then under drafts of the rotation.
 
     The map alone does not tell how a path will drive, and a search picks the paths that the model underrates.
     """
@@ -205,16 +206,26 @@ def _after_a_trial(folder: RunFolder, config: RunConfig, supervision: Supervisio
             day_s=short.day_s,
             days_are_alike=True,
         )
-        draft = make_policy(config, replace(problem, is_draft=True), None)
-        distinct = {str((day.flows, day.shares)): day for day in draft.days if steers_anyone(day)}
-        days = list(distinct.values())[:MAX_TRIAL_DAYS]
-        if not days:
-            return problem
-        write_policy(folder.path / "draft.json", config.network, map(day_to_json, days), {})
-        tried = driven("trial", len(days), file=folder.path / "draft.json")
-        return replace(problem, tried=tried, current=draft, position_in_current=-1)
+        seen: set[str] = set()
+        for number in range(DRAFTS):
+            draft = make_policy(config, replace(problem, is_draft=True), None)
+            distinct = {_loading_of(day): day for day in draft.days if steers_anyone(day)}
+            days = [day for loading, day in distinct.items() if loading not in seen][:MAX_TRIAL_DAYS]
+            if not days:
+                break
+            seen |= set(map(_loading_of, days))
+            write_policy(folder.path / "draft.json", config.network, map(day_to_json, days), {})
+            tried = driven(f"trial-{number + 1}", len(days), file=folder.path / "draft.json")
+            problem = replace(problem, tried=[*problem.tried, *tried], current=draft, position_in_current=-1)
+        return problem
     finally:
         shutil.rmtree(folder.path, ignore_errors=True)
+
+
+def _loading_of(day: Day) -> str:
+    """Equal for days whose vehicles drive alike, whatever their reserve paths."""
+    by_corridor = (zip(day.flows[name], shares, strict=True) for name, shares in day.shares.items())
+    return str([(path, share) for loading in by_corridor for path, share in loading if share])
 
 
 def _unsteered(config: RunConfig, days: int) -> RunConfig:

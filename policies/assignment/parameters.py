@@ -40,6 +40,8 @@ class SearchParameters:
     """And as this much of the rotation's gain. So sharing a fifth less is worth a tenth of the gain."""
     extra_time_per_spread: NonNegativeFloat = 0.035
     """The most by which a corridor's trips may get longer than ordinary driving, for each unit of `spread`."""
+    extra_emission_per_spread: NonNegativeFloat = 0.03
+    """The same for all that they emit, as that reaches the many who live far from any of the paths."""
     mean_level_margin: NonNegativeFloat = 0.01
     """The mean resident's level is planned to fall by this much of the corridor's part, so that it does not rise."""
     least_gain: NonNegativeFloat = 0.02
@@ -62,6 +64,7 @@ class Parameters:
 
 
 DEFAULTS = Parameters()
+SURCHARGE_AFTER_TRIALS = 0.4  # For `unseen_surcharge`.
 
 FOR_WAVES = Parameters(
     # Waves are a steady stream that meets little other traffic. SUMO lets 900 to 1,400 such vehicles an hour through

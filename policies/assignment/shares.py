@@ -42,7 +42,7 @@ class _Day(NamedTuple):
 
     totals: Totals
     traffic: Floats  # The corridor's own, as from `traffic_by_edge`.
-    time_and_level: Floats  # All vehicles' time, and what the mean resident breathes.
+    limited: Floats  # All vehicles' time, all that they emit, and what the mean resident breathes.
 
 
 class ShareSearch:
@@ -63,7 +63,7 @@ class ShareSearch:
         self._days = [self._predict(day, flow) for day, flow in enumerate(flows)]
         self.loadings = [self._loading_of(flow) for flow in flows]
         ordinary_days = [self._ordinary[0]] * len(self._driven) + self._ordinary
-        self._ordinary_sums = np.sum([day.time_and_level for day in ordinary_days], axis=0) + TINY
+        self._ordinary_sums = np.sum([day.limited for day in ordinary_days], axis=0) + TINY
         own_time_s = self._ordinary[0].totals.time_s - week.model.predict(self._other_traffic[0]).time_s
         # The corridor's part of all travel time scales each threshold, so that they mean the same in a large town.
         self._weight = (own_time_s + TINY) / (self._ordinary[0].totals.time_s + TINY)
@@ -155,7 +155,7 @@ class ShareSearch:
                 least_cost, self._days, self.loadings[day] = cost, days, loading
 
     def _cost(self, days: Sequence[_Day]) -> float:
-        """The objective, with a penalty if the mean resident breathes more, or trips take too much longer."""
+        """The objective, with a penalty if the mean resident breathes more, or trips take or emit too much more."""
         harm = self._weight * HARM_PENALTY * float(np.square(self._excess(days)).sum())
         return self._objective(days) + harm
 
@@ -163,27 +163,30 @@ class ShareSearch:
         return self._week.objective.value(self._week.mean_day([day.totals for day in days]))
 
     def _excess(self, days: Sequence[_Day]) -> Floats:
-        """How far time and the mean level are over their limits, as shares of the corridor's part of them."""
+        """How far time, emission and the mean level are over their limits, as shares of the corridor's part of them."""
         spread = self._week.objective.spread
-        sums = np.sum([day.time_and_level for day in (*self._driven, *days)], axis=0)
-        has_residents = spread > 0 and self._ordinary[0].time_and_level[1] > 0
+        sums = np.sum([day.limited for day in (*self._driven, *days)], axis=0)
+        has_residents = spread > 0 and self._ordinary[0].limited[-1] > 0
         level_limit = -self._parameters.mean_level_margin if has_residents else np.inf
-        limits = [self._parameters.extra_time_per_spread * spread, level_limit]
+        emission_limit = self._parameters.extra_emission_per_spread * spread if has_residents else np.inf
+        limits = [self._parameters.extra_time_per_spread * spread, emission_limit, level_limit]
         return np.asarray(np.maximum((sums / self._ordinary_sums - 1) / self._weight - limits, 0))
 
     def _predict(self, day: int, flow: Flow) -> _Day:
         totals = self._week.model.predict(self._other_traffic[day].plus(self._demand.load(flow)))
         level = dot(self._week.objective.aim.mean_level_per_mg, totals.emitted_mg)
-        return _Day(totals, traffic_by_edge(self._network, *flow), np.array([totals.time_s, level]))
+        limited = np.array([totals.time_s, totals.emitted_mg.sum(), level])
+        return _Day(totals, traffic_by_edge(self._network, *flow), limited)
 
     def _air_price(self, days: Sequence[_Day]) -> Floats:
         """The travel time that costs as much as one mg more on each edge."""
         objective = self._week.objective
         mean_day = self._week.mean_day([day.totals for day in days])
-        time_slope, level_slope = 2 * HARM_PENALTY * self._excess(days)
-        ordinary_level = self._ordinary_sums[1] / (len(self._driven) + len(days))
-        of_the_mean = level_slope * mean_day.time_s / ordinary_level * objective.aim.mean_level_per_mg
-        return np.asarray((objective.price_s_per_mg(mean_day) + of_the_mean) / (1 + time_slope))
+        slopes = 2 * HARM_PENALTY * self._excess(days)
+        ordinary_day = self._ordinary_sums / (len(self._driven) + len(days))
+        _, s_per_mg, s_per_level = slopes * mean_day.time_s / ordinary_day
+        of_the_limits = s_per_mg + s_per_level * objective.aim.mean_level_per_mg
+        return np.asarray((objective.price_s_per_mg(mean_day) + of_the_limits) / (1 + slopes[0]))
 
     def _loading_of(self, flow: Flow) -> Loading:
         """Empty if waves would be left without a path."""

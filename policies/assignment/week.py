@@ -13,7 +13,7 @@ from policies.assignment.corridor_flows import CorridorFlows
 from policies.assignment.driven import Driven
 from policies.assignment.forecast import Forecast, Forecaster
 from policies.assignment.limits import Limits, limits_of
-from policies.assignment.parameters import DEFAULTS, FOR_WAVES, Parameters
+from policies.assignment.parameters import DEFAULTS, FOR_WAVES, SURCHARGE_AFTER_TRIALS, Parameters
 from policies.problem_data import ProblemData, Seeds
 from policies.routing.router import Router
 from policies.traffic.learning import learn
@@ -82,8 +82,12 @@ class Week:
 def parameters_for(problem: ProblemData) -> Parameters:
     if not problem.has_waves:
         return DEFAULTS
-    # A draft is there to try new paths, and the plan after it keeps mostly to those.
-    surcharge = 0 if problem.is_draft else 0.25 if problem.tried else FOR_WAVES.traffic.unseen_surcharge
+    # The first draft is there to try new paths, and the plan after the last keeps mostly to those that were tried.
+    surcharge = FOR_WAVES.traffic.unseen_surcharge
+    if problem.is_draft and not problem.tried:
+        surcharge = 0
+    elif problem.tried and not problem.is_draft:
+        surcharge = SURCHARGE_AFTER_TRIALS
     return replace(FOR_WAVES, traffic=replace(FOR_WAVES.traffic, unseen_surcharge=surcharge))
 
 
