@@ -118,7 +118,7 @@ def drive(
         stored: Summary = json.loads((out / "summary.json").read_text())
         return stored
     planner = None if policy is None else lambda _: policy
-    as_in_the_paper = {**overrides, "policy.screen": False}
+    as_in_the_paper = {**overrides, "policy.screen": False, "policy.control_days": 0}
     return flowrota.run(source, out=out, overrides=as_in_the_paper, planner=planner, overwrite=True)
 
 

@@ -20,7 +20,7 @@ KERNEL_STEPS = 10_000_000
 
 
 def measure(settings: str) -> list[str]:
-    config = config_of(settings, None)
+    config = config_of(settings, {"policy.screen": False})
     problem = first_problem(config, ())
     graph = corridor_graph(config.network, config.corridors[0])
     shortest = cheapest_max_flow(graph, graph.arc_length_m)

@@ -59,7 +59,7 @@ def week_between(network: Network, source: str, sink: str) -> str:
         corridor = Corridor("c", sources, sinks)
     except FlowrotaError as error:
         return str(error)
-    policy = plan_mcmc(Problem(network, [corridor], PlanOptions(), 1))
+    policy = plan_mcmc(Problem(network, [corridor], PlanOptions(screen=False), 1))
     check_policy(policy, network, [corridor], "the week")
     notes = policy.notes["corridors"]["c"]
     return "max flow {max_flow}, k {k} (bound {k_bound}), mean path {mean_path_m:,} m".format(**notes)
