@@ -21,7 +21,9 @@ from tests.forking import forked_program
 
 MAIN = "from controller.cli.app import main; main()"
 COMMAND = [sys.executable, "-c", MAIN]
-QUICK_POLICY = {"days": 3, "num_iter": 20_000, "sf": 200, "chains": 2}
+DEFAULT_METHOD = {"days": 3, "num_iter": 20_000, "sf": 200, "chains": 2}  # Only fewer days and steps.
+# Equal shares need no trial, and every path has traffic. No unsteered days are driven to be judged against.
+QUICK_POLICY = DEFAULT_METHOD | {"screen": False, "control_days": 0}
 CORRIDOR = {"name": "main", "sources": ["A0"], "sinks": ["D3"]}
 
 

@@ -11,6 +11,8 @@ import flowrota as api
 from controller.live.process import Address
 from scenarios.sumo_files.binaries import binary, environment
 from tests.driving import (
+    DEFAULT_METHOD,
+    QUICK_POLICY,
     edge_data_nox,
     logged_nox,
     run_script,
@@ -58,9 +60,11 @@ def test_the_examples_in_the_docs_run(town, tmp_path, example):
     assert summary_of(run)["vehicles"]["routed"] > 0
 
 
-@pytest.mark.parametrize("module", ["traci", "libsumo"])
-def test_a_users_own_loop_logs_what_the_command_does(town, tmp_path, module):
-    api.run(wave_settings(tmp_path, town), out=tmp_path / "command")
+@pytest.mark.parametrize(
+    ("module", "policy"), [("traci", QUICK_POLICY), ("libsumo", DEFAULT_METHOD)], ids=["traci", "libsumo"]
+)
+def test_a_users_own_loop_logs_what_the_command_does(town, tmp_path, module, policy):
+    api.run(wave_settings(tmp_path, town, policy=policy), out=tmp_path / "command")
     script = f"""
 import flowrota, {module} as sumo
 with flowrota.Controller("city.yaml", out="embedded") as rota:

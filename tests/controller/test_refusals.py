@@ -3,7 +3,7 @@
 import pytest
 
 from scenarios.sumo_files.binaries import missing_library
-from tests.driving import CORRIDOR, cross_town, flowrota, wave_settings, write_scenario
+from tests.driving import CORRIDOR, DEFAULT_METHOD, cross_town, flowrota, wave_settings, write_scenario
 
 
 @pytest.mark.parametrize(
@@ -24,9 +24,8 @@ from tests.driving import CORRIDOR, cross_town, flowrota, wave_settings, write_s
     ],
 )
 def test_a_refused_run_says_why_and_leaves_no_folder(town, tmp_path, options, code, message):
-    assert message in flowrota(
-        "run", wave_settings(tmp_path, town), "--out", tmp_path / "run", *options, code=code
-    )
+    settings = wave_settings(tmp_path, town, policy=DEFAULT_METHOD)
+    assert message in flowrota("run", settings, "--out", tmp_path / "run", *options, code=code)
     assert not (tmp_path / "run").exists()
 
 

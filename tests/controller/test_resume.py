@@ -15,6 +15,7 @@ from controller.store.policies import Origin, want_policy
 from scenarios.sumo_files.net_cache import load_network, write_arrays
 from tests.driving import (
     CORRIDOR,
+    DEFAULT_METHOD,
     QUICK_POLICY,
     cross_town,
     flowrota,
@@ -32,7 +33,7 @@ from tests.driving import (
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
 
-def busy_settings(folder, town, mode, planner="mcmc", **changes):
+def busy_settings(folder, town, mode, planner="mcmc", policy=QUICK_POLICY, **changes):
     """Waves and own demand, with a checkpoint at every interval, so that many kills land inside one.
 
     Traffic is light, as SUMO does not restore a jam exactly.
@@ -41,7 +42,7 @@ def busy_settings(folder, town, mode, planner="mcmc", **changes):
     settings = {
         "scenario": {"sumocfg": scenario.name},
         "corridors": [{**CORRIDOR, "waves": {"every": "25s"}}],
-        "policy": {**QUICK_POLICY, "planner": planner},
+        "policy": {**policy, "planner": planner},
         "schedule": {"mode": mode, "day": "20 min"},
         "log": {"checkpoint": 0},
     }
@@ -78,7 +79,7 @@ def assert_all_end(processes):
     ("mode", "planner"), [("continuous", "mcmc"), ("replay", "mcmc"), ("continuous", "balanced")]
 )
 def test_a_run_killed_at_random_moments_equals_the_unbroken_one(town, tmp_path, mode, planner):
-    settings = busy_settings(tmp_path, town, mode, planner)
+    settings = busy_settings(tmp_path, town, mode, planner, DEFAULT_METHOD)
     run = tmp_path / "broken"
     rng = random.Random(1)
     drive_unbroken(settings)
@@ -227,7 +228,7 @@ def test_a_run_killed_before_it_has_a_store_can_be_started_again(town, tmp_path)
 
 
 def test_a_plan_asked_for_before_a_kill_waits_for_the_day_that_it_learns_from(town, tmp_path):
-    settings = busy_settings(tmp_path, town, "continuous", "balanced")
+    settings = busy_settings(tmp_path, town, "continuous", "balanced", DEFAULT_METHOD)
     run = tmp_path / "broken"
     drive_unbroken(settings, "--days", 2)
     with started("run", settings, "--days", 2, "--out", run) as process:

@@ -17,7 +17,7 @@ from scenarios.sumo_files.binaries import run_program
 from scenarios.sumo_files.net_cache import load_network
 from tests.driving import (
     CORRIDOR,
-    QUICK_POLICY,
+    DEFAULT_METHOD,
     driven_routes,
     flowrota,
     policy_of,
@@ -31,6 +31,10 @@ EAST = ["A0B0", "B0C0", "C0D0", "D0D1", "D1D2", "D2D3"]
 NORTH = ["A0A1", "A1A2", "A2A3", "A3B3", "B3C3", "C3D3"]
 WINDING = ["A0A1", "A1A2", "A2A3", "A3B3", "B3B2", "B2B1", "B1B0", "B0C0", "C0C1", "C1C2", "C2C3", "C3D3"]
 REPLAYED = {"mode": "replay", "day": "4 min"}
+
+
+def default_settings(folder, town, policy=DEFAULT_METHOD, **changes):
+    return wave_settings(folder, town, policy=policy, **changes)
 
 
 def write_policy(folder, *days):
@@ -51,7 +55,7 @@ def test_waves_follow_the_shares_and_keep_their_size(town, tmp_path):
     flows = {"main": [EAST, NORTH]}
     days = [{"flows": flows, "shares": {"main": shares}} for shares in ([0.75, 0.25], [0, 1])]
     policy = write_policy(tmp_path, *days, {"flows": flows, "unsteered": ["main"]})
-    settings = wave_settings(tmp_path, town, every="15s", schedule={"day": "4 min"})
+    settings = default_settings(tmp_path, town, every="15s", schedule={"day": "4 min"})
     run = tmp_path / "run"
     flowrota("run", settings, "--policy", policy, "--out", run)
     assert paths_driven(run, 0) == {" ".join(EAST): 24, " ".join(NORTH): 8}
@@ -63,7 +67,7 @@ def test_waves_follow_the_shares_and_keep_their_size(town, tmp_path):
 def test_unsteered_waves_take_the_routes_that_plain_sumo_finds_from_junction_to_junction(town, tmp_path):
     """From B1 the shortest max flow also leaves westwards and southwards, which no driver would."""
     corridor = {"name": "main", "sources": ["B1"], "sinks": ["D3"], "waves": {"every": "60s"}}
-    settings = wave_settings(tmp_path, town, corridors=[corridor], schedule=REPLAYED)
+    settings = default_settings(tmp_path, town, corridors=[corridor], schedule=REPLAYED)
     flowrota("run", settings, "--planner", "none", "--days", 1, "--out", tmp_path / "run")
     (tmp_path / "trip.xml").write_text(
         '<routes><trip id="0" depart="0" fromJunction="B1" toJunction="D3"/></routes>'
@@ -79,7 +83,7 @@ def test_unsteered_waves_take_the_routes_that_plain_sumo_finds_from_junction_to_
 def test_a_default_week_drives_as_its_own_file_does_and_both_stand_against_ordinary_driving(
     town, tmp_path, schedule
 ):
-    settings = wave_settings(tmp_path, town, schedule=schedule)
+    settings = default_settings(tmp_path, town, schedule=schedule)
     assert "share" in flowrota("plan", settings, "--out", tmp_path / "week.json")
     flowrota("run", settings, "--out", tmp_path / "planned")
     flowrota("run", settings, "--policy", tmp_path / "week.json", "--out", tmp_path / "from-file")
@@ -93,7 +97,7 @@ def test_a_default_week_drives_as_its_own_file_does_and_both_stand_against_ordin
 
 
 def test_a_single_max_flow_is_judged_against_ordinary_driving_too(town, tmp_path):
-    settings = wave_settings(tmp_path, town, schedule=REPLAYED)
+    settings = default_settings(tmp_path, town, schedule=REPLAYED)
     summary = api.run(settings, overrides={"policy.planner": "ffa-bfs"}, out=tmp_path / "run")
     assert summary["rehearsal"]["planner"] == "none" and summary["change"]["trip_s"]["high"] is not None
 
@@ -113,8 +117,8 @@ def test_mcmc_stops_steering_for_the_rotation_once_its_days_have_done_harm(
         )
 
     monkeypatch.setattr(mcmc, "day_of_flows", misled)
-    settings = wave_settings(
-        tmp_path, town, policy=QUICK_POLICY | {"days": 5}, schedule=schedule | {"days": 6}
+    settings = default_settings(
+        tmp_path, town, policy=DEFAULT_METHOD | {"days": 5}, schedule=schedule | {"days": 6}
     )
     printed = flowrota("run", settings, "--out", tmp_path / "run")
     is_steered = [routed > 0 for (routed,) in query(tmp_path / "run", "SELECT routed FROM days")]
@@ -124,7 +128,7 @@ def test_mcmc_stops_steering_for_the_rotation_once_its_days_have_done_harm(
 
 
 def test_waves_of_cars_are_the_fleet_of_2022_within_a_few_minutes_and_on_any_seed(town, tmp_path):
-    settings = wave_settings(tmp_path, town, every="6s", schedule={"day": "10 min"})
+    settings = default_settings(tmp_path, town, every="6s", schedule={"day": "10 min"})
     for seed in (1, 2):
         flowrota(
             "run", settings, "--planner", "none", "--days", 1, "--seed", seed, "--out", tmp_path / str(seed)
@@ -144,7 +148,7 @@ def test_waves_of_cars_are_the_fleet_of_2022_within_a_few_minutes_and_on_any_see
 )
 def test_waves_keep_the_class_that_is_theirs(town, tmp_path, vehicle_class, named, driven):
     corridor = {**CORRIDOR, "vehicle_class": vehicle_class, "waves": {"every": "60s", **named}}
-    settings = wave_settings(tmp_path, town, corridors=[corridor])
+    settings = default_settings(tmp_path, town, corridors=[corridor])
     flowrota("run", settings, "--planner", "none", "--days", 1, "--out", tmp_path / "run")
     assert classes_driven(tmp_path / "run") == {driven: 6}
 
@@ -184,7 +188,7 @@ def test_requests_from_inside_a_wide_place_get_the_flow_by_its_shares(town, tmp_
         tmp_path, {"flows": {"main": [EAST, middle_path]}, "shares": {"main": [0.25, 0.75]}}
     )
     corridor = {**CORRIDOR, "sources": [source], "waves": {"every": "60s"}}
-    settings = wave_settings(tmp_path, town, corridors=[corridor], sumo={"options": ["-a", "zones.xml"]})
+    settings = default_settings(tmp_path, town, corridors=[corridor], sumo={"options": ["-a", "zones.xml"]})
     flowrota("run", settings, "--policy", policy, "--out", tmp_path / "run")
     run = api.open_run(tmp_path / "run")
     routes = Counter(tuple(run.route(tuple(start), tuple(end)).edges) for _ in range(8))

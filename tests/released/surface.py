@@ -15,7 +15,15 @@ from controller.live.server import make_server
 from controller.starter.init import settings_schema
 from controller.store.folder import RunFolder
 from tests.cities import build_town
-from tests.driving import cross_town, flowrota, query, wave_settings, write_scenario, write_settings
+from tests.driving import (
+    DEFAULT_METHOD,
+    cross_town,
+    flowrota,
+    query,
+    wave_settings,
+    write_scenario,
+    write_settings,
+)
 from tests.released.lived_in_town import SCHOOL, riders, taxis, write_homes_and_school
 
 TABLES = ("nox", "assignments", "days", "incidents", "rides", "reroutes")
@@ -185,7 +193,12 @@ def output_lines(folder, town):
     scenario = write_scenario(folder, town, cross_town(60))
     (folder / "sites.xml").write_text(SCHOOL)
     settings = wave_settings(
-        folder, town, scenario={"sumocfg": scenario.name}, schedule={"day": 60}, sites="sites.xml"
+        folder,
+        town,
+        scenario={"sumocfg": scenario.name},
+        policy=DEFAULT_METHOD,
+        schedule={"day": 60},
+        sites="sites.xml",
     )
     yield from _problem_lines(settings, folder / "own")
     summary = api.run(settings, out=run, overrides={"policy.days": 1, "baseline": "none"})
