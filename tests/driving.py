@@ -94,6 +94,12 @@ def wave_settings(folder, net, every="20s", **changes):
     return write_settings(folder, **settings | changes)
 
 
+def write_homes_by_the_ring(folder):
+    """Ordinary driving passes them. Without residents, the town's corridor has too little to gain to be steered."""
+    (folder / "ring.csv").write_text("x,y,people\n10,290,100\n290,10,100\n")
+    return "ring.csv"
+
+
 def write_scenario(folder, net, routes, additional=None, **options):
     """A .sumocfg with this demand. Options are written with underscores for dashes."""
     (folder / "city.rou.xml").write_text(f"<routes>{routes}</routes>", encoding="utf-8")

@@ -25,6 +25,7 @@ from tests.driving import (
     summary_of,
     wave_settings,
     whole_log,
+    write_homes_by_the_ring,
 )
 
 EAST = ["A0B0", "B0C0", "C0D0", "D0D1", "D1D2", "D2D3"]
@@ -83,8 +84,8 @@ def test_unsteered_waves_take_the_routes_that_plain_sumo_finds_from_junction_to_
 def test_a_default_week_drives_as_its_own_file_does_and_both_stand_against_ordinary_driving(
     town, tmp_path, schedule
 ):
-    settings = default_settings(tmp_path, town, schedule=schedule)
-    assert "share" in flowrota("plan", settings, "--out", tmp_path / "week.json")
+    settings = default_settings(tmp_path, town, schedule=schedule, people=write_homes_by_the_ring(tmp_path))
+    assert "Monday: shares of" in flowrota("plan", settings, "--out", tmp_path / "week.json")
     flowrota("run", settings, "--out", tmp_path / "planned")
     flowrota("run", settings, "--policy", tmp_path / "week.json", "--out", tmp_path / "from-file")
     assert whole_log(tmp_path / "planned") == whole_log(tmp_path / "from-file")
@@ -92,7 +93,7 @@ def test_a_default_week_drives_as_its_own_file_does_and_both_stand_against_ordin
     for run in ("planned", "from-file"):
         summary = summary_of(tmp_path / run)
         assert (summary["rehearsal"]["planner"], summary["rehearsal"]["vehicles"]["routed"]) == ("none", 0)
-        assert summary["change"]["hot1"]["low"] < summary["change"]["hot1"]["value"] < 0
+        assert summary["change"]["mean"]["low"] < summary["change"]["mean"]["high"] < 0
         assert not (tmp_path / run / "trial").exists()
 
 
