@@ -20,7 +20,11 @@ from tests.driving import CORRIDOR, DEFAULT_METHOD, cross_town, flowrota, wave_s
         (["--set", "corridors.0.waves=null"], 2, "Nothing would drive"),
         (["--", "--step-lenght", "2"], 2, 'Did you mean "--step-length"?'),
         (["--set", "policy.k=0"], 3, "proven lower bound"),
-        (["--set", "policy.k=8", "--set", "policy.num_iter=10"], 3, "would work"),
+        (
+            ["--set", "policy.k=8", "--set", "policy.num_iter=10", "--set", "policy.screen=false"],
+            3,
+            "would work",
+        ),
     ],
 )
 def test_a_refused_run_says_why_and_leaves_no_folder(town, tmp_path, options, code, message):
