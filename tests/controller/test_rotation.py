@@ -85,7 +85,9 @@ def test_a_default_week_drives_as_its_own_file_does_and_both_stand_against_ordin
     town, tmp_path, schedule
 ):
     settings = default_settings(tmp_path, town, schedule=schedule, people=write_homes_by_the_ring(tmp_path))
-    assert "Monday: shares of" in flowrota("plan", settings, "--out", tmp_path / "week.json")
+    printed = flowrota("plan", settings, "--out", tmp_path / "week.json")
+    for diagnostic in ("minimum cut", "lower bound", "overlap", "Monday: shares of"):
+        assert diagnostic in printed
     flowrota("run", settings, "--out", tmp_path / "planned")
     flowrota("run", settings, "--policy", tmp_path / "week.json", "--out", tmp_path / "from-file")
     assert whole_log(tmp_path / "planned") == whole_log(tmp_path / "from-file")

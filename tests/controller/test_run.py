@@ -138,8 +138,9 @@ def test_departures_stop_at_the_scenarios_end_and_the_day_runs_until_empty(town,
 def test_a_planned_policy_is_driven_as_written_and_only_on_its_network(town, tmp_path):
     settings = wave_settings(tmp_path, town, schedule={"mode": "replay", "day": "60"})
     printed = flowrota("plan", settings, "--out", tmp_path / "week.json")
-    for diagnostic in ("minimum cut", "lower bound", "acceptance: face", "effective sample size", "overlap"):
+    for diagnostic in ("minimum cut", "lower bound", "effective sample size", "overlap"):
         assert diagnostic in printed
+    assert re.search(r"acceptance in [1-9][\d,]* steps: face", printed)
     assert (tmp_path / "week.png").exists()
     flowrota(
         "run",
