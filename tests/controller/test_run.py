@@ -218,18 +218,19 @@ def test_a_run_that_jammed_says_so_first(town, tmp_path):
     assert printed.index("This run jammed") < printed.index("hot1")
 
 
-def test_the_default_run_shows_the_rotation_beside_a_single_flow(tmp_path):
+def test_the_default_run_shows_the_rotation_beside_ordinary_driving(tmp_path):
     script = Path(__file__).parents[2] / "run_controller.py"
     options = ["--set", "schedule.day=2min", "--out", tmp_path / "run"]
     environment = {name: value for name, value in os.environ.items() if name != "SUMO_HOME"}
     subprocess.run([sys.executable, script, *options], check=True, env=environment, capture_output=True)
     summary = summary_of(tmp_path / "run")
-    assert (summary["days"], summary["vehicles"]["teleported"], summary["baseline"]["planner"]) == (
+    assert (summary["days"], summary["vehicles"]["teleported"], summary["rehearsal"]["planner"]) == (
         7,
         0,
-        "ffa-bfs",
+        "none",
     )
-    assert summary["nox"]["paper_avg"] < 0.7 * summary["baseline"]["nox"]["paper_avg"]
+    assert "baseline" not in summary and summary["rehearsal"]["vehicles"]["routed"] == 0
+    assert summary["exposure"]["top5"] < 0.7 * summary["rehearsal"]["exposure"]["top5"]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
@@ -254,8 +255,9 @@ def test_a_terminal_gets_a_live_panel_with_street_names_as_text(town, tmp_path):
     assert b"\x1b[" in shown and b"hottest" in shown and b"<script>" in shown
 
 
-def test_plan_predicts_each_day_and_warns_of_a_baseline_that_will_jam(town, tmp_path):
-    settings = wave_settings(tmp_path, town, every="2s", baseline="ffa-bfs")
-    ours, baselines = flowrota("plan", settings, "--out", tmp_path / "week.json").split("Predicted for ")[1:]
-    assert re.search(r"Monday +[\d,]+ +[\d,]+ +\n +Tuesday", ours)
-    assert "ffa-bfs" in baselines and re.search(r"Likely to jam: junction [A-D]\d", baselines)
+def test_plan_predicts_each_day_and_warns_that_ordinary_driving_will_jam(town, tmp_path):
+    settings = wave_settings(tmp_path, town, every="2s")
+    _, predicted = flowrota("plan", settings, "--out", tmp_path / "week.json").split("Predicted for ")
+    assert re.search(r"Monday +[\d,]+ +[\d,]+ +\n +Tuesday", predicted)
+    assert re.search(r"Wednesday +[\d,]+ +[\d,]+ +\n +Ordinary driving +[\d,]+ +[\d,]+", predicted)
+    assert re.search(r"Likely to jam on Ordinary driving: junction [A-D]\d", predicted)
