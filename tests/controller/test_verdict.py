@@ -101,11 +101,11 @@ def test_the_figures_of_one_page_agree_and_it_says_what_was_made_up(town, tmp_pa
     assert "another route than their own" not in drivers
 
     assert summary["demand_is_synthetic"] and "A single max flow is not ordinary driving" in opening
-    for words in ("invented traffic", "default weather", "no buildings", "SUMO's default"):
+    for words in ("invented traffic", "default weather", "no buildings", "the 2022 fleet"):
         assert (
             words in " ".join(summary["made_up"]) and words in printed and words in text_of(page, "made-up")
         )
-    assert "OpenStreetMap" not in page
+    assert "SUMO's default" not in printed and "OpenStreetMap" not in page
 
 
 @pytest.mark.usefixtures("blank_figures")
