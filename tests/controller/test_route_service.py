@@ -18,6 +18,7 @@ from scenarios.roads.geometry import from_lon_lat, to_lon_lat
 from scenarios.roads.road_graph import road_graph
 from scenarios.sumo_files.net_cache import load_network
 from tests.controller.test_live_page import ENDLESS, get, port_of
+from tests.controller.test_rotation import EAST, NORTH, write_policy
 from tests.driving import flowrota, policy_of, query, started, wait_for, wave_settings, write_scenario
 
 WEB_MAP = Path(__file__).parents[1] / "web_map"
@@ -36,7 +37,8 @@ def live(town, tmp_path_factory):
     folder = tmp_path_factory.mktemp("live")
     schedule = ENDLESS | {"day": "10 h", "speed": 30}
     settings = wave_settings(folder, town, schedule=schedule, live={"origins": NAMED_ORIGIN})
-    with started("run", settings, "--watch", "--out", folder / "run") as process:
+    policy = write_policy(folder, {"flows": {"main": [EAST, NORTH]}, "shares": {"main": [0.75, 0.25]}})
+    with started("run", settings, "--policy", policy, "--watch", "--out", folder / "run") as process:
         port = port_of(process)
         wait_for(lambda: get(port, "/health")[0] == 200 and query(folder / "run", "SELECT * FROM days"))
         yield port
@@ -58,11 +60,12 @@ def test_an_osrm_client_gets_a_route_through_several_points(town, live, place, g
     assert [each["name"] for each in direction.raw["waypoints"]][1:] == ["C Avenue", "Top Road"]
 
 
-def test_a_corridors_requests_are_shared_over_todays_flow(live, place):
+def test_a_corridors_requests_are_shared_over_todays_flow_by_its_shares(live, place):
     client = OSRM(f"http://127.0.0.1:{live}")
-    routes = [client.directions([place(0, 0), place(300, 300)]).raw["routes"][0] for _ in range(6)]
-    flow = [tuple(path["edges"]) for path in json.loads(get(live, "/api/paths")[1])["paths"]]
-    assert Counter(tuple(route["edges"]) for route in routes) == dict.fromkeys(flow, 3)
+    routes = [client.directions([place(0, 0), place(300, 300)]).raw["routes"][0] for _ in range(8)]
+    flow = [(path["edges"], path["share"]) for path in json.loads(get(live, "/api/paths")[1])["paths"]]
+    assert flow == [(EAST, 0.75), (NORTH, 0.25)]
+    assert Counter(tuple(route["edges"]) for route in routes) == {tuple(EAST): 6, tuple(NORTH): 2}
     assert routes[0]["corridor"] == "main"
 
 
