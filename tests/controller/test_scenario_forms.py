@@ -141,6 +141,15 @@ def test_init_writes_settings_that_run_as_they_are(town, tmp_path, kind):
     flowrota("init", source[kind], "--out", settings)
     assert settings.with_name("city.corridors.png").exists() and "corridors:" in settings.read_text()
     assert ("corridors" in yaml.safe_load(settings.read_text())) == (kind != "sumocfg")
-    flowrota("run", settings, "--days", 2, "--out", tmp_path / "run")
-    assert summary_of(tmp_path / "run")["vehicles"]["routed"] > 50
+    printed = flowrota("run", settings, "--days", 2, "--out", tmp_path / "run")
+    counts = summary_of(tmp_path / "run")["vehicles"]
+    assert counts["arrived"] == counts["departed"] > 50
+    keeps_ordinary_routes = "nothing to gain" in " ".join(printed.split())
+    assert counts["routed"] == (0 if keeps_ordinary_routes else counts["departed"])
+    if kind == "sumocfg":
+        assert not keeps_ordinary_routes
+    else:  # The paper's method steers whether or not that gains anything.
+        as_sampled = ["--set", "policy.screen=false", "--set", "policy.control_days=0"]
+        flowrota("run", settings, "--days", 2, *as_sampled, "--out", tmp_path / "paper")
+        assert summary_of(tmp_path / "paper")["vehicles"]["routed"] == counts["departed"]
     assert "already exists" in flowrota("init", source[kind], "--out", settings, code=2)
