@@ -151,6 +151,10 @@ def test_a_run_that_stopped_with_passengers_on_board_ends_as_the_unbroken_one_di
     released = corrected(summary_of(unbroken))
     for key in ("waiting_s", "ride_s"):
         assert summary_of(run)["fleet"][key] == pytest.approx(released["fleet"].pop(key), abs=1)
+    # That release gave a policy file no unsteered days to stand against. A run that goes on gets them.
+    assert summary_of(run)["rehearsal"]["days"] == released["days"]
+    for part, key in (("drivers", "time_lost_s"), ("exposure", "better"), ("exposure", "worse")):
+        assert released[part].pop(key) is None and summary_of(run)[part][key] is not None
     assert_holds(summary_of(run), released)
 
 
