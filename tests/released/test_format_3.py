@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import flowrota as api
+from tests.controller.test_control_days import HEADLINE
 from tests.controller.test_serve import assert_no_gap_or_duplicate, logged_until_s, serving
 from tests.driving import flowrota, query, summary_of, wait_for
 from tests.released.archive import thaw
@@ -36,12 +37,27 @@ def test_a_week_of_flows_drives_as_it_did(stored):
     assert log_of(stored / "again") == log_of(stored / "from-flows")
 
 
+def with_intervals(released, now):
+    """That release gave a continuous run no intervals. Its changes stay, and with intervals they may be chance."""
+    assert released["answer"] == "helps at a cost"
+    for change in released["change"].values():
+        assert change.pop("low") is change.pop("high") is None
+    for name in HEADLINE:
+        assert now["change"][name]["low"] < released["change"][name]["value"] < now["change"][name]["high"]
+    return released | {
+        "answer": "no clear change",
+        "certainty": "The 95% intervals rest on 3 days against 3.",
+    }
+
+
 @pytest.mark.usefixtures("blank_figures")
 @pytest.mark.parametrize("name", ["finished", "from-flows", "unbroken-waves", "from-map"])
 def test_a_finished_run_gives_the_figures_that_it_gave(stored, name):
     run = stored / name
     released = summary_of(run)
     log = log_of(run)
+    if name == "from-flows":
+        released = with_intervals(released, api.open_run(run).summary)
     assert_holds(api.open_run(run).summary, released)
     flowrota("report", run)
     assert (run / "report.html").exists()
