@@ -56,6 +56,13 @@ def test_the_control_days_are_the_unsteered_days_of_the_runs_own_seeds(steered):
     assert summary_of(folder / "run")["rehearsal"]["nox"] == summary_of(folder / "none")["nox"]
 
 
+def test_without_control_days_a_planner_still_gets_its_one_rehearsed_day(steered):
+    folder, _ = steered
+    flowrota("run", "city.yaml", "--days", 1, "--set", "policy.control_days=0", "--out", "bare", cwd=folder)
+    summary = summary_of(folder / "bare")
+    assert summary["rehearsal"]["days"] == 1 and summary["vehicles"]["routed"] > 0
+
+
 def test_one_core_gives_the_same_as_two(steered):
     folder, _ = steered
     flowrota("run", "city.yaml", "--set", "workers=1", "--out", "one", cwd=folder)

@@ -130,6 +130,25 @@ def test_mcmc_stops_steering_for_the_rotation_once_its_days_have_done_harm(
     assert "steering did harm and was stopped" in " ".join(printed.split())
 
 
+def test_without_control_days_waves_get_their_shares_and_nothing_to_stand_against(town, tmp_path):
+    policy = DEFAULT_METHOD | {"control_days": 0}
+    settings = default_settings(tmp_path, town, policy, people=write_homes_by_the_ring(tmp_path))
+    summary = api.run(settings, out=tmp_path / "run")
+    assert summary["vehicles"]["routed"] == summary["vehicles"]["departed"] > 0
+    assert all(day["shares"] for day in policy_of(tmp_path / "run")["days"])
+    assert "rehearsal" not in summary and not (tmp_path / "run" / "rehearsal").exists()
+
+
+def test_a_k_below_the_bound_is_refused_before_any_trial_is_driven(town, tmp_path, monkeypatch):
+    def stopped(*_, **__):
+        raise api.InputError("A day was about to be driven.")
+
+    monkeypatch.setattr("controller.run.inner_runs.create_run", stopped)
+    plan = ["plan", default_settings(tmp_path, town), "--out", tmp_path / "week.json"]
+    assert "lower bound is k = 6" in flowrota(*plan, "--set", "policy.k=5", code=3)
+    assert "about to be driven" in flowrota(*plan, "--set", "policy.k=6", code=2)
+
+
 def test_waves_of_cars_are_the_fleet_of_2022_within_a_few_minutes_and_on_any_seed(town, tmp_path):
     settings = default_settings(tmp_path, town, every="6s", schedule={"day": "10 min"})
     for seed in (1, 2):
