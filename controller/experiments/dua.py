@@ -87,14 +87,16 @@ def _iteration_command(
     command += ["--no-gzip", "--continue-on-unbuild"]
     command += ["--disable-summary", "--disable-tripinfos", "--clean-alt"]
     command += dua_options
+    for_the_router = joined([*router_additionals, "types.add.xml"])
+    if config.has_waves:  # These become the router's additional files, and it routes from zone to zone.
+        command += ["--districts", for_the_router]
     command += ["--path", str(sumo_home() / "bin")]
     command += ["--additional", joined([*sumo_additionals, "types.add.xml"])]
     command += _for_its_simulations(config.scenario.options)
     # It passes PROGRAM--OPTION on to that program. Its own options cannot follow those.
-    command += ["duarouter--additional-files", joined([*router_additionals, "types.add.xml"])]
+    if not config.has_waves:
+        command += ["duarouter--additional-files", for_the_router]
     command += ["duarouter--vtype-output", "NUL"]
-    if config.has_waves:
-        command += ["duarouter--with-taz"]
     return command
 
 

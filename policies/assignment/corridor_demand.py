@@ -20,7 +20,9 @@ from scenarios.corridors import Corridor
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import turn_graph
 from scenarios.support.arrays import Floats, Ints
+from scenarios.support.durations import HOUR_S
 
+JAMMED_ENTRY = 0.1  # An entry has jammed if waiting there adds this share to the time on the road.
 MAX_GROUPS = 32  # A flow has few paths, so only the busiest groups of a scenario's own vehicles can get one.
 
 
@@ -66,8 +68,10 @@ class CorridorDemand:
     ordinary: Load  # Of all its vehicles, if none is steered.
     groups: Sequence[_Group]
     relations: Sequence[Relation]  # Each keeps its part of the vehicles, whatever the shares.
-    has_waves: (
-        bool  # Waves follow the shares alone, so each relation needs a path. Other vehicles do without.
+    # Waves follow the shares alone, so each relation needs a path. Other vehicles do without.
+    has_waves: bool
+    entry_flow: float = (
+        1200  # About the most vehicles an hour that SUMO puts on to one lane from a standstill.
     )
 
     @property
@@ -88,6 +92,26 @@ class CorridorDemand:
                 steered = _spread(self.network, group, Flow(flow.paths, shares / shares.sum()))
                 load = load.plus(group.ordinary, -group.compliance).plus(steered, group.compliance)
         return load
+
+    def entry_queue_s(self, load: Load) -> float:
+        """The time for which this load of its vehicles waits to enter, where waves come faster than they can."""
+        return float(self._queue_by_edge_s(load.starting.vehicles).sum())
+
+    def entry_cost_s(self, load: Load, vehicles: float) -> Floats:
+        """What each of so many more vehicles would add to that, on each first edge."""
+        starting = load.starting.vehicles
+        return (self._queue_by_edge_s(starting + vehicles) - self._queue_by_edge_s(starting)) / max(
+            vehicles, 1
+        )
+
+    def _queue_by_edge_s(self, starting: Floats) -> Floats:
+        """A queue grows steadily, so the mean vehicle waits half as long as the last."""
+        lanes = np.ones(len(starting))
+        lanes[: self.network.normal_count] = np.maximum(turn_graph(self.network).lanes, 1)
+        overrun_hours = np.maximum(
+            starting / (self.entry_flow * lanes) - self.ordinary.periods.hours.sum(), 0
+        )
+        return np.asarray(self.has_waves * starting * overrun_hours * HOUR_S / 2)
 
 
 def corridor_demand(

@@ -6,6 +6,7 @@ from statistics import fmean
 
 import numpy as np
 
+from policies.assignment.corridor_demand import JAMMED_ENTRY
 from policies.assignment.plan import loads_ahead, starting_plan
 from policies.assignment.week import Week
 from policies.policy import Day, Policy, day_name
@@ -54,10 +55,14 @@ def _are_worse(problem: ProblemData, week: Week, days: Sequence[MeasuredDay]) ->
     steered = _with_the_other_flows(problem, week, mean_day(days), days)
     unsteered = {control: mean_day([control]) for control in set(controls)}
     value_of = {control: week.objective.value(day) for control, day in unsteered.items()}
-    allowed_time = 1 + HARMLESS + 2 * week.parameters.search.extra_time_per_spread * week.objective.spread
-    is_too_slow = problem.has_waves and steered.time_s > allowed_time * fmean(
-        unsteered[each].time_s for each in controls
+    usual_time_s = fmean(unsteered[each].time_s for each in controls)
+    has_a_jammed_entry = all(
+        each.throughput.time_s > (1 + JAMMED_ENTRY) * each.totals.time_s for each in controls
     )
+    if problem.has_waves and has_a_jammed_entry and steered.time_s < (1 - HARMLESS) * usual_time_s:
+        return False  # Vehicles that cannot enter emit nothing, so the unsteered air is no fair measure.
+    allowed_time = 1 + HARMLESS + 2 * week.parameters.search.extra_time_per_spread * week.objective.spread
+    is_too_slow = problem.has_waves and steered.time_s > allowed_time * usual_time_s
     return (
         is_too_slow or week.objective.value(steered) > fmean(value_of[each] for each in controls) + HARMLESS
     )

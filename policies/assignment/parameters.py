@@ -41,13 +41,13 @@ class SearchParameters:
     extra_time_per_spread: NonNegativeFloat = 0.035
     """The most by which a corridor's trips may get longer than ordinary driving, for each unit of `spread`."""
     extra_emission_per_spread: NonNegativeFloat = 0.03
-    """The same for all that they emit, as that reaches the many who live far from any of the paths."""
+    """The same for all that waves emit, as that reaches the many who live far from any of the paths."""
     mean_level_margin: NonNegativeFloat = 0.01
     """The mean resident's level is planned to fall by this much of the corridor's part, so that it does not rise."""
     least_gain: NonNegativeFloat = 0.02
     """A corridor is left alone unless steering is worth this share of its travel time."""
     least_gain_per_spread: NonNegativeFloat = 0.1
-    """And this much more for each unit of `spread`, as a change of a few per cent in the air is the model's error."""
+    """Waves past residents need this much more for each unit of `spread`, as the model errs by a few per cent."""
     reserve_samples: PositiveInt = 12
     """The chain's candidates for the paths of one day that carry no traffic."""
     steps_per_sample: PositiveInt = 4000

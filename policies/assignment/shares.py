@@ -5,15 +5,17 @@ flow. The cost is the objective, plus a price on the traffic that days share and
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from policies.aims.aim import TINY
-from policies.assignment.corridor_demand import Flow
+from policies.assignment.corridor_demand import JAMMED_ENTRY, Flow
 from policies.assignment.plan import Plan, loads_ahead
 from policies.assignment.week import Week
 from policies.paper.overlap import shared_traffic, traffic_by_edge
+from policies.traffic.loads import Load
 from policies.traffic.measured import Totals
 from scenarios.support.arrays import Floats, Ints, dot
 
@@ -21,6 +23,10 @@ HARM_PENALTY = (
     2000.0  # Times the square of the share by which a limit is passed, so 1% costs as much as 20% of time.
 )
 UNDRIVABLE_PENALTY = 1e9
+# Waiting to enter counts this much more than driving, and so does all time where ordinary driving jams the entry.
+# That outweighs the air, so that reserve paths fill.
+JAM_WEIGHT = 10.0
+SAFE_ENTRY_SHARE = 0.8  # Of what a lane can take in, as a path that is planned to the brim jams by chance.
 PORTIONS = (1.0, 0.5, 0.25, 0.125)  # Of the vehicles that a move takes from where they are.
 AIR_NOISE = (
     0.7  # The deviation of the logarithm of a random factor on the air's prices, so that searches differ.
@@ -43,6 +49,7 @@ class _Day(NamedTuple):
     totals: Totals
     traffic: Floats  # The corridor's own, as from `traffic_by_edge`.
     limited: Floats  # All vehicles' time, all that they emit, and what the mean resident breathes.
+    entry_queue_s: float  # For which its waves wait to get on to the road.
 
 
 class ShareSearch:
@@ -58,15 +65,20 @@ class ShareSearch:
         flows = plan.flows[corridor]
         loads = zip(loads_ahead(week, plan), flows, strict=True)
         self._other_traffic = [load.plus(demand.load(flow), -1) for load, flow in loads]
+        ordinary = week.model.predict(self._other_traffic[0].plus(demand.ordinary))
+        own_time_s = ordinary.time_s - week.model.predict(self._other_traffic[0]).time_s
+        self._is_ordinarily_jammed = demand.entry_queue_s(demand.ordinary) > JAMMED_ENTRY * own_time_s
+        if self._is_ordinarily_jammed:
+            self._demand = replace(demand, entry_flow=SAFE_ENTRY_SHARE * demand.entry_flow)
         self._ordinary = [self._predict(day, flow.unsteered()) for day, flow in enumerate(flows)]
         self._driven = [self._predict(0, flow) for flow in week.driven.flows[corridor]]
         self._days = [self._predict(day, flow) for day, flow in enumerate(flows)]
         self.loadings = [self._loading_of(flow) for flow in flows]
         ordinary_days = [self._ordinary[0]] * len(self._driven) + self._ordinary
         self._ordinary_sums = np.sum([day.limited for day in ordinary_days], axis=0) + TINY
-        own_time_s = self._ordinary[0].totals.time_s - week.model.predict(self._other_traffic[0]).time_s
         # The corridor's part of all travel time scales each threshold, so that they mean the same in a large town.
         self._weight = (own_time_s + TINY) / (self._ordinary[0].totals.time_s + TINY)
+        self._has_residents = self._ordinary[0].limited[-1] > 0
 
     def flow_of(self, loading: Loading) -> Flow:
         """Only the loaded paths, in the order of their relations."""
@@ -78,9 +90,9 @@ class ShareSearch:
         """Whether the days as they now are beat ordinary driving by enough to be worth steering for."""
         if self._demand.has_waves and not all(self.loadings):
             return False
-        least = (
-            self._parameters.least_gain + self._parameters.least_gain_per_spread * self._week.objective.spread
-        )
+        least = self._parameters.least_gain
+        if self._has_residents and self._demand.has_waves:
+            least += self._parameters.least_gain_per_spread * self._week.objective.spread
         return any(self.loadings) and self._gain() > least
 
     def _gain(self) -> float:
@@ -108,7 +120,9 @@ class ShareSearch:
         # Of the mean over all pairs of days, each pair with this day is 2 / (n (n - 1)).
         sharing_weight = turn_taking * (
             self._parameters.shared_traffic_weight
-            + self._parameters.shared_traffic_of_gain * max(self._gain(), 0)
+            + self._parameters.shared_traffic_of_gain
+            * max(self._gain(), 0)
+            * (not self._is_ordinarily_jammed)
         )
         pair_weight = sharing_weight * self._weight * 2 / max(len(others) * (len(others) + 1), 1)
 
@@ -160,23 +174,32 @@ class ShareSearch:
         return self._objective(days) + harm
 
     def _objective(self, days: Sequence[_Day]) -> float:
-        return self._week.objective.value(self._week.mean_day([day.totals for day in days]))
+        mean_day = self._week.mean_day([day.totals for day in days])
+        urgent_s = sum(day.entry_queue_s for day in days) / self._week.counted_days
+        urgent_s += self._is_ordinarily_jammed * mean_day.time_s
+        return self._week.objective.value(mean_day) + JAM_WEIGHT * urgent_s / (
+            self._ordinary[0].totals.time_s + TINY
+        )
 
     def _excess(self, days: Sequence[_Day]) -> Floats:
         """How far time, emission and the mean level are over their limits, as shares of the corridor's part of them."""
         spread = self._week.objective.spread
         sums = np.sum([day.limited for day in (*self._driven, *days)], axis=0)
-        has_residents = spread > 0 and self._ordinary[0].limited[-1] > 0
-        level_limit = -self._parameters.mean_level_margin if has_residents else np.inf
-        emission_limit = self._parameters.extra_emission_per_spread * spread if has_residents else np.inf
+        # Vehicles that cannot enter emit nothing, so the air of a jammed entry is no fair limit.
+        limits_air = spread > 0 and self._has_residents and not self._is_ordinarily_jammed
+        level_limit = -self._parameters.mean_level_margin if limits_air else np.inf
+        limits_emission = limits_air and self._demand.has_waves
+        emission_limit = self._parameters.extra_emission_per_spread * spread if limits_emission else np.inf
         limits = [self._parameters.extra_time_per_spread * spread, emission_limit, level_limit]
         return np.asarray(np.maximum((sums / self._ordinary_sums - 1) / self._weight - limits, 0))
 
     def _predict(self, day: int, flow: Flow) -> _Day:
-        totals = self._week.model.predict(self._other_traffic[day].plus(self._demand.load(flow)))
+        load = self._demand.load(flow)
+        totals = self._week.model.predict(self._other_traffic[day].plus(load))
+        queue_s = self._demand.entry_queue_s(load)
         level = dot(self._week.objective.aim.mean_level_per_mg, totals.emitted_mg)
-        limited = np.array([totals.time_s, totals.emitted_mg.sum(), level])
-        return _Day(totals, traffic_by_edge(self._network, *flow), limited)
+        limited = np.array([totals.time_s + queue_s, totals.emitted_mg.sum(), level])
+        return _Day(totals, traffic_by_edge(self._network, *flow), limited, queue_s)
 
     def _air_price(self, days: Sequence[_Day]) -> Floats:
         """The travel time that costs as much as one mg more on each edge."""
@@ -186,7 +209,10 @@ class ShareSearch:
         ordinary_day = self._ordinary_sums / (len(self._driven) + len(days))
         _, s_per_mg, s_per_level = slopes * mean_day.time_s / ordinary_day
         of_the_limits = s_per_mg + s_per_level * objective.aim.mean_level_per_mg
-        return np.asarray((objective.price_s_per_mg(mean_day) + of_the_limits) / (1 + slopes[0]))
+        return np.asarray(
+            (objective.price_s_per_mg(mean_day) + of_the_limits)
+            / (1 + slopes[0] + JAM_WEIGHT * self._is_ordinarily_jammed)
+        )
 
     def _loading_of(self, flow: Flow) -> Loading:
         """Empty if waves would be left without a path."""
@@ -277,7 +303,10 @@ class ShareSearch:
         router = week.router
         all_vehicles = sum(relation.vehicles for relation in demand.relations)
         placed = sum(each.part * demand.relations[each.relation].vehicles for each in beside) / all_vehicles
-        load = self._other_traffic[day].plus(demand.load(self.flow_of(beside)), placed)
+        own_load = Load.none(self._network, demand.ordinary.periods).plus(
+            demand.load(self.flow_of(beside)), placed
+        )
+        load = self._other_traffic[day].plus(own_load)
         turn_s = router.time_s.copy()
         for period in np.flatnonzero(demand.by_period).tolist():
             vehicles = demand.by_period[period]
@@ -292,4 +321,5 @@ class ShareSearch:
         toll_s = tolls * self._network.length_m[: len(tolls)] / mean_trip_m / demand.by_period.sum()
         turn_s += toll_s[router.graph.heads]
         first_edge_s = router.edge_s + demand.emission_factor * air_price * week.model.emissions.moving_mg
+        first_edge_s = first_edge_s + JAM_WEIGHT * demand.entry_cost_s(own_load, share * all_vehicles)
         return turn_s * self._rng.lognormal(0, TURN_NOISE * self._rng.random(), len(turn_s)), first_edge_s

@@ -253,3 +253,9 @@ def test_the_outlook_of_a_free_road_is_its_time_at_the_limit_and_a_little_more()
     path = ("A0B0", "B0C0", "C0D0", "D0E0", "E0E1", "E1E2", "E2E3", "E3E4")
     (day,) = outlooks(waves_across(), Policy([Day("x", {"main": [path]})]))
     assert 80 < day.trip_s < 100 and not day.bottlenecks
+
+
+def test_waves_that_cannot_all_enter_by_one_lane_fill_the_reserve_whatever_the_air_there():
+    """Two cars every 4 s are 1,800 an hour."""
+    policy = plan_mcmc(waves(DIRECT_OR_ROUND, ["S"], ["T"], 4, spread=20))
+    assert all(1800 * max(loaded(day).values()) < 1300 for day in policy.days)
