@@ -27,6 +27,7 @@ UNDRIVABLE_PENALTY = 1e9
 # That outweighs the air, so that reserve paths fill.
 JAM_WEIGHT = 10.0
 SAFE_ENTRY_SHARE = 0.8  # Of what a lane can take in, as a path that is planned to the brim jams by chance.
+DAY_OVER_WEEK = 2.5  # One day's limit on extra time, as a multiple of the week's.
 PORTIONS = (1.0, 0.5, 0.25, 0.125)  # Of the vehicles that a move takes from where they are.
 AIR_NOISE = (
     0.7  # The deviation of the logarithm of a random factor on the air's prices, so that searches differ.
@@ -170,8 +171,15 @@ class ShareSearch:
 
     def _cost(self, days: Sequence[_Day]) -> float:
         """The objective, with a penalty if the mean resident breathes more, or trips take or emit too much more."""
-        harm = self._weight * HARM_PENALTY * float(np.square(self._excess(days)).sum())
-        return self._objective(days) + harm
+        excesses = np.append(self._excess(days), self._excess_by_day(days))
+        return self._objective(days) + self._weight * HARM_PENALTY * float(np.square(excesses).sum())
+
+    def _excess_by_day(self, days: Sequence[_Day]) -> Floats:
+        """How far each day's time is over its own limit, so that no day spends what the whole week may."""
+        limit = DAY_OVER_WEEK * self._parameters.extra_time_per_spread * self._week.objective.spread
+        by_day = zip(days, self._ordinary, strict=True)
+        extra = np.array([day.limited[0] / (usual.limited[0] + TINY) - 1 for day, usual in by_day])
+        return np.maximum(extra / self._weight - limit, 0)
 
     def _objective(self, days: Sequence[_Day]) -> float:
         mean_day = self._week.mean_day([day.totals for day in days])
