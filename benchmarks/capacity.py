@@ -44,7 +44,7 @@ def drive(settings: str, out: Path, every_s: float) -> Rate:
         ordinary_trip_s=ordinary["trip_s"],
         teleports=week["vehicles"]["teleported"],
         ordinary_teleports=ordinary["vehicles"]["teleported"],
-        top5=week["change"]["top5"]["value"],
+        top5=week["change"]["top5"]["value"] or 0.0,
     )
 
 
@@ -53,7 +53,7 @@ def figure_of(rates: Sequence[Rate]) -> Figure:
     paths, trips = figure.subplots(1, 2, sharex=True)
     demand = [rate.vehicles_an_hour for rate in rates]
     paths.plot(demand, [rate.loaded_paths for rate in rates], "o-", color=OKABE_ITO[0])
-    paths.set(xlabel="vehicles an hour", ylabel="paths with traffic, on the mean day", ylim=0)
+    paths.set(xlabel="vehicles an hour", ylabel="planned paths with traffic, mean day", ylim=0)
     trips.plot(
         demand, [rate.ordinary_trip_s for rate in rates], "s--", color="grey", label="ordinary driving"
     )

@@ -184,8 +184,8 @@ def _after_a_trial(folder: RunFolder, config: RunConfig, supervision: Supervisio
     settings = config.settings
     typed = parse_arguments(settings.sumo.options, folder.path)
     quiet = {name: value for name, value in typed.items() if name not in output_options(typed)}
-    schedule = ScheduleSettings(
-        mode=REPLAY.name, day=min(config.day_s, MAX_TRIAL_DAY_S), drain=settings.schedule.drain
+    schedule = ScheduleSettings.model_validate(
+        {"mode": REPLAY.name, "day": min(config.day_s, MAX_TRIAL_DAY_S), "drain": settings.schedule.drain}
     )
     short = replace(
         config, settings=settings.changed(schedule=schedule, sumo={"options": as_arguments(quiet)})

@@ -179,7 +179,7 @@ class ShareSearch:
         limit = DAY_OVER_WEEK * self._parameters.extra_time_per_spread * self._week.objective.spread
         by_day = zip(days, self._ordinary, strict=True)
         extra = np.array([day.limited[0] / (usual.limited[0] + TINY) - 1 for day, usual in by_day])
-        return np.maximum(extra / self._weight - limit, 0)
+        return np.asarray(np.maximum(extra / self._weight - limit, 0))
 
     def _objective(self, days: Sequence[_Day]) -> float:
         mean_day = self._week.mean_day([day.totals for day in days])
