@@ -7,7 +7,7 @@ from scenarios.support.arrays import Floats
 
 _HALF_LOADED = 0.5
 _TYRES_PER_PAIR_OF_AXLES = 10.7 * (1.41 + 1.38 * _HALF_LOADED)
-_HEAVY_BRAKES = 7.5 * 1.956 * (1 + 0.79 * _HALF_LOADED)
+_HEAVY_BRAKES = 7.5 * 3.13 * (1 + 0.79 * _HALF_LOADED)  # As a multiple of a car's.
 # Of all particles, in mg/km: from tyres, from brakes and from the road.
 _ALL_PARTICLES_MG_KM = {
     Size.NO_MOTOR: (0.0, 0.0, 0.0),
