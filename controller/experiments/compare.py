@@ -5,12 +5,14 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from pathlib import Path
 from typing import Any
 
+from controller.config.loading import parse_overrides
 from controller.config.run_config import RunConfig, resolve
 from controller.config.settings import Settings
 from controller.experiments.bundle import Bundle, pack
 from controller.experiments.design import ASSIGNMENTS, Job, design_jobs, parse_grid
 from controller.experiments.folder import ComparisonFolder
 from controller.experiments.tasks import assign_task, run_task
+from controller.store.provenance import input_digests
 from policies.problem import Planner
 from scenarios.support.errors import FlowrotaError, InputError
 from scenarios.support.files import replacing
@@ -33,16 +35,21 @@ def design_comparison(
     """
 
     def settings_with(variant: Mapping[str, Any]) -> Settings:
-        return folder.with_earlier_defaults(load(variant))
+        written = [f"{key}={value}" for key, value in variant.items()]
+        return folder.with_earlier_defaults(load(parse_overrides(written)))
 
     jobs = design_jobs(settings_with, planners, seeds, parse_grid(grid), own_planners)
     config = resolve(settings_with({}))
     distinct_variants = {str(job.variant): job.variant for job in jobs if job.variant}
-    for variant in distinct_variants.values():
-        if resolve(settings_with(variant)).network.fingerprint != config.network.fingerprint:
+    common_files = set(map(str, config.input_files))
+    digests = {}
+    for label, variant in distinct_variants.items():
+        varied = resolve(settings_with(variant))
+        if varied.network.fingerprint != config.network.fingerprint:
             raise InputError("--grid changes the network. Run one comparison for each network.")
+        digests[label] = list(input_digests(varied, apart_from=common_files).values())
     config.log_doubts()
-    return config, jobs
+    return config, [job.resting_on(digests.get(str(job.variant), ())) for job in jobs]
 
 
 def missing_jobs(folder: ComparisonFolder, jobs: Sequence[Job]) -> list[Job]:

@@ -1,10 +1,13 @@
 """The runs that a comparison consists of."""
 
 import hashlib
+import inspect
 import json
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from itertools import product
 from math import prod
+from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
@@ -17,8 +20,8 @@ from scenarios.support.errors import InputError, did_you_mean, refuse
 ASSIGNMENTS = {"sumo-dua": [], "sumo-eco": ["--eco-measure", "NOx"]}
 # SUMO's own routers are the planner `none` with these options.
 SUMO_ROUTERS = {
-    "sumo-rerouting": {"device.rerouting.probability": "1", "device.rerouting.period": "60"},
-    "sumo-random": {"device.rerouting.probability": "1", "weights.random-factor": "2"},
+    "sumo-rerouting": {"device.rerouting.probability": "{share}", "device.rerouting.period": "60"},
+    "sumo-random": {"device.rerouting.probability": "{share}", "weights.random-factor": "2"},
     **{name: {} for name in ASSIGNMENTS},
 }
 PLANNERS = (*catalogue.PLANNERS, *SUMO_ROUTERS)
@@ -36,6 +39,7 @@ class Job(NamedTuple):
     settings: Settings
     key: str  # The name of its run and of its sample.
     own_planner: Planner | None = None
+    inputs: str = ""  # A digest of its planner's source, and of the files that the grid brings in.
 
     @property
     def name(self) -> str:
@@ -45,7 +49,25 @@ class Job(NamedTuple):
     def assignment_key(self) -> str:
         """The name of its routes from duaIterate, which serve every seed, as they would for its users."""
         shared_settings = self.settings.changed(seed=0, policy={"days": 1})
-        return f"{self.planner}-{_digest(shared_settings)}"
+        return f"{self.planner}-{_digest(shared_settings)}{self.inputs}"
+
+    def resting_on(self, file_digests: Sequence[str]) -> "Job":
+        """Under a name that changes when one of these files is edited, or its own planner."""
+        parts = [*file_digests, *([_source_of(self.own_planner)] if self.own_planner else [])]
+        inputs = hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:6] if parts else ""
+        return self._replace(key=self.key + inputs, inputs=inputs)
+
+
+def _source_of(planner: Callable[..., object]) -> str:
+    """Its whole module, as it may call anything there."""
+    if isinstance(planner, partial):
+        return f"{_source_of(planner.func)}{planner.args!r}{planner.keywords!r}"
+    if file := getattr(inspect.getmodule(planner), "__file__", None):
+        return Path(file).read_bytes().hex()
+    try:
+        return inspect.getsource(planner)  # In a notebook.
+    except (OSError, TypeError):
+        return ""
 
 
 def label_of_variant(variant: dict[str, str]) -> str:
@@ -64,12 +86,24 @@ def parse_grid(axes: Sequence[str]) -> dict[str, list[str]]:
                 f'--grid "{axis}": write it as KEY=VALUE,VALUE, once for each key. '
                 "Planners and seeds have flags of their own."
             )
-        if key.startswith(("people", "air")):
+        if key.startswith(("people", "air")) and key != "air.canyons":  # Which the planner heeds.
             raise InputError(
                 f"--grid {key}: all runs are measured in the same air. Run one comparison for each."
             )
-        grid[key] = list(dict.fromkeys(value.strip() for value in values.split(",")))
+        grid[key] = list(dict.fromkeys(value.strip() for value in _split_outside_brackets(values)))
     return grid
+
+
+def _split_outside_brackets(values: str) -> list[str]:
+    parts = [""]
+    depth = 0
+    for character in values:
+        depth += (character in "[{") - (character in "]}")
+        if character == "," and depth <= 0:
+            parts.append("")
+        else:
+            parts[-1] += character
+    return parts
 
 
 def design_jobs(
@@ -118,12 +152,13 @@ def _for_planner(settings: Settings, planner: str | None) -> Settings:
         return for_own_planner(settings)
     if planner not in ("none", *SUMO_ROUTERS):
         return settings.changed(policy={"planner": planner})
+    share = settings.fleet.share if planner in SUMO_ROUTERS else 1.0
     router_options = []
     for name, value in SUMO_ROUTERS.get(planner, {}).items():
-        router_options += [f"--{name}", value]
+        router_options += [f"--{name}", value.format(share=f"{share:g}")]
     return settings.changed(
         policy=PolicySettings(planner="none", days=settings.policy.days),
-        fleet=FleetSettings(),
+        fleet=FleetSettings(share=share) if planner in ASSIGNMENTS else FleetSettings(),
         sites=None,
         sumo={"options": [*router_options, *settings.sumo.options]},
     )

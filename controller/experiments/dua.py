@@ -5,7 +5,10 @@ import math
 import subprocess
 import sys
 import xml.etree.ElementTree as ET
+from itertools import compress
 from pathlib import Path
+
+import numpy as np
 
 from controller.config.run_config import RunConfig
 from controller.config.settings import Settings
@@ -47,16 +50,40 @@ def assign(config: RunConfig, folder: Path, dua_options: list[str]) -> bytes:
 
     # One file of vehicles first, so that flows are expanded once and departures stop at the scenario's end.
     _run(_expansion_command(config, demand_files, router_additionals), folder)
+    unassigned = _set_aside_all_but(config.settings.fleet.share, folder)
+    sumo_additionals += ["types.add.xml", "unassigned.add.xml"]
     _run(_iteration_command(config, dua_options, sumo_additionals, router_additionals), folder)
 
     last_round = f"{ROUNDS - 1:03}"
     routes = read_tree(folder / last_round / f"demand_{last_round}.rou.xml")
+    if unassigned:
+        routes[:] = sorted([*routes, *unassigned], key=_depart_s)
     for vehicle in routes.iter("vehicle"):
         # The run that drives these routes has no corridors, and so none of their zones.
         if vehicle.get("type", "").startswith(WAVE_TYPE):
             vehicle.attrib = {key: value for key, value in vehicle.items() if not key.endswith("Taz")}
     routes[:0] = types
     return gzip.compress(ET.tostring(routes), mtime=0)
+
+
+def _set_aside_all_but(share: float, folder: Path) -> list[ET.Element]:
+    """Move the vehicles outside this share from demand.rou.xml to a file whose routes no round changes."""
+    unassigned = ET.Element("additional")
+    if share < 1:
+        demand = read_tree(folder / "demand.rou.xml")
+        is_outside = np.random.default_rng(0).random(len(demand)) >= share
+        unassigned.extend(each for each in compress(demand, is_outside) if each.tag == "vehicle")
+        moved = set(unassigned)
+        demand[:] = [each for each in demand if each not in moved]
+        ET.ElementTree(demand).write(folder / "demand.rou.xml", encoding="UTF-8")
+    ET.ElementTree(unassigned).write(folder / "unassigned.add.xml", encoding="UTF-8")
+    return list(unassigned)
+
+
+def _depart_s(element: ET.Element) -> float:
+    """A vehicle that waits for a passenger has a word for its time, and goes first."""
+    depart = element.get("depart", "")
+    return sumo_seconds(depart) if depart[:1].isdigit() else -math.inf
 
 
 def _vehicle_types(demand_files: list[Path]) -> list[ET.Element]:
@@ -91,7 +118,7 @@ def _iteration_command(
     if config.has_waves:  # These become the router's additional files, and it routes from zone to zone.
         command += ["--districts", for_the_router]
     command += ["--path", str(sumo_home() / "bin")]
-    command += ["--additional", joined([*sumo_additionals, "types.add.xml"])]
+    command += ["--additional", joined(sumo_additionals)]
     command += _for_its_simulations(config.scenario.options)
     # It passes PROGRAM--OPTION on to that program. Its own options cannot follow those.
     if not config.has_waves:

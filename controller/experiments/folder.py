@@ -25,6 +25,7 @@ from scenarios.support.errors import InputError
 from scenarios.support.files import read_json, write_text
 
 FORMAT = 1
+_ROW_KEYS = ("planner", "seed", "variant", "key", "inputs")
 # In a folder without a comparison, these files are somebody else's results.
 _OTHER_RESULTS = ("results.csv", "changes.csv", "report.html", "run.sqlite")
 
@@ -91,9 +92,7 @@ class ComparisonFolder:
         jobs = [_with_earlier_key(job, before.get("rows", ())) for job in jobs]
         save_atmosphere(self.path, config)
         write_arrays(config.network, self.path / "network.npz", packed=True)
-        rows = [
-            {"planner": job.planner, "seed": job.seed, "variant": job.variant, "key": job.key} for job in jobs
-        ]
+        rows = [{name: getattr(job, name) for name in _ROW_KEYS} for job in jobs]
         design = {"format": FORMAT, "versions": versions(), **fixed, "rows": rows}
         write_text(self.path / "comparison.json", json.dumps(design, indent=1))
         return jobs
@@ -177,7 +176,12 @@ def _with_earlier_key(job: Job, rows: Sequence[dict[str, Any]]) -> Job:
     A key is a digest of all settings, so it changes whenever a release adds one.
     """
     for row in rows:
-        if (row["planner"], row["seed"], row["variant"]) == (job.planner, job.seed, job.variant):
+        is_unedited = row.get("inputs", job.inputs) == job.inputs  # The first releases did not record that.
+        if is_unedited and (row["planner"], row["seed"], row["variant"]) == (
+            job.planner,
+            job.seed,
+            job.variant,
+        ):
             return job._replace(key=row["key"])
     return job
 

@@ -5,30 +5,75 @@ import os
 import signal
 import threading
 import warnings
-from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any, TypeVar
 
 from controller.failures import require_extra
-from scenarios.support.errors import InputError
+from scenarios.support.errors import FlowrotaError, InputError
 
 CONNECT_PATIENCE_S = 15
+T = TypeVar("T")
+
+
+class _SeparateWorkers(ThreadPoolExecutor):
+    """Each thread has a pool of one process, as the death of a process fails all tasks of its pool."""
+
+    def __init__(self, workers: int) -> None:
+        super().__init__(workers)
+        self._pools: dict[int, ProcessPoolExecutor] = {}
+        self._beginning = threading.Lock()
+        self._is_closed = False
+
+    def submit(self, task: Callable[..., T], /, *arguments: Any, **options: Any) -> Future[T]:
+        return super().submit(self._run, partial(task, *arguments, **options))
+
+    def begin_no_more(self) -> None:
+        with self._beginning:
+            self._is_closed = True
+        super().shutdown(wait=False, cancel_futures=True)
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        super().shutdown(wait, cancel_futures=cancel_futures)
+        for pool in self._pools.values():
+            pool.shutdown(wait)
+
+    def _run(self, task: Callable[[], T]) -> T:
+        thread = threading.get_ident()
+        try:
+            with self._beginning:
+                if self._is_closed:
+                    raise CancelledError
+                if thread not in self._pools:
+                    spawning = multiprocessing.get_context("spawn")
+                    self._pools[thread] = ProcessPoolExecutor(1, spawning, initializer=_end_with_parent)
+                running = self._pools[thread].submit(task)
+            return running.result()
+        except BrokenProcessPool:
+            self._pools.pop(thread).shutdown()
+            raise FlowrotaError(
+                "Its worker was killed, perhaps for lack of memory. The same command drives it again."
+            ) from None
 
 
 @contextmanager
 def local_pool(workers: int) -> Iterator[Executor]:
     earlier_children = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), initializer=_end_with_parent)
+    pool = _SeparateWorkers(workers)
     try:
         yield pool
     finally:
+        pool.begin_no_more()
         for process in set(multiprocessing.active_children()) - earlier_children:
             # A run under way is safe to kill, and resumes. SIGTERM's handler would wait for an idle worker to wake.
             if process.pid and hasattr(os, "killpg"):
                 with suppress(OSError):
                     os.killpg(process.pid, signal.SIGKILL)
             process.kill()
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown()
 
 
 @contextmanager

@@ -15,7 +15,9 @@ from controller.reports.sample import sample_of
 from controller.run import lifecycle
 from controller.run.supervisor import Supervision
 from controller.store.folder import RunFolder
+from controller.store.policies import has_a_failed_plan
 from policies.problem import Planner
+from scenarios.support.errors import FlowrotaError
 from scenarios.support.files import replacing
 
 
@@ -45,6 +47,10 @@ def run_task(
             summary = lifecycle.resume(supervision, planner)
         else:
             summary = lifecycle.start(resolve(local_settings), supervision, planner=planner)
+        with folder.store() as store:
+            if has_a_failed_plan(store):
+                reason = next((each for each in summary["warnings"] if each.startswith("Planning for")), "")
+                raise FlowrotaError(f"A plan failed, so this run does not show the planner. {reason}".strip())
         return sample_of(folder, summary).as_data()
 
 

@@ -5,6 +5,7 @@ import json
 import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from statistics import fmean
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -94,6 +95,14 @@ def _exposure(
     return Metric(label, read, digits, change_name=figure_name(name, pollutant))
 
 
+def _at_sites(label: str, pollutant: Pollutant) -> Metric:
+    def read(summary: Summary) -> float | None:
+        exposure = breathed_in(summary, pollutant)
+        return fmean(exposure["sites"].values()) if exposure and exposure.get("sites") else None
+
+    return Metric(label, read, None, change_name=figure_name("sites_breathed", pollutant))
+
+
 # The columns of results.csv, in its order. New ones go last.
 METRICS = {
     "hot1": _emitted("hot1", "Hot spots (hot1): worst 1% of places"),
@@ -136,6 +145,8 @@ METRICS = {
     "electricity_kwh": _used("electricity_wh", "Electricity, kWh a day", 1000),
     "noise_louder": _noise("louder"),
     "noise_quieter": _noise("quieter"),
+    "exposure_sites": _at_sites("NOx at the sensitive sites, µg/m³", NOX),
+    "pm25_exposure_sites": _at_sites("PM2.5 at the sensitive sites, µg/m³", PM25),
 }
 
 

@@ -98,6 +98,10 @@ def days_not_planned(store: Store) -> int:
     return int(store.value(query, PolicyState.FAILED))
 
 
+def has_a_failed_plan(store: Store) -> bool:
+    return bool(store.value("SELECT count(*) FROM policies WHERE state = ?", PolicyState.FAILED))
+
+
 def has_last_plan_failed(store: Store) -> bool:
     query = "SELECT state FROM policies WHERE state IN (?, ?) ORDER BY policy DESC LIMIT 1"
     return bool(store.value(query, PolicyState.READY, PolicyState.FAILED) == PolicyState.FAILED)

@@ -4,7 +4,7 @@ import hashlib
 import json
 import platform
 import shutil
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from importlib.metadata import PackageNotFoundError, version
@@ -148,8 +148,9 @@ def versions() -> dict[str, str]:
     return found
 
 
-def input_digests(config: RunConfig) -> dict[str, str]:
-    return {str(file): _digest(file) for file in config.input_files if file.is_file()}
+def input_digests(config: RunConfig, apart_from: Container[str] = ()) -> dict[str, str]:
+    files = (file for file in config.input_files if file.is_file() and str(file) not in apart_from)
+    return {str(file): _digest(file) for file in files}
 
 
 def changed_inputs(before: Mapping[str, str], config: RunConfig) -> list[str]:
