@@ -39,7 +39,7 @@ class Source:
         """Each edge's totals on a mean day. Over the whole run, a day that was cut short counts in part."""
         edge_count = len(self.folder.network.edge_ids)
         totals = edge_totals(self.store, edge_count, self.days[0].day, self.days[-1].day)
-        day_count = 1 if len(self.days) == 1 else whole_days(self.store, self.folder.settings.schedule.day)
+        day_count = 1 if len(self.days) == 1 else whole_days(self.store)
         return EdgeTotals(*(values / day_count for values in totals))
 
     def paths(self) -> Iterator[DayPath]:

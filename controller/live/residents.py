@@ -87,7 +87,11 @@ def _rotation(folder: RunFolder, store: Store) -> _Rotation:
         return _Rotation(mean_day, exposure, None, "")
     with reference.store() as other:
         usual = _mean_day(folder, other, _latest_finished(other, rotation_days))
-    is_like = is_like_traffic(mean_day.vehicles / mean_day.length_s, usual.vehicles / usual.length_s)
+        if mode_of(store).restarts_each_day:  # The same demand is driven, however long a day is set to last.
+            usual = usual._replace(length_s=mean_day.length_s)
+        is_like = is_like_traffic(
+            mean_day.vehicles, usual.vehicles * mean_day.length_s / usual.length_s, other
+        )
     return _Rotation(
         mean_day, exposure, _exposure(folder, usual) if is_like else None, planner_label(reference)
     )

@@ -21,6 +21,9 @@ from controller.store.vehicles import (
 )
 from controller.sumo.edge_data import ATTRIBUTES, NoxSource, SumoInterval
 from controller.sumo.simulation import Simulation
+from scenarios.file_formats.xml_stream import is_true
+
+CO2_PER_FUEL = 3.13  # By mass, within 2% for petrol and diesel. An edge's millilitres are a mix of both.
 
 
 @dataclass
@@ -45,6 +48,7 @@ class Recorder:
         self._simulation = simulation
         self._store = store
         self._source = source
+        self._has_fuel_by_volume = is_true(simulation.option("emissions.volumetric-fuel"))
         self._days = [today]  # Since the last interval began.
         self._intervals: list[SumoInterval] = []
         self.unwritten = Unwritten()
@@ -111,6 +115,8 @@ class Recorder:
         """Add the interval to the log. One that a switch cuts belongs to the day on which it began."""
         while len(self._days) > 1 and self._days[1].begin_s <= interval.begin_s:
             del self._days[0]
+        if self._has_fuel_by_volume:
+            interval = interval._replace(fuel_mg=interval.co2_mg / CO2_PER_FUEL)
         append_interval(self._store, self._days[0].day, self._passages.completed(interval))
         self.logged_until_s = interval.end_s
         if self._source.lacks_attributes and self._store.meta.logs_everything:

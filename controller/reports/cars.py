@@ -7,6 +7,13 @@ from scenarios.corridors import WAVE_TYPE
 from scenarios.emissions.fleets import DEFAULT_CAR
 from scenarios.emissions.sizes import Size, size_of
 
+_DEFAULT = "SUMO's default"
+
+
+def are_all_default(cars: str | None) -> bool:
+    """From what `cars_in_words` said."""
+    return f"All cars are {_DEFAULT}" in (cars or "")
+
 
 def cars_in_words(store: Store, settings: Settings) -> str | None:
     """None if every car's type names its emission class, or if the run is too old to know."""
@@ -36,6 +43,6 @@ def _default_cars(store: Store, settings: Settings) -> list[str]:
     share = default / sum(car.vehicles for car in cars)
     which = "All cars" if share == 1 else f"{share:.0%} of the cars"
     return [
-        f"{which} are SUMO's default, a Euro 4 petrol car with about a third of a real fleet's NOx, so levels are "
+        f"{which} are {_DEFAULT}, a Euro 4 petrol car with about a third of a real fleet's NOx, so levels are "
         "too low. For a real fleet, set scenario.emission_mix to cars-2022."
     ]

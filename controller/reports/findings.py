@@ -76,6 +76,10 @@ def _has_jammed(arm: Arm) -> bool:
     return any(jam_warning(sample.summary) for sample in arm.samples.values())
 
 
+def _stuck_a_day(arm: Arm) -> float:
+    return sum(arm.level(name).mean for name in ("teleported", "never_departed", "never_arrived"))
+
+
 def _evidence(arm: Arm, reference: Arm) -> Evidence:
     seeds = len(arm.paired_seeds(reference))
     certainty = (
@@ -92,7 +96,7 @@ def _evidence(arm: Arm, reference: Arm) -> Evidence:
         noise={"louder": arm.level("noise_louder").mean, "quieter": arm.level("noise_quieter").mean}
         if has_noise
         else None,
-        teleports=(arm.level("teleported").mean, reference.level("teleported").mean),
+        stuck=(_stuck_a_day(arm), _stuck_a_day(reference)),
         vehicles=arm.level("departed").mean,
         remark=f"The figures are those with {label_of(arm.name)}.",
     )

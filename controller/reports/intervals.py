@@ -51,7 +51,16 @@ def _log_margin(run: Sequence[float], reference: Sequence[float]) -> float | Non
         reference_freedom * _variance_of_a_day(reference) + (run_days - 1) * _variance_of_a_day(run)
     ) / pooled_freedom
     run_margin = _quantile(pooled_freedom) * math.sqrt(pooled_variance / run_days)
-    return math.hypot(log_margin_of(reference), run_margin)
+    return max(math.hypot(log_margin_of(reference), run_margin), _welch_margin(run, reference))
+
+
+def _welch_margin(*sides: Sequence[float]) -> float:
+    """Pooling understates the error of steered days that vary more than unsteered ones, and this does not."""
+    errors = [(_variance_of_a_day(side) / len(side), len(side) - 1) for side in sides if len(side) > 1]
+    variance = sum(error for error, _ in errors)
+    if not variance:
+        return 0.0
+    return _quantile(variance**2 / sum(error**2 / freedom for error, freedom in errors)) * math.sqrt(variance)
 
 
 def _variance_of_a_day(left_out: Sequence[float]) -> float:
@@ -59,7 +68,7 @@ def _variance_of_a_day(left_out: Sequence[float]) -> float:
     return float(days * (days - 1) * np.var(np.log(left_out))) if days > 1 else 0.0
 
 
-def _quantile(degrees_of_freedom: int) -> float:
+def _quantile(degrees_of_freedom: float) -> float:
     return float(stdtrit(degrees_of_freedom, (1 + CONFIDENCE) / 2))
 
 

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from controller.config.modes import MODES
 from controller.reports.canyons import canyon_map, canyon_table, canyons_in_words, levels_table, main_canyons
+from controller.reports.cars import are_all_default
 from controller.reports.charts import day_maps, gain_map, trade_off
 from controller.reports.drivers import time_lost_s
 from controller.reports.exposure import Exposure
@@ -131,7 +132,9 @@ def _about_the_air(exposure: Exposure, summary: Summary) -> list[str]:
         f"The levels are the {exposure.pollutant.label} of this traffic alone, "
         f"as the mean over {duration_text(HOUR_S * exposure.hours)}, with {figures['weather']}.",
         *figures["read"],
-        f"If all hours of the year were like these, NO2 would be about {no2['mean']:.1f} µg/m³ on average and "
+        "There is no level for NO2, as SUMO's default car emits far less than a real fleet."
+        if are_all_default(summary.get("cars"))
+        else f"If all hours of the year were like these, NO2 would be about {no2['mean']:.1f} µg/m³ on average and "
         f"{no2['top1']:.1f} for the most exposed 1%, with a background of {no2['background']:g}.",
         figures["limit"],
     ]

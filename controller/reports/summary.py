@@ -4,7 +4,7 @@ from typing import NamedTuple, cast
 
 from controller.config.settings import Settings
 from controller.reports.cars import cars_in_words
-from controller.reports.changes import changes_against
+from controller.reports.changes import Changes, changes_against
 from controller.reports.drivers import driver_figures
 from controller.reports.exposure import exposure_in, residential_nox_mg
 from controller.reports.figures import (
@@ -16,10 +16,11 @@ from controller.reports.figures import (
     Pm25Figures,
     ReferenceKind,
     Summary,
+    breathed_in,
 )
+from controller.reports.intervals import DECIMALS
 from controller.reports.likeness import why_unlike
 from controller.reports.made_up import made_up_air, made_up_traffic
-from controller.reports.noise import noise_figures
 from controller.reports.sites import site_figures
 from controller.reports.troubles import cut_warning, idle_warning, jam_warning, loss_warning
 from controller.reports.vehicles import detour_figures, fleet_figures, group_figures, vehicle_counts
@@ -59,7 +60,7 @@ def mean_day_totals(folder: RunFolder) -> EdgeTotals:
     """The mean day on each edge."""
     with folder.store() as store:
         totals = edge_totals(store, len(folder.network.edge_ids))
-        days = whole_days(store, folder.settings.schedule.day)
+        days = whole_days(store)
         return EdgeTotals(*(values / days for values in totals))
 
 
@@ -79,13 +80,24 @@ def summarise(folder: RunFolder) -> Summary:
     if reference:
         figures = _figures(reference.folder, run=folder, reference=None)
         summary[reference.kind] = _main_figures(figures)
-        summary["change"], summary["certainty"] = changes_against(folder, reference.folder)
+        _add_changes(summary, changes_against(folder, reference.folder))
         verdict = verdict_on(evidence_of(summary, figures))
         summary["answer"] = verdict.answer.value
         summary["verdict"] = "\n".join(verdict.lines)
     elif unlike := _finished_reference(folder):
         summary["verdict"] = str(why_unlike(folder, unlike.folder, unlike.kind))
     return summary
+
+
+def _add_changes(summary: Summary, changes: Changes) -> None:
+    summary["change"] = changes.by_figure
+    summary["certainty"] = changes.certainty
+    summary["noise"] = changes.noise
+    summary["share_by_chance"] = round(changes.share_by_chance, DECIMALS)
+    for pollutant, shares in changes.shares.items():
+        if breathed := breathed_in(summary, pollutant):
+            breathed["better"] = round(shares["better"], DECIMALS)
+            breathed["worse"] = round(shares["worse"], DECIMALS)
 
 
 def _finished_reference(folder: RunFolder) -> Reference | None:
@@ -117,15 +129,10 @@ def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> 
     grid = cell_grid(network)
     sites = run.sites
     exposure = exposure_in(run, mean_day.nox_mg)
-    exposure_before = None
     drivers_before = None
-    all_before = None  # The reference's mean day, if it has more than NOx.
     if reference:
-        before = mean_day_totals(reference)
-        exposure_before = exposure_in(run, before.nox_mg)
         with reference.store() as store:
             drivers_before = drivers_of(store)
-            all_before = before if store.meta.logs_everything else None
     with folder.store() as store, store.snapshot():
         rows = day_rows(store)
         warnings = latest_warnings(store)[::-1]
@@ -137,12 +144,9 @@ def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> 
             warnings.append(
                 f"The figures begin with day {forgotten + 1}. Older days made room for log.max_size."
             )
-        days = whole_days(store, settings.schedule.day)
+        days = whole_days(store)
         has_all = store.meta.logs_everything
-        noise = None
-        if has_all and all_before and run.atmosphere:
-            noise = noise_figures(run.atmosphere, all_before.sound_j, mean_day.sound_j)
-        exposure_figures = exposure.figures(exposure_before) if exposure else None
+        exposure_figures = exposure.figures() if exposure else None
         traffic = made_up_traffic(store, settings)
         cars = cars_in_words(store, settings)
         return {
@@ -164,10 +168,10 @@ def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> 
             "nox_exact": store.meta.is_exact,
             "co2_mg": round(float(mean_day.co2_mg.sum()), 1),
             "pollutant": store.meta.pollutant,
-            "pm25": _pm25_figures(run, mean_day, all_before) if has_all else None,
+            "pm25": _pm25_figures(run, mean_day) if has_all else None,
             "fuel_mg": round(float(mean_day.fuel_mg.sum()), 1) if has_all else None,
             "electricity_wh": round(float(mean_day.electricity_wh.sum()), 3) if has_all else None,
-            "noise": noise,
+            "noise": None,
             "cars": cars,
             "demand_is_synthetic": bool(traffic),
             "made_up": [*traffic, *made_up_air(exposure_figures), *filter(None, [cars])],
@@ -220,10 +224,9 @@ def _emitted(network: Network, emitted_mg: Floats) -> Emitted:
     return cast(Emitted, {name: round(value, 1) for name, value in figures.items()})
 
 
-def _pm25_figures(run: RunFolder, mean_day: EdgeTotals, before: EdgeTotals | None) -> Pm25Figures:
+def _pm25_figures(run: RunFolder, mean_day: EdgeTotals) -> Pm25Figures:
     exposure = exposure_in(run, mean_day.pm25_mg, PM25)
-    exposure_before = exposure_in(run, before.pm25_mg, PM25) if before else None
-    breathed = exposure.breathed(exposure_before) if exposure else None
+    breathed = exposure.breathed() if exposure else None
     return {**_emitted(run.network, mean_day.pm25_mg), "exposure": breathed}
 
 

@@ -1,19 +1,27 @@
 """What to know of a run before trusting its figures."""
 
-from controller.reports.figures import Summary
+from controller.reports.figures import MainFigures, Summary
 from controller.reports.wording import counted
 from controller.store.ledger import DiscardReason
 
 JAMMED_SHARE = 0.01  # A run has jammed if more of its vehicles teleported.
 
 
+def has_run_until_empty(summary: Summary) -> bool:
+    """Otherwise the vehicles that are left were only under way."""
+    return summary["complete"] and not summary.get("embedded")
+
+
+def left_standing(run: MainFigures) -> int:
+    """The vehicles that found no room to depart, or never arrived."""
+    counts = run["vehicles"]
+    refused = counts.get("discarded", {}).get(DiscardReason.REFUSED, 0)  # Format 1 has no such count.
+    return counts["never_departed"] - refused + counts["never_arrived"]
+
+
 def jam_warning(summary: Summary) -> str | None:
     counts = summary["vehicles"]
-    refused = counts.get("discarded", {}).get(DiscardReason.REFUSED, 0)  # Format 1 has no such count.
-    ran_until_empty = summary["complete"] and not summary.get("embedded")
-    stuck = 0
-    if ran_until_empty:
-        stuck = counts["never_departed"] - refused + counts["never_arrived"]
+    stuck = has_run_until_empty(summary) * left_standing(summary)
     if not stuck and counts["teleported"] <= JAMMED_SHARE * counts["departed"]:
         return None
     signs = f"{counts['teleported']:,} teleported"

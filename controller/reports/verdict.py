@@ -15,7 +15,7 @@ from controller.reports.figures import (
     is_within_noise,
     shared_pollutant,
 )
-from controller.reports.troubles import JAMMED_SHARE
+from controller.reports.troubles import JAMMED_SHARE, has_run_until_empty, left_standing
 from controller.reports.wording import count_text, counted, interval_text, label_of, percent_text
 from scenarios.emissions.pollutants import POLLUTANTS, Pollutant
 
@@ -59,7 +59,7 @@ class Evidence:
     certainty: str
     shares: Shares | None  # None where no residents are known.
     noise: NoiseFigures | None
-    teleports: tuple[float, float]  # A day: here, and in the reference.
+    stuck: tuple[float, float]  # Vehicles a day that teleport or never arrive: here, and in the reference.
     vehicles: float  # A day.
     remark: str = ""  # On how to take the answer.
 
@@ -100,8 +100,13 @@ def evidence_of(summary: Summary, reference: MainFigures) -> Evidence:
     breathed = breathed_in(summary, pollutant)
     shares = None
     if breathed and breathed["better"] is not None and breathed["worse"] is not None:
-        shares = Shares(breathed["better"], breathed["worse"])
-    own, others = (run["vehicles"]["teleported"] / run["whole_days"] for run in (summary, reference))
+        by_chance = summary.get("share_by_chance", 0.0)
+        shares = Shares(*(share * (share > by_chance) for share in (breathed["better"], breathed["worse"])))
+    own, others = (
+        (run["vehicles"]["teleported"] + has_run_until_empty(summary) * left_standing(run))
+        / run["whole_days"]
+        for run in (summary, reference)
+    )
     return Evidence(
         against=reference["planner"],
         pollutant=pollutant,
@@ -109,7 +114,7 @@ def evidence_of(summary: Summary, reference: MainFigures) -> Evidence:
         certainty=summary["certainty"],
         shares=shares,
         noise=summary["noise"],
-        teleports=(own, others),
+        stuck=(own, others),
         vehicles=summary["vehicles"]["departed"] / summary["whole_days"],
         remark=_remark_on(summary, pollutant),
     )
@@ -155,13 +160,14 @@ def verdict_on(evidence: Evidence) -> Verdict:
         gains.append(f"For {percent_text(evidence.noise['quieter'])}, home gets over 3 dB quieter.")
     if evidence.noise and evidence.noise["louder"] >= NEGLIGIBLE:
         costs.append(f"For {percent_text(evidence.noise['louder'])}, home gets over 3 dB louder.")
-    teleports, usual_teleports = evidence.teleports
-    stuck = f"stuck for minutes, {count_text(teleports)} a day against {count_text(usual_teleports)}."
-    has_jammed = teleports - usual_teleports > JAMMED_SHARE * evidence.vehicles
+    stuck, usually_stuck = evidence.stuck
+    get_stuck = f"get stuck for minutes, {count_text(stuck)} a day against {count_text(usually_stuck)}."
+    has_jammed = stuck - usually_stuck > JAMMED_SHARE * evidence.vehicles
     if has_jammed:
-        costs.insert(0, f"More vehicles get {stuck}")
-    elif usual_teleports - teleports > JAMMED_SHARE * evidence.vehicles:
-        gains.append(f"Fewer vehicles get {stuck}")
+        costs.insert(0, f"More vehicles {get_stuck}")
+        gains = ["Nobody that these figures can show, as they leave out the driving that the jam prevented."]
+    elif usually_stuck - stuck > JAMMED_SHARE * evidence.vehicles:
+        gains.append(f"Fewer vehicles {get_stuck}")
 
     most_lose = bool(shares and shares.worse > shares.better + LOSING_MARGIN)
     answer = _answer(aims, has_costs=bool(costs), has_jammed=has_jammed, most_lose=most_lose)
@@ -170,7 +176,8 @@ def verdict_on(evidence: Evidence) -> Verdict:
         lead.insert(1, _NOT_ORDINARY)
     if answer == Answer.NO_CLEAR_CHANGE:
         why = "that may be chance" if is_within_noise(aims[0].change) else "that is too little to count"
-        lead.insert(0, f"{aims[0].sentence.removesuffix('.')}, but {why}.")
+        if abs(aims[0].change["value"] or 0) >= NEGLIGIBLE / 10:
+            lead.insert(0, f"{aims[0].sentence.removesuffix('.')}, but {why}.")
     if most_lose:
         lead.insert(0, "More residents lose than gain.")
     main_findings = findings[: len(aims) + 2]
@@ -199,7 +206,9 @@ def _answer(aims: list[Finding], *, has_costs: bool, has_jammed: bool, most_lose
 def _few_pay(shares: Shares | None) -> str:
     if shares and shares.worse:
         return f"Under {NEGLIGIBLE:.0%} of residents breathe over a tenth more. No other cost is clear."
-    return "Nobody, as far as these figures show."
+    if shares:
+        return "No cost is clear. Some residents may breathe a little more, but nobody clearly a tenth more."
+    return "No cost is clear."
 
 
 def _findings(evidence: Evidence) -> tuple[list[Finding], list[Finding]]:

@@ -79,15 +79,35 @@ def days_to_drive(store: Store) -> int | None:
     return None if scheduled is None else scheduled + _mid_day_switches(store)
 
 
-def whole_days(store: Store, day_s: float | None) -> float:
-    """What to divide the run's totals by: its days, with one that is short counted in part."""
-    rows = day_rows(store)
-    if rows and day_s and not mode_of(store).restarts_each_day:
-        begin_s = rows[0].begin_s
-        end_s = _irregular_end_s(store, rows[-1])
-        if end_s and end_s > begin_s:
-            return (end_s - begin_s) / day_s
-    return max(1, days_driven(store))
+def whole_days(store: Store, first_finished: int | None = None) -> float:
+    """What to divide the run's totals by: its days, or that many of its first, with a short one counted in part."""
+    rows = day_rows(store)[:first_finished]
+    if rows and not mode_of(store).restarts_each_day:
+        end_s = _logged_until_s(store, rows[-1]) if first_finished else _irregular_end_s(store, rows[-1])
+        if end_s and end_s > rows[0].begin_s and (day_s := _scheduled_day_s(store)):
+            return (end_s - rows[0].begin_s) / day_s
+    return first_finished or max(1, days_driven(store))
+
+
+def _logged_until_s(store: Store, day: DayRow) -> float:
+    """An interval that a switch cuts belongs to the day on which it began."""
+    return float(store.value("SELECT max(end_s) FROM intervals WHERE day <= ?", day.day) or day.now_s)
+
+
+def _scheduled_day_s(store: Store) -> float | None:
+    """On a cron schedule the first and last day are parts of one, and the others may differ."""
+    schedule = store.meta.settings["schedule"]
+    if day_s := schedule.get("day"):
+        return float(day_s)
+    if not schedule.get("cron"):
+        return None
+    switches = [row.begin_s for row in day_rows(store) if row.cause == Cause.SCHEDULE]
+    if len(switches) > 1:
+        return (switches[-1] - switches[0]) / (len(switches) - 1)
+    from controller.config.settings import ScheduleSettings
+    from controller.config.timetable import shortest_day_s
+
+    return shortest_day_s(ScheduleSettings(cron=schedule["cron"])) * float(schedule.get("speed", 1))
 
 
 def _irregular_end_s(store: Store, last_day: DayRow) -> float | None:
@@ -96,18 +116,19 @@ def _irregular_end_s(store: Store, last_day: DayRow) -> float | None:
     is_cut_short = not last_day.finished and not meta.last_day_is_over
     if is_cut_short:
         return last_day.now_s
-    if meta.settings["schedule"]["clock"] == "wall" or first_day_of_schedule(store, last_day.day):
+    schedule = meta.settings["schedule"]
+    if schedule["clock"] == "wall" or schedule.get("cron") or first_day_of_schedule(store, last_day.day):
         return meta.last_day_end_s
     return None
 
 
 def mean_day_s(store: Store) -> float:
     """How long a day is. On a cron schedule the days differ, and this is their mean."""
-    if day_s := store.meta.settings["schedule"].get("day"):
-        return float(day_s)
+    if day_s := _scheduled_day_s(store):
+        return day_s
     rows = day_rows(store)
     driven_s = rows[-1].now_s - rows[0].begin_s if rows else 0
-    return max(driven_s, 1) / whole_days(store, None)
+    return max(driven_s, 1) / whole_days(store)
 
 
 def _mid_day_switches(store: Store, condition: str = "TRUE") -> int:
