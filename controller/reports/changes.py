@@ -17,6 +17,7 @@ from controller.store.database import Store
 from controller.store.days import day_rows, whole_days
 from controller.store.folder import RunFolder
 from controller.store.nox_log import AFTER_ANY_DAY, EdgeTotals, edge_totals
+from controller.store.policies import flows_of
 from controller.store.taxis import taxi_totals
 from controller.store.vehicles import trip_totals
 from scenarios.air.exposure import better_and_worse
@@ -79,12 +80,15 @@ def changes_against(run: RunFolder, reference: RunFolder) -> Changes:
     after = days_of(run, run, after_count)
     before = days_of(reference, run, before_count)
     has_intervals = after.repeats > 0 and before.repeats > 1
+    is_rotation = _is_rotation(run)
     by_figure = {}
     for name in after.of_all:
         if name in before.of_all:
             left_out = [[figures.get(name, 0) for figures in days.left_out] for days in (after, before)]
             repeated = (left_out[0], left_out[1]) if has_intervals else ([], [])
-            by_figure[name] = change_between(after.of_all[name], before.of_all[name], repeated)
+            by_figure[name] = change_between(
+                after.of_all[name], before.of_all[name], repeated, is_rotation=is_rotation
+            )
 
     shares = {}
     for pollutant in set(after.pollutants) & set(before.pollutants):
@@ -100,6 +104,15 @@ def changes_against(run: RunFolder, reference: RunFolder) -> Changes:
     if run.atmosphere and PM25 in shares:  # Sound is logged wherever PM2.5 is.
         noise = noise_figures(run.atmosphere, before.mean_day.sound_j, after.mean_day.sound_j)
     return Changes(by_figure, _certainty(after.repeats, before.repeats), shares, by_chance, noise)
+
+
+def _is_rotation(run: RunFolder) -> bool:
+    """Whether its days have different flows."""
+    with run.store() as store:
+        rows = day_rows(store)[:MAX_GROUPS]
+        has_flows = run.settings.corridors or run.settings.policy.file
+        days = [flows_of(store, row) for row in rows] if has_flows else []
+    return len({str(day.flows) for day in days if day.flows and not day.unsteered}) > 1
 
 
 def _share_by_chance(run: RunFolder, reference: Days, run_days: int) -> float:

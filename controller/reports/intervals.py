@@ -15,7 +15,13 @@ CONFIDENCE = 0.95
 DECIMALS = 4
 
 
-def change_between(after: float, before: float, left_out: tuple[Sequence[float], Sequence[float]]) -> Change:
+def change_between(
+    after: float,
+    before: float,
+    left_out: tuple[Sequence[float], Sequence[float]],
+    *,
+    is_rotation: bool = False,
+) -> Change:
     """`left_out` has the figure without each day in turn: of the run, and of its reference. One day gives none."""
     if before <= 0 or after <= 0:
         value = after / before - 1 if before > 0 else 0.0 if after == before else None
@@ -24,6 +30,8 @@ def change_between(after: float, before: float, left_out: tuple[Sequence[float],
     margin = _log_margin(*left_out)
     if margin is None:
         return Change(value=_rounded(ratio - 1), low=None, high=None)
+    if not is_rotation:  # Its days differ mostly by plan, so their own variance overstates chance.
+        margin = max(margin, _welch_margin(*left_out))
     return Change(
         value=_rounded(ratio - 1),
         low=_rounded(ratio * math.exp(-margin) - 1),
@@ -51,7 +59,7 @@ def _log_margin(run: Sequence[float], reference: Sequence[float]) -> float | Non
         reference_freedom * _variance_of_a_day(reference) + (run_days - 1) * _variance_of_a_day(run)
     ) / pooled_freedom
     run_margin = _quantile(pooled_freedom) * math.sqrt(pooled_variance / run_days)
-    return max(math.hypot(log_margin_of(reference), run_margin), _welch_margin(run, reference))
+    return math.hypot(log_margin_of(reference), run_margin)
 
 
 def _welch_margin(*sides: Sequence[float]) -> float:

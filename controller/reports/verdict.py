@@ -176,8 +176,7 @@ def verdict_on(evidence: Evidence) -> Verdict:
         lead.insert(1, _NOT_ORDINARY)
     if answer == Answer.NO_CLEAR_CHANGE:
         why = "that may be chance" if is_within_noise(aims[0].change) else "that is too little to count"
-        if abs(aims[0].change["value"] or 0) >= NEGLIGIBLE / 10:
-            lead.insert(0, f"{aims[0].sentence.removesuffix('.')}, but {why}.")
+        lead.insert(0, f"{aims[0].sentence.removesuffix('.')}, but {why}.")
     if most_lose:
         lead.insert(0, "More residents lose than gain.")
     main_findings = findings[: len(aims) + 2]
