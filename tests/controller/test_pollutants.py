@@ -13,7 +13,7 @@ from scenarios.sumo_files.binaries import run_program
 from tests.driving import cross_town, flowrota, query, summary_of, write_edge_data_request, write_scenario
 
 CAR_WEAR_MG_KM = 15.18  # Up to 40 km/h.
-LORRY_WEAR_MG_KM = 46.97
+LORRY_WEAR_MG_KM = 55.0
 ONE_DAY = {"policy.days": 1, "policy.planner": "none"}
 CLASSES = (
     "SELECT day, id, json_extract(body, '$[1]') FROM vehicles JOIN journeys USING (journey) ORDER BY 1, 2"
