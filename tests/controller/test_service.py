@@ -180,8 +180,12 @@ def test_balanced_keeps_k_on_the_wall_clock_or_says_that_it_was_late(town, tmp_p
         "run", wave_settings(tmp_path, town, schedule=schedule, policy=policy), "--out", tmp_path / "run"
     )
     days = policy_of(tmp_path / "run")["days"]
-    roads = [{frozenset((e[:2], e[2:])) for path in day["flows"]["main"] for e in path} for day in days]
-    assert len(days) == 4 and max(len(a & b) for a, b in combinations(roads, 2)) <= 10
+    flows = [
+        day["flows"]["main"] for day in days if day.get("flows")
+    ]  # The guard may end the rotation early.
+    roads = [{frozenset((e[:2], e[2:])) for path in flow for e in path} for flow in flows]
+    assert len(days) == 4 and len(flows) + summary_of(tmp_path / "run")["days_not_planned"] == 4
+    assert len(flows) > 1 and max(len(a & b) for a, b in combinations(roads, 2)) <= 10
     assert speed == 120 or any("was late" in warning for warning in summary_of(tmp_path / "run")["warnings"])
 
 
