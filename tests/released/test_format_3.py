@@ -50,6 +50,14 @@ def with_intervals(released, now):
     }
 
 
+def widen_intervals(released, now):
+    """That release's were too narrow where steered days vary more than unsteered ones."""
+    for name, change in released.get("change", {}).items():
+        if change["low"] is not None:
+            assert now["change"][name]["low"] <= change.pop("low")
+            assert now["change"][name]["high"] >= change.pop("high")
+
+
 @pytest.mark.usefixtures("blank_figures")
 @pytest.mark.parametrize("name", ["finished", "from-flows", "unbroken-waves", "from-map"])
 def test_a_finished_run_gives_the_figures_that_it_gave(stored, name):
@@ -58,6 +66,8 @@ def test_a_finished_run_gives_the_figures_that_it_gave(stored, name):
     log = log_of(run)
     if name == "from-flows":
         released = with_intervals(released, api.open_run(run).summary)
+    else:
+        widen_intervals(released, api.open_run(run).summary)
     assert_holds(api.open_run(run).summary, released)
     flowrota("report", run)
     assert (run / "report.html").exists()
@@ -88,6 +98,7 @@ def test_a_stopped_service_goes_on_with_its_reloaded_settings(stored, monkeypatc
     monkeypatch.chdir(stored)
     run = stored / "service"
     goal_s = logged_until_s(run) + 400
+    ((last_stored,),) = query(run, "SELECT max(policy) FROM days")
     with serving("service.yaml", run) as service:
         wait_for(lambda: logged_until_s(run) > goal_s or service.poll() is not None)
         service.terminate()
@@ -95,7 +106,12 @@ def test_a_stopped_service_goes_on_with_its_reloaded_settings(stored, monkeypatc
         assert service.wait() == 0, printed
     assert_no_gap_or_duplicate(run)
     assert query(run, "SELECT setting, new FROM reloads") == [("policy.spread", "3.0")]
-    assert query(run, "SELECT DISTINCT outcome FROM assignments") == [("flow",)]
+    outcomes = query(run, "SELECT DISTINCT policy, outcome FROM assignments JOIN days USING (day)")
+    assert {outcome for policy, outcome in outcomes if policy <= last_stored} == {"flow"}
+    for policy, outcome in outcomes:
+        ((notes,),) = query(run, "SELECT notes FROM policies WHERE policy = ?", policy)
+        is_unsteered = json.loads(notes).get("keeps_ordinary_routes") or json.loads(notes).get("left_alone")
+        assert outcome == ("only observed" if is_unsteered else "flow")
 
 
 def test_a_town_drives_as_it_did_unsteered(stored):
