@@ -13,6 +13,7 @@ from benchmarks.common import print_table
 from controller.api.functions import config_of
 from controller.reports.maps import OKABE_ITO, save_figure
 from policies.policy_file.document import read_policy
+from scenarios.support.durations import HOUR_S
 
 WAVES_EVERY_S = (15, 10, 7.5, 6, 5)
 SEED = 11
@@ -36,7 +37,7 @@ def drive(settings: str, out: Path, every_s: float) -> Rate:
     (max_flow,) = days[0].flows.values()
     ordinary = week["rehearsal"]
     return Rate(
-        vehicles_an_hour=len(max_flow) * 3600 / every_s,
+        vehicles_an_hour=len(max_flow) * HOUR_S / every_s,
         loaded_paths=fmean(
             sum(share > 0 for shares in day.shares.values() for share in shares) for day in days
         ),

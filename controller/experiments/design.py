@@ -152,7 +152,7 @@ def _for_planner(settings: Settings, planner: str | None) -> Settings:
         return for_own_planner(settings)
     if planner not in ("none", *SUMO_ROUTERS):
         return settings.changed(policy={"planner": planner})
-    share = settings.fleet.share if planner in SUMO_ROUTERS else 1.0
+    share = settings.fleet.share
     router_options = []
     for name, value in SUMO_ROUTERS.get(planner, {}).items():
         router_options += [f"--{name}", value.format(share=f"{share:g}")]

@@ -176,12 +176,8 @@ def _with_earlier_key(job: Job, rows: Sequence[dict[str, Any]]) -> Job:
     A key is a digest of all settings, so it changes whenever a release adds one.
     """
     for row in rows:
-        is_unedited = row.get("inputs", job.inputs) == job.inputs  # The first releases did not record that.
-        if is_unedited and (row["planner"], row["seed"], row["variant"]) == (
-            job.planner,
-            job.seed,
-            job.variant,
-        ):
+        recorded = {"inputs": job.inputs} | row  # The first releases did not record the inputs.
+        if all(recorded[name] == getattr(job, name) for name in _ROW_KEYS if name != "key"):
             return job._replace(key=row["key"])
     return job
 

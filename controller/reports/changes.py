@@ -67,7 +67,7 @@ class Days(NamedTuple):
     """The figures of a folder's mean day."""
 
     of_all: Mapping[str, float]
-    # Without each day in turn. Empty unless several repeat the same demand.
+    # Without each day in turn. Empty unless several are finished.
     left_out: list[Mapping[str, float]]
     repeats: int
     mean_day: EdgeTotals
@@ -150,7 +150,7 @@ def days_of(folder: RunFolder, run: RunFolder, count: int | None = None) -> Days
         counted_days = range(finished[-1] + 1 if count else AFTER_ANY_DAY)
         total = _sums(store, edges, counted_days, whole_days(store, count))
         groups = np.array_split(finished, min(len(finished), MAX_GROUPS)) if len(finished) > 1 else []
-        left_out = []
+        left_out: list[Mapping[str, float]] = []
         left_out_nox_mg = []
         for group in groups:
             # Days by the wall clock are not all as long, and none may count for more than is there.
@@ -159,7 +159,7 @@ def days_of(folder: RunFolder, run: RunFolder, count: int | None = None) -> Days
             left_out.append(_figures(run, rest, has_all))
             left_out_nox_mg.append(rest.mean_day.nox_mg.copy())
     pollutants = list(POLLUTANTS.values()) if has_all else [NOX]
-    figures = dict(_figures(run, total, has_all))
+    figures = _figures(run, total, has_all)
     if count and total.counts.arrived < (1 - MAX_CUT_SHARE) * sum(row.departed for row in rows):
         figures.pop("trip_s", None)  # The trips that the stop cut short are the slowest.
     return Days(figures, left_out, len(finished), total.mean_day, left_out_nox_mg, pollutants)
@@ -181,7 +181,7 @@ def _sums(store: Store, edges: int, rows: range, days: float) -> _Sums:
     return _Sums(np.array(edge_totals(store, edges, *span)), counts)
 
 
-def _figures(run: RunFolder, sums: _Sums, has_all: bool) -> Mapping[str, float]:
+def _figures(run: RunFolder, sums: _Sums, has_all: bool) -> dict[str, float]:
     counts = sums.counts
     network = run.network
     mean_day = sums.mean_day

@@ -230,9 +230,8 @@ class Summary(MainFigures):
     rehearsal: NotRequired[MainFigures]
     change: NotRequired[dict[str, Change]]  # Against that baseline or rehearsal, by `figure_name`.
     certainty: NotRequired[str]
-    share_by_chance: NotRequired[
-        float
-    ]  # Of the residents, who would seem better or worse off without steering.
+    # Of the residents, who would seem better or worse off without steering.
+    share_by_chance: NotRequired[float]
     answer: NotRequired[str]
     verdict: NotRequired[str]
 

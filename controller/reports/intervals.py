@@ -30,7 +30,7 @@ def change_between(
     margin = _log_margin(*left_out)
     if margin is None:
         return Change(value=_rounded(ratio - 1), low=None, high=None)
-    if not is_rotation:  # Its days differ mostly by plan, so their own variance overstates chance.
+    if not is_rotation:  # A rotation's days differ mostly by plan, so Welch would overstate chance.
         margin = max(margin, _welch_margin(*left_out))
     return Change(
         value=_rounded(ratio - 1),

@@ -19,9 +19,8 @@ TERMINAL_M = 30.0  # A point this near to where a flow begins or ends is at that
 
 # Where a place joins each of the paths that begin, or that end, at it. None if it has to drive there.
 Terminals = Mapping[int, Spot | None]
-WidePlaces = Mapping[
-    str, Sequence[Ints]
-]  # For each corridor, the edges of each circle, street or zone that it names.
+# For each corridor, the edges of each circle, street or zone that it names.
+WidePlaces = Mapping[str, Sequence[Ints]]
 
 
 class FlowLeg(NamedTuple):

@@ -126,9 +126,8 @@ class Meta:
     owner = _Key[str]("owner", str, "")  # A token of the controller that may write.
     pollutant = _Key[str]("pollutant", str, "nox")  # That of the settings, or of a policy file.
     total_days = _Key[int | None]("days", int, None)  # None if endless, or not yet planned.
-    reviewed_day = _Key[int](
-        "reviewed_day", int, -1
-    )  # The latest before which steering was found to do no harm.
+    # The latest day before which steering was found to do no harm.
+    reviewed_day = _Key[int]("reviewed_day", int, -1)
     last_day_is_over = _Key[bool]("last_day_is_over", bool, False)  # Its vehicles may still be under way.
     last_day_end_s = _Key[float | None]("last_day_end_s", float, None)  # Unknown in runs of format 1.
     is_driven = _Key[bool]("driven", bool, False)  # Every day, to its last vehicle.
