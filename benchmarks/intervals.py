@@ -1,62 +1,64 @@
-"""Whether a run's intervals hold the truth: python -m benchmarks.intervals [RUNS]
+"""Whether a run's intervals hold the truth: python -m benchmarks.intervals [RUNS] [CASE...]
 
-The built-in town is so crowded here that its unsteered days are a lottery. The truth is the mean over all runs' days.
+The truth is the mean change over all runs. The width that their spread calls for is 3.92 standard deviations.
 """
 
+import json
 import sys
-from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-import flowrota as api
 from benchmarks.common import flowrota, print_table
 from controller.experiments.design import SEED_STRIDE
-from controller.reports.figures import MainFigures, Summary
+from controller.reports.figures import Change
 from scenarios.support.cores import core_count
 
-CROWDED = ["builtin:town", "--set", "scenario.scale=2.6"]
+FIRST_SEED = 100 * SEED_STRIDE
+CASES = {
+    "crowded": ["builtin:town", "--set", "scenario.scale=2.6"],
+    "half-comply": ["builtin:town", "--set", "fleet.compliance=0.5"],
+    "corridor": [str(Path(__file__).parents[1] / "config.yaml")],
+}
 FIGURES = ("mean", "top5", "top1", "hot1", "total", "trip_s")
 
 
-def drive(number: int, folder: Path) -> Summary:
-    out = folder / str(number)
-    flowrota("run", *CROWDED, "--seed", (number + 1) * SEED_STRIDE, "--set", "workers=1", "--out", out)
-    return api.Run(out).summary
+def drive(case: str, number: int) -> dict[str, Change]:
+    with TemporaryDirectory() as out:
+        flowrota(
+            "run",
+            *CASES[case],
+            "--seed",
+            FIRST_SEED + number * SEED_STRIDE,
+            "--set",
+            "workers=1",
+            "--out",
+            out,
+        )
+        changes: dict[str, Change] = json.loads(Path(out, "summary.json").read_text(encoding="utf-8"))[
+            "change"
+        ]
+        return changes
 
 
-def figure(run: MainFigures, name: str) -> float:
-    by_name: dict[str, object] = {**run, **run["nox"], **(run["exposure"] or {})}
-    return float(str(by_name[name]))
+def cell(changes: list[Change]) -> str:
+    values, lows, highs = np.array([list(change.values()) for change in changes]).T
+    held = np.count_nonzero((lows <= values.mean()) & (values.mean() <= highs))
+    return f"{held} ({np.median(highs - lows) / (3.92 * values.std(ddof=1)):.1f})"
 
 
-def row(name: str, runs: Sequence[Summary]) -> list[str]:
-    truth = (
-        np.mean([figure(run, name) for run in runs])
-        / np.mean([figure(run["rehearsal"], name) for run in runs])
-        - 1
-    )
-    values, lows, highs = np.array([list(run["change"][name].values()) for run in runs]).T
-    held = np.count_nonzero((lows <= truth) & (truth <= highs))
-    spread = f"{values.min():+.1%} to {values.max():+.1%}"
-    return [name, f"{truth:+.1%}", spread, f"{np.median(highs - lows):.1%}", f"{held} of {len(runs)}"]
-
-
-def main(count: int, folder: Path) -> None:
+def row(case: str, count: int) -> list[str]:
     with ThreadPoolExecutor(core_count()) as pool:
-        runs = list(pool.map(drive, range(count), [folder] * count))
-    rehearsals = [api.Run(folder / str(number) / "rehearsal").summary for number in range(count)]
-    trips_s = [day["trip_s"] for rehearsal in rehearsals for day in rehearsal["by_day"]]
-    spread = f"{min(trips_s):.0f} to {max(trips_s):.0f} s a trip"
-    print(f"Unsteered days take {spread}, with a median of {np.median(trips_s):.0f}.\n")
-    print_table(
-        ["", "truth", "single runs", "median width", "intervals that hold it"],
-        [row(name, runs) for name in FIGURES],
-    )
+        runs = list(pool.map(partial(drive, case), range(count)))
+    return [case, *(cell([run[name] for run in runs]) for name in FIGURES)]
 
 
 if __name__ == "__main__":
-    with TemporaryDirectory() as scratch:
-        main(int(sys.argv[1]) if sys.argv[1:] else 20, Path(scratch))
+    count = int(sys.argv[1]) if sys.argv[1:] else 20
+    print(
+        f"Intervals of {count} that hold the truth, and in brackets their median width over the one called for.\n"
+    )
+    print_table(["", *FIGURES], [row(case, count) for case in sys.argv[2:] or CASES])

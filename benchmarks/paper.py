@@ -5,6 +5,7 @@ Each settings file is a city of Table 3. The rest runs on a generated map of the
 
 import json
 import sys
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
+from scipy import stats
 
 import flowrota
 from benchmarks.common import cpu_s, print_table
@@ -20,7 +22,6 @@ from controller.experiments.design import SEED_STRIDE
 from controller.planning.problems import first_problem
 from controller.reports.figures import Summary
 from controller.reports.maps import OKABE_ITO, save_figure
-from controller.reports.statistics import estimate
 from scenarios.sumo_files.binaries import run_program
 from scenarios.support.arrays import Floats
 
@@ -73,6 +74,11 @@ class Study(NamedTuple):
     mean_cpu_s: Floats  # For each of KS.
     mean_flows: Floats  # For each of KS.
     runs: list[Summary]  # For those of SIMULATED_KS at which it finds few enough flows.
+
+
+def mean_and_margin(values: Sequence[float]) -> tuple[float, float]:
+    """The margin is half of Student's 95% interval."""
+    return float(np.mean(values)), float(stats.sem(values) * stats.t.ppf(0.975, len(values) - 1))
 
 
 def _small_nodes_xml() -> str:
@@ -134,7 +140,7 @@ def pollution_table(source: Any, out: Path, policies: dict[str, tuple[str, int]]
     for name, (planner, days) in policies.items():
         settings = {"policy.planner": planner, "policy.days": days}
         runs = [drive(source, out / f"{name}-{seed}", {**settings, "seed": seed}) for seed in TABLE_SEEDS]
-        estimates = map(estimate, zip(*map(table_figures, runs), strict=True))
+        estimates = map(mean_and_margin, zip(*map(table_figures, runs), strict=True))
         rows.append([name, *(f"{mean:,.0f} ± {margin:,.0f}" for mean, margin in estimates)])
     print_table([out.name, "length m", "avg", "max", "total", "hot1", "trip s", "teleports"], rows)
 

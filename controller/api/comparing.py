@@ -35,7 +35,7 @@ def compare(
 
     Args:
         source: A YAML settings file, a .sumocfg, or a dict of settings. By default the built-in example.
-        out: The comparison's folder. Runs that it already holds are not repeated, even if your planner has changed.
+        out: The comparison's folder. A run that it holds is only repeated if its planner or files were edited.
         planners: Names as for the command, or functions of your own, which go by their `__name__`.
         seeds: How many paired seeds.
         grid: The values to try for each dotted key, such as `{"policy.spread": [0, 1.5, 3]}`.
@@ -77,7 +77,7 @@ def compare(
             missing = missing_jobs(folder, jobs)
             if progress:
                 print(f"{len(missing)} runs to do.", file=sys.stderr, flush=True)
-            JobRunner(folder, pool, report, shares_disk=True).run(missing)
+            JobRunner(folder, pool, report, shares_disk=True).run(missing, jobs)
         finally:
             pool.shutdown(cancel_futures=True)
         comparison = Comparison(folder.path)

@@ -1,6 +1,7 @@
 """Rotation and the NOx log inside a user's own traci or libsumo loop."""
 
 import logging
+import sys
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from functools import cached_property, partial
@@ -19,7 +20,7 @@ from controller.run.guest_run import GuestRun
 from controller.store.meta import Phase
 from controller.sumo import backends
 from controller.sumo.backends import Library
-from controller.sumo.interception import intercepting
+from controller.sumo.interception import intercepting, watching_commands
 from controller.sumo.launch import launch_for, logging_options
 from policies.problem import Planner
 from scenarios.support.errors import InputError
@@ -33,9 +34,11 @@ log = logging.getLogger("flowrota")
 def _embedded_config(
     source: Source, overrides: Mapping[str, Any] | None, planner: Planner | None, episodes: bool
 ) -> RunConfig:
-    mode = REPLAY if episodes else CONTINUOUS
-    overrides = {**(overrides or {}), "schedule.mode": mode.name}
+    """A demand that fits in a day is one day, as in `run`, unless the settings say when to switch."""
+    overrides = {**(overrides or {}), "schedule.mode": (REPLAY if episodes else CONTINUOUS).name}
     settings = settings_of(source, overrides)
+    if not (episodes or settings.schedule.day or settings.schedule.cron or settings.schedule.days):
+        overrides["schedule.mode"] = None
     if settings.baseline and settings.schedule.days == "endless":
         log.warning("An endless run has no end at which to compare, so its baseline is not driven.")
         overrides["baseline"] = None
@@ -63,7 +66,8 @@ class Controller:
         planner: Your own function from a `Problem` to a `Policy`, in place of `policy.planner`.
         observers: Told of each switch and of each interval of the log.
         overwrite: Whether to replace a run that `out` already holds.
-        episodes: Say so if there will be several. The first then has one plan too, and no switches within it.
+        episodes: Make each simulation one day, with one plan. That is the default for a demand that fits in a day,
+            unless the schedule names a `day`, `days` or `cron`.
     """
 
     def __init__(
@@ -91,6 +95,9 @@ class Controller:
             self._run = GuestRun(stack, self._folder, self._config, self._planner, self._overwrite)
             stop = partial(self._finish, Phase.DONE, waits_for_baseline=False)
             self._follower = Follower(self._run, Hooks(self._feed.rewind_to_day, self._tell_observers, stop))
+            self._watched: set[Library] = set()
+            for module in filter(None, map(sys.modules.get, ("traci", "libsumo"))):
+                self._watch_commands(stack, backends.library_of(module))
             self._interception = stack.enter_context(ExitStack())
             self._stack = stack.pop_all()
         return self
@@ -128,6 +135,7 @@ class Controller:
         library = backends.library_of(api)
         if library != self._intercepted:
             self._interception.close()
+            self._watch_commands(self._require_entered(), library)
             self._interception.enter_context(intercepting(library, self._follower))
             self._intercepted = library
 
@@ -151,6 +159,11 @@ class Controller:
         from controller.routes.finder import RouteFinder
 
         return RouteFinder(self._folder)
+
+    def _watch_commands(self, stack: ExitStack, library: Library) -> None:
+        if library not in self._watched:
+            self._watched.add(library)
+            stack.enter_context(watching_commands(library, self._follower.note_command))
 
     def _tell_observers(self) -> None:
         self._feed(self._folder, self._run.store)

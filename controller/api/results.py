@@ -172,7 +172,7 @@ class Comparison:
 
     def results(self) -> "DataFrame":
         """As results.csv: a row for each planner, seed and grid point."""
-        from controller.experiments.folder import results_table
+        from controller.experiments.report import results_table
 
         return self._with_numbers(results_table(self._folder.rows()))
 

@@ -38,7 +38,7 @@ def compare_command(
         say(f"{len(missing)} runs to do, for {len(jobs)} rows of results.")
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
-            failed = _run_jobs(folder, missing, cluster, config.settings.workers or core_count())
+            failed = _run_jobs(folder, missing, jobs, cluster, config.settings.workers or core_count())
         except KeyboardInterrupt:
             raise FlowrotaError("Stopped. The same command continues from here.") from None
         _show_comparison(folder, out)
@@ -59,7 +59,9 @@ def report_command(path: Path) -> None:
         say(f"Wrote {path / 'report.html'}, and its figures as PNG and PDF in {path / 'figures'}")
 
 
-def _run_jobs(folder: ComparisonFolder, jobs: Sequence[Job], cluster: str | None, workers: int) -> int:
+def _run_jobs(
+    folder: ComparisonFolder, jobs: Sequence[Job], designed: Sequence[Job], cluster: str | None, workers: int
+) -> int:
     """Run the jobs, with a line for each as it ends. Returns how many failed."""
     errors: list[str | None] = []
     columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
@@ -75,7 +77,7 @@ def _run_jobs(folder: ComparisonFolder, jobs: Sequence[Job], cluster: str | None
             outcome = f"failed: {error}" if error else "done"
             say(f"[{len(errors)}/{len(jobs)}] {job.name}: {outcome}")
 
-        JobRunner(folder, pool, report, shares_disk=cluster is None).run(jobs)
+        JobRunner(folder, pool, report, shares_disk=cluster is None).run(jobs, designed)
     return len([error for error in errors if error])
 
 

@@ -1,47 +1,35 @@
 """The tables that commands end with."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from rich import box
 from rich.table import Table
 
 from controller.cli.printing import console, printable, say
 from controller.reports.figures import (
-    Change,
-    CountName,
     ExposureFigures,
     MainFigures,
     ReferenceKind,
     Summary,
-    breathed_in,
-    figure_name,
     is_within_noise,
     pollutant_of,
 )
+from controller.reports.metrics import COUNT, METRICS, Shown
 from controller.reports.wording import (
     change_with_interval,
-    count_text,
     counted,
     duration_text,
     interval_text,
-    level_text,
     remarks_in,
 )
 from policies.policy import Day, Policy
 from policies.routing.planned_trips import PlannedTrips
-from scenarios.emissions.pollutants import POLLUTANTS, Pollutant
 
 MAX_DAYS_IN_TABLE = 14
 HOTTEST_NAMED = 3
 _NOISE_MARK = "~"
 _REFERENCE_KINDS: tuple[ReferenceKind, ...] = ("baseline", "rehearsal")
-_COUNTS: tuple[CountName, ...] = ("departed", "routed", "arrived", "teleported", "never_departed")
-
-
-class _Row(NamedTuple):
-    label: str
-    value: float
 
 
 def _figures_table(summary: Summary) -> Table:
@@ -58,73 +46,21 @@ def _figures_table(summary: Summary) -> Table:
     for heading in headings:
         table.add_column(heading, justify="right", no_wrap=True)
     table.add_row(f"days of {duration_text(summary['day_s'])}", *(str(run["days"]) for run in runs))
-    for pollutant in sorted(POLLUTANTS.values(), key=lambda each: each != pollutant_of(summary)):
-        _add_rows(table, [_resident_figures(run, pollutant) for run in runs], changes, level_text)
-    _add_rows(table, [_road_figures(run) for run in runs], changes, "{:,.0f}".format)
-    for name in _COUNTS:
-        counts = (count_text(run["vehicles"][name] / run["whole_days"]) for run in runs)
-        table.add_row(f"vehicles {name.replace('_', ' ')}, a day", *counts)
+    planned = pollutant_of(summary).name
+    for metric in sorted(METRICS.values(), key=lambda each: not each.name.startswith(planned)):
+        values = [metric.read(run) for run in runs]
+        if metric.shown > Shown.TERMINAL or None in values or not (any(values) or metric.unit is COUNT):
+            continue
+        cells = [metric.text(value or 0) for value in values]
+        if change := changes.get(metric.name):
+            cells += [
+                _NOISE_MARK * is_within_noise(change) + change_with_interval(change)[0],
+                interval_text(change),
+            ]
+        table.add_row(metric.heading, *filter(None, cells))
     if any(map(is_within_noise, changes.values())):
         table.caption = f"{_NOISE_MARK} within the noise between days"
     return table
-
-
-def _add_rows(
-    table: Table,
-    by_run: Sequence[Mapping[str, _Row]],
-    changes: Mapping[str, Change],
-    as_text: Callable[[float], str],
-) -> None:
-    """Add a row for each figure that every run has. A reference comes first, and adds the change from it."""
-    for name, row in by_run[-1].items():
-        if not all(name in figures for figures in by_run):
-            continue
-        cells = [as_text(figures[name].value) for figures in by_run]
-        if change := changes.get(name):
-            cells.append(_NOISE_MARK * is_within_noise(change) + change_with_interval(change)[0])
-            cells += filter(None, [interval_text(change)])
-        table.add_row(row.label, *cells)
-
-
-def _resident_figures(run: MainFigures, pollutant: Pollutant) -> dict[str, _Row]:
-    exposure = breathed_in(run, pollutant)
-    if not exposure:
-        return {}
-    return {
-        figure_name("mean", pollutant): _Row(
-            f"{pollutant.label} that residents breathe, µg/m³", exposure["mean"]
-        ),
-        figure_name("top5", pollutant): _Row("  the most exposed 5%", exposure["top5"]),
-        figure_name("top1", pollutant): _Row("  the most exposed 1%", exposure["top1"]),
-    }
-
-
-def _road_figures(run: MainFigures) -> dict[str, _Row]:
-    """By their keys in the summary's `change`."""
-    figures = {
-        "hot1": _Row("hot1: worst 1% of places, mg a day", run["nox"]["hot1"]),
-        "peak": _Row("worst place, mg a day", run["nox"]["peak"]),
-        "total": _Row("total NOx, mg a day", run["nox"]["total"]),
-        "trip_s": _Row("trip time, s", run["trip_s"]),
-    }
-    if pm25 := run["pm25"]:
-        figures["pm25_total"] = _Row("total PM2.5, mg a day", pm25["total"])
-    if fuel_mg := run["fuel_mg"]:
-        figures["fuel_mg"] = _Row("fuel, g a day", fuel_mg / 1000)
-    if electricity_wh := run["electricity_wh"]:
-        figures["electricity_wh"] = _Row("electricity, Wh a day", electricity_wh)
-    if run["residential_nox_mg"] is not None:
-        figures["residential_nox_mg"] = _Row(
-            "NOx on residential streets, mg a day", run["residential_nox_mg"]
-        )
-    if sites := run["sites"]:
-        figures["sites"] = _Row("NOx emitted at the sensitive sites, mg a day", sites["nox_mg"])
-    if fleet := run["fleet"]:
-        figures["rides"] = _Row("taxi rides, a day", fleet["rides"] / run["whole_days"])
-        figures["waiting_s"] = _Row("  waiting for a taxi, s", fleet["waiting_s"] or 0)
-        figures["empty_m"] = _Row("  driven empty, km a day", fleet["empty_m"] / 1000)
-        figures["taxi_nox_mg"] = _Row("  the taxis' NOx, mg a day", fleet["nox_mg"])
-    return figures
 
 
 def _residents_in_words(exposure: ExposureFigures) -> str:
@@ -147,8 +83,10 @@ def print_summary(summary: Summary) -> None:
         say(f"Left alone, over all days: {reasons}.")
     groups = summary["groups"]
     if len(groups) == 2:  # Some were steered, and some not.
-        trip_times = ", ".join(f"{group['trip_s']:,.0f} s {name}" for name, group in groups.items())
-        say(f"Trip time: {trip_times}.")
+        for name, group in groups.items():
+            usual_s = group["reference_trip_s"]
+            against = f", against {usual_s:,.0f} s for the same drivers in the reference" if usual_s else ""
+            say(f"The {name} trips take {group['trip_s']:,.0f} s{against}.")
     if detour := summary["detour"]:
         say("Planned detours: median {median:.2f}, 95% within {p95:.2f}, longest {max:.2f}.".format(**detour))
     if hottest := summary["hottest"][:HOTTEST_NAMED]:

@@ -407,6 +407,13 @@ class Settings(Section):
             }
         )
 
+    def under(self, planner: str | None) -> "Settings":
+        """The same scenario under a planner, as a run by itself that nobody watches. None keeps the planner."""
+        same = self.changed(
+            baseline=None, sumo={"gui": False}, log={"max_size": None}, policy={"rehearsal": None}
+        )
+        return same.changed(policy={"planner": planner, "file": None}) if planner else same
+
     def as_data(self) -> dict[str, Any]:
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)
 

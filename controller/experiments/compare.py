@@ -9,7 +9,7 @@ from controller.config.loading import parse_overrides
 from controller.config.run_config import RunConfig, resolve
 from controller.config.settings import Settings
 from controller.experiments.bundle import Bundle, pack
-from controller.experiments.design import ASSIGNMENTS, Job, design_jobs, parse_grid
+from controller.experiments.design import ASSIGNMENTS, Job, design_jobs, parse_grid, rehearsal_of
 from controller.experiments.folder import ComparisonFolder
 from controller.experiments.tasks import assign_task, run_task
 from controller.store.provenance import input_digests
@@ -59,7 +59,7 @@ def missing_jobs(folder: ComparisonFolder, jobs: Sequence[Job]) -> list[Job]:
 
 
 class JobRunner:
-    """Runs jobs on a pool. A job that drives duaIterate's routes waits until they are assigned."""
+    """Runs jobs on a pool. A job waits for what it shares with others: duaIterate's routes, or a rehearsal."""
 
     def __init__(
         self, folder: ComparisonFolder, pool: Executor, report: Report, *, shares_disk: bool
@@ -70,18 +70,28 @@ class JobRunner:
         self._shares_disk = shares_disk
         self._runs: dict[Future[Any], Job] = {}
         self._assignments: dict[Future[Any], list[Job]] = {}
+        self._borrowers: dict[
+            str, list[Job]
+        ] = {}  # By the key of the run that they borrow as their rehearsal.
         self._file_contents: dict[Path, bytes] = {}
 
-    def run(self, jobs: Sequence[Job]) -> None:
+    def run(self, jobs: Sequence[Job], designed: Sequence[Job]) -> None:
+        """`designed` are all jobs of the comparison, the finished ones too."""
+        self._wanted = {job.key for job in jobs}
         unassigned: dict[str, list[Job]] = {}
         for job in jobs:
             if job.planner in ASSIGNMENTS and not self._routes_file(job).exists():
                 unassigned.setdefault(job.assignment_key, []).append(job)
         for waiting in unassigned.values():  # First, as they take longest.
             self._submit_assignment(waiting)
-        for job in jobs:
-            if job.assignment_key not in unassigned:
-                self._submit_run(job)
+        ready = {job.key: job for job in jobs if job.assignment_key not in unassigned}
+        unsteered = [job for job in designed if job.planner == "none"]
+        for job in list(ready.values()) if self._shares_disk else ():
+            if job.planner != "none" and (rehearsal := rehearsal_of(job, unsteered)):
+                self._borrowers.setdefault(rehearsal.key, []).append(ready.pop(job.key))
+                ready[rehearsal.key] = rehearsal
+        for job in ready.values():
+            self._submit_run(job)
         while self._runs or self._assignments:
             for future in wait([*self._runs, *self._assignments], return_when=FIRST_COMPLETED).done:
                 if future in self._runs:
@@ -120,10 +130,17 @@ class JobRunner:
         try:
             sample = future.result()
         except Exception as error:
-            self._record_failure([job], error)
-            return
-        self._folder.save(job.key, sample)
-        self._report(job, None)
+            self._record_failure([job] * (job.key in self._wanted), error)
+            earlier = None  # Each then drives its own.
+        else:
+            earlier = self._folder.path / "runs" / job.key
+            if job.key in self._wanted:
+                self._folder.save(job.key, sample)
+                self._report(job, None)
+        for borrower in self._borrowers.pop(job.key, ()):
+            self._submit_run(
+                borrower._replace(settings=borrower.settings.changed(policy={"rehearsal": earlier}))
+            )
 
     def _record_failure(self, jobs: Sequence[Job], error: Exception) -> None:
         message = str(error) if isinstance(error, FlowrotaError) else repr(error)

@@ -4,14 +4,16 @@ import hashlib
 import inspect
 import json
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from itertools import product
 from math import prod
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
+from controller.config.run_config import resolve
 from controller.config.settings import FleetSettings, PolicySettings, Settings, for_own_planner
+from controller.planning.needs import days_to_rehearse
 from policies import catalogue
 from policies.problem import Planner
 from scenarios.support.errors import InputError, did_you_mean, refuse
@@ -40,6 +42,7 @@ class Job(NamedTuple):
     key: str  # The name of its run and of its sample.
     own_planner: Planner | None = None
     inputs: str = ""  # A digest of its planner's source, and of the files that the grid brings in.
+    files: str = ""  # Of those files alone.
 
     @property
     def name(self) -> str:
@@ -53,9 +56,17 @@ class Job(NamedTuple):
 
     def resting_on(self, file_digests: Sequence[str]) -> "Job":
         """Under a name that changes when one of these files is edited, or its own planner."""
-        parts = [*file_digests, *([_source_of(self.own_planner)] if self.own_planner else [])]
-        inputs = hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:6] if parts else ""
-        return self._replace(key=self.key + inputs, inputs=inputs)
+        inputs = _short_digest([*file_digests, *([_source_of(self.own_planner)] if self.own_planner else [])])
+        return self._replace(key=self.key + inputs, inputs=inputs, files=_short_digest(file_digests))
+
+
+def _short_digest(parts: Sequence[str]) -> str:
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:6] if parts else ""
+
+
+@cache
+def _module_digest(file: str, changed_at_ns: int) -> str:
+    return hashlib.sha256(Path(file).read_bytes()).hexdigest()
 
 
 def _source_of(planner: Callable[..., object]) -> str:
@@ -63,7 +74,7 @@ def _source_of(planner: Callable[..., object]) -> str:
     if isinstance(planner, partial):
         return f"{_source_of(planner.func)}{planner.args!r}{planner.keywords!r}"
     if file := getattr(inspect.getmodule(planner), "__file__", None):
-        return Path(file).read_bytes().hex()
+        return _module_digest(file, Path(file).stat().st_mtime_ns)
     try:
         return inspect.getsource(planner)  # In a notebook.
     except (OSError, TypeError):
@@ -147,11 +158,12 @@ def _check_planner_names(planners: Sequence[str], own_planners: Mapping[str, Pla
 
 def _for_planner(settings: Settings, planner: str | None) -> Settings:
     """The settings of one run with this planner. None stands for a planner of the user's own."""
-    settings = settings.changed(baseline=None, workers=1, sumo={"gui": False}, policy={"rehearsal": None})
     if planner is None:
-        return for_own_planner(settings)
+        return for_own_planner(settings.under(None).changed(workers=1))
     if planner not in ("none", *SUMO_ROUTERS):
-        return settings.changed(policy={"planner": planner})
+        return settings.under(planner).changed(workers=1)
+
+    settings = settings.under("none").changed(workers=1)
     share = settings.fleet.share
     router_options = []
     for name, value in SUMO_ROUTERS.get(planner, {}).items():
@@ -162,6 +174,23 @@ def _for_planner(settings: Settings, planner: str | None) -> Settings:
         sites=None,
         sumo={"options": [*router_options, *settings.sumo.options]},
     )
+
+
+def rehearsal_of(job: Job, jobs: Sequence[Job]) -> Job | None:
+    """The unsteered run whose days this job would rehearse: one of `jobs`, or else a new one. None if it has none."""
+    config = resolve(job.settings)
+    days = days_to_rehearse(config, job.own_planner, is_judged=False)
+    if not days or (job.planner in SUMO_ROUTERS) or config.is_on_the_wall_clock:
+        return None
+    unsteered = _for_planner(job.settings, "none").changed(schedule={"days": None})
+    for other in jobs:
+        if other.planner == "none" and other.settings.changed(schedule={"days": None}) == unsteered:
+            driven = other.settings.schedule.days or other.settings.policy.days
+            if driven == days or (config.mode.days_are_alike and int(driven) > days):
+                return other
+    unsteered = unsteered.changed(schedule={"days": days})
+    key = f"rehearsal-{job.seed}-{_digest(unsteered)}{job.files}"
+    return Job("none", job.seed, job.variant, unsteered, key)
 
 
 def _digest(settings: Settings) -> str:

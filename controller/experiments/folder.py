@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,15 +12,16 @@ from controller.config.run_config import RunConfig
 from controller.config.settings import Settings
 from controller.experiments.design import Job
 from controller.exports.source import escape_formula, write_table
-from controller.reports.exposure import Exposure
-from controller.reports.sample import METRICS, Sample
+from controller.reports.days import Surroundings
+from controller.reports.sample import Sample
 from controller.store.folder import stored_atmosphere
 from controller.store.provenance import changed_inputs, input_digests, save_atmosphere, versions
 from controller.store.tables import Table
 from scenarios.atmosphere import Atmosphere
 from scenarios.roads.network import Network
+from scenarios.sites import Site
 from scenarios.sumo_files.net_cache import read_arrays, write_arrays
-from scenarios.support.durations import DAY_S, HOUR_S
+from scenarios.support.durations import DAY_S
 from scenarios.support.errors import InputError
 from scenarios.support.files import read_json, write_text
 
@@ -93,7 +94,8 @@ class ComparisonFolder:
         save_atmosphere(self.path, config)
         write_arrays(config.network, self.path / "network.npz", packed=True)
         rows = [{name: getattr(job, name) for name in _ROW_KEYS} for job in jobs]
-        design = {"format": FORMAT, "versions": versions(), **fixed, "rows": rows}
+        sites = [site.as_data() for site in config.sites]
+        design = {"format": FORMAT, "versions": versions(), **fixed, "sites": sites, "rows": rows}
         write_text(self.path / "comparison.json", json.dumps(design, indent=1))
         return jobs
 
@@ -116,58 +118,26 @@ class ComparisonFolder:
         design = self.design()
         for row in design["rows"]:
             file = self.sample_file(row["key"])
-            sample = self._read_sample(file, design["settings"]) if file.exists() else None
+            sample = self._read_sample(file, design) if file.exists() else None
             error = "" if sample else self._read_error(row["key"])
             rows.append(Row(row["planner"], row["seed"], row["variant"], sample, error, row["key"]))
-        return _against_references(rows)
+        return rows
 
     def _read_error(self, key: str) -> str:
         file = self._error_file(key)
         return file.read_text(encoding="utf-8") if file.exists() else "not yet run"
 
-    def _read_sample(self, file: Path, settings: dict[str, Any]) -> Sample:
-        """A run's sample, with its exposure at the comparison's own residents and sites.
-
-        All runs are measured there, the unsteered and the old ones too.
-        """
-        sample = Sample.from_data(read_json(file), self.network)
-        day_s = sample.summary.get("day_s") or settings["schedule"].get("day", DAY_S)
-        hours = settings.get("air", {}).get("hours") or day_s / HOUR_S
-        if not (air := self.atmosphere):
-            return sample
-        return replace(
-            sample,
-            exposures={each: Exposure.of(air, mg, hours, each) for each, mg in sample.emitted_mg.items()},
-        )
+    def _read_sample(self, file: Path, design: dict[str, Any]) -> Sample:
+        """All runs are measured at the comparison's own residents and sites, the unsteered and the old ones too."""
+        data, settings = read_json(file), design["settings"]
+        day_s = data["summary"].get("day_s") or settings["schedule"].get("day", DAY_S)
+        sites = [Site.from_data(stored) for stored in design.get("sites", ())]
+        hours = settings.get("air", {}).get("hours")
+        return Sample.from_data(data, Surroundings(self.network, self.atmosphere, sites, day_s, hours))
 
     def write_table(self, name: str, table: Table) -> None:
         text_rows = ([escape_formula(cell) for cell in row] for row in table.rows)
         write_table(self.path / name, table.columns, text_rows)
-
-
-def results_table(rows: Sequence[Row]) -> Table:
-    columns = ["planner", "seed", *rows[0].variant, "days", *METRICS, "error", "run"]
-    return Table(columns, [_cells(row) for row in rows])
-
-
-def _cells(row: Row) -> tuple[object, ...]:
-    days = row.sample.summary["days"] if row.sample else None
-    figures = row.sample.figures().values() if row.sample else [None] * len(METRICS)
-    return row.planner, row.seed, *row.variant.values(), days, *figures, row.error, f"runs/{row.key}"
-
-
-def _against_references(rows: Sequence[Row]) -> list[Row]:
-    """Set each sample against that of `none` on the same seed and variant, or else of the first planner."""
-    references: dict[tuple[int, str], Sample | None] = {}
-    unsteered_first = sorted(rows, key=lambda row: row.planner != "none")
-    for row in unsteered_first:
-        references.setdefault((row.seed, str(row.variant)), row.sample)
-    compared = []
-    for row in rows:
-        reference = references[row.seed, str(row.variant)]
-        sample = row.sample.against(reference) if row.sample else None
-        compared.append(row._replace(sample=sample))
-    return compared
 
 
 def _with_earlier_key(job: Job, rows: Sequence[dict[str, Any]]) -> Job:

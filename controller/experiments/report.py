@@ -3,14 +3,60 @@
 from collections.abc import Mapping, Sequence
 
 from controller.experiments.design import label_of_variant
-from controller.experiments.folder import ComparisonFolder, Row, results_table
+from controller.experiments.folder import ComparisonFolder, Row
 from controller.reports.findings import findings, reference_and_best
-from controller.reports.intervals import DECIMALS
+from controller.reports.metrics import COUNT, METRICS, Metric
 from controller.reports.page import write_report
-from controller.reports.sample import Sample
-from controller.reports.statistics import Arm, for_their_pollutant
+from controller.reports.sample import Arm, Sample, for_their_pollutant
 from controller.reports.wording import counted
 from controller.store.tables import Table
+
+# The columns of results.csv that are not named as their metrics are. Each is in its metric's unit.
+_COLUMNS = {
+    **{
+        f"{prefix}{name}": f"{prefix}exposure_{name.removesuffix('_breathed')}"
+        for prefix in ("", "pm25_")
+        for name in ("mean", "top5", "top1", "better", "worse", "sites_breathed")
+    },
+    "residential_nox_mg": "residential_nox",
+    "louder": "noise_louder",
+    "quieter": "noise_quieter",
+    "co2_mg": "co2_kg",
+    "fuel_mg": "fuel_kg",
+    "electricity_wh": "electricity_kwh",
+    "distance_m": "distance_km",
+    "empty_m": "empty_km",
+}
+
+
+def results_table(rows: Sequence[Row]) -> Table:
+    """Each run's shares are against `none` on the same seed and grid point, or else against the first planner."""
+    references: dict[tuple[int, str], Sample | None] = {}
+    for row in sorted(rows, key=lambda row: row.planner != "none"):
+        references.setdefault((row.seed, str(row.variant)), row.sample)
+    cells = []
+    for row in rows:
+        results: list[float | None] = [None] * (1 + len(METRICS))
+        if sample := row.sample:
+            reference = references[row.seed, str(row.variant)]
+            shares = sample.days.mean.figures_against(reference.days.mean) if reference else {}
+            results = [sample.summary["days"], *(_result(each, sample, shares) for each in METRICS.values())]
+        cells.append((row.planner, row.seed, *row.variant.values(), *results, row.error, f"runs/{row.key}"))
+    metrics = [_COLUMNS.get(name, name) for name in METRICS]
+    return Table(["planner", "seed", *rows[0].variant, "days", *metrics, "error", "run"], cells)
+
+
+def _result(metric: Metric, sample: Sample, shares: Mapping[str, float]) -> float | None:
+    if not (metric.of or metric.between):
+        value = metric.read(sample.summary)
+        return 1.0 if value is None else value  # Vehicles that were not steered made no detour.
+    day = sample.days.mean
+    value = (shares if metric.between else day.figures).get(metric.name)
+    if value is None:
+        return None
+    if metric.unit is COUNT:
+        return round(value * day.days)
+    return metric.stored(value) if metric.unit.size == 1 else round(value / metric.unit.size, 3)
 
 
 def arms_of(rows: Sequence[Row]) -> dict[str, list[Arm]]:
@@ -39,9 +85,7 @@ def changes_table(variants: Mapping[str, Sequence[Arm]]) -> Table:
         for arm in (arm for arm in arms if arm is not reference):
             seeds = len(arm.paired_seeds(reference))
             for name, change in arm.changes_from(reference).items():
-                figures = (change["value"], change["low"], change["high"])
-                rounded = (None if each is None else round(each, DECIMALS) for each in figures)
-                rows.append((arm.name, reference.name, *arm.point.values(), name, *rounded, seeds))
+                rows.append((arm.name, reference.name, *arm.point.values(), name, *change.values(), seeds))
     return Table(["planner", "against", *settings, "figure", "value", "low", "high", "seeds"], rows)
 
 
@@ -62,7 +106,7 @@ def report_comparison(folder: ComparisonFolder) -> dict[str, list[str]]:
     seeds = ", ".join(dict.fromkeys(str(row.seed) for row in rows))
     about = (
         f"{counted(settings['policy']['days'], 'day')} in {settings['schedule']['mode']} mode, with SUMO "
-        f"{design['versions'].get('eclipse-sumo')} and seeds {seeds}. A figure after ± is half of a 95% interval."
+        f"{design['versions'].get('eclipse-sumo')} and seeds {seeds}."
     )
     write_report(folder.path, openings, about, variants, failures)
     return {label: opening.lines for label, opening in openings.items()}

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from controller.exports.source import EXCEL_UTF8, Source, escape_formula, write_table
-from controller.reports.exposure import Exposure, exposure_in, limit_in_words
+from controller.reports.days import days_of
+from controller.reports.exposure import Exposure, limit_in_words
+from controller.reports.reference import side_by_side
 from controller.reports.streets import address_edges
-from controller.reports.summary import mean_day_totals, reference_of
-from controller.store.folder import RunFolder
-from controller.store.nox_log import EdgeTotals
 from scenarios.air.exposure import no2_ug_m3
+from scenarios.emissions.pollutants import NOX, PM25
 from scenarios.people.residents import NO_RESIDENTS_MESSAGE
 from scenarios.roads.geometry import to_lon_lat
 from scenarios.roads.network import Network
@@ -48,45 +48,33 @@ def exposure_rows(source: Source) -> list[tuple[Any, ...]]:
     """A row of `COLUMNS` for each home, and then for each site. What is unknown is NaN."""
     folder = source.folder
     network = folder.network
-    exposure = exposure_in(folder, source.mean_day().nox_mg)
-    reference = reference_of(folder)
-    if exposure is None:
+    compared = side_by_side(folder)
+    after = days_of(folder, rows=source.days).mean.exposures
+    before = {} if isinstance(compared, str) else compared.before.mean.exposures
+    if not after:
         raise InputError(f"{folder.path}: {NO_RESIDENTS_MESSAGE}")
-    before = exposure_in(folder, mean_day_totals(reference.folder).nox_mg) if reference else None
 
-    atmosphere = exposure.atmosphere
+    atmosphere = after[NOX].atmosphere
     homes = atmosphere.residents
     xy = np.vstack([homes.xy, atmosphere.site_xy])
     people = np.append(homes.people, np.zeros(len(atmosphere.site_xy)))
-    nox_ug_m3 = _at_homes_and_sites(exposure)
-    nox_before_ug_m3 = _at_homes_and_sites(before) if before else np.full(len(xy), np.nan)
+
+    def levels(exposure: Exposure | None) -> Floats:
+        return np.append(exposure.home_ug_m3, exposure.site_ug_m3) if exposure else np.full(len(xy), np.nan)
+
     numbers = np.column_stack(
         [
             _lon_lat_or_nan(network, xy).round(7),
             xy.round(1),
             people.round(4),
-            nox_ug_m3.round(6),
-            no2_ug_m3(nox_ug_m3, atmosphere.background_no2_ug_m3).round(3),
-            nox_before_ug_m3.round(6),
-            _pm25_ug_m3(folder, folder, source.mean_day(), len(xy)),
-            _pm25_ug_m3(folder, reference.folder, mean_day_totals(reference.folder), len(xy))
-            if reference
-            else np.full(len(xy), np.nan),
+            levels(after[NOX]).round(6),
+            no2_ug_m3(levels(after[NOX]), atmosphere.background_no2_ug_m3).round(3),
+            *(levels(each).round(6) for each in (before.get(NOX), after.get(PM25), before.get(PM25))),
         ]
     )
     places = [("home", network.label(edge)) for edge in address_edges(network, homes.xy).tolist()]
     places += [("site", name) for name in atmosphere.site_names]
     return [(*place, *values) for place, values in zip(places, numbers.tolist(), strict=True)]
-
-
-def _pm25_ug_m3(run: RunFolder, logged_by: RunFolder, mean_day: EdgeTotals, receptors: int) -> Floats:
-    with logged_by.store() as store:
-        exposure = exposure_in(run, mean_day.pm25_mg) if store.meta.logs_everything else None
-    return _at_homes_and_sites(exposure).round(6) if exposure else np.full(receptors, np.nan)
-
-
-def _at_homes_and_sites(exposure: Exposure) -> Floats:
-    return np.append(exposure.home_ug_m3, exposure.site_ug_m3)
 
 
 def _lon_lat_or_nan(network: Network, xy: Floats) -> Floats:

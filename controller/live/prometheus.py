@@ -1,25 +1,32 @@
 """A run's health, and its figures for Prometheus."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import CollectorRegistry
 
-from controller.live.residents import exposure_view
+from controller.live.residents import Rotation
 from controller.live.views import window_mg
-from controller.reports.figures import ExposureFigures
+from controller.reports.metrics import METRICS
 from controller.store.database import Store
 from controller.store.folder import RunFolder
 from controller.store.forgetting import disk_bytes
 from controller.store.nox_log import total_nox_mg
 from controller.store.policies import has_last_plan_failed
 from controller.store.status import State, Status, read_status
+from scenarios.emissions.pollutants import NOX
 from scenarios.roads.cells import cell_grid
 
 _UG_M3 = "micrograms_per_cubic_meter"
+# These metrics also have gauges of their own.
+_GAUGES = {
+    **{name: f"exposure_{name}_{_UG_M3}" for name in ("mean", "top5", "top1")},
+    **{name: f"residents_{name}_ratio" for name in ("better", "worse")},
+    "residential_nox_mg": "residential_nox_milligrams",
+}
 
 
 class _Metric(NamedTuple):
@@ -42,16 +49,12 @@ def is_healthy(status: Status) -> bool:
 
 def metrics_text(folder: RunFolder, store: Store) -> str:
     status = read_status(store, folder.is_live, folder.is_hung)
-    view = exposure_view(folder, store)
     hot1_mg = cell_grid(folder.network).figures(window_mg(folder, store, "today"))["hot1"]
     metrics = [
         *_service_metrics(folder, store, status),
         *_traffic_metrics(status, total_nox_mg(store), hot1_mg),
     ]
-    exposure: ExposureFigures | None = view["exposure"]
-    if exposure:
-        metrics += _exposure_metrics(exposure, view["residential_nox_mg"])
-    families = [*_families(metrics), *_site_families(exposure["sites"] if exposure else {})]
+    families = [*_families(metrics), *_rotation_families(Rotation.of(folder, store))]
     registry = CollectorRegistry()
     registry.register(_Collector(families))
     return generate_latest(registry).decode()
@@ -86,23 +89,6 @@ def _traffic_metrics(status: Status, nox_mg: float, hot1_mg: float) -> list[_Met
     ]
 
 
-def _exposure_metrics(exposure: ExposureFigures, residential_nox_mg: float | None) -> list[_Metric]:
-    period = "over the rotation's finished days"
-    better = exposure["better"]
-    worse = exposure["worse"]
-    return [
-        _Metric("residents", exposure["residents"], "Residents on the map"),
-        _Metric(f"exposure_mean_{_UG_M3}", exposure["mean"], f"NOx that residents breathe, {period}"),
-        _Metric(f"exposure_top5_{_UG_M3}", exposure["top5"], "The same for the most exposed 5%"),
-        _Metric(f"exposure_top1_{_UG_M3}", exposure["top1"], "The same for the most exposed 1%"),
-        _Metric("residents_better_ratio", better, "Residents with over a tenth less than in the reference"),
-        _Metric("residents_worse_ratio", worse, "Residents with over a tenth more than in the reference"),
-        _Metric(
-            "residential_nox_milligrams", residential_nox_mg, f"NOx a day on residential streets, {period}"
-        ),
-    ]
-
-
 def _families(metrics: list[_Metric]) -> Iterator[Metric]:
     for name, value, meaning in metrics:
         if value is not None:
@@ -110,9 +96,35 @@ def _families(metrics: list[_Metric]) -> Iterator[Metric]:
             yield family(f"flowrota_{name}", f"{meaning}.", value=value)
 
 
-def _site_families(sites: dict[str, float]) -> Iterator[Metric]:
-    if sites:
-        family = GaugeMetricFamily(f"flowrota_site_{_UG_M3}", "NOx at each sensitive site.", labels=["site"])
-        for site, level in sites.items():
-            family.add_metric([site], level)
-        yield family
+def _rotation_families(rotation: Rotation) -> Iterator[Metric]:
+    """The table of metrics over the rotation's finished days, and each change from the reference."""
+    if rotation.days is None:
+        return
+    changes = rotation.changes()
+    figures = rotation.days.mean.figures | (changes.shares if changes else {})
+    figures = {name: METRICS[name].stored(value) for name, value in figures.items()}
+    meaning = "Each figure of the rotation's mean day, in the unit of summary.json"
+    yield _labelled("figure", meaning, ["name"], {(name,): value for name, value in figures.items()})
+    if changes:
+        parts = {
+            (name, part): value for name, each in changes.by_figure.items() for part, value in each.items()
+        }
+        meaning = "Its change from the reference: the value, and the low and high ends of the 95% interval"
+        yield _labelled("change_ratio", meaning, ["name", "part"], parts)
+
+    metrics = [_Metric(gauge, figures.get(name), METRICS[name].heading) for name, gauge in _GAUGES.items()]
+    if exposure := rotation.days.mean.exposures.get(NOX):
+        metrics.append(
+            _Metric("residents", round(exposure.atmosphere.residents.people.sum()), "Residents on the map")
+        )
+        if sites := {(site,): level for site, level in exposure.sites().items()}:
+            yield _labelled(f"site_{_UG_M3}", "NOx at each sensitive site", ["site"], sites)
+    yield from _families(metrics)
+
+
+def _labelled(name: str, meaning: str, labels: list[str], values: Mapping[Any, Any]) -> Metric:
+    family = GaugeMetricFamily(f"flowrota_{name}", f"{meaning}.", labels=labels)
+    for key, value in values.items():
+        if value is not None:
+            family.add_metric(key, value)
+    return family

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from controller.reports.reference import reference_of
 from controller.reports.wording import label_of
 from controller.store.database import Store
 from controller.store.days import DayRow, day_rows, day_sums, latest_day
@@ -156,8 +157,8 @@ def _day_series(store: Store, day: int, start_s: float, days_shown: int) -> list
 
 def reference_run(folder: RunFolder) -> RunFolder | None:
     """The run's baseline, or else its rehearsal. It need not have finished."""
-    candidates = (folder.baseline, folder.rehearsal, folder.borrowed_rehearsal)
-    return next((candidate for candidate in candidates if candidate.exists), None)
+    reference = reference_of(folder)
+    return reference.folder if reference else None
 
 
 def planner_label(folder: RunFolder) -> str:

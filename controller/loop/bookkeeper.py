@@ -89,7 +89,8 @@ class Bookkeeper:
             else:
                 self._leave(vehicle, self._tracker.why_removed(vehicle))
         for vehicle, path in self._tracker.new_routes():
-            reroute = Reroute(self.under_way[vehicle], time_s, path, RerouteCause.SUMO)
+            cause = RerouteCause.CLIENT if self._tracker.is_routed_by_a_client(vehicle) else RerouteCause.SUMO
+            reroute = Reroute(self.under_way[vehicle], time_s, path, cause)
             self._recorder.unwritten.reroutes.append(reroute)
             if vehicle in self.steered:
                 self._note_route(self.steered[vehicle])

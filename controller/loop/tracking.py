@@ -27,6 +27,7 @@ class Sighting:
     depart_index: int  # The position in the route of the edge on which it departed.
     route_index: int  # That of the edge on which it was seen.
     is_watched_closely: bool  # Whether its place on the route is read in every step.
+    finds_its_own_way: bool
     ends_early: bool
     arrival_index: int | None  # Where it ends early, if that is known.
     waiting_s: float = 0.0
@@ -60,6 +61,8 @@ class Tracker:
         self._demand = scenario.demand
         self._removing_spans = scenario.rules.removing
         self._follows_all = has_other_clients or scenario.rules.has_rerouters
+        self._has_rerouters = scenario.rules.has_rerouters
+        self._has_other_clients = has_other_clients
         self._removes_stuck = simulation.option("time-to-teleport.remove") == "true"
         self._removes_colliding = any(simulation.option(name) == "remove" for name in _COLLISION_OPTIONS)
         self._directing_edges = scenario.rules.directing
@@ -95,6 +98,7 @@ class Tracker:
             depart_index=_depart_index(whole_route, route, origin),
             route_index=route_index,
             is_watched_closely=is_watched_closely,
+            finds_its_own_way=outcome in _FIND_THEIR_OWN_WAY,
             ends_early=ends_early,
             arrival_index=self._demand.traits_of(vehicle).arrival_index,
         )
@@ -132,6 +136,14 @@ class Tracker:
                 seen.route_index = route_index
                 seen.waiting_s = simulation.waiting_s(vehicle)
                 seen.is_off_the_road = not simulation.edge_of(vehicle)
+
+    def is_routed_by_a_client(self, vehicle: str) -> bool:
+        """Whether a new route of this vehicle can only have come from the user's loop."""
+        seen = self._seen[vehicle]
+        is_directed = (
+            self._has_rerouters or seen.finds_its_own_way or self._simulation.reroutes_itself(vehicle)
+        )
+        return self._has_other_clients and not is_directed
 
     def teleports(self, gone: Collection[str]) -> tuple[list[Teleport], list[str]]:
         """This step's teleports, and those of the vehicles `gone` that SUMO removed in place of moving them on."""

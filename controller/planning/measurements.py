@@ -70,6 +70,8 @@ def measure_rehearsal(
     remedy = "Name a finished run of this scenario as policy.rehearsal, or leave that out."
     if folder.network.fingerprint != config.network.fingerprint:
         raise InputError(f"{named}: was run on another network. {remedy}")
+    if not np.allclose(folder.network.speed_m_s, config.network.speed_m_s):
+        raise InputError(f"{named}: was run with other speed limits. {remedy}")
     if _cars_of(folder.settings) != _cars_of(config.settings):
         raise InputError(
             f"{named}: had other cars, by its waves, emission_mix, electric_share or their seed. {remedy}"

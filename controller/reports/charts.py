@@ -10,9 +10,10 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
+from controller.reports.intervals import log_margin_of
 from controller.reports.maps import OKABE_ITO, flow_maps, heat_maps, panels
-from controller.reports.sample import METRICS, Sample
-from controller.reports.statistics import Arm
+from controller.reports.metrics import METRICS
+from controller.reports.sample import Arm, Sample
 from scenarios.emissions.pollutants import Pollutant
 from scenarios.roads.cells import CELL_M, cell_grid
 from scenarios.roads.network import Network
@@ -52,11 +53,14 @@ def gain_map(
 
 def day_maps(sample: Sample, pollutant: Pollutant) -> Figure:
     """Each day's flow; where single trips are steered instead, what they emitted."""
-    if any(day.flows for day in sample.days):
-        return flow_maps(sample.network, sample.days)
-    titles = [f"{number + 1}. {day.name}" for number, day in enumerate(sample.days)]
+    if any(day.flows for day in sample.plans):
+        return flow_maps(sample.days.surroundings.network, sample.plans)
+    titles = [f"{number + 1}. {day.name}" for number, day in enumerate(sample.plans)]
     return heat_maps(
-        sample.network, dict(zip(titles, sample.day_emitted_mg[pollutant], strict=True)), pollutant, columns=4
+        sample.days.surroundings.network,
+        dict(zip(titles, sample.day_emitted_mg[pollutant], strict=True)),
+        pollutant,
+        columns=4,
     )
 
 
@@ -69,7 +73,7 @@ def trade_off(variants: Mapping[str, Sequence[Arm]], metric: str) -> Figure:
     for position, planner in enumerate(planners):
         by_variant = {label: arm for label, arms in variants.items() for arm in arms if arm.name == planner}
         labels |= _plot_planner(axes, planner, by_variant, metric, position)
-    axes.set(xlabel="Mean trip time, s", ylabel=METRICS[metric].label)
+    axes.set(xlabel="Mean trip time, s", ylabel=METRICS[metric].heading)
     axes.yaxis.set_major_formatter("{x:,g}")
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.25)
@@ -107,17 +111,17 @@ def _plot_planner(
     axes: Axes, planner: str, arms: Mapping[str, Arm], metric: str, position: int
 ) -> dict[_Point, str]:
     """Draw each variant's point, and return the labels. `arms` go by the variant's label, such as "policy.k=20"."""
-    trip_times = [arm.level("trip_s") for arm in arms.values()]
-    levels = [arm.level(metric) for arm in arms.values()]
-    label_by_point = {(x.mean, y.mean): label for label, x, y in zip(arms, trip_times, levels, strict=True)}
+    trip_times, trip_margins = zip(*(_with_margin(arm, "trip_s") for arm in arms.values()), strict=True)
+    levels, margins = zip(*(_with_margin(arm, metric) for arm in arms.values()), strict=True)
+    label_by_point = dict(zip(zip(trip_times, levels, strict=True), arms, strict=True))
     points_differ = len(label_by_point) > 1
     varies_one_setting = points_differ and all(label.count("=") == 1 for label in arms)
     setting = next(iter(arms)).partition("=")[0]
     axes.errorbar(
-        [trip_time.mean for trip_time in trip_times],
-        [level.mean for level in levels],
-        xerr=[trip_time.margin or 0 for trip_time in trip_times],
-        yerr=[level.margin or 0 for level in levels],
+        trip_times,
+        levels,
+        xerr=trip_margins,
+        yerr=margins,
         color=OKABE_ITO[position % len(OKABE_ITO)],
         marker=_MARKERS[position % len(_MARKERS)],
         label=f"{planner}, by {setting}" if varies_one_setting else planner,
@@ -131,3 +135,10 @@ def _plot_planner(
         point: label.partition("=")[2] if varies_one_setting else label
         for point, label in label_by_point.items()
     }
+
+
+def _with_margin(arm: Arm, metric: str) -> tuple[float, float]:
+    """A level, and half of its interval over the seeds."""
+    level = arm.level(metric) or 0.0
+    left_out = arm.days().left_out if len(arm.samples) > 1 else []
+    return level, level * log_margin_of([figures.get(metric, 0) for figures in left_out])

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from controller.reports.figures import DriverFigures, SpreadOverDrivers
-from controller.store.drivers import Driver
+from controller.reports.figures import DriverFigures, GroupFigures, SpreadOverDrivers
+from controller.store.database import Store
+from controller.store.drivers import Driver, trips_by_steering
 
 WORST_SHARE = 0.05
 
@@ -17,12 +18,34 @@ def driver_figures(drivers: Mapping[str, Driver], before: Mapping[str, Driver] |
     return {
         "count": len(drivers),
         "changed_route": sum(driver.changed_days > 0 for driver in drivers.values()),
+        "changed_by_loop": sum(driver.days_changed_by_loop > 0 for driver in drivers.values()),
         "without_own_route": sum(not driver.has_own_route for driver in drivers.values()),
         "on_several_days": len(regulars),
         "same_path_every_day": sum(driver.paths == 1 for driver in regulars),
         "mean_detour": _spread(detours, digits=3),
         "time_lost_s": time_lost_s(trip_times(drivers), trip_times(before)) if before else None,
     }
+
+
+def group_figures(store: Store, before: Mapping[str, Driver] | None) -> dict[str, GroupFigures]:
+    """The steered trips and the others, each beside the same drivers' trips in the reference."""
+    all_trips = trips_by_steering(store)
+    usual_s = trip_times(before or {})
+    groups: dict[str, GroupFigures] = {}
+    for name, are_steered in (("unsteered", False), ("steered", True)):
+        if group := [each for each in all_trips if each.are_steered == are_steered]:
+            known = [each for each in group if each.driver in usual_s]
+            usual_total_s = sum(each.arrived * usual_s[each.driver] for each in known)
+            groups[name] = {
+                "vehicles": sum(each.trips for each in group),
+                "trip_s": round(
+                    sum(each.total_s for each in group) / max(sum(each.arrived for each in group), 1), 2
+                ),
+                "reference_trip_s": round(usual_total_s / sum(each.arrived for each in known), 2)
+                if usual_total_s
+                else None,
+            }
+    return groups
 
 
 def trip_times(drivers: Mapping[str, Driver]) -> dict[str, float]:

@@ -1,17 +1,14 @@
 """What residents breathe on a run's mean day."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from controller.reports.figures import Breathed, CanyonFigures, ExposureFigures, Levels
-from controller.store.days import mean_day_s
-from controller.store.folder import RunFolder
+from controller.reports.figures import CanyonFigures
 from scenarios.air.exposure import better_and_worse, levels, no2_ug_m3
 from scenarios.atmosphere import Atmosphere
 from scenarios.emissions.pollutants import NOX, Pollutant
-from scenarios.people.streets import is_residential
-from scenarios.roads.network import Network
 from scenarios.support.arrays import Floats
 from scenarios.support.durations import HOUR_S
 
@@ -35,20 +32,10 @@ class Exposure:
         home_ug_m3, site_ug_m3 = atmosphere.concentrations(emitted_mg, hours * HOUR_S)
         return cls(atmosphere, hours, home_ug_m3, site_ug_m3, emitted_mg, pollutant)
 
-    def levels(self) -> Levels:
+    def levels(self) -> dict[str, float]:
         return _levels(self.home_ug_m3, self.atmosphere.residents.people)
 
-    def breathed(self, before: "Exposure | None" = None) -> Breathed:
-        people = self.atmosphere.residents.people
-        shares = better_and_worse(before.home_ug_m3, self.home_ug_m3, people) if before else None
-        return {
-            **self.levels(),
-            "better": round(shares["better"], 4) if shares else None,
-            "worse": round(shares["worse"], 4) if shares else None,
-            "sites": self.sites(),
-        }
-
-    def open_ground_levels(self) -> Levels:
+    def open_ground_levels(self) -> dict[str, float]:
         """What the levels would be without street canyons."""
         return _levels(self._open_ground_ug_m3(), self.atmosphere.residents.people)
 
@@ -61,14 +48,14 @@ class Exposure:
         excess_ug_m3 = self.atmosphere.canyon_excess(self.emitted_mg, self.hours * HOUR_S)
         return np.maximum(self.home_ug_m3 - excess_ug_m3, 0)
 
-    def figures(self, before: "Exposure | None" = None) -> ExposureFigures:
-        """The `exposure` of summary.json."""
+    def description(self) -> dict[str, Any]:
+        """The keys of the summary's `exposure` that are no metrics."""
         atmosphere = self.atmosphere
         residents = atmosphere.residents
         no2 = _levels(no2_ug_m3(self.home_ug_m3, atmosphere.background_no2_ug_m3), residents.people)
         return {
             "residents": round(float(residents.people.sum())),
-            **self.breathed(before),
+            "sites": self.sites(),
             "open_ground": self.open_ground_levels(),
             "canyons": self._canyon_figures(),
             "no2": {"background": atmosphere.background_no2_ug_m3, **no2},
@@ -113,24 +100,8 @@ def limit_in_words(atmosphere: Atmosphere) -> str:
     )
 
 
-def exposure_in(run: RunFolder, emitted_mg: Floats, pollutant: Pollutant = NOX) -> Exposure | None:
-    """What this run's residents breathe, given what one day emits on each edge. None if it has no residents."""
-    if run.atmosphere is None:
-        return None
-    with run.store() as store:
-        hours = run.settings.air.hours or mean_day_s(store) / HOUR_S
-        return Exposure.of(run.atmosphere, emitted_mg, hours, pollutant)
-
-
-def residential_nox_mg(network: Network, nox_mg: Floats) -> float | None:
-    """The NOx emitted on residential streets. None for a network without road types."""
-    streets = is_residential(network)
-    return round(float(nox_mg[streets].sum()), 1) if streets.any() else None
-
-
-def _levels(ug_m3: Floats, people: Floats) -> Levels:
-    rounded = _rounded(levels(ug_m3, people))
-    return {"mean": rounded["mean"], "top5": rounded["top5"], "top1": rounded["top1"]}
+def _levels(ug_m3: Floats, people: Floats) -> dict[str, float]:
+    return _rounded(levels(ug_m3, people))
 
 
 def _rounded(figures: dict[str, float]) -> dict[str, float]:

@@ -5,8 +5,6 @@ from typing import Any, Literal, NotRequired, TypedDict
 from scenarios.emissions.pollutants import NOX, POLLUTANTS, Pollutant
 
 LevelName = Literal["mean", "top5", "top1"]
-EmittedName = Literal["hot1", "hot5", "peak", "total", "paper_avg", "paper_max", "paper_total"]
-CountName = Literal["departed", "routed", "arrived", "teleported", "never_departed", "never_arrived"]
 ReferenceKind = Literal["baseline", "rehearsal"]
 
 LEVEL_NAMES: tuple[LevelName, ...] = ("mean", "top5", "top1")
@@ -127,6 +125,7 @@ class VehicleCounts(TypedDict):
 class GroupFigures(TypedDict):
     vehicles: int
     trip_s: float
+    reference_trip_s: float | None  # Of the same drivers.
 
 
 class FleetFigures(TypedDict):
@@ -156,6 +155,7 @@ class SpreadOverDrivers(TypedDict):
 class DriverFigures(TypedDict):
     count: int
     changed_route: int
+    changed_by_loop: int
     without_own_route: int  # The steered vehicles of waves.
     on_several_days: int
     same_path_every_day: int
@@ -196,6 +196,7 @@ class MainFigures(TypedDict):
     exposure: ExposureFigures | None
     residential_nox_mg: float | None
     fleet: FleetFigures | None
+    relative_gap: float | None  # The share of their time that unsteered drivers could save by other routes.
     # None in a run that an earlier release began.
     pm25: Pm25Figures | None
     fuel_mg: float | None
@@ -247,19 +248,3 @@ def is_within_noise(change: Change) -> bool:
 
 def pollutant_of(summary: Summary) -> Pollutant:
     return POLLUTANTS[summary.get("pollutant", NOX.name)]
-
-
-def shared_pollutant(summary: Summary, reference: MainFigures) -> Pollutant:
-    """The run's pollutant, or NOx where its reference has no figures for any other."""
-    return pollutant_of(summary) if reference["pm25"] else NOX
-
-
-def emitted_in(figures: MainFigures, pollutant: Pollutant) -> Emitted | None:
-    return figures["nox"] if pollutant == NOX else figures.get("pm25")
-
-
-def breathed_in(figures: MainFigures, pollutant: Pollutant) -> Breathed | None:
-    if pollutant == NOX:
-        return figures.get("exposure")
-    pm25 = figures.get("pm25")
-    return pm25["exposure"] if pm25 else None

@@ -1,13 +1,14 @@
 """A comparison's verdict."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from controller.reports.made_up import made_up_air
-from controller.reports.statistics import Arm
+from controller.reports.sample import Arm
 from controller.reports.troubles import jam_warning
-from controller.reports.verdict import Evidence, Shares, Verdict, verdict_on
-from controller.reports.wording import change_in_words, counted, label_of
+from controller.reports.verdict import Verdict, evidence_of, verdict_on
+from controller.reports.wording import change_in_words, label_of
 
 
 class Opening(NamedTuple):
@@ -30,8 +31,8 @@ def _is_flowrota_planner(planner: str) -> bool:
 
 def aim_of(arms: Sequence[Arm]) -> str:
     """The metric by which planners are ranked."""
-    top5 = arms[0].metric("exposure_top5")
-    return top5 if all(arm.has(top5) for arm in arms) else arms[0].metric("hot1")
+    top5 = arms[0].metric("top5")
+    return top5 if all(arm.exposure for arm in arms) else arms[0].metric("hot1")
 
 
 def reference_and_best(arms: Sequence[Arm]) -> tuple[Arm, Arm]:
@@ -44,7 +45,7 @@ def reference_and_best(arms: Sequence[Arm]) -> tuple[Arm, Arm]:
     others = [arm for arm in arms if arm is not reference] or [reference]
     candidates = [arm for arm in others if _is_flowrota_planner(arm.name)] or others
     aim = aim_of(arms)
-    return reference, min(candidates, key=lambda arm: arm.level(aim).mean)
+    return reference, min(candidates, key=lambda arm: arm.mean.figures[aim])
 
 
 def findings(arms: Sequence[Arm]) -> Opening:
@@ -57,49 +58,24 @@ def findings(arms: Sequence[Arm]) -> Opening:
         warnings.append(f"There were jams with {planners}. Teleports skip road, so NOx is understated there.")
     summary = best.first.summary
     made_up = summary.get("made_up", made_up_air(summary.get("exposure")))
-    if best is reference:
-        only = f"Only {label_of(best.name)} finished, so there is nothing to compare it with."
-        return Opening(
-            warnings,
-            None,
-            [only],
-            made_up,
-        )
+    changes = best.against(reference)
+    if best is reference or changes is None:
+        only = f"Only {label_of(best.name)} finished on its seeds, so there is nothing to compare it with."
+        return Opening(warnings, None, [only], made_up)
+
+    evidence = evidence_of(changes, [each.summary for each in best.samples.values()], reference.first.summary)
+    remark = f"The figures are those with {label_of(best.name)}. {evidence.remark}".strip()
     notes = []
     rivals = [arm for arm in arms if not _is_flowrota_planner(arm.name) and arm not in (best, reference)]
     if rivals and _is_flowrota_planner(best.name):
-        notes.append(_beside(best, min(rivals, key=lambda arm: arm.level(aim_of(arms)).mean)))
-    return Opening(warnings, verdict_on(_evidence(best, reference)), notes, made_up)
+        notes.append(_beside(best, min(rivals, key=lambda arm: arm.mean.figures[aim_of(arms)])))
+    return Opening(
+        warnings, verdict_on(replace(evidence, against=reference.name, remark=remark)), notes, made_up
+    )
 
 
 def _has_jammed(arm: Arm) -> bool:
     return any(jam_warning(sample.summary) for sample in arm.samples.values())
-
-
-def _stuck_a_day(arm: Arm) -> float:
-    return sum(arm.level(name).mean for name in ("teleported", "never_departed", "never_arrived"))
-
-
-def _evidence(arm: Arm, reference: Arm) -> Evidence:
-    seeds = len(arm.paired_seeds(reference))
-    certainty = (
-        f"The 95% intervals rest on {counted(seeds, 'paired seed')}, and more --seeds would narrow them."
-    )
-    shares = arm.shares(reference, arm.pollutant)
-    has_noise = arm.has("noise_louder")
-    return Evidence(
-        against=reference.name,
-        pollutant=arm.pollutant,
-        changes=arm.changes_from(reference),
-        certainty=certainty if seeds > 1 else "One seed cannot show whether it is chance.",
-        shares=Shares(shares["better"], shares["worse"]) if shares else None,
-        noise={"louder": arm.level("noise_louder").mean, "quieter": arm.level("noise_quieter").mean}
-        if has_noise
-        else None,
-        stuck=(_stuck_a_day(arm), _stuck_a_day(reference)),
-        vehicles=arm.level("departed").mean,
-        remark=f"The figures are those with {label_of(arm.name)}.",
-    )
 
 
 def _beside(arm: Arm, rival: Arm) -> str:

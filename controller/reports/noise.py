@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from controller.reports.figures import NoiseFigures
 from scenarios.air.kernel import DIRECTIONS, NEAREST_M, RING_RATIO, RINGS, Kernel
 from scenarios.atmosphere import Atmosphere
 from scenarios.support.arrays import Floats
@@ -20,7 +19,7 @@ ABSORBED_DB_PER_M = 0.004  # By the air, at the 1 kHz where traffic is loudest.
 _MOST_ABSORBED_DB = 60
 
 
-def noise_figures(atmosphere: Atmosphere, before_j: Floats, after_j: Floats) -> NoiseFigures:
+def noise_figures(atmosphere: Atmosphere, before_j: Floats, after_j: Floats) -> dict[str, float]:
     """From the sound energy that a day's traffic gives off on each edge."""
     people = atmosphere.residents.people
     spreading = _spreading(atmosphere)

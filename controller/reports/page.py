@@ -3,17 +3,17 @@
 import base64
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import cast
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from controller.reports.figures import Summary
 from controller.reports.findings import Opening
 from controller.reports.maps import OSM_CREDIT, save_figure
-from controller.reports.sample import sample_of
+from controller.reports.reference import side_by_side
+from controller.reports.sample import Arm, for_their_pollutant, sample_of
 from controller.reports.sections import Section, sections
-from controller.reports.statistics import Arm, for_their_pollutant
-from controller.reports.summary import reference_of, summarise
-from controller.reports.verdict import evidence_of, verdict_on
+from controller.reports.summary import summary_and_verdict
 from controller.reports.wording import counted, label_of, short_change
 from controller.store.folder import RunFolder
 from scenarios.support.errors import InputError
@@ -21,25 +21,26 @@ from scenarios.support.files import write_text
 
 
 def report_run(folder: RunFolder) -> Path:
-    summary = summarise(folder)
+    compared = side_by_side(folder)
+    summary, verdict = summary_and_verdict(folder, compared)
     if not summary["days"]:
         raise InputError(f"{folder.path}: has logged nothing yet. Try again once it has, or resume it.")
-    arms = [Arm(summary["planner"], {0: sample_of(folder, summary)}, changes=summary.get("change", {}))]
-    if reference := reference_of(folder):
+
+    if isinstance(compared, str):
+        arms = [Arm(summary["planner"], {0: sample_of(folder, summary)})]
+        notes = [compared or _without_reference(summary)]
+    else:
+        reference, after, before = compared
         name = f"{label_of(summary[reference.kind]['planner'])} ({reference.kind})"
-        sample = sample_of(reference.folder, summarise(reference.folder))
-        arms.insert(0, Arm(name, {0: sample}))
+        arms = [
+            Arm(name, {0: sample_of(reference.folder, cast(Summary, summary[reference.kind]), before)}),
+            Arm(summary["planner"], {0: sample_of(folder, summary, after)}),
+        ]
+        notes = []
     warnings = list(summary["warnings"])
     if not summary["complete"]:
-        warnings.append("This run has not finished, so its last day counts in part.")
-    if reference:
-        opening = Opening(
-            warnings, verdict_on(evidence_of(summary, summary[reference.kind])), [], summary["made_up"]
-        )
-    else:
-        opening = Opening(
-            warnings, None, [summary.get("verdict") or _without_reference(summary)], summary["made_up"]
-        )
+        warnings.append("This run has not finished, so only its finished days are compared.")
+    opening = Opening(warnings, verdict, notes, summary["made_up"])
     about = f"One run of {counted(summary['days'], 'day')} in {summary['mode']} mode, with seed {summary['seed']}."
     return write_report(
         folder.path,
@@ -77,7 +78,7 @@ def write_report(
         loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined
     )
     templates.globals["short_change"] = short_change
-    has_credit = any(arms[0].first.network.is_from_openstreetmap for arms in variants.values())
+    has_credit = any(arms[0].mean.network.is_from_openstreetmap for arms in variants.values())
     html = templates.get_template("report.html.jinja").render(
         name=folder.name,
         about=about,

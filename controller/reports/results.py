@@ -1,17 +1,19 @@
 """The files that a run leaves when it ends or stops."""
 
 import json
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from controller.reports.exposure import exposure_in
-from controller.reports.figures import MainFigures, Summary, emitted_in, pollutant_of, shared_pollutant
-from controller.reports.summary import mean_day_totals, reference_of, summarise
+from controller.reports.days import MeanDay, days_of
+from controller.reports.figures import MainFigures, Summary, pollutant_of
+from controller.reports.reference import side_by_side
+from controller.reports.summary import summarise
 from controller.reports.wording import counted, label_of
 from controller.store.days import day_rows
 from controller.store.folder import RunFolder
 from controller.store.policies import driven_days_json
 from policies.policy_file.document import write_policy
-from scenarios.emissions.pollutants import Pollutant
+from scenarios.emissions.pollutants import NOX, Pollutant
 from scenarios.support.errors import InputError
 from scenarios.support.files import write_text
 
@@ -39,14 +41,24 @@ def run_heat_map(folder: RunFolder, summary: Summary) -> "Figure":
     """The run's mean day, beside that of its baseline or rehearsal where there is one."""
     from controller.reports.maps import heat_maps
 
+    compared = side_by_side(folder)
+    ours = f"This run{'' if summary['nox_exact'] else ' (approximate)'}: {_caption(summary)}"
+    if isinstance(compared, str):
+        days = {ours: days_of(folder).mean}
+    else:
+        kind = compared.reference.kind
+        days = {
+            f"{kind.capitalize()}: {_caption(summary[kind])}": compared.before.mean,
+            ours: compared.after.mean,
+        }
+    pollutant = _shared_pollutant(summary, days.values())
     maps = {}
-    pollutant = pollutant_of(summary)
-    if reference := reference_of(folder):
-        pollutant = shared_pollutant(summary, summary[reference.kind])
-        title = f"{reference.kind.capitalize()}: {_caption(summary[reference.kind], pollutant)}"
-        maps[title] = mean_day_totals(reference.folder).emitted_mg(pollutant)
-    note = "" if summary["nox_exact"] else " (approximate)"
-    maps[f"This run{note}: {_caption(summary, pollutant)}"] = mean_day_totals(folder).emitted_mg(pollutant)
+    for title, day in days.items():
+        emitted = day.emitted(pollutant)
+        figures = f"hot1 {emitted['hot1']:,.0f} mg · total {emitted['total']:,.0f} mg"
+        maps[f"{title}\n{figures} · trip {day.ratio('trips_s', 'arrived') or 0:,.0f} s"] = day.emitted_mg[
+            pollutant
+        ]
     return heat_maps(folder.network, maps, pollutant)
 
 
@@ -54,23 +66,22 @@ def run_change_map(folder: RunFolder, summary: Summary) -> "Figure":
     from controller.reports.home_maps import change_map
     from controller.reports.streets import worse_and_better
 
-    reference = reference_of(folder)
-    if reference is None:
+    compared = side_by_side(folder)
+    if isinstance(compared, str):
         raise InputError(f"{folder.path}: has no baseline or rehearsal that is like it. Use map().")
-    pollutant = shared_pollutant(summary, summary[reference.kind])
-    before, after = (
-        exposure_in(folder, mean_day_totals(each).emitted_mg(pollutant), pollutant)
-        for each in (reference.folder, folder)
-    )
-    if before is None or after is None:
+    if folder.atmosphere is None:
         raise InputError(f"{folder.path}: knows no residents. Use map(), or run it again with `people`.")
-    title = f"{label_of(summary['planner'])} against {label_of(summary[reference.kind]['planner'])}"
+    days = [compared.before.mean, compared.after.mean]
+    before, after = (day.exposures[_shared_pollutant(summary, days)] for day in days)
+    title = f"{label_of(summary['planner'])} against {label_of(summary[compared.reference.kind]['planner'])}"
     return change_map(before, after, *worse_and_better(before, after), title)
 
 
-def _caption(figures: MainFigures, pollutant: Pollutant) -> str:
-    emitted = emitted_in(figures, pollutant) or figures["nox"]
-    return (
-        f"{label_of(figures['planner'])}, {counted(figures['days'], 'day')}\n"
-        f"hot1 {emitted['hot1']:,.0f} mg · total {emitted['total']:,.0f} mg · trip {figures['trip_s']:,.0f} s"
-    )
+def _shared_pollutant(summary: Summary, days: Iterable[MeanDay]) -> Pollutant:
+    """The run's pollutant, or NOx where its reference has logged no other."""
+    pollutant = pollutant_of(summary)
+    return pollutant if all(pollutant in day.emitted_mg for day in days) else NOX
+
+
+def _caption(figures: MainFigures) -> str:
+    return f"{label_of(figures['planner'])}, {counted(figures['days'], 'day')}"

@@ -15,7 +15,7 @@ from controller.reports.figures import Summary
 from controller.reports.findings import aim_of, reference_and_best
 from controller.reports.home_maps import change_map, concentration_maps
 from controller.reports.maps import heat_maps
-from controller.reports.statistics import Arm
+from controller.reports.sample import Arm
 from controller.reports.streets import worse_and_better
 from controller.reports.sweeps import sweep
 from controller.reports.tables import Cell, Table, days_table, figure_tables, sites_table, street_table
@@ -99,7 +99,7 @@ def _residents(best: Arm, before: Arm | None, variant_note: list[str]) -> Iterat
     if canyons := exposure.atmosphere.canyons:
         listed = main_canyons(exposure, canyons)
         lines = [*canyons_in_words(exposure, canyons), *variant_note]
-        tables = [levels_table(by_arm, best.changes), canyon_table(listed)]
+        tables = [levels_table(by_arm, best.changes_from(before) if before else {}), canyon_table(listed)]
         yield Section("canyons", "Which streets are canyons?", lines, canyon_map(canyons, listed), tables)
 
 
@@ -124,7 +124,7 @@ def _title_with_mean(name: str, exposure: Exposure) -> str:
 
 
 def _about_the_air(exposure: Exposure, summary: Summary) -> list[str]:
-    figures = summary.get("exposure") or exposure.figures()
+    figures = exposure.description()
     no2 = figures["no2"]
     how = "are estimated" if figures["is_estimate"] else "come"
     return [
@@ -153,8 +153,10 @@ def _drivers(best: Arm, before: Arm | None) -> Section:
     if drivers and (others := drivers["count"] - in_waves):
         lines.append(
             f"Of {counted(others, 'driver')}{' besides' if in_waves else ''}, {drivers['changed_route']:,} "
-            f"({drivers['changed_route'] / others:.0%}) set off on another route than their own on at least one day."
+            f"({drivers['changed_route'] / others:.0%}) drove another route than their own on at least one day."
         )
+    if drivers and (by_loop := drivers.get("changed_by_loop")):
+        lines.append(f"Your loop changed the routes of {by_loop:,} of them.")
     detour = drivers["mean_detour"] if drivers else None
     if detour:
         median = _slower(detour["median"])
@@ -205,18 +207,18 @@ def _days(best: Arm) -> Section:
 def _heat_maps(arms: Sequence[Arm], best: Arm, variant_note: list[str]) -> Section:
     emitted_by_title = {}
     for arm in arms:
-        hot1_mg = arm.level(arm.metric("hot1")).mean
-        trip_s = arm.level("trip_s").mean
+        hot1_mg = arm.mean.figures[arm.metric("hot1")]
+        trip_s = arm.level("trip_s") or 0
         emitted_by_title[f"{arm.name}\nhot1 {hot1_mg:,.0f} mg · trip {trip_s:,.0f} s"] = arm.emitted_mg
     lines = ["The mean day, on one colour scale.", *variant_note]
-    figure = heat_maps(best.first.network, emitted_by_title, best.pollutant)
+    figure = heat_maps(best.mean.network, emitted_by_title, best.pollutant)
     return Section("heat-maps", f"Where is the {best.pollutant.label} emitted?", lines, figure)
 
 
 def _gains(best: Arm, before: Arm, variant_note: list[str]) -> Section:
     lines = [f"Spreading {best.pollutant.label} moves some of it to other streets.", *variant_note]
     figure = gain_map(
-        best.first.network,
+        best.mean.network,
         before.emitted_mg,
         best.emitted_mg,
         f"{best.name} against {before.name}",
@@ -236,9 +238,9 @@ def _hottest_streets(best: Arm) -> Section:
 def _trade_offs(variants: Mapping[str, Sequence[Arm]], best: Arm, has_exposure: bool) -> Iterator[Section]:
     reading = ["Lower and further left is better. Bars, where there are several seeds, are 95% intervals."]
     if has_exposure:
-        figure = trade_off(variants, best.metric("exposure_mean"))
+        figure = trade_off(variants, best.metric("mean"))
         yield Section("exposure-trade-off", "Mean exposure against trip time", reading, figure)
-        figure = trade_off(variants, best.metric("exposure_top5"))
+        figure = trade_off(variants, best.metric("top5"))
         yield Section("top5-trade-off", "The most exposed against trip time", figure=figure)
     yield Section(
         "trade-off", "Hot spots against trip time", reading, trade_off(variants, best.metric("hot1"))

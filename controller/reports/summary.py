@@ -1,45 +1,35 @@
 """summary.json: every gain beside its cost."""
 
-from typing import NamedTuple, cast
+from collections.abc import Mapping
+from typing import Any, cast
 
 from controller.config.settings import Settings
 from controller.reports.cars import cars_in_words
-from controller.reports.changes import Changes, changes_against
-from controller.reports.drivers import driver_figures
-from controller.reports.exposure import exposure_in, residential_nox_mg
-from controller.reports.figures import (
-    DayAir,
-    DayFigures,
-    Emitted,
-    HotStreet,
-    MainFigures,
-    Pm25Figures,
-    ReferenceKind,
-    Summary,
-    breathed_in,
-)
+from controller.reports.changes import compare_days
+from controller.reports.days import MeanDay, Surroundings, days_of
+from controller.reports.drivers import driver_figures, group_figures
+from controller.reports.figures import MainFigures, Summary
 from controller.reports.intervals import DECIMALS
-from controller.reports.likeness import why_unlike
 from controller.reports.made_up import made_up_air, made_up_traffic
+from controller.reports.metrics import put_figures
+from controller.reports.reference import SideBySide, side_by_side
 from controller.reports.sites import site_figures
 from controller.reports.troubles import cut_warning, idle_warning, jam_warning, loss_warning
-from controller.reports.vehicles import detour_figures, fleet_figures, group_figures, vehicle_counts
-from controller.reports.verdict import evidence_of, verdict_on
+from controller.reports.vehicles import detour_figures, taxi_counts, vehicle_counts
+from controller.reports.verdict import Verdict, evidence_of, verdict_on
 from controller.store.database import Store
-from controller.store.days import day_rows, days_driven, mean_day_s, mode_of, whole_days
+from controller.store.days import DayRow, day_rows, days_driven, mean_day_s, whole_days
 from controller.store.drivers import changed_routes, drivers_of
 from controller.store.folder import RunFolder
-from controller.store.incidents import latest_warnings, teleports_by_edge
+from controller.store.incidents import latest_warnings
 from controller.store.meta import Phase
 from controller.store.migrations import FORMAT
-from controller.store.nox_log import AFTER_ANY_DAY, EdgeTotals, edge_totals
+from controller.store.nox_log import edge_totals
 from controller.store.policies import days_not_planned, notes_of
-from controller.store.vehicles import mean_trip_s
-from scenarios.emissions.pollutants import PM25
+from controller.store.sums import read_sums
+from scenarios.emissions.pollutants import NOX, PM25, Pollutant
 from scenarios.people.residents import NO_RESIDENTS_MESSAGE
 from scenarios.roads.cells import cell_grid
-from scenarios.roads.network import Network
-from scenarios.support.arrays import Floats
 
 HOTTEST_LISTED = 5
 MAX_DAYS_LISTED = 400
@@ -49,93 +39,106 @@ _TOO_OLD = (
 )
 
 
-class Reference(NamedTuple):
-    """A run that another is compared with."""
-
-    kind: ReferenceKind
-    folder: RunFolder
-
-
-def mean_day_totals(folder: RunFolder) -> EdgeTotals:
-    """The mean day on each edge."""
-    with folder.store() as store:
-        totals = edge_totals(store, len(folder.network.edge_ids))
-        days = whole_days(store)
-        return EdgeTotals(*(values / days for values in totals))
-
-
-def reference_of(folder: RunFolder) -> Reference | None:
-    """What to show the run beside: its baseline, or else its rehearsal, if their days had as much traffic."""
-    reference = _finished_reference(folder)
-    if reference and not why_unlike(folder, reference.folder, reference.kind):
-        return reference
-    return None
-
-
 def summarise(folder: RunFolder) -> Summary:
-    reference = reference_of(folder)
-    summary = _figures(folder, run=folder, reference=reference.folder if reference else None)
-    warnings = [jam_warning(summary), loss_warning(summary), cut_warning(summary), idle_warning(summary)]
-    summary["warnings"] = [warning for warning in warnings if warning] + summary["warnings"]
-    if reference:
-        figures = _figures(reference.folder, run=folder, reference=None)
-        summary[reference.kind] = _main_figures(figures)
-        _add_changes(summary, changes_against(folder, reference.folder))
-        verdict = verdict_on(evidence_of(summary, figures))
-        summary["answer"] = verdict.answer.value
-        summary["verdict"] = "\n".join(verdict.lines)
-    elif unlike := _finished_reference(folder):
-        summary["verdict"] = str(why_unlike(folder, unlike.folder, unlike.kind))
-    return summary
+    return summary_and_verdict(folder, side_by_side(folder))[0]
 
 
-def _add_changes(summary: Summary, changes: Changes) -> None:
+def summary_and_verdict(folder: RunFolder, compared: SideBySide | str) -> tuple[Summary, Verdict | None]:
+    if isinstance(compared, str):
+        summary = _summary(folder, {}, None)
+        if compared:
+            summary["verdict"] = compared
+        return summary, None
+
+    reference, after, before = compared
+    changes = compare_days(after, before)
+    summary = _summary(folder, changes.shares, reference.folder)
+    with reference.folder.store() as store, store.snapshot():
+        summary[reference.kind] = cast(MainFigures, _main_figures(reference.folder, store, before.mean, {}))
+    verdict = verdict_on(evidence_of(changes, [summary], summary[reference.kind]))
     summary["change"] = changes.by_figure
     summary["certainty"] = changes.certainty
-    summary["noise"] = changes.noise
     summary["share_by_chance"] = round(changes.share_by_chance, DECIMALS)
-    for pollutant, shares in changes.shares.items():
-        if breathed := breathed_in(summary, pollutant):
-            breathed["better"] = round(shares["better"], DECIMALS)
-            breathed["worse"] = round(shares["worse"], DECIMALS)
+    summary["answer"] = verdict.answer.value
+    summary["verdict"] = "\n".join(verdict.lines)
+    return summary, verdict
 
 
-def _finished_reference(folder: RunFolder) -> Reference | None:
-    candidates = [
-        Reference("baseline", folder.baseline),
-        Reference("rehearsal", folder.rehearsal),
-        Reference("rehearsal", folder.borrowed_rehearsal),
-    ]
-    for candidate in candidates:
-        if candidate.folder.exists:
-            with candidate.folder.store() as store:
-                if store.meta.is_driven or (candidate.kind == "rehearsal" and _has_whole_days(store)):
-                    return candidate
-    return None
+def air_figures(day: MeanDay, shares: Mapping[str, float]) -> dict[str, Any]:
+    """Each metric at its place in a summary, with what describes the residents and the sites."""
+    sites = day.surroundings.sites
+    figures: dict[str, Any] = {"exposure": day.exposures[NOX].description() if day.exposures else None}
+    if PM25 in day.exposures:
+        figures["pm25"] = {"exposure": {"sites": day.exposures[PM25].sites()}}
+    if sites:
+        figures["sites"] = site_figures(day.network, sites, day.emitted_mg[NOX])
+    put_figures(figures, {"trip_s": 0.0, **day.figures, **shares})
+    return figures
 
 
-def _has_whole_days(store: Store) -> bool:
-    """As control days have, when a run was stopped before the last of them."""
-    rows = day_rows(store)
-    has_only_whole_days = all(row.finished or row.now_s == row.begin_s for row in rows)
-    return mode_of(store).days_are_alike and has_only_whole_days and any(row.finished for row in rows)
+def _main_figures(
+    folder: RunFolder, store: Store, day: MeanDay, shares: Mapping[str, float]
+) -> dict[str, Any]:
+    from controller.reports.relative_gap import relative_gap
+
+    figures = air_figures(day, shares)
+    counts = vehicle_counts(store)
+    finished = [row.day for row in day_rows(store) if row.finished]
+    vehicle_s = edge_totals(store, len(day.network.edge_ids)).vehicle_s
+    return figures | {
+        "planner": _planner_of(folder.settings, store),
+        "days": days_driven(store),
+        "whole_days": round(whole_days(store), 4),
+        "vehicles": counts,
+        "fleet": figures["fleet"] and figures["fleet"] | taxi_counts(store),
+        "coverage": round(cell_grid(day.network).coverage(vehicle_s), 4),
+        "detour": detour_figures(store, day.network),
+        "relative_gap": relative_gap(store, day.network, finished[0])
+        if finished and not counts["routed"]
+        else None,
+    }
 
 
-def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> Summary:
-    """The figures of `folder`, which is the run or one inside it, at the run's sites and residents."""
-    network = run.network
+def _summary(folder: RunFolder, shares: Mapping[str, float], reference: RunFolder | None) -> Summary:
     settings = folder.settings
-    mean_day = mean_day_totals(folder)
-    grid = cell_grid(network)
-    sites = run.sites
-    exposure = exposure_in(run, mean_day.nox_mg)
+    day = days_of(folder).mean
     drivers_before = None
     if reference:
         with reference.store() as store:
             drivers_before = drivers_of(store)
+
     with folder.store() as store, store.snapshot():
         rows = day_rows(store)
-        warnings = latest_warnings(store)[::-1]
+        figures = _main_figures(folder, store, day, shares)
+        traffic = made_up_traffic(store, settings)
+        cars = cars_in_words(store, settings)
+        drivers = drivers_of(store)
+        why_no_exposure = NO_RESIDENTS_MESSAGE if "air" in store.meta.settings else _TOO_OLD
+        hottest = cell_grid(day.network).hottest(day.emitted_mg[NOX], HOTTEST_LISTED)
+        about = {
+            "format": FORMAT,
+            "complete": store.meta.phase == Phase.DONE,
+            "embedded": store.meta.is_embedded,
+            "mode": settings.mode.name,
+            "seed": settings.seed,
+            "day_s": round(mean_day_s(store), 1),
+            "pollutant": store.meta.pollutant,
+            **figures,
+            "why_no_exposure": None if day.exposures else why_no_exposure,
+            "nox_exact": store.meta.is_exact,
+            "cars": cars,
+            "demand_is_synthetic": bool(traffic),
+            "made_up": [*traffic, *made_up_air(figures["exposure"]), *filter(None, [cars])],
+            "groups": group_figures(store, drivers_before),
+            "drivers": driver_figures(drivers, drivers_before),
+            "hottest": [spot._asdict() for spot in hottest],
+            "by_day": [_day_figures(store, day.surroundings, row) for row in rows[-MAX_DAYS_LISTED:]],
+            "plan": notes_of(store, rows[-1].policy) if rows else {},
+            "days_not_planned": days_not_planned(store),
+        }
+        summary = cast(Summary, about)
+        warnings = [jam_warning(summary), loss_warning(summary), cut_warning(summary), idle_warning(summary)]
+        warnings += latest_warnings(store)[::-1]
         if empty_days := sum(row.finished and not row.departed for row in rows):
             warnings.append(
                 f"No vehicle departed on {empty_days} of the days, which lowers every figure a day."
@@ -144,73 +147,8 @@ def _figures(folder: RunFolder, run: RunFolder, reference: RunFolder | None) -> 
             warnings.append(
                 f"The figures begin with day {forgotten + 1}. Older days made room for log.max_size."
             )
-        days = whole_days(store)
-        has_all = store.meta.logs_everything
-        exposure_figures = exposure.figures() if exposure else None
-        traffic = made_up_traffic(store, settings)
-        cars = cars_in_words(store, settings)
-        return {
-            "format": FORMAT,
-            "complete": store.meta.phase == Phase.DONE,
-            "embedded": store.meta.is_embedded,
-            "planner": _planner_of(settings, store),
-            "mode": settings.mode.name,
-            "seed": settings.seed,
-            "days": days_driven(store),
-            "whole_days": round(days, 4),
-            "day_s": round(mean_day_s(store), 1),
-            "trip_s": round(mean_trip_s(store, 0, AFTER_ANY_DAY), 2),
-            "exposure": exposure_figures,
-            "why_no_exposure": None if exposure else _why_no_exposure(store),
-            "residential_nox_mg": residential_nox_mg(network, mean_day.nox_mg),
-            "vehicles": vehicle_counts(store),
-            "nox": _emitted(network, mean_day.nox_mg),
-            "nox_exact": store.meta.is_exact,
-            "co2_mg": round(float(mean_day.co2_mg.sum()), 1),
-            "pollutant": store.meta.pollutant,
-            "pm25": _pm25_figures(run, mean_day) if has_all else None,
-            "fuel_mg": round(float(mean_day.fuel_mg.sum()), 1) if has_all else None,
-            "electricity_wh": round(float(mean_day.electricity_wh.sum()), 3) if has_all else None,
-            "noise": None,
-            "cars": cars,
-            "demand_is_synthetic": bool(traffic),
-            "made_up": [*traffic, *made_up_air(exposure_figures), *filter(None, [cars])],
-            "gini": round(grid.gini(mean_day.nox_mg), 4),
-            "coverage": round(grid.coverage(mean_day.vehicle_s), 4),
-            "groups": group_figures(store),
-            "fleet": fleet_figures(store, days),
-            "drivers": driver_figures(drivers_of(store), drivers_before),
-            "detour": detour_figures(store, network),
-            "hottest": _hottest_streets(network, mean_day.nox_mg),
-            "sites": site_figures(network, sites, mean_day.nox_mg) if sites else None,
-            "by_day": [_day_figures(store, run, row.day, row.name) for row in rows[-MAX_DAYS_LISTED:]],
-            "plan": notes_of(store, rows[-1].policy) if rows else {},
-            "days_not_planned": days_not_planned(store),
-            "warnings": warnings,
-        }
-
-
-def _why_no_exposure(store: Store) -> str:
-    return NO_RESIDENTS_MESSAGE if "air" in store.meta.settings else _TOO_OLD
-
-
-def _main_figures(summary: Summary) -> MainFigures:
-    return {
-        "planner": summary["planner"],
-        "days": summary["days"],
-        "trip_s": summary["trip_s"],
-        "vehicles": summary["vehicles"],
-        "nox": summary["nox"],
-        "co2_mg": summary["co2_mg"],
-        "sites": summary["sites"],
-        "whole_days": summary["whole_days"],
-        "exposure": summary["exposure"],
-        "residential_nox_mg": summary["residential_nox_mg"],
-        "fleet": summary["fleet"],
-        "pm25": summary["pm25"],
-        "fuel_mg": summary["fuel_mg"],
-        "electricity_wh": summary["electricity_wh"],
-    }
+    summary["warnings"] = [warning for warning in warnings if warning]
+    return summary
 
 
 def _planner_of(settings: Settings, store: Store) -> str:
@@ -219,41 +157,20 @@ def _planner_of(settings: Settings, store: Store) -> str:
     return "own" if store.meta.has_own_planner else str(settings.policy.planner)
 
 
-def _emitted(network: Network, emitted_mg: Floats) -> Emitted:
-    figures = cell_grid(network).figures(emitted_mg)
-    return cast(Emitted, {name: round(value, 1) for name, value in figures.items()})
+def _day_figures(store: Store, surroundings: Surroundings, row: DayRow) -> dict[str, Any]:
+    day = MeanDay(read_sums(store, len(surroundings.network.edge_ids), row.day, row.day, 1), surroundings)
 
+    def air(pollutant: Pollutant) -> dict[str, Any]:
+        exposure = day.exposures.get(pollutant)
+        emitted = {name: round(day.emitted(pollutant)[name], 1) for name in ("total", "hot1")}
+        return {**emitted, "exposure": exposure.levels() if exposure else None}
 
-def _pm25_figures(run: RunFolder, mean_day: EdgeTotals) -> Pm25Figures:
-    exposure = exposure_in(run, mean_day.pm25_mg, PM25)
-    breathed = exposure.breathed() if exposure else None
-    return {**_emitted(run.network, mean_day.pm25_mg), "exposure": breathed}
-
-
-def _hottest_streets(network: Network, nox_mg: Floats) -> list[HotStreet]:
-    spots = cell_grid(network).hottest(nox_mg, HOTTEST_LISTED)
-    return [HotStreet(street=spot.street, nox_mg=spot.nox_mg, x=spot.x, y=spot.y) for spot in spots]
-
-
-def _day_figures(store: Store, run: RunFolder, day: int, name: str) -> DayFigures:
-    totals = edge_totals(store, len(run.network.edge_ids), day, day)
-    teleported = teleports_by_edge(store, day).total()
     return {
-        "day": day,
-        "name": name,
-        "trip_s": round(mean_trip_s(store, day, day), 2),
-        "teleported": teleported,
-        "changed_route": changed_routes(store, day),
-        **_day_air(run, totals.nox_mg),
-        "pm25": _day_air(run, totals.pm25_mg) if store.meta.logs_everything else None,
-    }
-
-
-def _day_air(run: RunFolder, emitted_mg: Floats) -> DayAir:
-    emitted = _emitted(run.network, emitted_mg)
-    exposure = exposure_in(run, emitted_mg)
-    return {
-        "total": emitted["total"],
-        "hot1": emitted["hot1"],
-        "exposure": exposure.levels() if exposure else None,
+        "day": row.day,
+        "name": row.name,
+        "trip_s": round(day.ratio("trips_s", "arrived") or 0.0, 2),
+        "teleported": int(day.count("teleported") or 0),
+        "changed_route": changed_routes(store, row.day),
+        **air(NOX),
+        "pm25": air(PM25) if PM25 in day.emitted_mg else None,
     }

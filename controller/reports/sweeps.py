@@ -10,7 +10,7 @@ from matplotlib.ticker import PercentFormatter
 from controller.reports.figures import Change
 from controller.reports.findings import reference_and_best
 from controller.reports.maps import OKABE_ITO
-from controller.reports.statistics import Arm
+from controller.reports.sample import Arm
 
 MAX_TICKS = 8
 MAX_TICK_CHARACTERS = 40  # All together. Longer ones are slanted.

@@ -6,33 +6,24 @@ from typing import NamedTuple
 from controller.reports.exposure import Exposure
 from controller.reports.figures import DayFigures, is_within_noise
 from controller.reports.findings import reference_and_best
-from controller.reports.sample import METRICS, Metric
-from controller.reports.statistics import Arm
+from controller.reports.metrics import METRICS, Metric, Shown
+from controller.reports.sample import Arm
 from controller.reports.streets import Group
 from controller.reports.wording import (
     change_text,
     change_with_interval,
-    count_text,
     level_text,
     percent_text,
-    signed,
 )
-from scenarios.emissions.pollutants import NOX, PM25, Pollutant
+from scenarios.emissions.pollutants import NOX, Pollutant
 
 MAX_DAYS_LISTED = 28
-_PAPER_METRICS = [name for name in METRICS if name.startswith("paper_")]
-_RESIDENT_METRICS = [
-    name for name in METRICS if name.startswith(("exposure_", "residential_", "pm25_exposure_", "noise_"))
-]
-_OTHER_METRICS = [name for name in METRICS if name not in _RESIDENT_METRICS + _PAPER_METRICS]
-# These already compare an arm with the reference.
-_RELATIVE_METRICS = [name for name in METRICS if name.endswith(("better", "worse", "louder", "quieter"))]
 
 
 class Cell(NamedTuple):
     value: str
     difference: str = ""
-    is_clear: bool = False
+    effect: str = ""  # "gain" or "cost", where the change is clear.
 
 
 class Table(NamedTuple):
@@ -99,69 +90,44 @@ def days_table(days: Sequence[DayFigures], pollutant: Pollutant) -> Table:
 
 def figure_tables(arms: Sequence[Arm]) -> list[Table]:
     """Every metric by planner: the main ones, and then those of the paper."""
-    reference, _ = reference_and_best(arms)
+    reference, best = reference_and_best(arms)
     others = [arm for arm in arms if arm is not reference]
-    paired = (
-        f"Under each mean is its difference from {reference.name}. With several seeds it is paired by seed, "
-        "has its 95% interval, and is bold where that interval leaves zero out."
+    changes = best.against(reference) if others else None
+    explained = (
+        f"Under each figure is its change from {reference.name}. {changes.certainty}" if changes else ""
     )
-    if others and others[0].changes:
-        certainty = others[0].first.summary["certainty"]
-        paired = f"Under each figure is its change from {reference.name}. {certainty} Counts and detours have none."
     misleading = (
         "The measures of the paper that proposed rotation, for comparison with it. Do not judge by paper_avg: "
         "it falls whenever more streets are driven, even if no place gets cleaner."
     )
-    main_metrics = _RESIDENT_METRICS + _OTHER_METRICS
+    metrics = [metric for metric in METRICS.values() if metric.shown <= Shown.REPORT]
+    of_paper = [metric for metric in metrics if metric.name.startswith("paper_")]
     return [
-        _metric_table(reference, others, main_metrics, note=paired if len(arms) > 1 else ""),
-        _metric_table(reference, others, _PAPER_METRICS, note=misleading),
+        _metric_table(reference, others, [metric for metric in metrics if metric not in of_paper], explained),
+        _metric_table(reference, others, of_paper, misleading),
     ]
 
 
-def _metric_table(reference: Arm, others: Sequence[Arm], names: Sequence[str], note: str) -> Table:
-    """A column for each arm, and a row for each metric that is known of any arm being judged."""
+def _metric_table(reference: Arm, others: Sequence[Arm], metrics: Sequence[Metric], note: str) -> Table:
+    """A column for each arm, and a row for each metric that is known of any."""
     arms = [reference, *others]
-    judged = others or [reference]
-    known = [name for name in names if any(arm.has(name) for arm in judged)]
-    rows = [(METRICS[name].label, [_metric_cell(arm, reference, name) for arm in arms]) for name in known]
-    return Table(["", *(arm.name for arm in arms)], rows, note)
+    rows = [(metric.heading, [_metric_cell(arm, reference, metric) for arm in arms]) for metric in metrics]
+    known = [(heading, cells) for heading, cells in rows if any(cell.value for cell in cells)]
+    return Table(["", *(arm.name for arm in arms)], known, note)
 
 
-def _metric_cell(arm: Arm, reference: Arm, name: str) -> Cell:
-    metric = METRICS[name]
-    is_relative = name in _RELATIVE_METRICS
-    if not arm.has(name) or (is_relative and arm is reference):
+def _metric_cell(arm: Arm, reference: Arm, metric: Metric) -> Cell:
+    changes = None if arm is reference else arm.against(reference)
+    level = changes.shares.get(metric.name) if changes and metric.between else arm.level(metric.name)
+    if level is None:
         return Cell("")
-    level = arm.level(name).mean
-    if name.endswith(("better", "worse")) and not arm.changes:
-        shares = arm.shares(reference, PM25 if name.startswith(PM25.name) else NOX)
-        level = shares[name.rpartition("_")[2]] if shares else level
-    value = _metric_text(metric, level)
-    if arm is reference or is_relative:
-        return Cell(value)
-    if change := arm.changes.get(metric.change_name):
-        text, interval = change_with_interval(change)
-        return Cell(
-            value,
-            f"{text} ({interval})" if interval else text,
-            bool(interval) and not is_within_noise(change),
-        )
-    difference = arm.difference(reference, name)
-    if difference is None:
-        return Cell(value)
-    difference_text = signed(_metric_text(metric, difference.mean))
-    if difference.margin is not None:
-        difference_text += f" ± {_metric_text(metric, difference.margin)}"
-    return Cell(value, difference_text, difference.is_clear)
-
-
-def _metric_text(metric: Metric, value: float) -> str:
-    if metric.is_count:
-        return count_text(value)
-    if metric.digits is None:
-        return level_text(value)
-    return f"{value:,.{metric.digits}f}"
+    change = changes.by_figure.get(metric.name) if changes else None
+    if change is None:
+        return Cell(metric.text(level))
+    text, interval = change_with_interval(change)
+    gain = metric.better * (change["value"] or 0) if interval and not is_within_noise(change) else 0
+    effect = "gain" if gain > 0 else "cost" if gain < 0 else ""
+    return Cell(metric.text(level), f"{text} ({interval})" if interval else text, effect)
 
 
 def _before_and_after(before: float, after: float) -> tuple[str, str, str]:

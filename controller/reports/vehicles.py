@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from controller.reports.figures import DetourFigures, FleetFigures, GroupFigures, VehicleCounts
+from controller.reports.figures import DetourFigures, VehicleCounts
 from controller.store.database import Store
 from controller.store.incidents import IncidentKind, incident_counts
 from controller.store.ledger import read_ledger
 from controller.store.taxis import taxi_totals
 from controller.store.vehicles import (
     RerouteCause,
-    groups_by_steering,
     outcome_counts,
     paths_without_detour,
     planned_detours,
@@ -47,29 +46,8 @@ def vehicle_counts(store: Store) -> VehicleCounts:
     }
 
 
-def fleet_figures(store: Store, days: float) -> FleetFigures | None:
-    """What the taxis did, or None if none drove. Like all NOx figures, distances are for one day."""
-    totals = taxi_totals(store)
-    if not totals.work.distance_m:
-        return None
-    return {
-        "rides": totals.rides,
-        "waiting_s": None if totals.waiting_s is None else round(totals.waiting_s, 1),
-        "ride_s": None if totals.ride_s is None else round(totals.ride_s, 1),
-        "distance_m": round(totals.work.distance_m / days, 1),
-        "empty_m": round(totals.work.empty_m / days, 1),
-        "nox_mg": round(totals.work.nox_mg / days, 1),
-        "legs_changed": reroute_counts(store)[RerouteCause.LEG],
-    }
-
-
-def group_figures(store: Store) -> dict[str, GroupFigures]:
-    """The count and the mean trip time of the steered vehicles, and of the unsteered."""
-    figures: dict[str, GroupFigures] = {}
-    for is_steered, group in groups_by_steering(store).items():
-        name = "steered" if is_steered else "unsteered"
-        figures[name] = {"vehicles": group.vehicles, "trip_s": round(group.trip_s, 2)}
-    return figures
+def taxi_counts(store: Store) -> dict[str, int]:
+    return {"rides": taxi_totals(store).rides, "legs_changed": reroute_counts(store)[RerouteCause.LEG]}
 
 
 def detour_figures(store: Store, network: Network) -> DetourFigures | None:

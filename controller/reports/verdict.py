@@ -1,28 +1,29 @@
 """A result in plain words: whether it helps, who gains, who pays, and how sure that is."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
+from controller.reports.changes import Changes
 from controller.reports.figures import (
     Change,
     MainFigures,
-    NoiseFigures,
     Summary,
-    breathed_in,
     figure_name,
     is_within_noise,
-    shared_pollutant,
+    pollutant_of,
 )
-from controller.reports.troubles import JAMMED_SHARE, has_run_until_empty, left_standing
+from controller.reports.metrics import METRICS
+from controller.reports.troubles import JAMMED_SHARE
 from controller.reports.wording import count_text, counted, interval_text, label_of, percent_text
-from scenarios.emissions.pollutants import POLLUTANTS, Pollutant
+from scenarios.emissions.pollutants import NOX, POLLUTANTS, Pollutant
 
 SLIGHT = 0.03  # A change in the air that is not worth steering for. Without an interval, a smaller one is not clear.
 NEGLIGIBLE = 0.01  # A smaller change, or a smaller share of the residents, is not worth a word.
 # The least share of residents by which those who lose must outnumber those who gain, for a verdict to say so.
 LOSING_MARGIN = 0.005
+LARGE_GAP = 0.05  # Drivers who could save this share of their time are far from equilibrium.
 _NOT_ORDINARY = (
     "A single max flow is not ordinary driving, and drivers left to themselves may do better than both. "
     "To see that, leave out `baseline`."
@@ -58,17 +59,18 @@ class Evidence:
     changes: Mapping[str, Change]  # As in a summary.
     certainty: str
     shares: Shares | None  # None where no residents are known.
-    noise: NoiseFigures | None
+    noise: Mapping[str, float] | None  # The shares of the residents whose home is `louder` and `quieter`.
     stuck: tuple[float, float]  # Vehicles a day that teleport or never arrive: here, and in the reference.
     vehicles: float  # A day.
     remark: str = ""  # On how to take the answer.
+    relative_gap: float = 0.0  # Of the reference.
 
 
 class Finding(NamedTuple):
     label: str
     change: Change
     sentence: str
-    sign: int  # Of a change that is clear, and else 0.
+    sign: int  # 1 for a clear cost, -1 for a clear gain, and else 0.
 
 
 class Verdict(NamedTuple):
@@ -94,53 +96,52 @@ class Verdict(NamedTuple):
         ]
 
 
-def evidence_of(summary: Summary, reference: MainFigures) -> Evidence:
-    """Of a run against its own baseline or rehearsal."""
-    pollutant = shared_pollutant(summary, reference)
-    breathed = breathed_in(summary, pollutant)
+def evidence_of(changes: Changes, runs: Sequence[Summary], reference: MainFigures) -> Evidence:
+    """`runs` are the summaries of the steered side: one, or one for each seed."""
+    pollutant = pollutant_of(runs[0])
+    if figure_name("total", pollutant) not in changes.by_figure:
+        pollutant = NOX
     shares = None
-    if breathed and breathed["better"] is not None and breathed["worse"] is not None:
-        by_chance = summary.get("share_by_chance", 0.0)
-        shares = Shares(*(share * (share > by_chance) for share in (breathed["better"], breathed["worse"])))
-    own, others = (
-        (run["vehicles"]["teleported"] + has_run_until_empty(summary) * left_standing(run))
-        / run["whole_days"]
-        for run in (summary, reference)
-    )
+    if figure_name("better", pollutant) in changes.shares:
+        both = (changes.shares[figure_name(name, pollutant)] for name in Shares._fields)
+        shares = Shares(*(share * (share > changes.share_by_chance) for share in both))
     return Evidence(
         against=reference["planner"],
         pollutant=pollutant,
-        changes=summary["change"],
-        certainty=summary["certainty"],
+        changes=changes.by_figure,
+        certainty=changes.certainty,
         shares=shares,
-        noise=summary["noise"],
-        stuck=(own, others),
-        vehicles=summary["vehicles"]["departed"] / summary["whole_days"],
-        remark=_remark_on(summary, pollutant),
+        noise=changes.shares if "louder" in changes.shares else None,
+        stuck=changes.stuck,
+        vehicles=changes.vehicles,
+        remark=_remark_on(runs, changes.by_figure, pollutant),
+        relative_gap=reference.get("relative_gap") or 0.0,
     )
 
 
-def _remark_on(summary: Summary, pollutant: Pollutant) -> str:
-    if days := summary["days_not_planned"]:
+def _remark_on(runs: Sequence[Summary], changes: Mapping[str, Change], pollutant: Pollutant) -> str:
+    if days := sum(run.get("days_not_planned", 0) for run in runs):
         return (
             f"Planning failed, or steering did harm and was stopped, for {counted(days, 'day')}. "
             "So this does not show what there is to gain."
         )
+    if all(run["plan"].get("keeps_ordinary_routes") for run in runs):
+        return "The planner found nothing to gain here, so all vehicles kept their ordinary routes."
     names = (figure_name(name, pollutant) for name in ("hot1", "mean", "top5", "top1"))
-    in_the_air = [summary["change"][name] for name in names if name in summary["change"]]
+    in_the_air = [changes[name] for name in names if name in changes]
     figures = [each["value"] for each in in_the_air]
     has_risen_from_nothing = None in figures
-    drivers = summary["drivers"]
-    has_moved_anybody = drivers["changed_route"] or drivers["without_own_route"] or summary["fleet"]
-    if has_moved_anybody:  # Where the planner moved nobody, the noise cannot hide a gain.
+    if any(map(_has_moved_anybody, runs)):  # Where the planner moved nobody, the noise cannot hide a gain.
         figures += [bound for each in in_the_air for bound in (each["low"], each["high"])]
-    if (
-        summary["vehicles"]["routed"]
-        and not has_risen_from_nothing
-        and max(abs(each or 0) for each in figures) < SLIGHT
-    ):
+    has_steered = any(run["vehicles"]["routed"] for run in runs)
+    if has_steered and not has_risen_from_nothing and max(abs(each or 0) for each in figures) < SLIGHT:
         return f"There is nothing to gain here: every change in the air is under {SLIGHT:.0%}."
     return ""
+
+
+def _has_moved_anybody(run: Summary) -> bool:
+    drivers = run.get("drivers")
+    return bool(not drivers or drivers["changed_route"] or drivers.get("without_own_route") or run["fleet"])
 
 
 def verdict_on(evidence: Evidence) -> Verdict:
@@ -177,6 +178,11 @@ def verdict_on(evidence: Evidence) -> Verdict:
     if answer == Answer.NO_CLEAR_CHANGE:
         why = "that may be chance" if is_within_noise(aims[0].change) else "that is too little to count"
         lead.insert(0, f"{aims[0].sentence.removesuffix('.')}, but {why}.")
+    if answer in (Answer.HELPS, Answer.HELPS_AT_A_COST) and evidence.relative_gap >= LARGE_GAP:
+        lead.append(
+            f"Unsteered drivers could save {percent_text(evidence.relative_gap)} of their time by changing route "
+            "alone, so part of the gain is just better routing."
+        )
     if most_lose:
         lead.insert(0, "More residents lose than gain.")
     main_findings = findings[: len(aims) + 2]
@@ -224,7 +230,8 @@ def _findings(evidence: Evidence) -> tuple[list[Finding], list[Finding]]:
         value = change["value"]
         amount = "far" if value is None else percent_text(abs(value))
         direction = words[value is None or value > 0]
-        return [Finding(title, change, sentence.format(f"{amount} {direction}"), _clear_sign(change))]
+        harm = -METRICS[name].better * _clear_sign(change)
+        return [Finding(title, change, sentence.format(f"{amount} {direction}"), harm)]
 
     def own(name: str) -> str:
         return figure_name(name, pollutant)

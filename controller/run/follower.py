@@ -1,9 +1,10 @@
 """Follow one of a user's simulations through their calls, and after it the next, each as an episode."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
-from weakref import WeakSet
+from weakref import WeakKeyDictionary, WeakSet
 
 from controller.run.guest_run import GuestRun
 from controller.store.incidents import warn
@@ -36,6 +37,26 @@ class Follower:
         self._stepper: Stepper | None = None  # While an episode lasts.
         self._reset: Reset | None = None  # Of the last episode, until the next begins.
         self._left_alone: WeakSet[Any] = WeakSet()
+        self._is_calling = False  # Whether the commands that SUMO gets are ours.
+        self._commanded: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
+
+    def note_command(self, sumo: Any, domain: str) -> None:
+        """Remember that the user's loop changes this SUMO's traffic. That may begin before it is attached."""
+        if not self._is_calling and sumo not in self._commanded:
+            self._commanded[sumo] = domain
+            self._record_command()
+
+    def _record_command(self) -> None:
+        if self._run.is_open and self._sumo is not None and self._sumo in self._commanded:
+            self._run.store.meta.loop_command = self._commanded[self._sumo]
+
+    @contextmanager
+    def _calling(self) -> Iterator[None]:
+        self._is_calling = True
+        try:
+            yield
+        finally:
+            self._is_calling = False
 
     def attach(self, api: Any, edge_data: Path | None) -> None:
         sumo = backends.running_sumo(api)
@@ -45,7 +66,8 @@ class Follower:
             )
         self._follows_restarts = backends.is_module(api)
         self._edge_data = edge_data
-        self._begin_episode(sumo)
+        with self._calling():
+            self._begin_episode(sumo)
 
     def end(self) -> None:
         """End the last episode. A SUMO with our options is closed, so that it writes the end of the log."""
@@ -55,12 +77,14 @@ class Follower:
         self._run.end_episode()
 
     def step(self, sumo: Any, target_s: float, make_step: Callable[[float], T]) -> T:
-        stepper = self._stepper_of(sumo)
-        return stepper.step(target_s, make_step) if stepper else make_step(target_s)
+        with self._calling():
+            stepper = self._stepper_of(sumo)
+            return stepper.step(target_s, make_step) if stepper else make_step(target_s)
 
     def half_step(self, sumo: Any, execute_move: Callable[[], T]) -> T:
-        stepper = self._stepper_of(sumo)
-        return stepper.half_step(execute_move) if stepper else execute_move()
+        with self._calling():
+            stepper = self._stepper_of(sumo)
+            return stepper.half_step(execute_move) if stepper else execute_move()
 
     def before_reset(self, sumo: Any, reset: Reset) -> None:
         if sumo is not self._sumo:
@@ -109,6 +133,7 @@ class Follower:
         self._run.end_episode()
         self._hooks.when_logged()
         self._sumo = sumo
+        self._record_command()
         self._reset = None
         self._stepper = None
         self._has_our_options = has_own_additional(

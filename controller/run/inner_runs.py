@@ -137,6 +137,9 @@ class Rehearsal(_InnerRun):
     def _first_days(self, count: int | None, until: Callable[[], bool]) -> Sequence[MeasuredDay]:
         if not self._wait(until):
             raise StoppedError("Stopped during the rehearsal.")
+        if self._config.mode.days_are_alike:  # A borrowed run may have more, which only the verdict rests on.
+            most = max(self._config.settings.policy.control_days, 1)
+            count = min(count or most, most)
         if self._has_days:
             named = self._config.settings.policy.rehearsal or self._folder.path
             days = slice(len(self._measured), count)
@@ -154,6 +157,9 @@ class Baseline(_InnerRun):
     def __init__(self, config: RunConfig, supervision: Supervision) -> None:
         planner = config.settings.baseline
         variant = _variant(config, planner) if planner else None
+        if variant:
+            earlier = {"rehearsal": config.settings.policy.rehearsal}
+            variant = replace(variant, settings=variant.settings.changed(policy=earlier))
         super().__init__(supervision.root.baseline, variant, supervision)
 
     def wait_for_its_plan(self) -> None:
@@ -193,7 +199,7 @@ def _after_a_trial(folder: RunFolder, config: RunConfig, supervision: Supervisio
 
     def driven(name: str, days: int, **policy: object) -> Sequence[MeasuredDay]:
         variant = _variant(short, "none", days=days)
-        variant = replace(variant, settings=variant.settings.changed(policy={"rehearsal": None, **policy}))
+        variant = replace(variant, settings=variant.settings.changed(policy=policy))
         inner = RunFolder(folder.path / name)
         if not _drive_inner(inner, variant, supervision):
             raise StoppedError("Stopped during the trial.")
@@ -242,10 +248,7 @@ def _unsteered(config: RunConfig, days: int) -> RunConfig:
 
 def _variant(config: RunConfig, planner: str, **schedule: object) -> RunConfig:
     """The same scenario under another planner."""
-    policy = {"planner": planner, "file": None, "replan": None}
-    settings = config.settings.changed(
-        policy=policy, schedule=schedule, baseline=None, sumo={"gui": False}, log={"max_size": None}
-    )
+    settings = config.settings.under(planner).changed(policy={"replan": None}, schedule=schedule)
     return resolve(settings, sites=config.sites, allows_new_types=True)
 
 

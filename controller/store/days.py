@@ -79,19 +79,14 @@ def days_to_drive(store: Store) -> int | None:
     return None if scheduled is None else scheduled + _mid_day_switches(store)
 
 
-def whole_days(store: Store, first_finished: int | None = None) -> float:
-    """What to divide the run's totals by: its days, or that many of its first, with a short one counted in part."""
-    rows = day_rows(store)[:first_finished]
+def whole_days(store: Store) -> float:
+    """What to divide the run's totals by: its days, with a short one counted in part."""
+    rows = day_rows(store)
     if rows and not mode_of(store).restarts_each_day:
-        end_s = _logged_until_s(store, rows[-1]) if first_finished else _irregular_end_s(store, rows[-1])
+        end_s = _irregular_end_s(store, rows[-1])
         if end_s and end_s > rows[0].begin_s and (day_s := _scheduled_day_s(store)):
             return (end_s - rows[0].begin_s) / day_s
-    return first_finished or max(1, days_driven(store))
-
-
-def _logged_until_s(store: Store, day: DayRow) -> float:
-    """An interval that a switch cuts belongs to the day on which it began."""
-    return float(store.value("SELECT max(end_s) FROM intervals WHERE day <= ?", day.day) or day.now_s)
+    return max(1, days_driven(store))
 
 
 def _scheduled_day_s(store: Store) -> float | None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from controller.store.database import Store
 from controller.store.events import EventKind, add_event
+from controller.store.nox_log import AFTER_ANY_DAY
 
 
 class IncidentKind(StrEnum):
@@ -29,8 +30,9 @@ def add_incidents(store: Store, incidents: Sequence[tuple[int, Incident]]) -> No
     store.execute_many("INSERT INTO incidents VALUES (?, ?, ?, ?, ?)", rows)
 
 
-def incident_counts(store: Store) -> Counter[IncidentKind]:
-    rows = store.rows("SELECT kind, count(*) FROM incidents GROUP BY kind")
+def incident_counts(store: Store, first_day: int = 0, last_day: int = AFTER_ANY_DAY) -> Counter[IncidentKind]:
+    query = "SELECT kind, count(*) FROM incidents WHERE day BETWEEN ? AND ? GROUP BY kind"
+    rows = store.rows(query, first_day, last_day)
     return Counter({IncidentKind(kind): count for kind, count in rows})
 
 

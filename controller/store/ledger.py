@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Sequence
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from controller.store.database import Store
-from controller.store.days import day_sums
 from controller.store.incidents import IncidentKind, incident_counts
+from controller.store.nox_log import AFTER_ANY_DAY
 from controller.store.vehicles import VehicleKey
 
 
@@ -67,19 +67,24 @@ def add_discards(store: Store, day: int, time_s: float, discards: Counter[Discar
     store.execute_many("INSERT INTO discards VALUES (?, ?, ?, ?)", rows)
 
 
-def read_ledger(store: Store) -> Ledger:
-    ((departed, arrived),) = store.rows("SELECT count(*), count(arrive_s) FROM vehicles")
-    removals = store.rows("SELECT reason, count(*) FROM removals GROUP BY reason")
-    discards = store.rows("SELECT reason, sum(vehicles) FROM discards GROUP BY reason")
+def read_ledger(store: Store, first_day: int = 0, last_day: int = AFTER_ANY_DAY) -> Ledger:
+    def select(columns: str, table: str, grouping: str = "") -> list[tuple[Any, ...]]:
+        query = f"SELECT {columns} FROM {table} WHERE day BETWEEN ? AND ? {grouping}"
+        return store.rows(query, first_day, last_day)
+
+    ((departed, arrived),) = select("count(*), count(arrive_s)", "vehicles")
+    ((waiting,),) = select("total(waiting)", "days")
+    removals = select("reason, count(*)", "removals", "GROUP BY reason")
+    discards = select("reason, sum(vehicles)", "discards", "GROUP BY reason")
     removed = Counter({RemovalReason(reason): count for reason, count in removals})
     discarded = Counter({DiscardReason(reason): count for reason, count in discards})
-    incidents = incident_counts(store)
+    incidents = incident_counts(store, first_day, last_day)
     discarded[DiscardReason.NOT_RELEASED] += incidents[IncidentKind.NOT_RELEASED]
     return Ledger(
         arrived=arrived,
         removed=removed,
         discarded=+discarded,  # Without the reasons that count none.
-        waiting=day_sums(store).waiting,
+        waiting=int(waiting),
         under_way=departed - arrived - removed.total(),
         at_a_stop=incidents[IncidentKind.STILL_STOPPED],
     )

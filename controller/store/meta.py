@@ -110,6 +110,7 @@ class Meta:
     sites = _Key[list[dict[str, Any]]]("sites", list, [])
 
     # Fixed when the run is created.
+    traffic = _Key[dict[str, str]]("traffic", dict, {})  # A digest of each part of what is driven unsteered.
     closures = _Key[list[Closure]]("closures", _closures_from, [])  # Earlier releases recorded none.
     corridor_zones = _Key[dict[str, list[list[str]]]]("zones", dict, {})  # Their source and sink edges.
     sumo_version = _Key[str | None]("sumo_version", str, None)
@@ -134,5 +135,7 @@ class Meta:
     is_exact = _Key[bool]("exact", bool, True)  # Whether the NOx log equals SUMO's edge output.
     # Why a user's own SUMO cannot be set beside the rehearsal or the baseline, where the log does not show it.
     why_unlike = _Key[str]("why_unlike", str, "")
+    # The TraCI domain of the first command by which the user's loop changed the traffic, if it did.
+    loop_command = _Key[str]("loop_command", str, "")
     forgotten = _Key[Forgotten]("forgotten", lambda stored: Forgotten(*stored), Forgotten())
     checkpoint = _Key[Checkpoint | None]("checkpoint", _checkpoint_from, None)

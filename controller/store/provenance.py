@@ -22,6 +22,7 @@ from controller.store.reloads import reload_count, settings_on
 from scenarios.atmosphere_file import write_atmosphere
 from scenarios.sites import Site
 from scenarios.sumo_files.net_cache import write_arrays
+from scenarios.sumo_files.sumo_options import traffic_options
 from scenarios.support.errors import InputError
 from scenarios.support.files import replacing, write_text
 
@@ -40,6 +41,7 @@ def create_run(
             meta = store.meta
             meta.phase = Phase.STARTING
             record_settings(store, config)
+            meta.traffic = _traffic_digests(config, meta.input_digests)
             meta.closures = config.scenario.rules.closures
             meta.corridor_zones = _corridor_zones(config)
             meta.sumo_version = versions().get("eclipse-sumo")
@@ -52,6 +54,21 @@ def create_run(
     about = {"format": FORMAT, "seed": config.settings.seed, "versions": versions()}
     write_settings_file(folder, config)
     write_text(folder.path / "run.json", json.dumps(about, indent=2) + "\n")
+
+
+def _traffic_digests(config: RunConfig, file_digests: Mapping[str, str]) -> dict[str, str]:
+    """By what people call each part. Files count by their content, wherever they lie."""
+    options = config.scenario.options
+    return {
+        "input files": str(sorted(file_digests.get(str(file), "") for file in config.scenario.input_files)),
+        "SUMO options": str(sorted((name, options[name]) for name in traffic_options(options))),
+    }
+
+
+def scenario_differences(store: Store, other: Store) -> list[str]:
+    """The parts of the scenario that differ between two runs, as far as both have recorded them."""
+    theirs = other.meta.traffic
+    return [part for part, digest in store.meta.traffic.items() if theirs.get(part, digest) != digest]
 
 
 def _corridor_zones(config: RunConfig) -> dict[str, list[list[str]]]:

@@ -24,8 +24,8 @@ class TaxiWork:
 
 class TaxiTotals(NamedTuple):
     rides: int
-    waiting_s: float | None  # The mean, or None without rides.
-    ride_s: float | None  # Likewise.
+    waiting_s: float  # Of all rides together.
+    ride_s: float
     work: TaxiWork
 
 
@@ -40,6 +40,6 @@ def taxi_totals(store: Store, first_day: int = 0, last_day: int = 2**62) -> Taxi
         query = f"SELECT {columns} FROM {table} WHERE day BETWEEN ? AND ?"
         return tuple(store.rows(query, first_day, last_day)[0])
 
-    rides, waiting_s, ride_s = totals("count(*), avg(waiting_s), avg(ride_s)", "rides")
+    rides, waiting_s, ride_s = totals("count(*), total(waiting_s), total(ride_s)", "rides")
     work = totals("total(distance_m), total(empty_m), total(nox_mg)", "taxi_work")
     return TaxiTotals(rides, waiting_s, ride_s, TaxiWork(*work))

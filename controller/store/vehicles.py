@@ -25,11 +25,6 @@ class Departure(NamedTuple):
     assignment: Assignment
 
 
-class TripGroup(NamedTuple):
-    vehicles: int
-    trip_s: float
-
-
 class PathUse(NamedTuple):
     corridor: str  # Empty for a single journey's path.
     path: EdgePath
@@ -50,7 +45,8 @@ class VehicleKey(NamedTuple):
 
 
 class RerouteCause(StrEnum):
-    SUMO = "sumo"  # A rerouter, a device or another client.
+    SUMO = "sumo"  # A rerouter or a device.
+    CLIENT = "client"  # The user's loop, or another TraCI client.
     JAM = "jam"
     CLOSURE = "closure"
     LEG = "leg"  # Of a taxi.
@@ -306,14 +302,6 @@ def kinds_driven(store: Store) -> list[KindDriven]:
         "FROM vehicles JOIN journeys USING (journey) GROUP BY 1, 2, 3"
     )
     return [KindDriven(type_id.partition("@")[0], *rest) for type_id, *rest in rows]
-
-
-def groups_by_steering(store: Store) -> dict[bool, TripGroup]:
-    """The count and mean trip time of the steered vehicles, under True, and of the others, under False."""
-    rows = store.rows(
-        "SELECT path IS NOT NULL, count(*), avg(arrive_s - depart_s + delay_s) FROM vehicles GROUP BY 1"
-    )
-    return {bool(is_steered): TripGroup(count, trip_s or 0.0) for is_steered, count, trip_s in rows}
 
 
 def planned_detours(store: Store) -> list[tuple[float, int]]:

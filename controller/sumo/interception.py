@@ -4,6 +4,7 @@ A step listener would hear of a step only afterwards, and of a half step, a relo
 wrappers sit below all of the names under which traci and libsumo offer these calls.
 """
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from enum import Enum, auto
@@ -15,6 +16,24 @@ from controller.sumo.events import EVENT_LISTS, EventList, Events
 
 T = TypeVar("T")
 Wrapper = Callable[..., Any]  # Takes the original, and then its arguments.
+
+# The domains whose commands can change how vehicles drive, each with its name among TraCI's constants.
+_TRAFFIC_DOMAINS = {"trafficlight": "TL"} | {
+    name: name.upper()
+    for name in (
+        "vehicle",
+        "vehicletype",
+        "person",
+        "edge",
+        "lane",
+        "calibrator",
+        "inductionloop",
+        "lanearea",
+    )
+}
+_CHANGES_NO_TRAFFIC = re.compile(
+    "get|is|could|want|(un)?subscribe|addSubscription|setColor|setSignals|highlight|swig|domainID|[A-Z_]"
+)
 
 
 class Reset(Enum):
@@ -50,6 +69,35 @@ def intercepting(library: Library, calls: Calls) -> Iterator[None]:
             wrappers = {}
         for name, wrapper in (wrappers | _list_wrappers(library, calls)).items():
             stack.enter_context(_wrapped(library.simulation_calls, library.call_prefix + name, wrapper))
+        yield
+
+
+@contextmanager
+def watching_commands(library: Library, tell: Callable[[Any, str], None]) -> Iterator[None]:
+    """Tell of each command that may change the traffic, with the SUMO that gets it and its TraCI domain."""
+    codes = library.module.constants
+    domains = {getattr(codes, f"CMD_SET_{code}_VARIABLE"): name for name, code in _TRAFFIC_DOMAINS.items()}
+    for_show = (codes.VAR_COLOR, codes.VAR_HIGHLIGHT, codes.VAR_SIGNALS)
+
+    def send(
+        original: Wrapper, connection: Any, command: int, variable: Any, *rest: Any, **options: Any
+    ) -> Any:
+        if command in domains and variable not in for_show:
+            tell(connection, domains[command])
+        return original(connection, command, variable, *rest, **options)
+
+    def call(domain: str, original: Wrapper, *arguments: Any, **options: Any) -> Any:
+        tell(library.module, domain)
+        return original(*arguments, **options)
+
+    with ExitStack() as stack:
+        if library.is_libsumo:
+            for name in dir(library.simulation_calls):
+                domain, _, function = name.partition("_")
+                if domain in _TRAFFIC_DOMAINS and not _CHANGES_NO_TRAFFIC.match(function):
+                    stack.enter_context(_wrapped(library.simulation_calls, name, partial(call, domain)))
+        else:
+            stack.enter_context(_wrapped(library.connection_class, "_sendCmd", send))
         yield
 
 

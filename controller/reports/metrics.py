@@ -1,0 +1,217 @@
+"""The table of metrics. The summary, the terminal, the reports, the CSV files and /metrics all read it.
+
+A new metric is one row of `METRICS`. docs/metrics.md defines each for users.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from controller.reports.figures import figure_name
+from controller.reports.wording import count_text, level_text
+from scenarios.emissions.pollutants import NOX, PM25, Pollutant
+
+if TYPE_CHECKING:
+    from controller.reports.days import MeanDay
+
+LOWER, HIGHER, NEITHER = -1, 1, 0
+
+
+class Unit(NamedTuple):
+    label: str
+    decimals: int | None  # As people read it. None stands for three significant digits.
+    stored_decimals: int | None  # In summary.json. None stands for five significant digits.
+    size: float = 1  # How many of summary.json's units make one of these.
+
+
+UG_M3 = Unit("µg/m³", None, None)
+MG = Unit("mg a day", 0, 1)
+KG = Unit("kg a day", None, 1, size=1e6)
+KWH = Unit("kWh a day", None, 3, size=1e3)
+KM = Unit("km a day", None, 1, size=1e3)
+SECONDS = Unit("s", 1, 2)
+SHARE = Unit("", 3, 4)
+RATIO = Unit("", 2, 3)
+COUNT = Unit("a day", 0, 2)  # summary.json and results.csv count over the whole run.
+
+
+class Shown(IntEnum):
+    """The shortest output that shows a metric. Each longer one does too."""
+
+    TERMINAL = 0
+    REPORT = 1
+    FILES = 2
+
+
+@dataclass(frozen=True)
+class Metric:
+    """One without `of` and `between` describes a whole run, and is read from its summary."""
+
+    name: str
+    label: str
+    unit: Unit
+    of: Callable[["MeanDay"], float | None] | None = None  # None where it cannot be known.
+    between: Callable[["MeanDay", "MeanDay"], float | None] | None = None  # From the days before and after.
+    place: str = ""  # Its dotted key in summary.json, if that is not its name.
+    better: int = LOWER
+    shown: Shown = Shown.TERMINAL
+
+    @property
+    def keys(self) -> list[str]:
+        return (self.place or self.name).split(".")
+
+    @property
+    def heading(self) -> str:
+        return ", ".join(filter(None, [self.label, self.unit.label]))
+
+    def text(self, value: float) -> str:
+        value /= self.unit.size
+        if self.unit is COUNT:
+            return count_text(value)
+        return level_text(value) if self.unit.decimals is None else f"{value:,.{self.unit.decimals}f}"
+
+    def stored(self, value: float) -> float:
+        decimals = self.unit.stored_decimals
+        return float(f"{value:.5g}") if decimals is None else round(value, decimals)
+
+    def read(self, summary: Mapping[str, Any]) -> float | None:
+        """Its value in a summary, with a count turned into that of one day."""
+        value: Any = summary
+        for key in self.keys:
+            value = value.get(key) if value else None
+        if value and self.unit is COUNT:
+            value /= summary.get("whole_days") or summary["days"]
+        return None if value is None else float(value)
+
+
+def _of_pollutant(pollutant: Pollutant) -> Iterator[Metric]:
+    gas = pollutant.label
+    breathed = "exposure" if pollutant == NOX else f"{pollutant.name}.exposure"
+
+    def row(name: str, label: str, unit: Unit, place: str, shown: Shown, **formula: Any) -> Metric:
+        return Metric(figure_name(name, pollutant), label, unit, place=place, shown=shown, **formula)
+
+    def level(name: str) -> Callable[["MeanDay"], float | None]:
+        return lambda day: day.levels(pollutant).get(name)
+
+    def share(name: str) -> Callable[["MeanDay", "MeanDay"], float | None]:
+        return lambda before, after: after.shares_against(before, pollutant).get(name)
+
+    def emitted(name: str, label: str, shown: Shown) -> Metric:
+        shown = shown if pollutant == NOX or name == "total" else Shown(min(shown + 1, Shown.FILES))
+        return row(
+            name,
+            label,
+            MG,
+            f"{pollutant.name}.{name}",
+            shown,
+            of=lambda day: day.emitted(pollutant).get(name),
+        )
+
+    groups = {"mean": "residents", "top5": "the most exposed 5%", "top1": "the most exposed 1%"}
+    for name, who in groups.items():
+        yield row(
+            name, f"{gas} that {who} breathe", UG_M3, f"{breathed}.{name}", Shown.TERMINAL, of=level(name)
+        )
+    for name, who in groups.items():
+        label, place = f"{gas} that {who} would breathe on open ground", f"{breathed}.open_ground.{name}"
+        yield row(f"open_ground_{name}", label, UG_M3, place, Shown.FILES, of=level(f"open_ground_{name}"))
+    label = f"{gas} at the sensitive sites"
+    yield row("sites_breathed", label, UG_M3, f"{breathed}.sites_mean", Shown.TERMINAL, of=level("sites"))
+    for name, better in (("better", HIGHER), ("worse", LOWER)):
+        label = f"Share of residents {name} off in {gas}"
+        yield row(name, label, SHARE, f"{breathed}.{name}", Shown.REPORT, between=share(name), better=better)
+    yield emitted("hot1", f"hot1: {gas} in the worst 1% of places", Shown.TERMINAL)
+    yield emitted("hot5", f"hot5: {gas} in the worst 5% of places", Shown.REPORT)
+    yield emitted("peak", f"{gas} in the worst place", Shown.TERMINAL)
+    yield emitted("total", f"Total {gas}", Shown.TERMINAL)
+    yield emitted("paper_avg", f"paper_avg: {gas} on the mean used edge", Shown.REPORT)
+    yield emitted("paper_max", f"paper_max: {gas} on the worst edge", Shown.REPORT)
+    yield emitted("paper_total", f"paper_total: {gas} on all edges", Shown.REPORT)
+
+
+def _daily(name: str, label: str, unit: Unit, **more: Any) -> Metric:
+    """A sum over the days, for one day."""
+    return Metric(name, label, unit, lambda day: day.count(name), **more)
+
+
+def _vehicles(name: str, label: str, better: int = LOWER) -> Metric:
+    return _daily(name, label, COUNT, place=f"vehicles.{name}", better=better)
+
+
+def _taxis(name: str, label: str, unit: Unit, key: str = "", per: str = "", **more: Any) -> Metric:
+    def formula(day: "MeanDay") -> float | None:
+        if not day.count("distance_m"):
+            return None
+        return day.ratio(name, per) if per else day.count(name)
+
+    return Metric(name, label, unit, formula, place=f"fleet.{key or name}", **more)
+
+
+def _noise(name: str, better: int) -> Metric:
+    def formula(before: "MeanDay", after: "MeanDay") -> float | None:
+        return after.noise_against(before).get(name)
+
+    label = f"Share of residents over 3 dB {name}"
+    return Metric(
+        name, label, SHARE, between=formula, place=f"noise.{name}", better=better, shown=Shown.REPORT
+    )
+
+
+METRICS = {
+    metric.name: metric
+    for metric in (
+        *_of_pollutant(NOX),
+        Metric("residential_nox_mg", "NOx on residential streets", MG, lambda day: day.residential_nox_mg()),
+        Metric(
+            "sites",
+            "NOx emitted at the sensitive sites",
+            MG,
+            lambda day: day.site_nox_mg(),
+            place="sites.nox_mg",
+        ),
+        *_of_pollutant(PM25),
+        _noise("louder", LOWER),
+        _noise("quieter", HIGHER),
+        Metric("trip_s", "Trip time", SECONDS, lambda day: day.ratio("trips_s", "arrived")),
+        _daily("co2_mg", "CO2", KG, shown=Shown.REPORT),
+        _daily("fuel_mg", "Fuel", KG),
+        _daily("electricity_wh", "Electricity", KWH),
+        Metric("gini", "Gini of places", SHARE, lambda day: day.gini(), shown=Shown.REPORT),
+        Metric("coverage", "Share of road length driven", SHARE, better=NEITHER, shown=Shown.REPORT),
+        Metric("detour_mean", "Mean planned detour", RATIO, place="detour.mean", shown=Shown.REPORT),
+        Metric(
+            "detour_p95", "Planned detour, 95th percentile", RATIO, place="detour.p95", shown=Shown.REPORT
+        ),
+        _taxis("rides", "Taxi rides", COUNT, better=HIGHER),
+        _taxis("waiting_s", "Waiting for a taxi", SECONDS, per="rides"),
+        _taxis("ride_s", "Riding in a taxi", SECONDS, per="rides", shown=Shown.REPORT),
+        _taxis("distance_m", "The taxis' distance", KM, shown=Shown.REPORT),
+        _taxis("empty_m", "Driven empty", KM),
+        _taxis("taxi_nox_mg", "The taxis' NOx", MG, key="nox_mg"),
+        _vehicles("departed", "Vehicles that departed", NEITHER),
+        _vehicles("routed", "Vehicles that were steered", NEITHER),
+        _vehicles("arrived", "Vehicles that arrived", HIGHER),
+        _vehicles("teleported", "Teleports"),
+        _vehicles("never_departed", "Vehicles that never departed"),
+        _vehicles("never_arrived", "Vehicles that never arrived"),
+    )
+}
+
+
+def put_figures(summary: dict[str, Any], figures: Mapping[str, float]) -> None:
+    """Write each figure at its place in a summary, and null at that of a metric which is unknown."""
+    for name, value in figures.items():
+        metric = METRICS[name]
+        if metric.unit is not COUNT:
+            *groups, key = metric.keys
+            group = summary
+            for each in groups:
+                group[each] = group = group.get(each) or {}
+            group[key] = metric.stored(value)
+    for metric in METRICS.values():
+        group = summary
+        for key in metric.keys:
+            if (group := group.setdefault(key, None)) is None:
+                break
