@@ -12,7 +12,7 @@ from controller.config.run_config import RunConfig
 from controller.config.settings import Settings
 from controller.experiments.design import Job
 from controller.exports.source import escape_formula, write_table
-from controller.reports.days import Surroundings
+from controller.reports.mean_day import Surroundings
 from controller.reports.sample import Sample
 from controller.store.folder import stored_atmosphere
 from controller.store.provenance import changed_inputs, input_digests, save_atmosphere, versions

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from controller.experiments.design import label_of_variant
 from controller.experiments.folder import ComparisonFolder, Row
 from controller.reports.findings import findings, reference_and_best
-from controller.reports.metrics import COUNT, METRICS, Metric
+from controller.reports.metrics import COUNT, METRICS, Metric, figures_between
 from controller.reports.page import write_report
 from controller.reports.sample import Arm, Sample, for_their_pollutant
 from controller.reports.wording import counted
@@ -39,7 +39,7 @@ def results_table(rows: Sequence[Row]) -> Table:
         results: list[float | None] = [None] * (1 + len(METRICS))
         if sample := row.sample:
             reference = references[row.seed, str(row.variant)]
-            shares = sample.days.mean.figures_against(reference.days.mean) if reference else {}
+            shares = figures_between(reference.days.mean, sample.days.mean) if reference else {}
             results = [sample.summary["days"], *(_result(each, sample, shares) for each in METRICS.values())]
         cells.append((row.planner, row.seed, *row.variant.values(), *results, row.error, f"runs/{row.key}"))
     metrics = [_COLUMNS.get(name, name) for name in METRICS]
@@ -50,12 +50,11 @@ def _result(metric: Metric, sample: Sample, shares: Mapping[str, float]) -> floa
     if not (metric.of or metric.between):
         value = metric.read(sample.summary)
         return 1.0 if value is None else value  # Vehicles that were not steered made no detour.
-    day = sample.days.mean
-    value = (shares if metric.between else day.figures).get(metric.name)
+    value = (shares if metric.between else sample.days.figures).get(metric.name)
     if value is None:
         return None
     if metric.unit is COUNT:
-        return round(value * day.days)
+        return round(value * sample.days.mean.days)
     return metric.stored(value) if metric.unit.size == 1 else round(value / metric.unit.size, 3)
 
 

@@ -101,7 +101,7 @@ def _rotation_families(rotation: Rotation) -> Iterator[Metric]:
     if rotation.days is None:
         return
     changes = rotation.changes()
-    figures = rotation.days.mean.figures | (changes.shares if changes else {})
+    figures = rotation.days.figures | (changes.shares if changes else {})
     figures = {name: METRICS[name].stored(value) for name, value in figures.items()}
     meaning = "Each figure of the rotation's mean day, in the unit of summary.json"
     yield _labelled("figure", meaning, ["name"], {(name,): value for name, value in figures.items()})

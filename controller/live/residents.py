@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 from controller.live.views import MAX_DAYS, planner_label
 from controller.reports.changes import Changes, compare_days
-from controller.reports.days import Days, Surroundings, days_of
+from controller.reports.days import Days, days_of
+from controller.reports.mean_day import Surroundings
 from controller.reports.reference import SideBySide, latest_finished, side_by_side
 from controller.reports.summary import air_figures
 from controller.store.database import Store

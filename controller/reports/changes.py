@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.reports.days import Days
+from controller.reports.days import Days, Turns
 from controller.reports.figures import Change
 from controller.reports.intervals import CONFIDENCE, change_between
-from controller.reports.metrics import COUNT, METRICS
+from controller.reports.metrics import COUNT, METRICS, figures_between
 from controller.reports.wording import counted
 from scenarios.air.exposure import better_and_worse
 from scenarios.emissions.pollutants import NOX
@@ -30,24 +30,25 @@ def compare_days(after: Days, before: Days) -> Changes:
     is_paired = len(after.labels) > 1 and after.labels == before.labels
     planned_share = _planned_share(after, before, is_paired)
     by_figure = {}
-    for name, value in after.mean.figures.items():
+    for name, value in after.figures.items():
         is_traffic_count = METRICS[name].keys[0] == "vehicles" and METRICS[name].unit is COUNT
-        if name in before.mean.figures and name not in after.unknown and not is_traffic_count:
+        if name in before.figures and name not in after.unknown and not is_traffic_count:
             ours, theirs = ([figures.get(name, 0) for figures in days.left_out] for days in (after, before))
             by_figure[name] = change_between(
                 value,
-                before.mean.figures[name],
+                before.figures[name],
                 (ours, theirs),
                 is_paired=is_paired,
                 planned_share=planned_share,
+                is_plan_fixed=after.turns == Turns.FIXED,
             )
     return Changes(
         by_figure,
         certainty=_certainty(after, before, is_paired),
-        shares=after.mean.figures_against(before.mean),
+        shares=figures_between(before.mean, after.mean),
         share_by_chance=_share_by_chance(after, before),
         stuck=(after.stuck, before.stuck),
-        vehicles=after.mean.figures["departed"],
+        vehicles=after.figures["departed"],
     )
 
 
@@ -56,14 +57,14 @@ def _planned_share(after: Days, before: Days, is_paired: bool) -> float:
 
     Chance is taken to move the NOx on each edge as much as it does between the reference's days.
     """
-    if not after.takes_turns or min(len(after.parts), len(before.parts)) < 2:
+    if after.turns == Turns.NONE or min(len(after.parts), len(before.parts)) < 2:
         return 0.0
     trips_s, usual_s = (
         np.array([part.counts["trips_s"] / max(part.counts["arrived"], 1) for part in days.parts])
         for days in (after, before)
     )
     trips_s /= np.maximum(usual_s, 1) if is_paired else 1
-    if trips_s.std(ddof=1) > MAX_PLANNED_TRIP_SPREAD * trips_s.mean():
+    if after.turns == Turns.PLANNED and trips_s.std(ddof=1) > MAX_PLANNED_TRIP_SPREAD * trips_s.mean():
         return 0.0
     variance, usual_variance = (
         np.var([part.by_edge["nox_mg"] / part.days for part in days.parts if part.days], axis=0, ddof=1).sum()

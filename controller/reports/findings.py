@@ -45,7 +45,7 @@ def reference_and_best(arms: Sequence[Arm]) -> tuple[Arm, Arm]:
     others = [arm for arm in arms if arm is not reference] or [reference]
     candidates = [arm for arm in others if _is_flowrota_planner(arm.name)] or others
     aim = aim_of(arms)
-    return reference, min(candidates, key=lambda arm: arm.mean.figures[aim])
+    return reference, min(candidates, key=lambda arm: arm.days().figures[aim])
 
 
 def findings(arms: Sequence[Arm]) -> Opening:
@@ -57,7 +57,7 @@ def findings(arms: Sequence[Arm]) -> Opening:
         planners = " and with ".join(jammed)
         warnings.append(f"There were jams with {planners}. Teleports skip road, so NOx is understated there.")
     summary = best.first.summary
-    made_up = summary.get("made_up", made_up_air(summary.get("exposure")))
+    made_up = summary.get("made_up") or made_up_air(best.exposure.description() if best.exposure else None)
     changes = best.against(reference)
     if best is reference or changes is None:
         only = f"Only {label_of(best.name)} finished on its seeds, so there is nothing to compare it with."
@@ -68,7 +68,7 @@ def findings(arms: Sequence[Arm]) -> Opening:
     notes = []
     rivals = [arm for arm in arms if not _is_flowrota_planner(arm.name) and arm not in (best, reference)]
     if rivals and _is_flowrota_planner(best.name):
-        notes.append(_beside(best, min(rivals, key=lambda arm: arm.mean.figures[aim_of(arms)])))
+        notes.append(_beside(best, min(rivals, key=lambda arm: arm.days().figures[aim_of(arms)])))
     return Opening(
         warnings, verdict_on(replace(evidence, against=reference.name, remark=remark)), notes, made_up
     )

@@ -26,6 +26,7 @@ def change_between(
     *,
     is_paired: bool = False,
     planned_share: float = 0.0,
+    is_plan_fixed: bool = False,
 ) -> Change:
     """`left_out` has the figure without each day in turn: of the run, and of its reference. One day gives none.
 
@@ -49,7 +50,7 @@ def change_between(
         chance_margin = _unpaired_margin(by_chance, days, _variance_of_a_day(reference), len(reference))
     moves = np.log(np.divide(run or [1.0], ratio if is_paired else after))
     plan_margin = PLAN_DEVIATIONS * math.sqrt(planned_share * np.mean(moves**2))
-    margin = math.hypot(chance_margin, plan_margin)
+    margin = chance_margin if is_plan_fixed else math.hypot(chance_margin, plan_margin)
     value, low, high = (round(ratio * math.exp(shift) - 1, DECIMALS) for shift in (0, -margin, margin))
     return Change(value=value, low=low, high=high)
 

@@ -1,7 +1,9 @@
 """All that a result rests on and that nobody measured, to stand beside its verdict."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from controller.config.settings import Settings
-from controller.reports.figures import ExposureFigures
 from controller.store.database import Store
 from scenarios.air.weather import DEFAULT_IN_WORDS
 from scenarios.builtin.catalogue import TOWN_IS_MADE_UP
@@ -18,7 +20,7 @@ def made_up_traffic(store: Store, settings: Settings) -> list[str]:
     return [line for line in lines if line]
 
 
-def made_up_air(exposure: ExposureFigures | None) -> list[str]:
+def made_up_air(exposure: Mapping[str, Any] | None) -> list[str]:
     if exposure is None:
         return []
     lines = []

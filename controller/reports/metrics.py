@@ -6,14 +6,12 @@ A new metric is one row of `METRICS`. docs/metrics.md defines each for users.
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from controller.reports.figures import figure_name
+from controller.reports.mean_day import MeanDay
 from controller.reports.wording import count_text, level_text
 from scenarios.emissions.pollutants import NOX, PM25, Pollutant
-
-if TYPE_CHECKING:
-    from controller.reports.days import MeanDay
 
 LOWER, HIGHER, NEITHER = -1, 1, 0
 
@@ -31,6 +29,7 @@ KG = Unit("kg a day", None, 1, size=1e6)
 KWH = Unit("kWh a day", None, 3, size=1e3)
 KM = Unit("km a day", None, 1, size=1e3)
 SECONDS = Unit("s", 1, 2)
+TAXI_SECONDS = Unit("s", 1, 1)
 SHARE = Unit("", 3, 4)
 RATIO = Unit("", 2, 3)
 COUNT = Unit("a day", 0, 2)  # summary.json and results.csv count over the whole run.
@@ -51,8 +50,8 @@ class Metric:
     name: str
     label: str
     unit: Unit
-    of: Callable[["MeanDay"], float | None] | None = None  # None where it cannot be known.
-    between: Callable[["MeanDay", "MeanDay"], float | None] | None = None  # From the days before and after.
+    of: Callable[[MeanDay], float | None] | None = None  # None where it cannot be known.
+    between: Callable[[MeanDay, MeanDay], float | None] | None = None  # From the days before and after.
     place: str = ""  # Its dotted key in summary.json, if that is not its name.
     better: int = LOWER
     shown: Shown = Shown.TERMINAL
@@ -92,10 +91,10 @@ def _of_pollutant(pollutant: Pollutant) -> Iterator[Metric]:
     def row(name: str, label: str, unit: Unit, place: str, shown: Shown, **formula: Any) -> Metric:
         return Metric(figure_name(name, pollutant), label, unit, place=place, shown=shown, **formula)
 
-    def level(name: str) -> Callable[["MeanDay"], float | None]:
+    def level(name: str) -> Callable[[MeanDay], float | None]:
         return lambda day: day.levels(pollutant).get(name)
 
-    def share(name: str) -> Callable[["MeanDay", "MeanDay"], float | None]:
+    def share(name: str) -> Callable[[MeanDay, MeanDay], float | None]:
         return lambda before, after: after.shares_against(before, pollutant).get(name)
 
     def emitted(name: str, label: str, shown: Shown) -> Metric:
@@ -141,7 +140,7 @@ def _vehicles(name: str, label: str, better: int = LOWER) -> Metric:
 
 
 def _taxis(name: str, label: str, unit: Unit, key: str = "", per: str = "", **more: Any) -> Metric:
-    def formula(day: "MeanDay") -> float | None:
+    def formula(day: MeanDay) -> float | None:
         if not day.count("distance_m"):
             return None
         return day.ratio(name, per) if per else day.count(name)
@@ -150,7 +149,7 @@ def _taxis(name: str, label: str, unit: Unit, key: str = "", per: str = "", **mo
 
 
 def _noise(name: str, better: int) -> Metric:
-    def formula(before: "MeanDay", after: "MeanDay") -> float | None:
+    def formula(before: MeanDay, after: MeanDay) -> float | None:
         return after.noise_against(before).get(name)
 
     label = f"Share of residents over 3 dB {name}"
@@ -185,8 +184,8 @@ METRICS = {
             "detour_p95", "Planned detour, 95th percentile", RATIO, place="detour.p95", shown=Shown.REPORT
         ),
         _taxis("rides", "Taxi rides", COUNT, better=HIGHER),
-        _taxis("waiting_s", "Waiting for a taxi", SECONDS, per="rides"),
-        _taxis("ride_s", "Riding in a taxi", SECONDS, per="rides", shown=Shown.REPORT),
+        _taxis("waiting_s", "Waiting for a taxi", TAXI_SECONDS, per="rides"),
+        _taxis("ride_s", "Riding in a taxi", TAXI_SECONDS, per="rides", shown=Shown.REPORT),
         _taxis("distance_m", "The taxis' distance", KM, shown=Shown.REPORT),
         _taxis("empty_m", "Driven empty", KM),
         _taxis("taxi_nox_mg", "The taxis' NOx", MG, key="nox_mg"),
@@ -198,6 +197,17 @@ METRICS = {
         _vehicles("never_arrived", "Vehicles that never arrived"),
     )
 }
+
+
+def figures_of(day: MeanDay) -> dict[str, float]:
+    """Each metric that is known, by its name."""
+    values = {name: metric.of(day) for name, metric in METRICS.items() if metric.of}
+    return {name: float(value) for name, value in values.items() if value is not None}
+
+
+def figures_between(before: MeanDay, after: MeanDay) -> dict[str, float]:
+    values = {name: metric.between(before, after) for name, metric in METRICS.items() if metric.between}
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def put_figures(summary: dict[str, Any], figures: Mapping[str, float]) -> None:

@@ -32,9 +32,12 @@ def report_run(folder: RunFolder) -> Path:
     else:
         reference, after, before = compared
         name = f"{label_of(summary[reference.kind]['planner'])} ({reference.kind})"
+        own_name = (
+            label_of("none") if summary["planner"] == "none" else summary["planner"]
+        )  # It is no reference.
         arms = [
             Arm(name, {0: sample_of(reference.folder, cast(Summary, summary[reference.kind]), before)}),
-            Arm(summary["planner"], {0: sample_of(folder, summary, after)}),
+            Arm(own_name, {0: sample_of(folder, summary, after)}),
         ]
         notes = []
     warnings = list(summary["warnings"])

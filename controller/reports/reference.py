@@ -5,12 +5,12 @@ from dataclasses import replace
 from itertools import takewhile
 from typing import NamedTuple
 
-from controller.reports.days import Days, Surroundings, days_of
+from controller.reports.days import Days, days_of
 from controller.reports.figures import ReferenceKind
+from controller.reports.mean_day import Surroundings
 from controller.store.database import Store
 from controller.store.days import DayRow, day_rows, mode_of
 from controller.store.folder import RunFolder
-from controller.store.provenance import scenario_differences
 from scenarios.support.durations import clock_text
 
 TRAFFIC_TOLERANCE = 0.05  # The share by which two runs' vehicles a day may differ.
@@ -74,12 +74,8 @@ def side_by_side(run: RunFolder, latest: int | None = None) -> SideBySide | str:
             return f"This run has no whole day yet to set beside one of the {reference.kind}'s, {_SO}"
         surroundings = Surroundings.of(run)
         after, before = days_of(run, surroundings, rows), days_of(reference.folder, surroundings, usual_rows)
-        if (
-            is_continuous
-            and store.meta.is_driven
-            and other.meta.is_driven
-            and after.vehicles == before.vehicles
-        ):
+        are_whole = after.labels and before.labels and store.meta.is_driven and other.meta.is_driven
+        if are_whole and after.vehicles == before.vehicles:
             before = before.stretched(after.sums.days / before.sums.days)  # The same demand, in other days.
         why = _why_setup_differs(store, other, reference) or _why_loop_differs(
             store, after, before, other, reference
@@ -106,7 +102,9 @@ def _why_setup_differs(store: Store, other: Store, reference: Reference) -> str 
     if other.meta.loop_command and not store.meta.loop_command:
         return f"The {kind} was driven in a loop that changed the traffic, and this run was not, {_SO}"
     is_borrowed = kind == "rehearsal" and store.meta.settings["policy"].get("rehearsal")
-    if is_borrowed and (differences := scenario_differences(store, other)):
+    theirs = other.meta.traffic  # An earlier release recorded none.
+    differences = [part for part, digest in store.meta.traffic.items() if theirs.get(part, digest) != digest]
+    if is_borrowed and differences:
         return f"The {kind} had other {' and '.join(differences)} than this run, {_SO} {_USE_A_BASELINE}"
     return None
 
@@ -123,7 +121,7 @@ def _why_loop_differs(
     usual_begin_s = day_rows(other)[0].begin_s
     usual = before.vehicles / before.sums.days
     for row in rows if has_episodes else rows[:1]:
-        name = f"Episode {row.day + 1}" if has_episodes and len(rows) > 1 else "This run"
+        name = f"Episode {row.day + 1}" if has_episodes else "This run"
         if row.begin_s != usual_begin_s:
             return f"{name} began at {clock_text(row.begin_s)} and the {kind} at {clock_text(usual_begin_s)}, {_SO}"
         vehicles = row.departed + row.waiting

@@ -4,8 +4,9 @@ import json
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from controller.reports.days import MeanDay, days_of
+from controller.reports.days import days_of
 from controller.reports.figures import MainFigures, Summary, pollutant_of
+from controller.reports.mean_day import MeanDay
 from controller.reports.reference import side_by_side
 from controller.reports.summary import summarise
 from controller.reports.wording import counted, label_of

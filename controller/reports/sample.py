@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from controller.reports.changes import Changes, compare_days
-from controller.reports.days import Days, MeanDay, Surroundings, days_of
+from controller.reports.days import Days, days_of
 from controller.reports.drivers import trip_times
 from controller.reports.exposure import Exposure
 from controller.reports.figures import Change, Summary, figure_name, pollutant_of
+from controller.reports.mean_day import MeanDay, Surroundings
 from controller.reports.metrics import METRICS
 from controller.store.days import day_rows
 from controller.store.drivers import drivers_of
@@ -50,7 +51,7 @@ class Sample:
             [part.days, {name: _sparse(values) for name, values in part.by_edge.items()}, part.counts]
             for part in days.parts
         ]
-        facts = {name: getattr(days, name) for name in ("count", "labels", "has_drained", "takes_turns")}
+        facts = {name: getattr(days, name) for name in ("count", "labels", "has_drained", "turns")}
         return {"summary": self.summary, "trip_s": self.trip_s, "days": plans, "parts": parts, "facts": facts}
 
     @classmethod
@@ -160,7 +161,7 @@ class Arm:
 
     def level(self, name: str) -> float | None:
         if METRICS[name].of or METRICS[name].between:
-            return self.mean.figures.get(name)
+            return self.days().figures.get(name)
         values = [METRICS[name].read(sample.summary) for sample in self.samples.values()]
         return None if None in values else fmean(value or 0.0 for value in values)
 

@@ -207,7 +207,7 @@ def _days(best: Arm) -> Section:
 def _heat_maps(arms: Sequence[Arm], best: Arm, variant_note: list[str]) -> Section:
     emitted_by_title = {}
     for arm in arms:
-        hot1_mg = arm.mean.figures[arm.metric("hot1")]
+        hot1_mg = arm.days().figures[arm.metric("hot1")]
         trip_s = arm.level("trip_s") or 0
         emitted_by_title[f"{arm.name}\nhot1 {hot1_mg:,.0f} mg · trip {trip_s:,.0f} s"] = arm.emitted_mg
     lines = ["The mean day, on one colour scale.", *variant_note]

@@ -6,12 +6,13 @@ from typing import Any, cast
 from controller.config.settings import Settings
 from controller.reports.cars import cars_in_words
 from controller.reports.changes import compare_days
-from controller.reports.days import MeanDay, Surroundings, days_of
+from controller.reports.days import days_of
 from controller.reports.drivers import driver_figures, group_figures
 from controller.reports.figures import MainFigures, Summary
 from controller.reports.intervals import DECIMALS
 from controller.reports.made_up import made_up_air, made_up_traffic
-from controller.reports.metrics import put_figures
+from controller.reports.mean_day import MeanDay, Surroundings
+from controller.reports.metrics import figures_of, put_figures
 from controller.reports.reference import SideBySide, side_by_side
 from controller.reports.sites import site_figures
 from controller.reports.troubles import cut_warning, idle_warning, jam_warning, loss_warning
@@ -72,7 +73,7 @@ def air_figures(day: MeanDay, shares: Mapping[str, float]) -> dict[str, Any]:
         figures["pm25"] = {"exposure": {"sites": day.exposures[PM25].sites()}}
     if sites:
         figures["sites"] = site_figures(day.network, sites, day.emitted_mg[NOX])
-    put_figures(figures, {"trip_s": 0.0, **day.figures, **shares})
+    put_figures(figures, {"trip_s": 0.0, **figures_of(day), **shares})
     return figures
 
 

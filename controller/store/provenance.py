@@ -65,12 +65,6 @@ def _traffic_digests(config: RunConfig, file_digests: Mapping[str, str]) -> dict
     }
 
 
-def scenario_differences(store: Store, other: Store) -> list[str]:
-    """The parts of the scenario that differ between two runs, as far as both have recorded them."""
-    theirs = other.meta.traffic
-    return [part for part, digest in store.meta.traffic.items() if theirs.get(part, digest) != digest]
-
-
 def _corridor_zones(config: RunConfig) -> dict[str, list[list[str]]]:
     zones = config.scenario.demand.zones
     places = [

@@ -48,7 +48,8 @@ def run(city):
 
 def figures_with(city, **settings):
     atmosphere = config_of(city / "city.yaml", settings).atmosphere
-    return Exposure.of(atmosphere, atmosphere.network.length_m, hours=1).figures()
+    exposure = Exposure.of(atmosphere, atmosphere.network.length_m, hours=1)
+    return exposure.levels() | exposure.description()
 
 
 def test_the_summary_gives_the_run_and_its_reference_with_and_without_canyons(run):

@@ -21,7 +21,8 @@ pytestmark = pytest.mark.usefixtures("blank_figures")
 few_examples = settings(
     max_examples=3, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
 )
-WINDING = '<route id="r" edges="A0B0 B0B1 B1A1 A1A2 A2B2 B2C2 C2C1 C1C0 C0D0"/><flow id="f" route="r" end="120" period="4"/>'
+WINDING = '<route id="r" edges="A0B0 B0B1 B1A1 A1A2 A2B2 B2C2 C2C1 C1C0 C0D0"/>'
+WINDING += '<flow id="f" route="r" end="120" period="4"/>'
 LOOP = """
 import json, flowrota, {library} as traci
 with flowrota.Controller("{source}", out="{out}", overrides={overrides}) as rota:
