@@ -37,6 +37,7 @@ class Days:
     labels: Sequence[int] = ()
     has_drained: bool = True  # Whether each vehicle was waited for, so that one which is left was stuck.
     turns: Turns = Turns.NONE
+    recorded: Mapping[str, float] = field(default_factory=dict)  # Figures that are more exact than the sums.
     unknown: frozenset[str] = field(default_factory=frozenset)  # The metrics that these days would get wrong.
 
     @cached_property
@@ -49,7 +50,7 @@ class Days:
 
     @cached_property
     def figures(self) -> dict[str, float]:
-        return figures_of(self.mean)
+        return figures_of(self.mean) | dict(self.recorded)
 
     def without(self, part: int) -> MeanDay:
         return MeanDay(added([*self.parts[:part], *self.parts[part + 1 :]]), self.surroundings)

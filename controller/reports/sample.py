@@ -16,7 +16,7 @@ from controller.reports.drivers import trip_times
 from controller.reports.exposure import Exposure
 from controller.reports.figures import Change, Summary, figure_name, pollutant_of
 from controller.reports.mean_day import MeanDay, Surroundings
-from controller.reports.metrics import METRICS
+from controller.reports.metrics import METRICS, MG
 from controller.store.days import day_rows
 from controller.store.drivers import drivers_of
 from controller.store.folder import RunFolder
@@ -99,7 +99,13 @@ def _as_one_part(data: Mapping[str, Any]) -> dict[str, Any]:
             counts[name] = days * value
     for name in ("waiting_s", "ride_s"):
         counts[name] = counts.get("rides", 0) * (METRICS[name].read(summary) or 0)
-    return {"parts": [[days, by_edge, counts]], "facts": {"count": summary["days"]}}
+    emitted = {
+        name: each.read(summary)
+        for name, each in METRICS.items()
+        if each.keys[0] in POLLUTANTS and each.unit is MG
+    }
+    recorded = {name: value for name, value in emitted.items() if value is not None}
+    return {"parts": [[days, by_edge, counts]], "facts": {"count": summary["days"], "recorded": recorded}}
 
 
 def sample_of(folder: RunFolder, summary: Summary, days: Days | None = None) -> Sample:
