@@ -62,7 +62,7 @@ def test_it_gets_its_rehearsal_its_measurements_and_a_plan_each_day(checkout, to
     flowrota_of(
         checkout, "compare", scenario, "--planners", "shunning", "--seeds", 1, "--days", 3, "--out", study
     )
-    (run,) = (study / "runs").iterdir()
+    (run,) = (study / "runs").glob("shunning-*")
     summary = summary_of(run)
     assert summary["planner"] == "shunning"
     assert summary["rehearsal"]["vehicles"]["departed"] == 3 * 56

@@ -2,6 +2,7 @@ import subprocess
 import sys
 from contextlib import ExitStack, contextmanager, suppress
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
@@ -48,11 +49,11 @@ def test_the_report_starts_with_a_verdict_and_has_paired_intervals(local, browse
         == 4
     )
     hot1 = pd.read_csv(local / "local" / "results.csv").set_index(["planner", "seed"]).hot1
-    low, high = stats.ttest_rel(hot1["balanced"], hot1["none"]).confidence_interval()
-    assert (
-        f"{(low + high) / 2:+,.0f} ± {(high - low) / 2:,.0f}"
-        in browser.find_element("css selector", "#figures-0 tbody tr").text
-    )
+    ratio = hot1["balanced"].mean() / hot1["none"].mean()
+    low, high = stats.ttest_rel(np.log(hot1["balanced"]), np.log(hot1["none"])).confidence_interval()
+    ends = ratio * np.exp(np.array([-1, 1]) * (high - low) / 2) - 1
+    row = browser.find_element("css selector", "#figures-0 tbody tr").text
+    assert f"{ratio - 1:+.1%} ({ends[0]:+.1%} to {ends[1]:+.1%}" in row
 
 
 @contextmanager

@@ -142,7 +142,7 @@ print(json.dumps(departed))
     assert summary["vehicles"]["never_arrived"] > 0 and not any(
         "jam" in warning for warning in summary["warnings"]
     )
-    assert len(query(run / "rehearsal", "SELECT * FROM days")) == (3 if says_so else 1)
+    assert len(query(run / "rehearsal", "SELECT * FROM days")) == 3
 
 
 def example(name, folder):

@@ -38,15 +38,14 @@ def test_a_week_of_flows_drives_as_it_did(stored):
 
 
 def with_intervals(released, now):
-    """That release gave a continuous run no intervals. Its changes stay, and with intervals they may be chance."""
+    """That release gave a continuous run no intervals. Its changes and its answer stay."""
     assert released["answer"] == "helps at a cost"
     for change in released["change"].values():
         assert change.pop("low") is change.pop("high") is None
     for name in HEADLINE:
         assert now["change"][name]["low"] < released["change"][name]["value"] < now["change"][name]["high"]
     return released | {
-        "answer": "no clear change",
-        "certainty": "The 95% intervals rest on 3 days against 3.",
+        "certainty": "The 95% intervals rest on 3 paired days.",
     }
 
 
