@@ -117,6 +117,8 @@ def plan(
         NoPolicyError: No policy keeps the k asked for.
     """
     config = config_of(source, overrides)
+    if out is not None:
+        lifecycle.refuse_input_as_out(Path(out), config, source)
     _, policy = lifecycle.plan(config, (), planner)
     if out is not None:
         write_policy(Path(out), config.network, map(day_to_json, policy.days), policy.notes)

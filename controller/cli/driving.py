@@ -23,7 +23,7 @@ from controller.run.supervisor import Supervision
 from controller.store.folder import LOG_FILE, OLDER_LOG_FILES, RunFolder
 from policies.policy_file.days import day_to_json
 from policies.policy_file.document import write_policy
-from scenarios.support.errors import InputError
+from scenarios.support.cache import is_as_written, remember_written
 
 
 def load_config(source: SettingsSource) -> RunConfig:
@@ -65,8 +65,8 @@ def resume_command(path: Path, page_port: int | None) -> None:
 
 def plan_command(source: SettingsSource, out: Path) -> None:
     config = load_config(source)
-    if out.is_dir() or out.resolve() in map(Path.resolve, [*config.input_files, Path(source.file or "")]):
-        raise InputError(f"--out {out}: is a folder, or one of the scenario's files. Name a new .json file.")
+    lifecycle.refuse_input_as_out(out, config, source.file)
+
     with progress_display(None) as progress:
         problem, policy = lifecycle.plan(config, [progress])
         write_policy(out, config.network, map(day_to_json, policy.days), policy.notes)
@@ -77,7 +77,11 @@ def plan_command(source: SettingsSource, out: Path) -> None:
         from controller.reports.maps import flow_maps, save_figure
 
         picture = out.with_name(out.name.removesuffix(".json") + ".png")
+        if picture.exists() and not is_as_written(picture):
+            say(f"{picture} is not flowrota's, so it stays, and there is no picture of this plan.")
+            return
         save_figure(flow_maps(config.network, policy.days), picture)
+        remember_written(picture)
         say(f"Wrote {picture}")
 
 

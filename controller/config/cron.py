@@ -18,7 +18,7 @@ class LocalCron(BaseTrigger):  # type: ignore[misc]
     """Matches the expression against local clock readings.
 
     A reading that is skipped fires once, after the gap. One that happens twice fires the first time,
-    unless the expression names every hour.
+    unless the expression's hour begins with *.
     """
 
     def __init__(self, expression: str, zone: ZoneInfo, every_hour: bool) -> None:
@@ -72,4 +72,4 @@ def cron_trigger(expression: str, timezone: str) -> BaseTrigger:
         next(CronSim(normalised, _SOME_TIME))
     except (CronSimError, StopIteration):
         raise ValueError(f'"{expression}" never fires. Name a date that exists') from None
-    return LocalCron(normalised, ZoneInfo(timezone), every_hour=hour == "*")
+    return LocalCron(normalised, ZoneInfo(timezone), every_hour=hour.startswith("*"))

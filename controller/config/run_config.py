@@ -22,6 +22,7 @@ from scenarios.people.streets import is_residential
 from scenarios.roads.network import Network
 from scenarios.scenario import Scenario, load_scenario
 from scenarios.sites import Site, read_sites
+from scenarios.sumo_files.sumo_options import files_of, output_options
 from scenarios.support.durations import DAY_S, HOUR_S
 from scenarios.support.errors import InputError, did_you_mean, refuse
 
@@ -61,16 +62,6 @@ class RunConfig:
         return self.settings.mode
 
     @property
-    def plans_ahead(self) -> bool:
-        """Whether a policy is made while the day before it is driven, and so without seeing that day.
-
-        Otherwise the run waits for that day's end, and then for the planner.
-        """
-        return self.is_on_the_wall_clock or not (
-            self.mode.restarts_each_day or self.settings.policy.replan == "daily"
-        )
-
-    @property
     def is_on_the_wall_clock(self) -> bool:
         return self.settings.schedule.clock == "wall"
 
@@ -88,6 +79,15 @@ class RunConfig:
         named = [settings.scenario.sumocfg, settings.sites, settings.people, settings.air.weather]
         sidecars = sidecars_of(settings.people) if settings.people else []
         return [file for file in dict.fromkeys([*named, *sidecars, *self.scenario.input_files]) if file]
+
+    @property
+    def all_input_files(self) -> list[Path]:
+        """With those that are read only as the run begins."""
+        policy = self.settings.policy
+        return [
+            *self.input_files,
+            *filter(None, [policy.file, policy.rehearsal and policy.rehearsal / "run.sqlite"]),
+        ]
 
     @cached_property
     def atmosphere(self) -> "Atmosphere | None":
@@ -129,6 +129,10 @@ def resolve(
     """
     settings = _with_builtin_corridors(settings)
     scenario = _load_scenario(settings)
+    if settings.schedule.clock == "wall" and "timezone" not in settings.schedule.model_fields_set:
+        from controller.config.timetable import machine_zone
+
+        settings = settings.changed(schedule={"timezone": machine_zone()})
     if is_service and settings.schedule.clock == "wall":
         settings = _with_service_schedule(settings, scenario)
     settings = _with_defaults(settings, scenario)
@@ -269,6 +273,17 @@ def _conflicts(settings: Settings, scenario: Scenario) -> list[str]:
         faults.append(
             "policy.protect: the scenario has no residents. Name a file as `people`, or protect places."
         )
+    inputs = {
+        file.resolve() for file in (*scenario.input_files, settings.scenario.sumocfg, settings.people) if file
+    }
+    for option in output_options(scenario.options):
+        if any(
+            file.is_absolute() and file.resolve() in inputs for file in files_of(scenario.options, option)
+        ):
+            faults.append(
+                f"The SUMO option {option} would write over one of the run's inputs. Name another file."
+            )
+
     mix = settings.scenario.emission_mix
     for name in mix if isinstance(mix, dict) else ():
         if not EmissionFactors(scenario.options).knows(name):

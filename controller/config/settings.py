@@ -182,7 +182,7 @@ class ScheduleSettings(Section):
     cron: str | None = None
     """Switch on this cron expression instead."""
     timezone: str = "UTC"
-    """The time zone in which cron is read."""
+    """The time zone in which cron is read. On the wall clock, the default is the machine's."""
     start: NaiveDatetime = datetime(2024, 1, 1)
     """The local date and time of simulated second 0."""
     clock: Literal["simulated", "wall"] = "simulated"

@@ -1,22 +1,33 @@
 """When a schedule's switches fall, and whether they follow the calendar."""
 
 import math
+import time
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
 from itertools import pairwise
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 from apscheduler.triggers.base import BaseTrigger
 from apscheduler.triggers.interval import IntervalTrigger
+from tzlocal import get_localzone_name
 
 from controller.config.cron import cron_trigger
 from controller.config.settings import ScheduleSettings
-from scenarios.support.durations import DAY_S
+from scenarios.support.durations import DAY_S, HOUR_S
 
 MIDNIGHT = "0 0 * * *"
 # A trigger may fire at the very moment that it is asked about. This is less than SUMO's shortest step.
 _JUST_AFTER = timedelta(microseconds=500)
 _FIRINGS_LOOKED_AT = 64
+
+
+def machine_zone() -> str:
+    """Its name, or for a zone without one, as TZ=UTC-3 is, that of its present offset."""
+    with suppress(LookupError, ValueError):
+        if (name := get_localzone_name()) in available_timezones():
+            return name
+    return f"Etc/GMT{-round(time.localtime().tm_gmtoff / HOUR_S):+d}"
 
 
 def trigger_of(schedule: ScheduleSettings, begin: datetime) -> BaseTrigger:

@@ -17,6 +17,7 @@ from controller.reports.sample import Sample
 from controller.store.folder import stored_atmosphere
 from controller.store.provenance import changed_inputs, input_digests, save_atmosphere, versions
 from controller.store.tables import Table
+from controller.store.written import LIST, list_as_ours
 from scenarios.atmosphere import Atmosphere
 from scenarios.roads.network import Network
 from scenarios.sites import Site
@@ -28,7 +29,7 @@ from scenarios.support.files import read_json, write_text
 FORMAT = 1
 _ROW_KEYS = ("planner", "seed", "variant", "key", "inputs")
 # In a folder without a comparison, these files are somebody else's results.
-_OTHER_RESULTS = ("results.csv", "changes.csv", "report.html", "run.sqlite")
+_OTHER_RESULTS = ("results.csv", "changes.csv", "report.html", "run.sqlite", "network.npz", "air.npz")
 
 
 class Row(NamedTuple):
@@ -87,10 +88,15 @@ class ComparisonFolder:
             raise InputError(
                 f"{self.path}: holds a comparison with another {', '.join(changed)}. Choose another --out."
             )
-        if not self.exists and any((self.path / name).exists() for name in _OTHER_RESULTS):
+        is_new = not self.exists and not (self.path / LIST).exists()
+        if (self.path / "run.sqlite").exists() or (
+            is_new and any((self.path / name).exists() for name in _OTHER_RESULTS)
+        ):
             raise InputError(f"{self.path}: holds other results. Choose another --out.")
 
         jobs = [_with_earlier_key(job, before.get("rows", ())) for job in jobs]
+        if not self.exists:
+            list_as_ours(self.path, [r"network\.npz|air\.npz"])
         save_atmosphere(self.path, config)
         write_arrays(config.network, self.path / "network.npz", packed=True)
         rows = [{name: getattr(job, name) for name in _ROW_KEYS} for job in jobs]

@@ -12,6 +12,7 @@ from controller.exports.source import Source
 from controller.store.database import Store
 from controller.store.days import day_rows
 from controller.store.folder import RunFolder
+from scenarios.support.cache import digest_of
 from scenarios.support.errors import InputError
 
 # Each may return something more to tell the user.
@@ -51,7 +52,20 @@ def export_run(folder: RunFolder, kind: str, out: Path, day: int | None) -> list
 
 
 def _check_out(out: Path, folder: RunFolder, store: Store) -> None:
-    inputs = [*map(Path, store.meta.input_digests), folder.settings.scenario.sumocfg]
-    protected = {file.resolve() for file in inputs if file} | folder.own_files
-    if out.is_dir() or out.resolve() in protected:
+    source, settings = store.meta.source, folder.settings
+    settings_file = source.get("file") and Path(source["cwd"], source["file"])
+    inputs = [
+        *map(Path, store.meta.input_digests),
+        settings.scenario.sumocfg,
+        settings.policy.file,
+        settings_file,
+    ]
+    # A file that has moved with its folder is still known by its content.
+    is_input = out.is_file() and digest_of(out) in store.meta.input_digests.values()
+    if (
+        out.is_dir()
+        or is_input
+        or folder.holds(out)
+        or out.resolve() in {file.resolve() for file in inputs if file}
+    ):
         raise InputError(f"--out {out}: is a folder, or belongs to the run or its scenario. Name a new file.")

@@ -14,9 +14,9 @@ from controller.reports.metrics import METRICS
 from controller.store.database import Store
 from controller.store.folder import RunFolder
 from controller.store.forgetting import disk_bytes
-from controller.store.nox_log import total_nox_mg
 from controller.store.policies import has_last_plan_failed
-from controller.store.status import State, Status, read_status
+from controller.store.status import State, Status, counters, read_status
+from controller.store.troubles import disk_outlook, present_idle_warning
 from scenarios.emissions.pollutants import NOX
 from scenarios.roads.cells import cell_grid
 
@@ -52,7 +52,7 @@ def metrics_text(folder: RunFolder, store: Store) -> str:
     hot1_mg = cell_grid(folder.network).figures(window_mg(folder, store, "today"))["hot1"]
     metrics = [
         *_service_metrics(folder, store, status),
-        *_traffic_metrics(status, total_nox_mg(store), hot1_mg),
+        *_traffic_metrics(status, counters(store), hot1_mg),
     ]
     families = [*_families(metrics), *_rotation_families(Rotation.of(folder, store))]
     registry = CollectorRegistry()
@@ -61,6 +61,7 @@ def metrics_text(folder: RunFolder, store: Store) -> str:
 
 
 def _service_metrics(folder: RunFolder, store: Store, status: Status) -> list[_Metric]:
+    disk = disk_outlook(store)
     return [
         _Metric("healthy", is_healthy(status), "1 unless the run failed, hangs or was killed"),
         _Metric("paused", status.state == State.PAUSED, "1 while the operator has paused the run"),
@@ -71,19 +72,27 @@ def _service_metrics(folder: RunFolder, store: Store, status: Status) -> list[_M
         _Metric("last_plan_failed", has_last_plan_failed(store), "1 if the latest attempt to plan failed"),
         _Metric("folder_bytes", disk_bytes(folder.path), "The disk space that the run folder takes"),
         _Metric("folder_limit_bytes", folder.settings.log.max_size, "The setting log.max_size"),
+        _Metric(
+            "folder_growth_bytes_per_second", disk.growth_bytes_s, "How fast it grew over the latest days"
+        ),
+        _Metric("disk_free_bytes", disk.free_bytes, "The free space on its disk"),
+        _Metric("disk_full_in_seconds", disk.full_in_s, "When that growth will have filled the disk"),
+        _Metric(
+            "steers_nobody", bool(present_idle_warning(store)), "1 while a day steers nobody, and should"
+        ),
     ]
 
 
-def _traffic_metrics(status: Status, nox_mg: float, hot1_mg: float) -> list[_Metric]:
+def _traffic_metrics(status: Status, totals: Mapping[str, float], hot1_mg: float) -> list[_Metric]:
     return [
         _Metric("day", status.day or 0, "The day being driven, counted from 0"),
         _Metric("simulated_seconds", status.time_s, "The simulated time of the latest interval"),
         _Metric("vehicles_running", status.running, "Vehicles on the road"),
         _Metric("vehicles_waiting", status.waiting, "Vehicles that have found no room to depart"),
-        _Metric("vehicles_steered_total", status.steered, "Vehicles that were given a path"),
-        _Metric("vehicles_skipped_total", status.skipped, "Vehicles that were left alone"),
-        _Metric("teleports_total", status.teleported, "Teleports"),
-        _Metric("nox_milligrams_total", nox_mg, "NOx on all edges"),
+        _Metric("vehicles_steered_total", totals["steered"], "Vehicles that were given a path"),
+        _Metric("vehicles_skipped_total", totals["skipped"], "Vehicles that were left alone"),
+        _Metric("teleports_total", totals["teleported"], "Teleports"),
+        _Metric("nox_milligrams_total", totals["nox_mg"], "NOx on all edges"),
         _Metric("hot1_today_milligrams", hot1_mg, "Today's NOx so far in the worst 1% of cells"),
         _Metric("log_exact", status.exact, "1 if the NOx log equals SUMO's own edge output"),
     ]

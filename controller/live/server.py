@@ -6,9 +6,9 @@ import os
 import re
 import sys
 import threading
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Hashable
 from contextlib import suppress
-from functools import cache, lru_cache, partial
+from functools import lru_cache, partial
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -26,6 +26,7 @@ from controller.store.folder import RunFolder
 from controller.store.nox_log import AFTER_ANY_DAY
 from controller.store.reloads import reload_count
 from controller.store.status import read_status
+from controller.store.troubles import present_troubles
 from scenarios.support.errors import FlowrotaError
 
 _FILES = {
@@ -66,8 +67,8 @@ def make_server(
     """Beside the pages on this machine, those of these origins may call the route service."""
     address = Address(port, host)
     answer_osrm = _osrm_service(folder)
-    # A folder keeps its settings and its sites once it has read them, so each reload needs a new one.
-    folder_after = lru_cache(maxsize=1)(lambda reloads: RunFolder(folder.path))
+    # A folder keeps what it has read, so each reload needs a new one, and so does another run in its place.
+    folder_after = lru_cache(maxsize=1)(lambda state: RunFolder(folder.path))
 
     class Handler(BaseHTTPRequestHandler):
         protocol_version = "HTTP/1.1"
@@ -85,6 +86,8 @@ def make_server(
                 self._send(answer_osrm(self.path), cors_headers(self.headers, origins, is_preflight=False))
             else:
                 self._send(_answer(folder, folder_after, self.path.partition("?")[0]))
+
+        do_HEAD = do_GET
 
         def do_OPTIONS(self) -> None:
             """A browser's question whether a page may send its request."""
@@ -121,7 +124,8 @@ def make_server(
             for name, value in (headers or {}).items():
                 self.send_header(name, value)
             self.end_headers()
-            self.wfile.write(body)
+            if self.command != "HEAD":
+                self.wfile.write(body)
 
         def handle(self) -> None:
             with suppress(ConnectionError, http.client.HTTPException):
@@ -139,18 +143,18 @@ def make_server(
 def _osrm_service(folder: RunFolder) -> Callable[[str], Answer]:
     loading = threading.Lock()
 
-    @cache
-    def load_router() -> Callable[[str], dict[str, Any]]:
+    @lru_cache(maxsize=1)
+    def load_router(run: Hashable) -> Callable[[str], dict[str, Any]]:
         """The router's compiled code is loaded only once somebody asks for a route."""
         from controller.live.osrm.services import Services
 
-        return Services(folder).answer
+        return Services(RunFolder(folder.path)).answer
 
     def answer(url: str) -> Answer:
         try:
             with store_failures_explained():
                 with loading:
-                    answer_url = load_router()
+                    answer_url = load_router(folder.identity)
                 return _compact_json(answer_url(url))
         except OsrmError as error:
             return _refusal(error.code, str(error))
@@ -169,7 +173,7 @@ def _compact_json(content: dict[str, Any]) -> Answer:
     return Answer(HTTPStatus.OK, "application/json", json.dumps(content, separators=(",", ":")))
 
 
-def _answer(folder: RunFolder, folder_after: Callable[[int], RunFolder], route: str) -> Answer:
+def _answer(folder: RunFolder, folder_after: Callable[[Hashable], RunFolder], route: str) -> Answer:
     if route in _FILES:
         name, content_type = _FILES[route]
         file = Path(__file__).with_name("static") / name
@@ -180,7 +184,9 @@ def _answer(folder: RunFolder, folder_after: Callable[[int], RunFolder], route: 
         return Answer(HTTPStatus.NOT_FOUND, "text/plain", known)
     try:
         with store_failures_explained(), folder.store() as store, store.snapshot():
-            return _answer_from_store(folder_after(reload_count(store, AFTER_ANY_DAY)), store, route)
+            state = folder.identity, reload_count(store, AFTER_ANY_DAY)
+            folder.check_log_is_there(store)
+            return _answer_from_store(folder_after(state), store, route)
     except FlowrotaError as error:
         return Answer(HTTPStatus.SERVICE_UNAVAILABLE, "application/json", json.dumps({"error": str(error)}))
 
@@ -191,7 +197,9 @@ def _answer_from_store(folder: RunFolder, store: Store, route: str) -> Answer:
     if route == "/health":
         status = read_status(store, folder.is_live, folder.is_hung)
         code = HTTPStatus.OK if is_healthy(status) else HTTPStatus.SERVICE_UNAVAILABLE
-        return Answer(code, "application/json", json.dumps({"state": status.state}))
+        troubles = present_troubles(store)
+        health = {"state": status.state, **({"warnings": troubles} if troubles else {})}
+        return Answer(code, "application/json", json.dumps(health))
     view = _JSON_VIEWS[route]
     return _compact_json(view(folder, store))
 

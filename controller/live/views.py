@@ -78,8 +78,11 @@ def nox_view(folder: RunFolder, store: Store, window: str) -> dict[str, Any]:
     network = folder.network
     nox_mg = window_mg(folder, store, window)
     driven = np.flatnonzero(nox_mg)
+    latest = latest_interval(store)
     return {
         "window": window,
+        "day": latest.day if latest else None,
+        "time_s": latest.end_s if latest else None,
         "total_mg": round(float(nox_mg.sum()), 3),
         "nox_mg": dict(zip(network.ids(driven), nox_mg[driven].round(3).tolist(), strict=True)),
         "hottest": [spot._asdict() for spot in cell_grid(network).hottest(nox_mg, HOTTEST_LISTED)],

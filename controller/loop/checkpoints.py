@@ -1,7 +1,6 @@
 """Checkpoints of a continuous run: SUMO's state in a file, and ours in the store, which names that file."""
 
 import time
-import zlib
 from pathlib import Path
 from typing import Protocol, TypeVar
 
@@ -10,7 +9,7 @@ from controller.store.database import Store
 from controller.store.events import EventKind, add_event
 from controller.store.meta import Checkpoint
 from controller.store.retention import tidy_log
-from controller.sumo.saved_state import dead_routes
+from controller.sumo.saved_state import dead_routes, is_whole
 from controller.sumo.simulation import Simulation
 from scenarios.file_formats.xml_stream import read_tree
 from scenarios.support.errors import FlowrotaError
@@ -87,10 +86,13 @@ class Checkpoints:
         checkpoint = Checkpoint(self._save_sumo_state().name, self._simulation.now_s, day)
         for part in self._parts:
             checkpoint = part.saved_into(checkpoint)
-        previous = self._store.meta.checkpoint
-        self._store.meta.checkpoint = checkpoint
-        # The one before stays too, as a power cut may undo the last commit.
-        kept = {checkpoint.file, previous.file} if previous else {checkpoint.file}
+        meta = self._store.meta
+        previous = meta.checkpoint
+        with self._store.writing():
+            if previous and previous.file != checkpoint.file:
+                meta.earlier_checkpoint = previous  # In case a power cut or a bad copy spoils the new one.
+            meta.checkpoint = checkpoint
+        kept = {each.file for each in (checkpoint, meta.earlier_checkpoint) if each}
         for file in Path().glob(_PATTERN):
             if file.name not in kept:
                 file.unlink()
@@ -103,12 +105,6 @@ class Checkpoints:
             # SUMO may put its output prefix in front of the name, and says nothing of a failed write.
             written = next(Path().glob(f"*{partial.name.removesuffix('.xml.gz')}*"))
             written.replace(partial)
-            _require_whole(partial)
+            if not is_whole(partial):
+                raise FlowrotaError("SUMO could not write a whole checkpoint. Is the disk full?")
         return file
-
-
-def _require_whole(file: Path) -> None:
-    try:
-        zlib.decompress(file.read_bytes(), wbits=zlib.MAX_WBITS | 16)
-    except zlib.error:
-        raise FlowrotaError("SUMO could not write a whole checkpoint. Is the disk full?") from None

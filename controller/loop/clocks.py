@@ -3,12 +3,10 @@
 import math
 import time
 from collections.abc import Callable
-from datetime import UTC, datetime
-from queue import SimpleQueue
 from typing import Protocol
 
 from controller.config.settings import ScheduleSettings
-from controller.config.timetable import firing_after, switch_after, time_zero_at, trigger_of
+from controller.config.timetable import switch_after, time_zero_at
 from controller.store.days import DayRow
 
 # After a longer hold-up, such as a pause, the simulation carries on at its pace instead of racing.
@@ -27,8 +25,6 @@ class Clock(Protocol):
 
     def lead_s(self, now_s: float) -> float:
         """The real time to wait before the step at `now_s`."""
-
-    def close(self) -> None: ...
 
 
 class SimulatedClock:
@@ -55,66 +51,49 @@ class SimulatedClock:
     def lead_s(self, now_s: float) -> float:
         return 0.0
 
-    def close(self) -> None:
-        pass
-
     def _firing_after_s(self, now_s: float) -> float:
         zero_at = time_zero_at(self._schedule)
         return round(switch_after(self._schedule, zero_at + self._begin_s, zero_at + now_s) - zero_at, 3)
 
 
 class WallClock:
-    """APScheduler fires in its own thread, and its job only queues: SUMO is called from the loop alone."""
+    """The time is compared with the next firing at each look. A timer would be late after a suspend."""
+
+    _next_firing_at: float
+    _zero_at: float  # The monotonic time at which the simulated time was 0, at the set speed.
 
     def __init__(self, schedule: ScheduleSettings, began_at: float, last_switch_at: float) -> None:
-        from apscheduler.schedulers.background import BackgroundScheduler
-
         self._was_missed = False
-        self._zero_at = -math.inf  # The monotonic time at which the simulated time was 0, at the set speed.
-        self._scheduler = BackgroundScheduler(timezone=UTC)
-        self._scheduler.start()
         self._follow(schedule, began_at, last_switch_at)
 
     def is_due(self, now_s: float) -> bool:
-        fired = False
-        while not self._firings.empty():
-            fired = True
-            late_s = time.time() - self._firings.get()
-            self._was_missed = late_s > MAX_CATCH_UP_S
-        return fired
+        now = time.time()
+        if now < self._next_firing_at:
+            return False
+        self._was_missed = self._next_firing_at < self._followed_at or (
+            switch_after(self._schedule, self._began_at, now - MAX_CATCH_UP_S) > now
+        )
+        self._next_firing_at = switch_after(self._schedule, self._began_at, now)
+        return True
 
     def reschedule(self, schedule: ScheduleSettings, today: DayRow) -> None:
-        self._scheduler.remove_all_jobs()
         self._follow(schedule, today.began_at, today.began_at)
 
     def has_missed_a_firing(self) -> bool:
         return self._was_missed
 
     def lead_s(self, now_s: float) -> float:
-        lead_s = self._zero_at + now_s / self._speed - time.monotonic()
+        lead_s = self._zero_at + now_s / self._schedule.speed - time.monotonic()
         if lead_s < -MAX_CATCH_UP_S:
-            self._zero_at = time.monotonic() - now_s / self._speed
+            self._zero_at = time.monotonic() - now_s / self._schedule.speed
         return max(lead_s, 0.0)
 
-    def close(self) -> None:
-        self._scheduler.shutdown(wait=False)
-
     def _follow(self, schedule: ScheduleSettings, began_at: float, last_switch_at: float) -> None:
-        self._speed = schedule.speed
+        self._schedule = schedule
+        self._began_at = began_at
+        self._followed_at = time.time()
         self._zero_at = -math.inf
-        firings = SimpleQueue[float]()  # Their Unix times.
-        self._firings = firings
-        trigger = trigger_of(schedule, datetime.fromtimestamp(began_at, UTC))
-        now = datetime.now(UTC)
-        if switch_after(schedule, began_at, last_switch_at) <= now.timestamp():
-            firings.put(-math.inf)  # Long ago, so that it counts as missed.
-        self._scheduler.add_job(
-            lambda: firings.put(time.time()),
-            trigger=trigger,
-            next_run_time=firing_after(trigger, now),
-            coalesce=True,
-            misfire_grace_time=None,
-        )
+        self._next_firing_at = switch_after(schedule, began_at, last_switch_at)
 
 
 class ReplayedDayClock:
@@ -137,6 +116,3 @@ class ReplayedDayClock:
     def lead_s(self, now_s: float) -> float:
         lead_s = self._today.began_at + (now_s - self._today.begin_s) / self._speed - time.time()
         return 0.0 if lead_s <= 0 or self._is_next_due() else lead_s
-
-    def close(self) -> None:
-        pass

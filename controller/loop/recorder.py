@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 
 from controller.loop.passages import Passages
 from controller.store.database import Store
-from controller.store.days import DayRow, mark_finished, set_progress
+from controller.store.days import DayRow, day_row, mark_finished, set_progress
 from controller.store.incidents import Incident, add_incidents, warn
 from controller.store.ledger import DiscardReason, Removal, add_discards, add_removals
 from controller.store.nox_log import append_interval
 from controller.store.taxis import Ride, TaxiWork, add_taxi_work
+from controller.store.troubles import warn_if_idle
 from controller.store.vehicles import (
     Departure,
     Reroute,
@@ -81,6 +82,7 @@ class Recorder:
         with self._store.writing():
             self.write()
             mark_finished(self._store, self.day, hands_vehicles_on=not is_last)
+            warn_if_idle(self._store, day_row(self._store, self.day))
 
     def close(self) -> None:
         """Write the rest of the log, once SUMO has closed and so has written its last, short interval."""
@@ -108,6 +110,8 @@ class Recorder:
             add_incidents(store, unwritten.incidents)
             add_taxi_work(store, self.day, simulation.step_began_s, unwritten.taxi_work, unwritten.rides)
             set_progress(store, self.day, now_s=simulation.now_s, running=self.running, waiting=self.waiting)
+            if unwritten.departures:
+                warn_if_idle(store, day_row(store, self.day))
         self._intervals = []
         self.unwritten = Unwritten()
 

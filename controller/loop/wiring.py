@@ -1,7 +1,6 @@
 """The one place that builds a loop from its parts."""
 
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -55,7 +54,6 @@ class _Span(NamedTuple):
     orders: Store | None  # Where the loop takes an operator's switches from, if they are its to take.
 
 
-@contextmanager
 def wired_loop(
     config: RunConfig,
     simulation: Simulation,
@@ -63,17 +61,16 @@ def wired_loop(
     source: NoxSource,
     host: Host,
     replayed_day: int | None = None,
-) -> Iterator[Loop]:
+) -> Loop:
     """A continuous run goes on from the store's latest day and checkpoint, if it has them."""
     if replayed_day is None:
         span = _all_days(config, simulation, store)
     else:
         config = config_on(store, config, replayed_day)
         span = _one_day(config, store, replayed_day, simulation.now_s)
-    with closing(_clock(store, simulation, span)) as clock:
-        loop = _loop(config, simulation, store, source, host, span, clock)
-        _adopt_vehicles(loop)
-        yield loop
+    loop = _loop(config, simulation, store, source, host, span, _clock(store, simulation, span))
+    _adopt_vehicles(loop)
+    return loop
 
 
 def _all_days(config: RunConfig, simulation: Simulation, store: Store) -> _Span:

@@ -208,7 +208,7 @@ class Planning:
         """The finished days of the last rotation's length. Each is read from the log only once."""
         config = self._config
         # A policy made while a day is driven never sees that day, however long planning takes.
-        last_seen_day = first_day - 2 if config.plans_ahead else first_day - 1
+        last_seen_day = first_day - 2 if config.is_on_the_wall_clock else first_day - 1
         recent = day_rows(store, first_day - self._problem.days)
         seen = [row for row in recent if row.finished and row.day <= last_seen_day]
         self._measured = {

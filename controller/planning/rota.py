@@ -35,11 +35,10 @@ class Rota:
     def __init__(self, store: Store, config: RunConfig) -> None:
         self._store = store
         self._replan = config.settings.policy.replan
-        self._plans_ahead = config.plans_ahead
         self._is_reviewed = needs_of(config, None).screens and not store.meta.has_own_planner
         self._has_corridors = bool(config.corridors)
         # A simulated clock can stand still for the planner, which keeps a seed's result the same.
-        self._waits_for_planner = not config.is_on_the_wall_clock
+        self._plans_ahead = config.is_on_the_wall_clock
 
     def has_day(self, day: int) -> bool:
         total = days_to_drive(self._store)
@@ -52,7 +51,7 @@ class Rota:
                 return False  # The planner is to see every earlier day.
             self._ask(day, origin)
         is_pending = any(wanted.first_day <= day for wanted in wanted_policies(self._store))
-        may_go_on_without = day > 0 and not self._waits_for_planner
+        may_go_on_without = day > 0 and self._plans_ahead
         return not is_pending or may_go_on_without
 
     def begin(self, day: int, now_s: float, order: Order | None = None) -> DayRow:
@@ -66,7 +65,7 @@ class Rota:
         name = names[position]
         began_at = time.time()
         if date := calendar_date(settings_on(self._store, day).schedule, began_at):
-            by_weekday = position_on(date, names)
+            by_weekday = None if self._is_for_one_day(policy) else position_on(date, names)
             if by_weekday is None:
                 name = name_on(date, name)
             elif order is None or (order.policy is not None and order.position is None):
@@ -85,9 +84,13 @@ class Rota:
             self._ask(day + 1, origin)
         return row
 
+    def _is_for_one_day(self, policy: int) -> bool:
+        """A daily plan holds only its first day in full, whatever its days are named."""
+        return self._replan == "daily" and policy_row(self._store, policy).origin != Origin.FILE
+
     def _scheduled_for(self, day: int) -> tuple[int, int]:
         """The policy, and the position in it, that the schedule gives this day."""
-        is_daily = self._replan == "daily"  # Such a policy holds only its first day in full.
+        is_daily = self._replan == "daily"
         keeps_k = self._has_corridors and settings_on(self._store, day).policy.k != "auto"
         newer = newest_undriven_policy(self._store, day)
         if newer and not is_daily:
@@ -98,10 +101,9 @@ class Rota:
 
         today = latest_day(self._store)
         assert today is not None
-        is_from_file = policy_row(self._store, today.policy).origin == Origin.FILE
-        if not is_daily or is_from_file:
+        if not self._is_for_one_day(today.policy):
             return today.policy, today.position + 1
-        if keeps_k and not self._waits_for_planner:
+        if keeps_k and self._plans_ahead:
             warn(
                 self._store,
                 day,

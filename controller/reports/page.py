@@ -16,6 +16,7 @@ from controller.reports.sections import Section, sections
 from controller.reports.summary import summary_and_verdict
 from controller.reports.wording import counted, label_of, short_change
 from controller.store.folder import RunFolder
+from controller.store.written import claim
 from scenarios.support.errors import InputError
 from scenarios.support.files import write_text
 
@@ -72,10 +73,11 @@ def write_report(
     failures: Sequence[str],
 ) -> Path:
     """`variants` and `openings` go by a label for each set of settings."""
+    page = claim(folder, "report.html")
     shown = []
     if variants:
         for section in sections(variants):
-            png = _save_picture(section, folder / "figures")
+            png = _save_picture(section, folder)
             shown.append((section._replace(figure=None), png))
     templates = Environment(
         loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined
@@ -91,15 +93,15 @@ def write_report(
         sections=shown,
         credit=OSM_CREDIT if has_credit else "",
     )
-    write_text(folder / "report.html", html)
-    return folder / "report.html"
+    write_text(page, html)
+    return page
 
 
 def _save_picture(section: Section, folder: Path) -> str:
     """Save a section's figure as PNG and PDF. Returns the PNG in base64, or "" if there is no figure."""
     if not section.figure:
         return ""
-    png = folder / f"{section.name}.png"
+    png = claim(folder, f"figures/{section.name}.png")
     save_figure(section.figure, png)
-    save_figure(section.figure, folder / f"{section.name}.pdf")
+    save_figure(section.figure, claim(folder, f"figures/{section.name}.pdf"))
     return base64.b64encode(png.read_bytes()).decode()

@@ -44,7 +44,7 @@ def reference_of(run: RunFolder) -> Reference | None:
         Reference("rehearsal", run.rehearsal),
         Reference("rehearsal", run.borrowed_rehearsal),
     ]
-    return next((each for each in candidates if each.folder.exists), None)
+    return next((each for each in candidates if each.folder in run.inner_runs), None)
 
 
 def latest_finished(store: Store, count: int | None = None) -> list[DayRow]:

@@ -1,7 +1,9 @@
 """The files that a run leaves when it ends or stops."""
 
 import json
-from collections.abc import Iterable
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from controller.reports.days import days_of
@@ -13,6 +15,7 @@ from controller.reports.wording import counted, label_of
 from controller.store.days import day_rows
 from controller.store.folder import RunFolder
 from controller.store.policies import driven_days_json
+from controller.store.written import NotOursError, claim
 from policies.policy_file.document import write_policy
 from scenarios.emissions.pollutants import NOX, Pollutant
 from scenarios.support.errors import InputError
@@ -30,12 +33,29 @@ def write_results(folder: RunFolder) -> Summary:
         rows = day_rows(store)
         if folder.settings.log.max_size:
             rows = rows[-folder.settings.policy.days :]
-        write_policy(
-            folder.path / "policy.json", folder.network, driven_days_json(store, rows), summary["plan"]
+        with _unless_taken():
+            write_policy(
+                claim(folder.path, "policy.json"),
+                folder.network,
+                driven_days_json(store, rows),
+                summary["plan"],
+            )
+    with _unless_taken():
+        save_figure(run_heat_map(folder, summary), claim(folder.path, "heatmap.png"))
+    with _unless_taken():
+        write_text(
+            claim(folder.path, "summary.json"), json.dumps(summary, indent=2, ensure_ascii=False) + "\n"
         )
-    save_figure(run_heat_map(folder, summary), folder.path / "heatmap.png")
-    write_text(folder.path / "summary.json", json.dumps(summary, indent=2, ensure_ascii=False) + "\n")
     return summary
+
+
+@contextmanager
+def _unless_taken() -> Iterator[None]:
+    """One of the user's files in the way is no reason to lose the others. `flowrota resume` writes them again."""
+    try:
+        yield
+    except NotOursError as error:
+        logging.getLogger("flowrota").warning("%s", error)
 
 
 def run_heat_map(folder: RunFolder, summary: Summary) -> "Figure":

@@ -50,6 +50,8 @@ def send_command(
             want_policy(store, _today(store).day + 1, Origin.OPERATOR)
             return "Planning anew. The new policy starts at the first switch after it is ready."
         store.meta.control = Control.RUN if action == "continue" else Control(action)
+        if action != "stop":
+            store.meta.is_paused = action == "pause"
     if action == "stop":
         has_stopped = _wait_for(lambda: not folder.is_live, STOP_TIMEOUT_S)
         state = "Stopped" if has_stopped else "Stopping"

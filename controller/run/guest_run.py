@@ -55,7 +55,6 @@ class GuestRun:
         self._baseline = stack.enter_context(Baseline(config, Supervision(folder)))
         self._heartbeat = stack.enter_context(Heartbeat(folder.sumo, "embedded"))
         self._planning_stack = stack.enter_context(ExitStack())
-        self._loop_stack = stack.enter_context(ExitStack())
         with Rehearsal(folder, config, Supervision(folder), planner) as rehearsal:
             rehearsal.all_days()  # The user's own SUMO is to have the machine to itself.
         self._rehearsal = rehearsal
@@ -85,9 +84,7 @@ class GuestRun:
         day = self._begin_day(simulation) if self._has_episodes else None
         store = self.store
         host = Host(lambda: store.meta.control, self._stay_alive, owns_sumo=False)
-        self.loop = self._loop_stack.enter_context(
-            wired_loop(self.config, simulation, store, source, host, day)
-        )
+        self.loop = wired_loop(self.config, simulation, store, source, host, day)
         self._began_s = simulation.now_s
         self._is_settled = False
         return self.loop
@@ -103,14 +100,13 @@ class GuestRun:
         loop = self.loop
         if loop is None:
             return
-        with self._loop_stack:
-            if self._has_stepped:
-                finish_as_guest(self.config, loop, self.store)
-                self._ended_episodes += 1
-            else:
-                loop.recorder.abandon()
-                drop_day(self.store, loop.days.today.day)
-            self.loop = None
+        if self._has_stepped:
+            finish_as_guest(self.config, loop, self.store)
+            self._ended_episodes += 1
+        else:
+            loop.recorder.abandon()
+            drop_day(self.store, loop.days.today.day)
+        self.loop = None
 
     def finish(self, phase: Phase, *, waits_for_baseline: bool, when_logged: Callable[[], None]) -> Summary:
         self.is_open = False
@@ -168,7 +164,7 @@ class GuestRun:
         self._start_planning()
 
     def _merge_days_of(self, inner: RunFolder) -> None:
-        if inner.exists and self._has_episodes:
+        if inner in self.folder.inner_runs and self._has_episodes:
             with inner.store(writable=True) as store:
                 as_one_replayed_day(store, self.config.day_s)
 

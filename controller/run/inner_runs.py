@@ -20,6 +20,7 @@ from controller.store.days import day_rows, unfinished_days
 from controller.store.folder import RunFolder, exclusive
 from controller.store.meta import Phase
 from controller.store.provenance import borrow_rehearsal, create_run
+from controller.store.written import is_inner_run
 from policies.assignment.flow_search import refuse_impossible_k
 from policies.policy import Day, steers_anyone
 from policies.policy_file.days import day_to_json
@@ -255,7 +256,8 @@ def _variant(config: RunConfig, planner: str, **schedule: object) -> RunConfig:
 def _drive_inner(folder: RunFolder, config: RunConfig, supervision: Supervision) -> bool:
     """Start or resume a rehearsal or a baseline, and return whether it drove all of its days."""
     with explained(), exclusive(folder.path):
-        if not folder.exists:
+        if not is_inner_run(folder.path):
+            folder.check_free(overwrite=False)
             create_run(folder, config, output_tag=f"{folder.path.name}.")
         take_over(folder, config)
         with Rehearsal(folder, config, supervision, planner=None) as rehearsal:

@@ -1,11 +1,13 @@
 """A run from start to summary, with its rehearsal before it and its baseline beside it."""
 
 import logging
+import os
 import shlex
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
+from itertools import chain, count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -18,8 +20,8 @@ from controller.reports.figures import Summary
 from controller.reports.results import write_results
 from controller.run.event_log import relaying_events
 from controller.run.inner_runs import Baseline, Rehearsal
-from controller.run.recovery import drop_days_cut_short
-from controller.run.reloading import say_what_differs
+from controller.run.recovery import drop_days_cut_short, follow_a_move
+from controller.run.reloading import read_settings_at_restart
 from controller.run.supervisor import Supervision, Watcher, supervise, take_over
 from controller.store.database import Store
 from controller.store.events import EventKind, add_event
@@ -32,7 +34,9 @@ from controller.store.provenance import (
     create_run,
     recorded_config,
     versions,
+    write_settings_record,
 )
+from controller.store.written import drop_replaced_run, set_aside
 from policies.policy import Policy
 from policies.problem import Planner, Problem
 from scenarios.support.durations import clock_text
@@ -40,17 +44,20 @@ from scenarios.support.errors import FlowrotaError, InputError, NoPolicyError, S
 
 log = logging.getLogger("flowrota")
 
-MAX_FOLDERS_PER_SECOND = 10_000
 MAX_ATTRIBUTES_SHOWN = 5
 
 
 def new_folder(out: Path | None, name: str) -> RunFolder:
     """The folder `out`, or without one an unused folder under runs/ that is named by `name` and the time."""
-    if out is None:
-        stem = f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
-        suffixes = (f"-{number}" if number else "" for number in range(MAX_FOLDERS_PER_SECOND))
-        candidates = (Path("runs", stem + suffix) for suffix in suffixes)
-        out = next(path for path in candidates if not path.exists())
+    stem = f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
+    suffixes = chain([""], (f"-{number}" for number in count(1)))
+    while out is None:
+        candidate = Path("runs", stem + next(suffixes))
+        with explained():
+            candidate.parent.mkdir(exist_ok=True)
+            with suppress(FileExistsError):  # Making it is the one way to be sure that no other run takes it.
+                candidate.mkdir()
+                out = candidate
     return RunFolder(out.absolute())
 
 
@@ -77,7 +84,7 @@ def fresh_run(
     with explained(), exclusive(folder.path):
         folder.check_free(overwrite)
         had_a_run = folder.exists
-        with folder.set_aside() as bring_back:
+        with set_aside(folder.path) as bring_back:
             create_run(folder, config, has_own_planner=planner is not None)
             with folder.store(writable=True) as store:
                 for reading in atmosphere.readings if atmosphere else ():
@@ -94,13 +101,7 @@ def fresh_run(
 
 
 def _refuse_to_delete_inputs(folder: RunFolder, config: RunConfig) -> None:
-    policy = config.settings.policy
-    needed_files = list(config.input_files)
-    if policy.file:
-        needed_files.append(policy.file)
-    if policy.rehearsal:
-        needed_files.append(policy.rehearsal / "run.sqlite")
-    for file in needed_files:
+    for file in config.all_input_files:
         if folder.exists and folder.holds(file):
             raise InputError(
                 f"{file}: this run needs it, and --overwrite would delete it. Choose another --out."
@@ -111,6 +112,7 @@ def start(
     config: RunConfig, supervision: Supervision, overwrite: bool = False, planner: Planner | None = None
 ) -> Summary:
     if not (config.has_demand or config.has_waves or config.settings.sumo.attach):
+        supervision.root.remove_if_empty()
         raise InputError(
             "Nothing would drive: the scenario has no vehicles, and no corridor has waves. "
             "Add `waves: {every: 15s}` to a corridor, or use a .sumocfg with demand."
@@ -151,16 +153,21 @@ def _warn_of_empty_roads(folder: RunFolder, config: RunConfig) -> None:
 def resume(supervision: Supervision, planner: Planner | None = None) -> Summary:
     folder = supervision.root
     with explained(), exclusive(folder.path):
-        complete_folder(folder)
-        with folder.store() as store:
+        drop_replaced_run(folder.path)
+        if follow_a_move(folder, supervision.source):
+            write_settings_record(folder)
+        complete_folder(RunFolder(folder.path))
+        with folder.store(writable=True) as store:
+            folder.check_log_is_there(store)
+            store.meta.is_paused &= supervision.source is not None  # Only a service restarts by itself.
             if store.meta.phase == Phase.DONE:
                 return write_results(folder)
             _check_sumo_can_be_restored(folder, store)
             if not planner:
                 planner = _absent_planner if store.meta.has_own_planner else None
         with supervision.logging(folder):
-            config = recorded_config(folder)
-            say_what_differs(folder, supervision.source)
+            read_settings_at_restart(folder, supervision.source)
+            config = recorded_config(RunFolder(folder.path))  # A new one, which has read no older settings.
             return _drive(config, supervision, planner)
 
 
@@ -173,6 +180,12 @@ def _check_sumo_can_be_restored(folder: RunFolder, store: Store) -> None:
             f"{folder.path}: its checkpoint needs the SUMO that wrote it. Install that with: "
             f"pip install eclipse-sumo=={sumo_version} libsumo=={sumo_version}"
         )
+
+
+def refuse_input_as_out(out: Path, config: RunConfig, settings_file: object) -> None:
+    named = [settings_file] if isinstance(settings_file, str | os.PathLike) else []
+    if out.is_dir() or out.resolve() in (Path(file).resolve() for file in (*config.all_input_files, *named)):
+        raise InputError(f"--out {out}: is a folder, or one of the scenario's files. Name a new .json file.")
 
 
 def plan(

@@ -8,8 +8,8 @@ from typing import Any
 
 import yaml
 
-from controller.config.loading import stored_settings
-from controller.config.run_config import RunConfig
+from controller.config.loading import stored_settings, with_value
+from controller.config.run_config import RunConfig, resolve
 from controller.config.source import SettingsSource
 from controller.store.database import Store
 from controller.store.days import latest_day
@@ -20,7 +20,7 @@ from controller.store.provenance import (
     record_settings,
     refuse_changed_inputs,
     save_atmosphere,
-    write_settings_file,
+    write_settings_record,
 )
 from controller.store.reloads import Change, add_reload
 from scenarios.support.errors import InputError
@@ -52,51 +52,65 @@ def reload(folder: RunFolder) -> str:
     """Returns what came of it, which the log is told too. Raises InputError, and changes nothing, if it is refused."""
     with folder.store(writable=True) as store:
         try:
-            config = _read_again(store)
-            changes = _changes(store, config)
-            _refuse_what_cannot_change(store, config, changes)
-            if any(change.setting == "sites" for change in changes):
-                save_atmosphere(folder.path, config)
+            return _reload_with(folder, store, _read_again(store))
         except InputError as error:
             message = f"The reload is refused, and the run goes on as it was.\n{error}"
             add_event(store, EventKind.WARNING, message)
             raise InputError(message) from None
-        with store.writing():
-            message = _take_on(store, config) if changes else "Reloaded. The settings are as they were."
-            add_event(store, EventKind.RELOAD, message)
+
+
+def _reload_with(folder: RunFolder, store: Store, config: RunConfig) -> str:
+    changes = _changes(store, config)
+    _refuse_what_cannot_change(store, config, changes)
+    if any(change.setting == "sites" for change in changes):
+        save_atmosphere(folder.path, config)
+    with store.writing():
+        message = _take_on(store, config) if changes else "Reloaded. The settings are as they were."
+        add_event(store, EventKind.RELOAD, message)
     if changes:
-        write_settings_file(folder, config)
+        write_settings_record(folder)
     return message
 
 
-def say_what_differs(folder: RunFolder, source: SettingsSource | None) -> None:
-    """Warn of settings that a run does not follow as it goes on. A new `source` is that of later reloads."""
+def read_settings_at_restart(folder: RunFolder, source: SettingsSource | None) -> None:
+    """A service takes on what a reload would. Whatever else differs gets a warning. A new `source` is kept."""
     with folder.store(writable=True) as store:
         if source:
             store.meta.source = asdict(source)
-        for message in (_in_its_source(folder, store), _in_its_own_copy(folder, store)):
+        for message in (_in_its_own_copy(folder, store), _follow_its_source(folder, store)):
             if message:
                 add_event(store, EventKind.WARNING, message)
 
 
-def _in_its_source(folder: RunFolder, store: Store) -> str | None:
+def _follow_its_source(folder: RunFolder, store: Store) -> str | None:
     if not store.meta.source:
         return None
     try:
         changes = _changes(store, _read_again(store))
+        wanted = [change for change in changes if change.setting in RELOADABLE]
+        if wanted and store.meta.source.get("is_service"):
+            data = store.meta.settings
+            for change in wanted:
+                data = with_value(data, change.setting, change.after)
+            _reload_with(
+                folder, store, resolve(stored_settings(data, str(folder.path)), allows_new_types=True)
+            )
+            changes = [change for change in changes if change not in wanted]
     except InputError as error:
         return f"The run goes on with its own settings, as those given cannot be read.\n{error}"
     if not changes:
         return None
-    can_reload = all(change.setting in RELOADABLE for change in changes)
-    remedy = f"To take them on: flowrota ctl {folder.path} reload" if can_reload else "They need a new run."
+    remedy = (
+        f"To take them on: flowrota ctl {folder.path} reload" if changes == wanted else "They need a new run."
+    )
     return f"The settings differ from the run's, which it keeps: {_in_words(changes)}. {remedy}"
 
 
 def _in_its_own_copy(folder: RunFolder, store: Store) -> str | None:
     file = folder.path / "settings.yaml"
     with suppress(FileNotFoundError, UnicodeError, yaml.YAMLError):
-        if yaml.safe_load(file.read_text(encoding="utf-8")) != store.meta.settings:
+        record = yaml.safe_load(file.read_text(encoding="utf-8"))
+        if record != store.meta.settings:
             return f"{file} was edited, but is only a record. Edit the file that the run was started from."
     return None
 

@@ -28,6 +28,7 @@ from controller.store.heartbeat import Heartbeat
 from controller.store.incidents import warn
 from controller.store.provenance import refuse_changed_inputs, stored_config
 from controller.sumo import backends
+from controller.sumo.cut_outputs import cut_outputs_back
 from controller.sumo.edge_data import EdgeDataTail
 from controller.sumo.launch import launch_for
 from controller.sumo.saved_state import SavedState, mended
@@ -133,6 +134,7 @@ def drive_own_sumo(config: RunConfig, store: Store, host: Host, day: int | None)
     state = None
     if checkpoint:
         state = mended(SavedState(Path(checkpoint.file), checkpoint.time_s), Path("mended-state.xml"))
+        cut_outputs_back(config.scenario, store.meta.output_tag, checkpoint.time_s)
     seed = config.mode.sumo_seed(settings.seed, day or 0)
     launch = launch_for(config, Path(), _output_tag(store, state, day), seed, state)
     start_sumo = backends.start_traci if _uses_traci(config) else backends.start_libsumo
@@ -142,10 +144,10 @@ def drive_own_sumo(config: RunConfig, store: Store, host: Host, day: int | None)
             simulation.taxis.stop_waiting(taxi)
         edge_data = next(Path().glob(launch.edge_data_pattern))
         source = EdgeDataTail(edge_data, config.network, simulation.now_s, settings.log.interval)
-        with wired_loop(config, simulation, store, source, host, day) as loop:
-            is_over = loop.drive()
-            if is_over:
-                loop.settle(is_last=True)
+        loop = wired_loop(config, simulation, store, source, host, day)
+        is_over = loop.drive()
+        if is_over:
+            loop.settle(is_last=True)
     except simulation.errors as error:
         raise SumoError(str(error)) from None
     finally:
@@ -175,13 +177,13 @@ def _drive_attached(config: RunConfig, store: Store, host: Host) -> None:
     simulation = backends.attach(config.settings.sumo.attach)
     try:
         source = guest_source(config, simulation, store, config.settings.sumo.attach.edge_data)
-        with wired_loop(config, simulation, store, source, host) as loop:
-            try:
-                loop.drive()
-            except (SumoError, *simulation.errors) as error:
-                message = f"SUMO ended the connection before the last day was over: {error}"
-                warn(store, loop.days.today.day, message)
-            settle_as_guest(loop)
+        loop = wired_loop(config, simulation, store, source, host)
+        try:
+            loop.drive()
+        except (SumoError, *simulation.errors) as error:
+            message = f"SUMO ended the connection before the last day was over: {error}"
+            warn(store, loop.days.today.day, message)
+        settle_as_guest(loop)
     finally:
         simulation.close()
     finish_as_guest(config, loop, store)

@@ -54,12 +54,16 @@ def take_over(folder: RunFolder, config: RunConfig) -> None:
     forget_heartbeats(folder.sumo)
     with folder.store(writable=True) as store, store.writing():
         store.meta.owner = uuid.uuid4().hex
-        store.meta.control = Control.RUN
+        store.meta.control = Control.PAUSE if store.meta.is_paused else Control.RUN
         store.meta.phase = Phase.RUNNING
         has_begun = latest_day(store) is not None
         if not store.meta.is_driven:
             rewind_for_restart(store, config)
             add_event(store, EventKind.START, _start_in_words(store, config, has_begun))
+        if store.meta.is_paused:
+            add_event(
+                store, EventKind.WARNING, f"It is still paused. To go on: flowrota ctl {folder.path} continue"
+            )
 
 
 def _start_in_words(store: Store, config: RunConfig, has_begun: bool) -> str:

@@ -20,6 +20,7 @@ from scenarios.roads.network import Network
 from scenarios.scenario import load_scenario
 from scenarios.sumo_files.binaries import run_program
 from scenarios.sumo_files.file_lists import for_sumo, joined
+from scenarios.support.cache import is_as_written, remember_written
 from scenarios.support.errors import InputError
 from scenarios.support.files import replacing, write_text
 
@@ -108,9 +109,14 @@ def initialise(
             remarks = [] if has_demand else [_ONLY_WAVES]
             text = settings_text(out, scenario_key, source, network, proposals, has_demand, shape_files)
         schema = out.with_name(SCHEMA_FILE)
-        write_text(schema, settings_schema())
+        if not schema.exists() or is_as_written(schema):
+            write_text(schema, settings_schema())
+            written.append(schema)
         write_text(out, text)
-    return Written([*written, *shape_files.values(), schema, out], remarks)
+    written += shape_files.values()
+    for file in written:
+        remember_written(file)
+    return Written([*written, out], remarks)
 
 
 @contextmanager
@@ -136,6 +142,10 @@ def _check_targets(targets: list[Path], inputs: list[Path], out: Path, overwrite
             raise InputError(f"--out {out}: is a folder, or the input itself. Name a new .yaml file.")
         if file.exists() and not overwrite:
             raise InputError(f"{file}: already exists. Choose another --out, or replace it with --overwrite.")
+        if file.exists() and file != out and not is_as_written(file):
+            raise InputError(
+                f"{file}: is not as flowrota wrote it, so it is not replaced. Move it, or choose another --out."
+            )
 
 
 def _draw_proposals(network: Network, proposals: list[Proposal], picture: Path) -> None:

@@ -3,10 +3,13 @@
 Only this package runs SQL. Others pass a `Store` to the typed functions of the modules beside this one.
 """
 
+import shutil
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from functools import lru_cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, Self
 
 from controller.store import migrations
@@ -16,6 +19,14 @@ from scenarios.support.errors import FlowrotaError, InputError
 
 LOCK_TIMEOUT_S = 120
 MAX_JOURNAL_BYTES = 16_000_000
+
+
+@lru_cache(maxsize=4)
+def _writable_copy(path: Path, changed_at_ns: int) -> TemporaryDirectory[str]:
+    scratch = TemporaryDirectory(prefix="flowrota-")
+    for name in (path.name, f"{path.name}-wal"):
+        shutil.copyfile(path.with_name(name), Path(scratch.name, name))
+    return scratch
 
 
 class Store:
@@ -41,9 +52,12 @@ class Store:
             if writable:
                 raise
             self._db.close()
-            self._connect("immutable=1")  # In a read-only folder, WAL cannot make its side files.
+            self._connect_without_side_files()
             stored_format = self.value("PRAGMA user_version")
-        if not 1 <= stored_format <= FORMAT:
+        if not stored_format:
+            self._db.close()
+            raise InputError(f"{self.path}: is empty, or no run's store. Restore it from a copy.")
+        if stored_format > FORMAT:
             self._db.close()
             raise InputError(
                 f"{self.path}: has run format {stored_format}, and this flowrota reads formats 1 to {FORMAT}. "
@@ -57,8 +71,17 @@ class Store:
         self._db.execute("PRAGMA synchronous = NORMAL")
         self._db.execute(f"PRAGMA journal_size_limit = {MAX_JOURNAL_BYTES}")
 
-    def _connect(self, uri_query: str) -> None:
-        uri = f"{self.path.absolute().as_uri()}?{uri_query}"
+    def _connect_without_side_files(self) -> None:
+        """In a read-only folder SQLite cannot make the index of its journal, and `immutable` would ignore that."""
+        journal = self.path.with_name(f"{self.path.name}-wal")
+        if journal.exists() and journal.stat().st_size:
+            copy = _writable_copy(self.path, journal.stat().st_mtime_ns)
+            self._connect("mode=ro", Path(copy.name, self.path.name))
+        else:
+            self._connect("immutable=1")
+
+    def _connect(self, uri_query: str, path: Path | None = None) -> None:
+        uri = f"{(path or self.path).absolute().as_uri()}?{uri_query}"
         self._db = sqlite3.connect(uri, timeout=LOCK_TIMEOUT_S, isolation_level=None, uri=True)
 
     @staticmethod
@@ -77,6 +100,11 @@ class Store:
     def copy_to(self, path: Path) -> None:
         with closing(sqlite3.connect(path)) as copy:
             self._db.backup(copy)
+
+    def write_back(self) -> None:
+        """Move what the journal holds into run.sqlite itself, so that a copy of that alone lacks little."""
+        if not self._db.in_transaction:
+            self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")
 
     def compact(self) -> None:
         """Give the pages that are no longer used back to the disk."""

@@ -1,7 +1,9 @@
 """The run folder: what lies in it, and who may write there."""
 
-import shutil
-from collections.abc import Callable, Iterator
+import os
+import re
+import sys
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +16,16 @@ from controller.config.loading import stored_settings
 from controller.config.settings import Settings
 from controller.store.database import Store
 from controller.store.heartbeat import has_fallen_silent
+from controller.store.written import (
+    INNER_RUNS,
+    LIST,
+    RESULTS,
+    RUN_FILES,
+    TRIAL,
+    files_matching,
+    is_inner_run,
+    is_ours,
+)
 from scenarios.roads.network import Network
 from scenarios.sites import Site
 from scenarios.sumo_files.net_cache import read_arrays
@@ -25,33 +37,9 @@ if TYPE_CHECKING:
 _LOCK = "run.lock"
 _LOCK_PROBE_S = 0.05  # How long a reader tries the lock, to see whether the run is live.
 _LOCK_TIMEOUT_S = 0.5  # A controller must outwait such readers, who hold the lock for an instant.
-_ASIDE = ".replaced"
 PLANNER_FAILURE = "planner-failure.txt"
 LOG_FILE = "controller.log"
 OLDER_LOG_FILES = 4
-# The files and folders that a run puts in its folder. Anything else there is the user's.
-_RUN_ENTRIES = (
-    "run.sqlite",
-    "run.sqlite-wal",
-    "run.sqlite-shm",
-    "run.json",
-    "settings.yaml",
-    "network.npz",
-    "air.npz",
-    "policy.json",
-    "summary.json",
-    "heatmap.png",
-    "report.html",
-    "figures",
-    PLANNER_FAILURE,
-    LOG_FILE,
-    *(f"{LOG_FILE}.{age + 1}" for age in range(OLDER_LOG_FILES)),
-    "sumo",
-    "rehearsal",
-    "borrowed-rehearsal",
-    "baseline",
-    "trial",
-)
 
 
 @dataclass(frozen=True)
@@ -70,7 +58,8 @@ class RunFolder:
             raise InputError(
                 f"{path}: not a run folder, as it has no run.sqlite. Give the --out folder of a run."
             )
-        folder.store().close()
+        with folder.store() as store:
+            folder.check_log_is_there(store)
         return folder
 
     @property
@@ -87,13 +76,19 @@ class RunFolder:
         return self.path / PLANNER_FAILURE
 
     @property
-    def own_files(self) -> set[Path]:
-        return {(self.path / name).resolve() for name in _RUN_ENTRIES}
+    def identity(self) -> object:
+        """It changes when another run takes this one's place."""
+        with suppress(OSError):
+            status = (self.path / "network.npz").stat()
+            return status.st_ino, status.st_mtime_ns
+        return None
 
     def holds(self, file: Path) -> bool:
-        """Whether the file is, or lies in, something that a run puts here."""
-        resolved = file.resolve()
-        return not self.own_files.isdisjoint([resolved, *resolved.parents])
+        return is_ours(self.path, file)
+
+    @property
+    def inner_runs(self) -> list["RunFolder"]:
+        return [RunFolder(self.path / name) for name in INNER_RUNS if is_inner_run(self.path / name)]
 
     @property
     def rehearsal(self) -> "RunFolder":
@@ -107,7 +102,7 @@ class RunFolder:
     @property
     def trial(self) -> "RunFolder":
         """Where a draft is driven on trial. It is removed afterwards."""
-        return RunFolder(self.path / "trial")
+        return RunFolder(self.path / TRIAL)
 
     @property
     def baseline(self) -> "RunFolder":
@@ -132,7 +127,7 @@ class RunFolder:
         A rehearsal or a baseline has those of the run around it.
         """
         outer = RunFolder(self.path.parent)
-        is_inner = self in (outer.rehearsal, outer.borrowed_rehearsal, outer.baseline) and outer.exists
+        is_inner = outer.exists and self in outer.inner_runs
         return stored_atmosphere(outer.path if is_inner else self.path, self.network)
 
     @cached_property
@@ -153,7 +148,7 @@ class RunFolder:
         except Timeout:
             return True
         except OSError:
-            return False
+            return _is_locked_for_a_reader(self.path / _LOCK)
 
     @property
     def is_hung(self) -> bool:
@@ -165,53 +160,45 @@ class RunFolder:
                 f"{self.path}: already holds a run. Choose another --out, replace it with --overwrite, "
                 "or, if it is unfinished, continue it with `flowrota resume`."
             )
-        taken = [name for name in ("comparison.json", *_RUN_ENTRIES) if (self.path / name).exists()]
-        if taken and not self.exists and not self._was_killed_in_creation(taken):
-            raise InputError(f"{self.path}: is no run folder, but holds {taken[0]}. Choose another --out.")
+        if self.exists or (self.path / LIST).exists():  # A kill may come before the store is there.
+            taken = list(self.path.glob("comparison.json"))
+        else:
+            taken = files_matching(self.path, re.compile("|".join([*RUN_FILES, *RESULTS, "comparison.json"])))
+        if taken:
+            raise InputError(
+                f"{self.path}: is no run folder, but holds {min(taken).name}. Choose another --out."
+            )
 
-    def _was_killed_in_creation(self, taken: list[str]) -> bool:
-        """Whether the folder holds only what a run writes before its store."""
-        if set(taken) not in ({"network.npz"}, {"network.npz", "air.npz"}):
-            return False
-        try:
-            return read_arrays(self.path / "network.npz").normal_count > 0
-        except Exception:  # Any other file of that name is the user's.
-            return False
-
-    @contextmanager
-    def set_aside(self) -> Iterator[Callable[[], None]]:
-        """Move the run here out of the way, and yield a function that brings it back. At the end it is gone."""
-        aside = self.path / _ASIDE
-        shutil.rmtree(aside, ignore_errors=True)
-        names = [name for name in reversed(_RUN_ENTRIES) if self.exists and (self.path / name).exists()]
-        for name in names:
-            aside.mkdir(exist_ok=True)
-            (self.path / name).rename(aside / name)
-
-        def bring_back() -> None:
-            self.clear()
-            for name in names:
-                (aside / name).rename(self.path / name)
-
-        try:
-            yield bring_back
-        finally:
-            shutil.rmtree(aside, ignore_errors=True)
-
-    def clear(self) -> None:
-        """Remove what a run puts here, and nothing else."""
-        for name in reversed(_RUN_ENTRIES):
-            entry = self.path / name
-            if entry.is_dir():
-                shutil.rmtree(entry)
-            else:
-                entry.unlink(missing_ok=True)
+    def check_log_is_there(self, store: Store) -> None:
+        """A run that was killed has its latest days only in the store's journal."""
+        if not store.meta.owner and (self.sumo / "sumo.log").exists():
+            raise InputError(
+                f"{self.path}: has been driven, but its store is empty. Copy run.sqlite-wal together with run.sqlite."
+            )
 
     def remove_if_empty(self) -> None:
         if not self.exists:
             with suppress(OSError):
                 (self.path / _LOCK).unlink(missing_ok=True)
                 self.path.rmdir()
+
+
+def _is_locked_for_a_reader(lock: Path) -> bool:
+    """FileLock opens the file for writing, which another user may not."""
+    if sys.platform == "win32" or not os.path.lexists(lock):
+        return False
+    import fcntl
+
+    try:
+        with lock.open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
+    except OSError as error:
+        raise InputError(
+            f"{lock}: {error.strerror}, so it is unknown whether the run is live. Ask for read access."
+        ) from None
+    return False
 
 
 def stored_atmosphere(folder: Path, network: Network) -> "Atmosphere | None":

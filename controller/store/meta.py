@@ -139,3 +139,9 @@ class Meta:
     loop_command = _Key[str]("loop_command", str, "")
     forgotten = _Key[Forgotten]("forgotten", lambda stored: Forgotten(*stored), Forgotten())
     checkpoint = _Key[Checkpoint | None]("checkpoint", _checkpoint_from, None)
+    earlier_checkpoint = _Key[Checkpoint | None]("earlier_checkpoint", _checkpoint_from, None)
+    is_paused = _Key[bool]("paused", bool, False)  # Unlike `control`, this outlasts a stop.
+    idle_day = _Key[int]("idle_day", int, -1)  # The latest that was found to steer nobody.
+    folder = _Key[str]("folder", str, "")  # Where the run last lay.
+    folder_sizes = _Key[list[list[float]]]("folder_sizes", list, [])  # A day, a Unix time and the bytes then.
+    highest_counts = _Key[dict[str, float]]("highest_counts", dict, {})  # Before the log was last taken back.

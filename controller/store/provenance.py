@@ -1,8 +1,8 @@
 """What a run was made from: written down when its folder is created, and checked when it goes on."""
 
-import hashlib
 import json
 import platform
+import re
 import shutil
 from collections.abc import Container, Mapping
 from contextlib import suppress
@@ -19,19 +19,23 @@ from controller.store.meta import Phase
 from controller.store.migrations import FORMAT
 from controller.store.nox_log import AFTER_ANY_DAY
 from controller.store.reloads import reload_count, settings_on
+from controller.store.written import INNER, RUN_FILES, list_as_ours
 from scenarios.atmosphere_file import write_atmosphere
 from scenarios.sites import Site
 from scenarios.sumo_files.net_cache import write_arrays
 from scenarios.sumo_files.sumo_options import traffic_options
+from scenarios.support.cache import cache_folder, digest_of
 from scenarios.support.errors import InputError
 from scenarios.support.files import replacing, write_text
+
+_FROM_THE_CACHE = "built in"  # In place of a digest. Made again, such a file differs only by its date.
 
 
 def create_run(
     folder: RunFolder, config: RunConfig, *, has_own_planner: bool = False, output_tag: str = ""
 ) -> None:
-    """Write a new run's files, in place of any that the folder holds. Call it under the folder's lock."""
-    folder.clear()
+    """Write a new run's files, in a folder that holds no run. Call it under the folder's lock."""
+    list_as_ours(folder.path, [*RUN_FILES, *_output_patterns(config), *[INNER] * bool(output_tag)])
     write_arrays(config.network, folder.path / "network.npz", packed=True)
     if not output_tag:  # A rehearsal or a baseline shares that of its run.
         save_atmosphere(folder.path, config)
@@ -51,9 +55,19 @@ def create_run(
             meta.types_with_a_class = sorted(config.scenario.demand.types_with_a_class)
             meta.made_up_traffic = config.scenario.demand.made_up
             meta.output_tag = output_tag
+            meta.folder = str(folder.path)
     about = {"format": FORMAT, "seed": config.settings.seed, "versions": versions()}
-    write_settings_file(folder, config)
+    write_settings_record(folder)
     write_text(folder.path / "run.json", json.dumps(about, indent=2) + "\n")
+
+
+def _output_patterns(config: RunConfig) -> list[str]:
+    """The scenario's own outputs, as the SUMO of each day or restart names them."""
+    options = config.scenario.options
+    prefix = re.escape(Path(options.get("output-prefix", "") + "x").name[:-1]).replace("TIME", ".*")
+    names = [re.escape(name) + r"(\.csv|\.parquet)?" for name in config.scenario.output_names.values()]
+    names.append(re.escape(options.get("save-state.prefix", "state")) + r"_[\d.]+\..*")
+    return [rf"sumo/((rehearsal|baseline)\.)?((day|control|from)-\d+\.)?{prefix}{name}" for name in names]
 
 
 def _traffic_digests(config: RunConfig, file_digests: Mapping[str, str]) -> dict[str, str]:
@@ -80,8 +94,9 @@ def record_settings(store: Store, config: RunConfig) -> None:
     store.meta.sites = [site.as_data() for site in config.sites]
 
 
-def write_settings_file(folder: RunFolder, config: RunConfig) -> None:
-    text = yaml.safe_dump(config.settings.as_data(), sort_keys=False, allow_unicode=True)
+def write_settings_record(folder: RunFolder) -> None:
+    with folder.store() as store:
+        text = yaml.safe_dump(store.meta.settings, sort_keys=False, allow_unicode=True)
     write_text(folder.path / "settings.yaml", text)
 
 
@@ -121,18 +136,17 @@ def refuse_changed_inputs(store: Store, config: RunConfig) -> None:
 def rehearsal_in(path: Path) -> RunFolder:
     """An earlier run's rehearsal, or the run itself if it had none."""
     folder = RunFolder.existing(path)
-    for inner in (folder.rehearsal, folder.borrowed_rehearsal):
-        if inner.exists:
-            return inner
-    return folder
+    return next((inner for inner in folder.inner_runs if inner != folder.baseline), folder)
 
 
 def borrow_rehearsal(folder: RunFolder, earlier: Path) -> RunFolder:
     """Copy an earlier run's log into this folder, once, so that its reports need no other."""
     copy = folder.borrowed_rehearsal
-    if not copy.exists:
+    if copy not in folder.inner_runs:
+        copy.check_free(overwrite=False)
         source = rehearsal_in(earlier)
         with source.store() as store, replacing(copy.path / "run.sqlite") as partial:
+            list_as_ours(copy.path, [*RUN_FILES, INNER])
             shutil.copyfile(source.path / "network.npz", copy.path / "network.npz")
             store.copy_to(partial)
     return copy
@@ -171,9 +185,11 @@ def changed_inputs(before: Mapping[str, str], config: RunConfig) -> list[str]:
     """
     now = input_digests(config)
     fingerprint = config.network.fingerprint
-    return [file for file, digest in before.items() if digest not in (now.get(file), fingerprint)]
+    known = {*now.values(), fingerprint}
+    return [
+        file for file, digest in before.items() if digest not in known and now.get(file) != _FROM_THE_CACHE
+    ]
 
 
 def _digest(file: Path) -> str:
-    with file.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+    return _FROM_THE_CACHE if file.parent.parent == cache_folder() else digest_of(file)

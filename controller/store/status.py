@@ -7,6 +7,7 @@ from controller.store.database import Store
 from controller.store.days import DayRow, day_sums, days_to_drive, latest_day
 from controller.store.incidents import latest_warnings, teleport_count
 from controller.store.meta import Control, Phase
+from controller.store.nox_log import total_nox_mg
 from controller.store.timing import Timing, read_timing
 
 WARNINGS_SHOWN = 20
@@ -86,3 +87,16 @@ def _state(store: Store, today: DayRow | None, is_live: bool) -> State:
     if today.finished and not store.meta.is_driven:
         return State.WAITING if store.meta.settings["schedule"]["clock"] == "wall" else State.PLANNING
     return State.RUNNING
+
+
+def counters(store: Store) -> dict[str, float]:
+    """Totals that never fall. Where a restart takes the log back, they wait until it has caught up."""
+    sums = day_sums(store)
+    now = {
+        "steered": sums.routed,
+        "skipped": sums.departed - sums.routed,
+        "teleported": teleport_count(store),
+        "nox_mg": total_nox_mg(store),
+    }
+    highest = store.meta.highest_counts
+    return {name: max(count, highest.get(name, 0)) for name, count in now.items()}

@@ -1,7 +1,9 @@
 """Mend what SUMO 1.28 gets wrong in a saved state: it would strand passengers for good, and keep dead routes."""
 
+import gzip
 import re
 import xml.etree.ElementTree as ET
+import zlib
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +23,13 @@ class SavedState(NamedTuple):
     time_s: float
     # The taxis that have all that they stopped for. SUMO makes each wait for a passenger again.
     leaving_taxis: tuple[str, ...] = ()
+
+
+def is_whole(state: Path) -> bool:
+    try:
+        return bool(gzip.decompress(state.read_bytes()))
+    except (OSError, EOFError, zlib.error):
+        return False
 
 
 def mended(state: SavedState, copy: Path) -> SavedState:

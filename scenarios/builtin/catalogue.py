@@ -1,5 +1,6 @@
 """The built-in scenarios by name, and where their files are."""
 
+import json
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -7,9 +8,11 @@ from typing import NamedTuple
 
 from scenarios.sumo_files.binaries import sumo_home
 from scenarios.support.cache import cache_folder
+from scenarios.support.files import write_text
 
 BERLIN = "tools/game/DRT/osm.net.xml"  # It ships inside the eclipse-sumo package.
 
+_SIZES = "sizes.json"
 TOWN_IS_MADE_UP = "The built-in town is invented, with its homes and its traffic."
 BUILTIN_CORRIDORS = {
     "berlin": [
@@ -32,16 +35,23 @@ def builtin_files(name: str) -> BuiltinFiles:
 
 
 def _town_folder() -> Path:
-    """The town's folder in the cache, which is written on first use."""
+    """The town's folder in the cache, which is written on first use, and again if a cleaner has been at it."""
     folder = cache_folder() / "town-2"
-    if not folder.is_dir():
+    if not _is_whole(folder):
         from scenarios.builtin.town import write_town
 
-        folder.parent.mkdir(parents=True, exist_ok=True)
+        folder.mkdir(parents=True, exist_ok=True)
         with TemporaryDirectory(dir=folder.parent) as scratch:
-            draft = Path(scratch, "town")
-            draft.mkdir()
-            write_town(draft)
-            with suppress(OSError):  # Another process was quicker.
-                draft.rename(folder)
+            write_town(Path(scratch))
+            sizes = {file.name: file.stat().st_size for file in Path(scratch).iterdir()}
+            for name in sizes:
+                Path(scratch, name).replace(folder / name)
+        write_text(folder / _SIZES, json.dumps(sizes))
     return folder
+
+
+def _is_whole(folder: Path) -> bool:
+    with suppress(OSError, ValueError):
+        sizes = json.loads((folder / _SIZES).read_bytes())
+        return all((folder / name).stat().st_size == size for name, size in sizes.items())
+    return False

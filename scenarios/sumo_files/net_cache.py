@@ -1,6 +1,5 @@
 """Parsed networks on disk, found again by the content of the file that they came from."""
 
-import hashlib
 import json
 from contextlib import suppress
 from dataclasses import fields
@@ -11,7 +10,7 @@ import numpy as np
 
 from scenarios.roads.network import Network
 from scenarios.sumo_files.net_file import parse_network
-from scenarios.support.cache import cache_folder, keep_newest
+from scenarios.support.cache import cache_folder, digest_of, keep_newest
 from scenarios.support.files import replacing
 
 FORMAT = 10
@@ -21,8 +20,7 @@ MAX_CACHED = 32
 def load_network(path: Path) -> Network:
     """Read a network, from the cache if the same bytes were parsed before."""
     try:
-        with path.open("rb") as stream:
-            digest = hashlib.file_digest(stream, "sha256").hexdigest()
+        digest = digest_of(path)
     except (OSError, ValueError):
         return parse_network(path)  # Which explains why it cannot be read.
     cached = cache_folder() / f"network-{FORMAT}-{digest}.npz"

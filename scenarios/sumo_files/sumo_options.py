@@ -62,7 +62,8 @@ def _template() -> bytes:
     """
     program_stat = Path(binary("sumo")).resolve().stat()
     file = cache_folder() / f"sumo-options-{program_stat.st_size}-{program_stat.st_mtime_ns}.xml"
-    with suppress(OSError):
+    with suppress(OSError, ET.ParseError):
+        ET.parse(file)
         return file.read_bytes()
     template = run_program("sumo", "--save-template", "stdout")
     with suppress(OSError, FlowrotaError):

@@ -6,6 +6,7 @@ import json
 import logging
 import os
 import re
+import secrets
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
@@ -185,7 +186,7 @@ def replacing(path: Path) -> Iterator[Path]:
     if path.exists() and not path.is_file():  # Such as /dev/stdout, which must never be replaced.
         yield path
         return
-    partial = path.with_name(f".{os.getpid()}.{path.name}")
+    partial = path.with_name(f".{secrets.token_hex(6)}.{path.name}")
     try:
         yield partial
         with partial.open("rb+") as written:

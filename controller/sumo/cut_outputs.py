@@ -1,0 +1,111 @@
+"""Cut the user's own SUMO outputs back to a checkpoint, so that they are whole XML and nothing stands twice."""
+
+import gzip
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from xml.parsers import expat
+
+from scenarios.scenario import Scenario
+from scenarios.sumo_files.sumo_options import files_of, output_options
+from scenarios.support.durations import sumo_seconds
+from scenarios.support.files import replacing
+
+_CHUNK_BYTES = 1 << 16
+_EVENT_TIMES = ("arrival", "ended", "time")  # A record is written at the latest of these, or at its `end`.
+
+
+def cut_outputs_back(scenario: Scenario, tag: str, time_s: float) -> None:
+    """Call it in SUMO's working folder. Each restart begins files of its own, whose names tell from when."""
+    options = scenario.options
+    named: list[Path | str] = [
+        file for option in output_options(options) for file in files_of(options, option)
+    ]
+    named += [
+        scenario.output_names.get(file, file)
+        for each in scenario.references.values()
+        for file in each.outputs
+    ]
+    for output in set(map(Path, named)):
+        name = re.escape(Path(options.get("output-prefix", "") + output.name).name)
+        pattern = re.compile(rf"{re.escape(tag)}(?:from-(\d+)\.)?{name}")
+        parts = {
+            int(found[1] or -1): file
+            for file in output.parent.glob("*")
+            if (found := pattern.fullmatch(file.name))
+        }
+        last_before = max((begin_s for begin_s in parts if begin_s <= time_s), default=-1)
+        for begin_s, file in parts.items():
+            if begin_s > last_before:
+                file.unlink()
+            elif begin_s == last_before and file.is_file():
+                _cut(file, time_s)
+
+
+def _cut(file: Path, time_s: float) -> None:
+    root, length = _whole_records(file, time_s)
+    if root is None:  # It is no XML, or SUMO had yet to write any of it.
+        if not any(_chunks(file)):
+            file.unlink()
+        return
+    with replacing(file) as partial, (gzip.open if file.suffix == ".gz" else open)(partial, "wb") as copy:
+        for chunk in _chunks(file):
+            copy.write(chunk[: max(length, 0)])
+            length -= len(chunk)
+        copy.write(f"</{root}>\n".encode())
+
+
+def _chunks(file: Path) -> Iterator[bytes]:
+    """As much as can be read of a file that may end anywhere."""
+    with (
+        suppress(EOFError, zlib.error, gzip.BadGzipFile),
+        (gzip.open if file.suffix == ".gz" else open)(file, "rb") as stream,
+    ):
+        while chunk := stream.read1(_CHUNK_BYTES):
+            yield chunk
+
+
+def _whole_records(file: Path, time_s: float) -> tuple[str | None, int]:
+    """The root's tag, and the bytes up to the end of the last record that is whole and from before this time."""
+    parser = expat.ParserCreate()
+    open_tags: list[str] = []
+    root = None
+    length = 0
+    is_late = False
+
+    def between_records(*_: object) -> None:
+        nonlocal length
+        if len(open_tags) == 1 and not is_late:
+            length = parser.CurrentByteIndex
+
+    def start(tag: str, values: dict[str, str]) -> None:
+        nonlocal root, is_late
+        between_records()
+        root = root or tag
+        is_late = is_late or (bool(open_tags) and _is_late(values, time_s, is_record=len(open_tags) == 1))
+        open_tags.append(tag)
+
+    def end(tag: str) -> None:
+        between_records()
+        open_tags.pop()
+
+    parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = (
+        start,
+        end,
+        between_records,
+    )
+    with suppress(expat.ExpatError):
+        for chunk in _chunks(file):
+            parser.Parse(chunk)
+    return (root, length) if length else (None, 0)
+
+
+def _is_late(values: dict[str, str], time_s: float, *, is_record: bool) -> bool:
+    """At a stop SUMO may also write the trips that are unfinished, with a negative arrival."""
+    with suppress(ValueError):
+        times_s = [sumo_seconds(values[name]) for name in _EVENT_TIMES if name in values]
+        ends_late = is_record and "end" in values and sumo_seconds(values["end"]) > time_s
+        return ends_late or any(each >= time_s or (is_record and each < 0) for each in times_s)
+    return False
