@@ -1,6 +1,7 @@
 """The one comparison of two sets of days. It serves a run, a comparison of planners and the live page alike."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,9 @@ class Changes(NamedTuple):
 def compare_days(after: Days, before: Days) -> Changes:
     is_paired = len(after.labels) > 1 and after.labels == before.labels
     planned_share = _planned_share(after, before, is_paired)
+    with_ordinary_day = {}
+    if planned_share and after.turns == Turns.PLANNED:
+        with_ordinary_day = replace(after, parts=[*after.parts, before.parts[0]]).figures
     by_figure = {}
     for name, value in after.figures.items():
         is_traffic_count = METRICS[name].keys[0] == "vehicles" and METRICS[name].unit is COUNT
@@ -40,7 +44,7 @@ def compare_days(after: Days, before: Days) -> Changes:
                 (ours, theirs),
                 is_paired=is_paired,
                 planned_share=planned_share,
-                is_plan_fixed=after.turns == Turns.FIXED,
+                with_ordinary_day=with_ordinary_day.get(name),
             )
     return Changes(
         by_figure,

@@ -16,6 +16,7 @@ CONFIDENCE = 0.95
 DECIMALS = 4
 # Planned days make up for each other, so another seed's plan differs by about one day, and not in all of them.
 # The plan's margin is therefore this many times the root mean square by which leaving out a day moves the figure.
+# It is at least what an unsteered day would add, as all days of this plan may avoid a street that another drives.
 PLAN_DEVIATIONS = 2.5
 
 
@@ -26,11 +27,12 @@ def change_between(
     *,
     is_paired: bool = False,
     planned_share: float = 0.0,
-    is_plan_fixed: bool = False,
+    with_ordinary_day: float | None = None,
 ) -> Change:
     """`left_out` has the figure without each day in turn: of the run, and of its reference. One day gives none.
 
     `planned_share` is the part of the variance between the run's days that its plan causes. The rest is chance.
+    `with_ordinary_day` is the figure with one unsteered day more, where another seed would give another plan.
     """
     if before <= 0 or after <= 0:
         value = after / before - 1 if before > 0 else 0.0 if after == before else None
@@ -48,9 +50,13 @@ def change_between(
         chance_margin = _quantile(days - 1) * math.sqrt(by_chance / days)
     else:
         chance_margin = _unpaired_margin(by_chance, days, _variance_of_a_day(reference), len(reference))
-    moves = np.log(np.divide(run or [1.0], ratio if is_paired else after))
-    plan_margin = PLAN_DEVIATIONS * math.sqrt(planned_share * np.mean(moves**2))
-    margin = chance_margin if is_plan_fixed else math.hypot(chance_margin, plan_margin)
+    margin = chance_margin
+    if with_ordinary_day:
+        moves = np.log(np.divide(run or [1.0], ratio if is_paired else after))
+        plan_margin = max(
+            PLAN_DEVIATIONS * math.sqrt(np.mean(moves**2)), abs(math.log(with_ordinary_day / after))
+        )
+        margin = math.hypot(chance_margin, math.sqrt(planned_share) * plan_margin)
     value, low, high = (round(ratio * math.exp(shift) - 1, DECIMALS) for shift in (0, -margin, margin))
     return Change(value=value, low=low, high=high)
 

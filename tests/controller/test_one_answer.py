@@ -119,7 +119,9 @@ def test_a_metric_that_is_added_in_one_place_is_in_every_output(
 def test_days_that_differ_by_plan_still_give_a_clear_change_and_no_interval_passes_minus_everything():
     days = without_each([0.35, 0.55, 0.8]), without_each([0.99, 1, 1.01])
 
-    by_chance, by_plan = (change_between(0.57, 1, days, planned_share=share) for share in (0, 0.98))
+    by_chance, by_plan = (
+        change_between(0.57, 1, days, planned_share=share, with_ordinary_day=0.68) for share in (0, 0.98)
+    )
 
     assert -1 < by_chance["low"] < by_plan["low"] < -0.43 < by_plan["high"] < 0 < by_chance["high"]
 
