@@ -16,8 +16,8 @@ import psutil
 
 from benchmarks.common import FLOWROTA, flowrota, print_table
 from controller.store.folder import RunFolder
-from controller.store.forgetting import disk_bytes
 from controller.store.status import read_status
+from controller.store.troubles import disk_bytes
 from scenarios.builtin.catalogue import builtin_files
 from scenarios.file_formats.xml_stream import read_tree
 from scenarios.support.durations import DAY_S

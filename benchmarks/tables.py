@@ -7,14 +7,13 @@ from pathlib import Path
 import flowrota
 from benchmarks.common import print_table
 from controller.experiments.folder import ComparisonFolder
-from controller.reports.figures import LEVEL_NAMES, Change, MainFigures
-from controller.reports.wording import change_text, count_text, interval_text
+from controller.reports.figures import LEVEL_NAMES, Change, Summary, change_text, count_text, interval_text
 
 COLUMNS = ("mean", "top5", "top1", "worse off", "hot1", "total NOx", "trip time", "teleports a day")
 WITH_AN_INTERVAL = {"mean": "mean", "top5": "top5", "trip time": "trip_s"}
 
 
-def changes(summary: MainFigures, before: MainFigures) -> list[str]:
+def changes(summary: Summary, before: Summary) -> list[str]:
     """The cells of COLUMNS for a run that stands against `before`."""
     exposure = summary["exposure"]
     exposure_before = before["exposure"]
@@ -32,9 +31,7 @@ def changes(summary: MainFigures, before: MainFigures) -> list[str]:
     ]
 
 
-def cells_with_intervals(
-    summary: MainFigures, before: MainFigures, change: Mapping[str, Change]
-) -> list[str]:
+def cells_with_intervals(summary: Summary, before: Summary, change: Mapping[str, Change]) -> list[str]:
     cells = dict(zip(COLUMNS, changes(summary, before), strict=True))
     for column, name in WITH_AN_INTERVAL.items():
         if name in change and (interval := interval_text(change[name])):
@@ -42,7 +39,7 @@ def cells_with_intervals(
     return list(cells.values())
 
 
-def _teleports_per_day(summary: MainFigures) -> str:
+def _teleports_per_day(summary: Summary) -> str:
     return count_text(summary["vehicles"]["teleported"] / summary["whole_days"])
 
 

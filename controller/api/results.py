@@ -200,7 +200,7 @@ class Comparison:
 
     def _with_numbers(self, table: Table) -> "DataFrame":
         """A grid's values are stored as they were typed."""
-        from controller.reports.sweeps import as_numbers
+        from controller.reports.charts import as_numbers
 
         frame = _frame(table)
         for setting in self._folder.design()["rows"][0]["variant"]:
@@ -210,7 +210,7 @@ class Comparison:
 
 
 def _is_same(typed: str | None, value: object) -> bool:
-    from controller.reports.sweeps import as_numbers
+    from controller.reports.charts import as_numbers
 
     numbers = as_numbers([str(typed), str(value)])
     return typed == str(value) or bool(numbers and numbers[0] == numbers[1])

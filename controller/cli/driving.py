@@ -15,8 +15,7 @@ from controller.cli.terminal import progress_display
 from controller.config.run_config import RunConfig
 from controller.config.source import SettingsSource
 from controller.live.process import Address, LivePage
-from controller.reports.figures import Summary
-from controller.reports.wording import label_of
+from controller.reports.figures import Summary, label_of
 from controller.run import lifecycle
 from controller.run.event_log import relaying_events
 from controller.run.supervisor import Supervision

@@ -8,21 +8,17 @@ from rich.table import Table
 
 from controller.cli.printing import console, printable, say
 from controller.reports.figures import (
-    ExposureFigures,
-    MainFigures,
     ReferenceKind,
     Summary,
-    is_within_noise,
-    pollutant_of,
-)
-from controller.reports.metrics import COUNT, METRICS, Shown
-from controller.reports.wording import (
     change_with_interval,
     counted,
     duration_text,
     interval_text,
+    is_within_noise,
+    pollutant_of,
     remarks_in,
 )
+from controller.reports.metrics import COUNT, METRICS, Shown
 from policies.policy import Day, Policy
 from policies.routing.planned_trips import PlannedTrips
 
@@ -33,7 +29,7 @@ _REFERENCE_KINDS: tuple[ReferenceKind, ...] = ("baseline", "rehearsal")
 
 
 def _figures_table(summary: Summary) -> Table:
-    runs: list[MainFigures] = [summary]
+    runs: list[Summary] = [summary]
     headings = [summary["planner"]]
     changes = summary.get("change", {})
     kind = next((kind for kind in _REFERENCE_KINDS if kind in summary), None)
@@ -63,7 +59,7 @@ def _figures_table(summary: Summary) -> Table:
     return table
 
 
-def _residents_in_words(exposure: ExposureFigures) -> str:
+def _residents_in_words(exposure: Summary) -> str:
     how = "estimated from" if exposure["is_estimate"] else "from"
     return f"Residents: {exposure['residents']:,}, {how} {exposure['source']}. {exposure['limit']}"
 

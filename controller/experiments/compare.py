@@ -8,10 +8,9 @@ from typing import Any
 from controller.config.loading import parse_overrides
 from controller.config.run_config import RunConfig, resolve
 from controller.config.settings import Settings
-from controller.experiments.bundle import Bundle, pack
 from controller.experiments.design import ASSIGNMENTS, Job, design_jobs, parse_grid, rehearsal_of
 from controller.experiments.folder import ComparisonFolder
-from controller.experiments.tasks import assign_task, run_task
+from controller.experiments.tasks import Bundle, assign_task, pack, run_task
 from controller.store.provenance import input_digests
 from policies.problem import Planner
 from scenarios.support.errors import FlowrotaError, InputError

@@ -42,7 +42,7 @@ class Job(NamedTuple):
     key: str  # The name of its run and of its sample.
     own_planner: Planner | None = None
     inputs: str = ""  # A digest of its planner's source, and of the files that the grid brings in.
-    files: str = ""  # Of those files alone.
+    files: str = ""  # A digest of those files alone.
 
     @property
     def name(self) -> str:

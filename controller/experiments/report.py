@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 from controller.experiments.design import label_of_variant
 from controller.experiments.folder import ComparisonFolder, Row
+from controller.reports.figures import counted
 from controller.reports.findings import findings, reference_and_best
 from controller.reports.metrics import COUNT, METRICS, Metric, figures_between
 from controller.reports.page import write_report
 from controller.reports.sample import Arm, Sample, for_their_pollutant
-from controller.reports.wording import counted
 from controller.store.tables import Table
 
 # The columns of results.csv that are not named as their metrics are. Each is in its metric's unit.

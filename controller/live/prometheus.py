@@ -13,10 +13,9 @@ from controller.live.views import window_mg
 from controller.reports.metrics import METRICS
 from controller.store.database import Store
 from controller.store.folder import RunFolder
-from controller.store.forgetting import disk_bytes
 from controller.store.policies import has_last_plan_failed
 from controller.store.status import State, Status, counters, read_status
-from controller.store.troubles import disk_outlook, present_idle_warning
+from controller.store.troubles import disk_bytes, disk_outlook, present_idle_warning
 from scenarios.emissions.pollutants import NOX
 from scenarios.roads.cells import cell_grid
 

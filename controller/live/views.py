@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from controller.reports.figures import label_of
 from controller.reports.reference import reference_of
-from controller.reports.wording import label_of
 from controller.store.database import Store
 from controller.store.days import DayRow, day_rows, day_sums, latest_day
 from controller.store.folder import RunFolder

@@ -7,8 +7,8 @@ from typing import Protocol, TypeVar
 from controller.config.run_config import RunConfig
 from controller.store.database import Store
 from controller.store.events import EventKind, add_event
+from controller.store.forgetting import tidy_log
 from controller.store.meta import Checkpoint
-from controller.store.retention import tidy_log
 from controller.sumo.saved_state import dead_routes, is_whole
 from controller.sumo.simulation import Simulation
 from scenarios.file_formats.xml_stream import read_tree

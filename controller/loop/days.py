@@ -10,10 +10,9 @@ from controller.planning.rota import Rota
 from controller.store.database import Store
 from controller.store.days import DayRow
 from controller.store.meta import Checkpoint
-from controller.store.orders import Order
 from controller.store.policies import plan_of
 from controller.store.reloads import first_day_of_schedule, settings_on
-from controller.store.timing import schedule_on
+from controller.store.timing import Order, schedule_on
 from controller.sumo.simulation import Simulation
 
 _PLANNER_POLL_S = 0.01

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from controller.loop.clocks import Clock
 from controller.store.database import Store
 from controller.store.meta import Control
-from controller.store.orders import Order, take_order
+from controller.store.timing import Order, take_order
 from controller.sumo.simulation import Simulation
 
 POLL_S = 0.1

@@ -10,7 +10,6 @@ from controller.store.database import Store
 from controller.store.days import Cause, DayRow, add_day, days_to_drive, latest_day, unfinished_days
 from controller.store.events import EventKind, add_event
 from controller.store.incidents import warn
-from controller.store.orders import Order
 from controller.store.policies import (
     Origin,
     day_names,
@@ -21,6 +20,7 @@ from controller.store.policies import (
     was_asked_for,
 )
 from controller.store.reloads import settings_on
+from controller.store.timing import Order
 
 # Replayed days are driven side by side, and a review waits for all before it. So it comes every second day.
 REVIEW_EVERY = 2

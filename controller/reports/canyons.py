@@ -10,11 +10,17 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from controller.reports.exposure import Exposure
-from controller.reports.figures import LEVEL_NAMES, Change, figure_name
+from controller.reports.figures import (
+    LEVEL_NAMES,
+    Change,
+    change_text,
+    change_with_interval,
+    figure_name,
+    level_text,
+)
 from controller.reports.home_maps import MAX_NAME_LENGTH, Label, draw_buildings, frame_around, name_streets
 from controller.reports.maps import colour_bar, panels_around
-from controller.reports.tables import Cell, Table
-from controller.reports.wording import change_text, change_with_interval, level_text
+from controller.reports.tables import Cell, TextTable
 from scenarios.air.street_shape import StreetShape
 from scenarios.street_canyons import StreetCanyons
 from scenarios.support.arrays import Bools, Floats
@@ -34,7 +40,7 @@ class Canyon(NamedTuple):
     length_m: float
     width_m: float
     height_m: float
-    share: float  # Of all that canyons add to what residents breathe.
+    share: float  # Its part of all that canyons add to what residents breathe.
     xy: Floats  # Where it adds most.
 
 
@@ -82,7 +88,7 @@ def canyons_in_words(exposure: Exposure, canyons: StreetCanyons) -> list[str]:
     ]
 
 
-def levels_table(exposures: Mapping[str, Exposure], changes: Mapping[str, Change]) -> Table:
+def levels_table(exposures: Mapping[str, Exposure], changes: Mapping[str, Change]) -> TextTable:
     """The result with and without canyons. `exposures` are those of one run, or of its reference and then it."""
     by_model = {
         "with canyons": [exposure.levels() for exposure in exposures.values()],
@@ -99,15 +105,15 @@ def levels_table(exposures: Mapping[str, Exposure], changes: Mapping[str, Change
             elif has_change:
                 cells.append(Cell(change_text(levels[-1][name], before=levels[0][name])))
             rows.append((f"{_LEVEL_LABELS[name]}, {model}", cells))
-    return Table(["", *(f"{name}, µg/m³" for name in exposures), *["Change"] * has_change], rows)
+    return TextTable(["", *(f"{name}, µg/m³" for name in exposures), *["Change"] * has_change], rows)
 
 
-def canyon_table(listed: list[Canyon]) -> Table:
+def canyon_table(listed: list[Canyon]) -> TextTable:
     rows = []
     for canyon in listed:
         sizes = [f"{size_m:,.0f}" for size_m in (canyon.length_m, canyon.width_m, canyon.height_m)]
         rows.append((canyon.name, [Cell(text) for text in (*sizes, f"{canyon.share:.1%}")]))
-    return Table(["Canyon", "Length, m", "Width, m", "Height, m", "Share of what canyons add"], rows)
+    return TextTable(["Canyon", "Length, m", "Width, m", "Height, m", "Share of what canyons add"], rows)
 
 
 def canyon_map(canyons: StreetCanyons, listed: list[Canyon]) -> Figure | None:

@@ -1,17 +1,29 @@
-"""What a run asks of its drivers."""
+"""The parts of a summary about vehicles and their drivers: counts, detours and time lost."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from controller.reports.figures import DriverFigures, GroupFigures, SpreadOverDrivers
+from controller.reports.figures import Summary
 from controller.store.database import Store
 from controller.store.drivers import Driver, trips_by_steering
+from controller.store.incidents import IncidentKind, incident_counts
+from controller.store.ledger import read_ledger
+from controller.store.taxis import taxi_totals
+from controller.store.vehicles import (
+    RerouteCause,
+    outcome_counts,
+    paths_without_detour,
+    planned_detours,
+    reroute_counts,
+)
+from policies.steering.outcomes import STEERED
+from scenarios.roads.network import Network
 
 WORST_SHARE = 0.05
 
 
-def driver_figures(drivers: Mapping[str, Driver], before: Mapping[str, Driver] | None) -> DriverFigures:
+def driver_figures(drivers: Mapping[str, Driver], before: Mapping[str, Driver] | None) -> Summary:
     """The `drivers` of summary.json. `before` are those of the run's reference."""
     regulars = [driver for driver in drivers.values() if driver.days > 1]
     detours = [driver.detour for driver in drivers.values() if driver.detour is not None]
@@ -27,11 +39,11 @@ def driver_figures(drivers: Mapping[str, Driver], before: Mapping[str, Driver] |
     }
 
 
-def group_figures(store: Store, before: Mapping[str, Driver] | None) -> dict[str, GroupFigures]:
+def group_figures(store: Store, before: Mapping[str, Driver] | None) -> dict[str, Summary]:
     """The steered trips and the others, each beside the same drivers' trips in the reference."""
     all_trips = trips_by_steering(store)
     usual_s = trip_times(before or {})
-    groups: dict[str, GroupFigures] = {}
+    groups: dict[str, Summary] = {}
     for name, are_steered in (("unsteered", False), ("steered", True)):
         if group := [each for each in all_trips if each.are_steered == are_steered]:
             known = [each for each in group if each.driver in usual_s]
@@ -53,13 +65,13 @@ def trip_times(drivers: Mapping[str, Driver]) -> dict[str, float]:
     return {name: round(driver.trip_s, 1) for name, driver in drivers.items() if driver.trip_s is not None}
 
 
-def time_lost_s(trip_s: Mapping[str, float], before_s: Mapping[str, float]) -> SpreadOverDrivers | None:
+def time_lost_s(trip_s: Mapping[str, float], before_s: Mapping[str, float]) -> Summary | None:
     """How much longer trips took than before, over the drivers who arrived in both runs."""
     lost_s = [seconds - before_s[name] for name, seconds in trip_s.items() if name in before_s]
     return _spread(lost_s, digits=1)
 
 
-def _spread(values: list[float], digits: int) -> SpreadOverDrivers | None:
+def _spread(values: list[float], digits: int) -> Summary | None:
     if not values:
         return None
     ordered = np.sort(values)
@@ -71,4 +83,56 @@ def _spread(values: list[float], digits: int) -> SpreadOverDrivers | None:
         "p95": round(float(p95), digits),
         "worst5": round(float(worst_mean), digits),
         "max": round(float(ordered[-1]), digits),
+    }
+
+
+def vehicle_counts(store: Store) -> Summary:
+    outcomes = outcome_counts(store)
+    incidents = incident_counts(store)
+    ledger = read_ledger(store)
+    return {
+        "departed": outcomes.total(),
+        "routed": sum(outcomes[outcome] for outcome in STEERED),
+        "arrived": ledger.arrived,
+        "teleported": incidents[IncidentKind.TELEPORT],
+        "never_departed": ledger.never_departed,
+        "never_arrived": ledger.under_way - ledger.at_a_stop,
+        "detoured": incidents[IncidentKind.DETOUR],
+        "diverted": reroute_counts(store)[RerouteCause.JAM],
+        "steered_by": {outcome.value: count for outcome, count in outcomes.items() if outcome in STEERED},
+        "skipped": {outcome.value: count for outcome, count in outcomes.items() if outcome not in STEERED},
+        "ledger": {
+            "loaded": ledger.loaded,
+            "arrived": ledger.arrived,
+            "removed": ledger.removed.total(),
+            "discarded": ledger.discarded.total(),
+            "waiting": ledger.waiting,
+            "under_way": ledger.under_way,
+        },
+        "removed": {reason.value: count for reason, count in ledger.removed.items()},
+        "discarded": {reason.value: count for reason, count in ledger.discarded.items()},
+    }
+
+
+def taxi_counts(store: Store) -> dict[str, int]:
+    return {"rides": taxi_totals(store).rides, "legs_changed": reroute_counts(store)[RerouteCause.LEG]}
+
+
+def detour_figures(store: Store, network: Network) -> Summary | None:
+    """The spread of the steered vehicles' detours, or None if none was steered."""
+    detour_counts = planned_detours(store)
+    # The paths of a flow are planned without a detour, so theirs is worked out here.
+    for journey, path, count in paths_without_detour(store):
+        from policies.routing.times import detour_of
+
+        detour_counts.append((detour_of(network, journey, path), count))
+    if not detour_counts:
+        return None
+    detours, counts = np.array(detour_counts).T
+    median, p95, longest = np.quantile(detours, [0.5, 0.95, 1], weights=counts, method="inverted_cdf")
+    return {
+        "mean": round(float(np.average(detours, weights=counts)), 3),
+        "median": round(float(median), 3),
+        "p95": round(float(p95), 3),
+        "max": round(float(longest), 3),
     }

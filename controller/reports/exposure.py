@@ -1,19 +1,33 @@
-"""What residents breathe on a run's mean day."""
+"""What residents breathe and hear, and what is emitted at the sensitive sites."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from controller.reports.figures import CanyonFigures
+from controller.reports.figures import Summary
 from scenarios.air.exposure import better_and_worse, levels, no2_ug_m3
+from scenarios.air.kernel import DIRECTIONS, NEAREST_M, RING_RATIO, RINGS, Kernel
 from scenarios.atmosphere import Atmosphere
 from scenarios.emissions.pollutants import NOX, Pollutant
+from scenarios.roads.cells import SAMPLE_M
+from scenarios.roads.geometry import points_along
+from scenarios.roads.network import Network
+from scenarios.sites import Site
 from scenarios.support.arrays import Floats
 from scenarios.support.durations import HOUR_S
 
 _TRUST = "Trust the changes more than the levels."
 _HIGHER = "Levels in them can be several times higher."
+if TYPE_CHECKING:
+    from scenarios.air.operator import Dispersion
+
+NOTICEABLE_DB = 3.0
+EAR_ABOVE_ROAD_M = 4.0  # The height at which noise maps are made.
+ABSORBED_DB_PER_M = 0.004  # By the air, at the 1 kHz where traffic is loudest.
+_MOST_ABSORBED_DB = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +81,7 @@ class Exposure:
             "limit": limit_in_words(atmosphere),
         }
 
-    def _canyon_figures(self) -> CanyonFigures | None:
+    def _canyon_figures(self) -> Summary | None:
         canyons = self.atmosphere.canyons
         if canyons is None:
             return None
@@ -107,3 +121,44 @@ def _levels(ug_m3: Floats, people: Floats) -> dict[str, float]:
 def _rounded(figures: dict[str, float]) -> dict[str, float]:
     """Levels span many powers of ten between scenarios, so they keep their digits rather than their decimals."""
     return {name: float(f"{value:.5g}") for name, value in figures.items()}
+
+
+def noise_figures(atmosphere: Atmosphere, before_j: Floats, after_j: Floats) -> dict[str, float]:
+    """The shares of the residents whose home gets louder and quieter. No wall screens the sound."""
+    people = atmosphere.residents.people
+    spreading = _spreading(atmosphere)
+    before = np.maximum(spreading(before_j)[: len(people)], 0)
+    after = np.maximum(spreading(after_j)[: len(people)], 0)
+    ratio = 10 ** (NOTICEABLE_DB / 10)
+    return {
+        "louder": round(float(people @ (after > ratio * before) / people.sum()), 4),
+        "quieter": round(float(people @ (before > ratio * after) / people.sum()), 4),
+    }
+
+
+@lru_cache(maxsize=1)
+def _spreading(atmosphere: Atmosphere) -> "Dispersion":
+    """Sound energy adds up as a pollutant does, so the same operator serves, with the law of sound for its plume."""
+    distance_m = np.hypot(NEAREST_M * RING_RATIO ** np.arange(RINGS), EAR_ABOVE_ROAD_M)
+    absorbed_db = np.minimum(ABSORBED_DB_PER_M * distance_m, _MOST_ABSORBED_DB)
+    intensity = 10 ** (-absorbed_db / 10) / (2 * np.pi * distance_m**2)
+    kernel = Kernel(np.log(np.tile(intensity[:, None], DIRECTIONS)))
+    return replace(atmosphere, kernel=kernel, canyon_model=None).dispersion
+
+
+def site_figures(network: Network, sites: Sequence[Site], nox_mg: Floats) -> Summary:
+    """Each named site's NOx, and that of all together, in which an overlap counts once."""
+    points = points_along(network, SAMPLE_M)
+    point_mg = nox_mg[points.edge] * points.share
+    points_by_site: dict[str, set[int]] = {}
+    for site in sites:
+        inside = np.flatnonzero(site.covers(points.xy)).tolist()
+        points_by_site.setdefault(site.name, set()).update(inside)
+
+    def total_mg(inside: set[int]) -> float:
+        return round(float(point_mg[sorted(inside)].sum()), 1)
+
+    return {
+        "nox_mg": total_mg(set().union(*points_by_site.values())),
+        "by_name": {name: total_mg(inside) for name, inside in points_by_site.items()},
+    }

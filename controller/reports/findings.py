@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from controller.reports.figures import change_in_words, label_of
 from controller.reports.made_up import made_up_air
 from controller.reports.sample import Arm
-from controller.reports.troubles import jam_warning
+from controller.reports.summary import jam_warning
 from controller.reports.verdict import Verdict, evidence_of, verdict_on
-from controller.reports.wording import change_in_words, label_of
 
 
 class Opening(NamedTuple):

@@ -21,10 +21,10 @@ from scenarios.people.residents import Building, building_of_each
 from scenarios.support.arrays import Bools, Floats, offsets_of
 from scenarios.support.shapes import as_shapes
 
-FRAMED_SHARE = 0.99  # Of the residents. A few far farms would make the town tiny.
+FRAMED_SHARE = 0.99  # A map frames this share of the residents, as a few far farms would make the town tiny.
 FULL_COLOUR_CHANGE = 0.5
 # The frame around the streets that a map names.
-HALF_HEIGHT_SHARE = 0.6  # Of their extent.
+HALF_HEIGHT_SHARE = 0.6  # Half a frame's least height, as a share of the homes' extent.
 MIN_HALF_HEIGHT_M = 300.0
 WIDTH_TO_HEIGHT = 1.3
 MAX_NAME_LENGTH = 60

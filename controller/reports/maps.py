@@ -25,7 +25,7 @@ from scenarios.support.files import replacing
 
 HEAT = ListedColormap(colormaps["inferno_r"](np.linspace(0.08, 0.95, 256)))
 HEAT_GAMMA = 0.7  # Below 1, so that low levels can be told apart.
-FULL_COLOUR_QUANTILE = 0.995  # Of the edges that were driven.
+FULL_COLOUR_QUANTILE = 0.995  # The driven edges above this quantile get the full colour.
 OKABE_ITO = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C00")
 OSM_CREDIT = "© OpenStreetMap contributors"
 RESERVE_GREY = "#59616e"

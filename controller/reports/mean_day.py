@@ -4,9 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from controller.reports.exposure import Exposure
-from controller.reports.noise import noise_figures
-from controller.reports.sites import site_figures
+from controller.reports.exposure import Exposure, noise_figures, site_figures
 from controller.store.days import mean_day_s
 from controller.store.folder import RunFolder
 from controller.store.sums import Sums

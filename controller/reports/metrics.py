@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-from controller.reports.figures import figure_name
+from controller.reports.figures import count_text, figure_name, level_text
 from controller.reports.mean_day import MeanDay
-from controller.reports.wording import count_text, level_text
 from scenarios.emissions.pollutants import NOX, PM25, Pollutant
 
 LOWER, HIGHER, NEITHER = -1, 1, 0

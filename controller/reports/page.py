@@ -3,18 +3,16 @@
 import base64
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import cast
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from controller.reports.figures import Summary
+from controller.reports.figures import Summary, counted, label_of, short_change
 from controller.reports.findings import Opening
 from controller.reports.maps import OSM_CREDIT, save_figure
 from controller.reports.reference import side_by_side
 from controller.reports.sample import Arm, for_their_pollutant, sample_of
 from controller.reports.sections import Section, sections
 from controller.reports.summary import summary_and_verdict
-from controller.reports.wording import counted, label_of, short_change
 from controller.store.folder import RunFolder
 from controller.store.written import claim
 from scenarios.support.errors import InputError
@@ -37,7 +35,7 @@ def report_run(folder: RunFolder) -> Path:
             label_of("none") if summary["planner"] == "none" else summary["planner"]
         )  # It is no reference.
         arms = [
-            Arm(name, {0: sample_of(reference.folder, cast(Summary, summary[reference.kind]), before)}),
+            Arm(name, {0: sample_of(reference.folder, summary[reference.kind], before)}),
             Arm(own_name, {0: sample_of(folder, summary, after)}),
         ]
         notes = []

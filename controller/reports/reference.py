@@ -15,7 +15,7 @@ from scenarios.support.durations import clock_text
 
 TRAFFIC_TOLERANCE = 0.05  # The share by which two runs' vehicles a day may differ.
 CHANCE_DEVIATIONS = 3  # How far one episode's count may lie off besides, as that of a random flow would.
-MAX_CUT_SHARE = 0.01  # Of the trips, that a run may leave unfinished beyond those of the reference.
+MAX_CUT_SHARE = 0.01  # The share of its trips that a run may leave unfinished, beyond the reference's.
 _SO = "so their figures cannot be compared."
 _USE_A_BASELINE = "To drive the same days unsteered beside it, set `baseline: none`."
 _USE_THE_LOOP = (

@@ -7,11 +7,10 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from controller.reports.days import days_of
-from controller.reports.figures import MainFigures, Summary, pollutant_of
+from controller.reports.figures import Summary, counted, label_of, pollutant_of
 from controller.reports.mean_day import MeanDay
 from controller.reports.reference import side_by_side
 from controller.reports.summary import summarise
-from controller.reports.wording import counted, label_of
 from controller.store.days import day_rows
 from controller.store.folder import RunFolder
 from controller.store.policies import driven_days_json
@@ -104,5 +103,5 @@ def _shared_pollutant(summary: Summary, days: Iterable[MeanDay]) -> Pollutant:
     return pollutant if all(pollutant in day.emitted_mg for day in days) else NOX
 
 
-def _caption(figures: MainFigures) -> str:
+def _caption(figures: Summary) -> str:
     return f"{label_of(figures['planner'])}, {counted(figures['days'], 'day')}"

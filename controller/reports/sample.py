@@ -37,7 +37,7 @@ DRIVERS_KEPT = 20_000
 class Sample:
     summary: Summary  # One that the first release stored lacks the later keys, so read those with `get`.
     days: Days
-    plans: list[Day]  # Of the first few days, with their corridors' flows only.
+    plans: list[Day]  # The first few days, with their corridors' flows only.
     day_emitted_mg: Mapping[Pollutant, list[Floats]]  # On those days.
     trip_s: Mapping[str, float]  # Each driver's mean; of a large run, those of an even sample.
 
@@ -131,7 +131,7 @@ class Arm:
     name: str
     samples: Mapping[int, Sample]
     pollutant: Pollutant = NOX  # In whose terms it is shown.
-    point: Mapping[str, str] = field(default_factory=dict)  # Of a grid.
+    point: Mapping[str, str] = field(default_factory=dict)  # Its value on each axis of a grid.
     _days: dict[tuple[int, ...], Days] = field(default_factory=dict)
     _changes: dict["Arm", Changes] = field(default_factory=dict)
 

@@ -7,30 +7,28 @@ from matplotlib.figure import Figure
 
 from controller.config.modes import MODES
 from controller.reports.canyons import canyon_map, canyon_table, canyons_in_words, levels_table, main_canyons
-from controller.reports.cars import are_all_default
-from controller.reports.charts import day_maps, gain_map, trade_off
+from controller.reports.charts import day_maps, gain_map, sweep, trade_off
 from controller.reports.drivers import time_lost_s
 from controller.reports.exposure import Exposure
-from controller.reports.figures import Summary
+from controller.reports.figures import Summary, counted, duration_text, label_of, level_text, remarks_in
 from controller.reports.findings import aim_of, reference_and_best
 from controller.reports.home_maps import change_map, concentration_maps
+from controller.reports.made_up import are_all_default
 from controller.reports.maps import heat_maps
 from controller.reports.sample import Arm
 from controller.reports.streets import worse_and_better
-from controller.reports.sweeps import sweep
-from controller.reports.tables import Cell, Table, days_table, figure_tables, sites_table, street_table
-from controller.reports.wording import counted, duration_text, label_of, level_text, remarks_in
+from controller.reports.tables import Cell, TextTable, days_table, figure_tables, sites_table, street_table
 from scenarios.support.durations import HOUR_S
 
-MAX_POINTS_MAPPED = 24  # Of a grid. Any other opens as a run.
+MAX_POINTS_MAPPED = 24  # A grid's further points open as runs.
 
 
 class Section(NamedTuple):
-    name: str  # Of its anchor, and of its figure's files.
+    name: str  # It names the anchor and the figure's files.
     heading: str
     lines: Sequence[str] = ()
     figure: Figure | None = None
-    tables: Sequence[Table] = ()
+    tables: Sequence[TextTable] = ()
 
 
 def sections(variants: Mapping[str, Sequence[Arm]]) -> Iterator[Section]:
@@ -230,7 +228,7 @@ def _gains(best: Arm, before: Arm, variant_note: list[str]) -> Section:
 def _hottest_streets(best: Arm) -> Section:
     summary = best.first.summary
     rows = [(spot["street"], [Cell(f"{spot['nox_mg']:,.0f}")]) for spot in summary["hottest"]]
-    table = Table(["", "NOx, mg a day in its worst 100 m cell"], rows)
+    table = TextTable(["", "NOx, mg a day in its worst 100 m cell"], rows)
     lines = remarks_in(summary["plan"])
     return Section("hottest", f"The hottest streets with {best.name}", lines, tables=[table])
 

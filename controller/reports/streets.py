@@ -32,7 +32,7 @@ class Stretch(NamedTuple):
 class Group(NamedTuple):
     """All residents who breathe over a tenth more, or less, as the verdict counts them."""
 
-    is_in_it: Bools  # Of each home.
+    is_in_it: Bools  # Whether each home belongs to it.
     people: float
     stretches: list[Stretch]  # The first few, by their change times their people.
 

@@ -1,28 +1,31 @@
 """summary.json: every gain beside its cost."""
 
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any
 
 from controller.config.settings import Settings
-from controller.reports.cars import cars_in_words
-from controller.reports.changes import compare_days
+from controller.reports.changes import DECIMALS, compare_days
 from controller.reports.days import days_of
-from controller.reports.drivers import driver_figures, group_figures
-from controller.reports.figures import MainFigures, Summary
-from controller.reports.intervals import DECIMALS
-from controller.reports.made_up import made_up_air, made_up_traffic
+from controller.reports.drivers import (
+    detour_figures,
+    driver_figures,
+    group_figures,
+    taxi_counts,
+    vehicle_counts,
+)
+from controller.reports.exposure import site_figures
+from controller.reports.figures import Summary, counted
+from controller.reports.made_up import cars_in_words, made_up_air, made_up_traffic
 from controller.reports.mean_day import MeanDay, Surroundings
 from controller.reports.metrics import figures_of, put_figures
 from controller.reports.reference import SideBySide, side_by_side
-from controller.reports.sites import site_figures
-from controller.reports.troubles import cut_warning, idle_warning, jam_warning, loss_warning
-from controller.reports.vehicles import detour_figures, taxi_counts, vehicle_counts
-from controller.reports.verdict import Verdict, evidence_of, verdict_on
+from controller.reports.verdict import JAMMED_SHARE, Verdict, evidence_of, verdict_on
 from controller.store.database import Store
 from controller.store.days import DayRow, day_rows, days_driven, mean_day_s, whole_days
 from controller.store.drivers import changed_routes, drivers_of
 from controller.store.folder import RunFolder
 from controller.store.incidents import latest_warnings
+from controller.store.ledger import DiscardReason
 from controller.store.meta import Phase
 from controller.store.migrations import FORMAT
 from controller.store.nox_log import edge_totals
@@ -55,7 +58,7 @@ def summary_and_verdict(folder: RunFolder, compared: SideBySide | str) -> tuple[
     changes = compare_days(after, before)
     summary = _summary(folder, changes.shares, reference.folder)
     with reference.folder.store() as store, store.snapshot():
-        summary[reference.kind] = cast(MainFigures, _main_figures(reference.folder, store, before.mean, {}))
+        summary[reference.kind] = _main_figures(reference.folder, store, before.mean, {})
     verdict = verdict_on(evidence_of(changes, [summary], summary[reference.kind]))
     summary["change"] = changes.by_figure
     summary["certainty"] = changes.certainty
@@ -116,7 +119,7 @@ def _summary(folder: RunFolder, shares: Mapping[str, float], reference: RunFolde
         drivers = drivers_of(store)
         why_no_exposure = NO_RESIDENTS_MESSAGE if "air" in store.meta.settings else _TOO_OLD
         hottest = cell_grid(day.network).hottest(day.emitted_mg[NOX], HOTTEST_LISTED)
-        about = {
+        summary = {
             "format": FORMAT,
             "complete": store.meta.phase == Phase.DONE,
             "embedded": store.meta.is_embedded,
@@ -137,7 +140,6 @@ def _summary(folder: RunFolder, shares: Mapping[str, float], reference: RunFolde
             "plan": notes_of(store, rows[-1].policy) if rows else {},
             "days_not_planned": days_not_planned(store),
         }
-        summary = cast(Summary, about)
         warnings = [jam_warning(summary), loss_warning(summary), cut_warning(summary), idle_warning(summary)]
         warnings += latest_warnings(store)[::-1]
         if empty_days := sum(row.finished and not row.departed for row in rows):
@@ -175,3 +177,56 @@ def _day_figures(store: Store, surroundings: Surroundings, row: DayRow) -> dict[
         **air(NOX),
         "pm25": air(PM25) if PM25 in day.emitted_mg else None,
     }
+
+
+def jam_warning(summary: Summary) -> str | None:
+    counts = summary["vehicles"]
+    stuck = 0
+    if summary["complete"] and not summary["embedded"]:  # Otherwise those that are left were only under way.
+        stuck = (
+            counts["never_departed"]
+            - counts["discarded"].get(DiscardReason.REFUSED, 0)
+            + counts["never_arrived"]
+        )
+    if not stuck and counts["teleported"] <= JAMMED_SHARE * counts["departed"]:
+        return None
+    signs = f"{counts['teleported']:,} teleported"
+    if stuck:
+        signs += (
+            f", {counts['never_departed']:,} never departed and {counts['never_arrived']:,} never arrived"
+        )
+    return (
+        f"This run jammed: of {counts['departed']:,} vehicles, {signs}. "
+        "Skipped road emits nothing, so its NOx is understated."
+    )
+
+
+def cut_warning(summary: Summary) -> str | None:
+    """Warn of trips that were cut short, as a user's own loop may end a simulation at any step."""
+    under_way = summary["vehicles"]["never_arrived"]
+    if not summary["embedded"] or not under_way:
+        return None
+    return (
+        f"Your loop ended with {counted(under_way, 'vehicle')} still under way. "
+        "Their trips are not in the trip time."
+    )
+
+
+def idle_warning(summary: Summary) -> str | None:
+    counts = summary["vehicles"]
+    if summary["planner"] == "none" or counts["routed"] or not counts["departed"]:
+        return None
+    skipped = counts["skipped"]
+    if summary["plan"].get("keeps_ordinary_routes"):  # Its remarks say why.
+        return None
+    commonest = max(skipped, key=lambda reason: skipped[reason])
+    return f'The policy steered nobody, so this is unsteered traffic. The commonest reason: "{commonest}".'
+
+
+def loss_warning(summary: Summary) -> str | None:
+    """Warn of the vehicles that SUMO dropped for other reasons than a jam."""
+    counts = summary["vehicles"]
+    losses = [f"removed {count:,} under way ({reason})" for reason, count in counts["removed"].items()]
+    if refused := counts["discarded"].get(DiscardReason.REFUSED):
+        losses.append(f"never inserted {refused:,} ({DiscardReason.REFUSED})")
+    return f"Not every vehicle drove its trip: SUMO {', and '.join(losses)}." if losses else None

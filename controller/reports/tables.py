@@ -4,17 +4,18 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from controller.reports.exposure import Exposure
-from controller.reports.figures import DayFigures, is_within_noise
+from controller.reports.figures import (
+    Summary,
+    change_text,
+    change_with_interval,
+    is_within_noise,
+    level_text,
+    percent_text,
+)
 from controller.reports.findings import reference_and_best
 from controller.reports.metrics import METRICS, Metric, Shown
 from controller.reports.sample import Arm
 from controller.reports.streets import Group
-from controller.reports.wording import (
-    change_text,
-    change_with_interval,
-    level_text,
-    percent_text,
-)
 from scenarios.emissions.pollutants import NOX, Pollutant
 
 MAX_DAYS_LISTED = 28
@@ -26,13 +27,13 @@ class Cell(NamedTuple):
     effect: str = ""  # "gain" or "cost", where the change is clear.
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     headings: Sequence[str]
     rows: Sequence[tuple[str, Sequence[Cell]]]
     note: str = ""
 
 
-def street_table(heading: str, group: Group, everybody: float) -> Table:
+def street_table(heading: str, group: Group, everybody: float) -> TextTable:
     rows = []
     for stretch in group.stretches:
         levels = _before_and_after(stretch.before_ug_m3, stretch.after_ug_m3)
@@ -45,29 +46,29 @@ def street_table(heading: str, group: Group, everybody: float) -> Table:
             f"{_people_text(group.people)} residents, or {percent_text(group.people / everybody)}, breathe over "
             f"a tenth {more_or_less}. {_people_text(listed)} of them live on these stretches."
         )
-    return Table([heading, "Residents", "Before, µg/m³", "After, µg/m³", "Change"], rows, note)
+    return TextTable([heading, "Residents", "Before, µg/m³", "After, µg/m³", "Change"], rows, note)
 
 
 def _people_text(people: float) -> str:
     return f"{people:,.0f}" if people >= 1 else f"{people:.1g}"
 
 
-def sites_table(exposures: Mapping[str, Exposure]) -> Table:
+def sites_table(exposures: Mapping[str, Exposure]) -> TextTable:
     """What is breathed at each sensitive site. `exposures` are one run's, or its reference's and then its own."""
     columns = [[each.mean_of_sites(), *each.sites().values()] for each in exposures.values()]
     names = ["All sites, on average", *next(iter(exposures.values())).sites()]
     headings = ["Sensitive site", *(f"{name}, µg/m³" for name in exposures)]
     if len(columns) == 1:
-        return Table(
+        return TextTable(
             headings, [(name, _cells(level_text(level))) for name, level in zip(names, *columns, strict=True)]
         )
     rows = [
         (name, _cells(*_before_and_after(*levels))) for name, *levels in zip(names, *columns, strict=True)
     ]
-    return Table([*headings, "Change"], rows)
+    return TextTable([*headings, "Change"], rows)
 
 
-def days_table(days: Sequence[DayFigures], pollutant: Pollutant) -> Table:
+def days_table(days: Sequence[Summary], pollutant: Pollutant) -> TextTable:
     airs = [day if pollutant == NOX else day["pm25"] or day for day in days]
     columns = {
         "Trip time, s": [f"{day['trip_s']:,.0f}" for day in days],
@@ -85,10 +86,10 @@ def days_table(days: Sequence[DayFigures], pollutant: Pollutant) -> Table:
         (f"{day['day'] + 1}. {day['name']}", _cells(*(column[position] for column in columns.values())))
         for position, day in enumerate(days)
     ]
-    return Table(["Day", *columns], rows[-MAX_DAYS_LISTED:])
+    return TextTable(["Day", *columns], rows[-MAX_DAYS_LISTED:])
 
 
-def figure_tables(arms: Sequence[Arm]) -> list[Table]:
+def figure_tables(arms: Sequence[Arm]) -> list[TextTable]:
     """Every metric by planner: the main ones, and then those of the paper."""
     reference, best = reference_and_best(arms)
     others = [arm for arm in arms if arm is not reference]
@@ -108,12 +109,12 @@ def figure_tables(arms: Sequence[Arm]) -> list[Table]:
     ]
 
 
-def _metric_table(reference: Arm, others: Sequence[Arm], metrics: Sequence[Metric], note: str) -> Table:
+def _metric_table(reference: Arm, others: Sequence[Arm], metrics: Sequence[Metric], note: str) -> TextTable:
     """A column for each arm, and a row for each metric that is known of any."""
     arms = [reference, *others]
     rows = [(metric.heading, [_metric_cell(arm, reference, metric) for arm in arms]) for metric in metrics]
     known = [(heading, cells) for heading, cells in rows if any(cell.value for cell in cells)]
-    return Table(["", *(arm.name for arm in arms)], known, note)
+    return TextTable(["", *(arm.name for arm in arms)], known, note)
 
 
 def _metric_cell(arm: Arm, reference: Arm, metric: Metric) -> Cell:

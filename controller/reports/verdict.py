@@ -8,21 +8,24 @@ from typing import NamedTuple
 from controller.reports.changes import Changes
 from controller.reports.figures import (
     Change,
-    MainFigures,
     Summary,
+    count_text,
+    counted,
     figure_name,
+    interval_text,
     is_within_noise,
+    label_of,
+    percent_text,
     pollutant_of,
 )
 from controller.reports.metrics import METRICS
-from controller.reports.troubles import JAMMED_SHARE
-from controller.reports.wording import count_text, counted, interval_text, label_of, percent_text
 from scenarios.emissions.pollutants import NOX, POLLUTANTS, Pollutant
 
 SLIGHT = 0.03  # A change in the air that is not worth steering for. Without an interval, a smaller one is not clear.
 NEGLIGIBLE = 0.01  # A smaller change, or a smaller share of the residents, is not worth a word.
 # The least share of residents by which those who lose must outnumber those who gain, for a verdict to say so.
 LOSING_MARGIN = 0.005
+JAMMED_SHARE = 0.01  # A run has jammed if more of its vehicles teleported.
 LARGE_GAP = 0.05  # Drivers who could save this share of their time are far from equilibrium.
 _NOT_ORDINARY = (
     "A single max flow is not ordinary driving, and drivers left to themselves may do better than both. "
@@ -46,7 +49,7 @@ _HEADLINES = {
 
 
 class Shares(NamedTuple):
-    """Of the residents, who breathe over a tenth less and more."""
+    """The shares of the residents who breathe over a tenth less and more."""
 
     better: float
     worse: float
@@ -63,7 +66,7 @@ class Evidence:
     stuck: tuple[float, float]  # Vehicles a day that teleport or never arrive: here, and in the reference.
     vehicles: float  # A day.
     remark: str = ""  # On how to take the answer.
-    relative_gap: float = 0.0  # Of the reference.
+    relative_gap: float = 0.0  # The share of their time that the reference's drivers could save.
 
 
 class Finding(NamedTuple):
@@ -96,7 +99,7 @@ class Verdict(NamedTuple):
         ]
 
 
-def evidence_of(changes: Changes, runs: Sequence[Summary], reference: MainFigures) -> Evidence:
+def evidence_of(changes: Changes, runs: Sequence[Summary], reference: Summary) -> Evidence:
     """`runs` are the summaries of the steered side: one, or one for each seed."""
     pollutant = pollutant_of(runs[0])
     if figure_name("total", pollutant) not in changes.by_figure:

@@ -13,9 +13,9 @@ from controller.store.days import DayRow, latest_day
 from controller.store.events import EventKind, add_event
 from controller.store.folder import RunFolder
 from controller.store.meta import Control
-from controller.store.orders import Order, add_order
 from controller.store.policies import Origin, PolicyState, day_names, policy_row, save_policy, want_policy
 from controller.store.provenance import recorded_config
+from controller.store.timing import Order, add_order
 from policies.policy_file.document import read_policy
 from scenarios.support.errors import InputError, did_you_mean
 

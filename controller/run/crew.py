@@ -9,9 +9,8 @@ from controller.run.worker import Worker
 from controller.store.database import Store
 from controller.store.days import latest_day, unfinished_days
 from controller.store.folder import RunFolder
-from controller.store.orders import Order, take_order
-from controller.store.retention import tidy_log
-from controller.store.timing import is_switch_due, next_switch_at
+from controller.store.forgetting import tidy_log
+from controller.store.timing import Order, is_switch_due, next_switch_at, take_order
 from scenarios.support.cores import core_count
 
 # Only for the estimate that the user sees.

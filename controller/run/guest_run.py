@@ -25,14 +25,13 @@ from controller.run.event_log import relaying_events
 from controller.run.inner_runs import Baseline, Rehearsal
 from controller.run.supervisor import Supervision, take_over
 from controller.store.days import day_rows, mean_day_s
-from controller.store.episodes import as_one_replayed_day
 from controller.store.events import EventKind, add_event
 from controller.store.folder import RunFolder
 from controller.store.heartbeat import Heartbeat
 from controller.store.meta import Phase
-from controller.store.orders import take_order
 from controller.store.provenance import stored_config
-from controller.store.rewind import drop_day
+from controller.store.rewind import as_one_replayed_day, drop_day
+from controller.store.timing import take_order
 from controller.sumo.edge_data import EdgeDataTail, NoxSource, has_run_ahead
 from controller.sumo.launch import EDGE_DATA_PATTERN, has_own_additional
 from controller.sumo.simulation import Simulation

@@ -17,9 +17,9 @@ from controller.store.database import Store
 from controller.store.days import latest_day
 from controller.store.events import EventKind, add_event
 from controller.store.folder import RunFolder
+from controller.store.forgetting import tidy_log
 from controller.store.heartbeat import Heartbeat, forget_heartbeats
 from controller.store.meta import Control, Phase
-from controller.store.retention import tidy_log
 from policies.problem import Planner
 from scenarios.support.durations import clock_text
 

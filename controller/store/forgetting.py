@@ -1,7 +1,6 @@
-"""Keep a run folder within `log.max_size`, by forgetting its oldest days."""
+"""Keep a run folder small: roll its log up, and forget its oldest days to stay within `log.max_size`."""
 
 import math
-from contextlib import suppress
 from pathlib import Path
 
 from controller.store.database import Store
@@ -9,23 +8,17 @@ from controller.store.days import day_rows
 from controller.store.events import EventKind, add_event
 from controller.store.incidents import IncidentKind, warn, withdraw_warnings
 from controller.store.meta import Forgotten
+from controller.store.nox_log import roll_up
 from controller.store.policies import PolicyState, plan_json
+from controller.store.reloads import settings_on
 from controller.store.rewind import EVENT_TABLES
+from controller.store.troubles import disk_bytes, watch_the_disk
+from controller.store.written import drop_replaced_run
 
 # For what comes and goes between two looks: the store's journal, SUMO's edge data and the logs.
 RESERVED_BYTES = 30_000_000
-_BLOCK_BYTES = 512  # The unit of st_blocks.
 _TOO_LARGE = "The run folder has passed log.max_size"
 _BARRED_EDGES = "json_extract(body, '$[5]')"
-
-
-def disk_bytes(folder: Path) -> int:
-    total = 0
-    for file in folder.rglob("*"):
-        with suppress(FileNotFoundError):
-            status = file.stat()
-            total += status.st_blocks * _BLOCK_BYTES if hasattr(status, "st_blocks") else status.st_size
-    return total
 
 
 def keep_within(store: Store, max_bytes: int, rotation_days: int) -> None:
@@ -105,3 +98,20 @@ def _remove_files_of(sumo_folder: Path, day: int) -> None:
     """The log and the outputs of a replayed day's SUMO."""
     for file in sumo_folder.glob(f"day-{day}.*"):
         file.unlink(missing_ok=True)
+
+
+def tidy_log(store: Store, day: int, now_s: float) -> None:
+    """Ages count back from this simulated time on this day."""
+    settings = settings_on(store, day)
+    day_stride_s = settings.mode.day_stride_s()
+    earlier = (
+        store.meta.earlier_checkpoint
+    )  # The run may have to go back to it, which cannot split a merged hour.
+    on_time_line_s = (earlier.time_s if earlier and not store.meta.is_driven else now_s) + day * day_stride_s
+    log = settings.log
+    roll_up(store, on_time_line_s - log.keep_intervals, on_time_line_s - log.keep_hours, day_stride_s)
+    drop_replaced_run(store.path.parent)
+    if log.max_size:
+        keep_within(store, log.max_size, settings.policy.days)
+    watch_the_disk(store, day)
+    store.write_back()

@@ -41,14 +41,14 @@ class Checkpoint(NamedTuple):
     file: str
     time_s: float
     day: int
-    end_s: float | None = None  # Of the last day, once that is known.
+    end_s: float | None = None  # When the last day ends, once that is known.
     uses: Mapping[str, int] = {}  # How many vehicles each shared path has had today.
     released: Sequence[int] = ()  # How many waves each corridor has had.
     waiting: Mapping[str, WaitingWave] = {}
     busy_until_s: float = 0.0  # When the run last had a reason to go on.
     stuck: Mapping[str, str] = {}  # The vehicles at a standstill, with their edges.
     legs: Mapping[str, int] = {}  # A digest of each taxi's leg that has been steered.
-    waiting_since_s: Mapping[str, float] = {}  # Of the taxis' customers.
+    waiting_since_s: Mapping[str, float] = {}  # By the id of a taxi's customer.
     picked_up_s: Mapping[str, float] = {}
     kinds: Sequence[Sequence[str]] = ()  # The vehicle class and emission class of all that have driven.
 

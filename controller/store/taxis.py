@@ -24,7 +24,7 @@ class TaxiWork:
 
 class TaxiTotals(NamedTuple):
     rides: int
-    waiting_s: float  # Of all rides together.
+    waiting_s: float  # Both times are summed over the rides.
     ride_s: float
     work: TaxiWork
 

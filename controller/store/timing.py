@@ -1,4 +1,4 @@
-"""How a run stands to its clock."""
+"""When the next switch comes, by the clock or by an operator's order, and how far a run lags."""
 
 import math
 import time
@@ -7,7 +7,6 @@ from typing import NamedTuple
 from controller.config.settings import ScheduleSettings
 from controller.store.database import Store
 from controller.store.days import DayRow, day_row
-from controller.store.orders import has_order
 from controller.store.policies import made_at
 from controller.store.reloads import first_day_of_schedule, settings_on
 
@@ -65,3 +64,30 @@ def _next_switch_s(store: Store, today: DayRow) -> float:
 
 def _finite(seconds: float) -> float | None:
     return round(seconds, 3) if math.isfinite(seconds) else None
+
+
+class Order(NamedTuple):
+    """The day to switch to. A field that is None is chosen as for a scheduled switch."""
+
+    policy: int | None
+    position: int | None
+
+
+def add_order(store: Store, order: Order) -> None:
+    with store.writing():
+        store.execute("INSERT INTO commands (policy, position, done) VALUES (?, ?, 0)", *order)
+
+
+def has_order(store: Store) -> bool:
+    return bool(store.value("SELECT count(*) FROM commands WHERE NOT done"))
+
+
+def take_order(store: Store) -> Order | None:
+    """Mark all open orders as done and return the latest, so that several at once make one switch."""
+    orders = store.rows("SELECT command, policy, position FROM commands WHERE NOT done ORDER BY command")
+    if not orders:
+        return None
+    command, policy, position = orders[-1]
+    with store.writing():
+        store.execute("UPDATE commands SET done = 1 WHERE command <= ?", command)
+    return Order(policy, position)

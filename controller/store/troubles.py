@@ -2,20 +2,22 @@
 
 import shutil
 import time
+from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
 from controller.store.database import Store
 from controller.store.days import DayRow, day_rows, latest_day
-from controller.store.forgetting import disk_bytes
 from controller.store.incidents import warn, withdraw_warnings
 from controller.store.policies import notes_of
 from controller.store.reloads import settings_on
 from scenarios.support.durations import DAY_S
 
-IDLE_AFTER_VEHICLES = 50  # Of the fleet. Before the end of a day, fewer say nothing.
+IDLE_AFTER_VEHICLES = 50  # Before a day is over, so many vehicles of the fleet must have departed.
 WARNING_DAYS = 7
 LOW_FREE_BYTES = 200_000_000
 SIZES_KEPT = 8  # One a day.
+_BLOCK_BYTES = 512  # The unit of st_blocks.
 _IDLE = "Nobody was steered on day"
 _FILLING = "The disk is filling:"
 
@@ -61,6 +63,15 @@ def present_idle_warning(store: Store) -> str | None:
     return next(
         filter(None, (idle_warning(store, row) for row in day_rows(store, today.day - 1)[::-1])), None
     )
+
+
+def disk_bytes(folder: Path) -> int:
+    total = 0
+    for file in folder.rglob("*"):
+        with suppress(FileNotFoundError):
+            status = file.stat()
+            total += status.st_blocks * _BLOCK_BYTES if hasattr(status, "st_blocks") else status.st_size
+    return total
 
 
 def disk_outlook(store: Store) -> DiskOutlook:

@@ -49,7 +49,7 @@ class RerouteCause(StrEnum):
     CLIENT = "client"  # The user's loop, or another TraCI client.
     JAM = "jam"
     CLOSURE = "closure"
-    LEG = "leg"  # Of a taxi.
+    LEG = "leg"  # A taxi's next leg.
 
 
 class Reroute(NamedTuple):
@@ -57,7 +57,7 @@ class Reroute(NamedTuple):
     time_s: float
     path: EdgePath  # From its first edge.
     cause: RerouteCause
-    detour: float | None = None  # Of the whole trip, on its new path.
+    detour: float | None = None  # The whole trip's detour on its new path.
 
 
 class UnderWay(NamedTuple):
@@ -76,7 +76,7 @@ class VehicleRow(NamedTuple):
     own_text: str  # Paths are edge ids with spaces between them.
     first_text: str  # As assigned, or its own.
     last_text: str  # After any change under way.
-    edges_driven: int | None  # Of the last path, if it was removed on the way.
+    edges_driven: int | None  # How far along its last path it came, if it was removed on the way.
     outcome: Outcome
     corridor: str | None
     detour: float | None

@@ -15,7 +15,7 @@ from scipy import stats
 import flowrota as api
 from controller.experiments.design import parse_grid
 from controller.experiments.pools import local_pool
-from controller.reports.intervals import change_between
+from controller.reports.changes import change_between
 from controller.store.days import day_rows
 from controller.store.folder import RunFolder
 from scenarios.support.errors import FlowrotaError

@@ -11,10 +11,9 @@ from controller.config.source import SettingsSource
 from controller.planning.rota import Rota
 from controller.store.days import day_rows
 from controller.store.folder import RunFolder
-from controller.store.orders import Order
 from controller.store.policies import Origin, driven_days_json, save_policy, want_policy
 from controller.store.provenance import create_run
-from controller.store.timing import next_switch_at
+from controller.store.timing import Order, next_switch_at
 from policies.policy import WEEKDAYS, Day, Policy
 from tests.driving import cross_town, wave_settings, write_scenario
 

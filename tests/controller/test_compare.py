@@ -10,7 +10,7 @@ from scipy import stats
 
 from controller.config.loading import load_settings
 from controller.config.run_config import resolve
-from controller.experiments.bundle import pack
+from controller.experiments.tasks import pack
 from controller.live.process import Address
 from tests.driving import cross_town, flowrota, started, wait_for, wave_settings, write_scenario
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import flowrota as api
-from controller.reports.intervals import change_between
+from controller.reports.changes import change_between
 from policies.balanced.planner import plan_balanced
 from tests.driving import cross_town, flowrota, query, summary_of, whole_log, write_scenario
 

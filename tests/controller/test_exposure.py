@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from controller.reports.wording import count_text, counted, signed
+from controller.reports.figures import count_text, counted, signed
 from scenarios.air.kernel import mean_kernel
 from scenarios.air.weather import default_weather
 from scenarios.roads.geometry import points_along, to_lon_lat

@@ -10,7 +10,7 @@ import pytest
 
 import flowrota as api
 from controller.config.loading import load_settings
-from controller.reports.wording import change, in_words
+from controller.reports.figures import change, in_words
 from controller.store.heartbeat import HUNG_AFTER_S
 from scenarios.emissions import cycle
 from scenarios.emissions.factors import EmissionFactors

@@ -12,7 +12,7 @@ import shapely
 
 from controller.config.loading import load_settings
 from controller.config.run_config import resolve
-from controller.experiments.bundle import pack
+from controller.experiments.tasks import pack
 from scenarios.support import limits
 from scenarios.support.confined import read_confined
 from scenarios.support.errors import InputError
