@@ -17,7 +17,7 @@ from controller.api.functions import config_of
 from controller.loop.diversions import Diversions
 from controller.loop.loop import Loop
 from controller.loop.wiring import Host
-from controller.planning.rota import Rota
+from controller.planning.schedule import PolicySchedule
 from controller.reports.summary import summarise
 from controller.run.sumo_worker import drive_own_sumo
 from controller.store.folder import RunFolder
@@ -58,7 +58,7 @@ def main(
     create_run(folder, config)
     with folder.store(writable=True) as store, chdir(folder.path):
         save_policy(store, want_policy(store, 0, Origin.FILE), read_policy(policy, config.network, []))
-        Rota(store, config).begin(0, config.scenario.begin_s)
+        PolicySchedule(store, config).begin(0, config.scenario.begin_s)
         drive_own_sumo(config, store, Host(lambda: Control.RUN, lambda: None, owns_sumo=True), day=0)
     shares = [
         [name, f"{cpu_ns[name] / 1e9:.1f}", f"{cpu_ns[name] / cpu_ns['the loop']:.0%}"] for name in PARTS

@@ -1,7 +1,10 @@
-"""Run one of our modules as a child process that cannot outlive us."""
+"""Run one of our modules as a child process that starts quickly and cannot outlive us."""
 
+import atexit
+import gc
 import os
 import queue
+import runpy
 import signal
 import subprocess
 import sys
@@ -18,6 +21,7 @@ _MALLOC_TUNING = {
     "glibc.malloc.trim_threshold=268435456:glibc.malloc.top_pad=16777216"
 }
 _READ_BYTES = 4096
+NEW_OBJECTS_PER_COLLECTION = 50_000
 
 
 def start_module(module: str, arguments: list[str], cwd: Path | None) -> subprocess.Popen[bytes]:
@@ -26,7 +30,7 @@ def start_module(module: str, arguments: list[str], cwd: Path | None) -> subproc
     inherited_path = os.environ.get("PYTHONPATH")
     search_path = os.pathsep.join([inherited_path, package_root]) if inherited_path else package_root
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", "controller.launch", module, *arguments],
+        [sys.executable, "-P", "-m", "controller.child_process", module, *arguments],
         cwd=cwd,
         env={**_MALLOC_TUNING, **environment(), "PYTHONPATH": search_path, "OPENBLAS_NUM_THREADS": "1"},
         stdin=subprocess.PIPE,
@@ -53,3 +57,14 @@ def die_with_parent() -> queue.SimpleQueue[str]:
 
     threading.Thread(target=read_until_closed, daemon=True).start()
     return lines
+
+
+def collect_garbage_rarely() -> None:
+    """Libraries load a million objects that never die. Searching them for garbage takes a fifth of a short run."""
+    gc.set_threshold(NEW_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
+
+
+if __name__ == "__main__":
+    collect_garbage_rarely()
+    runpy.run_module(sys.argv.pop(1), run_name="__main__", alter_sys=True)

@@ -21,7 +21,7 @@ _ONE_AT_A_TIME = threading.Lock()
 
 def fork_children(patch):
     """Make the product fork the processes that it would start afresh."""
-    patch.setattr("controller.run.worker.start_module", _forked_module)
+    patch.setattr("controller.run.worker_pool.start_module", _forked_module)
     patch.setattr("controller.live.process.start_module", _forked_module)
     patch.setattr("controller.experiments.pools.ProcessPoolExecutor", _forked_pool)
 

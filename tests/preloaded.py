@@ -6,7 +6,7 @@ from importlib import import_module
 
 from numba.core.registry import cpu_target
 
-from controller.launch import collect_garbage_rarely
+from controller.child_process import collect_garbage_rarely
 from controller.sumo.backends import load_libsumo
 
 MODULES = """

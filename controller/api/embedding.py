@@ -15,8 +15,8 @@ from controller.config.modes import CONTINUOUS, REPLAY
 from controller.config.run_config import RunConfig
 from controller.reports.figures import Summary
 from controller.run import lifecycle
-from controller.run.follower import Follower, Hooks
-from controller.run.guest_run import GuestRun
+from controller.run.embedded import EmbeddedRun
+from controller.run.follower import EpisodeFollower, Hooks
 from controller.store.meta import Phase
 from controller.sumo import backends
 from controller.sumo.backends import Library
@@ -92,9 +92,11 @@ class Controller:
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
-            self._run = GuestRun(stack, self._folder, self._config, self._planner, self._overwrite)
+            self._run = EmbeddedRun(stack, self._folder, self._config, self._planner, self._overwrite)
             stop = partial(self._finish, Phase.DONE, waits_for_baseline=False)
-            self._follower = Follower(self._run, Hooks(self._feed.rewind_to_day, self._tell_observers, stop))
+            self._follower = EpisodeFollower(
+                self._run, Hooks(self._feed.rewind_to_day, self._tell_observers, stop)
+            )
             self._watched: set[Library] = set()
             for module in filter(None, map(sys.modules.get, ("traci", "libsumo"))):
                 self._watch_commands(stack, backends.library_of(module))

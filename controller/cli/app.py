@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from controller.child_process import collect_garbage_rarely
 from controller.cli.logs import LogFormat, Terminal
 from controller.failures import explained
-from controller.launch import collect_garbage_rarely
 from policies.catalogue import PLANNERS
 from scenarios.support.errors import FlowrotaError
 

@@ -13,7 +13,7 @@ import numpy as np
 from controller.config.run_config import RunConfig
 from controller.config.settings import Settings
 from controller.sumo.additionals import wave_type, wave_types, wave_zones, zones_of
-from controller.sumo.copies import Edit, renaming_outputs, write_copy
+from controller.sumo.launch import Edit, renaming_outputs, write_copy
 from policies.paper.ffa import wave_paths
 from scenarios.corridors import WAVE_TYPE
 from scenarios.file_formats.xml_stream import is_true, read_tree

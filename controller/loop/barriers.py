@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import lru_cache
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from scenarios.roads.network import Network
 from scenarios.roads.vehicle_classes import class_bit
@@ -15,20 +15,10 @@ class ClosedEdges(NamedTuple):
     partly: set[str]
 
 
-class Roads(Protocol):
-    """A scenario, or as much of one as a run's folder keeps."""
-
-    @property
-    def network(self) -> Network: ...
-
-    @property
-    def rules(self) -> RoadRules: ...
-
-
 class Barriers:
-    def __init__(self, scenario: Roads) -> None:
-        self._rules = scenario.rules
-        self._limits = scenario.network.limits
+    def __init__(self, network: Network, rules: RoadRules) -> None:
+        self._rules = rules
+        self._limits = network.limits
         # Edges on which a vehicle may be given another route, or be taken off the road.
         self._controlled = frozenset({*self._rules.directing, *self._rules.removing})
         self.are_none = not (self._controlled or self._limits or self._rules.closures)

@@ -9,7 +9,7 @@ from controller.store.database import Store
 from controller.store.events import EventKind, add_event
 from controller.store.forgetting import tidy_log
 from controller.store.meta import Checkpoint
-from controller.sumo.saved_state import dead_routes, is_whole
+from controller.sumo.resuming import dead_routes, is_whole
 from controller.sumo.simulation import Simulation
 from scenarios.file_formats.xml_stream import read_tree
 from scenarios.support.errors import FlowrotaError

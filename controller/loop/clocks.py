@@ -13,7 +13,7 @@ from controller.store.days import DayRow
 MAX_CATCH_UP_S = 2.0
 
 
-class Clock(Protocol):
+class SwitchClock(Protocol):
     def is_due(self, now_s: float) -> bool:
         """Whether a switch has fired since the last call. Several firings count as one."""
 

@@ -4,9 +4,9 @@ import time
 from collections.abc import Callable
 
 from controller.config.run_config import RunConfig
-from controller.loop.clocks import Clock
+from controller.loop.clocks import SwitchClock
 from controller.loop.recorder import Recorder
-from controller.planning.rota import Rota
+from controller.planning.schedule import PolicySchedule
 from controller.store.database import Store
 from controller.store.days import DayRow
 from controller.store.meta import Checkpoint
@@ -24,13 +24,13 @@ def wait_until(is_ready: Callable[[], bool], meanwhile: Callable[[], object]) ->
         time.sleep(_PLANNER_POLL_S)
 
 
-class Days:
+class DaySwitch:
     def __init__(
         self,
         config: RunConfig,
         simulation: Simulation,
         store: Store,
-        clock: Clock,
+        clock: SwitchClock,
         recorder: Recorder,
         today: DayRow,
         end_s: float | None,
@@ -42,7 +42,7 @@ class Days:
         self._clock = clock
         self._recorder = recorder
         self._while_waiting = while_waiting
-        self._rota = Rota(store, config)
+        self._schedule = PolicySchedule(store, config)
         self.today = today
         self.plan = plan_of(store, today, config.network)
         self.end_s = end_s  # Of the last day, once that is known.
@@ -53,13 +53,13 @@ class Days:
         if self.end_s is not None or not (self._clock.is_due(now_s) or order):
             return False
         next_day = self.today.day + 1
-        if order is None and not self._rota.has_day(next_day):
+        if order is None and not self._schedule.has_day(next_day):
             self._end_last_day()
             return False
         self._recorder.finish_day(is_last=False)
         if order is None or order.policy is None:
-            wait_until(lambda: self._rota.is_ready(next_day), self._while_waiting)
-        self.today = self._rota.begin(next_day, now_s, order)
+            wait_until(lambda: self._schedule.is_ready(next_day), self._while_waiting)
+        self.today = self._schedule.begin(next_day, now_s, order)
         self.plan = plan_of(self._store, self.today, self._network)
         self._recorder.begin_day(self.today)
         if first_day_of_schedule(self._store, next_day) == next_day:

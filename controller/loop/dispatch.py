@@ -1,23 +1,25 @@
 """Hand each of the scenario's departing vehicles to the path chooser, and its choice to SUMO."""
 
+import math
 from collections import Counter
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 
 from controller.config.run_config import RunConfig
-from controller.loop.allowances import allowances_on
 from controller.loop.jams import Jams
 from controller.loop.journeys import JourneyReader
-from controller.loop.reach import Reach
+from controller.loop.reach import LaneReach
 from controller.planning.fleet import Fleet
 from controller.store.database import Store
 from controller.store.days import DayRow
 from controller.store.meta import Checkpoint
 from controller.store.provenance import config_on
-from controller.store.vehicles import Departure
+from controller.store.vehicles import Departure, detours_by_driver
 from controller.sumo.road import Whereabouts
 from controller.sumo.simulation import Simulation, Vehicle
 from policies.policy import Day
+from policies.steering.allowances import Allowances
 from policies.steering.chooser import PathChooser
 from policies.steering.outcomes import Assignment, Outcome
 from scenarios.emissions.factors import EmissionFactors
@@ -40,7 +42,7 @@ class Dispatcher:
         self._config = config
         self._simulation = simulation
         self._store = store
-        self.reach = Reach(config.network, simulation)
+        self.reach = LaneReach(config.network, simulation)
         self._journeys = JourneyReader(config.scenario, simulation, self.reach)
         self.jams = jams
         self.emission_factors = factors
@@ -60,7 +62,7 @@ class Dispatcher:
             max_detour=policy.max_detour,
             emission_factor=partial(self.emission_factors.of, POLLUTANTS[plan.pollutant]),
             jammed_edges=self.jams.edges,
-            allowance_of=allowances_on(today.day, plan, self._config, self._store),
+            allowance_of=_allowances_on(today.day, plan, self._config, self._store),
         )
 
     @property
@@ -138,3 +140,19 @@ class Dispatcher:
         if not self._fleet.complies(vehicle.id, self.day):
             return Outcome.DID_NOT_COMPLY
         return None
+
+
+def _allowances_on(day: int, plan: Day, config: RunConfig, store: Store) -> Callable[[str], float]:
+    """For any driver, the longest detour on this day that keeps their mean over its rotation."""
+    policy = config.settings.policy
+    # Replayed days that were planned together are driven side by side, and their plan has left room for each.
+    are_side_by_side = config.mode.restarts_each_day and policy.replan != "daily"
+    if plan.max_detour is None or are_side_by_side or policy.file:
+        return lambda driver: math.inf
+    so_far = detours_by_driver(store, range(day - day % policy.days, day), least_under_way=plan.max_detour)
+    return Allowances(
+        policy.max_detour,
+        plan.max_detour,
+        days_driven={driver: trips for driver, trips, _ in so_far},
+        detour_sums={driver: detour_sum for driver, _, detour_sum in so_far},
+    ).limit

@@ -3,7 +3,7 @@
 import math
 
 from controller.config.run_config import RunConfig
-from controller.loop.insertions import InsertionBook
+from controller.loop.bookkeeper import DiscardCounter
 from controller.store.meta import Checkpoint
 from controller.sumo.simulation import Simulation, Vehicle
 from scenarios.support.durations import DAY_S
@@ -18,7 +18,7 @@ class Ending:
         self,
         config: RunConfig,
         simulation: Simulation,
-        insertions: InsertionBook,
+        insertions: DiscardCounter,
         begin_s: float,
         *,
         owns_sumo: bool,

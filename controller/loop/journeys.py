@@ -6,7 +6,7 @@ from collections.abc import Collection
 from functools import cached_property, partial
 
 from controller.loop.barriers import Barriers
-from controller.loop.reach import Reach
+from controller.loop.reach import LaneReach
 from controller.sumo.simulation import Simulation, Vehicle
 from policies.steering.outcomes import Outcome
 from scenarios.roads.journey import Journey
@@ -22,12 +22,12 @@ LOOK_AHEAD_S = HOUR_S
 
 
 class JourneyReader:
-    def __init__(self, scenario: Scenario, simulation: Simulation, reach: Reach) -> None:
+    def __init__(self, scenario: Scenario, simulation: Simulation, reach: LaneReach) -> None:
         self._demand = scenario.demand
         self._network = scenario.network
         self._rules = scenario.rules
         self._simulation = simulation
-        self._barriers = Barriers(scenario)
+        self._barriers = Barriers(scenario.network, scenario.rules)
         self._reach = reach
         possible = simulation.possible_devices
         self._self_directing = [

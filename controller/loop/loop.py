@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from controller.loop.bookkeeper import Bookkeeper
 from controller.loop.cars import Cars
 from controller.loop.checkpoints import Checkpoints
-from controller.loop.days import Days
+from controller.loop.days import DaySwitch
 from controller.loop.dispatch import Dispatcher
-from controller.loop.diversions import Diversions
+from controller.loop.diversions import Diversions, Legs
 from controller.loop.ending import Ending
-from controller.loop.legs import Legs
 from controller.loop.operator import Operator
 from controller.loop.recorder import Recorder
 from controller.loop.waves import WaveRelease
@@ -21,7 +20,7 @@ from controller.sumo.simulation import Simulation
 class Loop:
     simulation: Simulation
     operator: Operator
-    days: Days
+    days: DaySwitch
     ending: Ending
     waves: WaveRelease
     cars: Cars

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from controller.loop.clocks import Clock
+from controller.loop.clocks import SwitchClock
 from controller.store.database import Store
 from controller.store.meta import Control
 from controller.store.timing import Order, take_order
@@ -16,7 +16,7 @@ class Operator:
     def __init__(
         self,
         simulation: Simulation,
-        clock: Clock,
+        clock: SwitchClock,
         control: Callable[[], Control],
         stay_alive: Callable[[], object],
         orders: Store | None,

@@ -7,7 +7,7 @@ from scenarios.roads.network import Network
 from scenarios.roads.road_graph import EdgePath
 
 
-class Reach:
+class LaneReach:
     def __init__(self, network: Network, simulation: Simulation) -> None:
         self._network = network
         self._simulation = simulation

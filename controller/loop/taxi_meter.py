@@ -7,7 +7,7 @@ from controller.loop.recorder import Recorder
 from controller.loop.tracking import MAX_SPEED_M_S
 from controller.store.meta import Checkpoint
 from controller.store.taxis import Ride
-from controller.sumo.road import Place
+from controller.sumo.road import RoutePosition
 from controller.sumo.simulation import Simulation
 from controller.sumo.taxis import TaxiReading
 from scenarios.roads.network import Network
@@ -19,7 +19,7 @@ class TaxiState:
     """A taxi as it was after the last step."""
 
     reading: TaxiReading
-    place: Place
+    place: RoutePosition
     route: EdgePath
     is_nox_polled: bool
 
@@ -94,7 +94,9 @@ class TaxiMeter:
     def _last_stretch_m(self, state: TaxiState) -> float:
         """What a taxi drove in the step in which it arrived, if that was at the end of its route."""
         network = self._network
-        end = Place(len(state.route) - 1, float(network.length_m[network.edge_index[state.route[-1]]]))
+        end = RoutePosition(
+            len(state.route) - 1, float(network.length_m[network.edge_index[state.route[-1]]])
+        )
         left_m = _distance_m(network, state.route, state.place, end)
         if self._simulation.is_mesoscopic:
             return left_m if state.place.route_index == end.route_index else 0.0
@@ -125,7 +127,7 @@ class TaxiMeter:
         self._recorder.unwritten.rides.append(Ride(now_s, taxi, customer, waiting_s, now_s - picked_up_s))
 
 
-def _distance_m(network: Network, route: EdgePath, start: Place, end: Place) -> float:
+def _distance_m(network: Network, route: EdgePath, start: RoutePosition, end: RoutePosition) -> float:
     """Along a route. Like SUMO's mesoscopic trip output, it counts only the first edge inside each junction."""
     passed_m = 0.0
     if end.route_index > start.route_index:

@@ -6,7 +6,7 @@ from itertools import accumulate
 
 from controller.config.run_config import RunConfig
 from controller.loop.barriers import Barriers
-from controller.loop.reach import Reach
+from controller.loop.reach import LaneReach
 from controller.store.incidents import Incident, IncidentKind
 from controller.store.meta import Checkpoint, WaitingWave
 from controller.store.vehicles import Departure
@@ -41,8 +41,8 @@ class WaveRelease:
                 )
         self._released = [0] * len(config.corridors)  # How many waves each corridor has had.
         self.waiting: dict[str, WaitingWave] = {}
-        self._barriers = Barriers(config.scenario)
-        self._reach = Reach(config.network, simulation)
+        self._barriers = Barriers(config.network, config.scenario.rules)
+        self._reach = LaneReach(config.network, simulation)
         self._unreleased: list[Incident] = []
         self._shortest_flow = cache(partial(_shortest_flow, config.network))
         self.serve(plan)

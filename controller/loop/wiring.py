@@ -5,17 +5,15 @@ from functools import partial
 from typing import NamedTuple
 
 from controller.config.run_config import RunConfig
-from controller.loop.bookkeeper import Bookkeeper
+from controller.loop.bookkeeper import Bookkeeper, DiscardCounter
 from controller.loop.cars import Cars
 from controller.loop.checkpoints import Checkpoints
-from controller.loop.clocks import Clock, ReplayedDayClock, SimulatedClock, WallClock
-from controller.loop.days import Days
+from controller.loop.clocks import ReplayedDayClock, SimulatedClock, SwitchClock, WallClock
+from controller.loop.days import DaySwitch
 from controller.loop.dispatch import Dispatcher
-from controller.loop.diversions import Diversions
+from controller.loop.diversions import Diversions, Legs
 from controller.loop.ending import Ending, ReplayedDayEnding
-from controller.loop.insertions import InsertionBook
 from controller.loop.jams import Jams
-from controller.loop.legs import Legs
 from controller.loop.loop import Loop
 from controller.loop.operator import Operator
 from controller.loop.passages import Passages
@@ -23,7 +21,7 @@ from controller.loop.recorder import Recorder
 from controller.loop.taxi_meter import TaxiMeter
 from controller.loop.tracking import Tracker
 from controller.loop.waves import WaveRelease
-from controller.planning.rota import Rota
+from controller.planning.schedule import PolicySchedule
 from controller.store.database import Store
 from controller.store.days import DayRow, day_row, latest_day, set_begin
 from controller.store.meta import Control
@@ -74,7 +72,7 @@ def wired_loop(
 
 
 def _all_days(config: RunConfig, simulation: Simulation, store: Store) -> _Span:
-    today = latest_day(store) or Rota(store, config).begin(0, simulation.now_s)
+    today = latest_day(store) or PolicySchedule(store, config).begin(0, simulation.now_s)
     return _Span(day_row(store, 0), today, end_s=None, ending=Ending, orders=store)
 
 
@@ -85,7 +83,7 @@ def _one_day(config: RunConfig, store: Store, day: int, begin_s: float) -> _Span
     return _Span(today, today, end_s=waves_end_s, ending=ReplayedDayEnding, orders=None)
 
 
-def _clock(store: Store, simulation: Simulation, span: _Span) -> Clock:
+def _clock(store: Store, simulation: Simulation, span: _Span) -> SwitchClock:
     today = span.today
     schedule, first = schedule_on(store, today.day)
     if schedule.clock == "simulated":
@@ -104,7 +102,7 @@ def _loop(
     source: NoxSource,
     host: Host,
     span: _Span,
-    clock: Clock,
+    clock: SwitchClock,
 ) -> Loop:
     scenario = config.scenario
     checkpoints = Checkpoints(config, simulation, store, owns_sumo=host.owns_sumo)
@@ -115,13 +113,13 @@ def _loop(
     passages = resumable(Passages(scenario.network, simulation, factors, has_distances=host.owns_sumo))
     recorder = Recorder(simulation, store, source, passages, span.today)
     days = resumable(
-        Days(config, simulation, store, clock, recorder, span.today, span.end_s, host.stay_alive)
+        DaySwitch(config, simulation, store, clock, recorder, span.today, span.end_s, host.stay_alive)
     )
     jams = resumable(Jams(simulation))
     dispatcher = resumable(Dispatcher(config, simulation, store, jams, factors, span.today, days.plan))
     waves = resumable(WaveRelease(config, simulation, span.first.begin_s, days.plan))
 
-    insertions = InsertionBook(scenario, simulation, waves.waiting, is_resumed=checkpoints.is_resumed)
+    insertions = DiscardCounter(scenario, simulation, waves.waiting, is_resumed=checkpoints.is_resumed)
     tracker = Tracker(scenario, simulation, has_other_clients=not host.owns_sumo)
     logged_types = [] if source.taxi_nox_mg is None else scenario.taxi_types_in_edge_data
     meter = resumable(TaxiMeter(scenario.network, simulation, recorder, logged_types))

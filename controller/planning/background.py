@@ -10,10 +10,9 @@ from dataclasses import replace
 from typing import Protocol
 
 from controller.config.run_config import RunConfig
-from controller.planning.fallbacks import fallbacks_in
 from controller.planning.measurements import measure_day
 from controller.planning.needs import needs_of
-from controller.planning.problems import first_problem, make_policy
+from controller.planning.problems import fallbacks_in, first_problem, make_policy
 from controller.store.database import Store
 from controller.store.days import day_rows, latest_day
 from controller.store.events import EventKind, add_event
@@ -53,7 +52,7 @@ class UnsteeredDays(Protocol):
     def seen_on(self, day: int, config: RunConfig) -> Sequence[MeasuredDay]: ...
 
 
-class Planning:
+class PlanningThread:
     """A thread that answers requests in the store. Only the first policy's failure ends the run."""
 
     def __init__(

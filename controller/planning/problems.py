@@ -104,3 +104,21 @@ def _plain_value(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     raise TypeError(f"they hold a {type(value).__name__}")
+
+
+def fallbacks_in(config: RunConfig, problem: Problem) -> list[str]:
+    warnings = []
+    if config.planner != "none" and problem.options.protect == "people" and config.atmosphere is None:
+        warnings.append(
+            "No residents were found in the scenario, so the plan protects places and not people. "
+            "Name a file as `people`."
+        )
+    # Only the first such day is named, so that a long run warns once.
+    if cut_paths := next(
+        (day.cut_paths for day in (*problem.rehearsed, *problem.measured) if day.cut_paths), 0
+    ):
+        warnings.append(
+            f"On one day, {cut_paths:,} of the paths had a jump, or an edge or turn that the network file lacks. "
+            "The planner sees their load only up to there."
+        )
+    return warnings

@@ -22,17 +22,11 @@ from policies.routing.router import Router, Tariff
 from policies.steering.priced import prices_by_period
 from scenarios.corridors import edges_within
 from scenarios.roads.journey import Zone
-from scenarios.roads.network import Network
 from scenarios.roads.vehicle_classes import CAR
 from scenarios.sumo_files.road_rules import RoadRules, Span
 from scenarios.support.errors import FlowrotaError
 
 _INSTANT_S = 0.001  # SUMO counts time in milliseconds.
-
-
-class _StoredRoads(NamedTuple):
-    network: Network
-    rules: RoadRules
 
 
 class _Today(NamedTuple):
@@ -77,7 +71,7 @@ class RouteFinder:
     @cached_property
     def _barriers(self) -> Barriers:
         with self.folder.store() as store:
-            return Barriers(_StoredRoads(self.folder.network, RoadRules(closures=store.meta.closures)))
+            return Barriers(self.folder.network, RoadRules(closures=store.meta.closures))
 
     @cached_property
     def _wide_places(self) -> WidePlaces:

@@ -6,13 +6,12 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary, WeakSet
 
-from controller.run.guest_run import GuestRun
+from controller.run.embedded import EmbeddedRun
 from controller.store.incidents import warn
 from controller.sumo import backends
 from controller.sumo.events import Events
-from controller.sumo.interception import Reset
+from controller.sumo.interception import Reset, Stepper
 from controller.sumo.launch import has_own_additional
-from controller.sumo.stepping import Stepper
 from scenarios.support.errors import InputError
 
 T = TypeVar("T")
@@ -24,10 +23,10 @@ class Hooks(NamedTuple):
     when_stopped: Callable[[], None]  # By the operator.
 
 
-class Follower:
+class EpisodeFollower:
     """An episode begins with `attach`, or else with its first step, as some programs start SUMO only to look."""
 
-    def __init__(self, run: GuestRun, hooks: Hooks) -> None:
+    def __init__(self, run: EmbeddedRun, hooks: Hooks) -> None:
         self._run = run
         self._hooks = hooks
         self._sumo: Any = None  # The libsumo module, or a traci connection.

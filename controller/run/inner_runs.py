@@ -77,7 +77,7 @@ class _InnerRun:
             self._supervision.call_watchers(root, store)
 
 
-class Rehearsal(_InnerRun):
+class RehearsalRun(_InnerRun):
     """The unsteered days, which are borrowed if the settings name earlier ones. Some planners need none."""
 
     def __init__(
@@ -152,7 +152,7 @@ class Rehearsal(_InnerRun):
             return len(day_rows(store)) >= count and min(unfinished_days(store), default=count) >= count
 
 
-class Baseline(_InnerRun):
+class BaselineRun(_InnerRun):
     """The same days under the planner that the settings name as `baseline`, if they name one."""
 
     def __init__(self, config: RunConfig, supervision: Supervision) -> None:
@@ -260,7 +260,7 @@ def _drive_inner(folder: RunFolder, config: RunConfig, supervision: Supervision)
             folder.check_free(overwrite=False)
             create_run(folder, config, output_tag=f"{folder.path.name}.")
         take_over(folder, config)
-        with Rehearsal(folder, config, supervision, planner=None) as rehearsal:
+        with RehearsalRun(folder, config, supervision, planner=None) as rehearsal:
             is_done = supervise(folder, config, supervision, None, rehearsal) and rehearsal.finish()
         with folder.store(writable=True) as store:
             drop_days_cut_short(store, config)

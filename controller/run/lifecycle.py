@@ -13,13 +13,12 @@ from tempfile import TemporaryDirectory
 
 from controller.config.run_config import RunConfig
 from controller.failures import explained
-from controller.planning.fallbacks import fallbacks_in
 from controller.planning.needs import plans_from_a_rehearsal
-from controller.planning.problems import first_problem, make_policy
+from controller.planning.problems import fallbacks_in, first_problem, make_policy
 from controller.reports.figures import Summary
 from controller.reports.results import write_results
 from controller.run.event_log import relaying_events
-from controller.run.inner_runs import Baseline, Rehearsal
+from controller.run.inner_runs import BaselineRun, RehearsalRun
 from controller.run.recovery import drop_days_cut_short, follow_a_move
 from controller.run.reloading import read_settings_at_restart
 from controller.run.supervisor import Supervision, Watcher, supervise, take_over
@@ -197,7 +196,7 @@ def plan(
         folder = RunFolder(Path(scratch))
         # Nobody gives commands to a plan, but the runs inside it look for those in a store.
         Store.create(folder.path / "run.sqlite", config.network.edge_ids)
-        rehearsal = Rehearsal(folder, config, Supervision(folder, watchers), planner, is_driven=False)
+        rehearsal = RehearsalRun(folder, config, Supervision(folder, watchers), planner, is_driven=False)
         with relaying_events(folder), rehearsal:
             problem = rehearsal.informed(first_problem(config, ()), config)
     for warning in fallbacks_in(config, problem):
@@ -230,8 +229,8 @@ def _drive_with_inner_runs(config: RunConfig, supervision: Supervision, planner:
     folder = supervision.root
     with (
         explained(),
-        Baseline(config, supervision) as baseline,
-        Rehearsal(folder, config, supervision, planner, is_judged=supervision.is_judged) as rehearsal,
+        BaselineRun(config, supervision) as baseline,
+        RehearsalRun(folder, config, supervision, planner, is_judged=supervision.is_judged) as rehearsal,
     ):
         is_run_done = False
         with suppress(StoppedError):

@@ -13,7 +13,7 @@ from controller.store.incidents import warn
 from controller.store.meta import Checkpoint
 from controller.store.rewind import BEFORE_ANY_TIME, drop_requests_after, rewind_to, rewind_unfinished_days
 from controller.store.status import counters
-from controller.sumo.saved_state import is_whole
+from controller.sumo.resuming import is_whole
 from scenarios.support.durations import clock_text
 from scenarios.support.errors import InputError
 

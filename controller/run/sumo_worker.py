@@ -20,18 +20,17 @@ from typing import NamedTuple
 from controller.child_process import FORKS_DAYS, die_with_parent
 from controller.config.run_config import RunConfig
 from controller.failures import explained
-from controller.loop.guest import finish_as_guest, guest_source, settle_as_guest
 from controller.loop.wiring import Host, wired_loop
+from controller.run.external_sumo import external_source, finish_external, settle_external
 from controller.store.database import Store
 from controller.store.folder import RunFolder
 from controller.store.heartbeat import Heartbeat
 from controller.store.incidents import warn
 from controller.store.provenance import refuse_changed_inputs, stored_config
 from controller.sumo import backends
-from controller.sumo.cut_outputs import cut_outputs_back
 from controller.sumo.edge_data import EdgeDataTail
 from controller.sumo.launch import launch_for
-from controller.sumo.saved_state import SavedState, mended
+from controller.sumo.resuming import SavedState, cut_outputs_back, mended
 from controller.sumo.simulation import SumoError
 from scenarios.sumo_files.binaries import errors_in
 from scenarios.support.errors import FlowrotaError
@@ -176,17 +175,17 @@ def _drive_attached(config: RunConfig, store: Store, host: Host) -> None:
     assert config.settings.sumo.attach is not None
     simulation = backends.attach(config.settings.sumo.attach)
     try:
-        source = guest_source(config, simulation, store, config.settings.sumo.attach.edge_data)
+        source = external_source(config, simulation, store, config.settings.sumo.attach.edge_data)
         loop = wired_loop(config, simulation, store, source, host)
         try:
             loop.drive()
         except (SumoError, *simulation.errors) as error:
             message = f"SUMO ended the connection before the last day was over: {error}"
             warn(store, loop.days.today.day, message)
-        settle_as_guest(loop)
+        settle_external(loop)
     finally:
         simulation.close()
-    finish_as_guest(config, loop, store)
+    finish_external(config, loop, store)
     store.meta.is_driven = True
 
 

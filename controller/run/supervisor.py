@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 
 from controller.config.run_config import RunConfig
 from controller.config.source import SettingsSource
-from controller.planning.background import Planning, UnsteeredDays
-from controller.run.crew import crew_for
+from controller.planning.background import PlanningThread, UnsteeredDays
 from controller.run.event_log import relaying_events
 from controller.run.recovery import rewind_for_restart
+from controller.run.worker_pool import crew_for
 from controller.store.database import Store
 from controller.store.days import latest_day
 from controller.store.events import EventKind, add_event
@@ -87,7 +87,7 @@ def supervise(
     with ExitStack() as stack:
         store = stack.enter_context(folder.store(writable=True))
         root_store = stack.enter_context(supervision.root.store(writable=True))
-        planning = stack.enter_context(closing(Planning(folder, config, planner, rehearsal)))
+        planning = stack.enter_context(closing(PlanningThread(folder, config, planner, rehearsal)))
         crew = stack.enter_context(closing(crew_for(folder, supervision.root, config, store)))
         heartbeat = stack.enter_context(Heartbeat(folder.sumo, "controller"))
         idle_at = time.monotonic()

@@ -1,15 +1,21 @@
-"""The command line of one SUMO process."""
+"""The command line of one SUMO process, and edited copies of the scenario's files. The user's own never change."""
 
+import xml.etree.ElementTree as ET
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from controller.config.run_config import RunConfig
 from controller.sumo.additionals import write_additional_file
-from controller.sumo.copies import pinning_flows, renaming_outputs, write_copy
-from controller.sumo.saved_state import SavedState
+from controller.sumo.resuming import SavedState
+from scenarios.file_formats.xml_stream import read_tree
 from scenarios.scenario import Scenario
 from scenarios.sumo_files import file_lists
 from scenarios.sumo_files.binaries import binary
+from scenarios.sumo_files.demand import FLOWS
+from scenarios.sumo_files.file_lists import is_file_name
+from scenarios.sumo_files.includes import named_file, nested_attribute
+from scenarios.sumo_files.outputs import output_attribute
 from scenarios.sumo_files.sumo_options import SumoOptions, command_line, files_of, output_options
 from scenarios.support.files import write_text
 
@@ -23,6 +29,10 @@ _GUI_DEFAULTS = {"start": "true", "quit-on-end": "true", "delay": "50"}
 _EXACT_STATE = {"save-state.rng": "true", "save-state.precision": "17", "save-state.transportables": "true"}
 _XML_INPUTS = ("net-file", "route-files", "additional-files")
 _NOT_TABLES = ("log", "message-log", "error-log", "save-state.prefix", "save-state.files")
+# Changes an element in place. It is given the element's parent, and the file in which both stand.
+Edit = Callable[[ET.Element, ET.Element, Path], None]
+
+_OTHER_INPUTS = ("edgesFile", "imgFile", "osgFile")
 
 
 class Launch(NamedTuple):
@@ -163,3 +173,50 @@ def _without_folders(prefix: str) -> str:
 
 def _int_or_zero(text: str) -> int:
     return int(text) if text.isdecimal() else 0
+
+
+def write_copy(original: Path, copy: Path, *edits: Edit) -> Path:
+    """Write an edited copy of an XML file. The files that it includes are copied and edited too, beside it."""
+    root = read_tree(original)
+    with_parents = [(element, parent) for parent in root.iter() for element in parent]
+    for number, (element, parent) in enumerate(with_parents):
+        for edit in edits:
+            edit(element, parent, original)
+        for key in _OTHER_INPUTS:
+            if name := element.get(key):
+                element.set(key, str(named_file(original, name)))
+        include_key = nested_attribute(element.tag)
+        if include_key and (name := element.get(include_key)):
+            included_copy = copy.with_name(f"{copy.stem}-{number}.xml")
+            write_copy(named_file(original, name), included_copy, *edits)
+            element.set(include_key, included_copy.name)
+    write_text(copy, ET.tostring(root, encoding="unicode"))
+    return copy
+
+
+def renaming_outputs(names: Mapping[Path, str]) -> Edit:
+    """An edit that gives each output its name in `names`. Any other still goes where the original put it."""
+
+    def edit(element: ET.Element, parent: ET.Element, file: Path) -> None:
+        key = output_attribute(element.tag, element.attrib, parent.tag)
+        if not key:
+            return
+        name = element.get(key, "")
+        if is_file_name(name):
+            output = named_file(file, name)
+            element.set(key, names.get(output, str(output)))
+
+    return edit
+
+
+def pinning_flows(begin_s: float) -> Edit:
+    """An edit that gives `begin_s` to each flow without a begin.
+
+    Such a flow takes the simulation's begin, which after a resume is the checkpoint's time.
+    """
+
+    def edit(element: ET.Element, parent: ET.Element, file: Path) -> None:
+        if element.tag in FLOWS and parent.tag != "interval":
+            element.attrib.setdefault("begin", str(begin_s))
+
+    return edit

@@ -11,7 +11,7 @@ LANE_CHANGE_M = 50.0  # Nearer to a junction, a driver has chosen a lane, and ca
 STANDING_M_S = 0.1
 
 
-class Place(NamedTuple):
+class RoutePosition(NamedTuple):
     route_index: int
     along_m: float
 
@@ -72,9 +72,11 @@ class RoadApi:
             lane = next((each for each in onward if each.edge == route[last_fixed]), lane)
         return Whereabouts(route, route_index, last_fixed, lane, is_held, stops)
 
-    def place(self, vehicle: str) -> Place:
+    def place(self, vehicle: str) -> RoutePosition:
         vehicles = self._api.vehicle
-        return Place(max(vehicles.getRouteIndex(vehicle), 0), max(vehicles.getLanePosition(vehicle), 0.0))
+        return RoutePosition(
+            max(vehicles.getRouteIndex(vehicle), 0), max(vehicles.getLanePosition(vehicle), 0.0)
+        )
 
     def stops_ahead(self, vehicle: str) -> tuple[Lane, ...]:
         """The lanes of the stops that the vehicle has yet to reach."""

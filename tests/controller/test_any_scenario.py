@@ -18,7 +18,7 @@ from controller.api.functions import config_of
 from controller.loop.wiring import Host
 from controller.planning.measurements import measure_rehearsal
 from controller.planning.problems import first_problem
-from controller.planning.rota import Rota
+from controller.planning.schedule import PolicySchedule
 from controller.reports.summary import summarise
 from controller.run import lifecycle, sumo_worker
 from controller.store.folder import RunFolder
@@ -130,7 +130,7 @@ def drive(scenario, folder, plan):
         policy = plan(config)
         write_policy(folder / "policy.json", config.network, map(day_to_json, policy.days), policy.notes)
         save_policy(store, want_policy(store, 0, Origin.SCHEDULE), policy)
-        Rota(store, config).begin(0, config.scenario.begin_s)
+        PolicySchedule(store, config).begin(0, config.scenario.begin_s)
         run.sumo.mkdir()
         with chdir(run.sumo):
             sumo_worker.drive_own_sumo(

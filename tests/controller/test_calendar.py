@@ -8,7 +8,7 @@ import pytest
 from controller.api.functions import config_of
 from controller.config.loading import load_settings
 from controller.config.source import SettingsSource
-from controller.planning.rota import Rota
+from controller.planning.schedule import PolicySchedule
 from controller.store.days import day_rows
 from controller.store.folder import RunFolder
 from controller.store.policies import Origin, driven_days_json, save_policy, want_policy
@@ -34,7 +34,7 @@ def driven(town, tmp_path, monkeypatch):
             save_policy(store, want_policy(store, 0, Origin.SCHEDULE), Policy([Day(name) for name in names]))
             for day, later in enumerate(days_after_sunday):
                 monkeypatch.setattr("time.time", lambda later=later: SUNDAY.timestamp() + 86_400 * later)
-                Rota(store, config).begin(day, 0, dict(orders).get(day))
+                PolicySchedule(store, config).begin(day, 0, dict(orders).get(day))
             rows = day_rows(store)
             assert all(
                 f'"{row.name}"' in text for row, text in zip(rows, driven_days_json(store, rows), strict=True)

@@ -54,7 +54,7 @@ def test_a_baseline_that_fails_later_leaves_the_runs_own_results(town, tmp_path,
     def fail(self):
         raise api.FlowrotaError("baseline: SUMO crashed")
 
-    monkeypatch.setattr("controller.run.inner_runs.Baseline.finish", fail)
+    monkeypatch.setattr("controller.run.inner_runs.BaselineRun.finish", fail)
     printed = flowrota("run", wave_settings(tmp_path, town), *SINGLE_FLOW, "--out", tmp_path / "run", code=1)
     assert "flowrota resume" in printed and summary_of(tmp_path / "run")["vehicles"]["arrived"] == 18
 

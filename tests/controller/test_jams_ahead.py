@@ -6,8 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller.loop.jams import STANDSTILL_S, Jams
-from controller.loop.jams_ahead import JamsAhead
+from controller.loop.jams import STANDSTILL_S, Jams, JamsAhead
 from policies.policy import Day
 from policies.routing.router import Router
 from policies.steering.onward import Onward

@@ -44,7 +44,7 @@ class Service:
         snapper = Snapper(network)
         flows = Flows(network, snapper, Day("today", {"main": flow}), wide_places={})
         closures = [Closure(edge, ALWAYS, 0, edge in narrowed) for edge in (*closed, *narrowed)]
-        barriers = Barriers(SimpleNamespace(network=network, rules=RoadRules(closures)))
+        barriers = Barriers(network, RoadRules(closures))
 
         def now(excluded):
             shut = barriers.closed("passenger", 0, 0)

@@ -29,7 +29,7 @@ from controller.store import troubles
 from controller.store.database import Store
 from controller.store.folder import RunFolder, _is_locked_for_a_reader
 from controller.store.status import counters
-from controller.sumo.cut_outputs import _cut
+from controller.sumo.resuming import _cut
 from policies.policy import WEEKDAYS
 from scenarios.builtin.catalogue import builtin_files
 from scenarios.support.files import write_text

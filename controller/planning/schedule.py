@@ -1,11 +1,12 @@
 """Which day of which policy comes next. New policies are asked for, and arrive, through the store."""
 
 import time
+from collections.abc import Sequence
+from datetime import date
 
 from controller.config.run_config import RunConfig
 from controller.config.timetable import calendar_date
 from controller.planning.needs import needs_of
-from controller.planning.weekdays import name_on, position_on
 from controller.store.database import Store
 from controller.store.days import Cause, DayRow, add_day, days_to_drive, latest_day, unfinished_days
 from controller.store.events import EventKind, add_event
@@ -21,6 +22,7 @@ from controller.store.policies import (
 )
 from controller.store.reloads import settings_on
 from controller.store.timing import Order
+from policies.policy import WEEKDAYS
 
 # Replayed days are driven side by side, and a review waits for all before it. So it comes every second day.
 REVIEW_EVERY = 2
@@ -29,9 +31,10 @@ _WHY = {
     Cause.SCHEDULE: "on schedule",
     Cause.OPERATOR: "at the operator's command",
 }
+_A_MONDAY = date(2024, 1, 1)
 
 
-class Rota:
+class PolicySchedule:
     def __init__(self, store: Store, config: RunConfig) -> None:
         self._store = store
         self._replan = config.settings.policy.replan
@@ -65,9 +68,9 @@ class Rota:
         name = names[position]
         began_at = time.time()
         if date := calendar_date(settings_on(self._store, day).schedule, began_at):
-            by_weekday = None if self._is_for_one_day(policy) else position_on(date, names)
+            by_weekday = None if self._is_for_one_day(policy) else _position_on(date, names)
             if by_weekday is None:
-                name = name_on(date, name)
+                name = _name_on(date, name)
             elif order is None or (order.policy is not None and order.position is None):
                 position = by_weekday
                 name = names[position]
@@ -139,3 +142,24 @@ def _cause_of(day: int, order: Order | None) -> Cause:
     if order:
         return Cause.OPERATOR
     return Cause.START if day == 0 else Cause.SCHEDULE
+
+
+def _position_on(today: date, names: Sequence[str]) -> int | None:
+    """The day that is named for this weekday, with several taken week by week. None unless all seven are named."""
+    weekdays = [_weekday_in(name) for name in names]
+    if not set(weekdays) >= set(range(len(WEEKDAYS))):
+        return None
+    positions = [position for position, weekday in enumerate(weekdays) if weekday == today.weekday()]
+    week = (today - _A_MONDAY).days // len(WEEKDAYS)
+    return positions[week % len(positions)]
+
+
+def _name_on(today: date, name: str) -> str:
+    """A policy with fewer days has no Sunday. Where its names only count its days, the calendar's takes their place."""
+    weekday = _weekday_in(name)
+    return name if weekday in (None, today.weekday()) else WEEKDAYS[today.weekday()]
+
+
+def _weekday_in(name: str) -> int | None:
+    first_word = name.partition(" ")[0].capitalize()
+    return WEEKDAYS.index(first_word) if first_word in WEEKDAYS else None

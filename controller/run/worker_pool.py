@@ -1,21 +1,99 @@
-"""Which worker processes drive a run folder: one for a continuous run, or one for each replayed day."""
+"""One worker process, as the controller sees it. It runs `sumo_worker.py`."""
 
+import json
+import os
+import signal
 from abc import ABC, abstractmethod
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 
-from controller.child_process import FORKS_DAYS
+from controller.child_process import FORKS_DAYS, start_module
 from controller.config.run_config import RunConfig
-from controller.planning.rota import Rota
-from controller.run.worker import Worker
+from controller.planning.schedule import PolicySchedule
 from controller.store.database import Store
 from controller.store.days import latest_day, unfinished_days
 from controller.store.folder import RunFolder
 from controller.store.forgetting import tidy_log
+from controller.store.heartbeat import has_beaten
 from controller.store.timing import Order, is_switch_due, next_switch_at, take_order
 from scenarios.support.cores import core_count
+from scenarios.support.errors import FlowrotaError, InputError
+from scenarios.support.progress import task
 
+MAX_LOG_BYTES = 4 << 20
 # Only for the estimate that the user sees.
 STARTING_S = 2.0
 LOADING_S_PER_EDGE = 4e-5
+
+
+class Worker:
+    def __init__(self, folder: RunFolder, root: RunFolder, owner: str) -> None:
+        self._folder = folder
+        self._loading_task = ExitStack()
+        self._day = ""
+        folder.sumo.mkdir(exist_ok=True)
+        arguments = [str(folder.path), str(root.path), owner]
+        self._process = start_module("controller.run.sumo_worker", arguments, folder.sumo)
+        self._reader = ThreadPoolExecutor(1)
+
+    def drive(self, day: int | None, loading_s: float) -> None:
+        assert self._process.stdin is not None and self._process.stdout is not None
+        self._day = "" if day is None else str(day)
+        self._loading_task.enter_context(task("SUMO loads the scenario", expected_s=loading_s))
+        with suppress(BrokenPipeError):  # It has died, which `has_finished` reports.
+            os.write(self._process.stdin.fileno(), f"{self._day}\n".encode())
+        self._answer = self._reader.submit(self._process.stdout.readline)
+
+    def has_finished(self) -> bool:
+        """Whether its job is over. Raises the worker's error if it failed."""
+        if self._process.poll() is not None:
+            self._kill_group()  # A day that it forked would keep the pipe open.
+        elif not self._answer.done():
+            if has_beaten(self._folder.sumo, f"worker{self._day}"):
+                self._loading_task.close()
+            self._trim_log()
+            return False
+        self._loading_task.close()
+        self._raise_if_failed()
+        return True
+
+    def _raise_if_failed(self) -> None:
+        if answer := self._answer.result():
+            exit_code, message = json.loads(answer)
+        else:  # It died before it could answer.
+            exit_code = self._process.wait() or 1
+            message = None
+        if message:
+            error_type = InputError if exit_code == InputError.exit_code else FlowrotaError
+            raise error_type(message)
+        if exit_code:
+            cause = f"signal {-exit_code}" if exit_code < 0 else f"exit code {exit_code}"
+            raise FlowrotaError(f"SUMO crashed or was killed ({cause}). Its log is in {self._folder.sumo}")
+
+    def wait_for_exit(self) -> None:
+        self._process.wait()
+        self.end()
+
+    def end(self) -> None:
+        """End the worker and any SUMO that it started."""
+        self._loading_task.close()
+        self._kill_group()
+        self._process.kill()
+        self._reader.shutdown()
+        with self._process:
+            self._process.wait()
+
+    def _kill_group(self) -> None:
+        if hasattr(os, "killpg"):
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+
+    def _trim_log(self) -> None:
+        log = self._folder.sumo / "sumo.log"
+        with suppress(OSError):
+            if log.stat().st_size > MAX_LOG_BYTES:
+                log.with_suffix(".old.log").write_bytes(log.read_bytes()[-MAX_LOG_BYTES:])
+                os.truncate(log, 0)
 
 
 class Crew(ABC):
@@ -24,7 +102,7 @@ class Crew(ABC):
         self._root = root
         self._config = config
         self._store = store
-        self._rota = Rota(store, config)
+        self._schedule = PolicySchedule(store, config)
         self._loading_s = STARTING_S + LOADING_S_PER_EDGE * len(config.network.edge_ids)
 
     @property
@@ -70,7 +148,7 @@ class _SingleWorker(Crew):
         return not self.is_driving
 
     def start_what_is_ready(self) -> None:
-        if self._worker is None and (latest_day(self._store) or self._rota.is_ready(0)):
+        if self._worker is None and (latest_day(self._store) or self._schedule.is_ready(0)):
             self._worker = self._new_worker()
             self._worker.drive(None, self._loading_s)
 
@@ -132,7 +210,7 @@ class _WorkerPerDay(Crew):
                 return day
         latest = latest_day(self._store)
         day = latest.day + 1 if latest else 0
-        if not self._rota.has_day(day):
+        if not self._schedule.has_day(day):
             if not self.is_driving:
                 self._store.meta.is_driven = True
             return None
@@ -141,8 +219,8 @@ class _WorkerPerDay(Crew):
             return None
         self._order = take_order(self._store) or self._order
         # The first policy also tells how many days there are.
-        if not self._rota.is_ready(day) or not self._rota.has_day(day):
+        if not self._schedule.is_ready(day) or not self._schedule.has_day(day):
             return None
-        self._rota.begin(day, self._config.scenario.begin_s, self._order)
+        self._schedule.begin(day, self._config.scenario.begin_s, self._order)
         self._order = None
         return day

@@ -19,7 +19,7 @@ STATE_WAS_LOADED = (
 )
 
 
-def guest_source(
+def external_source(
     config: RunConfig, simulation: Simulation, store: Store, edge_data: Path | None
 ) -> NoxSource:
     """The source of the log: the edge data file if there is one, or else polling. Checks the network first."""
@@ -56,13 +56,13 @@ def note_other_model(config: RunConfig, simulation: Simulation, store: Store) ->
         )
 
 
-def settle_as_guest(loop: Loop) -> None:
+def settle_external(loop: Loop) -> None:
     """Settle the books for the last time. If SUMO has ended by itself, they stay as after the last step."""
     with suppress(*loop.simulation.errors, OSError, AttributeError):  # A closed traci has no socket.
         loop.settle(is_last=True)
 
 
-def finish_as_guest(config: RunConfig, loop: Loop, store: Store) -> None:
+def finish_external(config: RunConfig, loop: Loop, store: Store) -> None:
     """Write the rest of the log, and mark it as approximate if its end or the junctions are missing."""
     loop.recorder.close()
     loop.recorder.finish_day(is_last=True)

@@ -6,23 +6,23 @@ from pathlib import Path
 
 from controller.config.run_config import RunConfig
 from controller.loop.days import wait_until
-from controller.loop.guest import (
-    STATE_WAS_LOADED,
-    finish_as_guest,
-    guest_source,
-    note_other_model,
-    polled_source,
-    settle_as_guest,
-)
 from controller.loop.loop import Loop
 from controller.loop.wiring import Host, wired_loop
-from controller.planning.background import Planning
-from controller.planning.rota import Rota
+from controller.planning.background import PlanningThread
+from controller.planning.schedule import PolicySchedule
 from controller.reports.figures import Summary
 from controller.reports.results import write_results
 from controller.run import lifecycle
 from controller.run.event_log import relaying_events
-from controller.run.inner_runs import Baseline, Rehearsal
+from controller.run.external_sumo import (
+    STATE_WAS_LOADED,
+    external_source,
+    finish_external,
+    note_other_model,
+    polled_source,
+    settle_external,
+)
+from controller.run.inner_runs import BaselineRun, RehearsalRun
 from controller.run.supervisor import Supervision, take_over
 from controller.store.days import day_rows, mean_day_s
 from controller.store.events import EventKind, add_event
@@ -38,7 +38,7 @@ from controller.sumo.simulation import Simulation
 from policies.problem import Planner
 
 
-class GuestRun:
+class EmbeddedRun:
     def __init__(
         self, stack: ExitStack, folder: RunFolder, config: RunConfig, planner: Planner | None, overwrite: bool
     ) -> None:
@@ -51,14 +51,14 @@ class GuestRun:
         take_over(folder, config)
         self.store = stack.enter_context(folder.store(writable=True))
         self.store.meta.is_embedded = True
-        self._baseline = stack.enter_context(Baseline(config, Supervision(folder)))
+        self._baseline = stack.enter_context(BaselineRun(config, Supervision(folder)))
         self._heartbeat = stack.enter_context(Heartbeat(folder.sumo, "embedded"))
         self._planning_stack = stack.enter_context(ExitStack())
-        with Rehearsal(folder, config, Supervision(folder), planner) as rehearsal:
+        with RehearsalRun(folder, config, Supervision(folder), planner) as rehearsal:
             rehearsal.all_days()  # The user's own SUMO is to have the machine to itself.
         self._rehearsal = rehearsal
         self._start_planning()
-        wait_until(lambda: Rota(self.store, config).is_ready(0), self._planning.raise_if_failed)
+        wait_until(lambda: PolicySchedule(self.store, config).is_ready(0), self._planning.raise_if_failed)
         self._baseline.wait_for_its_plan()
         self.loop: Loop | None = None
         self.is_open = True  # Until it is finished.
@@ -92,7 +92,7 @@ class GuestRun:
         """Ask SUMO all that the episode's books still need, while it can be asked."""
         if self.loop and not self._is_settled:
             self._is_settled = True
-            settle_as_guest(self.loop)
+            settle_external(self.loop)
 
     def end_episode(self) -> None:
         """Write the rest of it. One that made no step, as when a loop begins with a reset, is no day."""
@@ -100,7 +100,7 @@ class GuestRun:
         if loop is None:
             return
         if self._has_stepped:
-            finish_as_guest(self.config, loop, self.store)
+            finish_external(self.config, loop, self.store)
             self._ended_episodes += 1
         else:
             loop.recorder.abandon()
@@ -138,16 +138,16 @@ class GuestRun:
     def _begin_day(self, simulation: Simulation) -> int:
         """Begin the next episode's day as soon as it has a policy, and return its number."""
         day = self.episodes
-        rota = Rota(self.store, self.config)
+        schedule = PolicySchedule(self.store, self.config)
         order = take_order(self.store)
         self.store.meta.total_days = None  # The user's loop decides how many there are.
-        wait_until(lambda: rota.is_ready(day), self._stay_alive)
-        rota.begin(day, simulation.now_s, order)
+        wait_until(lambda: schedule.is_ready(day), self._stay_alive)
+        schedule.begin(day, simulation.now_s, order)
         return day
 
     def _start_planning(self) -> None:
         self._planning_stack.close()
-        planning = Planning(self.folder, self.config, self._planner, self._rehearsal)
+        planning = PlanningThread(self.folder, self.config, self._planner, self._rehearsal)
         self._planning = self._planning_stack.enter_context(closing(planning))
 
     def _turn_into_episodes(self) -> None:
@@ -159,7 +159,7 @@ class GuestRun:
         self.config = stored_config(RunFolder(self.folder.path))
         self._merge_days_of(self.folder.rehearsal)
         self._merge_days_of(self.folder.borrowed_rehearsal)
-        self._rehearsal = Rehearsal(self.folder, self.config, Supervision(self.folder), self._planner)
+        self._rehearsal = RehearsalRun(self.folder, self.config, Supervision(self.folder), self._planner)
         self._start_planning()
 
     def _merge_days_of(self, inner: RunFolder) -> None:
@@ -182,7 +182,7 @@ class GuestRun:
     def _nox_source(self, simulation: Simulation, edge_data: Path | None) -> NoxSource:
         own_file = self._own_edge_data
         if not has_own_additional(simulation.option("additional-files"), self.folder.sumo):
-            return guest_source(self.config, simulation, self.store, edge_data)
+            return external_source(self.config, simulation, self.store, edge_data)
         # An episode that has been logged takes its file with it.
         if own_file is None or not own_file.exists() or has_run_ahead(own_file, simulation.now_s):
             return polled_source(self.config, simulation, self.store, STATE_WAS_LOADED)
