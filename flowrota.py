@@ -8,8 +8,7 @@ from controller.api.results import Comparison, Run, open_run
 from controller.api.routes import Route
 from policies.planners import planner_named
 from policies.policy import Day, Policy
-from policies.problem import Problem
-from policies.requests import Request
+from policies.problem import Problem, Request
 from scenarios.support.errors import FlowrotaError, InputError, NoPolicyError
 
 __all__ = [

@@ -1,4 +1,4 @@
-"""What every planner is given: the data, with the views of it that a user's own planner needs."""
+"""What every planner is given, with the trips and roads in the forms that a user's own planner needs."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,12 +9,48 @@ import numpy as np
 
 from policies.policy import Policy
 from policies.problem_data import ProblemData
-from policies.requests import Request, as_networkx
+from scenarios.roads.journey import Journey
+from scenarios.roads.road_graph import road_graph
 from scenarios.roads.vehicle_classes import CAR, MOTOR_CLASSES
 from scenarios.support.errors import InputError
 
 if TYPE_CHECKING:
     import networkx
+
+
+@dataclass(frozen=True)
+class Request:
+    """One trip of the rehearsal that may be steered.
+
+    Attributes:
+        vehicle: Its id, which is the same on each replayed day.
+        depart_s: When it is due, in seconds since the day began.
+        origin, destination: The ids of its first and last edge.
+        destinations: All edges on which it may end. There are several where it names only a junction or a zone.
+        waypoints: The edges that it must pass in order, such as its stops.
+        vehicle_class, emission_class: SUMO's.
+        nox_factor: Its NOx over that of the reference car.
+        factor: The same for the pollutant that is planned for, in which prices are given.
+        path: The route that SUMO gave it.
+    """
+
+    vehicle: str
+    depart_s: float
+    origin: str
+    destination: str
+    destinations: tuple[str, ...]
+    waypoints: tuple[str, ...]
+    vehicle_class: str
+    emission_class: str
+    nox_factor: float
+    path: tuple[str, ...]
+    factor: float = 1.0
+
+
+def journey_of(request: Request) -> Journey:
+    return Journey(
+        request.vehicle_class, request.emission_class, request.origin, request.waypoints, request.destinations
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +124,28 @@ class Problem(ProblemData):
             raise InputError(
                 f'"{vehicle_class}" is not a motor vehicle class. Choose from: {", ".join(MOTOR_CLASSES)}.'
             )
-        return as_networkx(self.network, vehicle_class, self.prices)
+        import networkx
+
+        from policies.routing.times import arc_edges, free_flow_s
+
+        network = self.network
+        roads = road_graph(network, vehicle_class)
+        graph: networkx.DiGraph[str] = networkx.DiGraph()
+        by_edge = {
+            "length_m": network.length_m,
+            "time_s": free_flow_s(network),
+            "price_s": np.array([self.prices[edge] for edge in network.edge_ids]),
+        }
+        for edge in np.flatnonzero(roads.lanes).tolist():
+            attributes = {name: float(values[edge]) for name, values in by_edge.items()}
+            lanes = int(roads.lanes[edge])
+            graph.add_node(
+                network.edge_ids[edge], lanes=lanes, street=network.street_names[edge], **attributes
+            )
+        by_arc = {name: (arc_edges(roads) @ values).tolist() for name, values in by_edge.items()}
+        for arc, ends in enumerate(zip(network.ids(roads.tails), network.ids(roads.heads), strict=True)):
+            graph.add_edge(*ends, **{name: values[arc] for name, values in by_arc.items()})
+        return graph
 
 
 Planner = Callable[[Problem], Policy]

@@ -16,8 +16,7 @@ from controller.store.vehicles import RerouteCause
 from controller.sumo.road import Whereabouts
 from controller.sumo.simulation import Simulation
 from policies.policy import Choice
-from policies.steering.onward import Onward
-from policies.steering.outcomes import Outcome
+from policies.steering.outcomes import Onward, Outcome
 from scenarios.roads.journey import Journey
 from scenarios.roads.road_graph import EdgePath
 

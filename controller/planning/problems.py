@@ -13,8 +13,7 @@ from policies.planners import planner_named
 from policies.policy import Policy, steers_anyone
 from policies.policy_file.checks import check_policy
 from policies.policy_file.days import day_to_json
-from policies.problem import Planner, Problem
-from policies.requests import journey_of
+from policies.problem import Planner, Problem, journey_of
 from policies.traffic.measured import MeasuredDay
 from scenarios.emissions.factors import EmissionFactors
 from scenarios.emissions.pollutants import NOX, POLLUTANTS

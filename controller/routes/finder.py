@@ -18,7 +18,7 @@ from controller.store.folder import RunFolder
 from controller.store.policies import plan_of
 from controller.store.reloads import settings_on
 from policies.policy import Day
-from policies.routing.router import Router, Tariff
+from policies.routing.router import ArcCosts, Router
 from policies.steering.priced import prices_by_period
 from scenarios.corridors import edges_within
 from scenarios.roads.journey import Zone
@@ -33,7 +33,7 @@ class _Today(NamedTuple):
     row: DayRow
     day: Day
     router: Router
-    tariffs: list[Tariff]  # Of each period.
+    costs: list[ArcCosts]  # One for each period.
     flows: Flows
     max_detour: float
 
@@ -61,7 +61,7 @@ class RouteFinder:
         closed = self._barriers.closed(CAR, *present)
         closed.wholly.update(excluded)
         period = sum(each.begin_s <= row.now_s - row.begin_s for each in today.day.later_periods)
-        search = Search(today.router, today.tariffs[period], today.max_detour, self._barriers, closed)
+        search = Search(today.router, today.costs[period], today.max_detour, self._barriers, closed)
         return RoadsNow(self._snapper, today.flows, search)
 
     @cached_property
@@ -91,9 +91,9 @@ class RouteFinder:
         max_detour = min(settings_on(store, row.day).policy.max_detour, day.max_detour or np.inf)
         periods = prices_by_period(network, day)
         router = Router(network, periods[0].usual_s)
-        tariffs = [Tariff(router, router.arc_edges @ (each.delay_s + each.nox_s)) for each in periods]
+        costs = [ArcCosts(router, router.arc_edges @ (each.delay_s + each.nox_s)) for each in periods]
         return _Today(
-            row, day, router, tariffs, Flows(network, self._snapper, day, self._wide_places), max_detour
+            row, day, router, costs, Flows(network, self._snapper, day, self._wide_places), max_detour
         )
 
     def _present(self, store: Store, row: DayRow) -> Span:

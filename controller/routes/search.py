@@ -9,7 +9,7 @@ from controller.loop.barriers import Barriers, ClosedEdges
 from controller.routes.snapping import Spot
 from policies.routing.journeys import Journeys, Kind
 from policies.routing.paths import Paths
-from policies.routing.router import Router, Tariff
+from policies.routing.router import ArcCosts, Router
 from scenarios.roads.vehicle_classes import CAR
 from scenarios.support.arrays import Floats, Ints, Ragged, offsets_of, row_of_each
 
@@ -49,7 +49,7 @@ class Drives(NamedTuple):
 
 class Search(NamedTuple):
     router: Router
-    tariff: Tariff
+    costs: ArcCosts
     max_detour: float
     barriers: Barriers
     closed: ClosedEdges
@@ -68,11 +68,11 @@ class Search(NamedTuple):
 
     def cheapest(self, fastest: Drives) -> Paths:
         """The cheapest paths for the same drives, within the detour limit."""
-        if self.tariff.is_free:
+        if self.costs.is_free:
             return fastest.paths
         limit_s = self.max_detour * self.router.total_s(fastest.paths) + ROUNDING_S
         factors = np.zeros(len(limit_s))
-        return self.router.route(self._with_barriers(fastest), factors, self.tariff, limit_s).paths
+        return self.router.route(self._with_barriers(fastest), factors, self.costs, limit_s).paths
 
     def amounts(self, starts: Spots, ends: Spots, paths: Paths) -> Floats:
         """Two rows, of the durations and of the distances between the spots on these paths."""

@@ -11,7 +11,7 @@ from policies.assignment.limits import Limits
 from policies.assignment.plan import Plan, mean_flow_load, unsteered_load
 from policies.assignment.week import Week
 from policies.routing.paths import Paths
-from policies.routing.router import Router, Tariff
+from policies.routing.router import ArcCosts, Router
 from policies.traffic.loads import Load
 from scenarios.support.arrays import Floats
 
@@ -62,14 +62,14 @@ def trip_pass(week: Week, plan: Plan, advance: Advance, among: Sequence[Paths] =
             price_s_per_mg = week.objective.price_s_per_mg(
                 week.mean_day_if_all_like(week.model.predict(load))
             )
-        tariff = _tariff(week, load, batch.period, price_s_per_mg)
+        costs = _arc_costs(week, load, batch.period, price_s_per_mg)
 
         offers = [paths_of_all.take(batch.rows) for paths_of_all in among]
         if not offers:
-            offers = [router.route(batch.journeys, limits.priced_factors, tariff, limits.time_s).paths]
+            offers = [router.route(batch.journeys, limits.priced_factors, costs, limits.time_s).paths]
         for offer in offers:
-            present_s = _cost_s(router, batch, limits, tariff, paths)
-            offer_s = _cost_s(router, batch, limits, tariff, offer)
+            present_s = _cost_s(router, batch, limits, costs, paths)
+            offer_s = _cost_s(router, batch, limits, costs, offer)
             is_worth_it = offer_s < (1 - week.parameters.search.min_gain) * present_s
             paths = paths.where(~is_worth_it, offer)
             has_a_cost = np.isfinite(present_s)
@@ -90,18 +90,18 @@ def _halvings(count: int) -> list[int]:
     return [count >> shift for shift in range(count.bit_length())]
 
 
-def _tariff(week: Week, load: Load, period: int, price_s_per_mg: Floats) -> Tariff:
+def _arc_costs(week: Week, load: Load, period: int, price_s_per_mg: Floats) -> ArcCosts:
     prices = week.objective.turn_prices(load, period, price_s_per_mg)
     emission_s = prices.waiting_emission_s + week.router.arc_edges @ prices.moving_emission_s
     cost_s = week.router.time_s + prices.delay_s
     reaction_s = week.forecast.reaction.marginal_cost_s(load, period, cost_s, emission_s)
     # Room that others will take is not worth making. But nobody is paid to stand in their way.
-    return Tariff(week.router, np.maximum(prices.delay_s + reaction_s, 0), emission_s)
+    return ArcCosts(week.router, np.maximum(prices.delay_s + reaction_s, 0), emission_s)
 
 
-def _cost_s(router: Router, batch: Batch, limits: Limits, tariff: Tariff, paths: Paths) -> Floats:
+def _cost_s(router: Router, batch: Batch, limits: Limits, costs: ArcCosts, paths: Paths) -> Floats:
     """What each trip would pay on its path; infinite where it may not take it."""
     is_allowed = batch.has_a_path & (router.total_s(paths) <= limits.time_s) & batch.journeys.served_by(paths)
-    time_s = paths.sums(tariff.time_and_delay_s)
-    emission_s = limits.priced_factors * paths.sums(tariff.emission_s)
+    time_s = paths.sums(costs.time_and_delay_s)
+    emission_s = limits.priced_factors * paths.sums(costs.emission_s)
     return np.where(is_allowed, time_s + emission_s, np.inf)

@@ -10,7 +10,7 @@ from policies.assignment.corridor_demand import Flow
 from policies.assignment.plan import Plan, mean_load
 from policies.assignment.week import Week
 from policies.routing.paths import Paths
-from policies.routing.router import Tariff
+from policies.routing.router import ArcCosts
 from scenarios.support.arrays import Floats
 
 PLACES_EXAMINED = 3
@@ -99,7 +99,7 @@ def _least_mg_of_trips(
 ) -> Iterator[tuple[str, float]]:
     """For a sample of the trips that cross the place: why each adds to it, and how much, scaled up to all of them."""
     router = week.router
-    tariff = Tariff(router, router.arc_edges @ tolls_s)
+    costs = ArcCosts(router, router.arc_edges @ tolls_s)
     added_by_turn_mg = router.arc_edges @ added_mg
 
     def added_along(paths: Paths) -> Floats:
@@ -117,7 +117,7 @@ def _least_mg_of_trips(
         still_wanted -= len(rows)
         journeys = batch.journeys.take(rows)
         factors = batch.factors[rows]
-        avoiding = router.route(journeys, factors, tariff, limits.time_s[rows]).paths
+        avoiding = router.route(journeys, factors, costs, limits.time_s[rows]).paths
         least_mg = np.minimum(added_along(avoiding), planned_mg[rows])
         for row, mg in enumerate(least_mg * factors * crossing / sampled):
             ends = np.append(journeys.stops.row(row), journeys.goals.row(row))

@@ -20,7 +20,7 @@ from policies.policy import Day, Policy
 from policies.problem import Problem
 from policies.routing.paths import Paths
 from policies.routing.planned_trips import PlannedTrips
-from policies.routing.router import Router, Tariff
+from policies.routing.router import ArcCosts, Router
 from policies.routing.times import arcs_of
 from policies.traffic.measured import Trips
 from scenarios.support.arrays import Floats, Ints
@@ -126,7 +126,7 @@ def _following(
     fastest_s = router.total_s(router.fastest(journeys).paths)
     limit_s = max_detour * fastest_s + 1e-6
     paths, has_a_way = router.route(
-        journeys, np.zeros(len(rows)), Tariff(router, tolls_s), limit_s, TOLL_SCALES
+        journeys, np.zeros(len(rows)), ArcCosts(router, tolls_s), limit_s, TOLL_SCALES
     )
     detours = router.total_s(paths) / fastest_s
     return _Followers(rows[has_a_way], paths.take(np.flatnonzero(has_a_way)), detours[has_a_way])

@@ -30,7 +30,7 @@ MAX_DEAD_ENDS = 4
 MAX_BANS_APART = 8  # Each has the network priced anew, so more turns than this are banned in groups.
 
 QUERIES_PER_CORE = 400  # Up to this many are not worth sharing among cores.
-# A tariff keeps as many metrics as fit in this memory, within these limits.
+# `ArcCosts` keeps as many metrics as fit in this memory, within these limits.
 KEPT_METRICS_BYTES = 256 << 20
 MIN_KEPT_METRICS = 2
 MAX_KEPT_METRICS = 64
@@ -42,7 +42,7 @@ ROOM_GROWTH = 4
 
 
 class MetricKey(NamedTuple):
-    """All that decides what each arc costs under a tariff."""
+    """All that decides what each arc costs under one `ArcCosts`."""
 
     vehicle_class: str
     barred: frozenset[str]
@@ -56,8 +56,8 @@ class Routes(NamedTuple):
     found: Bools
 
 
-class Tariff:
-    """What each arc costs on top of its time, for each kind of journey. It keeps the metrics that it has needed."""
+class ArcCosts:
+    """What each arc costs on top of its time, for each kind of journey, with a cache of its metrics."""
 
     def __init__(
         self, router: "Router", delay_s: Floats | None = None, emission_s: Floats | None = None
@@ -69,7 +69,7 @@ class Tariff:
         self.emission_s = zeros if emission_s is None else emission_s
         self.prices_emissions = bool(self.emission_s.any())
         self.is_free = not self.delay_s.any() and not self.prices_emissions
-        # Least recently used first. An lru_cache would tie them in a cycle, and so keep them long after their tariff.
+        # Least recently used first. An lru_cache would tie them in a cycle, and so keep them long after their owner.
         self._metrics: dict[MetricKey, cch.Metric] = {}
 
     @cached_property
@@ -106,7 +106,7 @@ class Router:
             self.time_s: Floats = self.arc_edges @ self.edge_s
         else:
             self.time_s = np.maximum(time_s, MIN_TIME_S)
-        self._free_tariff = Tariff(self)
+        self._time_alone = ArcCosts(self)
         self._thread_local = threading.local()
 
     @cached_property
@@ -128,13 +128,13 @@ class Router:
         return self.edge_s[paths.origins] + paths.sums(self.time_s)
 
     def fastest(self, journeys: Journeys) -> Routes:
-        return self._cheapest(journeys, np.zeros(len(journeys)), self._free_tariff, 0.0)
+        return self._cheapest(journeys, np.zeros(len(journeys)), self._time_alone, 0.0)
 
     def route(
         self,
         journeys: Journeys,
         factors: Floats,
-        tariff: Tariff,
+        costs: ArcCosts,
         limit_s: Floats,
         scales: Sequence[float] | None = None,
     ) -> Routes:
@@ -143,13 +143,13 @@ class Router:
         `factors` are the journeys' emission factors. `scales` replaces the usual steps of lowering the prices,
         which end with the fastest path.
         """
-        paths, found = self._cheapest(journeys, factors, tariff, 1.0)
+        paths, found = self._cheapest(journeys, factors, costs, 1.0)
         too_long = np.flatnonzero(found & (self.total_s(paths) > limit_s))
         usual_scales = FINE_SCALES if self._link_count <= MAX_LINKS_FOR_FINE_SCALES else COARSE_SCALES
         for scale in usual_scales if scales is None else scales:
             if not len(too_long):
                 break
-            shorter, is_found = self._cheapest(journeys.take(too_long), factors[too_long], tariff, scale)
+            shorter, is_found = self._cheapest(journeys.take(too_long), factors[too_long], costs, scale)
             shorter = shorter.where(is_found, paths.take(too_long))
             paths = paths.replaced(too_long, shorter)
             too_long = too_long[self.total_s(shorter) > limit_s[too_long]]
@@ -162,33 +162,33 @@ class Router:
         cch.customize(self._hierarchy, arc_cost, metric, np.empty(self.network.normal_count, np.uint32))
         return metric
 
-    def _cheapest(self, journeys: Journeys, factors: Floats, tariff: Tariff, scale: float) -> Routes:
-        """Route on time plus `scale` times the tariff. Each path is the same on any number of cores."""
-        if not scale or tariff.is_free:
-            tariff = self._free_tariff
+    def _cheapest(self, journeys: Journeys, factors: Floats, costs: ArcCosts, scale: float) -> Routes:
+        """Route on time plus `scale` times these costs. Each path is the same on any number of cores."""
+        if not scale or costs.is_free:
+            costs = self._time_alone
             scale = 0.0
-        if not tariff.prices_emissions:
+        if not costs.prices_emissions:
             factors = np.zeros(len(journeys))
         rows_by_metric = _rows_by_metric(journeys, factors, scale)
         if not rows_by_metric:
             return Routes(Paths.of_ids(self.network, []), np.zeros(0, bool))
 
         def route_group(key: MetricKey) -> Routes:
-            return self._drivable(journeys, rows_by_metric[key], tariff, key)
+            return self._drivable(journeys, rows_by_metric[key], costs, key)
 
         routes = _joined(on_all_cores(route_group, rows_by_metric))
         journey_order = np.argsort(np.concatenate(list(rows_by_metric.values())))
         return Routes(routes.paths.take(journey_order), routes.found[journey_order])
 
     def _drivable(
-        self, journeys: Journeys, rows: Ints, tariff: Tariff, key: MetricKey, tries: int = MAX_DEAD_ENDS
+        self, journeys: Journeys, rows: Ints, costs: ArcCosts, key: MetricKey, tries: int = MAX_DEAD_ENDS
     ) -> Routes:
         """The cheapest paths of these rows, on which a lane within reach leads to each turn.
 
         The hierarchy knows no lanes. So a path with a dead end is searched again without that turn, or if it has no
         other way, without the turn that put it in the wrong lane.
         """
-        paths, found = self._search(journeys, rows, tariff.metric(key))
+        paths, found = self._search(journeys, rows, costs.metric(key))
         dead_ends = paths.dead_ends(key.vehicle_class)
         is_stuck = dead_ends[:, 0] >= 0
         found[is_stuck] = False
@@ -196,7 +196,7 @@ class Router:
             for banned in _in_groups(np.unique(arcs[is_stuck])):
                 again = np.flatnonzero(is_stuck & np.isin(arcs, banned))
                 stricter = key._replace(banned_arcs=key.banned_arcs.union(banned.tolist()))
-                others = self._drivable(journeys, rows[again], tariff, stricter, tries - 1)
+                others = self._drivable(journeys, rows[again], costs, stricter, tries - 1)
                 paths = paths.replaced(again, others.paths)
                 found[again] = others.found
             is_stuck &= ~found

@@ -1,8 +1,9 @@
-"""How a vehicle got its path, or why it was left alone."""
+"""What steering decides for a vehicle, and what a vehicle under way asks of it."""
 
 from enum import StrEnum
 from typing import NamedTuple
 
+from scenarios.roads.journey import Journey
 from scenarios.roads.road_graph import EdgePath
 
 
@@ -64,3 +65,13 @@ class Assignment(NamedTuple):
     path: EdgePath | None = None
     corridor: str | None = None
     detour: float | None = None
+
+
+class Onward(NamedTuple):
+    """A request for a new path, from a vehicle that is under way."""
+
+    journey: Journey
+    driven: EdgePath  # From its origin to the last edge that it can no longer avoid.
+    max_detour: float
+    barred: frozenset[str]  # The edges that were barred after it departed.
+    not_next: frozenset[str]  # The edges that it cannot turn into from where it is.

@@ -8,9 +8,9 @@ import numpy as np
 from policies.policy import DETOUR_DECIMALS, Choice, Day, Prices
 from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
-from policies.routing.router import Router, Tariff
+from policies.routing.router import ArcCosts, Router
 from policies.routing.times import free_flow_s
-from policies.steering.onward import Onward
+from policies.steering.outcomes import Onward
 from policies.traffic.measured import EmissionFactor
 from scenarios.roads.journey import Journey
 from scenarios.roads.network import Network
@@ -43,7 +43,7 @@ class PricedRouter:
         self._prices = prices_by_period(network, day)
         self._emission_factor = emission_factor
         self._router = Router(network, self._prices[0].usual_s)
-        self._tariff = lru_cache(maxsize=4)(self._new_tariff)
+        self._arc_costs = lru_cache(maxsize=4)(self._new_arc_costs)
         self._fastest_s = lru_cache(maxsize=4096)(self._find_fastest_s)
         self.route = lru_cache(maxsize=4096)(self._route)
 
@@ -68,11 +68,11 @@ class PricedRouter:
         fastest_s = np.array([self._fastest_s(request.journey) for request in askers], float)
         spent_s = self._time_before_last_edge_s([request.driven for request in askers])
         limit_s = fastest_s * [request.max_detour for request in askers] - spent_s
-        tariff = self._tariff(period, jammed, frozenset(sent.items()))
+        costs = self._arc_costs(period, jammed, frozenset(sent.items()))
         scales: Sequence[float] | None = SCALES_ROUND_JAMS if jammed else None
         if period is None:
             scales = ()
-        paths, cost_s = self._cheapest([rest for _, rest in asked], tariff, limit_s, scales)
+        paths, cost_s = self._cheapest([rest for _, rest in asked], costs, limit_s, scales)
         detours = ((spent_s + router.total_s(paths)) / fastest_s).round(DETOUR_DECIMALS)
         for row in np.argsort(cost_s, kind="stable").tolist():
             number = asked[row][0]
@@ -110,8 +110,8 @@ class PricedRouter:
         if fastest_s is None:
             return None
         scales = (*SCALES_ROUND_JAMS, 0.0) if jammed else None
-        tariff = self._tariff(period, jammed, frozenset())
-        paths, cost_s = self._cheapest([journey], tariff, np.array([max_detour * fastest_s]), scales)
+        costs = self._arc_costs(period, jammed, frozenset())
+        paths, cost_s = self._cheapest([journey], costs, np.array([max_detour * fastest_s]), scales)
         if np.isinf(cost_s[0]):
             return None
         detour = round(float(self._router.total_s(paths)[0]) / fastest_s, DETOUR_DECIMALS)
@@ -130,7 +130,7 @@ class PricedRouter:
         return float(router.total_s(fastest)[0]) if found[0] else None
 
     def _cheapest(
-        self, journeys: Sequence[Journey], tariff: Tariff, limit_s: Floats, scales: Sequence[float] | None
+        self, journeys: Sequence[Journey], costs: ArcCosts, limit_s: Floats, scales: Sequence[float] | None
     ) -> tuple[Paths, Floats]:
         """With each one's cost, which is infinite where there is no path."""
         router = self._router
@@ -138,22 +138,22 @@ class PricedRouter:
             [self._emission_factor(each.vehicle_class, each.emission_class) for each in journeys]
         )
         table = Journeys.of(router.network, journeys)
-        paths, found = router.route(table, factors, tariff, limit_s + ROUNDING_ERROR_S, scales)
-        cost_s = paths.sums(tariff.time_and_delay_s) + factors * paths.sums(tariff.emission_s)
+        paths, found = router.route(table, factors, costs, limit_s + ROUNDING_ERROR_S, scales)
+        cost_s = paths.sums(costs.time_and_delay_s) + factors * paths.sums(costs.emission_s)
         return paths, np.where(found, cost_s, np.inf)
 
-    def _new_tariff(
+    def _new_arc_costs(
         self, period: int | None, jammed: frozenset[str], sent: frozenset[tuple[str, int]]
-    ) -> Tariff:
+    ) -> ArcCosts:
         router = self._router
         jams_s = JAMMED_S * router.graph.arcs_into(jammed)
         if period is None:
-            return Tariff(router, jams_s)
+            return ArcCosts(router, jams_s)
         prices = self._prices[period]
         edge_delay_s = prices.delay_s.copy()
         for edge, vehicles in sent:
             edge_delay_s[router.network.edge_index[edge]] += HEADWAY_S * vehicles
-        return Tariff(router, router.arc_edges @ edge_delay_s + jams_s, router.arc_edges @ prices.nox_s)
+        return ArcCosts(router, router.arc_edges @ edge_delay_s + jams_s, router.arc_edges @ prices.nox_s)
 
 
 def _waypoints_ahead(journey: Journey, driven: EdgePath) -> tuple[str, ...]:

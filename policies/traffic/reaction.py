@@ -13,7 +13,7 @@ from scipy.special import expit, softmax
 
 from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
-from policies.routing.router import Router, Tariff
+from policies.routing.router import ArcCosts, Router
 from policies.routing.times import arc_edges, free_flow_s
 from policies.traffic.loads import Load, driven_load
 from policies.traffic.measured import EmissionFactor, Trips
@@ -149,7 +149,7 @@ def _other_routes(router: Router, journeys: Journeys, driven: Paths, seen_s: Flo
     delay_s = np.maximum(seen_s - router.time_s, 0)
     no_limit_s = np.full(len(journeys), np.inf)
     routes = [
-        router.route(journeys, np.zeros(len(journeys)), Tariff(router, scale * delay_s), no_limit_s)
+        router.route(journeys, np.zeros(len(journeys)), ArcCosts(router, scale * delay_s), no_limit_s)
         for scale in DELAY_SCALES
     ]
     return [paths.where(found, driven) for paths, found in routes]

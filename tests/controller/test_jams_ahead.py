@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from controller.loop.jams import STANDSTILL_S, Jams, JamsAhead
 from policies.policy import Day
 from policies.routing.router import Router
-from policies.steering.onward import Onward
+from policies.steering.outcomes import Onward
 from policies.steering.priced import PricedRouter
 from scenarios.roads.journey import Journey
 from tests.policies.days import ACROSS, DIAGONAL, DOWN, NETWORK

@@ -21,7 +21,7 @@ from controller.routes.roads_now import RoadsNow
 from controller.routes.search import Search
 from controller.routes.snapping import Snapper
 from policies.policy import Day
-from policies.routing.router import Router, Tariff
+from policies.routing.router import ArcCosts, Router
 from policies.routing.times import arc_times, free_flow_s
 from scenarios.roads.geometry import from_lon_lat, to_lon_lat
 from scenarios.roads.road_graph import road_graph
@@ -40,7 +40,7 @@ class Service:
     def __init__(self, network, tolls=(), flow=(), closed=(), narrowed=(), max_detour=3):
         self.network = network
         router = Router(network)
-        tariff = Tariff(router, 500.0 * router.graph.arcs_into(tolls))
+        costs = ArcCosts(router, 500.0 * router.graph.arcs_into(tolls))
         snapper = Snapper(network)
         flows = Flows(network, snapper, Day("today", {"main": flow}), wide_places={})
         closures = [Closure(edge, ALWAYS, 0, edge in narrowed) for edge in (*closed, *narrowed)]
@@ -49,7 +49,7 @@ class Service:
         def now(excluded):
             shut = barriers.closed("passenger", 0, 0)
             shut.wholly.update(excluded)
-            return RoadsNow(snapper, flows, Search(router, tariff, max_detour, barriers, shut))
+            return RoadsNow(snapper, flows, Search(router, costs, max_detour, barriers, shut))
 
         self.services = Services(SimpleNamespace(network=network))
         self.services._finder.now = now

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
-from policies.routing.router import Router, Tariff
+from policies.routing.router import ArcCosts, Router
 from scenarios.roads.journey import Journey
 from scenarios.roads.vehicle_classes import class_bit
 from tests.cities import grid, network_of
@@ -25,8 +25,8 @@ def route(network, wanted, toll_by_edge, max_detour):
     router = Router(network)
     journeys = Journeys.of(network, wanted)
     fastest_s = router.total_s(router.fastest(journeys).paths)
-    tariff = Tariff(router, emission_s=router.arc_edges @ toll_by_edge)
-    paths, _ = router.route(journeys, np.ones(len(wanted)), tariff, max_detour * fastest_s)
+    costs = ArcCosts(router, emission_s=router.arc_edges @ toll_by_edge)
+    paths, _ = router.route(journeys, np.ones(len(wanted)), costs, max_detour * fastest_s)
     return list(map(paths.ids, range(len(paths)))), router.total_s(paths) / fastest_s
 
 
@@ -65,7 +65,7 @@ def test_paths_cost_what_dijkstra_says_with_bans_classes_waypoints_zones_and_clo
     journeys = Journeys.of(network, wanted)
     factors = rng.choice([0.0, 1.0, 7.0], len(wanted))
     paths, found = router.route(
-        journeys, factors, Tariff(router, delay_s, emission_s), np.full(len(wanted), np.inf)
+        journeys, factors, ArcCosts(router, delay_s, emission_s), np.full(len(wanted), np.inf)
     )
 
     arcs = list(zip(router.graph.tails.tolist(), router.graph.heads.tolist(), strict=True))
