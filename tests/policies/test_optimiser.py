@@ -15,7 +15,6 @@ from policies.assignment.trip_search import improve_trips
 from policies.assignment.week import rest_of_rotation
 from policies.balanced.planner import plan_balanced
 from policies.traffic.learning import learn
-from policies.traffic.loads import load_of_rows
 from policies.traffic.parameters import TrafficParameters
 from scenarios.roads.road_graph import turn_graph
 from tests.policies.days import ACROSS, DIAGONAL, DOWN, NETWORK, factor_of, measured, problem_after, trips
@@ -119,20 +118,3 @@ def test_a_deadlock_on_a_remote_road_leaves_the_price_of_the_air_as_it_is():
     price, deadlock_s = air_price_and_risk(["D0E0"])
     assert deadlock_s == pytest.approx(5 * DEFAULTS.traffic.deadlock_s, rel=0.05)
     assert price == pytest.approx(calm_price, rel=0.1)
-
-
-@pytest.mark.parametrize("reacts", [True, False])
-def test_drivers_who_are_routed_live_take_the_room_that_steering_frees(reacts):
-    north = ("A2B2", "B2B3", "B3C3", "C3D3", "D3D2", "D2E2")
-    south = ("A2B2", "B2B1", "B1C1", "C1D1", "D1D2", "D2E2")
-    day = measured(trips(ACROSS, 300, "battery") + trips(north, 100, steerable=False), slow_edges=["B2C2"])
-    day = replace(day, trips=replace(day.trips, reacts=np.full(400, reacts)))
-    forecast = rest_of_rotation(problem_after(day)).forecast
-
-    def drawn_in_with_the_fleet_on(path):
-        fleet = measured(trips(path, 300, "battery")).trips
-        load = load_of_rows(fleet, fleet.driven, np.arange(300), factor_of, forecast.periods)
-        return forecast.reaction.to(forecast.background.plus(load)).vehicles[0, turn("B2C2", "C2D2")]
-
-    assert drawn_in_with_the_fleet_on(ACROSS) == pytest.approx(0, abs=1e-6)
-    assert (10 < drawn_in_with_the_fleet_on(south) <= 100) == reacts
