@@ -25,7 +25,6 @@ WITHOUT = {
     "nothing": Parameters(),
     "uncertainty": Parameters(traffic=TrafficParameters(unseen_load_weight=0)),
     "deadlocks": Parameters(traffic=TrafficParameters(deadlock_s=0)),
-    "reaction": Parameters(traffic=TrafficParameters(route_choice_noise=0)),
     "turn-split": Parameters(traffic=TrafficParameters(learns_turn_split=False)),
     "rises": Parameters(aim=AimParameters(rise_weight=0)),
     "turn-taking": Parameters(search=SearchParameters(turn_taking=0)),

@@ -109,8 +109,6 @@ class _TripReader:
         self._fleet = Fleet(config)
         self._day = day
         self._origin_s = config.day_origin_s(day.begin_s)
-        self._demand = config.scenario.demand
-        self._all_react = float(config.scenario.options.get("device.rerouting.probability", 0)) > 0
         self.cut_paths = 0
         # One item for each block. The empty one lets a day without vehicles be joined too.
         self._own_paths = [Paths.of_ids(config.network, [])]
@@ -122,7 +120,6 @@ class _TripReader:
         self._duration_s: list[float | None] = []
         self._detours: list[float] = []
         self._steerable: list[bool] = []
-        self._reacts: list[bool] = []
         self._logged_corridors: list[int] = []
 
     def read(self, store: Store) -> Trips:
@@ -137,7 +134,6 @@ class _TripReader:
             driven=own_paths.replaced(np.flatnonzero(self._is_changed), Paths.joined(self._changed_paths)),
             detours=np.array(self._detours, float),
             steerable=np.array(self._steerable, bool),
-            reacts=np.array(self._reacts, bool),
             corridor=self._corridor_of_each(journeys),
         )
 
@@ -177,9 +173,6 @@ class _TripReader:
             self._duration_s.append(vehicle.duration_s)
             self._detours.append(vehicle.detour or 1.0)
             self._steerable.append(can_be_steered and self._fleet.includes(vehicle.id, vehicle.type))
-            self._reacts.append(
-                can_be_steered and (self._all_react or self._demand.is_routed_live(vehicle.id))
-            )
             self._logged_corridors.append(self._corridor_index.get(vehicle.corridor or "", _NO_CORRIDOR))
 
     def _corridor_of_each(self, journeys: Journeys) -> Ints:

@@ -16,7 +16,6 @@ from policies.traffic.loads import Load, load_of, load_of_rows
 from policies.traffic.measured import MeasuredDay, Trips
 from policies.traffic.model import TrafficModel
 from policies.traffic.periods import Periods, find_periods
-from policies.traffic.reaction import Reaction, learn_reaction
 from scenarios.support.arrays import Bools, Floats, Ints
 
 
@@ -51,7 +50,6 @@ class Forecast:
     like: MeasuredDay | None  # The known day whose trips are expected again.
     periods: Periods
     background: Load  # Of the vehicles that nobody steers.
-    reaction: Reaction  # Of those among them who choose their route by the traffic.
     batches: Sequence[Batch]  # In random order, with the periods taking turns.
     compliance: float  # The share of steered drivers who take their path. The others keep their own route.
     corridors: Sequence[CorridorDemand]
@@ -75,7 +73,6 @@ class Forecaster:
             like=like,
             periods=periods,
             background=self._background(trips, periods) if trips else Load.none(problem.network, periods),
-            reaction=self._reaction(trips, periods) if trips else Reaction(self.model, {}),
             batches=list(self._batches(trips, periods)) if trips else [],
             compliance=problem.compliance,
             corridors=[
@@ -101,12 +98,6 @@ class Forecaster:
     def _background(self, trips: Trips, periods: Periods) -> Load:
         rows = np.flatnonzero(~trips.steerable & (trips.corridor < 0))
         return load_of_rows(trips, trips.driven, rows, self.problem.emission_factor, periods)
-
-    def _reaction(self, trips: Trips, periods: Periods) -> Reaction:
-        rows = np.flatnonzero(trips.reacts & ~trips.steerable & (trips.corridor < 0))
-        return learn_reaction(
-            self.model, trips, rows, periods, self.problem.emission_factor, self.parameters.traffic
-        )
 
     def _batches(self, trips: Trips, periods: Periods) -> Iterator[Batch]:
         factors = trips.factors(self.problem.emission_factor)

@@ -31,7 +31,7 @@ def starting_plan(week: Week, problem: ProblemData) -> Plan:
 def loads_ahead(week: Week, plan: Plan) -> list[Load]:
     """The load on each day that the plan has flows for, or else on each day left."""
     days = len(plan.flows[0]) if plan.flows else week.calendar.days_left
-    loads = [unsteered_load(week, plan).plus(plan.trips.load)] * days
+    loads = [week.forecast.background.plus(plan.trips.load)] * days
     for demand, flows in zip(week.forecast.corridors, plan.flows, strict=True):
         loads = [load.plus(demand.load(flow)) for load, flow in zip(loads, flows, strict=True)]
     return loads
@@ -39,16 +39,7 @@ def loads_ahead(week: Week, plan: Plan) -> list[Load]:
 
 def mean_load(week: Week, plan: Plan) -> Load:
     """Of the days left."""
-    return unsteered_load(week, plan).plus(plan.trips.load).plus(mean_flow_load(week, plan))
-
-
-def unsteered_load(week: Week, plan: Plan) -> Load:
-    """Of the vehicles that nobody steers, once they have reacted to the plan."""
-    forecast = week.forecast
-    if not forecast.reaction.by_period:
-        return forecast.background
-    before_they_react = forecast.background.plus(plan.trips.load).plus(mean_flow_load(week, plan))
-    return forecast.background.plus(forecast.reaction.to(before_they_react))
+    return week.forecast.background.plus(plan.trips.load).plus(mean_flow_load(week, plan))
 
 
 def mean_flow_load(week: Week, plan: Plan) -> Load:

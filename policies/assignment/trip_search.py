@@ -8,7 +8,7 @@ import numpy as np
 
 from policies.assignment.forecast import Batch
 from policies.assignment.limits import Limits
-from policies.assignment.plan import Plan, mean_flow_load, unsteered_load
+from policies.assignment.plan import Plan, mean_flow_load
 from policies.assignment.week import Week
 from policies.routing.paths import Paths
 from policies.routing.router import ArcCosts, Router
@@ -17,7 +17,6 @@ from scenarios.support.arrays import Floats
 
 # The air is priced anew for each batch on a map of up to this many edges, and less often on a larger one.
 EDGES_PRICED_PER_BATCH = 30_000
-BATCHES_PER_REACTION = 5  # After so many, the drivers who are not steered choose their routes again.
 
 Advance = Callable[[float], None]  # Told of each share of a pass that has been done.
 
@@ -43,7 +42,7 @@ def trip_pass(week: Week, plan: Plan, advance: Advance, among: Sequence[Paths] =
     router = week.router
     forecast = week.forecast
     trips = plan.trips
-    flow_load = mean_flow_load(week, plan)
+    everybody_else = forecast.background.plus(mean_flow_load(week, plan))
     batches = forecast.batches
     batches_per_pricing = 1 + len(router.network.edge_ids) // EDGES_PRICED_PER_BATCH
     steps = {1.0: plan}
@@ -51,8 +50,6 @@ def trip_pass(week: Week, plan: Plan, advance: Advance, among: Sequence[Paths] =
     saved_s = 0.0
 
     for number, batch in enumerate(batches):
-        if number % BATCHES_PER_REACTION == 0:
-            everybody_else = unsteered_load(week, replace(plan, trips=trips)).plus(flow_load)
         limits = week.limits[number]
         paths = trips.by_batch[number]
         own_load = batch.load(paths)
@@ -93,10 +90,7 @@ def _halvings(count: int) -> list[int]:
 def _arc_costs(week: Week, load: Load, period: int, price_s_per_mg: Floats) -> ArcCosts:
     prices = week.objective.turn_prices(load, period, price_s_per_mg)
     emission_s = prices.waiting_emission_s + week.router.arc_edges @ prices.moving_emission_s
-    cost_s = week.router.time_s + prices.delay_s
-    reaction_s = week.forecast.reaction.marginal_cost_s(load, period, cost_s, emission_s)
-    # Room that others will take is not worth making. But nobody is paid to stand in their way.
-    return ArcCosts(week.router, np.maximum(prices.delay_s + reaction_s, 0), emission_s)
+    return ArcCosts(week.router, prices.delay_s, emission_s)
 
 
 def _cost_s(router: Router, batch: Batch, limits: Limits, costs: ArcCosts, paths: Paths) -> Floats:

@@ -25,7 +25,6 @@ class Trips:
     driven: Paths
     detours: Floats  # Of the path that it was given; 1 if it was given none.
     steerable: Bools
-    reacts: Bools  # Whether, left alone, it chooses its route by the traffic of the moment.
     corridor: Ints  # The position of the corridor whose flow or wave it drove, or -1.
 
     def __len__(self) -> int:

@@ -44,10 +44,6 @@ class TrafficParameters:
     prior_deadlock_risk: PositiveFloat = 2000.0
     """How much measured risk counts as much as that guess."""
 
-    # Drivers who are not steered.
-    route_choice_noise: NonNegativeFloat = 0.05
-    """The scale of the logit by which they choose, as a share of the trip's time. With 0 they never change route."""
-
     # Learning from measured days.
     forgetting: Share = 0.7
     """What is left of a day's weight after each later day."""

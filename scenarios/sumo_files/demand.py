@@ -45,9 +45,6 @@ class Demand:
     taxi_types: list[str] = field(default_factory=list)
     traits: dict[str, Traits] = field(default_factory=dict)  # By the id of the trip or flow, unless plain.
     unknown_attributes: set[str] = field(default_factory=set)
-    has_trips: bool = False  # Some vehicles name no route, so SUMO finds one as they depart.
-    # The vehicles and flows that name their route. Only a scenario that has both kinds keeps them.
-    with_a_route: dict[str, bool] = field(default_factory=dict)
     last_departure_s: float | None = None  # None if nothing can drive. An estimate where a flow is random.
     last_traveller_s: float = 0.0  # The last departure of a person or a container.
     has_open_flow: bool = False  # Only the simulation's end, or else 24 hours, ends it.
@@ -57,10 +54,6 @@ class Demand:
 
     def traits_of(self, vehicle_id: str) -> Traits:
         return for_vehicle(self.traits, vehicle_id, self.scale_suffix) or PLAIN
-
-    def is_routed_live(self, vehicle_id: str) -> bool:
-        """Whether SUMO chooses its route as it departs, by the traffic of that moment."""
-        return self.has_trips and not for_vehicle(self.with_a_route, vehicle_id, self.scale_suffix)
 
 
 def for_vehicle(by_id: Mapping[str, T], vehicle_id: str, scale_suffix: str = ".") -> T | None:
@@ -92,7 +85,6 @@ class DemandReader:
         self._traveller_tag = ""  # Of the latest person, or flow of persons or containers.
         self._traveller: Attributes = {}
         self._owner_id = ""  # Of the vehicle, or else of the named route, being read.
-        self._vehicles_read = 0  # A flow counts once.
         self._type_id = ""  # Of the vehicle type being read.
         self._route_hindrances: dict[str, Hindrance] = {}
         self._numbered_ids: list[str] = []  # Of plain vehicles that could be taken for members of a flow.
@@ -102,9 +94,6 @@ class DemandReader:
         for name in self._numbered_ids:  # The trip "a.1" is no vehicle of the flow "a".
             if demand.traits_of(name) != PLAIN:
                 demand.traits.setdefault(name, PLAIN)
-        demand.has_trips = self._vehicles_read > len(demand.with_a_route)
-        if not demand.has_trips:
-            demand.with_a_route.clear()
         return demand
 
     def visit(self, tag: str, values: Attributes, around: list[str]) -> None:
@@ -190,9 +179,6 @@ class DemandReader:
     def _read_vehicle(self, tag: str, values: Attributes, around: list[str]) -> None:
         vehicle_id = values["id"]
         self._owner_id = vehicle_id
-        self._vehicles_read += 1
-        if "route" in values:
-            self._demand.with_a_route[vehicle_id] = True
         if float(values.get("number", 0)) > limits.VEHICLES_IN_A_FLOW:
             raise ValueError(f"a flow has more vehicles than the limit of {limits.VEHICLES_IN_A_FLOW:,}")
         self._note_departure(self._last_departure_s(tag, values, around))
@@ -224,8 +210,6 @@ class DemandReader:
             if hindrance:
                 self._route_hindrances[self._owner_id] = hindrance
         elif "calibrator" not in around:
-            if tag != "stop":
-                self._demand.with_a_route[self._owner_id] = True
             traits = self._demand.traits.get(self._owner_id, PLAIN)
             if hindrance is None and traits == PLAIN:
                 return

@@ -53,7 +53,6 @@ def measured(day_trips, slow_edges=(), teleports=(), network=NETWORK, depart_s=N
         driven=Paths.of_ids(network, driven),
         detours=np.ones(len(day_trips)),
         steerable=np.array(steerable),
-        reacts=np.zeros(len(day_trips), bool),
         corridor=np.full(len(day_trips), -1),
     )
     throughput = Throughput(float((vehicles * seconds).sum()), len(day_trips), 3600.0)
