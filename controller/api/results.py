@@ -44,8 +44,7 @@ class Run:
 
     def __init__(self, folder: FileName) -> None:
         with explained():
-            self._folder = RunFolder.existing(Path(folder))
-            complete_folder(self._folder)
+            self._folder = complete_folder(RunFolder.existing(Path(folder)))
         self._final_summary: Summary | None = None
 
     def __repr__(self) -> str:

@@ -53,9 +53,7 @@ def report_command(path: Path) -> None:
     if comparison.exists:
         _show_comparison(comparison, path)
     else:
-        folder = RunFolder.existing(path)
-        complete_folder(folder)
-        report_run(folder)
+        report_run(complete_folder(RunFolder.existing(path)))
         say(f"Wrote {path / 'report.html'}, and its figures as PNG and PDF in {path / 'figures'}")
 
 

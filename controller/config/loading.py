@@ -23,8 +23,6 @@ BUILT_IN = {
     "corridors": BUILTIN_CORRIDORS["berlin"],
     "schedule": {"day": "15 min"},
 }
-_FIRST_RELEASE_POLICY = {"protect": "places", "screen": False}
-_SECOND_RELEASE_AIR = {"canyons": False}
 _BUILT_IN_PREFIX = "builtin:"
 _FILE_KEYS = (
     "scenario.net",
@@ -113,13 +111,6 @@ def check_settings(data: Any, source: str, faults: Sequence[str] = ()) -> Settin
         refuse([*faults, *reversed(fault_by_key.values())])
     refuse(list(faults))
     return settings
-
-
-def stored_settings(data: dict[str, Any], source: str) -> Settings:
-    """The resolved settings of a run or a comparison. What its release did not yet know stays as it was then."""
-    policy = {**_FIRST_RELEASE_POLICY, **data.get("policy", {})}
-    air = {**_SECOND_RELEASE_AIR, **data.get("air", {})}
-    return check_settings({**data, "policy": policy, "air": air}, source)
 
 
 def _read(source: Path, faults: list[str]) -> dict[str, Any]:

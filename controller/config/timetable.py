@@ -26,7 +26,7 @@ def machine_zone() -> str:
     """Its name, or for a zone without one, as TZ=UTC-3 is, that of its present offset."""
     with suppress(LookupError, ValueError):
         if (name := get_localzone_name()) in available_timezones():
-            return name
+            return "UTC" if name == "Etc/UTC" else name
     return f"Etc/GMT{-round(time.localtime().tm_gmtoff / HOUR_S):+d}"
 
 

@@ -7,10 +7,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from controller.config.loading import stored_settings
+from controller.config.loading import check_settings
 from controller.config.run_config import RunConfig
 from controller.config.settings import Settings
 from controller.experiments.design import Job
+from controller.experiments.migrations import FORMAT, upgraded_design, upgraded_sample
 from controller.exports.source import escape_formula, write_table
 from controller.reports.mean_day import Surroundings
 from controller.reports.sample import Sample
@@ -22,11 +23,9 @@ from scenarios.atmosphere import Atmosphere
 from scenarios.roads.network import Network
 from scenarios.sites import Site
 from scenarios.sumo_files.net_cache import read_arrays, write_arrays
-from scenarios.support.durations import DAY_S
 from scenarios.support.errors import InputError
 from scenarios.support.files import read_json, write_text
 
-FORMAT = 1
 _ROW_KEYS = ("planner", "seed", "variant", "key", "inputs")
 # In a folder without a comparison, these files are somebody else's results.
 _OTHER_RESULTS = ("results.csv", "changes.csv", "report.html", "run.sqlite", "network.npz", "air.npz")
@@ -59,17 +58,17 @@ class ComparisonFolder:
 
     def design(self) -> dict[str, Any]:
         design: dict[str, Any] = read_json(self.path / "comparison.json")
-        if design.get("format") != FORMAT:
+        if design.get("format") not in range(1, FORMAT + 1):
             raise InputError(
                 f"{self.path}: has a comparison format that this flowrota cannot read. Upgrade it."
             )
-        return design
+        return design if design["format"] == FORMAT else upgraded_design(design)
 
     def with_earlier_defaults(self, settings: Settings) -> Settings:
         """The settings with the defaults that the comparison began with, where a later release has others."""
         if not self.exists:
             return settings
-        earlier = stored_settings(self.design()["settings"], str(self.path))
+        earlier = check_settings(self.design()["settings"], str(self.path))
         unset = {"protect", "screen"} - settings.policy.model_fields_set
         air = {} if "canyons" in settings.air.model_fields_set else {"canyons": earlier.air.canyons}
         return settings.changed(policy={name: getattr(earlier.policy, name) for name in unset}, air=air)
@@ -81,7 +80,7 @@ class ComparisonFolder:
         """
         fixed = {"settings": config.settings.changed(workers=None).as_data(), "inputs": input_digests(config)}
         before: dict[str, Any] = self.design() if self.exists else fixed
-        settings_before = stored_settings(before["settings"], str(self.path)).as_data()
+        settings_before = check_settings(before["settings"], str(self.path)).as_data()
         changed = list(_differences(settings_before, fixed["settings"]))
         changed += changed_inputs(before["inputs"], config)
         if changed:
@@ -135,10 +134,11 @@ class ComparisonFolder:
 
     def _read_sample(self, file: Path, design: dict[str, Any]) -> Sample:
         """All runs are measured at the comparison's own residents and sites, the unsteered and the old ones too."""
-        data, settings = read_json(file), design["settings"]
-        day_s = data["summary"].get("day_s") or settings["schedule"].get("day", DAY_S)
-        sites = [Site.from_data(stored) for stored in design.get("sites", ())]
-        hours = settings.get("air", {}).get("hours")
+        settings = design["settings"]
+        data = upgraded_sample(read_json(file), settings)
+        day_s = data["summary"]["day_s"]
+        sites = [Site.from_data(stored) for stored in design["sites"]]
+        hours = settings["air"].get("hours")
         return Sample.from_data(data, Surroundings(self.network, self.atmosphere, sites, day_s, hours))
 
     def write_table(self, name: str, table: Table) -> None:
@@ -152,8 +152,7 @@ def _with_earlier_key(job: Job, rows: Sequence[dict[str, Any]]) -> Job:
     A key is a digest of all settings, so it changes whenever a release adds one.
     """
     for row in rows:
-        recorded = {"inputs": job.inputs} | row  # The first releases did not record the inputs.
-        if all(recorded[name] == getattr(job, name) for name in _ROW_KEYS if name != "key"):
+        if all(row[name] in (getattr(job, name), None) for name in _ROW_KEYS if name != "key"):
             return job._replace(key=row["key"])
     return job
 

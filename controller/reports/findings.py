@@ -57,7 +57,7 @@ def findings(arms: Sequence[Arm]) -> Opening:
         planners = " and with ".join(jammed)
         warnings.append(f"There were jams with {planners}. Teleports skip road, so NOx is understated there.")
     summary = best.first.summary
-    made_up = summary.get("made_up") or made_up_air(best.exposure.description() if best.exposure else None)
+    made_up = summary["made_up"] or made_up_air(best.exposure.description() if best.exposure else None)
     changes = best.against(reference)
     if best is reference or changes is None:
         only = f"Only {label_of(best.name)} finished on its seeds, so there is nothing to compare it with."

@@ -79,7 +79,7 @@ class Metric:
         for key in self.keys:
             value = value.get(key) if value else None
         if value and self.unit is COUNT:
-            value /= summary.get("whole_days") or summary["days"]
+            value /= summary["whole_days"]
         return None if value is None else float(value)
 
 

@@ -102,7 +102,7 @@ def _why_setup_differs(store: Store, other: Store, reference: Reference) -> str 
     if other.meta.loop_command and not store.meta.loop_command:
         return f"The {kind} was driven in a loop that changed the traffic, and this run was not, {_SO}"
     is_borrowed = kind == "rehearsal" and store.meta.settings["policy"].get("rehearsal")
-    theirs = other.meta.traffic  # An earlier release recorded none.
+    theirs = other.meta.traffic
     differences = [part for part, digest in store.meta.traffic.items() if theirs.get(part, digest) != digest]
     if is_borrowed and differences:
         return f"The {kind} had other {' and '.join(differences)} than this run, {_SO} {_USE_A_BASELINE}"

@@ -16,11 +16,10 @@ from controller.reports.drivers import trip_times
 from controller.reports.exposure import Exposure
 from controller.reports.figures import Change, Summary, figure_name, pollutant_of
 from controller.reports.mean_day import MeanDay, Surroundings
-from controller.reports.metrics import METRICS, MG
+from controller.reports.metrics import METRICS
 from controller.store.days import day_rows
 from controller.store.drivers import drivers_of
 from controller.store.folder import RunFolder
-from controller.store.ledger import DiscardReason
 from controller.store.nox_log import edge_totals
 from controller.store.policies import flows_of
 from controller.store.sums import Sums
@@ -35,7 +34,7 @@ DRIVERS_KEPT = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    summary: Summary  # One that the first release stored lacks the later keys, so read those with `get`.
+    summary: Summary
     days: Days
     plans: list[Day]  # The first few days, with their corridors' flows only.
     day_emitted_mg: Mapping[Pollutant, list[Floats]]  # On those days.
@@ -60,7 +59,6 @@ class Sample:
             edges, values = sparse
             return np.bincount(np.array(edges, int), values, len(surroundings.network.edge_ids)).astype(float)
 
-        data = data if "parts" in data else {**data, **_as_one_part(data)}
         parts = [
             Sums(days, {name: dense(values) for name, values in by_edge.items()}, counts)
             for days, by_edge, counts in data["parts"]
@@ -71,7 +69,7 @@ class Sample:
             days=Days(surroundings, parts, **data["facts"]),
             plans=[flows_from_json(day) for day in data["days"]],
             day_emitted_mg={each: [dense(day[f"{each.name}_mg"]) for day in data["days"]] for each in logged},
-            trip_s=data.get("trip_s", {}),
+            trip_s=data["trip_s"],
         )
 
 
@@ -79,33 +77,6 @@ def _sparse(by_edge: Floats) -> list[list[Any]]:
     """Two lists: the edges that have any, and how much."""
     edges = np.flatnonzero(by_edge)
     return [edges.tolist(), by_edge[edges].round(6).tolist()]
-
-
-def _as_one_part(data: Mapping[str, Any]) -> dict[str, Any]:
-    """The sums of a sample from before release 0.4, which kept only its mean day and its summary."""
-    summary = data["summary"]
-    days = summary.get("whole_days") or summary["days"]
-    by_edge = {
-        name: [data[name][0], [days * value for value in data[name][1]]]
-        for name in ("nox_mg", "pm25_mg", "sound_j")
-        if name in data
-    }
-    vehicles = summary["vehicles"]
-    counts: dict[str, float] = {name: count for name, count in vehicles.items() if isinstance(count, int)}
-    counts["trips_s"] = summary["trip_s"] * vehicles["arrived"]
-    counts["refused"] = vehicles.get("discarded", {}).get(DiscardReason.REFUSED, 0)
-    for name in ("co2_mg", "fuel_mg", "electricity_wh", "distance_m", "empty_m", "taxi_nox_mg", "rides"):
-        if (value := METRICS[name].read(summary)) is not None:
-            counts[name] = days * value
-    for name in ("waiting_s", "ride_s"):
-        counts[name] = counts.get("rides", 0) * (METRICS[name].read(summary) or 0)
-    emitted = {
-        name: each.read(summary)
-        for name, each in METRICS.items()
-        if each.keys[0] in POLLUTANTS and each.unit is MG
-    }
-    recorded = {name: value for name, value in emitted.items() if value is not None}
-    return {"parts": [[days, by_edge, counts]], "facts": {"count": summary["days"], "recorded": recorded}}
 
 
 def sample_of(folder: RunFolder, summary: Summary, days: Days | None = None) -> Sample:

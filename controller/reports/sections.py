@@ -77,8 +77,7 @@ def _residents(best: Arm, before: Arm | None, variant_note: list[str]) -> Iterat
     exposure = best.exposure
     exposure_before = before.exposure if before else None
     if exposure is None:
-        reason = best.first.summary.get("why_no_exposure")
-        yield Section("residents", heading, [reason or "This comparison is older than exposure figures."])
+        yield Section("residents", heading, [best.first.summary["why_no_exposure"]])
         return
     by_arm = {}
     if before and exposure_before:
@@ -131,7 +130,7 @@ def _about_the_air(exposure: Exposure, summary: Summary) -> list[str]:
         f"as the mean over {duration_text(HOUR_S * exposure.hours)}, with {figures['weather']}.",
         *figures["read"],
         "There is no level for NO2, as SUMO's default car emits far less than a real fleet."
-        if are_all_default(summary.get("cars"))
+        if are_all_default(summary["cars"])
         else f"If all hours of the year were like these, NO2 would be about {no2['mean']:.1f} µg/m³ on average and "
         f"{no2['top1']:.1f} for the most exposed 1%, with a background of {no2['background']:g}.",
         figures["limit"],
@@ -139,23 +138,23 @@ def _about_the_air(exposure: Exposure, summary: Summary) -> list[str]:
 
 
 def _drivers(best: Arm, before: Arm | None) -> Section:
-    drivers = best.first.summary.get("drivers")
+    drivers = best.first.summary["drivers"]
     lines = []
-    in_waves = drivers.get("without_own_route", 0) if drivers else 0
+    in_waves = drivers["without_own_route"]
     if in_waves:
         lines.append(
             f"All {counted(in_waves, 'vehicle')} of the waves were steered. They have no route of their own."
         )
-    if (fleet := best.first.summary.get("fleet")) and fleet["legs_changed"]:
+    if (fleet := best.first.summary["fleet"]) and fleet["legs_changed"]:
         lines.append(f"The taxis were given another path on {counted(fleet['legs_changed'], 'leg')}.")
-    if drivers and (others := drivers["count"] - in_waves):
+    if others := drivers["count"] - in_waves:
         lines.append(
             f"Of {counted(others, 'driver')}{' besides' if in_waves else ''}, {drivers['changed_route']:,} "
             f"({drivers['changed_route'] / others:.0%}) drove another route than their own on at least one day."
         )
-    if drivers and (by_loop := drivers.get("changed_by_loop")):
+    if by_loop := drivers["changed_by_loop"]:
         lines.append(f"Your loop changed the routes of {by_loop:,} of them.")
-    detour = drivers["mean_detour"] if drivers else None
+    detour = drivers["mean_detour"]
     if detour:
         median = _slower(detour["median"])
         p95 = _slower(detour["p95"])
@@ -184,15 +183,11 @@ def _longer(seconds: float) -> str:
 
 def _days(best: Arm) -> Section:
     summary = best.first.summary
-    lines = []
-    if day_s := summary.get("day_s"):
-        if MODES[summary["mode"]].days_are_alike:
-            how = "Each day replays the same demand."
-        else:
-            how = "One simulation runs through them all."
-        lines.append(f'A "day" here is {duration_text(day_s)} of simulated departures. {how}')
-    drivers = summary.get("drivers")
-    if drivers and drivers["on_several_days"]:
+    are_alike = MODES[summary["mode"]].days_are_alike
+    how = "Each day replays the same demand." if are_alike else "One simulation runs through them all."
+    lines = [f'A "day" here is {duration_text(summary["day_s"])} of simulated departures. {how}']
+    drivers = summary["drivers"]
+    if drivers["on_several_days"]:
         same = drivers["same_path_every_day"] / drivers["on_several_days"]
         lines.append(
             f"{same:.0%} of drivers take the same path every day, and {1 - same:.0%} take turns on several."

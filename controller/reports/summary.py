@@ -37,10 +37,6 @@ from scenarios.roads.cells import cell_grid
 
 HOTTEST_LISTED = 5
 MAX_DAYS_LISTED = 400
-_TOO_OLD = (
-    "There are no exposure figures: this run was made before flowrota measured them, "
-    "and its scenario has no residents or is no longer in its place. Run it again."
-)
 
 
 def summarise(folder: RunFolder) -> Summary:
@@ -91,6 +87,7 @@ def _main_figures(
     vehicle_s = edge_totals(store, len(day.network.edge_ids)).vehicle_s
     return figures | {
         "planner": _planner_of(folder.settings, store),
+        "pollutant": store.meta.pollutant,
         "days": days_driven(store),
         "whole_days": round(whole_days(store), 4),
         "vehicles": counts,
@@ -117,7 +114,7 @@ def _summary(folder: RunFolder, shares: Mapping[str, float], reference: RunFolde
         traffic = made_up_traffic(store, settings)
         cars = cars_in_words(store, settings)
         drivers = drivers_of(store)
-        why_no_exposure = NO_RESIDENTS_MESSAGE if "air" in store.meta.settings else _TOO_OLD
+        why_no_exposure = store.meta.why_no_exposure or NO_RESIDENTS_MESSAGE
         hottest = cell_grid(day.network).hottest(day.emitted_mg[NOX], HOTTEST_LISTED)
         summary = {
             "format": FORMAT,
@@ -126,7 +123,6 @@ def _summary(folder: RunFolder, shares: Mapping[str, float], reference: RunFolde
             "mode": settings.mode.name,
             "seed": settings.seed,
             "day_s": round(mean_day_s(store), 1),
-            "pollutant": store.meta.pollutant,
             **figures,
             "why_no_exposure": None if day.exposures else why_no_exposure,
             "nox_exact": store.meta.is_exact,

@@ -75,10 +75,9 @@ def days_table(days: Sequence[Summary], pollutant: Pollutant) -> TextTable:
         "Hot spots, mg": [f"{air['hot1']:,.0f}" for air in airs],
         "Teleports": [f"{day['teleported']:,}" for day in days],
     }
-    # A summary of the first release has neither changed routes nor exposure.
-    if any(day.get("changed_route") for day in days):
+    if any(day["changed_route"] for day in days):
         columns["Routes changed"] = [f"{day['changed_route']:,}" for day in days]
-    levels = [exposure for air in airs if (exposure := air.get("exposure"))]
+    levels = [exposure for air in airs if (exposure := air["exposure"])]
     if len(levels) == len(days):
         columns["Mean exposure, µg/m³"] = [level_text(each["mean"]) for each in levels]
         columns["Most exposed 5%"] = [level_text(each["top5"]) for each in levels]

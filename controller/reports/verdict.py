@@ -118,12 +118,12 @@ def evidence_of(changes: Changes, runs: Sequence[Summary], reference: Summary) -
         stuck=changes.stuck,
         vehicles=changes.vehicles,
         remark=_remark_on(runs, changes.by_figure, pollutant),
-        relative_gap=reference.get("relative_gap") or 0.0,
+        relative_gap=reference["relative_gap"] or 0.0,
     )
 
 
 def _remark_on(runs: Sequence[Summary], changes: Mapping[str, Change], pollutant: Pollutant) -> str:
-    if days := sum(run.get("days_not_planned", 0) for run in runs):
+    if days := sum(run["days_not_planned"] for run in runs):
         return (
             f"Planning failed, or steering did harm and was stopped, for {counted(days, 'day')}. "
             "So this does not show what there is to gain."
@@ -143,8 +143,10 @@ def _remark_on(runs: Sequence[Summary], changes: Mapping[str, Change], pollutant
 
 
 def _has_moved_anybody(run: Summary) -> bool:
-    drivers = run.get("drivers")
-    return bool(not drivers or drivers["changed_route"] or drivers.get("without_own_route") or run["fleet"])
+    drivers = run["drivers"]
+    return bool(
+        not drivers["count"] or drivers["changed_route"] or drivers["without_own_route"] or run["fleet"]
+    )
 
 
 def verdict_on(evidence: Evidence) -> Verdict:

@@ -155,7 +155,7 @@ def resume(supervision: Supervision, planner: Planner | None = None) -> Summary:
         drop_replaced_run(folder.path)
         if follow_a_move(folder, supervision.source):
             write_settings_record(folder)
-        complete_folder(RunFolder(folder.path))
+        complete_folder(RunFolder(folder.path), in_place=True)
         with folder.store(writable=True) as store:
             folder.check_log_is_there(store)
             store.meta.is_paused &= supervision.source is not None  # Only a service restarts by itself.

@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from controller.config.loading import stored_settings, with_value
+from controller.config.loading import check_settings, with_value
 from controller.config.run_config import RunConfig, resolve
 from controller.config.source import SettingsSource
 from controller.store.database import Store
@@ -93,7 +93,7 @@ def _follow_its_source(folder: RunFolder, store: Store) -> str | None:
             for change in wanted:
                 data = with_value(data, change.setting, change.after)
             _reload_with(
-                folder, store, resolve(stored_settings(data, str(folder.path)), allows_new_types=True)
+                folder, store, resolve(check_settings(data, str(folder.path)), allows_new_types=True)
             )
             changes = [change for change in changes if change not in wanted]
     except InputError as error:
@@ -122,7 +122,7 @@ def _read_again(store: Store) -> RunConfig:
 
 
 def _changes(store: Store, config: RunConfig) -> list[Change]:
-    before = dict(_by_dotted_key(stored_settings(store.meta.settings, str(store.path.parent)).as_data()))
+    before = dict(_by_dotted_key(check_settings(store.meta.settings, str(store.path.parent)).as_data()))
     after = dict(_by_dotted_key(config.settings.as_data()))
     differing = {key for key in {*before, *after} if before.get(key) != after.get(key)}
     if json.dumps([site.as_data() for site in config.sites]) != json.dumps(store.meta.sites):

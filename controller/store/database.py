@@ -22,10 +22,13 @@ MAX_JOURNAL_BYTES = 16_000_000
 
 
 @lru_cache(maxsize=4)
-def _writable_copy(path: Path, changed_at_ns: int) -> TemporaryDirectory[str]:
+def _upgraded_copy(*files: tuple[Path, int]) -> TemporaryDirectory[str]:
+    """A store and its journal, each with the time of its last change. A reader leaves the originals as they are."""
     scratch = TemporaryDirectory(prefix="flowrota-")
-    for name in (path.name, f"{path.name}-wal"):
-        shutil.copyfile(path.with_name(name), Path(scratch.name, name))
+    store, *_ = [shutil.copyfile(file, Path(scratch.name, file.name)) for file, _ in files]
+    with closing(sqlite3.connect(store, isolation_level=None)) as db:
+        if db.execute("PRAGMA user_version").fetchone()[0] < FORMAT:
+            migrations.upgrade(db)
     return scratch
 
 
@@ -67,7 +70,8 @@ class Store:
             if writable:
                 migrations.upgrade(self._db)
             else:
-                migrations.read_as_current(self._db, stored_format)
+                self._db.close()
+                self._connect_to_a_copy()
         self._db.execute("PRAGMA synchronous = NORMAL")
         self._db.execute(f"PRAGMA journal_size_limit = {MAX_JOURNAL_BYTES}")
 
@@ -75,10 +79,16 @@ class Store:
         """In a read-only folder SQLite cannot make the index of its journal, and `immutable` would ignore that."""
         journal = self.path.with_name(f"{self.path.name}-wal")
         if journal.exists() and journal.stat().st_size:
-            copy = _writable_copy(self.path, journal.stat().st_mtime_ns)
-            self._connect("mode=ro", Path(copy.name, self.path.name))
+            self._connect_to_a_copy()
         else:
             self._connect("immutable=1")
+
+    def _connect_to_a_copy(self) -> None:
+        files = (self.path, self.path.with_name(f"{self.path.name}-wal"))
+        changed_at = {
+            file: file.stat().st_mtime_ns for file in files if file.exists() and file.stat().st_size
+        }
+        self._connect("mode=ro", Path(_upgraded_copy(*changed_at.items()).name, self.path.name))
 
     def _connect(self, uri_query: str, path: Path | None = None) -> None:
         uri = f"{(path or self.path).absolute().as_uri()}?{uri_query}"
@@ -86,16 +96,11 @@ class Store:
 
     @staticmethod
     def create(path: Path, edge_ids: Sequence[str]) -> None:
-        db = sqlite3.connect(path)
-        try:
-            db.executescript(f"BEGIN; {migrations.first_schema()} {migrations.TEXTS_IN_ORDER_OF_ARRIVAL}")
+        with closing(sqlite3.connect(path)) as db:
+            migrations.create_tables(db)
             db.executemany("INSERT INTO edges VALUES (?, ?)", enumerate(edge_ids))
-            db.execute("PRAGMA user_version = 1")
             db.commit()
-            migrations.upgrade(db)
             db.execute("PRAGMA journal_mode = WAL")
-        finally:
-            db.close()
 
     def copy_to(self, path: Path) -> None:
         with closing(sqlite3.connect(path)) as copy:

@@ -5,19 +5,19 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 from filelock import FileLock, Timeout
 
-from controller.config.loading import stored_settings
+from controller.config.loading import check_settings
 from controller.config.settings import Settings
 from controller.store.database import Store
 from controller.store.heartbeat import has_fallen_silent
 from controller.store.written import (
-    INNER_RUNS,
     LIST,
     RESULTS,
     RUN_FILES,
@@ -45,6 +45,7 @@ OLDER_LOG_FILES = 4
 @dataclass(frozen=True)
 class RunFolder:
     path: Path
+    additions: TemporaryDirectory[str] | None = field(default=None, compare=False)  # From `complete_folder`.
 
     @classmethod
     def existing(cls, path: Path) -> "RunFolder":
@@ -83,12 +84,19 @@ class RunFolder:
             return status.st_ino, status.st_mtime_ns
         return None
 
+    @property
+    def completed(self) -> Path:
+        """Where the residents and a borrowed rehearsal lie."""
+        return Path(self.additions.name) if self.additions else self.path
+
     def holds(self, file: Path) -> bool:
         return is_ours(self.path, file)
 
     @property
     def inner_runs(self) -> list["RunFolder"]:
-        return [RunFolder(self.path / name) for name in INNER_RUNS if is_inner_run(self.path / name)]
+        return [
+            run for run in (self.rehearsal, self.borrowed_rehearsal, self.baseline) if is_inner_run(run.path)
+        ]
 
     @property
     def rehearsal(self) -> "RunFolder":
@@ -97,7 +105,7 @@ class RunFolder:
     @property
     def borrowed_rehearsal(self) -> "RunFolder":
         """A copy of the earlier run that `policy.rehearsal` names."""
-        return RunFolder(self.path / "borrowed-rehearsal")
+        return RunFolder(self.completed / "borrowed-rehearsal")
 
     @property
     def trial(self) -> "RunFolder":
@@ -128,12 +136,12 @@ class RunFolder:
         """
         outer = RunFolder(self.path.parent)
         is_inner = outer.exists and self in outer.inner_runs
-        return stored_atmosphere(outer.path if is_inner else self.path, self.network)
+        return stored_atmosphere(outer.path if is_inner else self.completed, self.network)
 
     @cached_property
     def settings(self) -> Settings:
         with self.store() as store:
-            return stored_settings(store.meta.settings, str(self.path))
+            return check_settings(store.meta.settings, str(self.path))
 
     @cached_property
     def sites(self) -> list[Site]:

@@ -111,14 +111,15 @@ class Meta:
 
     # Fixed when the run is created.
     traffic = _Key[dict[str, str]]("traffic", dict, {})  # A digest of each part of what is driven unsteered.
-    closures = _Key[list[Closure]]("closures", _closures_from, [])  # Earlier releases recorded none.
+    closures = _Key[list[Closure]]("closures", _closures_from, [])
     corridor_zones = _Key[dict[str, list[list[str]]]]("zones", dict, {})  # Their source and sink edges.
     sumo_version = _Key[str | None]("sumo_version", str, None)
     output_tag = _Key[str]("tag", str, "")  # In front of the names of a rehearsal's or baseline's outputs.
     has_own_planner = _Key[bool]("own_planner", bool, False)
     made_up_traffic = _Key[str]("made_up_traffic", str, "")  # How `init --town` made the trips, if it did.
+    why_no_exposure = _Key[str]("why_no_exposure", str, "")  # If that is not for lack of residents.
     is_embedded = _Key[bool]("embedded", bool, False)
-    # Whether the log has PM2.5, fuel, electricity and sound from its start, which earlier releases did not log.
+    # Whether the log has PM2.5, fuel, electricity and sound from its start. A user's own edge data may lack them.
     logs_everything = _Key[bool]("logs_everything", bool, False)
     types_with_a_class = _Key[list[str]]("types_with_a_class", list, [])  # They name their emission class.
 
@@ -130,7 +131,7 @@ class Meta:
     # The latest day before which steering was found to do no harm.
     reviewed_day = _Key[int]("reviewed_day", int, -1)
     last_day_is_over = _Key[bool]("last_day_is_over", bool, False)  # Its vehicles may still be under way.
-    last_day_end_s = _Key[float | None]("last_day_end_s", float, None)  # Unknown in runs of format 1.
+    last_day_end_s = _Key[float | None]("last_day_end_s", float, None)
     is_driven = _Key[bool]("driven", bool, False)  # Every day, to its last vehicle.
     is_exact = _Key[bool]("exact", bool, True)  # Whether the NOx log equals SUMO's edge output.
     # Why a user's own SUMO cannot be set beside the rehearsal or the baseline, where the log does not show it.

@@ -129,7 +129,7 @@ def save_policy(store: Store, number: int, policy: Policy, state: PolicyState = 
 
 
 def made_at(store: Store, policy: int) -> float | None:
-    """The Unix time at which it was planned or read. None in runs of earlier releases."""
+    """The Unix time at which it was planned or read. None if that was not recorded."""
     at: float | None = store.value("SELECT made_at FROM policies WHERE policy = ?", policy)
     return at
 

@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import yaml
 
@@ -152,17 +153,21 @@ def borrow_rehearsal(folder: RunFolder, earlier: Path) -> RunFolder:
     return copy
 
 
-def complete_folder(folder: RunFolder) -> None:
-    """Add what a folder of format 1 lacks, as far as the files for it have not been moved since.
+def complete_folder(folder: RunFolder, *, in_place: bool = False) -> RunFolder:
+    """The folder with what format 1 lacks, as far as the files for it have not been moved since.
 
-    That format knew no residents, and only named a borrowed rehearsal.
+    That format knew no residents, and only named a borrowed rehearsal. For a reader they go into a temporary folder.
     """
-    with suppress(InputError, OSError), folder.store() as store:
-        if "air" not in store.meta.settings and not (folder.path / "air.npz").exists():
-            save_atmosphere(folder.path, recorded_config(folder))
+    with folder.store() as store:
+        if not store.meta.why_no_exposure or (folder.path / "air.npz").exists():
+            return folder
+    folder = RunFolder(folder.path, None if in_place else TemporaryDirectory(prefix="flowrota-"))
+    with suppress(InputError, OSError):
+        save_atmosphere(folder.completed, recorded_config(folder))
     if earlier := folder.settings.policy.rehearsal:
         with suppress(InputError):
             borrow_rehearsal(folder, earlier)
+    return folder
 
 
 def versions() -> dict[str, str]:

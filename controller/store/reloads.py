@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from controller.config.loading import stored_settings, with_value
+from controller.config.loading import check_settings, with_value
 from controller.config.settings import Settings
 from controller.store.database import Store
 
@@ -34,7 +34,7 @@ def settings_on(store: Store, day: int) -> Settings:
     later = store.rows("SELECT setting, old FROM reloads WHERE first_day > ? ORDER BY rowid DESC", day)
     for setting, before in later:
         data = with_value(data, setting, json.loads(before))
-    return stored_settings(data, str(store.path.parent))
+    return check_settings(data, str(store.path.parent))
 
 
 def first_day_of_schedule(store: Store, day: int) -> int:

@@ -1,7 +1,7 @@
--- What format 2 adds to format 1. {temporary} is TEMP for a reader, which must leave an older store as it is.
+-- What format 2 adds to format 1.
 
 -- Each new route that a vehicle had under way, from its first edge.
-CREATE {temporary} TABLE reroutes (
+CREATE TABLE reroutes (
     day INTEGER NOT NULL,
     depart_s REAL NOT NULL,
     id TEXT NOT NULL,
@@ -13,7 +13,7 @@ CREATE {temporary} TABLE reroutes (
 ) WITHOUT ROWID;
 
 -- The vehicles that were taken off the road before they arrived.
-CREATE {temporary} TABLE removals (
+CREATE TABLE removals (
     day INTEGER NOT NULL,
     depart_s REAL NOT NULL,
     id TEXT NOT NULL,
@@ -24,7 +24,7 @@ CREATE {temporary} TABLE removals (
 ) WITHOUT ROWID;
 
 -- How many vehicles SUMO loaded and then dropped before they departed.
-CREATE {temporary} TABLE discards (
+CREATE TABLE discards (
     day INTEGER NOT NULL,
     time_s REAL NOT NULL,
     reason TEXT NOT NULL,
@@ -32,7 +32,7 @@ CREATE {temporary} TABLE discards (
 );
 
 -- Each finished ride in a taxi.
-CREATE {temporary} TABLE rides (
+CREATE TABLE rides (
     day INTEGER NOT NULL,
     time_s REAL NOT NULL,
     taxi TEXT NOT NULL,
@@ -42,7 +42,7 @@ CREATE {temporary} TABLE rides (
 );
 
 -- What all taxis drove and emitted since the row before.
-CREATE {temporary} TABLE taxi_work (
+CREATE TABLE taxi_work (
     day INTEGER NOT NULL,
     time_s REAL NOT NULL,
     distance_m REAL NOT NULL,
@@ -50,7 +50,10 @@ CREATE {temporary} TABLE taxi_work (
     nox_mg REAL NOT NULL
 );
 
-CREATE {temporary} VIEW assignments AS
+CREATE INDEX incidents_by_kind ON incidents (kind, day);
+
+DROP VIEW assignments;
+CREATE VIEW assignments AS
 SELECT day, vehicles.id AS vehicle, depart_s, arrive_s, outcome, corridor, detour, assigned.edges AS path,
     (SELECT edges FROM paths WHERE paths.path = coalesce(
         (SELECT reroutes.path FROM reroutes

@@ -16,7 +16,7 @@ from scenarios.support.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Sums:
-    """Both dicts leave out what an earlier release did not log."""
+    """Both dicts leave out what the run did not log."""
 
     days: float  # A day that was cut short counts in part.
     by_edge: dict[str, Floats]
