@@ -1,7 +1,6 @@
 """The points and polygons of a GeoJSON file."""
 
 import json
-import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,12 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from scenarios.support.arrays import Floats
 from scenarios.support.errors import InputError
 from scenarios.support.shapes import Shape, shape_of_rings
 
 LON_LAT = "EPSG:4326"
-_QUOTED_LENGTH = 40
 
 
 class Feature(NamedTuple):
@@ -49,35 +46,23 @@ def declared_crs(document: Any) -> str:
 def shapes_of(geometry: Any) -> list[Shape]:
     """Each point and polygon of a geometry. Raises ValueError, in words for the user, if it is faulty."""
     try:
-        members = geometry["geometries"] if geometry["type"] == "GeometryCollection" else [geometry]
-        return [shape for member in members for shape in _parts_of(member["type"], member["coordinates"])]
-    except (TypeError, LookupError, AttributeError):
-        raise ValueError("has no readable geometry. Give a Point or a Polygon.") from None
-
-
-def _parts_of(kind: str, coordinates: Any) -> list[Shape]:
-    parts = coordinates if kind.startswith("Multi") else [coordinates]
-    if kind in ("Point", "MultiPoint"):
-        return [shapely.Point(_corners([part])[0]) for part in parts if part]
-    if kind in ("Polygon", "MultiPolygon"):
-        rings = [[_corners(ring) for ring in part] for part in parts if part]
-        return [shape_of_rings(outline, holes) for outline, *holes in rings]
-    raise ValueError(f"is a {kind[:_QUOTED_LENGTH]}. Give a Point or a Polygon.")
-
-
-def _corners(positions: Any) -> Floats:
-    if not positions or not all(isinstance(position, list) for position in positions):
-        raise TypeError
-    return np.array([(_coordinate(position[0]), _coordinate(position[1])) for position in positions])
-
-
-def _coordinate(written: Any) -> float:
-    try:
-        if math.isfinite(value := float(written)) and not isinstance(written, bool):
-            return value
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise ValueError(
-        f"has no position, as its coordinate {json.dumps(written)[:_QUOTED_LENGTH]} is not a number. "
-        "Correct it, or remove the feature."
-    )
+        with np.errstate(invalid="ignore"):
+            if (
+                geometry["type"] == "Polygon"
+                and geometry["coordinates"]
+                and len(geometry["coordinates"][0]) < 3
+            ):
+                shape = shape_of_rings(np.array(geometry["coordinates"][0], float)[:, :2])
+            else:
+                shape = shapely.force_2d(shapely.geometry.shape(geometry))
+        if not np.isfinite(shapely.get_coordinates(shape)).all():
+            raise ValueError
+    except (TypeError, ValueError, LookupError, AttributeError, OverflowError, shapely.errors.ShapelyError):
+        raise ValueError(
+            f"has no readable geometry in {json.dumps(geometry):.80}. Give a Point or a Polygon whose "
+            "coordinates are all numbers, or remove the feature."
+        ) from None
+    parts = [part for part in shapely.get_parts(shapely.get_parts(shape)) if not part.is_empty]
+    if geometry["type"] != "Polygon" and 1 in shapely.get_dimensions(parts):
+        raise ValueError(f"is a {geometry['type']}. Give a Point or a Polygon.")
+    return parts

@@ -75,7 +75,9 @@ def test_any_outline_is_mended_and_gets_a_point_inside(corners):
 @pytest.mark.parametrize("coordinate", ["n/a", float("nan"), None, 10**400])
 def test_a_coordinate_that_is_no_number_is_named(network, tmp_path, coordinate):
     text = features([{"type": "Point", "coordinates": [coordinate, 52.43]}], [3])
-    with pytest.raises(InputError, match=r"feature 1: has no position, as its coordinate .* Correct it"):
+    with pytest.raises(
+        InputError, match=r"feature 1: has no readable geometry in .*\[(\"n/a|NaN|null|1000).* all numbers"
+    ):
         read(network, tmp_path, "a.geojson", text)
 
 
