@@ -2,7 +2,7 @@
 
 from controller.sumo.road import Whereabouts
 from controller.sumo.simulation import Simulation, Vehicle
-from scenarios.roads.lanes import ANY_LANE, Lane, LaneGraph, lane_graph, only
+from scenarios.roads.lanes import ANY_LANE, Lane, LaneGraph, lane_bit, lane_graph
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import EdgePath
 
@@ -56,4 +56,4 @@ class LaneReach:
 
 
 def _under_way(graph: LaneGraph, lane: Lane, is_held: bool) -> int:
-    return only(lane) if is_held else graph.within_reach(lane)
+    return lane_bit(lane.number) if is_held else graph.within_reach(lane)

@@ -26,15 +26,15 @@ class Lane(NamedTuple):
 
 
 class Connections(NamedTuple):
-    """Those of arc a in the `turn_graph` are `offsets[a]` to `offsets[a + 1]`."""
+    """Lane-to-lane connections. Arc a of the `turn_graph` has those from `offsets[a]` to `offsets[a + 1]`."""
 
     offsets: Ints
     from_lanes: Ints
-    onward_lanes: Ints  # Those of the next edge that can be reached from the lane on which it ends.
+    onward_lanes: Ints  # The lanes of the next edge that can be reached after the connection.
 
 
 def lanes_after(connections: Connections, arc: int, lanes: int) -> int:
-    """The lanes within reach beyond an arc, for a vehicle that could reach these before it. It is compiled too."""
+    """The lanes within reach beyond an arc, given those within reach before it. The router also compiles this."""
     onward = 0
     for connection in range(connections.offsets[arc], connections.offsets[arc + 1]):
         if connections.from_lanes[connection] & lanes:
@@ -47,7 +47,7 @@ class LaneGraph:
     network: Network
     connections: Connections
     divided: frozenset[str]  # The edges on which some lane cannot be reached from another.
-    first_lane: Ints  # Of each edge, in `reach`.
+    first_lane: Ints  # The index in `reach` of each edge's first lane.
     reach: Ints  # For each lane, those to which a vehicle can change from it, and itself.
 
     def within_reach(self, lane: Lane) -> int:
@@ -74,7 +74,7 @@ class LaneGraph:
         for edge, arc in zip(path, [*self._arcs(path), None], strict=True):
             while ahead and ahead[0].edge == edge:
                 stop = ahead.pop(0)
-                if not lanes & _bit(stop.number):
+                if not lanes & lane_bit(stop.number):
                     return False
                 lanes = self.within_reach(stop)
             if arc is not None:
@@ -84,10 +84,7 @@ class LaneGraph:
         return True
 
     def bound_turns(self, route: EdgePath, lanes: int) -> int:
-        """For how many turns along its route a vehicle that starts in these lanes has less choice than others.
-
-        It is 0 too if the vehicle cannot follow its route.
-        """
+        """The number of turns for which starting in these lanes narrows the choice. 0 if the route is undrivable."""
         unbound = ANY_LANE
         for turns, (edge, following) in enumerate(pairwise(route)):
             if edge not in self.divided or lanes == unbound:
@@ -104,11 +101,6 @@ class LaneGraph:
         return arcs
 
 
-def only(lane: Lane) -> int:
-    """The set of this one lane."""
-    return _bit(lane.number)
-
-
 @lru_cache(maxsize=16)
 def lane_graph(network: Network, vehicle_class: str) -> LaneGraph:
     first_lane = offsets_of(np.bincount(network.lane_edge, minlength=network.normal_count))
@@ -123,7 +115,8 @@ def lane_graph(network: Network, vehicle_class: str) -> LaneGraph:
     return LaneGraph(network, connections, divided, first_lane, reach)
 
 
-def _bit(number: int) -> int:
+def lane_bit(number: int) -> int:
+    """The set that holds only this lane."""
     return 1 << min(number, _LAST_BIT)
 
 
