@@ -25,7 +25,7 @@ from scenarios.support.reading import Reading
 from scenarios.support.shapes import as_shapes, points_inside
 
 if TYPE_CHECKING:
-    from scenarios.air.operator import Dispersion, Sources
+    from scenarios.air.operator import Dispersion, PointSources
     from scenarios.street_canyons import StreetCanyons
 
 OPERATOR_FORMAT = 2
@@ -43,7 +43,7 @@ class Atmosphere:
     site_names: Sequence[str]
     site_xy: Floats
     kernel: Kernel
-    weather: str  # In words.
+    weather: str  # A description for reports.
     background_no2_ug_m3: float
     weather_reading: Reading = field(default_factory=Reading)
     canyon_model: CanyonModel | None = None  # None for open ground.
@@ -80,7 +80,7 @@ class Atmosphere:
 
     @cached_property
     def canyons(self) -> "StreetCanyons | None":
-        """None where they are left out, or no building's outline is known."""
+        """The street canyons, or None if they are switched off or no building's outline is known."""
         walled = [building for building in self.residents.buildings if building.has_walls]
         if not (self.canyon_model and walled):
             return None
@@ -101,7 +101,7 @@ class Atmosphere:
         return np.asarray(ug_m3[: len(self.residents.xy)])
 
     def canyon_burden(self, emitted_mg: Floats) -> Floats:
-        """In proportion to what each edge's canyon adds to the residents' mean."""
+        """For each edge, a number proportional to what its canyon adds to the residents' mean exposure."""
         people = np.append(self.residents.people, np.zeros(len(self.site_xy)))
         return np.asarray(emitted_mg * (people @ self.dispersion.canyons))
 
@@ -133,13 +133,13 @@ class Atmosphere:
                 self.kernel, self._sources, len(self.network.edge_ids), receptor_xy, canyons, work.advance
             )
 
-    def _sources(self, spacing_m: float) -> "Sources":
+    def _sources(self, spacing_m: float) -> "PointSources":
         """Points along the edges that may emit. Footpaths and cycle tracks, which can be most of a map, do not."""
-        from scenarios.air.operator import Sources
+        from scenarios.air.operator import PointSources
 
         points = points_along(self.network, spacing_m)
         kept = self.network.may_emit[points.edge]
-        return Sources(points.edge[kept], points.xy[kept], points.share[kept])
+        return PointSources(points.edge[kept], points.xy[kept], points.share[kept])
 
 
 def _write_dispersion(dispersion: "Dispersion", path: Path) -> None:

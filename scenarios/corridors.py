@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from scenarios.roads.journey import Zone
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import RoadGraph, road_graph
 from scenarios.roads.vehicle_classes import CAR
-from scenarios.support.arrays import Bools, Ints
+from scenarios.support.arrays import Ints
 from scenarios.support.errors import InputError, did_you_mean, refuse
 
 MAX_JUNCTION_DISTANCE_M = 500.0
@@ -53,7 +54,7 @@ class Waves(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Corridor:
     name: str
-    edges_by_source: Sequence[Ints]  # Those that leave each of the named sources.
+    edges_by_source: Sequence[Ints]  # The edges that leave each named source.
     edges_by_sink: Sequence[Ints]
     vehicle_class: str = CAR
     waves: Waves | None = None
@@ -106,18 +107,18 @@ def resolve_terminals(
     ]
     refuse(source_faults + sink_faults + overlap_faults)
 
-    all_source_edges = np.unique(np.concatenate(source_edges))
-    all_sink_edges = np.unique(np.concatenate(sink_edges))
     remedy = "One-way streets, turn bans or lane permissions cut it off; choose another place."
-    cut_off = _unconnected(sinks, sink_edges, graph.reached_from(all_source_edges))
+    is_reached = graph.reached_from(np.unique(np.concatenate(source_edges)))
+    cut_off = compress(sinks, (not is_reached[edges].any() for edges in sink_edges))
     refuse([f"{where}.sinks: {sink} is unreachable from every source. {remedy}" for sink in cut_off])
-    cut_off = _unconnected(sources, source_edges, graph.reached_from(all_sink_edges, backwards=True))
+    reaches_a_sink = graph.reached_from(np.unique(np.concatenate(sink_edges)), backwards=True)
+    cut_off = compress(sources, (not reaches_a_sink[edges].any() for edges in source_edges))
     refuse([f"{where}.sources: every sink is unreachable from {source}. {remedy}" for source in cut_off])
     return _disjoint(source_edges), _disjoint(sink_edges)
 
 
 def _disjoint(edges_by_terminal: list[Ints]) -> list[Ints]:
-    """An edge of several terminals belongs to the first."""
+    """Give an edge that several terminals share to the first of them, and drop terminals that are left without any."""
     kept: list[Ints] = []
     for edges in edges_by_terminal:
         if len(own := np.setdiff1d(edges, np.concatenate([edges[:0], *kept]))):
@@ -136,10 +137,8 @@ def edges_within(network: Network, zones: Mapping[str, Zone], vehicle_class: str
         return network.indices([edge for edge in edges if edge in network.edge_index])
     elif kind == "street":
         junctions = _junctions_on_street(network, terminal.name)
-    touches = np.isin(network.edge_from, junctions) | np.isin(
-        network.edge_to[: network.normal_count], junctions
-    )
-    return np.flatnonzero(touches)
+    ends = [network.edge_from, network.edge_to[: network.normal_count]]
+    return np.flatnonzero(np.isin(ends, junctions).any(axis=0))
 
 
 def _resolve_side(
@@ -154,14 +153,6 @@ def _resolve_side(
         except InputError as error:
             faults.append(f"{where}: {error}")
     return edges, faults
-
-
-def _unconnected(
-    terminals: Sequence[Terminal], edges_of_each: list[Ints], is_connected: Bools
-) -> list[Terminal]:
-    """The terminals none of whose edges is connected to the corridor's other side."""
-    pairs = zip(terminals, edges_of_each, strict=True)
-    return [terminal for terminal, edges in pairs if not is_connected[edges].any()]
 
 
 def _open_edges(graph: RoadGraph, zones: Mapping[str, Zone], terminal: Terminal, *, leaving: bool) -> Ints:
@@ -180,7 +171,7 @@ def _open_edges(graph: RoadGraph, zones: Mapping[str, Zone], terminal: Terminal,
 
 
 def _kind_of(network: Network, zones: Mapping[str, Zone], terminal: Named) -> TerminalKind | None:
-    """None if the network has nothing of that name."""
+    """The kind of thing that the terminal names, or None if the network has nothing of that name."""
     name = terminal.name
     has_it: dict[TerminalKind, bool] = {
         "junction": name in network.junction_index,

@@ -54,12 +54,12 @@ class Scenario:
 
     @property
     def taxi_types_in_edge_data(self) -> list[str]:
-        """Those whose NOx gets edge data of its own, as a mesoscopic vehicle cannot be asked what it has emitted."""
+        """The taxi types that need edge data of their own, as TraCI gives no emissions of a mesoscopic vehicle."""
         return self.demand.taxi_types if self.is_mesoscopic else []
 
     @property
     def possible_devices(self) -> set[str] | None:
-        """Those that a vehicle may have; None if a saved state may bring any. Each trip has one for rerouting."""
+        """The devices that a vehicle may have, or None if a saved state may bring any. Trips all have `rerouting`."""
         if "load-state" in self.options:
             return None
         return {"rerouting", *self.demand.devices, *devices_named_by(self.options)}
@@ -183,9 +183,7 @@ def _times(options: SumoOptions) -> tuple[float, float | None, float]:
     step_s = _number(options, "step-length", "1")
     if step_s < _MIN_STEP_S or 0 <= end_s <= begin_s:
         raise InputError("The scenario has no time to run in. Check SUMO's begin, end and step-length.")
-    if end_s < 0:
-        return begin_s, None, step_s
-    return begin_s, end_s, step_s
+    return begin_s, end_s if end_s >= 0 else None, step_s
 
 
 def _number(options: SumoOptions, name: str, default: str) -> float:

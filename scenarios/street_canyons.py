@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from scenarios.air.canyons import canyon_excess
 from scenarios.air.kernel import Kernel
 from scenarios.air.street_box import CanyonModel
-from scenarios.air.street_shape import STRETCH_M, Blocks, StreetShape, Stretches, street_shape
+from scenarios.air.street_shape import STRETCH_M, Footprints, StreetShape, Stretches, street_shape
 from scenarios.people.buildings import STOREY_M
 from scenarios.people.residents import Building, building_of_each
 from scenarios.roads.geometry import LANE_WIDTH_M, drawn_length_m, points_along
@@ -29,7 +29,7 @@ _DRIVEWAY_CLASSES = class_bit("delivery") | class_bit(IGNORING)
 @dataclass(frozen=True, eq=False)
 class StreetCanyons:
     network: Network
-    buildings: Sequence[Building]  # Those that have walls.
+    buildings: Sequence[Building]  # Only buildings with walls at street level.
     model: CanyonModel
 
     @property
@@ -43,7 +43,7 @@ class StreetCanyons:
 
     @cached_property
     def streets(self) -> StreetShape:
-        return street_shape(_stretches_of(self.network), self._blocks)
+        return street_shape(_stretches_of(self.network), self._footprints)
 
     def excess(self, kernel: Kernel, receptor_xy: Floats) -> csr_array:
         """Receptors by edges: the µg/m³ that the canyons add to that kernel's, for each µg/s."""
@@ -52,11 +52,11 @@ class StreetCanyons:
         return canyon_excess(self.model, self.streets, kernel, receptor_xy, building, edge_count)
 
     def digest(self) -> bytes:
-        """Of all that the excess depends on, besides its arguments and the edges' shapes and lanes."""
+        """A hash of what `excess` depends on, besides its arguments and the edges' shapes and lanes."""
         network = self.network
         digest = hashlib.sha256(repr((self.model, network.off_ground_edges, network.is_left_hand)).encode())
-        digest.update(self._blocks.height_m.tobytes())
-        digest.update(b"".join(shapely.to_wkb(self._blocks.shapes)))
+        digest.update(self._footprints.height_m.tobytes())
+        digest.update(b"".join(shapely.to_wkb(self._footprints.shapes)))
         return digest.digest()
 
     @cached_property
@@ -65,9 +65,9 @@ class StreetCanyons:
         return np.array([each.height_m or STOREY_M * (each.floors or 0) for each in self.buildings], float)
 
     @cached_property
-    def _blocks(self) -> Blocks:
+    def _footprints(self) -> Footprints:
         height_m = np.where(self._stated_height_m > 0, self._stated_height_m, self.model.building_height_m)
-        return Blocks(as_shapes([building.shape for building in self.buildings]), height_m)
+        return Footprints(as_shapes([building.shape for building in self.buildings]), height_m)
 
 
 def _stretches_of(network: Network) -> Stretches:
@@ -100,7 +100,6 @@ def _traffic_left_m(network: Network) -> Floats:
     lane_number = np.arange(len(network.lane_edge)) - network.lane_edge.searchsorted(network.lane_edge)
     is_driven = network.lane_permissions > 0
     driven_count = np.bincount(network.lane_edge, is_driven, edge_count)
-    mean_number = np.bincount(network.lane_edge, lane_number * is_driven, edge_count) / np.maximum(
-        driven_count, 1
-    )
+    number_sum = np.bincount(network.lane_edge, lane_number * is_driven, edge_count)
+    mean_number = number_sum / np.maximum(driven_count, 1)
     return np.asarray(mean_number * (-LANE_WIDTH_M if network.is_left_hand else LANE_WIDTH_M))

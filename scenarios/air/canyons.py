@@ -1,4 +1,4 @@
-"""What street canyons add to the open plume: the street's box, less what the plume already gives from that street."""
+"""The concentration that street canyons add to that on open ground."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from scenarios.support.arrays import Floats, Ints
 
 MIN_FRONTAGE_M = 2.0  # A house that shows the street less than this takes only a part of its air.
 _RECEPTORS_AT_ONCE = 1000
-# Where the plume is summed along an endless street: how far from it, and the ends of the street's pieces.
+# The open plume is tabulated at these distances from an endless street, which is cut at these points.
 _ACROSS_M = 5 * np.sinh(np.linspace(0, 5, 26))
 _ALONG_M = 5 * np.sinh(np.linspace(-7, 7, 57))
 
@@ -23,22 +23,25 @@ def canyon_excess(
     streets: StreetShape,
     kernel: Kernel,
     receptor_xy: Floats,
-    receptor_block: Ints,
+    receptor_building: Ints,
     edge_count: int,
 ) -> csr_array:
-    """Receptors by edges: the µg/m³ that canyons add for each µg/s. A receptor in no block has -1 for it.
+    """Receptors by edges: the µg/m³ that canyons add for each µg/s. A receptor outdoors has the building -1.
 
-    All in a building breathe the mean along its frontage, so a corner house averages its streets.
+    A stretch adds closure × max(D - K, 0) for each µg/s on a metre of it. D is the box's dilution, and K that of
+    the open plume from an endless street, which is already counted. A building gets the mean along its frontage.
     """
     stretches = streets.stretches
-    block = _with_those_in_the_street(streets, receptor_xy, receptor_block)
-    frontage = _frontage_shares(streets, block_count=max(block.max(), streets.block.max(initial=0)) + 1)
+    building = _building_or_frontage(streets, receptor_xy, receptor_building)
+    frontage = _frontage_shares(
+        streets, building_count=max(building.max(), streets.building.max(initial=0)) + 1
+    )
     box = model.dilution(streets.height_m, streets.width_m)
     open_street = _OpenStreet.of(kernel)
     parts = []
-    for first in range(0, len(block), _RECEPTORS_AT_ONCE):
+    for first in range(0, len(building), _RECEPTORS_AT_ONCE):
         some = slice(first, first + _RECEPTORS_AT_ONCE)
-        shares = frontage[block[some] + 1].tocoo()
+        shares = frontage[building[some] + 1].tocoo()
         receptor, stretch = shares.coords
         offset_xy = receptor_xy[some][receptor] - stretches.xy[stretch]
         excess = np.maximum(box[stretch] - open_street(offset_xy, stretches.heading[stretch]), 0)
@@ -50,10 +53,10 @@ def canyon_excess(
     return matrix
 
 
-def _with_those_in_the_street(streets: StreetShape, xy: Floats, block: Ints) -> Ints:
-    """Each receptor's block, where one that stands between a street and a wall counts as in that building."""
+def _building_or_frontage(streets: StreetShape, xy: Floats, building: Ints) -> Ints:
+    """Each receptor's building. A receptor between a street and a wall counts as inside that wall's building."""
     stretches = streets.stretches
-    outdoors = np.flatnonzero(block < 0)
+    outdoors = np.flatnonzero(building < 0)
     distance_m, stretch = KDTree(stretches.xy).query(xy[outdoors], distance_upper_bound=REACH_M)
     outdoors = outdoors[np.isfinite(distance_m)]
     stretch = stretch[np.isfinite(distance_m)]
@@ -61,28 +64,30 @@ def _with_those_in_the_street(streets: StreetShape, xy: Floats, block: Ints) -> 
     position = ahead_m / stretches.length_m[stretch]  # From -0.5 to 0.5 along the stretch.
     ray = stretch, (left_m < 0).astype(int), np.clip((position + 0.5) * RAYS, 0, RAYS - 1).astype(int)
     is_in_street = (np.abs(position) <= 1) & (np.abs(left_m) < streets.wall_m[ray])
-    found = block.copy()
-    found[outdoors[is_in_street]] = streets.block[ray][is_in_street]
+    found = building.copy()
+    found[outdoors[is_in_street]] = streets.building[ray][is_in_street]
     return found
 
 
-def _frontage_shares(streets: StreetShape, block_count: int) -> csr_array:
-    """Blocks by stretches, after an empty row: the share of the block's frontage that the stretch runs along.
+def _frontage_shares(streets: StreetShape, building_count: int) -> csr_array:
+    """Buildings by stretches, after an empty row: the share of the building's frontage that the stretch runs along.
 
     A wall counts once however many carriageways pass it, and each of those has all of it.
     """
-    stretch, side, ray = np.nonzero(streets.block >= 0)
-    row = streets.block[stretch, side, ray] + 1
+    stretch, side, ray = np.nonzero(streets.building >= 0)
+    row = streets.building[stretch, side, ray] + 1
     seen_m = streets.stretches.length_m[stretch] / RAYS
     frontage_m = np.bincount(row, seen_m / streets.carriageways[stretch, side])
     shares = seen_m / np.maximum(frontage_m[row], MIN_FRONTAGE_M)
-    return csr_array((shares, (row, stretch)), (block_count + 1, len(streets.block)))
+    return csr_array((shares, (row, stretch)), (building_count + 1, len(streets.building)))
 
 
 class _OpenStreet(NamedTuple):
     """The plume summed along an endless straight street."""
 
-    table: Floats  # In s/m², by the direction from the street to the receptor, and by `_ACROSS_M`.
+    table: (
+        Floats  # The dilution in s/m², by the direction from the street to the receptor, and by `_ACROSS_M`.
+    )
 
     @classmethod
     def of(cls, kernel: Kernel) -> "_OpenStreet":

@@ -33,7 +33,7 @@ def who_gains_and_loses(before: Floats, after: Floats) -> tuple[Bools, Bools]:
 
 
 def better_and_worse(before: Floats, after: Floats, people: Floats) -> dict[str, float]:
-    """Their shares of the people."""
+    """The shares of residents whose concentration fell, and rose, noticeably."""
     is_better, is_worse = who_gains_and_loses(before, after)
     return {
         "better": float(people @ is_better / people.sum()),
@@ -42,7 +42,7 @@ def better_and_worse(before: Floats, after: Floats, people: Floats) -> dict[str,
 
 
 def no2_ug_m3(traffic_nox_ug_m3: Floats, background_no2_ug_m3: float) -> Floats:
-    """Annual means by Bächlin's curve, NO2 = 29 NOx / (NOx + 35) + 0.217 NOx, from the background upwards."""
+    """Annual mean NO2 by Bächlin's curve, NO2 = 29 NOx / (NOx + 35) + 0.217 NOx, with the background's NOx added."""
     nox = _nox_ug_m3(background_no2_ug_m3) + traffic_nox_ug_m3
     return np.asarray(SATURATED_NO2_UG_M3 * nox / (nox + HALF_SATURATING_NOX_UG_M3) + LINEAR_NO2_SHARE * nox)
 

@@ -11,7 +11,7 @@ from scenarios.support.arrays import Floats, Ints
 TRAFFIC = Release(height_m=1.0, sigma_z_m=2.0, sigma_y_m=2.0, is_among_buildings=True)
 BREATHING_HEIGHT_M = 1.5
 NEAREST_M = 5.0  # Nobody lives closer to the middle of a lane.
-RING_RATIO = 1.25  # Of each ring's radius to that of the one inside it.
+RING_RATIO = 1.25  # Each ring's radius is this many times the previous one's.
 RINGS = 46
 DIRECTIONS = 72
 # The width of a class of weather: in the logarithm of the wind, and in arsinh(STABILITY_SCALE_M / L).
@@ -50,8 +50,8 @@ class Kernel:
 def mean_kernel(weather: Weather, true_north_deg: float = 0.0) -> Kernel:
     """The mean plume. Hours of like wind and stability share one, which is then turned with each hour's wind.
 
-    True north lies `true_north_deg` clockwise of the map's y axis. The plumes are turned by that, and not each
-    hour's wind, which would be rounded.
+    True north lies `true_north_deg` clockwise of the map's y axis. That angle is applied to the plumes, because the
+    wind rose's steps of 5° would round it away.
     """
     air = boundary_layer(weather)
     class_of_hour = _weather_classes(air)
@@ -86,7 +86,7 @@ def _class_means(air: BoundaryLayer, class_of_hour: Ints) -> BoundaryLayer:
 
 
 def _plumes(air: BoundaryLayer, turn_deg: float) -> Floats:
-    """The dilution by class, ring and direction, in a wind that blows so far clockwise of the map's east."""
+    """The dilution by class, ring and direction, in a wind that blows towards `turn_deg` clockwise of east."""
     distance_m = NEAREST_M * RING_RATIO ** np.arange(RINGS)[:, None]
     off_wind_deg = 360 * np.arange(DIRECTIONS) / DIRECTIONS + turn_deg
     # A plume is the same on both sides, so an angle that occurs on both is worked out once.

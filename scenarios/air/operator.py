@@ -27,10 +27,10 @@ MAX_CELLS = 1_000_000  # A larger map gets larger cells.
 RECEPTORS_AT_ONCE = 1000
 
 
-class Sources(NamedTuple):
+class PointSources(NamedTuple):
     edge: Ints
     xy: Floats
-    share: Floats  # Of its edge's emission.
+    share: Floats  # The point's share of its edge's emission.
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Dispersion:
     from_grid: csr_array  # Receptors by cells.
     far: Floats  # The kernel's far part on a grid about twice as large, wrapped round its corner.
     shape: tuple[int, int]  # The grid's nodes from west to east, and from south to north.
-    canyons: csr_array  # Receptors by edges. Without it, the rest is the model of open ground.
+    canyons: csr_array  # Receptors by edges: what street canyons add to open ground.
 
     def __call__(self, rates: Floats) -> Floats:
         """The µg/m³ at each receptor, from the µg/s on each edge."""
@@ -70,8 +70,8 @@ class Dispersion:
 class _Grid(NamedTuple):
     origin_xy: Floats
     cell_m: float
-    rows: int  # Of nodes, from west to east.
-    columns: int  # From south to north.
+    rows: int  # The number of nodes from west to east.
+    columns: int  # The number from south to north.
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +95,7 @@ class _SplitKernel:
 
 def build_dispersion(
     kernel: Kernel,
-    sources_every: Callable[[float], Sources],
+    sources_every: Callable[[float], PointSources],
     edge_count: int,
     receptor_xy: Floats,
     canyons: csr_array | None = None,
@@ -145,7 +145,7 @@ def _taper(reach_m: float, east_m: Floats, north_m: Floats) -> Floats:
 
 
 def _direct_sum(
-    sources: Sources, reach_m: float, kernel_part: Callable[[Floats, Floats], Floats], edge_count: int
+    sources: PointSources, reach_m: float, kernel_part: Callable[[Floats, Floats], Floats], edge_count: int
 ) -> Callable[[Floats], csr_array]:
     """A function from receptors to their matrix by edges, which sums the sources within reach of each."""
     from scipy.spatial import KDTree
@@ -180,7 +180,7 @@ def _wrapped_offsets_m(node_count: int, cell_m: float) -> Floats:
 
 
 def _sharpened(kernel: Floats) -> Floats:
-    """The kernel less a sixth of its Laplacian, by which going on to the grid and off it again blurs a field."""
+    """K - ∇²K/6. Bilinear interpolation on to the grid and off it again blurs a field by ∇²/6, which this undoes."""
     neighbours = sum(np.roll(kernel, step, axis) for step in (-1, 1) for axis in (0, 1))
     laplacian = neighbours - 4 * kernel
     return np.asarray(kernel - laplacian / 6, kernel.dtype)

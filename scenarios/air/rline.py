@@ -1,6 +1,7 @@
 """The plume of one point of a road, by R-LINE 1.2 (Snyder and others, Atmospheric Environment 77, 2013).
 
-The bare coefficients in the formulas are that model's own.
+The source is at height h, and the receptor at height z, x downwind, y across the wind and r away. The numbers in
+the equations are the model's own.
 """
 
 from typing import NamedTuple
@@ -22,7 +23,7 @@ class BoundaryLayer(NamedTuple):
     wind_height_m: Floats
     friction_m_s: Floats  # u*
     convective_m_s: Floats  # w*
-    obukhov_m: Floats  # L: above zero in stable air.
+    obukhov_m: Floats  # The Obukhov length L, which is positive in stable air.
     mixing_height_m: Floats
     roughness_m: Floats  # z0
 
@@ -36,15 +37,15 @@ class Release(NamedTuple):
 
 
 class _Plume(NamedTuple):
-    vertical: Floats  # The dilution summed across the wind, in s/m².
+    vertical: Floats  # V, the dilution integrated across the wind, in s/m².
     sigma_y_m: Floats
-    meander: Floats  # The share that goes in all directions alike.
+    meander: Floats  # f, the share of the plume that goes in all directions alike.
 
 
 def dilution(
     air: BoundaryLayer, release: Release, downwind_m: Floats, crosswind_m: Floats, height_m: float
 ) -> Floats:
-    """Concentration over release rate, in s/m³."""
+    """C/Q = (1 - f) V(x) exp(-y²/2σy²) / (√(2π) σy) + f V(r) / (2π r), in s/m³. The first term is zero upwind."""
     distance_m = np.maximum(np.hypot(downwind_m, crosswind_m), MIN_DISTANCE_M)
     plume = _plume(air, release, np.maximum(np.abs(downwind_m), MIN_DISTANCE_M), height_m)
     lateral = np.exp(-0.5 * (crosswind_m / plume.sigma_y_m) ** 2) / (np.sqrt(2 * np.pi) * plume.sigma_y_m)
@@ -54,14 +55,14 @@ def dilution(
 
 
 def wind_profile(height_m: Floats, roughness_m: Floats, obukhov_m: Floats) -> Floats:
-    """The wind at a height, over u* / 0.4."""
+    """The wind at height z in units of u*/0.4: ln((z - d)/z0) - ψ((z - d)/L) + ψ(z0/L), with d = 5 z0."""
     above_m = np.maximum(height_m - DISPLACEMENT * roughness_m, roughness_m)
     neutral = np.log(above_m / roughness_m)
     return np.asarray(neutral - _psi(above_m / obukhov_m) + _psi(roughness_m / obukhov_m))
 
 
 def _psi(height_over_obukhov: Floats) -> Floats:
-    """The wind profile's correction for stability. Each of its two terms is zero where the other holds."""
+    """ψ, the wind profile's correction for stability. The stable term is zero in unstable air, and the reverse."""
     x = np.sqrt(np.sqrt(1 - 16 * np.minimum(height_over_obukhov, 0)))
     unstable = np.log((1 + x) ** 2 * (1 + x**2) / 8) - 2 * np.arctan(x) + np.pi / 2
     stable = -17 * (1 - np.exp(-0.29 * np.maximum(height_over_obukhov, 0)))
@@ -69,7 +70,7 @@ def _psi(height_over_obukhov: Floats) -> Floats:
 
 
 def _plume(air: BoundaryLayer, release: Release, distance_m: Floats, height_m: float) -> _Plume:
-    """The plume at a distance from its source, for a receptor at this height."""
+    """V = [exp(-(z - h)²/2σz²) + exp(-(z + h)²/2σz²)] / (√(2π) σz Ue), and f = 2σv²/Ue²."""
     sigma_v_m_s = np.maximum(MIN_SIGMA_V_M_S, np.hypot(0.6 * air.convective_m_s, 1.9 * air.friction_m_s))
     sigma_z_m, effective_wind_m_s = _depth_and_wind(air, release, sigma_v_m_s, distance_m)
     direct = np.exp(-0.5 * ((height_m - release.height_m) / sigma_z_m) ** 2)
@@ -84,9 +85,9 @@ def _plume(air: BoundaryLayer, release: Release, distance_m: Floats, height_m: f
 def _depth_and_wind(
     air: BoundaryLayer, release: Release, sigma_v_m_s: Floats, distance_m: Floats
 ) -> tuple[Floats, Floats]:
-    """The plume's vertical spread in m, and the effective wind that carries it in m/s, by iteration.
+    """The vertical spread σz, and the effective wind Ue = √(2σv² + U(z̄)²) at the plume's mean height z̄.
 
-    The plume's depth sets its mean height, that sets the wind that carries it, and the wind sets its depth.
+    σz sets z̄, z̄ sets Ue, and Ue sets σz, so the three are found by iteration.
     """
     wind_scale_m_s = air.wind_m_s / wind_profile(air.wind_height_m, air.roughness_m, air.obukhov_m)
     min_wind_m_s = np.sqrt(2) * sigma_v_m_s if release.is_among_buildings else 0.0
@@ -103,7 +104,7 @@ def _depth_and_wind(
 def _vertical_spread_m(
     air: BoundaryLayer, release: Release, effective_wind_m_s: Floats, distance_m: Floats
 ) -> Floats:
-    """The wake's spread with what turbulence has added by this distance, up to what the mixed layer holds."""
+    """σz = √(s² + σz0²), capped by the mixed layer, where s = 0.57 (u*/Ue) x times a factor for stability."""
     abs_obukhov_m = np.abs(air.obukhov_m)
     turbulence = air.friction_m_s / effective_wind_m_s
     stable = 1 / (1 + 3 * turbulence * np.cbrt(distance_m / abs_obukhov_m) ** 2)
@@ -114,7 +115,7 @@ def _vertical_spread_m(
 
 
 def _mean_height_m(source_height_m: float, sigma_z_m: Floats) -> Floats:
-    """The mean height of a Gaussian plume that the ground reflects."""
+    """The mean height of a reflected Gaussian plume: z̄ = √(2/π) σz exp(-h²/2σz²) + h erf(h / (√2 σz))."""
     from scipy.special import erf
 
     from_spread_m = np.sqrt(2 / np.pi) * sigma_z_m * np.exp(-0.5 * (source_height_m / sigma_z_m) ** 2)
@@ -123,7 +124,7 @@ def _mean_height_m(source_height_m: float, sigma_z_m: Floats) -> Floats:
 
 
 def _lateral_spread_m(air: BoundaryLayer, release: Release, sigma_v_m_s: Floats, sigma_z_m: Floats) -> Floats:
-    """The spread across the wind, which follows from how much the vertical one has grown."""
+    """σy = √(s² + σy0²), where s = 1.6 (σv/u*) √(σz² - σz0²) times a factor for stability."""
     abs_obukhov_m = np.abs(air.obukhov_m)
     vertical_growth_m = np.sqrt(np.maximum(sigma_z_m**2 - release.sigma_z_m**2, 1e-12))
     stable = 1 + 2.5 * vertical_growth_m / abs_obukhov_m

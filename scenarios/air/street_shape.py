@@ -11,7 +11,7 @@ from scenarios.support.arrays import Bools, Floats, Ints, Ragged, row_of_each
 from scenarios.support.shapes import Shapes
 
 STRETCH_M = 8.0
-RAYS = 4  # From each stretch, to each side.
+RAYS = 4  # Rays cast from each stretch to each side.
 REACH_M = 40.0
 REACH_HEIGHTS = 3.0  # A wall shelters a street up to this many times its height.
 WINDOW_M = 25.0  # A street's shape at a place is its mean over this distance each way.
@@ -31,16 +31,16 @@ class Stretches(NamedTuple):
     """Short straight pieces of the edges."""
 
     edge: Ints
-    xy: Floats  # The middle.
+    xy: Floats  # The stretch's middle.
     heading: Floats  # A unit vector.
     length_m: Floats
-    share: Floats  # Of its edge.
+    share: Floats  # The stretch's share of its edge's length.
 
     def take(self, rows: Ints) -> "Stretches":
         return Stretches(*(column[rows] for column in self))  # type: ignore[arg-type]
 
 
-class Blocks(NamedTuple):
+class Footprints(NamedTuple):
     """The buildings that wall a street in."""
 
     shapes: Shapes
@@ -51,8 +51,8 @@ class StreetShape(NamedTuple):
     """An entry for each stretch that has a wall beside it. Where there are sides, the left one is first."""
 
     stretches: Stretches
-    block: Ints  # By side and ray: the one that is hit, or -1.
-    wall_m: Floats  # By side and ray: how far away it is, or zero.
+    building: Ints  # By side and ray: the building that the ray hits, or -1.
+    wall_m: Floats  # By side and ray: the distance to that building, or zero.
     carriageways: Floats  # By side: how many run along that wall, this one included.
     width_m: Floats  # From wall to wall.
     height_m: Floats  # The mean of the two sides.
@@ -64,23 +64,17 @@ class _Walls(NamedTuple):
 
     start_xy: Floats
     end_xy: Floats
-    block: Ints
+    building: Ints
     reach_m: Floats
     groups: Ragged  # A few neighbouring walls in each, as a box for every wall would take much memory.
-    tree: shapely.STRtree  # Of the groups.
-
-    def within(self, boxes: Shapes) -> tuple[Ints, Ints]:
-        """Pairs of a box and a wall that may reach into it."""
-        box, group = self.tree.query(boxes)
-        found = self.groups.take(group)
-        return np.repeat(box, found.sizes), found.values
+    tree: shapely.STRtree  # The groups' bounding boxes.
 
 
-def street_shape(stretches: Stretches, blocks: Blocks) -> StreetShape:
-    block, wall_m = _first_walls(stretches, blocks)
-    is_hit = block >= 0
+def street_shape(stretches: Stretches, footprints: Footprints) -> StreetShape:
+    building, wall_m = _first_walls(stretches, footprints)
+    is_hit = building >= 0
     built_share = is_hit.mean(axis=2)
-    hit_height_m = np.append(blocks.height_m, 0)[block]
+    hit_height_m = np.append(footprints.height_m, 0)[building]
     # Each of these is zero in a gap, so its mean over the built share is its mean where there are walls.
     by_side = np.stack([built_share, wall_m.mean(axis=2), hit_height_m.mean(axis=2)], axis=1)
 
@@ -89,7 +83,7 @@ def street_shape(stretches: Stretches, blocks: Blocks) -> StreetShape:
     carriageways = np.zeros((len(beside_walls), 2))
     tree = KDTree(stretches.xy, balanced_tree=False)
     for rows in _batches(len(beside_walls)):
-        pairs = _Pairs.around(stretches.take(beside_walls[rows]), stretches, tree)
+        pairs = _ParallelPairs.around(stretches.take(beside_walls[rows]), stretches, tree)
         means[rows] = pairs.window_means(by_side)
         means[rows, 1:] /= np.maximum(means[rows, :1], 1e-9)
         carriageways[rows] = pairs.carriageways(wall_m=means[rows, 1], height_m=means[rows, 2])
@@ -97,7 +91,7 @@ def street_shape(stretches: Stretches, blocks: Blocks) -> StreetShape:
     built, distance_m, height_m = means.transpose(1, 0, 2)
     return StreetShape(
         stretches=stretches.take(beside_walls),
-        block=block[beside_walls],
+        building=building[beside_walls],
         wall_m=wall_m[beside_walls],
         carriageways=carriageways,
         width_m=np.maximum(distance_m.sum(axis=1), NARROWEST_M),
@@ -107,7 +101,7 @@ def street_shape(stretches: Stretches, blocks: Blocks) -> StreetShape:
 
 
 def ahead_and_left(offset_xy: Floats, heading: Floats) -> tuple[Floats, Floats]:
-    """Offsets as they are seen from a road with that heading."""
+    """Split offsets into the distance ahead and the distance to the left, for a road with that heading."""
     east, north = offset_xy.T
     cosine, sine = heading.T
     return east * cosine + north * sine, north * cosine - east * sine
@@ -122,13 +116,13 @@ def _reach_m(height_m: Floats) -> Floats:
     return np.asarray(np.minimum(REACH_HEIGHTS * height_m, REACH_M))
 
 
-def _first_walls(stretches: Stretches, blocks: Blocks) -> tuple[Ints, Floats]:
-    """The block that each ray hits first, and after how far. A ray that starts inside a building hits none."""
-    walls = _walls_of(blocks)
-    outlines = shapely.STRtree(blocks.shapes)
-    block = np.full((len(stretches.edge), 2, RAYS), -1, np.int32)
-    wall_m = np.zeros(block.shape)
-    for rows in _batches(len(block)):
+def _first_walls(stretches: Stretches, footprints: Footprints) -> tuple[Ints, Floats]:
+    """The building that each ray hits first, and after how far. A ray that starts inside a building hits none."""
+    walls = _walls_of(footprints)
+    outlines = shapely.STRtree(footprints.shapes)
+    building = np.full((len(stretches.edge), 2, RAYS), -1, np.int32)
+    wall_m = np.zeros(building.shape)
+    for rows in _batches(len(building)):
         batch = stretches.take(rows)
         hit, wall_m[rows] = _cast_rays(batch, walls)
         stretch, ray = np.nonzero((hit >= 0).any(axis=1))
@@ -136,36 +130,38 @@ def _first_walls(stretches: Stretches, blocks: Blocks) -> tuple[Ints, Floats]:
         origin_xy = batch.xy[stretch] + ahead_m[:, None] * batch.heading[stretch]
         indoors, _ = outlines.query(shapely.points(origin_xy), "intersects")
         hit[stretch[indoors], :, ray[indoors]] = -1
-        block[rows] = hit
-    wall_m[block < 0] = 0
-    return block, wall_m
+        building[rows] = hit
+    wall_m[building < 0] = 0
+    return building, wall_m
 
 
-def _walls_of(blocks: Blocks) -> _Walls:
-    _, corner_xy, offsets = shapely.to_ragged_array(shapely.orient_polygons(blocks.shapes), include_z=False)
-    ring, block_of_ring = map(row_of_each, offsets)
+def _walls_of(footprints: Footprints) -> _Walls:
+    _, corner_xy, offsets = shapely.to_ragged_array(
+        shapely.orient_polygons(footprints.shapes), include_z=False
+    )
+    ring, building_of_ring = map(row_of_each, offsets)
     first = np.flatnonzero(ring[:-1] == ring[1:])
-    block = block_of_ring[ring[first]]
+    building = building_of_ring[ring[first]]
     start_xy = corner_xy[first]
     end_xy = corner_xy[first + 1]
-    number = np.arange(len(block))
-    group_starts = np.flatnonzero((number - block.searchsorted(block)) % _WALLS_IN_A_GROUP == 0)
+    number = np.arange(len(building))
+    group_starts = np.flatnonzero((number - building.searchsorted(building)) % _WALLS_IN_A_GROUP == 0)
     low_xy = np.minimum.reduceat(np.minimum(start_xy, end_xy), group_starts)
     high_xy = np.maximum.reduceat(np.maximum(start_xy, end_xy), group_starts)
-    groups = Ragged(number, np.append(group_starts, len(block)))
-    tree = shapely.STRtree(_boxes(low_xy, high_xy))
-    return _Walls(start_xy, end_xy, block, _reach_m(blocks.height_m)[block], groups, tree)
-
-
-def _boxes(low_xy: Floats, high_xy: Floats) -> Shapes:
-    return np.asarray(shapely.box(*low_xy.T, *high_xy.T))
+    groups = Ragged(number, np.append(group_starts, len(building)))
+    tree = shapely.STRtree(np.asarray(shapely.box(*low_xy.T, *high_xy.T)))
+    return _Walls(start_xy, end_xy, building, _reach_m(footprints.height_m)[building], groups, tree)
 
 
 def _cast_rays(stretches: Stretches, walls: _Walls) -> tuple[Ints, Floats]:
+    """By stretch, side and ray: the building whose front is hit first, or -1, and the distance to it."""
     along = np.abs(stretches.heading)
     half_size_m = along * stretches.length_m[:, None] / 2 + along[:, ::-1] * REACH_M
-    in_view = _boxes(stretches.xy - half_size_m, stretches.xy + half_size_m)
-    stretch, wall = walls.within(in_view)
+    in_view = shapely.box(*(stretches.xy - half_size_m).T, *(stretches.xy + half_size_m).T)
+    stretch, group = walls.tree.query(in_view)
+    candidates = walls.groups.take(group)
+    stretch = np.repeat(stretch, candidates.sizes)
+    wall = candidates.values
     middle_xy = stretches.xy[stretch]
     heading = stretches.heading[stretch]
     start_ahead_m, start_left_m = ahead_and_left(walls.start_xy[wall] - middle_xy, heading)
@@ -188,16 +184,16 @@ def _cast_rays(stretches: Stretches, walls: _Walls) -> tuple[Ints, Floats]:
     nearest_m = np.full(np.prod(shape), np.inf)
     np.minimum.at(nearest_m, entry, distance_m)
     is_first = distance_m == nearest_m[entry]
-    block = np.full(len(nearest_m), -1)
-    block[entry[is_first]] = walls.block[wall[pair[is_first]]]
-    return block.reshape(shape), nearest_m.reshape(shape)
+    building = np.full(len(nearest_m), -1)
+    building[entry[is_first]] = walls.building[wall[pair[is_first]]]
+    return building.reshape(shape), nearest_m.reshape(shape)
 
 
-class _Pairs(NamedTuple):
+class _ParallelPairs(NamedTuple):
     """Some stretches, each paired with all that are near it and about parallel, itself included."""
 
-    own: Ints  # Among those few.
-    other: Ints  # Among all.
+    own: Ints  # An index into the batch of stretches.
+    other: Ints  # An index into all stretches.
     ahead_m: Floats
     left_m: Floats
     is_same_way: Bools
@@ -205,7 +201,7 @@ class _Pairs(NamedTuple):
     other_length_m: Floats
 
     @classmethod
-    def around(cls, some: Stretches, stretches: Stretches, tree: KDTree) -> "_Pairs":
+    def around(cls, some: Stretches, stretches: Stretches, tree: KDTree) -> "_ParallelPairs":
         near = KDTree(some.xy).sparse_distance_matrix(tree, REACH_M, output_type="ndarray")
         cosine, _ = ahead_and_left(stretches.heading[near["j"]], some.heading[near["i"]])
         is_parallel = np.abs(cosine) > PARALLEL_COSINE
@@ -239,7 +235,7 @@ class _Pairs(NamedTuple):
         return np.asarray(np.maximum(np.column_stack(counts), 1))
 
     def _other_within_m(self, each_way_m: Floats | float) -> Floats:
-        """How much of the other stretch lies so far ahead of this one's middle, or behind it."""
+        """The length of the other stretch that lies within `each_way_m` of this one's middle."""
         front_m = np.minimum(self.ahead_m + self.other_length_m / 2, each_way_m)
         back_m = np.maximum(self.ahead_m - self.other_length_m / 2, -each_way_m)
         return np.asarray(np.maximum(front_m - back_m, 0))

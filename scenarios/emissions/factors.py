@@ -1,21 +1,34 @@
-"""How much each kind of vehicle emits beside the reference car, and how much of SUMO's PMx is its exhaust."""
+"""Emission factors relative to the reference car, from SUMO's own model on a short driving cycle."""
 
+import hashlib
+import json
 import re
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.emissions.cycle import SPEEDS_M_S, drive_cycle
 from scenarios.emissions.fleets import DEFAULT_CAR
 from scenarios.emissions.pollutants import NOX, Pollutant
 from scenarios.emissions.sizes import size_of
 from scenarios.emissions.wear import wear_mg_m
 from scenarios.roads.vehicle_classes import CAR
+from scenarios.sumo_files.binaries import binary, run_program
 from scenarios.sumo_files.sumo_options import SumoOptions, command_line
+from scenarios.support.cache import cache_folder
+from scenarios.support.errors import InputError
+from scenarios.support.files import write_text
 
+# The driving cycle is one block in town, second by second: wait, pull away, cruise, brake.
+SPEEDS_M_S = [0] * 10 + [2, 4, 6, 7.5, 9, 10, 11, 12] + [12.5, 13] * 12 + [11, 9, 7, 5, 3, 1, 0]
+_TOOL = "emissionsDrivingCycle"
+_PMX_COLUMN = 7
+_NOX_COLUMN = 8
 _MODEL_OPTIONS = ("phemlight-path", "phemlight-year", "phemlight-temperature")
-_TOWN_KM_H = np.array([30.0])
+_TOWN_WEAR_MG_M: list[float] = wear_mg_m(np.array([30.0]))[:, 0].tolist()  # By size, at 30 km/h.
 # HBEFA 4's PMx holds wear, which is all of it for these electric twins. Other families give exhaust alone.
 _ELECTRIC_TWINS = (
     ("PC", "PC_BEV"),
@@ -29,12 +42,19 @@ _ELECTRIC_TWINS = (
 _HAS_NO_EXHAUST = re.compile("BEV|Electric|FuelCell|eBike|eScooter|\\(El\\)")
 
 
+class _Cycle(NamedTuple):
+    """What a vehicle emits in each second of the driving cycle."""
+
+    nox_mg: list[float]
+    pmx_mg: list[float]
+
+
 class Exhaust(NamedTuple):
-    """Over the driving cycle."""
+    """What a vehicle emits over the whole driving cycle."""
 
     nox_mg: float
-    pmx_mg: float  # As SUMO gives it.
-    pm25_mg: float  # The part of that which comes out of the exhaust, and is all fine.
+    pmx_mg: float  # SUMO's PMx, which in HBEFA 4 includes wear.
+    pm25_mg: float  # The part of the PMx that is exhaust, all of which is PM2.5.
 
 
 class EmissionFactors:
@@ -46,12 +66,11 @@ class EmissionFactors:
         self.unknown: set[str] = set()
 
     def of(self, pollutant: Pollutant, vehicle_class: str, emission_class: str) -> float:
-        return self._cycle_mg(pollutant, vehicle_class, emission_class) / self._cycle_mg(
-            pollutant, CAR, DEFAULT_CAR
-        )
+        emitted_mg = self._cycle_mg(pollutant, vehicle_class, emission_class)
+        return emitted_mg / self._cycle_mg(pollutant, CAR, DEFAULT_CAR)
 
     def knows(self, emission_class: str) -> bool:
-        return drive_cycle(emission_class, self._model_arguments) is not None
+        return _drive_cycle(emission_class, self._model_arguments) is not None
 
     def exhaust(self, emission_class: str) -> Exhaust:
         exhaust = _exhaust(emission_class, self._model_arguments)
@@ -73,24 +92,49 @@ class EmissionFactors:
         exhaust = self.exhaust(emission_class)
         if pollutant == NOX:
             return exhaust.nox_mg
-        return exhaust.pm25_mg + sum(SPEEDS_M_S) * _town_wear_mg_m(vehicle_class, emission_class)
-
-
-@cache
-def _town_wear_mg_m(vehicle_class: str, emission_class: str) -> float:
-    return float(wear_mg_m(_TOWN_KM_H)[size_of(vehicle_class, emission_class), 0])
+        return exhaust.pm25_mg + sum(SPEEDS_M_S) * _TOWN_WEAR_MG_M[size_of(vehicle_class, emission_class)]
 
 
 @cache
 def _exhaust(emission_class: str, model_arguments: tuple[str, ...]) -> Exhaust | None:
-    cycle = drive_cycle(emission_class, model_arguments)
+    cycle = _drive_cycle(emission_class, model_arguments)
     if cycle is None:
         return None
     family, _, name = emission_class.partition("/")
     exhaust_mg = np.array(cycle.pmx_mg)
     if family == "HBEFA4":
         twin_name = next(twin for pattern, twin in _ELECTRIC_TWINS if re.match(pattern, name))
-        twin = cycle if _HAS_NO_EXHAUST.search(name) else drive_cycle(f"HBEFA4/{twin_name}") or cycle
+        twin = cycle if _HAS_NO_EXHAUST.search(name) else _drive_cycle(f"HBEFA4/{twin_name}") or cycle
         # Second by second, as SUMO gives a slowing engine nothing at all, not even its wear.
         exhaust_mg = np.maximum(exhaust_mg - twin.pmx_mg, 0)
     return Exhaust(sum(cycle.nox_mg), sum(cycle.pmx_mg), float(exhaust_mg.sum()))
+
+
+@cache
+def _drive_cycle(emission_class: str, model_arguments: tuple[str, ...] = ()) -> _Cycle | None:
+    """Drive the cycle, or return None if SUMO cannot load the class. Every day's process needs it, so it is cached."""
+    if emission_class.startswith("PHEMlight"):  # They rest on files that the user may change.
+        return _driven(emission_class, model_arguments)
+    tool = Path(binary(_TOOL))
+    key = f"{tool} {tool.stat().st_mtime} {SPEEDS_M_S} {emission_class}"
+    file = cache_folder() / "cycles" / f"{hashlib.sha256(key.encode()).hexdigest()}.json"
+    with suppress(OSError, ValueError, TypeError):
+        return _Cycle(*json.loads(file.read_text(encoding="utf-8")))
+    cycle = _driven(emission_class, ())
+    if cycle:
+        with suppress(OSError, InputError):
+            write_text(file, json.dumps(cycle))
+    return cycle
+
+
+def _driven(emission_class: str, model_arguments: tuple[str, ...]) -> _Cycle | None:
+    timeline = "".join(f"{second};{speed}\n" for second, speed in enumerate(SPEEDS_M_S))
+    with TemporaryDirectory() as folder:
+        Path(folder, "cycle.csv").write_text(timeline)
+        arguments = ["--timeline-file", "cycle.csv", "--compute-a", "--output", "steps.csv", *model_arguments]
+        try:
+            run_program(_TOOL, *arguments, f"--emission-class={emission_class}", cwd=Path(folder))
+        except InputError:
+            return None
+        steps = [line.split(";") for line in Path(folder, "steps.csv").read_text().split()]
+    return _Cycle([float(step[_NOX_COLUMN]) for step in steps], [float(step[_PMX_COLUMN]) for step in steps])

@@ -1,6 +1,6 @@
 """Fleets of cars, as shares by emission class."""
 
-DEFAULT_CAR = "HBEFA4/PC_petrol_Euro-4"  # SUMO's, for a type that names none.
+DEFAULT_CAR = "HBEFA4/PC_petrol_Euro-4"  # SUMO's emission class for a type that names none.
 ELECTRIC_CAR = "HBEFA4/PC_BEV"
 _VAN = "HBEFA4/LCV_diesel_N1-III_Euro-6ab"
 # What SUMO gives a type of each vehicle class that names no emission class. The other classes get the default car's.
@@ -16,7 +16,7 @@ DEFAULT_BY_VEHICLE_CLASS = {
     "evehicle": "Zero/default",
 }
 
-# In per cent: each class over 0.1% of the cars of 2022 in HBEFA 4.2, as SUMO's documentation lists them.
+# The share in per cent of each class with over 0.1% of the cars of 2022 in HBEFA 4.2, from SUMO's documentation.
 _CARS_2022 = {
     "petrol_Euro-1": 1.60,
     "petrol_Euro-2": 1.00,

@@ -11,9 +11,9 @@ REFERENCE_KM_H = 70
 SLOWEST_KM_H = 20  # Any slower vehicle is as loud as at this speed.
 _FASTEST_KM_H = 200
 _REFERENCE_POWER_W = 1e-12
-# In dB, for the octaves from 63 Hz to 8 kHz.
+# All tables are in dB, for the octaves from 63 Hz to 8 kHz.
 _A_WEIGHTING = (-26.2, -16.1, -8.6, -3.2, 0.0, 1.2, 1.0, -1.1)
-_Coefficients = tuple[tuple[float, ...], tuple[float, ...]]  # A, and then B.
+_Coefficients = tuple[tuple[float, ...], tuple[float, ...]]  # The coefficients A, and then B.
 _LIGHT_ROLLING = (
     (83.1, 89.2, 87.7, 93.1, 100.1, 96.7, 86.8, 76.2),
     (30.0, 41.5, 38.9, 25.7, 32.5, 37.2, 39.0, 40.0),
@@ -57,13 +57,14 @@ _PROPULSION: dict[Size, _Coefficients] = {
 
 
 def sound_power_w(speed_km_h: Floats) -> Floats:
-    """A-weighted. A row for each `Size`, and a column for each of these speeds, to the nearest km/h."""
+    """The A-weighted sound power, with a row for each `Size` and a column for each speed, to the nearest km/h."""
     speeds = np.clip(np.round(speed_km_h), SLOWEST_KM_H, _FASTEST_KM_H).astype(np.int64)
     return _power_by_speed_w()[:, speeds - SLOWEST_KM_H]
 
 
 @cache
 def _power_by_speed_w() -> Floats:
+    """The energies of rolling noise, A + B log10(v/70), and propulsion noise, A + B (v - 70)/70, over all octaves."""
     over_reference = np.arange(SLOWEST_KM_H, _FASTEST_KM_H + 1)[:, None] / REFERENCE_KM_H
     power_w = np.zeros((len(Size), len(over_reference)))
     for table, growth in ((_ROLLING, np.log10(over_reference)), (_PROPULSION, over_reference - 1)):

@@ -6,8 +6,8 @@ PollutantName = Literal["nox", "pm25"]
 
 
 class Pollutant(NamedTuple):
-    name: PollutantName  # In settings, files and the keys of figures.
-    label: str  # For people.
+    name: PollutantName  # The key in settings, files and figures.
+    label: str  # The name that reports show.
 
 
 NOX = Pollutant("nox", "NOx")

@@ -8,12 +8,12 @@ from scenarios.roads.vehicle_classes import MOTOR_CLASSES
 
 
 class Size(IntEnum):
-    NO_MOTOR = 0  # Or not on tyres.
+    NO_MOTOR = 0  # Also trams and other vehicles without tyres.
     MOPED = 1
     MOTORCYCLE = 2
     CAR = 3
     VAN = 4
-    LORRY = 5  # Or a bus.
+    LORRY = 5  # Also buses.
     ARTICULATED = 6
 
 
@@ -38,7 +38,7 @@ _BY_NAME = (
 
 @cache
 def size_of(vehicle_class: str, emission_class: str) -> Size:
-    """By its vehicle class. A scenario often leaves that a car's, and then by the name of its emission class."""
+    """A vehicle's size. Scenarios often give a lorry the vehicle class of a car, so its emission class counts too."""
     if vehicle_class not in MOTOR_CLASSES:
         return Size.NO_MOTOR
     name = emission_class.rpartition("/")[2]

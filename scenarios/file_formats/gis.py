@@ -18,7 +18,7 @@ from scenarios.support.files import first_bytes
 
 Format = Literal["gpkg", "shp", "tif"]
 Result = TypeVar("Result")
-# From a file's coordinate system, if it names one, to what is wanted of it: west, south, east and north, or all.
+# Takes a file's coordinate system, if any, and gives the west, south, east and north to read, or None for all.
 BoundsIn = Callable[[str | None], tuple[float, float, float, float] | None]
 
 _FORMAT_BY_MARK: dict[bytes, Format] = {
@@ -34,11 +34,11 @@ SIDECARS = (*_NEEDED_SIDECARS, ".prj", ".cpg")
 
 
 class Features(NamedTuple):
-    name: str  # Of the layer.
+    name: str  # The layer's name.
     crs: str | None
-    numbers: list[int]  # Each feature's in the file.
-    packed_shapes: Any  # As well-known binary.
-    columns: dict[str, Any]  # Arrays.
+    numbers: list[int]  # Each feature's number in the file.
+    packed_shapes: Any  # An array of well-known binary.
+    columns: dict[str, Any]  # An array for each attribute.
 
 
 class Pixels(NamedTuple):
@@ -46,7 +46,7 @@ class Pixels(NamedTuple):
 
     crs: str | None
     middle_xy: Floats
-    size: Floats  # East and north.
+    size: Floats  # A pixel's width and height.
     bands: dict[str, Floats]
 
 
@@ -68,7 +68,7 @@ def sidecars_of(path: Path) -> list[Path]:
 
 
 def read_features(path: Path, bounds_in: BoundsIn) -> list[Features]:
-    """Each layer that has shapes."""
+    """Read every layer that has shapes."""
     present = [file.suffix.lower() for file in sidecars_of(path)]
     missing = [suffix for suffix in _NEEDED_SIDECARS if suffix not in present]
     if gis_format(path) == "shp" and missing:

@@ -38,12 +38,12 @@ class Extract(NamedTuple):
     tags: list[_Tags]
     roads_off_ground: dict[
         int, int
-    ]  # Besides those: the ways of bridges and tunnels, with their counts of nodes.
+    ]  # Also the id of each bridge's or tunnel's way, with its number of nodes.
 
 
 class _Relation(NamedTuple):
     tags: _Tags
-    ways: dict[int, str]  # Each one's role.
+    ways: dict[int, str]  # Each member way's role.
 
 
 def leaves_the_ground(key: str, value: str) -> bool:
@@ -62,9 +62,8 @@ def read_extract(path: Path, bounds: Bounds = WORLD) -> Extract:
             source, form = _checked_pbf(path), "pbf"
         else:
             source, form = _plain_copy(path, Path(scratch, "map.osm")), "osm"
-        read = partial(_read, str(source), form, bounds)
-        ids, packed_shapes, tags, roads_off_ground = read_confined(path, source.stat().st_size, read)
-    return Extract(ids, shapely.from_wkb(packed_shapes), tags, roads_off_ground)
+        extract = read_confined(path, source.stat().st_size, partial(_read, str(source), form, bounds))
+    return extract._replace(shapes=shapely.from_wkb(extract.shapes))
 
 
 def convert_to_xml(pbf: Path, xml: Path) -> None:
@@ -96,15 +95,16 @@ def _convert(pbf: str, xml: str) -> None:
         osmium.apply(osmium.io.Reader(osmium.io.File(pbf, "pbf")), writer)
 
 
-def _read(source: str, form: str, bounds: Bounds) -> tuple[list[str], Any, list[_Tags], dict[int, int]]:
+def _read(source: str, form: str, bounds: Bounds) -> Extract:
     reader = _Reader(source, form, bounds)
     found: dict[str, tuple[Shape | None, _Tags]] = {}
     for name, shape, tags in reader.elements():
         found[name] = shape, tags
         if len(found) > limits.FEATURES:
             raise InputError(f"has more buildings than the limit of {limits.FEATURES:,}. Cut out the town.")
-    shapes = as_shapes([shape for shape, _ in found.values()])
-    return list(found), shapely.to_wkb(shapes), [tags for _, tags in found.values()], reader.roads_off_ground
+    # Well-known binary passes between processes faster than shapes do.
+    packed: Any = shapely.to_wkb(as_shapes([shape for shape, _ in found.values()]))
+    return Extract(list(found), packed, [tags for _, tags in found.values()], reader.roads_off_ground)
 
 
 class _Reader:
@@ -127,16 +127,13 @@ class _Reader:
         is_tagged = osmium.filter.KeyFilter(*_KEYS)
         for element in self._pass(osmium.osm.NODE | osmium.osm.RELATION, self._locations, is_tagged):
             if element.is_relation():
-                self._note_relation(element)
+                # A relation of the type `building` only groups an outline, itself a building, with its parts.
+                if element.tags.get("type", "multipolygon") == "multipolygon":
+                    ways = {member.ref: member.role for member in element.members if member.type == "w"}
+                    self._relations[element.id] = _Relation(dict(element.tags), ways)
             elif element.location.valid() and self._is_within(element.lon, element.lat):
                 yield f"node{element.id}", shapely.Point(element.lon, element.lat), dict(element.tags)
         yield from self._areas()
-
-    def _note_relation(self, relation: Any) -> None:
-        # One of the type `building` only groups an outline, which is a building itself, with its parts.
-        if relation.tags.get("type", "multipolygon") == "multipolygon":
-            ways = {member.ref: member.role for member in relation.members if member.type == "w"}
-            self._relations[relation.id] = _Relation(dict(relation.tags), ways)
 
     def _areas(self) -> Iterator[tuple[str, Shape | None, _Tags]]:
         import osmium

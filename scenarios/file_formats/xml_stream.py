@@ -39,9 +39,7 @@ def scan_xml(path: Path, visit: Visitor, chunks: Iterable[bytes] | None = None) 
     parser.EntityDeclHandler = refuse_entity
     try:
         with closing(readable_chunks(path)) as file_chunks:
-            if chunks is None:
-                chunks = file_chunks
-            for chunk in chunks:
+            for chunk in file_chunks if chunks is None else chunks:
                 parser.Parse(chunk, False)
         parser.Parse(b"", True)
     except expat.ExpatError as error:
@@ -56,11 +54,7 @@ def scan_xml(path: Path, visit: Visitor, chunks: Iterable[bytes] | None = None) 
 
 
 class _RootFoundError(Exception):
-    """Stops a scan at its first element."""
-
-    def __init__(self, tag: str, attributes: Attributes) -> None:
-        self.tag = tag
-        self.attributes = attributes
+    """Stops a scan at its first element, and carries its tag and attributes."""
 
 
 def root_of(path: Path) -> tuple[str, Attributes]:
@@ -72,7 +66,7 @@ def root_of(path: Path) -> tuple[str, Attributes]:
     try:
         scan_xml(path, visit)
     except _RootFoundError as root:
-        return root.tag, root.attributes
+        return root.args[0], root.args[1]
     raise InputError(f"{path}: holds no XML element. Check that the file is whole.")
 
 
@@ -117,5 +111,5 @@ def readable_chunks(path: Path) -> Generator[bytes, None, None]:
 
 
 def is_true(text: str | None) -> bool:
-    """As SUMO reads a boolean."""
+    """Read a boolean as SUMO does."""
     return (text or "").lower() in ("true", "t", "1", "yes", "on", "x")

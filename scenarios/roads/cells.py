@@ -70,7 +70,7 @@ class CellGrid:
         }
 
     def gini(self, nox_mg: Floats) -> float:
-        """The Gini coefficient of the road cells: 0 if they are even, and 1 if all NOx is in one."""
+        """The Gini coefficient of the n road cells' NOx x, sorted upwards: G = Σ (2i - n - 1) x_i / (n Σ x)."""
         levels = np.sort(self.levels(nox_mg)[self._road_cells])
         if not levels.any():
             return 0.0

@@ -10,13 +10,12 @@ from scenarios.support.arrays import Floats, Ints, offsets_of, row_of_each
 from scenarios.support.errors import InputError
 
 LANE_WIDTH_M = 3.2  # SUMO's default. Only each edge's first lane has its shape kept.
-_QUOTED_LENGTH = 60  # How much of an unknown coordinate system a message repeats.
 
 
 class EdgePoints(NamedTuple):
     edge: Ints
     xy: Floats
-    share: Floats  # Of its edge; an edge's shares sum to one.
+    share: Floats  # The point's share of its edge. An edge's shares sum to one.
 
 
 def points_along(network: Network, spacing_m: float, *, onward_m: float = 0.0) -> EdgePoints:
@@ -79,7 +78,7 @@ def from_crs(network: Network, crs: str, xy: Floats) -> Floats:
         transformer = pyproj.Transformer.from_crs(crs, _projection(network.projection).crs, always_xy=True)
     except pyproj.exceptions.ProjError:
         raise InputError(
-            f'"{crs[:_QUOTED_LENGTH]}" is no known coordinate system. Give its EPSG code, such as EPSG:3035.'
+            f'"{crs:.60}" is no known coordinate system. Give its EPSG code, such as EPSG:3035.'
         ) from None
     projected = np.column_stack(transformer.transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
     return np.asarray(projected + network.offset_xy)

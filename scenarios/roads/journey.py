@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 
 class Journey(NamedTuple):
-    """All that decides which paths can serve a vehicle, and at what price."""
+    """The properties of a trip that decide which paths can serve it, and at what price."""
 
     vehicle_class: str
     emission_class: str

@@ -23,12 +23,12 @@ _POISSON = re.compile(r"exp\((.*)\)")
 
 
 class Traits(NamedTuple):
-    """What SUMO cannot be asked about a vehicle."""
+    """The facts about a vehicle that only its file gives, and TraCI does not."""
 
     to_zone: str | None = None
     to_junction: str | None = None
     hindrance: Hindrance | None = None
-    arrival_index: int | None = None  # In its route, where it ends early on an edge that the file fixes.
+    arrival_index: int | None = None  # The position in its route of the edge on which it ends early.
 
 
 PLAIN = Traits()
@@ -39,8 +39,8 @@ class Demand:
     zones: dict[str, Zone] = field(default_factory=dict)
     # Each vehicle type, and each distribution with its members.
     types: dict[str, list[str]] = field(default_factory=lambda: {"DEFAULT_VEHTYPE": []})
-    types_with_a_class: set[str] = field(default_factory=set)  # They name their emission class.
-    devices: set[str] = field(default_factory=set)  # That any parameter names.
+    types_with_a_class: set[str] = field(default_factory=set)  # The types that name an emission class.
+    devices: set[str] = field(default_factory=set)  # The devices that any parameter names.
     made_up: str = ""  # How flowrota made these trips up, if it did.
     taxi_types: list[str] = field(default_factory=list)
     traits: dict[str, Traits] = field(default_factory=dict)  # By the id of the trip or flow, unless plain.
@@ -68,7 +68,7 @@ def for_vehicle(by_id: Mapping[str, T], vehicle_id: str, scale_suffix: str = "."
 
 
 def devices_named_by(keys: Iterable[str]) -> set[str]:
-    """From options or parameters such as device.taxi.probability and has.taxi.device."""
+    """The devices that options or parameters name, as device.taxi.probability and has.taxi.device name `taxi`."""
     return {key.split(".")[1] for key in keys if key.startswith(("device.", "has."))}
 
 
@@ -80,14 +80,14 @@ class DemandReader:
         self._begin_s = begin_s
         self._end_s = end_s
         self._zone = Zone()  # The zone being read.
-        self._distribution_members: list[str] = []  # Of the type distribution being read.
+        self._distribution_members: list[str] = []  # The types in the distribution being read.
         self._interval: Attributes = {}  # The latest <interval>, whose times its flows inherit.
-        self._traveller_tag = ""  # Of the latest person, or flow of persons or containers.
+        self._traveller_tag = ""  # The tag of the latest person, container or flow of either.
         self._traveller: Attributes = {}
-        self._owner_id = ""  # Of the vehicle, or else of the named route, being read.
-        self._type_id = ""  # Of the vehicle type being read.
+        self._owner_id = ""  # The vehicle being read, or else the named route.
+        self._type_id = ""  # The vehicle type being read.
         self._route_hindrances: dict[str, Hindrance] = {}
-        self._numbered_ids: list[str] = []  # Of plain vehicles that could be taken for members of a flow.
+        self._numbered_ids: list[str] = []  # Plain vehicles whose ids look like those of a flow's members.
 
     def finish(self) -> Demand:
         demand = self._demand
@@ -135,9 +135,9 @@ class DemandReader:
                 )
 
     def _read_parameter(self, values: Attributes, around: list[str]) -> None:
-        if values.get("key") == MADE_UP:
-            self._demand.made_up = values.get("value", "")
         key = values.get("key", "")
+        if key == MADE_UP:
+            self._demand.made_up = values.get("value", "")
         self._demand.devices.update(devices_named_by([key]))
         if key == "has.taxi.device" and around[-1:] == ["vType"] and is_true(values.get("value")):
             self._demand.taxi_types.append(self._type_id)

@@ -1,14 +1,15 @@
-"""Lists of files as SUMO's options hold them: joined by commas, so that no name can hold one."""
+"""Lists of files as SUMO's options hold them: joined by commas, which a path therefore must not contain."""
 
 import hashlib
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from scenarios.support.cache import cache_folder
 from scenarios.support.errors import InputError
 
-_COMMA = "%2C"  # Stands for one in a folder's name, until `for_sumo` finds a way round it.
+_COMMA = "%2C"  # Escapes a comma in a folder's name, until `for_sumo` links to that folder.
 _STREAMS = (
     "NUL",
     "nul",
@@ -47,11 +48,9 @@ def _without_comma(file: Path) -> Path:
     """The same file, reached through a link to its folder."""
     folder = file.parent.absolute()
     link = cache_folder() / f"folder-{hashlib.sha256(bytes(folder)).hexdigest()[:16]}"
-    try:
+    with suppress(OSError):  # The link may exist already.
         link.parent.mkdir(parents=True, exist_ok=True)
         link.symlink_to(folder, target_is_directory=True)
-    except OSError:
-        pass  # It may be there already.
     if not link.is_symlink() or "," in str(link / file.name):
         raise InputError(f"{file}: SUMO cannot be given a path with a comma in it. Rename or move it.")
     return link / file.name

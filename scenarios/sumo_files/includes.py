@@ -12,7 +12,7 @@ from scenarios.sumo_files.outputs import output_attribute
 from scenarios.support import limits
 from scenarios.support.errors import InputError
 
-# Their `file` holds elements that count as their own children.
+# These elements may keep their children in another file, which their attribute `file` names.
 _DEFINED_IN_A_FILE = ("rerouter", "variableSpeedSign", "calibrator")
 # As the root of an included file, these only wrap its elements.
 _WRAPPERS = ("routes", "additional", "rerouter", "rerouterValue", "vss")
@@ -58,7 +58,8 @@ def _scan(
     def follow(tag: str, values: Attributes, inner: list[str]) -> None:
         if outer and not inner and tag in _WRAPPERS:
             return
-        around = _around_included(outer, inner) if outer else inner
+        # The root of an included file counts as a parent only if it is an <interval>.
+        around = outer + (inner if inner[:1] == ["interval"] else inner[1:]) if outer else inner
         visit(tag, values, around)
         if tag in ("trip", "vehicle"):  # The commonest elements, which name no files.
             return
@@ -71,13 +72,6 @@ def _scan(
             _scan(nested_file, visit, references, nested_outer, (*included_by, path))
 
     scan_xml(path, follow)
-
-
-def _around_included(outer: list[str], inner: list[str]) -> list[str]:
-    """The tags around an element of an included file, whose root counts only if it is an <interval>."""
-    if inner and inner[0] == "interval":
-        return outer + inner
-    return outer + inner[1:]
 
 
 def _note_references(

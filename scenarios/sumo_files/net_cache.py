@@ -22,7 +22,7 @@ def load_network(path: Path) -> Network:
     try:
         digest = digest_of(path)
     except (OSError, ValueError):
-        return parse_network(path)  # Which explains why it cannot be read.
+        return parse_network(path)  # The parser explains why the file cannot be read.
     cached = cache_folder() / f"network-{FORMAT}-{digest}.npz"
     with suppress(OSError, ValueError, TypeError, KeyError, EOFError, BadZipFile):
         return read_arrays(cached)

@@ -23,7 +23,7 @@ _OFF_GROUND_M = 2.5
 _GIVE_WAY_STATES = "m=swZ"
 # Numeric parameters that netconvert leaves on every edge, and that are not limits.
 _BOOKKEEPING_KEYS = ("origId", "origFrom", "origTo")
-_ABSURD_MAGNITUDE = 1e8  # Of a length, speed or position.
+_ABSURD_MAGNITUDE = 1e8  # No real length, speed or position is this large.
 
 
 class _Lane(NamedTuple):
@@ -31,7 +31,7 @@ class _Lane(NamedTuple):
     length_m: float
     speed_m_s: float
     shape: str
-    may_change_right: int  # Masks of classes.
+    may_change_right: int  # A mask of vehicle classes, as is the next.
     may_change_left: int
 
 
@@ -42,7 +42,7 @@ class _Edge(NamedTuple):
     street_name: str
     lanes: list[_Lane]
     type: str
-    limits: dict[str, float]  # Its parameters that are numbers.
+    limits: dict[str, float]  # The edge's numeric parameters.
 
 
 class _Turn(NamedTuple):
@@ -58,7 +58,7 @@ class _Turn(NamedTuple):
     straight: bool
 
 
-class _Elements:
+class _NetReader:
     """Collects the parts of the file that routing needs."""
 
     def __init__(self) -> None:
@@ -71,13 +71,13 @@ class _Elements:
         self.outputs: list[str] = []
         self.roundabout_edges: list[str] = []
         self.tagged_off_ground: set[str] = set()
-        self.road_numbers: dict[str, str] = {}  # Such as "A 7", by edge id.
+        self.road_numbers: dict[str, str] = {}  # Each edge's road number, such as "A 7".
         self.is_left_hand = False
         self.offset_xy = (0.0, 0.0)
         self.projection = ""
-        self._edge_id = ""  # Of the edge being read, as are the lanes.
+        self._edge_id = ""  # The edge being read.
         self._lanes: list[_Lane] = []
-        self._limits: dict[str, float] = {}  # Of the edge or type being read.
+        self._limits: dict[str, float] = {}  # The numeric parameters of the edge or type being read.
 
     def visit(self, tag: str, values: Attributes, around: list[str]) -> None:
         # Lanes and connections are most of the file, so they come first and cost no further call.
@@ -167,12 +167,12 @@ class _Elements:
 
 
 def parse_network(path: Path) -> Network:
-    elements = _Elements()
-    scan_xml(path, elements.visit)
-    if not elements.normal_edges:
+    reader = _NetReader()
+    scan_xml(path, reader.visit)
+    if not reader.normal_edges:
         raise InputError(f"{path}: the network has no edges. Build it again with netconvert.")
     try:
-        return _assemble(elements)
+        return _assemble(reader)
     except (LookupError, ValueError) as error:
         raise InputError(
             f"{path}: an edge, lane, junction or shape is missing or malformed ({error}). "
@@ -180,22 +180,24 @@ def parse_network(path: Path) -> Network:
         ) from None
 
 
-def _assemble(elements: _Elements) -> Network:
-    normal_edges = elements.normal_edges
-    edges = normal_edges + elements.internal_edges
+def _assemble(reader: _NetReader) -> Network:
+    normal_edges = reader.normal_edges
+    edges = normal_edges + reader.internal_edges
     edge_index = {edge.id: index for index, edge in enumerate(edges)}
-    junction_index = {name: index for index, name in enumerate(elements.junction_xy)}
+    junction_index = {name: index for index, name in enumerate(reader.junction_xy)}
     # The ids of edges inside junctions start with a colon.
     next_via_edge = {
-        turn.from_edge: turn.via_edge for turn in elements.turns if turn.via_edge and turn.from_edge[0] == ":"
+        turn.from_edge: turn.via_edge for turn in reader.turns if turn.via_edge and turn.from_edge[0] == ":"
     }
-    turns = [turn for turn in elements.turns if turn.from_edge[:1] != ":" and turn.to_edge[:1] != ":"]
-    shape_offsets, shape_xy = _parse_shapes([_shape_of(edge, elements.junction_xy) for edge in edges])
+    turns = [turn for turn in reader.turns if turn.from_edge[:1] != ":" and turn.to_edge[:1] != ":"]
+    shape_offsets, shape_xy = _parse_shapes([_shape_of(edge, reader.junction_xy) for edge in edges])
     lights = [turn.light for turn in turns]
     links = [turn.link for turn in turns]
     lanes = [lane for edge in normal_edges for lane in edge.lanes]
 
-    green = green_shares(elements.signals.programs, lights, links)
+    # Lanes are numbered from the kerb, so in left-hand traffic the lane before another is to its left.
+    right_and_left = _pairs([(lane.may_change_right, lane.may_change_left) for lane in lanes])
+    green = green_shares(reader.signals.programs, lights, links)
     network = Network(
         edge_ids=[edge.id for edge in edges],
         length_m=np.array([edge.lanes[0].length_m for edge in edges]),
@@ -204,7 +206,7 @@ def _assemble(elements: _Elements) -> Network:
         shape_xy=shape_xy,
         edge_to=_ints([junction_index[edge.to_junction] for edge in edges]),
         edge_from=_ints([junction_index[edge.from_junction] for edge in normal_edges]),
-        street_names=[edge.street_name or elements.road_numbers.get(edge.id, "") for edge in normal_edges],
+        street_names=[edge.street_name or reader.road_numbers.get(edge.id, "") for edge in normal_edges],
         lane_edge=np.repeat(np.arange(len(normal_edges)), [len(edge.lanes) for edge in normal_edges]),
         lane_permissions=_ints([lane.permissions for lane in lanes]),
         turn_from=_ints([edge_index[turn.from_edge] for turn in turns]),
@@ -217,19 +219,19 @@ def _assemble(elements: _Elements) -> Network:
         turn_gives_way=np.array([turn.gives_way for turn in turns], dtype=bool),
         turn_straight=np.array([turn.straight for turn in turns], dtype=bool),
         junction_ids=list(junction_index),
-        junction_xy=np.array(list(elements.junction_xy.values())),
-        offset_xy=np.array(elements.offset_xy),
-        projection=elements.projection,
+        junction_xy=np.array(list(reader.junction_xy.values())),
+        offset_xy=np.array(reader.offset_xy),
+        projection=reader.projection,
         road_types=[edge.type for edge in normal_edges],
-        limits=_limits_by_parameter(elements),
+        limits=_limits_by_parameter(reader),
         turn_lights=lights,
         turn_links=links,
-        outputs=elements.outputs,
-        is_left_hand=elements.is_left_hand,
-        lane_changes=_lane_changes(lanes, elements.is_left_hand),
+        outputs=reader.outputs,
+        is_left_hand=reader.is_left_hand,
+        lane_changes=right_and_left[:, ::-1] if reader.is_left_hand else right_and_left,
         turn_lanes=_pairs([(turn.from_lane, turn.to_lane) for turn in turns]),
-        roundabout_edges=elements.roundabout_edges,
-        off_ground_edges=_off_ground_edges(elements),
+        roundabout_edges=reader.roundabout_edges,
+        off_ground_edges=_off_ground_edges(reader),
     )
     _check_magnitudes(network)
     return network
@@ -241,12 +243,6 @@ def _ints(values: list[int]) -> Ints:
 
 def _pairs(values: list[tuple[int, int]]) -> Ints:
     return np.array(values, dtype=np.int64).reshape(-1, 2)
-
-
-def _lane_changes(lanes: list[_Lane], is_left_hand: bool) -> Ints:
-    """Lanes are numbered from the kerb, so in left-hand traffic the one before a lane is to its left."""
-    right_and_left = _pairs([(lane.may_change_right, lane.may_change_left) for lane in lanes])
-    return right_and_left[:, ::-1] if is_left_hand else right_and_left
 
 
 def _turn_permissions(turns: list[_Turn], normal_edges: list[_Edge], edge_index: dict[str, int]) -> Ints:
@@ -267,33 +263,30 @@ def _via_edges(turns: list[_Turn], next_via_edge: dict[str, str], edge_index: di
     return np.column_stack([_ints(first), _ints(second)])
 
 
-def _limits_by_parameter(elements: _Elements) -> dict[str, dict[str, float]]:
+def _limits_by_parameter(reader: _NetReader) -> dict[str, dict[str, float]]:
     """Each edge's numeric parameters, among them those that it inherits from its type."""
     by_parameter: dict[str, dict[str, float]] = {}
-    for edge in elements.normal_edges:
-        edge_limits = elements.type_limits.get(edge.type, {}) | edge.limits
+    for edge in reader.normal_edges:
+        edge_limits = reader.type_limits.get(edge.type, {}) | edge.limits
         for parameter, limit in edge_limits.items():
             by_parameter.setdefault(parameter, {})[edge.id] = limit
     return by_parameter
 
 
-def _off_ground_edges(elements: _Elements) -> list[str]:
+def _off_ground_edges(reader: _NetReader) -> list[str]:
     """The edges that are tagged as bridges or tunnels, or lie above or below a map that is otherwise flat."""
-    edges = elements.normal_edges
-    elevation_m = np.array([_mean_elevation_m(edge.lanes[0].shape) for edge in edges])
+    edges = reader.normal_edges
+    shapes = [edge.lanes[0].shape for edge in edges]  # SUMO leaves out an elevation of zero.
+    sums_m = np.array([sum(map(float, _THIRD_COORDINATE.findall(shape))) for shape in shapes])
+    elevation_m = sums_m / [shape.count(" ") + 1 for shape in shapes]
     # Where the ground itself has heights, nothing tells a bridge from a hill.
     is_flat = np.mean(elevation_m == 0) > 0.5
     is_off_level = is_flat & (np.abs(elevation_m) >= _OFF_GROUND_M)
     return [
         edge.id
         for edge, is_off in zip(edges, is_off_level.tolist(), strict=True)
-        if is_off or edge.id in elements.tagged_off_ground
+        if is_off or edge.id in reader.tagged_off_ground
     ]
-
-
-def _mean_elevation_m(shape: str) -> float:
-    """SUMO leaves out an elevation of zero."""
-    return sum(map(float, _THIRD_COORDINATE.findall(shape))) / (shape.count(" ") + 1)
 
 
 def _check_magnitudes(network: Network) -> None:

@@ -8,7 +8,7 @@ from enum import StrEnum
 
 
 class Hindrance(StrEnum):
-    """Why the files forbid a new path. The values are outcomes, as runs store them."""
+    """The reason why a vehicle may not be given a new path. Runs store these values as outcomes."""
 
     ENDS_EARLY = "ends before its route does"
     JUMPS = "jumps"
@@ -48,7 +48,7 @@ HINDRANCES = {
     "tripId": Hindrance.SCHEDULED,
     "line": Hindrance.SCHEDULED,  # At a stop. A vehicle's own is asked of SUMO.
 }
-# They hold only for the edge on which the vehicle would have ended, so its zone's others will not do.
+# These attributes refer to the original last edge, so the vehicle may not end on another edge of its zone.
 BOUND_TO_THE_LAST_EDGE = _names("arrivalLane arrivalPos arrivalPosLat")
 
 # Elements of additional files that `road_rules.py` or `demand.py` read.

@@ -42,7 +42,7 @@ class Closure(NamedTuple):
     edge: str
     span: Span
     exempt_classes: int  # A permission mask.
-    is_partial: bool  # One lane, or a crawl: whoever was to drive there still may.
+    is_partial: bool  # Only a lane is closed, or traffic crawls, so existing routes stay valid.
 
 
 class Preference(NamedTuple):
@@ -61,7 +61,7 @@ class RoadRules:
     # Edges on which drivers learn whether these parking areas are full.
     parking_signs: defaultdict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
     preferences: list[Preference] = field(default_factory=list)
-    red_turns: set[tuple[str, str]] = field(default_factory=set)  # Under some signal program, never green.
+    red_turns: set[tuple[str, str]] = field(default_factory=set)  # Never green under some signal program.
     calibrators: list[str] = field(default_factory=list)
     has_rerouters: bool = False
 
@@ -72,7 +72,7 @@ class RoadRuleReader:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._rules = RoadRules()
-        self._edges: list[str] = []  # Of the rerouter, calibrator or speed sign being read.
+        self._edges: list[str] = []  # The edges of the rerouter, calibrator or speed sign being read.
         self._span = ALWAYS
         self._open_slowdowns: list[int] = []  # The indices of the closures that the sign's latest step began.
         self._lane_closures: defaultdict[str, list[tuple[str, Closure]]] = defaultdict(list)  # By edge.

@@ -16,7 +16,7 @@ _GREEN_WEIGHTS = {"G": 1.0, "O": 1.0, "g": 0.5, "o": 0.5, "s": 0.3}
 class Phase(NamedTuple):
     duration_s: float
     state: str  # One letter for each link.
-    min_s: float  # Of an actuated signal's phase. Both are its duration under a fixed program.
+    min_s: float  # The limits of an actuated phase. In a fixed program both equal the duration.
     max_s: float
 
 
@@ -33,7 +33,7 @@ class GreenShares(NamedTuple):
 
 class SignalReader:
     def __init__(self) -> None:
-        self.programs: dict[str, list[Program]] = {}  # For each light. SUMO starts with the last.
+        self.programs: dict[str, list[Program]] = {}  # Each light's programs. SUMO starts with the last.
         self._phases: Program = []
         self._is_actuated = False
 
@@ -70,6 +70,7 @@ def green_shares(
 
 
 def _green_share(phases: Program, link: int, *, is_alone: bool = False) -> float:
+    """Σ weight × duration / cycle. A link alone stretches its green phases, and shrinks the others."""
     cycle_s = 0.0
     green_s = 0.0
     for phase in phases:

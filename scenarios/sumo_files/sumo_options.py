@@ -23,6 +23,10 @@ SumoOptions = dict[str, str]
 _UNMARKED_OUTPUTS = ("device.ssm.file", "device.toc.file")
 # With these SUMO would write a file and quit, or read another configuration.
 _NOT_FOR_A_RUN = ("configuration-file", "save-configuration", "save-template", "save-schema")
+_OTHER_ROOTS = {  # The root elements of files that are mistaken for a configuration, each with the remedy.
+    **dict.fromkeys(("net", "osm"), "Start with `flowrota init`"),
+    **dict.fromkeys(("routes", "additional"), "Give the .sumocfg that names it"),
+}
 _VARIABLE = re.compile(r"\$\{(?!(?:LOCALTIME|UTC|PID)\})(.+?)\}")  # Those three are left to SUMO.
 
 
@@ -40,7 +44,11 @@ def _known_options() -> dict[str, _Option]:
 
     def visit(tag: str, values: Attributes, around: list[str]) -> None:
         if "type" in values:
-            option = _described_option(tag, values["type"], section=around[-1])
+            section = around[-1]
+            is_output = (section == "output" and "input" not in tag) or tag.endswith(("output", "log"))
+            option = _Option(tag, values["type"], is_output, section)
+            if tag in _UNMARKED_OUTPUTS:
+                option = option._replace(type="FILE", is_output=True)
             for name in (tag, *values.get("synonymes", "").split()):
                 known[name] = option
 
@@ -48,18 +56,8 @@ def _known_options() -> dict[str, _Option]:
     return known
 
 
-def _described_option(name: str, value_type: str, section: str) -> _Option:
-    if name in _UNMARKED_OUTPUTS:
-        return _Option(name, "FILE", is_output=True, section=section)
-    is_output = (section == "output" and "input" not in name) or name.endswith(("output", "log"))
-    return _Option(name, value_type, is_output, section)
-
-
 def _template() -> bytes:
-    """SUMO's XML description of its options.
-
-    It is kept in the cache, as every process needs it and starting SUMO takes a moment.
-    """
+    """SUMO's XML description of its options. It is cached, as every process needs it and SUMO is slow to start."""
     program_stat = Path(binary("sumo")).resolve().stat()
     file = cache_folder() / f"sumo-options-{program_stat.st_size}-{program_stat.st_mtime_ns}.xml"
     with suppress(OSError, ET.ParseError):
@@ -89,15 +87,8 @@ def read_sumocfg(path: Path) -> SumoOptions:
 
 
 def _refuse_other_sumo_files(tag: str, values: Attributes, around: list[str]) -> None:
-    if around:
-        return
-    if tag in ("net", "osm"):
-        remedy = "Start with `flowrota init`"
-    elif tag in ("routes", "additional"):
-        remedy = "Give the .sumocfg that names it"
-    else:
-        return
-    raise ValueError(f"this is a <{tag}> file, not a SUMO configuration. {remedy}")
+    if not around and tag in _OTHER_ROOTS:
+        raise ValueError(f"this is a <{tag}> file, not a SUMO configuration. {_OTHER_ROOTS[tag]}")
 
 
 def _written_options(root: ET.Element) -> list[tuple[str, str]]:
@@ -164,16 +155,12 @@ def files_of(options: SumoOptions, name: str) -> list[Path]:
 
 def input_options(options: SumoOptions) -> list[str]:
     """The names of the options that make SUMO read files."""
-    return _file_options(options, is_output=False)
+    return [each.name for each in _described(options) if each.type == "FILE" and not each.is_output]
 
 
 def output_options(options: SumoOptions) -> list[str]:
     """The names of the options that make SUMO write files."""
-    return _file_options(options, is_output=True)
-
-
-def _file_options(options: SumoOptions, *, is_output: bool) -> list[str]:
-    return [each.name for each in _described(options) if each.type == "FILE" and each.is_output == is_output]
+    return [each.name for each in _described(options) if each.type == "FILE" and each.is_output]
 
 
 def traffic_options(options: SumoOptions) -> list[str]:

@@ -33,7 +33,7 @@ def row_of_each(offsets: Ints) -> Ints:
 
 
 class Ragged(NamedTuple):
-    """Rows of differing length, end to end."""
+    """A ragged array: rows of differing length, stored end to end."""
 
     values: Ints
     offsets: Ints

@@ -1,4 +1,4 @@
-"""The user's cache folder. All in it can be made again, so it is safe to delete."""
+"""The user's cache folder. Everything in it can be made again, so it is safe to delete."""
 
 import hashlib
 import os

@@ -11,7 +11,7 @@ from numba.core import event
 
 from scenarios.support.progress import task
 
-COMPILING_S = 6.0  # Of a typical entry point, for the progress display.
+COMPILING_S = 6.0  # The time that a typical entry point takes to compile, for the progress display.
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -19,13 +19,8 @@ from scenarios.support.progress import task
 
 Result = TypeVar("Result")
 
-_LIBRARY_SETTINGS = (
-    "PROJ_",
-    "GDAL_",
-    "OGR_",
-    "CPL_",
-    "OSMIUM_",
-)  # The prefixes of those that are not passed on.
+# Environment variables with these prefixes are not passed on.
+_LIBRARY_SETTINGS = ("PROJ_", "GDAL_", "OGR_", "CPL_", "OSMIUM_")
 _ENVIRONMENT = {
     # Each thread takes memory.
     "OPENBLAS_NUM_THREADS": "1",
@@ -38,11 +33,10 @@ _ENVIRONMENT = {
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
     "PROJ_NETWORK": "OFF",
 }
-_QUOTED_LENGTH = 200  # Of a library's own message.
 
 
 def read_confined(path: Path, size: int, read: Callable[[], Result]) -> Result:
-    """The result of `read`, which must be picklable, and reads `size` bytes. Messages call them `path`."""
+    """Call the picklable `read` in a child process, with the limits for a file of `size` bytes, named `path`."""
     memory = limits.READER_BYTES + limits.READER_BYTES_PER_BYTE * size
     seconds = limits.READER_SECONDS + limits.READER_SECONDS_PER_MB * size // limits.MEGABYTE
     written = max(limits.HARMLESS_UNPACKED_BYTES, limits.GZIP_RATIO * size)
@@ -91,7 +85,7 @@ def _answer_parent() -> None:
     except InputError as error:
         answer = None, str(error)
     except Exception as error:  # Each library has its own kinds.
-        cause = str(error.__cause__ or error)[:_QUOTED_LENGTH].rstrip(".")
+        cause = str(error.__cause__ or error)[:200].rstrip(".")
         answer = None, f"cannot be read: {cause}. Check that the file is whole."
     pickle.dump(answer, sys.stdout.buffer)
     sys.stdout.flush()

@@ -19,8 +19,6 @@ _UNIT_S = {
 }
 _TERM = re.compile(r"([0-9]+(?:\.[0-9]+)?)\s*([a-z]+)\s*")
 _MAX_TERMS_LENGTH = 100  # Text of this length or more is not searched for terms, which would be slow.
-_QUOTED_LENGTH = 50  # How much of a wrong value a message repeats.
-_ACCEPTED_FORMS = "write it as 900, 15 min, 1h or 01:00:00"
 
 
 def sumo_seconds(text: str) -> float:
@@ -36,13 +34,13 @@ def duration_seconds(written: object) -> float:
     text = str(written).strip().lower()
     if re.fullmatch(r"[0-9]+:[0-9]+", text):
         raise ValueError(f'"{text}" may be hours or minutes: write {text}:00 or 00:{text}')
-    quoted = f'"{text[:_QUOTED_LENGTH]}"'
+    quoted = f'"{text:.50}"'
     seconds = _sum_of_terms_s(text)
     if seconds is None:
         try:
             seconds = sumo_seconds(text)
         except ValueError:
-            raise ValueError(f"{quoted} is not a duration: {_ACCEPTED_FORMS}") from None
+            raise ValueError(f"{quoted} is not a duration: write it as 900, 15 min, 1h or 01:00:00") from None
     if not 0 <= seconds <= limits.SECONDS:
         raise ValueError(f"{quoted} is not between zero and ten years")
     return seconds

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 
 MAX_FAULTS_SHOWN = 25
-_MAX_COMPARED_LENGTH = 200  # Of a misspelt word.
-_MIN_SIMILARITY = 0.7  # Of a suggestion, on difflib's scale from 0 to 1.
+_MAX_COMPARED_LENGTH = 200  # Only this much of a misspelt word is compared.
+_MIN_SIMILARITY = 0.7  # A suggestion must be this similar, on difflib's scale from 0 to 1.
 
 
 class FlowrotaError(Exception):

@@ -31,7 +31,7 @@ TABLE_POINTS = 1000
 TABLE_PAIRS = 250 * 250
 TABLE_URL_BYTES = 64_000
 
-# Of residents and their shapes.
+# Files of residents and their shapes.
 PBF_BYTES = 1024 * MEGABYTE
 FEATURES = 2_000_000
 HOMES = 5_000_000

@@ -1,4 +1,4 @@
-"""Long work says here how far it has come. Whoever shows progress reads `running_tasks`."""
+"""The progress of long tasks, which the terminal's display reads from `running_tasks`."""
 
 import time
 from collections.abc import Iterator
@@ -11,8 +11,8 @@ _MAX_ESTIMATED_SHARE = 0.95  # Work that overruns its expected time must not loo
 @dataclass(eq=False)
 class Task:
     label: str
-    total: float | None = None  # Of whatever `advance` counts.
-    expected_s: float | None = None  # For work that cannot count.
+    total: float | None = None  # The amount of work, in the unit that `advance` counts.
+    expected_s: float | None = None  # The usual duration, for work that cannot count its progress.
     done: float = 0.0
     began_at: float = field(default_factory=time.monotonic)
 

@@ -1,4 +1,4 @@
-"""What is said about a user's file once it has been read."""
+"""The record of what a reader took from a user's file, which the terminal and the report show."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

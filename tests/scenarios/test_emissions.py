@@ -5,8 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from scenarios.emissions.cycle import SPEEDS_M_S
-from scenarios.emissions.factors import EmissionFactors
+from scenarios.emissions.factors import SPEEDS_M_S, EmissionFactors
 from scenarios.emissions.fleets import DEFAULT_CAR, FLEETS
 from scenarios.emissions.noise import sound_power_w
 from scenarios.emissions.pollutants import NOX, PM25
