@@ -47,12 +47,10 @@ def shapes_of(geometry: Any) -> list[Shape]:
     """Each point and polygon of a geometry. Raises ValueError, in words for the user, if it is faulty."""
     try:
         with np.errstate(invalid="ignore"):
-            if (
-                geometry["type"] == "Polygon"
-                and geometry["coordinates"]
-                and len(geometry["coordinates"][0]) < 3
-            ):
-                shape = shape_of_rings(np.array(geometry["coordinates"][0], float)[:, :2])
+            if geometry["type"] == "Polygon" and geometry["coordinates"]:
+                # shapely refuses what SUMO's outlines may have: one or two corners, or heights at only some.
+                rings = [np.array([(x, y) for x, y, *_ in ring], float) for ring in geometry["coordinates"]]
+                shape = shape_of_rings(rings[0], rings[1:])
             else:
                 shape = shapely.force_2d(shapely.geometry.shape(geometry))
         if not np.isfinite(shapely.get_coordinates(shape)).all():
