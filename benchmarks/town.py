@@ -13,7 +13,7 @@ import numpy as np
 
 import flowrota
 from benchmarks import common
-from controller.exports.source import write_table
+from controller.exports.csv_files import write_table
 from controller.starter.town.counts import read_counts
 from controller.starter.town.fitting import GOOD_GEH, geh
 from controller.store.folder import RunFolder

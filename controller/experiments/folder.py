@@ -12,7 +12,7 @@ from controller.config.run_config import RunConfig
 from controller.config.settings import Settings
 from controller.experiments.design import Job
 from controller.experiments.migrations import FORMAT, upgraded_design, upgraded_sample
-from controller.exports.source import escape_formula, write_table
+from controller.exports.csv_files import escape_formula, write_table
 from controller.reports.mean_day import Surroundings
 from controller.reports.sample import Sample
 from controller.store.folder import stored_atmosphere

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from controller.exports.source import EXCEL_UTF8, Source, escape_formula, write_table
+from controller.exports.csv_files import EXCEL_UTF8, escape_formula, write_table
+from controller.exports.source import Source
 from controller.reports.days import days_of
 from controller.reports.exposure import Exposure, limit_in_words
 from controller.reports.reference import side_by_side

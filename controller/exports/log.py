@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import quoteattr
 
-from controller.exports.source import Source, escape_formula, write_table
+from controller.exports.csv_files import escape_formula, write_table
+from controller.exports.source import Source
 from controller.failures import require_extra
 from controller.store.nox_log import interval_edges
 from scenarios.support.files import replacing

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
 
-from controller.exports.source import EXCEL_UTF8, Source, escape_formula, write_table
+from controller.exports.csv_files import EXCEL_UTF8, escape_formula, write_table
+from controller.exports.source import Source
 
 COLUMNS = (
     "day",

@@ -1,9 +1,7 @@
 """The part of a run that is exported."""
 
-import csv
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 from controller.store.database import Store
@@ -13,9 +11,6 @@ from controller.store.nox_log import EdgeTotals, IntervalRow, edge_totals, inter
 from controller.store.policies import flows_of
 from controller.store.vehicles import path_uses
 from scenarios.roads.road_graph import EdgePath
-from scenarios.support.files import replacing
-
-EXCEL_UTF8 = "utf-8-sig"  # The byte-order mark tells Excel that the accents are UTF-8.
 
 
 class DayPath(NamedTuple):
@@ -51,19 +46,3 @@ class Source:
             distinct = dict.fromkeys([*planned, *vehicles])
             for number, (corridor, path) in enumerate(distinct, start=1):
                 yield DayPath(day, corridor, number, path, vehicles.get((corridor, path), 0))
-
-
-def escape_formula(value: object) -> object:
-    """The value, with an apostrophe in front if a spreadsheet might otherwise run it as a formula."""
-    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    starts_with_control = str(value).startswith(("\t", "\r"))
-    return f"'{value}" if is_formula or starts_with_control else value
-
-
-def write_table(
-    out: Path, header: Sequence[str], rows: Iterable[Sequence[object]], encoding: str = "utf-8"
-) -> None:
-    with replacing(out) as partial, partial.open("w", encoding=encoding, newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(header)
-        writer.writerows(rows)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.exports.source import EXCEL_UTF8, escape_formula, write_table
+from controller.exports.csv_files import EXCEL_UTF8, escape_formula, write_table
 from controller.starter.map_shapes import Part
 from controller.starter.settings_text import path_from
 from controller.starter.town.counts import Counts, read_counts
