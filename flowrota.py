@@ -5,7 +5,7 @@ from controller.api.embedding import Controller
 from controller.api.functions import plan, resume, run
 from controller.api.observers import Interval, Observer, Switch
 from controller.api.results import Comparison, Run, open_run
-from controller.api.routes import Route
+from controller.routes.finder import Route
 from policies.planners import planner_named
 from policies.policy import Day, Policy
 from policies.problem import Problem, Request

@@ -13,12 +13,12 @@ import psutil
 
 from benchmarks.common import FLOWROTA, cpu_s, flowrota, print_table, timed, work_of
 from benchmarks.demand import write_scenario
-from controller.live import residents, views
+from controller.live import views
 from controller.store.folder import RunFolder
 
 MEAN_TRIP_M = 2500.0
 READING_EVERY_S = 1.0
-POLLED_VIEWS = (views.status_view, views.series_view, residents.exposure_view, views.paths_view)
+POLLED_VIEWS = (views.status_view, views.series_view, views.exposure_view, views.paths_view)
 # Times SUMO's own steps in each worker, and leaves their sum in a file as the worker's SUMO closes.
 TIMING_SUMO = """
 import sys, time

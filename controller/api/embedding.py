@@ -4,16 +4,16 @@ import logging
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from controller.api.functions import FileName, Source, config_of, settings_of
 from controller.api.observers import Observer, ObserverFeed
-from controller.api.routes import Place, Route, route_between
 from controller.config.modes import CONTINUOUS, REPLAY
 from controller.config.run_config import RunConfig
 from controller.reports.figures import Summary
+from controller.routes.finder import EdgeOrLonLat, Route, RouteFinder
 from controller.run import lifecycle
 from controller.run.embedded import EmbeddedRun
 from controller.run.follower import EpisodeFollower, Hooks
@@ -24,9 +24,6 @@ from controller.sumo.interception import intercepting, watching_commands
 from controller.sumo.launch import launch_for, logging_options
 from policies.problem import Planner
 from scenarios.support.errors import InputError
-
-if TYPE_CHECKING:
-    from controller.routes.finder import RouteFinder
 
 log = logging.getLogger("flowrota")
 
@@ -87,6 +84,7 @@ class Controller:
         self._planner = planner
         self._overwrite = overwrite
         self._feed = ObserverFeed(self._folder, observers)
+        self._finder = RouteFinder(self._folder)
         self._stack: ExitStack | None = None
         self._intercepted: Library | None = None
 
@@ -141,11 +139,11 @@ class Controller:
             self._interception.enter_context(intercepting(library, self._follower))
             self._intercepted = library
 
-    def route(self, *places: Place) -> Route:
+    def route(self, *places: EdgeOrLonLat) -> Route:
         """Today's path for a passenger car through these places, each an edge id or (lon, lat)."""
         if self._intercepted is None:
             raise InputError("There is no day yet to take a route from. Call attach first.")
-        return route_between(self._finder, places)
+        return self._finder.route(places)
 
     def __exit__(self, kind: type[BaseException] | None, *details: Any) -> None:
         stack = self._require_entered()
@@ -155,12 +153,6 @@ class Controller:
             if self._intercepted and self.summary is None:
                 self._follower.end()
                 self._finish(Phase.FAILED if kind else Phase.DONE, waits_for_baseline=kind is None)
-
-    @cached_property
-    def _finder(self) -> "RouteFinder":
-        from controller.routes.finder import RouteFinder
-
-        return RouteFinder(self._folder)
 
     def _watch_commands(self, stack: ExitStack, library: Library) -> None:
         if library not in self._watched:

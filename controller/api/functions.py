@@ -23,9 +23,7 @@ Source = FileName | Mapping[str, Any] | None
 
 
 def settings_of(source: Source, overrides: Mapping[str, Any] | None) -> Settings:
-    if source is None or isinstance(source, Mapping):
-        return load_settings(source, overrides)
-    return load_settings(Path(source), overrides)
+    return load_settings(source if source is None or isinstance(source, Mapping) else Path(source), overrides)
 
 
 def config_of(

@@ -1,6 +1,5 @@
 """Users' own observers, fed from the store."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -77,8 +76,8 @@ class ObserverFeed:
     def __call__(self, folder: RunFolder, store: Store) -> None:
         if folder != self._root or not self._observers:
             return
-        events = self._take_new_events(store, folder.network.edge_ids)
-        for event in sorted(events, key=_day_and_time):
+        # The sort is stable, so a day's switch stays before its intervals, and they stay in order of time.
+        for event in sorted(self._take_new_events(store, folder.network.edge_ids), key=lambda each: each.day):
             for observer in self._observers:
                 if isinstance(event, Switch):
                     observer.on_switch(event)
@@ -97,9 +96,3 @@ class ObserverFeed:
         self._days_reported += len(days)
         self._last_interval = max((row.interval for row in rows), default=self._last_interval)
         return events
-
-
-def _day_and_time(event: Switch | Interval) -> tuple[int, float]:
-    """A sort key under which a day's switch comes before all of its intervals."""
-    time_s = -math.inf if isinstance(event, Switch) else event.begin_s
-    return event.day, time_s

@@ -1,14 +1,19 @@
 """What a run or a comparison has left, for a script or a notebook."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from controller.api.functions import FileName
-from controller.api.routes import Place, Route, route_between
+from controller.experiments.folder import ComparisonFolder
+from controller.exports.formats import export_run
+from controller.exports.homes import HOME_COLUMNS, exposure_rows
 from controller.failures import explained, require_extra
 from controller.reports.figures import Summary
+from controller.reports.findings import findings
+from controller.reports.results import run_change_map, run_heat_map
+from controller.reports.summary import summarise
+from controller.routes.finder import EdgeOrLonLat, Route, RouteFinder
 from controller.store.days import day_rows
 from controller.store.folder import RunFolder
 from controller.store.meta import Phase
@@ -19,8 +24,6 @@ from scenarios.support.errors import InputError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
-
-    from controller.routes.finder import RouteFinder
 
 
 def open_run(folder: FileName) -> "Run | Comparison":
@@ -45,6 +48,7 @@ class Run:
     def __init__(self, folder: FileName) -> None:
         with explained():
             self._folder = complete_folder(RunFolder.existing(Path(folder)))
+        self._finder = RouteFinder(self._folder)
         self._final_summary: Summary | None = None
 
     def __repr__(self) -> str:
@@ -56,8 +60,7 @@ class Run:
 
     @property
     def summary(self) -> Summary:
-        """As in summary.json. Of a run that is going on, the figures so far."""
-        from controller.reports.summary import summarise
+        """The content of summary.json, or the figures so far while the run is going on."""
 
         with explained(), self._folder.store() as store:
             summary = self._final_summary or summarise(self._folder)
@@ -88,31 +91,25 @@ class Run:
 
     def exposure(self) -> "DataFrame":
         """A row for each home and sensitive site, with its residents and its µg/m³ on the mean day."""
-        from controller.exports.homes import COLUMNS, exposure_rows
-        from controller.exports.source import Source
 
         with explained(), self._folder.store() as store:
             days = day_rows(store)
             if not days:
                 raise InputError(f"{self.path}: has logged nothing yet. Try again once it has.")
-            rows = exposure_rows(Source(self._folder, store, days))
-            return _frame(Table(list(COLUMNS), rows))
+            return _frame(Table(list(HOME_COLUMNS), exposure_rows(self._folder, days)))
 
     def map(self) -> "Figure":
         """The mean day's NOx on each road, beside the baseline or the rehearsal."""
-        from controller.reports.results import run_heat_map
 
         return run_heat_map(self._folder, self.summary)
 
     def change_map(self) -> "Figure":
         """The change at each home against the baseline or the rehearsal, with the stretches that gain and lose."""
-        from controller.reports.results import run_change_map
 
         return run_change_map(self._folder, self.summary)
 
     def export(self, format: str, out: FileName, *, day: int | None = None) -> Path:
         """Write the file that `flowrota export` does, of the whole run or of one day from 0."""
-        from controller.exports.formats import export_run
 
         with explained():
             export_run(self._folder, format, Path(out), day)
@@ -125,16 +122,10 @@ class Run:
         with explained():
             return report_run(self._folder)
 
-    def route(self, *places: Place) -> Route:
+    def route(self, *places: EdgeOrLonLat) -> Route:
         """The latest day's path through these places, each an edge id or (lon, lat)."""
         with explained():
-            return route_between(self._finder, places)
-
-    @cached_property
-    def _finder(self) -> "RouteFinder":
-        from controller.routes.finder import RouteFinder
-
-        return RouteFinder(self._folder)
+            return self._finder.route(places)
 
 
 class Comparison:
@@ -145,7 +136,6 @@ class Comparison:
     """
 
     def __init__(self, folder: FileName) -> None:
-        from controller.experiments.folder import ComparisonFolder
 
         self._folder = ComparisonFolder(Path(folder).absolute())
         if not self._folder.exists:
@@ -162,12 +152,9 @@ class Comparison:
     def verdict(self) -> str:
         """What the report opens with."""
         from controller.experiments.report import arms_of
-        from controller.reports.findings import findings
 
-        lines = []
-        for label, arms in arms_of(self._folder.rows()).items():
-            lines += [label, *findings(arms).lines]
-        return "\n".join(line for line in lines if line)
+        points = arms_of(self._folder.rows()).items()
+        return "\n".join(line for label, arms in points for line in (label, *findings(arms).lines) if line)
 
     def results(self) -> "DataFrame":
         """As results.csv: a row for each planner, seed and grid point."""
@@ -182,7 +169,7 @@ class Comparison:
         return self._with_numbers(changes_table(arms_of(self._folder.rows())))
 
     def run(self, planner: str, seed: int | None = None, point: Mapping[str, object] | None = None) -> Run:
-        """One of its runs, by default on the first seed. Of a grid, give a `point` such as `{"policy.spread": 4}`."""
+        """One of its runs, by default on the first seed. In a grid, give a `point` such as `{"policy.spread": 4}`."""
         for row in self._folder.design()["rows"]:
             is_there = all(_is_same(row["variant"].get(key), value) for key, value in (point or {}).items())
             if row["planner"] == planner and seed in (None, row["seed"]) and is_there:
@@ -198,7 +185,7 @@ class Comparison:
         return self.path / "report.html"
 
     def _with_numbers(self, table: Table) -> "DataFrame":
-        """A grid's values are stored as they were typed."""
+        """The table as a frame, with numbers for a grid's values, which are stored as they were typed."""
         from controller.reports.charts import as_numbers
 
         frame = _frame(table)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from controller.child_process import collect_garbage_rarely
-from controller.cli.logs import LogFormat, Terminal
+from controller.cli.logs import LogFormat, TerminalLog
 from controller.failures import explained
 from policies.catalogue import PLANNERS
 from scenarios.support.errors import FlowrotaError
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 SERVICE_PORT = 8471
 
-_terminal = Terminal()
+_terminal = TerminalLog()
 app = typer.Typer(
     help="Steer a SUMO simulation so that no street carries the pollution every day.",
     no_args_is_help=True,
@@ -100,16 +100,11 @@ def run(
     """Plan a rotation, drive it in SUMO and log its NOx. Options after -- go to SUMO."""
     from controller.cli.driving import run_command
 
-    days_to_drive: int | str | None = None
-    if endless:
-        days_to_drive = "endless"
-    elif policy:
-        days_to_drive = days
     flags = {
         "policy.planner": planner,
         "policy.file": policy and str(policy),
         "policy.days": days,
-        "schedule.days": days_to_drive,
+        "schedule.days": "endless" if endless else policy and days,
         "seed": seed,
         "sumo.gui": True if gui else None,
     }
@@ -134,7 +129,7 @@ def serve(
 ) -> None:
     """Rotate without end on the wall clock, with the live server. Options after -- go to SUMO."""
     _terminal.show_everything(log_format)
-    from controller.cli.serving import serve_command
+    from controller.cli.driving import serve_command
     from controller.live.process import Address
 
     settings = _source(source, _overrides(assignments, {}), context, is_service=True)
@@ -180,7 +175,7 @@ def export(
     day: Annotated[int | None, typer.Option(min=0, help="Only this day, counted from 0.")] = None,
 ) -> None:
     """Write a run's log or paths in a form that other tools open."""
-    from controller.cli.printing import say
+    from controller.cli.terminal import say
     from controller.exports.formats import export_run
     from controller.store.folder import RunFolder
 
@@ -268,8 +263,7 @@ def init(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files of the same name.")] = False,
 ) -> None:
     """Write commented settings that run as they are. For a map with no traffic, add --town."""
-    from controller.cli.printing import say
-    from controller.cli.terminal import progress_display
+    from controller.cli.terminal import progress_display, say
     from controller.starter.init import initialise
 
     with progress_display(None):
@@ -281,7 +275,10 @@ def init(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     collect_garbage_rarely()
-    own_arguments, sumo_arguments = _split_arguments(list(sys.argv[1:] if arguments is None else arguments))
+    words, sumo_arguments = list(sys.argv[1:] if arguments is None else arguments), list[str]()
+    if "--" in words and words[0] in ("run", "serve", "plan", "compare"):
+        # What follows goes to SUMO. A command finds it in `context.obj`.
+        words, sumo_arguments = words[: words.index("--")], words[words.index("--") + 1 :]
     _terminal.show_only_warnings()
     logging.basicConfig(handlers=[_terminal])
     logging.getLogger("apscheduler").setLevel(logging.ERROR)
@@ -289,15 +286,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="replace")
     try:
         with explained():
-            app(own_arguments, prog_name="flowrota", obj=sumo_arguments)
+            app(words, prog_name="flowrota", obj=sumo_arguments)
     except FlowrotaError as error:
         _terminal.show_failure(str(error))
         sys.exit(error.exit_code)
-
-
-def _split_arguments(words: list[str]) -> tuple[list[str], list[str]]:
-    """flowrota's own arguments, and those after -- that go to SUMO. A command finds these in `context.obj`."""
-    if "--" in words and words[0] in ("run", "serve", "plan", "compare"):
-        separator = words.index("--")
-        return words[:separator], words[separator + 1 :]
-    return words, []

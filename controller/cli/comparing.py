@@ -1,23 +1,24 @@
 """The commands that compare and report."""
 
 import signal
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
-from controller.cli.printing import console, say
+from controller.api.comparing import drive_comparison
+from controller.cli.terminal import console, say
 from controller.config.settings import Settings
-from controller.experiments.compare import JobRunner, design_comparison, missing_jobs
+from controller.experiments.compare import Report, design_comparison
 from controller.experiments.design import Job
 from controller.experiments.folder import ComparisonFolder
 from controller.experiments.pools import cluster_pool, local_pool
 from controller.experiments.report import report_comparison
 from controller.reports.page import report_run
-from controller.store.folder import RunFolder, exclusive
+from controller.store.folder import RunFolder
 from controller.store.provenance import complete_folder
-from scenarios.support.cores import core_count
 from scenarios.support.errors import FlowrotaError
 
 
@@ -32,17 +33,31 @@ def compare_command(
     folder = ComparisonFolder(out.absolute())
     names = [name.strip() for name in planners.split(",")]
     config, jobs = design_comparison(folder, load, names, seeds, grid, own_planners={})
-    with exclusive(folder.path):
-        jobs = folder.begin(config, jobs)
-        missing = missing_jobs(folder, jobs)
-        say(f"{len(missing)} runs to do, for {len(jobs)} rows of results.")
+    errors: list[str | None] = []
+
+    @contextmanager
+    def display(run_count: int, row_count: int) -> Iterator[Report]:
+        def report(job: Job, error: str | None) -> None:
+            errors.append(error)
+            progress.advance(bar)
+            outcome = f"failed: {error}" if error else "done"
+            say(f"[{len(errors)}/{run_count}] {job.name}: {outcome}")
+
+        say(f"{run_count} runs to do, for {row_count} rows of results.")
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-        try:
-            failed = _run_jobs(folder, missing, jobs, cluster, config.settings.workers or core_count())
-        except KeyboardInterrupt:
-            raise FlowrotaError("Stopped. The same command continues from here.") from None
-        _show_comparison(folder, out)
-    if failed:
+        columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+        with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
+            bar = progress.add_task("", total=run_count)
+            try:
+                yield report
+            except KeyboardInterrupt:
+                raise FlowrotaError("Stopped. The same command continues from here.") from None
+
+    open_pool = (lambda _: cluster_pool(cluster)) if cluster else local_pool
+    _print_findings(
+        drive_comparison(folder, config, jobs, open_pool, display, shares_disk=cluster is None), out
+    )
+    if failed := sum(map(bool, errors)):
         raise FlowrotaError(
             f"{failed} runs failed; results.csv says why. The same command tries only those again."
         )
@@ -51,36 +66,14 @@ def compare_command(
 def report_command(path: Path) -> None:
     comparison = ComparisonFolder(path.absolute())
     if comparison.exists:
-        _show_comparison(comparison, path)
+        _print_findings(report_comparison(comparison), path)
     else:
         report_run(complete_folder(RunFolder.existing(path)))
         say(f"Wrote {path / 'report.html'}, and its figures as PNG and PDF in {path / 'figures'}")
 
 
-def _run_jobs(
-    folder: ComparisonFolder, jobs: Sequence[Job], designed: Sequence[Job], cluster: str | None, workers: int
-) -> int:
-    """Run the jobs, with a line for each as it ends. Returns how many failed."""
-    errors: list[str | None] = []
-    columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    with (
-        cluster_pool(cluster) if cluster else local_pool(workers) as pool,
-        Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress,
-    ):
-        bar = progress.add_task("", total=len(jobs))
-
-        def report(job: Job, error: str | None) -> None:
-            errors.append(error)
-            progress.advance(bar)
-            outcome = f"failed: {error}" if error else "done"
-            say(f"[{len(errors)}/{len(jobs)}] {job.name}: {outcome}")
-
-        JobRunner(folder, pool, report, shares_disk=cluster is None).run(jobs, designed)
-    return len([error for error in errors if error])
-
-
-def _show_comparison(folder: ComparisonFolder, shown_path: Path) -> None:
-    for label, lines in report_comparison(folder).items():
+def _print_findings(findings: Mapping[str, list[str]], shown_path: Path) -> None:
+    for label, lines in findings.items():
         say(label, "bold")
         for line in lines:
             say(line)

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -13,8 +14,14 @@ from typing import Literal
 LogFormat = Literal["text", "json"]
 
 MAX_FILE_BYTES = 1_000_000
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 log = logging.getLogger("flowrota")
+
+
+def printable(text: str) -> str:
+    """The text without the control characters by which a street's name could command a terminal."""
+    return _CONTROL.sub("\N{REPLACEMENT CHARACTER}", text)
 
 
 class TimedLines(logging.Formatter):
@@ -25,8 +32,6 @@ class TimedLines(logging.Formatter):
         self._format = log_format
 
     def format(self, record: logging.LogRecord) -> str:
-        from controller.cli.printing import printable
-
         time = datetime.fromtimestamp(record.created).astimezone().isoformat(timespec="milliseconds")
         event = getattr(record, "event", record.levelname.lower())
         message = record.getMessage()
@@ -35,8 +40,8 @@ class TimedLines(logging.Formatter):
         return f"{time} {record.levelname} {event}: {printable(' '.join(message.splitlines()))}"
 
 
-class Terminal(logging.Handler):
-    """A service shows its whole log. Other commands have a display of their own."""
+class TerminalLog(logging.Handler):
+    """Standard error. A service shows its whole log there, and other commands only their warnings."""
 
     def show_only_warnings(self) -> None:
         self.setLevel(logging.WARNING)
@@ -54,19 +59,17 @@ class Terminal(logging.Handler):
         self._print(message)
 
     def emit(self, record: logging.LogRecord) -> None:
-        if getattr(record, "event", None) != "failure":  # The command's own last word is that.
+        if getattr(record, "event", None) != "failure":  # `show_failure` prints that, as the command ends.
             self._print(self.format(record))
 
     def _print(self, text: str) -> None:
-        """The stream is looked up each time, as the progress display swaps it to keep its panel whole."""
-        from controller.cli.printing import printable
-
+        # The stream is looked up each time, as the progress display swaps it to keep its panel whole.
         with suppress(OSError):  # A service outlives its terminal.
             print(printable(text), file=sys.stderr, flush=True)
 
 
 class _QuietFile(RotatingFileHandler):
-    """A full disk ends the run with its own message, and needs no traceback from here."""
+    """A log file that prints no traceback, as a full disk ends the run with its own message."""
 
     def handleError(self, record: logging.LogRecord) -> None:
         pass

@@ -1,12 +1,13 @@
-"""The tables that commands end with."""
+"""What `run` and `plan` print as they end."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from rich import box
 from rich.table import Table
 
-from controller.cli.printing import console, printable, say
+from controller.cli.logs import printable
+from controller.cli.terminal import console, say
 from controller.reports.figures import (
     ReferenceKind,
     Summary,
@@ -19,12 +20,17 @@ from controller.reports.figures import (
     remarks_in,
 )
 from controller.reports.metrics import COUNT, METRICS, Shown
-from policies.policy import Day, Policy
+from policies.assignment.outlook import outlooks
+from policies.policy import Day, Policy, steers_anyone
+from policies.problem import Problem
 from policies.routing.planned_trips import PlannedTrips
+from scenarios.roads.cells import cell_grid
 
 MAX_DAYS_IN_TABLE = 14
 HOTTEST_NAMED = 3
+JUNCTIONS_NAMED = 3
 _NOISE_MARK = "~"
+_TRACE_FORMATS = {"trips": ",", "objective": ".4f", "gap": ".2%", "step": ".2g"}
 _REFERENCE_KINDS: tuple[ReferenceKind, ...] = ("baseline", "rehearsal")
 
 
@@ -59,17 +65,13 @@ def _figures_table(summary: Summary) -> Table:
     return table
 
 
-def _residents_in_words(exposure: Summary) -> str:
-    how = "estimated from" if exposure["is_estimate"] else "from"
-    return f"Residents: {exposure['residents']:,}, {how} {exposure['source']}. {exposure['limit']}"
-
-
 def print_summary(summary: Summary) -> None:
     for warning in summary["warnings"]:
         say(warning, "bold yellow")
     console.print(_figures_table(summary), soft_wrap=False)
     if exposure := summary["exposure"]:
-        say(_residents_in_words(exposure))
+        how = "estimated from" if exposure["is_estimate"] else "from"
+        say(f"Residents: {exposure['residents']:,}, {how} {exposure['source']}. {exposure['limit']}")
         for line in exposure["read"]:
             say(line)
     else:
@@ -104,24 +106,13 @@ def print_plan(policy: Policy) -> None:
         count = len(journeys.journeys if isinstance(journeys, PlannedTrips) else journeys)
         say(f"{count:,} trips planned for {counted(len(policy.days), 'day')}.")
     if trace := policy.notes.get("trace"):
-        _print_trace(trace)
+        rows = [
+            [str(number), *(format(each[key], form) for key, form in _TRACE_FORMATS.items())]
+            for number, each in enumerate(trace, start=1)
+        ]
+        _print_table(["pass", "trips routed", "objective, against own routes", "relative gap", "step"], rows)
     for remark in remarks_in(policy.notes):
         say(remark)
-
-
-def _print_trace(trace: Sequence[Mapping[str, float]]) -> None:
-    table = Table("pass", box=box.SIMPLE_HEAD)
-    for heading in ("trips routed", "objective, against own routes", "relative gap", "step"):
-        table.add_column(heading, justify="right")
-    for number, each in enumerate(trace, start=1):
-        table.add_row(
-            str(number),
-            f"{each['trips']:,}",
-            f"{each['objective']:.4f}",
-            f"{each['gap']:.2%}",
-            f"{each['step']:.2g}",
-        )
-    console.print(table, soft_wrap=False)
 
 
 def _print_corridor(name: str, notes: Mapping[str, Any], days: Sequence[Day]) -> None:
@@ -143,13 +134,40 @@ def _print_corridor(name: str, notes: Mapping[str, Any], days: Sequence[Day]) ->
         if name in day.shares:
             say(f"  {day.name}: shares of {', '.join(f'{share:.0%}' for share in day.shares[name])}")
     if 1 < len(day_names) <= MAX_DAYS_IN_TABLE:
-        _print_overlaps(day_names, notes["overlaps"])
+        rows = [[day, *map(str, row)] for day, row in zip(day_names, notes["overlaps"], strict=True)]
+        _print_table(["overlap in roads", *(day[:3] for day in day_names)], rows, is_narrow=True)
 
 
-def _print_overlaps(names: list[str], overlaps: list[list[int]]) -> None:
-    table = Table("overlap in roads", box=box.SIMPLE_HEAD, collapse_padding=True)
-    for name in names:
-        table.add_column(printable(name[:3]), justify="right")
-    for name, row in zip(names, overlaps, strict=True):
-        table.add_row(printable(name), *map(str, row))
+def print_outlook(problem: Problem, policy: Policy, planner: str) -> None:
+    """Print what the traffic model predicts for each day, and warn of likely jams."""
+    ordinary = [Day("Ordinary driving")] if problem.corridors and steers_anyone(policy.days[0]) else []
+    days = list(outlooks(problem, Policy([*policy.days[:MAX_DAYS_IN_TABLE], *ordinary])))
+    if not days:
+        return
+    basis = "a trial" if problem.tried else "the rehearsal" if problem.rehearsed else "the map alone"
+    say(f"Predicted for {planner}, from {basis}:", "bold")
+    hot1_mg = [cell_grid(problem.network).figures(day.emitted_mg)["hot1"] for day in days]
+    rows = [[day.name, f"{day.trip_s:,.0f}", f"{mg:,.0f}"] for day, mg in zip(days, hot1_mg, strict=True)]
+    _print_table(["", "trip time, s", "hot1, mg"], rows)
+
+    day_names_by_place: dict[str, list[str]] = {}
+    for day in days:
+        for bottleneck in day.bottlenecks[:JUNCTIONS_NAMED]:
+            place = (
+                f"junction {bottleneck.junction}, where {bottleneck.street} "
+                f"brings {bottleneck.vc_ratio:.1f} times what it can pass"
+            )
+            day_names_by_place.setdefault(place, []).append(day.name)
+    for place, day_names in day_names_by_place.items():
+        when = "" if len(day_names) == len(days) else f" on {', '.join(day_names)}"
+        say(f"Likely to jam{when}: {place}.", "bold yellow")
+
+
+def _print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, is_narrow: bool = False) -> None:
+    """Print a column of labels, and columns of numbers to its right."""
+    table = Table(headings[0], box=box.SIMPLE_HEAD, collapse_padding=is_narrow)
+    for heading in headings[1:]:
+        table.add_column(printable(heading), justify="right")
+    for row in rows:
+        table.add_row(*map(printable, row))
     console.print(table, soft_wrap=False)

@@ -1,18 +1,18 @@
-"""What a run shows while it goes on. Users' text is never read as markup."""
+"""The terminal, and what a run shows there while it goes on. Users' text is never read as markup."""
 
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from datetime import datetime
-from zoneinfo import ZoneInfo
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field
 
-from rich.console import Group
+from rich.console import Console, Group
 from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 
-from controller.cli.printing import console, printable
+from controller.cli.logs import printable
 from controller.store.database import Store
 from controller.store.folder import RunFolder
 from controller.store.nox_log import edge_totals
@@ -29,6 +29,14 @@ HOTTEST_SHOWN = 3
 HOTTEST_EVERY_S = 5.0  # On a large map, finding them takes a good part of a second.
 BAR_WIDTH = 14
 
+console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+if not console.is_terminal:
+    console.width = max(console.width, 110)  # In a file, each row of a table keeps to one line.
+
+
+def say(text: str = "", style: str | None = None) -> None:
+    console.print(printable(text), style=style)
+
 
 def describe(status: Status) -> str:
     """A run's status in one line."""
@@ -41,66 +49,52 @@ def describe(status: Status) -> str:
     return printable(f"{day} {clock_text(status.time_s)}{state}: {counts}, {status.teleported:,} teleported")
 
 
-def describe_timing(status: Status, timezone: str) -> str:
-    """The next switch, the plan's age and the lag, as far as the run has them."""
-    parts = []
-    if status.next_switch_at is not None:
-        moment = datetime.fromtimestamp(status.next_switch_at, ZoneInfo(timezone))
-        wait_s = status.next_switch_at - time.time()
-        when = f"in {_wait_text(wait_s)}" if wait_s >= 0 else "overdue"
-        parts.append(f"Next switch: {moment:%A %Y-%m-%d %H:%M:%S %Z}, {when}.")
-    if status.next_switch_s is not None:
-        parts.append(f"Next switch: at {clock_text(status.next_switch_s)} of simulated time.")
-    if status.plan_age_s is not None:
-        parts.append(f"The plan is {_wait_text(status.plan_age_s)} old.")
-    if status.lag_s is not None:
-        parts.append(
-            f"The simulation lags the clock by {_wait_text(status.lag_s) if status.lag_s else '0 s'}."
-        )
-    return " ".join(parts)
+@dataclass
+class _Shown:
+    """What was last shown of one run: the main one, its rehearsal or its baseline."""
+
+    read_at: float = 0.0
+    day: int | None = None
+    hottest: list[HotSpot] = field(default_factory=list)
+    hottest_at: float = 0.0
+
+    def update(self, folder: RunFolder, store: Store, day: int | None) -> None:
+        """Find the hot spots of today alone, so that a run's stand fairly beside its one-day rehearsal's."""
+        nox_mg = edge_totals(store, len(folder.network.edge_ids), day or 0, day or 0).nox_mg
+        self.hottest = cell_grid(folder.network).hottest(nox_mg, HOTTEST_SHOWN)
+        self.day, self.hottest_at = day, time.monotonic()
 
 
-class Progress:
-    """A live panel on a terminal, and plain lines anywhere else."""
+class ProgressDisplay:
+    """A watcher that shows a live panel on a terminal, and plain lines anywhere else."""
 
     def __init__(self, root: RunFolder | None, live: Live | None) -> None:
         self._root = root
         self._live = live
         self._lock = threading.Lock()
-        # These go by the prefix of a folder's lines, such as "baseline: ". The run's own is empty.
-        self._read_at: dict[str, float] = {}
-        self._last_line: dict[str, tuple[int | None, float]] = {}  # Its day, and when it was printed.
-        self._panels: dict[str, Table] = {}
-        self._hottest: dict[str, tuple[int | None, float, list[HotSpot]]] = {}  # With their day, and when.
-
+        self._shown = defaultdict[RunFolder, _Shown](_Shown)
+        self._panels: dict[RunFolder, Table] = {}
         self._task_printed_at: dict[Task, float] = {}
 
     def __call__(self, folder: RunFolder, store: Store) -> None:
-        prefix = "" if folder == self._root else f"{folder.path.name}: "
         now = time.monotonic()
         with self._lock:
-            if now < self._read_at.get(prefix, 0) + REDRAW_S:
+            shown = self._shown[folder]
+            if now < shown.read_at + REDRAW_S:
                 return
-            self._read_at[prefix] = now
+            shown.read_at = now
             status = read_status(store)
+            line = ("" if folder == self._root else f"{folder.path.name}: ") + describe(status)
+            pause_s = HOTTEST_EVERY_S if self._live else LOG_LINE_S
+            is_due = status.day != shown.day or now > shown.hottest_at + pause_s
             if self._live:
-                self._panels[prefix] = _panel(
-                    prefix, status, self._recent_hottest(prefix, folder, store, status)
-                )
-            elif status.departed and self._is_line_due(prefix, status.day, now):
-                self._last_line[prefix] = status.day, now
-                console.print(_plain_line(prefix, status, _hottest(folder, store, status)))
-
-    def _recent_hottest(self, prefix: str, folder: RunFolder, store: Store, status: Status) -> list[HotSpot]:
-        day, found_at, spots = self._hottest.get(prefix, (None, 0.0, []))
-        if not spots or day != status.day or time.monotonic() > found_at + HOTTEST_EVERY_S:
-            spots = _hottest(folder, store, status)
-            self._hottest[prefix] = status.day, time.monotonic(), spots
-        return spots
-
-    def _is_line_due(self, prefix: str, day: int | None, now: float) -> bool:
-        last_day, printed_at = self._last_line.get(prefix, (None, 0.0))
-        return day != last_day or now > printed_at + LOG_LINE_S
+                if is_due or not shown.hottest:
+                    shown.update(folder, store, status.day)
+                self._panels[folder] = _panel(line, status, shown.hottest)
+            elif status.departed and is_due:
+                shown.update(folder, store, status.day)
+                streets = ", ".join(spot.street for spot in shown.hottest)
+                say(f"{line}; hottest today: {streets}" if streets else line)
 
     def show_tasks(self) -> None:
         """Show the tasks that have gone on long enough for the user to wonder."""
@@ -109,25 +103,21 @@ class Progress:
         with self._lock:
             if self._live:
                 self._live.update(Group(*self._panels.values(), *map(_task_bar, tasks)), refresh=True)
-            else:
-                self._print_due_tasks(tasks, now)
-
-    def _print_due_tasks(self, tasks: list[Task], now: float) -> None:
-        # Forget the tasks that have ended.
-        self._task_printed_at = {task: when for task, when in self._task_printed_at.items() if task in tasks}
-        for task in tasks:
-            if now > self._task_printed_at.get(task, -LOG_LINE_S) + LOG_LINE_S:
-                self._task_printed_at[task] = now
-                console.print(describe_task(task))
+                return
+            self._task_printed_at = {task: self._task_printed_at.get(task, -LOG_LINE_S) for task in tasks}
+            for task in tasks:
+                if now > self._task_printed_at[task] + LOG_LINE_S:
+                    self._task_printed_at[task] = now
+                    say(_describe_task(task))
 
 
-def describe_task(task: Task) -> str:
+def _describe_task(task: Task) -> str:
     if task.remaining_s is None:
         return printable(f"{task.label}: {task.elapsed_s:.0f} s so far")
-    return printable(f"{task.label}: {task.share:.0%}, about {_wait_text(task.remaining_s)} left")
+    return printable(f"{task.label}: {task.share:.0%}, about {wait_text(task.remaining_s)} left")
 
 
-def _wait_text(seconds: float) -> str:
+def wait_text(seconds: float) -> str:
     if seconds > 2 * HOUR_S:
         return f"{seconds / HOUR_S:.0f} h"
     if seconds > MAX_SHOWN_IN_SECONDS:
@@ -137,44 +127,25 @@ def _wait_text(seconds: float) -> str:
 
 def _task_bar(task: Task) -> Table:
     row = Table.grid(padding=(0, 1))
-    row.add_row(ProgressBar(total=1, completed=task.share or 0, width=BAR_WIDTH), describe_task(task))
+    row.add_row(ProgressBar(total=1, completed=task.share or 0, width=BAR_WIDTH), _describe_task(task))
     return row
 
 
-def _hottest(folder: RunFolder, store: Store, status: Status) -> list[HotSpot]:
-    """The hot spots of today alone, so that a run's stand fairly beside those of its one-day rehearsal."""
-    today = status.day or 0
-    nox_mg = edge_totals(store, len(folder.network.edge_ids), today, today).nox_mg
-    return cell_grid(folder.network).hottest(nox_mg, HOTTEST_SHOWN)
-
-
-def _plain_line(prefix: str, status: Status, hottest: list[HotSpot]) -> str:
-    line = prefix + describe(status)
-    if streets := ", ".join(spot.street for spot in hottest):
-        line += f"; hottest today: {streets}"
-    return printable(line)
-
-
-def _panel(prefix: str, status: Status, hottest: list[HotSpot]) -> Table:
+def _panel(line: str, status: Status, hottest: list[HotSpot]) -> Table:
     panel = Table.grid(padding=(0, 1))
     bar = ProgressBar(total=status.days, completed=status.finished_days, width=BAR_WIDTH)
-    panel.add_row(bar, prefix + describe(status))
+    panel.add_row(bar, line)
     for rank, spot in enumerate(hottest):
         heading = " hottest today" if rank == 0 else ""
         panel.add_row(heading, printable(f"{spot.nox_mg:>10,.0f} mg  {spot.street}"), style="dim")
     return panel
 
 
-def _live_if_terminal() -> AbstractContextManager[Live | None]:
-    if console.is_terminal:
-        return Live(console=console, auto_refresh=False, transient=True)
-    return nullcontext()
-
-
 @contextmanager
-def progress_display(root: RunFolder | None) -> Iterator[Progress]:
-    with _live_if_terminal() as live:
-        progress = Progress(root, live)
+def progress_display(root: RunFolder | None) -> Iterator[ProgressDisplay]:
+    panel = Live(console=console, auto_refresh=False, transient=True)
+    with panel if console.is_terminal else nullcontext() as live:
+        progress = ProgressDisplay(root, live)
         ended = threading.Event()
 
         def tick() -> None:

@@ -1,16 +1,18 @@
 """What each home breathes, as a table that a GIS opens as points."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from controller.exports.csv_files import EXCEL_UTF8, escape_formula, write_table
-from controller.exports.source import Source
 from controller.reports.days import days_of
 from controller.reports.exposure import Exposure, limit_in_words
 from controller.reports.reference import side_by_side
 from controller.reports.streets import address_edges
+from controller.store.days import DayRow
+from controller.store.folder import RunFolder
 from scenarios.air.exposure import no2_ug_m3
 from scenarios.emissions.pollutants import NOX, PM25
 from scenarios.people.residents import NO_RESIDENTS_MESSAGE
@@ -19,7 +21,7 @@ from scenarios.roads.network import Network
 from scenarios.support.arrays import Floats
 from scenarios.support.errors import InputError
 
-COLUMNS = (
+HOME_COLUMNS = (
     "kind",
     "name",
     "lon",
@@ -35,22 +37,21 @@ COLUMNS = (
 )
 
 
-def write_exposure(source: Source, out: Path) -> str:
+def write_exposure(folder: RunFolder, days: Sequence[DayRow], out: Path) -> str:
     rows = (
         [kind, escape_formula(name), *("" if np.isnan(value) else value for value in values)]
-        for kind, name, *values in exposure_rows(source)
+        for kind, name, *values in exposure_rows(folder, days)
     )
-    write_table(out, COLUMNS, rows, EXCEL_UTF8)
-    assert source.folder.atmosphere, "There would have been no rows."
-    return limit_in_words(source.folder.atmosphere)
+    write_table(out, HOME_COLUMNS, rows, EXCEL_UTF8)
+    assert folder.atmosphere, "Without one, `exposure_rows` has refused."
+    return limit_in_words(folder.atmosphere)
 
 
-def exposure_rows(source: Source) -> list[tuple[Any, ...]]:
-    """A row of `COLUMNS` for each home, and then for each site. What is unknown is NaN."""
-    folder = source.folder
+def exposure_rows(folder: RunFolder, days: Sequence[DayRow]) -> list[tuple[Any, ...]]:
+    """A row of `HOME_COLUMNS` for each home, and then for each site. What is unknown is NaN."""
     network = folder.network
     compared = side_by_side(folder)
-    after = days_of(folder, rows=source.days).mean.exposures
+    after = days_of(folder, rows=days).mean.exposures
     before = {} if isinstance(compared, str) else compared.before.mean.exposures
     if not after:
         raise InputError(f"{folder.path}: {NO_RESIDENTS_MESSAGE}")

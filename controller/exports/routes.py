@@ -3,12 +3,14 @@
 import re
 import shlex
 import xml.etree.ElementTree as ET
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from copy import deepcopy
 from pathlib import Path
 
 from controller.config.run_config import RunConfig
-from controller.exports.source import Source
+from controller.store.database import Store
+from controller.store.days import DayRow
+from controller.store.folder import RunFolder
 from controller.store.provenance import recorded_config
 from controller.store.vehicles import VehicleRow, vehicles_of
 from controller.sumo.additionals import wave_types
@@ -18,23 +20,10 @@ from scenarios.sumo_files.includes import top_elements
 from scenarios.sumo_files.sumo_options import command_line, files_of
 from scenarios.support.files import replacing
 
-# All else about a vehicle says when it departs or where it drives, which its time and route now do.
-_KEPT_ATTRIBUTES = (
-    "color",
-    "line",
-    "personNumber",
-    "containerNumber",
-    "speedFactor",
-    "insertionChecks",
-    "parkingBadges",
-    "departLane",
-    "departPos",
-    "departPosLat",
-    "departSpeed",
-    "arrivalLane",
-    "arrivalPos",
-    "arrivalPosLat",
-    "arrivalSpeed",
+# A vehicle's other attributes say when it departs or where it drives. Its time and route replace them.
+_KEPT_ATTRIBUTES = re.compile(
+    "color|line|personNumber|containerNumber|speedFactor|insertionChecks|parkingBadges"
+    "|(depart|arrival)(Lane|Pos|PosLat|Speed)"
 )
 # With these, a stop waits for persons or containers.
 _STOP_TRIGGERS = ("triggered", "containerTriggered", "expected", "expectedContainers")
@@ -48,16 +37,14 @@ _NEUTRAL_OPTIONS = {
 }
 
 
-def write_routes(source: Source, out: Path) -> str:
+def write_routes(folder: RunFolder, store: Store, days: Sequence[DayRow], out: Path) -> str:
     """Write the route file. Returns what it holds, and the command that replays it."""
-    config = recorded_config(source.folder)
-    days = source.days[: config.mode.distinct_days(len(source.days))]
+    config = recorded_config(folder)
+    days = days[: config.mode.distinct_days(len(days))]
     elements = list(_elements_of(config, "route-files"))
     demand = _demand_by_id(elements)
     loaded_anyway = _loaded_anyway(config)
-    vehicles = [
-        vehicle for day in days for vehicle in vehicles_of(source.store, day.day) if vehicle.last_text
-    ]
+    vehicles = [vehicle for day in days for vehicle in vehicles_of(store, day.day) if vehicle.last_text]
     suffix = config.scenario.demand.scale_suffix
     exported = [vehicle for vehicle in vehicles if not for_vehicle(loaded_anyway, vehicle.id, suffix)]
 
@@ -66,26 +53,19 @@ def write_routes(source: Source, out: Path) -> str:
     root.extend(wave_types(config.corridors))
     for vehicle in sorted(exported, key=lambda vehicle: vehicle.due_s):
         root.append(_vehicle_element(config, vehicle, for_vehicle(demand, vehicle.id, suffix)))
-    if (
-        config.settings.scenario.emission_mix
-        or config.settings.scenario.electric_share
-        or config.settings.has_wave_fleet
-    ):
-        _add_types_by_class(
-            root, config, {vehicle.id: vehicle.journey.emission_class for vehicle in exported}
-        )
+    settings = config.settings
+    if settings.scenario.emission_mix or settings.scenario.electric_share or settings.has_wave_fleet:
+        _add_types_by_class(root, config, {each.id: each.journey.emission_class for each in exported})
     _drop_second_effects(root)
     ET.indent(root)
     with replacing(out) as partial:
         ET.ElementTree(root).write(partial, encoding="UTF-8", xml_declaration=True)
-    return _remark(config, out, days[0].day, left_out=len(vehicles) - len(exported))
-
-
-def _remark(config: RunConfig, routes: Path, day: int, left_out: int) -> str:
-    contents = f"day {day}; --day chooses another" if config.mode.days_are_alike else "the days chosen"
-    if left_out:
+    contents = (
+        f"day {days[0].day}; --day chooses another" if config.mode.days_are_alike else "the days chosen"
+    )
+    if left_out := len(vehicles) - len(exported):
         contents += f". The scenario's additional files add {left_out:,} more vehicles, on their own routes"
-    return f"It holds {contents}. To replay it: {shlex.join(_replay_command(config, routes, day))}"
+    return f"It holds {contents}. To replay it: {shlex.join(_replay_command(config, out, days[0].day))}"
 
 
 def _replay_command(config: RunConfig, routes: Path, day: int) -> list[str]:
@@ -132,7 +112,7 @@ def _vehicle_element(config: RunConfig, vehicle: VehicleRow, original: ET.Elemen
     attributes = {"id": vehicle.id, "type": type_id, "depart": f"{vehicle.due_s:.3f}"}
     children = []
     if original is not None:
-        attributes |= {key: value for key, value in original.items() if key in _KEPT_ATTRIBUTES}
+        attributes |= {key: value for key, value in original.items() if _KEPT_ATTRIBUTES.fullmatch(key)}
         children = [deepcopy(child) for child in original if child.tag in ("stop", "param")]
     elif vehicle.corridor:
         attributes["departLane"] = "best"

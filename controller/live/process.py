@@ -36,7 +36,7 @@ class Address(NamedTuple):
         return ipaddress.ip_address(self.host).is_loopback
 
     def if_free(self) -> "Address":
-        """With the host as a number, and for port 0 any free one."""
+        """This address as it would be bound: its host as a number, and for port 0 a free port."""
         try:
             ipaddress.ip_address(LOOPBACK if self.host == "localhost" else self.host)
         except ValueError:
@@ -62,18 +62,15 @@ class LivePage:
         self._lock = threading.Lock()
         self._server: subprocess.Popen[bytes] | None = None
         self._started_at = 0.0
-        self._has_listened = threading.Event()
-
-    @property
-    def is_listening(self) -> bool:
-        return self._has_listened.is_set()
+        self.listening = threading.Event()
 
     def __call__(self, folder: RunFolder, store: Store) -> None:
         with self._lock:  # A baseline calls from its own thread.
+            may_restart = time.monotonic() > self._started_at + RESTART_AFTER_S
             if self.address and not self._server:
                 self._start(self.address)
                 self._announce(f"Live page: http://{self.address}/")
-            elif self.address and self._has_died():
+            elif self.address and self._server and may_restart and self._server.poll() is not None:
                 log.warning("The live server had ended, and is started again.")
                 self._stop()
                 self._start(self.address)
@@ -84,10 +81,6 @@ class LivePage:
     def __exit__(self, *_: object) -> None:
         self._stop()
 
-    def _has_died(self) -> bool:
-        may_restart = time.monotonic() > self._started_at + RESTART_AFTER_S
-        return may_restart and self._server is not None and self._server.poll() is not None
-
     def _start(self, address: Address) -> None:
         arguments = [str(self._root.path), str(address.port), address.host]
         self._server = start_module("controller.live.server", arguments, None)
@@ -96,9 +89,9 @@ class LivePage:
         self._listener.start()
 
     def _hear_from(self, server: subprocess.Popen[bytes]) -> None:
-        """It prints one line, once it listens."""
+        """Wait for the line that the server prints once it listens."""
         if server.stdout and server.stdout.readline():
-            self._has_listened.set()
+            self.listening.set()
 
     def _stop(self) -> None:
         if self._server:

@@ -8,16 +8,16 @@ import sys
 import threading
 from collections.abc import Callable, Collection, Hashable
 from contextlib import suppress
+from email.message import Message
 from functools import lru_cache, partial
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from controller.child_process import die_with_parent
-from controller.live import residents, views
-from controller.live.origins import cors_headers
-from controller.live.osrm.errors import OsrmError
+from controller.live import views
+from controller.live.osrm.request import OsrmError
 from controller.live.process import LOOPBACK, Address
 from controller.live.prometheus import is_healthy, metrics_text
 from controller.store.database import Store
@@ -32,30 +32,31 @@ from scenarios.support.errors import FlowrotaError
 _FILES = {
     "/": ("index.html", "text/html"),
     "/page.css": ("page.css", "text/css"),
-    "/page.js": ("page.js", "text/javascript"),
-    "/map.js": ("map.js", "text/javascript"),
-    "/labels.js": ("labels.js", "text/javascript"),
-    "/homes.js": ("homes.js", "text/javascript"),
-    "/chart.js": ("chart.js", "text/javascript"),
+    **{
+        f"/{name}.js": (f"{name}.js", "text/javascript")
+        for name in ("page", "map", "labels", "homes", "chart")
+    },
 }
-_JSON_VIEWS: dict[str, Callable[[RunFolder, Store], dict[str, Any]]] = {
+_JSON_VIEWS: dict[str, Callable[[RunFolder, Store], views.Json]] = {
     "/api/network": views.network_view,
     "/api/status": views.status_view,
     "/api/paths": views.paths_view,
-    "/api/exposure": residents.exposure_view,
-    "/api/exposure/homes": residents.homes_view,
-    "/api/exposure/days": residents.days_view,
+    "/api/exposure": views.exposure_view,
+    "/api/exposure/homes": views.homes_view,
+    "/api/exposure/days": views.days_view,
     "/api/series": views.series_view,
     **{f"/api/nox/{window}": partial(views.nox_view, window=window) for window in views.WINDOWS},
 }
 _OSRM_SERVICES = ("/route", "/nearest/", "/table/", "/match/", "/trip/", "/tile/")
-
+_THIS_MACHINE = re.compile(r"https?://(localhost|127\.0\.0\.1|\[::1\])(:[0-9]{1,5})?")
+_HEADER_NAMES = re.compile(r"[\w, -]+", re.ASCII)
+_PREFLIGHT_KEPT_S = 600
 IDLE_S = 60.0
 MAX_DISCARDED_BYTES = 16 << 20
 NICENESS = 10
 
 
-class Answer(NamedTuple):
+class Response(NamedTuple):
     status: HTTPStatus
     content_type: str
     text: str
@@ -64,7 +65,7 @@ class Answer(NamedTuple):
 def make_server(
     folder: RunFolder, port: int, origins: Collection[str] = (), host: str = LOOPBACK
 ) -> ThreadingHTTPServer:
-    """Beside the pages on this machine, those of these origins may call the route service."""
+    """A server for the run. Pages on this machine, and those of these origins, may call its route service."""
     address = Address(port, host)
     answer_osrm = _osrm_service(folder)
     # A folder keeps what it has read, so each reload needs a new one, and so does another run in its place.
@@ -81,7 +82,7 @@ def make_server(
             # Another name for this address means that some web page is rebinding its own to read the run.
             if address.is_loopback and host not in (address.host, LOOPBACK, "localhost"):
                 remedy = f"Open this page as {LOOPBACK} or localhost.\n"
-                self._send(Answer(HTTPStatus.FORBIDDEN, "text/plain", remedy))
+                self._send(Response(HTTPStatus.FORBIDDEN, "text/plain", remedy))
             elif self.path.startswith(_OSRM_SERVICES):
                 self._send(answer_osrm(self.path), cors_headers(self.headers, origins, is_preflight=False))
             else:
@@ -90,22 +91,19 @@ def make_server(
         do_HEAD = do_GET
 
         def do_OPTIONS(self) -> None:
-            """A browser's question whether a page may send its request."""
+            """Answer a browser's preflight, which asks whether a page may send its request."""
             if self.path.startswith(_OSRM_SERVICES):
                 headers = cors_headers(self.headers, origins, is_preflight=True)
-                self._send(Answer(HTTPStatus.OK, "text/plain", ""), headers)
+                self._send(Response(HTTPStatus.OK, "text/plain", ""), headers)
             else:
                 self.send_error(HTTPStatus.NOT_IMPLEMENTED)
 
         def send_error(self, code: int, message: str | None = None, explain: str | None = None) -> None:
-            if code == HTTPStatus.REQUEST_URI_TOO_LONG:
-                self._refuse_long_url()
-            else:
+            if code != HTTPStatus.REQUEST_URI_TOO_LONG:
                 super().send_error(code, message, explain)
-
-        def _refuse_long_url(self) -> None:
+                return
             self.close_connection = True
-            # Closing on what it has yet to send would reset the connection before the client reads the answer.
+            # Read the rest first. To close on unread bytes would reset the connection, and lose the answer.
             if not self.raw_requestline.endswith(b"\n"):
                 self.rfile.readline(MAX_DISCARDED_BYTES)
             request_headers = http.client.parse_headers(self.rfile)
@@ -113,7 +111,7 @@ def make_server(
             headers = cors_headers(request_headers, origins, is_preflight=False) if is_osrm else None
             self._send(_refusal("TooBig", "The request is too long. Send fewer points."), headers)
 
-        def _send(self, answer: Answer, headers: dict[str, str] | None = None) -> None:
+        def _send(self, answer: Response, headers: dict[str, str] | None = None) -> None:
             body = answer.text.encode()
             self.send_response(answer.status)
             self.send_header("Content-Type", f"{answer.content_type}; charset=utf-8")
@@ -140,17 +138,37 @@ def make_server(
     return Server((address.host, address.port), Handler)
 
 
-def _osrm_service(folder: RunFolder) -> Callable[[str], Answer]:
+def cors_headers(request: Message, allowed: Collection[str], *, is_preflight: bool) -> dict[str, str]:
+    """The headers that let a web page read the answer. Pages on this machine are always allowed."""
+    origin = request.get("Origin", "")
+    headers = {"Vary": "Origin"}
+    if "*" in allowed:
+        headers["Access-Control-Allow-Origin"] = "*"
+    elif origin in allowed or _THIS_MACHINE.fullmatch(origin):
+        headers["Access-Control-Allow-Origin"] = origin
+    else:
+        return headers
+    if is_preflight:
+        headers["Access-Control-Allow-Methods"] = "GET"
+        headers["Access-Control-Allow-Private-Network"] = "true"
+        headers["Access-Control-Max-Age"] = str(_PREFLIGHT_KEPT_S)
+        wanted = request.get("Access-Control-Request-Headers", "")
+        if _HEADER_NAMES.fullmatch(wanted):
+            headers["Access-Control-Allow-Headers"] = wanted
+    return headers
+
+
+def _osrm_service(folder: RunFolder) -> Callable[[str], Response]:
     loading = threading.Lock()
 
     @lru_cache(maxsize=1)
-    def load_router(run: Hashable) -> Callable[[str], dict[str, Any]]:
+    def load_router(run: Hashable) -> Callable[[str], views.Json]:
         """The router's compiled code is loaded only once somebody asks for a route."""
         from controller.live.osrm.services import Services
 
         return Services(RunFolder(folder.path)).answer
 
-    def answer(url: str) -> Answer:
+    def answer(url: str) -> Response:
         try:
             with store_failures_explained():
                 with loading:
@@ -164,44 +182,44 @@ def _osrm_service(folder: RunFolder) -> Callable[[str], Answer]:
     return answer
 
 
-def _refusal(code: str, message: str, status: HTTPStatus = HTTPStatus.BAD_REQUEST) -> Answer:
+def _refusal(code: str, message: str, status: HTTPStatus = HTTPStatus.BAD_REQUEST) -> Response:
     """An error in OSRM's form."""
-    return Answer(status, "application/json", json.dumps({"code": code, "message": message}))
+    return Response(status, "application/json", json.dumps({"code": code, "message": message}))
 
 
-def _compact_json(content: dict[str, Any]) -> Answer:
-    return Answer(HTTPStatus.OK, "application/json", json.dumps(content, separators=(",", ":")))
+def _compact_json(content: views.Json) -> Response:
+    return Response(HTTPStatus.OK, "application/json", json.dumps(content, separators=(",", ":")))
 
 
-def _answer(folder: RunFolder, folder_after: Callable[[Hashable], RunFolder], route: str) -> Answer:
+def _answer(folder: RunFolder, folder_after: Callable[[Hashable], RunFolder], route: str) -> Response:
     if route in _FILES:
         name, content_type = _FILES[route]
         file = Path(__file__).with_name("static") / name
-        return Answer(HTTPStatus.OK, content_type, file.read_text(encoding="utf-8"))
+        return Response(HTTPStatus.OK, content_type, file.read_text(encoding="utf-8"))
     if route not in (*_JSON_VIEWS, "/health", "/metrics"):
         services = [f"/{service}/v1/driving/..." for service in ("route", "nearest", "table")]
         known = f"Known routes: /, /health, /metrics, {', '.join([*services, *_JSON_VIEWS])}\n"
-        return Answer(HTTPStatus.NOT_FOUND, "text/plain", known)
+        return Response(HTTPStatus.NOT_FOUND, "text/plain", known)
     try:
         with store_failures_explained(), folder.store() as store, store.snapshot():
             state = folder.identity, reload_count(store, AFTER_ANY_DAY)
             folder.check_log_is_there(store)
-            return _answer_from_store(folder_after(state), store, route)
+            folder = folder_after(state)
+            if route == "/metrics":
+                return Response(HTTPStatus.OK, "text/plain; version=0.0.4", metrics_text(folder, store))
+            if route == "/health":
+                return _health(folder, store)
+            return _compact_json(_JSON_VIEWS[route](folder, store))
     except FlowrotaError as error:
-        return Answer(HTTPStatus.SERVICE_UNAVAILABLE, "application/json", json.dumps({"error": str(error)}))
+        return Response(HTTPStatus.SERVICE_UNAVAILABLE, "application/json", json.dumps({"error": str(error)}))
 
 
-def _answer_from_store(folder: RunFolder, store: Store, route: str) -> Answer:
-    if route == "/metrics":
-        return Answer(HTTPStatus.OK, "text/plain; version=0.0.4", metrics_text(folder, store))
-    if route == "/health":
-        status = read_status(store, folder.is_live, folder.is_hung)
-        code = HTTPStatus.OK if is_healthy(status) else HTTPStatus.SERVICE_UNAVAILABLE
-        troubles = present_troubles(store)
-        health = {"state": status.state, **({"warnings": troubles} if troubles else {})}
-        return Answer(code, "application/json", json.dumps(health))
-    view = _JSON_VIEWS[route]
-    return _compact_json(view(folder, store))
+def _health(folder: RunFolder, store: Store) -> Response:
+    status = read_status(store, folder.is_live, folder.is_hung)
+    code = HTTPStatus.OK if is_healthy(status) else HTTPStatus.SERVICE_UNAVAILABLE
+    troubles = present_troubles(store)
+    health = {"state": status.state, **({"warnings": troubles} if troubles else {})}
+    return Response(code, "application/json", json.dumps(health))
 
 
 def yield_to_the_run() -> None:

@@ -3,12 +3,11 @@
 import threading
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from controller.routes.legs import Leg
-from controller.routes.snapping import Place, Snapper, Spot, xy_of
+from controller.routes.geometry import Leg, Spot, xy_of
+from controller.routes.snapping import Candidates, Snapper
 from policies.policy import Day, shares_of
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import road_graph
@@ -17,19 +16,16 @@ from scenarios.support.arrays import Ints
 
 TERMINAL_M = 30.0  # A point this near to where a flow begins or ends is at that corridor's source or sink.
 
-# Where a place joins each of the paths that begin, or that end, at it. None if it has to drive there.
+# By the index of each path that begins or ends at a location, where the location joins it.
+# None means that the car must first drive there, within a wide place.
 Terminals = Mapping[int, Spot | None]
 # For each corridor, the edges of each circle, street or zone that it names.
 WidePlaces = Mapping[str, Sequence[Ints]]
 
 
-class FlowLeg(NamedTuple):
-    leg: Leg
-    begins_elsewhere: bool  # In the wide place that holds the request's start.
-    ends_elsewhere: bool
-
-
 class Flows:
+    """Today's corridor paths, and how often each has been handed out."""
+
     def __init__(self, network: Network, snapper: Snapper, day: Day, wide_places: WidePlaces) -> None:
         self._network = network
         self._snapper = snapper
@@ -46,37 +42,36 @@ class Flows:
         self._uses = Counter[int]()  # By index in `_paths`.
         self._lock = threading.Lock()
 
-    def starts_at(self, place: Place) -> Terminals:
-        return self._terminals(place, self._first_edges, self._network.edge_from)
+    def starts_at(self, candidates: Candidates) -> Terminals:
+        return self._terminals(candidates, self._first_edges, self._network.edge_from)
 
-    def ends_at(self, place: Place) -> Terminals:
-        return self._terminals(place, self._last_edges, self._network.edge_to)
+    def ends_at(self, candidates: Candidates) -> Terminals:
+        return self._terminals(candidates, self._last_edges, self._network.edge_to)
 
-    def leg(
+    def choose(
         self, starts: Terminals, ends: Terminals, barred: frozenset[str], *, counts: bool
-    ) -> FlowLeg | None:
-        """A leg on the open path between two places that is furthest below its share, if there is one.
+    ) -> tuple[int, Leg] | None:
+        """The index and leg of the open path between these terminals that is furthest below its share.
 
-        `counts` makes this a use.
+        With `counts`, the path counts as handed out.
         """
-        serving = {}
+        legs = {}
         for index in sorted(starts.keys() & ends.keys()):
             corridor, path, _ = self._paths[index]
             edges = self._network.indices(path).tolist()
-            leg = Leg(
-                edges, starts[index] or Spot(edges[0], 0.0), ends[index] or Spot(edges[-1], 1.0), corridor
-            )
-            if barred.isdisjoint(path) and (len(path) > 1 or leg.start.share <= leg.end.share):
-                serving[index] = FlowLeg(leg, starts[index] is None, ends[index] is None)
-        if not serving:
+            start, end = starts[index] or Spot(edges[0], 0.0), ends[index] or Spot(edges[-1], 1.0)
+            if barred.isdisjoint(path) and (len(path) > 1 or start.share <= end.share):
+                legs[index] = Leg(edges, start, end, corridor)
+        if not legs:
             return None
         with self._lock:
-            chosen = min(serving, key=lambda index: (self._uses[index] + 0.5) / self._paths[index][2])
+            # Sainte-Laguë's rule: the least (uses + 1/2) / share.
+            chosen = min(legs, key=lambda index: (self._uses[index] + 0.5) / self._paths[index][2])
             self._uses[chosen] += counts
-        return serving[chosen]
+        return chosen, legs[chosen]
 
-    def _terminals(self, place: Place, edges: Ints, junction_of_edge: Ints) -> Terminals:
-        nearest = place.spots[0]
+    def _terminals(self, candidates: Candidates, edges: Ints, junction_of_edge: Ints) -> Terminals:
+        nearest = candidates.spots[0]
         terminals: dict[int, Spot | None] = {
             index: None
             for index, (corridor, _, _) in enumerate(self._paths)
@@ -85,10 +80,10 @@ class Flows:
                 for within in self._wide_places.get(corridor, ())
             )
         }
-        if place.point is None:
+        if candidates.location is None:
             return terminals | dict.fromkeys(np.flatnonzero(edges == nearest.edge).tolist(), nearest)
         junction_xy = self._network.junction_xy[junction_of_edge[edges]]
         is_near = np.hypot(*(junction_xy - xy_of(self._network, nearest)).T) <= TERMINAL_M
         indices = np.flatnonzero(is_near | (edges == nearest.edge)).tolist()
-        spots = {index: self._snapper.spot_on(edges[index], place.point) for index in indices}
+        spots = {index: self._snapper.spot_on(edges[index], candidates.location) for index in indices}
         return terminals | {index: spot for index, spot in spots.items() if spot}

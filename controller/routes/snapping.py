@@ -1,4 +1,4 @@
-"""From a point on the map to the roads beside it."""
+"""Snap a location on the map to the roads beside it."""
 
 from enum import StrEnum
 from functools import cached_property
@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from controller.routes.compass import bearings
+from controller.routes.geometry import Spot, bearings
+from scenarios.roads.geometry import LANE_WIDTH_M
 from scenarios.roads.network import Network
 from scenarios.roads.vehicle_classes import CAR
 from scenarios.support.arrays import Bools, Floats, Ints, row_of_each
@@ -16,7 +17,6 @@ MAX_AWAY_M = 1000.0  # Further from any road, a point is taken for a mistake.
 SAME_ROAD_M = 12.0  # A point is on both directions of a road, and on all roads that meet at a junction.
 MAX_CANDIDATES = 6
 WALKING_M_S = 1.4
-LANE_WIDTH_M = 3.2  # SUMO's default.
 _FIRST_REACH_M = 50.0
 _REACH_GROWTH = 4
 
@@ -29,35 +29,25 @@ class Approach(StrEnum):
     OPPOSITE = "opposite"
 
 
-class Heading(NamedTuple):
-    bearing: float
-    tolerance: float  # Degrees to either side.
-
-
-class Point(NamedTuple):
+class Location(NamedTuple):
     """A position that was asked for, and which roads may serve it."""
 
     xy: Floats
     radius_m: float = MAX_AWAY_M
-    heading: Heading | None = None
+    heading: tuple[float, float] | None = None  # A bearing, and the degrees allowed to either side of it.
     approach: Approach = Approach.UNRESTRICTED
 
 
-class Spot(NamedTuple):
-    """A position on an edge."""
-
-    edge: int
-    share: float  # How far along the edge.
-    away_m: float = 0.0  # From the point that was asked for.
-    right_m: float = 0.0  # How far that point lies to the right of the edge; to the left, negative.
-
-
-class Place(NamedTuple):
-    """The spots that would do for a point, the nearest first. One that was given as an edge has no point."""
+class Candidates(NamedTuple):
+    """The spots at which a route may serve one location, the nearest first."""
 
     spots: list[Spot]
-    walks_s: list[float]  # What each is worse than the nearest road, so that none is taken to cut a corner.
-    point: Point | None = None
+    walks_s: list[float]  # The extra walk to each, so that a further road is not chosen just to cut a corner.
+    location: Location | None = None  # None where an edge was named.
+
+    @classmethod
+    def on_edge(cls, edge: int, share: float) -> "Candidates":
+        return cls([Spot(edge, share)], [0.0])
 
 
 class Snapper:
@@ -83,62 +73,61 @@ class Snapper:
         lines = shapely.linestrings(np.stack([self._from_xy, self._to_xy], axis=1))
         self._tree = shapely.STRtree(np.asarray(lines))
 
-    def nearest(self, point: Point, is_closed: Bools, count: int) -> list[Spot]:
-        """A spot on each of the nearest open edges that may serve the point."""
-        if not np.isfinite(point.xy).all():
+    def nearest(self, location: Location, is_closed: Bools, count: int) -> list[Spot]:
+        """A spot on each of the nearest open edges that may serve the location."""
+        if not np.isfinite(location.xy).all():
             return []
+        x, y = location.xy
         reach_m = _FIRST_REACH_M
         while True:
-            segments = self._segments_near(point, reach_m)
-            is_last_try = reach_m >= point.radius_m or len(segments) == len(self._edges)
+            segments = np.sort(
+                self._tree.query(shapely.box(x - reach_m, y - reach_m, x + reach_m, y + reach_m))
+            )
+            is_last_try = reach_m >= location.radius_m or len(segments) == len(self._edges)
             open_segments = segments[~is_closed[self._edges[segments]]]
-            spots = self._spots(point, open_segments, count)
+            spots = self._spots(location, open_segments, count)
             if is_last_try or (len(spots) == count and spots[-1].away_m <= reach_m):
                 return spots
             reach_m *= _REACH_GROWTH
 
-    def place(self, point: Point, is_closed: Bools) -> Place | None:
-        """None if no open road may serve the point."""
-        spots = self.nearest(point, is_closed, 1)
+    def candidates(self, location: Location, is_closed: Bools) -> Candidates | None:
+        """The spots on the roads nearest to the location, or None if no open road may serve it."""
+        spots = self.nearest(location, is_closed, 1)
         if not spots:
             return None
         nearest = spots[0]
-        around = point._replace(radius_m=min(point.radius_m, nearest.away_m + SAME_ROAD_M))
+        around = location._replace(radius_m=min(location.radius_m, nearest.away_m + SAME_ROAD_M))
         spots = self.nearest(around, is_closed, MAX_CANDIDATES)
         roads = self._network.edge_road
         walks_s = [
             0.0 if roads[spot.edge] == roads[nearest.edge] else (spot.away_m - nearest.away_m) / WALKING_M_S
             for spot in spots
         ]
-        return Place(spots, walks_s, point)
+        return Candidates(spots, walks_s, location)
 
-    def spot_on(self, edge: int, point: Point) -> Spot | None:
-        """The nearest spot on this edge, if the edge may serve the point."""
+    def spot_on(self, edge: int, location: Location) -> Spot | None:
+        """The nearest spot on this edge, if the edge may serve the location."""
         segments = np.arange(*np.searchsorted(self._edges, [edge, edge + 1]))
-        return next(iter(self._spots(point, segments, 1)), None)
+        return next(iter(self._spots(location, segments, 1)), None)
 
-    def _segments_near(self, point: Point, reach_m: float) -> Ints:
-        """All segments within this reach, and some beyond it."""
-        x, y = point.xy
-        return np.sort(self._tree.query(shapely.box(x - reach_m, y - reach_m, x + reach_m, y + reach_m)))
-
-    def _spots(self, point: Point, segments: Ints, count: int) -> list[Spot]:
-        """The nearest spots on these segments that may serve the point, at most one on each edge."""
+    def _spots(self, location: Location, segments: Ints, count: int) -> list[Spot]:
+        """The nearest spots on these segments that may serve the location, at most one on each edge."""
         edges = self._edges[segments]
         east_m, north_m = (self._to_xy[segments] - self._from_xy[segments]).T
-        x_m, y_m = (point.xy - self._from_xy[segments]).T
+        x_m, y_m = (location.xy - self._from_xy[segments]).T
         length_m = np.hypot(east_m, north_m)
         part = np.clip((x_m * east_m + y_m * north_m) / length_m**2, 0, 1)
         away_m = np.hypot(x_m - part * east_m, y_m - part * north_m)
         right_m = (x_m * north_m - y_m * east_m) / length_m
         shares = (1 - part) * self._from_share[segments] + part * self._to_share[segments]
 
-        serves = away_m <= point.radius_m
-        if point.heading:
-            off_course = (self._bearings[segments] - point.heading.bearing + 180) % 360 - 180
-            serves &= np.abs(off_course).round() <= point.heading.tolerance
-        if point.approach != Approach.UNRESTRICTED:
-            serves &= self._is_on_its_side(edges, right_m, point.approach)
+        serves = away_m <= location.radius_m
+        if location.heading:
+            bearing, tolerance = location.heading
+            off_course = (self._bearings[segments] - bearing + 180) % 360 - 180
+            serves &= np.abs(off_course).round() <= tolerance
+        if location.approach != Approach.UNRESTRICTED:
+            serves &= self._is_on_its_side(edges, right_m, location.approach)
         rows = np.flatnonzero(serves)
         rows = rows[np.argsort(away_m[rows], kind="stable")]
         _, first_of_edge = np.unique(edges[rows], return_index=True)
@@ -167,22 +156,3 @@ class Snapper:
         heads = network.edge_to[: network.normal_count]
         junction_count = len(network.junction_ids)
         return np.isin(heads * junction_count + tails, (tails * junction_count + heads)[self._car_edges])
-
-
-def shares_of_shape(network: Network, edge: int) -> Floats:
-    """How far along the edge each point of its shape lies."""
-    along_m = np.append(0, np.hypot(*np.diff(network.shape(edge), axis=0).T).cumsum())
-    return np.asarray(along_m / (along_m[-1] or 1))
-
-
-def xy_of(network: Network, spot: Spot) -> Floats:
-    shares = shares_of_shape(network, spot.edge)
-    return np.array([np.interp(spot.share, shares, axis) for axis in network.shape(spot.edge).T])
-
-
-def nodes_around(network: Network, spot: Spot) -> tuple[int, int]:
-    """The rows in the network's `shape_xy` of the two ends of the spot's segment."""
-    shares = shares_of_shape(network, spot.edge)
-    after = min(int(np.searchsorted(shares, spot.share, side="right")), len(shares) - 1)
-    first = int(network.shape_offsets[spot.edge])
-    return first + max(after - 1, 0), first + after

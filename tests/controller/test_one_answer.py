@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import flowrota as api
 from controller.live.prometheus import metrics_text
-from controller.live.residents import exposure_view
+from controller.live.views import exposure_view
 from controller.reports.changes import change_between
 from controller.reports.metrics import KG, METRICS, Metric
 from controller.store.folder import RunFolder

@@ -13,12 +13,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pyproj import Geod
 
-from controller.live.osrm.errors import OsrmError
+from controller.live.osrm.request import OsrmError
 from controller.live.osrm.services import Services
 from controller.loop.barriers import Barriers
 from controller.routes.flows import Flows
-from controller.routes.roads_now import RoadsNow
-from controller.routes.search import Search
+from controller.routes.roads_now import RoadsNow, Search
 from controller.routes.snapping import Snapper
 from policies.policy import Day
 from policies.routing.router import ArcCosts, Router

@@ -13,7 +13,7 @@ from routingpy import OSRM
 
 import flowrota as api
 from controller.config.loading import load_settings
-from controller.live.origins import cors_headers
+from controller.live.server import cors_headers
 from scenarios.roads.geometry import from_lon_lat, to_lon_lat
 from scenarios.roads.road_graph import road_graph
 from scenarios.sumo_files.net_cache import load_network

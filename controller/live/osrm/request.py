@@ -1,6 +1,5 @@
 """Read a request's URL: its service, its coordinates, and its options in the forms that OSRM gives them."""
 
-import math
 import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
@@ -8,61 +7,51 @@ from urllib.parse import parse_qsl, unquote
 
 import polyline
 
-from controller.live.osrm.errors import OsrmError
 from scenarios.support import limits
 
 T = TypeVar("T")
+
+
+class OsrmError(Exception):
+    """A refusal, with one of OSRM's codes."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(message)
+        self.code = code
 
 
 class _Service(NamedTuple):
     min_points: int
     max_points: int
     max_bytes: int
-    options: tuple[str, ...]
+    options: str  # Separated by spaces.
 
 
-# Three are never read, as they change nothing here. No hint is given out, every road for cars can be snapped
-# to, and OSRM too may answer a wish for alternatives with one route.
-_GENERAL_OPTIONS = (
-    *("bearings", "radiuses", "approaches", "exclude", "generate_hints", "skip_waypoints"),
-    *("hints", "snapping"),
-)
+# `hints`, `snapping` and `alternatives` are accepted and never read. No hint is given out, every road for cars
+# can be snapped to, and OSRM too may answer a wish for alternatives with one route.
+_GENERAL_OPTIONS = "bearings radiuses approaches exclude generate_hints skip_waypoints hints snapping"
+_ROUTE_OPTIONS = "steps annotations geometries overview continue_straight waypoints alternatives"
+_TABLE_OPTIONS = "sources destinations annotations fallback_speed fallback_coordinate scale_factor"
 _SERVICES = {
-    "route": _Service(
-        min_points=2,
-        max_points=limits.ROUTE_POINTS,
-        max_bytes=limits.ROUTE_URL_BYTES,
-        options=(
-            *("steps", "annotations", "geometries", "overview", "continue_straight", "waypoints"),
-            "alternatives",
-        ),
-    ),
-    "nearest": _Service(min_points=1, max_points=1, max_bytes=limits.ROUTE_URL_BYTES, options=("number",)),
-    "table": _Service(
-        min_points=1,
-        max_points=limits.TABLE_POINTS,
-        max_bytes=limits.TABLE_URL_BYTES,
-        options=(
-            *("sources", "destinations", "annotations"),
-            *("fallback_speed", "fallback_coordinate", "scale_factor"),
-        ),
-    ),
+    "route": _Service(2, limits.ROUTE_POINTS, limits.ROUTE_URL_BYTES, _ROUTE_OPTIONS),
+    "nearest": _Service(1, 1, limits.ROUTE_URL_BYTES, "number"),
+    "table": _Service(1, limits.TABLE_POINTS, limits.TABLE_URL_BYTES, _TABLE_OPTIONS),
 }
 # A polyline may hold a question mark, which not every client escapes.
 _PATH_AND_QUERY = re.compile(r"((?:[^?(]*\([^)]*\))?[^?]*)\??(.*)", re.DOTALL)
 _PATH = re.compile(r"/(\w+)/(\w+)/([\w-]+)/(.+?)(?:\.(json|flatbuffers))?")
 _ENCODED = re.compile(r"polyline(6?)\(([?-~]*)\)")
-_MAX_SHOWN = 40  # Characters of the request that a message repeats.
-_MAX_FACTOR = 1e6  # Of a speed or a scale, and of its inverse, so that no result overflows.
+_MAX_SHOWN = 40  # How many characters of the request a message repeats.
+_MAX_FACTOR = 1e6  # Bounds a speed or a scale, and its inverse, so that no result overflows.
 
 
-class Request(NamedTuple):
+class OsrmRequest(NamedTuple):
     service: str
     lon_lat: list[tuple[float, float]]
     options: dict[str, str]
 
     def choice(self, name: str, *choices: str) -> str:
-        """The first choice is the default."""
+        """The option's value, which is one of the choices and by default the first."""
         value = self.options.get(name, choices[0])
         if value not in choices:
             raise OsrmError("InvalidQuery", f"{name} must be one of: {', '.join(choices)}.")
@@ -95,7 +84,7 @@ class Request(NamedTuple):
         return value
 
     def indices(self, name: str) -> list[int]:
-        """Some of the coordinates, by default all."""
+        """The coordinates that the option lists, by default all."""
         every = range(len(self.lon_lat))
         text = self.options.get(name, "all")
         if text == "all":
@@ -106,7 +95,7 @@ class Request(NamedTuple):
         return indices
 
     def for_each_point(self, name: str, parse: Callable[[str], T], form: str) -> list[T | None]:
-        """`parse` raises a ValueError for a word that is not of the `form`. None stands for an empty one."""
+        """A value or None for each coordinate. `parse` raises a ValueError for a word not of the `form`."""
         count = len(self.lon_lat)
         words = self.options[name].split(";") if name in self.options else [""] * count
         message = f"{name} must give {form}, or nothing, for each of the {count} coordinates."
@@ -115,7 +104,7 @@ class Request(NamedTuple):
         return [_parsed(parse, word, message, "InvalidOptions") if word else None for word in words]
 
 
-def read_request(url: str) -> Request:
+def read_request(url: str) -> OsrmRequest:
     path, query = _PATH_AND_QUERY.findall(url)[0]
     if not (match := _PATH.fullmatch(unquote(path))):
         raise OsrmError("InvalidUrl", "Write it as /route/v1/driving/LON,LAT;LON,LAT")
@@ -133,19 +122,11 @@ def read_request(url: str) -> Request:
         raise OsrmError("InvalidQuery", "The only format is json.")
     points = _parsed(_points, coordinates, "Give the points as LON,LAT;LON,LAT or as polyline(...).")
     _check_points(points, name, service)
-    # In lower case, as Python's clients write True.
+    # Values go into lower case, as Python's clients write True.
     options = {option: value.lower() for option, value in parse_qsl(query)}
-    if unknown := sorted(options.keys() - {*_GENERAL_OPTIONS, *service.options}):
+    if unknown := sorted(options.keys() - {*_GENERAL_OPTIONS.split(), *service.options.split()}):
         raise OsrmError("InvalidQuery", f"{name} has no option {unknown[0][:_MAX_SHOWN]}. Leave it out.")
-    return Request(name, points, options)
-
-
-def number_within(word: str, most: float = math.inf) -> float:
-    """A number from 0 up to this, or a ValueError."""
-    number = float(word)
-    if not 0 <= number <= most:
-        raise ValueError(word)
-    return number
+    return OsrmRequest(name, points, options)
 
 
 def _parsed(parse: Callable[[str], T], text: str, message: str, code: str = "InvalidQuery") -> T:

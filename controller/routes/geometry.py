@@ -1,17 +1,28 @@
-"""A path between two spots, with its line on the map and the distance and time along it."""
+"""Positions on edges, the legs between them, and their lines and bearings on the map."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from pyproj import Geod
 
-from controller.routes.snapping import Spot, nodes_around, shares_of_shape, xy_of
 from policies.routing.times import arcs_of, interior_edges
+from scenarios.roads.geometry import to_lon_lat
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import turn_graph
 from scenarios.support.arrays import Bools, Floats, Ints, offsets_of
 
+WGS84 = Geod(ellps="WGS84")
 _SAME_POINT_M = 0.01
+
+
+class Spot(NamedTuple):
+    """A position on an edge."""
+
+    edge: int
+    share: float  # How far along the edge.
+    away_m: float = 0.0  # From the point that was asked for.
+    right_m: float = 0.0  # How far that point lies to the right of the edge; to the left, negative.
 
 
 class Leg(NamedTuple):
@@ -27,37 +38,60 @@ class Leg(NamedTuple):
         return Leg(self.edges + following.edges[1:], self.start, following.end)
 
 
-class Line(NamedTuple):
+class LegLine(NamedTuple):
     """The points of a leg, at least two. It crosses each junction in a straight line."""
 
     xy: Floats
-    nodes: (
-        Ints  # Their rows in the network's `shape_xy`. At each end of the leg, that of the next point beyond.
-    )
-    along_m: Floats  # From the start of the leg.
-    along_s: Floats  # The same, in light traffic.
+    nodes: Ints  # Rows of the network's `shape_xy`. Each end of the leg has the row just beyond it.
+    along_m: Floats  # The distance from the start of the leg.
+    along_s: Floats  # The time from there, in light traffic.
     edge_ends: Ints  # The point at which each edge is left.
 
 
-def edges_of(legs: Sequence[Leg]) -> list[int]:
+def bearings(network: Network, from_xy: Floats, to_xy: Floats) -> Floats:
+    """Degrees clockwise from true north, from which a projection's own north may differ."""
+    starts, ends = to_lon_lat(network, from_xy), to_lon_lat(network, to_xy)
+    return np.asarray(np.mod(WGS84.inv(*starts.T.tolist(), *ends.T.tolist())[0], 360), float)
+
+
+def _shares_of_shape(network: Network, edge: int) -> Floats:
+    """How far along the edge each point of its shape lies."""
+    along_m = np.append(0, np.hypot(*np.diff(network.shape(edge), axis=0).T).cumsum())
+    return np.asarray(along_m / (along_m[-1] or 1))
+
+
+def xy_of(network: Network, spot: Spot) -> Floats:
+    shares = _shares_of_shape(network, spot.edge)
+    return np.array([np.interp(spot.share, shares, axis) for axis in network.shape(spot.edge).T])
+
+
+def nodes_around(network: Network, spot: Spot) -> tuple[int, int]:
+    """The rows in the network's `shape_xy` of the two ends of the spot's segment."""
+    shares = _shares_of_shape(network, spot.edge)
+    after = min(int(np.searchsorted(shares, spot.share, side="right")), len(shares) - 1)
+    first = int(network.shape_offsets[spot.edge])
+    return first + max(after - 1, 0), first + after
+
+
+def edge_ids_of(network: Network, legs: Sequence[Leg]) -> list[str]:
     edges = list(legs[0].edges)
     for leg in legs[1:]:
-        # It begins on the edge where the leg before it ended, unless the car turned round.
+        # A leg begins on the edge where the one before it ended, unless the car turned round.
         edges += leg.edges[1:] if leg.edges[0] == edges[-1] else leg.edges
-    return edges
+    return [network.edge_ids[edge] for edge in edges]
 
 
-def xy_along(lines: Sequence[Line]) -> Floats:
+def xy_along(lines: Sequence[LegLine]) -> Floats:
     """The points of a whole route, with a segment for each segment of its legs."""
     return np.vstack([lines[0].xy[:1], *(line.xy[1:] for line in lines)])
 
 
 def tenths(amounts: Floats | float) -> Floats:
-    """Round in two steps, so that the order in which a sum was taken cannot tip it."""
+    """Round in two steps, so that the order in which a sum was taken cannot change the result."""
     return np.asarray(np.round(np.round(amounts, 6), 1))
 
 
-def line_of(network: Network, edge_s: Floats, leg: Leg) -> Line:
+def line_of(network: Network, edge_s: Floats, leg: Leg) -> LegLine:
     nodes_by_edge = _nodes_by_edge(network, leg)
     offsets = offsets_of([len(nodes) for nodes in nodes_by_edge])
     nodes = np.concatenate(nodes_by_edge)
@@ -72,13 +106,13 @@ def line_of(network: Network, edge_s: Floats, leg: Leg) -> Line:
     along_m = _along(network, leg, network.length_m, drawn_m, offsets, is_kept)
     along_s = _along(network, leg, edge_s, drawn_m, offsets, is_kept)
     edge_ends = is_kept.cumsum()[offsets[1:] - 1] - 1
-    return Line(xy[is_kept], nodes[is_kept], along_m, along_s, edge_ends)
+    return LegLine(xy[is_kept], nodes[is_kept], along_m, along_s, edge_ends)
 
 
 def _nodes_by_edge(network: Network, leg: Leg) -> list[Ints]:
     """The points of each edge's shape. The first and the last edge are cut, and keep a point for the cut."""
     nodes: list[Ints] = [np.arange(*network.shape_offsets[edge : edge + 2]) for edge in leg.edges]
-    shares = shares_of_shape(network, leg.edges[-1])
+    shares = _shares_of_shape(network, leg.edges[-1])
     before_end = nodes[-1][shares < leg.end.share]
     nodes[-1] = np.append(before_end, nodes_around(network, leg.end)[1])
     node_behind = nodes_around(network, leg.start)[0]
