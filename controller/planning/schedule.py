@@ -39,6 +39,7 @@ class PolicySchedule:
         self._store = store
         self._replan = config.settings.policy.replan
         self._is_reviewed = needs_of(config, None).screens and not store.meta.has_own_planner
+        self._drives_side_by_side = config.mode.restarts_each_day and not config.is_on_the_wall_clock
         self._has_corridors = bool(config.corridors)
         # A simulated clock can stand still for the planner, which keeps a seed's result the same.
         self._plans_ahead = config.is_on_the_wall_clock
@@ -129,7 +130,7 @@ class PolicySchedule:
         ):
             return Origin.SCHEDULE
         days_over = today.position + 1
-        is_due = days_over > REVIEW_EVERY if self._plans_ahead else days_over % REVIEW_EVERY == 0
+        is_due = days_over % REVIEW_EVERY == 0 if self._drives_side_by_side else days_over > REVIEW_EVERY
         is_reviewed = self._is_reviewed and policy.origin != Origin.REVIEW and not is_last
         return Origin.REVIEW if is_reviewed and is_due else None
 
