@@ -33,6 +33,7 @@ def check_policy(policy: Policy, network: Network, corridors: Sequence[Corridor]
 
 
 def _flow_faults(day: Day, network: Network, corridors: Sequence[Corridor]) -> Iterable[str]:
+    index = network.edge_index
     corridor_by_name = {corridor.name: corridor for corridor in corridors}
     for name in corridor_by_name:
         if day.flows and not day.flows.get(name):
@@ -47,25 +48,22 @@ def _flow_faults(day: Day, network: Network, corridors: Sequence[Corridor]) -> I
         for path in map(EdgePath, flow):
             if fault := graph.fault_of(path):
                 yield f"{name}: {fault}"
-            elif corridor and not _joins_source_to_sink(path, network, corridor):
+            elif corridor and (
+                index[path[0]] not in corridor.sources or index[path[-1]] not in corridor.sinks
+            ):
                 yield f'{name}: the path from "{path[0]}" to "{path[-1]}" does not join a source to a sink'
 
 
 def _share_faults(day: Day) -> Iterable[str]:
     for name in (*day.shares, *day.unsteered):
         if name not in day.flows:
-            yield f'has no flow "{name}" to share out or leave unsteered.{did_you_mean(name, day.flows)}'.rstrip(
-                "."
-            )
+            message = f'has no flow "{name}" to share out or leave unsteered.{did_you_mean(name, day.flows)}'
+            yield message.rstrip(".")
     for name, shares in day.shares.items():
         if name in day.flows and len(shares) != len(day.flows[name]):
             yield f"{name}: has {len(shares)} shares for {len(day.flows[name])} paths. Give one for each path"
         elif not (all(share >= 0 for share in shares) and abs(sum(shares) - 1) <= SHARE_TOLERANCE):
             yield f"{name}: its shares are {list(map(float, shares))}. Give numbers from 0 that sum to 1"
-
-
-def _joins_source_to_sink(path: EdgePath, network: Network, corridor: Corridor) -> bool:
-    return network.edge_index[path[0]] in corridor.sources and network.edge_index[path[-1]] in corridor.sinks
 
 
 def _journey_faults(day: Day, network: Network) -> Iterable[str]:

@@ -1,16 +1,22 @@
-"""One day of a policy as JSON, as a policy file and a run's store both hold it."""
+"""One day of a policy as JSON, as a policy file and a run's store both hold it.
+
+`StoredDay` states the format. It checks what is read, and what is about to be written.
+"""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
+from policies.options import Section
 from policies.policy import Choice, Day, Period, Prices
-from policies.policy_file.packed_trips import pack_trips, unpack_trips
-from policies.policy_file.packing import INT32, pack_array, unpack_array
+from policies.policy_file.packing import INT32, pack_array, pack_trips, unpack_array, unpack_trips
 from policies.routing.planned_trips import PlannedTrips
+from scenarios.emissions.pollutants import PollutantName
 from scenarios.roads.journey import Journey
 from scenarios.roads.network import Network
 from scenarios.support.arrays import Floats
@@ -21,79 +27,94 @@ MAX_READABLE_PRICES = 50_000
 PRICE_STEPS_PER_S = 100  # The built-in planners round their prices to this.
 
 
-def day_to_json(day: Day) -> str:
-    values: dict[str, Any] = {"name": day.name, "flows": dict(day.flows)}
-    if day.shares:
-        values["shares"] = {name: list(map(float, shares)) for name, shares in day.shares.items()}
-    if day.unsteered:
-        values["unsteered"] = list(day.unsteered)
-    journeys = day.journeys
-    if isinstance(journeys, PlannedTrips) and len(journeys.paths.turns.values) > MAX_READABLE_TURNS:
-        values["trips"] = pack_trips(journeys)
-    elif journeys:
-        listed = journeys.listed() if isinstance(journeys, PlannedTrips) else journeys.items()
-        values |= _readable_journeys(listed)
-    as_json = _packed_prices if _has_many_prices(day) else _listed_prices
-    if day.prices:
-        values["prices"] = {name: as_json(prices) for name, prices in day.prices._asdict().items()}
-    if day.later_periods:
-        values["later_periods"] = [
-            {"begin_s": begin_s, "delay_s": as_json(prices.delay_s), "nox_s": as_json(prices.nox_s)}
-            for begin_s, prices in day.later_periods
-        ]
-    if day.tolls is not None:
-        values["tolls"] = {edge: float(toll_s) for edge, toll_s in day.tolls.items()}
-    if day.paths:
-        values["paths"] = {vehicle: list(path) for vehicle, path in day.paths.items()}
-    if day.max_detour:
-        values["max_detour"] = day.max_detour
-    if day.pollutant != "nox":
-        values["pollutant"] = day.pollutant
-    return _compact_json(values)
+class _StoredJourney(Section):
+    vehicle_class: str
+    emission_class: str
+    origin: str
+    waypoints: tuple[str, ...]
+    destinations: tuple[str, ...]
+    barred: int | None = None  # A position in the day's `barred`.
+    choices: list[tuple[tuple[str, ...], float]] = Field(min_length=1)
+    drivers: list[tuple[str, int, float | None]] = Field(default=[])  # The other fields of each `Choice`.
 
 
-def renamed(day_json: str, name: str) -> str:
-    return _compact_json(json.loads(day_json) | {"name": name})
+class _Packed(Section):
+    packed: str
 
 
-def _compact_json(values: dict[str, Any]) -> str:
-    return json.dumps(values, ensure_ascii=False, separators=(",", ":"))
+class _StoredPrices(Section):
+    usual_s: list[float] | _Packed
+    delay_s: list[float] | _Packed
+    nox_s: list[float] | _Packed
 
 
-def _has_many_prices(day: Day) -> bool:
-    arrays = len(Prices._fields) + 2 * len(day.later_periods)
-    return day.prices is not None and arrays * len(day.prices.usual_s) > MAX_READABLE_PRICES
+class _StoredPeriod(Section):
+    """A later period takes its `usual_s` from the day's first prices."""
+
+    begin_s: float
+    delay_s: list[float] | _Packed
+    nox_s: list[float] | _Packed
 
 
-def _listed_prices(prices_s: Floats) -> Any:
-    return prices_s.tolist()
+class StoredDay(Section):
+    name: str = ""
+    flows: dict[str, list[tuple[str, ...]]] = Field(default={})
+    shares: dict[str, list[float]] = Field(default={})
+    unsteered: list[str] = Field(default=[])
+    tolls: dict[str, float] | None = None
+    paths: dict[str, list[str]] = Field(default={})
+    journeys: list[_StoredJourney] = Field(default=[])
+    barred: list[frozenset[str]] = Field(default=[])
+    trips: dict[str, Any] | None = None
+    prices: _StoredPrices | None = None
+    later_periods: list[_StoredPeriod] = Field(default=[])
+    max_detour: float | None = Field(default=None, ge=1)
+    pollutant: PollutantName = "nox"
+
+    @model_validator(mode="after")
+    def _refers_to_what_it_has(self) -> Self:
+        if self.later_periods and not self.prices:
+            raise ValueError("later_periods need the day's first prices. Add those, or remove them")
+        lists = len(self.barred)
+        if any(journey.barred not in (None, *range(lists)) for journey in self.journeys):
+            raise ValueError(f"a journey's `barred` must be a position in the day's {lists} lists, from 0")
+        return self
+
+    def as_day(self, network: Network, default_name: str = "") -> Day:
+        """Raises ValueError if its packed trips or prices are damaged."""
+        first = self.prices
+        prices = Prices(*map(_unpacked, (first.usual_s, first.delay_s, first.nox_s))) if first else None
+        return Day(
+            self.name or default_name,
+            self.flows,
+            shares=self.shares,
+            unsteered=self.unsteered,
+            tolls=self.tolls,
+            paths=self.paths,
+            journeys=unpack_trips(self.trips, network) if self.trips else self._choices_by_journey(),
+            prices=prices,
+            later_periods=[
+                Period(each.begin_s, Prices(prices.usual_s, _unpacked(each.delay_s), _unpacked(each.nox_s)))
+                for each in self.later_periods
+                if prices
+            ],
+            max_detour=self.max_detour,
+            pollutant=self.pollutant,
+        )
+
+    def _choices_by_journey(self) -> dict[Journey, list[Choice]]:
+        journeys = {}
+        for each in self.journeys:
+            barred = frozenset() if each.barred is None else self.barred[each.barred]
+            route = each.origin, each.waypoints, each.destinations
+            drivers = iter(each.drivers)
+            choices = [Choice(path, detour, *next(drivers, ("", 0, None))) for path, detour in each.choices]
+            journeys[Journey(each.vehicle_class, each.emission_class, *route, barred)] = choices
+        return journeys
 
 
-def _packed_prices(prices_s: Floats) -> Any:
-    """Prices that packing would round stay a list."""
-    steps = np.round(prices_s * PRICE_STEPS_PER_S)
-    is_exact = np.array_equal(steps / PRICE_STEPS_PER_S, prices_s) and steps.max() < 2**31
-    return {"packed": pack_array(steps.astype(np.int64), INT32)} if is_exact else prices_s.tolist()
-
-
-def _readable_journeys(journeys: Iterable[tuple[Journey, Sequence[Choice]]]) -> dict[str, Any]:
-    """A day's "journeys". Each set of barred edges is listed once, under "barred", and they give its number."""
-    entries = []
-    barred_numbers: dict[frozenset[str], int] = {}
-    for journey, choices in journeys:
-        entry: dict[str, Any] = journey._asdict()
-        del entry["barred"]
-        # By position, as a user's planner may give plain tuples: the path and detour, then driver, period and limit.
-        entry["choices"] = [choice[:2] for choice in choices]
-        if any(Choice(*choice).driver for choice in choices):
-            entry["drivers"] = [choice[2:] for choice in choices]
-        if journey.barred:
-            entry["barred"] = barred_numbers.setdefault(journey.barred, len(barred_numbers))
-        entries.append(entry)
-    values: dict[str, Any] = {"journeys": entries}
-    if barred_numbers:
-        values["barred"] = [sorted(edges) for edges in barred_numbers]
-    return values
+def day_from_json(values: Mapping[str, Any], network: Network) -> Day:
+    return StoredDay.model_validate(values).as_day(network)
 
 
 def flows_from_json(values: Mapping[str, Any]) -> Day:
@@ -102,62 +123,60 @@ def flows_from_json(values: Mapping[str, Any]) -> Day:
     return Day(values["name"], flows, shares=values.get("shares", {}), unsteered=values.get("unsteered", ()))
 
 
-def day_from_json(values: Mapping[str, Any], network: Network) -> Day:
-    return replace(
-        flows_from_json(values),
-        journeys=_journeys_from_json(values, network),
-        prices=_prices_from_json(values["prices"]) if values.get("prices") else None,
-        later_periods=_later_periods_from_json(values),
-        max_detour=values.get("max_detour"),
-        pollutant=values.get("pollutant", "nox"),
-        tolls=values.get("tolls"),
-        paths=values.get("paths", {}),
-    )
+def day_to_json(day: Day) -> str:
+    """Raises ValueError if the day could not be read back."""
+    values = {field.name: getattr(day, field.name) for field in fields(Day)} | {"name": str(day.name)}
+    stored = StoredDay.model_validate(values | _stored_journeys(day.journeys) | _stored_prices(day))
+    return _compact_json({"name": "", "flows": {}} | stored.model_dump(exclude_defaults=True))
 
 
-def _journeys_from_json(values: Mapping[str, Any], network: Network) -> Mapping[Journey, Sequence[Choice]]:
-    if values.get("trips"):
-        return unpack_trips(values["trips"], network)
-    barred_by_number = {number: frozenset(edges) for number, edges in enumerate(values.get("barred", ()))}
-    journeys = {}
-    for entry in values.get("journeys", ()):
-        journey = Journey(
-            vehicle_class=entry["vehicle_class"],
-            emission_class=entry["emission_class"],
-            origin=entry["origin"],
-            waypoints=tuple(entry["waypoints"]),
-            destinations=tuple(entry["destinations"]),
-            barred=barred_by_number.get(entry.get("barred"), frozenset()),
-        )
-        journeys[journey] = _choices_from_json(entry)
-    return journeys
+def renamed(day_json: str, name: str) -> str:
+    return _compact_json(json.loads(day_json) | {"name": name})
 
 
-def _choices_from_json(entry: Mapping[str, Any]) -> list[Choice]:
-    drivers = entry.get("drivers", ())
-    choices = []
-    for number, (path, detour) in enumerate(entry["choices"]):
-        driver_fields = drivers[number] if number < len(drivers) else ()
-        choices.append(Choice(tuple(path), detour, *driver_fields))
-    return choices
+def _compact_json(values: dict[str, Any]) -> str:
+    return json.dumps(values, ensure_ascii=False, separators=(",", ":"), default=sorted)
 
 
-def _later_periods_from_json(values: Mapping[str, Any]) -> Sequence[Period]:
-    """A later period stores no `usual_s`, and takes that of the day's first prices."""
-    first_prices = values.get("prices")
-    if not first_prices:
-        return ()
-    return [
-        Period(period["begin_s"], _prices_from_json(first_prices | period))
-        for period in values.get("later_periods", ())
-    ]
+def _stored_journeys(journeys: Mapping[Journey, Sequence[Choice]]) -> dict[str, Any]:
+    """The packed "trips"; or "journeys", which give the number of their set of "barred" edges."""
+    if isinstance(journeys, PlannedTrips) and len(journeys.paths.turns.values) > MAX_READABLE_TURNS:
+        return {"journeys": [], "trips": pack_trips(journeys)}
+    entries = []
+    numbers: dict[frozenset[str], int] = {}
+    for journey, choices in journeys.listed() if isinstance(journeys, PlannedTrips) else journeys.items():
+        whole = [Choice(*choice) for choice in choices]  # A user's planner may give plain tuples.
+        entry = journey._asdict()
+        entry["barred"] = numbers.setdefault(journey.barred, len(numbers)) if journey.barred else None
+        entry["choices"] = [choice[:2] for choice in whole]
+        if any(choice.driver for choice in whole):
+            entry["drivers"] = [choice[2:] for choice in whole]
+        entries.append(entry)
+    return {"journeys": entries, "barred": list(numbers)}
 
 
-def _prices_from_json(values: Mapping[str, Any]) -> Prices:
-    return Prices(*(_price_array(values[name]) for name in Prices._fields))
+def _stored_prices(day: Day) -> dict[str, Any]:
+    if not day.prices:
+        return {}
+    price_count = (len(Prices._fields) + 2 * len(day.later_periods)) * len(day.prices.usual_s)
+    stored = partial(_price_json, packs=price_count > MAX_READABLE_PRICES)
+    return {
+        "prices": {name: stored(prices_s) for name, prices_s in day.prices._asdict().items()},
+        "later_periods": [
+            {"begin_s": begin_s, "delay_s": stored(prices.delay_s), "nox_s": stored(prices.nox_s)}
+            for begin_s, prices in day.later_periods
+        ],
+    }
 
 
-def _price_array(stored: Any) -> Floats:
-    if isinstance(stored, dict):
-        return unpack_array(stored["packed"], INT32) / PRICE_STEPS_PER_S
+def _price_json(prices_s: Floats, packs: bool) -> Any:
+    """Prices that packing would round stay a list."""
+    steps = np.round(prices_s * PRICE_STEPS_PER_S)
+    is_exact = np.array_equal(steps / PRICE_STEPS_PER_S, prices_s) and steps.max() < 2**31
+    return {"packed": pack_array(steps.astype(np.int64), INT32)} if packs and is_exact else prices_s.tolist()
+
+
+def _unpacked(stored: list[float] | _Packed) -> Floats:
+    if isinstance(stored, _Packed):
+        return unpack_array(stored.packed, INT32) / PRICE_STEPS_PER_S
     return np.array(stored, float)
