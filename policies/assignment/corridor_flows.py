@@ -6,16 +6,15 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from policies.assignment.corridor_demand import Relation
 from policies.options import PlanOptions
 from policies.paper.chain.chain import Chain
 from policies.paper.chain.faces import trace_faces
-from policies.paper.chain.space import build_space, roads_driven_both_ways
+from policies.paper.chain.state import build_space
 from policies.paper.corridor_graph import VIRTUAL, CorridorGraph, corridor_graph
 from policies.paper.max_flow import cheapest_max_flow, paths_of, without_loops
-from policies.paper.sampler import MIN_PULL_PER_ARC
+from policies.paper.sampler import pull_per_m
 from policies.routing.times import cheapest_between
 from scenarios.corridors import Corridor
 from scenarios.roads.lanes import lane_graph
@@ -97,8 +96,7 @@ class MaxFlows:
         is_other_end = (head_edges == VIRTUAL) & ~np.isin(tail_edges, [VIRTUAL, *relation.destinations])
         cost = self._arc_cost(turn_cost, first_edge_cost)
         cost[is_full | is_other_start | is_other_end | np.isin(head_edges, avoiding)] = np.inf
-        costs = csr_array((cost, graph.heads, graph.offsets), shape=(len(graph.edges), len(graph.edges)))
-        nodes = cheapest_between(costs, np.array([graph.start]), np.array([graph.end]))
+        nodes = cheapest_between(graph.as_matrix(cost), np.array([graph.start]), np.array([graph.end]))
         if not len(nodes):
             return None
         path = graph.real_edges(without_loops(graph, nodes.tolist()))
@@ -134,17 +132,14 @@ class MaxFlows:
         graph = self._without(paths)
         added_energy = graph.by_node(edge_energy)[graph.heads]
         energy = -math.log(self._options.lambda_) * graph.arc_length_m + added_energy
-        pull_per_m = max(
-            -math.log(self._options.lambda_), MIN_PULL_PER_ARC / max(graph.arc_length_m.mean(), 1)
-        )
-        guide = pull_per_m * graph.arc_length_m + added_energy
+        guide = pull_per_m(graph, self._options) * graph.arc_length_m + added_energy
         likeliest = cheapest_max_flow(graph, guide)
         start = paths_of(graph, likeliest)
         guide += (likeliest.shadow_price + _FULL_EDGE_ENERGY * (graph.capacity == 0))[graph.heads]
-        both_ways = roads_driven_both_ways(graph, start)
-        chain = Chain(
-            build_space(graph, energy, guide, both_ways, self._options.moves, self._faces), start, seed
+        space = build_space(
+            graph, energy, guide, graph.roads_driven_both_ways(start), self._options.moves, self._faces
         )
+        chain = Chain(space, start, seed)
         samples = [start]
         for _ in range(count - 1):
             chain.run(steps)

@@ -11,12 +11,9 @@ from policies.assignment.corridor_flows import MaxFlows
 from policies.assignment.plan import Plan
 from policies.assignment.shares import ShareSearch
 from policies.assignment.week import Week
-from policies.paper.bound import Bound, lower_bound, refuse_below
-from policies.paper.chain.chain import Chain
-from policies.paper.chain.diagnostics import acceptance
-from policies.paper.chain.space import roads_driven_both_ways
-from policies.paper.max_flow import paths_of
-from policies.paper.overlap import largest_overlap, overlap_matrix, roads_of
+from policies.paper.bound import checked_bound
+from policies.paper.chain.chain import Chain, acceptance
+from policies.paper.overlap import largest_overlap, overlap_matrix
 from policies.paper.rotation import describe_flows, describe_max_flow
 from policies.paper.sampler import sample_rotation
 from policies.policy import Day, day_name
@@ -61,7 +58,8 @@ def refuse_impossible_k(problem: ProblemData) -> None:
     """Raises NoPolicyError if a k is given that is below a corridor's proven bound."""
     if problem.options.k != "auto":
         for corridor in problem.corridors:
-            _checked_bound(MaxFlows(problem.network, corridor, problem.options), problem)
+            flows = MaxFlows(problem.network, corridor, problem.options)
+            checked_bound(flows.graph, flows.shortest, problem.options, corridor.name)
 
 
 def day_of_flows(week: Week, plan: Plan, day: int) -> Day:
@@ -85,7 +83,7 @@ def _plan_corridor(week: Week, plan: Plan, corridor: int) -> tuple[list[Flow], d
     problem = week.forecaster.problem
     max_flows = week.corridors[corridor]
     graph = max_flows.joint.graph
-    bound = _checked_bound(max_flows.joint, problem)
+    bound = checked_bound(graph, max_flows.joint.shortest, problem.options, max_flows.corridor.name)
     notes = {
         **describe_max_flow(graph, max_flows.joint.shortest),
         "flows_by_pair": [part.shortest.value for part in max_flows.parts],
@@ -154,13 +152,6 @@ def _within(loaded: Flow, paths: Sequence[Ints]) -> Flow:
     return Flow([*loaded.paths, *map(np.array, reserves)], np.pad(loaded.shares, (0, len(reserves))))
 
 
-def _checked_bound(flows: MaxFlows, problem: ProblemData) -> Bound:
-    both_ways = roads_driven_both_ways(flows.graph, paths_of(flows.graph, flows.shortest))
-    bound = lower_bound(flows.graph, problem.days, both_ways)
-    refuse_below(bound, problem.options.k, problem.days, flows.corridor.name)
-    return bound
-
-
 def _with_reserves(
     week: Week, corridor: int, loaded: Sequence[Flow], k: int | None, chains: list[Chain]
 ) -> list[Flow]:
@@ -202,7 +193,7 @@ def _with_reserves(
 def _k_of(week: Week, corridor: int, flows: Sequence[Flow]) -> int:
     """The most roads that two of the corridor's days share, the driven ones included."""
     all_days = [*week.driven.flows[corridor], *flows]
-    return largest_overlap(overlap_matrix([roads_of(week.router.network, day.paths) for day in all_days]))
+    return largest_overlap(overlap_matrix(week.router.network, [day.paths for day in all_days]))
 
 
 def _uses_road(network: Network, paths: Sequence[Ints]) -> Bools:

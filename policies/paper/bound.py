@@ -1,4 +1,9 @@
-"""A proven lower bound on k, from one convex min-cost flow. docs/method.md has the proof."""
+"""A proven lower bound on k, from one convex min-cost flow.
+
+If D days put load L on an edge of c lanes, at least ceil(L / c) days use it. Price its j-th unit at
+floor((j - 1) / c) / c, and the total is at most the number of pairs of those days. The D days together are a flow of
+D times the value within D times the capacities, so the cheapest such flow bounds the sum of all pairs' overlaps.
+"""
 
 import math
 from collections import Counter
@@ -6,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from policies.options import PlanOptions
 from policies.paper.corridor_graph import VIRTUAL, CorridorGraph
-from policies.paper.max_flow import cheapest_max_flow
+from policies.paper.max_flow import MaxFlow, cheapest_max_flow, paths_of
 from scenarios.support.arrays import Floats, Ints
 from scenarios.support.errors import NoPolicyError
 
@@ -63,14 +69,16 @@ def _bottlenecks(graph: CorridorGraph, shared_by_node: Floats) -> list[str]:
     return [street for street, _ in shared_by_street.most_common(BOTTLENECKS_NAMED)]
 
 
-def refuse_below(bound: Bound, k: int | str, days: int, corridor: str) -> None:
-    """Raise NoPolicyError if the k that was asked for is proven impossible."""
-    if isinstance(k, int) and k < bound.k:
+def checked_bound(graph: CorridorGraph, shortest: MaxFlow, options: PlanOptions, corridor: str) -> Bound:
+    """The bound for a rotation. Raises NoPolicyError if the k that was asked for is below it."""
+    bound = lower_bound(graph, options.days, graph.roads_driven_both_ways(paths_of(graph, shortest)))
+    if isinstance(options.k, int) and options.k < bound.k:
         raise NoPolicyError(
-            f'Corridor "{corridor}": no {days} max flows share at most k = {k} roads; the proven lower bound '
-            f"is k = {bound.k}. The bottleneck roads that force it: {', '.join(bound.bottlenecks)}. "
+            f'Corridor "{corridor}": no {options.days} max flows share at most k = {options.k} roads; the proven '
+            f"lower bound is k = {bound.k}. The bottleneck roads that force it: {', '.join(bound.bottlenecks)}. "
             "Set `k: auto`, which finds a k that works, or plan fewer days."
         )
+    return bound
 
 
 def k_not_reached_error(

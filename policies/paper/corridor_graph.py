@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from scenarios.corridors import Corridor
 from scenarios.roads.network import Network
@@ -12,9 +13,10 @@ from scenarios.support.arrays import Bools, Floats, Ints, offsets_of
 
 UNLIMITED = 1 << 20  # The capacity of a virtual node.
 VIRTUAL = -1
-VIRTUAL_NODES_PER_END = 2  # Of every path: the start and an entry, or an exit and the end.
+ABSENT = -1  # Stands where there is no node, arc, road or position.
+VIRTUAL_NODES_PER_END = 2  # A path begins with the start and an entry, and ends with an exit and the end.
 
-Flow = list[Ints]  # One path of nodes for each unit of a max flow.
+NodePaths = list[Ints]  # A max flow, as one path of nodes for each of its units.
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +60,23 @@ class CorridorGraph:
         """The length of the edge to which each arc leads."""
         return self.node_length_m[self.heads]
 
-    def flow_length_m(self, flow: Flow) -> float:
+    def as_matrix(self, arc_cost: Floats) -> csr_array:
+        return csr_array((arc_cost, self.heads, self.offsets), shape=(len(self.edges), len(self.edges)))
+
+    @cached_property
+    def directed_roads(self) -> Ints:
+        """Twice each node's road plus its direction, with roads numbered within the corridor; ABSENT if virtual."""
+        is_real = self.edges != VIRTUAL
+        _, road = np.unique(self.network.edge_road[self.edges[is_real]], return_inverse=True)
+        directed_roads = np.full(len(self.edges), ABSENT)
+        directed_roads[is_real] = 2 * road + (self.from_junction > self.to_junction)[is_real]
+        return directed_roads
+
+    def roads_driven_both_ways(self, flow: NodePaths) -> int:
+        directed_roads = np.unique(self.directed_roads[np.concatenate([real_nodes(path) for path in flow])])
+        return len(directed_roads) - len(np.unique(directed_roads // 2))
+
+    def flow_length_m(self, flow: NodePaths) -> float:
         """The paper's |x|: the sum of the lengths of a flow's paths."""
         return float(self.node_length_m[np.concatenate(flow)].sum())
 
@@ -66,7 +84,7 @@ class CorridorGraph:
         """The network's edges that a path of nodes drives."""
         return self.edges[real_nodes(path)]
 
-    def edge_paths(self, paths: Flow) -> list[EdgePath]:
+    def edge_paths(self, paths: NodePaths) -> list[EdgePath]:
         """A flow as edge ids, with its paths sorted."""
         return sorted(self.network.ids(self.real_edges(path)) for path in paths)
 

@@ -14,25 +14,17 @@ from scenarios.support.arrays import Floats, Ints
 
 def plan_fewest_edges(problem: ProblemData) -> Policy:
     """The paper's FFA(BFS)."""
-    return plan_corridors(problem, _fewest_edges_every_day)
+    return plan_corridors(problem, lambda _, __, graph: _every_day(problem, graph, np.ones(len(graph.heads))))
 
 
 def plan_shortest(problem: ProblemData) -> Policy:
     """The paper's FFA(Dij)."""
-    return plan_corridors(problem, _shortest_every_day)
+    return plan_corridors(problem, lambda _, __, graph: _every_day(problem, graph, graph.arc_length_m))
 
 
-def _fewest_edges_every_day(problem: ProblemData, position: int, graph: CorridorGraph) -> Rotation:
-    return _cheapest_every_day(graph, np.ones(len(graph.heads)), problem.days)
-
-
-def _shortest_every_day(problem: ProblemData, position: int, graph: CorridorGraph) -> Rotation:
-    return _cheapest_every_day(graph, graph.arc_length_m, problem.days)
-
-
-def _cheapest_every_day(graph: CorridorGraph, arc_cost: Floats, days: int) -> Rotation:
+def _every_day(problem: ProblemData, graph: CorridorGraph, arc_cost: Floats) -> Rotation:
     max_flow = cheapest_max_flow(graph, arc_cost)
-    return Rotation([paths_of(graph, max_flow)] * days, max_flow, notes={})
+    return Rotation([paths_of(graph, max_flow)] * problem.days, max_flow, notes={})
 
 
 def wave_paths(network: Network, corridor: Corridor) -> list[Ints]:

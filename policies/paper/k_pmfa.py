@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.paper.bound import k_not_reached_error, lower_bound, refuse_below
-from policies.paper.chain.space import directed_roads_of, roads_driven_both_ways
+from policies.paper.bound import checked_bound, k_not_reached_error
 from policies.paper.corridor_graph import VIRTUAL, CorridorGraph, real_nodes
 from policies.paper.max_flow import cheapest_max_flow, paths_of
 from policies.paper.rotation import Rotation, plan_corridors
@@ -65,17 +64,17 @@ def _rotation(problem: ProblemData, position: int, graph: CorridorGraph) -> Rota
     if np.count_nonzero(graph.edges != VIRTUAL) > MAX_EDGES:
         raise _too_large(f"{MAX_EDGES} edges")
     shortest = cheapest_max_flow(graph, graph.arc_length_m)
-    max_both_ways = roads_driven_both_ways(graph, paths_of(graph, shortest))
-    bound = lower_bound(graph, options.days, max_both_ways)
-    refuse_below(bound, options.k, options.days, name)
-    flows = all_max_flows(graph, shortest.value, max_both_ways)
+    bound = checked_bound(graph, shortest, options, name)
+    flows = all_max_flows(graph, shortest.value, graph.roads_driven_both_ways(paths_of(graph, shortest)))
 
     # Raise k until it gives enough days, so that a refusal can name a k that works.
     k = bound.k if options.k == "auto" else options.k
     wanted = options.days if options.stop == "days" else limits.DAYS
     while True:
         kept = _k_optimal_set(flows.roads, k, wanted)
-        kept = _with_repeats(flows.roads, kept, k, options.days)
+        # A flow of at most k roads may be driven again, to fill the days that are missing.
+        repeatable = [flow for flow in kept if np.bitwise_count(flows.roads[flow]).sum() <= k]
+        kept += (repeatable * options.days)[: max(options.days - len(kept), 0)]
         if len(kept) >= options.days:
             break
         k += 1
@@ -99,13 +98,6 @@ def _k_optimal_set(roads: Ints, k: int, wanted: int) -> list[int]:
         is_different = (candidate_roads != kept_roads).any(axis=1)
         candidates = candidates[is_within_k & is_different]
     return kept
-
-
-def _with_repeats(roads: Ints, kept: list[int], k: int, days: int) -> list[int]:
-    """Fill the missing days with those kept flows that may be driven again, as they have at most k roads."""
-    repeatable = [flow for flow in kept if np.bitwise_count(roads[flow]).sum() <= k]
-    missing_days = max(days - len(kept), 0)
-    return kept + (repeatable * days)[:missing_days]
 
 
 def all_max_flows(graph: CorridorGraph, value: int, max_both_ways: int) -> AllFlows:
@@ -158,11 +150,10 @@ def _all_paths(graph: CorridorGraph) -> list[Ints]:
 
 def _road_masks(graph: CorridorGraph, paths: list[Ints]) -> tuple[Ints, Ints]:
     """Bit masks of the roads that each path drives forwards, and of those that it drives backwards."""
-    directed_roads = directed_roads_of(graph)
-    road_count = directed_roads.max() // 2 + 1
+    road_count = graph.directed_roads.max() // 2 + 1
     is_driven = np.zeros((len(paths), 2 * road_count), bool)
     for number, path in enumerate(paths):
-        is_driven[number, directed_roads[real_nodes(path)]] = True
+        is_driven[number, graph.directed_roads[real_nodes(path)]] = True
     return _bit_masks(is_driven[:, 0::2]), _bit_masks(is_driven[:, 1::2])
 
 

@@ -10,13 +10,13 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from policies.paper.corridor_graph import UNLIMITED, CorridorGraph, Flow
+from policies.paper.corridor_graph import UNLIMITED, CorridorGraph, NodePaths
 from scenarios.support.arrays import Floats, Ints, offsets_of
 
 # The cost of one more unit on each node, given the nodes' loads. It must not fall as load rises.
 UnitCost = Callable[[Ints], Floats]
 
-# Of the nodes of a `_SplitGraph`.
+# The two halves of each node in a `_SplitGraph`.
 _ENTRANCES = slice(0, None, 2)
 _EXITS = slice(1, None, 2)
 
@@ -107,7 +107,7 @@ def cheapest_max_flow(
     )
 
 
-def paths_of(graph: CorridorGraph, flow: MaxFlow) -> Flow:
+def paths_of(graph: CorridorGraph, flow: MaxFlow) -> NodePaths:
     """Split one day's flow into paths, none with a loop that a legal turn would skip."""
     remaining_load = flow.arc_load.copy()
     paths = []

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from policies.paper.corridor_graph import CorridorGraph, NodePaths
 from scenarios.roads.network import Network
 from scenarios.support.arrays import Floats, Ints
 
@@ -16,13 +17,9 @@ MIN_PENALTY = 1e-200
 MIN_GAIN = 1e-9  # A smaller share of the penalty may be a rounding error.
 
 
-def roads_of(network: Network, paths: Sequence[Ints]) -> Ints:
-    """The roads that these paths of network edges drive, each once."""
-    return np.unique(network.edge_road[np.concatenate(paths)])
-
-
-def overlap_matrix(road_sets: Sequence[Ints]) -> Ints:
-    """How many roads each pair of flows shares; the diagonal holds each flow's own."""
+def overlap_matrix(network: Network, flows: Sequence[Sequence[Ints]]) -> Ints:
+    """How many roads each pair of flows shares; the diagonal holds each flow's own. Paths are network edges."""
+    road_sets = [np.unique(network.edge_road[np.concatenate(paths)]) for paths in flows]
     flow_count = len(road_sets)
     roads, columns = np.unique(np.concatenate(road_sets), return_inverse=True)
     rows = np.repeat(np.arange(flow_count), [len(road_set) for road_set in road_sets])
@@ -50,31 +47,32 @@ def traffic_by_edge(network: Network, paths: Sequence[Ints], shares: Sequence[fl
 
 
 def shared_traffic(one_day: Floats, other_days: Floats) -> Floats:
-    """The part of its traffic that a day has in common with each of the others, from their `traffic_by_edge`."""
+    """What a day shares with each other day: the sum over the edges of the smaller of their `traffic_by_edge`."""
     driven = np.flatnonzero(one_day)
     return np.asarray(np.minimum(other_days[:, driven], one_day[driven]).sum(axis=1))
 
 
-def most_diverse(overlaps: Ints, lengths_m: Floats, days: int, rng: np.random.Generator) -> Ints:
-    """Local search for the flows whose largest overlap is smallest; among equals, the shortest."""
+def most_diverse(
+    graph: CorridorGraph, pool: list[NodePaths], days: int, rng: np.random.Generator
+) -> tuple[list[NodePaths], int]:
+    """Local search for the flows whose largest overlap is smallest, and that k. Among equals the shortest win."""
+    overlaps = overlap_matrix(graph.network, [[graph.real_edges(path) for path in flow] for flow in pool])
+    lengths_m = np.array([graph.flow_length_m(flow) for flow in pool])
     max_overlap = int(overlaps.max())
     penalty_by_overlap = (np.arange(max_overlap + 1) / max_overlap) ** SHARPNESS + MIN_PENALTY
     restarts = RESTARTS * FULL_RESTARTS_UP_TO_DAYS**2 // max(days, FULL_RESTARTS_UP_TO_DAYS) ** 2
-    rotations = []
-    for _ in range(max(restarts, 1)):
-        random_flows = rng.integers(len(overlaps), size=days)
-        rotations.append(_local_optimum(random_flows, overlaps, penalty_by_overlap))
+    starts = [rng.integers(len(pool), size=days) for _ in range(max(restarts, 1))]
 
     def k_and_length_m(chosen: Ints) -> tuple[int, float]:
         return largest_overlap(overlaps[np.ix_(chosen, chosen)]), float(lengths_m[chosen].sum())
 
-    return min(rotations, key=k_and_length_m)
+    best = min((_local_optimum(start, overlaps, penalty_by_overlap) for start in starts), key=k_and_length_m)
+    return [pool[sample] for sample in best], k_and_length_m(best)[0]
 
 
-def _local_optimum(start: Ints, overlaps: Ints, penalty_by_overlap: Floats) -> Ints:
+def _local_optimum(chosen: Ints, overlaps: Ints, penalty_by_overlap: Floats) -> Ints:
     """Give each day in turn the flow that overlaps least with the other days, until none improves."""
-    chosen = start.copy()
-    penalties = penalty_by_overlap[overlaps[chosen]]  # Of each flow (column) against each day (row).
+    penalties = penalty_by_overlap[overlaps[chosen]]  # A row for each day, and a column for each flow.
     has_improved = True
     while has_improved:
         has_improved = False

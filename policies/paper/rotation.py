@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from policies.paper.corridor_graph import CorridorGraph, Flow, corridor_graph
+from policies.paper.corridor_graph import CorridorGraph, NodePaths, corridor_graph
 from policies.paper.max_flow import MaxFlow
-from policies.paper.overlap import largest_overlap, overlap_matrix, roads_of, shared_traffic, traffic_by_edge
+from policies.paper.overlap import largest_overlap, overlap_matrix, shared_traffic, traffic_by_edge
 from policies.policy import Day, Policy, day_name, shares_of
 from policies.problem_data import ProblemData
 from scenarios.roads.network import Network
@@ -20,7 +20,7 @@ MAX_DAYS_IN_MATRIX = 100
 class Rotation(NamedTuple):
     """One corridor's flows, one for each day."""
 
-    flows: list[Flow]
+    flows: list[NodePaths]
     max_flow: MaxFlow  # Any one, for its value and its minimum cut.
     notes: dict[str, Any]
 
@@ -63,7 +63,7 @@ def describe_flows(
     network: Network, paths_by_day: Sequence[Sequence[Ints]], shares_by_day: Sequence[Sequence[float]]
 ) -> dict[str, Any]:
     """A policy's notes on a corridor's flows. `shared_traffic` is the mean over the pairs of its first days."""
-    overlaps = overlap_matrix([roads_of(network, paths) for paths in paths_by_day])
+    overlaps = overlap_matrix(network, paths_by_day)
     days = list(zip(paths_by_day, shares_by_day, strict=True))
     lengths_m = [network.length_m[path].sum() for paths in paths_by_day for path in paths]
     shares = np.concatenate(shares_by_day)

@@ -6,15 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from policies.options import PlanOptions
-from policies.paper.bound import k_not_reached_error, lower_bound, refuse_below
-from policies.paper.chain.chain import Chain
-from policies.paper.chain.diagnostics import acceptance, effective_sample_size
+from policies.paper.bound import checked_bound, k_not_reached_error
+from policies.paper.chain.chain import Chain, acceptance, effective_sample_size
 from policies.paper.chain.kernel import KEEP_NONE
-from policies.paper.chain.space import build_space, roads_driven_both_ways
-from policies.paper.chain.state import Space
-from policies.paper.corridor_graph import CorridorGraph, Flow
+from policies.paper.chain.state import Space, build_space
+from policies.paper.corridor_graph import CorridorGraph, NodePaths
 from policies.paper.max_flow import MaxFlow, cheapest_max_flow, paths_of
-from policies.paper.overlap import largest_overlap, most_diverse, overlap_matrix, roads_of
+from policies.paper.overlap import most_diverse
 from policies.paper.rotation import Rotation
 from policies.problem_data import ProblemData
 from scenarios.support import limits
@@ -28,8 +26,8 @@ MIN_PULL_PER_ARC = 0.25
 @dataclass
 class _ChainSamples:
     chain: Chain
-    kept: list[Flow] = field(default_factory=list)  # The paper's solution set.
-    pool: list[Flow] = field(default_factory=list)  # Evenly spaced, whatever k is.
+    kept: list[NodePaths] = field(default_factory=list)  # The paper's solution set.
+    pool: list[NodePaths] = field(default_factory=list)  # Evenly spaced, whatever k is.
 
 
 def sample_rotation(problem: ProblemData, position: int, graph: CorridorGraph) -> Rotation:
@@ -39,16 +37,18 @@ def sample_rotation(problem: ProblemData, position: int, graph: CorridorGraph) -
     shortest = cheapest_max_flow(graph, graph.arc_length_m)
     space = length_space(graph, shortest, options)
     start = paths_of(graph, shortest)
-    bound = lower_bound(graph, options.days, space.max_both_ways)
-    refuse_below(bound, options.k, options.days, name)
+    bound = checked_bound(graph, shortest, options, name)
 
     *chain_seeds, search_seed = problem.seeds(position).spawn(options.chains + 1)
     runs = on_all_cores(lambda seed: _sample(Chain(space, start, seed), options), chain_seeds)
 
-    flows = _best_solution_set(graph, runs)
+    # The chain that kept the most flows wins; among equals, the one whose flows are shortest.
+    flows = min(
+        (run.kept for run in runs), key=lambda kept: (-len(kept), sum(map(graph.flow_length_m, kept)))
+    )
     if len(flows) < options.days:
         pool = [start] + [flow for run in runs for flow in run.pool]
-        flows, k = _most_diverse_flows(graph, pool, options.days, np.random.default_rng(search_seed))
+        flows, k = most_diverse(graph, pool, options.days, np.random.default_rng(search_seed))
         if options.k != "auto" and k > options.k:
             raise k_not_reached_error(
                 name, options.k, options.days, k, bound, "raise policy.num_iter or policy.lambda"
@@ -67,13 +67,15 @@ def sample_rotation(problem: ProblemData, position: int, graph: CorridorGraph) -
 
 def length_space(graph: CorridorGraph, shortest: MaxFlow, options: PlanOptions) -> Space:
     """The space in which a flow's weight is lambda ** length."""
-    length_m = graph.arc_length_m
-    energy_per_m = -math.log(options.lambda_)
-    mean_arc_m = max(length_m.mean(), 1.0)
-    pull_per_m = max(energy_per_m, MIN_PULL_PER_ARC / mean_arc_m)
-    guide = pull_per_m * (length_m + shortest.shadow_price[graph.heads])
-    max_both_ways = roads_driven_both_ways(graph, paths_of(graph, shortest))
-    return build_space(graph, energy_per_m * length_m, guide, max_both_ways, options.moves)
+    energy = -math.log(options.lambda_) * graph.arc_length_m
+    guide = pull_per_m(graph, options) * (graph.arc_length_m + shortest.shadow_price[graph.heads])
+    max_both_ways = graph.roads_driven_both_ways(paths_of(graph, shortest))
+    return build_space(graph, energy, guide, max_both_ways, options.moves)
+
+
+def pull_per_m(graph: CorridorGraph, options: PlanOptions) -> float:
+    """How strongly random walks are drawn towards the sinks."""
+    return float(max(-math.log(options.lambda_), MIN_PULL_PER_ARC / max(graph.arc_length_m.mean(), 1.0)))
 
 
 def _sample(chain: Chain, options: PlanOptions) -> _ChainSamples:
@@ -95,21 +97,3 @@ def _sample(chain: Chain, options: PlanOptions) -> _ChainSamples:
             samples.kept.append(chain.paths)
         samples.pool.append(chain.paths)
     return samples
-
-
-def _best_solution_set(graph: CorridorGraph, runs: list[_ChainSamples]) -> list[Flow]:
-    """The flows of the chain that kept the most; among equals, the shortest."""
-    solution_sets = [run.kept for run in runs]
-    return min(solution_sets, key=lambda flows: (-len(flows), sum(map(graph.flow_length_m, flows))))
-
-
-def _most_diverse_flows(
-    graph: CorridorGraph, pool: list[Flow], days: int, rng: np.random.Generator
-) -> tuple[list[Flow], int]:
-    """The `days` flows of the pool that share least, and their k."""
-    road_sets = [roads_of(graph.network, [graph.real_edges(path) for path in flow]) for flow in pool]
-    overlaps = overlap_matrix(road_sets)
-    lengths_m = np.array([graph.flow_length_m(flow) for flow in pool])
-    chosen = most_diverse(overlaps, lengths_m, days, rng)
-    k = largest_overlap(overlaps[np.ix_(chosen, chosen)])
-    return [pool[sample] for sample in chosen], k

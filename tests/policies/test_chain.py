@@ -7,8 +7,7 @@ import pytest
 from hypothesis import given, settings
 
 from policies.options import PlanOptions
-from policies.paper.chain.chain import Chain
-from policies.paper.chain.diagnostics import effective_sample_size
+from policies.paper.chain.chain import Chain, effective_sample_size
 from policies.paper.chain.faces import trace_faces
 from policies.paper.chain.kernel import advance
 from policies.paper.chain.state import MOVES

@@ -17,7 +17,7 @@ class PlainChain:
         self.log_chance = dict(zip(arcs, space.walk_log_chance.tolist(), strict=True))
         self.faces = [space.face_nodes[a:b].tolist() for a, b in pairwise(space.face_offsets.tolist())]
         self.capacity = space.capacity.tolist()
-        self.way = space.way.tolist()
+        self.way = space.directed_road.tolist()
         self.move_cumulative = space.move_cumulative.tolist()
         self.max_both_ways = space.max_both_ways
         self.moves = [self.face, self.regrow, self.swap, self.exchange, self.rebuild]

@@ -1,14 +1,17 @@
-"""One chain, as Python drives it."""
+"""One chain as Python drives it, and the diagnostics of how well chains have mixed."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from policies.paper.chain.kernel import KEEP_NONE, advance
-from policies.paper.chain.state import ABSENT, BOTH_WAYS, COUNTER_COUNT, HAS_MOVED, MOVES, STEPS, Space, State
-from scenarios.support.arrays import Ints
+from policies.paper.chain.state import BOTH_WAYS, COUNTER_COUNT, HAS_MOVED, MOVES, STEPS, Space, State
+from policies.paper.corridor_graph import ABSENT
+from scenarios.support.arrays import Floats, Ints
 
 _FIRST_KEPT_ROWS = 8  # They are doubled whenever they run out.
+MIN_TRACE_SIZE = 4
+MIN_TRACE_RANGE = 1e-6  # A trace that varies by less has only rounding errors.
 
 
 class Chain:
@@ -19,7 +22,7 @@ class Chain:
         self.state = _initial_state(space, paths)
         self._rng = np.random.default_rng(seed)
         # A row for each kept flow: a 1 for each road that it drives, and in the last column their count.
-        self._kept = np.zeros((_FIRST_KEPT_ROWS, _road_count(space) + 1), np.int32)
+        self._kept = np.zeros((_FIRST_KEPT_ROWS, len(self.state.directed_road_load) // 2 + 1), np.int32)
         self._kept_count = 0
 
     @property
@@ -33,8 +36,7 @@ class Chain:
 
     def run(self, steps: int) -> None:
         """Take this many more steps, and keep no sample."""
-        mix_iter, sf = 0, 1  # Neither matters where nothing is kept.
-        advance(self.space, self.state, self._rng, self.steps + steps, mix_iter, sf, self._kept, KEEP_NONE)
+        self.run_to_k_optimal_sample(self.steps + steps, mix_iter=0, sf=1, k=KEEP_NONE)
 
     def run_to_k_optimal_sample(self, last_step: int, mix_iter: int, sf: int, k: int) -> bool:
         """Stop at the next sample that is k-optimal with those kept so far, and keep it.
@@ -44,19 +46,12 @@ class Chain:
         kept = self._kept[: self._kept_count]
         is_found = advance(self.space, self.state, self._rng, last_step, mix_iter, sf, kept, k)
         if is_found:
-            self._keep_current_flow()
+            if self._kept_count == len(self._kept):
+                self._kept = np.vstack([self._kept, np.zeros_like(self._kept)])
+            is_driven = self.state.directed_road_load.reshape(-1, 2).any(axis=1)
+            self._kept[self._kept_count] = np.append(is_driven, is_driven.sum())
+            self._kept_count += 1
         return is_found
-
-    def _keep_current_flow(self) -> None:
-        if self._kept_count == len(self._kept):
-            self._kept = np.vstack([self._kept, np.zeros_like(self._kept)])
-        is_driven = self.state.directed_road_load.reshape(-1, 2).any(axis=1)
-        self._kept[self._kept_count] = np.append(is_driven, is_driven.sum())
-        self._kept_count += 1
-
-
-def _road_count(space: Space) -> int:
-    return int(space.way.max()) // 2 + 1
 
 
 def _initial_state(space: Space, paths: Sequence[Ints]) -> State:
@@ -70,9 +65,10 @@ def _initial_state(space: Space, paths: Sequence[Ints]) -> State:
         position[row, path] = np.arange(len(path))
 
     driven_nodes = np.concatenate(paths)
-    directed_roads = space.way[driven_nodes]
+    directed_roads = space.directed_road[driven_nodes]
     directed_roads = directed_roads[directed_roads != ABSENT]
-    directed_road_load = np.bincount(directed_roads, minlength=2 * _road_count(space)).astype(np.int32)
+    road_count = int(space.directed_road.max()) // 2 + 1
+    directed_road_load = np.bincount(directed_roads, minlength=2 * road_count).astype(np.int32)
 
     counters = np.zeros(COUNTER_COUNT, np.int64)
     counters[BOTH_WAYS] = directed_road_load.reshape(-1, 2).all(axis=1).sum()
@@ -90,3 +86,31 @@ def _initial_state(space: Space, paths: Sequence[Ints]) -> State:
         tried=np.zeros(len(MOVES), np.int64),
         accepted=np.zeros(len(MOVES), np.int64),
     )
+
+
+def acceptance(chains: Sequence[Chain]) -> dict[str, float]:
+    """The share of each move's attempts that were accepted."""
+    tried = np.sum([chain.state.tried for chain in chains], axis=0)
+    accepted = np.sum([chain.state.accepted for chain in chains], axis=0)
+    return {
+        name: round(float(accepted[move] / tried[move]), 5) for move, name in enumerate(MOVES) if tried[move]
+    }
+
+
+def effective_sample_size(trace: Floats) -> float:
+    """n / (2 * sum(rho[2m] + rho[2m + 1]) - 1), where rho is the autocorrelation of a trace of n values.
+
+    The sum ends before its first term that is not positive, which is Geyer's initial positive sequence.
+    A trace that never changes is worth one sample.
+    """
+    size = len(trace)
+    if size < MIN_TRACE_SIZE or np.ptp(trace) < MIN_TRACE_RANGE:
+        return float(min(size, 1))
+    spectrum = np.fft.rfft(trace - trace.mean(), 2 * size)  # Padded, so that the trace does not wrap round.
+    even_size = size - size % 2
+    autocovariance = np.fft.irfft(spectrum * spectrum.conj())[:even_size]
+    autocorrelation = autocovariance / autocovariance[0]
+    pair_sums = autocorrelation.reshape(-1, 2).sum(axis=1)
+    first_not_positive = np.argmax(np.append(pair_sums, 0) <= 0)
+    autocorrelation_time = 2 * pair_sums[:first_not_positive].sum() - 1
+    return float(size / max(autocorrelation_time, 1))

@@ -8,8 +8,7 @@ At a bridge the traced cycles are not true faces. The face move is sound on any 
 
 import numpy as np
 
-from policies.paper.chain.state import ABSENT
-from policies.paper.corridor_graph import VIRTUAL, CorridorGraph
+from policies.paper.corridor_graph import ABSENT, VIRTUAL, CorridorGraph
 from scenarios.support.arrays import Floats, Ints, offsets_of
 
 

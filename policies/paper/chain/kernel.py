@@ -14,7 +14,6 @@ from policies.paper.chain.moves import (
     swap_move,
 )
 from policies.paper.chain.state import (
-    ABSENT,
     BOTH_WAYS,
     EXCHANGE,
     FACE,
@@ -28,7 +27,7 @@ from policies.paper.chain.state import (
     Space,
     State,
 )
-from policies.paper.corridor_graph import VIRTUAL_NODES_PER_END
+from policies.paper.corridor_graph import ABSENT, VIRTUAL_NODES_PER_END
 from scenarios.support.compiled import compiled, digest_of_folder, entry_point
 
 KEEP_NONE = -1  # The k with which the chain only runs.
@@ -142,7 +141,7 @@ def swap_in_proposals(space: Space, state: State) -> None:
 def change_load(space: Space, state: State, node: int, change: int) -> None:
     """Put one path on a node (+1) or take one off (-1), and keep count of the roads driven both ways."""
     state.load[node] += change
-    directed_road = space.way[node]
+    directed_road = space.directed_road[node]
     if directed_road == ABSENT:
         return
     load = state.directed_road_load
@@ -191,7 +190,7 @@ def is_k_optimal(space: Space, state: State, kept: Array, k: int) -> bool:
         shared_roads = 0
         for path in range(len(state.sizes)):
             for position in range(VIRTUAL_NODES_PER_END, state.sizes[path] - VIRTUAL_NODES_PER_END):
-                road = space.way[state.paths[path, position]] >> 1
+                road = space.directed_road[state.paths[path, position]] >> 1
                 if state.visited[road] != state.counters[VISIT_MARK]:
                     state.visited[road] = state.counters[VISIT_MARK]
                     own_roads += 1
@@ -242,5 +241,5 @@ def _compile_advance(source_digest: int) -> Advance:
     return entry_point(advance)
 
 
-# The kernel holds one constant from outside this folder, which must renew the cache too.
-advance = _compile_advance(digest_of_folder(__file__) + VIRTUAL_NODES_PER_END)
+# The kernel holds two constants from outside this folder, which must renew the cache too.
+advance = _compile_advance(digest_of_folder(__file__) + hash((VIRTUAL_NODES_PER_END, ABSENT)) % 2**32)

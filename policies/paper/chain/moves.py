@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from numpy.random import Generator
 
-from policies.paper.chain.state import ABSENT, INVALID, VISIT_MARK, Space, State
+from policies.paper.chain.state import INVALID, VISIT_MARK, Space, State
+from policies.paper.corridor_graph import ABSENT
 from scenarios.support.compiled import compiled
 
 
