@@ -12,13 +12,13 @@ from policies.paper.ffa import wave_paths
 from policies.policy import Day, shares_of
 from policies.problem_data import ProblemData
 from policies.routing.paths import Paths
-from policies.routing.times import arcs_of, fastest_between
+from policies.routing.times import arc_times, arcs_of, cheapest_between, free_flow_s
 from policies.traffic.loads import Load, load_of_rows
 from policies.traffic.measured import Trips
 from policies.traffic.periods import Periods
 from scenarios.corridors import Corridor
 from scenarios.roads.network import Network
-from scenarios.roads.road_graph import turn_graph
+from scenarios.roads.road_graph import road_graph, turn_graph
 from scenarios.support.arrays import Floats, Ints
 from scenarios.support.durations import HOUR_S
 
@@ -188,10 +188,8 @@ def _expected_waves(
         ordinary=Load.none(network, periods),
         compliance=1.0,
     )
-    fastest = [
-        fastest_between(network, corridor.vehicle_class, each.origins, each.destinations)
-        for each in relations
-    ]
+    times = arc_times(road_graph(network, corridor.vehicle_class), free_flow_s(network))
+    fastest = [cheapest_between(times, each.origins, each.destinations) for each in relations]
     return group._replace(ordinary=_spread(network, group, Flow(fastest, vehicles / vehicles.sum())))
 
 

@@ -16,7 +16,7 @@ from scenarios.support.arrays import Bools, Floats, Ints, Ragged, offsets_of, ro
 
 
 class Kind(NamedTuple):
-    """What many journeys share."""
+    """The part of a journey that is stored once for all journeys that share it."""
 
     vehicle_class: str
     emission_class: str
@@ -65,7 +65,7 @@ class Journeys:
         return Journey(vehicle_class, emission_class, origin, tuple(waypoints), destinations, barred)
 
     def is_at(self, row: int, journey: Journey) -> bool:
-        """As `self[row] == journey`, and quicker."""
+        """A quicker test of `self[row] == journey`."""
         index_of = self.network.edge_index.get
         return bool(
             self.kinds[self.kind[row]] == (journey.vehicle_class, journey.emission_class, journey.barred)

@@ -24,7 +24,7 @@ class Paths:
 
     @classmethod
     def of_text(cls, network: Network, lines: Sequence[str]) -> "Paths":
-        """Each line is edge ids with spaces between them, and starts on an edge of the network."""
+        """Read a path from each line of edge ids. Its first edge must be in the network."""
         from policies.routing.walks import read_turns
 
         text = np.frombuffer("".join(f"{line}\n" for line in lines).encode(), np.uint8)
@@ -74,7 +74,7 @@ class Paths:
         return edges
 
     def all_edges(self) -> Ragged:
-        """Those of every path, found a step at a time. It needs no compiled code."""
+        """The edges of every path, found a step at a time without compiled code."""
         graph = turn_graph(self.network)
         sizes = self.turns.sizes
         offsets = offsets_of(sizes + 1)

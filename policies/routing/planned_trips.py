@@ -18,7 +18,7 @@ _UNKNOWN_EDGE = -1
 
 
 class Drivers(NamedTuple):
-    """For whom each trip was planned; see `Choice`."""
+    """The driver, period and detour limit of each planned trip, as in `Choice`."""
 
     ids: Sequence[str]
     periods: Ints

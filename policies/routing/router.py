@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from policies.routing import cch
-from policies.routing.hierarchy import hierarchy_of
 from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
 from policies.routing.times import MIN_TIME_S, arc_edges, free_flow_s
@@ -30,11 +29,10 @@ MAX_DEAD_ENDS = 4
 MAX_BANS_APART = 8  # Each has the network priced anew, so more turns than this are banned in groups.
 
 QUERIES_PER_CORE = 400  # Up to this many are not worth sharing among cores.
-# `ArcCosts` keeps as many metrics as fit in this memory, within these limits.
+# One `ArcCosts` keeps as many metrics as fit in this memory, within these limits.
 KEPT_METRICS_BYTES = 256 << 20
 MIN_KEPT_METRICS = 2
 MAX_KEPT_METRICS = 64
-METRIC_BYTES_PER_LINK = 32
 # The room for the answers to queries. It is enlarged if they do not fit.
 TURNS_PER_QUERY = 512
 SPARE_QUERIES = 4
@@ -52,7 +50,7 @@ class MetricKey(NamedTuple):
 
 
 class Routes(NamedTuple):
-    paths: Paths  # Of no use where none was found.
+    paths: Paths  # A path means nothing where `found` is false.
     found: Bools
 
 
@@ -77,11 +75,10 @@ class ArcCosts:
         return self._router.time_s + self.delay_s
 
     def metric(self, key: MetricKey) -> cch.Metric:
-        metric = self._metrics.pop(key, None)
-        if metric is None:
-            metric = self._new_metric(key)
+        metric = self._metrics.pop(key, None) or self._new_metric(key)
         self._metrics[key] = metric
-        for oldest in list(self._metrics)[: -self._router.max_metrics]:
+        fitting = KEPT_METRICS_BYTES // (metric.cost.nbytes + metric.halves.nbytes + 1)
+        for oldest in list(self._metrics)[: -min(max(fitting, MIN_KEPT_METRICS), MAX_KEPT_METRICS)]:
             self._metrics.pop(oldest, None)
         return metric
 
@@ -97,31 +94,21 @@ class ArcCosts:
 
 class Router:
     def __init__(self, network: Network, edge_s: Floats | None = None, time_s: Floats | None = None) -> None:
-        """Limits are on `edge_s`, by default the times at the speed limits; or with `time_s`, on those by arc."""
+        """Paths are timed by `edge_s`, by default at the speed limits. `time_s` gives the times by arc instead."""
         self.network = network
         self.graph = turn_graph(network)
         self.arc_edges = arc_edges(self.graph)
         self.edge_s = free_flow_s(network) if edge_s is None else np.maximum(edge_s, MIN_TIME_S)
-        if time_s is None:
-            self.time_s: Floats = self.arc_edges @ self.edge_s
-        else:
-            self.time_s = np.maximum(time_s, MIN_TIME_S)
+        self.time_s: Floats = (
+            self.arc_edges @ self.edge_s if time_s is None else np.maximum(time_s, MIN_TIME_S)
+        )
         self._time_alone = ArcCosts(self)
         self._thread_local = threading.local()
 
     @cached_property
     def _hierarchy(self) -> cch.Hierarchy:
-        """Contracted on first use, as a plan for waves alone never needs it."""
-        return hierarchy_of(self.network)
-
-    @property
-    def _link_count(self) -> int:
-        return len(self._hierarchy.upper)
-
-    @property
-    def max_metrics(self) -> int:
-        metric_bytes = METRIC_BYTES_PER_LINK * self._link_count + 1
-        return int(np.clip(KEPT_METRICS_BYTES / metric_bytes, MIN_KEPT_METRICS, MAX_KEPT_METRICS))
+        """The network is contracted on first use, as a plan for waves alone never needs it."""
+        return cch.hierarchy_of(self.network)
 
     def total_s(self, paths: Paths) -> Floats:
         """Each path's time, with that of its first edge."""
@@ -145,7 +132,9 @@ class Router:
         """
         paths, found = self._cheapest(journeys, factors, costs, 1.0)
         too_long = np.flatnonzero(found & (self.total_s(paths) > limit_s))
-        usual_scales = FINE_SCALES if self._link_count <= MAX_LINKS_FOR_FINE_SCALES else COARSE_SCALES
+        usual_scales = (
+            FINE_SCALES if len(self._hierarchy.upper) <= MAX_LINKS_FOR_FINE_SCALES else COARSE_SCALES
+        )
         for scale in usual_scales if scales is None else scales:
             if not len(too_long):
                 break
@@ -157,7 +146,7 @@ class Router:
 
     def customized(self, arc_cost: Floats) -> cch.Metric:
         """Apply these costs to the hierarchy."""
-        directed_links = 2 * self._link_count
+        directed_links = 2 * len(self._hierarchy.upper)
         metric = cch.Metric(cost=np.empty(directed_links), halves=np.empty((directed_links, 2), np.int32))
         cch.customize(self._hierarchy, arc_cost, metric, np.empty(self.network.normal_count, np.uint32))
         return metric
@@ -172,11 +161,11 @@ class Router:
         rows_by_metric = _rows_by_metric(journeys, factors, scale)
         if not rows_by_metric:
             return Routes(Paths.of_ids(self.network, []), np.zeros(0, bool))
-
-        def route_group(key: MetricKey) -> Routes:
-            return self._drivable(journeys, rows_by_metric[key], costs, key)
-
-        routes = _joined(on_all_cores(route_group, rows_by_metric))
+        routes = _joined(
+            on_all_cores(
+                lambda key: self._drivable(journeys, rows_by_metric[key], costs, key), rows_by_metric
+            )
+        )
         journey_order = np.argsort(np.concatenate(list(rows_by_metric.values())))
         return Routes(routes.paths.take(journey_order), routes.found[journey_order])
 
@@ -193,7 +182,10 @@ class Router:
         is_stuck = dead_ends[:, 0] >= 0
         found[is_stuck] = False
         for arcs in dead_ends.T if tries else ():
-            for banned in _in_groups(np.unique(arcs[is_stuck])):
+            blocking = np.unique(arcs[is_stuck])
+            for banned in (
+                np.array_split(blocking, min(len(blocking), MAX_BANS_APART)) if len(blocking) else ()
+            ):
                 again = np.flatnonzero(is_stuck & np.isin(arcs, banned))
                 stricter = key._replace(banned_arcs=key.banned_arcs.union(banned.tolist()))
                 others = self._drivable(journeys, rows[again], costs, stricter, tries - 1)
@@ -232,10 +224,6 @@ class Router:
             )
         scratch: cch.Scratch = self._thread_local.scratch
         return scratch
-
-
-def _in_groups(arcs: Ints) -> list[Ints]:
-    return np.array_split(arcs, min(len(arcs), MAX_BANS_APART)) if len(arcs) else []
 
 
 def _joined(parts: Sequence[Routes]) -> Routes:

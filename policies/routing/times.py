@@ -1,4 +1,4 @@
-"""Costs by edge as costs by arc, and the times against which detours are measured."""
+"""Costs by edge and by arc, free-flow times, and single searches that need no compiled router."""
 
 from functools import lru_cache
 from itertools import pairwise
@@ -79,12 +79,6 @@ def detour_of(network: Network, journey: Journey, path: EdgePath) -> float:
     path_s = times.data[arcs_of(graph, edges)].sum()
     first_edge_s = edge_s[edges[0]]
     return float((first_edge_s + path_s) / (first_edge_s + fastest_s))
-
-
-def fastest_between(network: Network, vehicle_class: str, origins: Ints, destinations: Ints) -> Ints:
-    """The fastest path at the speed limits from any of these edges to any of those. There must be one."""
-    times = arc_times(road_graph(network, vehicle_class), free_flow_s(network))
-    return cheapest_between(times, origins, destinations)
 
 
 def cheapest_between(costs: csr_array, origins: Ints, destinations: Ints) -> Ints:

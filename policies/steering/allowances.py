@@ -7,14 +7,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from policies.options import PlanOptions
+from policies.policy import DETOUR_DECIMALS
 from scenarios.support.arrays import Floats
 
-ROUNDING = 1e-3  # Detours are recorded to three decimals.
+ROUNDING = 10.0**-DETOUR_DECIMALS
 
 
 @dataclass(frozen=True, eq=False)
 class Allowances:
-    """Nothing is lent, so the mean keeps its limit on whichever day of the rotation a driver stops."""
+    """On day n of a rotation, a driver's limit is n * `daily_allowance` less the sum of their earlier detours.
+
+    Nothing is borrowed from later days, so the mean keeps its limit on whichever day a driver stops.
+    """
 
     max_detour: float
     max_mean_detour: float
@@ -54,12 +58,8 @@ class Allowances:
         return np.array([self.limit(driver) for driver in drivers], float)
 
     def used_shares(self, drivers: Sequence[str]) -> Floats:
-        """From 0 for a driver who has had no detour, to 1 for one who has had all that is allowed."""
-        days, detour_sums = self._so_far(drivers)
-        allowed_extra = np.maximum(days * (self.daily_allowance - 1), ROUNDING)
-        return np.asarray(np.clip((detour_sums - days) / allowed_extra, 0, 1))
-
-    def _so_far(self, drivers: Sequence[str]) -> tuple[Floats, Floats]:
+        """The share of their allowance that each driver has spent so far, from 0 to 1."""
         days = np.array([self.days_driven.get(driver, 0) for driver in drivers], float)
         detour_sums = np.array([self.detour_sums.get(driver, 0) for driver in drivers], float)
-        return days, detour_sums
+        allowed_extra = np.maximum(days * (self.daily_allowance - 1), ROUNDING)
+        return np.asarray(np.clip((detour_sums - days) / allowed_extra, 0, 1))

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 from policies.policy import Choice, Day, shares_of, steers_anyone
@@ -18,7 +18,7 @@ from scenarios.roads.road_graph import EdgePath, road_graph
 if TYPE_CHECKING:
     from policies.steering.priced import PricedRouter
 
-DETOUR_ROUNDING = 6e-4  # Detours are recorded to three decimals.
+DETOUR_ROUNDING = 6e-4  # A little more than the error of a detour that is recorded to three decimals.
 _NOT_COUNTED = ""  # The `use_key` of a path that does not share its vehicles with others.
 
 
@@ -27,7 +27,7 @@ class _Offer(NamedTuple):
 
     assignment: Assignment
     use_key: str = _NOT_COUNTED  # Its key in `PathChooser.uses`, where it takes turns with other paths.
-    share: float = 1.0  # Of their vehicles, relative to the shares of those other paths.
+    share: float = 1.0  # Its share of the vehicles, relative to the shares of those other paths.
 
 
 @dataclass(eq=False)
@@ -43,7 +43,12 @@ class PathChooser:
     uses: Counter[str] = field(default_factory=Counter)  # The vehicles sent on each shared path.
     # The longest detour that keeps a driver's mean within the day's `max_detour`, by what they have really driven.
     allowance_of: Callable[[str], float] = lambda driver: math.inf
-    _flow_offers: dict[Journey, list[_Offer]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._flow_offers = cache(lambda journey: list(self._serving_flows(journey)))
+        self._shared = lru_cache(maxsize=4096)(self._look_up_shared)
+        self._choices = lru_cache(maxsize=4096)(self._look_up_choices)
+        self._own_choice = lru_cache(maxsize=64)(self._look_up_own_choice)
 
     @property
     def steers_anyone(self) -> bool:
@@ -68,13 +73,12 @@ class PathChooser:
             path = offer.assignment.path or ()
             if journey.is_served_by(path):
                 detour = offer.assignment.detour
-                if detour is not None and detour > limit + DETOUR_ROUNDING:
-                    # The planner has yet to move such a trip, and flowrota itself gives out no path that long.
-                    self._count_use(offer)
-                    return Assignment(Outcome.LONG_ROUTE)
-                if take(path):
-                    self._count_use(offer)
-                    return offer.assignment
+                # flowrota gives out no path over the limit, even if it is the driver's own route.
+                is_too_long = detour is not None and detour > limit + DETOUR_ROUNDING
+                if is_too_long or take(path):
+                    if offer.use_key != _NOT_COUNTED:
+                        self.uses[offer.use_key] += 1
+                    return Assignment(Outcome.LONG_ROUTE) if is_too_long else offer.assignment
             was_refused = True
         if was_refused:
             return Assignment(Outcome.CLOSED_ROAD)
@@ -104,9 +108,7 @@ class PathChooser:
             yield _Offer(Assignment(Outcome.PLANNED, own_path))
 
         if self.day.flows:
-            if journey not in self._flow_offers:
-                self._flow_offers[journey] = list(self._serving_flows(journey))
-            yield from sorted(self._flow_offers[journey], key=self._uses_per_share)
+            yield from sorted(self._flow_offers(journey), key=self._uses_per_share)
 
         jammed = self.jammed_edges() if self.has_prices else frozenset()
         for offer in sorted(self._planned(journey, driver, period, limit), key=self._uses_per_share):
@@ -123,12 +125,8 @@ class PathChooser:
             if cheapest:
                 yield _Offer(_assignment(Outcome.PRICED, cheapest))
 
-    def _count_use(self, offer: _Offer) -> None:
-        if offer.use_key != _NOT_COUNTED:
-            self.uses[offer.use_key] += 1
-
     def _uses_per_share(self, offer: _Offer) -> float:
-        """The half makes the largest share go first among unused paths, as in Webster's apportionment."""
+        """(uses + 1/2) / share, as in Webster's apportionment. Among unused paths the largest share goes first."""
         return (self.uses[offer.use_key] + 0.5) / offer.share
 
     def _planned(self, journey: Journey, driver: str, period: int, limit: float) -> Iterator[_Offer]:
@@ -141,10 +139,6 @@ class PathChooser:
         for choice, offer in self._shared(journey, period):
             if not choice.driver or choice.detour <= limit:
                 yield offer
-
-    @cached_property
-    def _shared(self) -> Callable[[Journey, int], list[tuple[Choice, _Offer]]]:
-        return lru_cache(maxsize=4096)(self._look_up_shared)
 
     def _look_up_shared(self, journey: Journey, period: int) -> list[tuple[Choice, _Offer]]:
         """A path that many drivers have is offered once, with a share for each of them."""
@@ -161,19 +155,11 @@ class PathChooser:
             shared.append((choices[first], offer))
         return shared
 
-    @cached_property
-    def _own_choice(self) -> Callable[[Journey, str], Choice | None]:
-        return lru_cache(maxsize=64)(self._look_up_own_choice)
-
     def _look_up_own_choice(self, journey: Journey, driver: str) -> Choice | None:
         journeys = self.day.journeys
         if isinstance(journeys, PlannedTrips):
             return journeys.of_driver(driver, journey) or journeys.of_driver(driver, _unbarred(journey))
         return next((choice for choice in self._choices(journey) if driver and choice.driver == driver), None)
-
-    @cached_property
-    def _choices(self) -> Callable[[Journey], Sequence[Choice]]:
-        return lru_cache(maxsize=4096)(self._look_up_choices)
 
     def _look_up_choices(self, journey: Journey) -> Sequence[Choice]:
         # A plan made before a road closed still serves the journeys that keep off that road.
@@ -195,9 +181,9 @@ class PathChooser:
 
     def _can_drive(self, journey: Journey, path: EdgePath) -> bool:
         """Whether the path serves the journey, and is legal for its vehicle class."""
-        if not journey.is_served_by(path):
-            return False
-        return not road_graph(self.network, journey.vehicle_class).fault_of(path)
+        return journey.is_served_by(path) and not road_graph(self.network, journey.vehicle_class).fault_of(
+            path
+        )
 
     def _belongs_to_a_corridor(self, journey: Journey) -> bool:
         return any(

@@ -14,7 +14,6 @@ from policies.steering.outcomes import Onward
 from policies.traffic.measured import EmissionFactor
 from scenarios.roads.journey import Journey
 from scenarios.roads.network import Network
-from scenarios.roads.road_graph import EdgePath
 from scenarios.support.arrays import Floats
 
 JAMMED_S = 1e7  # Far above the price of any way round, even at the least of the scales below.
@@ -66,7 +65,9 @@ class PricedRouter:
         router = self._router
         askers = [requests[number] for number, _ in asked]
         fastest_s = np.array([self._fastest_s(request.journey) for request in askers], float)
-        spent_s = self._time_before_last_edge_s([request.driven for request in askers])
+        last_edges = router.network.indices([request.driven[-1] for request in askers])
+        driven = Paths.of_ids(router.network, [request.driven for request in askers])
+        spent_s = router.total_s(driven) - router.edge_s[last_edges]
         limit_s = fastest_s * [request.max_detour for request in askers] - spent_s
         costs = self._arc_costs(period, jammed, frozenset(sent.items()))
         scales: Sequence[float] | None = SCALES_ROUND_JAMS if jammed else None
@@ -84,11 +85,14 @@ class PricedRouter:
         return choices
 
     def _rests_of(self, request: Onward) -> list[Journey]:
-        """What is left of the journey. To bar a turn would need the network priced anew, so each other one is tried."""
+        """The rest of the journey, once for each turn still open. Barring a turn would need a new metric."""
         network = self._router.network
         graph = self._router.graph
         here = request.driven[-1]
-        waypoints = _waypoints_ahead(request.journey, request.driven)
+        waypoints = tuple(request.journey.waypoints)
+        for passed in request.driven:
+            if waypoints[:1] == (passed,):
+                waypoints = waypoints[1:]
         rest = request.journey._replace(
             origin=here, waypoints=waypoints, barred=request.journey.barred | request.barred
         )
@@ -117,11 +121,6 @@ class PricedRouter:
         detour = round(float(self._router.total_s(paths)[0]) / fastest_s, DETOUR_DECIMALS)
         return Choice(paths.ids(0), min(detour, max_detour))
 
-    def _time_before_last_edge_s(self, paths: Sequence[EdgePath]) -> Floats:
-        router = self._router
-        last_edges = router.network.indices([path[-1] for path in paths])
-        return np.asarray(router.total_s(Paths.of_ids(router.network, paths)) - router.edge_s[last_edges])
-
     def _find_fastest_s(self, journey: Journey) -> float | None:
         router = self._router
         if not journey.lies_in(router.network.edge_index):
@@ -132,7 +131,7 @@ class PricedRouter:
     def _cheapest(
         self, journeys: Sequence[Journey], costs: ArcCosts, limit_s: Floats, scales: Sequence[float] | None
     ) -> tuple[Paths, Floats]:
-        """With each one's cost, which is infinite where there is no path."""
+        """The journeys' cheapest paths and their costs. A cost is infinite where there is no path."""
         router = self._router
         factors = np.array(
             [self._emission_factor(each.vehicle_class, each.emission_class) for each in journeys]
@@ -154,12 +153,3 @@ class PricedRouter:
         for edge, vehicles in sent:
             edge_delay_s[router.network.edge_index[edge]] += HEADWAY_S * vehicles
         return ArcCosts(router, router.arc_edges @ edge_delay_s + jams_s, router.arc_edges @ prices.nox_s)
-
-
-def _waypoints_ahead(journey: Journey, driven: EdgePath) -> tuple[str, ...]:
-    """The waypoints that these edges have not yet passed in their order."""
-    waypoints = tuple(journey.waypoints)
-    for edge in driven:
-        if waypoints and waypoints[0] == edge:
-            waypoints = waypoints[1:]
-    return waypoints
