@@ -84,7 +84,6 @@ class Controller:
         self._planner = planner
         self._overwrite = overwrite
         self._feed = ObserverFeed(self._folder, observers)
-        self._finder = RouteFinder(self._folder)
         self._stack: ExitStack | None = None
         self._intercepted: Library | None = None
 
@@ -95,6 +94,7 @@ class Controller:
             self._follower = EpisodeFollower(
                 self._run, Hooks(self._feed.rewind_to_day, self._tell_observers, stop)
             )
+            self._finder = RouteFinder(self._folder)
             self._watched: set[Library] = set()
             for module in filter(None, map(sys.modules.get, ("traci", "libsumo"))):
                 self._watch_commands(stack, backends.library_of(module))

@@ -1,6 +1,7 @@
 """What a run or a comparison has left, for a script or a notebook."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -48,7 +49,6 @@ class Run:
     def __init__(self, folder: FileName) -> None:
         with explained():
             self._folder = complete_folder(RunFolder.existing(Path(folder)))
-        self._finder = RouteFinder(self._folder)
         self._final_summary: Summary | None = None
 
     def __repr__(self) -> str:
@@ -61,7 +61,6 @@ class Run:
     @property
     def summary(self) -> Summary:
         """The content of summary.json, or the figures so far while the run is going on."""
-
         with explained(), self._folder.store() as store:
             summary = self._final_summary or summarise(self._folder)
             self._final_summary = summary if store.meta.phase == Phase.DONE else None
@@ -91,7 +90,6 @@ class Run:
 
     def exposure(self) -> "DataFrame":
         """A row for each home and sensitive site, with its residents and its µg/m³ on the mean day."""
-
         with explained(), self._folder.store() as store:
             days = day_rows(store)
             if not days:
@@ -100,17 +98,14 @@ class Run:
 
     def map(self) -> "Figure":
         """The mean day's NOx on each road, beside the baseline or the rehearsal."""
-
         return run_heat_map(self._folder, self.summary)
 
     def change_map(self) -> "Figure":
         """The change at each home against the baseline or the rehearsal, with the stretches that gain and lose."""
-
         return run_change_map(self._folder, self.summary)
 
     def export(self, format: str, out: FileName, *, day: int | None = None) -> Path:
         """Write the file that `flowrota export` does, of the whole run or of one day from 0."""
-
         with explained():
             export_run(self._folder, format, Path(out), day)
         return Path(out)
@@ -127,6 +122,11 @@ class Run:
         with explained():
             return self._finder.route(places)
 
+    @cached_property
+    def _finder(self) -> RouteFinder:
+        """Made on demand, as its lock would keep a run from being pickled."""
+        return RouteFinder(self._folder)
+
 
 class Comparison:
     """A comparison's results. The table needs pandas.
@@ -136,7 +136,6 @@ class Comparison:
     """
 
     def __init__(self, folder: FileName) -> None:
-
         self._folder = ComparisonFolder(Path(folder).absolute())
         if not self._folder.exists:
             raise InputError(f"{folder}: holds no comparison. Give the out folder of one.")

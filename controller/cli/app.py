@@ -60,19 +60,16 @@ def _options(
     pass
 
 
-def _overrides(assignments: Sequence[str] | None, flags: dict[str, Any]) -> dict[str, Any]:
-    """The settings that --set and the flags override. A flag wins, unless it is None."""
-    from controller.config.loading import parse_overrides
-
-    given_flags = {key: value for key, value in flags.items() if value is not None}
-    return parse_overrides(assignments or ()) | given_flags
-
-
 def _source(
-    file: Path | None, overrides: dict[str, Any], context: typer.Context, *, is_service: bool = False
+    file: Path | None, assignments: Sequence[str] | None, flags: dict[str, Any], context: typer.Context
 ) -> "SettingsSource":
+    """The settings file with what --set and the flags override. A flag wins, unless it is None."""
+    from controller.config.loading import parse_overrides
     from controller.config.source import SettingsSource
 
+    given_flags = {key: value for key, value in flags.items() if value is not None}
+    overrides = parse_overrides(assignments or ()) | given_flags
+    is_service = context.command.name == "serve"
     return SettingsSource(str(file) if file else None, overrides, context.obj, str(Path.cwd()), is_service)
 
 
@@ -108,8 +105,7 @@ def run(
         "seed": seed,
         "sumo.gui": True if gui else None,
     }
-    page_port = port if watch else None
-    run_command(_source(source, _overrides(assignments, flags), context), out, overwrite, page_port)
+    run_command(_source(source, assignments, flags, context), out, overwrite, port if watch else None)
 
 
 @app.command()
@@ -132,8 +128,7 @@ def serve(
     from controller.cli.driving import serve_command
     from controller.live.process import Address
 
-    settings = _source(source, _overrides(assignments, {}), context, is_service=True)
-    serve_command(settings, out, Address(port, host), log_format)
+    serve_command(_source(source, assignments, {}, context), out, Address(port, host), log_format)
 
 
 @app.command()
@@ -150,7 +145,7 @@ def plan(
     from controller.cli.driving import plan_command
 
     flags = {"policy.planner": planner, "policy.days": days, "seed": seed}
-    plan_command(_source(source, _overrides(assignments, flags), context), out)
+    plan_command(_source(source, assignments, flags, context), out)
 
 
 @app.command()
@@ -226,17 +221,9 @@ def compare(
 ) -> None:
     """Run planners on paired seeds, and write results.csv and report.html."""
     from controller.cli.comparing import compare_command
-    from controller.config.loading import load_settings
 
-    overrides = _overrides(assignments, {"policy.days": days})
-    compare_command(
-        lambda variant: load_settings(source, {**overrides, **variant}, context.obj),
-        planners=planners,
-        seeds=seeds,
-        grid=grid or (),
-        cluster=cluster,
-        out=out,
-    )
+    settings = _source(source, assignments, {"policy.days": days}, context)
+    compare_command(settings, planners, seeds, grid or (), cluster, out)
 
 
 @app.command()

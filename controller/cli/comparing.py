@@ -1,7 +1,7 @@
 """The commands that compare and report."""
 
 import signal
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,9 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedCo
 
 from controller.api.comparing import drive_comparison
 from controller.cli.terminal import console, say
+from controller.config.loading import load_settings
 from controller.config.settings import Settings
+from controller.config.source import SettingsSource
 from controller.experiments.compare import Report, design_comparison
 from controller.experiments.design import Job
 from controller.experiments.folder import ComparisonFolder
@@ -23,13 +25,11 @@ from scenarios.support.errors import FlowrotaError
 
 
 def compare_command(
-    load: Callable[[Mapping[str, Any]], Settings],
-    planners: str,
-    seeds: int,
-    grid: Sequence[str],
-    cluster: str | None,
-    out: Path,
+    source: SettingsSource, planners: str, seeds: int, grid: Sequence[str], cluster: str | None, out: Path
 ) -> None:
+    def load(variant: Mapping[str, Any]) -> Settings:
+        return load_settings(Path(str(source.file)), {**source.overrides, **variant}, source.sumo_arguments)
+
     folder = ComparisonFolder(out.absolute())
     names = [name.strip() for name in planners.split(",")]
     config, jobs = design_comparison(folder, load, names, seeds, grid, own_planners={})

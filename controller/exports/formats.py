@@ -42,7 +42,7 @@ LOG_COLUMNS = {
     "electricity_wh": "double",
 }
 PARQUET_ROW_GROUP_SIZE = 250_000
-# Half of all edge ids start with a minus. Those that can call no function stay as they are, to join on.
+# Half of all edge ids start with a minus. Those that can call no function are not escaped, so joins still work.
 _HARMLESS_ID = re.compile(r"-+[\w#.\[\]:-]*")
 _PATH_COLUMNS = ("day", "name", "corridor", "path", "vehicles")
 _STRETCH_COLUMNS = ("step", "street", "length_m", "from_junction", "to_junction")

@@ -66,11 +66,12 @@ class LivePage:
 
     def __call__(self, folder: RunFolder, store: Store) -> None:
         with self._lock:  # A baseline calls from its own thread.
-            may_restart = time.monotonic() > self._started_at + RESTART_AFTER_S
-            if self.address and not self._server:
+            if self.address is None:
+                return
+            if self._server is None:
                 self._start(self.address)
                 self._announce(f"Live page: http://{self.address}/")
-            elif self.address and self._server and may_restart and self._server.poll() is not None:
+            elif time.monotonic() > self._started_at + RESTART_AFTER_S and self._server.poll() is not None:
                 log.warning("The live server had ended, and is started again.")
                 self._stop()
                 self._start(self.address)

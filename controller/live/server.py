@@ -29,13 +29,11 @@ from controller.store.status import read_status
 from controller.store.troubles import present_troubles
 from scenarios.support.errors import FlowrotaError
 
+_CONTENT_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _FILES = {
-    "/": ("index.html", "text/html"),
-    "/page.css": ("page.css", "text/css"),
-    **{
-        f"/{name}.js": (f"{name}.js", "text/javascript")
-        for name in ("page", "map", "labels", "homes", "chart")
-    },
+    "/" if file.name == "index.html" else f"/{file.name}": file
+    for file in Path(__file__).with_name("static").iterdir()
+    if file.suffix in _CONTENT_TYPES
 }
 _JSON_VIEWS: dict[str, Callable[[RunFolder, Store], views.Json]] = {
     "/api/network": views.network_view,
@@ -51,6 +49,7 @@ _OSRM_SERVICES = ("/route", "/nearest/", "/table/", "/match/", "/trip/", "/tile/
 _THIS_MACHINE = re.compile(r"https?://(localhost|127\.0\.0\.1|\[::1\])(:[0-9]{1,5})?")
 _HEADER_NAMES = re.compile(r"[\w, -]+", re.ASCII)
 _PREFLIGHT_KEPT_S = 600
+
 IDLE_S = 60.0
 MAX_DISCARDED_BYTES = 16 << 20
 NICENESS = 10
@@ -163,7 +162,7 @@ def _osrm_service(folder: RunFolder) -> Callable[[str], Response]:
 
     @lru_cache(maxsize=1)
     def load_router(run: Hashable) -> Callable[[str], views.Json]:
-        """The router's compiled code is loaded only once somebody asks for a route."""
+        """Load the router's compiled code at the first request, and anew when another run takes the folder."""
         from controller.live.osrm.services import Services
 
         return Services(RunFolder(folder.path)).answer
@@ -193,9 +192,8 @@ def _compact_json(content: views.Json) -> Response:
 
 def _answer(folder: RunFolder, folder_after: Callable[[Hashable], RunFolder], route: str) -> Response:
     if route in _FILES:
-        name, content_type = _FILES[route]
-        file = Path(__file__).with_name("static") / name
-        return Response(HTTPStatus.OK, content_type, file.read_text(encoding="utf-8"))
+        file = _FILES[route]
+        return Response(HTTPStatus.OK, _CONTENT_TYPES[file.suffix], file.read_text(encoding="utf-8"))
     if route not in (*_JSON_VIEWS, "/health", "/metrics"):
         services = [f"/{service}/v1/driving/..." for service in ("route", "nearest", "table")]
         known = f"Known routes: /, /health, /metrics, {', '.join([*services, *_JSON_VIEWS])}\n"

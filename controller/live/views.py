@@ -135,7 +135,7 @@ def series_view(folder: RunFolder, store: Store) -> Json:
     switches = []
     reference = reference_of(folder)
     is_baseline = reference is not None and reference.kind == "baseline"
-    start_s = 0.0  # Since the first of these days began.
+    start_s = 0.0  # The time since the first of these days began.
     with reference.folder.store() if reference else nullcontext() as reference_store:
         for day in days:
             switch = {"day": day.day, "name": day.name, "cause": day.cause, "begin_s": day.begin_s}

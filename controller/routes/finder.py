@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.loop.barriers import Barriers
-from controller.routes.flows import Flows, WidePlaces
+from controller.routes.flows import Flows
 from controller.routes.geometry import edge_ids_of, tenths, xy_along
 from controller.routes.roads_now import RoadsNow, Search
 from controller.routes.snapping import MAX_AWAY_M, Candidates, Location, Snapper
@@ -58,6 +58,7 @@ class _Today(NamedTuple):
     router: Router
     costs: list[ArcCosts]  # One for each period of the day.
     flows: Flows
+    barriers: Barriers
     max_detour: float
 
 
@@ -98,32 +99,15 @@ class RouteFinder:
             if today is None or (today.row.day, today.row.began_at) != (row.day, row.began_at):
                 today = self._today = self._new_day(store, row)
             present = self._present(store, row)
-        closed = self._barriers.closed(CAR, *present)
+        closed = today.barriers.closed(CAR, *present)
         closed.wholly.update(excluded)
         period = sum(each.begin_s <= row.now_s - row.begin_s for each in today.day.later_periods)
-        search = Search(today.router, today.costs[period], today.max_detour, self._barriers, closed)
+        search = Search(today.router, today.costs[period], today.max_detour, today.barriers, closed)
         return RoadsNow(self._snapper, today.flows, search)
 
     @cached_property
     def _snapper(self) -> Snapper:
         return Snapper(self.folder.network)
-
-    @cached_property
-    def _barriers(self) -> Barriers:
-        with self.folder.store() as store:
-            return Barriers(self.folder.network, RoadRules(closures=store.meta.closures))
-
-    @cached_property
-    def _wide_places(self) -> WidePlaces:
-        with self.folder.store() as store:
-            zones = {name: Zone(*edges) for name, edges in store.meta.corridor_zones.items()}
-        return {
-            corridor.name: [
-                edges_within(self.folder.network, zones, corridor.vehicle_class, place.terminal)
-                for place in (*corridor.sources, *corridor.sinks)
-            ]
-            for corridor in self.folder.settings.corridors
-        }
 
     def _new_day(self, store: Store, row: DayRow) -> _Today:
         network = self.folder.network
@@ -132,8 +116,17 @@ class RouteFinder:
         periods = prices_by_period(network, day)
         router = Router(network, periods[0].usual_s)
         costs = [ArcCosts(router, router.arc_edges @ (each.delay_s + each.nox_s)) for each in periods]
-        flows = Flows(network, self._snapper, day, self._wide_places)
-        return _Today(row, day, router, costs, flows, max_detour)
+        zones = {name: Zone(*edges) for name, edges in store.meta.corridor_zones.items()}
+        wide_places = {
+            corridor.name: [
+                edges_within(network, zones, corridor.vehicle_class, place.terminal)
+                for place in (*corridor.sources, *corridor.sinks)
+            ]
+            for corridor in self.folder.settings.corridors
+        }
+        flows = Flows(network, self._snapper, day, wide_places)
+        barriers = Barriers(network, RoadRules(closures=store.meta.closures))
+        return _Today(row, day, router, costs, flows, barriers, max_detour)
 
     def _present(self, store: Store, row: DayRow) -> Span:
         """The simulated times between which the run stands."""

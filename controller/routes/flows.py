@@ -39,7 +39,7 @@ class Flows:
         ]
         self._first_edges = network.indices([path[0] for _, path, _ in self._paths])
         self._last_edges = network.indices([path[-1] for _, path, _ in self._paths])
-        self._uses = Counter[int]()  # By index in `_paths`.
+        self._uses = Counter[int]()  # How often each of `_paths` was handed out.
         self._lock = threading.Lock()
 
     def starts_at(self, candidates: Candidates) -> Terminals:

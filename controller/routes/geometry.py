@@ -20,8 +20,8 @@ class Spot(NamedTuple):
     """A position on an edge."""
 
     edge: int
-    share: float  # How far along the edge.
-    away_m: float = 0.0  # From the point that was asked for.
+    share: float  # How far along the edge it lies, from 0 to 1.
+    away_m: float = 0.0  # The distance from the point that was asked for.
     right_m: float = 0.0  # How far that point lies to the right of the edge; to the left, negative.
 
 

@@ -17,6 +17,7 @@ SIGHT_M = 15.0  # An edge's direction at a junction is taken over this much of i
 MIN_SHAPE_M = 2.0  # netconvert leaves stubs between junctions that nearly touch. They may point anywhere.
 SAME_ARM_DEGREES = 45  # Two edges between the same junctions that part by more are two roads.
 NO_EDGE = -1
+
 # The largest change of direction, in degrees, that each word stands for.
 STRAIGHT = 20
 SLIGHT = 40
@@ -71,6 +72,8 @@ class Movement(NamedTuple):
 
 
 class Junctions:
+    """The roads that meet at each junction, as a driver sees them."""
+
     def __init__(self, network: Network) -> None:
         self.network = network
         self._graph = road_graph(network, CAR)
@@ -91,17 +94,13 @@ class Junctions:
         successors = graph.heads[graph.offsets[before] : graph.offsets[before + 1]].tolist()
         leaving = self._leaving[junction]
         arms = {edge: JunctionArm(self._first_bearing[edge], edge, edge in successors) for edge in leaving}
-        taken = arms[after]
         ways_back = {edge: self._way_back(edge, leaving) for edge in self._entering[junction]}
         way_back = ways_back.pop(before)
         behind = JunctionArm(self._reversed(before), way_back, way_back in successors)
         others = [arm for arm in arms.values() if arm.edge not in (after, way_back)]
-        others += [
-            JunctionArm(self._reversed(edge), back, False)
-            for edge, back in ways_back.items()
-            if back == NO_EDGE
-        ]
-        return Movement(before, after, behind, taken, others, self._last_bearing[before])
+        one_way_in = [edge for edge, back in ways_back.items() if back == NO_EDGE]
+        others += [JunctionArm(self._reversed(edge), NO_EDGE, False) for edge in one_way_in]
+        return Movement(before, after, behind, arms[after], others, self._last_bearing[before])
 
     def _reversed(self, edge: int) -> float:
         return (self._last_bearing[edge] + 180) % 360
@@ -115,9 +114,7 @@ class Junctions:
         return NO_EDGE
 
 
-@lru_cache(maxsize=2)
-def junctions_of(network: Network) -> Junctions:
-    return Junctions(network)
+junctions_of = lru_cache(maxsize=2)(Junctions)
 
 
 def _end_bearings(network: Network) -> tuple[list[float], list[float]]:
@@ -201,11 +198,9 @@ def _is_obvious(junctions: Junctions, movement: Movement, stays: bool) -> bool:
     """Whether a driver who is told nothing goes this way."""
     if not movement.others or (stays and not movement.alternatives):
         return True
-    if abs(movement.angle) > SLIGHT:
-        return False
-    return all(
-        abs(movement.angle_to(arm)) > SLIGHT or _leads_on(junctions, movement, movement.taken, arm)
-        for arm in movement.alternatives
+    is_ahead = abs(movement.angle) <= SLIGHT
+    return is_ahead and all(
+        _leads_on(junctions, movement, movement.taken, arm) for arm in _branches(movement)
     )
 
 

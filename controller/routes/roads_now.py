@@ -131,7 +131,8 @@ class RoadsNow:
         self._flows = flows
         self._search = search
         self._access_legs: dict[object, Leg] = {}  # A table asks for the same ones many times.
-        self._barred_to_flows = search.barriers.barred((), search.closed)  # As for a wave's vehicle.
+        # A flow's path keeps off what is barred to a wave's vehicle, which has no route of its own.
+        self._barred_to_flows = search.barriers.barred((), search.closed)
         self.is_closed = np.zeros(len(network.edge_ids), bool)
         self.is_closed[network.indices(list(search.closed.wholly & network.edge_index.keys()))] = True
 

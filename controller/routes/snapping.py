@@ -66,6 +66,7 @@ class Snapper:
         edge_m = along_m[network.shape_offsets[edges + 1] - 1] - begin_m
 
         self._edges = edges
+        self._to_middle_m = (np.bincount(network.lane_edge) - 0.5) * LANE_WIDTH_M
         self._from_xy = xy[nodes]
         self._to_xy = xy[nodes + 1]
         self._from_share = (along_m[nodes] - begin_m) / edge_m
@@ -144,10 +145,6 @@ class Snapper:
     @cached_property
     def _bearings(self) -> Floats:
         return bearings(self._network, self._from_xy, self._to_xy)
-
-    @cached_property
-    def _to_middle_m(self) -> Floats:
-        return (np.bincount(self._network.lane_edge) - 0.5) * LANE_WIDTH_M
 
     @cached_property
     def _is_two_way(self) -> Bools:
