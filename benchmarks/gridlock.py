@@ -16,7 +16,7 @@ from benchmarks.common import print_table
 from controller.api.functions import config_of
 from controller.loop.diversions import Diversions
 from controller.loop.loop import Loop
-from controller.loop.wiring import Host
+from controller.loop.operator import Host
 from controller.planning.schedule import PolicySchedule
 from controller.reports.summary import summarise
 from controller.run.sumo_worker import drive_own_sumo

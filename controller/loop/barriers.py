@@ -22,7 +22,9 @@ class Barriers:
         # Edges on which a vehicle may be given another route, or be taken off the road.
         self._controlled = frozenset({*self._rules.directing, *self._rules.removing})
         self.are_none = not (self._controlled or self._limits or self._rules.closures)
-        self._over_limit = lru_cache(maxsize=256)(self._edges_with_limit_under)
+        self._over_limit = lru_cache(maxsize=256)(
+            lambda key, value: frozenset(edge for edge, limit in self._limits[key].items() if limit < value)
+        )
         self._shared = lru_cache(maxsize=256)(frozenset[str])  # So that like vehicles share one set.
 
     def closed(self, vehicle_class: str, from_s: float, until_s: float) -> ClosedEdges:
@@ -42,7 +44,7 @@ class Barriers:
         parameter: Callable[[str], str] = lambda key: "",
         parking_areas: Collection[str] = (),
     ) -> frozenset[str]:
-        """The edges that a vehicle's new path must not enter. Of its own route, only those wholly closed.
+        """The edges that a vehicle's new path must not enter. Edges of its own route count only if wholly closed.
 
         `parameter` gives the vehicle's value for a key that edges may limit, such as its weight.
         """
@@ -60,6 +62,3 @@ class Barriers:
             return set()
         signs = self._rules.parking_signs
         return {edge for edge, areas in signs.items() if not areas.isdisjoint(parking_areas)}
-
-    def _edges_with_limit_under(self, key: str, value: float) -> frozenset[str]:
-        return frozenset(edge for edge, limit in self._limits[key].items() if limit < value)

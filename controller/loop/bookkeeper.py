@@ -1,7 +1,8 @@
 """Keep the ledger: what becomes of every vehicle that SUMO loads, however it came and went."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
+from dataclasses import dataclass, field
 
 from controller.loop.passages import Passages
 from controller.loop.recorder import Recorder
@@ -10,26 +11,27 @@ from controller.loop.tracking import Tracker
 from controller.store.incidents import Incident, IncidentKind
 from controller.store.ledger import DiscardReason, Removal, RemovalReason
 from controller.store.vehicles import Departure, Reroute, RerouteCause, UnderWay, VehicleKey
+from controller.sumo import events
 from controller.sumo.simulation import Simulation
 from policies.steering.outcomes import STEERED, Outcome
 from scenarios.roads.road_graph import EdgePath
 from scenarios.scenario import Scenario
 from scenarios.support.durations import sumo_seconds
 
-MAX_DIVERSIONS = 3  # Of one trip, so that no driver is sent to and fro.
+MAX_DIVERSIONS = 3  # The most for one trip, so that no driver is sent to and fro.
 
 
 class DiscardCounter:
-    """Whatever SUMO has loaded, and has neither inserted nor still holds, it has discarded.
+    """Counts the vehicles that SUMO drops without a word: those that it loaded, did not insert and no longer holds.
 
-    The vehicles of our own waves are left out, as they have a book of their own.
+    The vehicles of our own waves are left out, as `WaveRelease` counts them.
     """
 
     def __init__(
         self, scenario: Scenario, simulation: Simulation, waves: Collection[str], *, is_resumed: bool
     ) -> None:
         """`waves` is a live view of the waves' vehicles that wait to depart."""
-        self._simulation = simulation
+        self.simulation = simulation
         self._waves = waves
         self._is_scaled = float(simulation.option("scale")) < 1 or scenario.demand.scales_types
         gives_up = sumo_seconds(simulation.option("max-depart-delay")) >= 0
@@ -42,7 +44,7 @@ class DiscardCounter:
         # How many of the vehicles that SUMO no longer holds have departed, or were discarded for a known reason.
         self._explained = self._loaded_count - len(held)
         if not is_resumed:  # What SUMO dropped as it read the first routes.
-            gone = set(simulation.newly_loaded()) - set(simulation.loaded())
+            gone = set(simulation.listed(events.LOADED)) - set(simulation.loaded())
             reason = DiscardReason.SCALED if self._is_scaled else DiscardReason.REFUSED
             self._discards[reason] = min(len(gone), self._explained)
 
@@ -50,8 +52,8 @@ class DiscardCounter:
         """Count the vehicles that SUMO loaded and dropped within this step, where the reason can be told."""
         if not (self._is_scaled or self._has_cut_off or self._calibrator_prefixes):
             return
-        simulation = self._simulation
-        loaded = simulation.newly_loaded()
+        simulation = self.simulation
+        loaded = simulation.listed(events.LOADED)
         if not loaded:
             return
         gone = [vehicle for vehicle in loaded if vehicle not in departed and not simulation.exists(vehicle)]
@@ -63,12 +65,8 @@ class DiscardCounter:
         kept_count = len(loaded) - len(gone)
         counted_gone = self._loaded_count - count_before - kept_count
         dropped = min(len(gone), counted_gone) - trials
-        if dropped <= 0:
-            return
-        if self._has_cut_off:
-            self._discard(DiscardReason.NOT_DUE, dropped)
-        elif self._is_scaled:
-            self._discard(DiscardReason.SCALED, dropped)
+        if dropped > 0 and (self._has_cut_off or self._is_scaled):
+            self._discard(DiscardReason.NOT_DUE if self._has_cut_off else DiscardReason.SCALED, dropped)
 
     def depart(self) -> None:
         self._explained += 1
@@ -79,14 +77,13 @@ class DiscardCounter:
         self._loaded_count = self._loaded_by_others()
         self._discard(DiscardReason.NOT_DUE, removed)
 
-    def take_discards(self, not_departed: set[str], *, is_last: bool) -> Counter[DiscardReason]:
+    def take(self, not_departed: set[str], *, is_last: bool) -> Counter[DiscardReason]:
         """The discards since the last call, given whom SUMO still holds. At the end, also those never due."""
         held = not_departed.difference(self._waves)
         self._discard(self._usual_reason, max(self._loaded_by_others() - len(held) - self._explained, 0))
         if is_last:
-            self._discards[DiscardReason.NOT_DUE] += len(held.difference(self._simulation.waiting()))
-        discards = self._discards
-        self._discards = Counter()
+            self._discards[DiscardReason.NOT_DUE] += len(held.difference(self.simulation.waiting()))
+        discards, self._discards = self._discards, Counter()
         return discards
 
     def _discard(self, reason: DiscardReason, count: int) -> None:
@@ -94,111 +91,92 @@ class DiscardCounter:
         self._discards[reason] += count
 
     def _loaded_by_others(self) -> int:
-        return self._simulation.statistic("vehicles.loaded") - self._simulation.added_count
+        return self.simulation.statistic("vehicles.loaded") - self.simulation.added_count
 
 
+@dataclass
 class Bookkeeper:
-    def __init__(
-        self,
-        simulation: Simulation,
-        recorder: Recorder,
-        tracker: Tracker,
-        insertions: DiscardCounter,
-        meter: TaxiMeter,
-        passages: Passages,
-    ) -> None:
-        self._simulation = simulation
-        self._recorder = recorder
-        self._tracker = tracker
-        self.insertions = insertions
-        self.under_way: dict[str, VehicleKey] = {}
-        self.steered: dict[str, UnderWay] = {}
-        # Those who may be sent round a jam, with their whole routes.
-        self.divertible: dict[str, EdgePath] = {}
-        self.meter = meter
-        self._passages = passages
-
-    def restore(self, vehicles: Iterable[UnderWay]) -> None:
-        """Take over the vehicles that were under way at a checkpoint."""
-        for trip in vehicles:
-            self._follow(trip)
+    simulation: Simulation
+    recorder: Recorder
+    tracker: Tracker
+    discards: DiscardCounter
+    meter: TaxiMeter
+    passages: Passages
+    under_way: dict[str, VehicleKey] = field(default_factory=dict)
+    steered: dict[str, UnderWay] = field(default_factory=dict)
+    # The whole route of each vehicle that may be sent round a jam.
+    divertible: dict[str, EdgePath] = field(default_factory=dict)
 
     def depart(self, departure: Departure) -> None:
         vehicle = departure.vehicle
         assignment = departure.assignment
         if vehicle in self.under_way:  # Another client has removed it, and used its id again.
             self._leave(vehicle, RemovalReason.CLIENT)
-        self._recorder.unwritten.departures.append((self._recorder.day, departure))
-        key = VehicleKey(self._recorder.day, departure.depart_s, vehicle)
+        self.recorder.unwritten.departures.append((self.recorder.day, departure))
+        key = VehicleKey(self.recorder.day, departure.depart_s, vehicle)
         trip = UnderWay(key, assignment.outcome, departure.journey, diversions=0)
-        self._follow(trip, assignment.path or departure.own_path)
+        self.follow(trip, assignment.path or departure.own_path)
 
-    def _follow(self, trip: UnderWay, route: EdgePath = ()) -> None:
+    def follow(self, trip: UnderWay, route: EdgePath = ()) -> None:
+        """Book a vehicle from its departure, or from a checkpoint."""
         vehicle = trip.key.id
         self.under_way[vehicle] = trip.key
         if trip.outcome in STEERED:
             self.steered[vehicle] = trip
-            self._note_route(trip, route if self._simulation.edges_begun(vehicle) == 1 else ())
-        self._tracker.follow(vehicle, trip.journey.origin, trip.outcome, route)
-        self._passages.follow(vehicle, trip.journey.vehicle_class, trip.journey.emission_class)
+            self._note_route(trip, route if self.simulation.edges_begun(vehicle) == 1 else ())
+        self.tracker.follow(vehicle, trip.journey.origin, trip.outcome, route)
+        self.passages.follow(vehicle, trip.journey.vehicle_class, trip.journey.emission_class)
         if trip.outcome in (Outcome.TAXI, Outcome.LEGS):
             self.meter.follow(vehicle)
 
     def _note_route(self, trip: UnderWay, whole_route: EdgePath = ()) -> None:
-        """SUMO is asked for the route, unless it is given."""
+        """Keep the route of a vehicle that may be diverted. SUMO is asked for it, unless it is given."""
         vehicle = trip.key.id
         self.divertible.pop(vehicle, None)
         is_divertible = trip.outcome not in (Outcome.FLOW, Outcome.LEGS) and trip.diversions < MAX_DIVERSIONS
-        if is_divertible and (whole_route or self._simulation.exists(vehicle)):
-            self.divertible[vehicle] = whole_route or self._simulation.route(vehicle)
+        if is_divertible and (whole_route or self.simulation.exists(vehicle)):
+            self.divertible[vehicle] = whole_route or self.simulation.route(vehicle)
 
     def after_step(self) -> None:
         """Enter this step's teleports, arrivals and removals, and the routes that others have changed."""
-        gone = self._simulation.arrived()  # SUMO lists the vehicles that it removed too.
-        time_s = self._simulation.step_began_s
-        teleports, removed_as_stuck = self._tracker.teleports(gone)
-        if teleports:
-            self._recorder.note(
-                Incident(time_s, IncidentKind.TELEPORT, vehicle, edge) for vehicle, edge in teleports
-            )
+        gone = self.simulation.listed(events.ARRIVED)
+        time_s = self.simulation.step_began_s
+        teleports, removed_as_stuck = self.tracker.teleports(gone)
+        for vehicle, edge in teleports:
+            self.recorder.note([Incident(time_s, IncidentKind.TELEPORT, vehicle, edge)])
         for vehicle in gone:
-            if vehicle not in self.under_way:
-                continue
-            if vehicle in removed_as_stuck:
-                self._leave(vehicle, RemovalReason.STUCK)
-            else:
-                self._leave(vehicle, self._tracker.why_removed(vehicle))
-        for vehicle, path in self._tracker.new_routes():
-            cause = RerouteCause.CLIENT if self._tracker.is_routed_by_a_client(vehicle) else RerouteCause.SUMO
+            if vehicle in self.under_way:
+                is_stuck = vehicle in removed_as_stuck
+                self._leave(vehicle, RemovalReason.STUCK if is_stuck else self.tracker.why_removed(vehicle))
+        for vehicle, path in self.tracker.new_routes():
+            cause = RerouteCause.CLIENT if self.tracker.is_routed_by_a_client(vehicle) else RerouteCause.SUMO
             reroute = Reroute(self.under_way[vehicle], time_s, path, cause)
-            self._recorder.unwritten.reroutes.append(reroute)
+            self.recorder.unwritten.reroutes.append(reroute)
             if vehicle in self.steered:
                 self._note_route(self.steered[vehicle])
         self.meter.after_step()
-        self._recorder.running = len(self.under_way)
+        self.recorder.running = len(self.under_way)
 
     def unbooked(self) -> list[str]:
         """Vehicles on the road whose departure we never saw, such as those of a saved state."""
-        return sorted(self._simulation.under_way().difference(self.under_way))
+        return sorted(self.simulation.under_way().difference(self.under_way))
 
     def reconcile(self, *, is_last: bool = False) -> None:
         """Hold the books against SUMO, which lists neither a discard nor what another client removes."""
-        simulation = self._simulation
-        recorder = self._recorder
+        simulation = self.simulation
+        recorder = self.recorder
         loaded = set(simulation.loaded())
         for vehicle in sorted(self.under_way.keys() - loaded):
             self._leave(vehicle, RemovalReason.CLIENT)
-        self._passages.look()
+        self.passages.look()
         unlisted = Incident(simulation.step_began_s, IncidentKind.TELEPORT, vehicle="", edge="")
-        recorder.note([unlisted] * self._tracker.new_teleport_count())
-        recorder.unwritten.discards += self.insertions.take_discards(
-            loaded - self.under_way.keys(), is_last=is_last
-        )
+        recorder.note([unlisted] * self.tracker.new_teleport_count())
+        recorder.unwritten.discards += self.discards.take(loaded - self.under_way.keys(), is_last=is_last)
         recorder.running = len(self.under_way)
         recorder.waiting = len(simulation.waiting())
         if is_last:
             if left := simulation.taxis.persons_left_waiting():
-                recorder.warn([f"Persons still waited for a ride when the simulation ended: {left:,}."])
+                recorder.warn(f"Persons still waited for a ride when the simulation ended: {left:,}.")
             recorder.note(
                 Incident(simulation.step_began_s, IncidentKind.STILL_STOPPED, vehicle, "")
                 for vehicle in self.under_way
@@ -207,36 +185,36 @@ class Bookkeeper:
 
     def note_detour(self, vehicle: str) -> None:
         """Enter that the vehicle has been given a way round a closed road."""
-        self._recorder.note([Incident(self._simulation.step_began_s, IncidentKind.DETOUR, vehicle, "")])
+        self.recorder.note([Incident(self.simulation.step_began_s, IncidentKind.DETOUR, vehicle, "")])
         self._note_route(self.steered[vehicle])
 
     def note_new_path(self, vehicle: str, cause: RerouteCause, detour: float | None) -> None:
         """Enter the path that we have just given a vehicle under way."""
         trip = self.steered[vehicle]
-        route = self._simulation.route(vehicle)
+        route = self.simulation.route(vehicle)
         origin = trip.journey.origin
         path = route[route.index(origin) :] if origin in route else route
-        reroute = Reroute(trip.key, self._simulation.step_began_s, path, cause, detour)
-        self._recorder.unwritten.reroutes.append(reroute)
+        reroute = Reroute(trip.key, self.simulation.step_began_s, path, cause, detour)
+        self.recorder.unwritten.reroutes.append(reroute)
         if cause == RerouteCause.JAM:
             self.steered[vehicle] = trip._replace(diversions=trip.diversions + 1)
         self._note_route(self.steered[vehicle], route)
-        self._tracker.expect(vehicle, route)
+        self.tracker.expect(vehicle, route)
 
     def _leave(self, vehicle: str, reason: RemovalReason | None) -> None:
         """Enter that the vehicle was removed for this reason, or, without one, that it has arrived."""
         key = self.under_way.pop(vehicle)
-        seen = self._tracker.forget(vehicle)
-        unwritten = self._recorder.unwritten
-        time_s = self._simulation.step_began_s
+        seen = self.tracker.forget(vehicle)
+        unwritten = self.recorder.unwritten
+        time_s = self.simulation.step_began_s
         self.steered.pop(vehicle, None)
         self.divertible.pop(vehicle, None)
-        self._passages.forget(vehicle)
+        self.passages.forget(vehicle)
         self.meter.forget(vehicle, has_arrived=reason is None)
         if reason:
             edges_driven = seen.edges_driven if seen else None
             unwritten.removals.append(Removal(key, time_s, reason, edges_driven))
             return
         unwritten.arrivals.append((time_s, key))
-        if seen and (path := self._tracker.shortened_path(seen)):
+        if seen and (path := self.tracker.shortened_path(seen)):
             unwritten.reroutes.append(Reroute(key, time_s, path, RerouteCause.SUMO))

@@ -16,8 +16,8 @@ from scenarios.emissions.sizes import Size, size_of
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
-class Cars:
-    """The draws depend on the seed and the vehicle's id alone, so each day and each planner has the same cars."""
+class EmissionClasses:
+    """Its draws depend on the seed and the vehicle's id alone, so each day and each planner has the same cars."""
 
     def __init__(self, config: RunConfig, simulation: Simulation) -> None:
         self._simulation = simulation
@@ -42,20 +42,15 @@ class Cars:
         return vehicle._replace(emission_class=emission_class)
 
     def _class_of(self, vehicle: Vehicle) -> str:
-        is_car = size_of(vehicle.vehicle_class, vehicle.emission_class) == Size.CAR
-        if (
-            is_car
-            and self._electric_share
-            and draw(self._seed, "electric", vehicle.id) < self._electric_share
-        ):
+        if size_of(vehicle.vehicle_class, vehicle.emission_class) != Size.CAR:
+            return vehicle.emission_class
+        if self._electric_share and draw(self._seed, "electric", vehicle.id) < self._electric_share:
             return ELECTRIC_CAR
-        names_none = (
-            vehicle.emission_class == DEFAULT_CAR and vehicle.plain_type not in self._types_with_a_class
-        )
-        if is_car and names_none and vehicle.type.startswith(WAVE_TYPE):
-            return self._classes[bisect(self._bounds, _even_draw(vehicle.id))]
-        if is_car and names_none and self._has_a_mix:
-            return self._classes[bisect(self._bounds, draw(self._seed, "class", vehicle.id))]
+        if vehicle.emission_class == DEFAULT_CAR and vehicle.plain_type not in self._types_with_a_class:
+            if vehicle.type.startswith(WAVE_TYPE):
+                return self._classes[bisect(self._bounds, _even_draw(vehicle.id))]
+            if self._has_a_mix:
+                return self._classes[bisect(self._bounds, draw(self._seed, "class", vehicle.id))]
         return vehicle.emission_class
 
 

@@ -31,10 +31,11 @@ Part = TypeVar("Part", bound=Resumable)
 
 
 class Checkpoints:
-    """Made in SUMO's working folder. Rolling up waits for them, as a rewind cannot split a merged hour."""
+    """Saves into SUMO's working folder. The log is rolled up only then, as a rewind cannot split a merged hour."""
 
     def __init__(self, config: RunConfig, simulation: Simulation, store: Store, *, owns_sumo: bool) -> None:
-        self._settings = config.settings
+        settings = config.settings
+        self._every_s = settings.log.checkpoint
         self._is_on = config.mode.saves_checkpoints
         self._simulation = simulation
         self._store = store
@@ -43,20 +44,15 @@ class Checkpoints:
         self._parts: list[Resumable] = []
         self._saved_at = time.monotonic()
         self._saved_day = self._resumed_from.day if self._resumed_from else 0
-        settings = config.settings
         self._may_renew_sumo = settings.schedule.days == "endless" and owns_sumo and not settings.sumo.gui
-        # So that a restart does not repeat a switch that has been announced, and what grows is looked at each day.
+        # A restart must not repeat a wall-clock switch, and the folder's size and dead routes are checked daily.
         self._saves_each_day = (
             config.is_on_the_wall_clock or settings.log.max_size is not None or self._may_renew_sumo
         )
-        self.wants_new_sumo = False  # Only one that goes on from the checkpoint is rid of the dead routes.
-
-    @property
-    def is_resumed(self) -> bool:
-        return self._resumed_from is not None
+        self.wants_new_sumo = False  # SUMO frees dead routes only by starting again from a checkpoint.
 
     def include(self, part: Part) -> Part:
-        """Give it back its state if the run is resumed, and save its state from now on."""
+        """Give the part its state back if the run is resumed, and save its state from now on."""
         if self._resumed_from:
             part.restore(self._resumed_from)
         self._parts.append(part)
@@ -64,23 +60,21 @@ class Checkpoints:
 
     def save_if_due(self, day: int, *, at_once: bool) -> None:
         is_new_day = self._saves_each_day and day > self._saved_day
-        is_due = at_once or is_new_day or time.monotonic() >= self._saved_at + self._settings.log.checkpoint
+        is_due = at_once or is_new_day or time.monotonic() >= self._saved_at + self._every_s
         if not (self._is_on and is_due):
             return
         if self._owns_sumo:
             file = self._save(day)
-            if is_new_day and self._may_renew_sumo:
-                self._renew_sumo_if_due(file)
+            dead = len(dead_routes(read_tree(file))) if is_new_day and self._may_renew_sumo else 0
+            if dead >= MAX_DEAD_ROUTES:
+                self.wants_new_sumo = True
+                message = (
+                    f"SUMO starts again from its checkpoint, to free {dead:,} routes that nobody drives."
+                )
+                add_event(self._store, EventKind.UPKEEP, message)
         tidy_log(self._store, day, self._simulation.now_s)
         self._saved_day = day
         self._saved_at = time.monotonic()
-
-    def _renew_sumo_if_due(self, state: Path) -> None:
-        count = len(dead_routes(read_tree(state)))
-        if count >= MAX_DEAD_ROUTES:
-            self.wants_new_sumo = True
-            message = f"SUMO starts again from its checkpoint, to free {count:,} routes that nobody drives."
-            add_event(self._store, EventKind.UPKEEP, message)
 
     def _save(self, day: int) -> Path:
         checkpoint = Checkpoint(self._save_sumo_state().name, self._simulation.now_s, day)

@@ -1,7 +1,7 @@
 """Where traffic stands still right now, and who is heading there."""
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from itertools import compress
 
 import numpy as np
 
@@ -21,7 +21,9 @@ class Jams:
         self.stuck: dict[str, str] = {}  # Each vehicle's edge, at the last look.
         self.newly_stuck: set[str] = set()
         self._edges = frozenset[str]()
-        self._stuck_from_s: dict[str, float] = {}  # The soonest that each can be. Until then it is not asked.
+        self._stuck_from_s: dict[
+            str, float
+        ] = {}  # The soonest that each can be stuck. It is asked only then.
 
     def look_if_due(self, under_way: Iterable[str]) -> bool:
         """Find the vehicles at a standstill if a look is due, and say whether it was.
@@ -58,27 +60,25 @@ class Jams:
         return self._edges
 
 
-class _Route(NamedTuple):
-    ids: EdgePath
-    edges: Ints
-
-
 class JamsAhead:
+    """Finds who is heading for a jam. The routes are kept as arrays, and searched as one."""
+
     def __init__(self, network: Network, simulation: Simulation) -> None:
         self._network = network
         self._simulation = simulation
-        self._routes: dict[str, _Route] = {}
-        self._length_m = np.append(
-            network.length_m, 0
-        )  # The last stands for any edge that the network lacks.
+        self._routes: dict[str, tuple[EdgePath, Ints]] = {}  # By ids and by indices.
+        self._length_m = np.append(network.length_m, 0)  # The last stands for edges that the network lacks.
 
     def distances_m(self, routes: Mapping[str, EdgePath], jammed: frozenset[str]) -> dict[str, float]:
-        """From the end of its present edge to the first jam on its route, for each vehicle that has one ahead."""
-        self._routes = {vehicle: self._as_array(vehicle, route) for vehicle, route in routes.items()}
+        """The distance from the end of its present edge to its first jam, for each vehicle that has one ahead."""
+        known, self._routes = self._routes, {}
+        for vehicle, ids in routes.items():
+            old = known.get(vehicle)
+            self._routes[vehicle] = old if old and old[0] is ids else (ids, self._indices(ids))
         if not routes:
             return {}
         vehicles = list(routes)
-        edges = np.concatenate([route.edges for route in self._routes.values()])
+        edges = np.concatenate([indices for _, indices in self._routes.values()])
         starts = offsets_of(list(map(len, routes.values())))
         is_jammed = np.zeros(len(self._length_m), bool)
         is_jammed[self._indices(jammed)] = True
@@ -86,21 +86,14 @@ class JamsAhead:
 
         # Only those with a jam anywhere on their route are asked where they are.
         rows = np.unique(np.searchsorted(starts, jams[:-1], side="right") - 1)
-        edges_begun = np.array(
-            [self._simulation.edges_begun(vehicles[row]) for row in rows.tolist()], np.int64
-        )
+        candidates = [vehicles[row] for row in rows.tolist()]
+        edges_begun = np.array([self._simulation.edges_begun(each) for each in candidates], np.int64)
         next_edges = np.minimum(starts[rows] + edges_begun, len(edges))
         first_jams = jams[np.searchsorted(jams, next_edges)]
         is_ahead = (edges_begun > 0) & (first_jams < starts[rows + 1])
         before_m = np.append(0, self._length_m[edges].cumsum())
         distances_m = (before_m[first_jams] - before_m[next_edges]).round(3)
-        return dict(
-            zip((vehicles[row] for row in rows[is_ahead]), distances_m[is_ahead].tolist(), strict=True)
-        )
-
-    def _as_array(self, vehicle: str, ids: EdgePath) -> _Route:
-        known = self._routes.get(vehicle)
-        return known if known and known.ids is ids else _Route(ids, self._indices(ids))
+        return dict(compress(zip(candidates, distances_m.tolist(), strict=True), is_ahead))
 
     def _indices(self, edges: Iterable[str]) -> Ints:
         index_of = self._network.edge_index.get

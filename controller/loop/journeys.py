@@ -10,7 +10,6 @@ from controller.loop.reach import LaneReach
 from controller.sumo.simulation import Simulation, Vehicle
 from policies.steering.outcomes import Outcome
 from scenarios.roads.journey import Journey
-from scenarios.roads.road_graph import EdgePath
 from scenarios.roads.vehicle_classes import MOTOR_CLASSES
 from scenarios.scenario import Scenario
 from scenarios.sumo_files.demand import PLAIN, Traits
@@ -22,17 +21,17 @@ LOOK_AHEAD_S = HOUR_S
 
 
 class JourneyReader:
-    def __init__(self, scenario: Scenario, simulation: Simulation, reach: LaneReach) -> None:
+    def __init__(
+        self, scenario: Scenario, simulation: Simulation, barriers: Barriers, reach: LaneReach
+    ) -> None:
         self._demand = scenario.demand
         self._network = scenario.network
         self._rules = scenario.rules
         self._simulation = simulation
-        self._barriers = Barriers(scenario.network, scenario.rules)
+        self._barriers = barriers
         self._reach = reach
         possible = simulation.possible_devices
-        self._self_directing = [
-            name for name in SELF_DIRECTING_DEVICES if possible is None or name in possible
-        ]
+        self._devices = [name for name in SELF_DIRECTING_DEVICES if possible is None or name in possible]
 
     def read(self, vehicle: Vehicle) -> tuple[Journey, Outcome | None]:
         """The journey, and the reason if no planner may change it."""
@@ -77,7 +76,7 @@ class JourneyReader:
             return Outcome(traits.hindrance)
         if any(stop.jumps for stop in vehicle.stops):
             return Outcome.JUMPS
-        if any(map(has_device, self._self_directing)):
+        if any(map(has_device, self._devices)):
             return Outcome.SELF_DIRECTED
         for classes, types in self._rules.preferences:
             is_for_all = not classes and not types
@@ -102,10 +101,7 @@ class JourneyReader:
         return None
 
     def _waypoints(self, vehicle: Vehicle, signs: Collection[str]) -> tuple[str, ...] | None:
-        """Its stops, via edges, parking signs and bound turns in the order of its own route.
-
-        None if one is not on it.
-        """
+        """The vehicle's stops, via edges, parking signs and bound turns, in route order. None if one is off it."""
         route = vehicle.route
         positions = {position for position, edge in enumerate(route) if edge in signs} if signs else set()
         positions.update(range(1, self._reach.bound_turns(vehicle) + 1))
@@ -113,20 +109,14 @@ class JourneyReader:
         for places in (stop_edges, vehicle.via):
             position = 0
             for place in places:
-                found = _first_position(route, self._edges_of(place), start=position)
-                if found is None:
+                # SUMO names a junction on the way as the edge that collects all that enter it.
+                is_junction = place.endswith("-sink") and place not in self._network.edge_index
+                edges = self._edges_into_zone(place.removesuffix("-sink")) if is_junction else [place]
+                position = next((at for at in range(position, len(route)) if route[at] in edges), -1)
+                if position < 0:
                     return None
-                position = found
                 positions.add(position)
         return tuple(route[position] for position in sorted(positions))
-
-    def _edges_of(self, place: str) -> Collection[str]:
-        """The edges by which a stop or a via may be passed.
-
-        SUMO names a junction on the way as the edge that collects all that enter it.
-        """
-        is_junction = place.endswith("-sink") and place not in self._network.edge_index
-        return self._edges_into_zone(place.removesuffix("-sink")) if is_junction else (place,)
 
     def _destinations(self, last_edge: str, traits: Traits) -> tuple[str, ...]:
         """The edges into the zone or junction that its demand names, if its route ends on one; or its last edge."""
@@ -148,11 +138,3 @@ class JourneyReader:
         for edge, junction in enumerate(network.edge_to[: network.normal_count].tolist()):
             edges[network.junction_ids[junction]].append(network.edge_ids[edge])
         return edges
-
-
-def _first_position(route: EdgePath, edges: Collection[str], *, start: int) -> int | None:
-    """Where the route first has one of the edges, at `start` or later. None if it has none."""
-    for position in range(start, len(route)):
-        if route[position] in edges:
-            return position
-    return None

@@ -4,15 +4,16 @@ import gc
 from dataclasses import dataclass
 
 from controller.loop.bookkeeper import Bookkeeper
-from controller.loop.cars import Cars
+from controller.loop.cars import EmissionClasses
 from controller.loop.checkpoints import Checkpoints
 from controller.loop.days import DaySwitch
 from controller.loop.dispatch import Dispatcher
-from controller.loop.diversions import Diversions, Legs
+from controller.loop.diversions import Diversions
 from controller.loop.ending import Ending
 from controller.loop.operator import Operator
 from controller.loop.recorder import Recorder
 from controller.loop.waves import WaveRelease
+from controller.sumo import events
 from controller.sumo.simulation import Simulation
 
 
@@ -23,10 +24,9 @@ class Loop:
     days: DaySwitch
     ending: Ending
     waves: WaveRelease
-    cars: Cars
+    emission_classes: EmissionClasses
     dispatcher: Dispatcher
     diversions: Diversions
-    legs: Legs
     books: Bookkeeper
     recorder: Recorder
     checkpoints: Checkpoints
@@ -38,7 +38,7 @@ class Loop:
             self.before_step()
             self.simulation.step()
             if self.after_step():
-                if self.ending.is_over(self.days.end_s):
+                if self.ending.is_over():
                     return True
                 if self.operator.wants_stop or self.checkpoints.wants_new_sumo:
                     return False
@@ -50,19 +50,19 @@ class Loop:
             self.waves.serve(self.days.plan)
             # Yesterday's router lies in reference cycles. Python would keep months of them, as it counts only objects.
             gc.collect()
-        self.ending.stop_departures_if_due(self.days.end_s)
+        self.ending.stop_departures_if_due()
         if self.days.releases_waves():
             self.waves.release()
 
     def after_step(self) -> bool:
-        """True where an interval of the log has ended, which is where a run can stop."""
-        departed = self.simulation.departed()
-        self.books.insertions.after_step(departed)
+        """Dispatch and record. Returns whether an interval of the log has ended, which is where a run can stop."""
+        departed = self.simulation.listed(events.DEPARTED)
+        self.books.discards.after_step(departed)
         for vehicle_id in departed:
             self._depart(vehicle_id)
         self.books.after_step()
         self.diversions.round_jams()
-        self.legs.steer_new_legs()
+        self.diversions.steer_taxi_legs()
         if not self.recorder.has_new_interval():
             return False
         if self.roads_may_close:
@@ -77,13 +77,13 @@ class Loop:
         for vehicle_id in self.books.unbooked():
             self._depart(vehicle_id)
         self.recorder.note(self.waves.take_unreleased())
-        self.recorder.warn(self.dispatcher.emission_factors.warnings())
+        self.recorder.warn(*self.dispatcher.emission_factors.warnings())
         self.books.reconcile(is_last=is_last)
 
     def _depart(self, vehicle_id: str) -> None:
-        vehicle = self.cars.equipped(self.simulation.describe(vehicle_id))
+        vehicle = self.emission_classes.equipped(self.simulation.describe(vehicle_id))
         if wave := self.waves.claim(vehicle):
             self.books.depart(wave)
         elif not self.ending.turns_back(vehicle):
-            self.books.insertions.depart()
+            self.books.discards.depart()
             self.books.depart(self.dispatcher.dispatch(vehicle))

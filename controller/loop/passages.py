@@ -20,11 +20,13 @@ from scenarios.roads.vehicle_classes import CAR
 from scenarios.support.arrays import Floats, Ints
 
 KM_H_PER_M_S = 3.6
-_STANDING_M = 1e-3  # What a vehicle that has not moved counts for, where no other has.
+_STANDING_M = 1e-3  # The weight of a vehicle that has not moved, so that an edge of such vehicles has a mix.
 
 
 @dataclass(slots=True)
-class _Driver:
+class _Progress:
+    """How far along its route a vehicle was at the last look."""
+
     kind: int
     route: EdgePath
     route_id: str | None = None
@@ -32,7 +34,7 @@ class _Driver:
     along_m: float = 0.0
 
 
-class _Driven(NamedTuple):
+class _Traversals(NamedTuple):
     """A row for each time that a vehicle drove on an edge."""
 
     edges: Ints
@@ -40,7 +42,7 @@ class _Driven(NamedTuple):
     metres: Floats
 
 
-_NOTHING = _Driven(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
+_NOTHING = _Traversals(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
 
 
 class Passages:
@@ -51,7 +53,7 @@ class Passages:
         self._network = network
         self._simulation = simulation
         self._factors = factors
-        self._drivers: dict[str, _Driver] = {}
+        self._followed: dict[str, _Progress] = {}
         self._kinds: dict[tuple[str, str], int] = {}  # By vehicle class and emission class.
         self._tells_kinds_apart = not has_distances  # While all are of one kind, nobody need be followed.
         # The stretches that were driven since the last look: their edges end to end, and for each its length in
@@ -61,13 +63,13 @@ class Passages:
         self._driven = _NOTHING  # Between the last two looks.
 
     def follow(self, vehicle: str, vehicle_class: str, emission_class: str) -> None:
-        """From where it is now."""
-        driver = _Driver(self._kinds.setdefault((vehicle_class, emission_class), len(self._kinds)), ())
+        """Count the vehicle's metres from where it is now."""
+        progress = _Progress(self._kinds.setdefault((vehicle_class, emission_class), len(self._kinds)), ())
         if len(self._kinds) > 1 and not self._tells_kinds_apart:
             self._tells_kinds_apart = True
-            self._drivers = {name: each for name, each in self._drivers.items() if self._locate(name, each)}
-        if not self._tells_kinds_apart or self._locate(vehicle, driver):
-            self._drivers[vehicle] = driver
+            self._followed = {name: each for name, each in self._followed.items() if self._locate(name, each)}
+        if not self._tells_kinds_apart or self._locate(vehicle, progress):
+            self._followed[vehicle] = progress
 
     def saved_into(self, checkpoint: Checkpoint) -> Checkpoint:
         return checkpoint._replace(kinds=list(self._kinds))
@@ -76,19 +78,18 @@ class Passages:
         self._kinds = {(each[0], each[1]): number for number, each in enumerate(checkpoint.kinds)}
 
     def forget(self, vehicle: str) -> None:
-        """It is taken to have driven the rest of its route."""
-        if driver := self._drivers.pop(vehicle, None):
-            self._add(driver.route[driver.route_index :], driver.kind, driver.along_m, np.inf)
+        """Stop following a vehicle that has left. It is taken to have driven the rest of its route."""
+        if progress := self._followed.pop(vehicle, None):
+            self._add(progress.route[progress.route_index :], progress.kind, progress.along_m, np.inf)
 
     def look(self) -> None:
         """Find how far each vehicle has come. Call it as an interval ends."""
-        for vehicle, driver in self._drivers.items() if self._tells_kinds_apart else ():
-            first_index = driver.route_index
-            behind_m = driver.along_m
-            if self._locate(vehicle, driver):
-                self._add(
-                    driver.route[first_index : driver.route_index + 1], driver.kind, behind_m, driver.along_m
-                )
+        for vehicle, progress in self._followed.items() if self._tells_kinds_apart else ():
+            first_index = progress.route_index
+            behind_m = progress.along_m
+            if self._locate(vehicle, progress):
+                edges = progress.route[first_index : progress.route_index + 1]
+                self._add(edges, progress.kind, behind_m, progress.along_m)
         self._driven = self._stretches_by_edge() if self._stretches else _NOTHING
         self._edges = []
         self._stretches = []
@@ -121,16 +122,16 @@ class Passages:
         )
         return EdgeInterval(interval.begin_s, interval.end_s, as_logged(interval.edges, totals))
 
-    def _locate(self, vehicle: str, driver: _Driver) -> bool:
-        """False if it has left."""
+    def _locate(self, vehicle: str, progress: _Progress) -> bool:
+        """Bring the vehicle's progress up to date. False if it has left."""
         simulation = self._simulation
         route_id = simulation.route_id(vehicle)
         if route_id is None:
             return False
-        if route_id != driver.route_id:
-            driver.route_id = route_id
-            driver.route = simulation.route(vehicle)
-        driver.route_index, driver.along_m = simulation.road.place(vehicle)
+        if route_id != progress.route_id:
+            progress.route_id = route_id
+            progress.route = simulation.route(vehicle)
+        progress.route_index, progress.along_m = simulation.road.position(vehicle)
         return True
 
     def _add(self, edges: EdgePath, kind: int, behind_m: float, reached_m: float) -> None:
@@ -139,17 +140,16 @@ class Passages:
             self._stretches.append((len(edges), kind, behind_m, reached_m))
 
     def _driven_m_on(self, edges: Ints) -> Floats:
-        """A row for each kind, and a column for each of these edges."""
+        """The metres driven between the last two looks, with a row for each kind and a column for each edge."""
         column_of_edge = np.full(len(self._network.edge_ids), len(edges))  # A spare one takes all others.
         column_of_edge[edges] = np.arange(len(edges))
         shape = max(len(self._kinds), 1), len(edges) + 1
         cells = self._driven.kinds * shape[1] + column_of_edge[self._driven.edges]
-        return (
-            np.bincount(cells, self._driven.metres, shape[0] * shape[1]).astype(float).reshape(shape)[:, :-1]
-        )
+        metres = np.bincount(cells, self._driven.metres, shape[0] * shape[1]).astype(float)
+        return metres.reshape(shape)[:, :-1]
 
-    def _stretches_by_edge(self) -> _Driven:
-        """With the junctions between their edges."""
+    def _stretches_by_edge(self) -> _Traversals:
+        """The stretches split into their edges, and the junction interiors between those."""
         network = self._network
         counts, kinds, behind_m, reached_m = np.array(self._stretches).T
         lasts = counts.astype(np.int64).cumsum() - 1
@@ -166,7 +166,7 @@ class Passages:
         via_edges = network.turn_via[graph.turns[arcs[turning]]]
         rows, columns = np.nonzero(via_edges >= 0)
         interiors = via_edges[rows, columns]
-        return _Driven(
+        return _Traversals(
             edges=np.append(edges, interiors),
             kinds=np.append(kind, kind[turning[rows]]),
             metres=np.append(np.maximum(metres, _STANDING_M), network.length_m[interiors]),

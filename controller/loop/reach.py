@@ -19,7 +19,7 @@ class LaneReach:
         return 0 if lanes == ANY_LANE else graph.bound_turns(vehicle.route, lanes)
 
     def can_drive(self, vehicle_class: str, path: EdgePath) -> bool:
-        """Whether it can from the best lane of its first edge."""
+        """Whether the class can drive the path from the best lane of its first edge."""
         return self._simulation.is_mesoscopic or lane_graph(self._network, vehicle_class).can_drive(path)
 
     def can_depart_on(self, vehicle: Vehicle, path: EdgePath) -> bool:
@@ -30,7 +30,7 @@ class LaneReach:
         return graph.can_drive(path, self._at_departure(graph, vehicle), stops)
 
     def can_go_on(self, vehicle_class: str, where: Whereabouts, path: EdgePath) -> bool:
-        """`path` begins on the vehicle's present edge."""
+        """Whether a vehicle under way can drive `path`, which begins on its present edge."""
         if where.lane is None:
             return True
         graph = lane_graph(self._network, vehicle_class)
@@ -38,14 +38,14 @@ class LaneReach:
             return graph.can_drive(path, ANY_LANE, where.stop_lanes)
         skipped = path.index(where.lane.edge)
         stops = [stop for stop in where.stop_lanes if stop.edge not in path[:skipped]]
-        return graph.can_drive(path[skipped:], _under_way(graph, where.lane, where.is_held_in_lane), stops)
+        return graph.can_drive(path[skipped:], _usable_lanes(graph, where.lane, where.is_held_in_lane), stops)
 
     def out_of_reach(self, vehicle_class: str, where: Whereabouts) -> set[str]:
         """The edges beyond its last fixed one to which only other lanes lead."""
         if where.lane is None or where.lane.edge != where.route[where.last_fixed]:
             return set()
         graph = lane_graph(self._network, vehicle_class)
-        return graph.out_of_reach(where.lane.edge, _under_way(graph, where.lane, where.is_held_in_lane))
+        return graph.out_of_reach(where.lane.edge, _usable_lanes(graph, where.lane, where.is_held_in_lane))
 
     def _at_departure(self, graph: LaneGraph, vehicle: Vehicle) -> int:
         edge = vehicle.route[0]
@@ -55,5 +55,5 @@ class LaneReach:
         return graph.within_reach(Lane(edge, number)) if number >= 0 else ANY_LANE
 
 
-def _under_way(graph: LaneGraph, lane: Lane, is_held: bool) -> int:
+def _usable_lanes(graph: LaneGraph, lane: Lane, is_held: bool) -> int:
     return lane_bit(lane.number) if is_held else graph.within_reach(lane)

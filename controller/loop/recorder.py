@@ -48,9 +48,9 @@ class Recorder:
         self._passages = passages
         self._simulation = simulation
         self._store = store
-        self._source = source
+        self.source = source
         self._has_fuel_by_volume = is_true(simulation.option("emissions.volumetric-fuel"))
-        self._days = [today]  # Since the last interval began.
+        self._days = [today]  # The days since the last interval began.
         self._intervals: list[SumoInterval] = []
         self.unwritten = Unwritten()
         self.running = 0
@@ -68,13 +68,13 @@ class Recorder:
     def note(self, incidents: Iterable[Incident]) -> None:
         self.unwritten.incidents += [(self.day, incident) for incident in incidents]
 
-    def warn(self, messages: Iterable[str]) -> None:
+    def warn(self, *messages: str) -> None:
         for message in messages:
             warn(self._store, 0, message)
 
     def has_new_interval(self) -> bool:
         """Collect the intervals that have ended, and say whether any is unwritten. Call it after each step."""
-        self._intervals += self._source.read(self._simulation.now_s)
+        self._intervals += self.source.read(self._simulation.now_s)
         return bool(self._intervals)
 
     def finish_day(self, *, is_last: bool) -> None:
@@ -86,19 +86,16 @@ class Recorder:
 
     def close(self) -> None:
         """Write the rest of the log, once SUMO has closed and so has written its last, short interval."""
-        self._intervals += self._source.finish(self._simulation.now_s)
+        self._intervals += self.source.finish(self._simulation.now_s)
         self.write()
-
-    def abandon(self) -> None:
-        self._source.abandon()
 
     def write(self) -> None:
         store = self._store
         unwritten = self.unwritten
         simulation = self._simulation
-        if self._source.taxi_nox_mg:
-            unwritten.taxi_work.nox_mg += self._source.taxi_nox_mg
-            self._source.taxi_nox_mg = 0.0
+        if self.source.taxi_nox_mg:
+            unwritten.taxi_work.nox_mg += self.source.taxi_nox_mg
+            self.source.taxi_nox_mg = 0.0
         with store.writing():
             for interval in self._intervals:
                 self._append(interval)
@@ -123,10 +120,8 @@ class Recorder:
             interval = interval._replace(fuel_mg=interval.co2_mg / CO2_PER_FUEL)
         append_interval(self._store, self._days[0].day, self._passages.completed(interval))
         self.logged_until_s = interval.end_s
-        if self._source.lacks_attributes and self._store.meta.logs_everything:
+        if self.source.lacks_attributes and self._store.meta.logs_everything:
             self._store.meta.logs_everything = False
             self.warn(
-                [
-                    f"There are no figures for PM2.5, fuel or noise: they need edge data with {', '.join(ATTRIBUTES)}."
-                ]
+                f"There are no figures for PM2.5, fuel or noise: they need edge data with {', '.join(ATTRIBUTES)}."
             )

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from controller.store.ledger import RemovalReason
+from controller.sumo import events
 from controller.sumo.simulation import Simulation
 from policies.steering.outcomes import Outcome
 from scenarios.roads.road_graph import EdgePath
@@ -25,7 +25,7 @@ class Sighting:
     route_id: str | None
     route: EdgePath
     depart_index: int  # The position in the route of the edge on which it departed.
-    route_index: int  # That of the edge on which it was seen.
+    route_index: int  # The position of the edge on which it was seen.
     is_watched_closely: bool  # Whether its place on the route is read in every step.
     finds_its_own_way: bool
     ends_early: bool
@@ -47,20 +47,12 @@ class Sighting:
         return self.route_index - self.depart_index + 1 if self.is_watched_closely else None
 
 
-class Teleport(NamedTuple):
-    """Both fields are empty for one that SUMO counts, but does not list."""
-
-    vehicle: str
-    edge: str  # On which it was stuck.
-
-
 class Tracker:
     def __init__(self, scenario: Scenario, simulation: Simulation, *, has_other_clients: bool) -> None:
         self._simulation = simulation
         self._network = scenario.network
         self._demand = scenario.demand
         self._removing_spans = scenario.rules.removing
-        self._follows_all = has_other_clients or scenario.rules.has_rerouters
         self._has_rerouters = scenario.rules.has_rerouters
         self._has_other_clients = has_other_clients
         self._removes_stuck = simulation.option("time-to-teleport.remove") == "true"
@@ -75,31 +67,33 @@ class Tracker:
     def follow(self, vehicle: str, origin: str, outcome: Outcome, route: EdgePath = ()) -> None:
         """Follow a vehicle from its departure or from a checkpoint, if its route may change or end early.
 
-        `route` is given where it is already known.
+        `route` is its route from its departure, where that is known.
         """
         simulation = self._simulation
-        ends_early = outcome == Outcome.ENDS_EARLY
         if not simulation.exists(vehicle):
             return
         is_watched_closely = (
             self._removes_stuck
             or self._removes_colliding
-            or ends_early
-            or outcome in _FIND_THEIR_OWN_WAY
+            or outcome in (Outcome.ENDS_EARLY, *_FIND_THEIR_OWN_WAY)
             or not self._controlled_edges.isdisjoint(route or simulation.route(vehicle))
         )
-        if not (is_watched_closely or self._follows_all or simulation.reroutes_itself(vehicle)):
+        may_be_rerouted = self._has_other_clients or self._has_rerouters
+        if not (is_watched_closely or may_be_rerouted or simulation.reroutes_itself(vehicle)):
             return
         whole_route = simulation.route(vehicle)
-        route_index = simulation.route_index(vehicle)
+        if route:
+            depart_index = len(whole_route) - len(route)
+        else:
+            depart_index = whole_route.index(origin) if origin in whole_route else 0
         self._seen[vehicle] = Sighting(
             route_id=simulation.route_id(vehicle),
             route=whole_route,
-            depart_index=_depart_index(whole_route, route, origin),
-            route_index=route_index,
+            depart_index=depart_index,
+            route_index=simulation.route_index(vehicle),
             is_watched_closely=is_watched_closely,
             finds_its_own_way=outcome in _FIND_THEIR_OWN_WAY,
-            ends_early=ends_early,
+            ends_early=outcome == Outcome.ENDS_EARLY,
             arrival_index=self._demand.traits_of(vehicle).arrival_index,
         )
 
@@ -110,7 +104,7 @@ class Tracker:
         """
         simulation = self._simulation
         if self._removes_colliding:  # SUMO may list such a vehicle as gone only in the next step.
-            self._collided = simulation.colliding()
+            self._collided = simulation.listed(events.COLLIDING)
         # SUMO uses a route's id again, so two changes between looks show only in the edges themselves.
         reads_edges = simulation.now_s >= self._edges_read_s + READ_EDGES_EVERY_S
         if reads_edges:
@@ -145,10 +139,13 @@ class Tracker:
         )
         return self._has_other_clients and not is_directed
 
-    def teleports(self, gone: Collection[str]) -> tuple[list[Teleport], list[str]]:
-        """This step's teleports, and those of the vehicles `gone` that SUMO removed in place of moving them on."""
+    def teleports(self, gone: Collection[str]) -> tuple[list[tuple[str, str]], list[str]]:
+        """This step's teleports, and those of the vehicles `gone` that SUMO removed in place of moving them on.
+
+        A teleport is a vehicle and the edge where it was stuck. Both are empty if SUMO counts but does not list it.
+        """
         simulation = self._simulation
-        listed = simulation.leaving_the_road()
+        listed = simulation.listed(events.STARTING_TELEPORT)
         may_have_removed = self._removes_stuck and bool(gone)
         # In mesoscopic mode teleports are counted, but not listed.
         if not (listed or may_have_removed or simulation.is_mesoscopic):
@@ -156,9 +153,9 @@ class Tracker:
         count = self.new_teleport_count()
         if len(listed) > count or self._removes_stuck:
             # A planned jump is listed too, and begins as its stop ends.
-            jumping = simulation.ending_a_stop()
+            jumping = simulation.listed(events.STOP_ENDING)
             listed = [vehicle for vehicle in listed if vehicle not in jumping]
-        teleports = [Teleport(vehicle, simulation.edge_before_teleport(vehicle)) for vehicle in listed]
+        teleports = [(vehicle, simulation.road.edge_before_teleport(vehicle)) for vehicle in listed]
 
         removed: list[str] = []
         if self._removes_stuck:
@@ -167,16 +164,11 @@ class Tracker:
                 candidates = [vehicle for vehicle in candidates if self._seen[vehicle].waiting_s]
             candidates.sort(key=lambda vehicle: -self._seen[vehicle].waiting_s)
             removed = candidates[: max(count - len(listed), 0)]
-        for vehicle in removed:
-            seen = self._seen[vehicle]
-            teleports.append(Teleport(vehicle, seen.route[seen.route_index]))
-
-        unlisted_count = count - len(teleports)
-        teleports += [Teleport("", "") for _ in range(unlisted_count)]
-        return teleports, removed
+        teleports += [(each, self._seen[each].route[self._seen[each].route_index]) for each in removed]
+        return teleports + [("", "")] * (count - len(teleports)), removed
 
     def new_teleport_count(self) -> int:
-        """How many SUMO has counted since the last call. It does not list those after some collisions."""
+        """How many teleports SUMO has counted since the last call. It does not list those after some collisions."""
         count_before = self._teleport_count
         self._teleport_count = self._simulation.statistic("teleports.total")
         return self._teleport_count - count_before
@@ -191,7 +183,10 @@ class Tracker:
 
     def why_removed(self, vehicle: str) -> RemovalReason | None:
         """Why SUMO removed a vehicle that it lists as arrived in this step. None if it has truly arrived."""
-        if self._removes_colliding and vehicle in (*self._collided, *self._simulation.colliding()):
+        if self._removes_colliding and vehicle in (
+            *self._collided,
+            *self._simulation.listed(events.COLLIDING),
+        ):
             return RemovalReason.COLLISION
         seen = self._seen.get(vehicle)
         if seen is None or not seen.is_watched_closely:
@@ -217,20 +212,16 @@ class Tracker:
         """The path of a vehicle that has arrived, if that ended before its route did. Otherwise None."""
         if not seen.is_watched_closely:
             return None
-        arrival_index = self._arrival_index(seen)
-        if arrival_index >= len(seen.route) - 1:
-            return None
-        return seen.route[seen.depart_index : arrival_index + 1]
-
-    def _arrival_index(self, seen: Sighting) -> int:
-        """The position in its route of the edge on which a closely watched vehicle has arrived."""
+        reachable = list(self._within_a_step(seen))
         # A rerouter may end a route as the vehicle enters its edge.
-        for position in self._within_a_step(seen):
-            if position > seen.route_index and seen.route[position] in self._directing_edges:
-                return position
-        if seen.ends_early and seen.arrival_index not in list(self._within_a_step(seen)):
-            return seen.route_index
-        return seen.last_index
+        directed = [position for position in reachable[1:] if seen.route[position] in self._directing_edges]
+        if directed:
+            last = directed[0]
+        elif seen.ends_early and seen.arrival_index not in reachable:
+            last = seen.route_index
+        else:
+            last = seen.last_index
+        return seen.route[seen.depart_index : last + 1] if last < len(seen.route) - 1 else None
 
     def _within_a_step(self, seen: Sighting) -> Iterator[int]:
         """The positions in its route that it can have reached since it was seen."""
@@ -241,10 +232,3 @@ class Tracker:
                 reach_m -= self._network.length_m[self._network.edge_index[seen.route[position]]]
             if reach_m < 0:
                 return
-
-
-def _depart_index(whole_route: EdgePath, route_from_departure: EdgePath, origin: str) -> int:
-    """The position of the edge on which a vehicle departed. Where its route from there is unknown, by its origin."""
-    if route_from_departure:
-        return len(whole_route) - len(route_from_departure)
-    return whole_route.index(origin) if origin in whole_route else 0

@@ -27,7 +27,9 @@ _TIME_TOLERANCE_S = 1e-6  # So that a rounding error does not put a wave off by 
 class WaveRelease:
     """Adds the vehicles of the waves to SUMO. A corridor is known by its position in the settings."""
 
-    def __init__(self, config: RunConfig, simulation: Simulation, begin_s: float, plan: Day) -> None:
+    def __init__(
+        self, config: RunConfig, simulation: Simulation, barriers: Barriers, reach: LaneReach, begin_s: float
+    ) -> None:
         self._config = config
         self._simulation = simulation
         self._begin_s = begin_s
@@ -41,11 +43,10 @@ class WaveRelease:
                 )
         self._released = [0] * len(config.corridors)  # How many waves each corridor has had.
         self.waiting: dict[str, WaitingWave] = {}
-        self._barriers = Barriers(config.network, config.scenario.rules)
-        self._reach = LaneReach(config.network, simulation)
+        self._barriers = barriers
+        self._reach = reach
         self._unreleased: list[Incident] = []
         self._shortest_flow = cache(partial(_shortest_flow, config.network))
-        self.serve(plan)
 
     def serve(self, plan: Day) -> None:
         """Release waves on this day's flows from now on."""
@@ -58,8 +59,8 @@ class WaveRelease:
 
     def release(self) -> None:
         now_s = self._simulation.now_s
-        for corridor in self._every_s:
-            while self._next_wave_s(corridor) <= now_s:
+        for corridor, every_s in self._every_s.items():
+            while self._begin_s + self._released[corridor] * every_s - _TIME_TOLERANCE_S <= now_s:
                 wave = self._released[corridor]
                 for place in range(self._wave_size(self._config.corridors[corridor])):
                     self._add(f"wave{corridor}_{wave}_{place}", WaitingWave(corridor, place, now_s))
@@ -68,8 +69,7 @@ class WaveRelease:
     def take_unreleased(self) -> list[Incident]:
         """The vehicles that closed roads kept back, or that SUMO dropped while they waited."""
         self._count_discarded()
-        unreleased = self._unreleased
-        self._unreleased = []
+        unreleased, self._unreleased = self._unreleased, []
         return unreleased
 
     def claim(self, vehicle: Vehicle) -> Departure | None:
@@ -101,9 +101,6 @@ class WaveRelease:
         self._released = list(checkpoint.released)
         self.waiting.update(checkpoint.waiting)
 
-    def _next_wave_s(self, corridor: int) -> float:
-        return self._begin_s + self._released[corridor] * self._every_s[corridor] - _TIME_TOLERANCE_S
-
     def _count_discarded(self) -> None:
         """Give up the waiting vehicles that SUMO has dropped: for a closed first edge, or for --max-depart-delay."""
         if not self.waiting:
@@ -130,9 +127,8 @@ class WaveRelease:
 
         if path is None:
             shortest = self._shortest_path(waiting)
-            source, sink = zones_of(
-                waiting.corridor, corridor.ends_of(self._config.network.indices(shortest))
-            )
+            ends = corridor.ends_of(self._config.network.indices(shortest))
+            source, sink = zones_of(waiting.corridor, ends)
             # A SUMO that somebody else has started may lack our zones, and then routes from edge to edge.
             is_added = add((f"{source}-source", f"{sink}-sink")) or add(shortest[:1] + shortest[1:][-1:])
         # A max flow is made of edges, and may join turns that no lane joins.
@@ -142,7 +138,7 @@ class WaveRelease:
             journey = Journey(corridor.vehicle_class, "", path[0], (), path[-1:], barred)
             is_added = add(_way_round(self._config.network, journey))
         else:
-            is_added = add(path) or add(simulation.fastest_path(path[0], path[-1], type_id))
+            is_added = add(path) or add(simulation.road.fastest_path(path[0], path[-1], type_id))
         if is_added:
             self.waiting[vehicle] = waiting
         else:

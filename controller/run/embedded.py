@@ -7,7 +7,8 @@ from pathlib import Path
 from controller.config.run_config import RunConfig
 from controller.loop.days import wait_until
 from controller.loop.loop import Loop
-from controller.loop.wiring import Host, wired_loop
+from controller.loop.operator import Host
+from controller.loop.wiring import wired_loop
 from controller.planning.background import PlanningThread
 from controller.planning.schedule import PolicySchedule
 from controller.reports.figures import Summary
@@ -103,7 +104,8 @@ class EmbeddedRun:
             finish_external(self.config, loop, self.store)
             self._ended_episodes += 1
         else:
-            loop.recorder.abandon()
+            if isinstance(loop.recorder.source, EdgeDataTail):
+                loop.recorder.source.file.close()
             drop_day(self.store, loop.days.today.day)
         self.loop = None
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary, WeakSet
 
@@ -12,6 +13,7 @@ from controller.sumo import backends
 from controller.sumo.events import Events
 from controller.sumo.interception import Reset, Stepper
 from controller.sumo.launch import has_own_additional
+from controller.sumo.simulation import Simulation
 from scenarios.support.errors import InputError
 
 T = TypeVar("T")
@@ -30,6 +32,7 @@ class EpisodeFollower:
         self._run = run
         self._hooks = hooks
         self._sumo: Any = None  # The libsumo module, or a traci connection.
+        self._simulation: Simulation | None = None
         self._follows_restarts = False
         self._edge_data: Path | None = None
         self._has_our_options = False
@@ -63,7 +66,7 @@ class EpisodeFollower:
             raise InputError(
                 "This Controller is already attached to that simulation. Attach once for each episode."
             )
-        self._follows_restarts = backends.is_module(api)
+        self._follows_restarts = isinstance(api, ModuleType)
         self._edge_data = edge_data
         with self._calling():
             self._begin_episode(sumo)
@@ -71,8 +74,8 @@ class EpisodeFollower:
     def end(self) -> None:
         """End the last episode. A SUMO with our options is closed, so that it writes the end of the log."""
         self._run.settle()
-        if self._has_our_options and self._reset != Reset.CLOSE:
-            backends.close(self._sumo)
+        if self._simulation and self._has_our_options and self._reset != Reset.CLOSE:
+            self._simulation.close()
         self._run.end_episode()
 
     def step(self, sumo: Any, target_s: float, make_step: Callable[[float], T]) -> T:
@@ -131,7 +134,7 @@ class EpisodeFollower:
         self._run.settle()
         self._run.end_episode()
         self._hooks.when_logged()
-        self._sumo = sumo
+        self._sumo, self._simulation = sumo, simulation
         self._record_command()
         self._reset = None
         self._stepper = None

@@ -20,7 +20,8 @@ from typing import NamedTuple
 from controller.child_process import FORKS_DAYS, die_with_parent
 from controller.config.run_config import RunConfig
 from controller.failures import explained
-from controller.loop.wiring import Host, wired_loop
+from controller.loop.operator import Host
+from controller.loop.wiring import wired_loop
 from controller.run.external_sumo import external_source, finish_external, settle_external
 from controller.store.database import Store
 from controller.store.folder import RunFolder

@@ -19,7 +19,7 @@ def wave_type(position: int) -> str:
 
 
 def wave_types(corridors: Sequence[Corridor]) -> list[ET.Element]:
-    """A type that names no emission class has SUMO's for its vehicle class, or gets one from a fleet of cars."""
+    """The waves' vehicle types. One without an emission class has SUMO's default, or gets one from a fleet."""
     types = []
     for position, corridor in enumerate(corridors):
         if corridor.waves:

@@ -4,7 +4,6 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -57,34 +56,26 @@ def start_libsumo(command: list[str]) -> Simulation:
 def start_traci(command: list[str]) -> Simulation:
     port = getFreeSocketPort()
     process = subprocess.Popen([*command, "--remote-port", str(port)], stdin=subprocess.DEVNULL)
-    simulation = _connect("127.0.0.1", port, keep_trying=lambda: process.poll() is None, process=process)
-    if simulation is None:
-        process.kill()
-        raise StartError("it closed before the first step")
-    return simulation
+    if simulation := _connect("127.0.0.1", port, lambda: process.poll() is None, process=process):
+        return simulation
+    process.kill()
+    raise StartError("it closed before the first step")
 
 
 def attach(settings: AttachSettings) -> Simulation:
     deadline = time.monotonic() + ATTACH_PATIENCE_S
-    simulation = _connect(
-        settings.host, settings.port, keep_trying=lambda: time.monotonic() < deadline, order=settings.order
+    host, port = settings.host, settings.port
+    if simulation := _connect(host, port, lambda: time.monotonic() < deadline, order=settings.order):
+        return simulation
+    raise InputError(
+        f"No SUMO answers at {host}:{port}. Start it with --remote-port {port}; "
+        "with --num-clients, also give each client its own order."
     )
-    if simulation is None:
-        raise InputError(
-            f"No SUMO answers at {settings.host}:{settings.port}. Start it with --remote-port {settings.port}; "
-            "with --num-clients, also give each client its own order."
-        )
-    return simulation
 
 
 def wrap(api: Any) -> Simulation:
     """Make a `Simulation` of the libsumo or traci module, or of one traci connection."""
     return Simulation(api, *_errors_of(api), is_in_process=_is_libsumo(api))
-
-
-def is_module(api: Any) -> bool:
-    """Whether it is the traci or libsumo module, and not one connection."""
-    return isinstance(api, ModuleType)
 
 
 def library_of(api: Any) -> Library:
@@ -105,17 +96,11 @@ def running_sumo(api: Any) -> Any:
         raise InputError(
             f"attach takes the traci or libsumo module, or a traci connection, and not {api!r:.80}."
         )
-    if not is_module(api):
+    if not isinstance(api, ModuleType):
         return api
     if not api.isLoaded():
         raise InputError("There is no SUMO to attach to. Start it first: traci.start(rota.sumo_command())")
     return sys.modules["libsumo"] if _is_libsumo(api) else connection.check()
-
-
-def close(sumo: Any) -> None:
-    """Close a user's SUMO, unless it has ended by itself."""
-    with suppress(*_errors_of(sumo), OSError):
-        sumo.close()
 
 
 def _is_libsumo(api: Any) -> bool:
@@ -134,7 +119,7 @@ def _errors_of(api: Any) -> tuple[type[Exception], type[Exception]]:
 
 
 def _connect(
-    host: str, port: int, *, keep_trying: Callable[[], bool], order: int | None = None, process: object = None
+    host: str, port: int, keep_trying: Callable[[], bool], *, order: int | None = None, process: object = None
 ) -> Simulation | None:
     """Connect over TraCI. None if SUMO refuses, or has not answered by the time that `keep_trying` is false."""
     from traci import connection

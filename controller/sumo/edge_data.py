@@ -4,7 +4,7 @@ import os
 import re
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,7 +30,7 @@ _INTERVAL_END = b"</interval>"
 
 
 class SumoInterval(NamedTuple):
-    """What SUMO has summed on each edge that was driven in one interval."""
+    """SUMO's sums on each edge that was driven in one interval, in the order of `ATTRIBUTES`."""
 
     begin_s: float
     end_s: float
@@ -44,28 +44,13 @@ class SumoInterval(NamedTuple):
     distance_m: Floats  # NaN where it is not known.
 
 
-class NoxSource(Protocol):
-    # What the taxis of `Scenario.taxi_types_in_edge_data` have emitted since it was last set to 0, if that is known.
-    taxi_nox_mg: float | None
-    lacks_attributes: bool  # Whether any of `ATTRIBUTES` that gives a sum was missing.
-
-    def read(self, now_s: float) -> list[SumoInterval]:
-        """The intervals that have ended since the last call."""
-
-    def finish(self, now_s: float) -> list[SumoInterval]:
-        """The intervals that are still unread, once SUMO has closed."""
-
-    def abandon(self) -> None:
-        """Let go of it unread."""
-
-
 class EdgeDataTail:
     """Reads an emission <edgeData> file while SUMO writes it."""
 
     def __init__(self, path: Path, network: Network, begin_s: float, own_interval_s: float | None) -> None:
         """`own_interval_s` is given for a file of ours, which may be emptied and must never fall behind."""
         try:
-            self._file = path.open("rb", buffering=0)
+            self.file = path.open("rb", buffering=0)
         except OSError as error:
             raise InputError(
                 f"{path}: {error.strerror}. Name the file of SUMO's emission <edgeData>."
@@ -76,7 +61,8 @@ class EdgeDataTail:
         self._read_until_s = begin_s
         self._unparsed = b""
         self._released_bytes = 0
-        self.lacks_attributes = False
+        self.lacks_attributes = False  # Whether any of `ATTRIBUTES` that gives a sum was missing.
+        # What the taxis of `Scenario.taxi_types_in_edge_data` have emitted since it was last set to 0, if known.
         self.taxi_nox_mg = None if own_interval_s is None else 0.0
 
     def read(self, now_s: float) -> list[SumoInterval]:
@@ -87,25 +73,22 @@ class EdgeDataTail:
         intervals = self._parse()
         if not intervals:
             raise FlowrotaError(f"SUMO wrote no edge data to {self._path}. Is the disk full?")
-        if self._file.tell() - self._released_bytes > TRUNCATE_EVERY_BYTES and os.name == "posix":
+        if self.file.tell() - self._released_bytes > TRUNCATE_EVERY_BYTES and os.name == "posix":
             # SUMO writes on at its old offset, so all that was read becomes a hole that takes no disk.
             os.truncate(self._path, 0)
-            self._released_bytes = self._file.tell()
+            self._released_bytes = self.file.tell()
         return intervals
 
     def finish(self, now_s: float) -> list[SumoInterval]:
         intervals = self._parse()
-        self._file.close()
+        self.file.close()
         if self._own_interval_s is not None:
             with suppress(OSError):  # After a loadState, SUMO still has it open.
                 self._path.unlink()
         return intervals
 
-    def abandon(self) -> None:
-        self._file.close()
-
     def _parse(self) -> list[SumoInterval]:
-        self._unparsed += self._file.readall()
+        self._unparsed += self.file.readall()
         intervals = []
         while start_tag := _INTERVAL.search(self._unparsed):
             is_empty = start_tag[0].endswith(b"/>")
@@ -126,7 +109,7 @@ class EdgeDataTail:
         return intervals
 
     def _interval(self, begin_s: float, end_s: float, body: str) -> SumoInterval:
-        """From the XML inside one <interval>."""
+        """The sums in `body`, which is the XML inside one <interval>."""
         edge_index = self._network.edge_index
         ids, values = _whole_table(body) or _any_table(body)
         edges = np.array([edge_index.get(edge, -1) for edge in ids], np.int64)
@@ -134,25 +117,14 @@ class EdgeDataTail:
         edges = edges[edges >= 0]
         if "<edge " in body and not len(edges):
             raise InputError(f'{self._path}: holds no NOx_abs. Its <edgeData> needs type="emissions".')
-        vehicle_s, co2_mg, pmx_mg, nox_mg, fuel_mg, electricity_wh = np.nan_to_num(values[:, :-1].T)
+        vehicle_s, *emitted = np.nan_to_num(values[:, :-1].T)
         self.lacks_attributes |= bool(np.isnan(values[:, :-1]).any())
         # SUMO gives the time in which the vehicles would drive the whole edge at their mean speed.
         travel_s = values[:, -1]
         speed_m_s = np.where(
             travel_s >= _LONGEST_TRAVEL_S, 0, self._network.length_m[edges] / np.maximum(travel_s, 1e-6)
         )
-        return SumoInterval(
-            begin_s,
-            end_s,
-            edges,
-            vehicle_s,
-            co2_mg,
-            pmx_mg,
-            nox_mg,
-            fuel_mg,
-            electricity_wh,
-            speed_m_s * vehicle_s,
-        )
+        return SumoInterval._make([begin_s, end_s, edges, vehicle_s, *emitted, speed_m_s * vehicle_s])
 
 
 def _whole_table(body: str) -> tuple[list[str], Floats] | None:
@@ -167,7 +139,7 @@ def _whole_table(body: str) -> tuple[list[str], Floats] | None:
 
 
 def _any_table(body: str) -> tuple[list[str], Floats]:
-    """With NaN for each value that an edge lacks."""
+    """The edges' ids and values in any layout, with NaN for each value that an edge lacks."""
     rows = _EDGE.findall(body)
     values = np.array([float(text or "nan") for row in rows for text in row[1:]])
     return [row[0] for row in rows], values.reshape(-1, len(ATTRIBUTES))
@@ -193,8 +165,8 @@ class PolledEmissions:
         self._interval_s = interval_s
         self._begin_s = simulation.now_s
         self._polled_s = simulation.now_s
-        self._edges: list[int] = []  # Of each vehicle in each step.
-        self._amounts: list[Floats] = []  # Of each step, with a row for each vehicle.
+        self._edges: list[int] = []  # Each vehicle's edge in each step.
+        self._amounts: list[Floats] = []  # An array for each step, with a row for each vehicle.
 
     def read(self, now_s: float) -> list[SumoInterval]:
         step_s = now_s - self._polled_s
@@ -218,5 +190,6 @@ class PolledEmissions:
         self._begin_s = now_s
         return [interval] if interval.end_s > interval.begin_s else []
 
-    def abandon(self) -> None:
-        pass
+
+# `read` gives the intervals that have ended since the last call, and `finish` the rest once SUMO has closed.
+NoxSource = EdgeDataTail | PolledEmissions

@@ -48,8 +48,8 @@ class Reset(Enum):
     LOAD_STATE = auto()  # It keeps them.
 
 
-class Calls(Protocol):
-    """`sumo` is the libsumo module, or the traci connection on which the call is made."""
+class CallListener(Protocol):
+    """Makes the intercepted calls. `sumo` is the libsumo module, or the traci connection on which the call is made."""
 
     def step(self, sumo: Any, target_s: float, make_step: Callable[[float], T]) -> T: ...
 
@@ -58,20 +58,20 @@ class Calls(Protocol):
     def before_reset(self, sumo: Any, reset: Reset) -> None: ...
 
     def earlier_events(self, sumo: Any) -> Events:
-        """Those that belong to the user's last call, and that SUMO no longer lists."""
+        """The events that belong to the user's last call, and that SUMO no longer lists."""
 
 
 @contextmanager
-def intercepting(library: Library, calls: Calls) -> Iterator[None]:
+def intercepting(library: Library, listener: CallListener) -> Iterator[None]:
     with ExitStack() as stack:
         if library.is_libsumo:
-            wrappers = _libsumo_wrappers(library, calls)
+            wrappers = _libsumo_wrappers(library, listener)
         else:
             stack.enter_context(
-                _wrapped(library.connection_class, "_sendCmd", _traci_wrapper(library, calls))
+                _wrapped(library.connection_class, "_sendCmd", _traci_wrapper(library, listener))
             )
             wrappers = {}
-        for name, wrapper in (wrappers | _list_wrappers(library, calls)).items():
+        for name, wrapper in (wrappers | _list_wrappers(library, listener)).items():
             stack.enter_context(_wrapped(library.simulation_calls, library.call_prefix + name, wrapper))
         yield
 
@@ -107,7 +107,7 @@ def watching_commands(library: Library, tell: Callable[[Any, str], None]) -> Ite
 
 @contextmanager
 def _wrapped(owner: Any, name: str, wrapper: Wrapper) -> Iterator[None]:
-    """Two controllers may end in any order, so a wrapper that another lies on stays, and only passes calls on."""
+    """Wrap an attribute. Two controllers may end in any order, so a wrapper under another stays, but is inactive."""
     original = getattr(owner, name)
     is_active = True
 
@@ -123,16 +123,16 @@ def _wrapped(owner: Any, name: str, wrapper: Wrapper) -> Iterator[None]:
             setattr(owner, name, original)
 
 
-def _libsumo_wrappers(library: Library, calls: Calls) -> dict[str, Wrapper]:
+def _libsumo_wrappers(library: Library, listener: CallListener) -> dict[str, Wrapper]:
     libsumo = library.module
 
     def reset(kind: Reset, original: Callable[..., T], *arguments: Any, **options: Any) -> T:
-        calls.before_reset(libsumo, kind)
+        listener.before_reset(libsumo, kind)
         return original(*arguments, **options)
 
     return {
-        "step": lambda original, target_s: calls.step(libsumo, target_s, original),
-        "executeMove": lambda original: calls.half_step(libsumo, original),
+        "step": lambda original, target_s: listener.step(libsumo, target_s, original),
+        "executeMove": lambda original: listener.half_step(libsumo, original),
         "start": partial(reset, Reset.LOAD),  # It replaces a running simulation.
         "load": partial(reset, Reset.LOAD),
         "loadState": partial(reset, Reset.LOAD_STATE),
@@ -140,7 +140,7 @@ def _libsumo_wrappers(library: Library, calls: Calls) -> dict[str, Wrapper]:
     }
 
 
-def _traci_wrapper(library: Library, calls: Calls) -> Wrapper:
+def _traci_wrapper(library: Library, listener: CallListener) -> Wrapper:
     codes = library.module.constants
     resets = {
         (codes.CMD_CLOSE, None): Reset.CLOSE,
@@ -153,22 +153,24 @@ def _traci_wrapper(library: Library, calls: Calls) -> Wrapper:
     ) -> Any:
         if command == codes.CMD_SIMSTEP:
             *fixed, target_s = rest
-            return calls.step(connection, target_s, partial(original, connection, command, variable, *fixed))
+            return listener.step(
+                connection, target_s, partial(original, connection, command, variable, *fixed)
+            )
         if command == codes.CMD_EXECUTEMOVE:
-            return calls.half_step(connection, partial(original, connection, command, variable, *rest))
+            return listener.half_step(connection, partial(original, connection, command, variable, *rest))
         if reset := resets.get((command, variable)):
-            calls.before_reset(connection, reset)
+            listener.before_reset(connection, reset)
         return original(connection, command, variable, *rest, **options)
 
     return send
 
 
-def _list_wrappers(library: Library, calls: Calls) -> dict[str, Wrapper]:
-    """After a jump that was made in single steps, these give the user the events of all of them."""
+def _list_wrappers(library: Library, listener: CallListener) -> dict[str, Wrapper]:
+    """After a jump that was made in single steps, these wrappers give the user the events of all steps."""
     codes = library.module.constants
 
     def earlier(arguments: tuple[Any, ...]) -> Events:
-        return calls.earlier_events(library.module if library.is_libsumo else arguments[0]._connection)
+        return listener.earlier_events(library.module if library.is_libsumo else arguments[0]._connection)
 
     def ids(each: EventList, original: Wrapper, *arguments: Any) -> Any:
         return earlier(arguments).get(each, ()) + original(*arguments)
@@ -192,37 +194,36 @@ def _list_wrappers(library: Library, calls: Calls) -> dict[str, Wrapper]:
 
     def all_subscribed(original: Wrapper, *arguments: Any) -> Any:
         by_object = original(*arguments)
-        events = earlier(arguments)
-        return (
-            {name: with_earlier(values, events) for name, values in by_object.items()}
-            if events
-            else by_object
-        )
+        if events := earlier(arguments):
+            return {name: with_earlier(values, events) for name, values in by_object.items()}
+        return by_object
 
     wrappers: dict[str, Wrapper] = {
         "getSubscriptionResults": subscribed,
         "getAllSubscriptionResults": all_subscribed,
     }
     for each in EVENT_LISTS:
-        wrappers[each.ids_getter] = partial(ids, each)
-        wrappers[each.number_getter] = partial(number, each)
+        wrappers[f"get{each.name}IDList"] = partial(ids, each)
+        wrappers[f"get{each.name}Number"] = partial(number, each)
     return wrappers
 
 
 class Stepper:
+    """Turns a user's calls into whole single steps, however far each call asks SUMO to go."""
+
     def __init__(self, api: Any, simulation: Simulation, after_step: Callable[[], None]) -> None:
         self._api = api
         self._simulation = simulation
         self._after_step = after_step
-        self._of_half_step: Events = {}  # SUMO forgets them as it makes the other half.
-        # Those of a jump's steps before its last. Unsplit, SUMO would still list them, and so the user gets them.
+        self._half_step_events: Events = {}  # SUMO forgets these events as it makes the other half.
+        # The events of a jump's steps before its last. Had it not been split, SUMO would list them to the user.
         self.earlier_events: Events = {}
 
     def step(self, target_s: float, make_step: Callable[[float], T]) -> T:
         """Go to the target as SUMO would, but one step at a time. Returns what the last step did."""
         self.earlier_events = {}
         passed: Events = {}
-        while self._is_beyond_next_step(target_s):
+        while target_s >= self._simulation.now_s + self._simulation.step_s + _HALF_A_MILLISECOND_S:
             make_step(ONE_STEP)
             passed = joined(passed, read_events(self._api, EVENT_LISTS))
             self._follow_step()
@@ -232,29 +233,25 @@ class Stepper:
         return result
 
     def half_step(self, execute_move: Callable[[], T]) -> T:
-        """It adds to SUMO's lists. A second one in a row completes the step."""
+        """Make a half step, which adds to SUMO's lists. A second one in a row completes the step."""
         before = read_events(self._api, USED_BY_THE_LOOP)
         result = execute_move()
         after = read_events(self._api, USED_BY_THE_LOOP)
         added = {each: ids[len(before[each]) :] for each, ids in after.items()}
-        self._of_half_step = joined(self._of_half_step, added)
+        self._half_step_events = joined(self._half_step_events, added)
         if self._simulation.follow_time():
-            self._complete(self._of_half_step)
+            self._complete(self._half_step_events)
         return result
-
-    def _is_beyond_next_step(self, target_s: float) -> bool:
-        simulation = self._simulation
-        return target_s >= simulation.now_s + simulation.step_s + _HALF_A_MILLISECOND_S
 
     def _follow_step(self) -> None:
         if not self._simulation.follow_time():  # The target was not ahead.
             return
-        if self._of_half_step:
-            self._complete(joined(self._of_half_step, read_events(self._api, USED_BY_THE_LOOP)))
+        if self._half_step_events:
+            self._complete(joined(self._half_step_events, read_events(self._api, USED_BY_THE_LOOP)))
         else:
             self._after_step()
 
     def _complete(self, events: Events) -> None:
-        self._of_half_step = {}
-        with self._simulation.listing(events):
+        self._half_step_events = {}
+        with self._simulation.overriding_events(events):
             self._after_step()

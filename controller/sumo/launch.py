@@ -13,7 +13,6 @@ from scenarios.scenario import Scenario
 from scenarios.sumo_files import file_lists
 from scenarios.sumo_files.binaries import binary
 from scenarios.sumo_files.demand import FLOWS
-from scenarios.sumo_files.file_lists import is_file_name
 from scenarios.sumo_files.includes import named_file, nested_attribute
 from scenarios.sumo_files.outputs import output_attribute
 from scenarios.sumo_files.sumo_options import SumoOptions, command_line, files_of, output_options
@@ -44,8 +43,10 @@ def launch_for(
     config: RunConfig, folder: Path, tag: str, seed: int, state: SavedState | None = None
 ) -> Launch:
     """Write the files that the process needs into `folder`. A `tag` goes in front of every output's name."""
-    if state:
-        _remove_own_inputs(folder)
+    if state:  # Remove the inputs that we wrote for the SUMO before this one.
+        for pattern in (f"*{_ADDITIONAL}", *(f"*{option}-[0-9]*.xml" for option in _XML_INPUTS)):
+            for stale in folder.glob(pattern):
+                stale.unlink()
     options = _options_for(config, folder, tag, seed, state)
     options["additional-files"] = _with_own_additional(config, options, folder / f"{tag}{_ADDITIONAL}")
 
@@ -60,16 +61,13 @@ def launch_for(
         stale.unlink()
 
     program = binary("sumo-gui" if config.settings.sumo.gui else "sumo")
-    unwanted = _unwanted_options(config.scenario, is_resumed=state is not None)
+    unwanted = ["remote-port", "num-clients", "output.format"]
+    if not config.scenario.demand.needs_end:
+        unwanted.append("end")  # Without it, the scenario's own outputs cover the last vehicles too.
+    if state:
+        unwanted += ["load-state.offset", "load-state.remove-vehicles"]
     wanted = {name: value for name, value in options.items() if value and name not in unwanted}
     return Launch([program, *command_line(wanted)], pattern)
-
-
-def _remove_own_inputs(folder: Path) -> None:
-    """Those that we wrote for the SUMO before this one."""
-    for pattern in (f"*{_ADDITIONAL}", *(f"*{option}-[0-9]*.xml" for option in _XML_INPUTS)):
-        for file in folder.glob(pattern):
-            file.unlink()
 
 
 def logging_options(config: RunConfig, folder: Path) -> list[str]:
@@ -80,9 +78,8 @@ def logging_options(config: RunConfig, folder: Path) -> list[str]:
 
 def has_own_additional(additional_files: str, folder: Path) -> bool:
     """Whether a SUMO with this value of --additional-files was started with our options, and so writes our log."""
-    return (folder / _ADDITIONAL).resolve() in (
-        Path(name).resolve() for name in file_lists.split(additional_files)
-    )
+    files = [Path(name).resolve() for name in file_lists.split(additional_files)]
+    return (folder / _ADDITIONAL).resolve() in files
 
 
 def _options_for(
@@ -98,8 +95,10 @@ def _options_for(
         options.setdefault("save-state.prefix", "state")
     options |= _placed_files(scenario, options, folder, tag, is_resumed=state is not None)
     options |= _EXACT_STATE
-    options["output-prefix"] = tag + _without_folders(options.get("output-prefix", ""))
-    options["precision"] = str(max(MIN_PRECISION, _int_or_zero(options.get("precision", ""))))
+    # The prefix loses its folders. Without a letter at the end, Path would take the "out" of "out/" for the name.
+    options["output-prefix"] = tag + Path(options.get("output-prefix", "") + "x").name.removesuffix("x")
+    precision = options.get("precision", "")
+    options["precision"] = str(max(MIN_PRECISION, int(precision) if precision.isdecimal() else 0))
     options |= {"seed": str(seed), "random": "false"}
     if config.has_waves and scenario.rules.closures:
         # Otherwise SUMO quits when a road closes under a wave that waits to depart on it.
@@ -107,16 +106,6 @@ def _options_for(
     if state:
         options |= {"load-state": str(state.file), "begin": str(state.time_s)}
     return options
-
-
-def _unwanted_options(scenario: Scenario, *, is_resumed: bool) -> list[str]:
-    """The scenario's options that are kept from SUMO."""
-    unwanted = ["remote-port", "num-clients", "output.format"]
-    if not scenario.demand.needs_end:
-        unwanted.append("end")  # Without it, the scenario's own outputs cover the last vehicles too.
-    if is_resumed:
-        unwanted += ["load-state.offset", "load-state.remove-vehicles"]
-    return unwanted
 
 
 def _with_own_additional(config: RunConfig, options: SumoOptions, own_file: Path) -> str:
@@ -135,8 +124,13 @@ def _placed_files(
     }
     placed = {}
     for option in output_options(options):
-        names = file_lists.split(options[option])
-        placed[option] = file_lists.joined([_output_in(folder, option, name, table_format) for name in names])
+        own_format = "xml" if option in _NOT_TABLES else table_format
+        placed[option] = file_lists.joined(
+            [
+                str(folder / _in_format(name, own_format)) if file_lists.is_file_name(name) else name
+                for name in file_lists.split(options[option])
+            ]
+        )
 
     edits = [renaming_outputs(output_paths), pinning_flows(scenario.begin_s)]
     for option in _XML_INPUTS:
@@ -149,30 +143,11 @@ def _placed_files(
     return placed
 
 
-def _output_in(folder: Path, option: str, name: str, table_format: str) -> str:
-    """The path in `folder` for an output that an option names. A name that is no file's stays as it is."""
-    if not file_lists.is_file_name(name):
-        return name
-    if option in _NOT_TABLES:
-        return str(folder / name)
-    return str(folder / _in_format(name, table_format))
-
-
 def _in_format(name: str, table_format: str) -> str:
     """The name with the extension by which SUMO knows the format. Its output.format would change the NOx log too."""
     if table_format == "xml" or f".{table_format}" in Path(name).suffixes:
         return name
     return f"{name}.{table_format}"
-
-
-def _without_folders(prefix: str) -> str:
-    """What follows the last separator of an output prefix, which may be nothing."""
-    # Without a letter at the end, Path would take the last folder of "out/" for the name.
-    return Path(prefix + "x").name.removesuffix("x")
-
-
-def _int_or_zero(text: str) -> int:
-    return int(text) if text.isdecimal() else 0
 
 
 def write_copy(original: Path, copy: Path, *edits: Edit) -> Path:
@@ -199,10 +174,7 @@ def renaming_outputs(names: Mapping[Path, str]) -> Edit:
 
     def edit(element: ET.Element, parent: ET.Element, file: Path) -> None:
         key = output_attribute(element.tag, element.attrib, parent.tag)
-        if not key:
-            return
-        name = element.get(key, "")
-        if is_file_name(name):
+        if key and file_lists.is_file_name(name := element.get(key, "")):
             output = named_file(file, name)
             element.set(key, names.get(output, str(output)))
 

@@ -95,17 +95,15 @@ def _boarded_since_s(root: ET.Element, vehicle: ET.Element) -> float | None:
 
 
 def cut_outputs_back(scenario: Scenario, tag: str, time_s: float) -> None:
-    """Call it in SUMO's working folder. Each restart begins files of its own, whose names tell from when."""
+    """Cut the user's outputs back to this time, so that they are whole XML and nothing stands twice.
+
+    Call it in SUMO's working folder. Each restart begins files of its own, whose names tell from when.
+    """
     options = scenario.options
-    named: list[Path | str] = [
-        file for option in output_options(options) for file in files_of(options, option)
-    ]
-    named += [
-        scenario.output_names.get(file, file)
-        for each in scenario.references.values()
-        for file in each.outputs
-    ]
-    for output in set(map(Path, named)):
+    named = [file for option in output_options(options) for file in files_of(options, option)]
+    for references in scenario.references.values():
+        named += [Path(scenario.output_names.get(file, file)) for file in references.outputs]
+    for output in set(named):
         name = re.escape(Path(options.get("output-prefix", "") + output.name).name)
         pattern = re.compile(rf"{re.escape(tag)}(?:from-(\d+)\.)?{name}")
         parts = {
@@ -168,11 +166,9 @@ def _whole_records(file: Path, time_s: float) -> tuple[str | None, int]:
         between_records()
         open_tags.pop()
 
-    parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = (
-        start,
-        end,
-        between_records,
-    )
+    parser.StartElementHandler = start
+    parser.EndElementHandler = end
+    parser.CharacterDataHandler = between_records
     with suppress(expat.ExpatError):
         for chunk in _chunks(file):
             parser.Parse(chunk)
@@ -180,7 +176,7 @@ def _whole_records(file: Path, time_s: float) -> tuple[str | None, int]:
 
 
 def _is_late(values: dict[str, str], time_s: float, *, is_record: bool) -> bool:
-    """At a stop SUMO may also write the trips that are unfinished, with a negative arrival."""
+    """Whether an element is from this time on. At a stop SUMO may write unfinished trips, with a negative arrival."""
     with suppress(ValueError):
         times_s = [sumo_seconds(values[name]) for name in _EVENT_TIMES if name in values]
         ends_late = is_record and "end" in values and sumo_seconds(values["end"]) > time_s

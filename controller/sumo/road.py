@@ -1,7 +1,8 @@
-"""What the controller asks of SUMO to give a vehicle a new path in mid-trip."""
+"""What the controller asks of SUMO about a vehicle's place on its route, and to give it a new path."""
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from scenarios.roads.lanes import Lane
@@ -25,7 +26,7 @@ class Whereabouts(NamedTuple):
     # The lane that it is on, or on its last fixed edge the one that it will enter. None in mesoscopic mode.
     lane: Lane | None
     is_held_in_lane: bool  # It stands before a junction, and so can no longer change lanes.
-    stop_lanes: tuple[Lane, ...]  # Of the stops that it has yet to reach.
+    stop_lanes: tuple[Lane, ...]  # The lanes of the stops that it has yet to reach.
 
     @property
     def stops(self) -> EdgePath:
@@ -41,26 +42,26 @@ def lane_named(lane_id: str) -> Lane:
     return Lane(edge, int(number or 0))
 
 
+@dataclass
 class RoadApi:
-    def __init__(self, api: Any, refusal: type[Exception], *, is_mesoscopic: bool) -> None:
-        self._api = api
-        self._refusal = refusal
-        self._is_mesoscopic = is_mesoscopic
+    api: Any
+    refusal: type[Exception]
+    is_mesoscopic: bool
 
     def whereabouts(self, vehicle: str) -> Whereabouts | None:
         """Where the vehicle is. None if it cannot safely be given another route now."""
-        vehicles = self._api.vehicle
+        vehicles = self.api.vehicle
         route = tuple(vehicles.getRoute(vehicle))
         route_index = vehicles.getRouteIndex(vehicle)
         edge = vehicles.getRoadID(vehicle)
         stops = self.stops_ahead(vehicle)
-        if not edge or route_index < 0 or (self._is_mesoscopic and stops):
+        if not edge or route_index < 0 or (self.is_mesoscopic and stops):
             return None
         last_fixed = route_index + 1
         is_held = False
-        lane_id = "" if self._is_mesoscopic else vehicles.getLaneID(vehicle)
+        lane_id = "" if self.is_mesoscopic else vehicles.getLaneID(vehicle)
         if edge == route[route_index] and lane_id:
-            to_junction_m = self._api.lane.getLength(lane_id) - vehicles.getLanePosition(vehicle)
+            to_junction_m = self.api.lane.getLength(lane_id) - vehicles.getLanePosition(vehicle)
             is_held = to_junction_m <= LANE_CHANGE_M and vehicles.getSpeed(vehicle) < STANDING_M_S
             if to_junction_m > LANE_CHANGE_M or is_held:
                 last_fixed = route_index
@@ -68,35 +69,60 @@ class RoadApi:
             return None
         lane = lane_named(lane_id) if lane_id else None
         if lane and last_fixed > route_index:
-            onward = (lane_named(next_lane) for next_lane, *_ in self._api.lane.getLinks(lane_id))
+            onward = (lane_named(next_lane) for next_lane, *_ in self.api.lane.getLinks(lane_id))
             lane = next((each for each in onward if each.edge == route[last_fixed]), lane)
         return Whereabouts(route, route_index, last_fixed, lane, is_held, stops)
 
-    def place(self, vehicle: str) -> RoutePosition:
-        vehicles = self._api.vehicle
+    def position(self, vehicle: str) -> RoutePosition:
+        vehicles = self.api.vehicle
         return RoutePosition(
             max(vehicles.getRouteIndex(vehicle), 0), max(vehicles.getLanePosition(vehicle), 0.0)
         )
 
     def stops_ahead(self, vehicle: str) -> tuple[Lane, ...]:
         """The lanes of the stops that the vehicle has yet to reach."""
-        stops = self._api.vehicle.getStops(vehicle)
+        stops = self.api.vehicle.getStops(vehicle)
         return tuple(lane_named(stop.lane) for stop in stops if stop.arrival < 0)
 
-    def change_path(self, vehicle: str, before: Whereabouts, ahead: Sequence[str]) -> bool:
-        """Send it along `ahead`, from its present edge. False, with its route as it was, if a road is closed."""
-        vehicles = self._api.vehicle
-        with suppress(self._refusal):
-            vehicles.setRoute(vehicle, ahead)
-            if vehicles.isRouteValid(vehicle):
+    def change_path(self, vehicle: str, path: Sequence[str], old_path: EdgePath) -> bool:
+        """Send it along `path`, from its present edge. False, with `old_path` restored, if a road is closed."""
+        vehicles = self.api.vehicle
+        with suppress(self.refusal):
+            vehicles.setRoute(vehicle, path)
+            if vehicles.isRouteValid(vehicle):  # Under --ignore-route-errors, SUMO accepts anything.
                 return True
-            vehicles.setRoute(vehicle, before.route[before.route_index :])
+            vehicles.setRoute(vehicle, old_path)
         return False
+
+    def edge_before_teleport(self, vehicle: str) -> str:
+        """The edge from which it began its teleport. Empty if it has teleported past its destination."""
+        with suppress(self.refusal):
+            route = self.api.vehicle.getRoute(vehicle)
+            route_index = self.api.vehicle.getRouteIndex(vehicle)
+            return str(route[max(route_index - 1, 0)])
+        return ""
+
+    def is_route_open(self, vehicle: str) -> bool:
+        with suppress(self.refusal):
+            return bool(self.api.vehicle.isRouteValid(vehicle))
+        return True
+
+    def reroute_by_time(self, vehicle: str) -> bool:
+        """Let SUMO find a way round a road that closed ahead of the vehicle, and say whether it did."""
+        with suppress(self.refusal):
+            self.api.vehicle.rerouteTraveltime(vehicle, False)
+        return self.is_route_open(vehicle)
+
+    def fastest_path(self, origin: str, destination: str, type_id: str) -> EdgePath:
+        """The fastest path by SUMO's own router. Empty if there is none."""
+        with suppress(self.refusal):
+            return tuple(self.api.simulation.findRoute(origin, destination, type_id).edges)
+        return ()
 
     def closed_edges(self, edges: Iterable[str], vehicle_class: str) -> set[str]:
         """Those of the edges on which every lane is closed to the class at this moment."""
         return {edge for edge in edges if self._is_closed(edge, vehicle_class)}
 
     def _is_closed(self, edge: str, vehicle_class: str) -> bool:
-        lanes = (f"{edge}_{number}" for number in range(self._api.edge.getLaneNumber(edge)))
-        return all(vehicle_class in self._api.lane.getDisallowed(lane) for lane in lanes)
+        lanes = (f"{edge}_{number}" for number in range(self.api.edge.getLaneNumber(edge)))
+        return all(vehicle_class in self.api.lane.getDisallowed(lane) for lane in lanes)

@@ -1,4 +1,4 @@
-"""The few things that the controller asks of SUMO, in its own words."""
+"""A running SUMO: its time, its lists of events, and what the loop asks about its vehicles."""
 
 import math
 from collections.abc import Container, Iterable, Iterator, Sequence
@@ -62,14 +62,14 @@ class Simulation:
         self._refusal = refusal
         self.is_in_process = is_in_process  # A call then costs a microsecond, and over a socket fifty.
         self.added_count = 0  # How many of the vehicles that SUMO counts as loaded we have added.
-        # Where the files tell that, SUMO need not be asked.
+        # The devices that the scenario's files can give a vehicle, if known. SUMO is not asked about others.
         self.possible_devices: Container[str] | None = None
         self.errors = (refusal, fatal)
         self._route_ids = set(api.route.getIDList())
         self.is_mesoscopic = self.option("mesosim") == "true"
         self.step_s: float = api.simulation.getDeltaT()
         self.now_s: float = api.simulation.getTime()
-        self.road = RoadApi(api, refusal, is_mesoscopic=self.is_mesoscopic)
+        self.road = RoadApi(api, refusal, self.is_mesoscopic)
         self.taxis = TaxiApi(api, refusal)
         self._is_from_a_state = bool(self.option("load-state"))
         self._events: events.Events = {}
@@ -92,18 +92,17 @@ class Simulation:
         return bool(self.now_s > before_s)
 
     @contextmanager
-    def listing(self, of_step: events.Events) -> Iterator[None]:
-        """Take these for the events of the last step, where SUMO's own lists hold more or less than that."""
+    def overriding_events(self, of_step: events.Events) -> Iterator[None]:
+        """Let `listed` give these events, where SUMO's own lists hold more or less than the last step."""
         self._events = of_step
         try:
             yield
         finally:
             self._events = {}
 
-    def _listed(self, each: events.EventList) -> Sequence[str]:
-        if self._events:
-            return self._events[each]
-        return tuple(getattr(self._api.simulation, each.ids_getter)())
+    def listed(self, kind: events.EventList) -> Sequence[str]:
+        """The vehicles to which this happened in the last step."""
+        return self._events[kind] if self._events else kind.read(self._api)
 
     def close(self) -> None:
         with suppress(*self.errors, OSError):
@@ -118,36 +117,9 @@ class Simulation:
     def save_state(self, file: str) -> None:
         self._api.simulation.saveState(file)
 
-    def departed(self) -> Sequence[str]:
-        return self._listed(events.DEPARTED)
-
-    def arrived(self) -> Sequence[str]:
-        return self._listed(events.ARRIVED)
-
-    def newly_loaded(self) -> Sequence[str]:
-        return self._listed(events.LOADED)
-
-    def colliding(self) -> Sequence[str]:
-        return self._listed(events.COLLIDING)
-
     def statistic(self, name: str) -> int:
         """One of SUMO's running totals, such as vehicles.loaded or teleports.total."""
         return int(self._api.simulation.getParameter("", f"stats.{name}"))
-
-    def leaving_the_road(self) -> Sequence[str]:
-        """The vehicles that began a teleport, or a planned jump."""
-        return self._listed(events.STARTING_TELEPORT)
-
-    def ending_a_stop(self) -> Sequence[str]:
-        return self._listed(events.STOP_ENDING)
-
-    def edge_before_teleport(self, vehicle: str) -> str:
-        """The edge from which it began its teleport. Empty if it has teleported past its destination."""
-        with suppress(self._refusal):
-            route = self._api.vehicle.getRoute(vehicle)
-            route_index = self._api.vehicle.getRouteIndex(vehicle)
-            return str(route[max(route_index - 1, 0)])
-        return ""
 
     def waiting(self) -> Sequence[str]:
         """The vehicles that are due, but have found no room to depart."""
@@ -189,7 +161,7 @@ class Simulation:
         return str(self._api.vehicle.getRoadID(vehicle))
 
     def lane_number(self, vehicle: str) -> int:
-        """Negative while the vehicle is off the road."""
+        """The index of the vehicle's lane. Negative while it is off the road."""
         return int(self._api.vehicle.getLaneIndex(vehicle))
 
     def waiting_s(self, vehicle: str) -> float:
@@ -277,15 +249,11 @@ class Simulation:
                 route=route,
                 is_on_first_edge=vehicles.getRoadID(vehicle) == route[0],
                 via=tuple(vehicles.getVia(vehicle)),
-                stops=self._stops(vehicle),
+                stops=tuple(self._stop(vehicle, *each) for each in enumerate(vehicles.getStops(vehicle))),
                 line=vehicles.getLine(vehicle),
             )
         except self._refusal:
             return Vehicle(vehicle, depart_s=self.step_began_s)
-
-    def _stops(self, vehicle: str) -> tuple[Stop, ...]:
-        stops = self._api.vehicle.getStops(vehicle)
-        return tuple(self._stop(vehicle, position, stop) for position, stop in enumerate(stops))
 
     def _stop(self, vehicle: str, position: int, stop: Any) -> Stop:
         def parameter(name: str) -> str:
@@ -302,16 +270,8 @@ class Simulation:
 
     def set_path(self, vehicle: Vehicle, path: Sequence[str]) -> bool:
         """Give a departing vehicle its path. False, with its route as it was, if a road of the path is closed."""
-        vehicles = self._api.vehicle
-        if tuple(path) != vehicle.route:
-            try:
-                vehicles.setRoute(vehicle.id, path)
-            except self._refusal:
-                return False
-            if not vehicles.isRouteValid(vehicle.id):  # Under --ignore-route-errors, SUMO accepts anything.
-                with suppress(self._refusal):
-                    vehicles.setRoute(vehicle.id, vehicle.route)
-                return False
+        if tuple(path) != vehicle.route and not self.road.change_path(vehicle.id, path, vehicle.route):
+            return False
         self.hold_path(vehicle.id)
         return True
 
@@ -320,19 +280,8 @@ class Simulation:
         if self.has_device(vehicle, "rerouting"):
             self._api.vehicle.setParameter(vehicle, "device.rerouting.period", "0")
 
-    def is_route_open(self, vehicle: str) -> bool:
-        with suppress(self._refusal):
-            return bool(self._api.vehicle.isRouteValid(vehicle))
-        return True
-
-    def reroute_by_time(self, vehicle: str) -> bool:
-        """Let SUMO find a way round a road that closed ahead of the vehicle, and say whether it did."""
-        with suppress(self._refusal):
-            self._api.vehicle.rerouteTraveltime(vehicle, False)
-        return self.is_route_open(vehicle)
-
     def ensure_type(self, name: str, vehicle_class: str, emission_class: str) -> None:
-        """For a SUMO that was started without our additional file."""
+        """Add a vehicle type, which a SUMO that was started without our additional file lacks."""
         types = self._api.vehicletype
         if name not in types.getIDList():
             types.copy("DEFAULT_VEHTYPE", name)
@@ -363,12 +312,6 @@ class Simulation:
                 return True
         self.remove(vehicle)
         return False
-
-    def fastest_path(self, origin: str, destination: str, type_id: str) -> EdgePath:
-        """The fastest path by SUMO's own router. Empty if there is none."""
-        with suppress(self._refusal):
-            return tuple(self._api.simulation.findRoute(origin, destination, type_id).edges)
-        return ()
 
     def remove(self, vehicle: str) -> None:
         with suppress(self._refusal):

@@ -13,7 +13,7 @@ _RIDING = 3  # The type of a stage in which a person waits for a vehicle, or sit
 
 
 class TaxiReading(NamedTuple):
-    """Off the road, SUMO gives a large negative number for what it does not have."""
+    """A taxi's meters and customers. Off the road, SUMO gives a large negative number for what it does not have."""
 
     odometer_m: float  # In mesoscopic mode it overcounts.
     occupied_m: float

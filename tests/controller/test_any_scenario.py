@@ -15,7 +15,7 @@ import pytest
 
 import flowrota as api
 from controller.api.functions import config_of
-from controller.loop.wiring import Host
+from controller.loop.operator import Host
 from controller.planning.measurements import measure_rehearsal
 from controller.planning.problems import first_problem
 from controller.planning.schedule import PolicySchedule
