@@ -16,7 +16,7 @@ from policies.catalogue import PLANNERS
 from scenarios.support.errors import FlowrotaError
 
 if TYPE_CHECKING:
-    from controller.config.source import SettingsSource
+    from controller.config.run_config import SettingsSource
 
 SERVICE_PORT = 8471
 
@@ -65,7 +65,7 @@ def _source(
 ) -> "SettingsSource":
     """The settings file with what --set and the flags override. A flag wins, unless it is None."""
     from controller.config.loading import parse_overrides
-    from controller.config.source import SettingsSource
+    from controller.config.run_config import SettingsSource
 
     given_flags = {key: value for key, value in flags.items() if value is not None}
     overrides = parse_overrides(assignments or ()) | given_flags

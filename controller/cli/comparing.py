@@ -11,8 +11,8 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedCo
 from controller.api.comparing import drive_comparison
 from controller.cli.terminal import console, say
 from controller.config.loading import load_settings
+from controller.config.run_config import SettingsSource
 from controller.config.settings import Settings
-from controller.config.source import SettingsSource
 from controller.experiments.compare import Report, design_comparison
 from controller.experiments.design import Job
 from controller.experiments.folder import ComparisonFolder

@@ -15,8 +15,7 @@ from controller.cli.logs import LogFormat, RunLog, handled_by
 from controller.cli.systemd import notifying_systemd
 from controller.cli.tables import print_outlook, print_plan, print_summary
 from controller.cli.terminal import progress_display, say
-from controller.config.run_config import RunConfig
-from controller.config.source import SettingsSource
+from controller.config.run_config import RunConfig, SettingsSource
 from controller.failures import explained
 from controller.live.process import Address, LivePage
 from controller.reports.figures import Summary, label_of

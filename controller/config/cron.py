@@ -30,12 +30,9 @@ class LocalCron(BaseTrigger):  # type: ignore[misc]
         earliest = previous_fire_time + _TICK if previous_fire_time else now
         after = earliest.astimezone(UTC)
         # Near a change of the clocks, the next firing may lie on either side of it.
-        offsets = {self._utc_offset(moment) for moment in (after - _DAY, after, after + _DAY)}
-        firings = [self._first_firing(after, offset) for offset in offsets]
+        offsets = {(after + days * _DAY).astimezone(self._zone).utcoffset() for days in (-1, 0, 1)}
+        firings = [self._first_firing(after, offset or timedelta()) for offset in offsets]
         return min((firing for firing in firings if firing is not None), default=None)
-
-    def _utc_offset(self, moment: datetime) -> timedelta:
-        return moment.astimezone(self._zone).utcoffset() or timedelta()
 
     def _first_firing(self, after: datetime, offset: timedelta) -> datetime | None:
         """The first firing among the readings that follow `after` on a clock with this offset."""

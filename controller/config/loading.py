@@ -233,11 +233,7 @@ def _unknown_key_hint(unknown_key: str) -> str:
     """Suggest a similar key in the same section, or the same word in another, or else list the section's keys."""
     without_indices = re.sub(r"\[\d+\]", "", unknown_key)
     section, _, word = without_indices.rpartition(".")
-    known_here = []
-    for key in KEYS:
-        key_section, _, key_word = key.rpartition(".")
-        if key_section == section:
-            known_here.append(key_word)
+    known_here = [key.rpartition(".")[2] for key in KEYS if key.rpartition(".")[0] == section]
     if hint := did_you_mean(word.lower(), known_here):
         return hint
     for key in KEYS:

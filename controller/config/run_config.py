@@ -4,14 +4,16 @@ import logging
 import math
 import os
 import sys
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from controller.config.loading import load_settings
 from controller.config.modes import Mode
 from controller.config.settings import CorridorSettings, Settings
-from policies.catalogue import PLANNERS, PlannerEntry
+from policies.catalogue import PLANNERS
 from policies.options import PlannerName
 from scenarios.builtin.catalogue import BUILTIN_CORRIDORS, builtin_files
 from scenarios.corridors import Corridor, Waves, resolve_terminals
@@ -33,6 +35,8 @@ log = logging.getLogger("flowrota")
 
 _MINUTE_S = 60
 _MAX_TYPES_SHOWN = 10
+_SERVICE_DEFAULTS = {"schedule.clock": "wall"}
+_SERVICE_OVERRIDES = {"schedule.days": "endless", "baseline": None}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +58,6 @@ class RunConfig:
         return self.settings.policy.planner
 
     @property
-    def planner_entry(self) -> PlannerEntry:
-        return PLANNERS[self.planner]
-
-    @property
     def mode(self) -> Mode:
         return self.settings.mode
 
@@ -70,7 +70,7 @@ class RunConfig:
         return self.settings.schedule.day or DAY_S
 
     def day_origin_s(self, begin_s: float) -> float:
-        """From when the times of a day that begins then are counted. An episode may begin later than the scenario."""
+        """The time from which a day with this begin counts. An episode may begin later than the scenario."""
         return self.scenario.begin_s if self.mode.restarts_each_day else begin_s
 
     @property
@@ -82,12 +82,10 @@ class RunConfig:
 
     @property
     def all_input_files(self) -> list[Path]:
-        """With those that are read only as the run begins."""
+        """The input files, and those that are read only as the run begins."""
         policy = self.settings.policy
-        return [
-            *self.input_files,
-            *filter(None, [policy.file, policy.rehearsal and policy.rehearsal / "run.sqlite"]),
-        ]
+        read_once = [policy.file, policy.rehearsal and policy.rehearsal / "run.sqlite"]
+        return [*self.input_files, *filter(None, read_once)]
 
     @cached_property
     def atmosphere(self) -> "Atmosphere | None":
@@ -125,10 +123,14 @@ def resolve(
     """Load the scenario, decide the defaults and check each against the other. Messages call the settings `source`.
 
     `sites` take the place of those in the file that the settings name.
-    New types are those of a fleet that a user's own loop will create.
+    `allows_new_types` lets the fleet name vehicle types that a user's own loop will create.
     """
-    settings = _with_builtin_corridors(settings)
-    scenario = _load_scenario(settings)
+    chosen = settings.scenario
+    if chosen.builtin in BUILTIN_CORRIDORS and not settings.corridors:
+        own_corridors = map(CorridorSettings.model_validate, BUILTIN_CORRIDORS[chosen.builtin])
+        settings = settings.changed(corridors=list(own_corridors))
+    net, sumocfg = builtin_files(chosen.builtin) if chosen.builtin else (chosen.net, chosen.sumocfg)
+    scenario = load_scenario(net, sumocfg, settings.sumo.options, chosen.scale)
     if settings.schedule.clock == "wall" and "timezone" not in settings.schedule.model_fields_set:
         from controller.config.timetable import machine_zone
 
@@ -138,8 +140,11 @@ def resolve(
     settings = _with_defaults(settings, scenario)
 
     faults = [f"{source}: {fault}" for fault in _conflicts(settings, scenario)]
-    if not (allows_new_types or settings.sumo.attach):
-        faults += [f"{source}: {fault}" for fault in _unknown_types(settings, scenario)]
+    types = scenario.demand.types
+    for name in settings.fleet.types or ():
+        if not (name in types or allows_new_types or settings.sumo.attach):
+            hint = did_you_mean(name, types) or f" It has: {', '.join(list(types)[:_MAX_TYPES_SHOWN])}."
+            faults.append(f'{source}: fleet.types: the scenario has no vehicle type "{name}".{hint}')
     corridors = []
     for position, corridor in enumerate(settings.corridors):
         where = f"{source}: corridors[{position}]"
@@ -154,21 +159,6 @@ def resolve(
         faults.append(str(error))
     refuse(faults)
     return RunConfig(settings, scenario, corridors, sites or [])
-
-
-def _with_builtin_corridors(settings: Settings) -> Settings:
-    """Give a built-in scenario its own corridors, unless the user has named some."""
-    builtin = settings.scenario.builtin
-    if builtin not in BUILTIN_CORRIDORS or settings.corridors:
-        return settings
-    corridors = [CorridorSettings.model_validate(entry) for entry in BUILTIN_CORRIDORS[builtin]]
-    return settings.changed(corridors=corridors)
-
-
-def _load_scenario(settings: Settings) -> Scenario:
-    chosen = settings.scenario
-    net, sumocfg = builtin_files(chosen.builtin) if chosen.builtin else (chosen.net, chosen.sumocfg)
-    return load_scenario(net, sumocfg, settings.sumo.options, chosen.scale)
 
 
 def _corridor(corridor: CorridorSettings, scenario: Scenario, scale: float, where: str) -> Corridor:
@@ -198,14 +188,17 @@ def _with_service_schedule(settings: Settings, scenario: Scenario) -> Settings:
 def _with_defaults(settings: Settings, scenario: Scenario) -> Settings:
     schedule = settings.schedule
     demand_s = _demand_duration_s(scenario)
-    mode = schedule.mode or _default_mode(settings, demand_s)
+    fits_in_a_day = demand_s is not None and demand_s <= min(DAY_S, schedule.day or DAY_S)
+    runs_on = schedule.cron or schedule.clock == "wall" or settings.sumo.attach
+    mode = schedule.mode or ("replay" if fits_in_a_day and not runs_on else "continuous")
     day_s = None  # On a cron schedule the days have no fixed length.
     if not schedule.cron or mode == "replay":
         day_s = schedule.day or float(_default_day_s(demand_s, mode, settings.policy.days))
 
     policy = settings.policy
-    planner = policy.planner or _default_planner(settings)
-    replan = policy.replan or _default_replan(settings, planner)
+    planner = policy.planner or ("mcmc" if settings.corridors else "balanced")
+    planners_replan = "daily" if PLANNERS[planner].plans_daily else "rotation"
+    replan = policy.replan or ("never" if policy.file else planners_replan)
     default_protect = "people" if _knows_residents(settings, scenario) else "places"
 
     steps_per_interval = max(1, round(settings.log.interval / scenario.step_s))
@@ -225,14 +218,6 @@ def _demand_duration_s(scenario: Scenario) -> float | None:
     return min(last_departure_s, scenario.end_s or math.inf) - scenario.begin_s
 
 
-def _default_mode(settings: Settings, demand_s: float | None) -> str:
-    schedule = settings.schedule
-    if schedule.cron or schedule.clock == "wall" or settings.sumo.attach:
-        return "continuous"
-    fits_in_a_day = demand_s is not None and demand_s <= min(DAY_S, schedule.day or DAY_S)
-    return "replay" if fits_in_a_day else "continuous"
-
-
 def _default_day_s(demand_s: float | None, mode: str, rotation_days: int) -> int:
     """A day holds all of the demand, up to 24 hours. A continuous run shares a shorter one among a rotation's days."""
     if demand_s is None:
@@ -245,16 +230,6 @@ def _default_day_s(demand_s: float | None, mode: str, rotation_days: int) -> int
 
 def _rounded_up_to_minutes(seconds: float) -> int:
     return math.ceil(seconds / _MINUTE_S) * _MINUTE_S
-
-
-def _default_planner(settings: Settings) -> PlannerName:
-    return "mcmc" if settings.corridors else "balanced"
-
-
-def _default_replan(settings: Settings, planner: PlannerName) -> str:
-    if settings.policy.file:
-        return "never"
-    return "daily" if PLANNERS[planner].plans_daily else "rotation"
 
 
 def _knows_residents(settings: Settings, scenario: Scenario) -> bool:
@@ -273,13 +248,11 @@ def _conflicts(settings: Settings, scenario: Scenario) -> list[str]:
         faults.append(
             "policy.protect: the scenario has no residents. Name a file as `people`, or protect places."
         )
-    inputs = {
-        file.resolve() for file in (*scenario.input_files, settings.scenario.sumocfg, settings.people) if file
-    }
+    named = (*scenario.input_files, settings.scenario.sumocfg, settings.people)
+    inputs = {file.resolve() for file in named if file}
     for option in output_options(scenario.options):
-        if any(
-            file.is_absolute() and file.resolve() in inputs for file in files_of(scenario.options, option)
-        ):
+        outputs = [file.resolve() for file in files_of(scenario.options, option) if file.is_absolute()]
+        if not inputs.isdisjoint(outputs):
             faults.append(
                 f"The SUMO option {option} would write over one of the run's inputs. Name another file."
             )
@@ -292,12 +265,20 @@ def _conflicts(settings: Settings, scenario: Scenario) -> list[str]:
     return faults
 
 
-def _unknown_types(settings: Settings, scenario: Scenario) -> list[str]:
-    faults = []
-    types = scenario.demand.types
-    for name in settings.fleet.types or ():
-        if name not in types:
-            some_types = ", ".join(list(types)[:_MAX_TYPES_SHOWN])
-            hint = did_you_mean(name, types) or f" It has: {some_types}."
-            faults.append(f'fleet.types: the scenario has no vehicle type "{name}".{hint}')
-    return faults
+@dataclass(frozen=True)
+class SettingsSource:
+    """The command line from which a run's settings came, as plain data, so that they can be read again."""
+
+    file: str | None  # None for the built-in default.
+    overrides: Mapping[str, Any]
+    sumo_arguments: Sequence[str]
+    cwd: str
+    is_service: bool = False
+
+    def read(self, mode: str | None = None) -> RunConfig:
+        """Read the settings. `mode` is the default mode, as a run that has begun cannot change its own."""
+        defaults = {"schedule.mode": mode, **(_SERVICE_DEFAULTS if self.is_service else {})}
+        overrides = {**(_SERVICE_OVERRIDES if self.is_service else {}), **self.overrides}
+        file = None if self.file is None else Path(self.file)
+        settings = load_settings(file, overrides, self.sumo_arguments, defaults=defaults, cwd=Path(self.cwd))
+        return resolve(settings, self.file or "settings", is_service=self.is_service)

@@ -23,28 +23,26 @@ _FIRINGS_LOOKED_AT = 64
 
 
 def machine_zone() -> str:
-    """Its name, or for a zone without one, as TZ=UTC-3 is, that of its present offset."""
+    """The name of this machine's time zone. One without a name, such as TZ=UTC-3, goes by its present offset."""
     with suppress(LookupError, ValueError):
         if (name := get_localzone_name()) in available_timezones():
             return "UTC" if name == "Etc/UTC" else name
     return f"Etc/GMT{-round(time.localtime().tm_gmtoff / HOUR_S):+d}"
 
 
-def trigger_of(schedule: ScheduleSettings, begin: datetime) -> BaseTrigger:
-    if schedule.cron or _follows_the_calendar(schedule):
-        return cron_trigger(schedule.cron or MIDNIGHT, schedule.timezone)
-    return IntervalTrigger(seconds=shortest_day_s(schedule), start_date=begin, timezone=UTC)
-
-
-def firing_after(trigger: BaseTrigger, moment: datetime) -> datetime | None:
+def _firing_after(trigger: BaseTrigger, moment: datetime) -> datetime | None:
     firing: datetime | None = trigger.get_next_fire_time(None, moment + _JUST_AFTER)
     return firing
 
 
 def switch_after(schedule: ScheduleSettings, begin_at: float, after_at: float) -> float:
     """The next switch of a schedule that began at `begin_at`, or infinity. All are Unix times."""
-    trigger = trigger_of(schedule, datetime.fromtimestamp(begin_at, UTC))
-    firing = firing_after(trigger, datetime.fromtimestamp(after_at, UTC))
+    if schedule.cron or _follows_the_calendar(schedule):
+        trigger = cron_trigger(schedule.cron or MIDNIGHT, schedule.timezone)
+    else:
+        begin = datetime.fromtimestamp(begin_at, UTC)
+        trigger = IntervalTrigger(seconds=shortest_day_s(schedule), start_date=begin, timezone=UTC)
+    firing = _firing_after(trigger, datetime.fromtimestamp(after_at, UTC))
     return firing.timestamp() if firing else math.inf
 
 
@@ -61,7 +59,7 @@ def shortest_day_s(schedule: ScheduleSettings) -> float:
         return schedule.day / schedule.speed
     trigger = cron_trigger(schedule.cron, "UTC")
     firings = [schedule.start.replace(tzinfo=UTC)]
-    while len(firings) < _FIRINGS_LOOKED_AT and (firing := firing_after(trigger, firings[-1])):
+    while len(firings) < _FIRINGS_LOOKED_AT and (firing := _firing_after(trigger, firings[-1])):
         firings.append(firing)
     gaps_s = ((later - earlier).total_seconds() for earlier, later in pairwise(firings[1:]))
     return min(gaps_s, default=math.inf)

@@ -20,8 +20,8 @@ class Barriers:
         self._rules = rules
         self._limits = network.limits
         # Edges on which a vehicle may be given another route, or be taken off the road.
-        self._controlled = frozenset({*self._rules.directing, *self._rules.removing})
-        self.are_none = not (self._controlled or self._limits or self._rules.closures)
+        self.controlled = frozenset({*self._rules.directing, *self._rules.removing})
+        self.are_none = not (self.controlled or self._limits or self._rules.closures)
         self._over_limit = lru_cache(maxsize=256)(
             lambda key, value: frozenset(edge for edge, limit in self._limits[key].items() if limit < value)
         )
@@ -48,7 +48,7 @@ class Barriers:
 
         `parameter` gives the vehicle's value for a key that edges may limit, such as its weight.
         """
-        no_entry = {*self._controlled, *closed.partly, *self.signs_for(parking_areas)}
+        no_entry = {*self.controlled, *closed.partly, *self.signs_for(parking_areas)}
         for key in self._limits:
             with suppress(ValueError):
                 no_entry |= self._over_limit(key, float(parameter(key)))

@@ -36,7 +36,9 @@ class Checkpoints:
     def __init__(self, config: RunConfig, simulation: Simulation, store: Store, *, owns_sumo: bool) -> None:
         settings = config.settings
         self._every_s = settings.log.checkpoint
-        self._is_on = config.mode.saves_checkpoints
+        self._is_on = (
+            not config.mode.restarts_each_day
+        )  # A replayed day is cheaper to repeat, and repeats exactly.
         self._simulation = simulation
         self._store = store
         self._owns_sumo = owns_sumo
@@ -77,7 +79,14 @@ class Checkpoints:
         self._saved_at = time.monotonic()
 
     def _save(self, day: int) -> Path:
-        checkpoint = Checkpoint(self._save_sumo_state().name, self._simulation.now_s, day)
+        state = Path(f"checkpoint-{round(self._simulation.now_s * 1000)}.xml.gz")
+        with replacing(state) as partial:
+            self._simulation.save_state(str(partial))
+            # SUMO may put its output prefix in front of the name, and says nothing of a failed write.
+            next(Path().glob(f"*{partial.name.removesuffix('.xml.gz')}*")).replace(partial)
+            if not is_whole(partial):
+                raise FlowrotaError("SUMO could not write a whole checkpoint. Is the disk full?")
+        checkpoint = Checkpoint(state.name, self._simulation.now_s, day)
         for part in self._parts:
             checkpoint = part.saved_into(checkpoint)
         meta = self._store.meta
@@ -90,15 +99,4 @@ class Checkpoints:
         for file in Path().glob(_PATTERN):
             if file.name not in kept:
                 file.unlink()
-        return Path(checkpoint.file)
-
-    def _save_sumo_state(self) -> Path:
-        file = Path(f"checkpoint-{round(self._simulation.now_s * 1000)}.xml.gz")
-        with replacing(file) as partial:
-            self._simulation.save_state(str(partial))
-            # SUMO may put its output prefix in front of the name, and says nothing of a failed write.
-            written = next(Path().glob(f"*{partial.name.removesuffix('.xml.gz')}*"))
-            written.replace(partial)
-            if not is_whole(partial):
-                raise FlowrotaError("SUMO could not write a whole checkpoint. Is the disk full?")
-        return file
+        return state

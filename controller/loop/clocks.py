@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from controller.config.settings import ScheduleSettings
 from controller.config.timetable import switch_after, time_zero_at
@@ -57,7 +58,7 @@ class SimulatedClock(SwitchClock):
 
 
 class WallClock(SwitchClock):
-    """Switches on real time, which it compares with the next firing at each call. A timer would be late after a suspend."""
+    """Compares the real time with the next firing at each call. A timer would be late after a suspend."""
 
     def __init__(self, schedule: ScheduleSettings, began_at: float, last_switch_at: float) -> None:
         self._follow(schedule, began_at, last_switch_at)
@@ -89,14 +90,14 @@ class WallClock(SwitchClock):
         return max(lead_s, 0.0)
 
 
+@dataclass
 class ReplayedDayClock(SwitchClock):
     """Paces one replayed day on the wall clock. It races to catch up after a restart, and once the next day is due."""
 
-    def __init__(self, speed: float, today: DayRow, is_next_due: Callable[[], bool]) -> None:
-        self._speed = speed
-        self._today = today
-        self._is_next_due = is_next_due
+    speed: float
+    today: DayRow
+    is_next_due: Callable[[], bool]
 
     def lead_s(self, now_s: float) -> float:
-        lead_s = self._today.began_at + (now_s - self._today.begin_s) / self._speed - time.time()
-        return 0.0 if lead_s <= 0 or self._is_next_due() else lead_s
+        lead_s = self.today.began_at + (now_s - self.today.begin_s) / self.speed - time.time()
+        return 0.0 if lead_s <= 0 or self.is_next_due() else lead_s

@@ -209,8 +209,7 @@ class Diversions:
         stop_index = where.route.index(where.stops[0], where.route_index)
         own_leg = where.route[where.last_fixed : stop_index + 1]
         dispatcher = self.dispatcher
-        rules = dispatcher.config.scenario.rules
-        if not rules.directing.isdisjoint(own_leg) or not rules.removing.keys().isdisjoint(own_leg):
+        if not dispatcher.barriers.controlled.isdisjoint(own_leg):
             return
         vehicle = self.simulation.describe(taxi)
         now_s = self.simulation.now_s
@@ -232,7 +231,7 @@ class Diversions:
 
 
 def _is_still_its_journey(journey: Journey, where: Whereabouts) -> bool:
-    """False if a rerouter or another client has given the vehicle another end, or other stops."""
+    """Whether the vehicle keeps its end and stops, which a rerouter or another client may have changed."""
     has_passed_origin = journey.origin in where.route[: where.route_index + 1]
     if not has_passed_origin or not set(where.stops) <= set(journey.waypoints):
         return False

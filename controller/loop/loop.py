@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from controller.loop.bookkeeper import Bookkeeper
 from controller.loop.cars import EmissionClasses
 from controller.loop.checkpoints import Checkpoints
-from controller.loop.days import DaySwitch
+from controller.loop.days import DaySwitch, Ending
 from controller.loop.dispatch import Dispatcher
 from controller.loop.diversions import Diversions
-from controller.loop.ending import Ending
 from controller.loop.operator import Operator
 from controller.loop.recorder import Recorder
 from controller.loop.waves import WaveRelease

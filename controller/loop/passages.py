@@ -60,7 +60,7 @@ class Passages:
         # edges, its kind, and the metres of its first edge that lay behind it and of its last that lay ahead.
         self._edges: list[str] = []
         self._stretches: list[tuple[int, int, float, float]] = []
-        self._driven = _NOTHING  # Between the last two looks.
+        self._driven = _NOTHING  # What was driven between the last two looks.
 
     def follow(self, vehicle: str, vehicle_class: str, emission_class: str) -> None:
         """Count the vehicle's metres from where it is now."""
@@ -161,7 +161,7 @@ class Passages:
 
         graph = turn_graph(network)
         arcs = graph.arcs_between(edges[:-1], edges[1:])
-        arcs[lasts[:-1]] = -1  # From one stretch to the next.
+        arcs[lasts[:-1]] = -1  # No turn leads from one stretch to the next.
         turning = np.flatnonzero(arcs >= 0)
         via_edges = network.turn_via[graph.turns[arcs[turning]]]
         rows, columns = np.nonzero(via_edges >= 0)

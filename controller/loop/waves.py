@@ -194,7 +194,7 @@ def _shortest_flow(network: Network, corridor: Corridor) -> list[Ints]:
 @lru_cache(maxsize=256)
 def _way_round(network: Network, journey: Journey) -> EdgePath:
     """The fastest path that can be driven, or () if there is none."""
-    # They load compiled code, which most days never need.
+    # These modules load compiled code, which most days never need.
     from policies.routing.journeys import Journeys
     from policies.routing.router import Router
 

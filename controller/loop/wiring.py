@@ -8,10 +8,9 @@ from controller.loop.bookkeeper import Bookkeeper, DiscardCounter
 from controller.loop.cars import EmissionClasses
 from controller.loop.checkpoints import Checkpoints
 from controller.loop.clocks import ReplayedDayClock, SimulatedClock, SwitchClock, WallClock
-from controller.loop.days import DaySwitch
+from controller.loop.days import DaySwitch, Ending
 from controller.loop.dispatch import Dispatcher
 from controller.loop.diversions import Diversions
-from controller.loop.ending import Ending
 from controller.loop.jams import Jams
 from controller.loop.loop import Loop
 from controller.loop.operator import Host, Operator

@@ -1,4 +1,4 @@
-"""Make the policies that the rota asks for, in the background."""
+"""Make the policies that the `PolicySchedule` asks for, in the background."""
 
 import gc
 import threading
@@ -49,7 +49,8 @@ class UnsteeredDays(Protocol):
     def informed(self, problem: Problem, config: RunConfig) -> Problem:
         """The problem with all that its planner is to know beside the run's own days."""
 
-    def seen_on(self, day: int, config: RunConfig) -> Sequence[MeasuredDay]: ...
+    def seen_on(self, day: int, config: RunConfig) -> Sequence[MeasuredDay]:
+        """The unsteered days that are known on this day."""
 
 
 class PlanningThread:
@@ -64,13 +65,13 @@ class PlanningThread:
         self._emission_factors = EmissionFactors(config.scenario.options)
         self._rehearsal = rehearsal
         self._problem = first_problem(config, (), self._emission_factors)
-        self._reloads = 0  # That the config and the problem hold.
+        self._reloads = 0  # How many reloads the config and the problem include.
         self._measured: dict[int, MeasuredDay] = {}
         self._is_closed = threading.Event()
         self._error: BaseException | None = None
         with folder.store() as store:
             self._owner = store.meta.owner
-        self._thread = threading.Thread(target=self._serve_until_failure, daemon=True)
+        self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
 
     def raise_if_failed(self) -> None:
@@ -81,27 +82,27 @@ class PlanningThread:
         self._is_closed.set()
         self._thread.join(timeout=1)  # A plan still under way is abandoned.
 
-    def _serve_until_failure(self) -> None:
+    def _serve(self) -> None:
         try:
-            self._serve()
+            with self._folder.store(writable=True, owner=self._owner) as store:
+                while not self._is_closed.wait(POLL_S):
+                    for oldest in wanted_policies(store)[:1]:
+                        self._answer(store, oldest)
+                        if oldest.first_day:
+                            gc.collect()  # A plan's routers lie in cycles, of which Python would keep months.
         except StoppedError:  # The run stops too, and asks again when it is resumed.
             pass
         except BaseException as error:
             self._error = error
 
-    def _serve(self) -> None:
-        with self._folder.store(writable=True, owner=self._owner) as store:
-            while not self._is_closed.wait(POLL_S):
-                if wanted := wanted_policies(store):
-                    oldest = wanted[0]
-                    self._answer(store, oldest)
-                    if oldest.first_day:
-                        gc.collect()  # A plan's routers lie in cycles, of which Python would keep months.
-
     def _answer(self, store: Store, wanted: PolicyRow) -> None:
         """Read or make the policy that is wanted, and store it."""
         number, first_day = wanted.policy, wanted.first_day
-        self._follow_reloads(store, first_day)
+        if (reloads := reload_count(store, first_day)) != self._reloads:
+            self._reloads = reloads
+            self._config = config_on(store, self._config, first_day)
+            self._problem = first_problem(self._config, (), self._emission_factors)
+            self._measured = {}  # Measured days say who can be steered, which a reload may change.
         config = self._config
         is_first = first_day == 0
         file = config.settings.policy.file if is_first else None
@@ -120,10 +121,18 @@ class PlanningThread:
         except StoppedError:
             raise
         except Exception as error:
-            _keep_traceback(self._folder, first_day, error)
+            failed = f"Planning for day {first_day + 1} failed"
+            with suppress(FlowrotaError):  # Only the latest is kept, so that the folder does not grow.
+                write_text(self._folder.planner_failure, f"{failed}.\n\n{traceback.format_exc()}")
             if is_first:
                 raise
-            _record_failure(store, number, first_day, error)
+            reason = str(error) if isinstance(error, FlowrotaError) else repr(error)
+            message = (
+                f"{failed}, so the current policy stays: {reason} The traceback is in {PLANNER_FAILURE}."
+            )
+            with store.writing():
+                mark_failed(store, number)
+                warn(store, first_day, message)
             return
         if self._is_closed.is_set():
             return
@@ -161,14 +170,6 @@ class PlanningThread:
         )
         return left_alone(problem, rest_of_rotation(problem))
 
-    def _follow_reloads(self, store: Store, first_day: int) -> None:
-        reloads = reload_count(store, first_day)
-        if reloads != self._reloads:
-            self._reloads = reloads
-            self._config = config_on(store, self._config, first_day)
-            self._problem = first_problem(self._config, (), self._emission_factors)
-            self._measured = {}  # They say who can be steered.
-
     def _total_days(self, first_policy: Policy) -> int | None:
         """How many days the run has: as scheduled, or else one rotation. None if it is endless."""
         settings = self._config.settings
@@ -186,10 +187,7 @@ class PlanningThread:
         problem = replace(
             self._problem,
             first_day=first_day,
-            measured=[],
-            current=None,
             closed_loop=config.settings.policy.replan == "daily",
-            flows_so_far=[],
             position_in_current=today.position if today else 0,
         )
         if not needs_of(config, self._planner).learns:
@@ -214,19 +212,3 @@ class PlanningThread:
             row.day: self._measured.get(row.day) or measure_day(store, config, row) for row in seen
         }
         return list(self._measured.values())
-
-
-def _keep_traceback(folder: RunFolder, first_day: int, error: Exception) -> None:
-    """Only that of the latest failure, so that an endless run's folder does not grow by them."""
-    with suppress(FlowrotaError):
-        lines = [f"Planning for day {first_day + 1} failed.\n\n", *traceback.format_exception(error)]
-        write_text(folder.planner_failure, "".join(lines))
-
-
-def _record_failure(store: Store, number: int, first_day: int, error: Exception) -> None:
-    reason = str(error) if isinstance(error, FlowrotaError) else repr(error)
-    message = f"Planning for day {first_day + 1} failed, so the current policy stays: {reason}"
-    message += f" The traceback is in {PLANNER_FAILURE}."
-    with store.writing():
-        mark_failed(store, number)
-        warn(store, first_day, message)

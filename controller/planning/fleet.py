@@ -4,9 +4,6 @@ import hashlib
 
 from controller.config.run_config import RunConfig
 
-_DRAW_BYTES = 6
-_POSSIBLE_DRAWS: int = 256**_DRAW_BYTES
-
 
 class Fleet:
     def __init__(self, config: RunConfig) -> None:
@@ -31,6 +28,5 @@ class Fleet:
 
 def draw(seed: int, purpose: object, vehicle_id: str) -> float:
     """A uniform number from 0 to below 1, which is the same for the same seed, purpose and vehicle."""
-    key = f"{seed} {purpose} {vehicle_id}"
-    digest = hashlib.blake2b(key.encode(), digest_size=_DRAW_BYTES).digest()
-    return int.from_bytes(digest) / _POSSIBLE_DRAWS
+    digest = hashlib.blake2b(f"{seed} {purpose} {vehicle_id}".encode(), digest_size=6).digest()
+    return int.from_bytes(digest) / (1 << 8 * len(digest))

@@ -4,13 +4,13 @@ import math
 from dataclasses import replace
 
 from controller.config.run_config import RunConfig
-from policies.catalogue import PlannerEntry, Rehearsal
+from policies.catalogue import PLANNERS, PlannerEntry, Rehearsal
 from policies.problem import Planner
 
 
 def needs_of(config: RunConfig, own_planner: Planner | None) -> PlannerEntry:
-    """A user's own planner may look at anything, so it gets at least a rehearsed day, and every measured one."""
-    entry = config.planner_entry
+    """What this run's planner needs. A user's own may look at anything, so it gets a rehearsal and every day."""
+    entry = PLANNERS[config.planner]
     settings = config.settings
     if own_planner:
         return replace(entry, rehearsal=max(entry.rehearsal, Rehearsal.ONE_DAY), learns=True, screens=False)
@@ -19,7 +19,7 @@ def needs_of(config: RunConfig, own_planner: Planner | None) -> PlannerEntry:
 
 
 def has_a_trial(config: RunConfig, own_planner: Planner | None) -> bool:
-    """Waves alone are steady, so a short trial shows how a draft would drive."""
+    """Whether drafts of the plan are driven first. Waves alone are steady, so a short trial is telling."""
     return needs_of(config, own_planner).screens and not config.has_demand and config.has_waves
 
 

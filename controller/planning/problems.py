@@ -51,15 +51,6 @@ def make_policy(config: RunConfig, problem: Problem, planner: Planner | None) ->
     policy = planner(problem)
     if not isinstance(policy, Policy):
         raise InputError(f"The planner returned {type(policy).__name__}. It must return a flowrota.Policy.")
-    _refuse_faulty_days(policy, config)
-    _refuse_stray_paths(policy, problem)
-    if not any(steers_anyone(day) for day in policy.days):
-        log.warning("The planner's policy steers nobody. Give its days flows, tolls or paths.")
-    return _with_json_notes(policy)
-
-
-def _refuse_faulty_days(policy: Policy, config: RunConfig) -> None:
-    """Raise unless the days fit the network and the corridors, and can be stored."""
     try:
         check_policy(policy, config.network, config.corridors, "The planner's policy")
         for day in policy.days:
@@ -68,6 +59,15 @@ def _refuse_faulty_days(policy: Policy, config: RunConfig) -> None:
         raise InputError(
             f"The planner's days cannot be read ({error}). "
             "Give flowrota.Day, with paths as lists of edge ids and tolls as numbers."
+        ) from None
+    _refuse_stray_paths(policy, problem)
+    if not any(steers_anyone(day) for day in policy.days):
+        log.warning("The planner's policy steers nobody. Give its days flows, tolls or paths.")
+    try:  # The notes become what will be read back from the policy's file.
+        return replace(policy, notes=json.loads(json.dumps(dict(policy.notes), default=_plain_value)))
+    except (TypeError, ValueError, RecursionError) as error:
+        raise InputError(
+            f"The planner's notes are not JSON: {error}. Use dicts, lists, text and numbers."
         ) from None
 
 
@@ -88,17 +88,6 @@ def _refuse_stray_paths(policy: Policy, problem: Problem) -> None:
     refuse(faults)
 
 
-def _with_json_notes(policy: Policy) -> Policy:
-    """The policy with its notes as they will be read back from its file."""
-    try:
-        notes_json = json.dumps(dict(policy.notes), default=_plain_value)
-        return replace(policy, notes=json.loads(notes_json))
-    except (TypeError, ValueError, RecursionError) as error:
-        raise InputError(
-            f"The planner's notes are not JSON: {error}. Use dicts, lists, text and numbers."
-        ) from None
-
-
 def _plain_value(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
@@ -106,6 +95,7 @@ def _plain_value(value: object) -> object:
 
 
 def fallbacks_in(config: RunConfig, problem: Problem) -> list[str]:
+    """A warning wherever the plan has to do with less than it was asked to use."""
     warnings = []
     if config.planner != "none" and problem.options.protect == "people" and config.atmosphere is None:
         warnings.append(
@@ -113,9 +103,8 @@ def fallbacks_in(config: RunConfig, problem: Problem) -> list[str]:
             "Name a file as `people`."
         )
     # Only the first such day is named, so that a long run warns once.
-    if cut_paths := next(
-        (day.cut_paths for day in (*problem.rehearsed, *problem.measured) if day.cut_paths), 0
-    ):
+    days = (*problem.rehearsed, *problem.measured)
+    if cut_paths := next((day.cut_paths for day in days if day.cut_paths), 0):
         warnings.append(
             f"On one day, {cut_paths:,} of the paths had a jump, or an edge or turn that the network file lacks. "
             "The planner sees their load only up to there."

@@ -53,7 +53,8 @@ class PolicySchedule:
         if origin := self._request_due():
             if not self._plans_ahead and unfinished_days(self._store):
                 return False  # The planner is to see every earlier day.
-            self._ask(day, origin)
+            if not was_asked_for(self._store, day):
+                want_policy(self._store, day, origin)
         is_pending = any(wanted.first_day <= day for wanted in wanted_policies(self._store))
         may_go_on_without = day > 0 and self._plans_ahead
         return not is_pending or may_go_on_without
@@ -75,21 +76,18 @@ class PolicySchedule:
             elif order is None or (order.policy is not None and order.position is None):
                 position = by_weekday
                 name = names[position]
-        cause = _cause_of(day, order)
+        cause = Cause.OPERATOR if order else Cause.SCHEDULE if day else Cause.START
         row = DayRow(day, name, policy, position, cause, begin_s=now_s, began_at=began_at, now_s=now_s)
+        message = f"Day {day + 1} began {_WHY[cause]}: {name}, of policy {policy}."
         with self._store.writing():
             add_day(self._store, row)
-            add_event(
-                self._store,
-                EventKind.SWITCH,
-                f"Day {day + 1} began {_WHY[cause]}: {name}, of policy {policy}.",
-            )
-        if self._plans_ahead and self.has_day(day + 1) and (origin := self._request_due()):
-            self._ask(day + 1, origin)
+            add_event(self._store, EventKind.SWITCH, message)
+        if self._plans_ahead and self.has_day(day + 1):
+            self.is_ready(day + 1)  # This asks for its policy.
         return row
 
     def _is_for_one_day(self, policy: int) -> bool:
-        """A daily plan holds only its first day in full, whatever its days are named."""
+        """Whether the policy is a daily plan, which holds only its first day in full, whatever its days are named."""
         return self._replan == "daily" and policy_row(self._store, policy).origin != Origin.FILE
 
     def _scheduled_for(self, day: int) -> tuple[int, int]:
@@ -108,11 +106,10 @@ class PolicySchedule:
         if not self._is_for_one_day(today.policy):
             return today.policy, today.position + 1
         if keeps_k and self._plans_ahead:
-            warn(
-                self._store,
-                day,
-                f"The plan for day {day + 1} was late, so the last plan's flows go on. Lower schedule.speed.",
+            late = (
+                f"The plan for day {day + 1} was late, so the last plan's flows go on. Lower schedule.speed."
             )
+            warn(self._store, day, late)
             return today.policy, today.position + 1
         return today.policy, 0
 
@@ -134,16 +131,6 @@ class PolicySchedule:
         is_reviewed = self._is_reviewed and policy.origin != Origin.REVIEW and not is_last
         return Origin.REVIEW if is_reviewed and is_due else None
 
-    def _ask(self, day: int, origin: Origin) -> None:
-        if not was_asked_for(self._store, day):
-            want_policy(self._store, day, origin)
-
-
-def _cause_of(day: int, order: Order | None) -> Cause:
-    if order:
-        return Cause.OPERATOR
-    return Cause.START if day == 0 else Cause.SCHEDULE
-
 
 def _position_on(today: date, names: Sequence[str]) -> int | None:
     """The day that is named for this weekday, with several taken week by week. None unless all seven are named."""
@@ -156,7 +143,7 @@ def _position_on(today: date, names: Sequence[str]) -> int | None:
 
 
 def _name_on(today: date, name: str) -> str:
-    """A policy with fewer days has no Sunday. Where its names only count its days, the calendar's takes their place."""
+    """The day's name on this date. In a policy shorter than a week, a weekday's name gives way to the calendar's."""
     weekday = _weekday_in(name)
     return name if weekday in (None, today.weekday()) else WEEKDAYS[today.weekday()]
 

@@ -2,8 +2,7 @@
 
 import shlex
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 
 from controller.run.lifecycle import resume_command
@@ -35,17 +34,16 @@ def send_command(
     with folder.store(writable=True) as store:
         if store.meta.control == Control.STOP and action != "stop":
             raise InputError("The run is already stopping. Resume it first.")
-        words = [
-            action,
-            *(["--day", day] if day else []),
-            *(["--policy", str(policy_file)] if policy_file else []),
-        ]
-        add_event(store, EventKind.COMMAND, shlex.join(words))
+        options = (["--day", day] if day else []) + (["--policy", str(policy_file)] if policy_file else [])
+        add_event(store, EventKind.COMMAND, shlex.join([action, *options]))
         if action == "reload":
             return reload(folder)
         if action == "switch":
-            with _logging_refusals(store):
+            try:
                 return _switch(folder, store, day, policy_file)
+            except InputError as error:
+                add_event(store, EventKind.WARNING, f"The switch is refused. {error}")
+                raise
         if action == "replan":
             want_policy(store, _today(store).day + 1, Origin.OPERATOR)
             return "Planning anew. The new policy starts at the first switch after it is ready."
@@ -59,25 +57,18 @@ def send_command(
     return "Paused." if action == "pause" else "Running."
 
 
-@contextmanager
-def _logging_refusals(store: Store) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        add_event(store, EventKind.WARNING, f"The switch is refused. {error}")
-        raise
-
-
 def _switch(folder: RunFolder, store: Store, day: str | None, policy_file: Path | None) -> str:
     today = _today(store)
-    waits_for_next_day = not folder.settings.mode.switches_mid_day
+    waits_for_next_day = folder.settings.mode.restarts_each_day
     is_last_day = today.day + 1 == store.meta.total_days
     if store.meta.last_day_is_over or (waits_for_next_day and is_last_day):
         raise InputError("The run has no day left to switch to. Start a longer one, or one with --endless.")
     if policy_file:
         order = _offer_policy_file(folder, store, today, policy_file, day)
     elif day:
-        order = _order_in_current_policy(folder, store, today, day)
+        if folder.settings.policy.replan == "daily" and policy_row(store, today.policy).origin != Origin.FILE:
+            raise InputError("This run plans one day at a time, so only the next exists. Leave out --day.")
+        order = Order(today.policy, _position_of(day, day_names(store, today.policy)))
     else:
         order = Order(policy=None, position=None)
     add_order(store, order)
@@ -107,13 +98,6 @@ def _offer_policy_file(
         number = want_policy(store, today.day + 1, Origin.FILE)
         save_policy(store, number, policy, PolicyState.OFFERED)
     return Order(number, position)
-
-
-def _order_in_current_policy(folder: RunFolder, store: Store, today: DayRow, day: str) -> Order:
-    is_from_file = policy_row(store, today.policy).origin == Origin.FILE
-    if folder.settings.policy.replan == "daily" and not is_from_file:
-        raise InputError("This run plans one day at a time, so only the next exists. Leave out --day.")
-    return Order(today.policy, _position_of(day, day_names(store, today.policy)))
 
 
 def _today(store: Store) -> DayRow:

@@ -15,16 +15,10 @@ from controller.reports.figures import Summary
 from controller.reports.results import write_results
 from controller.run import lifecycle
 from controller.run.event_log import relaying_events
-from controller.run.external_sumo import (
-    STATE_WAS_LOADED,
-    external_source,
-    finish_external,
-    note_other_model,
-    polled_source,
-    settle_external,
-)
+from controller.run.external_sumo import external_source, finish_external, note_other_model, settle_external
 from controller.run.inner_runs import BaselineRun, RehearsalRun
-from controller.run.supervisor import Supervision, take_over
+from controller.run.recovery import take_over
+from controller.run.supervisor import Supervision
 from controller.store.days import day_rows, mean_day_s
 from controller.store.events import EventKind, add_event
 from controller.store.folder import RunFolder
@@ -33,7 +27,7 @@ from controller.store.meta import Phase
 from controller.store.provenance import stored_config
 from controller.store.rewind import as_one_replayed_day, drop_day
 from controller.store.timing import take_order
-from controller.sumo.edge_data import EdgeDataTail, NoxSource, has_run_ahead
+from controller.sumo.edge_data import EdgeDataTail
 from controller.sumo.launch import EDGE_DATA_PATTERN, has_own_additional
 from controller.sumo.simulation import Simulation
 from policies.problem import Planner
@@ -56,7 +50,7 @@ class EmbeddedRun:
         self._heartbeat = stack.enter_context(Heartbeat(folder.sumo, "embedded"))
         self._planning_stack = stack.enter_context(ExitStack())
         with RehearsalRun(folder, config, Supervision(folder), planner) as rehearsal:
-            rehearsal.all_days()  # The user's own SUMO is to have the machine to itself.
+            rehearsal.first_days()  # Wait for all, as the user's own SUMO is to have the machine to itself.
         self._rehearsal = rehearsal
         self._start_planning()
         wait_until(lambda: PolicySchedule(self.store, config).is_ready(0), self._planning.raise_if_failed)
@@ -70,19 +64,26 @@ class EmbeddedRun:
 
     @property
     def episodes(self) -> int:
-        """How many there have been. One counts once it has made a step."""
+        """How many episodes there have been. One counts once it has made a step."""
         return self._ended_episodes + int(self._has_stepped)
 
     def begin_episode(self, simulation: Simulation, edge_data: Path | None, *, is_new_log: bool) -> Loop:
-        """`is_new_log` says that this SUMO has our options, and has just opened their edge data."""
+        """Wire a loop to the simulation. `is_new_log` says that this SUMO has just opened our edge data."""
         if self.episodes and not self._has_episodes:
             self._turn_into_episodes()
         if is_new_log:
             self._claim_edge_data()
-        source = self._nox_source(simulation, edge_data)
-        note_other_model(self.config, simulation, self.store)
-        day = self._begin_day(simulation) if self._has_episodes else None
         store = self.store
+        is_ours = has_own_additional(simulation, self.folder.sumo)
+        edge_data = self._own_edge_data if is_ours else edge_data
+        source = external_source(self.config, simulation, store, edge_data, is_ours=is_ours)
+        note_other_model(self.config, simulation, store)
+        day = self.episodes if self._has_episodes else None
+        if day is not None:
+            schedule, order = PolicySchedule(store, self.config), take_order(store)
+            store.meta.total_days = None  # The user's loop decides how many there are.
+            wait_until(lambda: schedule.is_ready(day), self._stay_alive)
+            schedule.begin(day, simulation.now_s, order)
         host = Host(lambda: store.meta.control, self._stay_alive, owns_sumo=False)
         self.loop = wired_loop(self.config, simulation, store, source, host, day)
         self._began_s = simulation.now_s
@@ -96,7 +97,8 @@ class EmbeddedRun:
             settle_external(self.loop)
 
     def end_episode(self) -> None:
-        """Write the rest of it. One that made no step, as when a loop begins with a reset, is no day."""
+        """Write the rest of the episode. One that made no step, as when a loop begins with a reset, is no day."""
+        self.settle()
         loop = self.loop
         if loop is None:
             return
@@ -137,16 +139,6 @@ class EmbeddedRun:
         """Whether each simulation is one day. A run that was not told so finds out when the second begins."""
         return self.config.mode.restarts_each_day
 
-    def _begin_day(self, simulation: Simulation) -> int:
-        """Begin the next episode's day as soon as it has a policy, and return its number."""
-        day = self.episodes
-        schedule = PolicySchedule(self.store, self.config)
-        order = take_order(self.store)
-        self.store.meta.total_days = None  # The user's loop decides how many there are.
-        wait_until(lambda: schedule.is_ready(day), self._stay_alive)
-        schedule.begin(day, simulation.now_s, order)
-        return day
-
     def _start_planning(self) -> None:
         self._planning_stack.close()
         planning = PlanningThread(self.folder, self.config, self._planner, self._rehearsal)
@@ -170,27 +162,15 @@ class EmbeddedRun:
                 as_one_replayed_day(store, self.config.day_s)
 
     def _claim_edge_data(self) -> None:
-        """The next SUMO opens a file of the same name, which would wipe this one's last interval."""
+        """Rename the episode's edge data, as the next SUMO would open that name and wipe its last interval."""
         if self._own_edge_data:
             with suppress(OSError):
                 self._own_edge_data.unlink()
+        renamed = self.folder.sumo / f"episode-{self.episodes}.xml"
         self._own_edge_data = next(self.folder.sumo.glob(EDGE_DATA_PATTERN), None)
         if self._own_edge_data:
             with suppress(OSError):
-                self._own_edge_data = self._own_edge_data.rename(
-                    self.folder.sumo / f"episode-{self.episodes}.xml"
-                )
-
-    def _nox_source(self, simulation: Simulation, edge_data: Path | None) -> NoxSource:
-        own_file = self._own_edge_data
-        if not has_own_additional(simulation.option("additional-files"), self.folder.sumo):
-            return external_source(self.config, simulation, self.store, edge_data)
-        # An episode that has been logged takes its file with it.
-        if own_file is None or not own_file.exists() or has_run_ahead(own_file, simulation.now_s):
-            return polled_source(self.config, simulation, self.store, STATE_WAS_LOADED)
-        return EdgeDataTail(
-            own_file, self.config.network, simulation.now_s, self.config.settings.log.interval
-        )
+                self._own_edge_data = self._own_edge_data.rename(renamed)
 
     def _stay_alive(self) -> None:
         self._heartbeat()

@@ -18,7 +18,7 @@ _LEVELS = {EventKind.WARNING: logging.WARNING, EventKind.FAILURE: logging.ERROR}
 
 
 def log_event(kind: EventKind, message: str, at: float | None = None) -> None:
-    """The record has the kind as `event`, and the time at which it happened."""
+    """Log one event. Its record has the kind as `event`, and the time at which it happened."""
     level = _LEVELS.get(kind, logging.INFO)
     if log.isEnabledFor(level):
         record = log.makeRecord(
@@ -31,15 +31,24 @@ def log_event(kind: EventKind, message: str, at: float | None = None) -> None:
 
 @contextmanager
 def relaying_events(root: RunFolder) -> Iterator[None]:
-    """Those of the run and of the runs inside it, while the block lasts; and then any error that ends it."""
-    relayed: dict[RunFolder, int] = {}  # Known here too, as on a full disk the store cannot drop them.
+    """Log the events of the run and of the runs inside it while the block lasts, and then any error that ends it."""
+    relayed: dict[
+        RunFolder, int
+    ] = {}  # Each folder's last event, as on a full disk the store cannot drop any.
     has_ended = threading.Event()
 
     def relay() -> None:
         for folder in (root, root.rehearsal, root.baseline):
             if folder.exists:
-                with suppress(FlowrotaError), explained():
-                    _relay_from(folder, "" if folder == root else f"{folder.path.name}: ", relayed)
+                prefix = "" if folder == root else f"{folder.path.name}: "
+                with suppress(FlowrotaError), explained(), folder.store(writable=True) as store:
+                    events = waiting_events(store)
+                    for event in events:
+                        if event.number > relayed.get(folder, 0):
+                            log_event(event.kind, prefix + event.message, event.at)
+                            relayed[folder] = event.number
+                    if events:
+                        drop_events(store, events[-1].number)
 
     def relay_until_ended() -> None:
         relay()
@@ -61,14 +70,3 @@ def relaying_events(root: RunFolder) -> Iterator[None]:
         relay()
         if failure:
             log_event(EventKind.FAILURE, failure)
-
-
-def _relay_from(folder: RunFolder, prefix: str, relayed: dict[RunFolder, int]) -> None:
-    with folder.store(writable=True) as store:
-        events = waiting_events(store)
-        for event in events:
-            if event.number > relayed.get(folder, 0):
-                log_event(event.kind, prefix + event.message, event.at)
-                relayed[folder] = event.number
-        if events:
-            drop_events(store, events[-1].number)

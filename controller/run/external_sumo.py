@@ -1,4 +1,4 @@
-"""Logging a SUMO that someone else started, and saying truly whether that log is exact."""
+"""Log a SUMO that someone else started, and say whether that log is exact."""
 
 import math
 from contextlib import suppress
@@ -14,35 +14,36 @@ from controller.sumo.launch import MIN_PRECISION
 from controller.sumo.simulation import Simulation
 from scenarios.support.errors import InputError
 
-STATE_WAS_LOADED = (
-    "SUMO's edge data loses count when loadState goes back in time. Reset with load and --load-state"
-)
-
 
 def external_source(
-    config: RunConfig, simulation: Simulation, store: Store, edge_data: Path | None
+    config: RunConfig, simulation: Simulation, store: Store, edge_data: Path | None, *, is_ours: bool = False
 ) -> NoxSource:
-    """The source of the log: the edge data file if there is one, or else polling. Checks the network first."""
-    network = config.network
-    if missing := set(network.edge_ids[: network.normal_count]) - simulation.edge_ids():
+    """The source of the log: the edge data file, or else polling. `is_ours` if SUMO has our additional file."""
+    network, interval_s = config.network, config.settings.log.interval
+    if not is_ours and (missing := set(network.edge_ids[: network.normal_count]) - simulation.edge_ids()):
         raise InputError(
             f'The running SUMO has no edge "{min(missing)}", so it has another network than the settings. '
             "Point `scenario` at the one that it loaded."
         )
-    if edge_data is None:
-        return polled_source(config, simulation, store, "SUMO writes no emission edge data for it")
-    if has_run_ahead(edge_data, simulation.now_s):
-        return polled_source(config, simulation, store, STATE_WAS_LOADED)
-    if int(simulation.option("precision")) < MIN_PRECISION:
-        _mark_approximate(store, f"SUMO rounds it. Start SUMO with --precision {MIN_PRECISION}")
-    return EdgeDataTail(edge_data, network, simulation.now_s, None)
-
-
-def polled_source(config: RunConfig, simulation: Simulation, store: Store, because: str) -> NoxSource:
+    if edge_data is None and not is_ours:
+        because = "SUMO writes no emission edge data for it"
+    # An episode that has been logged takes our file with it.
+    elif (
+        edge_data is None
+        or (is_ours and not edge_data.exists())
+        or has_run_ahead(edge_data, simulation.now_s)
+    ):
+        because = (
+            "SUMO's edge data loses count when loadState goes back in time. Reset with load and --load-state"
+        )
+    else:
+        if not is_ours and int(simulation.option("precision")) < MIN_PRECISION:
+            _mark_approximate(store, f"SUMO rounds it. Start SUMO with --precision {MIN_PRECISION}")
+        return EdgeDataTail(edge_data, network, simulation.now_s, interval_s if is_ours else None)
     _mark_approximate(store, f"it was polled, as {because}")
     if simulation.is_mesoscopic:
         store.meta.why_unlike = "Its NOx was polled, which in mesoscopic mode is far off"
-    return PolledEmissions(simulation, config.network, config.settings.log.interval)
+    return PolledEmissions(simulation, network, interval_s)
 
 
 def note_other_model(config: RunConfig, simulation: Simulation, store: Store) -> None:

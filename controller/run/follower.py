@@ -20,9 +20,9 @@ T = TypeVar("T")
 
 
 class Hooks(NamedTuple):
-    when_begun: Callable[[int], None]  # Told of an episode's day.
+    when_begun: Callable[[int], None]  # Called with the day of each new episode.
     when_logged: Callable[[], None]
-    when_stopped: Callable[[], None]  # By the operator.
+    when_stopped: Callable[[], None]  # Called if the operator stops the run.
 
 
 class EpisodeFollower:
@@ -37,7 +37,7 @@ class EpisodeFollower:
         self._edge_data: Path | None = None
         self._has_our_options = False
         self._stepper: Stepper | None = None  # While an episode lasts.
-        self._reset: Reset | None = None  # Of the last episode, until the next begins.
+        self._reset: Reset | None = None  # How the last episode ended, until the next begins.
         self._left_alone: WeakSet[Any] = WeakSet()
         self._is_calling = False  # Whether the commands that SUMO gets are ours.
         self._commanded: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
@@ -101,7 +101,7 @@ class EpisodeFollower:
         return self._stepper.earlier_events if self._stepper and sumo is self._sumo else {}
 
     def _stepper_of(self, sumo: Any) -> Stepper | None:
-        """None for a simulation that is not ours."""
+        """The stepper of this SUMO's episode, which begins if need be. None for a simulation that is not ours."""
         if not self._run.is_open:
             return None
         if sumo is not self._sumo and not self._is_a_restart(sumo):
@@ -114,9 +114,7 @@ class EpisodeFollower:
         """Whether another traci connection is the next episode, and not a SUMO beside ours, such as for evaluation."""
         if not self._follows_restarts or sumo in self._left_alone:
             return False
-        has_our_options = has_own_additional(
-            backends.wrap(sumo).option("additional-files"), self._run.folder.sumo
-        )
+        has_our_options = has_own_additional(backends.wrap(sumo), self._run.folder.sumo)
         is_like_ours = (
             sumo.getLabel() == self._sumo.getLabel() or has_our_options or not self._has_our_options
         )
@@ -131,16 +129,13 @@ class EpisodeFollower:
     def _begin_episode(self, sumo: Any) -> None:
         simulation = backends.wrap(sumo)  # Over TraCI, this also waits for a reload to end.
         keeps_outputs = sumo is self._sumo and self._reset == Reset.LOAD_STATE
-        self._run.settle()
         self._run.end_episode()
         self._hooks.when_logged()
         self._sumo, self._simulation = sumo, simulation
         self._record_command()
         self._reset = None
         self._stepper = None
-        self._has_our_options = has_own_additional(
-            simulation.option("additional-files"), self._run.folder.sumo
-        )
+        self._has_our_options = has_own_additional(simulation, self._run.folder.sumo)
         is_new_log = self._has_our_options and not keeps_outputs
         loop = self._run.begin_episode(simulation, self._edge_data, is_new_log=is_new_log)
         self._hooks.when_begun(loop.days.today.day)
@@ -154,7 +149,6 @@ class EpisodeFollower:
         if loop.after_step():
             self._hooks.when_logged()
             if loop.operator.wants_stop:  # The user's simulation goes on without us.
-                self._run.settle()
                 self._run.end_episode()
                 self._hooks.when_stopped()
                 return

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from typing import Self
 
 from controller.config.modes import REPLAY
@@ -14,11 +15,11 @@ from controller.failures import explained
 from controller.planning.measurements import measure_rehearsal
 from controller.planning.needs import days_to_rehearse, has_a_trial, plans_from_a_rehearsal
 from controller.planning.problems import first_problem, make_policy
-from controller.run.recovery import drop_days_cut_short
-from controller.run.supervisor import POLL_S, Supervision, supervise, take_over
+from controller.run.recovery import record_end, take_over
+from controller.run.supervisor import POLL_S, Supervision, supervise
+from controller.store.database import Store
 from controller.store.days import day_rows, unfinished_days
 from controller.store.folder import RunFolder, exclusive
-from controller.store.meta import Phase
 from controller.store.provenance import borrow_rehearsal, create_run
 from controller.store.written import is_inner_run
 from policies.assignment.flow_search import refuse_impossible_k
@@ -34,13 +35,13 @@ from scenarios.support.errors import FlowrotaError, StoppedError
 # A daily plan waits for this many control days, and one more each day. The others are driven beside the steered ones.
 CONTROL_DAYS_AT_FIRST = 2
 MAX_TRIAL_DAY_S = 1800.0  # Long enough for queues to form.
-MAX_TRIAL_DAYS = 7  # Of one draft.
+MAX_TRIAL_DAYS = 7  # The most days that one draft is tried for.
 DRAFTS = 2  # The second tries the paths that the lessons of the first lead to.
 UNSTEERED_TRIAL_DAYS = 2
 
 
 class _InnerRun:
-    """Is driven in a thread while the `with` block lasts. Without a config, it does nothing."""
+    """A run that is driven in a thread while the `with` block lasts. Without a config, it does nothing."""
 
     def __init__(self, folder: RunFolder, config: RunConfig | None, supervision: Supervision) -> None:
         self._folder = folder
@@ -59,22 +60,26 @@ class _InnerRun:
             self._supervision.abort.set()
         self._pool.shutdown()
 
-    def _wait(self, until: Callable[[], bool], meanwhile: Callable[[], None] = lambda: None) -> bool:
-        """Wait until that holds or all days are driven, and return True; or False if it is stopped before."""
+    def finish(self) -> bool:
+        """Wait for its end, and return whether it drove all of its days."""
+        return self._wait(calls_watchers=True)
+
+    def _wait(self, until: Callable[[Store], bool] | None = None, *, calls_watchers: bool = False) -> bool:
+        """Wait until that holds of its store or all days are driven, and return True; or False if it is stopped."""
+        root = self._supervision.root
         while self._run and not self._run.done():
-            if self._folder.exists and until():
-                return True
-            meanwhile()
+            if until and self._folder.exists:
+                with self._folder.store() as store, store.snapshot():
+                    if until(store):
+                        return True
+            if calls_watchers:  # They go on showing the outer run.
+                with root.store() as store:
+                    self._supervision.call_watchers(root, store)
             time.sleep(POLL_S)
         try:
             return self._run is None or self._run.result()
         except StoppedError:
             return False
-
-    def _show_the_outer_run(self) -> None:
-        root = self._supervision.root
-        with root.store() as store:
-            self._supervision.call_watchers(root, store)
 
 
 class RehearsalRun(_InnerRun):
@@ -118,24 +123,20 @@ class RehearsalRun(_InnerRun):
         return self.seen_on(day, config) if is_wanted else ()
 
     def seen_on(self, day: int, config: RunConfig) -> Sequence[MeasuredDay]:
-        """The unsteered days that are known on this day, on any number of cores. It waits for them."""
+        """The unsteered days that are known on this day, however many cores there are. It waits for them."""
         if config.settings.fleet != self._config.settings.fleet:
-            self._measured = []  # They say who can be steered.
+            self._measured = []  # Measured days say who can be steered, which has changed.
         self._config = config
         if not (config.mode.days_are_alike and config.settings.policy.replan == "daily"):
-            return self.all_days()
+            return self.first_days()
         count = CONTROL_DAYS_AT_FIRST + day
         has_an_idle_core = (config.settings.workers or core_count()) > 1
-        return self._first_days(count, until=lambda: has_an_idle_core and self._has_finished(count))
+        return self.first_days(count, partial(_has_finished, count) if has_an_idle_core else None)
 
-    def all_days(self) -> Sequence[MeasuredDay]:
-        return self._first_days(None, until=lambda: False)
-
-    def finish(self) -> bool:
-        """Wait for its end, and return whether it drove all of its days."""
-        return self._wait(lambda: False, self._show_the_outer_run)
-
-    def _first_days(self, count: int | None, until: Callable[[], bool]) -> Sequence[MeasuredDay]:
+    def first_days(
+        self, count: int | None = None, until: Callable[[Store], bool] | None = None
+    ) -> Sequence[MeasuredDay]:
+        """Its first `count` days, once `until` holds. By default all days, once they are driven."""
         if not self._wait(until):
             raise StoppedError("Stopped during the rehearsal.")
         if self._config.mode.days_are_alike:  # A borrowed run may have more, which only the verdict rests on.
@@ -147,39 +148,30 @@ class RehearsalRun(_InnerRun):
             self._measured += measure_rehearsal(self._folder, self._config, named=named, days=days)
         return self._measured[:count]
 
-    def _has_finished(self, count: int) -> bool:
-        with self._folder.store() as store, store.snapshot():
-            return len(day_rows(store)) >= count and min(unfinished_days(store), default=count) >= count
-
 
 class BaselineRun(_InnerRun):
     """The same days under the planner that the settings name as `baseline`, if they name one."""
 
     def __init__(self, config: RunConfig, supervision: Supervision) -> None:
         planner = config.settings.baseline
-        variant = _variant(config, planner) if planner else None
-        if variant:
-            earlier = {"rehearsal": config.settings.policy.rehearsal}
-            variant = replace(variant, settings=variant.settings.changed(policy=earlier))
+        variant = (
+            _variant(config, planner, {"rehearsal": config.settings.policy.rehearsal}) if planner else None
+        )
         super().__init__(supervision.root.baseline, variant, supervision)
 
     def wait_for_its_plan(self) -> None:
         """Wait for the baseline's first day, so that a fault in its planning shows before the run has cost time."""
-        self._wait_naming_faults(until=self._has_begun)
+        self._wait(lambda store: bool(day_rows(store)), calls_watchers=True)
 
-    def finish(self) -> bool:
-        """Wait for its end, and return whether it drove all of its days."""
-        return self._wait_naming_faults(until=lambda: False)
-
-    def _wait_naming_faults(self, until: Callable[[], bool]) -> bool:
+    def _wait(self, until: Callable[[Store], bool] | None = None, *, calls_watchers: bool = False) -> bool:
         try:
-            return self._wait(until, self._show_the_outer_run)
+            return super()._wait(until, calls_watchers=calls_watchers)
         except FlowrotaError as error:
             raise type(error)(f"baseline: {error}") from None
 
-    def _has_begun(self) -> bool:
-        with self._folder.store() as store:
-            return bool(day_rows(store))
+
+def _has_finished(count: int, store: Store) -> bool:
+    return len(day_rows(store)) >= count and min(unfinished_days(store), default=count) >= count
 
 
 def _after_a_trial(folder: RunFolder, config: RunConfig, supervision: Supervision) -> Problem:
@@ -199,8 +191,7 @@ def _after_a_trial(folder: RunFolder, config: RunConfig, supervision: Supervisio
     )
 
     def driven(name: str, days: int, **policy: object) -> Sequence[MeasuredDay]:
-        variant = _variant(short, "none", days=days)
-        variant = replace(variant, settings=variant.settings.changed(policy=policy))
+        variant = _variant(short, "none", policy, days=days)
         inner = RunFolder(folder.path / name)
         if not _drive_inner(inner, variant, supervision):
             raise StoppedError("Stopped during the trial.")
@@ -230,14 +221,14 @@ def _after_a_trial(folder: RunFolder, config: RunConfig, supervision: Supervisio
 
 
 def _loading_of(day: Day) -> str:
-    """Equal for days whose vehicles drive alike, whatever their reserve paths."""
+    """A key that is equal for days whose vehicles drive alike, whatever their reserve paths."""
     by_corridor = (zip(day.flows[name], shares, strict=True) for name, shares in day.shares.items())
     return str([(path, share) for loading in by_corridor for path, share in loading if share])
 
 
 def _unsteered(config: RunConfig, days: int) -> RunConfig:
     cron = None if config.mode.restarts_each_day else config.settings.schedule.cron
-    unsteered = _variant(config, "none", days=days, clock="simulated", speed=1.0, cron=cron)
+    unsteered = _variant(config, "none", {}, days=days, clock="simulated", speed=1.0, cron=cron)
     if config.scenario.options.get("device.taxi.dispatch-algorithm") != "traci":
         return unsteered
     # The user's own dispatcher does not run there, so one of SUMO's stands in for it.
@@ -247,10 +238,11 @@ def _unsteered(config: RunConfig, days: int) -> RunConfig:
     )
 
 
-def _variant(config: RunConfig, planner: str, **schedule: object) -> RunConfig:
-    """The same scenario under another planner."""
+def _variant(config: RunConfig, planner: str, policy: dict[str, object], **schedule: object) -> RunConfig:
+    """The same scenario under another planner. The `policy` settings are changed once the defaults are decided."""
     settings = config.settings.under(planner).changed(policy={"replan": None}, schedule=schedule)
-    return resolve(settings, sites=config.sites, allows_new_types=True)
+    variant = resolve(settings, sites=config.sites, allows_new_types=True)
+    return replace(variant, settings=variant.settings.changed(policy=policy))
 
 
 def _drive_inner(folder: RunFolder, config: RunConfig, supervision: Supervision) -> bool:
@@ -263,6 +255,5 @@ def _drive_inner(folder: RunFolder, config: RunConfig, supervision: Supervision)
         with RehearsalRun(folder, config, supervision, planner=None) as rehearsal:
             is_done = supervise(folder, config, supervision, None, rehearsal) and rehearsal.finish()
         with folder.store(writable=True) as store:
-            drop_days_cut_short(store, config)
-            store.meta.phase = Phase.DONE if is_done else Phase.STOPPED
+            record_end(store, config, is_done=is_done)
         return is_done

@@ -7,7 +7,6 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
-from itertools import chain, count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -19,9 +18,9 @@ from controller.reports.figures import Summary
 from controller.reports.results import write_results
 from controller.run.event_log import relaying_events
 from controller.run.inner_runs import BaselineRun, RehearsalRun
-from controller.run.recovery import drop_days_cut_short, follow_a_move
+from controller.run.recovery import follow_a_move, record_end, take_over
 from controller.run.reloading import read_settings_at_restart
-from controller.run.supervisor import Supervision, Watcher, supervise, take_over
+from controller.run.supervisor import Supervision, Watcher, supervise
 from controller.store.database import Store
 from controller.store.events import EventKind, add_event
 from controller.store.folder import RunFolder, exclusive
@@ -49,9 +48,10 @@ MAX_ATTRIBUTES_SHOWN = 5
 def new_folder(out: Path | None, name: str) -> RunFolder:
     """The folder `out`, or without one an unused folder under runs/ that is named by `name` and the time."""
     stem = f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
-    suffixes = chain([""], (f"-{number}" for number in count(1)))
+    number = 0
     while out is None:
-        candidate = Path("runs", stem + next(suffixes))
+        candidate = Path("runs", f"{stem}-{number}" if number else stem)
+        number += 1
         with explained():
             candidate.parent.mkdir(exist_ok=True)
             with suppress(FileExistsError):  # Making it is the one way to be sure that no other run takes it.
@@ -78,7 +78,11 @@ def fresh_run(
     """Create and hold the folder. A run that is refused before it logs anything leaves it as it was."""
     if folder.exists and not folder.is_live:
         folder.check_free(overwrite)
-    _refuse_to_delete_inputs(folder, config)
+    for file in config.all_input_files:
+        if folder.exists and folder.holds(file):
+            raise InputError(
+                f"{file}: this run needs it, and --overwrite would delete it. Choose another --out."
+            )
     atmosphere = config.atmosphere  # Read first, so that a fault in the residents leaves the folder as it is.
     with explained(), exclusive(folder.path):
         folder.check_free(overwrite)
@@ -99,14 +103,6 @@ def fresh_run(
                 raise
 
 
-def _refuse_to_delete_inputs(folder: RunFolder, config: RunConfig) -> None:
-    for file in config.all_input_files:
-        if folder.exists and folder.holds(file):
-            raise InputError(
-                f"{file}: this run needs it, and --overwrite would delete it. Choose another --out."
-            )
-
-
 def start(
     config: RunConfig, supervision: Supervision, overwrite: bool = False, planner: Planner | None = None
 ) -> Summary:
@@ -118,35 +114,26 @@ def start(
         )
     folder = supervision.root
     with fresh_run(folder, config, overwrite, planner), supervision.logging(folder):
-        if supervision.source:
-            with folder.store(writable=True) as store:
+        with folder.store(writable=True) as store:
+            if supervision.source:
                 store.meta.source = asdict(supervision.source)
-        _warn_of_unknown_attributes(folder, config)
-        _warn_of_empty_roads(folder, config)
+            for warning in _demand_warnings(config):
+                warn(store, 0, warning)
         return _drive(config, supervision, planner)
 
 
-def _warn_of_unknown_attributes(folder: RunFolder, config: RunConfig) -> None:
-    unknown = sorted(config.scenario.demand.unknown_attributes)
-    if not unknown:
-        return
-    names = ", ".join(unknown[:MAX_ATTRIBUTES_SHOWN])
-    message = f"Vehicles with attributes that SUMO's schema lacks ({names}) are not steered. Remove those."
-    with folder.store(writable=True) as store:
-        warn(store, 0, message)
-
-
-def _warn_of_empty_roads(folder: RunFolder, config: RunConfig) -> None:
+def _demand_warnings(config: RunConfig) -> Iterator[str]:
+    if unknown := sorted(config.scenario.demand.unknown_attributes):
+        names = ", ".join(unknown[:MAX_ATTRIBUTES_SHOWN])
+        yield f"Vehicles with attributes that SUMO's schema lacks ({names}) are not steered. Remove those."
     last_s = config.scenario.demand.last_departure_s
     goes_on = config.settings.schedule.days == "endless" and config.is_on_the_wall_clock
     if goes_on and last_s is not None and not (config.mode.restarts_each_day or config.has_waves):
         last_s = min(last_s, config.scenario.end_s or last_s)
-        message = (
+        yield (
             f"The scenario's demand ends at {clock_text(last_s)} of simulated time, and the roads then stay empty. "
             "To drive it again each day, set schedule.mode to replay."
         )
-        with folder.store(writable=True) as store:
-            warn(store, 0, message)
 
 
 def resume(supervision: Supervision, planner: Planner | None = None) -> Summary:
@@ -166,7 +153,7 @@ def resume(supervision: Supervision, planner: Planner | None = None) -> Summary:
                 planner = _absent_planner if store.meta.has_own_planner else None
         with supervision.logging(folder):
             read_settings_at_restart(folder, supervision.source)
-            config = recorded_config(RunFolder(folder.path))  # A new one, which has read no older settings.
+            config = recorded_config(RunFolder(folder.path))  # A new RunFolder has no stale settings.
             return _drive(config, supervision, planner)
 
 
@@ -205,50 +192,38 @@ def plan(
 
 
 def _drive(config: RunConfig, supervision: Supervision, planner: Planner | None) -> Summary:
+    """Drive the rehearsal, the run and its baseline, and write the results."""
     folder = supervision.root
     take_over(folder, config)
     try:
-        is_done = _drive_with_inner_runs(config, supervision, planner)
+        with (
+            explained(),
+            BaselineRun(config, supervision) as baseline,
+            RehearsalRun(folder, config, supervision, planner, is_judged=supervision.is_judged) as rehearsal,
+        ):
+            is_done = False
+            with suppress(StoppedError):
+                rehearsal.before(0, config)
+                baseline.wait_for_its_plan()
+                is_done = supervise(folder, config, supervision, planner, rehearsal)
+            is_done = all([is_done, rehearsal.finish(), baseline.finish()])
     except BaseException as error:
-        _record_failure(folder)
+        with suppress(FlowrotaError), explained():  # The store may no longer allow it.
+            with folder.store(writable=True) as store:
+                store.meta.phase = Phase.FAILED
+                is_driven = store.meta.is_driven
+            if is_driven:  # Only a run inside it failed.
+                write_results(folder)
         if type(error) is FlowrotaError:
             raise FlowrotaError(
                 f"{error}\nTo go on from the last checkpoint: {resume_command(folder)}"
             ) from None
         raise
     with folder.store(writable=True) as store:
-        drop_days_cut_short(store, config)
-        store.meta.phase = Phase.DONE if is_done else Phase.STOPPED
+        record_end(store, config, is_done=is_done)
         add_event(store, EventKind.END, "Every day is driven." if is_done else "Stopped.")
-    # A new one, as a reload may have changed what this one has read.
+    # A new RunFolder, as a reload may have changed the settings that this one has read.
     return write_results(RunFolder(folder.path))
-
-
-def _drive_with_inner_runs(config: RunConfig, supervision: Supervision, planner: Planner | None) -> bool:
-    """Drive the rehearsal, the run and its baseline, and return whether all of them reached their ends."""
-    folder = supervision.root
-    with (
-        explained(),
-        BaselineRun(config, supervision) as baseline,
-        RehearsalRun(folder, config, supervision, planner, is_judged=supervision.is_judged) as rehearsal,
-    ):
-        is_run_done = False
-        with suppress(StoppedError):
-            rehearsal.before(0, config)
-            baseline.wait_for_its_plan()
-            is_run_done = supervise(folder, config, supervision, planner, rehearsal)
-        are_others_done = [rehearsal.finish(), baseline.finish()]
-    return is_run_done and all(are_others_done)
-
-
-def _record_failure(folder: RunFolder) -> None:
-    """Mark the run as failed, if the store still allows it."""
-    with suppress(FlowrotaError), explained():
-        with folder.store(writable=True) as store:
-            store.meta.phase = Phase.FAILED
-            is_driven = store.meta.is_driven
-        if is_driven:  # Only a run inside it failed.
-            write_results(folder)
 
 
 def _has_logged(folder: RunFolder) -> bool:

@@ -1,16 +1,19 @@
-"""What a run needs to go on after it was cut short, or moved."""
+"""Take over a run folder, so that its run can begin, or go on after it was cut short or moved."""
 
 import os
+import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from controller.config.run_config import RunConfig
-from controller.config.source import SettingsSource
+from controller.config.run_config import RunConfig, SettingsSource
 from controller.store.database import Store
+from controller.store.days import latest_day
+from controller.store.events import EventKind, add_event
 from controller.store.folder import RunFolder
+from controller.store.heartbeat import forget_heartbeats
 from controller.store.incidents import warn
-from controller.store.meta import Checkpoint
+from controller.store.meta import Checkpoint, Control, Phase
 from controller.store.rewind import BEFORE_ANY_TIME, drop_requests_after, rewind_to, rewind_unfinished_days
 from controller.store.status import counters
 from controller.sumo.resuming import is_whole
@@ -18,10 +21,33 @@ from scenarios.support.durations import clock_text
 from scenarios.support.errors import InputError
 
 
-def rewind_for_restart(store: Store, config: RunConfig) -> None:
+def take_over(folder: RunFolder, config: RunConfig) -> None:
+    """Become the folder's owner, and take its store back to where SUMO can go on."""
+    forget_heartbeats(folder.sumo)
+    with folder.store(writable=True) as store, store.writing():
+        store.meta.owner = uuid.uuid4().hex
+        store.meta.control = Control.PAUSE if store.meta.is_paused else Control.RUN
+        store.meta.phase = Phase.RUNNING
+        if not store.meta.is_driven:
+            has_begun = latest_day(store) is not None
+            _rewind(store, config)
+            if not has_begun:
+                planner, clock = config.settings.policy.file or config.planner, config.settings.schedule.clock
+                message = f"Started {planner} in {config.mode.name} mode, on the {clock} clock."
+            elif today := latest_day(store):
+                message = f"Going on from {clock_text(today.now_s)} of day {today.day + 1}."
+            else:
+                message = "Going on from the beginning, as there was no checkpoint yet."
+            add_event(store, EventKind.START, message)
+        if store.meta.is_paused:
+            message = f"It is still paused. To go on: flowrota ctl {folder.path} continue"
+            add_event(store, EventKind.WARNING, message)
+
+
+def _rewind(store: Store, config: RunConfig) -> None:
     """Take the store back to where SUMO can go on."""
     store.meta.highest_counts = counters(store)
-    if not config.mode.saves_checkpoints:
+    if config.mode.restarts_each_day:
         rewind_unfinished_days(store)
     elif checkpoint := _whole_checkpoint(store):
         rewind_to(store, checkpoint.day, checkpoint.time_s, checkpoint.end_s)
@@ -31,11 +57,12 @@ def rewind_for_restart(store: Store, config: RunConfig) -> None:
         rewind_to(store, -1, BEFORE_ANY_TIME)
 
 
-def drop_days_cut_short(store: Store, config: RunConfig) -> None:
-    """After a stop. A day without a checkpoint will be driven again, and its first part would skew the results."""
-    if not config.mode.saves_checkpoints:
+def record_end(store: Store, config: RunConfig, *, is_done: bool) -> None:
+    """Mark the run as done or stopped. A replayed day that was cut short is dropped, as it would skew the results."""
+    if config.mode.restarts_each_day:
         with store.writing():
-            rewind_for_restart(store, config)
+            _rewind(store, config)
+    store.meta.phase = Phase.DONE if is_done else Phase.STOPPED
 
 
 def _whole_checkpoint(store: Store) -> Checkpoint | None:
@@ -49,11 +76,8 @@ def _whole_checkpoint(store: Store) -> Checkpoint | None:
         raise InputError(
             f"{damaged}, and there is no whole one before it. Restore it from a copy, or start a new run."
         )
-    warn(
-        store,
-        earlier.day,
-        f"{damaged}. The run goes on from the one before, at {clock_text(earlier.time_s)}.",
-    )
+    message = f"{damaged}. The run goes on from the one before, at {clock_text(earlier.time_s)}."
+    warn(store, earlier.day, message)
     meta.checkpoint, meta.earlier_checkpoint = earlier, None
     return earlier
 
@@ -70,10 +94,8 @@ def follow_a_move(run: RunFolder, source: SettingsSource | None) -> bool:
         if not Path(text).is_absolute():
             return text
         if source and source.file and old_source.get("file"):
-            old, new = (
-                Path(old_source["cwd"], old_source["file"]).parent,
-                Path(source.cwd, source.file).parent,
-            )
+            old = Path(old_source["cwd"], old_source["file"]).parent
+            new = Path(source.cwd, source.file).parent
             beside_settings = Path(os.path.normpath(new / os.path.relpath(text, old)))
             if old != new and beside_settings.exists():
                 return str(beside_settings)
@@ -92,7 +114,7 @@ def follow_a_move(run: RunFolder, source: SettingsSource | None) -> bool:
 
 
 def _with_texts(data: Any, change: Callable[[str], str]) -> Any:
-    """Texts are taken as SUMO's lists, whose items a comma separates."""
+    """The data with `change` applied to each text, or else to each item of it as a list with commas, like SUMO's."""
     if isinstance(data, dict):
         return {_with_texts(key, change): _with_texts(value, change) for key, value in data.items()}
     if isinstance(data, list):

@@ -9,8 +9,7 @@ from typing import Any
 import yaml
 
 from controller.config.loading import check_settings, with_value
-from controller.config.run_config import RunConfig, resolve
-from controller.config.source import SettingsSource
+from controller.config.run_config import RunConfig, SettingsSource, resolve
 from controller.store.database import Store
 from controller.store.days import latest_day
 from controller.store.events import EventKind, add_event
@@ -49,7 +48,7 @@ _MAX_VALUE_SHOWN = 60  # Characters.
 
 
 def reload(folder: RunFolder) -> str:
-    """Returns what came of it, which the log is told too. Raises InputError, and changes nothing, if it is refused."""
+    """Reload the settings, and return and log what came of it. A refusal raises InputError, and changes nothing."""
     with folder.store(writable=True) as store:
         try:
             return _reload_with(folder, store, _read_again(store))
@@ -61,7 +60,11 @@ def reload(folder: RunFolder) -> str:
 
 def _reload_with(folder: RunFolder, store: Store, config: RunConfig) -> str:
     changes = _changes(store, config)
-    _refuse_what_cannot_change(store, config, changes)
+    if fixed := [change for change in changes if change.setting not in RELOADABLE]:
+        raise InputError(
+            f"This cannot change while it runs: {_in_words(fixed)}. Put it back, or start a new run."
+        )
+    refuse_changed_inputs(store, config)
     if any(change.setting == "sites" for change in changes):
         save_atmosphere(folder.path, config)
     with store.writing():
@@ -73,18 +76,23 @@ def _reload_with(folder: RunFolder, store: Store, config: RunConfig) -> str:
 
 
 def read_settings_at_restart(folder: RunFolder, source: SettingsSource | None) -> None:
-    """A service takes on what a reload would. Whatever else differs gets a warning. A new `source` is kept."""
+    """Read the settings again, from `source` if given. A service takes on what a reload would, and others warn."""
     with folder.store(writable=True) as store:
         if source:
             store.meta.source = asdict(source)
-        for message in (_in_its_own_copy(folder, store), _follow_its_source(folder, store)):
-            if message:
-                add_event(store, EventKind.WARNING, message)
+        file = folder.path / "settings.yaml"
+        with suppress(FileNotFoundError, UnicodeError, yaml.YAMLError):
+            if yaml.safe_load(file.read_text(encoding="utf-8")) != store.meta.settings:
+                edited = (
+                    f"{file} was edited, but is only a record. Edit the file that the run was started from."
+                )
+                add_event(store, EventKind.WARNING, edited)
+        if store.meta.source and (message := _follow_its_source(folder, store)):
+            add_event(store, EventKind.WARNING, message)
 
 
 def _follow_its_source(folder: RunFolder, store: Store) -> str | None:
-    if not store.meta.source:
-        return None
+    """Reload a service from its settings file, and return a warning of any difference that remains."""
     try:
         changes = _changes(store, _read_again(store))
         wanted = [change for change in changes if change.setting in RELOADABLE]
@@ -104,15 +112,6 @@ def _follow_its_source(folder: RunFolder, store: Store) -> str | None:
         f"To take them on: flowrota ctl {folder.path} reload" if changes == wanted else "They need a new run."
     )
     return f"The settings differ from the run's, which it keeps: {_in_words(changes)}. {remedy}"
-
-
-def _in_its_own_copy(folder: RunFolder, store: Store) -> str | None:
-    file = folder.path / "settings.yaml"
-    with suppress(FileNotFoundError, UnicodeError, yaml.YAMLError):
-        record = yaml.safe_load(file.read_text(encoding="utf-8"))
-        if record != store.meta.settings:
-            return f"{file} was edited, but is only a record. Edit the file that the run was started from."
-    return None
 
 
 def _read_again(store: Store) -> RunConfig:
@@ -138,14 +137,6 @@ def _by_dotted_key(data: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[
             yield prefix + name, value
 
 
-def _refuse_what_cannot_change(store: Store, config: RunConfig, changes: list[Change]) -> None:
-    if fixed := [change for change in changes if change.setting not in RELOADABLE]:
-        raise InputError(
-            f"This cannot change while it runs: {_in_words(fixed)}. Put it back, or start a new run."
-        )
-    refuse_changed_inputs(store, config)
-
-
 def _take_on(store: Store, config: RunConfig) -> str:
     changes = _changes(store, config)  # Again, as another reload may have been first.
     today = latest_day(store)
@@ -161,11 +152,11 @@ def _take_on(store: Store, config: RunConfig) -> str:
 
 
 def _in_words(changes: list[Change]) -> str:
-    return "; ".join(map(_change_in_words, changes))
-
-
-def _change_in_words(change: Change) -> str:
-    before, after = ("unset" if value is None else str(value) for value in (change.before, change.after))
-    if before == after or max(len(before), len(after)) > _MAX_VALUE_SHOWN:
-        return f"{change.setting} has changed"
-    return f"{change.setting} is {after}, not {before}"
+    phrases = []
+    for change in changes:
+        before, after = ("unset" if value is None else str(value) for value in (change.before, change.after))
+        is_shown = before != after and max(len(before), len(after)) <= _MAX_VALUE_SHOWN
+        phrases.append(
+            f"{change.setting} is {after}, not {before}" if is_shown else f"{change.setting} has changed"
+        )
+    return "; ".join(phrases)

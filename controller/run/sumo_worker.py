@@ -15,7 +15,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
 
 from controller.child_process import FORKS_DAYS, die_with_parent
 from controller.config.run_config import RunConfig
@@ -37,11 +36,6 @@ from scenarios.sumo_files.binaries import errors_in
 from scenarios.support.errors import FlowrotaError
 
 REHEARSAL_TAG = "rehearsal."
-
-
-class _Answer(NamedTuple):
-    exit_code: int
-    message: str | None = None
 
 
 def main(folder: str, root: str, owner: str) -> None:
@@ -70,12 +64,16 @@ def main(folder: str, root: str, owner: str) -> None:
 
     day = jobs.get()
     while day and FORKS_DAYS:
+        # Load what all days share, so that no later day pays for it. SUMO itself must start afresh.
         with suppress(Exception):  # The day itself meets any fault again, and reports it.
-            _load_before_fork(config_of_run())
+            if not _uses_traci(config_of_run()):
+                backends.load_libsumo()
+            sys.stdout.flush()
+            gc.freeze()
         print(_drive_in_fork(drive, day), file=answers)
         day = jobs.get()
     # A job that is not forked uses up this process's one simulation, so it is the last.
-    print(json.dumps(_drive_and_answer(drive, day)), file=answers)
+    print(_drive_and_answer(drive, day), file=answers)
 
 
 def _drive_in_fork(drive: Callable[[str], None], day: str) -> str:
@@ -84,7 +82,7 @@ def _drive_in_fork(drive: Callable[[str], None], day: str) -> str:
     child_pid = os.fork()
     if child_pid == 0:
         try:
-            os.write(write_end, json.dumps(_drive_and_answer(drive, day)).encode())
+            os.write(write_end, _drive_and_answer(drive, day).encode())
             sys.stdout.flush()
         finally:
             os._exit(0)
@@ -92,25 +90,16 @@ def _drive_in_fork(drive: Callable[[str], None], day: str) -> str:
     with os.fdopen(read_end, encoding="utf-8") as pipe:
         answer = pipe.read()
     _, wait_status = os.waitpid(child_pid, 0)
-    exit_code = os.waitstatus_to_exitcode(wait_status)
-    if answer:
-        return answer
-    return json.dumps(_Answer(exit_code or 1))  # It died before it could answer.
-
-
-def _load_before_fork(config: RunConfig) -> None:
-    """Load what all days share, so that no later day pays for it. SUMO itself must start afresh."""
-    if not _uses_traci(config):
-        backends.load_libsumo()
-    sys.stdout.flush()
-    gc.freeze()
+    # Without an answer, it has died before it could give one.
+    return answer or json.dumps([os.waitstatus_to_exitcode(wait_status) or 1, None])
 
 
 def _uses_traci(config: RunConfig) -> bool:
     return config.settings.sumo.gui or config.settings.sumo.backend == "traci"
 
 
-def _drive_and_answer(drive: Callable[[str], None], day: str) -> _Answer:
+def _drive_and_answer(drive: Callable[[str], None], day: str) -> str:
+    """Drive the job with SUMO's output in its log, and return the answer as JSON."""
     log = Path(f"day-{day}.log" if day else "sumo.log")
     old_log_bytes = log.stat().st_size if log.exists() else 0
     try:
@@ -123,8 +112,8 @@ def _drive_and_answer(drive: Callable[[str], None], day: str) -> _Answer:
                 traceback.print_exc()
         output = log.read_bytes()[old_log_bytes:].decode(errors="replace") if log.exists() else ""
         message = _failure_message(error, errors_in(output), log.absolute())
-        return _Answer(getattr(error, "exit_code", 1), message)
-    return _Answer(exit_code=0)
+        return json.dumps([getattr(error, "exit_code", 1), message])
+    return json.dumps([0, None])
 
 
 def drive_own_sumo(config: RunConfig, store: Store, host: Host, day: int | None) -> None:

@@ -2,30 +2,26 @@
 
 import threading
 import time
-import uuid
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import dataclass, field
 
-from controller.config.run_config import RunConfig
-from controller.config.source import SettingsSource
+from controller.config.run_config import RunConfig, SettingsSource
 from controller.planning.background import PlanningThread, UnsteeredDays
 from controller.run.event_log import relaying_events
-from controller.run.recovery import rewind_for_restart
-from controller.run.worker_pool import crew_for
+from controller.run.worker_pool import WorkerPool
 from controller.store.database import Store
 from controller.store.days import latest_day
 from controller.store.events import EventKind, add_event
 from controller.store.folder import RunFolder
 from controller.store.forgetting import tidy_log
-from controller.store.heartbeat import Heartbeat, forget_heartbeats
-from controller.store.meta import Control, Phase
+from controller.store.heartbeat import Heartbeat
+from controller.store.meta import Control
 from policies.problem import Planner
-from scenarios.support.durations import clock_text
 
 POLL_S = 0.05
 SLOWEST_POLL_S = 0.25  # Reached as a day goes on, so that watching a long one costs next to nothing.
-POLL_SHARE = 0.02  # Of the time that the workers have been busy.
+POLL_SHARE = 0.02  # The time between polls, as a share of the time that the workers have been busy.
 
 # Called again and again while a folder is driven, and once more at its end.
 Watcher = Callable[[RunFolder, Store], None]
@@ -35,7 +31,7 @@ Watcher = Callable[[RunFolder, Store], None]
 class Supervision:
     """What a run shares with its rehearsal and its baseline."""
 
-    root: RunFolder  # Whose store holds the operator's pause and stop.
+    root: RunFolder  # The outermost run, whose store holds the operator's pause and stop.
     watchers: Sequence[Watcher] = ()
     stop: threading.Event = field(default_factory=threading.Event)
     abort: threading.Event = field(default_factory=threading.Event)
@@ -47,33 +43,6 @@ class Supervision:
     def call_watchers(self, folder: RunFolder, store: Store) -> None:
         for watch in self.watchers:
             watch(folder, store)
-
-
-def take_over(folder: RunFolder, config: RunConfig) -> None:
-    """Become the folder's owner, and take its store back to where SUMO can go on."""
-    forget_heartbeats(folder.sumo)
-    with folder.store(writable=True) as store, store.writing():
-        store.meta.owner = uuid.uuid4().hex
-        store.meta.control = Control.PAUSE if store.meta.is_paused else Control.RUN
-        store.meta.phase = Phase.RUNNING
-        has_begun = latest_day(store) is not None
-        if not store.meta.is_driven:
-            rewind_for_restart(store, config)
-            add_event(store, EventKind.START, _start_in_words(store, config, has_begun))
-        if store.meta.is_paused:
-            add_event(
-                store, EventKind.WARNING, f"It is still paused. To go on: flowrota ctl {folder.path} continue"
-            )
-
-
-def _start_in_words(store: Store, config: RunConfig, has_begun: bool) -> str:
-    today = latest_day(store)
-    if not has_begun:
-        planner = config.settings.policy.file or config.planner
-        return f"Started {planner} in {config.mode.name} mode, on the {config.settings.schedule.clock} clock."
-    if today is None:
-        return "Going on from the beginning, as there was no checkpoint yet."
-    return f"Going on from {clock_text(today.now_s)} of day {today.day + 1}."
 
 
 def supervise(
@@ -88,28 +57,28 @@ def supervise(
         store = stack.enter_context(folder.store(writable=True))
         root_store = stack.enter_context(supervision.root.store(writable=True))
         planning = stack.enter_context(closing(PlanningThread(folder, config, planner, rehearsal)))
-        crew = stack.enter_context(closing(crew_for(folder, supervision.root, config, store)))
+        workers = stack.enter_context(closing(WorkerPool(folder, supervision.root, config, store)))
         heartbeat = stack.enter_context(Heartbeat(folder.sumo, "controller"))
         idle_at = time.monotonic()
         while not supervision.abort.is_set():
             heartbeat()
             planning.raise_if_failed()
-            crew.reap()
-            if not crew.is_driving and not config.is_on_the_wall_clock:
+            workers.reap()
+            if not workers.is_driving and not config.is_on_the_wall_clock:
                 idle_at = time.monotonic()
             supervision.call_watchers(folder, store)
             if supervision.stop.is_set() and root_store.meta.control != Control.STOP:
                 root_store.meta.control = Control.STOP
                 add_event(root_store, EventKind.COMMAND, "stop, by a signal")
             control = root_store.meta.control
-            if store.meta.is_driven or (control == Control.STOP and crew.may_stop_now):
+            if store.meta.is_driven or (control == Control.STOP and workers.may_stop_now):
                 break
             if control == Control.RUN:
-                crew.start_what_is_ready()
+                workers.start_what_is_ready()
             time.sleep(min(max(POLL_SHARE * (time.monotonic() - idle_at), POLL_S), SLOWEST_POLL_S))
-        while store.meta.is_driven and crew.is_driving:
+        while store.meta.is_driven and workers.is_driving:
             time.sleep(POLL_S)
-            crew.reap()
+            workers.reap()
         is_driven = store.meta.is_driven
         last_day = latest_day(store) if is_driven else None
         if last_day:

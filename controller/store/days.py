@@ -128,7 +128,7 @@ def mean_day_s(store: Store) -> float:
 
 def _mid_day_switches(store: Store, condition: str = "TRUE") -> int:
     """How many rows that meet this SQL condition began when an operator cut a day in two."""
-    if not mode_of(store).switches_mid_day:
+    if mode_of(store).restarts_each_day:
         return 0
     return int(store.value(f"SELECT count(*) FROM days WHERE cause = ? AND {condition}", Cause.OPERATOR))
 

@@ -49,7 +49,7 @@ def read_timing(store: Store, today: DayRow) -> Timing:
             0.0 if today.finished else max(now - today.began_at - simulated_s / settings.schedule.speed, 0.0)
         )
         return timing._replace(next_switch_at=_finite(next_switch_at(store, today)), lag_s=round(lag_s, 1))
-    if settings.mode.switches_mid_day:
+    if not settings.mode.restarts_each_day:
         return timing._replace(next_switch_s=_finite(_next_switch_s(store, today)))
     return timing
 

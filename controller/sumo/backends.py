@@ -27,7 +27,7 @@ class Library(NamedTuple):
 
     module: Any
     simulation_calls: Any  # What holds the calls of the simulation domain.
-    call_prefix: str  # In front of their names there.
+    call_prefix: str  # What stands in front of the names of those calls.
     connection_class: Any  # None for libsumo.
 
     @property

@@ -36,7 +36,7 @@ _CHANGES_NO_TRAFFIC = re.compile(
     "get|is|could|want|(un)?subscribe|addSubscription|setColor|setSignals|highlight|swig|domainID|[A-Z_]"
 )
 
-ONE_STEP = 0.0  # As a target time.
+ONE_STEP = 0.0  # The target time by which SUMO makes a single step.
 _HALF_A_MILLISECOND_S = 0.0005  # SUMO rounds a target to milliseconds.
 
 
@@ -45,7 +45,7 @@ class Reset(Enum):
 
     CLOSE = auto()
     LOAD = auto()  # SUMO opens its outputs anew.
-    LOAD_STATE = auto()  # It keeps them.
+    LOAD_STATE = auto()  # SUMO keeps its outputs.
 
 
 class CallListener(Protocol):
@@ -64,14 +64,13 @@ class CallListener(Protocol):
 @contextmanager
 def intercepting(library: Library, listener: CallListener) -> Iterator[None]:
     with ExitStack() as stack:
+        wrappers = _list_wrappers(library, listener)
         if library.is_libsumo:
-            wrappers = _libsumo_wrappers(library, listener)
+            wrappers |= _libsumo_wrappers(library, listener)
         else:
-            stack.enter_context(
-                _wrapped(library.connection_class, "_sendCmd", _traci_wrapper(library, listener))
-            )
-            wrappers = {}
-        for name, wrapper in (wrappers | _list_wrappers(library, listener)).items():
+            send = _traci_wrapper(library, listener)
+            stack.enter_context(_wrapped(library.connection_class, "_sendCmd", send))
+        for name, wrapper in wrappers.items():
             stack.enter_context(_wrapped(library.simulation_calls, library.call_prefix + name, wrapper))
         yield
 

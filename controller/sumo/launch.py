@@ -8,6 +8,7 @@ from typing import NamedTuple
 from controller.config.run_config import RunConfig
 from controller.sumo.additionals import write_additional_file
 from controller.sumo.resuming import SavedState
+from controller.sumo.simulation import Simulation
 from scenarios.file_formats.xml_stream import read_tree
 from scenarios.scenario import Scenario
 from scenarios.sumo_files import file_lists
@@ -76,9 +77,9 @@ def logging_options(config: RunConfig, folder: Path) -> list[str]:
     return command_line({"additional-files": additionals, "precision": str(MIN_PRECISION)})
 
 
-def has_own_additional(additional_files: str, folder: Path) -> bool:
-    """Whether a SUMO with this value of --additional-files was started with our options, and so writes our log."""
-    files = [Path(name).resolve() for name in file_lists.split(additional_files)]
+def has_own_additional(simulation: Simulation, folder: Path) -> bool:
+    """Whether this SUMO was started with our options, and so writes our log."""
+    files = [Path(name).resolve() for name in file_lists.split(simulation.option("additional-files"))]
     return (folder / _ADDITIONAL).resolve() in files
 
 

@@ -21,7 +21,7 @@ from scenarios.support.files import replacing, write_text
 
 _NOT_DEPARTED = "9223372036854774807"
 _MS_PER_S = 1000
-_OWN_ROUTE = re.compile(r"!(.+)!var#\d+")  # With the vehicle's id.
+_OWN_ROUTE = re.compile(r"!(.+)!var#\d+")  # The group is the vehicle's id.
 # Places in the words of a `state` attribute.
 _VEHICLE_DEPARTURE = 1
 _STAGE_BEGIN_MS = 2

@@ -20,7 +20,7 @@ class RoutePosition(NamedTuple):
 class Whereabouts(NamedTuple):
     """Where a vehicle is on its route, and how much of that route can still be changed."""
 
-    route: EdgePath  # With the edges behind it.
+    route: EdgePath  # The whole route, with the edges behind the vehicle.
     route_index: int  # The position of its present edge.
     last_fixed: int  # The position of the last edge that it can no longer avoid.
     # The lane that it is on, or on its last fixed edge the one that it will enter. None in mesoscopic mode.
@@ -120,7 +120,7 @@ class RoadApi:
         return ()
 
     def closed_edges(self, edges: Iterable[str], vehicle_class: str) -> set[str]:
-        """Those of the edges on which every lane is closed to the class at this moment."""
+        """The edges among these on which every lane is closed to the class at this moment."""
         return {edge for edge in edges if self._is_closed(edge, vehicle_class)}
 
     def _is_closed(self, edge: str, vehicle_class: str) -> bool:

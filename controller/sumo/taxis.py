@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 # States of a reservation, as bits.
@@ -22,15 +23,15 @@ class TaxiReading(NamedTuple):
     customers: tuple[str, ...]  # Those on board, and those whom it has been sent to fetch.
 
 
+@dataclass
 class TaxiApi:
-    def __init__(self, api: Any, refusal: type[Exception]) -> None:
-        self._api = api
-        self._refusal = refusal
-        # Once a taxi has left the simulation with customers, SUMO may crash when it is asked for reservations.
-        self.has_lost_customers = False
+    api: Any
+    refusal: type[Exception]
+    # Once a taxi has left the simulation with customers, SUMO may crash when it is asked for reservations.
+    has_lost_customers: bool = False
 
     def read(self, taxi: str) -> TaxiReading:
-        vehicles = self._api.vehicle
+        vehicles = self.api.vehicle
         persons = tuple(vehicles.getPersonIDList(taxi))
         customers = tuple(vehicles.getParameter(taxi, "device.taxi.currentCustomers").split())
         containers: tuple[str, ...] = ()
@@ -46,29 +47,29 @@ class TaxiApi:
 
     def stop_waiting(self, taxi: str) -> None:
         """Let it leave its present stop without a further passenger."""
-        self._api.vehicle.setStopParameter(taxi, 0, "triggered", "false")
+        self.api.vehicle.setStopParameter(taxi, 0, "triggered", "false")
 
     def idle(self) -> set[str]:
-        return set(self._api.vehicle.getTaxiFleet(_EMPTY_TAXIS))
+        return set(self.api.vehicle.getTaxiFleet(_EMPTY_TAXIS))
 
     def has_requests(self) -> bool:
         """Whether there are taxis, and rides that they have yet to begin or to finish."""
-        taxis = self._api.vehicle.getTaxiFleet(_ALL_TAXIS)
+        taxis = self.api.vehicle.getTaxiFleet(_ALL_TAXIS)
         if not taxis or len(taxis) > len(self.idle()):
             return bool(taxis)
         # To ask for new reservations marks them as seen, which would hide them from a user's dispatcher.
-        is_users_dispatcher = self._api.simulation.getOption("device.taxi.dispatch-algorithm") == "traci"
+        is_users_dispatcher = self.api.simulation.getOption("device.taxi.dispatch-algorithm") == "traci"
         if is_users_dispatcher or self.has_lost_customers:
             return self.persons_left_waiting() > 0
         return bool(self._reservations(_UNASSIGNED))
 
     def persons_on_foot(self) -> int:
-        """Those who walk or linger, and so may still ask for a ride."""
-        persons = self._api.person
+        """How many persons walk or linger, and so may still ask for a ride."""
+        persons = self.api.person
         return sum(persons.getStage(person).type != _RIDING for person in persons.getIDList())
 
     def persons_left_waiting(self) -> int:
-        persons = self._api.person
+        persons = self.api.person
         return sum(
             persons.getStage(person).type == _RIDING and not persons.getVehicle(person)
             for person in persons.getIDList()
@@ -76,8 +77,8 @@ class TaxiApi:
 
     def waiting_since_s(self, customer: str, now_s: float) -> float | None:
         """When one whom a taxi is to fetch began to wait. None for a person who is still walking to the kerb."""
-        with suppress(self._refusal):
-            waited_s = self._api.person.getWaitingTime(customer)
+        with suppress(self.refusal):
+            waited_s = self.api.person.getWaitingTime(customer)
             return now_s - waited_s if waited_s else None
         # TraCI knows a container only by its reservation.
         reservations = (each for each in self._reservations(_ASSIGNED) if customer in each.persons)
@@ -85,6 +86,6 @@ class TaxiApi:
 
     def _reservations(self, states: int) -> Sequence[Any]:
         if not self.has_lost_customers:
-            with suppress(self._refusal):
-                return tuple(self._api.person.getTaxiReservations(states))
+            with suppress(self.refusal):
+                return tuple(self.api.person.getTaxiReservations(states))
         return ()

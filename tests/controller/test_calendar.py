@@ -7,7 +7,7 @@ import pytest
 
 from controller.api.functions import config_of
 from controller.config.loading import load_settings
-from controller.config.source import SettingsSource
+from controller.config.run_config import SettingsSource
 from controller.planning.schedule import PolicySchedule
 from controller.store.days import day_rows
 from controller.store.folder import RunFolder

@@ -18,8 +18,8 @@ import pytest
 from filelock import FileLock
 
 import flowrota as api
+from controller.config.run_config import SettingsSource
 from controller.config.settings import ScheduleSettings
-from controller.config.source import SettingsSource
 from controller.config.timetable import switch_after
 from controller.live.prometheus import metrics_text
 from controller.live.server import make_server

@@ -9,7 +9,7 @@ import pytest
 
 import flowrota as api
 from controller.cli import logs
-from controller.config.source import SettingsSource
+from controller.config.run_config import SettingsSource
 from controller.run import lifecycle
 from controller.run.reloading import reload
 from controller.run.supervisor import Supervision
