@@ -86,8 +86,9 @@ def driven_routes(town: Path) -> list[tuple[float, list[str]]]:
 
 
 def judge(town: Path, table: Path, routes: list[tuple[float, list[str]]]) -> list[str]:
-    network = load_network(town.with_suffix(".net.xml.gz"))
-    counts = read_counts(table, network).counts
+    net = town.with_suffix(".net.xml.gz")
+    network = load_network(net)
+    counts = read_counts(table, network, net).counts
     begin_s, end_s = counts[0].span_s
     passing = Counter(edge for due_s, route in routes if begin_s <= due_s < end_s for edge in route)
     gehs = np.array([geh(sum(map(passing.__getitem__, network.ids(np.array(c.edges)))), c) for c in counts])

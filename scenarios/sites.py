@@ -52,7 +52,7 @@ class Site:
         return covered
 
     def as_data(self) -> dict[str, Any]:
-        """As a run stores it. One without holes is stored as it always was."""
+        """The site as a run stores it. `holes_xy` is left out if there are none."""
         data = {**vars(self), "outline_xy": self.outline_xy.tolist()}
         holes = [hole.tolist() for hole in data.pop("holes_xy")]
         return data | {"holes_xy": holes} if holes else data
@@ -153,7 +153,7 @@ def _beside_lane(network: Network, poi: Attributes) -> tuple[float, float]:
 
 
 def _on_map(network: Network, shape: Shape, crs: str | None) -> Shape:
-    """The shape in the network's metres, in which it is without a `crs`. Raises ValueError if it lies far outside."""
+    """The shape in the network's metres, as it already is without a `crs`. Raises ValueError if it is far away."""
     corners: Floats = shapely.get_coordinates(shape)
     if crs:
         corners = from_lon_lat(network, corners) if crs == LON_LAT else from_crs(network, crs, corners)

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from controller.config.settings import Settings
 from scenarios.air.kernel import mean_kernel
 from scenarios.air.street_box import CanyonModel
@@ -10,12 +12,14 @@ from scenarios.atmosphere import Atmosphere
 from scenarios.people.finding import estimate_residents, read_residents
 from scenarios.people.layer import FileOptions
 from scenarios.people.residents import Residents
+from scenarios.roads.geometry import from_lon_lat, to_lon_lat
+from scenarios.roads.network import Network
 from scenarios.scenario import Scenario
 from scenarios.sites import Site
+from scenarios.support.errors import InputError
 from scenarios.support.reading import Reading
-from scenarios.weather_files.choices import Choices
 from scenarios.weather_files.loading import read_weather
-from scenarios.weather_files.place import place_of, true_north_deg
+from scenarios.weather_files.sources import Place, WeatherOptions
 
 
 def atmosphere_of(settings: Settings, scenario: Scenario, sites: Sequence[Site]) -> Atmosphere | None:
@@ -24,8 +28,8 @@ def atmosphere_of(settings: Settings, scenario: Scenario, sites: Sequence[Site])
     if air.weather:
         place = place_of(network)
         north_deg = true_north_deg(network, place) if place else 0.0
-        choices = Choices(air.wind_column, air.wind_unit, air.date_order, air.timezone)
-        weather, weather_in_words, reading = read_weather(air.weather, place, north_deg, choices)
+        how = WeatherOptions._make(getattr(air, name) for name in WeatherOptions._fields)
+        weather, weather_in_words, reading = read_weather(air.weather, place, north_deg, how)
     else:
         north_deg = 0.0  # The default wind comes from all sides alike.
         weather, weather_in_words, reading = default_weather(), DEFAULT_IN_WORDS, Reading()
@@ -50,3 +54,19 @@ def atmosphere_of(settings: Settings, scenario: Scenario, sites: Sequence[Site])
     return Atmosphere.of(
         network, residents, sites, kernel, weather_in_words, air.background_no2, reading, canyon_model
     )
+
+
+def place_of(network: Network) -> Place | None:
+    """The network's centre. None if it has no usable projection."""
+    try:
+        (lon_lat,) = to_lon_lat(network, network.junction_xy.mean(axis=0, keepdims=True))
+    except InputError:
+        return None
+    place = Place(*lon_lat.tolist())
+    return place if place.is_on_earth else None
+
+
+def true_north_deg(network: Network, place: Place) -> float:
+    """The meridian convergence: how far true north lies clockwise of the network's y axis."""
+    here, further_north = from_lon_lat(network, np.array(place) + np.array([[0, 0], [0, 1e-4]]))
+    return float(np.nan_to_num(np.degrees(np.arctan2(*(further_north - here)))))

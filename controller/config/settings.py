@@ -31,8 +31,8 @@ from scenarios.roads.vehicle_classes import CAR, MOTOR_CLASSES
 from scenarios.support import limits
 from scenarios.support.durations import DAY_S, HOUR_S, duration_seconds
 from scenarios.support.errors import did_you_mean
-from scenarios.weather_files.choices import DateOrder, WindUnit
-from scenarios.weather_files.dates import zone_named
+from scenarios.weather_files.sources import DateOrder, WindUnit
+from scenarios.weather_files.times import zone_named
 
 _SHARE_TOLERANCE = 0.02
 _SMALLEST_FOLDER_BYTES = 40_000_000
@@ -254,9 +254,13 @@ class AirSettings(Section):
     weather: File | None = None
     """Hourly weather: EPW, Meteostat, Open-Meteo, DWD or a CSV. By default a moderate wind from all sides alike."""
     wind_column: Name | None = None
-    """That file's column of the wind's speed. By default it is recognised."""
+    """That file's column of the wind's speed. By default wind_speed, or its source's own."""
+    direction_column: Name | None = None
+    """Its column of the direction from which the wind blows. By default wind_direction, or its source's own."""
+    time_column: Name | None = None
+    """Its column of times. By default time, or its source's own."""
     wind_unit: WindUnit | None = None
-    """The unit of that column. By default the one that the file or its source states, else m/s."""
+    """The unit of the wind's speed. By default the one that the file or its source states, else m/s."""
     date_order: DateOrder | None = None
     """How to read a date such as 06/01/2024. By default the other dates decide."""
     timezone: Annotated[str, AfterValidator(_known_zone_or_offset)] | None = None

@@ -12,6 +12,7 @@ from controller.reports.maps import flow_maps, save_figure
 from controller.starter.map_shapes import keep_shapes, parts_near_roads
 from controller.starter.proposals import Proposal, propose
 from controller.starter.settings_text import SCHEMA_FILE, settings_text
+from controller.starter.town.counts import ROAD_NUMBER_KEY
 from controller.starter.town.making import TownFiles, make_town
 from policies.policy import Day
 from scenarios.file_formats.osm import OFF_GROUND_KEYS, Extract, convert_to_xml, is_pbf, read_extract
@@ -34,7 +35,7 @@ _OSM_OPTIONS = (
     "--tls.join",
     "--output.street-names",
     "--osm.all-attributes",
-    f"--osm.extra-attributes={','.join(OFF_GROUND_KEYS)}",
+    f"--osm.extra-attributes={','.join([*OFF_GROUND_KEYS, ROAD_NUMBER_KEY])}",
     "--keep-edges.by-vclass=passenger",
     "--remove-edges.isolated",
     "--keep-edges.components=1",

@@ -10,7 +10,7 @@ import shapely
 
 from scenarios.file_formats.geojson import LON_LAT
 from scenarios.file_formats.osm import Extract
-from scenarios.file_formats.spreadsheet import plain_name
+from scenarios.file_formats.table import plain_name
 from scenarios.people.buildings import TAG_KEYS, Tags, estimated_residents, is_building
 from scenarios.people.maps import HOLES
 from scenarios.people.projections import MapArea
@@ -24,7 +24,7 @@ SCHOOLS = ("school", "kindergarten", "childcare")
 
 
 class Part(NamedTuple):
-    """A single point or polygon of an element."""
+    """A single point or polygon of an OpenStreetMap element."""
 
     id: str
     shape: Shape  # In the network's metres, as is its middle.
@@ -66,7 +66,7 @@ def plain_tags(tags: Tags) -> Tags:
 
 
 def _write_buildings(buildings: list[Part], network: Network, path: Path) -> None:
-    """Write them as SUMO polygons, which sumo-gui can show too."""
+    """Write the buildings as SUMO polygons, which sumo-gui can show too."""
 
     def as_shape(ring: Floats) -> str:
         return " ".join(f"{lon:.7f},{lat:.7f}" for lon, lat in to_lon_lat(network, ring).tolist())

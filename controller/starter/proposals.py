@@ -25,7 +25,7 @@ BUSIEST_PAIRS_TRIED = 10 * PROPOSALS
 TRIES_PER_DIRECTION = 3
 HALF_LENGTH_M = 1500.0  # Long enough to have alternatives, and short enough for a quick first run.
 MIN_HALF_LENGTH_BLOCKS = 5
-MAX_HALF_LENGTH_SHARE = 0.35  # Of the map's extent in the corridor's direction.
+MAX_HALF_LENGTH_SHARE = 0.35  # A share of the map's extent in the corridor's direction.
 MAX_USEFUL_PATHS = 4  # Beyond these, more flow only jams.
 MAX_USEFUL_EDGES = 4  # A junction with more is no better as a source or a sink.
 _DIRECTIONS = {
@@ -96,7 +96,7 @@ def _from_map(network: Network) -> list[Proposal]:
         ranked = sorted((proposal for proposal in tried if proposal), key=_score)
         if ranked:
             best.append(ranked[-1])
-    # Of two directions that found the same ends, the earlier is kept.
+    # Where two directions found the same ends, the earlier is kept.
     distinct = {(proposal.source, proposal.sink): proposal for proposal in reversed(best)}
     return sorted(distinct.values(), key=_score, reverse=True)[:PROPOSALS]
 

@@ -19,10 +19,10 @@ DEFAULT_IN_WORDS = f"the default weather: {DEFAULT_WIND_M_S} m/s of wind on aver
 STATION_HEIGHT_M = 10.0
 STATION_ROUGHNESS_M = 0.03  # A weather station stands on open grass.
 TOWN_ROUGHNESS_M = 0.5
-BLENDING_HEIGHT_M = 60.0  # Here the wind is the same over both.
+BLENDING_HEIGHT_M = 60.0  # At this height the wind is the same over the station and the town.
 MIN_WIND_M_S = 0.5
 MIN_STABLE_OBUKHOV_M = 30.0  # A town's own heat keeps its nights from being more stable than this.
-MIN_UNSTABLE_OBUKHOV_M = 5  # Of its magnitude, as it is negative in unstable air.
+MIN_UNSTABLE_OBUKHOV_M = 5  # A bound on its magnitude, as the length is negative in unstable air.
 NEUTRAL_OBUKHOV_M = 1e6
 OBUKHOV_ITERATIONS = 30
 MIN_MIXING_HEIGHT_M = 100.0
@@ -64,7 +64,7 @@ def default_weather() -> Weather:
 
 
 def sunlight_w_m2(day_of_year: Floats, solar_hour: Floats, cloud: Floats, latitude_deg: float) -> Floats:
-    """The global radiation that is to be expected from the sun's elevation and the cloud."""
+    """The global radiation for the sun's elevation φ and the cloud N: R = (990 sin φ − 30)(1 − 0.75 N^3.4)."""
     declination = np.radians(AXIAL_TILT_DEG) * np.sin(2 * np.pi * (day_of_year - SPRING_EQUINOX_DAY) / 365)
     latitude = np.radians(latitude_deg)
     hour_angle = np.pi * (solar_hour / 12 - 1)
@@ -76,7 +76,7 @@ def sunlight_w_m2(day_of_year: Floats, solar_hour: Floats, cloud: Floats, latitu
 
 
 def wind_at_station_height(wind_m_s: Floats, height_m: float) -> Floats:
-    """From the wind at another height over the same open ground, in neutral air."""
+    """The wind at 10 m, by the neutral log profile: u(10) = u(z) ln(10 / z0) / ln(z / z0)."""
     return wind_m_s * float(
         np.log(STATION_HEIGHT_M / STATION_ROUGHNESS_M) / np.log(height_m / STATION_ROUGHNESS_M)
     )
@@ -126,7 +126,7 @@ def boundary_layer(weather: Weather) -> BoundaryLayer:
 
 
 def _net_radiation_w_m2(global_w_m2: Floats, kelvin: Floats, cloud: Floats) -> Floats:
-    """What the ground gains from the sun, the sky and the clouds, less what it radiates."""
+    """What the ground gains, less what it radiates: Rn = ((1 − albedo) R + c1 T⁶ − sigma T⁴ + c2 N) / (1 + c3)."""
     absorbed_w_m2 = (1 - ALBEDO) * global_w_m2
     from_sky_w_m2 = 5.31e-13 * kelvin**6
     from_ground_w_m2 = STEFAN_BOLTZMANN_W_M2_K4 * kelvin**4

@@ -4,9 +4,10 @@ import csv
 import io
 import re
 from array import array
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
@@ -15,7 +16,7 @@ import numpy as np
 
 from scenarios.support import limits
 from scenarios.support.arrays import Floats, Ints
-from scenarios.support.errors import InputError
+from scenarios.support.errors import InputError, did_you_mean
 from scenarios.support.files import member_of_zip, read_text
 
 SEPARATORS = ";\t,|"
@@ -46,10 +47,14 @@ class Column:
     headings: Sequence[str]  # Patterns for the whole plain name of its heading, the preferred first.
     setting: str = ""  # The setting with which a user names it.
     is_needed: bool = True
+    chosen: str = ""  # The heading that the setting gives.
 
-    def named(self, heading: str | None) -> "Column":
-        """This column under the heading that its setting gives, if that gives one."""
-        return replace(self, headings=[re.escape(plain_name(heading))], is_needed=True) if heading else self
+    def named(self, heading: str | None, unit: str = "") -> "Column":
+        """This column under the heading that its setting gives, if any. The pattern `unit` may follow that."""
+        if not heading:
+            return self
+        exact = re.escape(plain_name(heading))
+        return replace(self, headings=[exact, exact + unit], is_needed=True, chosen=heading)
 
     def places(self, names: Sequence[str]) -> list[int]:
         """The places of the plain names that fit its most preferred pattern that any fits."""
@@ -105,6 +110,7 @@ class Table:
             )
         self._body = text[sum(len(line) + 1 for line in top[: header.line]) :].encode()
         self._note_count = len(self.titles)
+        self.first_row: list[str] = []
         lines = np.array(array("q", self._data_lines(first_line + header.line)))
         self._is_data = lines > 0
         self.lines: Ints = lines[self._is_data]  # Each row's line in the file.
@@ -125,6 +131,12 @@ class Table:
         count = self._note_count
         return [f"{count:,} {'line' if count == 1 else 'lines'} of titles, notes or totals"] if count else []
 
+    @property
+    def undeclared(self) -> list[str]:
+        """The headings of the columns that the caller did not declare."""
+        declared = self._declared.values()
+        return [each for place, each in enumerate(self.headings) if each and place not in declared]
+
     def heading(self, name: str) -> str:
         return self.headings[self._place(name)]
 
@@ -134,10 +146,18 @@ class Table:
             self._cells |= self._read([place])
         return self._cells[place]
 
-    def numbers(self, name: str, *, decimal: str = "", are_counts: bool = False) -> Floats:
-        """A column's numbers, as `parse_numbers` reads them."""
+    def numbers(
+        self,
+        name: str,
+        *,
+        decimal: str = "",
+        are_counts: bool = False,
+        spelling: Callable[[str], str] | None = None,
+    ) -> Floats:
+        """A column's numbers, as `parse_numbers` reads them. `spelling` first rewrites each cell."""
+        texts = list(map(cache(spelling), self.texts(name))) if spelling else self.texts(name)
         try:
-            return parse_numbers(self.texts(name), decimal=decimal, are_counts=are_counts)
+            return parse_numbers(texts, decimal=decimal, are_counts=are_counts)
         except NotANumberError as error:
             raise self.fault(
                 name, error.row, "is not a number. Correct it, or leave the cell empty."
@@ -168,7 +188,8 @@ class Table:
                     len(cells) == width and cells[1] and _VALUE.match(cells[0])
                 )  # Quick, for long files.
                 is_data = bool(has_data and is_plain) or self._holds_data(cells, line, width, has_data)
-                has_data |= is_data
+                if is_data and not has_data:
+                    self.first_row, has_data = [cell.strip() for cell in cells], True
                 yield line if is_data else 0
                 line = first_line + reader.line_num
         except csv.Error as error:
@@ -237,16 +258,28 @@ def _find_header(path: Path, lines: list[str], layouts: Sequence[Sequence[Column
             f"{path}: holds no table. Give a CSV file with a row that names its columns, "
             "and commas, semicolons or tabs between them."
         )
-    miss = max(misses, key=lambda each: (len(each.found), sum(cell[:1].isalpha() for cell in each.cells)))
-    remedies = [
-        f'Head a column "{column.name}"'
-        + (f", or name its heading with {column.setting}." if column.setting else ".")
-        for column in miss.missing
-    ]
-    raise InputError(
-        f"{path}: has no column for {' or '.join(column.name for column in miss.missing)}. "
-        f"Its headings are: {', '.join(filter(None, miss.cells))[:600]}. {' '.join(remedies)}"
+    miss = max(
+        misses,
+        key=lambda each: (
+            len(each.found),
+            -len(each.missing),
+            sum(cell[:1].isalpha() for cell in each.cells),
+        ),
     )
+    listed = f"Its headings are: {', '.join(filter(None, miss.cells))[:600]}."
+    column = miss.missing[0]
+    if column.chosen:
+        hint = did_you_mean(column.chosen, miss.cells)
+        raise InputError(
+            f'{path}: has no column "{column.chosen}", which {column.setting} names. {listed}{hint}'
+        )
+    remedies = [
+        f'Head a column "{each.name}"'
+        + (f", or name its heading with {each.setting}." if each.setting else ".")
+        for each in miss.missing
+    ]
+    names = " or ".join(each.name for each in miss.missing)
+    raise InputError(f"{path}: has no column for {names}. {listed} {' '.join(remedies)}")
 
 
 def _as_headers(

@@ -1,6 +1,5 @@
 """Reading users' files within limits, and writing ours whole or not at all."""
 
-import codecs
 import gzip
 import json
 import logging
@@ -22,16 +21,9 @@ log = logging.getLogger("flowrota")
 
 _GZIP_MAGIC = b"\x1f\x8b"
 _ZIP_MAGIC = b"PK\x03\x04"
-_WORKBOOK_MEMBERS = {"xl/workbook.xml", "content.xml"}  # Of Excel and of LibreOffice.
+_WORKBOOK_MEMBERS = {"xl/workbook.xml", "content.xml"}  # Excel's and LibreOffice's.
 _MARK_BYTES = 32
 _DOS_END_OF_FILE = "\x1a"
-# UTF-32 comes first, as its little-endian mark starts with UTF-16's.
-_BYTE_ORDER_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
 
 
 def read_chunks(path: Path, max_bytes: int, member: str | None = None) -> Iterator[bytes]:
@@ -125,37 +117,26 @@ def member_of_zip(path: Path, patterns: Sequence[str]) -> str | None:
 
 
 def read_text(path: Path, max_bytes: int, member: str | None = None) -> str:
-    """Read UTF-8, UTF-16, UTF-32 or, with a warning, the Western Windows code page."""
+    """Read UTF-8, UTF-16, UTF-32 or, with a warning, Windows-1252."""
+    from charset_normalizer import from_bytes
+
     data = b"".join(read_chunks(path, max_bytes, member))
-    try:
-        text = _decoded(data, path)
-    except UnicodeDecodeError as error:
-        raise InputError(f"{path}: byte {error.start} is not text. Save the file as UTF-8.") from None
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip(_DOS_END_OF_FILE)
-
-
-def _decoded(data: bytes, path: Path) -> str:
-    if encoding := _wide_encoding(data):
-        return data.decode(encoding)
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        is_damaged_utf8 = not data.decode("utf-8", errors="ignore").isascii()
-        if is_damaged_utf8:
-            raise
-    text = data.decode("cp1252")
-    log.warning("%s is not UTF-8, so it is read as Windows-1252. If that is wrong, save it as UTF-8.", path)
-    return text
-
-
-def _wide_encoding(data: bytes) -> str | None:
-    """The form of UTF-16 or UTF-32 that the first bytes reveal, if they do."""
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
-            return encoding
-    if b"\0" in data[:2]:
-        return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return None
+    # Almost any bytes are valid UTF-16, so it is offered only for text that has the zeros of wide characters.
+    wide = ["utf_32", "utf_16", "utf_16_be" if data.startswith((b"\0", b"\xfe")) else "utf_16_le"]
+    matches = from_bytes(
+        data,
+        cp_isolation=wide if b"\0" in data[:8] else ["utf_8", "cp1252"],
+        threshold=100,
+        preemptive_behaviour=False,
+    )
+    match = max(matches, key=lambda each: "utf_8" in each.could_be_from_charset, default=None)
+    if match is None:
+        raise InputError(f"{path}: is not text. Save the file as UTF-8.")
+    if match.could_be_from_charset == ["cp1252"]:
+        log.warning(
+            "%s is not UTF-8, so it is read as Windows-1252. If that is wrong, save it as UTF-8.", path
+        )
+    return str(match).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip(_DOS_END_OF_FILE)
 
 
 def read_json(path: Path) -> Any:

@@ -1,34 +1,35 @@
-"""The hours of a weather file, and one line on what was read, left out and made up."""
+"""The hours of a weather file in our own units, and one line on what was read, made up and left out."""
 
+import re
+import textwrap
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.air.weather import (
-    DEFAULT_CELSIUS,
-    DEFAULT_CLOUD,
-    DEFAULT_LATITUDE,
-    Weather,
-    grid_turn_deg,
-    sunlight_w_m2,
-)
+from scenarios.air import weather as model
+from scenarios.air.weather import Weather
+from scenarios.file_formats.notation import compass_degrees
+from scenarios.file_formats.table import plain_name
 from scenarios.support.arrays import Floats
+from scenarios.support.errors import InputError
 from scenarios.support.reading import Reading
-from scenarios.weather_files import quantities
-from scenarios.weather_files.choices import Choices, Remarks, counted
-from scenarios.weather_files.columns import Columns
-from scenarios.weather_files.place import Place
-from scenarios.weather_files.sources import Source, read_source
+from scenarios.weather_files.sources import UNITS, Download, Place, WeatherOptions, open_download
 from scenarios.weather_files.times import Times, read_times
 
-LONGITUDE_DEG_PER_HOUR = 15
+MAX_WIND_M_S = 60.0
+MAX_ABS_CELSIUS = 70
+MAX_MEDIAN_CELSIUS = 40
+SUNLIGHT_W_M2 = (-8, 1500)  # At night a sensor reads a little below zero.
+MEAN_WIND_M_S = (1.0, 8.0)  # The windiest towns have about 7 m/s.
 FAR_STATION_KM = 50
-NOTABLE_SHARE = 0.2  # Of the rows.
+NOTABLE_SHARE = 0.2
 # The air is warmest in the afternoon. It takes ten days, and a clear swing, to tell when a file has it so.
 WARMEST_SOLAR_HOURS = (11, 18.5)
 MIN_HOURS_OF_A_DAILY_SWING = 240
 MIN_DAILY_SWING_K = 1.5
+_MISSING_CODES = (99, 99.9, 99.99, 999, 999.9)  # Others, such as -999, are out of any range.
+_MISSING_MARK = re.compile(r"m|missing|/+|var|vrb|variable|calm", re.IGNORECASE)
 
 
 class WeatherFile(NamedTuple):
@@ -38,144 +39,246 @@ class WeatherFile(NamedTuple):
 
 
 def read_weather(
-    path: Path, map_place: Place | None, true_north_deg: float = 0.0, choices: Choices | None = None
+    path: Path, map_place: Place | None, true_north_deg: float = 0.0, options: WeatherOptions | None = None
 ) -> WeatherFile:
-    choices = choices or Choices()
-    source = read_source(path, map_place)
-    remarks = Remarks()
-    columns = Columns(source.sheet, source.meanings, remarks)
-    unknown = np.full(len(source.sheet.rows), np.nan)
-
-    speed, direction = columns.take_wind(choices.wind_column)
-    wind_m_s = quantities.wind_m_s(columns, speed, choices.wind_unit)
-    wind_from_deg = quantities.wind_from_deg(columns, direction)
-    temperature = columns.take_optional("temperature")
-    celsius = quantities.celsius(columns, temperature) if temperature else unknown
-    cloud_column = columns.take_optional("cloud")
-    cloud = quantities.cloud_share(columns, cloud_column) if cloud_column else unknown
-    sunlight = quantities.measured_sunlight_w_m2(columns)
-    times = read_times(columns, source, choices)
-    if times:
-        expected = _expected_sunlight(times, celsius, cloud, _sun_place(source, times, map_place), remarks)
-        sunlight = np.where(np.isnan(sunlight), expected, sunlight)
-
-    has_wind = ~np.isnan(wind_m_s)
-    all_rows = Weather(wind_m_s, wind_from_deg, celsius, cloud, sunlight)
-    weather = Weather._make(values[has_wind] for values in all_rows)
-    hour_count = _count_hours((times.hours if times else unknown)[has_wind], remarks)
-    _remark_on_gaps(weather, len(has_wind), remarks)
-    if turn_deg := grid_turn_deg(true_north_deg):
-        remarks.read.append(f"the wind turned by {turn_deg:.0f}° from true north to the map's")
-    if source.rival_line:
-        remarks.warnings.append(
-            f"the table from line {source.rival_line:,} has wind too, and is left out. Keep one."
+    options = options or WeatherOptions()
+    download = open_download(path, map_place, options)
+    reader = _Reader(download, options)
+    wind_m_s = reader.wind_m_s()
+    is_used = ~np.isnan(wind_m_s)
+    rows = Weather(wind_m_s, reader.wind_from_deg(), reader.celsius(), reader.cloud(), reader.sunlight_w_m2())
+    hour_count = row_count = int(is_used.sum())
+    if times := read_times(download.table, download.source, options, is_used):
+        rows = rows._replace(sunlight_w_m2=reader.sunlight_filled_in(rows, times, map_place))
+        hour_count = len(np.unique(times.hours[is_used] // 1, equal_nan=False))
+    weather = Weather._make(values[is_used] for values in rows)
+    if (
+        undirected := (np.isnan(weather.wind_from_deg) & (weather.wind_m_s > 2)).sum()
+    ) > NOTABLE_SHARE * row_count:
+        reader.warnings.append(
+            f"{undirected:,} rows have a wind but no direction from 0 to 360°. Check that column."
         )
-    remarks.left_out += filter(None, [columns.unused_in_words(), *source.sheet.left_out])
+    if turn_deg := model.grid_turn_deg(true_north_deg):
+        reader.read.append(f"the wind turned by {turn_deg:.0f}° from true north to the map's")
 
-    hours = counted(hour_count, "hour")
-    rows = f" in {counted(len(weather.wind_m_s), 'row')}" if len(weather.wind_m_s) != hour_count else ""
-    station = _station_in_words(source, map_place, remarks)
+    hours = _counted(hour_count, "hour")
+    in_rows = f" in {_counted(row_count, 'row')}" if row_count != hour_count else ""
     sentences = {
-        f"{path.name}, read as {source.kind}{station}: {hours}{rows}, with a mean wind of "
-        f"{weather.wind_m_s.mean():.1f} m/s. Read": remarks.read,
-        "Made up": remarks.made_up,
-        "Left out": remarks.left_out,
+        f"{path.name}, read as {download.source.name}{reader.distance_in_words(map_place)}: {hours}{in_rows}, "
+        f"with a mean wind of {weather.wind_m_s.mean():.1f} m/s. Read": reader.read,
+        "Made up": reader.made_up + _stand_ins(weather),
+        "Left out": reader.left_out
+        + reader.unused_columns()
+        + [*download.left_out, *download.table.left_out],
     }
     line = " ".join(f"{start}: {'; '.join(parts)}." for start, parts in sentences.items() if parts)
-    warnings = [f"{path.name}: {warning}" for warning in remarks.warnings]
+    warnings = [f"{path.name}: {warning}" for warning in reader.warnings]
     return WeatherFile(weather, f"{hours} of weather from {path.name}", Reading(line, warnings))
 
 
-def _sun_place(source: Source, times: Times, map_place: Place | None) -> Place | None:
-    """Times in a known zone are the station's. Others are taken as the map's own."""
-    return (source.station or map_place) if times.is_utc else (map_place or source.station)
+class _Reader:
+    """Converts each column, with NaN where the file has no value, and gathers what to tell the user."""
 
+    def __init__(self, download: Download, options: WeatherOptions) -> None:
+        self._download = download
+        self._table = download.table
+        self._options = options
+        self.read: list[str] = []
+        self.made_up: list[str] = []
+        self.left_out: list[str] = []
+        self.warnings: list[str] = []
 
-def _expected_sunlight(
-    times: Times, celsius: Floats, cloud: Floats, place: Place | None, remarks: Remarks
-) -> Floats:
-    hours = times.hours
-    if place is None:
-        longitude = " and 0° east" if times.is_utc else ""
-        remarks.made_up.append(
-            f"the sun of {DEFAULT_LATITUDE:g}° north{longitude}, as the map has no projection"
+    def wind_m_s(self) -> Floats:
+        """The speed at a weather station's height. The rows of other places are NaN."""
+        table = self._table
+        heading = table.heading("wind_speed")
+        written = table.numbers(
+            "wind_speed", spelling=lambda text: "0" if text.lower() == "calm" else _bare(text)
         )
-    elif times.is_utc:
-        hours = hours + place.longitude_deg / LONGITUDE_DEG_PER_HOUR
-    days = np.nan_to_num(hours // 24).astype(np.int64).astype("datetime64[D]")
-    day_of_year = (days - days.astype("datetime64[Y]")).astype(float) + 1
-    _question_the_clock(hours, celsius, remarks)
-    return sunlight_w_m2(day_of_year, hours % 24, cloud, place.latitude_deg if place else DEFAULT_LATITUDE)
+        unit = self._options.wind_unit or _unit_in(heading, "wind_speed")
+        is_other_unit = re.search(r"(?i)/|bft|beaufort", heading) or (
+            _unit_in(" ".join(table.titles), "wind_speed") not in ("", "m/s")
+            and not self._download.source.zone
+        )
+        unit = unit or ("" if is_other_unit else self._download.source.units.get("wind_speed", ""))
+        if not unit:
+            raise InputError(f'{table.path}: the unit of "{heading}" is not clear. Give it as air.wind_unit.')
+        m_s = self._converted("wind_speed", np.where(np.isin(written, _MISSING_CODES), np.nan, written), unit)
+        height = re.search(r"(?:^|_)([1-9]\d{0,2})_?m(?!_s(ec)?(_|$))(_|$)", plain_name(heading))
+        if height and float(height[1]) != model.STATION_HEIGHT_M:
+            m_s = model.wind_at_station_height(m_s, float(height[1]))
+            self.read[-1] += f", brought from {height[1]} m to {model.STATION_HEIGHT_M:g} m"
+        is_of_station = np.broadcast_to(self._download.is_of_station, len(table))
+        m_s = _within(np.where(is_of_station, m_s, np.nan), 0, MAX_WIND_M_S)
+        if np.isnan(m_s).all():
+            raise InputError(
+                f"{table.path}: has no hour with a wind speed from 0 to {MAX_WIND_M_S:.0f} m/s. "
+                "Check its unit, which air.wind_unit can name."
+            )
+        if not MEAN_WIND_M_S[0] <= (mean := np.nanmean(m_s)) <= MEAN_WIND_M_S[1]:
+            self.warnings.append(
+                f"the mean wind is {mean:.1f} m/s, which hardly any town has. If {heading} is not in {unit}, "
+                "set air.wind_unit."
+            )
+        if dropped := int(np.isnan(m_s[is_of_station]).sum()):
+            self.left_out.append(f"{_counted(dropped, 'row')} without a wind speed")
+        if dropped > NOTABLE_SHARE * is_of_station.sum():
+            self.warnings.append(
+                f"{dropped:,} of its {is_of_station.sum():,} rows have no wind speed that can be right, and are "
+                "left out. The rest may not be typical: check the unit, or give a fuller file."
+            )
+        return m_s
+
+    def wind_from_deg(self) -> Floats:
+        def in_degrees(text: str) -> str:
+            return _bare(text) if (degrees := compass_degrees(text)) is None else f"{degrees:g}"
+
+        degrees = self._table.numbers("wind_direction", spelling=in_degrees)
+        self.read.append(f"{self._table.heading('wind_direction')} in degrees")
+        if ((degrees >= -180) & (degrees < -9.9) & ~np.isin(-degrees, _MISSING_CODES)).any():
+            degrees = np.where(degrees >= -180, degrees % 360, degrees)  # They run from -180 to 180.
+        return _within(degrees, 0, 360)
+
+    def celsius(self) -> Floats:
+        values = self._optional("temperature")
+        known = values[(np.abs(values) < 350) & ~np.isin(np.abs(values), _MISSING_CODES)]
+        if not len(known):
+            return np.full(len(values), np.nan)
+        heading = self._table.heading("temperature")
+        unit = _unit_in(heading.replace("℉", " F"), "temperature") or "°C"
+        if unit == "°C" and np.median(known) > MAX_MEDIAN_CELSIUS:
+            raise InputError(
+                f'{self._table.path}: "{heading}" is about {np.median(known):.0f}, which is too hot for °C. '
+                "Head it temperature_f or temperature_k."
+            )
+        return _within(self._converted("temperature", values, unit), -MAX_ABS_CELSIUS, MAX_ABS_CELSIUS)
+
+    def cloud(self) -> Floats:
+        values = _within(self._optional("cloud"), 0, 100)
+        if np.isnan(values).all():
+            return values
+        heading = self._table.heading("cloud")
+        largest = np.nanmax(np.where(np.isin(values, _MISSING_CODES), 0, values))
+        unit = (
+            "percent" if "%" in heading + "".join(self._table.texts("cloud")) else _unit_in(heading, "cloud")
+        )
+        unit = unit or self._download.source.units.get("cloud", "")
+        if not unit and 1 < largest <= 10:
+            raise InputError(
+                f'{self._table.path}: "{heading}" goes up to {largest:g}, which fits several scales. '
+                "Head it cloud_oktas, cloud_tenths or cloud_percent."
+            )
+        if unit == "oktas":
+            values = np.where(values == 9, 8, values)  # 9 means that the sky is hidden.
+        return _within(
+            self._converted("cloud", values, unit or ("percent" if largest > 1 else "shares")), 0, 1
+        )
+
+    def sunlight_w_m2(self) -> Floats:
+        """The global radiation, from one column or from its direct and diffuse parts."""
+        names = (
+            ["global_radiation"]
+            if "global_radiation" in self._table
+            else ["direct_radiation", "diffuse_radiation"]
+        )
+        if all(name in self._table for name in names):
+            self.read.append(f"{' and '.join(map(self._table.heading, names))} in W/m²")
+        parts = [_within(self._optional(name, are_counts=True), *SUNLIGHT_W_M2) for name in names]
+        return np.asarray(np.maximum(np.sum(parts, axis=0), 0))
+
+    def sunlight_filled_in(self, rows: Weather, times: Times, map_place: Place | None) -> Floats:
+        """The measured radiation, and in its gaps what the sun's elevation and the cloud give."""
+        self.read.append(times.in_words)
+        station = self._download.station
+        place = (station or map_place) if times.is_utc else (map_place or station)
+        if place is None:
+            place = Place(0, model.DEFAULT_LATITUDE)
+            self.made_up.append(
+                f"the sun of {place.latitude_deg:g}° north and 0° east, as the map has no projection"
+            )
+        solar_hours = times.hours + times.is_utc * place.longitude_deg / 15
+        warmest = _warmest_hour(solar_hours, np.where(np.isnan(rows.wind_m_s), np.nan, rows.celsius))
+        if warmest is not None and not WARMEST_SOLAR_HOURS[0] <= warmest <= WARMEST_SOLAR_HOURS[1]:
+            self.warnings.append(
+                f"the air is warmest at about {warmest:.0f}:00 by the sun, and not in the afternoon. "
+                "Its times may be in UTC rather than local, or the reverse: set air.timezone."
+            )
+        days = np.nan_to_num(solar_hours // 24).astype(np.int64).astype("datetime64[D]")
+        day_of_year = (days - days.astype("datetime64[Y]")).astype(float) + 1
+        expected = model.sunlight_w_m2(day_of_year, solar_hours % 24, rows.cloud, place.latitude_deg)
+        return np.where(np.isnan(rows.sunlight_w_m2), expected, rows.sunlight_w_m2)
+
+    def distance_in_words(self, map_place: Place | None) -> str:
+        station = self._download.station
+        if not (station and station.is_on_earth and map_place):
+            return ""
+        distance_km = station.distance_km(map_place)
+        if distance_km > FAR_STATION_KM:
+            self.warnings.append(
+                f"this weather is of latitude {station.latitude_deg:.2f} and longitude {station.longitude_deg:.2f}, "
+                f"{distance_km:,.0f} km from the map, where the wind may differ. Give a nearer station's."
+            )
+        return f" from {distance_km:,.0f} km away"
+
+    def unused_columns(self) -> list[str]:
+        unused = ", ".join(self._table.undeclared)
+        return [f"the columns {textwrap.shorten(unused, 300, placeholder=' and more')}"] if unused else []
+
+    def _optional(self, name: str, *, are_counts: bool = False) -> Floats:
+        if name not in self._table:
+            return np.full(len(self._table), np.nan)
+        return self._table.numbers(name, spelling=_bare, are_counts=are_counts)
+
+    def _converted(self, name: str, values: Floats, unit: str) -> Floats:
+        self.read.append(f"{self._table.heading(name)} in {unit}")
+        _, factor, offset = UNITS[name][unit]
+        return factor * values + offset
 
 
-def _question_the_clock(solar_hours: Floats, celsius: Floats, remarks: Remarks) -> None:
+def _bare(text: str) -> str:
+    """A cell without its degree or percent sign, and blank for a word that marks a gap."""
+    return "" if _MISSING_MARK.fullmatch(text) else text.rstrip("%°º ")
+
+
+def _unit_in(heading: str, quantity: str) -> str:
+    """The unit that a heading states. A multiple such as 0.1 m/s is none."""
+    name = plain_name(re.sub(r"0[.,]1 ?|1/10 ?", "tenth", heading))
+    fits = (
+        unit for unit, (spelling, _, _) in UNITS[quantity].items() if re.search(f"_({spelling})(_|$)", name)
+    )
+    return next(fits, "")
+
+
+def _within(values: Floats, low: float, high: float) -> Floats:
+    """The values, with NaN outside the range: files mark a gap with a number such as 999 or -9999."""
+    return np.where((values >= low) & (values <= high), values, np.nan)
+
+
+def _warmest_hour(solar_hours: Floats, celsius: Floats) -> float | None:
+    """The phase of the temperature's daily harmonic, or None if the file does not show one clearly."""
     is_known = ~np.isnan(solar_hours + celsius)
     if len(np.unique(solar_hours[is_known] // 1)) < MIN_HOURS_OF_A_DAILY_SWING:
-        return
+        return None
     turns = np.exp(2j * np.pi * solar_hours[is_known] / 24)
     swing = 2 * np.mean((celsius[is_known] - celsius[is_known].mean()) * turns)
-    warmest_hour = np.angle(swing) / (2 * np.pi) * 24 % 24
-    earliest, latest = WARMEST_SOLAR_HOURS
-    if abs(swing) >= MIN_DAILY_SWING_K and not earliest <= warmest_hour <= latest:
-        remarks.warnings.append(
-            f"the air is warmest at about {warmest_hour:.0f}:00 by the sun, and not in the afternoon. "
-            "Its times may be in UTC rather than local, or the reverse: set air.timezone."
-        )
+    return float(np.angle(swing) / (2 * np.pi) * 24 % 24) if abs(swing) >= MIN_DAILY_SWING_K else None
 
 
-def _count_hours(hours: Floats, remarks: Remarks) -> int:
-    """The hours that the rows fall in. All rows count alike, which is wrong if some hours have many more."""
-    known = hours[~np.isnan(hours)]
-    _, rows_by_hour = np.unique(known // 1, return_counts=True)
-    if len(rows_by_hour) > 1:
-        few, many = np.quantile(rows_by_hour, [NOTABLE_SHARE / 2, 1 - NOTABLE_SHARE / 2])
-        if len(np.unique(known)) < (1 - NOTABLE_SHARE) * len(known):
-            remarks.warnings.append(
-                "many times stand more than once, and all rows count alike. If it has several stations, keep one."
-            )
-        elif many > 2 * few and len(rows_by_hour) >= 24:
-            remarks.warnings.append(
-                f"some hours have {many:.0f} rows and others {few:.0f}, and all rows count alike. "
-                "Give evenly spaced rows."
-            )
-    return len(rows_by_hour) + len(hours) - len(known)
-
-
-def _remark_on_gaps(weather: Weather, row_count: int, remarks: Remarks) -> None:
-    kept = len(weather.wind_m_s)
-    if dropped := row_count - kept:
-        remarks.left_out.append(f"{counted(dropped, 'row')} without a wind speed")
-        if dropped > NOTABLE_SHARE * row_count:
-            remarks.warnings.append(
-                f"{dropped:,} of its {row_count:,} rows have no wind speed that can be right, and are left out. "
-                "The rest may not be typical: check the unit, or give a fuller file."
-            )
+def _stand_ins(weather: Weather) -> list[str]:
+    """What the model uses in place of the values that are missing."""
     is_neutral = np.isnan(weather.sunlight_w_m2)  # Temperature and cloud then have no effect.
     gaps = {
         "wind from all sides": np.isnan(weather.wind_from_deg),
         "neutral air, for want of a date and a time": is_neutral,
-        f"{DEFAULT_CELSIUS:g} °C": np.isnan(weather.celsius) & ~is_neutral,
-        f"{DEFAULT_CLOUD:.0%} cloud": np.isnan(weather.cloud) & ~is_neutral,
+        f"{model.DEFAULT_CELSIUS:g} °C": np.isnan(weather.celsius) & ~is_neutral,
+        f"{model.DEFAULT_CLOUD:.0%} cloud": np.isnan(weather.cloud) & ~is_neutral,
     }
-    for stand_in, is_missing in gaps.items():
-        if count := int(is_missing.sum()):
-            remarks.made_up.append(stand_in if count == kept else f"{stand_in} in {counted(count, 'row')}")
-    undirected = int((np.isnan(weather.wind_from_deg) & (weather.wind_m_s > 2)).sum())
-    if undirected > NOTABLE_SHARE * kept:
-        remarks.warnings.append(
-            f"{undirected:,} of {kept:,} rows have a wind but no direction from 0 to 360°, and count as from "
-            "all sides. Check that column, or give a fuller file."
-        )
+    return [
+        stand_in if is_missing.all() else f"{stand_in} in {_counted(int(is_missing.sum()), 'row')}"
+        for stand_in, is_missing in gaps.items()
+        if is_missing.any()
+    ]
 
 
-def _station_in_words(source: Source, map_place: Place | None, remarks: Remarks) -> str:
-    if not (source.station and source.station.is_on_earth and map_place):
-        return ""
-    distance_km = source.station.distance_km(map_place)
-    if distance_km > FAR_STATION_KM:
-        longitude_deg, latitude_deg = source.station
-        remarks.warnings.append(
-            f"this weather is of latitude {latitude_deg:.2f} and longitude {longitude_deg:.2f}, {distance_km:,.0f} km "
-            "from the map, where the wind may be another. Give a nearer station's."
-        )
-    return f" from {distance_km:,.0f} km away"
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,275 +1,280 @@
-"""The layouts of the weather services. Each becomes a table, with what its service leaves unsaid."""
+"""The sources of weather that are known, each with its headings, units and time zone."""
 
+import csv
 import re
-from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from datetime import UTC, timedelta, timezone, tzinfo
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from scenarios.file_formats.spreadsheet import (
-    SEPARATORS,
-    TABLE_NAMES,
-    Sheet,
-    layout_of,
-    plain_name,
-    records_of,
-    sheet_of,
-)
-from scenarios.file_formats.table_layout import Layout, Table
+from scenarios.file_formats.table import SEPARATORS, TABLE_NAMES, Column, Table, parse_numbers
 from scenarios.support import limits
+from scenarios.support.arrays import Bools
 from scenarios.support.errors import InputError
 from scenarios.support.files import member_of_zip, names_in_zip, read_chunks, read_text
-from scenarios.weather_files.choices import counted
-from scenarios.weather_files.columns import QUANTITIES
-from scenarios.weather_files.dates import stamp_of
-from scenarios.weather_files.place import Place
 
-_SNIFFED_CHARACTERS = 100_000
+WindUnit = Literal["m/s", "km/h", "mph", "kn"]
+DateOrder = Literal["day-first", "month-first", "year-first"]
+
+
+class WeatherOptions(NamedTuple):
+    """The settings under `air` that say how to read the file."""
+
+    wind_column: str | None = None
+    direction_column: str | None = None
+    time_column: str | None = None
+    wind_unit: WindUnit | None = None
+    date_order: DateOrder | None = None
+    timezone: str | None = None
+
+
+# For each quantity its units: how a plain name spells each, and the factor and offset that convert it to ours.
+UNITS: dict[str, dict[str, tuple[str, float, float]]] = {
+    "wind_speed": {
+        "km/h": (r"km_?(h|hr)(_?1)?|km?ph", 1 / 3.6, 0),
+        "mph": (r"mp_?h", 0.44704, 0),
+        "kn": (r"kn|kts?|knots?", 0.51444, 0),
+        "m/s": (r"m_?(s|sec)(_?[1¹])?|mps", 1, 0),
+    },
+    "temperature": {
+        "°C": (r"(deg_?|º)?c|celsius", 1, 0),
+        "°F": (r"(deg_?|º)?f|fahrenheit", 1 / 1.8, -32 / 1.8),
+        "K": (r"k|kelvin", 1, -273.15),
+    },
+    "cloud": {
+        "shares": (r"share|fraction", 1, 0),
+        "oktas": (r"o[ck]tas?", 1 / 8, 0),
+        "tenths": (r"tenths", 1 / 10, 0),
+        "percent": (r"percent|pct", 1 / 100, 0),
+    },
+}
+_UNIT = {name: f"(_(in_)?({'|'.join(each[0] for each in units.values())}))?" for name, units in UNITS.items()}
+_SPEED = r"((mean_|avg_|average_)?wind(_?speed)?|ws)"
+_DIRECTION = r"(wind_?(from_)?dir(ection)?|wd|dir|direction)"
+_DEGREES = r"(_(in|deg|degrees?|º|from|relative_to|true|north|compass))*"
+_ZONE = r"(_(local|iso8601|utc|gmt|cet|cest|mez|mesz)(_?\d+)*)*"
+# The headings of a user's own table, the preferred first. A source may replace any of them.
+HEADINGS = {
+    "wind_speed": [f"{_SPEED}{height}{_UNIT['wind_speed']}" for height in ("(_10_?m)?", r"_\d+_?m")],
+    "wind_direction": [f"{_DIRECTION}{height}{_DEGREES}" for height in ("(_10_?m)?", r"_\d+_?m")],
+    "temperature": [f"(air_)?temp(erature)?(_2_?m)?{_UNIT['temperature']}"],
+    "cloud": [f"(total_)?clouds?(_?cover)?{_UNIT['cloud']}"],
+    "global_radiation": [r"(global_radiation|shortwave_radiation|ghi)(_w_?m[2²])?"],
+    "direct_radiation": [r"direct_radiation_w_m[2²]"],
+    "diffuse_radiation": [r"diffuse_radiation_w_m[2²]"],
+    "time": [f"((date_?)?time(_?stamp)?|zeit|uhrzeit){_ZONE}"],
+    "date": [f"(date|datum){_ZONE}"],
+    "year": ["year"],
+    "month": ["month"],
+    "day": ["day"],
+    "hour": [f"hour{_ZONE}"],
+    "minute": ["minute"],
+}
+_SETTINGS = {"wind_speed": "wind_column", "wind_direction": "direction_column", "time": "time_column"}
+
+
+class Source(NamedTuple):
+    name: str
+    headings: Mapping[str, str]  # Those that differ from `HEADINGS`.
+    units: Mapping[str, str]  # Of a column whose heading states none.
+    zone: str = ""
+    marks: Sequence[str] = ()  # A table from this source has a heading that fits each of these.
+    hours_end: bool = False  # Each row describes the hour before its time.
+
+    def columns(self, options: WeatherOptions) -> list[Column]:
+        columns = [Column(mark, mark.split("|")) for mark in self.marks]
+        for name, usual in HEADINGS.items():
+            headings = [self.headings[name]] if name in self.headings else usual
+            setting = _SETTINGS.get(name, "")
+            column = Column(name, headings, setting and f"air.{setting}", is_needed=name.startswith("wind"))
+            columns.append(column.named(getattr(options, setting, None), _UNIT.get(name, _DEGREES)))
+        return columns
+
+
+OWN = Source("a table", {}, {"wind_speed": "m/s"})
+OPEN_METEO = Source("Open-Meteo's download", {}, {})
+EPW = Source("EPW", {}, {"wind_speed": "m/s", "temperature": "°C", "cloud": "tenths"}, hours_end=True)
+METEOSTAT = Source(
+    "Meteostat's table",
+    {"wind_speed": "wspd", "wind_direction": "wdir", "cloud": "cldc"},
+    {"wind_speed": "km/h", "temperature": "°C", "cloud": "oktas"},
+    zone="UTC",
+    marks=["wspd", "wspd_source|dwpt|rhum|prcp|wpgt|tsun|coco|cldc|tavg"],
+)
+DWD = Source(
+    "the DWD's observations",
+    {
+        "wind_speed": "f|ff|ff_10",
+        "wind_direction": "d|dd|dd_10",
+        "temperature": "tt|tt_tu|tt_10",
+        "cloud": "v_n",
+        "time": "mess_datum",
+    },
+    {"wind_speed": "m/s", "temperature": "°C", "cloud": "oktas"},
+    zone="UTC",
+    marks=["mess_datum"],
+)
+REFERENCE_YEAR = Source(
+    "a test reference year of the DWD",
+    {"wind_speed": "wg", "wind_direction": "wr", "temperature": "t", "cloud": "n"}
+    | {"direct_radiation": "b", "diffuse_radiation": "d", "month": "mm", "day": "dd", "hour": "hh"},
+    DWD.units,
+    zone="UTC+1",
+    hours_end=True,
+)
+MET_EIREANN = Source(
+    "Met Éireann's table",
+    {"wind_speed": "wdsp", "wind_direction": "wddir", "cloud": "clamt"},
+    {"wind_speed": "kn", "temperature": "°C", "cloud": "oktas"},
+    zone="UTC",
+    marks=["wdsp"],
+)
+# NOAA and others use these headings with several units, so air.wind_unit must say which.
+NO_UNIT = Source(
+    "a table",
+    {
+        "wind_speed": f"(hourlywindspeed|wspd){_UNIT['wind_speed']}",
+        "wind_direction": f"(hourlywinddirection|wdir){_DEGREES}",
+    },
+    {},
+    marks=["hourlywindspeed|wspd|wspd_.*"],
+)
+
+# The headers of files that have none. An EPW file's further fields are not needed.
+_EPW_HEADER = "year,month,day,hour,,,temperature,,,,,,,ghi,,,,,,,wind_direction,wind_speed,cloud" + "," * 20
+_METEOSTAT_HEADER = "date,hour,temp,dwpt,rhum,prcp,snow,wdir,wspd,wpgt,pres,tsun,coco"
 _NAMES_IN_A_ZIP = (r".*\.epw", r"produkt_.*", r"try.*_jahr\.dat", *TABLE_NAMES)
 _SEPARATOR = f"[{SEPARATORS}]"
-_MAX_UTC_OFFSET_H = 14
-
-_EPW_LOCATION = re.compile(rf'^ *"?(LOCATION) *"? *({_SEPARATOR}).*', re.IGNORECASE | re.MULTILINE)
-_EPW_HEADER = re.compile(r'^ *"?(DESIGN CONDITIONS|DATA PERIODS)', re.IGNORECASE | re.MULTILINE)
-_EPW_HOUR = re.compile(rf'^ *"?\d[\d.\xa0]*"? *{_SEPARATOR}', re.MULTILINE)
-_EPW_LOCATION_FIELDS = 10
-_EPW_FIELDS = {
-    0: "year",
-    1: "month",
-    2: "day",
-    3: "hour",
-    6: "temperature (°C)",
-    13: "global radiation (W/m²)",
-    20: "wind direction (°)",
-    21: "wind speed (m/s)",
-    22: "cloud (tenths)",
-}
-
-_METEOSTAT_BULK_ROW = re.compile(
-    rf'^"?(?P<date>[\w./ -]{{5,20}})"?(?P<separator>{_SEPARATOR}) *"?\d\d?(\.0)?"? *(?P=separator).*',
-    re.MULTILINE,
-)
-_METEOSTAT_BULK_NAMES = "date hour temp dwpt rhum prcp snow wdir wspd wpgt pres tsun coco"
-_METEOSTAT_OWN_NAMES = r"dwpt|rhum|prcp|wpgt|tsun|coco|cldc|snwd|tavg|wspd_(source|flag)"
-_METEOSTAT = {"wspd": "wind speed (km/h)", "temp": "temperature (°C)", "cldc": "cloud (oktas)"}
-
-_DWD = {
-    "mess_datum": "time",
-    **dict.fromkeys(["f", "ff", "ff_10"], "wind speed (m/s)"),
-    **dict.fromkeys(["d", "dd", "dd_10"], "wind direction (°)"),
-    **dict.fromkeys(["tt", "tt_tu", "tt_10"], "temperature (°C)"),
-    "v_n": "cloud (oktas)",
-}
-_DWD_GEOGRAPHY = r"Metadaten_Geographie.*\.txt"
-
-_REFERENCE_YEAR_HEADER = re.compile(r"^ *(RW +HW|RG +IS) +MM +DD +HH .*(?=\s*\*\*\*)", re.MULTILINE)
-_REFERENCE_YEAR_CRS = "EPSG:3034"
-_REFERENCE_YEAR = {
-    "mm": "month",
-    "dd": "day",
-    "hh": "hour",
-    "t": "temperature (°C)",
-    "wr": "wind direction (°)",
-    "wg": "wind speed (m/s)",
-    "n": "cloud (oktas)",
-    "b": "direct radiation (W/m²)",
-    "d": "diffuse radiation (W/m²)",
-}
+_SNIFFED_CHARACTERS = 100_000
 
 
-@dataclass(frozen=True)
-class Source:
-    sheet: Sheet
-    kind: str = "a table"
-    meanings: Mapping[str, str] = field(
-        default_factory=dict
-    )  # For a column's name, a heading that explains it.
-    zone: tzinfo | None = None
+class Place(NamedTuple):
+    longitude_deg: float
+    latitude_deg: float
+
+    @property
+    def is_on_earth(self) -> bool:
+        return abs(self.longitude_deg) <= 360 and abs(self.latitude_deg) <= 90
+
+    def distance_km(self, other: "Place") -> float:
+        import pyproj
+
+        return float(pyproj.Geod(ellps="WGS84").inv(*self, *other)[2]) / 1000
+
+
+class Download(NamedTuple):
+    table: Table
+    source: Source
     station: Place | None = None
-    hours_end: bool = False  # Each row is of the hour before its time.
-    rival_line: int | None = None  # Where another table of wind begins.
+    is_of_station: Bools | bool = True  # For each row, where the file holds several places.
+    left_out: Sequence[str] = ()
 
 
-def read_source(path: Path, map_place: Place | None) -> Source:
+def open_download(path: Path, map_place: Place | None, options: WeatherOptions) -> Download:
+    """Recognise a file's source, and find its table of hours."""
     text = read_text(path, limits.WEATHER_BYTES, member_of_zip(path, _NAMES_IN_A_ZIP))
     if text.count("\n") > limits.WEATHER_ROWS:
-        raise InputError(
-            f"{path}: is beyond the limit of {limits.WEATHER_ROWS:,} rows. Keep a few years of it."
-        )
+        raise InputError(f"{path}: is beyond the limit of {limits.WEATHER_ROWS:,} rows. Keep a few years.")
     head = text[:_SNIFFED_CHARACTERS]
     if head.lstrip().startswith(("{", "<")):
         raise InputError(f"{path}: is JSON, XML or a web page. Download the weather as CSV or EPW.")
-    location = _EPW_LOCATION.search(head)
-    is_epw_cut_short = location and location[1].isupper() and "\n" not in head.strip()
-    if location and (_EPW_HEADER.search(head) or is_epw_cut_short):
-        return _epw(path, text, location)
-    if header := _REFERENCE_YEAR_HEADER.search(head):
-        return _reference_year(path, text, header)
-    if row := _first_bulk_row(head):
-        return _meteostat_bulk(path, text, row)
-    return _headed_table(path, layout_of(path, text), map_place)
+    if re.search(r'(?im)^ *"?(DESIGN CONDITIONS|DATA PERIODS)', head) or re.fullmatch(r"LOCATION.*\s*", head):
+        return _epw(path, text, options)
+    if "utc_offset_seconds" in head.lower():
+        return _open_meteo(path, text, map_place, options)
+    if re.search(r"(?m)^ *(RW +HW|RG +IS) +MM +DD +HH ", head):
+        return _reference_year(path, text, options)
+    # Meteostat's older bulk files have no header: a date, an hour and eleven numbers come first.
+    row = re.search(rf'(?m)^"?\d[\w./ -]{{5,20}}"?({_SEPARATOR}) *"?\d\d?"? *\1.*', head)
+    if row and row[0].count(row[1]) >= _METEOSTAT_HEADER.count(","):
+        lines_above = (line.split(row[1]) for line in head[: row.start()].split("\n"))
+        if all(sum(map(bool, cells)) < 4 for cells in lines_above):
+            return Download(_under(_METEOSTAT_HEADER, path, text, row, METEOSTAT, options), METEOSTAT)
+    sources = (DWD, MET_EIREANN, METEOSTAT, NO_UNIT, OWN)
+    table = Table(path, text, *(source.columns(options) for source in sources))
+    return Download(table, sources[table.layout], _dwd_station(path))
 
 
-def _line_at(text: str, position: int) -> int:
-    return text.count("\n", 0, position) + 1
+def _under(
+    header: str, path: Path, text: str, row: re.Match[str], source: Source, options: WeatherOptions
+) -> Table:
+    """The text from this row on, as a table under our own header. The row's first group is its separator."""
+    headed = f"{header.replace(',', row[1])}\n{text[row.start() :]}"
+    return Table(path, headed, source.columns(options), first_line=text.count("\n", 0, row.start()))
 
 
-def _sheet_without_header(
-    path: Path, text: str, start: int, separator: str, headings: Mapping[int, str], form: str
-) -> Sheet:
-    """The rows from a position in the text on, with the columns that are named here."""
-    table = Table(list(headings.values()), _line_at(text, start))
-    for line, cells in records_of(path, text[start:], separator, table.line):
-        if len(cells) > max(headings):
-            if "".join(cells).strip():
-                table.add(line, [cells[column] for column in headings])
-        elif "".join(cells).strip(" `"):
-            raise _not_in_format(path, line, form)
-    return sheet_of(path, table)
-
-
-def _not_in_format(path: Path, line: int, form: str) -> InputError:
-    return InputError(f"{path}: line {line} is not in {form}, or is cut short. Copy the file again.")
-
-
-def _epw(path: Path, text: str, location: re.Match[str]) -> Source:
-    form = "the EPW format"
-    separator = location[2]
-    line = _line_at(text, location.start())
-    _, cells = next(records_of(path, location[0].rstrip(f"{SEPARATORS} "), separator, line))
-    while not cells[-1].strip():
-        cells.pop()
-    # A separator in the town's name moves the fields along.
-    first = 6 + max(0, len(cells) - _EPW_LOCATION_FIELDS)
-    try:
-        latitude_deg, longitude_deg, offset_h = (float(c.replace(",", ".")) for c in cells[first : first + 3])
-    except ValueError:
-        raise _not_in_format(path, line, form) from None
-    station = Place(longitude_deg, latitude_deg)
-    if not (station.is_on_earth and abs(offset_h) <= _MAX_UTC_OFFSET_H):
+def _in_zone(path: Path, source: Source, station: Place, offset_h: float) -> Source:
+    if not (station.is_on_earth and abs(offset_h) <= 14):
         raise InputError(
-            f"{path}: line {line}: has the latitude {latitude_deg:g}, longitude {longitude_deg:g} and time zone "
+            f"{path}: has the latitude {station.latitude_deg:g}, longitude {station.longitude_deg:g} and time zone "
             f"{offset_h:g}, which no place has. A spreadsheet may have changed its numbers: copy the file again."
         )
-    first_hour = _EPW_HOUR.search(text, location.end())
-    if not first_hour:
-        raise InputError(f"{path}: has no hours under its EPW header. Copy the file again.")
-    sheet = _sheet_without_header(path, text, first_hour.start(), separator, _EPW_FIELDS, form)
-    return Source(sheet, "EPW", zone=timezone(timedelta(hours=offset_h)), station=station, hours_end=True)
+    hours, minutes = divmod(round(60 * abs(offset_h)), 60)
+    return source._replace(zone=f"{'-' if offset_h < 0 else '+'}{hours:02}:{minutes:02}")
 
 
-def _reference_year(path: Path, text: str, header: re.Match[str]) -> Source:
+def _epw(path: Path, text: str, options: WeatherOptions) -> Download:
+    location = re.search(rf'(?im)^ *"?LOCATION *"? *({_SEPARATOR}).*', text)
+    first_hour = re.search(rf'(?m)^ *"?\d[\d.\xa0]*"? *({_SEPARATOR})', text)
+    broken = InputError(f"{path}: is not in the EPW format, or is cut short. Copy the file again.")
+    if not location or not first_hour:
+        raise broken
+    # The line ends with latitude, longitude, time zone and elevation. A town's name may hold the separator.
+    try:
+        cells = [cell for cell in next(csv.reader([location[0]], delimiter=location[1])) if cell.strip()]
+        latitude_deg, longitude_deg, offset_h = parse_numbers(cells[-4:-1])
+    except (ValueError, csv.Error):
+        raise broken from None
+    station = Place(longitude_deg, latitude_deg)
+    source = _in_zone(path, EPW, station, offset_h)
+    return Download(_under(_EPW_HEADER, path, text, first_hour, source, options), source, station)
+
+
+def _reference_year(path: Path, text: str, options: WeatherOptions) -> Download:
+    """Spaces separate its cells, and a line of stars follows its header."""
     import pyproj
 
-    names = header[0].lower().split()
-    headings = {column: name for column, name in enumerate(names) if name in {*_REFERENCE_YEAR, "rw", "hw"}}
-    stars = text.index("***", header.end())
-    above = "\n" * _line_at(text, stars)
-    below = text[stars:].partition("\n")[2].replace("\t", " ")
-    sheet = _sheet_without_header(
-        path, above + below, len(above), " ", headings, "the format of a reference year"
-    )
-    station = None
-    if "rw" in names:
-        to_lon_lat = pyproj.Transformer.from_crs(_REFERENCE_YEAR_CRS, "EPSG:4326", always_xy=True)
-        station = Place(
-            *to_lon_lat.transform(sheet.numbers("rw").tolist()[0], sheet.numbers("hw").tolist()[0])
-        )
-    zone = timezone(timedelta(hours=1))
-    return Source(sheet, "a test reference year of the DWD", _REFERENCE_YEAR, zone, station, hours_end=True)
+    lines = (";".join(line.strip("* ").split()) for line in text.split("\n"))
+    table = Table(path, "\n".join(lines), REFERENCE_YEAR.columns(options))
+    if not {"rw", "hw"} <= set(table.names):
+        return Download(table, REFERENCE_YEAR)
+    to_lon_lat = pyproj.Transformer.from_crs("EPSG:3034", "EPSG:4326", always_xy=True)
+    station = Place(*to_lon_lat.transform(table.numbers("rw")[0], table.numbers("hw")[0]))
+    return Download(table, REFERENCE_YEAR, station)
 
 
-def _first_bulk_row(head: str) -> re.Match[str] | None:
-    """The first row of one of Meteostat's older bulk files, which have no header."""
-    row = _METEOSTAT_BULK_ROW.search(head)
-    if not row or not stamp_of(row["date"]):
-        return None
-    separator = row["separator"]
-    width = len(_METEOSTAT_BULK_NAMES.split())
-    lines_above = (line.split(separator) for line in head[: row.start()].split("\n"))
-    if any(2 * sum(map(bool, cells)) > width for cells in lines_above):  # One of them is a header.
-        return None
-    cells = re.sub(r'"([^"]*)"', lambda quoted: "0" if quoted[1] else "", row[0]).split(separator)
-    return row if len(cells) >= width and not "".join(cells[width:]).strip() else None
-
-
-def _meteostat_bulk(path: Path, text: str, row: re.Match[str]) -> Source:
-    headings = dict(enumerate(_METEOSTAT_BULK_NAMES.split()))
-    sheet = _sheet_without_header(
-        path, text, row.start(), row["separator"], headings, "the format of Meteostat's bulk files"
-    )
-    return Source(sheet, "Meteostat's bulk data", _METEOSTAT, UTC)
-
-
-def _headed_table(path: Path, layout: Layout, map_place: Place | None) -> Source:
-    def merit(table: Table) -> tuple[bool, bool, int, int]:
-        names = [plain_name(heading) for heading in table.headings]
-        found = {key for key, quantity in QUANTITIES.items() if any(map(quantity.is_named, names))}
-        has_wind = {"speed", "direction"} <= found or "mess_datum" in names
-        return has_wind, table.size > 1, len(found), table.size
-
-    table, *others = sorted(layout.tables, key=merit, reverse=True)
-    sheet = sheet_of(path, table, layout)
-    for other in others:
-        if "utc_offset_seconds" in map(plain_name, other.headings):
-            return _open_meteo(sheet, sheet_of(path, other), map_place)
-    rival_line = next((other.line for other in others if merit(other)[0]), None)
-    if "mess_datum" in sheet.names:
-        return Source(sheet, "the DWD's observations", _DWD, UTC, _dwd_station(path), rival_line=rival_line)
-    if "wspd" in sheet.names and sheet.find(_METEOSTAT_OWN_NAMES):
-        return Source(sheet, "Meteostat's table", _METEOSTAT, UTC, rival_line=rival_line)
-    return Source(sheet, station=next(iter(_places(sheet, at_most=1)), None), rival_line=rival_line)
-
-
-def _places(sheet: Sheet, at_most: int | None = None) -> list[Place]:
-    """The place of each row, if the table gives them in degrees."""
-    columns = [
-        sheet.find("(geogr_)?(lon|lng|long(itude)?|laenge)"),
-        sheet.find("(geogr_)?(lat(itude)?|breite)"),
-    ]
-    with suppress(ValueError):
-        degrees = [
-            [float(t.replace(",", ".")) for t in sheet.texts(name, at_most)] for name in columns if name
-        ]
-        if len(degrees) == 2 and all(Place(*each).is_on_earth for each in zip(*degrees, strict=True)):
-            return list(map(Place, *degrees))
-    return []
-
-
-def _open_meteo(sheet: Sheet, about: Sheet, map_place: Place | None) -> Source:
-    """Of several places in one download, the one nearest to the map is taken."""
-    places = _places(about)
-    offsets_s = about.numbers("utc_offset_seconds")
-    if not places or not (np.abs(offsets_s) <= 3600 * _MAX_UTC_OFFSET_H).all():
-        raise InputError(
-            f"{sheet.path}: line {about.lines[0]}: has no place or no offset from UTC that can be right. "
-            "A spreadsheet may have changed its numbers: download the file again."
-        )
+def _open_meteo(path: Path, text: str, map_place: Place | None, options: WeatherOptions) -> Download:
+    """A table of places, and then tables of current, hourly and daily weather. The nearest place is taken."""
+    header = re.compile(rf'(?im)^(.*{_SEPARATOR})?[ "]*(time|utc_offset_seconds)[ "]*({_SEPARATOR}.*)?$')
+    starts = sorted({match[0]: match.start() for match in reversed([*header.finditer(text)])}.values())
+    spans = pairwise([*(starts[: limits.TABLES_IN_A_FILE] or [0]), len(text)])
+    parts = {text.count("\n", 0, start) + 1: text[start:end] for start, end in spans}  # By their first line.
+    first, *others = parts
+    needed = [Column(name, [name]) for name in ("longitude", "latitude", "utc_offset_seconds")]
+    about = Table(path, parts[first], needed, first_line=first)
+    places = list(map(Place, about.numbers("longitude"), about.numbers("latitude")))
     nearest = int(np.argmin([place.distance_km(map_place) for place in places])) if map_place else 0
-    left_out = [text for text in sheet.left_out if not text.endswith(f" line {about.lines[0] - 1}")]
-    if len(places) > 1 and "location_id" in sheet.names and "location_id" in about.names:
-        is_kept = sheet.numbers("location_id") == about.numbers("location_id")[nearest]
-        if not is_kept.any():
-            raise InputError(
-                f"{sheet.path}: has no hours of the place in line {about.lines[nearest]}. Copy it again."
-            )
-        rows = [row for row, kept in zip(sheet.rows, is_kept, strict=True) if kept]
-        sheet = replace(sheet, rows=rows, lines=np.array(sheet.lines)[is_kept].tolist())
-        left_out.append(counted(len(places) - 1, "other place"))
-    zone = timezone(timedelta(seconds=offsets_s[nearest]))
-    return Source(
-        replace(sheet, left_out=left_out), "Open-Meteo's download", zone=zone, station=places[nearest]
+    offset_s = about.numbers("utc_offset_seconds", are_counts=True)[nearest]
+    source = _in_zone(path, OPEN_METEO, places[nearest], offset_s / 3600)
+    line = max(
+        others, key=lambda each: ("wind" in parts[each].lower(), parts[each].count("\n")), default=first
     )
+    table = Table(path, parts[line], source.columns(options), first_line=line)
+    left_out = [f"the table from line {other:,}" for other in others if other != line]
+    if len(places) == 1 or "location_id" not in set(table.names) & set(about.names):
+        return Download(table, source, places[nearest], left_out=left_out)
+    is_nearest = table.numbers("location_id") == about.numbers("location_id")[nearest]
+    return Download(table, source, places[nearest], is_nearest, [*left_out, "all places but the nearest"])
 
 
 def _dwd_station(path: Path) -> Place | None:
-    """Where the station last stood, if the zip that it came in says so."""
+    """Where the station last stood, if the DWD's zip says so."""
     for name in names_in_zip(path) or ():
-        if re.fullmatch(_DWD_GEOGRAPHY, Path(name).name):
+        if Path(name).name.startswith("Metadaten_Geographie") and name.endswith(".txt"):
             text = b"".join(read_chunks(path, limits.MEGABYTE, name)).decode("latin-1").replace("\r", "")
-            with suppress(InputError, IndexError):
-                return _places(sheet_of(path, layout_of(path, text).tables[0]))[-1]
+            columns = [Column("longitude", ["geogr_laenge"]), Column("latitude", ["geogr_breite"])]
+            table = Table(path / name, text, columns)
+            return Place(table.numbers("longitude")[-1], table.numbers("latitude")[-1])
     return None

@@ -1,280 +1,204 @@
-"""When each row's weather was: from one column, a date and a time, or a year, a month, a day and an hour."""
+"""The time of each row of weather: from one column, a date and a time, or a year, a month, a day and an hour."""
 
 import re
-from datetime import timedelta, tzinfo
-from functools import cache, partial
+from contextlib import suppress
+from datetime import datetime, timedelta, timezone, tzinfo
+from functools import cache
 from typing import NamedTuple
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
-from scenarios.file_formats.spreadsheet import Sheet
-from scenarios.support.arrays import Floats
+from scenarios.file_formats.notation import clock_hours
+from scenarios.file_formats.table import BLANK, Table
+from scenarios.support.arrays import Bools, Floats
 from scenarios.support.errors import InputError
-from scenarios.weather_files.choices import Choices, DateOrder
-from scenarios.weather_files.columns import Column, Columns, daily_error
-from scenarios.weather_files.dates import (
-    EPOCH,
-    Clock,
-    Stamp,
-    are_unix_times,
-    clock_of,
-    days_by_order,
-    stamp_of,
-    zone_in_heading,
-    zone_named,
-)
-from scenarios.weather_files.sources import Source
+from scenarios.weather_files.sources import DateOrder, Source, WeatherOptions
 
-_ANY_LEAP_YEAR = "2000"  # For dates without a year.
-_SNIFFED_ROWS = 20
-_MAX_STEP_OVERNIGHT_H = 6
-_MIN_DAILY_ROWS = 3
-_BLANK = r"\W*|n/?a|na[nt]|null"
-_SURELY_A_DATE = r"(date_?)?time(_?stamp)?|date"
-_PERHAPS_A_DATE = r".*(date|time|datum|zeit|fecha|epoch|yyyymmdd).*|dt|valid|day|tag"
-_A_CLOCK = r"(.*_)?(time|hours?|hr|hh|hh_?mm|uhrzeit|zeit|stunde|heure|hora|uur|tijd)(_.*)?"
-_NOT_THE_ROWS_TIME = r"sun(rise|set|shine)|zone|gust|max|peak|update|creat|precip|rain"
+EPOCH = datetime(1970, 1, 1)
+_ANY_LEAP_YEAR = 2000  # For dates without a year.
+_CLEAR_FORMATS = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y")
+_FORMATS: dict[DateOrder, tuple[str, ...]] = {
+    "day-first": (*_CLEAR_FORMATS, "%d %m %Y", "%d %m %y"),
+    "month-first": (*_CLEAR_FORMATS, "%m %d %Y", "%m %d %y"),
+    "year-first": (*_CLEAR_FORMATS, "%y %m %d"),
+}
+_ZONE_HOURS = {"UTC": 0, "GMT": 0, "CEST": 2, "CET": 1, "MESZ": 2, "MEZ": 1, "Z": 0}
+_ZONE = rf"(?P<name>{'|'.join(_ZONE_HOURS)})? ?((?P<sign>[-+])(?P<h>\d\d?)(:?(?P<m>\d\d))?)?"
+_DATE = r"\d{1,4}[-/. ]+(\d\d?|[a-z]{3,9})[-/., ]+\d{1,4}|[a-z]{3,9}[-/. ]+\d\d?[-/., ]+\d{4}|(19|20)\d{6}"
+_STAMP = re.compile(
+    rf"((mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?((?P<date>{_DATE})[T_:, ]*)?(?P<clock>\d[\d:., hapm]*?)?"
+    rf" ?(?P<zone>{_ZONE})( UTC)?",
+    re.IGNORECASE,
+)
+_LOOKS_LIKE_A_TIME = re.compile(rf"\d\d?:\d\d|{_DATE}", re.IGNORECASE)
+_NAMED_LIKE_A_TIME = re.compile(r"(.*_)?(date|time|datetime|timestamp|datum|zeit|hour|hr|hh|dt|epoch)(_.*)?")
 
 
 class Times(NamedTuple):
     hours: Floats  # Since 1970, or NaN for a row without a time.
-    is_utc: bool  # Else they are on a clock of which nothing is known.
+    is_utc: bool  # Otherwise they are taken as local solar time.
+    in_words: str
 
 
-def read_times(columns: Columns, source: Source, choices: Choices) -> Times | None:
-    """None if the table does not give both the day and the time of day."""
-    sheet = columns.sheet
-    used, stamps = _dates(columns)
-    if not used:
+class _Stamp(NamedTuple):
+    date: str = ""  # As written, since the order of its parts shows only in the whole column.
+    hours: float | None = None
+    zone: str = ""
+
+
+@cache
+def zone_named(text: str) -> tzinfo | None:
+    """A zone such as UTC, UTC+1, -05:00 or Europe/Berlin."""
+    with suppress(ZoneInfoNotFoundError, ValueError, OSError):
+        match = re.fullmatch(_ZONE, text, re.IGNORECASE)
+        if not match or not text.strip():
+            return ZoneInfo(text)
+        offset = timedelta(hours=int(match["h"] or 0), minutes=int(match["m"] or 0))
+        named = timedelta(hours=_ZONE_HOURS[(match["name"] or "UTC").upper()])
+        return timezone(named - offset if match["sign"] == "-" else named + offset)
+    return None
+
+
+def read_times(table: Table, source: Source, options: WeatherOptions, is_used: Bools) -> Times | None:
+    """None if the table has no times. One that has them only in part, or twice the same, is refused."""
+    stamps = {name: _stamps(table, name) for name in ("time", "date", "hour") if name in table}
+    if "month" in table and "day" in table:
+        stamps["day"] = _dates_of_parts(table)
+    # A spreadsheet gives a date a midnight, and a time of day a date. The column that varies is the real one.
+    dated = max(stamps, key=lambda name: len({each.date for each in stamps[name]} - {""}), default="")
+    timed = max(stamps, key=lambda name: len({each.hours for each in stamps[name]} - {None}), default="")
+    has_dates = any(each.date for each in stamps.get(dated, ()))
+    if not has_dates or all(each.hours is None for each in stamps[timed]):
+        _refuse_partial_times(table, dated if has_dates else "")
         return None
-    hour_columns, clocks = _clocks(columns, stamps)
-    used += hour_columns
-    clock_hours = np.array([clock.hours if clock else np.nan for clock in clocks])
-    days, order = _days(sheet, used[0], stamps, np.nan_to_num(clock_hours), choices.date_order)
-    if not hour_columns:
-        clock_hours = np.nan_to_num(clock_hours)  # Spreadsheets leave out the time at midnight.
-    hours = 24 * days + clock_hours
-    if not _has_times_of_day(columns, used[0], hours, clocks):
-        return None
+    days, order = _days(table, dated, [each.date for each in stamps[dated]], options.date_order)
+    midnight = 0 if timed == dated else np.nan  # Spreadsheets leave out the time at midnight.
+    hours: Floats = 24 * days + [midnight if each.hours is None else each.hours for each in stamps[timed]]
+    if timed == "hour" and "minute" in table:
+        hours += np.nan_to_num(table.numbers("minute")) / 60
+    if len(set(days[is_used])) > 2 and not np.nan_to_num(hours % 24).any():
+        _refuse_partial_times(table, dated)
 
-    zone = zone_named(choices.timezone) if choices.timezone else None
-    zone = zone or zone_in_heading(" ".join(column.heading for column in used)) or source.zone
-    own_zones = {clock.zone for clock in clocks if clock and clock.zone}
-    if len(own_zones) == 1:
-        (zone,) = own_zones
-    if zone or own_zones:
-        zone = zone or min(own_zones, key=str)
-        hours -= [
-            _offset_h(clock.zone or zone if clock else zone, hour)
-            for clock, hour in zip(clocks, hours, strict=True)
-        ]
-    in_zone = " or ".join(sorted(map(str, own_zones or {zone}))[:2]) if zone else ""
-    names = ", ".join(map(columns.shown, used))
-    how = f"in {in_zone}" if zone else "taken as local solar time"
-    columns.remarks.read.append(f"{names} {f'({order}) ' if order else ''}{how}")
-    return Times(hours - (0.5 if source.hours_end else 0), is_utc=bool(zone))
+    headings = list(dict.fromkeys(table.heading(name) for name in (dated, timed)))
+    stated = re.search(rf"(?i)(?<![a-z])(?=utc|gmt|ces?t|mes?z){_ZONE}", " ".join(headings))
+    own_zones = sorted({each.zone for each in stamps[timed]} - {""})
+    zone = next(filter(None, [*own_zones, options.timezone, stated and stated[0].strip(), source.zone]), "")
+    if zone:
+        hours = _in_utc(hours, [each.zone or zone for each in stamps[timed]], is_used)
+    if not source.hours_end:  # An EPW file may have several rows in an hour, whose minutes are not read.
+        _refuse_repeats(table, dated, np.where(is_used, hours, np.nan))
+    how = f"in {zone_named(zone)}" if zone else "taken as local solar time"
+    return Times(hours - 0.5 * source.hours_end, bool(zone), f"{', '.join(headings)} {order}{how}")
 
 
-def _offset_h(zone: tzinfo, hours: float) -> float:
-    offset = zone.utcoffset(None)
-    if offset is None and not np.isnan(hours):  # It has summer time.
-        offset = zone.utcoffset(EPOCH + timedelta(hours=hours))
-    return offset.total_seconds() / 3600 if offset else 0.0
+def _stamps(table: Table, name: str) -> list[_Stamp]:
+    texts = table.texts(name)
+    stamps = {text: _stamp(" ".join(text.split())) for text in dict.fromkeys(texts)}
+    for text, stamp in stamps.items():
+        if stamp is None:
+            raise table.fault(
+                name, texts.index(text), "is not a date or a time. Write it like 2024-03-04 07:00."
+            )
+    return [stamps[text] or _Stamp() for text in texts]
 
 
-def _is_blank(text: str) -> bool:
-    return bool(re.fullmatch(_BLANK, text, re.IGNORECASE))
-
-
-def _first_text(sheet: Sheet, column: Column) -> str:
-    return next((text for text in sheet.texts(column.name, _SNIFFED_ROWS) if not _is_blank(text)), "")
-
-
-def _not_a_time(sheet: Sheet, row: int, column: Column, text: str) -> InputError:
-    return InputError(
-        f'{sheet.path}: line {sheet.lines[row]}: "{text[:40]}" under {column.name} is not a date and a time. '
-        "Write it like 2024-03-04 07:00, or remove the column."
-    )
-
-
-def _dates(columns: Columns) -> tuple[list[Column], list[Stamp | None]]:
-    """The columns that give the date, and what each row has in them."""
-    sheet = columns.sheet
-    candidates = [column for column in columns.unused if not re.search(_NOT_THE_ROWS_TIME, column.meaning)]
-
-    def merit(column: Column) -> tuple[bool, ...]:
-        text = _first_text(sheet, column)
-        stamp = stamp_of(text) or stamp_of(text, is_unix=True)
-        is_named = bool(re.fullmatch(_PERHAPS_A_DATE, column.meaning))
-        is_date = bool(stamp) and (is_named or not re.fullmatch(r"\d*[.,]?\d*", text))
-        has_zone = bool((stamp and stamp.clock and stamp.clock.zone) or zone_in_heading(column.heading))
-        is_sure = bool(re.fullmatch(_SURELY_A_DATE, column.meaning))
-        return is_date, bool(stamp and stamp.clock), has_zone, is_sure
-
-    column = max(candidates, key=merit, default=None)
-    if column and merit(column)[0]:
-        used = [columns.take(column)]
-        texts = sheet.texts(column.name)
-    elif parts := _date_parts(columns):
-        used, texts = parts
-    else:
-        for column in candidates:
-            if re.fullmatch(_SURELY_A_DATE, column.meaning) and (text := _first_text(sheet, column)):
-                raise _not_a_time(sheet, sheet.texts(column.name).index(text), column, text)
-        return [], []
-    is_unix = are_unix_times(
-        [text for text in texts[:: len(texts) // _SNIFFED_ROWS + 1] if not _is_blank(text)]
-    )
-    parse = cache(partial(stamp_of, is_unix=is_unix))
-    stamps = [parse(text) for text in texts]
-    for row, (stamp, text) in enumerate(zip(stamps, texts, strict=True)):
-        if not stamp and not _is_blank(text):
-            raise _not_a_time(sheet, row, used[0], text)
-    return used, stamps
-
-
-def _date_parts(columns: Columns) -> tuple[list[Column], list[str]] | None:
-    """The columns of the year, the month and the day, and the dates that they make."""
-    month = columns.take_named("month|mo|mm|monat|mois|mes")
-    day = columns.take_named("day(_of_month)?|dy|dd|tag|jour|d[ií]a")
-    if not month or not day or not re.match(r"\d", _first_text(columns.sheet, day)):
-        columns.unused += [column for column in (month, day) if column]
-        return None
-    year = columns.take_named("year|yr|yy(yy)?|jahr|ann[eé]e|a[nñ]o")
-    used = [column for column in (year, month, day) if column]
-    dates = []
-    for *years, month_text, day_text in zip(
-        *(_whole_texts(columns.sheet, each) for each in used), strict=True
-    ):
-        year_text = years[0] if years and len(years[0]) == 4 else _ANY_LEAP_YEAR
-        is_blank = _is_blank(month_text) or _is_blank(day_text)
-        dates.append("" if is_blank else f"{year_text}-{month_text}-{day_text}")
-    return used, dates
-
-
-def _whole_texts(sheet: Sheet, column: Column) -> list[str]:
-    """The cells, with 7.0 as 7."""
-    return [text.removesuffix(".0").removesuffix(",0") for text in sheet.texts(column.name)]
-
-
-def _clocks(columns: Columns, stamps: list[Stamp | None]) -> tuple[list[Column], list[Clock | None]]:
-    """The columns that give the time of day, if the dates do not, and each row's."""
-    sheet = columns.sheet
-    own = [stamp.clock if stamp else None for stamp in stamps]
-    if len({clock.hours for clock in own if clock}) > 1:
-        return [], own
-    for column in columns.unused:
-        text = _first_text(sheet, column)
-        is_named = re.fullmatch(_A_CLOCK, column.meaning) and not re.search(
-            _NOT_THE_ROWS_TIME, column.meaning
+def _stamp(text: str) -> _Stamp | None:
+    if BLANK.fullmatch(text):
+        return _Stamp()
+    text = re.sub(r"^(\d+)[.,]0$", r"\1", text)
+    # The DWD's 2024060100 is a date and an hour, as a Unix time that begins with 19 or 20 would lie after 2030.
+    if re.fullmatch(r"\d{9}|1[0-8]\d{8}(\d{3})?", text):
+        moment = EPOCH + timedelta(seconds=int(text) / (1000 if len(text) > 10 else 1))
+        return _Stamp(
+            moment.date().isoformat(), moment.hour + moment.minute / 60 + moment.second / 3600, "UTC"
         )
-        if (is_named and re.match(r"\d", text)) or (not column.name and ":" in text and clock_of(text)):
-            break
-    else:
-        return [], own
-    used = [columns.take(column)]
-    texts = _whole_texts(sheet, column)
-    by_text = _clocks_by_text(set(texts))
-    for row, text in enumerate(texts):
-        if not by_text[text] and not _is_blank(text):
-            raise _not_a_time(sheet, row, column, text)
-    clocks = [by_text[text] for text in texts]
-    if minute := columns.take_named("minutes?|min|mn|mi"):
-        used.append(minute)
-        minutes = np.clip(np.nan_to_num(sheet.numbers(minute.name)), 0, 60).tolist()
-        clocks = [
-            each and each._replace(hours=each.hours + m / 60) for each, m in zip(clocks, minutes, strict=True)
-        ]
-    return used, clocks
+    match = _STAMP.fullmatch(text)
+    if not match:
+        return None
+    hours = clock_hours(match["clock"].strip()) if match["clock"] else None
+    zone = match["zone"].strip()
+    if (hours is None and (match["clock"] or not match["date"])) or (zone and not zone_named(zone)):
+        return None
+    return _Stamp(match["date"] or "", hours, zone)
 
 
-def _clocks_by_text(texts: set[str]) -> dict[str, Clock | None]:
-    """Bare numbers are hours, or 700 for 7:00 if any is that large, or shares of a day if all are below 1."""
-    numbers = {t: float(t.replace(",", ".")) for t in texts if re.fullmatch(r"\d{1,4}([.,]\d+)?", t)}
-    largest = max(numbers.values(), default=0)
-
-    def clock(text: str) -> Clock | None:
-        if text not in numbers:
-            stamp = stamp_of(text)  # A spreadsheet may put a date of its own before a time.
-            return stamp.clock if stamp else clock_of(text)
-        if largest >= 100:
-            return clock_of(text.zfill(4))
-        if largest < 1:
-            return Clock(round(numbers[text] * 24 * 60) / 60)
-        return clock_of(text) or (Clock(numbers[text]) if numbers[text] <= 24 else None)
-
-    return {text: clock(text) for text in texts}
+def _dates_of_parts(table: Table) -> list[_Stamp]:
+    years = table.numbers("year", are_counts=True) if "year" in table else np.zeros(len(table))
+    parts = np.column_stack(
+        [np.where(years > 1000, years, _ANY_LEAP_YEAR), *map(table.numbers, ("month", "day"))]
+    )
+    return [_Stamp("" if np.isnan(row).any() else "{:g}-{:g}-{:g}".format(*row)) for row in parts]
 
 
-def _days(
-    sheet: Sheet, column: Column, stamps: list[Stamp | None], clock_hours: Floats, chosen: DateOrder | None
-) -> tuple[Floats, DateOrder | None]:
-    """Each row's day since 1970, and the order of day and month where it took one to read them."""
-    dates = [stamp.date if stamp else "" for stamp in stamps]
-    readings = {date: days_by_order(date) for date in dict.fromkeys(dates) if date}
-    orders: list[DateOrder] = [chosen] if chosen else ["day-first", "month-first", "year-first"]
-    for date, by_order in readings.items():
-        if not by_order.keys() & orders:
-            how = (
-                f" that is {' or '.join(orders)}, as air.date_order or the rows above have it"
-                if by_order
-                else ""
-            )
-            raise InputError(
-                f'{sheet.path}: line {sheet.lines[dates.index(date)]}: "{date}" under {column.name} is not a '
-                f"date{how}. Write it like 2024-03-04."
-            )
-        orders = [order for order in orders if order in by_order]
-    days = {
-        order: np.array([readings[date][order] if date else np.nan for date in dates]) for order in orders
+def _days(table: Table, name: str, dates: list[str], chosen: DateOrder | None) -> tuple[Floats, str]:
+    """Each row's day since 1970, and the order of day and month in words, if it took one to read them."""
+    readings: dict[DateOrder, dict[str, datetime]] = {
+        order: {} for order in ([chosen] if chosen else _FORMATS)
     }
-    unclear = [date for date, by_order in readings.items() if len({by_order[order] for order in orders}) > 1]
-    if unclear:
-        orders = _likely_orders(unclear[0], {order: 24 * each + clock_hours for order, each in days.items()})
-        unclear = [date for date in unclear if len({readings[date][order] for order in orders}) > 1]
-    if unclear:
-        date = unclear[0]
-        ways = " or ".join(
-            f"{EPOCH + timedelta(readings[date][order]):%d %B %Y} ({order})" for order in orders
+    for date in filter(None, dict.fromkeys(dates)):
+        parts = " ".join(re.findall(r"\w+", date))
+        for order, moments in readings.items():
+            for form in (
+                _FORMATS[order] if chosen or order == "day-first" or "." not in date else _CLEAR_FORMATS
+            ):
+                with suppress(ValueError):
+                    moments[date] = datetime.strptime(parts if " " in parts or len(parts) == 8 else "", form)
+                    break
+        if not any(date in moments for moments in readings.values()):
+            how = (
+                f"a date that is {next(iter(readings))}, like the others" if len(readings) == 1 else "a date"
+            )
+            raise table.fault(name, dates.index(date), f"is not {how}. Write it like 2024-03-04.")
+        readings = {order: moments for order, moments in readings.items() if date in moments}
+    # Read with the year first, 13/06/24 and 14/06/24 would lie a year apart.
+    years = {order: len({moment.year for moment in moments.values()}) for order, moments in readings.items()}
+    order, *rivals = (order for order in readings if years[order] == min(years.values()))
+    for date, moment in readings[order].items():
+        if rival := next((each for each in rivals if readings[each][date] != moment), None):
+            ways = f"{moment:%d %B %Y} ({order}) or {readings[rival][date]:%d %B %Y} ({rival})"
+            raise table.fault(name, dates.index(date), f"may be {ways}. Set air.date_order to say which.")
+    days = np.array([(readings[order][date] - EPOCH).days if date else np.nan for date in dates])
+    return days, "" if len(readings) == len(_FORMATS) and rivals else f"({order}) "
+
+
+def _in_utc(hours: Floats, zones: list[str], is_used: Bools) -> Floats:
+    """Where summer time ends, a time that comes again is the later one."""
+    utc = hours.copy()
+    seen = set()
+    for row in np.flatnonzero(is_used & ~np.isnan(hours)):
+        moment = EPOCH + timedelta(hours=float(np.clip(hours[row], -1e7, 1e7)))
+        offset = moment.replace(tzinfo=zone_named(zones[row]), fold=moment in seen).utcoffset()
+        utc[row] -= offset / timedelta(hours=1) if offset else 0
+        seen.add(moment)
+    return utc
+
+
+def _refuse_partial_times(table: Table, dated: str) -> None:
+    """Refuse a column of times that would go unused, and dates without times of day."""
+    for name, heading, cell in zip(table.names, table.headings, table.first_row, strict=False):
+        is_a_time = _LOOKS_LIKE_A_TIME.match(cell) or (
+            _NAMED_LIKE_A_TIME.fullmatch(name) and cell[:1].isdigit()
         )
+        if is_a_time and not (dated and heading == table.heading(dated)):
+            raise InputError(
+                f'{table.path}: the times under "{heading[:60]}" would go unused. Give a date and a time of day, '
+                'headed "time", or "date" and "time"; or name their column with air.time_column; or remove it.'
+            )
+    if dated:
         raise InputError(
-            f'{sheet.path}: line {sheet.lines[dates.index(date)]}: "{date}" may be {ways}. '
-            "Set air.date_order to say which."
+            f'{table.path}: "{table.heading(dated)}" has no times of day. If the file has a row for each day, give '
+            'hourly weather, as daily means hide the calm hours in which the air is worst. Else add a column "hour".'
         )
-    is_clear = all(len(by_order) == 3 and len(set(by_order.values())) == 1 for by_order in readings.values())
-    return days[orders[0]], None if is_clear else orders[0]
 
 
-def _likely_orders(date: str, hours_by_order: dict[DateOrder, Floats]) -> list[DateOrder]:
-    """Dots go with the day first. Else the right order is the one in which most rows follow on without a jump."""
-    if "." in date and "day-first" in hours_by_order:
-        return ["day-first"]
-    if "/" in date and len(hours_by_order) > 1:
-        hours_by_order.pop("year-first", None)
-    steps = {order: np.abs(np.diff(hours)) for order, hours in hours_by_order.items()}
-    is_daily = not any(((each > 0) & (each < 24)).any() for each in steps.values())
-    longest_h = 24 if is_daily else _MAX_STEP_OVERNIGHT_H
-    unbroken = {order: int((each <= longest_h).sum()) for order, each in steps.items()}
-    return [order for order, count in unbroken.items() if count == max(unbroken.values())]
-
-
-def _has_times_of_day(columns: Columns, column: Column, hours: Floats, clocks: list[Clock | None]) -> bool:
-    """Whether the rows are told apart within the day. Daily rows are refused."""
-    known = hours[~np.isnan(hours)]
-    times_of_day = np.unique(known % 24)
-    day_count = len(np.unique(known // 24))
-    if len(times_of_day) != 1:
-        return len(times_of_day) > 1
-    if not any(clocks) or (times_of_day[0] == 0 and len(known) >= _MIN_DAILY_ROWS):
-        if len(known) < 2 * day_count:
-            raise daily_error(columns.sheet)
-        columns.remarks.warnings.append(
-            f"{columns.shown(column)} has no times of day, so the air counts as neutral. Add a column named hour."
-        )
-        return False
-    if day_count >= _MIN_DAILY_ROWS:
-        columns.remarks.warnings.append(
-            "all rows are of the same time of day, so they stand for that hour alone. "
-            "If they are daily means, give hourly weather."
-        )
-    return True
+def _refuse_repeats(table: Table, name: str, hours: Floats) -> None:
+    first_rows: dict[float, int] = {}
+    for row in np.flatnonzero(~np.isnan(hours)).tolist():
+        if (first := first_rows.setdefault(hours[row], row)) != row:
+            raise table.fault(
+                name,
+                row,
+                f"repeats the time of line {table.lines[first]}. Keep one station, and one row for each time. "
+                "If summer time ends there, set air.timezone to a zone such as Europe/Berlin.",
+            )

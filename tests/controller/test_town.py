@@ -36,7 +36,7 @@ def write_map(file):
     def block(x, y, size, **tags):
         way([(x, y), (x + size, y), (x + size, y + size), (x, y + size), (x, y)], **tags)
 
-    way([(x, 1) for x in range(-1, 5)], highway="tertiary", name="Main Street")
+    way([(x, 1) for x in range(-1, 5)], highway="tertiary", name="Main Street", ref="B 12")
     for line in range(4):
         way([(line, y) for y in range(3)], highway="residential", name=f"Avenue {line}", maxspeed=30)
     for y in (0, 2):
@@ -118,44 +118,78 @@ def test_counts_are_met_and_a_bad_table_leaves_no_files(made, tmp_path):
     assert int(first["fitted"]) == loads[way_in] == pytest.approx(2400, rel=0.03)
 
 
+@pytest.fixture
+def read(made, tmp_path):
+    net = made[0] / "town.net.xml.gz"
+
+    def read(text):
+        (tmp_path / "counts.csv").write_text(text, encoding="utf-8")
+        return read_counts(tmp_path / "counts.csv", load_network(net), net).counts
+
+    return read
+
+
+MORNING = (25_200, 32_400)
+
+
 @pytest.mark.parametrize(
     ("table", "span_s", "directions"),
     [
         ("street,count\nMain Street,100", (0, 86_400), 2),
+        ("Traffic, 2023\n\nyear;street;AADT\n;;\n2023;Main Street;100", (0, 86_400), 2),
+        ("street,from,to,count\nMain Street,Avenue 1,Avenue 2,100", (0, 86_400), 2),
         ("Street,Vehicles per hour\nmain street,100", (27_000, 30_600), 2),
-        ("street,direction,begin,end,count\nMain Street,90,07:00,09:00,100", (25_200, 32_400), 1),
+        ("street,direction,begin,end,count\nMain Street,90,07:00,09:00,100", MORNING, 1),
+        ("street,direction,Start time,End time,count\nMain Street,EB,7:00 AM,9:00 AM,100", MORNING, 1),
+        ("street,direction,begin,end,count\nMain Street,westbound,0700,0900,100", MORNING, 1),
+        ("street,begin,end,count\nMain Street,25200,32400,100", MORNING, 2),
+        ("street,begin,end,count per hour\nMain Street,07.00,09.00,50", MORNING, 2),
+        ("street,begin_s,end_s,count\nMain Street,900,1800,100", (900, 1800), 2),
+        ("street,begin,end,count\nMain Street,23:00,00:00,100", (82_800, 86_400), 2),
         ("street,hour,volume\nMain Street,16,100", (57_600, 61_200), 2),
+        ("street,hour,volume\nMain Street,16:00,100", (57_600, 61_200), 2),
     ],
 )
-def test_a_count_has_its_time_and_its_directions(made, tmp_path, table, span_s, directions):
-    (tmp_path / "counts.csv").write_text(table)
-    (count,), _ = read_counts(tmp_path / "counts.csv", load_network(made[0] / "town.net.xml.gz"))
-    assert (count.place, count.span_s, len(count.edges), count.vehicles) == (
-        "Main Street",
-        span_s,
-        directions,
-        100,
-    )
+def test_a_count_has_its_time_and_its_directions(read, table, span_s, directions):
+    (count,) = read(table)
+    assert (count.place, count.span_s, count.vehicles) == ("Main Street", span_s, 100)
+    assert len(count.edges) == directions
 
 
 @pytest.mark.parametrize(
     ("table", "cause"),
     [
-        ("street,aadt,peak\nMain Street,100,9", 'either "aadt" or "peak"'),
-        ("name,count\nMain Street,100", "does not say where"),
+        ("street,aadt,peak\nMain Street,100,9", 'two columns for count: "aadt" and "peak"'),
+        ("name,count\nMain Street,100", "no column for street. Its headings are: name, count"),
+        ("street,Vol\nMain Street,100", "no column for count. Its headings are: street, Vol"),
         ("street,count\nMain Street,-4", "no road carries"),
         ("lon,lat,count\n52,13,100", "over 50 m from any road"),
+        ("lon,count\n13,100", "both `lon` and `lat`"),
         ("street,begin,end,count\nMain Street,7,9,100", "Write its times like 07:30"),
+        ("street,begin,end,count\nMain Street,700,1900,100", "700 and 1900 may be times of day or seconds"),
+        ("street,begin,end,count\nMain Street,7:00,25:00,100", '"25:00" under "end" is not a time'),
         ("street,begin,end,count\nMain Street,7:00,9:00,1\nAllée 0,8:00,10:00,1", "overlap"),
+        ("street,HH,MM,count\nMain Street,0,15,4", 'times under "HH" would go unused'),
+        ("street,hour,minute,count\nMain Street,0,15,4", 'times under "minute" would go unused'),
+        ("street,start,count\nMain Street,07:00,4", 'times under "start" would go unused'),
+        ("street,period,count\nMain Street,07:00-09:00,4", 'times under "period" would go unused'),
+        (
+            "street,year,count\nMain Street,2000,6\nMain Street,2023,9",
+            "lines 2 and 3 .* Main Street.*one year",
+        ),
+        ("street,direction,count\nMain Street,1,6\nMain Street,2,9", '"direction" holds a counter.s codes'),
     ],
 )
-def test_counts_that_cannot_be_understood_are_refused(made, tmp_path, table, cause):
-    (tmp_path / "counts.csv").write_text(table, encoding="utf-8")
+def test_counts_that_cannot_be_understood_are_refused(read, table, cause):
     with pytest.raises(InputError, match=cause):
-        read_counts(tmp_path / "counts.csv", load_network(made[0] / "town.net.xml.gz"))
+        read(table)
 
 
-def test_a_street_is_found_however_its_accents_are_written(made, tmp_path):
-    (tmp_path / "counts.csv").write_text("street,count\nALLE\u0301E 0,100", encoding="utf-8")
-    (count,), _ = read_counts(tmp_path / "counts.csv", load_network(made[0] / "town.net.xml.gz"))
-    assert count.place == "Allée 0"
+def test_a_street_is_found_however_its_accents_are_written(read):
+    assert read("street,count\nALLE\u0301E 0,100")[0].place == "Allée 0"
+
+
+def test_a_roads_number_places_a_count_that_is_nearer_to_a_side_street(read):
+    lon, lat = place(1.01, 1.1)
+    assert read(f"lon,lat,count\n{lon},{lat},100")[0].place == "Avenue 1"
+    assert read(f"road_name,lon,lat,count\nB12,{lon},{lat},100")[0].place == "Main Street"

@@ -10,17 +10,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from controller.config.air import place_of, true_north_deg
 from scenarios.air.kernel import mean_kernel
 from scenarios.air.weather import sunlight_w_m2
 from scenarios.roads.geometry import from_lon_lat
 from scenarios.support import limits
 from scenarios.support.errors import InputError
-from scenarios.weather_files.choices import Choices
 from scenarios.weather_files.loading import read_weather
-from scenarios.weather_files.place import Place, place_of, true_north_deg
+from scenarios.weather_files.sources import Place, WeatherOptions
 from tests.cities import SHARED, grid, needs_shared, network_of
 from tests.scenarios import weather_samples as samples
-from tests.scenarios.test_spreadsheet import zipped
+from tests.scenarios.test_table import zipped
 from tests.scenarios.weather_samples import HOURS, PLACE, plain, table
 
 M_S = np.array([hour.m_s for hour in HOURS])
@@ -47,7 +47,7 @@ def read(tmp_path_factory):
 
     def read(content, place=PLACE, **choices):
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_weather(path, place, 0.0, Choices(**choices))
+        return read_weather(path, place, 0.0, WeatherOptions(**choices))
 
     return read
 
@@ -92,6 +92,30 @@ def test_each_source_gives_the_same_hours_however_it_is_saved(
     assert f"read as {kind}" in reading.line and "mean wind of 3.4 m/s" in reading.line
 
 
+@settings(max_examples=60, derandomize=True)
+@given(
+    form=st.sampled_from(["%Y-%m-%d %H:%M", "%d.%m.%Y %H:%M:%S", "%d %b %Y %I:%M %p", "%Y/%m/%d %H%M"]),
+    separator=st.sampled_from(",;\t|"),
+    case=st.sampled_from([str.lower, str.upper, str.title]),
+    title=st.sampled_from(["", "Weather, hourly\n", "Wind speed and direction\n\n"]),
+    empty_row=st.integers(1, 48),
+    encoding=st.sampled_from(["utf-8-sig", "utf-16", "cp1252"]),
+)
+def test_every_way_to_save_a_table_gives_the_same_hours(
+    read, form, separator, case, title, empty_row, encoding
+):
+    lines = case(plain("time", local(form)).replace("temperature", "temperature (°C)")).splitlines()
+    lines.insert(empty_row, ",,,,")
+    text = title + "\r\n".join(lines).replace(",", separator)
+    assert_is(read(text.encode(encoding)).weather, M_S, DEGREES, CELSIUS, CLOUD, sunlight())
+
+
+def test_an_hourly_wind_is_found_among_daily_ones_and_repeated_flags(read):
+    noaa = "DailyAverageWindSpeed,HourlyWindDirection,HourlyWindSpeed\n,290,10\n6.1,,"
+    assert read(noaa, wind_unit="mph").weather.wind_m_s.tolist() == [4.4704]
+    assert read("ind,wdsp,ind,wddir\n2,10,2,290").weather.wind_m_s.tolist() == [5.1444]
+
+
 def test_the_line_says_what_was_read_made_up_and_left_out(read):
     text = samples.DWD.replace("   1.5;   0", "  -999;-999", 1).replace("  45;", " 990;", 1)
     assert read(text).reading.line == (
@@ -131,7 +155,7 @@ def test_of_several_places_in_a_download_the_nearest_is_taken(read):
         lambda h: f"0,{h.utc},7,10\n1,{h.utc},{h.m_s},{h.degrees}",
     )
     weather, _, reading = read(text)
-    assert weather.wind_m_s.tolist() == M_S.tolist() and "1 other place" in reading.line
+    assert weather.wind_m_s.tolist() == M_S.tolist() and "all places but the nearest" in reading.line
 
 
 def test_an_epw_files_gaps_are_no_values_and_its_town_may_have_a_comma(read):
@@ -160,8 +184,6 @@ def until_24(hour):
                 "%Y/%m/%d %H:%M",
                 "%d.%m.%Y %H:%M",
                 "%d.%m.%y %H:%M:%S",
-                "%d/%m/%Y %H:%M",
-                "%m/%d/%y %I:%M %p",
                 "%d-%b-%Y %H:%M",
                 '"%a, %B %d, %Y %I %p"',
                 "%Y%m%d%H",
@@ -170,23 +192,20 @@ def until_24(hour):
                 "%Y-%m-%dT%H:%M:%S.000",
             )
         ),
-        ("", local("%Y-%m-%d %H:%M")),
         ("date,time", local("%Y-%m-%d,%H:%M")),
-        ("time,date", local("%I:%M:%S %p,%m/%d/%Y")),
+        ("time,date", local("%I:%M:%S %p,%Y/%m/%d")),
         ("Datum,Uhrzeit", local("%d.%m.%Y,%H.%M")),
         ("date,hour", local("%Y-%m-%d 00:00:00,%H")),
         ("date,time", lambda h: f"{h.solar:%Y%m%d},{100 * h.solar.hour}"),
-        ("date,time", lambda h: f"{h.solar:%Y-%m-%d},{h.solar.hour / 24:.5f}"),
+        ("date,time", local("%Y-%m-%d,%H%M")),
         ("date,time", until_24),
         ("Year,Month,Day,Hour,Minute", local("%Y,%m,%d,%H,%M")),
-        ("month,day,hour", local("%b,%d,%H")),
-        ("time", lambda h: f"{(h.solar - datetime(1899, 12, 30)) / timedelta(1):.5f}"),
+        ("month,day,hour", local("%m,%d,%H")),
         ("time", lambda h: f"{h.utc:%Y-%m-%dT%H:%M}Z"),
         ("time", lambda h: f"{h.utc - timedelta(hours=3.5)}-03:30"),
         ("time", lambda h: f"{h.utc} +0000 UTC"),
         ("time_utc", lambda h: h.utc),
         ("Time (UTC+2)", lambda h: h.utc + timedelta(hours=2)),
-        ("time", lambda h: f"{int(f'{h.solar:%Y%m%d%H}'):.9E}"),
         ("timestamp", lambda h: 1000 * h.unix),
     ],
 )
@@ -194,6 +213,20 @@ def test_times_are_read_in_any_form(read, headings, time_of):
     weather, _, reading = read(plain(headings, time_of))
     assert_is(weather, M_S, DEGREES, CELSIUS, CLOUD, sunlight())
     assert not reading.warnings
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%Y %H:%M", "%m/%d/%y %I:%M %p", "%d/%m/%y %H:%M", "%y/%m/%d %H:%M"])
+def test_a_day_past_the_twelfth_shows_the_order_of_the_dates(read, form):
+    hours = [hour._replace(solar=hour.solar + timedelta(days=11)) for hour in HOURS]
+    expected = read(plain(hours=hours)).weather
+    assert_is(read(plain("time", local(form), hours)).weather, *expected)
+
+
+def test_the_hour_that_comes_twice_in_autumn_needs_its_zone(read):
+    text = table("time,ws,wd", lambda hour: f"2024-10-27 {hour}:00,3,10", [1, 2, 2, 3])
+    with pytest.raises(InputError, match=r"line 4: .* repeats the time of line 3.*air.timezone"):
+        read(text)
+    assert read(text, timezone="Europe/Berlin").in_words.startswith("4 hours")
 
 
 def test_a_named_zone_has_its_summer_time(read):
@@ -216,16 +249,12 @@ def test_a_date_that_can_be_read_in_two_ways_is_left_to_the_setting(read, order,
     ("heading", "per_m_s"),
     [
         ("wind_speed_kmh", 3.6),
-        ("Wind speed [km/h] avg", 3.6),
-        ("Windgeschwindigkeit in km/h", 3.6),
-        ("WindSpeedKMH", 3.6),
-        ("windspeedKmph", 3.6),
+        ("Wind speed [km/h]", 3.6),
+        ("Mean wind speed in km/h", 3.6),
         ("Wind (mph)", 2.23694),
         ("wind_speed_10m (kn)", 1.94386),
         ("ws_kts", 1.94386),
-        ("ff (0.1 m/s)", 10),
-        ("wind_speed_10_m_s", 1),
-        ("Wind speed 10 min mean (m s-1)", 1),
+        ("Wind speed (m s-1)", 1),
         ("wind_speed_100m (m/s)", 1.39637),
     ],
 )
@@ -246,29 +275,24 @@ def test_units_may_stand_in_a_row_under_the_header(read):
 @pytest.mark.parametrize(
     ("heading", "cell_of", "field", "expected"),
     [
-        ("temperature", lambda h: h.celsius + 273.15, "celsius", CELSIUS),
         ("temp_f", lambda h: 1.8 * h.celsius + 32, "celsius", CELSIUS),
         ("Air temperature (K)", lambda h: h.celsius + 273.15, "celsius", CELSIUS),
         ("cloud", lambda h: 12.5 * h.oktas, "cloud", CLOUD),
         ("cloud", lambda h: f"{12.5 * h.oktas}%", "cloud", CLOUD),
-        ("cloud", lambda h: h.oktas, "cloud", CLOUD),
-        ("cloud", lambda h: 1.25 * h.oktas, "cloud", CLOUD),
-        ("cloud", lambda h: h.oktas or 99, "cloud", np.where(CLOUD, CLOUD, np.nan)),
+        ("cloud_tenths", lambda h: 1.25 * h.oktas, "cloud", CLOUD),
+        ("cloud_oktas", lambda h: h.oktas or 99, "cloud", np.where(CLOUD, CLOUD, np.nan)),
         ("cloud_oktas", lambda h: 9 if h.oktas == 8 else h.oktas, "cloud", CLOUD),
         ("Cloud cover (%)", lambda h: h.oktas, "cloud", 0.08 * CLOUD),
-        ("clouds", lambda h: "overcast", "cloud", UNKNOWN),
         ("shortwave_radiation (W/m²)", lambda h: 100 * h.oktas, "sunlight_w_m2", 800 * CLOUD),
         ("ghi", lambda h: f'"{150 * h.oktas:,}"', "sunlight_w_m2", 1200 * CLOUD),
         ("wind_direction", lambda h: COMPASS[h.degrees // 45], "wind_from_deg", DEGREES),
-        ("Windrichtung", lambda h: COMPASS[h.degrees // 45].replace("E", "O"), "wind_from_deg", DEGREES),
-        ("wind_dir", lambda h: COMPASS[h.degrees // 45].replace("W", "O"), "wind_from_deg", DEGREES),
+        ("Wind direction (degrees relative to north)", lambda h: h.degrees, "wind_from_deg", DEGREES),
         ("wind_direction", lambda h: (h.degrees + 180) % 360 - 180, "wind_from_deg", DEGREES),
-        ("Wind Dir (10s deg)", lambda h: h.degrees / 10, "wind_from_deg", DEGREES),
-        ("wind_to_direction", lambda h: (h.degrees + 180) % 360, "wind_from_deg", DEGREES),
     ],
 )
 def test_the_other_columns_are_read_in_any_unit(read, heading, cell_of, field, expected):
-    text = table(f"wind_speed,dd,{heading}", lambda h: f"{h.m_s},10,{cell_of(h)}")
+    other = "humidity" if field == "wind_from_deg" else "wind_direction"
+    text = table(f"wind_speed,{other},{heading}", lambda h: f"{h.m_s},10,{cell_of(h)}")
     np.testing.assert_allclose(getattr(read(text).weather, field), expected, atol=1e-9)
 
 
@@ -292,21 +316,9 @@ DAYS = [datetime(2024, 3, 1) + timedelta(hours=n) for n in range(300)]
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        ("wind_speed,wind_direction\n28,10", "28.0 m/s, which hardly any town has.*7.8 m/s.*air.wind_unit"),
-        ("wspd,wdir\n3.6,10", "taken as m/s.*In km/h it would be 1.0 m/s.*air.wind_unit"),
-        ("wspd,wdir\n18,10", "taken as km/h.*In m/s it would be 18.0 m/s.*air.wind_unit"),
-        ("Wind in knots\nwind_speed,wind_direction\n4,10", "also speaks of kn.*air.wind_unit"),
-        ("wind_speed,gust_mph,wind_direction\n4,9,10", "also speaks of mph.*air.wind_unit"),
-        ("ws_roof,ws_mast,wd\n3,4,10", "ws_roof or ws_mast.*air.wind_column"),
-        ("ws,wd,cloud\n3,10,7", "oktas, though it may be tenths"),
-        ("ws,wd,temp\n3,10,68", "taken as °F"),
-        ("date,ws,wd\n2024-01-01,3,10\n2024-01-01,4,10", "no times of day"),
+        ("wind_speed,wind_direction\n28,10", "28.0 m/s, which hardly any town has.*air.wind_unit"),
         ("ws,wd\n3,10\n-999,10", "1 of its 2 rows"),
         ("ws,wd\n3,10\n3,", "no direction"),
-        ("ws,wd\n3,10\n3,10\n\nspeed,dir\n4,20", "line 5 has wind too"),
-        (table("ws,wd", lambda n: f"3,{n % 36}", range(200)), "tens of degrees"),
-        (table("time,ws,wd", lambda day: f"{day},3,10", DAYS[12::24]), "same time of day"),
-        (table("time,ws,wd", lambda day: f"{day},3,10", DAYS * 2), "several stations"),
         (
             table("time,ws,wd,temp", lambda day: f"{day},3,10,{abs(day.hour - 11)}", DAYS),
             "warmest at about 23:00.*air.timezone",
@@ -319,8 +331,11 @@ def test_what_may_be_wrong_is_questioned(read, text, warning):
 
 
 def test_the_settings_decide_and_end_the_doubt(read):
-    weather, _, reading = read("ws_roof,Mast 2,wd\n3,18,10", wind_column="mast 2", wind_unit="km/h")
-    assert (weather.wind_m_s.tolist(), reading.warnings) == ([5], [])
+    text = table("valid,ws,Mast 2 (km/h),wd,vane", lambda h: f"{h.solar},3,{h.km_h},10,{h.degrees}")
+    weather, _, reading = read(text, wind_column="mast 2", direction_column="Vane", time_column="valid")
+    assert_is(weather, M_S, DEGREES, UNKNOWN, UNKNOWN, sunlight(UNKNOWN))
+    assert not reading.warnings
+    assert read("wspd,wdir\n18,10", wind_unit="km/h").weather.wind_m_s.tolist() == [5]
     with pytest.raises(InputError, match='Did you mean "ws_roof"'):
         read("ws_roof,wd\n3,10", wind_column="ws_rof")
 
@@ -331,17 +346,37 @@ def test_the_settings_decide_and_end_the_doubt(read):
         ("time,tavg,wdir,wspd\n2024-01-01,3,10,12\n2024-01-02,3,10,12", "a row for each day"),
         (table("time,ws,wd", lambda day: f"{day},3,10", DAYS[::24]), "a row for each day"),
         ("year,month,day,wdir,wspd,wspd_source\n2024,1,1,10,12,metar", "a row for each day"),
-        ("time,wind_speed_10m_max,wind_direction_10m_dominant\n2024-01-01,3,10", "a row for each day"),
-        ("STATIONS_ID;MESS_DATUM;FX;FM;TMK;eor\n1;20240101;9;3;2;eor", "a row for each day"),
-        ("wind_gust,wind_direction\n9,10", "Gusts and maxima are not the mean wind"),
-        ("wind_speed_bft,wind_direction\n3,10", "Beaufort"),
-        ("ws,wd\n3,SO\n3,N", "east in German"),
-        ("time,ws,wd\n07:00,3,10", '"07:00" under time is not a date'),
-        ("time,ws,wd\n2024-01-01 07:00,3,10\n2024-02-30 08:00,3,10", 'line 3: "2024-02-30"'),
+        ("time,wind_speed_10m_max,wind_direction_10m\n2024-01-01,3,10", "no column for wind_speed"),
+        (
+            "STATIONS_ID;MESS_DATUM;FX;FM;TMK;eor\n1;20240101;9;3;2;eor",
+            "Its headings are: STATIONS_ID, MESS_DATUM, FX",
+        ),
+        ("wind_gust,wind_direction\n9,10", "headings are: wind_gust, wind_direction.*air.wind_column"),
+        ("wind_speed_bft,wind_direction\n3,10", "no column for wind_speed"),
+        ("wind_speed,wind_to_direction\n3,10", "air.direction_column"),
+        (
+            "wind_speed_80m,wind_speed_120m,wd\n3,4,10",
+            '"wind_speed_80m" and "wind_speed_120m".*air.wind_column',
+        ),
+        ("wspd,wdir\n3.6,10", 'unit of "wspd" is not clear.*air.wind_unit'),
+        ("ws,wd\nft/s,deg\n3.6,10", "is not clear.*air.wind_unit"),
+        ("Wind in knots\nwind_speed,wind_direction\n4,10", "is not clear.*air.wind_unit"),
+        ("ws,wd,cloud\n3,10,7", "cloud_oktas, cloud_tenths"),
+        ("ws,wd,temp\n3,10,68", "temperature_f or temperature_k"),
+        ("ws,wd\n3,SO\n3,N", '"SO" under "wd" is not a number'),
+        ("ws,wd\n3,10\n3,10\n\nspeed,dir\n4,20", 'line 5: "speed"'),
+        ("date,ws,wd\n2024-01-01,3,10\n2024-01-01,4,10", "no times of day"),
+        ("time,ws,wd\n07:00,3,10", 'times under "time" would go unused'),
+        ("valid,ws,wd\n2024-01-01 07:00,3,10", 'times under "valid" would go unused.*air.time_column'),
+        ("date,HH,ws,wd\n2024-01-01,7,3,10", 'times under "HH" would go unused'),
+        (",ws,wd\n2024-01-01 07:00,3,10", "would go unused"),
+        ("time,ws,wd\n45444.04167,3,10", 'times under "time" would go unused'),
+        (table("time,ws,wd", lambda day: f"{day},3,10", DAYS * 2), "line 302: .* repeats the time of line 2"),
+        ("time,ws,wd\n2024-01-01 07:00,3,10\n2024-02-30 08:00,3,10", 'line 3: "2024-02-30 08:00"'),
         ("time,ws,wd\n13/01/2024 07:00,3,10\n01/14/2024 08:00,3,10", "line 3: .* day-first"),
         ("STATIONS_ID;MESS_DATUM;FF_10;DD_10\n1;2,02401E+11;3,5;10", "not a date"),
         (samples.DWD.replace("2024060105", "2024060125"), 'line 7: "2024060125"'),
-        (samples.EPW[:-60], "line 56 is not in the EPW format"),
+        (samples.EPW[:-60], "line 56: has 19 cells"),
         (samples.EPW.replace("52.0", "52000"), "which no place has"),
         ('{"hourly": {}}', "as CSV"),
     ],

@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from scenarios.weather_files.place import Place
+from scenarios.weather_files.sources import Place
 
 PLACE = Place(15.0, 52.0)  # Here the sun is an hour ahead of UTC.
 

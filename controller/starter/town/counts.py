@@ -2,15 +2,16 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
-from itertools import combinations
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from controller.starter.town.survey import MORNING_PEAK_S
-from scenarios.file_formats.spreadsheet import Sheet, read_sheet
+from scenarios.file_formats.notation import clock_hours, compass_degrees
+from scenarios.file_formats.table import Column, Table, plain_name, read_table
+from scenarios.file_formats.xml_stream import Attributes, scan_xml
 from scenarios.roads.geometry import from_lon_lat, points_along
 from scenarios.roads.network import Network
 from scenarios.roads.vehicle_classes import CAR
@@ -25,19 +26,47 @@ MAX_OFF_ROAD_M = 50.0
 OTHER_CARRIAGEWAY_M = 40.0
 SAME_WAY = 0.5  # The cosine of the widest angle between two headings that count as one.
 MAX_LEFT_OUT_NAMED = 5
-_OF_A_DAY = r"aadt|adt|dtv|aadf|all_motor_vehicles|.*(daily|(per|a)_day|24_?h).*"
-_OF_THE_PEAK = r".*(hourly|(per|an)_hour|veh_h|peak).*"
-_PLAIN = r"counts?|vehicles|volume|flow|traffic|entered|total"
-_COMPASS = ("n", "ne", "e", "se", "s", "sw", "w", "nw")
+MIN_SPAN_S = 300
+MAX_DIRECTION_CODE = (
+    10  # Counters number their directions, and bearings that are all this small are such codes.
+)
+ROAD_NUMBER_KEY = "ref"  # OpenStreetMap's tag, which an edge keeps as a parameter.
+
+_VEHICLES = r"counts?|vehicles|veh|volume|flow|traffic|entered|total"
+_DAILY = (
+    rf"aadt|adt|dtv|aadf|all_motor_vehicles|daily_({_VEHICLES})|(({_VEHICLES})_)*((per_|a_)?day|daily|24_?h)"
+)
+_HOURLY = rf"(hourly|peak(_hour)?)(_({_VEHICLES}))?|(({_VEHICLES})_)*((per|an|peak)_hour|veh_h|hourly|peak)"
+_PLACES = {
+    "street": "(street|road)(_name)?|stra(ss|ß)e",
+    "lon": "lon|lng|long|longitude",
+    "edge": "edge(_id)?",
+}
+_OTHERS = {
+    "lat": "lat|latitude",
+    "direction": "direction(_of_travel)?|dir|bearing|heading",
+    "begin": "(begin|start|from)(_time|_s)?",
+    "end": "(end|until|to)(_time|_s)?",
+    "hour": "hour",
+}
+# A layout for each way to give the place.
+_LAYOUTS = [
+    [
+        Column("count", ["count", f"{_DAILY}|{_HOURLY}|{_VEHICLES}"]),
+        *(Column(name, [heading], is_needed=name == place) for name, heading in (_PLACES | _OTHERS).items()),
+    ]
+    for place in _PLACES
+]
+_NAMED_LIKE_A_TIME = re.compile(r"(.*_)?(time|timestamp|uhrzeit|zeit|stunde|hh|hr|minute|hour(?=$))(_.*)?")
 _BOTH_WAYS = ("", "both", "all", "two-way", "c")
-_FORMS = "Give the columns `lon` and `lat`, or `street`, or `edge`; and `count`."
+Span = tuple[float, float]  # A period's begin and end, in seconds since midnight.
 
 
 class Count(NamedTuple):
     line: int
     place: str
     edges: tuple[int, ...]  # One for each direction that it holds.
-    span_s: tuple[float, float]
+    span_s: Span
     vehicles: float
 
 
@@ -50,37 +79,41 @@ class _NotPlacedError(Exception):
     pass
 
 
-def read_counts(path: Path, network: Network) -> Counts:
-    sheet = read_sheet(path)
-    if len(sheet.rows) > MAX_COUNTS:
+def read_counts(path: Path, network: Network, net: Path) -> Counts:
+    """The counts on a network. Its file `net` gives the roads' numbers."""
+    table = read_table(path, *_LAYOUTS)
+    if len(table) > MAX_COUNTS:
         raise InputError(f"{path}: has more than the limit of {MAX_COUNTS:,} counts. Keep those of one day.")
-    column = _count_column(sheet)
-    vehicles = sheet.numbers(column, are_counts=True)
-    spans_s, when = _spans_s(sheet, column)
-    placer = _Placer(sheet, network)
-    counts: dict[tuple[int, tuple[float, float]], Count] = {}
-    left_out = list(sheet.left_out)
-    for row, line in enumerate(sheet.lines):
-        hours = (spans_s[row][1] - spans_s[row][0]) / HOUR_S
-        if vehicles[row] < 0 or vehicles[row] > MAX_VEHICLES_AN_HOUR * hours:
-            raise InputError(
-                f"{path}: line {line}: no road carries {vehicles[row]:,.0f} vehicles {when}. Correct it."
-            )
+    spans_s, when = _spans_s(table)
+    hours = np.diff(spans_s).ravel() / HOUR_S
+    vehicles = table.numbers("count", are_counts=True)
+    if re.search("hourly|(per|an)_hour|veh_h", plain_name(table.heading("count"))):
+        vehicles = vehicles * hours
+    if len(wrong := np.flatnonzero((vehicles < 0) | (vehicles > MAX_VEHICLES_AN_HOUR * hours))):
+        raise table.fault("count", wrong[0], f"cannot be right: no road carries that {when}. Correct it.")
+    placer = _Placer(table, network, net)
+    counts: dict[tuple[int, Span], Count] = {}
+    left_out = table.left_out
+    for row, line in enumerate(table.lines.tolist()):
         try:
             if np.isnan(vehicles[row]):
                 raise _NotPlacedError("has no count")
             edges = placer.edges(row)
-            if taken := [counts[edge, spans_s[row]] for edge in edges if (edge, spans_s[row]) in counts]:
-                raise _NotPlacedError(f"is on the same piece of road as line {taken[0].line}")
         except _NotPlacedError as error:
             left_out.append(f"line {line}, which {error}")
             continue
         count = Count(line, network.label(edges[0]), edges, spans_s[row], float(vehicles[row]))
-        counts |= {(edge, count.span_s): count for edge in edges}
+        for edge in edges:
+            if (first := counts.setdefault((edge, count.span_s), count)) is not count:
+                raise InputError(
+                    f"{path}: lines {first.line} and {line} count the same piece of {count.place} at the same "
+                    "time. Keep one year and one day, add up lanes, and tell other rows apart by `direction`, "
+                    "or by `begin` and `end`."
+                )
     kept = list(dict.fromkeys(counts.values()))
     if not any(count.vehicles for count in kept):
         raise InputError(f"{path}: none of its counts can be used: {_some_of(left_out) or 'all are 0'}.")
-    reading = f'{path.name}: {len(kept):,} counts of "{sheet.heading(column)}" {when}, {placer.how}.'
+    reading = f'{path.name}: {len(kept):,} counts of "{table.heading("count")}" {when}, {placer.how}.'
     return Counts(kept, f"{reading} Left out: {_some_of(left_out)}." if left_out else reading)
 
 
@@ -89,64 +122,83 @@ def _some_of(reasons: list[str]) -> str:
     return "; ".join(reasons[:MAX_LEFT_OUT_NAMED]) + (f"; and {more:,} more" if more > 0 else "")
 
 
-def _count_column(sheet: Sheet) -> str:
-    if "count" in sheet.names:
-        return "count"
-    pattern = f"{_OF_A_DAY}|{_OF_THE_PEAK}|{_PLAIN}"
-    names = [name for name in sheet.names if re.fullmatch(pattern, name)]
-    if len(names) > 1:
-        raise InputError(
-            f'{sheet.path}: either "{names[0]}" or "{names[1]}" may hold the counts. Name one `count`.'
-        )
-    if not names:
-        raise InputError(f"{sheet.path}: has no column of counts. {_FORMS}")
-    return names[0]
-
-
-def _spans_s(sheet: Sheet, column: str) -> tuple[list[tuple[float, float]], str]:
+def _spans_s(table: Table) -> tuple[list[Span], str]:
     """When each count was taken, and that in words."""
-    rows = len(sheet.rows)
-    begin, end = sheet.find("begin|begin_s|start|from"), sheet.find("end|end_s|until|to")
-    if begin and end:
-        spans_s = list(zip(_times_s(sheet, begin), _times_s(sheet, end), strict=True))
-    elif "hour" in sheet.names:
-        spans_s = [(HOUR_S * hour, HOUR_S * (hour + 1)) for hour in sheet.numbers("hour").tolist()]
-    elif re.fullmatch(_OF_THE_PEAK, column):
-        return [MORNING_PEAK_S] * rows, f"in the peak hour from {clock_text(MORNING_PEAK_S[0])[:5]}"
+    # From and To may also name the side streets between which a count was taken.
+    given = [
+        name for name in ("begin", "end", "hour") if name in table and not table.texts(name)[0][:1].isalpha()
+    ]
+    if given[:2] == ["begin", "end"]:
+        spans_s = _begins_and_ends_s(table)
+    elif given == ["hour"]:
+        spans_s = [(begin_s, begin_s + HOUR_S) for begin_s in _clock_s(table, "hour")]
+        _refuse_unused_times(table, [], "minute|mm|min")
     else:
-        is_stated = re.fullmatch(_OF_A_DAY, column)
-        return [(0, DAY_S)] * rows, "in a day" + (
-            "" if is_stated else " (for other times, add `begin` and `end`)"
-        )
-    for line, (begin_s, end_s) in zip(sheet.lines, spans_s, strict=True):
-        if not 0 <= begin_s <= end_s - 300 <= DAY_S - 300:
+        _refuse_unused_times(table, given, _NAMED_LIKE_A_TIME)
+        heading = plain_name(table.heading("count"))
+        if re.fullmatch(_HOURLY, heading):
+            return [MORNING_PEAK_S] * len(table), f"in the peak hour from {clock_text(MORNING_PEAK_S[0])[:5]}"
+        hint = "" if re.fullmatch(_DAILY, heading) else " (for other times, add `begin` and `end`)"
+        return [(0, DAY_S)] * len(table), f"in a day{hint}"
+    for line, (begin_s, end_s) in zip(table.lines, spans_s, strict=True):
+        if not 0 <= begin_s <= end_s - MIN_SPAN_S <= DAY_S - MIN_SPAN_S:
             raise InputError(
-                f"{sheet.path}: line {line}: a count must last five minutes or more, within one day. "
+                f"{table.path}: line {line}: a count must last five minutes or more, within one day. "
                 "Write its times like 07:30, or in seconds."
             )
-    for first, second in combinations(sorted(set(spans_s)), 2):
+    for first, second in pairwise(sorted(set(spans_s))):
         if second[0] < first[1]:
             raise InputError(
-                f"{sheet.path}: the counts from {clock_text(first[0])} and from {clock_text(second[0])} overlap. "
+                f"{table.path}: the counts from {clock_text(first[0])} and from {clock_text(second[0])} overlap. "
                 "Give all counts for the same periods."
             )
     return spans_s, f"between {clock_text(min(spans_s)[0])} and {clock_text(max(spans_s)[1])}"
 
 
-def _times_s(sheet: Sheet, column: str) -> Iterator[float]:
-    """07:30 is a time of day, and a bare number is seconds. What is neither gives NaN."""
-    for text in sheet.texts(column):
-        try:
-            parts = [float(part) for part in text.split(":")]
-        except ValueError:
-            parts = [np.nan]
-        yield (
-            parts[0] if len(parts) == 1 else sum(part * HOUR_S / 60**rank for rank, part in enumerate(parts))
+def _refuse_unused_times(table: Table, unused: list[str], names: str | re.Pattern[str]) -> None:
+    """Refuse these declared columns, and any other that has such a name or holds a time of day."""
+    headings = [table.heading(name) for name in unused]
+    for name, heading, cell in zip(table.names, table.headings, table.first_row, strict=False):
+        is_a_time = re.fullmatch(names, name) or re.search(r"(?<![\d:])(?!0?0:00)\d\d?:\d\d", cell)
+        if heading in table.undeclared and is_a_time:
+            headings.append(heading)
+    if headings:
+        raise InputError(
+            f'{table.path}: the times under "{headings[0][:60]}" would go unused. Give each count\'s `begin` and '
+            "`end`, such as 07:00 and 07:15, or remove that column."
         )
 
 
+def _begins_and_ends_s(table: Table) -> list[Span]:
+    """07:00 and 0700 are times of day, and other bare numbers are seconds."""
+    texts = table.texts("begin") + table.texts("end")
+    is_bare = all(re.fullmatch(r"\d+([.,]0|[.,]000|[., ]\d{3})?", text) for text in texts)
+    may_be_clock = all(clock_hours(text) is not None for text in texts) and max(map(len, texts)) in (3, 4)
+    if is_bare and (not may_be_clock or plain_name(table.heading("begin")).endswith("_s")):
+        begins_s, ends_s = (table.numbers(name, are_counts=True).tolist() for name in ("begin", "end"))
+        return list(zip(begins_s, ends_s, strict=True))
+    if is_bare and min(map(len, texts)) < 4:
+        raise InputError(
+            f"{table.path}: {texts[0]} and {texts[len(table)]} may be times of day or seconds. "
+            "Write its times like 07:30, or head the columns begin_s and end_s."
+        )
+    return [
+        (begin_s, end_s or DAY_S)
+        for begin_s, end_s in zip(_clock_s(table, "begin"), _clock_s(table, "end"), strict=True)
+    ]
+
+
+def _clock_s(table: Table, name: str) -> list[float]:
+    hours = [clock_hours(re.sub(r"[.,]0$", "", text)) for text in table.texts(name)]
+    if None in hours:
+        raise table.fault(name, hours.index(None), "is not a time of day. Write it like 07:30.")
+    return [float(round(HOUR_S * (each or 0))) for each in hours]
+
+
 class _Placer:
-    def __init__(self, sheet: Sheet, network: Network) -> None:
+    """Finds the edges of each row, among points that are sampled along the roads for cars."""
+
+    def __init__(self, table: Table, network: Network, net: Path) -> None:
         self._network = network
         points = points_along(network, SAMPLE_M)
         ahead = points_along(network, SAMPLE_M, onward_m=SAMPLE_M / 4).xy - points.xy
@@ -155,21 +207,22 @@ class _Placer:
         self._xy: Floats = points.xy[is_road]
         self._heading: Floats = (ahead / np.maximum(np.hypot(*ahead.T), 1e-9)[:, None])[is_road]
         self._street = np.array([_folded(name) for name in network.street_names])[self._edge]
-
-        def texts(pattern: str) -> list[str]:
-            name = sheet.find(pattern)
-            return sheet.texts(name) if name else [""] * len(sheet.rows)
-
-        self._edge_ids = texts("edge|edge_id")
-        self._streets = texts("street|street_name|road|road_name|stra(ss|ß)e")
-        self._directions = texts("direction|direction_of_travel|bearing|heading")
-        self._points = _points_of(sheet, network)
-        columns = {"at their edge": any(self._edge_ids), "at their place": np.isfinite(self._points).any()}
-        columns["in the middle of their street"] = any(self._streets)
-        if not any(columns.values()):
-            raise InputError(f"{sheet.path}: does not say where its counts were taken. {_FORMS}")
-        self.how = next(how for how, is_given in columns.items() if is_given)
-        if not any(self._edge_ids):
+        self._road_numbers = _road_numbers(net, network)
+        self._edge_ids, self._streets, self._directions = (
+            table.texts(name) if name in table else [""] * len(table)
+            for name in ("edge", "street", "direction")
+        )
+        codes = {int(text) for text in self._directions if re.fullmatch(r"[0-9]{1,3}", text)}
+        if 0 < max(codes, default=0) <= MAX_DIRECTION_CODE and not all(self._edge_ids):
+            raise InputError(
+                f'{table.path}: "{table.heading("direction")}" holds a counter\'s codes, such as {max(codes)}. '
+                "Give each direction as a point of the compass, such as NE, or in degrees."
+            )
+        self._points = _points_of(table, network)
+        self.how = "at their place" if np.isfinite(self._points).any() else "in the middle of their street"
+        if any(self._edge_ids):
+            self.how = "at their edge"
+        else:
             self.how += ", by direction" if any(self._directions) else ", in both directions together"
 
     def edges(self, row: int) -> tuple[int, ...]:
@@ -191,10 +244,11 @@ class _Placer:
         return tuple(int(self._edge[each]) for each in (nearest, other_way) if each is not None)
 
     def _point_and_roads(self, row: int) -> tuple[Floats, Bools]:
-        """Where it was taken, and the points of the roads that it may be on."""
+        """Where a count was taken, and which sampled points lie on a road that it may be on."""
         point = self._points[row]
         street = self._streets[row]
         is_on_street: Bools = (self._street == _folded(street)) & bool(street)
+        is_on_street |= np.isin(self._edge, self._road_numbers.get(_road_number(street), []))
         if np.isfinite(point).all():
             is_near = np.hypot(*(self._xy - point).T) <= MAX_OFF_ROAD_M
             return point, is_on_street if (is_on_street & is_near).any() else np.ones_like(is_near)
@@ -217,37 +271,55 @@ class _Placer:
 
 
 def _folded(street: str) -> str:
-    """Some programs write an accent as a character of its own."""
+    """A name in one case and one form, as some programs write an accent as a character of its own."""
     return unicodedata.normalize("NFC", street.casefold())
 
 
-def _points_of(sheet: Sheet, network: Network) -> Floats:
-    """In the network's metres, with NaN where a row has none."""
-    points = np.full((len(sheet.rows), 2), np.nan)
-    lon, lat = sheet.find("lon|lng|long|longitude"), sheet.find("lat|latitude")
-    if lon and lat:
+def _road_number(text: str) -> str:
+    return text.upper().replace(" ", "")
+
+
+def _road_numbers(net: Path, network: Network) -> dict[str, list[int]]:
+    """The edges of each numbered road, such as B4999."""
+    edges: dict[str, list[int]] = {}
+    edge = -1
+
+    def visit(tag: str, values: Attributes, around: list[str]) -> None:
+        nonlocal edge
+        if tag == "edge":
+            edge = network.edge_index.get(values["id"], -1)
+        elif tag == "param" and around[-1] == "edge" and values["key"] == ROAD_NUMBER_KEY:
+            for number in filter(None, map(_road_number, values["value"].split(";"))):
+                edges.setdefault(number, []).append(edge)
+
+    scan_xml(net, visit)
+    return edges
+
+
+def _points_of(table: Table, network: Network) -> Floats:
+    """Each row's place in the network's metres, or NaN if it has none."""
+    points = np.full((len(table), 2), np.nan)
+    if "lon" in table or "lat" in table:
         if not network.projection:
             raise InputError(
-                f"{sheet.path}: the network has no longitudes and latitudes. Give `street` or `edge`."
+                f"{table.path}: the network has no longitudes and latitudes. Give `street` or `edge`."
             )
-        lon_lat = np.column_stack([sheet.numbers(lon), sheet.numbers(lat)])
+        lon_lat = np.column_stack([table.numbers(name) for name in ("lon", "lat") if name in table])
         is_given = np.isfinite(lon_lat).all(axis=1)
-        if (np.abs(lon_lat[is_given]) > [180, 90]).any():
-            raise InputError(f'{sheet.path}: "{lon}" and "{lat}" must be degrees, such as 9.707 and 50.868.')
+        if lon_lat.shape[1] < 2 or (np.abs(lon_lat[is_given]) > [180, 90]).any():
+            raise InputError(
+                f"{table.path}: needs both `lon` and `lat` in degrees, such as 9.707 and 50.868."
+            )
         points[is_given] = np.nan_to_num(from_lon_lat(network, lon_lat[is_given]), posinf=1e9, neginf=-1e9)
     return points
 
 
 def _heading_of(direction: str) -> Floats | None:
-    """East and north, for the way in which the counted traffic went. None for both ways."""
-    text = direction.casefold().removesuffix("bound").removesuffix("°").strip()
-    if text in _BOTH_WAYS:
+    """The unit vector, east and north, along which the counted traffic went. None for both ways."""
+    if direction.casefold() in _BOTH_WAYS:
         return None
-    for word in ("north", "east", "south", "west"):
-        text = text.replace(word, word[0])
-    letters = text.replace("-", "").replace(" ", "").removesuffix("b")
-    try:
-        degrees = 45.0 * _COMPASS.index(letters) if letters in _COMPASS else float(text.replace(",", "."))
-    except ValueError:
-        raise _NotPlacedError(f'has the direction "{direction[:20]}", not one like NE or 45') from None
+    bearing = re.fullmatch(r"(-?\d{1,3}([.,]\d+)?) ?°?", direction)
+    degrees = float(bearing[1].replace(",", ".")) if bearing else compass_degrees(direction)
+    if degrees is None:
+        raise _NotPlacedError(f'has the direction "{direction[:20]}", not one like NE or 45')
     return np.array([np.sin(np.radians(degrees)), np.cos(np.radians(degrees))])

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from controller.starter.town.counts import Count
-from controller.starter.town.files import routed, routes_in, write_trips
+from controller.starter.town.counts import Count, Span
+from controller.starter.town.programs import routed, routes_in, write_trips
 from controller.starter.town.trips import Trip
 from scenarios.roads.network import Network
 from scenarios.sumo_files.binaries import environment, sumo_home
@@ -31,8 +31,6 @@ RARE_ROUTE_COUNT = 20  # A counted edge with fewer candidates gets more.
 OPTIMISING_SLACK = "50"  # routeSampler's bound on how far its last step may change the use of one route.
 _STDERR_TAIL_CHARS = 400
 
-Span = tuple[float, float]
-
 
 class Fit(NamedTuple):
     counted: Count
@@ -48,7 +46,7 @@ def fitted(
     rng: np.random.Generator,
     scratch: Path,
 ) -> list[Trip]:
-    """All trips, which have routes, are scaled towards the counts. routeSampler then draws those that pass one anew."""
+    """Scale the routed trips towards the counts, and let routeSampler draw those that pass a count anew."""
     scaled = list(_scaled(trips, _scales(network, trips, counts), rng))
     counted = {network.edge_ids[edge] for count in counts for edge in count.edges}
     passing = [trip for trip in scaled if not counted.isdisjoint(trip.route)]
@@ -78,6 +76,7 @@ def fits_of(network: Network, trips: Sequence[Trip], counts: Sequence[Count]) ->
 
 
 def geh(vehicles: float, count: Count) -> float:
+    """The GEH statistic, √(2 (fitted − counted)² / (fitted + counted)), with both as vehicles an hour."""
     hours = min((count.span_s[1] - count.span_s[0]) / HOUR_S, PEAK_HOURS_A_DAY)
     return float(np.sqrt(2 * (vehicles - count.vehicles) ** 2 / max(vehicles + count.vehicles, 1) / hours))
 
@@ -98,7 +97,7 @@ def _passing(network: Network, trips: Sequence[Trip], counts: Sequence[Count]) -
 
 
 def _scales(network: Network, trips: Sequence[Trip], counts: Sequence[Count]) -> dict[bool, float]:
-    """For the town's own traffic, and under True for through traffic. Errors weigh as in GEH."""
+    """The scales of the town's own and of through traffic, keyed by `is_through`. Errors weigh as in GEH."""
     observed = np.array([count.vehicles for count in counts])
     kinds = (False, True)
     loads = np.column_stack(
@@ -141,7 +140,7 @@ def _through_rare_edges(
 def _sampled(
     network: Network, candidates: Sequence[Trip], counts: Sequence[Count], scratch: Path
 ) -> list[Trip]:
-    """A count of both directions is shared between them as the candidates are."""
+    """routeSampler's trips for one period. A count of both directions is split as the candidates are."""
     write_trips(scratch / "candidates.xml", network, candidates)
     uses = Counter(edge for trip in candidates for edge in trip.route)
     root = ET.Element("data")

@@ -11,11 +11,17 @@ from controller.exports.csv_files import EXCEL_UTF8, escape_formula, write_table
 from controller.starter.map_shapes import Part
 from controller.starter.settings_text import path_from
 from controller.starter.town.counts import Counts, read_counts
-from controller.starter.town.files import routed, write_sumocfg, write_trips
 from controller.starter.town.fitting import GOOD_GEH, Fit, fits_of, fitted
 from controller.starter.town.places import Town, town_of
+from controller.starter.town.programs import (
+    flows_freely,
+    in_the_peak,
+    routed,
+    share_carried,
+    write_sumocfg,
+    write_trips,
+)
 from controller.starter.town.survey import MORNING_PEAK_S
-from controller.starter.town.trial import flows, in_the_peak, share_carried
 from controller.starter.town.trips import Trip, day_of_trips, share_that_fits
 from scenarios.people.finding import estimate_residents
 from scenarios.roads.network import Network
@@ -38,9 +44,9 @@ class TownFiles(NamedTuple):
         return cls(*map(out.with_suffix, (".trips.xml.gz", ".day.sumocfg", ".sumocfg", ".fit.csv")))
 
 
-class _Traffic(NamedTuple):
+class _MadeTraffic(NamedTuple):
     trips: list[Trip]
-    made_up: str  # It stands beside every result.
+    made_up: str  # How the traffic was made, which stands beside every result.
     remarks: list[str]
 
 
@@ -52,8 +58,8 @@ def make_town(
     counts_file: Path | None,
     files: TownFiles,
 ) -> list[str]:
-    """Returns what to tell the user."""
-    counts = read_counts(counts_file, network) if counts_file else None
+    """Write a town's traffic, and return what to tell the user."""
+    counts = read_counts(counts_file, network, net) if counts_file else None
     residents = estimate_residents(network, [buildings] if buildings else [])
     if residents is None:
         raise InputError(
@@ -73,7 +79,7 @@ def make_town(
         if counts:
             trips = fitted(net, network, trips, counts.counts, rng, scratch)
             traffic = _with_counts(trips, counts, fits_of(network, trips, counts.counts), files.fit)
-            traffic.remarks.extend([] if flows(net, network, in_the_peak(trips), scratch) else [_JAMS])
+            traffic.remarks.extend([] if flows_freely(net, network, in_the_peak(trips), scratch) else [_JAMS])
         else:
             traffic = _as_the_roads_carry(net, network, trips, share, scratch)
     write_trips(files.trips, network, traffic.trips, traffic.made_up)
@@ -84,8 +90,8 @@ def make_town(
 
 def _as_the_roads_carry(
     net: Path, network: Network, trips: list[Trip], share: float, scratch: Path
-) -> _Traffic:
-    # So that each driver chooses by the traffic of the moment.
+) -> _MadeTraffic:
+    # Without a fixed route, each driver chooses by the traffic of the moment.
     trips = [trip._replace(route=()) for trip in trips]
     carried = share_carried(net, network, trips, scratch)
     made_up = "The traffic is made up from the map and from travel surveys, and fitted to no counts."
@@ -96,12 +102,12 @@ def _as_the_roads_carry(
             else "more would be slow to run"
         )
         made_up += f" It is {share * carried.share:.0%} of what the surveys give, as {why}."
-    return _Traffic(
+    return _MadeTraffic(
         [trip for trip in trips if trip.rank < carried.share], made_up, [] if carried.flows else [_JAMS]
     )
 
 
-def _with_counts(trips: list[Trip], counts: Counts, fits: list[Fit], table: Path) -> _Traffic:
+def _with_counts(trips: list[Trip], counts: Counts, fits: list[Fit], table: Path) -> _MadeTraffic:
     rows = [
         (count.line, escape_formula(count.place), *count.span_s, count.vehicles, vehicles, round(geh, 2))
         for count, vehicles, geh in fits
@@ -113,13 +119,13 @@ def _with_counts(trips: list[Trip], counts: Counts, fits: list[Fit], table: Path
         f"The traffic is made up from the map and from travel surveys, and fitted to {len(fits):,} counts. "
         f"GEH is under {GOOD_GEH:g} on {good:.0%} of those."
     )
-    return _Traffic(
+    return _MadeTraffic(
         trips, made_up, [counts.reading, f"The worst GEH is {worst.geh:.1f}, on {worst.counted.place}."]
     )
 
 
 def _found(town: Town, source: str) -> str:
-    counts = town.counts
+    counts = town.place_counts
     found = (
         f"The map gives about {town.by_kind['homes'].weights.sum():,.0f} residents, estimated from {source}, "
         f"{counts['work']:,} workplaces, {counts['shops']:,} shops, {counts['school']:,} schools, "

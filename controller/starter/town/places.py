@@ -20,9 +20,9 @@ from scenarios.roads.vehicle_classes import CAR, class_bit
 from scenarios.support.arrays import Bools, Floats, Ints
 
 SAMPLE_M = 20.0
-POINT_FLOOR_M2 = 200.0  # Of a shop or an office that is mapped as a point.
+POINT_FLOOR_M2 = 200.0  # The floor of a shop or an office that is mapped as a point.
 LEAST_WORKPLACE_M2 = 100.0
-MINOR_GATE_A_LANE = 50  # As `THROUGH_A_LANE`, to weigh the other roads that leave the map.
+MINOR_GATE_A_LANE = 50  # Through vehicles a day on a lane of a road that `THROUGH_A_LANE` does not list.
 # A minor road leaves the map if it ends this near its rim. Further in, it is a dead end.
 RIM_M = 200.0
 _MAJOR = ("motorway", "trunk", "primary", "secondary")
@@ -79,10 +79,10 @@ class Places:
 @dataclass(frozen=True, eq=False)
 class Town:
     by_kind: dict[Attraction, Places]
-    entries: Places  # Their weights are their through traffic a day, as with the exits.
+    entries: Places  # The weight of an entry or an exit is its through traffic in a day.
     exits: Places
-    outline: BaseGeometry  # Of its roads.
-    counts: dict[Attraction, int]  # How many of each the map shows.
+    outline: BaseGeometry  # The convex hull of its roads.
+    place_counts: dict[Attraction, int]  # How many places of each kind the map shows.
 
 
 def town_of(network: Network, residents: Residents, parts: Sequence[Part]) -> Town:
@@ -146,7 +146,7 @@ class _Addresses:
 
 
 def _uses(part: Part) -> tuple[float, float, float, float]:
-    """Its floor for work and for shops, whether it is a school, and its floor for outings."""
+    """A place's floor area for work and for shops, whether it is a school, and its floor area for outings."""
     tags = plain_tags(part.tags)
     ground_m2 = float(shapely.area(part.shape))
     amenity = tags.get("amenity")
@@ -164,7 +164,7 @@ def _uses(part: Part) -> tuple[float, float, float, float]:
 
 
 def _mixed(*kinds: Places) -> Places | None:
-    """Each kind that the map shows draws as many trips as any other."""
+    """These places together, weighted so that each kind that the map shows draws as many trips."""
     found = [kind for kind in kinds if len(kind)]
     if not found:
         return None

@@ -7,14 +7,16 @@ from scenarios.support.durations import HOUR_S
 Attraction = Literal["work", "school", "shops", "leisure", "errands", "homes"]
 
 KM_PER_MILE = 1.609
-# Of the logarithm of a trip's length. It puts 5% of car trips under 1 km and 10% over 30 km, about a median of 6 km,
-# as in Mobilität in Deutschland 2002.
+# The standard deviation of the logarithm of a trip's length. About a median of 6 km, it puts 5% of car trips
+# under 1 km and 10% over 30 km, as in Mobilität in Deutschland 2002.
 LENGTH_SPREAD = 1.2
 ROAD_OVER_CROW_FLIES = 1.3
 MORNING_PEAK_S = (int(7.5 * HOUR_S), int(8.5 * HOUR_S))
 
 
-class Hours(NamedTuple):
+class NormalHours(NamedTuple):
+    """A normal distribution of a time of day or a duration."""
+
     mean: float
     deviation: float
 
@@ -22,19 +24,19 @@ class Hours(NamedTuple):
 class Purpose(NamedTuple):
     """docs/town.md says which figures are those of England's National Travel Survey, and which are assumed."""
 
-    trips_a_year: float  # Of each resident, by any mode. The way back is another trip.
+    trips_a_year: float  # Each resident's, by any mode. The way back is another trip.
     mean_miles: float
     share_by_car: float
     people_in_a_car: float
-    days_a_year: int  # On which such trips are made. The day that is written is a working day.
+    days_a_year: int  # The days with such trips. The day that is written is a working day.
     goal: Attraction
-    leaves: Hours
-    stays: Hours
+    leaves: NormalHours
+    stays: NormalHours
     is_by_van: bool = False
 
     @property
     def round_trips_a_day(self) -> float:
-        """As a driver, for each resident."""
+        """The round trips that a resident makes as a driver."""
         return self.trips_a_year * self.share_by_car / self.people_in_a_car / self.days_a_year / 2
 
     @property
@@ -43,15 +45,15 @@ class Purpose(NamedTuple):
 
 
 PURPOSES = {
-    "commuting": Purpose(140, 9.1, 0.61, 1.2, 250, "work", Hours(7.75, 0.9), Hours(9.0, 1.2)),
-    "business": Purpose(28, 19.8, 0.72, 1.2, 250, "work", Hours(10.5, 2.5), Hours(3.0, 1.0)),
-    "school": Purpose(125, 2.8, 0.47, 2.0, 190, "school", Hours(8.0, 0.4), Hours(7.5, 1.0)),
-    "shopping": Purpose(181, 3.9, 0.65, 1.7, 365, "shops", Hours(13.5, 3.0), Hours(1.0, 0.4)),
-    "leisure": Purpose(247, 10.9, 0.70, 1.7, 365, "leisure", Hours(15.5, 3.0), Hours(2.5, 1.0)),
-    "errands": Purpose(232, 4.0, 0.54, 1.4, 365, "errands", Hours(12.5, 3.0), Hours(1.0, 0.4)),
-    # In no household survey. Vans are assumed to make a fifth as many trips as cars.
+    "commuting": Purpose(140, 9.1, 0.61, 1.2, 250, "work", NormalHours(7.75, 0.9), NormalHours(9.0, 1.2)),
+    "business": Purpose(28, 19.8, 0.72, 1.2, 250, "work", NormalHours(10.5, 2.5), NormalHours(3.0, 1.0)),
+    "school": Purpose(125, 2.8, 0.47, 2.0, 190, "school", NormalHours(8.0, 0.4), NormalHours(7.5, 1.0)),
+    "shopping": Purpose(181, 3.9, 0.65, 1.7, 365, "shops", NormalHours(13.5, 3.0), NormalHours(1.0, 0.4)),
+    "leisure": Purpose(247, 10.9, 0.70, 1.7, 365, "leisure", NormalHours(15.5, 3.0), NormalHours(2.5, 1.0)),
+    "errands": Purpose(232, 4.0, 0.54, 1.4, 365, "errands", NormalHours(12.5, 3.0), NormalHours(1.0, 0.4)),
+    # No household survey covers vans. They are assumed to make a fifth as many trips as cars.
     "deliveries": Purpose(
-        76, 8.0, 1.0, 1.0, 300, "errands", Hours(10.5, 2.5), Hours(1.0, 0.4), is_by_van=True
+        76, 8.0, 1.0, 1.0, 300, "errands", NormalHours(10.5, 2.5), NormalHours(1.0, 0.4), is_by_van=True
     ),
 }
 

@@ -12,7 +12,7 @@ from controller.starter.town.survey import (
     PURPOSES,
     ROAD_OVER_CROW_FLIES,
     THROUGH_SHARES,
-    Hours,
+    NormalHours,
     Purpose,
 )
 from scenarios.emissions.fleets import FLEETS
@@ -30,7 +30,7 @@ LORRY = "HBEFA4/TT_AT_gt34-40t_Euro-VI_A-C"
 
 class Trip(NamedTuple):
     depart_s: float
-    origin: int  # Edges.
+    origin: int  # An edge, as is the destination.
     destination: int
     emission_class: str
     is_through: bool
@@ -39,7 +39,7 @@ class Trip(NamedTuple):
 
 
 def share_that_fits(town: Town) -> float:
-    """Of a large city, only a share is drawn."""
+    """The share of the trips that is drawn, which is under 1 only for a large city."""
     round_trips = town.by_kind["homes"].weights.sum() * sum(
         each.round_trips_a_day for each in PURPOSES.values()
     )
@@ -106,7 +106,7 @@ def _gates_for(town: Town, xy: Floats, rng: np.random.Generator) -> tuple[Ints, 
 def _through_trips(
     town: Town, usual_departs_s: Floats, share: float, rng: np.random.Generator
 ) -> Iterator[Trip]:
-    """They keep to roads of their own size, cross the map, and come at the same times as the town's own."""
+    """Through trips keep to roads of their own size, and depart at the same times as the town's own."""
     entries = town.entries
     exits = town.exits
     if not (len(entries) and len(exits) > 1 and len(usual_departs_s)):
@@ -126,7 +126,7 @@ def _draw_by_row(weights: Floats, rng: np.random.Generator) -> Ints:
     return np.asarray((weights / rng.exponential(size=weights.shape)).argmax(axis=1))
 
 
-def _seconds(hours: Hours, rng: np.random.Generator) -> float:
+def _seconds(hours: NormalHours, rng: np.random.Generator) -> float:
     return HOUR_S * rng.normal(*hours)
 
 
