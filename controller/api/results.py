@@ -9,7 +9,7 @@ from controller.api.functions import FileName
 from controller.experiments.folder import ComparisonFolder
 from controller.exports.formats import export_run
 from controller.exports.homes import HOME_COLUMNS, exposure_rows
-from controller.failures import explained, require_extra
+from controller.failures import explained
 from controller.reports.figures import Summary
 from controller.reports.findings import findings
 from controller.reports.results import run_change_map, run_heat_map
@@ -202,7 +202,6 @@ def _is_same(typed: str | None, value: object) -> bool:
 
 
 def _frame(table: Table) -> "DataFrame":
-    require_extra("pandas", "notebook")
     import pandas
 
     return pandas.DataFrame(table.rows, columns=table.columns)

@@ -11,7 +11,7 @@ from scenarios.support.errors import InputError
 
 # Unicode's other spaces, such as the no-break space.
 _SPACES = "[\u00a0\u2000-\u200b\u202f\u205f\u3000]"
-# In the indent, or on either side of a key's colon. Inside a value or a comment such a space is the user's own.
+# Such a space in the indent, or beside a key's colon. Inside a value or a comment it is the user's own.
 _ODD_SPACE = re.compile(rf"^[ -]*{_SPACES}|^[^#'\"\n]*?(?:[:,]{_SPACES}|{_SPACES}(?=:))", re.MULTILINE)
 _NULL_SPELLINGS = ("", "~", "null", "Null", "NULL")
 _ALLOWED_TAGS = ("str", "seq", "map", "int", "float", "bool")

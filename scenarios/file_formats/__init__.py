@@ -1,1 +1,1 @@
-"""Readers of XML, spreadsheets, GeoJSON, OpenStreetMap and GIS files as such, whatever a file is about."""
+"""Readers of XML, CSV tables, GeoJSON, OpenStreetMap and GIS files as such, whatever a file is about."""

@@ -203,7 +203,7 @@ class Table:
     def _holds_data(self, cells: list[str], line: int, width: int, follows_data: bool) -> bool:
         """False for an empty row, the header, a row of units, a comment, a total and a note."""
         filled = [text for cell in cells if (text := cell.strip())]
-        if not filled:
+        if not "".join(filled).strip("-`"):
             return False
         label = filled[0]
         has_number = any(cell.lstrip("-+")[:1].isdigit() for cell in reversed(filled))

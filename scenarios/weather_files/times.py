@@ -25,7 +25,7 @@ _FORMATS: dict[DateOrder, tuple[str, ...]] = {
 }
 _ZONE_HOURS = {"UTC": 0, "GMT": 0, "CEST": 2, "CET": 1, "MESZ": 2, "MEZ": 1, "Z": 0}
 _ZONE = rf"(?P<name>{'|'.join(_ZONE_HOURS)})? ?((?P<sign>[-+])(?P<h>\d\d?)(:?(?P<m>\d\d))?)?"
-_DATE = r"\d{1,4}[-/. ]+(\d\d?|[a-z]{3,9})[-/., ]+\d{1,4}|[a-z]{3,9}[-/. ]+\d\d?[-/., ]+\d{4}|(19|20)\d{6}"
+_DATE = r"\d{1,4}[-/. ]+(\d\d?|[a-z]{3,9})[-/., ]+\d{1,4}|[a-z]{3,9}[-/. ]+\d\d?[-/., ]+\d{4}|(18|19|20)\d{6}"
 _STAMP = re.compile(
     rf"((mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?((?P<date>{_DATE})[T_:, ]*)?(?P<clock>\d[\d:., hapm]*?)?"
     rf" ?(?P<zone>{_ZONE})( UTC)?",
@@ -94,7 +94,9 @@ def read_times(table: Table, source: Source, options: WeatherOptions, is_used: B
 
 def _stamps(table: Table, name: str) -> list[_Stamp]:
     texts = table.texts(name)
-    stamps = {text: _stamp(" ".join(text.split())) for text in dict.fromkeys(texts)}
+    # 2024060100 is a date and an hour. The DWD's begin in 1893, where other sources may mean a Unix time.
+    may_be_unix = "mess_datum" not in table.names
+    stamps = {text: _stamp(" ".join(text.split()), may_be_unix) for text in dict.fromkeys(texts)}
     for text, stamp in stamps.items():
         if stamp is None:
             raise table.fault(
@@ -103,18 +105,17 @@ def _stamps(table: Table, name: str) -> list[_Stamp]:
     return [stamps[text] or _Stamp() for text in texts]
 
 
-def _stamp(text: str) -> _Stamp | None:
+def _stamp(text: str, may_be_unix: bool) -> _Stamp | None:
     if BLANK.fullmatch(text):
         return _Stamp()
     text = re.sub(r"^(\d+)[.,]0$", r"\1", text)
-    # The DWD's 2024060100 is a date and an hour, as a Unix time that begins with 19 or 20 would lie after 2030.
-    if re.fullmatch(r"\d{9}|1[0-8]\d{8}(\d{3})?", text):
+    if may_be_unix and re.fullmatch(r"\d{9}|1[0-8]\d{8}(\d{3})?", text):
         moment = EPOCH + timedelta(seconds=int(text) / (1000 if len(text) > 10 else 1))
         return _Stamp(
             moment.date().isoformat(), moment.hour + moment.minute / 60 + moment.second / 3600, "UTC"
         )
     match = _STAMP.fullmatch(text)
-    if not match:
+    if not match or re.fullmatch(r"\d{5}([.,]\d+)?", text):  # That is a spreadsheet's count of days.
         return None
     hours = clock_hours(match["clock"].strip()) if match["clock"] else None
     zone = match["zone"].strip()

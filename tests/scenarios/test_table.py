@@ -94,7 +94,7 @@ def test_every_way_to_save_a_table_gives_the_same_values(
 
 
 @pytest.mark.parametrize("rows_before", [0, 1, 8])
-@pytest.mark.parametrize("gap", ["", "\n", ",,,\n"])
+@pytest.mark.parametrize("gap", ["", "\n", ",,,\n", ",-,-,-\n"])
 @pytest.mark.parametrize(
     "row",
     ["Block A: north,5,6,7", "Summer Lodge,5,6,", "Mean Street,5,6,7", "Oak,n/a,n/a,7", ",5,6,7", "Elm,,,7"],

@@ -142,6 +142,11 @@ def test_the_dwds_zip_gives_its_ten_minute_rows_and_its_station(tmp_path):
     assert ["111 km from the map" in warning for warning in reading.warnings] == [True]
 
 
+def test_the_dwds_oldest_hours_are_not_unix_times(read):
+    weather = read(samples.DWD.replace("2024", "1896")).weather
+    assert weather.sunlight_w_m2 == pytest.approx(sunlight(UNKNOWN))
+
+
 def test_a_test_reference_year_gives_its_own_sunlight_and_place(read):
     weather, _, reading = read(samples.REFERENCE_YEAR)
     assert_is(weather, M_S, DEGREES, CELSIUS, CLOUD, np.full(48, 120))
@@ -370,7 +375,7 @@ def test_the_settings_decide_and_end_the_doubt(read):
         ("valid,ws,wd\n2024-01-01 07:00,3,10", 'times under "valid" would go unused.*air.time_column'),
         ("date,HH,ws,wd\n2024-01-01,7,3,10", 'times under "HH" would go unused'),
         (",ws,wd\n2024-01-01 07:00,3,10", "would go unused"),
-        ("time,ws,wd\n45444.04167,3,10", 'times under "time" would go unused'),
+        ("time,ws,wd\n45444.04167,3,10", '"45444.04167" under "time" is not a date'),
         (table("time,ws,wd", lambda day: f"{day},3,10", DAYS * 2), "line 302: .* repeats the time of line 2"),
         ("time,ws,wd\n2024-01-01 07:00,3,10\n2024-02-30 08:00,3,10", 'line 3: "2024-02-30 08:00"'),
         ("time,ws,wd\n13/01/2024 07:00,3,10\n01/14/2024 08:00,3,10", "line 3: .* day-first"),
