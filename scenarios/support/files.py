@@ -123,15 +123,12 @@ def read_text(path: Path, max_bytes: int, member: str | None = None) -> str:
     data = b"".join(read_chunks(path, max_bytes, member))
     # Almost any bytes are valid UTF-16, so it is offered only for text that has the zeros of wide characters.
     wide = ["utf_32", "utf_16", "utf_16_be" if data.startswith((b"\0", b"\xfe")) else "utf_16_le"]
-    matches = from_bytes(
-        data,
-        cp_isolation=wide if b"\0" in data[:8] else ["utf_8", "cp1252"],
-        threshold=100,
-        preemptive_behaviour=False,
-    )
-    match = max(matches, key=lambda each: "utf_8" in each.could_be_from_charset, default=None)
+    # Likewise Windows-1252, which would garble a file of UTF-8 that is damaged in one place.
+    narrow = ["utf_8", "cp1252"] if data.decode(errors="ignore").isascii() else ["utf_8"]
+    encodings = wide if b"\0" in data[:8] else narrow
+    match = from_bytes(data, cp_isolation=encodings, threshold=100, preemptive_behaviour=False).best()
     if match is None:
-        raise InputError(f"{path}: is not text. Save the file as UTF-8.")
+        raise InputError(f"{path}: is not text, or is damaged. Save the file as UTF-8.")
     if match.could_be_from_charset == ["cp1252"]:
         log.warning(
             "%s is not UTF-8, so it is read as Windows-1252. If that is wrong, save it as UTF-8.", path
