@@ -85,7 +85,9 @@ class Checkpoints:
             # SUMO may put its output prefix in front of the name, and says nothing of a failed write.
             next(Path().glob(f"*{partial.name.removesuffix('.xml.gz')}*")).replace(partial)
             if not is_whole(partial):
-                raise FlowrotaError("SUMO could not write a whole checkpoint. Is the disk full?")
+                raise FlowrotaError(
+                    "SUMO could not write a whole checkpoint. If the disk is full, free some space."
+                )
         checkpoint = Checkpoint(state.name, self._simulation.now_s, day)
         for part in self._parts:
             checkpoint = part.saved_into(checkpoint)

@@ -113,5 +113,7 @@ def tidy_log(store: Store, day: int, now_s: float) -> None:
     drop_replaced_run(store.path.parent)
     if log.max_size:
         keep_within(store, log.max_size, settings.policy.days)
-    watch_the_disk(store, day)
-    store.write_back()
+    sizes = store.meta.folder_sizes
+    if not sizes or sizes[-1][0] < day:  # Once a day.
+        watch_the_disk(store, day)
+        store.write_back()

@@ -1,5 +1,6 @@
 """What an unattended run must be told about in time: a day that steers nobody, and a disk that fills."""
 
+import math
 import shutil
 import time
 from contextlib import suppress
@@ -25,7 +26,7 @@ _FILLING = "The disk is filling:"
 class DiskOutlook(NamedTuple):
     free_bytes: int
     growth_bytes_s: float | None  # None until two days have been seen.
-    full_in_s: float | None  # None if the folder does not grow, or stops at log.max_size first.
+    full_in_s: float  # Infinite if the folder does not grow, or stops at log.max_size first.
 
 
 def idle_warning(store: Store, row: DayRow) -> str | None:
@@ -78,30 +79,28 @@ def disk_outlook(store: Store) -> DiskOutlook:
     free_bytes = shutil.disk_usage(store.path.parent).free
     sizes = store.meta.folder_sizes
     if len(sizes) < 2 or sizes[-1][1] <= sizes[0][1]:
-        return DiskOutlook(free_bytes, None, None)
+        return DiskOutlook(free_bytes, None, math.inf)
     (_, first_at, first_bytes), (_, last_at, last_bytes) = sizes[0], sizes[-1]
     growth_bytes_s = (last_bytes - first_bytes) / (last_at - first_at)
     bound = store.meta.settings["log"].get("max_size")
     fills_up = growth_bytes_s > 0 and not (bound and bound - last_bytes < free_bytes)
-    return DiskOutlook(free_bytes, growth_bytes_s, free_bytes / growth_bytes_s if fills_up else None)
+    return DiskOutlook(free_bytes, growth_bytes_s, free_bytes / growth_bytes_s if fills_up else math.inf)
 
 
 def disk_warning(store: Store) -> str | None:
     """A run that has an end does not go on growing."""
     free_bytes, _, full_in_s = disk_outlook(store)
     is_endless = store.meta.settings["schedule"].get("days") == "endless"
-    is_soon = is_endless and full_in_s is not None and full_in_s < WARNING_DAYS * DAY_S
+    is_soon = is_endless and full_in_s < WARNING_DAYS * DAY_S
     if not (is_soon or free_bytes < LOW_FREE_BYTES):
         return None
-    when = f", which this run fills in about {full_in_s / DAY_S:.1f} days" if full_in_s and is_soon else ""
+    when = f", which this run fills in about {full_in_s / DAY_S:.1f} days" if is_soon else ""
     return f"{_FILLING} {free_bytes / 1e6:,.0f} MB are free{when}. Free some space, or set log.max_size."
 
 
 def watch_the_disk(store: Store, day: int) -> None:
-    """Note the folder's size once a day, and warn if the disk will soon be full."""
+    """Note the folder's size on this day, and warn if the disk will soon be full."""
     sizes = store.meta.folder_sizes
-    if sizes and sizes[-1][0] >= day:
-        return
     with store.writing():
         store.meta.folder_sizes = [*sizes, [day, time.time(), disk_bytes(store.path.parent)]][-SIZES_KEPT:]
         withdraw_warnings(store, _FILLING)

@@ -111,6 +111,7 @@ def set_aside(folder: Path) -> Iterator[Callable[[], None]]:
     def bring_back() -> None:
         _move(folder, aside / _ASIDE, [file.relative_to(folder) for file in own_files(folder)])
         _move(aside, folder, names)
+        drop_replaced_run(folder)
 
     try:
         yield bring_back

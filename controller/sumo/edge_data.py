@@ -72,7 +72,9 @@ class EdgeDataTail:
             return []
         intervals = self._parse()
         if not intervals:
-            raise FlowrotaError(f"SUMO wrote no edge data to {self._path}. Is the disk full?")
+            raise FlowrotaError(
+                f"SUMO wrote no edge data to {self._path}. If the disk is full, free some space."
+            )
         if self.file.tell() - self._released_bytes > TRUNCATE_EVERY_BYTES and os.name == "posix":
             # SUMO writes on at its old offset, so all that was read becomes a hole that takes no disk.
             os.truncate(self._path, 0)
