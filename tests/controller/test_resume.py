@@ -12,6 +12,7 @@ import pytest
 
 from controller.store.folder import RunFolder
 from controller.store.policies import Origin, want_policy
+from controller.store.written import RUN_FILES, list_as_ours
 from scenarios.sumo_files.net_cache import load_network, write_arrays
 from tests.driving import (
     CORRIDOR,
@@ -219,6 +220,8 @@ def test_a_run_killed_before_it_has_a_store_can_be_started_again(town, tmp_path)
         "--out",
         tmp_path / "run",
     ]
+    (tmp_path / "run").mkdir()
+    list_as_ours(tmp_path / "run", RUN_FILES)
     write_arrays(load_network(town), tmp_path / "run" / "network.npz")
     flowrota(*command)
     (tmp_path / "mine").mkdir()

@@ -168,7 +168,8 @@ def test_a_good_file_is_reloaded_at_the_next_switch_and_a_bad_one_is_refused(tow
     with started("resume", run) as resumed:
         wait_for(lambda: "fleet.share is 0.5, not 0.0" in log_of(run))
         resumed.terminate()
-        assert "Warning: The settings differ" in resumed.stdout.read()
+        assert "The settings differ" not in resumed.stdout.read()
+    assert query(run, "SELECT new FROM reloads ORDER BY rowid DESC LIMIT 1") == [("0.5",)]
 
 
 def test_a_day_of_demand_is_replayed_on_each_real_day_under_a_supervisor(town, tmp_path):

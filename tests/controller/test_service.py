@@ -140,7 +140,6 @@ def test_missed_firings_give_one_switch(hours_down, switches):
     then = datetime.now(UTC).timestamp() - hours_down * 3600 - 1
     clock = WallClock(ScheduleSettings(day="3h", clock="wall"), then, then)
     assert sum(clock.is_due(0) for _ in range(5)) == switches
-    clock.close()
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs sparse files")
