@@ -12,7 +12,7 @@ import flowrota as api
 from controller.config.loading import load_settings
 from controller.reports.figures import change, in_words
 from controller.store.heartbeat import HUNG_AFTER_S
-from scenarios.emissions import cycle
+from scenarios.emissions import factors
 from scenarios.emissions.factors import EmissionFactors
 from scenarios.emissions.pollutants import NOX
 from scenarios.sumo_files.binaries import sumo_home
@@ -100,8 +100,8 @@ def test_an_emission_class_is_looked_up_once_in_the_scenarios_own_data(tmp_path,
     assert with_data.of(NOX, "passenger", "PHEMlight/PC_D_EU5") > 2 and not with_data.warnings()
 
     calls = []
-    run_program = cycle.run_program
-    monkeypatch.setattr(cycle, "run_program", lambda *a, **k: calls.append(a) or run_program(*a, **k))
+    run_program = factors.run_program
+    monkeypatch.setattr(factors, "run_program", lambda *a, **k: calls.append(a) or run_program(*a, **k))
     without = EmissionFactors({})
     assert {without.of(NOX, "truck", "PHEMlight/HDV_RT_D_EU5") for _ in range(9)} == {1.0} and len(calls) == 1
     assert "HDV_RT_D_EU5" in without.warnings()[0]
