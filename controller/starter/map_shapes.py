@@ -12,8 +12,8 @@ from scenarios.file_formats.geojson import LON_LAT
 from scenarios.file_formats.osm import Extract
 from scenarios.file_formats.table import plain_name
 from scenarios.people.buildings import TAG_KEYS, Tags, estimated_residents, is_building
-from scenarios.people.maps import HOLES
-from scenarios.people.projections import MapArea
+from scenarios.people.map_area import MapArea
+from scenarios.people.readers import HOLES
 from scenarios.roads.geometry import to_lon_lat
 from scenarios.roads.network import Network
 from scenarios.support.arrays import Floats

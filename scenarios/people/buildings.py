@@ -1,9 +1,9 @@
-"""What a building's tags say of its use and height, and a guess from those at how many live in it."""
+"""What a building's tags say of its use and height, and the estimate of its residents that follows."""
 
 import re
 from collections.abc import Mapping
 
-from scenarios.people.layer import Layer
+from scenarios.people.layer import Columns
 
 FLOOR_M2_PER_RESIDENT = 80.0  # Gross, and allowing for the buildings of unknown use that are not homes.
 STOREY_M = 3.0
@@ -31,7 +31,7 @@ _OTHER_USE_KEYS = (
 )
 _HARMLESS_VALUES = ("no", "attraction")
 _CARE_HOMES = ("nursing_home", "retirement_home", "assisted_living", "group_home", "student_accommodation")
-# Such a use takes more than the ground floor.
+# These uses take a whole building, and not only its ground floor.
 _WHOLE_BUILDING_USES = ("hotel", "hostel", "motel", "school", "college", "university", "hospital", "museum")
 _EMPTY_KEYS = ("abandoned", "disused", "ruins")
 _HEIGHT_KEYS = ("height", "building_height", "height_m")
@@ -54,12 +54,12 @@ def is_building(tags: Tags) -> bool:
     return tags.get("building", "no") != "no"
 
 
-def tags_of(layer: Layer, rows: list[int]) -> list[Tags]:
-    """What these rows of any format say about a building."""
+def tags_of(columns: Columns, rows: list[int]) -> list[Tags]:
+    """The building tags of these rows, in lower case."""
     tags: list[dict[str, str]] = [{} for _ in rows]
     for key in TAG_KEYS:
-        if key in layer.columns:
-            column = layer.values(key)
+        if key in columns.names:
+            column = columns.values(key)
             for each, row in zip(tags, rows, strict=True):
                 if column[row] not in (None, ""):
                     each[key] = str(column[row]).strip().lower()
@@ -84,7 +84,7 @@ def has_walls(tags: Tags) -> bool:
 
 
 def _first_measure(tags: Tags, keys: tuple[str, ...], maximum: float) -> float | None:
-    """Tags are free text, so what is no number counts as unknown."""
+    """The first of these tags that holds a number, in metres if it is a length. Other text counts as unknown."""
     for key in keys:
         if key in tags and (found := _MEASURE.fullmatch(tags[key])):
             value = float(found[1].replace(",", ".")) * (FOOT_M if found[3] else 1)
@@ -94,6 +94,7 @@ def _first_measure(tags: Tags, keys: tuple[str, ...], maximum: float) -> float |
 
 
 def estimated_residents(tags: Tags, ground_m2: float) -> float:
+    """Residents = ground area × storeys that are lived in / 80 m²."""
     if not is_building(tags) or "yes" in map(tags.get, _EMPTY_KEYS):
         return 0.0
     uses = _uses(tags)
@@ -122,5 +123,5 @@ def _uses(tags: Tags) -> list[str]:
     elif built_as == [UNKNOWN_USE] and "building_flats" in tags:
         built_as = ["residential"]
     besides = [use for key, use in tags.items() if key in _OTHER_USE_KEYS and use not in _HARMLESS_VALUES]
-    # Not by their values, as shop=yes and shop=farm are no homes.
+    # Other uses are not listed by their values, since shop=yes and shop=farm would pass for homes.
     return [*built_as, *used_as, *(use if use in _WHOLE_BUILDING_USES else "other" for use in besides)]

@@ -1,247 +1,140 @@
-"""Choose the column that holds the population, and read it as people. Every format goes through here."""
+"""Read a layer's column of population as numbers of people. Every format goes through here."""
 
 import re
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from scenarios.file_formats.numbers import NotANumberError, doubtful_mark, parse_numbers
-from scenarios.file_formats.spreadsheet import plain_name
-from scenarios.people import headings
-from scenarios.people.doubts import look_like_codes
-from scenarios.people.layer import Columns, FileOptions, Layer
+from scenarios.file_formats.table import NotANumberError, decimal_mark, parse_numbers, plain_name
+from scenarios.people.datasets import fitting
+from scenarios.people.layer import FileOptions, Layer
 from scenarios.support.arrays import Bools, Floats
 from scenarios.support.errors import InputError, did_you_mean
 
 MAX_PEOPLE = 1e8
-MAX_COLUMNS_TRIED = 12
-SAME_AREA_SHARE = 0.02
-REPEATED_ROWS_PER_PLACE = 1.5  # Fewer are the cells on a border, which each country lists.
-_LISTED_LENGTH = 200
 _SECRET = re.compile(r"[xXcCsS]|\*+|<=? ?\d+|(?i:confidential|suppressed|geheim)")
-_M2_BY_UNIT = {"per_km2": 1e6, "per_ha": 1e4, "per_mi2": 2_589_988.0, "per_m2": 1.0}
+_THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
+_DENSITY = re.compile(r"dens|dicht|km_?[2²]|sq_?(km|mi)|qkm|hectare|_ha$")
+_M2_BY_UNIT = {"per_km2": 1e6, "per_ha": 1e4}
 
 
 class Population(NamedTuple):
     people: Floats  # NaN where the file gives none.
     is_secret: Bools
-    basis: str  # In words that follow "from".
-    warnings: list[str]
+    basis: str  # The column and its unit, in words that follow "from".
 
 
-class _Column(NamedTuple):
-    name: str
-    values: Floats  # NaN for a blank, and negative for a secret.
-    warnings: list[str]
-    note: str = ""
-
-
-class _Year(NamedTuple):
-    name: str
-    is_earlier: Bools  # For each row.
-
-
-def has_population(columns: Columns, options: FileOptions) -> bool:
-    if options.column:
-        return plain_name(options.column) in columns
-    return bool(headings.totals_among(list(columns), takes_weak_names=False))
-
-
-def read_population(layer: Layer, options: FileOptions, file_name: str) -> Population:
-    column = _chosen_column(layer, options)
-    warnings = list(column.warnings)
-    is_secret = column.values < 0  # Censuses mark a secret or empty cell with a negative count.
-    people = np.where(is_secret, np.nan, column.values)
-    basis = f'"{column.name}"{column.note}'
-
-    unit = options.unit or _unit_of(layer, column.name, file_name, warnings)
-    if unit != "count":
-        if not _areas_m2(layer).any():
-            raise InputError(
-                f"{column.name} is a density, but points have no area. Give the cells' size in metres as "
-                "people_cell, or set `people_unit: count`."
-            )
-        people *= _areas_m2(layer) / _M2_BY_UNIT[unit]
-        basis += f", a density {unit.replace('_', ' ').replace('2', '²')}"
-    elif look_like_codes(people[layer.is_near & (people > 0)]):
-        warnings.append(
-            f"the values of {column.name} look like postcodes, years or ids. Check people_column."
-        )
-    if year := _latest_year(layer):
-        people[year.is_earlier] = 0
-        is_secret &= ~year.is_earlier
-        basis += f", in the rows of {year.name}"
-    elif layer.noun != "pixel" and _areas_m2(layer).any() and _repeats_places(layer):
-        warnings.append(
-            "its cells or polygons stand in several rows each, whose people were added. "
-            "If those are years, or groups with their total, keep one row for each place."
-        )
-    return Population(people, is_secret, basis, warnings)
-
-
-def _chosen_column(layer: Layer, options: FileOptions) -> _Column:
-    names = list(layer.columns)
-    listed = ", ".join(names)[:_LISTED_LENGTH]
-    if options.column:
-        name = plain_name(options.column)
-        if name not in layer.columns:
-            hint = did_you_mean(name, names) or f" It has: {listed}."
-            raise InputError(f'has no column "{options.column}", which people_column names.{hint}')
-        column = _read_column(layer, name, options)
-        if headings.is_something_else(name) and not headings.totals_among([name], takes_weak_names=True):
-            column.warnings.append(
-                f"{name}, which people_column names, may not count people. Check that it does."
-            )
-        return column
-    if totals := headings.totals_among(names, takes_weak_names=not layer.is_map):
-        return _best_total(layer, totals[:MAX_COLUMNS_TRIED], options)
-    if densities := [name for name in names if headings.is_density(name)]:
-        return _best_total(layer, headings.latest_first(densities)[:MAX_COLUMNS_TRIED], options)
-    if len(names) == 1 and (only := _only_column(layer, names[0], options)):
-        return only
-    choices = f", or set people_column to one of: {listed}" if names else ""
-    raise InputError(
-        f"no column is named population. Name one so{choices}.{did_you_mean('population', names)}"
-    )
-
-
-def _best_total(layer: Layer, names: list[str], options: FileOptions) -> _Column:
-    """The first of these that counts anybody near the map: a country may be missing from the latest census."""
-    for name in names:
-        column = _read_column(layer, name, options)
-        if (column.values[layer.is_near] > 0).any():
-            break
-    rank = names.index(name)
-    if rank and (column.values[layer.is_near] > 0).any():
-        column = column._replace(note=f" (as {names[0]} has nobody here)")
-    elif others := names[rank + 1 :]:
-        listed = ", ".join(others)[:_LISTED_LENGTH]
-        if all(headings.is_earlier_year(other, name) for other in others):
-            return column._replace(note=f" (later than {listed}, which people_column can name)")
-        column.warnings.append(
-            f"its population was read from {name}, and not from {listed}. people_column decides."
-        )
-    return column
-
-
-def _only_column(layer: Layer, name: str, options: FileOptions) -> _Column | None:
-    """The only column of values, if nothing speaks against its counting people."""
-    if headings.is_bare_value(name):
-        return _read_column(layer, name, options)
-    # A table with one such column was made for it, but features carry any properties.
-    if layer.noun != "row" or headings.is_something_else(name):
+def read_population(layer: Layer, options: FileOptions) -> Population | None:
+    """Each row's people, or None for buildings that have only their tags to go by."""
+    has_tags = layer.is_map or ("building" in layer.columns.names and layer.noun == "feature")
+    if has_tags and not options.column and not layer.dataset:
         return None
-    try:
-        column = _read_column(layer, name, options)
-    except InputError:
-        return None
-    known = column.values[column.values > 0]
-    if (known % 1).any() or look_like_codes(known) or (len(known) > 3 and (np.diff(known) == 1).all()):
-        return None
-    column.warnings.append(
-        f"no column is named population, so {name}, its only other one, was taken to count residents. "
-        "Name it as people_column if it does."
-    )
-    return column
+    columns = ((name, _counts(layer, name, options)) for name in _column_names(layer, options))
+    name, counts = next(columns)
+    if not (counts[layer.is_near] > 0).any():  # The latest census may lack this country.
+        name, counts = next((each for each in columns if (each[1][layer.is_near] > 0).any()), (name, counts))
+    is_secret = counts < 0  # Censuses mark a secret or empty cell with a negative count.
+    people = np.where(is_secret, np.nan, counts)
+    _refuse_repeats(layer, people)
+
+    unit = options.unit or (layer.dataset.unit if layer.dataset else "count")
+    if unit is None or (not options.unit and _DENSITY.search(name)):
+        raise InputError(f"{name} may be a count or a density. Set people_unit to count, per_km2 or per_ha.")
+    if unit == "count":
+        return Population(people, is_secret, f'"{name}"')
+    area_m2 = np.nan_to_num(shapely.area(layer.shapes)) if layer.cell_m2 is None else layer.cell_m2
+    if layer.is_near.any() and not area_m2.any():
+        raise InputError(
+            f"{name} is a density, but points have no area. Give the cells' size in metres as "
+            "people_cell, or set `people_unit: count`."
+        )
+    basis = f'"{name}", a density {unit.replace("_", " ").replace("2", "²")}'
+    return Population(people * (area_m2 / _M2_BY_UNIT[unit]), is_secret, basis)
 
 
-def _read_column(layer: Layer, name: str, options: FileOptions) -> _Column:
-    written = layer.values(name)
-    texts = _as_texts(written)
-    warnings: list[str] = []
+def _column_names(layer: Layer, options: FileOptions) -> list[str]:
+    """The columns that may hold the population, the preferred one first."""
+    names = layer.columns.names
+    wanted = plain_name(options.column or "population")
+    if options.column and wanted in names:
+        return [wanted]
+    if options.column or not layer.dataset:
+        raise InputError(
+            f'has no column "{wanted}".{did_you_mean(wanted, names)} '
+            f"Set people_column to one of its columns: {', '.join(names) or 'it has none':.600}."
+        )
+    found = fitting(layer.dataset.population, names)
+    rivals = next(filter(None, (fitting([pattern], names) for pattern in layer.dataset.population)))
+    if len(rivals) > 1 and not layer.is_map:
+        raise InputError(
+            f"has two columns for population: {rivals[0]} and {rivals[1]}. Set people_column to one."
+        )
+    return found
+
+
+def _counts(layer: Layer, name: str, options: FileOptions) -> Floats:
+    """A column's numbers, with NaN for a blank and -1 for a secret."""
+    written = layer.columns.values(name)
+    # A value that is stored as a float has no marks to misread, so it is not parsed.
+    texts = ["" if value is None or isinstance(value, float) else str(value).strip() for value in written]
+    replacements = {text: "-1" for text in set(texts) if _SECRET.fullmatch(text)}
     if layer.is_map:
-        readable = set(filter(_is_count, set(texts)))
-        texts = [text if text in readable else "" for text in texts]
-    is_grouped = _is_grouped(layer, name, texts, options, warnings)
+        replacements |= {text: "" for text in set(texts) - set(replacements) if not _is_count(text)}
+    texts = [replacements.get(text, text) for text in texts]
     try:
-        values = parse_numbers(texts, are_counts=is_grouped)
-        # A number with decimals that is stored as a number has no marks to be misread.
-        rows = [row for row, value in enumerate(written) if isinstance(value, float) and not texts[row]]
-        values[rows] = [written[row] for row in rows]
-        if (is_absurd := values > MAX_PEOPLE).any():
+        counts = parse_numbers(texts, decimal=options.decimal_mark or _decimal_mark(layer, name, texts))
+        floats = [row for row, value in enumerate(written) if isinstance(value, float)]
+        counts[floats] = [written[row] for row in floats]
+        if (is_absurd := counts > MAX_PEOPLE).any():
             raise NotANumberError(int(is_absurd.argmax()), "")
     except NotANumberError as error:
         raise InputError(
-            f'{layer.label(error.row)}: its {name} is "{str(written[error.row])[:40]}", which is not a number '
+            f'{layer.label(error.row)}: its {name} is "{written[error.row]!s:.40}", which is not a number '
             "of people. Correct it, or leave it empty."
         ) from None
-    return _Column(name, values, warnings)
-
-
-def _as_texts(written: Sequence[Any]) -> list[str]:
-    """The values as text, with a secret as -1, and without the floats."""
-    texts = ["" if value is None or isinstance(value, float) else str(value).strip() for value in written]
-    secrets = set(filter(_SECRET.fullmatch, set(texts)))
-    return ["-1" if text in secrets else text for text in texts] if secrets else texts
+    return counts
 
 
 def _is_count(text: str) -> bool:
     try:
-        return bool(parse_numbers([text], are_counts=False)[0] <= MAX_PEOPLE)
+        return bool(parse_numbers([text])[0] <= MAX_PEOPLE)
     except NotANumberError:
         return False
 
 
-def _is_grouped(layer: Layer, name: str, texts: list[str], options: FileOptions, warnings: list[str]) -> bool:
-    """Whether a number such as 1.125 is a thousand and more, in a column that does not show it."""
-    mark = doubtful_mark(texts)
-    if not mark:
-        return False
-    if options.decimal_mark or mark != layer.decimal_mark:
-        return mark != (options.decimal_mark or layer.decimal_mark)
-    marked = [text for text in texts if mark in text]
-    has_whole_numbers = any(text.isdigit() and text.strip("0") for text in texts)
-    # Nothing writes 40 without decimals and 1.250 with a needless zero.
-    is_grouped = has_whole_numbers and (layer.is_map or any(text.endswith("0") for text in marked))
-    example = marked[0]
-    other_mark = "," if mark == "." else "."
-    as_grouped = f'{example.replace(mark, "")} people, with `people_decimal: "{other_mark}"`'
-    as_decimal = f'about {parse_numbers([example], are_counts=False)[0]:.0f}, with `people_decimal: "{mark}"`'
-    doubt = f'{layer.label(texts.index(example))}: "{example}" under {name} is either {as_grouped}, or {as_decimal}.'
-    if has_whole_numbers and not is_grouped:
-        raise InputError(f"{doubt} Set one.")
-    warnings.append(f"{doubt} It was read as the {'first' if is_grouped else 'second'}.")
-    return is_grouped
+def _decimal_mark(layer: Layer, name: str, texts: list[str]) -> str:
+    """The column's decimal mark. A number such as 1.125 is refused, unless the file shows what it means."""
+    distinct = dict.fromkeys(texts)
+    doubtful = next(filter(None, map(_THOUSANDS_OR_DECIMALS.fullmatch, distinct)), None)
+    if (shown := decimal_mark(distinct)) or not doubtful:
+        return shown
+    text, mark = doubtful[0], doubtful[1]
+    if layer.decimal_mark not in ("", mark):
+        return layer.decimal_mark
+    if layer.is_map:  # A map's tags are never refused. Among whole numbers, the mark groups thousands.
+        return "," if any(each.isdigit() and each.strip("0") for each in distinct) else "."
+    raise InputError(
+        f'{layer.label(texts.index(text))}: "{text}" under {name} is either {text.replace(mark, "")} people, with '
+        f'`people_decimal: "{".,".replace(mark, "")}"`, or about {float(text.replace(",", ".")):.0f}, with '
+        f'`people_decimal: "{mark}"`. Set one.'
+    )
 
 
-def _unit_of(layer: Layer, name: str, file_name: str, warnings: list[str]) -> str:
-    """Whether the column counts people or gives their density, as far as its name or the file's tells."""
-    if headings.is_density(name):
-        unit = headings.unit_in(name)
-        if not unit:
-            warnings.append(
-                f"{name} was read as people per km². If it is per hectare, set `people_unit: per_ha`."
+def _refuse_repeats(layer: Layer, people: Floats) -> None:
+    """Refuse two inhabited rows for one place, as in a census table with a row for each year or group."""
+    if layer.place_of is None:
+        return
+    is_checked = layer.is_near if layer.is_near.any() else ~layer.is_nowhere
+    first_rows: dict[Hashable, int] = {}
+    for row in np.flatnonzero(is_checked & (people > 0)).tolist():
+        first = first_rows.setdefault(layer.place_of(row), row)
+        if first != row:
+            columns = ((name, layer.columns.values(name)) for name in layer.columns.names[:30] if name)
+            differing = ", ".join(name for name, values in columns if values[first] != values[row])
+            raise InputError(
+                f"{layer.label(row)} repeats the place of {layer.label(first)}, whose people would count twice"
+                f"{f'. They differ in {differing:.200}' if differing else ''}. Keep only each place's total of one "
+                "year or, if the rows are different people, add them up."
             )
-        return unit or "per_km2"
-    if not headings.is_bare_value(name) or layer.cell_m2 is None:
-        return "count"
-    if unit := headings.unit_of_file(file_name):
-        return unit
-    if abs(np.median(layer.cell_m2[layer.is_near]) / _M2_BY_UNIT["per_km2"] - 1) > SAME_AREA_SHARE:
-        warnings.append(
-            f"nothing says whether {name} counts the people of a cell, as it was read, or is their density. "
-            "Set `people_unit: count` or `people_unit: per_km2`."
-        )
-    return "count"
-
-
-def _areas_m2(layer: Layer) -> Floats:
-    """The area of each shape, and zero for those far from the map."""
-    return np.nan_to_num(shapely.area(layer.shapes)) if layer.cell_m2 is None else layer.cell_m2
-
-
-def _latest_year(layer: Layer) -> _Year | None:
-    """The latest year, if each place has a row for each."""
-    name = next(filter(headings.is_year, layer.columns), None)
-    if not name or not _repeats_places(layer):
-        return None
-    years = np.array([str(year)[:_LISTED_LENGTH] for year in layer.values(name)], object)
-    near_years = set(years[layer.is_near])
-    return _Year(max(near_years), years != max(near_years)) if len(near_years) > 1 else None
-
-
-def _repeats_places(layer: Layer) -> bool:
-    bounds = shapely.bounds(layer.shapes[layer.is_near])
-    return len(bounds) >= REPEATED_ROWS_PER_PLACE * len(np.unique(bounds, axis=0))

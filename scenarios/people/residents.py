@@ -37,10 +37,10 @@ class Homes(NamedTuple):
 
 class Building(NamedTuple):
     shape: shapely.Polygon  # Valid, in the network's metres, and with its courtyards as holes.
-    height_m: float | None = None  # Only if its source states it, as with its floors.
+    height_m: float | None = None  # None unless the file states it, as is `floors`.
     floors: float | None = None
     residents: float = 0.0
-    has_walls: bool = True  # At the street's level.
+    has_walls: bool = True  # Whether it has walls at street level.
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +49,12 @@ class Residents:
     people: Floats
     source: str  # In words that follow "from".
     is_estimate: bool
-    buildings: Sequence[Building] = field(default_factory=list)  # All on the map, lived in or not.
+    buildings: Sequence[Building] = field(default_factory=list)  # All buildings on the map, lived in or not.
     reading: Reading = field(default_factory=Reading)
 
 
 def building_of_each(home_xy: Floats, buildings: Sequence[Building]) -> Ints:
-    """The building that each home lies in, or -1. Of several that overlap, it is the one that it was placed in."""
+    """The building that each home lies in, or -1. Where buildings overlap, a home keeps the one it was placed in."""
     if not buildings:
         return np.full(len(home_xy), -1)
     shapes = as_shapes([building.shape for building in buildings])

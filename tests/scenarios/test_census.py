@@ -1,5 +1,6 @@
 """Tables of residents: their layouts, their columns and their numbers."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from scenarios.file_formats.numbers import NotANumberError, parse_numbers
 from scenarios.people.finding import read_residents
 from scenarios.roads.geometry import to_lon_lat
 from scenarios.support.errors import InputError
@@ -50,7 +50,7 @@ LAYOUTS = {
         "crs28992res500m;aantal_inwoners;aantal_mannen;aantal_inwoners_0_tot_15_jaar\nE1205N4875;70;35;-99997",
         (28992, 120500, 487500, 500),
     ),
-    "CBS, earlier": ("C28992R100;INW2014;WON2012\nE1204N4877;70;30", (28992, 120400, 487700, 100)),
+    "CBS, earlier": ("C28992R100;INW2013;INW2014;WON2012\nE1204N4877;9;70;30", (28992, 120400, 487700, 100)),
     "STATPOP": (
         "RELI;X_KOORD;Y_KOORD;E_KOORD;N_KOORD;B21BTOT;B21B11\n68302479;683000;247900;2683000;1247900;70;50",
         (2056, 2683000, 1247900, 100),
@@ -76,9 +76,20 @@ LAYOUTS = {
 }
 
 
+SAVINGS = {
+    "as downloaded": str.encode,
+    "in UTF-16 with tabs": lambda text: re.sub("[,;]", "\t", text).encode("utf-16"),
+    "by a German spreadsheet": lambda text: (
+        "Bevölkerung\n\n" + text.replace(",", ";").replace(".", ",").upper().replace("\n", "\n;;\n")
+    ).encode("cp1252"),
+}
+
+
+@pytest.mark.parametrize("saving", SAVINGS)
 @pytest.mark.parametrize("source", LAYOUTS)
-def test_a_common_source_is_read_as_it_is_downloaded(network, tmp_path, source):
+def test_a_common_source_is_read_as_it_is_downloaded_or_saved_again(network, tmp_path, source, saving):
     text, (code, east, north, size_m) = LAYOUTS[source]
+    text = SAVINGS[saving](text)
     residents = read(
         moved_to(network, code, east + size_m / 2, north + size_m / 2), tmp_path, "grid.csv", text
     )
@@ -95,101 +106,85 @@ def addresses(network, heading, *cells, separator=","):
 
 
 def test_the_line_names_the_column_and_all_that_was_left_out(network, tmp_path):
-    text = addresses(network, "pop_2011,pop_2021", "1,40", "1,", "1,<3") + "\n14.5,53.1,1,9"
+    text = addresses(network, "pop_2011,pop", "1,40", "1,", "1,<3") + "\n14.5,53.1,1,9"
     residents = read(network, tmp_path, "a.csv", text)
     assert residents.reading.line == (
-        'Read a.csv: 4 rows, as points in longitude and latitude, with residents from "pop_2021" (later than pop_2011, '
-        "which people_column can name). Left out: 1 row whose count is secret or negative; 1 row without a "
-        "population; 9 people more than 1,000 m from the network's roads."
+        'Read a.csv: 4 rows, as points in longitude and latitude, with residents from "pop". Left out: 1 row whose '
+        "count is secret or negative; 1 row without a population; 9 people more than 1,000 m from the network's roads."
     )
     assert "1 of 3 rows has no population" in warned(residents)
     assert read(network, tmp_path, "a.csv", text, column="Pop 2011").people.sum() == 3
 
 
-@pytest.mark.parametrize(
-    ("heading", "cells"),
-    [
-        ("postcode", (10115, 10117, 10178)),
-        ("kod", (10115, 10117, 10178)),
-        ("OBJECTID", (7, 3, 90)),
-        ("households", (7, 3, 90)),
-        ("share_over_65", (7, 3, 9)),
-        ("mittel", (42.5, 39, 51)),
-        ("street", ("A", "B", "C")),
-    ],
-)
-def test_a_lone_column_of_something_else_is_not_summed_as_people(network, tmp_path, heading, cells):
-    with pytest.raises(InputError, match=f"no column is named population.*people_column.*{heading.lower()}"):
-        read(network, tmp_path, "a.csv", addresses(network, heading, *cells))
+@pytest.mark.parametrize("form", ["csv", "geojson"])
+@pytest.mark.parametrize("heading", ["postcode", "households", "under_10", "pop_2021"])
+def test_an_unknown_column_is_read_only_when_it_is_named(network, tmp_path, form, heading):
+    text = addresses(network, heading, 7, 3, 90)
+    if form == "geojson":
+        text = features(points(to_lon_lat(network, HOMES)), [7, 3, 90], heading)
+    with pytest.raises(InputError, match=f"(?=.*{heading})(?=.*people_column)"):
+        read(network, tmp_path, f"a.{form}", text)
+    assert read(network, tmp_path, f"a.{form}", text, column=heading).people.tolist() == [7, 3, 90]
 
 
-@pytest.mark.parametrize(
-    ("heading", "cells", "doubt"),
-    [
-        ("under_10", (7, 3, 90), "under_10, its only other one"),
-        ("residents,population", ("1,2", "1,2", "1,2"), "from population, and not from residents"),
-        ("population", (1010, 1020, 1030), "look like postcodes"),
-        ("population", (3, 25000, 4), "25,000 of its residents live on one spot"),
-        ("population", (3, 900000, 4), "in one square kilometre"),
-        ("population", (0.2, 0.5, 0.3), "shares"),
-    ],
-)
-def test_a_doubtful_result_is_questioned(network, tmp_path, heading, cells, doubt):
-    assert doubt in warned(read(network, tmp_path, "a.csv", addresses(network, heading, *cells)))
+def test_two_columns_for_the_population_are_refused(network, tmp_path):
+    with pytest.raises(InputError, match=r'"residents" and "people".*people_column'):
+        read(network, tmp_path, "a.csv", addresses(network, "residents,people", "1,2", "1,2", "1,2"))
 
 
-def test_everybody_on_one_spot_is_questioned(network, tmp_path):
-    assert "all of its 9 residents live on one spot" in warned(
-        read(network, tmp_path, "a.csv", "x,y,pop\n50,20,4\n50,20,5")
-    )
+def test_a_named_column_keeps_its_datasets_projection(network, tmp_path):
+    text = "grd_id,vaesto,miehet\n1kmN6672E0385,70,30"
+    residents = read(moved_to(network, 3067, 385500, 6672500), tmp_path, "a.csv", text, column="miehet")
+    assert residents.people.sum() == pytest.approx(30) and "EPSG:3067" in residents.reading.line
+
+
+def test_more_people_on_one_spot_than_a_building_holds_are_warned_of(network, tmp_path):
+    residents = read(network, tmp_path, "a.csv", addresses(network, "population", 3, 25000, 4))
+    assert "25,000 of its residents live on one spot" in warned(residents)
+
+
+def counted(network, form, cells):
+    if form == "geojson":
+        return features(points(to_lon_lat(network, HOMES)), cells)
+    return addresses(network, "population", *cells, separator=";")
 
 
 @pytest.mark.parametrize("form", ["csv", "geojson"])
 @pytest.mark.parametrize(
-    ("cells", "decimal_mark", "people", "is_doubted"),
+    ("cells", "decimal_mark", "people"),
     [
-        (("1,125", 40, 3), None, 1168, False),
-        (("1.125", "2.5", 3), None, 6.625, False),
-        (("1 125", "1'000", 3), None, 2128, False),
-        (("1.250", 40, 3), None, 1293, True),
-        (("1.125", "2.250", "3.000"), None, 6.375, True),
-        (("1.125", 40, 3), ",", 1168, False),
-        (("1.125", 40, 3), ".", 44.125, False),
-        ((-99997, "*", 3), None, 3, False),
+        (("1,125", 40, 3), None, 1168),
+        (("1.125", "2.5", 3), None, 6.625),
+        (("1 125", "1'000", 3), None, 2128),
+        (("1.125", 40, 3), ",", 1168),
+        (("1.125", 40, 3), ".", 44.125),
+        ((-99997, "*", 3), None, 3),
     ],
 )
-def test_every_format_reads_counts_alike(network, tmp_path, form, cells, decimal_mark, people, is_doubted):
-    text = addresses(network, "population", *cells, separator=";")
-    if form == "geojson":
-        text = features(points(to_lon_lat(network, HOMES)), cells)
-    residents = read(network, tmp_path, f"a.{form}", text, decimal_mark=decimal_mark)
-    assert (residents.people.sum(), "people_decimal" in warned(residents)) == (people, is_doubted)
+def test_every_format_reads_counts_alike(network, tmp_path, form, cells, decimal_mark, people):
+    residents = read(network, tmp_path, f"a.{form}", counted(network, form, cells), decimal_mark=decimal_mark)
+    assert residents.people.sum() == people and not warned(residents)
 
 
-def test_a_number_that_may_be_grouped_is_decided_by_the_file_or_refused(network, tmp_path):
+@pytest.mark.parametrize("form", ["csv", "geojson"])
+@pytest.mark.parametrize("cells", [("1.250", 40, 3), ("1.250", "2.250", "3.000")])
+def test_a_count_that_may_have_thousands_or_decimals_is_refused(network, tmp_path, form, cells):
+    with pytest.raises(InputError, match=r'"1.250" .* 1250 people, with `people_decimal: ","`, or about 1,'):
+        read(network, tmp_path, f"a.{form}", counted(network, form, cells))
+
+
+def test_the_coordinates_or_the_type_show_what_such_a_count_means(network, tmp_path):
     text = addresses(network, "pop", "1_125", 40, 3, separator=";")
     assert read(network, tmp_path, "a.csv", text.replace(".", ",").replace("_", ".")).people.sum() == 1168
-    with pytest.raises(
-        InputError, match=r'line 2: "1.125" .* 1125 people, with `people_decimal: ","`, or about 1'
-    ):
-        read(network, tmp_path, "a.csv", text.replace("_", "."))
     stored_as_number = features(points(to_lon_lat(network, HOMES)), [1.125, 40, 3])
     assert read(network, tmp_path, "a.geojson", stored_as_number).people.sum() == 44.125
 
 
-@given(st.lists(st.integers(0, 10**9), min_size=1, max_size=6), st.sampled_from([",.", ".,", " ,", "'."]))
-def test_grouped_numbers_are_read_back(cents, marks):
-    def written(value, decimals):
-        return f"{value:,.{decimals}f}".translate(str.maketrans(",.", marks))
-
-    amounts = np.array(cents) / 100
-    assert parse_numbers([written(each, 2) for each in amounts], False) == pytest.approx(amounts)
-    assert parse_numbers([written(each, 0) for each in cents], True).tolist() == cents
-
-
-def test_a_column_that_uses_a_mark_in_both_ways_is_refused():
-    with pytest.raises(NotANumberError):
-        parse_numbers(["1.234,5", "12.5"], True)
+def test_a_coordinate_that_may_have_thousands_or_decimals_is_refused(network, tmp_path):
+    text = "x;y;pop\n1.050;20;4\n50;20;5"
+    with pytest.raises(InputError, match=r'line 2: "1.050" under "x" .*people_decimal'):
+        read(network, tmp_path, "a.csv", text)
+    assert read(network, tmp_path, "a.csv", text, decimal_mark=",").xy.tolist() == [[1050, 20], [50, 20]]
 
 
 def worldpop(network, value):
@@ -199,62 +194,67 @@ def worldpop(network, value):
     return "\n".join(["X,Y,Z", *rows])
 
 
+@pytest.mark.parametrize("column", [None, "Z"])
 @pytest.mark.parametrize(
-    ("name", "heading", "unit", "is_density", "is_doubted"),
+    ("name", "unit", "is_density"),
     [
-        ("deu_ppp_2020_1km_ASCII_XYZ.csv", "Z", None, False, False),
-        ("deu_pd_2020_1km_ASCII_XYZ.csv", "Z", None, True, False),
-        ("grid.csv", "Z", None, False, True),
-        ("grid.csv", "Z", "per_km2", True, False),
-        ("grid.csv", "people_per_km2", None, True, False),
-        ("grid.csv", "density", None, True, True),
+        ("deu_ppp_2020_1km_ASCII_XYZ.csv", None, False),
+        ("deu_pd_2020_1km_ASCII_XYZ.csv", None, True),
+        ("deu_ppp_2020_1km_ASCII_XYZ.csv", "per_km2", True),
     ],
 )
-def test_a_density_is_multiplied_by_its_cells_area(
-    network, tmp_path, name, heading, unit, is_density, is_doubted
-):
-    residents = read(network, tmp_path, name, worldpop(network, 500.5).replace("Z", heading), unit=unit)
+def test_a_density_is_multiplied_by_its_cells_area(network, tmp_path, name, unit, is_density, column):
+    residents = read(network, tmp_path, name, worldpop(network, 500.5), unit=unit, column=column)
     cell_km2 = 0.9273 * 0.5668  # At 52.43° north.
     assert residents.people.sum() == pytest.approx(2002 * (cell_km2 if is_density else 1), rel=0.003)
-    assert ("people_unit" in warned(residents), "density" in residents.reading.line) == (
-        is_doubted,
-        is_density,
-    )
+    assert ("density" in residents.reading.line) == is_density and not warned(residents)
 
 
-def test_a_density_at_points_needs_the_size_of_their_cells(network, tmp_path):
+def test_a_density_at_points_needs_its_unit_and_the_size_of_their_cells(network, tmp_path):
     text = addresses(network, "pop_per_ha", 10, 20, 30)
+    with pytest.raises(InputError, match="people_unit"):
+        read(network, tmp_path, "a.csv", text, column="pop_per_ha")
     with pytest.raises(InputError, match="people_cell"):
-        read(network, tmp_path, "a.csv", text)
-    assert read(network, tmp_path, "a.csv", text, cell_m=50).people == pytest.approx([2.5, 5, 7.5], rel=0.01)
+        read(network, tmp_path, "a.csv", text, column="pop_per_ha", unit="per_ha")
+    residents = read(network, tmp_path, "a.csv", text, column="pop_per_ha", unit="per_ha", cell_m=50)
+    assert residents.people == pytest.approx([2.5, 5, 7.5], rel=0.01)
 
 
 def test_degrees_are_not_taken_for_the_networks_metres(network, tmp_path):
     with pytest.raises(InputError, match=r"no usable projection.*people_crs: network"):
-        read(replace(network, projection=""), tmp_path, "a.csv", worldpop(network, 5))
+        read(replace(network, projection=""), tmp_path, "ppp_a.csv", worldpop(network, 5))
     with pytest.raises(InputError, match="another town"):
-        read(moved_to(network, 4326, 2.3, 48.8), tmp_path, "a.csv", worldpop(network, 5))
+        read(moved_to(network, 4326, 2.3, 48.8), tmp_path, "ppp_a.csv", worldpop(network, 5))
+    text = addresses(network, "pop", 3, 4, 5).replace("lon,lat", "x,y")
+    with pytest.raises(InputError, match=r"look like degrees.*people_crs: EPSG:4326"):
+        read(network, tmp_path, "a.csv", text)
+    assert read(network, tmp_path, "a.csv", text, crs="EPSG:4326").xy == pytest.approx(HOMES, abs=0.1)
     own = read(replace(network, projection=""), tmp_path, "a.csv", "x,y,pop\n50.25,20.5,3\n150,80,4")
     assert own.xy.tolist() == [[50.25, 20.5], [150, 80]]
 
 
+def lattice(shift_m):
+    rows = [f"{390000 + x + shift_m},{5810000 + y + shift_m},9" for x in (0, 200) for y in (0, 200)]
+    return "\n".join(["x_32633,y_32633,pop", *rows])
+
+
 @pytest.mark.parametrize(
-    ("shift_m", "options", "off_m", "is_doubted"),
+    ("shift_m", "options", "off_m", "form"),
     [
-        (100, {}, 0, False),
-        (0, {}, 0, True),
-        (0, {"anchor": "lower-left"}, 0, False),
-        (0, {"anchor": "middle"}, -100, False),
-        (0, {"cell_m": 0}, -100, False),
+        (100, {}, 0, "200 m cells by their middles"),
+        (0, {"anchor": "lower-left"}, 0, "200 m cells by their lower left corners"),
+        (0, {"anchor": "middle"}, -100, "200 m cells by their middles"),
+        (0, {"cell_m": 0}, -100, "points"),
     ],
 )
-def test_round_coordinates_are_corners_and_others_middles(
-    network, tmp_path, shift_m, options, off_m, is_doubted
-):
-    rows = [f"{390000 + x + shift_m},{5810000 + y + shift_m},9" for x in (0, 200) for y in (0, 200)]
-    residents = read(network, tmp_path, "a.csv", "\n".join(["x,y,pop", *rows]), **options)
-    assert middle(residents) == pytest.approx([200 + off_m] * 2)
-    assert ("people_anchor" in warned(residents)) == is_doubted
+def test_points_on_a_lattice_are_cells(network, tmp_path, shift_m, options, off_m, form):
+    residents = read(network, tmp_path, "a.csv", lattice(shift_m), **options)
+    assert middle(residents) == pytest.approx([200 + off_m] * 2) and form in residents.reading.line
+
+
+def test_round_coordinates_of_cells_need_their_anchor(network, tmp_path):
+    with pytest.raises(InputError, match=r"whole multiples of 200.*people_anchor"):
+        read(network, tmp_path, "a.csv", lattice(0))
 
 
 def test_scattered_addresses_with_round_coordinates_stay_points(network, tmp_path):
@@ -263,19 +263,38 @@ def test_scattered_addresses_with_round_coordinates_stay_points(network, tmp_pat
     assert read(network, tmp_path, "a.csv", text).xy.tolist() == xy
 
 
-def test_two_systems_that_both_fit_are_both_named(network, tmp_path):
-    xy = np.vstack([in_crs(network, crs, HOMES[:1]) for crs in ("EPSG:25833", "EPSG:25832")])
-    text = "x,y,pop\n{},{},3\n{},{},4".format(*xy.ravel())
-    assert "EPSG:25832. people_crs decides" in warned(read(network, tmp_path, "a.csv", text))
-    assert read(network, tmp_path, "a.csv", text, crs="EPSG:25832").people.tolist() == [4]
+def test_people_crs_is_about_x_and_y_in_a_table_that_also_has_degrees(network, tmp_path):
+    text = "lon,lat,x,y,pop\n0,0,{},{},3".format(*in_crs(network, "EPSG:25832", HOMES)[0])
+    assert read(network, tmp_path, "a.csv", text, crs="EPSG:25832").xy == pytest.approx(HOMES[:1], abs=0.01)
 
 
-def test_rows_for_each_year_or_group_are_not_added_in_silence(network, tmp_path):
-    cell = "CRS25833RES100mN5810000E390000"
-    text = f"id,year,pop\n{cell},2021,7\n{cell},2011,5\nDE_unallocated,2021,11"
-    by_year = read(network, tmp_path, "a.csv", text)
-    assert by_year.people.sum() == 7 and "in the rows of 2021" in by_year.reading.line
-    assert "several rows each" in warned(read(network, tmp_path, "a.csv", text.replace("year", "group")))
+CELL = "CRS25833RES100mN5810000E390000"
+
+
+@pytest.mark.parametrize(
+    ("text", "difference"),
+    [
+        (f"id,year,pop\n{CELL},2021,7\n{CELL},2011,5", "year, pop"),
+        ("group,x,y,pop\nall,50,20,4\nmen,50,20,4", "group"),
+        ("group,x,y,pop\nall,434082.5,300383.6,9\nmen,434082.5,300383.6,4", "group, pop"),
+    ],
+)
+def test_rows_for_each_year_or_group_are_refused(network, tmp_path, text, difference):
+    with pytest.raises(InputError, match=f"line 3 repeats the place of line 2.* differ in {difference}\\."):
+        read(network, tmp_path, "a.csv", text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"TOT_P,GRD_ID,CNTR_CODE\n7,{CELL},DE\n5,{CELL},PL",
+        "x,y,pop\n50,20,12\n50,20,0",
+        "x,y,pop\n50,20,12\n9000,20,1\n9000,20,1",
+    ],
+    ids=["the parts of a cell on a border", "an empty row", "off the map"],
+)
+def test_a_repeated_place_that_counts_nobody_twice_is_read(network, tmp_path, text):
+    assert read(network, tmp_path, "a.csv", text).people.sum() == pytest.approx(12)
 
 
 def test_a_row_of_totals_is_left_out(network, tmp_path):
@@ -293,9 +312,9 @@ def test_people_in_no_cell_are_counted_in_a_warning(network, tmp_path):
 
 
 TABLES = [
-    "id;year;pop_2021;density\nCRS25833RES100mN5810000E390000;2021;1.250;3\n100mN58101E3900;2011;40;4\n",
-    "x,y,Z\n390000,5810000,1\n390100,5810000,2\n390000,5810100,3\n390100,5810100,4\n",
-    "lon,lat,pop_per_km2\n13.3832,52.4302,5\n13.3842,52.4302,5\n13.3832,52.4312,5\n13.3842,52.4312,5\n",
+    "id;year;pop;density\nCRS25833RES100mN5810000E390000;2021;1.250;3\n100mN58101E3900;2011;40;4\n",
+    "x_25833,y_25833,pop\n390000,5810000,1\n390100,5810000,2\n390000,5810100,3\n390100,5810100,4\n",
+    "lon,lat,pop\n13.3832,52.4302,5\n13.3842,52.4302,5\n13.3832,52.4312,5\n13.3842,52.4312,5\n",
 ]
 
 

@@ -77,14 +77,16 @@ def test_of_two_layers_with_a_population_one_must_be_named(network, tmp_path):
     assert read(network, tmp_path, "a.gpkg", None, column="new/pop").people.sum() == 6
 
 
-def test_a_zipped_shapefile_without_its_prj_is_placed_like_a_table(network, tmp_path):
+def test_a_zipped_shapefile_without_its_prj_needs_its_coordinate_system(network, tmp_path):
     write_layer(network, tmp_path / "a.shp", {"TOT_P_2018": [1.125, np.nan, 5, 900]})
     files = {
         f"../Grid/A.{suffix.upper()}": (tmp_path / f"a.{suffix}").read_bytes()
         for suffix in ("shp", "shx", "dbf")
     }
     zip_up(tmp_path / "grid.zip", {**files, "__MACOSX/._A.SHP": "", "read me.pdf": ""})
-    residents = read(network, tmp_path, "grid.zip", None)
+    with pytest.raises(InputError, match=r"names no coordinate system.*people_crs"):
+        read(network, tmp_path, "grid.zip", None)
+    residents = read(network, tmp_path, "grid.zip", None, crs="EPSG:3035")
     assert residents.people.tolist() == [1.125, 5] and "1 of 3 features has no population" in warned(
         residents
     )
@@ -116,6 +118,16 @@ def test_a_geotiff_is_read_near_the_map(network, tmp_path, name, crs, size, band
     residents = read(network, tmp_path, name, None)
     assert residents.people.sum() == pytest.approx(people, rel=0.003) and not warned(residents)
     assert middle(residents) == pytest.approx([150, 150], abs=1) and "4 pixels near" in residents.reading.line
+
+
+def test_an_image_of_unknown_origin_needs_its_unit(network, tmp_path):
+    write_image(network, tmp_path / "a.tif", "EPSG:3035", 200, [25])
+    with pytest.raises(InputError, match=r"count or a density.*people_unit"):
+        read(network, tmp_path, "a.tif", None)
+    for unit, people in (("count", 100), ("per_ha", 400)):
+        assert read(network, tmp_path, "a.tif", None, unit=unit).people.sum() == pytest.approx(
+            people, rel=0.003
+        )
 
 
 def test_a_file_that_only_points_to_another_is_not_opened(network, tmp_path):

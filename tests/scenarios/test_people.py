@@ -26,9 +26,14 @@ def test_geojson_puts_people_where_it_says(network, tmp_path, kind):
 @pytest.mark.parametrize(
     ("header", "crs", "named", "saved"),
     [
-        ("x,y,population", "EPSG:3035", None, lambda text: text.encode()),
+        ("x,y,population", "EPSG:3035", "EPSG:3035", lambda text: text.encode()),
         ("Lon,Lat,Residents", "EPSG:4326", None, lambda text: text.replace(",", "\t").encode("utf-16")),
-        ("x,y,n", "EPSG:31468", "EPSG:31468", lambda text: text.replace("\n", "\r\n").encode("utf-8-sig")),
+        (
+            "X,Y,People",
+            "EPSG:31468",
+            "EPSG:31468",
+            lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
+        ),
         (
             "x_25833,y_25833,Einwohner",
             "EPSG:25833",
@@ -107,10 +112,10 @@ def test_people_off_the_map_are_counted_in_a_warning(network, tmp_path):
         ("a.csv", lambda n: "x,y,pop\n{},{},3".format(*in_crs(n, "EPSG:31468", HOMES)[0]), "people_crs"),
         (
             "a.csv",
-            lambda n: "y,x,pop\n{},{},3".format(*in_crs(n, "EPSG:3035", HOMES)[0]),
+            lambda n: "y_3035,x_3035,pop\n{},{},3".format(*in_crs(n, "EPSG:3035", HOMES)[0]),
             "x and y are swapped",
         ),
-        ("a.csv", lambda n: "x,y,men,women\n1,2,3,4", "people_column to one of: men, women"),
+        ("a.csv", lambda n: "x,y,men,women\n1,2,3,4", "x, y, men, women.*people_column"),
         ("a.csv", lambda n: "x,y,pop\n1,2", "line 2: has 2 cells"),
         ("a.csv", lambda n: "x,y,pop\n1,2,3\n#DIV/0!,2,3", 'line 3: "#DIV/0!"'),
         ("a.csv", lambda n: "", "is empty"),

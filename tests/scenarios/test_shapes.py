@@ -205,8 +205,11 @@ def test_a_tangle_and_a_pile_of_districts_are_refused(network, tmp_path):
     with pytest.raises(InputError, match="cross themselves more often than the limit"):
         read(network, tmp_path, "a.geojson", features([tangle], [5]))
     count = limits.HOMES // 800
+    pile = [polygon(network, 300 * SQUARE + number / 100) for number in range(count)]
     with pytest.raises(InputError, match="more homes than the limit"):
-        read(network, tmp_path, "a.geojson", features([polygon(network, 300 * SQUARE)] * count, [5] * count))
+        read(network, tmp_path, "a.geojson", features(pile, [5] * count))
+    with pytest.raises(InputError, match="feature 2 repeats the place of feature 1"):
+        read(network, tmp_path, "a.geojson", features([pile[0]] * 2, [5, 3]))
 
 
 def test_buildings_that_overlap_keep_their_own_residents(network, tmp_path):
