@@ -78,7 +78,7 @@ _SETTINGS = {"wind_speed": "wind_column", "wind_direction": "direction_column", 
 class Source(NamedTuple):
     name: str
     headings: Mapping[str, str]  # Those that differ from `HEADINGS`.
-    units: Mapping[str, str]  # Of a column whose heading states none.
+    units: Mapping[str, str]  # A column has its unit here unless its heading states one.
     zone: str = ""
     marks: Sequence[str] = ()  # A table from this source has a heading that fits each of these.
     hours_end: bool = False  # Each row describes the hour before its time.
