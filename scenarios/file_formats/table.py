@@ -216,7 +216,9 @@ class Table:
             return False
         is_short = len(cells) < width
         is_remark = (
-            len(filled) == 1 or (len(filled) == 2 < width and ": " in f"{label} ") or (is_short and not has_number)
+            len(filled) == 1
+            or (len(filled) == 2 < width and ": " in f"{label} ")
+            or (is_short and not has_number)
         )
         if _COMMENT_OR_TOTAL.match(label) or (is_remark and _WORD.search(label)):
             self._note_count += 1
