@@ -113,7 +113,7 @@ def _exhaust(emission_class: str, model_arguments: tuple[str, ...]) -> Exhaust |
 @cache
 def _drive_cycle(emission_class: str, model_arguments: tuple[str, ...] = ()) -> _Cycle | None:
     """Drive the cycle, or return None if SUMO cannot load the class. Every day's process needs it, so it is cached."""
-    if emission_class.startswith("PHEMlight"):  # They rest on files that the user may change.
+    if emission_class.startswith("PHEMlight"):  # These classes rest on files that the user may change.
         return _driven(emission_class, model_arguments)
     tool = Path(binary(_TOOL))
     key = f"{tool} {tool.stat().st_mtime} {SPEEDS_M_S} {emission_class}"

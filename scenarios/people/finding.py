@@ -29,7 +29,7 @@ def estimate_residents(network: Network, polygon_files: Sequence[Path]) -> Resid
 
 
 def _estimate(network: Network, polygon_files: Sequence[Path]) -> Residents:
-    """As `estimate_residents`, but a result without residents is kept, for its buildings."""
+    """Estimate residents. The result may hold nobody, and still has the scenario's buildings."""
     buildings: Sequence[Building] = []
     if polygon_files:
         area = MapArea(network)

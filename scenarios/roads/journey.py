@@ -12,7 +12,7 @@ class Journey(NamedTuple):
     emission_class: str
     origin: str
     waypoints: tuple[str, ...]  # The edges that it must pass, in order: its stops and via edges, for example.
-    destinations: tuple[str, ...]  # It may end on any one of these.
+    destinations: tuple[str, ...]  # The path may end on any one of these.
     barred: frozenset[str] = frozenset()  # Edges that it must not enter, beyond those closed to its class.
 
     def lies_in(self, edges: Container[str]) -> bool:

@@ -14,7 +14,7 @@ from scenarios.support.errors import InputError
 
 # These elements may keep their children in another file, which their attribute `file` names.
 _DEFINED_IN_A_FILE = ("rerouter", "variableSpeedSign", "calibrator")
-# As the root of an included file, these only wrap its elements.
+# An included file may have one of these as its root, which then only wraps its elements.
 _WRAPPERS = ("routes", "additional", "rerouter", "rerouterValue", "vss")
 
 
