@@ -18,7 +18,6 @@ from scenarios.people.residents import Building, Residents
 from scenarios.roads.network import Network
 from scenarios.sumo_files.net_file import parse_network
 from scenarios.support.arrays import Floats
-from scenarios.support.reading import Reading
 from scenarios.weather_files.loading import read_weather
 
 # Hornsgatan, drawn straight and unbroken. Its air is measured at the northern wall.
@@ -56,7 +55,7 @@ def hornsgatan(folder: Path) -> Means:
 
     houses = [_row_of_houses(1, NORTH_HEIGHT_M), _row_of_houses(-1, SOUTH_HEIGHT_M)]
     inlet = Residents(_on_map([(0, WIDTH_M / 2)]), np.ones(1), "the inlet", False, houses)
-    open_ground = Atmosphere.of(network, inlet, [], mean_kernel(weather), "", 0.0, Reading())
+    open_ground = Atmosphere(network, inlet, mean_kernel(weather), "", 0.0)
     canyon = replace(open_ground, canyon_model=CanyonModel.of(weather, building_height_m=9.0))
     ug_m_s = UG_M_S_PER_G_KM_H * np.mean([float(row["nox_g_km_h"]) for row in hours])
     rates_ug_s = np.full(2, ug_m_s * LENGTH_M / 2)

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -40,39 +40,17 @@ class Atmosphere:
 
     network: Network
     residents: Residents
-    site_names: Sequence[str]
-    site_xy: Floats
     kernel: Kernel
     weather: str  # A description for reports.
     background_no2_ug_m3: float
     weather_reading: Reading = field(default_factory=Reading)
     canyon_model: CanyonModel | None = None  # None for open ground.
+    site_names: Sequence[str] = ()
+    site_xy: Floats = field(default_factory=lambda: np.zeros((0, 2)))
 
-    @classmethod
-    def of(
-        cls,
-        network: Network,
-        residents: Residents,
-        sites: Sequence[Site],
-        kernel: Kernel,
-        weather: str,
-        background_no2_ug_m3: float,
-        weather_reading: Reading,
-        canyon_model: CanyonModel | None = None,
-    ) -> "Atmosphere":
-        site_names = [site.name for site in sites]
+    def with_sites(self, sites: Sequence[Site]) -> "Atmosphere":
         site_xy = points_inside(as_shapes([site.shape for site in sites]))
-        return cls(
-            network,
-            residents,
-            site_names,
-            site_xy,
-            kernel,
-            weather,
-            background_no2_ug_m3,
-            weather_reading,
-            canyon_model,
-        )
+        return replace(self, site_names=[site.name for site in sites], site_xy=site_xy)
 
     @property
     def readings(self) -> list[Reading]:

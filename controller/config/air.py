@@ -51,9 +51,10 @@ def atmosphere_of(settings: Settings, scenario: Scenario, sites: Sequence[Site])
         return None
     kernel = mean_kernel(weather, north_deg)
     canyon_model = CanyonModel.of(weather, air.building_height) if air.canyons else None
-    return Atmosphere.of(
-        network, residents, sites, kernel, weather_in_words, air.background_no2, reading, canyon_model
+    atmosphere = Atmosphere(
+        network, residents, kernel, weather_in_words, air.background_no2, reading, canyon_model
     )
+    return atmosphere.with_sites(sites)
 
 
 def place_of(network: Network) -> Place | None:

@@ -15,7 +15,6 @@ from scenarios.air.weather import default_weather
 from scenarios.atmosphere import Atmosphere
 from scenarios.people.residents import Residents
 from scenarios.roads.journey import Journey
-from scenarios.support.reading import Reading
 from tests.cities import grid, network_of
 
 NETWORK = network_of(*grid(5, spacing_m=300))
@@ -65,8 +64,8 @@ def problem_after(day, sites=(), homes=None, **options):
     if homes:
         xy = NETWORK.junction_xy[[NETWORK.junction_index[junction] for junction in homes]] + 15
         residents = Residents(xy, np.array(list(homes.values()), float), "a test", False)
-        atmosphere = Atmosphere.of(
-            NETWORK, residents, sites, mean_kernel(default_weather()), "", 10.0, Reading()
+        atmosphere = Atmosphere(NETWORK, residents, mean_kernel(default_weather()), "", 10.0).with_sites(
+            sites
         )
     options = PlanOptions(**{"days": 1, "protect": "people" if homes else "places", **options})
     return Problem(

@@ -15,7 +15,6 @@ from scenarios.atmosphere_file import read_atmosphere, write_atmosphere
 from scenarios.people.residents import Building, Residents
 from scenarios.roads.geometry import points_along
 from scenarios.support.errors import InputError
-from scenarios.support.reading import Reading
 from scenarios.weather_files.loading import read_weather
 from tests.cities import SHARED, grid, needs_shared, network_of
 
@@ -29,7 +28,7 @@ BUILDINGS = [
 
 def atmosphere_with(weather, xy=HOMES):
     residents = Residents(xy, np.ones(len(xy)), "a test", False, BUILDINGS)
-    return Atmosphere.of(NETWORK, residents, [], mean_kernel(weather), "test weather", 10.0, Reading())
+    return Atmosphere(NETWORK, residents, mean_kernel(weather), "test weather", 10.0)
 
 
 def wind_from(degrees, tmp_path):

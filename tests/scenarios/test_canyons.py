@@ -18,7 +18,6 @@ from scenarios.atmosphere import Atmosphere
 from scenarios.atmosphere_file import read_atmosphere, write_atmosphere
 from scenarios.people.residents import Building, Residents
 from scenarios.sumo_files.net_file import parse_network
-from scenarios.support.reading import Reading
 from tests.cities import SHARED, needs_shared
 from tests.scenarios.residents import features, polygon, read
 
@@ -70,7 +69,7 @@ def draw(tmp_path_factory):
         file.write_text(f"<net {net}>{''.join(edges or two_way(degrees=degrees))}{junctions}</net>")
         placed = [each._replace(shape=affinity.rotate(each.shape, degrees, (0, 0))) for each in buildings]
         residents = Residents(turned(homes, degrees), np.ones(len(homes)), "a test", False, placed)
-        return Atmosphere.of(parse_network(file), residents, [], KERNEL, "", 10.0, Reading(), MODEL)
+        return Atmosphere(parse_network(file), residents, KERNEL, "", 10.0, canyon_model=MODEL)
 
     return atmosphere
 
