@@ -48,6 +48,7 @@ class Column:
     setting: str = ""  # The setting with which a user names it.
     is_needed: bool = True
     chosen: str = ""  # The heading that the setting gives.
+    remedy: str = ""  # The advice if it is missing, where that is not just to use its name as a heading.
 
     def named(self, heading: str | None, unit: str = "") -> "Column":
         """This column under the heading that its setting gives, if any. The pattern `unit` may follow that."""
@@ -276,7 +277,8 @@ def _find_header(path: Path, lines: list[str], layouts: Sequence[Sequence[Column
             f'{path}: has no column "{column.chosen}", which {column.setting} names. {listed}{hint}'
         )
     remedies = [
-        f'Head a column "{each.name}"'
+        each.remedy
+        or f'Head a column "{each.name}"'
         + (f", or name its heading with {each.setting}." if each.setting else ".")
         for each in miss.missing
     ]

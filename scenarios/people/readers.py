@@ -25,7 +25,7 @@ from scenarios.people.buildings import UNKNOWN_USE, is_building
 from scenarios.people.datasets import POPULATION, Dataset, datasets_for, fitting, with_population
 from scenarios.people.grids import cells_on_map, named_cells_layer, parts_of, points_layer
 from scenarios.people.layer import Columns, FileOptions, Layer
-from scenarios.people.map_area import OWN_METRES, MapArea, crs_in_words
+from scenarios.people.map_area import FAR_OFF_M, OWN_METRES, MapArea, crs_in_words
 from scenarios.sumo_files.includes import scan_with_includes
 from scenarios.support import limits
 from scenarios.support.arrays import Floats
@@ -71,7 +71,7 @@ def _read_csv(path: Path, datasets: list[Dataset], area: MapArea, options: FileO
     columns = Columns([name for name in table.names if table.names.count(name) == 1], table.texts)
     shown_mark = ""
     if len(dataset.place) == 1:
-        layer = named_cells_layer(table.texts("id"), columns, dataset, area, options)
+        layer = named_cells_layer(table.texts("positions"), columns, dataset, area, options)
     else:
         code = re.search(r"_(\d{4,5})$", plain_name(table.heading("x")))
         crs = options.crs or (f"EPSG:{code[1]}" if code else dataset.crs)
@@ -84,8 +84,10 @@ def _read_csv(path: Path, datasets: list[Dataset], area: MapArea, options: FileO
 
 
 def _layout(dataset: Dataset, options: FileOptions) -> list[Column]:
-    names = ["x", "y"] if len(dataset.place) == 2 else ["id"]
-    place = [Column(name, [heading]) for name, heading in zip(names, dataset.place, strict=True)]
+    if len(dataset.place) == 1:
+        place = [Column("positions", dataset.place, remedy='Head them "lon" and "lat", or "x" and "y".')]
+    else:
+        place = [Column(name, [heading]) for name, heading in zip("xy", dataset.place, strict=True)]
     return [*place, Column("population", dataset.population, "people_column").named(options.column)]
 
 
@@ -107,7 +109,7 @@ def _coordinates(table: Table, crs: str | None, options: FileOptions) -> tuple[F
     if wrong.any():
         axis, row = divmod(int(wrong.argmax()), len(table))
         raise table.fault("xy"[axis], row, problem)
-    return values.reshape(2, -1).T, shown_mark
+    return values.clip(-FAR_OFF_M, FAR_OFF_M).reshape(2, -1).T, shown_mark
 
 
 def _read_geojson(path: Path, datasets: list[Dataset], area: MapArea, options: FileOptions) -> Layer:

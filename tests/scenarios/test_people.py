@@ -116,6 +116,11 @@ def test_people_off_the_map_are_counted_in_a_warning(network, tmp_path):
             "x and y are swapped",
         ),
         ("a.csv", lambda n: "x,y,men,women\n1,2,3,4", "x, y, men, women.*people_column"),
+        (
+            "a.csv",
+            lambda n: "east,north,pop\n1,2,3",
+            'east, north, pop. Head them "lon" and "lat", or "x" and "y"',
+        ),
         ("a.csv", lambda n: "x,y,pop\n1,2", "line 2: has 2 cells"),
         ("a.csv", lambda n: "x,y,pop\n1,2,3\n#DIV/0!,2,3", 'line 3: "#DIV/0!"'),
         ("a.csv", lambda n: "", "is empty"),
