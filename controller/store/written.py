@@ -6,7 +6,7 @@ The folder lists them in a file of its own, with a regular expression on each li
 import os
 import re
 import shutil
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -124,13 +124,14 @@ def drop_replaced_run(folder: Path) -> None:
     shutil.rmtree(folder / _ASIDE, ignore_errors=True)
 
 
-def _move(source: Path, target: Path, names: Iterable[Path]) -> None:
+def _move(source: Path, target: Path, names: Sequence[Path]) -> None:
     for name in names:
         (target / name).parent.mkdir(parents=True, exist_ok=True)
         (source / name).rename(target / name)
-        for parent in name.parents[:-1]:
-            with suppress(OSError):  # It still holds something.
-                (source / parent).rmdir()
+    folders = {each for name in names for parent in name.parents for each in (parent, parent / "sumo")}
+    for folder in sorted(folders - {Path()}, reverse=True):
+        with suppress(OSError):  # It still holds something.
+            (source / folder).rmdir()
 
 
 def _pattern(folder: Path) -> re.Pattern[str]:
