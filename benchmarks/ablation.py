@@ -16,10 +16,8 @@ from benchmarks.tables import COLUMNS, cells_with_intervals
 from controller.reports.changes import compare_days
 from controller.reports.days import Days, days_of
 from controller.store.folder import RunFolder
-from policies.aims.parameters import AimParameters
-from policies.assignment.parameters import Parameters, SearchParameters
 from policies.balanced.planner import plan_balanced
-from policies.traffic.parameters import TrafficParameters
+from policies.parameters import AimParameters, Parameters, SearchParameters, TrafficParameters
 
 WITHOUT = {
     "nothing": Parameters(),

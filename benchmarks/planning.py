@@ -15,8 +15,8 @@ from controller.api.functions import config_of
 from controller.planning.measurements import measure_rehearsal
 from controller.planning.problems import first_problem
 from controller.store.folder import RunFolder
+from policies.assignment.optimiser import improve_trips
 from policies.assignment.plan import starting_plan
-from policies.assignment.trip_search import improve_trips
 from policies.assignment.week import rest_of_rotation
 from scenarios.sumo_files.binaries import binary
 
@@ -36,7 +36,7 @@ def whole_pass_s(folder: Path) -> float:
     config = config_of(folder / "city.sumocfg", {"policy.days": 1})
     problem = first_problem(config, measure_rehearsal(RunFolder(folder / "rehearsal"), config, named=folder))
     week = rest_of_rotation(problem)
-    plan = starting_plan(week, problem)
+    plan = starting_plan(week)
     return cpu_s(lambda: improve_trips(week, plan))
 
 

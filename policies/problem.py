@@ -104,12 +104,11 @@ class Problem(ProblemData):
     @cached_property
     def prices(self) -> dict[str, float]:
         # These load the compiled router and sampler, which a process that only drives never needs.
-        from policies.assignment.plan import starting_plan
-        from policies.assignment.scoring import first_day_prices
+        from policies.assignment.plan import first_day_prices, starting_plan
         from policies.assignment.week import rest_of_rotation
 
         week = rest_of_rotation(self)
-        periods = first_day_prices(week, starting_plan(week, self))
+        periods = first_day_prices(week, starting_plan(week))
         nox_s_by_period = [period.prices.nox_s for period in periods]
         nox_s = np.average(nox_s_by_period, axis=0, weights=week.forecast.periods.hours)
         return dict(zip(self.network.edge_ids, nox_s.tolist(), strict=True))

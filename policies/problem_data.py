@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,24 +18,6 @@ if TYPE_CHECKING:
     from scenarios.atmosphere import Atmosphere
 
 
-class Seeds(NamedTuple):
-    """Randomness that differs by the run's seed, by plan and by purpose, and by nothing else."""
-
-    run_seed: int
-    plan_key: int
-
-    def __call__(self, *purpose: int) -> np.random.SeedSequence:
-        return np.random.SeedSequence(self.run_seed, spawn_key=(self.plan_key, *purpose))
-
-
-def _as_reference_car(vehicle_class: str, emission_class: str) -> float:
-    return 1.0
-
-
-def _no_residents() -> None:
-    return None
-
-
 @dataclass(frozen=True, eq=False)
 class ProblemData:
     network: Network
@@ -46,11 +28,11 @@ class ProblemData:
     zones: Mapping[str, Zone] = field(default_factory=dict)
     sites: Sequence[Site] = ()
     compliance: float = 1.0
-    emission_factor: EmissionFactor = _as_reference_car
-    nox_factor: EmissionFactor = _as_reference_car  # The other is for the pollutant that is planned for.
-    atmosphere: Callable[[], "Atmosphere | None"] = _no_residents  # Read only if the planner needs it.
+    emission_factor: EmissionFactor = lambda *_: 1.0  # For the pollutant that is planned for.
+    nox_factor: EmissionFactor = lambda *_: 1.0
+    atmosphere: Callable[[], "Atmosphere | None"] = lambda: None  # Read only if the planner needs it.
 
-    # Unsteered: the control days so far where days are alike, or else up to a rotation.
+    # The unsteered days: the control days so far where days are alike, or else up to a rotation.
     rehearsed: Sequence[MeasuredDay] = ()
     days_are_alike: bool = True  # Whether each has the same demand.
     measured: Sequence[MeasuredDay] = ()  # The latest days of this run, oldest first.
@@ -58,10 +40,10 @@ class ProblemData:
     tried: Sequence[MeasuredDay] = ()  # Days that only teach the traffic model, such as those of a trial.
     is_draft: bool = False  # It will be driven on trial, and so may trust the model.
     first_day: int = 0  # The day of the run on which the policy starts.
-    rotation_began: int | None = None  # The day of the run; by default the last multiple of its days.
+    rotation_began: int | None = None  # The day of the run on which it did; by default a multiple of `days`.
     current: Policy | None = None
-    position_in_current: int = 0  # Of the day before `first_day`.
-    flows_so_far: Sequence[Day] = ()  # This rotation's, measured or not.
+    position_in_current: int = 0  # Where the day before `first_day` stands in `current`.
+    flows_so_far: Sequence[Day] = ()  # The days of this rotation that are over, measured or not.
     closed_loop: bool = False  # Only the first day will be driven before the planner is asked again.
 
     @property
@@ -71,19 +53,17 @@ class ProblemData:
     @property
     def position(self) -> int:
         """How many days of the rotation are over."""
-        return (
-            self.first_day % self.days
-            if self.rotation_began is None
-            else self.first_day - self.rotation_began
-        )
+        if self.rotation_began is None:
+            return self.first_day % self.days
+        return self.first_day - self.rotation_began
 
     @property
     def has_waves(self) -> bool:
         return any(corridor.waves for corridor in self.corridors)
 
-    @property
-    def seeds(self) -> Seeds:
-        return Seeds(self.seed, plan_key=self.first_day)
+    def seeds(self, *purpose: int) -> np.random.SeedSequence:
+        """Randomness that differs by the run's seed, by plan and by purpose, and by nothing else."""
+        return np.random.SeedSequence(self.seed, spawn_key=(self.first_day, *purpose))
 
     def rehearsal_for(self, day: int) -> MeasuredDay:
         """The unsteered day that stands for this day of the run. There must have been a rehearsal."""

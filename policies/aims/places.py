@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
-from policies.aims.aim import TINY
+from policies.aims.objective import TINY
 from scenarios.roads.geometry import points_along
 from scenarios.roads.network import Network
 from scenarios.sites import Site
@@ -20,11 +20,13 @@ NORM_POWER = 4
 _TILE_OFFSETS = list(product((-1, 0, 1), repeat=2))
 
 
-class Places(NamedTuple):
-    """The logarithm of a p-norm of the places' levels, which is close to the level of the worst few."""
+class PlacesAim(NamedTuple):
+    """A(e) = log ||shares @ e||, in the p-norm of NORM_POWER, which is close to the level of the worst few places."""
 
     xy: Floats
-    shares: csr_array  # Of each edge's emission (columns) in each place (rows), times the place's weight.
+    shares: (
+        csr_array  # The share of each edge (column) that lies in each place (row), times the place's weight.
+    )
     shares_by_edge: csr_array  # Its transpose.
 
     def value(self, emitted_mg: Floats) -> float:
@@ -41,7 +43,7 @@ class Places(NamedTuple):
 
 
 @lru_cache(maxsize=2)
-def places_of(network: Network, sites: Sequence[Site] = ()) -> Places:
+def places_of(network: Network, sites: Sequence[Site] = ()) -> PlacesAim:
     points = points_along(network, SAMPLE_M)
     tile_of_point = np.round(points.xy / TILE_M).astype(np.int64)
     # A tile's key counts up its column, with a margin of one tile all round.
@@ -65,4 +67,4 @@ def places_of(network: Network, sites: Sequence[Site] = ()) -> Places:
     member_shares = weights[place_of_member] / len(_TILE_OFFSETS)
     tiles_in_places = csr_array((member_shares, (place_of_member, tile_of_member)))
     shares = tiles_in_places @ edges_in_tiles.tocsr()
-    return Places(xy, shares, shares.T.tocsr())
+    return PlacesAim(xy, shares, shares.T.tocsr())

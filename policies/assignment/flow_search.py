@@ -43,7 +43,7 @@ def plan_flows(week: Week, plan: Plan) -> PlannedFlows:
         flows, notes[name] = _plan_corridor(week, plan, position)
         plan = replace(plan, flows=[*plan.flows[:position], flows, *plan.flows[position + 1 :]])
         if not flows[0].shares.any():
-            k = week.forecaster.problem.options.k
+            k = week.problem.options.k
             within = "" if k == "auto" else f" within k = {k}"
             remarks.append(
                 f'Corridor "{name}" has nothing to gain{within}, so its vehicles keep their ordinary routes.'
@@ -67,7 +67,7 @@ def day_of_flows(week: Week, plan: Plan, day: int) -> Day:
     flows = {each.corridor.name: days[day] for each, days in zip(week.corridors, plan.flows, strict=True)}
     return Day(
         day_name(week.calendar.position + day),
-        {name: [week.router.network.ids(path) for path in flow.paths] for name, flow in flows.items()},
+        {name: [week.problem.network.ids(path) for path in flow.paths] for name, flow in flows.items()},
         shares={name: _rounded(flow) for name, flow in flows.items() if flow.shares.any()},
         unsteered=[name for name, flow in flows.items() if not flow.shares.any()],
     )
@@ -80,7 +80,7 @@ def _rounded(flow: Flow) -> list[float]:
 
 
 def _plan_corridor(week: Week, plan: Plan, corridor: int) -> tuple[list[Flow], dict[str, Any]]:
-    problem = week.forecaster.problem
+    problem = week.problem
     max_flows = week.corridors[corridor]
     graph = max_flows.joint.graph
     bound = checked_bound(graph, max_flows.joint.shortest, problem.options, max_flows.corridor.name)
@@ -105,7 +105,7 @@ def _plan_corridor(week: Week, plan: Plan, corridor: int) -> tuple[list[Flow], d
 
 def _with_planned_shares(week: Week, plan: Plan, corridor: int, notes: dict[str, Any]) -> list[Flow]:
     """What the chains did is added to `notes`."""
-    options = week.forecaster.problem.options
+    options = week.problem.options
     k = None if options.k == "auto" else options.k
     search = ShareSearch(week, plan, corridor)
     days = [*range(week.calendar.days_left)] * week.parameters.search.flow_sweeps
@@ -138,7 +138,7 @@ def _with_planned_shares(week: Week, plan: Plan, corridor: int, notes: dict[str,
 def _sampled(week: Week, corridor: int, notes: dict[str, Any]) -> list[Sequence[Ints]]:
     """The days left of a rotation by the paper's method alone."""
     graph = week.corridors[corridor].joint.graph
-    rotation = sample_rotation(week.forecaster.problem, corridor, graph)
+    rotation = sample_rotation(week.problem, corridor, graph)
     notes |= rotation.notes
     days_left = rotation.flows[week.calendar.position :][: week.calendar.days_left]
     return [[graph.real_edges(path) for path in flow] for flow in days_left]
@@ -156,7 +156,7 @@ def _with_reserves(
     week: Week, corridor: int, loaded: Sequence[Flow], k: int | None, chains: list[Chain]
 ) -> list[Flow]:
     """Fill each day up to a max flow with the chain's sample that shares fewest roads with the other days."""
-    network = week.router.network
+    network = week.problem.network
     parameters = week.parameters.search
     flows = list(loaded)
     for attempt, repulsion in enumerate(REPULSIONS if k is not None else REPULSIONS[:REPULSIONS_FOR_AUTO]):
@@ -172,7 +172,7 @@ def _with_reserves(
             energy[: network.normal_count] = repulsion * by_road[network.edge_road]
             candidates = [list(own.paths) for _ in range(parameters.reserve_samples)]
             for number, part in enumerate(week.corridors[corridor].parts):
-                seed = week.seeds(corridor, week.calendar.position, day, attempt, number)
+                seed = week.problem.seeds(corridor, week.calendar.position, day, attempt, number)
                 samples, chain = part.sample_reserves(
                     part.own(own.paths), energy, seed, parameters.reserve_samples, parameters.steps_per_sample
                 )
@@ -193,7 +193,7 @@ def _with_reserves(
 def _k_of(week: Week, corridor: int, flows: Sequence[Flow]) -> int:
     """The most roads that two of the corridor's days share, the driven ones included."""
     all_days = [*week.driven.flows[corridor], *flows]
-    return largest_overlap(overlap_matrix(week.router.network, [day.paths for day in all_days]))
+    return largest_overlap(overlap_matrix(week.problem.network, [day.paths for day in all_days]))
 
 
 def _uses_road(network: Network, paths: Sequence[Ints]) -> Bools:

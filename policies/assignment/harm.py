@@ -78,7 +78,7 @@ def _with_the_other_flows(
     position = week.calendar.position
     if not week.corridors or any(len(flows) != position for flows in week.driven.flows):
         return mean_day
-    plan = starting_plan(week, problem)
+    plan = starting_plan(week)
     whole = [[*driven, *ahead] for driven, ahead in zip(week.driven.flows, plan.flows, strict=True)]
     expected = [week.model.predict(load) for load in loads_ahead(week, replace(plan, flows=whole))]
     of_these = [expected[day.day - problem.first_day + position] for day in days]

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.assignment.calendar import Calendar
 from policies.assignment.corridor_demand import Flow, corridor_demand
-from policies.assignment.forecast import periods_of
+from policies.assignment.forecast import Calendar, periods_of
 from policies.assignment.week import parameters_for
 from policies.policy import Day, Policy
 from policies.problem_data import ProblemData

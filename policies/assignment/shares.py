@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.aims.aim import TINY
+from policies.aims.objective import TINY
 from policies.assignment.corridor_demand import JAMMED_ENTRY, Flow
 from policies.assignment.plan import Plan, loads_ahead
 from policies.assignment.week import Week
@@ -58,11 +58,11 @@ class ShareSearch:
 
     def __init__(self, week: Week, plan: Plan, corridor: int) -> None:
         self._week = week
-        self._network = week.router.network
+        self._network = week.problem.network
         self._parameters = week.parameters.search
         self._max_flows = week.corridors[corridor]
         self._demand = demand = week.forecast.corridors[corridor]
-        self._rng = np.random.default_rng(week.seeds(corridor, week.calendar.position))
+        self._rng = np.random.default_rng(week.problem.seeds(corridor, week.calendar.position))
         flows = plan.flows[corridor]
         loads = zip(loads_ahead(week, plan), flows, strict=True)
         self._other_traffic = [load.plus(demand.load(flow), -1) for load, flow in loads]
@@ -318,16 +318,14 @@ class ShareSearch:
         turn_s = router.time_s.copy()
         for period in np.flatnonzero(demand.by_period).tolist():
             vehicles = demand.by_period[period]
-            prices = week.objective.turn_prices(load, period, air_price, step=max(share * vehicles, 1))
-            emission_s = prices.waiting_emission_s + router.arc_edges @ prices.moving_emission_s
-            turn_s += (
-                vehicles / demand.by_period.sum() * (prices.delay_s + demand.emission_factor * emission_s)
-            )
+            costs = week.model.marginal_costs(load, period, air_price, step=max(share * vehicles, 1))
+            cost_s = costs.delay_s + demand.emission_factor * costs.emission_s
+            turn_s += vehicles / demand.by_period.sum() * cost_s
         mean_trip_m = np.mean(
             [self._network.length_m[each.path].sum() for each in self.loadings[day]] or [np.inf]
         )
         toll_s = tolls * self._network.length_m[: len(tolls)] / mean_trip_m / demand.by_period.sum()
         turn_s += toll_s[router.graph.heads]
-        first_edge_s = router.edge_s + demand.emission_factor * air_price * week.model.emissions.moving_mg
+        first_edge_s = router.edge_s + demand.emission_factor * costs.moving_emission_s
         first_edge_s = first_edge_s + JAM_WEIGHT * demand.entry_cost_s(own_load, share * all_vehicles)
         return turn_s * self._rng.lognormal(0, TURN_NOISE * self._rng.random(), len(turn_s)), first_edge_s

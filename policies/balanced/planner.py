@@ -4,14 +4,18 @@ from dataclasses import replace
 
 from policies.assignment.flow_search import day_of_flows, plan_flows
 from policies.assignment.harm import left_alone
-from policies.assignment.optimiser import optimise_trips
-from policies.assignment.parameters import Parameters
-from policies.assignment.plan import Plan, after_first_day, carried_over, starting_plan
-from policies.assignment.scoring import first_day_prices
-from policies.assignment.trip_paths import for_the_policy
-from policies.assignment.trip_search import improve_trips
+from policies.assignment.optimiser import improve_trips, optimise_trips
+from policies.assignment.plan import (
+    Plan,
+    after_first_day,
+    carried_over,
+    first_day_prices,
+    planned_trips,
+    starting_plan,
+)
 from policies.assignment.week import Week, rest_of_rotation
 from policies.balanced.notes import notes_of
+from policies.parameters import Parameters
 from policies.policy import Day, Period, Policy, Prices
 from policies.problem import Problem
 from policies.routing.planned_trips import PlannedTrips
@@ -23,7 +27,7 @@ def plan_balanced(problem: Problem, parameters: Parameters | None = None) -> Pol
         week = rest_of_rotation(problem, parameters)
         if unsteered := left_alone(problem, week):
             return unsteered
-        plan = starting_plan(week, problem)
+        plan = starting_plan(week)
         # The flows are chosen beside trips that have had a first pass, and so lie about where they will.
         plan, flow_notes = plan_flows(week, improve_trips(week, plan) if week.corridors else plan)
         optimum = optimise_trips(week, plan, planning.advance)
@@ -34,7 +38,7 @@ def plan_balanced(problem: Problem, parameters: Parameters | None = None) -> Pol
 
 def _first_day_in_full(week: Week, plan: Plan) -> list[Day]:
     """The later days have only their flows, as a closed loop plans their trips when they come."""
-    first = _full_day(week, plan, for_the_policy(week, plan.trips, saves_allowance=False))
+    first = _full_day(week, plan, planned_trips(week, plan.trips, saves_allowance=False))
     return [first, *(day_of_flows(week, plan, day) for day in range(1, week.calendar.days_left))]
 
 
@@ -43,7 +47,7 @@ def _every_day_in_full(week: Week, plan: Plan) -> list[Day]:
     days = []
     with task("Planning the rest of the rotation", week.calendar.days_left - 1) as planning:
         while True:
-            planned = for_the_policy(week, plan.trips, saves_allowance=True)
+            planned = planned_trips(week, plan.trips, saves_allowance=True)
             days.append(_full_day(week, plan, planned))
             if week.calendar.days_left == 1:
                 return days
@@ -64,6 +68,6 @@ def _full_day(week: Week, plan: Plan, planned: PlannedTrips | None) -> Day:
         journeys=planned or {},
         prices=periods[0].prices,
         later_periods=periods[1:],
-        pollutant=week.forecaster.problem.options.pollutant,
+        pollutant=week.problem.options.pollutant,
         max_detour=allowances.daily_allowance if allowances.limits_the_mean else None,
     )

@@ -5,7 +5,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from policies.aims.places import Places
+from policies.aims.places import PlacesAim
 from policies.assignment.corridor_demand import Flow
 from policies.assignment.plan import Plan, mean_load
 from policies.assignment.week import Week
@@ -35,13 +35,15 @@ class HotSpot(TypedDict):
     reason: str
 
 
-def unrelievable(week: Week, plan: Plan, places: Places) -> list[HotSpot]:
+def unrelievable(week: Week, plan: Plan, places: PlacesAim) -> list[HotSpot]:
     """Those of the hottest places at which most would still be emitted if all routing served that place alone."""
     network = week.router.network
     load = mean_load(week, plan)
     emitted_mg = week.model.predict(load).emitted_mg
     cars = load.by_edge(network).car_equivalents
-    mg_per_car = np.where(cars > 1e-6, emitted_mg / np.maximum(cars, 1e-6), week.model.emissions.moving_mg)
+    # At a price of 1 s for each mg, a marginal cost is an emission.
+    first_car_mg = week.model.marginal_costs(load, 0, np.ones(len(cars))).moving_emission_s
+    mg_per_car = np.where(cars > 1e-6, emitted_mg / np.maximum(cars, 1e-6), first_car_mg)
 
     found = []
     for place, level_mg in _hottest(places, emitted_mg):
@@ -59,7 +61,7 @@ def unrelievable(week: Week, plan: Plan, places: Places) -> list[HotSpot]:
     return found
 
 
-def _hottest(places: Places, emitted_mg: Floats) -> Iterator[tuple[int, float]]:
+def _hottest(places: PlacesAim, emitted_mg: Floats) -> Iterator[tuple[int, float]]:
     """A few places that lie apart, each with its level."""
     levels = places.shares @ emitted_mg
     for _ in range(PLACES_EXAMINED):

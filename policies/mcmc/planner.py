@@ -19,5 +19,5 @@ def plan_mcmc(problem: Problem) -> Policy:
     if not problem.options.screens:
         return plan_corridors(problem, sample_rotation)
     week = whole_rotation(problem, problem.rehearsed, days_are_alike=problem.days_are_alike)
-    plan, notes = plan_flows(week, starting_plan(week, problem))
+    plan, notes = plan_flows(week, starting_plan(week))
     return Policy([day_of_flows(week, plan, day) for day in range(problem.days)], notes)

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.assignment.plan import Plan, after_first_day
-from policies.assignment.trip_paths import for_the_policy, starting_trips
-from policies.assignment.trip_search import improve_trips
+from policies.assignment.optimiser import improve_trips
+from policies.assignment.plan import Plan, after_first_day, planned_trips, starting_trips
 from policies.assignment.week import Week, whole_rotation
 from policies.mcmc.zones import ZonePair, busiest_pairs
 from policies.paper.rotation import plan_corridors
@@ -99,7 +98,7 @@ def _on_the_cheapest_path(problem: Problem, days: Sequence[Day], pairs: Sequence
         plan = replace(plan, trips=plan.trips.on_own_routes().within_limits(week))
         for _ in range(PASSES):
             plan = improve_trips(week, plan, among=offers)
-        planned = for_the_policy(week, plan.trips, saves_allowance=True, only_rows=rows_of_pairs)
+        planned = planned_trips(week, plan.trips, saves_allowance=True, only_rows=rows_of_pairs)
         planned_days.append(replace(day, journeys=planned or {}))
         week = after_first_day(week, plan, planned)
     return planned_days

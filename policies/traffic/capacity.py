@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.traffic.parameters import TrafficParameters
+from policies.parameters import TrafficParameters
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import turn_graph
 from scenarios.support.arrays import Bools, Floats, Ints

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from policies.parameters import TrafficParameters
 from policies.routing.times import free_flow_s
 from policies.traffic.capacity import capacities_of, mean_by_turn
 from policies.traffic.delay import TurnDelays
@@ -18,7 +19,6 @@ from policies.traffic.observations import (
     observe,
     total_weight,
 )
-from policies.traffic.parameters import TrafficParameters
 from policies.traffic.regression import Feature, fitted_values, shrunk_towards
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import turn_graph

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from policies.parameters import TrafficParameters
 from policies.routing.times import free_flow_s
 from policies.traffic.history import WeightedDay
-from policies.traffic.parameters import TrafficParameters
 from policies.traffic.regression import Feature, fit_coefficients, fitted_values, shrunk_towards
 from scenarios.emissions.pollutants import PollutantName
 from scenarios.roads.network import Network

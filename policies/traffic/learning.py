@@ -5,6 +5,7 @@ from functools import reduce
 
 import numpy as np
 
+from policies.parameters import TrafficParameters
 from policies.routing.times import free_flow_s
 from policies.traffic.deadlocks import DayOnTheRings, learn_deadlocks
 from policies.traffic.delay_fit import fit_delays
@@ -12,7 +13,6 @@ from policies.traffic.emissions import fit_emissions
 from policies.traffic.history import WeightedDay, weighted_days
 from policies.traffic.measured import EmissionFactor, MeasuredDay
 from policies.traffic.model import TrafficModel
-from policies.traffic.parameters import TrafficParameters
 from scenarios.emissions.pollutants import PollutantName
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import turn_graph

@@ -60,6 +60,15 @@ class Load:
         )
 
 
+class MarginalCosts(NamedTuple):
+    """What one more vehicle costs in one period, in seconds. Emissions are those of the reference car."""
+
+    delay_s: Floats  # On each turn: its own delay beyond the usual, and all that it costs others.
+    waiting_emission_s: Floats  # On each turn.
+    moving_emission_s: Floats  # On each edge.
+    emission_s: Floats  # On each turn: both of those, with the edges that the turn drives.
+
+
 def driven_load(trips: Trips, emission_factor: EmissionFactor, periods: Periods) -> Load:
     return load_of(trips.driven, trips.factors(emission_factor), periods.of(trips.depart_s), periods)
 

@@ -9,7 +9,7 @@ from policies.routing.times import arc_edges, as_edge_costs, free_flow_s
 from policies.traffic.deadlocks import Deadlocks
 from policies.traffic.delay import TurnDelays
 from policies.traffic.emissions import Emissions
-from policies.traffic.loads import Load
+from policies.traffic.loads import Load, MarginalCosts
 from policies.traffic.measured import Totals
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import RoadGraph, turn_graph
@@ -67,6 +67,26 @@ class TrafficModel:
             time_s += dot(surcharge, self.usual_s)
             emitted_mg *= 1 + surcharge / np.maximum(on_edges.vehicles, 1)
         return Totals(time_s, emitted_mg, self.deadlock_s * teleports)
+
+    def marginal_costs(
+        self, load: Load, period: int, price_s_per_mg: Floats, step: float = 1.0
+    ) -> MarginalCosts:
+        """What one more vehicle costs beside this load, by a finite difference over `step` vehicles."""
+        hours = float(load.periods.hours[period])
+        vehicles = np.maximum(load.vehicles[period], 0)
+        # One more second of delay costs each vehicle that second, and the air what they all emit in it.
+        emission_s_per_delay_s = self.emissions.waiting_mg_s * price_s_per_mg[self.graph.tails]
+        cost_per_delay_s = vehicles + emission_s_per_delay_s * np.maximum(load.car_equivalents[period], 0)
+        own_s, external_s = self.delays.marginal_cost(
+            vehicles, hours, step=step, cost_per_delay_s=cost_per_delay_s
+        )
+        congestion_s = np.maximum(own_s - self.usual_delay_s + external_s, 0)
+        deadlock_s = self.deadlock_s * self.deadlocks.marginal_teleports(vehicles, hours)
+        waiting_s = emission_s_per_delay_s * own_s
+        moving_s = price_s_per_mg * self.emissions.moving_mg
+        return MarginalCosts(
+            congestion_s + deadlock_s, waiting_s, moving_s, waiting_s + arc_edges(self.graph) @ moving_s
+        )
 
     def vc_ratios(self, load: Load) -> Floats:
         """A row for each period, by the first estimate of each turn's capacity."""

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from policies.parameters import TrafficParameters
 from policies.routing.times import free_flow_s, interior_edges
 from policies.traffic.capacity import Capacities
 from policies.traffic.delay import queue_s
 from policies.traffic.history import WeightedDay
-from policies.traffic.parameters import TrafficParameters
 from policies.traffic.turn_split import centred, delay_shifts_s
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import turn_graph

@@ -21,10 +21,6 @@ MIN_LOG_LIKELIHOOD = 10.0  # What a cut must explain. Chance alone gives about 4
 class Periods(NamedTuple):
     bounds_s: Floats  # Since the day began. One more than there are periods.
 
-    @classmethod
-    def single(cls, length_s: float) -> "Periods":
-        return cls(np.array([0, length_s]))
-
     @property
     def hours(self) -> Floats:
         """The length of each period."""

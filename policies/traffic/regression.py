@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.traffic.parameters import TrafficParameters
+from policies.parameters import TrafficParameters
 from scenarios.support.arrays import Floats
 
 REWEIGHTINGS = 3

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 
+from policies.parameters import TrafficParameters
 from policies.routing.paths import Paths
 from policies.routing.times import arc_edges, free_flow_s
 from policies.traffic.measured import Trips
-from policies.traffic.parameters import TrafficParameters
 from scenarios.roads.road_graph import turn_graph
 from scenarios.support.arrays import Floats, Ints
 

@@ -6,12 +6,10 @@ import numpy as np
 import pytest
 
 from policies.assignment.flow_search import plan_flows
-from policies.assignment.plan import after_first_day, carried_over, starting_plan
-from policies.assignment.scoring import score
-from policies.assignment.trip_paths import for_the_policy
-from policies.assignment.trip_search import improve_trips
+from policies.assignment.optimiser import improve_trips
+from policies.assignment.plan import after_first_day, carried_over, planned_trips, score, starting_plan
 from policies.assignment.week import rest_of_rotation, whole_rotation
-from policies.traffic.parameters import TrafficParameters
+from policies.parameters import TrafficParameters
 from scenarios.corridors import Waves
 from tests.cities import corridor_of
 from tests.policies.days import ACROSS, CROWDED, DOWN, NETWORK, measured, problem_after, trips
@@ -31,7 +29,7 @@ def waves_only():
 @pytest.mark.parametrize("problem", [trips_only(), waves_only()], ids=["trips", "waves"])
 def test_a_search_lowers_the_score_and_leaves_the_plan_that_it_started_from(problem):
     week = rest_of_rotation(problem)
-    start = starting_plan(week, problem)
+    start = starting_plan(week)
     start_score = score(week, start)
     improved = plan_flows(week, improve_trips(week, start)).plan
     assert score(week, improved) < start_score - 0.1
@@ -43,8 +41,8 @@ def test_a_search_lowers_the_score_and_leaves_the_plan_that_it_started_from(prob
 def test_a_day_that_goes_as_planned_leaves_the_score_as_it_was():
     problem = waves_only()
     week = rest_of_rotation(problem)
-    plan = plan_flows(week, starting_plan(week, problem)).plan
-    next_week = after_first_day(week, plan, for_the_policy(week, plan.trips, saves_allowance=True))
+    plan = plan_flows(week, starting_plan(week)).plan
+    next_week = after_first_day(week, plan, planned_trips(week, plan.trips, saves_allowance=True))
     assert (week.calendar.days_left, next_week.calendar.days_left) == (3, 2)
     assert score(next_week, carried_over(plan, next_week)) == pytest.approx(score(week, plan))
 

@@ -7,9 +7,9 @@ import pytest
 from policies.aims.places import places_of
 from policies.balanced.planner import plan_balanced
 from policies.options import PlanOptions
+from policies.parameters import TrafficParameters
 from policies.problem import Problem
 from policies.traffic.deadlocks import DayOnTheRings, learn_deadlocks
-from policies.traffic.parameters import TrafficParameters
 from scenarios.sites import Site
 from tests.cities import network_of
 from tests.policies.days import (

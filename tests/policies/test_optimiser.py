@@ -7,15 +7,14 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from policies.assignment.optimiser import optimise_trips
-from policies.assignment.parameters import DEFAULTS
-from policies.assignment.plan import mean_load, starting_plan
-from policies.assignment.scoring import score
-from policies.assignment.trip_search import improve_trips
+from policies.assignment.optimiser import improve_trips, optimise_trips
+from policies.assignment.plan import mean_load, score, starting_plan
 from policies.assignment.week import rest_of_rotation
 from policies.balanced.planner import plan_balanced
+from policies.parameters import DEFAULTS, TrafficParameters
 from policies.traffic.learning import learn
-from policies.traffic.parameters import TrafficParameters
+from policies.traffic.loads import MarginalCosts
+from policies.traffic.measured import Totals
 from scenarios.roads.road_graph import turn_graph
 from tests.policies.days import ACROSS, DIAGONAL, DOWN, NETWORK, factor_of, measured, problem_after, trips
 
@@ -29,7 +28,7 @@ def turn(tail, head):
 
 def start_and_optimum(problem):
     week = rest_of_rotation(problem)
-    start = starting_plan(week, problem)
+    start = starting_plan(week)
     return week, start, optimise_trips(week, start)
 
 
@@ -111,10 +110,29 @@ def test_a_deadlock_on_a_remote_road_leaves_the_price_of_the_air_as_it_is():
         day = measured(trips(DIAGONAL, 100) + remote, teleports=teleports, network=network)
         problem = replace(problem_after(day, homes={"B2": 100}), network=network)
         week = rest_of_rotation(problem)
-        totals = week.model.predict(mean_load(week, starting_plan(week, problem)))
+        totals = week.model.predict(mean_load(week, starting_plan(week)))
         return week.objective.price_s_per_mg(totals).max(), totals.deadlock_s
 
     calm_price, _ = air_price_and_risk([])
     price, deadlock_s = air_price_and_risk(["D0E0"])
     assert deadlock_s == pytest.approx(5 * DEFAULTS.traffic.deadlock_s, rel=0.05)
     assert price == pytest.approx(calm_price, rel=0.1)
+
+
+class OneSlowEdge:
+    """A model of three members, in which nobody emits and each turn on to one edge takes ten minutes."""
+
+    usual_s = np.full(len(NETWORK.edge_ids), 30.0)
+    delay_s = 600.0 * turn_graph(NETWORK).arcs_into({"B2C2"})
+
+    def predict(self, load):
+        return Totals(float(load.vehicles.sum(axis=0) @ (30 + self.delay_s)), 0 * self.usual_s)
+
+    def marginal_costs(self, load, period, price_s_per_mg, step=1.0):
+        return MarginalCosts(self.delay_s, 0 * self.delay_s, 0 * self.usual_s, 0 * self.delay_s)
+
+
+def test_the_optimiser_plans_on_any_model_that_predicts_a_load_and_gives_its_marginal_costs():
+    week = rest_of_rotation(problem_after(measured(trips(DIAGONAL, 10))), model=OneSlowEdge())
+    paths = optimise_trips(week, starting_plan(week)).plan.trips.by_batch
+    assert len(paths) == 10 and not any("B2C2" in batch.ids(0) for batch in paths)

@@ -8,10 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from policies.aims.parameters import AimParameters
-from policies.assignment.parameters import Parameters
 from policies.balanced.planner import plan_balanced
 from policies.options import PlanOptions
+from policies.parameters import AimParameters, Parameters
 from policies.policy_file.days import day_from_json, day_to_json
 from policies.steering.allowances import Allowances
 from policies.steering.chooser import PathChooser

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 import flowrota as api
 from policies.assignment.plan import mean_load, starting_plan
 from policies.assignment.week import rest_of_rotation
+from policies.parameters import TrafficParameters
 from policies.routing.paths import Paths
 from policies.traffic.learning import learn
 from policies.traffic.loads import load_of
-from policies.traffic.parameters import TrafficParameters
 from policies.traffic.periods import find_periods
 from scenarios.roads.road_graph import turn_graph
 from scenarios.scenario import load_scenario
@@ -35,7 +35,7 @@ DEFAULTS = TrafficParameters()
 def week_and_load(problem):
     """What is learnt from the problem's day, and that day's load."""
     week = rest_of_rotation(problem)
-    return week, mean_load(week, starting_plan(week, problem))
+    return week, mean_load(week, starting_plan(week))
 
 
 def turn(tail, head, network=NETWORK):
@@ -137,7 +137,7 @@ def price_and_rise_s(week, load, path, period, factor, step=0.3):
     rise_s = before.time_s * (objective.value(after) - objective.value(before)) / step
 
     edges = edges_with_interiors(model.network, path)
-    prices = objective.turn_prices(load, period, objective.price_s_per_mg(before), step)
+    prices = model.marginal_costs(load, period, objective.price_s_per_mg(before), step)
     free_s = (model.network.length_m / model.network.speed_m_s)[edges].sum()
     time_s = free_s + one.sums(prices.delay_s + model.usual_delay_s)[0]
     emission_s = one.sums(prices.waiting_emission_s)[0] + prices.moving_emission_s[edges].sum()
