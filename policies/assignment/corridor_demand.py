@@ -56,8 +56,8 @@ class _Group(NamedTuple):
     """Vehicles that can all take the same paths."""
 
     relation: Relation
-    by_period: Floats  # How many of them depart.
-    emission_factor: float  # Their mean.
+    by_period: Floats  # How many of them depart in each period.
+    emission_factor: float  # The mean over them.
     ordinary: Load
     compliance: float
 
@@ -65,14 +65,12 @@ class _Group(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class CorridorDemand:
     network: Network
-    ordinary: Load  # Of all its vehicles, if none is steered.
+    ordinary: Load  # The load of all its vehicles, if none is steered.
     groups: Sequence[_Group]
     relations: Sequence[Relation]  # Each keeps its part of the vehicles, whatever the shares.
     # Waves follow the shares alone, so each relation needs a path. Other vehicles do without.
     has_waves: bool
-    entry_flow: float = (
-        1200  # About the most vehicles an hour that SUMO puts on to one lane from a standstill.
-    )
+    entry_flow: float = 1200  # About the most vehicles an hour that SUMO puts on to one lane.
 
     @property
     def by_period(self) -> Floats:
@@ -100,24 +98,22 @@ class CorridorDemand:
     def entry_cost_s(self, load: Load, vehicles: float) -> Floats:
         """What each of so many more vehicles would add to that, on each first edge."""
         starting = load.starting.vehicles
-        return (self._queue_by_edge_s(starting + vehicles) - self._queue_by_edge_s(starting)) / max(
-            vehicles, 1
-        )
+        added_s = self._queue_by_edge_s(starting + vehicles) - self._queue_by_edge_s(starting)
+        return added_s / max(vehicles, 1)
 
     def _queue_by_edge_s(self, starting: Floats) -> Floats:
-        """A queue grows steadily, so the mean vehicle waits half as long as the last."""
+        """n * max(n / capacity - hours, 0) / 2 for n vehicles, as the mean one waits half as long as the last."""
         lanes = np.ones(len(starting))
         lanes[: self.network.normal_count] = np.maximum(turn_graph(self.network).lanes, 1)
-        overrun_hours = np.maximum(
-            starting / (self.entry_flow * lanes) - self.ordinary.periods.hours.sum(), 0
-        )
+        hours = self.ordinary.periods.hours.sum()
+        overrun_hours = np.maximum(starting / (self.entry_flow * lanes) - hours, 0)
         return np.asarray(self.has_waves * starting * overrun_hours * HOUR_S / 2)
 
 
 def corridor_demand(
     problem: ProblemData, corridor: Corridor, unsteered: Trips | None, trips: Trips | None, periods: Periods
 ) -> CorridorDemand:
-    """Its waves are as on the `unsteered` day, and the scenario's own vehicles as among `trips`."""
+    """A corridor's demand: its waves as on the `unsteered` day, and the scenario's own vehicles as in `trips`."""
     position = list(problem.corridors).index(corridor)
     ordinary = Load.none(problem.network, periods)
     groups = []
@@ -149,17 +145,11 @@ def _own_groups(problem: ProblemData, trips: Trips, rows: Ints, periods: Periods
     for row in rows.tolist():
         rows_by_ends[journeys.origins[row], *journeys.goals.row(row)].append(row)
     busiest = sorted(rows_by_ends.items(), key=lambda item: -len(item[1]))[:MAX_GROUPS]
-    return [
-        _measured_group(
-            problem,
-            Relation(np.array(ends[:1]), np.array(ends[1:]), len(own)),
-            trips,
-            trips.own,
-            np.array(own),
-            periods,
-        )
-        for ends, own in busiest
-    ]
+    groups = []
+    for (origin, *goals), own in busiest:
+        relation = Relation(np.array([origin]), np.array(goals), len(own))
+        groups.append(_measured_group(problem, relation, trips, trips.own, np.array(own), periods))
+    return groups
 
 
 def _measured_group(
@@ -177,7 +167,7 @@ def _measured_group(
 def _expected_waves(
     problem: ProblemData, corridor: Corridor, relations: Sequence[Relation], periods: Periods
 ) -> _Group:
-    """Where none have been measured, they are taken to drive the fastest path at the speed limits."""
+    """Waves that have not been measured, which are taken to drive the fastest path at the speed limits."""
     network = problem.network
     vehicles = np.array([relation.vehicles for relation in relations], float)
     named_class = corridor.waves and corridor.waves.emission_class

@@ -34,17 +34,17 @@ class CorridorFlows:
 
     def __init__(self, network: Network, corridor: Corridor, options: PlanOptions) -> None:
         self.corridor = corridor
-        self.joint = MaxFlows(network, corridor, options)
+        self.joint = MaxFlowSet(network, corridor, options)
         pairs = sorted(set(map(corridor.ends_of, self.joint.shortest_paths))) if corridor.waves else []
         self.parts = [self.joint]
         if len(pairs) > 1:
-            self.parts = [MaxFlows(network, corridor.between(ends), options) for ends in pairs]
+            self.parts = [MaxFlowSet(network, corridor.between(ends), options) for ends in pairs]
 
     @property
     def shortest_paths(self) -> list[Ints]:
         return [path for part in self.parts for path in part.shortest_paths]
 
-    def part_for(self, relation: Relation) -> "MaxFlows":
+    def part_for(self, relation: Relation) -> "MaxFlowSet":
         ends = [np.array([relation.origins[0], relation.destinations[0]])]
         # The scenario's own vehicles may drive between ends that the waves do not.
         return next((part for part in self.parts if part.own(ends)), self.joint)
@@ -53,8 +53,8 @@ class CorridorFlows:
         return np.concatenate([part.edges_in_the_way(part.own(paths)) for part in self.parts])
 
 
-class MaxFlows:
-    """Paths are edges of the network, and costs go by the turns of its `turn_graph`."""
+class MaxFlowSet:
+    """All max flows between some sources and sinks. Paths are network edges, and costs go by its `turn_graph`."""
 
     def __init__(self, network: Network, corridor: Corridor, options: PlanOptions) -> None:
         self.corridor = corridor
@@ -74,7 +74,7 @@ class MaxFlows:
         return [self.graph.real_edges(path) for path in paths_of(self.graph, self.shortest)]
 
     def own(self, paths: Sequence[Ints]) -> list[Ints]:
-        """Those of these paths that join its sources to its sinks."""
+        """The paths among these that join its sources to its sinks."""
         return [
             path for path in paths if path[0] in self.corridor.sources and path[-1] in self.corridor.sinks
         ]
@@ -94,7 +94,8 @@ class MaxFlows:
         is_full = self._without(self.own(beside)).capacity[graph.heads] <= 0
         is_other_start = (tail_edges == VIRTUAL) & ~np.isin(head_edges, [VIRTUAL, *relation.origins])
         is_other_end = (head_edges == VIRTUAL) & ~np.isin(tail_edges, [VIRTUAL, *relation.destinations])
-        cost = self._arc_cost(turn_cost, first_edge_cost)
+        cost = graph.by_node(first_edge_cost)[graph.heads]
+        cost[self._is_turn] = turn_cost[self._turns]
         cost[is_full | is_other_start | is_other_end | np.isin(head_edges, avoiding)] = np.inf
         nodes = cheapest_between(graph.as_matrix(cost), np.array([graph.start]), np.array([graph.end]))
         if not len(nodes):
@@ -103,21 +104,19 @@ class MaxFlows:
         return path if relation.is_served_by(path) else None
 
     def can_be_driven(self, path: Ints) -> bool:
-        """A max flow is made of edges, and may join two turns that no lane joins."""
+        """Whether lanes join all of its turns. A max flow knows only edges, and so does not ensure that."""
         return lane_graph(self._network, self.corridor.vehicle_class).can_drive(self._network.ids(path))
 
     def edges_in_the_way(self, paths: Sequence[Ints]) -> Ints:
-        """Those of their edges that keep these paths out of every max flow. There are none if they lie in one.
+        """The edges of these paths that keep them out of every max flow. There are none if they lie in one.
 
         Paths that leave too little room have crossed a minimum cut of what is left more than once.
         """
         key = frozenset(path.tobytes() for path in paths)
         if key not in self._in_the_way:
             rest = cheapest_max_flow(self._without(paths), self.graph.arc_length_m)
-            fits = rest.value + len(paths) == self.shortest.value
-            self._in_the_way[key] = (
-                _NO_EDGES if fits else np.intersect1d(self.graph.edges[rest.cut], np.concatenate(paths))
-            )
+            crossed = np.intersect1d(self.graph.edges[rest.cut], np.concatenate([_NO_EDGES, *paths]))
+            self._in_the_way[key] = _NO_EDGES if rest.value + len(paths) == self.shortest.value else crossed
         return self._in_the_way[key]
 
     def sample_reserves(
@@ -153,11 +152,5 @@ class MaxFlows:
     def _without(self, paths: Sequence[Ints]) -> CorridorGraph:
         """The graph with one lane less wherever one of these paths drives."""
         taken = np.bincount(np.concatenate([_NO_EDGES, *paths]), minlength=len(self._network.edge_ids))
-        return replace(
-            self.graph, capacity=self.graph.capacity - self.graph.by_node(taken.astype(float)).astype(int)
-        )
-
-    def _arc_cost(self, turn_cost: Floats, first_edge_cost: Floats) -> Floats:
-        cost = self.graph.by_node(first_edge_cost)[self.graph.heads]
-        cost[self._is_turn] = turn_cost[self._turns]
-        return cost
+        lanes_taken = self.graph.by_node(taken.astype(float)).astype(int)
+        return replace(self.graph, capacity=self.graph.capacity - lanes_taken)

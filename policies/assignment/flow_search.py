@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from policies.assignment.corridor_demand import Flow
-from policies.assignment.corridor_flows import MaxFlows
+from policies.assignment.corridor_flows import MaxFlowSet
 from policies.assignment.plan import Plan
 from policies.assignment.shares import ShareSearch
 from policies.assignment.week import Week
@@ -31,7 +31,7 @@ REPULSIONS_FOR_AUTO = 2
 
 class PlannedFlows(NamedTuple):
     plan: Plan
-    notes: dict[str, Any]  # As a policy's.
+    notes: dict[str, Any]  # For the policy.
 
 
 def plan_flows(week: Week, plan: Plan) -> PlannedFlows:
@@ -58,7 +58,7 @@ def refuse_impossible_k(problem: ProblemData) -> None:
     """Raises NoPolicyError if a k is given that is below a corridor's proven bound."""
     if problem.options.k != "auto":
         for corridor in problem.corridors:
-            flows = MaxFlows(problem.network, corridor, problem.options)
+            flows = MaxFlowSet(problem.network, corridor, problem.options)
             checked_bound(flows.graph, flows.shortest, problem.options, corridor.name)
 
 
@@ -104,7 +104,7 @@ def _plan_corridor(week: Week, plan: Plan, corridor: int) -> tuple[list[Flow], d
 
 
 def _with_planned_shares(week: Week, plan: Plan, corridor: int, notes: dict[str, Any]) -> list[Flow]:
-    """What the chains did is added to `notes`."""
+    """The corridor's days ahead, with their loaded and reserve paths. What the chains did is added to `notes`."""
     options = week.problem.options
     k = None if options.k == "auto" else options.k
     search = ShareSearch(week, plan, corridor)
@@ -115,13 +115,10 @@ def _with_planned_shares(week: Week, plan: Plan, corridor: int, notes: dict[str,
             for day in days:
                 search.improve(day, turn_taking)
                 progress.advance()
-        loadings = search.loadings if search.gains() else [[] for _ in search.loadings]
-        flows = _with_reserves(week, corridor, [search.flow_of(each) for each in loadings], k, chains)
+        flows = _with_reserves(week, corridor, search.loaded_flows(), k, chains)
         if k is None or _k_of(week, corridor, flows) <= k:
-            notes |= {
-                "steps": sum(chain.steps for chain in chains),
-                "acceptance": acceptance(chains) if chains else {},
-            }
+            notes["steps"] = sum(chain.steps for chain in chains)
+            notes["acceptance"] = acceptance(chains) if chains else {}
             return flows
 
     # For a k that is so hard to keep, the flows are the last plan's or the paper's, and only the shares are planned.
@@ -131,8 +128,7 @@ def _with_planned_shares(week: Week, plan: Plan, corridor: int, notes: dict[str,
     notes["flows_by_pair"] = [len(paths_by_day[0])]
     for day in days:
         search.improve(day, 0.0, among=paths_by_day[day])
-    loadings = search.loadings if search.gains() else [[] for _ in search.loadings]
-    return [_within(search.flow_of(each), paths) for each, paths in zip(loadings, paths_by_day, strict=True)]
+    return [_within(loaded, paths) for loaded, paths in zip(search.loaded_flows(), paths_by_day, strict=True)]
 
 
 def _sampled(week: Week, corridor: int, notes: dict[str, Any]) -> list[Sequence[Ints]]:
@@ -161,10 +157,8 @@ def _with_reserves(
     flows = list(loaded)
     for attempt, repulsion in enumerate(REPULSIONS if k is not None else REPULSIONS[:REPULSIONS_FOR_AUTO]):
         for day, own in enumerate(loaded):
-            others = [*week.driven.flows[corridor], *flows[:day], *flows[day + 1 :]]
-            is_used = np.array(
-                [_uses_road(network, each.paths) for each in others] or [_uses_road(network, [])]
-            )
+            others = [each.paths for each in (*week.driven.flows[corridor], *flows[:day], *flows[day + 1 :])]
+            is_used = np.array([_uses_road(network, paths) for paths in others or [[]]])
             shared = is_used[:, _uses_road(network, flows[day].paths)].sum(axis=1)
             # The days with which it shares most repel most, as they decide k.
             by_road = (0.25 + ((shared + 1) / (shared.max() + 1)) ** 4) @ is_used

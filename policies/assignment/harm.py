@@ -13,8 +13,8 @@ from policies.policy import Day, Policy, day_name
 from policies.problem_data import ProblemData
 from policies.traffic.measured import MeasuredDay, Totals
 
-TRIAL_DAYS = 2
-HARMLESS = 0.02  # By the objective, in which this is as much as 2% of the travel time.
+MIN_STEERED_DAYS = 2
+HARMLESS = 0.02  # A rise of the objective that is tolerated. It is worth 2% of the travel time.
 LIKE_TRAFFIC = 0.05  # The most by which two days may differ in their trips or their length, to be compared.
 LEFT_ALONE = (
     "Steering did worse than unsteered traffic, so traffic is left alone for the rest of the rotation."
@@ -31,28 +31,23 @@ def left_alone(problem: ProblemData, week: Week) -> Policy | None:
 
 def steering_does_harm(problem: ProblemData, week: Week) -> bool:
     """Whether this rotation's steered days, and the latest of them too, are worse than unsteered days like them."""
-    rotation_began = problem.first_day - week.calendar.position
-    steered = [
-        day
-        for day in problem.measured
-        if day.day >= rotation_began and day.is_steered and _controls_for(problem, day)
-    ]
-    if len(steered) < TRIAL_DAYS:
-        return False
-    return _are_worse(problem, week, steered) and _are_worse(problem, week, steered[-1:])
+    this_rotation = [day for day in problem.measured if day.day >= problem.first_day - problem.position]
+    steered = [day for day in this_rotation if day.is_steered and _controls_for(problem, day)]
+    return len(steered) >= MIN_STEERED_DAYS and _are_worse(week, steered) and _are_worse(week, steered[-1:])
 
 
-def _are_worse(problem: ProblemData, week: Week, days: Sequence[MeasuredDay]) -> bool:
+def _are_worse(week: Week, days: Sequence[MeasuredDay]) -> bool:
+    problem = week.problem
     controls = [control for day in days for control in _controls_for(problem, day)]
     usual_arrivals = fmean(max(control.throughput.arrived, 1) for control in controls)
 
     def mean_day(some_days: Sequence[MeasuredDay]) -> Totals:
-        """For as many arrivals as usual, so that vehicles which stand or never depart cannot pass for clean air."""
+        """Their totals for the usual arrivals, so that vehicles which never arrive cannot pass for clean air."""
         scale = usual_arrivals / max(sum(day.throughput.arrived for day in some_days), 1)
         time_s = sum(day.throughput.time_s for day in some_days)
         return Totals(time_s, np.sum([day.emitted_mg for day in some_days], axis=0)).times(scale)
 
-    steered = _with_the_other_flows(problem, week, mean_day(days), days)
+    steered = _with_the_other_flows(week, mean_day(days), days)
     unsteered = {control: mean_day([control]) for control in set(controls)}
     value_of = {control: week.objective.value(day) for control, day in unsteered.items()}
     usual_time_s = fmean(unsteered[each].time_s for each in controls)
@@ -62,15 +57,12 @@ def _are_worse(problem: ProblemData, week: Week, days: Sequence[MeasuredDay]) ->
     if problem.has_waves and has_a_jammed_entry and steered.time_s < (1 - HARMLESS) * usual_time_s:
         return False  # Vehicles that cannot enter emit nothing, so the unsteered air is no fair measure.
     allowed_time = 1 + HARMLESS + 2 * week.parameters.search.extra_time_per_spread * week.objective.spread
-    is_too_slow = problem.has_waves and steered.time_s > allowed_time * usual_time_s
-    return (
-        is_too_slow or week.objective.value(steered) > fmean(value_of[each] for each in controls) + HARMLESS
-    )
+    if problem.has_waves and steered.time_s > allowed_time * usual_time_s:
+        return True
+    return week.objective.value(steered) > fmean(value_of[each] for each in controls) + HARMLESS
 
 
-def _with_the_other_flows(
-    problem: ProblemData, week: Week, mean_day: Totals, days: Sequence[MeasuredDay]
-) -> Totals:
+def _with_the_other_flows(week: Week, mean_day: Totals, days: Sequence[MeasuredDay]) -> Totals:
     """The rotation's mean day, if all its days drive as far from what the model expects as these did.
 
     One day of a rotation loads its own streets for a whole week, and so would always look bad by itself.
@@ -81,7 +73,7 @@ def _with_the_other_flows(
     plan = starting_plan(week)
     whole = [[*driven, *ahead] for driven, ahead in zip(week.driven.flows, plan.flows, strict=True)]
     expected = [week.model.predict(load) for load in loads_ahead(week, replace(plan, flows=whole))]
-    of_these = [expected[day.day - problem.first_day + position] for day in days]
+    of_these = [expected[day.day - week.problem.first_day + position] for day in days]
     mean_day = mean_day.plus(Totals.mean(expected)).plus(Totals.mean(of_these).times(-1))
     return Totals(max(mean_day.time_s, 0), np.maximum(mean_day.emitted_mg, 0))
 
@@ -94,7 +86,7 @@ def _controls_for(problem: ProblemData, day: MeasuredDay) -> list[MeasuredDay]:
 
 
 def _can_be_judged(day: MeasuredDay, control: MeasuredDay) -> bool:
-    """More traffic is an excuse, and so is a day that was cut short. Fewer departures are none: a jam causes those."""
+    """A day with more traffic, or one that was cut short, is not judged. One with fewer departures may have jammed."""
     has_more_traffic = len(day.trips) > (1 + LIKE_TRAFFIC) * len(control.trips)
     served_as_many = day.throughput.arrived >= (1 - LIKE_TRAFFIC) * control.throughput.arrived
     lasted_as_long = day.throughput.lasted_s >= (1 - LIKE_TRAFFIC) * control.throughput.lasted_s

@@ -13,11 +13,19 @@ from policies.policy import Day, Policy
 from policies.problem_data import ProblemData
 from policies.routing.paths import Paths
 from policies.routing.planned_trips import PlannedTrips
-from policies.traffic.bottlenecks import Bottleneck, bottlenecks
 from policies.traffic.learning import learn
 from policies.traffic.loads import Load, load_of_rows
 from policies.traffic.measured import Trips
+from policies.traffic.model import TrafficModel
 from scenarios.support.arrays import Floats
+
+JAMMING_VC_RATIO = 1.0
+
+
+class Bottleneck(NamedTuple):
+    junction: str
+    street: str  # The street that leads to it.
+    vc_ratio: float
 
 
 class Outlook(NamedTuple):
@@ -28,25 +36,18 @@ class Outlook(NamedTuple):
 
 
 def outlooks(problem: ProblemData, policy: Policy) -> Iterator[Outlook]:
-    """Of the days with traffic that is known: waves, and the rehearsal's vehicles."""
+    """The outlook of each day whose traffic is known, from the waves and the rehearsal."""
     # What is expected, without the margins that keep a planner careful.
-    expected = replace(
-        parameters_for(problem).traffic, unseen_load_weight=0, unseen_surcharge=0, deadlock_s=0
-    )
-    model = learn(
-        problem.network,
-        [*problem.tried, *problem.rehearsed],
-        problem.emission_factor,
-        expected,
-        problem.options.pollutant,
-    )
+    traffic = replace(parameters_for(problem).traffic, unseen_load_weight=0, unseen_surcharge=0, deadlock_s=0)
+    known_days = [*problem.tried, *problem.rehearsed]
+    model = learn(problem.network, known_days, problem.emission_factor, traffic, problem.options.pollutant)
     calendar = Calendar(problem.days, 0, problem.rehearsed, problem.measured, problem.days_are_alike)
     for position, day in enumerate(policy.days):
         like = calendar.day_like(position)
         load = _load(problem, day, like.trips if like else None)
         if vehicles := load.starting.vehicles.sum():
             totals = model.predict(load)
-            yield Outlook(day.name, totals.time_s / vehicles, totals.emitted_mg, bottlenecks(model, load))
+            yield Outlook(day.name, totals.time_s / vehicles, totals.emitted_mg, _bottlenecks(model, load))
 
 
 def _load(problem: ProblemData, day: Day, trips: Trips | None) -> Load:
@@ -64,8 +65,26 @@ def _load(problem: ProblemData, day: Day, trips: Trips | None) -> Load:
 def _paths(day: Day, trips: Trips) -> Paths:
     """Each trip's planned path where the day was planned from these trips, and otherwise the one that it drove."""
     planned = day.journeys
-    if not isinstance(planned, PlannedTrips) or planned.rows is None:
-        return trips.driven
-    if planned.rows.max(initial=0) >= len(trips):
-        return trips.driven
-    return trips.driven.replaced(planned.rows, planned.paths)
+    if (
+        isinstance(planned, PlannedTrips)
+        and planned.rows is not None
+        and planned.rows.max(initial=0) < len(trips)
+    ):
+        return trips.driven.replaced(planned.rows, planned.paths)
+    return trips.driven
+
+
+def _bottlenecks(model: TrafficModel, load: Load) -> list[Bottleneck]:
+    """The junctions that get more than they can pass, each with its worst turn and period. The worst comes first."""
+    network = model.network
+    flows = load.vehicles / load.periods.hours[:, None]
+    on_driven_turns = np.array([model.delays.capacities.vc_ratios(flow) * (flow > 0) for flow in flows])
+    vc_ratio = on_driven_turns.max(axis=0) / model.delays.correction
+    jamming_turns = np.flatnonzero(vc_ratio >= JAMMING_VC_RATIO)
+
+    by_junction: dict[str, Bottleneck] = {}
+    for turn in sorted(jamming_turns, key=lambda turn: -vc_ratio[turn]):
+        approach = model.graph.tails[turn]
+        junction = network.junction_ids[network.edge_to[approach]]
+        by_junction.setdefault(junction, Bottleneck(junction, network.label(approach), float(vc_ratio[turn])))
+    return list(by_junction.values())

@@ -19,7 +19,7 @@ from policies.routing.router import Router
 from policies.steering.allowances import Allowances
 from policies.traffic.learning import learn
 from policies.traffic.loads import Load, MarginalCosts
-from policies.traffic.measured import MeasuredDay, Totals
+from policies.traffic.measured import Totals
 from scenarios.support.arrays import Floats
 
 
@@ -142,10 +142,9 @@ def rest_of_rotation(
     )
 
 
-def whole_rotation(problem: ProblemData, rehearsed: Sequence[MeasuredDay], *, days_are_alike: bool) -> Week:
+def whole_rotation(problem: ProblemData) -> Week:
     """A rotation from its first day, on whichever day of the run it is asked for."""
-    afresh = replace(problem, rotation_began=problem.first_day, measured=(), flows_so_far=())
-    return rest_of_rotation(replace(afresh, rehearsed=rehearsed, days_are_alike=days_are_alike))
+    return rest_of_rotation(replace(problem, rotation_began=problem.first_day, measured=(), flows_so_far=()))
 
 
 def _driven_days(problem: ProblemData) -> DrivenDays:

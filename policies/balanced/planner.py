@@ -1,4 +1,4 @@
-"""Plan the days left in the rotation."""
+"""The `balanced` planner: route a whole town's trips for the days left in the rotation."""
 
 from dataclasses import replace
 
@@ -14,12 +14,15 @@ from policies.assignment.plan import (
     starting_plan,
 )
 from policies.assignment.week import Week, rest_of_rotation
-from policies.balanced.notes import notes_of
+from policies.balanced.unrelievable import unrelievable
 from policies.parameters import Parameters
 from policies.policy import Day, Period, Policy, Prices
 from policies.problem import Problem
 from policies.routing.planned_trips import PlannedTrips
+from scenarios.emissions.pollutants import POLLUTANTS
 from scenarios.support.progress import task
+
+OWN_ROUTES = "No plan was found that beats the drivers' own routes, so they keep those, except round jams."
 
 
 def plan_balanced(problem: Problem, parameters: Parameters | None = None) -> Policy:
@@ -32,14 +35,21 @@ def plan_balanced(problem: Problem, parameters: Parameters | None = None) -> Pol
         plan, flow_notes = plan_flows(week, improve_trips(week, plan) if week.corridors else plan)
         optimum = optimise_trips(week, plan, planning.advance)
     plan = optimum.plan
-    days = _first_day_in_full(week, plan) if problem.closed_loop else _every_day_in_full(week, plan)
-    return Policy(days, notes_of(problem, week, optimum, flow_notes))
-
-
-def _first_day_in_full(week: Week, plan: Plan) -> list[Day]:
-    """The later days have only their flows, as a closed loop plans their trips when they come."""
-    first = _full_day(week, plan, planned_trips(week, plan.trips, saves_allowance=False))
-    return [first, *(day_of_flows(week, plan, day) for day in range(1, week.calendar.days_left))]
+    if problem.closed_loop:
+        # The later days have only their flows, as their trips are planned when they come.
+        first = _full_day(week, plan, planned_trips(week, plan.trips, saves_allowance=False))
+        days = [first, *(day_of_flows(week, plan, day) for day in range(1, week.calendar.days_left))]
+    else:
+        days = _every_day_in_full(week, plan)
+    hot_spots = unrelievable(week, plan)
+    remarks = [*flow_notes["remarks"], *([OWN_ROUTES] if optimum.keeps_own_routes else [])]
+    remarks += [
+        f"One hot spot, on {spot['street']} at x {spot['x']:.0f}, y {spot['y']:.0f}, keeps about {spot['share']:.0%} "
+        f"of its planned {POLLUTANTS[problem.options.pollutant].label} whatever the routing, as {spot['reason']}."
+        for spot in hot_spots
+    ]
+    notes = {"corridors": flow_notes["corridors"], "unrelievable": hot_spots, "trace": optimum.trace}
+    return Policy(days, notes | {"remarks": list(dict.fromkeys(remarks))})
 
 
 def _every_day_in_full(week: Week, plan: Plan) -> list[Day]:

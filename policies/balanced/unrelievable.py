@@ -5,7 +5,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from policies.aims.places import PlacesAim
+from policies.aims.places import places_of
 from policies.assignment.corridor_demand import Flow
 from policies.assignment.plan import Plan, mean_load
 from policies.assignment.week import Week
@@ -14,9 +14,9 @@ from policies.routing.router import ArcCosts
 from scenarios.support.arrays import Floats
 
 PLACES_EXAMINED = 3
-APART_M = 200.0  # Between those places.
+APART_M = 200.0  # The least distance between those places.
 TRIPS_SAMPLED = 300
-UNRELIEVABLE_SHARE = 0.8  # Of a place's emission, if that much must stay.
+UNRELIEVABLE_SHARE = 0.8  # A place is beyond relief if this share of its emission must stay.
 AVOIDING_TOLL_S = 1e5  # For crossing the place, far above any trip's time.
 
 UNSTEERED = "the vehicles there are not steered"
@@ -26,18 +26,19 @@ BOTTLENECK = "every path of a corridor has to cross it"
 
 
 class HotSpot(TypedDict):
-    """As the policy's notes hold it."""
+    """A place beyond relief, as the policy's notes hold it."""
 
     street: str
     x: float
     y: float
-    share: float  # Of its emission that must stay.
+    share: float  # The part of its emission that must stay.
     reason: str
 
 
-def unrelievable(week: Week, plan: Plan, places: PlacesAim) -> list[HotSpot]:
-    """Those of the hottest places at which most would still be emitted if all routing served that place alone."""
-    network = week.router.network
+def unrelievable(week: Week, plan: Plan) -> list[HotSpot]:
+    """The hottest places at which most would still be emitted if all routing served that place alone."""
+    network = week.problem.network
+    places = places_of(network, tuple(week.problem.sites))
     load = mean_load(week, plan)
     emitted_mg = week.model.predict(load).emitted_mg
     cars = load.by_edge(network).car_equivalents
@@ -46,11 +47,15 @@ def unrelievable(week: Week, plan: Plan, places: PlacesAim) -> list[HotSpot]:
     mg_per_car = np.where(cars > 1e-6, emitted_mg / np.maximum(cars, 1e-6), first_car_mg)
 
     found = []
-    for place, level_mg in _hottest(places, emitted_mg):
+    levels_mg = places.shares @ emitted_mg
+    for _ in range(PLACES_EXAMINED):
+        place = int(np.argmax(levels_mg))
+        if levels_mg[place] <= 0:
+            break
         # What one reference car on each edge adds to this place.
         added_mg = places.shares[[place]].toarray()[0] * mg_per_car
         staying_mg = _least_mg_by_reason(week, plan, added_mg)
-        share = min(1.0, sum(staying_mg.values()) / level_mg)
+        share = min(1.0, sum(staying_mg.values()) / levels_mg[place])
         if share >= UNRELIEVABLE_SHARE:
             busiest_edge = int(np.argmax((added_mg * cars)[: network.normal_count]))
             x, y = places.xy[place].round().tolist()
@@ -58,19 +63,8 @@ def unrelievable(week: Week, plan: Plan, places: PlacesAim) -> list[HotSpot]:
             found.append(
                 HotSpot(street=network.label(busiest_edge), x=x, y=y, share=round(share, 2), reason=reason)
             )
+        levels_mg[np.hypot(*(places.xy - places.xy[place]).T) < APART_M] = 0
     return found
-
-
-def _hottest(places: PlacesAim, emitted_mg: Floats) -> Iterator[tuple[int, float]]:
-    """A few places that lie apart, each with its level."""
-    levels = places.shares @ emitted_mg
-    for _ in range(PLACES_EXAMINED):
-        place = int(np.argmax(levels))
-        if levels[place] <= 0:
-            return
-        yield place, levels[place]
-        distance_m = np.hypot(*(places.xy - places.xy[place]).T)
-        levels[distance_m < APART_M] = 0
 
 
 def _least_mg_by_reason(week: Week, plan: Plan, added_mg: Floats) -> dict[str, float]:
@@ -86,10 +80,8 @@ def _least_mg_by_reason(week: Week, plan: Plan, added_mg: Floats) -> dict[str, f
             (corridor.part_for(each).cheapest_path(each, turn_s, cost_s), each.vehicles)
             for each in demand.relations
         ]
-        avoiding = Flow(
-            [path for path, _ in found if path is not None],
-            np.array([count for path, count in found if path is not None]),
-        )
+        counts = np.array([count for path, count in found if path is not None])
+        avoiding = Flow([path for path, _ in found if path is not None], counts)
         staying_mg[BOTTLENECK] += float(demand.load(avoiding).by_edge(network).car_equivalents @ added_mg)
     for reason, mg in _least_mg_of_trips(week, plan, added_mg, tolls_s):
         staying_mg[reason] += mg
@@ -107,14 +99,12 @@ def _least_mg_of_trips(
     def added_along(paths: Paths) -> Floats:
         return paths.sums(added_by_turn_mg) + added_mg[paths.origins]
 
-    planned_by_batch_mg = [added_along(paths) for paths in plan.trips.by_batch]
-    crossing = sum(np.count_nonzero(planned_mg) for planned_mg in planned_by_batch_mg)
+    by_batch_mg = [added_along(paths) for paths in plan.trips.by_batch]
+    crossing = sum(np.count_nonzero(planned_mg) for planned_mg in by_batch_mg)
     sampled = max(min(crossing, TRIPS_SAMPLED), 1)
     still_wanted = TRIPS_SAMPLED
     # The batches are in random order, so their first trips are a fair sample.
-    for batch, limits, planned_mg in zip(
-        week.forecast.batches, week.limits, planned_by_batch_mg, strict=True
-    ):
+    for batch, limits, planned_mg in zip(week.forecast.batches, week.limits, by_batch_mg, strict=True):
         rows = np.flatnonzero(planned_mg)[:still_wanted]
         still_wanted -= len(rows)
         journeys = batch.journeys.take(rows)

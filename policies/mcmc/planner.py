@@ -18,6 +18,6 @@ def plan_mcmc(problem: Problem) -> Policy:
         return plan_zone_pairs(problem)
     if not problem.options.screens:
         return plan_corridors(problem, sample_rotation)
-    week = whole_rotation(problem, problem.rehearsed, days_are_alike=problem.days_are_alike)
+    week = whole_rotation(problem)
     plan, notes = plan_flows(week, starting_plan(week))
     return Policy([day_of_flows(week, plan, day) for day in range(problem.days)], notes)

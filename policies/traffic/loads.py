@@ -48,10 +48,6 @@ class Load:
             ),
         )
 
-    @property
-    def vehicles_an_hour(self) -> Floats:
-        return self.vehicles / self.periods.hours[:, None]
-
     def by_edge(self, network: Network) -> EdgeLoad:
         edges_of_turns = arc_edges(turn_graph(network))
         return EdgeLoad(

@@ -88,10 +88,6 @@ class TrafficModel:
             congestion_s + deadlock_s, waiting_s, moving_s, waiting_s + arc_edges(self.graph) @ moving_s
         )
 
-    def vc_ratios(self, load: Load) -> Floats:
-        """A row for each period, by the first estimate of each turn's capacity."""
-        return np.array([self.delays.capacities.vc_ratios(flow) for flow in load.vehicles_an_hour])
-
     @cached_property
     def _free_s(self) -> Floats:
         return free_flow_s(self.network)

@@ -51,7 +51,7 @@ def test_the_days_already_driven_count_in_the_rest_of_a_rotation_and_not_in_a_wh
     yesterday = measured(trips(DOWN, 50))
     problem = replace(problem_after(measured(trips(ACROSS, 20)), days=4), measured=[yesterday], first_day=1)
     rest = rest_of_rotation(problem)
-    whole = whole_rotation(problem, problem.rehearsed, days_are_alike=True)
+    whole = whole_rotation(problem)
     assert (rest.calendar.days_left, whole.calendar.days_left) == (3, 4)
     assert rest.forecast.like is yesterday
     assert whole.forecast.like is problem.rehearsed[0]
