@@ -13,10 +13,9 @@ from policies.policy import Day, Policy
 from policies.problem_data import ProblemData
 from policies.routing.paths import Paths
 from policies.routing.planned_trips import PlannedTrips
-from policies.traffic.learning import learn
 from policies.traffic.loads import Load, load_of_rows
 from policies.traffic.measured import Trips
-from policies.traffic.model import TrafficModel
+from policies.traffic.model import TrafficModel, learn
 from scenarios.support.arrays import Floats
 
 JAMMING_VC_RATIO = 1.0

@@ -17,9 +17,9 @@ from policies.parameters import DEFAULTS, FOR_WAVES, SURCHARGE_AFTER_TRIALS, Par
 from policies.problem_data import ProblemData
 from policies.routing.router import Router
 from policies.steering.allowances import Allowances
-from policies.traffic.learning import learn
 from policies.traffic.loads import Load, MarginalCosts
 from policies.traffic.measured import Totals
+from policies.traffic.model import learn
 from scenarios.support.arrays import Floats
 
 

@@ -11,7 +11,7 @@ from scenarios.support.arrays import Bools, Floats, Ints
 
 
 class Capacities(NamedTuple):
-    """Of each turn. The turns from one edge compete for its lanes as far as they share them.
+    """Each turn's capacity. The turns from one edge compete for its lanes as far as they share them.
 
     Flows are vehicles an hour on each turn.
     """
@@ -31,6 +31,7 @@ class Capacities(NamedTuple):
         return self.on_other_approaches(self.has_priority * flow)
 
     def lane_flow(self, opposing_flow: Floats) -> Floats:
+        """What one lane passes. Its gaps fall exponentially with the opposing flow, as for random arrivals."""
         gaps = np.exp(-opposing_flow / self.parameters.opposing_flow)
         return np.asarray(self.own_flow + self.gap_flow * np.maximum(gaps, self.parameters.least_flow_share))
 

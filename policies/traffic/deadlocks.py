@@ -20,18 +20,16 @@ from scenarios.support.arrays import Bools, Floats, Ints
 CAR_M = 5.0
 BUS_M = 20.0
 MAX_RING_EDGES = 4
-LOCKED_EVENNESS = (
-    0.5  # The time lost on a ring's freest edge over that on its worst, from which it has locked.
-)
+LOCKED_EVENNESS = 0.5  # A ring has locked if its freest edge lost this share of the time that its worst did.
 
 
-class DayOnTheRings(NamedTuple):
+class DeadlockObservation(NamedTuple):
     """What a measured day tells of deadlocks."""
 
     vehicles: Floats  # A row for each period, and a column for each turn.
-    hours: Floats  # Of each period.
+    hours: Floats  # The length of each period.
     teleports: Floats  # By edge.
-    lost_s: Floats  # By all vehicles, on each edge.
+    lost_s: Floats  # The time that all vehicles lost on each edge.
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +41,7 @@ class Deadlocks:
     """
 
     approaches: Ints  # The edge that each turn leaves.
-    can_be_caught: Bools  # Of each turn's vehicles.
+    can_be_caught: Bools  # Whether each turn's vehicles can be part of a deadlock.
     rings: list[Ints]  # For each size of ring, a row of edges for each ring.
     rates: list[Floats]  # Each ring's teleports in an hour, with one vehicle an hour on each of its edges.
 
@@ -62,7 +60,7 @@ class Deadlocks:
         return np.asarray(self.can_be_caught * added[self.approaches] / hours)
 
     def risks(self, vehicles: Floats, hours: float) -> list[Floats]:
-        """Of each ring, in the order of `rings`."""
+        """Each ring's risk, in the order of `rings`."""
         edge_loads = self._edge_loads(vehicles)
         return [_risk(edge_loads[rings]) / hours for rings in self.rings]
 
@@ -71,7 +69,7 @@ class Deadlocks:
 
 
 def learn_deadlocks(
-    network: Network, days: Iterable[DayOnTheRings], parameters: TrafficParameters
+    network: Network, days: Iterable[DeadlockObservation], parameters: TrafficParameters
 ) -> Deadlocks:
     """Each ring's rate, from the teleports that it has had for the risk that it has run.
 
@@ -79,11 +77,23 @@ def learn_deadlocks(
     too short for a car, which lock often enough to show it. Any ring that has locked more often has a rate of its own.
     """
     graph = turn_graph(network)
-    turn_gives_way = _gives_way(network)[graph.turns]
+    # A turn with two edges inside its junction waits there for a gap, even at a green light.
+    turn_gives_way = (network.turn_gives_way | (network.turn_via[:, 1] >= 0))[graph.turns]
     edge_gives_way = np.bincount(graph.tails, turn_gives_way, network.normal_count) > 0
     can_be_caught = turn_gives_way | ~edge_gives_way[graph.tails]
     unlearnt = Deadlocks(graph.tails, can_be_caught, _short_rings(network), rates=[])
-    teleports, risks = _teleports_and_risks(unlearnt, days)
+    teleports: list[Floats] = [np.zeros(len(rings)) for rings in unlearnt.rings]
+    risks: list[Floats] = [np.zeros(len(rings)) for rings in unlearnt.rings]
+    for day in days:
+        for size, rings in enumerate(unlearnt.rings):
+            # In a deadlock somebody stands on every edge for about as long. A passing queue leaves one free.
+            evenness = day.lost_s[rings].min(axis=1) / np.maximum(day.lost_s[rings].max(axis=1), 1)
+            teleports[size] += (
+                day.teleports[rings].sum(axis=1) * np.minimum(evenness / LOCKED_EVENNESS, 1) ** 2
+            )
+        for vehicles, hours in zip(day.vehicles, day.hours, strict=True):
+            for size, risk in enumerate(unlearnt.risks(vehicles, hours)):
+                risks[size] += risk
 
     are_prone = [edge_gives_way[rings].sum(axis=1) >= 2 for rings in unlearnt.rings]
     tiny_teleports = 0.0
@@ -102,37 +112,8 @@ def learn_deadlocks(
     return replace(unlearnt, rates=rates)
 
 
-def _teleports_and_risks(
-    deadlocks: Deadlocks, days: Iterable[DayOnTheRings]
-) -> tuple[list[Floats], list[Floats]]:
-    """Each ring's, summed over the days."""
-    teleports: list[Floats] = [np.zeros(len(rings)) for rings in deadlocks.rings]
-    risks: list[Floats] = [np.zeros(len(rings)) for rings in deadlocks.rings]
-    for day in days:
-        for size, rings in enumerate(deadlocks.rings):
-            teleports[size] += day.teleports[rings].sum(axis=1) * _locked_share(day.lost_s[rings])
-        for vehicles, hours in zip(day.vehicles, day.hours, strict=True):
-            for size, risk in enumerate(deadlocks.risks(vehicles, hours)):
-                risks[size] += risk
-    return teleports, risks
-
-
-def _locked_share(lost_s: Floats) -> Floats:
-    """How far each ring's teleports come of deadlocks, given the time lost on each of its edges.
-
-    In a deadlock somebody stands on every edge for about as long. A queue that only passes through leaves one free.
-    """
-    evenness = lost_s.min(axis=1) / np.maximum(lost_s.max(axis=1), 1)
-    return np.asarray(np.minimum(evenness / LOCKED_EVENNESS, 1) ** 2)
-
-
-def _gives_way(network: Network) -> Bools:
-    """A turn with two edges inside its junction waits there for a gap, even at a green light."""
-    return network.turn_gives_way | (network.turn_via[:, 1] >= 0)
-
-
 def _risk(loads: Floats) -> Floats:
-    """`loads` has a row for each ring, and a column for each of its edges."""
+    """The squared geometric mean of each row, which holds the loads on one ring's edges."""
     return np.asarray(np.maximum(loads, 0).prod(axis=1) ** (2 / loads.shape[1]))
 
 

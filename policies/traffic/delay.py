@@ -11,14 +11,17 @@ from scenarios.support.durations import HOUR_S
 
 
 def queue_s(vc_ratio: Floats, capacity: Floats, j: Floats, hours: float) -> Floats:
-    """The mean wait at this v/c ratio. Past 1, the queue grows for as long as the period lasts."""
+    """The mean wait, T / 4 * (x - 1 + sqrt((x - 1) ** 2 + 8 J x / (c T))), at the v/c ratio x and the capacity c.
+
+    Past x = 1, the queue grows throughout the period T.
+    """
     excess = vc_ratio - 1
     randomness = 8 * j * vc_ratio / (capacity * hours)
     return np.asarray(HOUR_S / 4 * hours * (excess + np.sqrt(excess**2 + randomness)))
 
 
-class MarginalCost(NamedTuple):
-    """Of one more vehicle on each turn, in seconds."""
+class MarginalDelay(NamedTuple):
+    """What one more vehicle costs on each turn, in seconds."""
 
     own_delay_s: Floats
     external_s: Floats  # What its presence costs the others.
@@ -40,7 +43,7 @@ class TurnDelays:
 
     def marginal_cost(
         self, vehicles: Floats, hours: float, *, step: float, cost_per_delay_s: Floats
-    ) -> MarginalCost:
+    ) -> MarginalDelay:
         """The marginal cost of one more vehicle, by a finite difference over `step` vehicles.
 
         It delays those who queue with it, and those who give way to it. `cost_per_delay_s` is what it costs if
@@ -60,7 +63,7 @@ class TurnDelays:
         with_fewer_gaps_s = self._delay_against(flow, opposing_flow + step / hours, hours)
         cost_of_fewer_gaps_s = cost_per_delay_s * (with_fewer_gaps_s - before_s) / step
         on_side_roads_s = capacities.has_priority * capacities.on_other_approaches(cost_of_fewer_gaps_s)
-        return MarginalCost(own_delay_s=after_s, external_s=in_its_queue_s + on_side_roads_s)
+        return MarginalDelay(own_delay_s=after_s, external_s=in_its_queue_s + on_side_roads_s)
 
     def _delay_against(self, flow: Floats, opposing_flow: Floats, hours: float) -> Floats:
         lane_flow = self.capacities.lane_flow(opposing_flow)

@@ -15,7 +15,7 @@ from scenarios.support.arrays import Floats, Ints
 
 
 class EdgeLoad(NamedTuple):
-    """Of a whole day, on each edge of the network."""
+    """A whole day's load on each edge of the network."""
 
     vehicles: Floats
     car_equivalents: Floats
@@ -37,7 +37,7 @@ class Load:
         return cls(periods, np.zeros(shape), np.zeros(shape), EdgeLoad(np.zeros(edges), np.zeros(edges)))
 
     def plus(self, other: "Load", times: float = 1.0) -> "Load":
-        """With a multiple of another load of the same periods added."""
+        """This load plus a multiple of another, which has the same periods."""
         return Load(
             self.periods,
             self.vehicles + times * other.vehicles,
@@ -65,20 +65,16 @@ class MarginalCosts(NamedTuple):
     emission_s: Floats  # On each turn: both of those, with the edges that the turn drives.
 
 
-def driven_load(trips: Trips, emission_factor: EmissionFactor, periods: Periods) -> Load:
-    return load_of(trips.driven, trips.factors(emission_factor), periods.of(trips.depart_s), periods)
-
-
 def load_of_rows(
     trips: Trips, paths: Paths, rows: Ints, emission_factor: EmissionFactor, periods: Periods
 ) -> Load:
-    """Of some of the trips. `paths` has one for each of all of them."""
+    """The load of the trips in these rows. `paths` has a path for every trip."""
     factors = trips.factors(emission_factor)[rows]
     return load_of(paths.take(rows), factors, periods.of(trips.depart_s[rows]), periods)
 
 
 def load_of(paths: Paths, factors: Floats, period_of_path: Ints, periods: Periods) -> Load:
-    """One vehicle on each path, each with its emission factor."""
+    """The load of one vehicle on each path, each with its emission factor."""
     load = Load.none(paths.network, periods)
     for period in np.unique(period_of_path).tolist():
         rows = np.flatnonzero(period_of_path == period)

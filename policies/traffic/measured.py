@@ -23,7 +23,7 @@ class Trips:
     journeys: Journeys
     own: Paths  # As SUMO routed it.
     driven: Paths
-    detours: Floats  # Of the path that it was given; 1 if it was given none.
+    detours: Floats  # The detour of the path that it was given; 1 if it was given none.
     steerable: Bools
     corridor: Ints  # The position of the corridor whose flow or wave it drove, or -1.
 
@@ -40,7 +40,7 @@ class Trips:
 
 
 class Totals(NamedTuple):
-    """Of one day, or of several together."""
+    """The travel time and the emission of one day, or of several together."""
 
     time_s: float  # All vehicles' travel time.
     emitted_mg: Floats  # On each edge.
@@ -60,9 +60,9 @@ class Totals(NamedTuple):
 
 
 class Throughput(NamedTuple):
-    """What the roads got done in a day, counting those too who never arrived."""
+    """A day's time and arrivals, with the time of those who never arrived."""
 
-    time_s: float  # That all vehicles spent on the road, or waiting to get on it.
+    time_s: float  # All vehicles' time on the road, and waiting to get on to it.
     arrived: int
     lasted_s: float
 
@@ -72,19 +72,15 @@ class MeasuredDay:
     """A day of the log. Arrays have one entry for each edge of the network."""
 
     nox_mg: Floats
-    emitted_mg: (
-        Floats  # Of the pollutant that is planned for. The model, the aims and the search read no other.
-    )
+    emitted_mg: Floats  # The pollutant that is planned for. The model, the aims and the search read no other.
     vehicle_s: Floats
     teleports: Floats
     trips: Trips
     trip_s: float  # Mean duration plus departure delay, of those who arrived.
     throughput: Throughput
-    day: int = 0  # Of the run, or of the rehearsal.
+    day: int = 0  # Its number in the run, or in the rehearsal.
     is_steered: bool = False
-    cut_paths: int = (
-        0  # Of motor vehicles, with an edge or a turn that the network lacks. `trips` has what is before it.
-    )
+    cut_paths: int = 0  # Motor vehicles whose path leaves the network. `trips` has the part before that.
 
     @property
     def totals(self) -> Totals:

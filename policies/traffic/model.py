@@ -1,16 +1,22 @@
-"""The travel time and the emission that a day's load comes to."""
+"""The traffic model, from a day's load to its travel time and emission, and how it is learnt from measured days."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
+from policies.parameters import TrafficParameters
 from policies.routing.times import arc_edges, as_edge_costs, free_flow_s
-from policies.traffic.deadlocks import Deadlocks
+from policies.traffic.deadlocks import DeadlockObservation, Deadlocks, learn_deadlocks
 from policies.traffic.delay import TurnDelays
-from policies.traffic.emissions import Emissions
-from policies.traffic.loads import Load, MarginalCosts
-from policies.traffic.measured import Totals
+from policies.traffic.delay_fit import fit_delays
+from policies.traffic.emissions import Emissions, fit_emissions
+from policies.traffic.loads import Load, MarginalCosts, load_of_rows
+from policies.traffic.measured import EmissionFactor, MeasuredDay, Totals
+from policies.traffic.periods import find_periods
+from policies.traffic.regression import WeightedDay
+from scenarios.emissions.pollutants import PollutantName
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import RoadGraph, turn_graph
 from scenarios.support.arrays import Floats, dot
@@ -18,9 +24,8 @@ from scenarios.support.arrays import Floats, dot
 
 @dataclass(frozen=True, eq=False)
 class TrafficModel:
-    """It holds no day of its own, so it serves any load."""
-
     network: Network
+    free_s: Floats  # Each edge's time at its speed limit.
     delays: TurnDelays
     emissions: Emissions
     deadlocks: Deadlocks
@@ -35,19 +40,17 @@ class TrafficModel:
     @cached_property
     def usual_s(self) -> Floats:
         """Each edge's time in light traffic, against which detours are measured."""
-        by_edge, _ = as_edge_costs(self.graph, self.delays.light_s)
-        return self._free_s + by_edge
+        return self.free_s + as_edge_costs(self.graph, self.delays.light_s)[0]
 
     @cached_property
     def usual_delay_s(self) -> Floats:
         """How much of each turn's delay `usual_s` holds."""
-        _, covered = as_edge_costs(self.graph, self.delays.light_s)
-        return covered
+        return as_edge_costs(self.graph, self.delays.light_s)[1]
 
     def predict(self, load: Load) -> Totals:
-        """A vehicle that waits for a turn emits on the edge before it."""
+        """A day's travel time and emission. A vehicle that waits for a turn emits on the edge before it."""
         on_edges = load.by_edge(self.network)
-        time_s = dot(on_edges.vehicles, self._free_s)
+        time_s = dot(on_edges.vehicles, self.free_s)
         teleports = 0.0
         waiting_car_s = np.zeros(len(self.graph.tails))
         for period, hours in enumerate(load.periods.hours.tolist()):
@@ -88,6 +91,33 @@ class TrafficModel:
             congestion_s + deadlock_s, waiting_s, moving_s, waiting_s + arc_edges(self.graph) @ moving_s
         )
 
-    @cached_property
-    def _free_s(self) -> Floats:
-        return free_flow_s(self.network)
+
+def learn(
+    network: Network,
+    days: Sequence[MeasuredDay],
+    emission_factor: EmissionFactor,
+    parameters: TrafficParameters,
+    pollutant: PollutantName = "nox",
+) -> TrafficModel:
+    """Fit the model to these days, which are oldest first. Without any, it rests on the network alone."""
+    history = []
+    observations = []
+    for age, day in enumerate(reversed([day for day in days if day.trips])):
+        trips = day.trips
+        load = load_of_rows(
+            trips, trips.driven, np.arange(len(trips)), emission_factor, find_periods(trips.depart_s)
+        )
+        history.append(WeightedDay(day, parameters.forgetting**age, load))
+        lost_s = np.maximum(day.vehicle_s - load.by_edge(network).vehicles * free_flow_s(network), 0)
+        observations.append(DeadlockObservation(load.vehicles, load.periods.hours, day.teleports, lost_s))
+    flows = (day.load.vehicles.sum(axis=0) / day.load.periods.hours.sum() for day in history)
+    return TrafficModel(
+        network=network,
+        free_s=free_flow_s(network),
+        delays=fit_delays(network, history, parameters),
+        emissions=fit_emissions(network, history, pollutant, parameters),
+        deadlocks=learn_deadlocks(network, observations, parameters),
+        deadlock_s=parameters.deadlock_s,
+        seen_flow=reduce(np.maximum, flows, np.zeros(len(turn_graph(network).heads))),
+        unseen_surcharge=parameters.unseen_surcharge,
+    )

@@ -1,4 +1,4 @@
-"""What to expect of a turn or an edge that few have driven, from those that are like it."""
+"""What the fits share: weighted days, and a regression for the turns and edges that few have driven."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,14 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from policies.parameters import TrafficParameters
+from policies.traffic.loads import Load
+from policies.traffic.measured import MeasuredDay
 from scenarios.support.arrays import Floats
 
 REWEIGHTINGS = 3
 
 
+class WeightedDay(NamedTuple):
+    measured: MeasuredDay
+    weight: float  # It falls with the day's age.
+    load: Load
+
+
 class Feature(NamedTuple):
-    name: str
-    values: Floats  # Of each turn or edge.
+    values: Floats  # One for each turn, or for each edge.
     prior: float  # Its coefficient before any day is measured: about what SUMO's default car shows.
 
 
@@ -21,7 +28,8 @@ def fitted_values(
     features: Sequence[Feature], measured: Floats, vehicles: Floats, parameters: TrafficParameters
 ) -> Floats:
     """What the regression expects of each turn or edge."""
-    return np.asarray(_table(features) @ fit_coefficients(features, measured, vehicles, parameters))
+    table = np.column_stack([feature.values for feature in features])
+    return np.asarray(table @ fit_coefficients(features, measured, vehicles, parameters))
 
 
 def fit_coefficients(
@@ -34,7 +42,7 @@ def fit_coefficients(
         return priors
     from scipy.optimize import nnls  # Slow to load, and a plan for waves has nothing to fit.
 
-    table = _table(features)
+    table = np.column_stack([feature.values for feature in features])
     typical_values = np.sqrt((table**2).sum(axis=0) / np.maximum((table > 0).sum(axis=0), 1))
     prior_rows = np.diag(np.sqrt(parameters.trusted_vehicles) * typical_values + 1e-6)
     driven_rows = table[is_driven]
@@ -55,9 +63,5 @@ def fit_coefficients(
 def shrunk_towards(
     prior: Floats, measured: Floats, vehicles: Floats, parameters: TrafficParameters
 ) -> Floats:
-    """A value between the prior and the measurement: nearer to the measurement, the more vehicles it rests on."""
+    """prior + n / (n + prior_vehicles) * (measured - prior), for a measurement that rests on n vehicles."""
     return prior + vehicles / (vehicles + parameters.prior_vehicles) * (measured - prior)
-
-
-def _table(features: Sequence[Feature]) -> Floats:
-    return np.column_stack([feature.values for feature in features])

@@ -9,7 +9,7 @@ from policies.balanced.planner import plan_balanced
 from policies.options import PlanOptions
 from policies.parameters import TrafficParameters
 from policies.problem import Problem
-from policies.traffic.deadlocks import DayOnTheRings, learn_deadlocks
+from policies.traffic.deadlocks import DeadlockObservation, learn_deadlocks
 from scenarios.sites import Site
 from tests.cities import network_of
 from tests.policies.days import (
@@ -110,7 +110,7 @@ def expected_teleports_on_ring(side_m, teleports_by_day, lost_s=(900, 800, 700))
     """In an hour with 200 vehicles, after days that each had as many."""
     load = np.full(3, 200.0)
     days = [
-        DayOnTheRings(load[None], np.ones(1), np.array([count, 0, 0]), np.array(lost_s))
+        DeadlockObservation(load[None], np.ones(1), np.array([count, 0, 0]), np.array(lost_s))
         for count in teleports_by_day
     ]
     return learn_deadlocks(ring_of_three(side_m), days, TrafficParameters()).expected_teleports(load, 1)

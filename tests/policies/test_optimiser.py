@@ -12,9 +12,9 @@ from policies.assignment.plan import mean_load, score, starting_plan
 from policies.assignment.week import rest_of_rotation
 from policies.balanced.planner import plan_balanced
 from policies.parameters import DEFAULTS, TrafficParameters
-from policies.traffic.learning import learn
 from policies.traffic.loads import MarginalCosts
 from policies.traffic.measured import Totals
+from policies.traffic.model import learn
 from scenarios.roads.road_graph import turn_graph
 from tests.policies.days import ACROSS, DIAGONAL, DOWN, NETWORK, factor_of, measured, problem_after, trips
 

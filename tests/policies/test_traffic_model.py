@@ -10,8 +10,8 @@ from policies.assignment.plan import mean_load, starting_plan
 from policies.assignment.week import rest_of_rotation
 from policies.parameters import TrafficParameters
 from policies.routing.paths import Paths
-from policies.traffic.learning import learn
 from policies.traffic.loads import load_of
+from policies.traffic.model import learn
 from policies.traffic.periods import find_periods
 from scenarios.roads.road_graph import turn_graph
 from scenarios.scenario import load_scenario
