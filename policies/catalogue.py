@@ -22,9 +22,7 @@ class PlannerEntry:
     rehearsal: Rehearsal = Rehearsal.NONE
     learns: bool = False  # It is told of the days driven so far, and of its last policy.
     plans_daily: bool = False  # By default it is asked before each day, and not only for each rotation.
-    screens: bool = (
-        False  # With `policy.screen`, its draft for waves is driven on trial, and its days are reviewed.
-    )
+    screens: bool = False  # With `policy.screen`, it gets a trial for waves, and its days are reviewed.
 
 
 PLANNERS = {

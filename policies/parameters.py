@@ -96,7 +96,7 @@ class AimParameters:
     site_people: PositiveFloat = 100.0
     """How many people a sensitive site holds."""
     max_site_share: PositiveFloat = 0.01
-    """In a small town, it holds only this share of the residents."""
+    """In a small town, a site holds only this share of the residents."""
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from scenarios.roads.road_graph import EdgePath
 from scenarios.support.arrays import Floats
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
-DETOUR_DECIMALS = 3  # To which a detour and its limit are recorded.
+DETOUR_DECIMALS = 3  # A detour and its limit are recorded to this many decimals.
 
 
 class Choice(NamedTuple):
@@ -26,9 +26,9 @@ class Choice(NamedTuple):
 class Prices(NamedTuple):
     """What one more vehicle costs on each edge of the network, in seconds."""
 
-    usual_s: Floats  # In light traffic.
-    delay_s: Floats  # Its own in queues, and what it causes others.
-    nox_s: Floats  # Of the day's pollutant, whichever that is. For a vehicle that emits as much as the reference car.
+    usual_s: Floats  # Its time in light traffic.
+    delay_s: Floats  # Its own delay in queues, and the delay that it causes others.
+    nox_s: Floats  # The price of the reference car's emission of the day's pollutant, whichever that is.
 
 
 class Period(NamedTuple):
@@ -52,10 +52,10 @@ class Day:
             plus tolls, within its detour limit.
         paths: A list of edge ids for each vehicle's id, from its request's origin to one of its destinations.
         journeys: Paths for single journeys, as the built-in planners make them.
-        prices: On which the built-in planners have other vehicles routed.
+        prices: The prices on which the built-in planners have other vehicles routed.
         later_periods: The prices that replace those later in the day.
         max_detour: A lower limit than the settings', for the vehicles that the plan does not name.
-        pollutant: That which the prices are for.
+        pollutant: The pollutant that the prices are for.
     """
 
     name: str

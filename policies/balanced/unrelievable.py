@@ -17,7 +17,7 @@ PLACES_EXAMINED = 3
 APART_M = 200.0  # The least distance between those places.
 TRIPS_SAMPLED = 300
 UNRELIEVABLE_SHARE = 0.8  # A place is beyond relief if this share of its emission must stay.
-AVOIDING_TOLL_S = 1e5  # For crossing the place, far above any trip's time.
+AVOIDING_TOLL_S = 1e5  # The toll for crossing the place, far above any trip's time.
 
 UNSTEERED = "the vehicles there are not steered"
 ENDS = "trips start, stop or end there"

@@ -29,7 +29,7 @@ from scenarios.support.errors import InputError
 
 PASSES = 2
 OFF_PATH_TOLL = 2.0  # A turn off the flow's path is tolled at this multiple of its time.
-TOLL_SCALES = (0.5, 0.2, 0.0)  # For a trip that following the path would take over its limit.
+TOLL_SCALES = (0.5, 0.2, 0.0)  # These shares of that toll are tried on a trip that is over its limit.
 SQUARES_ACROSS = 5  # Where the scenario has no zones of its own.
 MAX_PAIRS = 8
 TERMINALS = 3  # The most sources, and the most sinks, of one corridor.

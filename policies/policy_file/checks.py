@@ -13,7 +13,7 @@ from scenarios.roads.road_graph import EdgePath, road_graph
 from scenarios.roads.vehicle_classes import IGNORING, MOTOR_CLASSES
 from scenarios.support.errors import MAX_FAULTS_SHOWN, did_you_mean, refuse
 
-SHARE_TOLERANCE = 0.011  # Of their sum, so that three times 0.33 will do.
+SHARE_TOLERANCE = 0.011  # Shares may miss a sum of 1 by this much, so that three times 0.33 will do.
 
 
 def check_policy(policy: Policy, network: Network, corridors: Sequence[Corridor], source: str) -> None:

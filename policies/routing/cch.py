@@ -36,7 +36,7 @@ class Hierarchy(NamedTuple):
     down_offsets: Array
     down_links: Array  # For each node, the links that come up to it.
     directed_link_of_arc: Array  # For each arc of the turn graph, or NONE.
-    turn_of_directed_link: Array  # For one that is such an arc, which of its edge's turns it is.
+    turn_of_directed_link: Array  # Which of its edge's turns a directed link is, if it is an arc.
 
 
 class Metric(NamedTuple):

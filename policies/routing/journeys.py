@@ -64,15 +64,6 @@ class Journeys:
         destinations = self.network.ids(self.goals.row(row))
         return Journey(vehicle_class, emission_class, origin, tuple(waypoints), destinations, barred)
 
-    def is_at(self, row: int, journey: Journey) -> bool:
-        """A quicker test of `self[row] == journey`."""
-        index_of = self.network.edge_index.get
-        return bool(
-            self.kinds[self.kind[row]] == (journey.vehicle_class, journey.emission_class, journey.barred)
-            and self.stops.row(row).tolist() == [index_of(journey.origin), *map(index_of, journey.waypoints)]
-            and self.goals.row(row).tolist() == [*map(index_of, journey.destinations)]
-        )
-
     @property
     def origins(self) -> Ints:
         return self.stops.firsts

@@ -10,7 +10,7 @@ import numpy as np
 from scenarios.roads.lanes import lane_graph
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import EdgePath, turn_graph
-from scenarios.support.arrays import Bools, Floats, Ints, Ragged, offsets_of
+from scenarios.support.arrays import Bools, Floats, Ints, Ragged
 
 if TYPE_CHECKING:
     from policies.routing.walks import Walk
@@ -72,22 +72,6 @@ class Paths:
             edge = heads[offsets[edge] + turn]
             edges.append(edge)
         return edges
-
-    def all_edges(self) -> Ragged:
-        """The edges of every path, found a step at a time without compiled code."""
-        graph = turn_graph(self.network)
-        sizes = self.turns.sizes
-        offsets = offsets_of(sizes + 1)
-        edges = np.empty(offsets[-1], np.int32)
-        edges[offsets[:-1]] = self.origins
-        rows = np.arange(len(self))
-        for step in range(sizes.max(initial=0)):
-            rows = rows[sizes[rows] > step]
-            at = offsets[rows] + step
-            edges[at + 1] = graph.heads[
-                graph.offsets[edges[at]] + self.turns.values[self.turns.offsets[rows] + step]
-            ]
-        return Ragged(edges, offsets)
 
     def ids(self, row: int) -> EdgePath:
         return tuple(map(self.network.edge_ids.__getitem__, self.edges(row)))

@@ -6,13 +6,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from policies.policy import DETOUR_DECIMALS, Choice
 from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
 from scenarios.roads.journey import Journey
-from scenarios.support.arrays import Floats, Ints, Ragged
+from scenarios.support.arrays import Floats, Ints
 
 _UNKNOWN_EDGE = -1
 
@@ -60,15 +59,7 @@ class PlannedTrips(Mapping[Journey, Sequence[Choice]]):
     def of_driver(self, driver: str, journey: Journey) -> Choice | None:
         """The path planned for this driver, if it was for this journey. It is quick however many share that."""
         row = self._row_of_driver.get(driver)
-        return self._choice(row) if row is not None and self.journeys.is_at(row, journey) else None
-
-    @cached_property
-    def _edges(self) -> Ragged:
-        return self.paths.all_edges()
-
-    @cached_property
-    def _edge_ids(self) -> NDArray[np.object_]:
-        return np.array(self.paths.network.edge_ids, object)
+        return self._choice(row) if row is not None and self.journeys[row] == journey else None
 
     @cached_property
     def _row_of_driver(self) -> dict[str, int]:
@@ -85,7 +76,7 @@ class PlannedTrips(Mapping[Journey, Sequence[Choice]]):
         return choices
 
     def _choice(self, row: int) -> Choice:
-        path = tuple(self._edge_ids[self._edges.row(row)].tolist())
+        path = self.paths.ids(row)
         detour = round(float(self.detours[row]), DETOUR_DECIMALS)
         drivers = self.drivers
         if drivers is None:

@@ -31,7 +31,7 @@ class Capacities(NamedTuple):
         return self.on_other_approaches(self.has_priority * flow)
 
     def lane_flow(self, opposing_flow: Floats) -> Floats:
-        """What one lane passes. Its gaps fall exponentially with the opposing flow, as for random arrivals."""
+        """What one lane passes. The gaps in the opposing flow q fall as exp(-q / `opposing_flow`)."""
         gaps = np.exp(-opposing_flow / self.parameters.opposing_flow)
         return np.asarray(self.own_flow + self.gap_flow * np.maximum(gaps, self.parameters.least_flow_share))
 

@@ -32,7 +32,7 @@ class TurnDelays:
     capacities: Capacities
     correction: Floats  # The learnt capacity, over the first estimate.
     j: Floats  # Akçelik's delay parameter.
-    light_s: Floats  # With no other traffic: red lights, braking and pulling away.
+    light_s: Floats  # The delay with no other traffic: red lights, braking and pulling away.
     seen_vc_ratio: Floats  # The most that each turn has been seen to carry.
     unseen_load_weight: float
 

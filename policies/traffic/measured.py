@@ -21,7 +21,7 @@ class Trips:
     depart_s: Floats  # When each wanted to depart, since the day began.
     duration_s: Floats  # NaN if it did not arrive.
     journeys: Journeys
-    own: Paths  # As SUMO routed it.
+    own: Paths  # The route that SUMO gave it.
     driven: Paths
     detours: Floats  # The detour of the path that it was given; 1 if it was given none.
     steerable: Bools

@@ -1,7 +1,9 @@
 """Which of an approach's turns its delay falls on, learnt from how long whole trips took.
 
 The log has time by edge, so it cannot tell a left turn that waits a minute from the free way straight on. But the
-trips that turn left take longer than their edges' mean times add up to.
+trips that turn left take longer than their edges' mean times add up to. So a ridge regression fits
+
+    duration - expected time = sum of the shifts of the trip's turns + an effect of its origin + one of its goal
 """
 
 from collections.abc import Sequence
@@ -19,16 +21,14 @@ from scenarios.support.arrays import Floats, Ints
 
 MAX_TRIPS = 20_000
 SOLVER_ROUNDS = 25
-DEVIATION_OVER_MEDIAN = (
-    1.5  # Of a normal distribution: its standard deviation over its median absolute value.
-)
+DEVIATION_OVER_MEDIAN = 1.5  # A normal distribution's standard deviation over its median absolute value.
 
 
 class _TimedTrips(NamedTuple):
     paths: Paths
     goals: Ints
     expected_s: Floats
-    residual_s: Floats  # How much longer each took than that.
+    duration_s: Floats
 
 
 def centred(by_turn: Floats, vehicles: Floats, approaches: Ints) -> Floats:
@@ -41,16 +41,24 @@ def centred(by_turn: Floats, vehicles: Floats, approaches: Ints) -> Floats:
 def delay_shifts_s(
     days: Sequence[tuple[Trips, Floats]], vehicles: Floats, scale_s: Floats, parameters: TrafficParameters
 ) -> Floats:
-    """What to add to each turn's delay, by ridge regression. It leaves each approach's mean as it was measured.
+    """The shift to add to each turn's delay. It leaves each approach's mean as it was measured.
 
     Each day gives its trips, and the delay that each turn was thought to have. `scale_s` is about that delay.
     """
     samples = [_sample(trips, delay_s, MAX_TRIPS // len(days)) for trips, delay_s in days]
     if not any(len(sample.paths) for sample in samples):
         return np.zeros(len(vehicles))
-    timed = _joined(samples)
-    paths = timed.paths
-    weights = _weights(timed, parameters.outlier_ratio)
+    paths = Paths.joined([sample.paths for sample in samples])
+    goals = np.concatenate([sample.goals for sample in samples])
+    expected_s = np.concatenate([sample.expected_s for sample in samples])
+    residual_s = np.concatenate([sample.duration_s for sample in samples]) - expected_s
+
+    # A trip weighs one over its standard deviation, and an outlier nothing. The variance grows with the trip's time.
+    median_error_s = max(float(np.median(np.abs(residual_s) / np.sqrt(expected_s))), 0.1) * np.sqrt(
+        expected_s
+    )
+    is_usual = np.abs(residual_s) < parameters.outlier_ratio * median_error_s
+    weights = is_usual / (DEVIATION_OVER_MEDIAN * median_error_s)
 
     turns = len(vehicles)
     edges = paths.network.normal_count
@@ -63,7 +71,7 @@ def delay_shifts_s(
     def effect_on_trips(unknowns: Floats) -> Floats:
         by_turn, by_origin, by_goal = np.split(unknowns, [turns, turns + edges])
         on_the_way_s = paths.sums(centred(turn_error_s * by_turn, vehicles, approaches))
-        at_the_ends_s = end_error_s * (by_origin[paths.origins] + by_goal[timed.goals])
+        at_the_ends_s = end_error_s * (by_origin[paths.origins] + by_goal[goals])
         return np.asarray(weights * (on_the_way_s + at_the_ends_s))
 
     def adjoint(by_trip: Floats) -> Floats:
@@ -72,21 +80,12 @@ def delay_shifts_s(
         on_approach = np.bincount(approaches, on_turn)[approaches]
         by_turn = turn_error_s * (on_turn - share_of_approach * on_approach)
         by_origin = end_error_s * np.bincount(paths.origins, weighted, edges)
-        by_goal = end_error_s * np.bincount(timed.goals, weighted, edges)
+        by_goal = end_error_s * np.bincount(goals, weighted, edges)
         return np.concatenate([by_turn, by_origin, by_goal])
 
     effects = LinearOperator((len(paths), turns + 2 * edges), effect_on_trips, adjoint, dtype=float)
-    solution = lsqr(effects, weights * timed.residual_s, damp=1, iter_lim=SOLVER_ROUNDS)[0]
+    solution = lsqr(effects, weights * residual_s, damp=1, iter_lim=SOLVER_ROUNDS)[0]
     return centred(turn_error_s * solution[:turns], vehicles, approaches)
-
-
-def _weights(timed: _TimedTrips, outlier_ratio: float) -> Floats:
-    """One over each trip's standard deviation, and nothing for an outlier."""
-    # Chance delays add up along a trip, so their variance grows with its time.
-    noise_scale = max(float(np.median(np.abs(timed.residual_s) / np.sqrt(timed.expected_s))), 0.1)
-    median_error_s = noise_scale * np.sqrt(timed.expected_s)
-    is_usual = np.abs(timed.residual_s) < outlier_ratio * median_error_s
-    return np.asarray(is_usual / (DEVIATION_OVER_MEDIAN * median_error_s))
 
 
 def _sample(trips: Trips, delay_s: Floats, max_trips: int) -> _TimedTrips:
@@ -98,13 +97,4 @@ def _sample(trips: Trips, delay_s: Floats, max_trips: int) -> _TimedTrips:
     turn_s = arc_edges(turn_graph(paths.network)) @ free_s + delay_s
     expected_s = free_s[paths.origins] + paths.sums(turn_s)
     goals = trips.journeys.goals.firsts[rows]
-    return _TimedTrips(paths, goals, expected_s, residual_s=trips.duration_s[rows] - expected_s)
-
-
-def _joined(samples: Sequence[_TimedTrips]) -> _TimedTrips:
-    return _TimedTrips(
-        paths=Paths.joined([sample.paths for sample in samples]),
-        goals=np.concatenate([sample.goals for sample in samples]),
-        expected_s=np.concatenate([sample.expected_s for sample in samples]),
-        residual_s=np.concatenate([sample.residual_s for sample in samples]),
-    )
+    return _TimedTrips(paths, goals, expected_s, trips.duration_s[rows])

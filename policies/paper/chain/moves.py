@@ -19,7 +19,7 @@ class Contact(NamedTuple):
     """The stretch of a path that runs along a face."""
 
     sides: int  # How many of the face's sides it drives.
-    first_position: int  # In the path.
+    first_position: int  # Where in the path it begins.
     first_side: int  # The side that it drives there, counted from the face's first.
     direction: int  # 0 if it drives the sides forwards, and 1 if backwards.
 
