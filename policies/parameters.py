@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 from pydantic.dataclasses import dataclass
 
-Fraction = Annotated[float, Field(gt=0, le=1)]
+Proportion = Annotated[float, Field(gt=0, le=1)]
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class TrafficParameters:
     """A give-way lane passes this with nothing to give way to, as every driver still slows to look."""
     opposing_flow: PositiveFloat = 1800.0
     """This much traffic with priority leaves e times fewer gaps."""
-    least_flow_share: Fraction = 0.03
+    least_flow_share: Proportion = 0.03
     """A turn that is never given a gap still forces this share of a lane's flow through."""
     actuation: NonNegativeFloat = 0.0
     """How much of its longest green an actuated signal is expected to add, where no other approach has traffic."""
@@ -46,7 +46,7 @@ class TrafficParameters:
     """How much measured risk counts as much as that guess."""
 
     # Learning from measured days.
-    forgetting: Fraction = 0.7
+    forgetting: Proportion = 0.7
     """What is left of a day's weight after each later day."""
     prior_vehicles: PositiveFloat = 5.0
     """A turn's own measurement counts half once this many vehicles have taken it."""

@@ -110,10 +110,10 @@ def _with_planned_shares(week: Week, plan: Plan, corridor: int, notes: dict[str,
     search = ShareSearch(week, plan, corridor)
     days = [*range(week.calendar.days_left)] * week.parameters.search.flow_sweeps
     chains: list[Chain] = []
-    for turn_taking in SHARING_RAISES:
+    for sharing_factor in SHARING_RAISES:
         with task("Planning the shares", len(days)) as progress:
             for day in days:
-                search.improve(day, turn_taking)
+                search.improve(day, sharing_factor)
                 progress.advance()
         flows = _with_reserves(week, corridor, search.loaded_flows(), k, chains)
         if k is None or _k_of(week, corridor, flows) <= k:

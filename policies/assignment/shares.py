@@ -104,8 +104,8 @@ class ShareSearch:
         """The gain over ordinary driving, as the share of the corridor's travel time that is worth as much."""
         return (self._objective(self._ordinary) - self._cost(self._days)) / self._weight
 
-    def improve(self, day: int, turn_taking: float, among: Sequence[Ints] | None = None) -> None:
-        """Try moves on one day. `turn_taking` scales the price on shared traffic, and `among` limits the paths."""
+    def improve(self, day: int, sharing_factor: float, among: Sequence[Ints] | None = None) -> None:
+        """Try moves on one day. `sharing_factor` scales the price on shared traffic; `among` limits the paths."""
         if among is not None:
             is_among = all(any(each.path is path for path in among) for each in self._loadings[day])
             if not (is_among and self._loadings[day]):
@@ -120,7 +120,7 @@ class ShareSearch:
         others_traffic = np.array([each.traffic for each in others]).reshape(-1, self._network.normal_count)
         gain = 0 if self._is_ordinarily_jammed else max(self._gain(), 0)
         parameters = self._parameters
-        sharing_weight = turn_taking * (
+        sharing_weight = sharing_factor * (
             parameters.shared_traffic_weight + parameters.shared_traffic_of_gain * gain
         )
         # In the mean over all pairs of n days, each pair weighs 2 / (n (n - 1)).
