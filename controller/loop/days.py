@@ -99,16 +99,14 @@ class Ending:
     discards: DiscardCounter
     begin_s: float
     owns_sumo: bool  # In someone else's SUMO, their vehicles are never discarded.
-    is_replayed: (
-        bool  # A replayed day has all of the scenario's departures. Its own end only stops its waves.
-    )
+    is_one_day: bool  # A replayed day has all of the scenario's departures. Its end only stops its waves.
 
     def __post_init__(self) -> None:
         scenario = self.config.scenario
         self._last_departure_s = scenario.demand.last_departure_s or self.begin_s
         self._scenario_end_s = math.inf if scenario.end_s is None else scenario.end_s
         has_endless_flow = scenario.end_s is None and scenario.demand.has_open_flow
-        if self.is_replayed and has_endless_flow and self.config.day_s < DAY_S:
+        if self.is_one_day and has_endless_flow and self.config.day_s < DAY_S:
             self._scenario_end_s = self.begin_s + self.config.day_s
         self._cut_off_s: float | None = None  # When departures stopped, once they have.
         self._busy_until_s = self.begin_s  # When the run last had a reason to go on.
@@ -118,7 +116,7 @@ class Ending:
             return
         now_s = self.simulation.now_s
         stop_s = self._departures_stop_s()
-        is_day_over = self.is_replayed and self.days.end_s is not None and now_s > self.days.end_s
+        is_day_over = self.is_one_day and self.days.end_s is not None and now_s > self.days.end_s
         # Without an end SUMO stops once it expects no one, whatever a calibrator would still insert.
         if is_day_over and math.isinf(self._scenario_end_s) and self._is_empty():
             stop_s = now_s
@@ -157,7 +155,7 @@ class Ending:
         self._busy_until_s = checkpoint.busy_until_s
 
     def _departures_stop_s(self) -> float:
-        if self.is_replayed or self.days.end_s is None:
+        if self.is_one_day or self.days.end_s is None:
             return self._scenario_end_s
         return min(self._scenario_end_s, self.days.end_s)
 

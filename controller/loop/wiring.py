@@ -48,10 +48,10 @@ def wired_loop(
         set_begin(store, replayed_day, simulation.now_s)  # A scenario that loads a state begins at its time.
         today = day_row(store, replayed_day)
         begin_s, end_s = today.begin_s, today.begin_s + (config.day_s if config.has_waves else 0)
-    is_replayed = replayed_day is not None
+    is_one_day = replayed_day is not None
     is_resumed = store.meta.checkpoint is not None
     scenario, network = config.scenario, config.network
-    clock = _clock(store, simulation, today, is_replayed)
+    clock = _clock(store, simulation, today, is_one_day)
     checkpoints = Checkpoints(config, simulation, store, owns_sumo=host.owns_sumo)
     resumable = checkpoints.include
 
@@ -84,9 +84,9 @@ def wired_loop(
 
     return Loop(
         simulation=simulation,
-        operator=Operator(simulation, clock, host, orders=None if is_replayed else store),
+        operator=Operator(simulation, clock, host, orders=None if is_one_day else store),
         days=days,
-        ending=resumable(Ending(config, simulation, days, discards, begin_s, host.owns_sumo, is_replayed)),
+        ending=resumable(Ending(config, simulation, days, discards, begin_s, host.owns_sumo, is_one_day)),
         waves=waves,
         emission_classes=emission_classes,
         dispatcher=dispatcher,
@@ -98,11 +98,11 @@ def wired_loop(
     )
 
 
-def _clock(store: Store, simulation: Simulation, today: DayRow, is_replayed: bool) -> SwitchClock:
+def _clock(store: Store, simulation: Simulation, today: DayRow, is_one_day: bool) -> SwitchClock:
     schedule, first = schedule_on(store, today.day)
     if schedule.clock == "simulated":
         return SimulatedClock(schedule, first.begin_s, simulation.now_s - simulation.step_s)
-    if not is_replayed:
+    if not is_one_day:
         return WallClock(schedule, first.began_at, today.began_at)
     is_next_due = partial(is_switch_due, store, next_switch_at(store, today))
     return ReplayedDayClock(schedule.speed, today, is_next_due)
