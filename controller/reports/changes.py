@@ -18,7 +18,7 @@ from controller.reports.metrics import COUNT, METRICS, figures_between
 from scenarios.air.exposure import better_and_worse
 from scenarios.emissions.pollutants import NOX
 
-# Plans change a day's mean trip time by a few percent. Days that differ by more have met jams, which are chance.
+# Days whose trip times differ by more than this, beyond their planned detours, have met jams, which are chance.
 MAX_PLANNED_TRIP_SPREAD = 0.05
 CONFIDENCE = 0.95
 DECIMALS = 4
@@ -74,7 +74,7 @@ def _planned_share(after: Days, before: Days, is_paired: bool) -> float:
     if after.turns == Turns.NONE or min(len(after.parts), len(before.parts)) < 2:
         return 0.0
     trips_s, usual_s = (
-        np.array([part.counts["trips_s"] / max(part.counts["arrived"], 1) for part in days.parts])
+        np.array([part.counts["trips_s"] / max(part.counts["detours"], 1) for part in days.parts])
         for days in (after, before)
     )
     trips_s /= np.maximum(usual_s, 1) if is_paired else 1

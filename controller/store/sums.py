@@ -51,6 +51,11 @@ def read_sums(store: Store, edge_count: int, first_day: int, last_day: int, days
         "routed": sum(row.routed for row in rows),
         "arrived": ledger.arrived,
         "trips_s": trip_totals(store, first_day, last_day)[1],
+        "detours": store.value(
+            "SELECT total(coalesce(detour, 1)) FROM vehicles WHERE day BETWEEN ? AND ? AND arrive_s NOT NULL",
+            first_day,
+            last_day,
+        ),
         "teleported": incident_counts(store, first_day, last_day)[IncidentKind.TELEPORT],
         "never_departed": ledger.never_departed,
         "never_arrived": ledger.under_way - ledger.at_a_stop,
