@@ -17,9 +17,9 @@ from controller.reports.summary import summarise
 from controller.routes.finder import EdgeOrLonLat, Route, RouteFinder
 from controller.store.days import day_rows
 from controller.store.folder import RunFolder
+from controller.store.listings import Listing, read_listing
 from controller.store.meta import Phase
 from controller.store.provenance import complete_folder
-from controller.store.tables import Table, edge_log_table, nox_table, rides_table, trips_table
 from scenarios.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -69,24 +69,24 @@ class Run:
     def nox(self) -> "DataFrame":
         """A row for each edge and interval: day, begin_s, end_s, edge, nox_mg and co2_mg."""
         with explained(), self._folder.store() as store:
-            return _frame(nox_table(store))
+            return _frame(read_listing(store, "nox"))
 
     def emissions(self) -> "DataFrame":
         """The rows of `nox()`, with vehicle_s, pm25_mg, fuel_mg and electricity_wh too."""
         with explained(), self._folder.store() as store:
             if not store.meta.logs_everything:
                 raise InputError(f"{self.path}: logged only NOx and CO2. Use nox(), or run it again.")
-            return _frame(edge_log_table(store))
+            return _frame(read_listing(store, "edge_log"))
 
     def trips(self) -> "DataFrame":
         """A row for each vehicle and day, with its times, its outcome, its detour and its paths."""
         with explained(), self._folder.store() as store:
-            return _frame(trips_table(store))
+            return _frame(read_listing(store, "trips"))
 
     def rides(self) -> "DataFrame":
         """A row for each finished ride in a taxi: day, time_s, taxi, person, waiting_s and ride_s."""
         with explained(), self._folder.store() as store:
-            return _frame(rides_table(store))
+            return _frame(read_listing(store, "rides"))
 
     def exposure(self) -> "DataFrame":
         """A row for each home and sensitive site, with its residents and its µg/m³ on the mean day."""
@@ -94,7 +94,7 @@ class Run:
             days = day_rows(store)
             if not days:
                 raise InputError(f"{self.path}: has logged nothing yet. Try again once it has.")
-            return _frame(Table(list(HOME_COLUMNS), exposure_rows(self._folder, days)))
+            return _frame(Listing(list(HOME_COLUMNS), exposure_rows(self._folder, days)))
 
     def map(self) -> "Figure":
         """The mean day's NOx on each road, beside the baseline or the rehearsal."""
@@ -183,7 +183,7 @@ class Comparison:
             report_comparison(self._folder)
         return self.path / "report.html"
 
-    def _with_numbers(self, table: Table) -> "DataFrame":
+    def _with_numbers(self, table: Listing) -> "DataFrame":
         """The table as a frame, with numbers for a grid's values, which are stored as they were typed."""
         from controller.reports.charts import as_numbers
 
@@ -201,7 +201,7 @@ def _is_same(typed: str | None, value: object) -> bool:
     return typed == str(value) or bool(numbers and numbers[0] == numbers[1])
 
 
-def _frame(table: Table) -> "DataFrame":
+def _frame(table: Listing) -> "DataFrame":
     import pandas
 
     return pandas.DataFrame(table.rows, columns=table.columns)

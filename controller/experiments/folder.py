@@ -16,8 +16,8 @@ from controller.exports.csv_files import escape_formula, write_table
 from controller.reports.mean_day import Surroundings
 from controller.reports.sample import Sample
 from controller.store.folder import stored_atmosphere
+from controller.store.listings import Listing
 from controller.store.provenance import changed_inputs, input_digests, save_atmosphere, versions
-from controller.store.tables import Table
 from controller.store.written import LIST, list_as_ours
 from scenarios.atmosphere import Atmosphere
 from scenarios.roads.network import Network
@@ -141,7 +141,7 @@ class ComparisonFolder:
         hours = settings["air"].get("hours")
         return Sample.from_data(data, Surroundings(self.network, self.atmosphere, sites, day_s, hours))
 
-    def write_table(self, name: str, table: Table) -> None:
+    def write_table(self, name: str, table: Listing) -> None:
         text_rows = ([escape_formula(cell) for cell in row] for row in table.rows)
         write_table(self.path / name, table.columns, text_rows)
 

@@ -9,7 +9,7 @@ from controller.reports.findings import findings, reference_and_best
 from controller.reports.metrics import COUNT, METRICS, Metric, figures_between
 from controller.reports.page import write_report
 from controller.reports.sample import Arm, Sample, for_their_pollutant
-from controller.store.tables import Table
+from controller.store.listings import Listing
 
 # The columns of results.csv that are not named as their metrics are. Each is in its metric's unit.
 _COLUMNS = {
@@ -29,7 +29,7 @@ _COLUMNS = {
 }
 
 
-def results_table(rows: Sequence[Row]) -> Table:
+def results_table(rows: Sequence[Row]) -> Listing:
     """Each run's shares are against `none` on the same seed and grid point, or else against the first planner."""
     references: dict[tuple[int, str], Sample | None] = {}
     for row in sorted(rows, key=lambda row: row.planner != "none"):
@@ -43,7 +43,7 @@ def results_table(rows: Sequence[Row]) -> Table:
             results = [sample.summary["days"], *(_result(each, sample, shares) for each in METRICS.values())]
         cells.append((row.planner, row.seed, *row.variant.values(), *results, row.error, f"runs/{row.key}"))
     metrics = [_COLUMNS.get(name, name) for name in METRICS]
-    return Table(["planner", "seed", *rows[0].variant, "days", *metrics, "error", "run"], cells)
+    return Listing(["planner", "seed", *rows[0].variant, "days", *metrics, "error", "run"], cells)
 
 
 def _result(metric: Metric, sample: Sample, shares: Mapping[str, float]) -> float | None:
@@ -75,7 +75,7 @@ def arms_of(rows: Sequence[Row]) -> dict[str, list[Arm]]:
     }
 
 
-def changes_table(variants: Mapping[str, Sequence[Arm]]) -> Table:
+def changes_table(variants: Mapping[str, Sequence[Arm]]) -> Listing:
     """A row for each grid point, planner and figure: its change from the reference, with its 95% interval."""
     settings = next((list(arms[0].point) for arms in variants.values()), [])
     rows: list[tuple[object, ...]] = []
@@ -85,7 +85,7 @@ def changes_table(variants: Mapping[str, Sequence[Arm]]) -> Table:
             seeds = len(arm.paired_seeds(reference))
             for name, change in arm.changes_from(reference).items():
                 rows.append((arm.name, reference.name, *arm.point.values(), name, *change.values(), seeds))
-    return Table(["planner", "against", *settings, "figure", "value", "low", "high", "seeds"], rows)
+    return Listing(["planner", "against", *settings, "figure", "value", "low", "high", "seeds"], rows)
 
 
 def report_comparison(folder: ComparisonFolder) -> dict[str, list[str]]:

@@ -20,7 +20,7 @@ from controller.store.days import DayRow, day_rows, whole_days
 from controller.store.folder import RunFolder
 from controller.store.nox_log import EdgeTotals, IntervalRow, edge_totals, interval_edges, interval_rows
 from controller.store.policies import flows_of
-from controller.store.vehicles import path_uses
+from controller.store.trips import path_uses
 from scenarios.people.streets import is_residential
 from scenarios.roads.geometry import to_lon_lat
 from scenarios.roads.network import Network
@@ -61,7 +61,7 @@ class _Selection(NamedTuple):
     def paths(self) -> Iterator[tuple[tuple[object, ...], list[int]]]:
         """The `_PATH_COLUMNS` and edges of each day's flows, and of every other path that a vehicle was given."""
         for day in self.days:
-            vehicles = {(use.corridor, use.path): use.vehicles for use in path_uses(self.store, day.day)}
+            vehicles = path_uses(self.store, day.day)
             flows = flows_of(self.store, day).flows
             planned = [(corridor, tuple(path)) for corridor, flow in flows.items() for path in flow]
             distinct = dict.fromkeys([*planned, *vehicles])

@@ -29,7 +29,7 @@ from controller.store.nox_log import (
 )
 from controller.store.policies import flows_of
 from controller.store.status import read_status
-from controller.store.vehicles import busiest_paths
+from controller.store.trips import busiest_paths
 from policies.policy import Day, shares_of
 from scenarios.emissions.pollutants import NOX
 from scenarios.people.residents import NO_RESIDENTS_MESSAGE

@@ -8,8 +8,7 @@ from controller.loop.passages import Passages
 from controller.loop.recorder import Recorder
 from controller.loop.taxi_meter import TaxiMeter
 from controller.loop.tracking import Tracker
-from controller.store.incidents import Incident, IncidentKind
-from controller.store.ledger import DiscardReason, Removal, RemovalReason
+from controller.store.ledger import DiscardReason, Incident, IncidentKind, Removal, RemovalReason
 from controller.store.vehicles import Departure, Reroute, RerouteCause, UnderWay, VehicleKey
 from controller.sumo import events
 from controller.sumo.simulation import Simulation

@@ -17,7 +17,8 @@ from controller.store.database import Store
 from controller.store.days import DayRow
 from controller.store.meta import Checkpoint
 from controller.store.provenance import config_on
-from controller.store.vehicles import Departure, detours_by_driver
+from controller.store.trips import detours_by_driver
+from controller.store.vehicles import Departure
 from controller.sumo.road import Whereabouts
 from controller.sumo.simulation import Simulation, Vehicle
 from policies.policy import Day

@@ -7,8 +7,15 @@ from dataclasses import dataclass, field
 from controller.loop.passages import Passages
 from controller.store.database import Store
 from controller.store.days import DayRow, day_row, mark_finished, set_progress
-from controller.store.incidents import Incident, add_incidents, warn
-from controller.store.ledger import DiscardReason, Removal, add_discards, add_removals
+from controller.store.events import warn
+from controller.store.ledger import (
+    DiscardReason,
+    Incident,
+    Removal,
+    add_discards,
+    add_incidents,
+    add_removals,
+)
 from controller.store.nox_log import append_interval
 from controller.store.taxis import Ride, TaxiWork, add_taxi_work
 from controller.store.troubles import warn_if_idle

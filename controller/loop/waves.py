@@ -7,7 +7,7 @@ from itertools import accumulate
 from controller.config.run_config import RunConfig
 from controller.loop.barriers import Barriers
 from controller.loop.reach import LaneReach
-from controller.store.incidents import Incident, IncidentKind
+from controller.store.ledger import Incident, IncidentKind
 from controller.store.meta import Checkpoint, WaitingWave
 from controller.store.vehicles import Departure
 from controller.sumo.additionals import wave_type, zones_of

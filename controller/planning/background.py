@@ -15,9 +15,8 @@ from controller.planning.needs import needs_of
 from controller.planning.problems import fallbacks_in, first_problem, make_policy
 from controller.store.database import Store
 from controller.store.days import day_rows, latest_day
-from controller.store.events import EventKind, add_event
+from controller.store.events import EventKind, add_event, warn
 from controller.store.folder import PLANNER_FAILURE, RunFolder
-from controller.store.incidents import warn
 from controller.store.policies import (
     Origin,
     PolicyRow,
@@ -123,7 +122,7 @@ class PlanningThread:
         except Exception as error:
             failed = f"Planning for day {first_day + 1} failed"
             with suppress(FlowrotaError):  # Only the latest is kept, so that the folder does not grow.
-                write_text(self._folder.planner_failure, f"{failed}.\n\n{traceback.format_exc()}")
+                write_text(self._folder.path / PLANNER_FAILURE, f"{failed}.\n\n{traceback.format_exc()}")
             if is_first:
                 raise
             reason = str(error) if isinstance(error, FlowrotaError) else repr(error)

@@ -12,9 +12,10 @@ from controller.planning.fleet import Fleet
 from controller.store.database import Store
 from controller.store.days import DayRow, day_rows, mode_of
 from controller.store.folder import RunFolder
-from controller.store.incidents import teleports_by_edge
+from controller.store.ledger import teleports_by_edge
 from controller.store.nox_log import edge_totals
-from controller.store.vehicles import VehicleRow, arrivals_during, departure_delay_s, mean_trip_s, vehicles_of
+from controller.store.trips import arrivals_during, trip_totals
+from controller.store.vehicles import VehicleRow, vehicles_of
 from policies.routing.journeys import Journeys
 from policies.routing.paths import Paths
 from policies.steering.outcomes import NEVER_STEERABLE
@@ -42,15 +43,16 @@ def measure_day(store: Store, config: RunConfig, row: DayRow) -> MeasuredDay:
         if edge in network.edge_index:
             teleports[network.edge_index[edge]] = count
     totals = edge_totals(store, len(network.edge_ids), row.day, row.day)
+    times = trip_totals(store, row.day, row.day)
     return MeasuredDay(
         nox_mg=totals.nox_mg,
         emitted_mg=totals.emitted_mg(POLLUTANTS[config.settings.policy.pollutant]),
         vehicle_s=totals.vehicle_s,
         teleports=teleports,
         trips=trips,
-        trip_s=mean_trip_s(store, row.day, row.day),
+        trip_s=times.trips_s / max(times.arrived, 1),
         throughput=Throughput(
-            time_s=float(totals.vehicle_s.sum()) + departure_delay_s(store, row.day),
+            time_s=float(totals.vehicle_s.sum()) + times.delay_s,
             arrived=arrivals_during(store, row),
             lasted_s=row.now_s - row.begin_s,
         ),

@@ -9,8 +9,7 @@ from controller.config.timetable import calendar_date
 from controller.planning.needs import needs_of
 from controller.store.database import Store
 from controller.store.days import Cause, DayRow, add_day, days_to_drive, latest_day, unfinished_days
-from controller.store.events import EventKind, add_event
-from controller.store.incidents import warn
+from controller.store.events import EventKind, add_event, warn
 from controller.store.policies import (
     Origin,
     day_names,

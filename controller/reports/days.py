@@ -85,7 +85,7 @@ def days_of(
     """These days of a run, or else all that it has logged."""
     surroundings = surroundings or Surroundings.of(folder)
     with folder.store() as store, store.snapshot():
-        lengths = {row.day: length for row, length in day_lengths(store).items()}
+        lengths = day_lengths(store)
         chosen = list(lengths) if rows is None else [row.day for row in rows]
         restarts = mode_of(store).restarts_each_day
         scale = 1.0 if restarts else mean_day_s(store) / surroundings.day_s

@@ -6,17 +6,10 @@ import numpy as np
 
 from controller.reports.figures import Summary
 from controller.store.database import Store
-from controller.store.drivers import Driver, trips_by_steering
-from controller.store.incidents import IncidentKind, incident_counts
-from controller.store.ledger import read_ledger
+from controller.store.ledger import IncidentKind, read_ledger
 from controller.store.taxis import taxi_totals
-from controller.store.vehicles import (
-    RerouteCause,
-    outcome_counts,
-    paths_without_detour,
-    planned_detours,
-    reroute_counts,
-)
+from controller.store.trips import Driver, outcome_counts, planned_detours, reroute_counts, trips_by_steering
+from controller.store.vehicles import RerouteCause, paths_without_detour
 from policies.steering.outcomes import STEERED
 from scenarios.roads.network import Network
 
@@ -88,16 +81,15 @@ def _spread(values: list[float], digits: int) -> Summary | None:
 
 def vehicle_counts(store: Store) -> Summary:
     outcomes = outcome_counts(store)
-    incidents = incident_counts(store)
     ledger = read_ledger(store)
     return {
         "departed": outcomes.total(),
         "routed": sum(outcomes[outcome] for outcome in STEERED),
         "arrived": ledger.arrived,
-        "teleported": incidents[IncidentKind.TELEPORT],
+        "teleported": ledger.incidents[IncidentKind.TELEPORT],
         "never_departed": ledger.never_departed,
-        "never_arrived": ledger.under_way - ledger.at_a_stop,
-        "detoured": incidents[IncidentKind.DETOUR],
+        "never_arrived": ledger.never_arrived,
+        "detoured": ledger.incidents[IncidentKind.DETOUR],
         "diverted": reroute_counts(store)[RerouteCause.JAM],
         "steered_by": {outcome.value: count for outcome, count in outcomes.items() if outcome in STEERED},
         "skipped": {outcome.value: count for outcome, count in outcomes.items() if outcome not in STEERED},

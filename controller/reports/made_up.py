@@ -5,7 +5,7 @@ from typing import Any
 
 from controller.config.settings import Settings
 from controller.store.database import Store
-from controller.store.vehicles import kinds_driven
+from controller.store.trips import kinds_driven
 from scenarios.air.weather import DEFAULT_IN_WORDS
 from scenarios.builtin.catalogue import TOWN_IS_MADE_UP
 from scenarios.corridors import WAVE_TYPE

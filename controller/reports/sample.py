@@ -18,11 +18,11 @@ from controller.reports.figures import Change, Summary, figure_name, pollutant_o
 from controller.reports.mean_day import MeanDay, Surroundings
 from controller.reports.metrics import METRICS
 from controller.store.days import day_rows
-from controller.store.drivers import drivers_of
 from controller.store.folder import RunFolder
 from controller.store.nox_log import edge_totals
 from controller.store.policies import flows_of
 from controller.store.sums import Sums
+from controller.store.trips import drivers_of
 from policies.policy import Day
 from policies.policy_file.days import day_to_json, flows_from_json
 from scenarios.emissions.pollutants import NOX, POLLUTANTS, Pollutant

@@ -22,15 +22,15 @@ from controller.reports.reference import SideBySide, side_by_side
 from controller.reports.verdict import JAMMED_SHARE, Verdict, evidence_of, verdict_on
 from controller.store.database import Store
 from controller.store.days import DayRow, day_rows, days_driven, mean_day_s, whole_days
-from controller.store.drivers import changed_routes, drivers_of
+from controller.store.events import latest_warnings
 from controller.store.folder import RunFolder
-from controller.store.incidents import latest_warnings
 from controller.store.ledger import DiscardReason
 from controller.store.meta import Phase
 from controller.store.migrations import FORMAT
 from controller.store.nox_log import edge_totals
 from controller.store.policies import days_not_planned, notes_of
 from controller.store.sums import read_sums
+from controller.store.trips import changed_routes, drivers_of
 from scenarios.emissions.pollutants import NOX, PM25, Pollutant
 from scenarios.people.residents import NO_RESIDENTS_MESSAGE
 from scenarios.roads.cells import cell_grid

@@ -86,7 +86,7 @@ class Junctions:
         index = network.edge_index
         self.roundabout_edges = {index[edge] for edge in network.roundabout_edges if edge in index}
         # SUMO joins the types of a road that also carries rails with a bar.
-        self.road_types = [each.partition("|")[0] for each in network.road_types or [""] * len(index)]
+        self.road_types = [each.partition("|")[0] for each in network.road_types]
 
     def movement(self, before: int, after: int) -> Movement:
         graph = self._graph

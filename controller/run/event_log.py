@@ -32,9 +32,8 @@ def log_event(kind: EventKind, message: str, at: float | None = None) -> None:
 @contextmanager
 def relaying_events(root: RunFolder) -> Iterator[None]:
     """Log the events of the run and of the runs inside it while the block lasts, and then any error that ends it."""
-    relayed: dict[
-        RunFolder, int
-    ] = {}  # Each folder's last event, as on a full disk the store cannot drop any.
+    # Each folder's last event, as on a full disk the store cannot drop any.
+    relayed: dict[RunFolder, int] = {}
     has_ended = threading.Event()
 
     def relay() -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from controller.config.run_config import RunConfig
 from controller.loop.loop import Loop
 from controller.store.database import Store
-from controller.store.incidents import warn
+from controller.store.events import warn
 from controller.store.nox_log import last_logged_edge
 from controller.sumo.edge_data import EdgeDataTail, NoxSource, PolledEmissions, has_run_ahead
 from controller.sumo.launch import MIN_PRECISION

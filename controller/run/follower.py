@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary, WeakSet
 
 from controller.run.embedded import EmbeddedRun
-from controller.store.incidents import warn
+from controller.store.events import warn
 from controller.sumo import backends
 from controller.sumo.events import Events
 from controller.sumo.interception import Reset, Stepper

@@ -21,7 +21,7 @@ from controller.store.database import Store
 from controller.store.days import day_rows, unfinished_days
 from controller.store.folder import RunFolder, exclusive
 from controller.store.provenance import borrow_rehearsal, create_run
-from controller.store.written import is_inner_run
+from controller.store.written import TRIAL, is_inner_run
 from policies.assignment.flow_search import refuse_impossible_k
 from policies.policy import Day, steers_anyone
 from policies.policy_file.days import day_to_json
@@ -105,7 +105,7 @@ class RehearsalRun(_InnerRun):
         self._has_days = bool(earlier or days)
         self._measured: list[MeasuredDay] = []
         self._planner = planner
-        self._trial_folder = folder.trial
+        self._trial_folder = RunFolder(folder.path / TRIAL)
         self._trial: tuple[Settings, Problem] | None = None
 
     def informed(self, problem: Problem, config: RunConfig) -> Problem:

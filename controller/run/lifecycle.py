@@ -22,9 +22,8 @@ from controller.run.recovery import follow_a_move, record_end, take_over
 from controller.run.reloading import read_settings_at_restart
 from controller.run.supervisor import Supervision, Watcher, supervise
 from controller.store.database import Store
-from controller.store.events import EventKind, add_event
+from controller.store.events import EventKind, add_event, warn
 from controller.store.folder import RunFolder, exclusive
-from controller.store.incidents import warn
 from controller.store.meta import Phase
 from controller.store.nox_log import log_revision
 from controller.store.provenance import (

@@ -9,10 +9,9 @@ from typing import Any
 from controller.config.run_config import RunConfig, SettingsSource
 from controller.store.database import Store
 from controller.store.days import latest_day
-from controller.store.events import EventKind, add_event
+from controller.store.events import EventKind, add_event, warn
 from controller.store.folder import RunFolder
 from controller.store.heartbeat import forget_heartbeats
-from controller.store.incidents import warn
 from controller.store.meta import Checkpoint, Control, Phase
 from controller.store.rewind import BEFORE_ANY_TIME, drop_requests_after, rewind_to, rewind_unfinished_days
 from controller.store.status import counters

@@ -23,9 +23,9 @@ from controller.loop.operator import Host
 from controller.loop.wiring import wired_loop
 from controller.run.external_sumo import external_source, finish_external, settle_external
 from controller.store.database import Store
+from controller.store.events import warn
 from controller.store.folder import RunFolder
 from controller.store.heartbeat import Heartbeat
-from controller.store.incidents import warn
 from controller.store.provenance import refuse_changed_inputs, stored_config
 from controller.sumo import backends
 from controller.sumo.edge_data import EdgeDataTail

@@ -6,7 +6,7 @@ Only this package runs SQL. Others pass a `Store` to the typed functions of the 
 import shutil
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from functools import lru_cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -66,12 +66,11 @@ class Store:
                 f"{self.path}: has run format {stored_format}, and this flowrota reads formats 1 to {FORMAT}. "
                 "Upgrade flowrota."
             )
-        if stored_format < FORMAT:
-            if writable:
-                migrations.upgrade(self._db)
-            else:
-                self._db.close()
-                self._connect_to_a_copy()
+        if stored_format < FORMAT and writable:
+            migrations.upgrade(self._db)
+        elif stored_format < FORMAT:
+            self._db.close()
+            self._connect_to_a_copy()
         self._db.execute("PRAGMA synchronous = NORMAL")
         self._db.execute(f"PRAGMA journal_size_limit = {MAX_JOURNAL_BYTES}")
 
@@ -145,11 +144,9 @@ class Store:
         finally:
             self._db.rollback()
 
-    @contextmanager
-    def snapshot(self) -> Iterator[None]:
+    def snapshot(self) -> AbstractContextManager[None]:
         """Make all reads in the block see the same moment of a running run."""
-        with self._transaction("DEFERRED"):
-            yield
+        return self._transaction("DEFERRED")
 
     def execute(self, sql: str, *values: object) -> sqlite3.Cursor:
         return self._db.execute(sql, values)
@@ -160,7 +157,11 @@ class Store:
     def rows(self, sql: str, *values: object) -> list[Any]:
         return self._db.execute(sql, values).fetchall()
 
+    def row(self, sql: str, *values: object) -> Any:
+        """The first row, or None."""
+        return next(iter(self.rows(sql, *values)), None)
+
     def value(self, sql: str, *values: object) -> Any:
         """The first column of the first row, or None."""
-        rows = self.rows(sql, *values)
-        return rows[0][0] if rows else None
+        row = self.row(sql, *values)
+        return row[0] if row else None

@@ -1,7 +1,7 @@
 """The days of a run: a row for each switch."""
 
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from controller.config.modes import MODES, Mode
 from controller.store.database import Store
@@ -31,6 +31,10 @@ class DayRow(NamedTuple):
     departed: int = 0
     routed: int = 0
 
+    @property
+    def has_logged(self) -> bool:
+        return self.finished or self.now_s > self.begin_s
+
 
 class DaySums(NamedTuple):
     finished: int
@@ -45,18 +49,16 @@ def mode_of(store: Store) -> Mode:
 
 
 def day_rows(store: Store, first: int = 0) -> list[DayRow]:
-    """Without the days that have been forgotten."""
-    rows = store.rows("SELECT * FROM days WHERE day >= ? ORDER BY day", max(first, store.meta.forgotten.days))
-    return [_day_row(columns) for columns in rows]
+    """The days from `first` on, without those that have been forgotten."""
+    return _day_rows(store, "WHERE day >= ? ORDER BY day", max(first, store.meta.forgotten.days))
 
 
 def day_row(store: Store, day: int) -> DayRow:
-    return _day_row(store.rows("SELECT * FROM days WHERE day = ?", day)[0])
+    return _day_rows(store, "WHERE day = ?", day)[0]
 
 
 def latest_day(store: Store) -> DayRow | None:
-    rows = store.rows("SELECT * FROM days ORDER BY day DESC LIMIT 1")
-    return _day_row(rows[0]) if rows else None
+    return next(iter(_day_rows(store, "ORDER BY day DESC LIMIT 1")), None)
 
 
 def unfinished_days(store: Store) -> list[int]:
@@ -65,9 +67,8 @@ def unfinished_days(store: Store) -> list[int]:
 
 def days_driven(store: Store) -> int:
     """The days that have logged anything. A day that an operator's switch cut in two counts once."""
-    has_logged = f"(finished OR now_s > begin_s) AND day >= {store.meta.forgotten.days:d}"
-    row_count = int(store.value(f"SELECT count(*) FROM days WHERE {has_logged}"))
-    return row_count - _mid_day_switches(store, has_logged)
+    restarts = mode_of(store).restarts_each_day
+    return sum(row.has_logged and (restarts or row.cause != Cause.OPERATOR) for row in day_rows(store))
 
 
 def days_to_drive(store: Store) -> int | None:
@@ -76,7 +77,9 @@ def days_to_drive(store: Store) -> int | None:
     An operator's switch takes none of the scheduled days away.
     """
     scheduled = store.meta.total_days
-    return None if scheduled is None else scheduled + _mid_day_switches(store)
+    if scheduled is None or mode_of(store).restarts_each_day:
+        return scheduled
+    return scheduled + int(store.value("SELECT count(*) FROM days WHERE cause = ?", Cause.OPERATOR))
 
 
 def whole_days(store: Store) -> float:
@@ -126,17 +129,9 @@ def mean_day_s(store: Store) -> float:
     return max(driven_s, 1) / whole_days(store)
 
 
-def _mid_day_switches(store: Store, condition: str = "TRUE") -> int:
-    """How many rows that meet this SQL condition began when an operator cut a day in two."""
-    if mode_of(store).restarts_each_day:
-        return 0
-    return int(store.value(f"SELECT count(*) FROM days WHERE cause = ? AND {condition}", Cause.OPERATOR))
-
-
 def day_sums(store: Store) -> DaySums:
     sums = ", ".join(f"total({column})" for column in DaySums._fields)
-    (totals,) = store.rows(f"SELECT {sums} FROM days")
-    return DaySums(*map(int, totals))
+    return DaySums(*map(int, store.row(f"SELECT {sums} FROM days")))
 
 
 def add_day(store: Store, row: DayRow) -> None:
@@ -157,12 +152,11 @@ def set_progress(store: Store, day: int, *, now_s: float, running: int, waiting:
 
 
 def mark_finished(store: Store, day: int, *, hands_vehicles_on: bool) -> None:
+    store.execute("UPDATE days SET finished = 1 WHERE day = ?", day)
     if hands_vehicles_on:
-        store.execute("UPDATE days SET finished = 1, running = 0, waiting = 0 WHERE day = ?", day)
-    else:
-        store.execute("UPDATE days SET finished = 1 WHERE day = ?", day)
+        store.execute("UPDATE days SET running = 0, waiting = 0 WHERE day = ?", day)
 
 
-def _day_row(columns: tuple[Any, ...]) -> DayRow:
-    row = DayRow(*columns)
-    return row._replace(cause=Cause(row.cause), finished=bool(row.finished))
+def _day_rows(store: Store, clauses: str, *values: object) -> list[DayRow]:
+    rows = (DayRow(*columns) for columns in store.rows(f"SELECT * FROM days {clauses}", *values))
+    return [row._replace(cause=Cause(row.cause), finished=bool(row.finished)) for row in rows]

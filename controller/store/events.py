@@ -1,4 +1,4 @@
-"""What any of a run's processes has to tell the log. It waits in the store until the controller passes it on."""
+"""A run's events and warnings. An event waits in the store until the controller logs it, and a warning stays."""
 
 import time
 from enum import StrEnum
@@ -39,3 +39,20 @@ def waiting_events(store: Store) -> list[Event]:
 def drop_events(store: Store, up_to: int) -> None:
     with store.writing():
         store.execute("DELETE FROM events WHERE event <= ?", up_to)
+
+
+def warn(store: Store, day: int, message: str) -> None:
+    with store.writing():
+        if store.execute("INSERT OR IGNORE INTO warnings VALUES (?, ?)", day, message).rowcount:
+            add_event(store, EventKind.WARNING, message)
+
+
+def withdraw_warnings(store: Store, beginning: str) -> None:
+    """Remove the warnings that begin so, as their cause has gone. The log keeps them."""
+    store.execute("DELETE FROM warnings WHERE instr(message, ?) = 1", beginning)
+
+
+def latest_warnings(store: Store, count: int = -1) -> list[str]:
+    """The last `count` warnings, newest first. By default all of them."""
+    rows = store.rows("SELECT message FROM warnings ORDER BY rowid DESC LIMIT ?", count)
+    return [message for (message,) in rows]

@@ -17,15 +17,7 @@ from controller.config.loading import check_settings
 from controller.config.settings import Settings
 from controller.store.database import Store
 from controller.store.heartbeat import has_fallen_silent
-from controller.store.written import (
-    LIST,
-    RESULTS,
-    RUN_FILES,
-    TRIAL,
-    files_matching,
-    is_inner_run,
-    is_ours,
-)
+from controller.store.written import LIST, RESULTS, RUN_FILES, files_matching, is_inner_run, is_ours
 from scenarios.roads.network import Network
 from scenarios.sites import Site
 from scenarios.sumo_files.net_cache import read_arrays
@@ -73,10 +65,6 @@ class RunFolder:
         return self.path / "sumo"
 
     @property
-    def planner_failure(self) -> Path:
-        return self.path / PLANNER_FAILURE
-
-    @property
     def identity(self) -> object:
         """It changes when another run takes this one's place."""
         with suppress(OSError):
@@ -106,11 +94,6 @@ class RunFolder:
     def borrowed_rehearsal(self) -> "RunFolder":
         """A copy of the earlier run that `policy.rehearsal` names."""
         return RunFolder(self.completed / "borrowed-rehearsal")
-
-    @property
-    def trial(self) -> "RunFolder":
-        """Where a draft is driven on trial. It is removed afterwards."""
-        return RunFolder(self.path / TRIAL)
 
     @property
     def baseline(self) -> "RunFolder":

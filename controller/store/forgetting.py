@@ -5,8 +5,8 @@ from pathlib import Path
 
 from controller.store.database import Store
 from controller.store.days import day_rows
-from controller.store.events import EventKind, add_event
-from controller.store.incidents import IncidentKind, warn, withdraw_warnings
+from controller.store.events import EventKind, add_event, warn, withdraw_warnings
+from controller.store.ledger import teleport_count
 from controller.store.meta import Forgotten
 from controller.store.nox_log import roll_up
 from controller.store.policies import PolicyState, plan_json
@@ -54,14 +54,11 @@ def _used_bytes(store: Store) -> int:
 
 
 def _forget_days_before(store: Store, day: int) -> None:
-    """Their rows in `days` stay, with what the counters of a service need."""
+    """The forgotten days keep their rows in `days`, with what the counters of a service need."""
     with store.writing():
-        before = store.meta.forgotten
-        teleports = "SELECT count(*) FROM incidents WHERE day < ? AND kind = ?"
+        nox_ng = store.value("SELECT total(nox_ng) FROM intervals WHERE day < ?", day)
         store.meta.forgotten = Forgotten(
-            days=day,
-            teleported=before.teleported + store.value(teleports, day, IncidentKind.TELEPORT),
-            nox_ng=before.nox_ng + store.value("SELECT total(nox_ng) FROM intervals WHERE day < ?", day),
+            day, teleport_count(store, day), store.meta.forgotten.nox_ng + nox_ng
         )
         store.execute(
             "DELETE FROM emissions WHERE interval IN (SELECT interval FROM intervals WHERE day < ?)", day
@@ -71,21 +68,18 @@ def _forget_days_before(store: Store, day: int) -> None:
         # Day 0 has those of the whole run.
         store.execute("DELETE FROM warnings WHERE day > 0 AND day < ?", day)
         store.execute("DELETE FROM commands WHERE done")
-        _drop_unused_policies(store, day)
-        _drop_unused_texts(store)
+        _drop_unused(store, day)
         add_event(store, EventKind.UPKEEP, f"Forgot all before day {day + 1}, to keep within log.max_size.")
 
 
-def _drop_unused_policies(store: Store, first_kept: int) -> None:
+def _drop_unused(store: Store, first_kept: int) -> None:
+    """Delete the policies, journeys and paths that no day from this one on refers to."""
     store.execute(
         "DELETE FROM policies WHERE state != ?1 AND policy < (SELECT min(policy) FROM days WHERE day >= ?2)",
         PolicyState.WANTED,
         first_kept,
     )
     store.execute("DELETE FROM plans WHERE policy NOT IN (SELECT policy FROM policies)")
-
-
-def _drop_unused_texts(store: Store) -> None:
     store.execute("DELETE FROM journeys WHERE journey NOT IN (SELECT journey FROM vehicles)")
     store.execute(
         "DELETE FROM paths WHERE path NOT IN (SELECT own_path FROM vehicles "
@@ -101,12 +95,11 @@ def _remove_files_of(sumo_folder: Path, day: int) -> None:
 
 
 def tidy_log(store: Store, day: int, now_s: float) -> None:
-    """Ages count back from this simulated time on this day."""
+    """Roll the log up, and watch the folder's size. Ages count back from this simulated time on this day."""
     settings = settings_on(store, day)
     day_stride_s = settings.mode.day_stride_s()
-    earlier = (
-        store.meta.earlier_checkpoint
-    )  # The run may have to go back to it, which cannot split a merged hour.
+    # The run may have to go back to the earlier checkpoint, and that cannot split a merged hour.
+    earlier = store.meta.earlier_checkpoint
     on_time_line_s = (earlier.time_s if earlier and not store.meta.is_driven else now_s) + day * day_stride_s
     log = settings.log
     roll_up(store, on_time_line_s - log.keep_intervals, on_time_line_s - log.keep_hours, day_stride_s)

@@ -1,14 +1,23 @@
-"""The ledger, in which each vehicle that SUMO has had is in exactly one place."""
+"""The ledger, in which each vehicle that SUMO has had is in exactly one place, and the incidents on their way."""
 
 from collections import Counter
 from collections.abc import Sequence
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 from controller.store.database import Store
-from controller.store.incidents import IncidentKind, incident_counts
 from controller.store.nox_log import AFTER_ANY_DAY
+from controller.store.trips import trip_totals
 from controller.store.vehicles import VehicleKey
+
+Kind = TypeVar("Kind", bound=StrEnum)
+
+
+class IncidentKind(StrEnum):
+    TELEPORT = "teleport"
+    DETOUR = "detour"
+    NOT_RELEASED = "not released"
+    STILL_STOPPED = "still at a stop"  # Parked or idle, as planned, when its day ended.
 
 
 class RemovalReason(StrEnum):
@@ -31,6 +40,13 @@ class DiscardReason(StrEnum):
 INTENDED_DISCARDS = (DiscardReason.SCALED, DiscardReason.TRIAL, DiscardReason.NOT_DUE)
 
 
+class Incident(NamedTuple):
+    time_s: float
+    kind: IncidentKind
+    vehicle: str
+    edge: str
+
+
 class Removal(NamedTuple):
     vehicle: VehicleKey
     time_s: float
@@ -44,7 +60,7 @@ class Ledger(NamedTuple):
     discarded: Counter[DiscardReason]
     waiting: int
     under_way: int
-    at_a_stop: int  # Those under way that stood at a planned stop when their day ended.
+    incidents: Counter[IncidentKind]
 
     @property
     def loaded(self) -> int:
@@ -55,6 +71,17 @@ class Ledger(NamedTuple):
         """How many vehicles were meant to depart, and did not."""
         unintended = sum(count for reason, count in self.discarded.items() if reason not in INTENDED_DISCARDS)
         return self.waiting + unintended
+
+    @property
+    def never_arrived(self) -> int:
+        """How many are under way, without those that stood at a planned stop when their day ended."""
+        return self.under_way - self.incidents[IncidentKind.STILL_STOPPED]
+
+
+def add_incidents(store: Store, incidents: Sequence[tuple[int, Incident]]) -> None:
+    """Store incidents, each given with its day."""
+    rows = [(day, *incident) for day, incident in incidents]
+    store.execute_many("INSERT INTO incidents VALUES (?, ?, ?, ?, ?)", rows)
 
 
 def add_removals(store: Store, removals: Sequence[Removal]) -> None:
@@ -68,23 +95,32 @@ def add_discards(store: Store, day: int, time_s: float, discards: Counter[Discar
 
 
 def read_ledger(store: Store, first_day: int = 0, last_day: int = AFTER_ANY_DAY) -> Ledger:
-    def select(columns: str, table: str, grouping: str = "") -> list[tuple[Any, ...]]:
-        query = f"SELECT {columns} FROM {table} WHERE day BETWEEN ? AND ? {grouping}"
-        return store.rows(query, first_day, last_day)
+    def counted(kind: type[Kind], columns: str, table: str) -> Counter[Kind]:
+        query = f"SELECT {columns} FROM {table} WHERE day BETWEEN ? AND ? GROUP BY 1"
+        return Counter({kind(name): count for name, count in store.rows(query, first_day, last_day)})
 
-    ((departed, arrived),) = select("count(*), count(arrive_s)", "vehicles")
-    ((waiting,),) = select("total(waiting)", "days")
-    removals = select("reason, count(*)", "removals", "GROUP BY reason")
-    discards = select("reason, sum(vehicles)", "discards", "GROUP BY reason")
-    removed = Counter({RemovalReason(reason): count for reason, count in removals})
-    discarded = Counter({DiscardReason(reason): count for reason, count in discards})
-    incidents = incident_counts(store, first_day, last_day)
+    trips = trip_totals(store, first_day, last_day)
+    waiting = store.value("SELECT total(waiting) FROM days WHERE day BETWEEN ? AND ?", first_day, last_day)
+    incidents = counted(IncidentKind, "kind, count(*)", "incidents")
+    removed = counted(RemovalReason, "reason, count(*)", "removals")
+    discarded = counted(DiscardReason, "reason, sum(vehicles)", "discards")
     discarded[DiscardReason.NOT_RELEASED] += incidents[IncidentKind.NOT_RELEASED]
     return Ledger(
-        arrived=arrived,
+        arrived=trips.arrived,
         removed=removed,
         discarded=+discarded,  # Without the reasons that count none.
         waiting=int(waiting),
-        under_way=departed - arrived - removed.total(),
-        at_a_stop=incidents[IncidentKind.STILL_STOPPED],
+        under_way=trips.departed - trips.arrived - removed.total(),
+        incidents=incidents,
     )
+
+
+def teleport_count(store: Store, before_day: int = AFTER_ANY_DAY) -> int:
+    """The teleports since the run began, with those of forgotten days."""
+    query = "SELECT count(*) FROM incidents WHERE kind = ? AND day < ?"
+    return int(store.value(query, IncidentKind.TELEPORT, before_day)) + store.meta.forgotten.teleported
+
+
+def teleports_by_edge(store: Store, day: int) -> Counter[str]:
+    query = "SELECT edge, count(*) FROM incidents WHERE day = ? AND kind = ? GROUP BY edge"
+    return Counter(dict(store.rows(query, day, IncidentKind.TELEPORT)))

@@ -74,10 +74,8 @@ class IntervalRow(NamedTuple):
 def as_logged(edges: Ints, totals: EdgeTotals) -> list[list[int]]:
     """The rows of an `EdgeInterval`, from totals that have a value for each of these edges."""
     values = np.column_stack(totals) * list(_COLUMNS.values())
-    rows: list[list[int]] = np.column_stack([edges, values.round().astype(np.int64)])[
-        np.argsort(edges)
-    ].tolist()
-    return rows
+    rows = np.column_stack([edges, values.round().astype(np.int64)])
+    return list(rows[np.argsort(edges)].tolist())
 
 
 def append_interval(store: Store, day: int, interval: EdgeInterval) -> None:
@@ -96,16 +94,12 @@ def intervals_of(store: Store, day: int) -> list[IntervalRow]:
 
 
 def latest_interval(store: Store) -> IntervalRow | None:
-    rows = _interval_rows(store, "ORDER BY day DESC, begin_s DESC LIMIT 1")
-    return rows[0] if rows else None
+    return next(iter(_interval_rows(store, "ORDER BY day DESC, begin_s DESC LIMIT 1")), None)
 
 
 def _interval_rows(store: Store, clauses: str, *values: object) -> list[IntervalRow]:
-    rows = store.rows(f"SELECT * FROM intervals {clauses}", *values)
-    return [
-        IntervalRow(interval, day, begin_s, end_s, Level(level), nox_ng)
-        for interval, day, begin_s, end_s, level, nox_ng in rows
-    ]
+    rows = (IntervalRow(*columns) for columns in store.rows(f"SELECT * FROM intervals {clauses}", *values))
+    return [row._replace(level=Level(row.level)) for row in rows]
 
 
 def log_revision(store: Store) -> int:
@@ -114,7 +108,7 @@ def log_revision(store: Store) -> int:
 
 
 def total_nox_mg(store: Store) -> float:
-    """Since the run began."""
+    """The NOx since the run began, with that of forgotten days."""
     return float(store.value("SELECT total(nox_ng) FROM intervals") + store.meta.forgotten.nox_ng) / NG_PER_MG
 
 
@@ -152,7 +146,8 @@ def by_edge(rows: list[tuple[Any, ...]], edges: int) -> EdgeTotals:
 def drop_intervals(store: Store, day: int, from_s: float) -> None:
     for (number,) in store.rows("SELECT interval FROM intervals WHERE day = ? AND begin_s >= ?", day, from_s):
         _add_to_totals(store, day, number, sign=-1)
-        _delete_interval(store, number)
+        for table in ("emissions", "intervals"):
+            store.execute(f"DELETE FROM {table} WHERE interval = ?", number)
     store.execute(f"DELETE FROM totals WHERE day = ? AND {_each('{column} = 0', ' AND ')}", day)
 
 
@@ -198,11 +193,6 @@ def _new_interval(store: Store, day: int, begin_s: float, end_s: float, level: L
         "INSERT INTO intervals VALUES (NULL, ?, ?, ?, ?, ?)", day, begin_s, end_s, level, nox_ng
     )
     return added.lastrowid or 0
-
-
-def _delete_interval(store: Store, interval: int) -> None:
-    store.execute("DELETE FROM emissions WHERE interval = ?", interval)
-    store.execute("DELETE FROM intervals WHERE interval = ?", interval)
 
 
 def _add_to_totals(store: Store, day: int, interval: int, *, sign: int) -> None:

@@ -35,6 +35,7 @@ class PolicyRow(NamedTuple):
     first_day: int
     origin: Origin
     size: int  # How many days it has.
+    made_at: float | None  # The Unix time at which it was planned or read, if that was recorded.
 
 
 def want_policy(store: Store, first_day: int, origin: Origin) -> int:
@@ -58,6 +59,10 @@ def wanted_policies(store: Store) -> list[PolicyRow]:
     return _policy_rows(store, "state = ?", PolicyState.WANTED)
 
 
+def has_a_failed_plan(store: Store) -> bool:
+    return bool(_policy_rows(store, "state = ?", PolicyState.FAILED))
+
+
 def newest_undriven_policy(store: Store, day: int) -> PolicyRow | None:
     """The newest policy that is ready for this day, if it is newer than any that has been driven."""
     is_newer = "policy > (SELECT coalesce(max(policy), 0) FROM days)"
@@ -79,9 +84,9 @@ def end_review(store: Store, review: PolicyRow) -> None:
 
 def _policy_rows(store: Store, condition: str, *values: object) -> list[PolicyRow]:
     rows = store.rows(
-        f"SELECT policy, first_day, origin, size FROM policies WHERE {condition} ORDER BY policy", *values
+        f"SELECT {', '.join(PolicyRow._fields)} FROM policies WHERE {condition} ORDER BY policy", *values
     )
-    return [PolicyRow(policy, first_day, Origin(origin), size) for policy, first_day, origin, size in rows]
+    return [PolicyRow(policy, day, Origin(origin), *rest) for policy, day, origin, *rest in rows]
 
 
 def mark_failed(store: Store, policy: int) -> None:
@@ -96,10 +101,6 @@ def days_not_planned(store: Store) -> int:
         "WHERE state = ? AND later.policy > days.policy AND first_day <= day)"
     )
     return int(store.value(query, PolicyState.FAILED))
-
-
-def has_a_failed_plan(store: Store) -> bool:
-    return bool(store.value("SELECT count(*) FROM policies WHERE state = ?", PolicyState.FAILED))
 
 
 def has_last_plan_failed(store: Store) -> bool:
@@ -128,12 +129,6 @@ def save_policy(store: Store, number: int, policy: Policy, state: PolicyState = 
         )
 
 
-def made_at(store: Store, policy: int) -> float | None:
-    """The Unix time at which it was planned or read. None if that was not recorded."""
-    at: float | None = store.value("SELECT made_at FROM policies WHERE policy = ?", policy)
-    return at
-
-
 def day_names(store: Store, policy: int) -> list[str]:
     rows = store.rows("SELECT name FROM plans WHERE policy = ? ORDER BY position", policy)
     return [name for (name,) in rows]
@@ -158,14 +153,13 @@ def notes_of(store: Store, policy: int) -> dict[str, Any]:
 
 
 def load_policy(store: Store, policy: int, network: Network) -> Policy:
-    day_count = len(day_names(store, policy))
-    bodies = (plan_json(store, policy, position) for position in range(day_count))
+    bodies = (plan_json(store, policy, position) for position in range(policy_row(store, policy).size))
     days = [day_from_json(json.loads(body), network) for body in bodies]
     return Policy(days, notes_of(store, policy))
 
 
 def driven_days_json(store: Store, rows: Sequence[DayRow]) -> Iterator[str]:
-    """Each under the name by which it was driven, which on the calendar need not be its plan's."""
+    """Each day's plan under the name by which it was driven, which on the calendar need not be its plan's."""
     for row in rows:
         text = plan_json(store, row.policy, row.position)
         is_renamed = day_names(store, row.policy)[row.position] != row.name

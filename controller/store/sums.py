@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from controller.store.database import Store
-from controller.store.days import DayRow, day_rows, mean_day_s, mode_of, whole_days
-from controller.store.incidents import IncidentKind, incident_counts
-from controller.store.ledger import DiscardReason, read_ledger
+from controller.store.days import day_rows, mean_day_s, mode_of, whole_days
+from controller.store.ledger import DiscardReason, IncidentKind, read_ledger
 from controller.store.nox_log import edge_totals
 from controller.store.taxis import taxi_totals
-from controller.store.vehicles import trip_totals
+from controller.store.trips import trip_totals
 from scenarios.support.arrays import Floats
 
 
@@ -43,30 +42,21 @@ def added(parts: Iterable[Sums]) -> Sums:
 def read_sums(store: Store, edge_count: int, first_day: int, last_day: int, days: float) -> Sums:
     totals = edge_totals(store, edge_count, first_day, last_day)
     ledger = read_ledger(store, first_day, last_day)
-    taxis = taxi_totals(store, first_day, last_day)
+    trips = trip_totals(store, first_day, last_day)
     rows = [row for row in day_rows(store, first_day) if row.day <= last_day]
     by_edge = {"nox_mg": totals.nox_mg.copy()}
     counts = {
         "departed": sum(row.departed for row in rows),
         "routed": sum(row.routed for row in rows),
         "arrived": ledger.arrived,
-        "trips_s": trip_totals(store, first_day, last_day)[1],
-        "detours": store.value(
-            "SELECT total(coalesce(detour, 1)) FROM vehicles WHERE day BETWEEN ? AND ? AND arrive_s NOT NULL",
-            first_day,
-            last_day,
-        ),
-        "teleported": incident_counts(store, first_day, last_day)[IncidentKind.TELEPORT],
+        "trips_s": trips.trips_s,
+        "detours": trips.detours,
+        "teleported": ledger.incidents[IncidentKind.TELEPORT],
         "never_departed": ledger.never_departed,
-        "never_arrived": ledger.under_way - ledger.at_a_stop,
+        "never_arrived": ledger.never_arrived,
         "refused": ledger.discarded[DiscardReason.REFUSED],
         "co2_mg": totals.co2_mg.sum(),
-        "rides": taxis.rides,
-        "waiting_s": taxis.waiting_s,
-        "ride_s": taxis.ride_s,
-        "distance_m": taxis.work.distance_m,
-        "empty_m": taxis.work.empty_m,
-        "taxi_nox_mg": taxis.work.nox_mg,
+        **taxi_totals(store, first_day, last_day)._asdict(),
     }
     if store.meta.logs_everything:
         by_edge |= {"pm25_mg": totals.pm25_mg.copy(), "sound_j": totals.sound_j.copy()}
@@ -74,11 +64,11 @@ def read_sums(store: Store, edge_count: int, first_day: int, last_day: int, days
     return Sums(days, by_edge, {name: float(count) for name, count in counts.items()})
 
 
-def day_lengths(store: Store) -> dict[DayRow, float]:
+def day_lengths(store: Store) -> dict[int, float]:
     """Each day that has logged anything, with its length in scheduled days. They add up to `whole_days`."""
-    rows = [row for row in day_rows(store) if row.finished or row.now_s > row.begin_s]
+    rows = [row for row in day_rows(store) if row.has_logged]
     if not rows or mode_of(store).restarts_each_day:
-        return dict.fromkeys(rows, 1.0)
+        return {row.day: 1.0 for row in rows}
     # An interval that a switch cuts belongs to the day on which it began.
     logged_until_s = dict(store.rows("SELECT day, max(end_s) FROM intervals GROUP BY day"))
     bounds_s = [rows[0].begin_s]
@@ -86,4 +76,4 @@ def day_lengths(store: Store) -> dict[DayRow, float]:
         bounds_s.append(logged_until_s.get(row.day, bounds_s[-1]))
     day_s, days = mean_day_s(store), whole_days(store)
     bounds = [min((bound_s - bounds_s[0]) / day_s, days) for bound_s in bounds_s]
-    return {row: end - begin for row, (begin, end) in zip(rows, pairwise([*bounds, days]), strict=True)}
+    return {row.day: end - begin for row, (begin, end) in zip(rows, pairwise([*bounds, days]), strict=True)}

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from controller.store.database import Store
+from controller.store.nox_log import AFTER_ANY_DAY
 
 
 class Ride(NamedTuple):
@@ -26,7 +27,9 @@ class TaxiTotals(NamedTuple):
     rides: int
     waiting_s: float  # Both times are summed over the rides.
     ride_s: float
-    work: TaxiWork
+    distance_m: float
+    empty_m: float
+    taxi_nox_mg: float
 
 
 def add_taxi_work(store: Store, day: int, time_s: float, work: TaxiWork, rides: Sequence[Ride]) -> None:
@@ -35,11 +38,8 @@ def add_taxi_work(store: Store, day: int, time_s: float, work: TaxiWork, rides: 
         store.execute("INSERT INTO taxi_work VALUES (?, ?, ?, ?, ?)", day, time_s, *astuple(work))
 
 
-def taxi_totals(store: Store, first_day: int = 0, last_day: int = 2**62) -> TaxiTotals:
-    def totals(columns: str, table: str) -> tuple[Any, ...]:
-        query = f"SELECT {columns} FROM {table} WHERE day BETWEEN ? AND ?"
-        return tuple(store.rows(query, first_day, last_day)[0])
-
-    rides, waiting_s, ride_s = totals("count(*), total(waiting_s), total(ride_s)", "rides")
-    work = totals("total(distance_m), total(empty_m), total(nox_mg)", "taxi_work")
-    return TaxiTotals(rides, waiting_s, ride_s, TaxiWork(*work))
+def taxi_totals(store: Store, first_day: int = 0, last_day: int = AFTER_ANY_DAY) -> TaxiTotals:
+    days = "WHERE day BETWEEN ? AND ?"
+    rides = f"SELECT count(*), total(waiting_s), total(ride_s) FROM rides {days}"
+    work = f"SELECT total(distance_m), total(empty_m), total(nox_mg) FROM taxi_work {days}"
+    return TaxiTotals(*store.row(rides, first_day, last_day), *store.row(work, first_day, last_day))

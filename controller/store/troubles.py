@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from controller.store.database import Store
 from controller.store.days import DayRow, day_rows, latest_day
-from controller.store.incidents import warn, withdraw_warnings
+from controller.store.events import warn, withdraw_warnings
 from controller.store.policies import notes_of
 from controller.store.reloads import settings_on
 from scenarios.support.durations import DAY_S

@@ -15,9 +15,7 @@ HEADING_STEP_M = 0.5  # A street's heading at a point is taken over this distanc
 def is_residential(network: Network) -> Bools:
     """Whether each edge is a residential street, by the type that netconvert keeps from OpenStreetMap."""
     flags = np.zeros(len(network.edge_ids), bool)
-    flags[: len(network.road_types)] = [
-        "residential" in kind or "living" in kind for kind in network.road_types
-    ]
+    flags[: network.normal_count] = ["residential" in kind or "living" in kind for kind in network.road_types]
     return flags
 
 

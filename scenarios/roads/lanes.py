@@ -108,8 +108,7 @@ def lane_graph(network: Network, vehicle_class: str) -> LaneGraph:
     open_lanes = np.zeros(network.normal_count, np.int64)
     np.bitwise_or.at(open_lanes, network.lane_edge, reach)
     is_confined = (reach != 0) & (reach != open_lanes[network.lane_edge])
-    if not len(network.turn_lanes):  # A network stored by an earlier release.
-        is_confined[:] = False
+    is_confined &= (network.turn_lanes >= 0).any()  # Without the lanes of its turns, none is known to be.
     divided = frozenset(network.ids(network.lane_edge[is_confined]))
     connections = _connections(network, class_bit(vehicle_class), first_lane, reach)
     return LaneGraph(network, connections, divided, first_lane, reach)
@@ -128,9 +127,7 @@ def _reach(network: Network, class_mask: int, first_lane: Ints) -> Ints:
     """For each lane, the lanes of its edge that the class can reach from it. 0 for one that is closed to it."""
     lane_edge = network.lane_edge
     is_open = (network.lane_permissions & class_mask) > 0
-    may_change = np.ones((len(lane_edge), 2), bool)
-    if len(network.lane_changes):
-        may_change = (network.lane_changes & class_mask) > 0
+    may_change = (network.lane_changes & class_mask) > 0
     are_neighbours = (lane_edge[:-1] == lane_edge[1:]) & is_open[:-1] & is_open[1:]
     going_up = np.flatnonzero(are_neighbours & may_change[:-1, 1])
     going_down = np.flatnonzero(are_neighbours & may_change[1:, 0]) + 1
@@ -144,12 +141,11 @@ def _reach(network: Network, class_mask: int, first_lane: Ints) -> Ints:
 
 def _connections(network: Network, class_mask: int, first_lane: Ints, reach: Ints) -> Connections:
     graph = turn_graph(network)
-    turn_lanes = network.turn_lanes if len(network.turn_lanes) else np.zeros((len(network.turn_to), 2), int)
     arcs = graph.arcs_between(network.turn_from, network.turn_to)
     turns = np.flatnonzero(((network.turn_permissions & class_mask) > 0) & (arcs >= 0))
     turns = turns[np.argsort(arcs[turns], kind="stable")]
     return Connections(
         offsets=offsets_of(np.bincount(arcs[turns], minlength=len(graph.heads))),
-        from_lanes=_bits(turn_lanes[turns, 0]),
-        onward_lanes=reach[first_lane[network.turn_to[turns]] + turn_lanes[turns, 1]],
+        from_lanes=_bits(network.turn_lanes[turns, 0]),
+        onward_lanes=reach[first_lane[network.turn_to[turns]] + network.turn_lanes[turns, 1]],
     )

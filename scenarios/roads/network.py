@@ -1,17 +1,13 @@
 """A SUMO network as flat arrays."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from scenarios.roads.vehicle_classes import class_bit
 from scenarios.support.arrays import Bools, Floats, Ints
-
-
-def _no_pairs() -> Ints:
-    return np.zeros((0, 2), np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,16 +24,26 @@ class Network:
     # Normal edges only.
     edge_from: Ints
     street_names: list[str]
+    road_types: list[str]  # Such as highway.residential, or empty.
+    roundabout_edges: list[str]
+    off_ground_edges: list[str]  # Bridges and tunnels, as far as the file tells.
     lane_edge: Ints
     lane_permissions: Ints
+    lane_changes: (
+        Ints  # The classes that may change from each lane to the one before it, and the one after it.
+    )
 
     # One entry for each lane-to-lane connection between normal edges.
     turn_from: Ints
     turn_to: Ints
     turn_permissions: Ints
     turn_via: Ints  # Up to two internal edges, padded with -1.
+    turn_lanes: Ints  # The numbers of the two lanes that it joins, or -1 if those are unknown.
     turn_signalled: Bools
+    turn_lights: list[str]  # Empty for a turn without a signal.
+    turn_links: list[int]
     turn_green: Floats  # The share of its signal's cycle in which it may go; 1 without a signal.
+    turn_added_green: Floats  # What an actuated signal adds to that if no other turn has traffic.
     turn_gives_way: Bools
     turn_straight: Bools
 
@@ -45,26 +51,9 @@ class Network:
     junction_xy: Floats
     offset_xy: Floats
     projection: str  # A PROJ string, or empty.
-
-    # The run folders of the first release lack these.
-    road_types: list[str] = field(default_factory=list)  # Of the normal edges, such as highway.residential.
-    limits: dict[str, dict[str, float]] = field(default_factory=dict)  # By parameter, and then by edge id.
-    turn_lights: list[str] = field(default_factory=list)  # Empty for a turn without a signal.
-    turn_links: list[int] = field(default_factory=list)
-    outputs: list[str] = field(default_factory=list)  # The files that its signals' detectors write.
-
-    # Those of the second release lack these too.
-    roundabout_edges: list[str] = field(default_factory=list)
-    is_left_hand: bool = False  # Whether traffic keeps to the left.
-    # For each lane, the classes that may change from it to the lane before it, and to the one after it.
-    lane_changes: Ints = field(default_factory=_no_pairs)
-    turn_lanes: Ints = field(default_factory=_no_pairs)  # The numbers of the lanes that each turn joins.
-    off_ground_edges: list[str] = field(
-        default_factory=list
-    )  # Bridges and tunnels, as far as the file tells.
-
-    # What an actuated signal adds to `turn_green` if no other turn has traffic. Only planners read it.
-    turn_added_green: Floats = field(default_factory=lambda: np.zeros(0))
+    limits: dict[str, dict[str, float]]  # By parameter, and then by edge id.
+    outputs: list[str]  # The files that its signals' detectors write.
+    is_left_hand: bool  # Whether traffic keeps to the left.
 
     @property
     def normal_count(self) -> int:

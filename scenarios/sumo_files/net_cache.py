@@ -4,11 +4,13 @@ import json
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 from zipfile import BadZipFile
 
 import numpy as np
 
 from scenarios.roads.network import Network
+from scenarios.roads.vehicle_classes import permission_mask
 from scenarios.sumo_files.net_file import parse_network
 from scenarios.support.cache import cache_folder, digest_of, keep_newest
 from scenarios.support.files import replacing
@@ -47,4 +49,22 @@ def read_arrays(path: Path) -> Network:
     with np.load(path, allow_pickle=False) as stored:
         arrays = {name: stored[name] for name in stored.files}
     other_fields = json.loads(arrays.pop("text").tobytes())
-    return Network(**other_fields, **arrays)
+    unknown = _unknown_fields(len(arrays["edge_from"]), len(arrays["lane_edge"]), len(arrays["turn_from"]))
+    return Network(**(unknown | other_fields | arrays))
+
+
+def _unknown_fields(edges: int, lanes: int, turns: int) -> dict[str, Any]:
+    """The fields that the networks of older runs lack, with values that restrict nothing."""
+    return {
+        "road_types": [""] * edges,
+        "roundabout_edges": [],
+        "off_ground_edges": [],
+        "lane_changes": np.full((lanes, 2), permission_mask(None, None)),
+        "turn_lanes": np.full((turns, 2), -1),
+        "turn_lights": [""] * turns,
+        "turn_links": [-1] * turns,
+        "turn_added_green": np.zeros(turns),
+        "limits": {},
+        "outputs": [],
+        "is_left_hand": False,
+    }
