@@ -18,7 +18,7 @@ from controller.reports.sample import Sample
 from controller.store.folder import stored_atmosphere
 from controller.store.listings import Listing
 from controller.store.provenance import changed_inputs, input_digests, save_atmosphere, versions
-from controller.store.written import LIST, list_as_ours
+from controller.store.written import LIST, claim, list_as_ours
 from scenarios.atmosphere import Atmosphere
 from scenarios.roads.network import Network
 from scenarios.sites import Site
@@ -143,7 +143,7 @@ class ComparisonFolder:
 
     def write_table(self, name: str, table: Listing) -> None:
         text_rows = ([escape_formula(cell) for cell in row] for row in table.rows)
-        write_table(self.path / name, table.columns, text_rows)
+        write_table(claim(self.path, name), table.columns, text_rows)
 
 
 def _with_earlier_key(job: Job, rows: Sequence[dict[str, Any]]) -> Job:

@@ -9,13 +9,13 @@ from controller.store.database import Store
 from controller.store.events import EventKind, add_event
 from controller.store.forgetting import tidy_log
 from controller.store.meta import Checkpoint
+from controller.store.written import remove_own
 from controller.sumo.resuming import dead_routes, is_whole
 from controller.sumo.simulation import Simulation
 from scenarios.file_formats.xml_stream import read_tree
 from scenarios.support.errors import FlowrotaError
 from scenarios.support.files import replacing
 
-_PATTERN = "*checkpoint-*.xml.gz"
 MAX_DEAD_ROUTES = 2000  # About a megabyte of SUMO's memory.
 
 
@@ -36,9 +36,8 @@ class Checkpoints:
     def __init__(self, config: RunConfig, simulation: Simulation, store: Store, *, owns_sumo: bool) -> None:
         settings = config.settings
         self._every_s = settings.log.checkpoint
-        self._is_on = (
-            not config.mode.restarts_each_day
-        )  # A replayed day is cheaper to repeat, and repeats exactly.
+        # A replayed day is cheaper to repeat, and repeats exactly.
+        self._is_on = not config.mode.restarts_each_day
         self._simulation = simulation
         self._store = store
         self._owns_sumo = owns_sumo
@@ -98,7 +97,5 @@ class Checkpoints:
                 meta.earlier_checkpoint = previous  # In case a power cut or a bad copy spoils the new one.
             meta.checkpoint = checkpoint
         kept = {each.file for each in (checkpoint, meta.earlier_checkpoint) if each}
-        for file in Path().glob(_PATTERN):
-            if file.name not in kept:
-                file.unlink()
+        remove_own(self._store.path.parent, "sumo/*checkpoint-*", apart_from=kept)
         return state

@@ -47,7 +47,7 @@ class EmbeddedRun:
         self.store = stack.enter_context(folder.store(writable=True))
         self.store.meta.is_embedded = True
         self._baseline = stack.enter_context(BaselineRun(config, Supervision(folder)))
-        self._heartbeat = stack.enter_context(Heartbeat(folder.sumo, "embedded"))
+        self._heartbeat = stack.enter_context(closing(Heartbeat(folder.sumo, "embedded")))
         self._planning_stack = stack.enter_context(ExitStack())
         with RehearsalRun(folder, config, Supervision(folder), planner) as rehearsal:
             rehearsal.first_days()  # Wait for all, as the user's own SUMO is to have the machine to itself.
@@ -120,7 +120,7 @@ class EmbeddedRun:
             if self._has_episodes:
                 self.store.meta.total_days = self.episodes
         when_logged()
-        self._heartbeat.stop()
+        self._heartbeat.close()
         try:
             if waits_for_baseline:
                 self._baseline.finish()

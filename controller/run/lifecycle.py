@@ -29,11 +29,12 @@ from controller.store.nox_log import log_revision
 from controller.store.provenance import (
     complete_folder,
     create_run,
+    output_patterns,
     recorded_config,
     versions,
     write_settings_record,
 )
-from controller.store.written import drop_replaced_run, set_aside
+from controller.store.written import drop_replaced_run, refuse_users_files, set_aside
 from policies.policy import Policy
 from policies.problem import Planner, Problem
 from scenarios.support.durations import clock_text
@@ -85,9 +86,14 @@ def fresh_run(
     atmosphere = config.atmosphere  # Read first, so that a fault in the residents leaves the folder as it is.
     with explained(), exclusive(folder.path):
         folder.check_free(overwrite)
+        refuse_users_files(folder.path, output_patterns(config))
         had_a_run = folder.exists
         with set_aside(folder.path) as bring_back:
-            create_run(folder, config, has_own_planner=planner is not None)
+            try:
+                create_run(folder, config, has_own_planner=planner is not None)
+            except BaseException:  # Such as a full disk, or Ctrl-C.
+                bring_back()
+                raise
             with folder.store(writable=True) as store:
                 for reading in atmosphere.readings if atmosphere else ():
                     for warning in reading.warnings:

@@ -1,5 +1,6 @@
 """Take over a run folder, so that its run can begin, or go on after it was cut short or moved."""
 
+import math
 import os
 import uuid
 from collections.abc import Callable
@@ -8,14 +9,15 @@ from typing import Any
 
 from controller.config.run_config import RunConfig, SettingsSource
 from controller.store.database import Store
-from controller.store.days import latest_day
+from controller.store.days import latest_day, unfinished_days
 from controller.store.events import EventKind, add_event, warn
 from controller.store.folder import RunFolder
 from controller.store.heartbeat import forget_heartbeats
 from controller.store.meta import Checkpoint, Control, Phase
 from controller.store.rewind import BEFORE_ANY_TIME, drop_requests_after, rewind_to, rewind_unfinished_days
 from controller.store.status import counters
-from controller.sumo.resuming import is_whole
+from controller.sumo.launch import output_tag
+from controller.sumo.resuming import cut_outputs_back, is_whole
 from scenarios.support.durations import clock_text
 from scenarios.support.errors import InputError
 
@@ -59,6 +61,10 @@ def _rewind(store: Store, config: RunConfig) -> None:
 def record_end(store: Store, config: RunConfig, *, is_done: bool) -> None:
     """Mark the run as done or stopped. A replayed day that was cut short is dropped, as it would skew the results."""
     if config.mode.restarts_each_day:
+        sumo = RunFolder(store.path.parent).sumo
+        for day in () if store.meta.is_embedded else unfinished_days(store):
+            # Its SUMO was ended at once, in the middle of its outputs.
+            cut_outputs_back(config.scenario, sumo, output_tag(store, day), math.inf)
         with store.writing():
             _rewind(store, config)
     store.meta.phase = Phase.DONE if is_done else Phase.STOPPED

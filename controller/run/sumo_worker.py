@@ -12,7 +12,7 @@ import signal
 import sys
 import traceback
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import cache
 from pathlib import Path
 
@@ -29,13 +29,11 @@ from controller.store.heartbeat import Heartbeat
 from controller.store.provenance import refuse_changed_inputs, stored_config
 from controller.sumo import backends
 from controller.sumo.edge_data import EdgeDataTail
-from controller.sumo.launch import launch_for
+from controller.sumo.launch import launch_for, output_tag
 from controller.sumo.resuming import SavedState, cut_outputs_back, mended
 from controller.sumo.simulation import SumoError
 from scenarios.sumo_files.binaries import errors_in
 from scenarios.support.errors import FlowrotaError
-
-REHEARSAL_TAG = "rehearsal."
 
 
 def main(folder: str, root: str, owner: str) -> None:
@@ -51,7 +49,7 @@ def main(folder: str, root: str, owner: str) -> None:
         with (
             run.store(writable=True, owner=owner) as store,
             RunFolder(Path(root)).store() as root_store,
-            Heartbeat(run.sumo, f"worker{day}") as heartbeat,
+            closing(Heartbeat(run.sumo, f"worker{day}")) as heartbeat,
         ):
             config = config_of_run()
             refuse_changed_inputs(store, config)
@@ -123,9 +121,9 @@ def drive_own_sumo(config: RunConfig, store: Store, host: Host, day: int | None)
     state = None
     if checkpoint:
         state = mended(SavedState(Path(checkpoint.file), checkpoint.time_s), Path("mended-state.xml"))
-        cut_outputs_back(config.scenario, store.meta.output_tag, checkpoint.time_s)
+        cut_outputs_back(config.scenario, Path(), store.meta.output_tag, checkpoint.time_s)
     seed = config.mode.sumo_seed(settings.seed, day or 0)
-    launch = launch_for(config, Path(), _output_tag(store, state, day), seed, state)
+    launch = launch_for(config, Path(), output_tag(store, day, state), seed, state)
     start_sumo = backends.start_traci if _uses_traci(config) else backends.start_libsumo
     simulation = start_sumo(launch.command)
     try:
@@ -147,18 +145,6 @@ def drive_own_sumo(config: RunConfig, store: Store, host: Host, day: int | None)
             loop.recorder.finish_day(is_last=True)
             if day is None:
                 store.meta.is_driven = True
-
-
-def _output_tag(store: Store, state: SavedState | None, day: int | None) -> str:
-    """What goes in front of the names of SUMO's outputs, so that no simulation writes over another's."""
-    tag = store.meta.output_tag
-    if state:
-        return f"{tag}from-{state.time_s:.0f}."
-    if tag == REHEARSAL_TAG:
-        return f"control-{day}." if day else tag
-    if day is not None and store.meta.total_days != 1:
-        return f"{tag}day-{day}."
-    return tag
 
 
 def _drive_attached(config: RunConfig, store: Store, host: Host) -> None:

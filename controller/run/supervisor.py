@@ -58,7 +58,7 @@ def supervise(
         root_store = stack.enter_context(supervision.root.store(writable=True))
         planning = stack.enter_context(closing(PlanningThread(folder, config, planner, rehearsal)))
         workers = stack.enter_context(closing(WorkerPool(folder, supervision.root, config, store)))
-        heartbeat = stack.enter_context(Heartbeat(folder.sumo, "controller"))
+        heartbeat = stack.enter_context(closing(Heartbeat(folder.sumo, "controller")))
         idle_at = time.monotonic()
         while not supervision.abort.is_set():
             heartbeat()

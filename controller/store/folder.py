@@ -1,7 +1,6 @@
 """The run folder: what lies in it, and who may write there."""
 
 import os
-import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -154,7 +153,7 @@ class RunFolder:
         if self.exists or (self.path / LIST).exists():  # A kill may come before the store is there.
             taken = list(self.path.glob("comparison.json"))
         else:
-            taken = files_matching(self.path, re.compile("|".join([*RUN_FILES, *RESULTS, "comparison.json"])))
+            taken = files_matching(self.path, [*RUN_FILES, *RESULTS, "comparison.json"])
         if taken:
             raise InputError(
                 f"{self.path}: is no run folder, but holds {min(taken).name}. Choose another --out."

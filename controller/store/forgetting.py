@@ -1,7 +1,6 @@
 """Keep a run folder small: roll its log up, and forget its oldest days to stay within `log.max_size`."""
 
 import math
-from pathlib import Path
 
 from controller.store.database import Store
 from controller.store.days import day_rows
@@ -13,7 +12,7 @@ from controller.store.policies import PolicyState, plan_json
 from controller.store.reloads import settings_on
 from controller.store.rewind import EVENT_TABLES
 from controller.store.troubles import disk_bytes, watch_the_disk
-from controller.store.written import drop_replaced_run
+from controller.store.written import drop_replaced_run, remove_own
 
 # For what comes and goes between two looks: the store's journal, SUMO's edge data and the logs.
 RESERVED_BYTES = 30_000_000
@@ -37,7 +36,7 @@ def keep_within(store: Store, max_bytes: int, rotation_days: int) -> None:
     if first_kept > rows[0].day:
         _forget_days_before(store, first_kept)
         for row in rows[: first_kept - rows[0].day]:
-            _remove_files_of(folder / "sumo", row.day)
+            remove_own(folder, f"sumo/day-{row.day}.*")  # The log and the outputs of a replayed day's SUMO.
         # The file never shrinks by itself, as after a lower bound is reloaded.
         if disk_bytes(folder) > max_bytes:
             store.compact()
@@ -86,12 +85,6 @@ def _drop_unused(store: Store, first_kept: int) -> None:
         "UNION SELECT path FROM vehicles WHERE path NOT NULL UNION SELECT path FROM reroutes "
         f"UNION SELECT {_BARRED_EDGES} FROM journeys WHERE {_BARRED_EDGES} NOT NULL)"
     )
-
-
-def _remove_files_of(sumo_folder: Path, day: int) -> None:
-    """The log and the outputs of a replayed day's SUMO."""
-    for file in sumo_folder.glob(f"day-{day}.*"):
-        file.unlink(missing_ok=True)
 
 
 def tidy_log(store: Store, day: int, now_s: float) -> None:

@@ -3,14 +3,13 @@
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import Self
 
 BEAT_EVERY_S = 1.0
 HUNG_AFTER_S = 60.0
 
 
 class Heartbeat:
-    """A file that each call keeps fresh. Call it often, inside a `with` block, at whose end the file goes."""
+    """A file that each call keeps fresh. Call it often, and close it to remove the file."""
 
     def __init__(self, folder: Path, name: str) -> None:
         self._file = folder / f"heartbeat-{name}"
@@ -23,13 +22,7 @@ class Heartbeat:
                 self._file.parent.mkdir(exist_ok=True)
                 self._file.touch()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.stop()
-
-    def stop(self) -> None:
+    def close(self) -> None:
         self._file.unlink(missing_ok=True)
 
 

@@ -20,7 +20,7 @@ from controller.store.meta import Phase
 from controller.store.migrations import FORMAT
 from controller.store.nox_log import AFTER_ANY_DAY
 from controller.store.reloads import reload_count, settings_on
-from controller.store.written import INNER, RUN_FILES, list_as_ours
+from controller.store.written import INNER, RUN_FILES, TAG, list_as_ours, with_affixes
 from scenarios.atmosphere_file import write_atmosphere
 from scenarios.sites import Site
 from scenarios.sumo_files.net_cache import write_arrays
@@ -36,7 +36,7 @@ def create_run(
     folder: RunFolder, config: RunConfig, *, has_own_planner: bool = False, output_tag: str = ""
 ) -> None:
     """Write a new run's files, in a folder that holds no run. Call it under the folder's lock."""
-    list_as_ours(folder.path, [*RUN_FILES, *_output_patterns(config), *[INNER] * bool(output_tag)])
+    list_as_ours(folder.path, [*RUN_FILES, *output_patterns(config), *[INNER] * bool(output_tag)])
     write_arrays(config.network, folder.path / "network.npz", packed=True)
     if not output_tag:  # A rehearsal or a baseline shares that of its run.
         save_atmosphere(folder.path, config)
@@ -62,13 +62,14 @@ def create_run(
     write_text(folder.path / "run.json", json.dumps(about, indent=2) + "\n")
 
 
-def _output_patterns(config: RunConfig) -> list[str]:
+def output_patterns(config: RunConfig) -> list[str]:
     """The scenario's own outputs, as the SUMO of each day or restart names them."""
     options = config.scenario.options
-    prefix = re.escape(Path(options.get("output-prefix", "") + "x").name[:-1]).replace("TIME", ".*")
     names = [re.escape(name) + r"(\.csv|\.parquet)?" for name in config.scenario.output_names.values()]
-    names.append(re.escape(options.get("save-state.prefix", "state")) + r"_[\d.]+\..*")
-    return [rf"sumo/((rehearsal|baseline)\.)?((day|control|from)-\d+\.)?{prefix}{name}" for name in names]
+    names.append(r"ssm_.+\.xml")  # That device writes a file for each vehicle.
+    if any(option.startswith("save-state.") for option in options):
+        names.append(re.escape(options.get("save-state.prefix", "state")) + r"_[\d.]+\..*")
+    return [f"sumo/{TAG}{with_affixes(name, options)}" for name in names]
 
 
 def _traffic_digests(config: RunConfig, file_digests: Mapping[str, str]) -> dict[str, str]:

@@ -29,7 +29,7 @@ class DiskOutlook(NamedTuple):
     full_in_s: float  # Infinite if the folder does not grow, or stops at log.max_size first.
 
 
-def idle_warning(store: Store, row: DayRow) -> str | None:
+def _idle_warning(store: Store, row: DayRow) -> str | None:
     """A day may steer nobody on purpose: under the planner `none`, or where the planner chose to stand back."""
     if row.routed or not row.departed:
         return None
@@ -38,9 +38,8 @@ def idle_warning(store: Store, row: DayRow) -> str | None:
         return None
     fleet = settings_on(store, row.day).fleet
     notes = notes_of(store, row.policy)
-    is_too_early = row.departed * fleet.share * fleet.compliance < (
-        1 if row.finished else IDLE_AFTER_VEHICLES
-    )
+    steerable = row.departed * fleet.share * fleet.compliance
+    is_too_early = steerable < (1 if row.finished else IDLE_AFTER_VEHICLES)
     if is_too_early or notes.get("keeps_ordinary_routes") or notes.get("left_alone"):
         return None
     return f"{_IDLE} {row.day + 1}, though vehicles departed. Check its policy, the corridors and `fleet`."
@@ -48,7 +47,7 @@ def idle_warning(store: Store, row: DayRow) -> str | None:
 
 def warn_if_idle(store: Store, row: DayRow) -> None:
     """Only the latest such warning stays in the status. The log keeps them all."""
-    if (message := idle_warning(store, row)) and row.day > store.meta.idle_day:
+    if (message := _idle_warning(store, row)) and row.day > store.meta.idle_day:
         withdraw_warnings(store, _IDLE)
         warn(store, row.day, message)
         store.meta.idle_day = row.day
@@ -57,13 +56,12 @@ def warn_if_idle(store: Store, row: DayRow) -> None:
 
 
 def present_idle_warning(store: Store) -> str | None:
-    """Today's, or yesterday's as long as today has steered nobody either."""
+    """Today's warning, or yesterday's as long as today has steered nobody either."""
     today = latest_day(store)
     if today is None or today.routed:
         return None
-    return next(
-        filter(None, (idle_warning(store, row) for row in day_rows(store, today.day - 1)[::-1])), None
-    )
+    warnings = (_idle_warning(store, row) for row in reversed(day_rows(store, today.day - 1)))
+    return next(filter(None, warnings), None)
 
 
 def disk_bytes(folder: Path) -> int:
@@ -87,7 +85,7 @@ def disk_outlook(store: Store) -> DiskOutlook:
     return DiskOutlook(free_bytes, growth_bytes_s, free_bytes / growth_bytes_s if fills_up else math.inf)
 
 
-def disk_warning(store: Store) -> str | None:
+def _disk_warning(store: Store) -> str | None:
     """A run that has an end does not go on growing."""
     free_bytes, _, full_in_s = disk_outlook(store)
     is_endless = store.meta.settings["schedule"].get("days") == "endless"
@@ -104,9 +102,9 @@ def watch_the_disk(store: Store, day: int) -> None:
     with store.writing():
         store.meta.folder_sizes = [*sizes, [day, time.time(), disk_bytes(store.path.parent)]][-SIZES_KEPT:]
         withdraw_warnings(store, _FILLING)
-        if message := disk_warning(store):
+        if message := _disk_warning(store):
             warn(store, day, message)
 
 
 def present_troubles(store: Store) -> list[str]:
-    return list(filter(None, [present_idle_warning(store), disk_warning(store)]))
+    return list(filter(None, [present_idle_warning(store), _disk_warning(store)]))

@@ -6,7 +6,7 @@ The folder lists them in a file of its own, with a regular expression on each li
 import os
 import re
 import shutil
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -17,13 +17,17 @@ INNER_RUNS = ("rehearsal", "borrowed-rehearsal", "baseline")
 INNER = "This run is part of the one around it"  # A line of the list, which matches no file.
 TRIAL = ".flowrota-trial"
 _ASIDE = ".replaced"
-_PARTIAL = r"\.[0-9a-f]{12}\."  # In front of the name of a file that a kill left unfinished.
+_PLACES = ("*", "sumo/*", "figures/*")
+_PARTIAL = r"[^/]*\.[0-9a-f]{12}\."  # In front of the name of a file that a kill left unfinished.
+# In front of the names of a SUMO's files: which run it drives, and which day or from when.
+TAG = r"((rehearsal|baseline)\.)?((day|control|from)-\d+\.)?"
 # What every run may write from its start. It refuses a folder that has any of these.
 RUN_FILES = (
     r"run\.sqlite(-wal|-shm)?|run\.json|settings\.yaml|network\.npz|air\.npz|planner-failure\.txt",
     r"controller\.log(\.\d)?",
     r"sumo/(sumo(\.old)?\.log|day-\d+\.log|heartbeat-\w+|mended-state\.xml|episode-\d+\.xml)",
-    r"sumo/.*(flowrota(\.sumocfg|\.add\.xml|-nox.*)|checkpoint-\d+\.xml\.gz|-files?(-\d+)+\.xml)",
+    r"sumo/(flowrota\.sumocfg|checkpoint-\d+\.xml\.gz|.*flowrota-nox.*\.xml)",
+    rf"sumo/{TAG}(flowrota\.add|(net-file|route-files|additional-files)(-\d+)+)\.xml",
 )
 RESULTS = ("policy.json", "summary.json", "heatmap.png")
 # Earlier releases kept no list.
@@ -31,7 +35,7 @@ _FIGURES = "streets|residents|canyons|days|heat-maps|gains|(exposure-|top5-)?tra
 _UNLISTED = (
     *RUN_FILES,
     *map(re.escape, RESULTS),
-    r"sumo/.*|report\.html",
+    r"sumo/((rehearsal|baseline)\.|(day|control|from)-\d+\.).*|report\.html",
     rf"figures/({_FIGURES})\.(png|pdf)",
 )
 
@@ -40,30 +44,45 @@ class NotOursError(InputError):
     """One of the user's files is in the way."""
 
 
+def _in_the_way(file: Path) -> NotOursError:
+    return NotOursError(f"{file}: flowrota did not write this, so it does not replace it. Move it away.")
+
+
+def with_affixes(pattern: str, options: Mapping[str, str]) -> str:
+    """The pattern of an output's name, with the prefix and the suffix that these SUMO options give it."""
+    affixes = Path(options.get("output-prefix", "") + "x").name[:-1], options.get("output-suffix", "")
+    prefix, suffix = (re.escape(affix).replace("TIME", r"[\d-]+") for affix in affixes)
+    return prefix + (pattern.replace(r"\.", rf"(?:{suffix})?\.") if suffix else pattern)
+
+
 def list_as_ours(folder: Path, patterns: Iterable[str]) -> None:
-    is_unlisted = not (folder / LIST).exists() and _has_results(folder)
-    with (folder / LIST).open("a", encoding="utf-8") as file:
-        file.writelines(f"{pattern}\n" for pattern in (*(_UNLISTED if is_unlisted else ()), *patterns))
+    presumed = _patterns(folder) if _is_unlisted(folder) else ()
+    with (folder / LIST).open("w" if presumed else "a", encoding="utf-8") as file:
+        file.writelines(f"{pattern}\n" for pattern in (*presumed, *patterns))
 
 
 def claim(folder: Path, name: str) -> Path:
     """The path for a file that is about to be written. Raises NotOursError if one of the user's is there."""
-    if not _pattern(folder).fullmatch(name):
+    if not _matches(name, _patterns(folder)):
         if os.path.lexists(folder / name):
-            raise NotOursError(
-                f"{folder / name}: flowrota did not write this, so it does not replace it. Move it away."
-            )
+            raise _in_the_way(folder / name)
         list_as_ours(folder, [re.escape(name)])
     return folder / name
+
+
+def refuse_users_files(folder: Path, outputs: Sequence[str]) -> None:
+    """Raise NotOursError if SUMO would write over a file of the user's. An unlisted run's outputs are not known."""
+    if not _is_unlisted(folder):
+        for file in sorted({*files_matching(folder, outputs)} - {*own_files(folder)}):
+            raise _in_the_way(file)
 
 
 def is_inner_run(folder: Path) -> bool:
     """Whether it is a rehearsal or a baseline, and not a run that a user drove into a folder of that name."""
     if not (folder / "run.sqlite").is_file():
         return False
-    lines = _lines(folder)
-    if lines and _UNLISTED[-1] not in lines:
-        return INNER in lines
+    if not _is_unlisted(folder):
+        return INNER in _patterns(folder)
     return not (folder / "air.npz").exists() and not (folder / "controller.log").exists()
 
 
@@ -76,28 +95,27 @@ def is_ours(folder: Path, file: Path) -> bool:
     if first in INNER_RUNS and is_inner_run(folder / first):
         return is_ours(folder / first, file)
     name = file.relative_to(folder).as_posix()
-    return name in (*RESULTS, LIST) or bool(_pattern(folder).fullmatch(name))
+    return name in (*RESULTS, LIST) or _matches(name, _patterns(folder))
 
 
-def files_matching(folder: Path, pattern: re.Pattern[str]) -> list[Path]:
-    candidates = [
-        file for inner in (".", "sumo", "figures") for file in (folder / inner).glob("*") if file.is_file()
-    ]
-    return [
-        file
-        for file in candidates
-        if pattern.fullmatch(re.sub(_PARTIAL, "", file.relative_to(folder).as_posix()))
-    ]
+def files_matching(folder: Path, patterns: Sequence[str], globs: Iterable[str] = _PLACES) -> list[Path]:
+    files = (file for glob in globs for file in folder.glob(glob) if file.is_file())
+    return [file for file in files if _matches(file.relative_to(folder).as_posix(), patterns)]
+
+
+def remove_own(folder: Path, glob: str, apart_from: Container[str] = ()) -> None:
+    """Remove those of the files that the run in this folder wrote."""
+    for file in files_matching(folder, _patterns(folder), [glob]):
+        if file.name not in apart_from:
+            file.unlink(missing_ok=True)
 
 
 def own_files(folder: Path) -> list[Path]:
-    """The store comes last, so that what a kill leaves of a run is still one."""
-    inner = [file for name in INNER_RUNS if is_inner_run(folder / name) for file in own_files(folder / name)]
-    own = [*files_matching(folder, _pattern(folder)), *folder.glob(LIST), *folder.glob(TRIAL)]
-    locks = [
-        file for name in INNER_RUNS if is_inner_run(folder / name) for file in folder.glob(f"{name}/run.lock")
-    ]
-    return [*inner, *locks, *sorted(own, key=lambda file: (file.name == LIST, file.name == "run.sqlite"))]
+    """The run's files. The store comes last, so that what a kill leaves of a run is still one."""
+    inner_runs = [folder / name for name in INNER_RUNS if is_inner_run(folder / name)]
+    inner = [file for run in inner_runs for file in (*own_files(run), *run.glob("run.lock"))]
+    own = [*files_matching(folder, _patterns(folder)), *folder.glob(LIST), *folder.glob(TRIAL)]
+    return [*inner, *sorted(own, key=lambda file: (file.name == LIST, file.name == "run.sqlite"))]
 
 
 @contextmanager
@@ -134,17 +152,21 @@ def _move(source: Path, target: Path, names: Sequence[Path]) -> None:
             (source / folder).rmdir()
 
 
-def _pattern(folder: Path) -> re.Pattern[str]:
-    if lines := _lines(folder):
-        with suppress(re.error):
-            return re.compile("|".join(f"(?:{line})" for line in lines))
-    return re.compile("|".join(_UNLISTED) if _has_results(folder) else "(?!)")
+def _patterns(folder: Path) -> Sequence[str]:
+    """The folder's list. If that is missing or damaged, what every run or comparison is known to write."""
+    with suppress(FileNotFoundError, UnicodeError, re.error):
+        lines = (folder / LIST).read_text(encoding="utf-8").splitlines()
+        if [re.compile(line) for line in lines]:
+            return lines
+    if (folder / "comparison.json").exists():
+        return (r"(results|changes)\.csv", *_UNLISTED)
+    return _UNLISTED if (folder / "run.sqlite").exists() else ()
 
 
-def _lines(folder: Path) -> list[str]:
-    file = folder / LIST
-    return file.read_text(encoding="utf-8", errors="replace").splitlines() if file.exists() else []
+def _is_unlisted(folder: Path) -> bool:
+    return _UNLISTED[-1] in _patterns(folder)
 
 
-def _has_results(folder: Path) -> bool:
-    return (folder / "run.sqlite").exists() or (folder / "comparison.json").exists()
+def _matches(name: str, patterns: Iterable[str]) -> bool:
+    finished = re.sub(_PARTIAL, "", name)
+    return any(re.fullmatch(pattern, finished) for pattern in patterns)

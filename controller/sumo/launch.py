@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from controller.config.run_config import RunConfig
+from controller.store.database import Store
 from controller.sumo.additionals import write_additional_file
 from controller.sumo.resuming import SavedState
 from controller.sumo.simulation import Simulation
@@ -69,6 +70,18 @@ def launch_for(
         unwanted += ["load-state.offset", "load-state.remove-vehicles"]
     wanted = {name: value for name, value in options.items() if value and name not in unwanted}
     return Launch([program, *command_line(wanted)], pattern)
+
+
+def output_tag(store: Store, day: int | None, state: SavedState | None = None) -> str:
+    """What goes in front of the names of SUMO's outputs, so that no simulation writes over another's."""
+    tag = store.meta.output_tag
+    if state:
+        return f"{tag}from-{state.time_s:.0f}."
+    if tag == "rehearsal.":
+        return f"control-{day}." if day else tag
+    if day is not None and store.meta.total_days != 1:
+        return f"{tag}day-{day}."
+    return tag
 
 
 def logging_options(config: RunConfig, folder: Path) -> list[str]:

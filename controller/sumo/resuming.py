@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.parsers import expat
 
+from controller.store.written import with_affixes
 from scenarios.file_formats.xml_stream import read_tree
 from scenarios.scenario import Scenario
 from scenarios.sumo_files.sumo_options import files_of, output_options
@@ -94,28 +95,28 @@ def _boarded_since_s(root: ET.Element, vehicle: ET.Element) -> float | None:
     return None
 
 
-def cut_outputs_back(scenario: Scenario, tag: str, time_s: float) -> None:
+def cut_outputs_back(scenario: Scenario, folder: Path, tag: str, time_s: float) -> None:
     """Cut the user's outputs back to this time, so that they are whole XML and nothing stands twice.
 
-    Call it in SUMO's working folder. Each restart begins files of its own, whose names tell from when.
+    `folder` is SUMO's working folder. Each restart begins files of its own, whose names tell from when.
     """
     options = scenario.options
     named = [file for option in output_options(options) for file in files_of(options, option)]
     for references in scenario.references.values():
         named += [Path(scenario.output_names.get(file, file)) for file in references.outputs]
     for output in set(named):
-        name = re.escape(Path(options.get("output-prefix", "") + output.name).name)
+        name = with_affixes(re.escape(output.name), options)
         pattern = re.compile(rf"{re.escape(tag)}(?:from-(\d+)\.)?{name}")
         parts = {
             int(found[1] or -1): file
-            for file in output.parent.glob("*")
+            for file in (folder / output.parent).glob("*")
             if (found := pattern.fullmatch(file.name))
         }
         last_before = max((begin_s for begin_s in parts if begin_s <= time_s), default=-1)
         for begin_s, file in parts.items():
             if begin_s > last_before:
                 file.unlink()
-            elif begin_s == last_before and file.is_file():
+            elif begin_s == last_before and file.is_file() and not file.is_symlink():  # Such as /dev/stdout.
                 _cut(file, time_s)
 
 

@@ -255,6 +255,20 @@ def test_a_killed_run_goes_on_from_the_checkpoint_before_a_damaged_one_with_whol
         assert len(steps) == len(set(steps)) and store.meta.highest_counts == counted
 
 
+@pytest.mark.parametrize("affixes", [{}, {"output_prefix": "TIME_", "output_suffix": "_b"}])
+def test_a_replayed_day_that_is_stopped_leaves_whole_outputs(town, tmp_path, affixes):
+    sumocfg = write_scenario(tmp_path, town, cross_town(3000), tripinfo_output="trips.xml", **affixes)
+    settings = write_settings(
+        tmp_path, scenario={"sumocfg": str(sumocfg)}, policy=OBSERVING, schedule={"speed": 200}
+    )
+    run = tmp_path / "run"
+
+    serve_until(lambda: days_of(run, "departed > 100"), settings, run)
+
+    (output,) = run.glob("sumo/day-0.*trips*.xml")
+    assert len(ET.parse(output).getroot()) > 0 and RunFolder(run).holds(output)
+
+
 @pytest.mark.parametrize(
     "end", ['<t arrival="6', '<t arrival="00:01:00"/></all>', '<t arrival="-1"/></all>', ""]
 )
