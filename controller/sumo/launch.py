@@ -24,7 +24,7 @@ from scenarios.support.files import write_text
 MIN_PRECISION = 6
 _EDGE_DATA = "flowrota-nox"
 _ADDITIONAL = "flowrota.add.xml"
-EDGE_DATA_PATTERN = f"*{_EDGE_DATA}*"
+EDGE_DATA_PATTERN = f"*{_EDGE_DATA}*.xml"
 _DEFAULTS = {"no-step-log": "true", "aggregate-warnings": "50", "xml-validation": "never"}
 _GUI_DEFAULTS = {"start": "true", "quit-on-end": "true", "delay": "50"}
 _EXACT_STATE = {"save-state.rng": "true", "save-state.precision": "17", "save-state.transportables": "true"}
@@ -57,7 +57,7 @@ def launch_for(
     write_text(configuration, "<configuration>\n</configuration>\n")
     options["configuration-file"] = file_lists.joined([configuration])
 
-    pattern = f"{tag}*{_EDGE_DATA}*"
+    pattern = f"{tag}*{_EDGE_DATA}*.xml"
     # A run that goes on from a state has a new tag. Other tags may be those of days that are driven beside this one.
     for stale in folder.glob(EDGE_DATA_PATTERN if state else pattern):
         stale.unlink()

@@ -14,6 +14,7 @@ from policies.routing.router import Router
 from scenarios.roads.journey import Journey
 from scenarios.roads.lanes import Lane, lane_graph
 from scenarios.roads.road_graph import road_graph
+from scenarios.sumo_files.net_cache import load_network, read_arrays, write_arrays
 from scenarios.sumo_files.net_file import parse_network
 from tests.cities import build_town
 from tests.driving import CORRIDOR, driven_routes, query, write_scenario, write_settings
@@ -143,3 +144,14 @@ def test_a_wave_whose_path_no_lanes_join_takes_one_that_they_do_and_is_counted(t
         {"its lanes do not lead there": 3},
     )
     assert query(tmp_path / "run", "SELECT max(arrive_s - depart_s) FROM vehicles")[0][0] < 120
+
+
+def test_a_network_stored_without_its_turns_lanes_rules_out_no_path(divided_town, tmp_path):
+    network = load_network(divided_town)
+    write_arrays(network, tmp_path / "new.npz")
+    with np.load(tmp_path / "new.npz") as stored:
+        older = {name: stored[name] for name in stored.files if name not in ("turn_lanes", "lane_changes")}
+    np.savez(tmp_path / "old.npz", **older)
+
+    assert lane_graph(network, "passenger").divided
+    assert not lane_graph(read_arrays(tmp_path / "old.npz"), "passenger").divided

@@ -116,7 +116,14 @@ def test_files_that_only_look_like_a_runs_own_outlast_overwriting(town, tmp_path
         tmp_path / "run",
     )
     flowrota("run", settings, "--out", run)
-    names = ["my-file-1.xml", "my-flowrota.sumocfg", "kept-checkpoint-5.xml.gz", "state_1.txt", "notes.txt"]
+    names = [
+        "my-file-1.xml",
+        "my-flowrota.sumocfg",
+        "kept-checkpoint-5.xml.gz",
+        "state_1.txt",
+        "flowrota-nox.png",
+        "notes.txt",
+    ]
     are_kept = put(run / "sumo", *names)
     if not has_its_list:
         (run / ".flowrota-files").write_text("")
