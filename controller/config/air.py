@@ -25,14 +25,14 @@ from scenarios.weather_files.sources import Place, WeatherOptions
 def atmosphere_of(settings: Settings, scenario: Scenario, sites: Sequence[Site]) -> Atmosphere | None:
     network = scenario.network
     air = settings.air
+    place = place_of(network) if air.weather else None  # The default wind comes from all sides alike.
+    north_deg = true_north_deg(network, place) if place else 0.0
     if air.weather:
-        place = place_of(network)
-        north_deg = true_north_deg(network, place) if place else 0.0
         how = WeatherOptions._make(getattr(air, name) for name in WeatherOptions._fields)
         weather, weather_in_words, reading = read_weather(air.weather, place, north_deg, how)
     else:
-        north_deg = 0.0  # The default wind comes from all sides alike.
         weather, weather_in_words, reading = default_weather(), DEFAULT_IN_WORDS, Reading()
+    residents: Residents | None
     if settings.people:
         options = FileOptions(
             crs=settings.people_crs,
@@ -42,9 +42,7 @@ def atmosphere_of(settings: Settings, scenario: Scenario, sites: Sequence[Site])
             anchor=settings.people_anchor,
             decimal_mark=settings.people_decimal,
         )
-        residents: Residents | None = read_residents(
-            settings.people, network, scenario.building_files, options
-        )
+        residents = read_residents(settings.people, network, scenario.building_files, options)
     else:
         residents = estimate_residents(network, scenario.building_files)
     if residents is None:

@@ -1,7 +1,7 @@
 """Write the settings file, its schema and for a map either a picture of the proposed corridors or a town's traffic."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -42,8 +42,6 @@ _OSM_OPTIONS = (
     "--no-warnings",
     "--xml-validation=never",
 )
-# Signals that follow the traffic, as nobody has timed these.
-_TOWN_OPTIONS = ("--tls.default-type=actuated",)
 _ONLY_WAVES = (
     "A map has no traffic, so this drives invented waves of cars between one pair of junctions. "
     "For a whole town's traffic, add --town."
@@ -82,13 +80,12 @@ def initialise(
 
     with _undone_on_failure(targets):
         written = []
-        extract: Extract | None = None
+        extract = None
         if kind == "osm":
             extract = read_extract(source)  # First, as netconvert has no limits of its own.
-            _convert(source, extract, converted, left_hand, _TOWN_OPTIONS if town else ())
+            _convert(source, extract, converted, left_hand, town)
             source = converted
             written.append(converted)
-        scenario_key = "sumocfg" if kind == "sumocfg" else "net"
         scenario = load_scenario(None, source) if kind == "sumocfg" else load_scenario(source, None)
         network = scenario.network
         parts = parts_near_roads(extract, network) if extract else []
@@ -108,7 +105,8 @@ def initialise(
                 _draw_proposals(network, proposals, picture)
                 written.append(picture)
             remarks = [] if has_demand else [_ONLY_WAVES]
-            text = settings_text(out, scenario_key, source, network, proposals, has_demand, shape_files)
+            key = "sumocfg" if kind == "sumocfg" else "net"
+            text = settings_text(out, key, source, network, proposals, has_demand, shape_files)
         schema = out.with_name(SCHEMA_FILE)
         if not schema.exists() or is_as_written(schema):
             write_text(schema, settings_schema())
@@ -171,23 +169,23 @@ def _kind_of(source: Path) -> str:
     raise InputError(f"{source}: is no SUMO network, .sumocfg or OpenStreetMap extract. Give one of those.")
 
 
-def _convert(osm: Path, extract: Extract, net: Path, left_hand: bool, more_options: Sequence[str]) -> None:
+def _convert(osm: Path, extract: Extract, net: Path, left_hand: bool, town: bool) -> None:
     with TemporaryDirectory() as scratch, replacing(net) as partial:
         if is_pbf(osm):  # netconvert reads only XML.
             convert_to_xml(osm, Path(scratch, "city.osm"))
             osm = Path(scratch, "city.osm")
         options = ["--osm-files", for_sumo(joined([osm.resolve()])), *_OSM_OPTIONS, f"--lefthand={left_hand}"]
-        # Joined to the road before it, a bridge would pass its tags to the whole street.
-        Path(scratch, "apart.txt").write_text("\n".join(_possible_edge_ids(extract.roads_off_ground)))
+        # Joined to the road before it, a bridge would pass its tags to the whole street. netconvert names
+        # an edge by its direction, its way, and its piece if the way is split.
+        apart = [
+            f"{sign}{way}{piece}"
+            for way, node_count in extract.roads_off_ground.items()
+            for piece in ("", *(f"#{number}" for number in range(node_count)))
+            for sign in ("", "-")
+        ]
+        Path(scratch, "apart.txt").write_text("\n".join(apart))
         options.append("--geometry.remove.keep-edges.input-file=apart.txt")
-        run_program(
-            "netconvert", *options, *more_options, "--output-file", "city.net.xml.gz", cwd=Path(scratch)
-        )
+        if town:  # Signals that follow the traffic, as nobody has timed these.
+            options.append("--tls.default-type=actuated")
+        run_program("netconvert", *options, "--output-file", "city.net.xml.gz", cwd=Path(scratch))
         partial.write_bytes(Path(scratch, "city.net.xml.gz").read_bytes())
-
-
-def _possible_edge_ids(node_counts: Mapping[int, int]) -> Iterator[str]:
-    """What netconvert may call the edges of these ways: each direction, whole or split at any node."""
-    for way, node_count in node_counts.items():
-        for name in (str(way), *(f"{way}#{piece}" for piece in range(node_count))):
-            yield from (name, f"-{name}")

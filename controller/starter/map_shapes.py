@@ -1,6 +1,5 @@
 """Keep an OpenStreetMap extract's buildings and schools beside the network that is made from it."""
 
-import gzip
 import json
 import xml.etree.ElementTree as ET
 from pathlib import Path
@@ -11,13 +10,14 @@ import shapely
 from scenarios.file_formats.geojson import LON_LAT
 from scenarios.file_formats.osm import Extract
 from scenarios.file_formats.table import plain_name
+from scenarios.file_formats.xml_stream import write_xml
 from scenarios.people.buildings import TAG_KEYS, Tags, estimated_residents, is_building
 from scenarios.people.map_area import MapArea
 from scenarios.people.readers import HOLES
 from scenarios.roads.geometry import to_lon_lat
 from scenarios.roads.network import Network
 from scenarios.support.arrays import Floats
-from scenarios.support.files import replacing, write_text
+from scenarios.support.files import write_text
 from scenarios.support.shapes import Shape, points_inside, rings_of, valid_parts
 
 SCHOOLS = ("school", "kindergarten", "childcare")
@@ -83,21 +83,15 @@ def _write_buildings(buildings: list[Part], network: Network, path: Path) -> Non
                 ET.SubElement(polygon, "param", key=key, value=value)
         if holes:
             ET.SubElement(polygon, "param", key=HOLES, value=";".join(holes))
-    with replacing(path) as partial:
-        partial.write_bytes(gzip.compress(ET.tostring(root, "UTF-8"), mtime=0))
+    write_xml(path, root)
 
 
 def _write_schools(schools: list[Part], network: Network, path: Path) -> None:
-    features = [
-        {
-            "type": "Feature",
-            "properties": {"name": school.tags.get("name") or f"{school.tags['amenity']} {school.id}"},
-            "geometry": {
-                "type": "Point",
-                "coordinates": to_lon_lat(network, school.middle_xy[None])[0].round(7).tolist(),
-            },
-        }
-        for school in schools
-    ]
+    features = []
+    for school in schools:
+        name = school.tags.get("name") or f"{school.tags['amenity']} {school.id}"
+        (lon_lat,) = to_lon_lat(network, school.middle_xy[None]).round(7).tolist()
+        geometry = {"type": "Point", "coordinates": lon_lat}
+        features.append({"type": "Feature", "properties": {"name": name}, "geometry": geometry})
     collection = {"type": "FeatureCollection", "features": features}
     write_text(path, json.dumps(collection, ensure_ascii=False, indent=1))

@@ -46,10 +46,6 @@ class Proposal(NamedTuple):
 
 
 def propose(scenario: Scenario) -> list[Proposal]:
-    return _from_demand(scenario) or _from_map(scenario.network)
-
-
-def _from_demand(scenario: Scenario) -> list[Proposal]:
     found: list[Proposal] = []
     for (source, sink), vehicles in _trip_ends(scenario).most_common(BUSIEST_PAIRS_TRIED):
         proposal = _evaluate(scenario.network, f"busiest-{len(found) + 1}", source, sink)
@@ -57,7 +53,7 @@ def _from_demand(scenario: Scenario) -> list[Proposal]:
             found.append(proposal._replace(vehicles=vehicles))
         if len(found) == PROPOSALS:
             break
-    return found
+    return found or _from_map(scenario.network)
 
 
 def _trip_ends(scenario: Scenario) -> Counter[tuple[int, int]]:
@@ -66,12 +62,9 @@ def _trip_ends(scenario: Scenario) -> Counter[tuple[int, int]]:
     ends = Counter[tuple[int, int]]()
 
     def visit(tag: str, values: Attributes, around: list[str]) -> None:
-        if tag == "route":
-            edges = values.get("edges", "").split()
-        elif tag in ("trip", "flow"):
+        edges = values.get("edges", "").split() if tag == "route" else []
+        if tag in ("trip", "flow"):
             edges = [values.get("from", ""), values.get("to", "")]
-        else:
-            return
         if not edges:
             return
         # An unknown edge is passed over, like one inside a junction.
@@ -93,9 +86,7 @@ def _from_map(network: Network) -> list[Proposal]:
     for name, direction in _DIRECTIONS.items():
         ends = _ends_along(network, np.array(direction, float))
         tried = [_evaluate(network, name, source, sink) for source, sink in ends]
-        ranked = sorted((proposal for proposal in tried if proposal), key=_score)
-        if ranked:
-            best.append(ranked[-1])
+        best += sorted(filter(None, tried), key=_score)[-1:]
     # Where two directions found the same ends, the earlier is kept.
     distinct = {(proposal.source, proposal.sink): proposal for proposal in reversed(best)}
     return sorted(distinct.values(), key=_score, reverse=True)[:PROPOSALS]

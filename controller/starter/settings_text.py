@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from textwrap import indent
 
 from controller.starter.proposals import Proposal
 from scenarios.roads.network import Network
@@ -11,11 +12,17 @@ from scenarios.roads.network import Network
 SCHEMA_FILE = "flowrota.schema.json"
 MAX_PARENT_STEPS = 2  # A path that would climb further is written in full.
 
-# The settings that name a file of shapes: each with an example, and what it means.
-_SHAPE_SETTINGS = (
-    ("people", "residents.geojson", "where residents live; without it, they are estimated from the map"),
-    ("sites", "schools.geojson", "places whose air counts more"),
-)
+_START = """\
+# yaml-language-server: $schema={schema}
+# Paths are relative to this file.
+
+scenario:
+  {key}: {file}
+
+{people}  # where residents live; without it, they are estimated from the map
+{sites}  # places whose air counts more
+
+"""
 
 _WITH_DEMAND = """
 policy:
@@ -54,46 +61,23 @@ def settings_text(
     has_demand: bool,
     shape_files: Mapping[str, Path],
 ) -> str:
-    lines = [
-        f"# yaml-language-server: $schema={SCHEMA_FILE}",
-        "# Paths are relative to this file.",
-        "",
-        "scenario:",
-        f"  {scenario_key}: {_quoted(path_from(out.parent, scenario_file))}",
-        "",
-        *_shape_lines(shape_files),
-        "",
-        *_corridors_lines(network, proposals, has_demand),
-    ]
-    return "\n".join(lines) + "\n" + (_WITH_DEMAND if has_demand else _WITH_WAVES)
+    people, sites = (
+        f"{name}: {_quoted(shape_files[name].name)}" if name in shape_files else f"# {name}: {example}"
+        for name, example in (("people", "residents.geojson"), ("sites", "schools.geojson"))
+    )
+    file = _quoted(path_from(out.parent, scenario_file))
+    text = _START.format(schema=SCHEMA_FILE, key=scenario_key, file=file, people=people, sites=sites)
+    entries = [_corridor_entry(network, proposal, has_waves=not has_demand) for proposal in proposals]
+    if not has_demand:
+        first, *others = entries
+        return text + "corridors:\n" + first + indent("".join(others), "#") + _WITH_WAVES
+    if entries:
+        text += "# Every trip is steered without a corridor. To give one its own max flow each day, uncomment it.\n"
+        text += indent("corridors:\n" + "".join(entries), "# ")
+    return text + _WITH_DEMAND
 
 
-def _shape_lines(shape_files: Mapping[str, Path]) -> list[str]:
-    """A setting for each file that was written, and a commented example for each that was not."""
-    lines = []
-    for name, example, meaning in _SHAPE_SETTINGS:
-        if name in shape_files:
-            lines.append(f"{name}: {_quoted(shape_files[name].name)}  # {meaning}")
-        else:
-            lines.append(f"# {name}: {example}  # {meaning}")
-    return lines
-
-
-def _corridors_lines(network: Network, proposals: Sequence[Proposal], has_demand: bool) -> list[str]:
-    """The `corridors` section. With demand it is all commented out, and otherwise all but the first corridor."""
-    if not proposals:
-        return []
-    first, *others = [_corridor_entry(network, proposal, has_waves=not has_demand) for proposal in proposals]
-    other_lines = [line for entry in others for line in entry]
-    if has_demand:
-        return [
-            "# Every trip is steered without a corridor. To give one its own max flow each day, uncomment it.",
-            *(f"# {line}" for line in ["corridors:", *first, *other_lines]),
-        ]
-    return ["corridors:", *first, *(f"#{line}" for line in other_lines)]
-
-
-def _corridor_entry(network: Network, proposal: Proposal, has_waves: bool) -> list[str]:
+def _corridor_entry(network: Network, proposal: Proposal, has_waves: bool) -> str:
     path = proposal.flow[0]
     first, last = network.indices([path[0], path[-1]])
     vehicles = f", {proposal.vehicles} vehicles" if proposal.vehicles else ""
@@ -104,7 +88,7 @@ def _corridor_entry(network: Network, proposal: Proposal, has_waves: bool) -> li
     ]
     if has_waves:
         lines.append("    waves: {every: 30s}  # as many new cars as the max flow has paths")
-    return lines
+    return "\n".join(lines) + "\n"
 
 
 def _quoted(text: str) -> str:

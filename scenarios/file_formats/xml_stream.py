@@ -1,9 +1,10 @@
 """One streaming XML reader for every SUMO file, safe against entity expansion."""
 
 import codecs
+import gzip
 import re
 import xml.etree.ElementTree as ET
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator
 from contextlib import closing
 from itertools import chain
 from pathlib import Path
@@ -11,7 +12,7 @@ from xml.parsers import expat
 
 from scenarios.support import limits
 from scenarios.support.errors import InputError
-from scenarios.support.files import read_chunks
+from scenarios.support.files import read_chunks, replacing
 
 _DECLARED_ENCODING = re.compile(rb"""<\?xml[^>]*?encoding\s*=\s*["']([\w.:-]+)["']""")
 
@@ -20,7 +21,7 @@ Attributes = dict[str, str]
 Visitor = Callable[[str, Attributes, list[str]], None]
 
 
-def scan_xml(path: Path, visit: Visitor, chunks: Iterable[bytes] | None = None) -> None:
+def scan_xml(path: Path, visit: Visitor) -> None:
     """Visit every element. A visitor's KeyError or ValueError becomes an error that names the line."""
     parser = expat.ParserCreate()
     around: list[str] = []
@@ -38,8 +39,8 @@ def scan_xml(path: Path, visit: Visitor, chunks: Iterable[bytes] | None = None) 
     parser.EndElementHandler = lambda _: around.pop()
     parser.EntityDeclHandler = refuse_entity
     try:
-        with closing(readable_chunks(path)) as file_chunks:
-            for chunk in file_chunks if chunks is None else chunks:
+        with closing(readable_chunks(path)) as chunks:
+            for chunk in chunks:
                 parser.Parse(chunk, False)
         parser.Parse(b"", True)
     except expat.ExpatError as error:
@@ -84,6 +85,13 @@ def read_tree(path: Path) -> ET.Element:
     return root
 
 
+def write_xml(path: Path, root: ET.Element) -> None:
+    """Write a tree, gzipped if the name says so. The same tree gives the same bytes."""
+    data = ET.tostring(root, "UTF-8")
+    with replacing(path) as partial:
+        partial.write_bytes(gzip.compress(data, compresslevel=6, mtime=0) if path.suffix == ".gz" else data)
+
+
 def readable_chunks(path: Path) -> Generator[bytes, None, None]:
     """The file's bytes, in an encoding that expat reads.
 
@@ -98,10 +106,8 @@ def readable_chunks(path: Path) -> Generator[bytes, None, None]:
         return
     try:
         b"    ".decode(encoding, "ignore")  # Refuses the codecs that are not for text.
-        decoder = codecs.getincrementaldecoder(encoding)()
-        for chunk in chain([first.replace(declared[1], b"UTF-8", 1)], chunks):
-            yield decoder.decode(chunk).encode()
-        decoder.decode(b"", final=True)
+        redeclared = chain([first.replace(declared[1], b"UTF-8", 1)], chunks)
+        yield from map(str.encode, codecs.iterdecode(redeclared, encoding))
     except LookupError:
         raise InputError(f'{path}: declares the unknown encoding "{encoding}". Save it as UTF-8.') from None
     except UnicodeError:

@@ -3,6 +3,7 @@
 import os
 import re
 import subprocess
+import sys
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -46,21 +47,20 @@ def missing_library(output: str) -> FlowrotaError | None:
 def errors_in(output: str) -> str:
     """SUMO's own account of why it stopped."""
     errors = re.findall(r"^Error: .*(?:\n[ \t].*)*", output, re.MULTILINE)
-    distinct_errors = list(dict.fromkeys(errors))
-    return "\n".join(distinct_errors[:_MAX_ERRORS_SHOWN]).replace("Error: ", "")
+    return "\n".join(list(dict.fromkeys(errors))[:_MAX_ERRORS_SHOWN]).replace("Error: ", "")
 
 
 def run_program(name: str, *arguments: str | Path, cwd: Path | None = None) -> str:
-    """Run one of SUMO's programs to its end, and return its standard output."""
+    """Run one of SUMO's programs or Python tools to its end, and return its standard output."""
+    program = [sys.executable, str(sumo_home() / "tools" / name)] if name.endswith(".py") else [binary(name)]
     process = subprocess.run(
-        [binary(name), *arguments],
+        [*program, *arguments],
         cwd=cwd,
         env=environment(),
         stdin=subprocess.DEVNULL,
         capture_output=True,
         encoding="utf-8",
         errors="replace",
-        check=False,
     )
     if process.returncode == 0:
         return process.stdout

@@ -41,40 +41,38 @@ class _Option(NamedTuple):
 def _known_options() -> dict[str, _Option]:
     """Every option and synonym, as the installed SUMO describes them."""
     known: dict[str, _Option] = {}
-
-    def visit(tag: str, values: Attributes, around: list[str]) -> None:
-        if "type" in values:
-            section = around[-1]
-            is_output = (section == "output" and "input" not in tag) or tag.endswith(("output", "log"))
-            option = _Option(tag, values["type"], is_output, section)
-            if tag in _UNMARKED_OUTPUTS:
+    for section in _template():
+        for element in section:
+            name = element.tag
+            is_output = (section.tag == "output" and "input" not in name) or name.endswith(("output", "log"))
+            option = _Option(name, element.attrib["type"], is_output, section.tag)
+            if name in _UNMARKED_OUTPUTS:
                 option = option._replace(type="FILE", is_output=True)
-            for name in (tag, *values.get("synonymes", "").split()):
-                known[name] = option
-
-    scan_xml(Path("sumo"), visit, [_template()])
+            known |= dict.fromkeys([name, *element.get("synonymes", "").split()], option)
     return known
 
 
-def _template() -> bytes:
+def _template() -> ET.Element:
     """SUMO's XML description of its options. It is cached, as every process needs it and SUMO is slow to start."""
     program_stat = Path(binary("sumo")).resolve().stat()
     file = cache_folder() / f"sumo-options-{program_stat.st_size}-{program_stat.st_mtime_ns}.xml"
     with suppress(OSError, ET.ParseError):
-        ET.parse(file)
-        return file.read_bytes()
+        return ET.parse(file).getroot()
     template = run_program("sumo", "--save-template", "stdout")
     with suppress(OSError, FlowrotaError):
         write_text(file, template)
-    return template.encode()
+    return ET.fromstring(template)
 
 
 def read_sumocfg(path: Path) -> SumoOptions:
     scan_xml(path, _refuse_other_sumo_files)
-    written = _written_options(read_tree(path))
     options: SumoOptions = {}
     faults: list[str] = []
-    for name, value in written:
+    for element in read_tree(path).iterfind(".//*"):
+        name = element.tag.rpartition("}")[2]  # Without its XML namespace.
+        value = element.get("value", element.get("v")) or (element.text or "").strip()
+        if not value:
+            continue
         option = _known_options().get(name)
         if option is None:
             faults.append(f'{path}: SUMO has no option "{name}".{did_you_mean(name, _known_options())}')
@@ -89,21 +87,6 @@ def read_sumocfg(path: Path) -> SumoOptions:
 def _refuse_other_sumo_files(tag: str, values: Attributes, around: list[str]) -> None:
     if not around and tag in _OTHER_ROOTS:
         raise ValueError(f"this is a <{tag}> file, not a SUMO configuration. {_OTHER_ROOTS[tag]}")
-
-
-def _written_options(root: ET.Element) -> list[tuple[str, str]]:
-    """The name and value of each option in a configuration. A value may be an attribute, or text."""
-    written = []
-    for element in root.iter():
-        if element is root:
-            continue
-        value = element.get("value", element.get("v"))
-        if not value and element.text:
-            value = element.text.strip()
-        if value:
-            name = element.tag.rpartition("}")[2]  # Without its XML namespace.
-            written.append((name, value))
-    return written
 
 
 def parse_arguments(arguments: Sequence[str], folder: Path) -> SumoOptions:
@@ -188,9 +171,7 @@ def _resolved(option: _Option, value: str, folder: Path, *, is_quoted: bool = Fa
     def absolute(name: str) -> Path | str:
         if not file_lists.is_file_name(name):
             return name
-        if is_quoted:
-            name = unquote(name)
-        name = name.replace("\\", "/")
+        name = (unquote(name) if is_quoted else name).replace("\\", "/")
         return (folder / os.path.expanduser(name)).absolute()  # noqa: PTH111, as Path raises for "~nobody"
 
     names = [name.strip() for name in file_lists.split(value)]

@@ -11,7 +11,7 @@ import numpy as np
 from controller.starter.town.survey import MORNING_PEAK_S
 from scenarios.file_formats.notation import clock_hours, compass_degrees
 from scenarios.file_formats.table import Column, Table, plain_name, read_table
-from scenarios.file_formats.xml_stream import Attributes, scan_xml
+from scenarios.file_formats.xml_stream import read_tree
 from scenarios.roads.geometry import from_lon_lat, points_along
 from scenarios.roads.network import Network
 from scenarios.roads.vehicle_classes import CAR
@@ -27,9 +27,7 @@ OTHER_CARRIAGEWAY_M = 40.0
 SAME_WAY = 0.5  # The cosine of the widest angle between two headings that count as one.
 MAX_LEFT_OUT_NAMED = 5
 MIN_SPAN_S = 300
-MAX_DIRECTION_CODE = (
-    10  # Counters number their directions, and bearings that are all this small are such codes.
-)
+MAX_DIRECTION_CODE = 10  # Bearings that are all this small are a counter's numbers for its directions.
 ROAD_NUMBER_KEY = "ref"  # OpenStreetMap's tag, which an edge keeps as a parameter.
 
 _VEHICLES = r"counts?|vehicles|veh|volume|flow|traffic|entered|total"
@@ -57,7 +55,7 @@ _LAYOUTS = [
     ]
     for place in _PLACES
 ]
-_NAMED_LIKE_A_TIME = re.compile(r"(.*_)?(time|timestamp|uhrzeit|zeit|stunde|hh|hr|minute|hour(?=$))(_.*)?")
+_NAMED_LIKE_A_TIME = r"(.*_)?(time|timestamp|uhrzeit|zeit|stunde|hh|hr|minute|hour(?=$))(_.*)?"
 _BOTH_WAYS = ("", "both", "all", "two-way", "c")
 Span = tuple[float, float]  # A period's begin and end, in seconds since midnight.
 
@@ -76,7 +74,7 @@ class Counts(NamedTuple):
 
 
 class _NotPlacedError(Exception):
-    pass
+    """The reason why a row is left out."""
 
 
 def read_counts(path: Path, network: Network, net: Path) -> Counts:
@@ -155,7 +153,7 @@ def _spans_s(table: Table) -> tuple[list[Span], str]:
     return spans_s, f"between {clock_text(min(spans_s)[0])} and {clock_text(max(spans_s)[1])}"
 
 
-def _refuse_unused_times(table: Table, unused: list[str], names: str | re.Pattern[str]) -> None:
+def _refuse_unused_times(table: Table, unused: list[str], names: str) -> None:
     """Refuse these declared columns, and any other that has such a name or holds a time of day."""
     headings = [table.heading(name) for name in unused]
     for name, heading, cell in zip(table.names, table.headings, table.first_row, strict=False):
@@ -182,10 +180,8 @@ def _begins_and_ends_s(table: Table) -> list[Span]:
             f"{table.path}: {texts[0]} and {texts[len(table)]} may be times of day or seconds. "
             "Write its times like 07:30, or head the columns begin_s and end_s."
         )
-    return [
-        (begin_s, end_s or DAY_S)
-        for begin_s, end_s in zip(_clock_s(table, "begin"), _clock_s(table, "end"), strict=True)
-    ]
+    ends_s = [end_s or DAY_S for end_s in _clock_s(table, "end")]  # 00:00 ends the day.
+    return list(zip(_clock_s(table, "begin"), ends_s, strict=True))
 
 
 def _clock_s(table: Table, name: str) -> list[float]:
@@ -240,15 +236,15 @@ class _Placer:
         if not may_be[nearest] or distance_m[nearest] > MAX_OFF_ROAD_M:
             way = "" if heading is None else " in that direction"
             raise _NotPlacedError(f"lies over {MAX_OFF_ROAD_M:.0f} m from any road{way}")
-        other_way = None if heading is not None else self._other_way(nearest)
-        return tuple(int(self._edge[each]) for each in (nearest, other_way) if each is not None)
+        points = [nearest] if heading is not None else [nearest, *self._across_from(nearest)]
+        return tuple(self._edge[points].tolist())
 
     def _point_and_roads(self, row: int) -> tuple[Floats, Bools]:
         """Where a count was taken, and which sampled points lie on a road that it may be on."""
         point = self._points[row]
         street = self._streets[row]
         is_on_street: Bools = (self._street == _folded(street)) & bool(street)
-        is_on_street |= np.isin(self._edge, self._road_numbers.get(_road_number(street), []))
+        is_on_street |= np.isin(self._edge, self._road_numbers.get(street.upper().replace(" ", ""), []))
         if np.isfinite(point).all():
             is_near = np.hypot(*(self._xy - point).T) <= MAX_OFF_ROAD_M
             return point, is_on_street if (is_on_street & is_near).any() else np.ones_like(is_near)
@@ -260,14 +256,12 @@ class _Placer:
         xy = self._xy[is_on_street]
         return xy[np.hypot(*(xy - np.median(xy, axis=0)).T).argmin()], is_on_street
 
-    def _other_way(self, point: int) -> int | None:
-        """The point across the road, or on its other carriageway."""
-        is_opposite = (self._heading @ self._heading[point] < -SAME_WAY) & (
-            self._street == self._street[point]
-        )
-        is_opposite &= self._edge != self._edge[point]
+    def _across_from(self, point: int) -> list[int]:
+        """The point across the road or on its other carriageway, if there is one."""
+        is_opposite = self._heading @ self._heading[point] < -SAME_WAY
+        is_opposite &= (self._street == self._street[point]) & (self._edge != self._edge[point])
         distance_m = np.where(is_opposite, np.hypot(*(self._xy - self._xy[point]).T), np.inf)
-        return int(distance_m.argmin()) if distance_m.min() <= OTHER_CARRIAGEWAY_M else None
+        return [int(distance_m.argmin())] if distance_m.min() <= OTHER_CARRIAGEWAY_M else []
 
 
 def _folded(street: str) -> str:
@@ -275,24 +269,13 @@ def _folded(street: str) -> str:
     return unicodedata.normalize("NFC", street.casefold())
 
 
-def _road_number(text: str) -> str:
-    return text.upper().replace(" ", "")
-
-
 def _road_numbers(net: Path, network: Network) -> dict[str, list[int]]:
-    """The edges of each numbered road, such as B4999."""
+    """The edges of each numbered road, such as B4999, by its number in upper case and without spaces."""
     edges: dict[str, list[int]] = {}
-    edge = -1
-
-    def visit(tag: str, values: Attributes, around: list[str]) -> None:
-        nonlocal edge
-        if tag == "edge":
-            edge = network.edge_index.get(values["id"], -1)
-        elif tag == "param" and around[-1] == "edge" and values["key"] == ROAD_NUMBER_KEY:
-            for number in filter(None, map(_road_number, values["value"].split(";"))):
-                edges.setdefault(number, []).append(edge)
-
-    scan_xml(net, visit)
+    for edge in read_tree(net).iterfind("edge"):
+        for param in edge.iterfind(f"param[@key='{ROAD_NUMBER_KEY}']"):
+            for number in re.findall("[^;]+", param.get("value", "").upper().replace(" ", "")):
+                edges.setdefault(number, []).append(network.edge_index.get(edge.attrib["id"], -1))
     return edges
 
 

@@ -1,12 +1,9 @@
 """Fit a town's trips to traffic counts, with SUMO's routeSampler."""
 
-import subprocess
-import sys
 import xml.etree.ElementTree as ET
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
@@ -15,10 +12,9 @@ from controller.starter.town.counts import Count, Span
 from controller.starter.town.programs import routed, routes_in, write_trips
 from controller.starter.town.trips import Trip
 from scenarios.roads.network import Network
-from scenarios.sumo_files.binaries import environment, sumo_home
+from scenarios.sumo_files.binaries import run_program
 from scenarios.support.arrays import Floats
 from scenarios.support.durations import HOUR_S
-from scenarios.support.errors import FlowrotaError
 from scenarios.support.progress import task
 
 GOOD_GEH = 5.0
@@ -29,13 +25,6 @@ MAX_CANDIDATES = 30_000
 EXTRA_TRIPS_A_COUNT = 10
 RARE_ROUTE_COUNT = 20  # A counted edge with fewer candidates gets more.
 OPTIMISING_SLACK = "50"  # routeSampler's bound on how far its last step may change the use of one route.
-_STDERR_TAIL_CHARS = 400
-
-
-class Fit(NamedTuple):
-    counted: Count
-    vehicles: int
-    geh: float
 
 
 def fitted(
@@ -53,11 +42,10 @@ def fitted(
     candidates = [passing[row] for row in rng.permutation(len(passing))[:MAX_CANDIDATES]]
     candidates += _through_rare_edges(net, network, trips, candidates, counted, rng, scratch)
     departs_s = np.array([trip.depart_s for trip in trips])
-    by_span: dict[Span, list[Count]] = {}
-    for count in counts:
-        by_span.setdefault(count.span_s, []).append(count)
-    with task("Fitting the counts", len(by_span)) as fitting:
-        for span, its_counts in by_span.items():
+    spans = dict.fromkeys(count.span_s for count in counts)
+    with task("Fitting the counts", len(spans)) as fitting:
+        for span in spans:
+            its_counts = [count for count in counts if count.span_s == span]
             its_edges = {network.edge_ids[edge] for count in its_counts for edge in count.edges}
             scaled = [
                 trip for trip in scaled if not _is_within(trip, span) or its_edges.isdisjoint(trip.route)
@@ -70,11 +58,6 @@ def fitted(
     return sorted(scaled)
 
 
-def fits_of(network: Network, trips: Sequence[Trip], counts: Sequence[Count]) -> list[Fit]:
-    vehicles = _passing(network, trips, counts).astype(int).tolist()
-    return [Fit(count, each, geh(each, count)) for count, each in zip(counts, vehicles, strict=True)]
-
-
 def geh(vehicles: float, count: Count) -> float:
     """The GEH statistic, √(2 (fitted − counted)² / (fitted + counted)), with both as vehicles an hour."""
     hours = min((count.span_s[1] - count.span_s[0]) / HOUR_S, PEAK_HOURS_A_DAY)
@@ -85,7 +68,7 @@ def _is_within(trip: Trip, span: Span) -> bool:
     return span[0] <= trip.depart_s < span[1]
 
 
-def _passing(network: Network, trips: Sequence[Trip], counts: Sequence[Count]) -> Floats:
+def vehicles_passing(network: Network, trips: Sequence[Trip], counts: Sequence[Count]) -> Floats:
     """For each count, the trips that depart in its time and pass it."""
     loads = {
         span: Counter(edge for trip in trips if _is_within(trip, span) for edge in trip.route)
@@ -101,7 +84,7 @@ def _scales(network: Network, trips: Sequence[Trip], counts: Sequence[Count]) ->
     observed = np.array([count.vehicles for count in counts])
     kinds = (False, True)
     loads = np.column_stack(
-        [_passing(network, [t for t in trips if t.is_through == kind], counts) for kind in kinds]
+        [vehicles_passing(network, [t for t in trips if t.is_through == kind], counts) for kind in kinds]
     )
     common = observed.sum() / max(loads.sum(), 1) if loads.any() else 1.0
     error = np.sqrt(observed + common * loads.sum(axis=1) + 1)
@@ -152,13 +135,8 @@ def _sampled(
             share = (uses[edge] + 1) / sum(uses[each] + 1 for each in edge_ids)
             ET.SubElement(interval, "edge", id=edge, entered=str(round(share * count.vehicles)))
     ET.ElementTree(root).write(scratch / "counts.xml")
-    command = [sys.executable, str(sumo_home() / "tools" / "routeSampler.py"), "-r", "candidates.xml"]
-    command += ["-d", "counts.xml", "-o", "sampled.xml", "--weighted", "--optimize", OPTIMISING_SLACK]
-    done = subprocess.run(
-        command, cwd=scratch, env=environment(), capture_output=True, errors="replace", check=False
-    )
-    if done.returncode:
-        raise FlowrotaError(f"SUMO's routeSampler failed: {done.stderr.strip()[-_STDERR_TAIL_CHARS:]}")
+    files = ["-r", "candidates.xml", "-d", "counts.xml", "-o", "sampled.xml"]
+    run_program("routeSampler.py", *files, "--weighted", "--optimize", OPTIMISING_SLACK, cwd=scratch)
     by_route: dict[tuple[str, ...], list[Trip]] = {}
     for trip in candidates:
         by_route.setdefault(trip.route, []).append(trip)

@@ -11,13 +11,12 @@ from controller.exports.csv_files import EXCEL_UTF8, escape_formula, write_table
 from controller.starter.map_shapes import Part
 from controller.starter.settings_text import path_from
 from controller.starter.town.counts import Counts, read_counts
-from controller.starter.town.fitting import GOOD_GEH, Fit, fits_of, fitted
+from controller.starter.town.fitting import GOOD_GEH, fitted, geh, vehicles_passing
 from controller.starter.town.places import Town, town_of
 from controller.starter.town.programs import (
     flows_freely,
     in_the_peak,
     routed,
-    share_carried,
     write_sumocfg,
     write_trips,
 )
@@ -30,6 +29,9 @@ from scenarios.support.errors import InputError
 from scenarios.support.progress import task
 
 SEED = 1
+MAX_PEAK_TRIPS = 5000  # So that a morning is driven in about two minutes.
+THINNING = 0.7
+MAX_TRIALS = 6
 _JAMS = "The morning peak jams in SUMO. Mend the worst junctions in netedit, or lower scenario.scale."
 
 
@@ -42,12 +44,6 @@ class TownFiles(NamedTuple):
     @classmethod
     def beside(cls, out: Path) -> "TownFiles":
         return cls(*map(out.with_suffix, (".trips.xml.gz", ".day.sumocfg", ".sumocfg", ".fit.csv")))
-
-
-class _MadeTraffic(NamedTuple):
-    trips: list[Trip]
-    made_up: str  # How the traffic was made, which stands beside every result.
-    remarks: list[str]
 
 
 def make_town(
@@ -78,50 +74,52 @@ def make_town(
             )
         if counts:
             trips = fitted(net, network, trips, counts.counts, rng, scratch)
-            traffic = _with_counts(trips, counts, fits_of(network, trips, counts.counts), files.fit)
-            traffic.remarks.extend([] if flows_freely(net, network, in_the_peak(trips), scratch) else [_JAMS])
+            flows = flows_freely(net, network, trips, scratch)
+            basis, remarks = _report_fit(network, trips, counts, files.fit)
         else:
-            traffic = _as_the_roads_carry(net, network, trips, share, scratch)
-    write_trips(files.trips, network, traffic.trips, traffic.made_up)
+            trips, flows, basis = _thinned(net, network, trips, share, scratch)
+            remarks = []
+    made_up = f"The traffic is made up from the map and from travel surveys, and fitted to {basis}"
+    write_trips(files.trips, network, trips, made_up)
     for sumocfg, span_s in ((files.day, (0, DAY_S)), (files.morning, MORNING_PEAK_S)):
         write_sumocfg(sumocfg, path_from(sumocfg.parent, net), files.trips.name, span_s)
-    return [_found(town, residents.source), _made(traffic.trips), traffic.made_up, *traffic.remarks]
-
-
-def _as_the_roads_carry(
-    net: Path, network: Network, trips: list[Trip], share: float, scratch: Path
-) -> _MadeTraffic:
-    # Without a fixed route, each driver chooses by the traffic of the moment.
-    trips = [trip._replace(route=()) for trip in trips]
-    carried = share_carried(net, network, trips, scratch)
-    made_up = "The traffic is made up from the map and from travel surveys, and fitted to no counts."
-    if share * carried.share < 1:
-        why = (
-            "more jams on the map's guessed lanes and signals"
-            if carried.has_jammed
-            else "more would be slow to run"
-        )
-        made_up += f" It is {share * carried.share:.0%} of what the surveys give, as {why}."
-    return _MadeTraffic(
-        [trip for trip in trips if trip.rank < carried.share], made_up, [] if carried.flows else [_JAMS]
+    made = (
+        f"The day has {len(trips):,} trips, of which {np.mean([trip.is_through for trip in trips]):.0%} only "
+        f"pass through. {len(in_the_peak(trips)):,} are in the morning peak."
     )
+    return [_found(town, residents.source), made, made_up, *remarks, *([] if flows else [_JAMS])]
 
 
-def _with_counts(trips: list[Trip], counts: Counts, fits: list[Fit], table: Path) -> _MadeTraffic:
+def _thinned(
+    net: Path, network: Network, trips: list[Trip], drawn_share: float, scratch: Path
+) -> tuple[list[Trip], bool, str]:
+    """The trips that the roads carry, whether their morning peak flows, and in words how many were kept."""
+    for trial in range(MAX_TRIALS):
+        share = min(MAX_PEAK_TRIPS / len(in_the_peak(trips)), 1) * THINNING**trial
+        # Without a fixed route, each driver chooses by the traffic of the moment.
+        kept = [trip._replace(route=()) for trip in trips if trip.rank < share]
+        if flows := flows_freely(net, network, kept, scratch):
+            break
+    basis = "no counts."
+    if drawn_share * share < 1:
+        why = "more jams on the map's guessed lanes and signals" if trial else "more would be slow to run"
+        basis += f" It is {drawn_share * share:.0%} of what the surveys give, as {why}."
+    return kept, flows, basis
+
+
+def _report_fit(network: Network, trips: list[Trip], counts: Counts, table: Path) -> tuple[str, list[str]]:
+    """Write each count's GEH. Returns the fit in words, and further remarks."""
+    passing = vehicles_passing(network, trips, counts.counts).astype(int).tolist()
+    gehs = list(map(geh, passing, counts.counts))
     rows = [
-        (count.line, escape_formula(count.place), *count.span_s, count.vehicles, vehicles, round(geh, 2))
-        for count, vehicles, geh in fits
+        (count.line, escape_formula(count.place), *count.span_s, count.vehicles, vehicles, round(each, 2))
+        for count, vehicles, each in zip(counts.counts, passing, gehs, strict=True)
     ]
     write_table(table, ["line", "place", "begin_s", "end_s", "counted", "fitted", "geh"], rows, EXCEL_UTF8)
-    good = np.mean([fit.geh < GOOD_GEH for fit in fits])
-    worst = max(fits, key=lambda fit: fit.geh)
-    made_up = (
-        f"The traffic is made up from the map and from travel surveys, and fitted to {len(fits):,} counts. "
-        f"GEH is under {GOOD_GEH:g} on {good:.0%} of those."
-    )
-    return _MadeTraffic(
-        trips, made_up, [counts.reading, f"The worst GEH is {worst.geh:.1f}, on {worst.counted.place}."]
-    )
+    good = np.mean(np.less(gehs, GOOD_GEH))
+    basis = f"{len(gehs):,} counts. GEH is under {GOOD_GEH:g} on {good:.0%} of those."
+    worst = counts.counts[np.argmax(gehs)]
+    return basis, [counts.reading, f"The worst GEH is {max(gehs):.1f}, on {worst.place}."]
 
 
 def _found(town: Town, source: str) -> str:
@@ -132,11 +130,3 @@ def _found(town: Town, source: str) -> str:
         f"and {len(town.exits):,} roads that leave it."
     )
     return found if all(counts.values()) else f"{found} Other places stand in for what it lacks."
-
-
-def _made(trips: list[Trip]) -> str:
-    through = sum(trip.is_through for trip in trips) / len(trips)
-    return (
-        f"The day has {len(trips):,} trips, of which {through:.0%} only pass through. "
-        f"{len(in_the_peak(trips)):,} are in the morning peak."
-    )

@@ -87,13 +87,20 @@ class Town:
 
 def town_of(network: Network, residents: Residents, parts: Sequence[Part]) -> Town:
     is_core, leads_in, leads_out = _reach(network)
-    on_roads = _Addresses(network, is_core)
-    homes = on_roads.places(residents.xy, residents.people)
+    is_street = np.array([not any(word in kind for word in _NO_ADDRESSES) for kind in network.road_types])
+    has_addresses = is_core & is_street if (is_core & is_street).any() else is_core
+    points = points_along(network, SAMPLE_M)
+    is_address = np.isin(points.edge, np.flatnonzero(has_addresses))
+    addresses = KDTree(points.xy[is_address])
+
+    def on_roads(xy: Floats, weights: Floats) -> Places:
+        xy = xy[weights > 0]
+        return Places(points.edge[is_address][addresses.query(xy)[1]], xy, weights[weights > 0])
+
+    homes = on_roads(residents.xy, residents.people)
     xy = np.array([part.middle_xy for part in parts]).reshape(-1, 2)
-    work_m2, shop_m2, school, outing_m2 = np.array([_uses(part) for part in parts]).reshape(-1, 4).T
-    work, shops, schools, outings = (
-        on_roads.places(xy, each) for each in (work_m2, shop_m2, school, outing_m2)
-    )
+    uses = np.array([_uses(part) for part in parts]).reshape(-1, 4)
+    work, shops, schools, outings = (on_roads(xy, weights) for weights in uses.T)
     by_kind: dict[Attraction, Places] = {
         "homes": homes,
         "work": _mixed(work) or homes,
@@ -111,7 +118,7 @@ def town_of(network: Network, residents: Residents, parts: Sequence[Part]) -> To
     )
 
 
-def _reach(network: Network) -> tuple[Bools, Bools, Bools]:
+def _reach(network: Network) -> tuple[Bools, Ints, Ints]:
     """The largest set of edges between which cars can drive both ways, those that lead into it, and those out of it."""
     count = network.normal_count
     is_open = (network.turn_permissions & class_bit(CAR)) > 0
@@ -119,30 +126,9 @@ def _reach(network: Network) -> tuple[Bools, Bools, Bools]:
     turns = csr_array((np.ones(len(arcs[0])), arcs), shape=(count, count))
     _, component = connected_components(turns, connection="strong")
     is_core = component == np.bincount(component).argmax()
-    leads_in, leads_out = (
-        np.isin(
-            np.arange(count), breadth_first_order(graph, int(is_core.argmax()), return_predecessors=False)
-        )
-        for graph in (turns.T.tocsr(), turns)
-    )
+    in_core = int(is_core.argmax())
+    leads_in, leads_out = (breadth_first_order(graph, in_core)[0] for graph in (turns.T.tocsr(), turns))
     return is_core, leads_in, leads_out
-
-
-class _Addresses:
-    def __init__(self, network: Network, is_core: Bools) -> None:
-        has_addresses = np.zeros(len(network.edge_ids), bool)
-        is_street = np.array([not any(word in kind for word in _NO_ADDRESSES) for kind in network.road_types])
-        has_addresses[: network.normal_count] = (
-            is_core & is_street if (is_core & is_street).any() else is_core
-        )
-        points = points_along(network, SAMPLE_M)
-        kept = has_addresses[points.edge]
-        self._edges = points.edge[kept]
-        self._nearest = KDTree(points.xy[kept])
-
-    def places(self, xy: Floats, weights: Floats) -> Places:
-        xy = xy[weights > 0]
-        return Places(self._edges[self._nearest.query(xy)[1]], xy, weights[weights > 0])
 
 
 def _uses(part: Part) -> tuple[float, float, float, float]:
@@ -176,14 +162,14 @@ def _mixed(*kinds: Places) -> Places | None:
 
 
 def _gates(
-    network: Network, outline: BaseGeometry, outer_ends: Ints, inner_ends: Ints, is_joined: Bools
+    network: Network, outline: BaseGeometry, outer_ends: Ints, inner_ends: Ints, joined: Ints
 ) -> Places:
-    """The edges beyond whose outer end no other road goes on. Two carriageways may end there together."""
+    """The `joined` edges beyond whose outer end no other road goes on. Two carriageways may end there together."""
     lanes = network.lanes(CAR)
     onward = np.bincount(inner_ends[lanes > 0], minlength=len(network.junction_ids))[outer_ends]
     pairs = set(zip(inner_ends[lanes > 0].tolist(), outer_ends[lanes > 0].tolist(), strict=True))
     has_a_way_back = [pair in pairs for pair in zip(outer_ends.tolist(), inner_ends.tolist(), strict=True)]
-    edges = np.flatnonzero((onward == has_a_way_back) & is_joined & (lanes > 0))
+    edges = np.intersect1d(np.flatnonzero((onward == has_a_way_back) & (lanes > 0)), joined)
     xy = network.junction_xy[outer_ends[edges]]
     kinds = [network.road_types[edge].removeprefix("highway.").partition("|")[0] for edge in edges.tolist()]
     is_major = np.array([kind.removesuffix("_link") in _MAJOR for kind in kinds], bool)

@@ -12,7 +12,6 @@ from controller.starter.town.survey import (
     PURPOSES,
     ROAD_OVER_CROW_FLIES,
     THROUGH_SHARES,
-    NormalHours,
     Purpose,
 )
 from scenarios.emissions.fleets import FLEETS
@@ -24,6 +23,7 @@ SHORTEST_DRIVE_M = 400.0  # As the crow flies.
 NEAR_GATE_M = 1000.0  # Within this, gates are about equally near.
 MAX_TRIPS_A_DAY = 400_000
 CARS = FLEETS["cars-2022"]
+_CAR_BOUNDS = np.cumsum(list(CARS.values())) / sum(CARS.values())
 VAN = "HBEFA4/LCV_diesel_N1-III_Euro-5"
 LORRY = "HBEFA4/TT_AT_gt34-40t_Euro-VI_A-C"
 
@@ -77,8 +77,8 @@ def _round_trips(town: Town, purpose: Purpose, share: float, rng: np.random.Gene
         way_in, way_out = _gates_for(town, goals.xy[visited], rng)
         legs.append((way_in, goals.edges[visited], goals.edges[visited], way_out))
     for start, there, back_from, end in np.hstack(legs).T.tolist():
-        leave_s = _seconds(purpose.leaves, rng)
-        back_s = leave_s + abs(_seconds(purpose.stays, rng))
+        leave_s = HOUR_S * rng.normal(*purpose.leaves)
+        back_s = leave_s + HOUR_S * abs(rng.normal(*purpose.stays))
         emission_class = VAN if purpose.is_by_van else _car(rng)
         rank = rng.random()
         yield Trip(leave_s, start, there, emission_class, False, rank)
@@ -97,7 +97,8 @@ def _gates_for(town: Town, xy: Floats, rng: np.random.Generator) -> tuple[Ints, 
     entries = town.entries
     candidates = entries.draw(rng, (len(xy), CANDIDATES))
     nearness = 1 / (np.linalg.norm(entries.xy[candidates] - xy[:, None], axis=2) + NEAR_GATE_M)
-    entry = candidates[np.arange(len(xy)), _draw_by_row(nearness, rng)]
+    drawn = (nearness / rng.exponential(size=nearness.shape)).argmax(axis=1)  # In proportion to nearness.
+    entry = candidates[np.arange(len(xy)), drawn]
     apart_m = np.linalg.norm(entries.xy[:, None] - town.exits.xy, axis=2)
     likeliest_exit = (town.exits.weights / (apart_m + NEAR_GATE_M / 10) ** 2).argmax(axis=1)
     return entries.edges[entry], town.exits.edges[likeliest_exit[entry]]
@@ -112,8 +113,7 @@ def _through_trips(
     if not (len(entries) and len(exits) > 1 and len(usual_departs_s)):
         return
     apart_m = np.linalg.norm(entries.xy[:, None] - exits.xy, axis=2)
-    likeness = np.minimum(entries.weights[:, None], exits.weights) ** 2
-    pull = likeness * apart_m**2
+    pull = np.minimum(entries.weights[:, None], exits.weights) ** 2 * apart_m**2
     for entry, count in enumerate(rng.poisson(share * entries.weights).tolist()):
         for way_out in rng.choice(exits.edges, count, p=pull[entry] / pull[entry].sum()).tolist():
             kind = rng.choice(list(THROUGH_SHARES), p=list(THROUGH_SHARES.values()))
@@ -122,17 +122,5 @@ def _through_trips(
             yield Trip(depart_s, int(entries.edges[entry]), way_out, emission_class, True, rng.random())
 
 
-def _draw_by_row(weights: Floats, rng: np.random.Generator) -> Ints:
-    return np.asarray((weights / rng.exponential(size=weights.shape)).argmax(axis=1))
-
-
-def _seconds(hours: NormalHours, rng: np.random.Generator) -> float:
-    return HOUR_S * rng.normal(*hours)
-
-
-_CAR_CLASSES = list(CARS)
-_CAR_BOUNDS = np.cumsum(list(CARS.values())) / sum(CARS.values())
-
-
 def _car(rng: np.random.Generator) -> str:
-    return _CAR_CLASSES[int(np.searchsorted(_CAR_BOUNDS[:-1], rng.random()))]
+    return list(CARS)[int(np.searchsorted(_CAR_BOUNDS[:-1], rng.random()))]
