@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable, Iterator
+from itertools import accumulate
 from typing import Any
 
 import yaml
@@ -13,102 +15,78 @@ from scenarios.support.errors import InputError
 _SPACES = "[\u00a0\u2000-\u200b\u202f\u205f\u3000]"
 # Such a space in the indent, or beside a key's colon. Inside a value or a comment it is the user's own.
 _ODD_SPACE = re.compile(rf"^[ -]*{_SPACES}|^[^#'\"\n]*?(?:[:,]{_SPACES}|{_SPACES}(?=:))", re.MULTILINE)
-_NULL_SPELLINGS = ("", "~", "null", "Null", "NULL")
-_ALLOWED_TAGS = ("str", "seq", "map", "int", "float", "bool")
-_MERGE_KEY = "<<"
+_TAG = "tag:yaml.org,2002:"
+
+
+class _TextLoader(yaml.SafeLoader):
+    """Knows only text, lists, mappings, null and the merge key."""
+
+
+_TextLoader.yaml_implicit_resolvers = {}
+_TextLoader.add_implicit_resolver(f"{_TAG}null", re.compile("(~|null|Null|NULL|)$"), None)
+_TextLoader.add_implicit_resolver(f"{_TAG}merge", re.compile("<<$"), None)
+_TextLoader.yaml_constructors = {
+    **{_TAG + name: yaml.SafeLoader.yaml_constructors[_TAG + name] for name in ("seq", "map", "null")},
+    **{_TAG + name: yaml.SafeLoader.construct_yaml_str for name in ("str", "int", "float", "bool")},
+    None: yaml.SafeLoader.construct_undefined,
+}
 
 
 def parse_yaml(text: str, source: str, faults: list[str]) -> Any:
     """Return dicts, lists, strings and None. Duplicate keys are added to `faults`."""
-    _refuse_odd_spaces(text, source)
+    if odd := _ODD_SPACE.search(text):
+        line = text.count("\n", 0, odd.end()) + 1
+        raise InputError(
+            f"{source}: line {line}: has a {unicodedata.name(odd[0][-1]).lower()}, which YAML does not take for "
+            "a space. It often comes with text copied from a page. Type a plain space in its place."
+        )
     try:
-        _check_nesting(text, source)
-        documents = [node for node in yaml.compose_all(text, yaml.BaseLoader) if node.value]
+        # Composing recurses, so the text is measured before that, and again with its aliases.
+        _check_size(accumulate(map(_change_of_depth, yaml.parse(text, _TextLoader))), source)
+        documents = [node for node in yaml.compose_all(text, _TextLoader) if node.value]
+        if len(documents) > 1:
+            raise InputError(f"{source}: holds several YAML documents. Remove the `---` between them.")
+        if not documents:
+            return None
+        repeated: dict[yaml.Node, None] = {}
+        _check_size(_depths(documents[0], repeated), source)
+        for key in repeated:
+            faults.append(
+                f'{source}: line {key.start_mark.line + 1}: the key "{key.value}" stands twice. Remove one.'
+            )
+        return _TextLoader("").construct_document(documents[0])
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        remedy = "Indent with spaces, and put text that holds : # * or \\ in single quotes"
+        remedy = "Indent with spaces, and put text that holds : # * ! or \\ in single quotes"
         raise InputError(f"{source}: line {line}: not valid YAML: {error.problem}. {remedy}.") from None
     except (yaml.YAMLError, ValueError, OverflowError):
         raise InputError(f"{source}: holds characters that are not text. Save it as UTF-8.") from None
-    if len(documents) > 1:
-        raise InputError(f"{source}: holds several YAML documents. Remove the `---` between them.")
-    return _Builder(source, faults).build(documents[0], 0) if documents else None
 
 
-def _refuse_odd_spaces(text: str, source: str) -> None:
-    if match := _ODD_SPACE.search(text):
-        line = text.count("\n", 0, match.end()) + 1
-        space = match.group()[-1]
-        name = unicodedata.name(space).lower()
-        raise InputError(
-            f"{source}: line {line}: has a {name}, which YAML does not take for a space. "
-            "It often comes with text copied from a page. Type a plain space in its place."
-        )
+def _change_of_depth(event: yaml.Event) -> int:
+    return isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
 
 
-def _check_nesting(text: str, source: str) -> None:
-    """Refuse text that is too deep or too long. This must come before composing, which recurses."""
-    depth = 0
-    for count, event in enumerate(yaml.parse(text, yaml.BaseLoader)):
-        if isinstance(event, yaml.CollectionStartEvent):
-            depth += 1
-        elif isinstance(event, yaml.CollectionEndEvent):
-            depth -= 1
-        _check_size(depth, count, source)
+def _depths(node: yaml.Node, repeated: dict[yaml.Node, None], depth: int = 0) -> Iterator[int]:
+    """The depth of each value, with aliases expanded. Keys that stand twice are added to `repeated`."""
+    yield depth
+    if isinstance(node, yaml.SequenceNode):
+        for item in node.value:
+            yield from _depths(item, repeated, depth + 1)
+    elif isinstance(node, yaml.MappingNode):
+        seen = set()
+        for key, value in node.value:
+            if not isinstance(key, yaml.ScalarNode) or key.tag == f"{_TAG}null":
+                raise yaml.MarkedYAMLError(problem="a key must be a plain word", problem_mark=key.start_mark)
+            if key.value in seen:
+                repeated[key] = None
+            seen.add(key.value)
+            yield from _depths(value, repeated, depth + 1)
 
 
-def _check_size(depth: int, count: int, source: str) -> None:
-    if depth > limits.NESTING or count > limits.YAML_VALUES:
+def _check_size(depths: Iterable[int], source: str) -> None:
+    if any(depth > limits.NESTING or count > limits.YAML_VALUES for count, depth in enumerate(depths)):
         raise InputError(
             f"{source}: with its aliases expanded, it passes the limit of {limits.YAML_VALUES:,} values "
             f"or {limits.NESTING} levels of nesting. Write the settings out plainly."
         )
-
-
-class _Builder:
-    """Turns YAML nodes into plain data, and counts them, as aliases can multiply a short text."""
-
-    def __init__(self, source: str, faults: list[str]) -> None:
-        self._source = source
-        self._faults = faults
-        self._count = 0
-
-    def build(self, node: yaml.Node, depth: int) -> Any:
-        self._count += 1
-        _check_size(depth, self._count, self._source)
-        if node.tag.rpartition(":")[2] not in _ALLOWED_TAGS:
-            self._fault(node, f"the tag {node.tag} is not allowed. Remove it, or quote the text")
-        if isinstance(node, yaml.ScalarNode):
-            is_null = node.style is None and node.value in _NULL_SPELLINGS
-            return None if is_null else node.value
-        if isinstance(node, yaml.SequenceNode):
-            return [self.build(item, depth + 1) for item in node.value]
-        return _with_merges(self._build_mapping(node, depth))
-
-    def _build_mapping(self, node: yaml.Node, depth: int) -> dict[str, Any]:
-        mapping: dict[str, Any] = {}
-        for key, value in node.value:
-            if not isinstance(key, yaml.ScalarNode):
-                self._fault(key, "a key must be a plain word")
-            elif key.value in mapping:
-                self._fault(key, f'the key "{key.value}" stands twice. Remove one')
-            else:
-                mapping[key.value] = self.build(value, depth + 1)
-        return mapping
-
-    def _fault(self, node: yaml.Node, message: str) -> None:
-        fault = f"{self._source}: line {node.start_mark.line + 1}: {message}."
-        if fault not in self._faults:
-            self._faults.append(fault)
-
-
-def _with_merges(mapping: dict[str, Any]) -> dict[str, Any]:
-    """Replace the merge key by the defaults that it names. Own keys win, and then the earlier defaults."""
-    merged = mapping.pop(_MERGE_KEY, [])
-    if not isinstance(merged, list):
-        merged = [merged]
-    for defaults in merged:
-        if not isinstance(defaults, dict):
-            defaults = {_MERGE_KEY: defaults}  # It stays, to be reported as an unknown key.
-        mapping = {**defaults, **mapping}
-    return mapping
