@@ -3,19 +3,18 @@
 import csv
 import io
 import re
-from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import zip_longest
+from itertools import compress, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from scenarios.support import limits
-from scenarios.support.arrays import Floats, Ints
+from scenarios.support.arrays import Bools, Floats, Ints
 from scenarios.support.errors import InputError, did_you_mean
 from scenarios.support.files import member_of_zip, read_text
 
@@ -72,9 +71,9 @@ class _Header(NamedTuple):
     missing: list[Column]
 
 
-def read_table(path: Path, *layouts: Sequence[Column], max_bytes: int = limits.TABLE_BYTES) -> "Table":
+def read_table(path: Path, *layouts: Sequence[Column]) -> "Table":
     """Read a file, which may be gzipped or the only table in a zip, by the first of the layouts that fits it."""
-    return Table(path, read_text(path, max_bytes, member_of_zip(path, TABLE_NAMES)), *layouts)
+    return Table(path, read_text(path, limits.TABLE_BYTES, member_of_zip(path, TABLE_NAMES)), *layouts)
 
 
 class Table:
@@ -91,10 +90,7 @@ class Table:
         self.titles = [line for line in top[: header.line] if plain_name(line) not in ("", "sep")]
         self.names = [plain_name(cell) for cell in header.cells]
         self.headings = header.cells  # As written, and with the unit that a row under the header gives.
-        self._header = list(filter(None, header.cells))  # It comes again in files that were joined.
-        self._places = {name: self.names.index(name) for name in self.names if self.names.count(name) == 1}
         self._declared = {column.name: places[0] for column, places in header.found.items()}
-        self._places |= self._declared
         for column, (first, *others) in header.found.items():
             if others:
                 choice = self.names[first] != self.names[others[0]] and column.setting
@@ -111,13 +107,14 @@ class Table:
             )
         self._body = text[sum(len(line) + 1 for line in top[: header.line]) :].encode()
         self._note_count = len(self.titles)
+        self._header = list(filter(None, header.cells))  # It comes again in files that were joined.
         self.first_row: list[str] = []
-        lines = np.array(array("q", self._data_lines(first_line + header.line)))
+        lines = np.fromiter(self._data_lines(first_line + header.line), np.int64)
         self._is_data = lines > 0
         self.lines: Ints = lines[self._is_data]  # Each row's line in the file.
         if not len(self.lines):
             raise InputError(f"{path}: has no rows under its header. Check that the file is whole.")
-        self._cells = self._read(self._declared.values())
+        self._cells: dict[int, list[str]] = self._read(self._declared.values())
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -138,6 +135,12 @@ class Table:
         declared = self._declared.values()
         return [each for place, each in enumerate(self.headings) if each and place not in declared]
 
+    def keep(self, is_kept: Bools) -> None:
+        """Drop all other rows."""
+        self._is_data[np.flatnonzero(self._is_data)] = is_kept
+        self.lines = self.lines[is_kept]
+        self._cells = {place: list(compress(cells, is_kept)) for place, cells in self._cells.items()}
+
     def heading(self, name: str) -> str:
         return self.headings[self._place(name)]
 
@@ -147,22 +150,13 @@ class Table:
             self._cells |= self._read([place])
         return self._cells[place]
 
-    def numbers(
-        self,
-        name: str,
-        *,
-        decimal: str = "",
-        are_counts: bool = False,
-        spelling: Callable[[str], str] | None = None,
-    ) -> Floats:
+    def numbers(self, name: str, *, are_counts: bool = False, spelling: Callable[[str], str] = str) -> Floats:
         """A column's numbers, as `parse_numbers` reads them. `spelling` first rewrites each cell."""
-        texts = list(map(cache(spelling), self.texts(name))) if spelling else self.texts(name)
         try:
-            return parse_numbers(texts, decimal=decimal, are_counts=are_counts)
+            return parse_numbers(list(map(cache(spelling), self.texts(name))), are_counts=are_counts)
         except NotANumberError as error:
-            raise self.fault(
-                name, error.row, "is not a number. Correct it, or leave the cell empty."
-            ) from None
+            problem = "is not a number. Correct it, or leave the cell empty."
+            raise self.fault(name, error.row, problem) from None
 
     def fault(self, name: str, row: int, problem: str) -> InputError:
         """An error that names a cell, and goes on with the problem and its remedy."""
@@ -170,9 +164,9 @@ class Table:
         return InputError(f"{self.path}: line {self.lines[row]}: {cell} {problem}")
 
     def _place(self, name: str) -> int:
-        if name not in self._places and name in self.names:
+        if name not in self._declared and self.names.count(name) > 1:
             raise InputError(f'{self.path}: has two columns named "{name[:60]}". Remove or rename one.')
-        return self._places[name]
+        return self._declared[name] if name in self._declared else self.names.index(name)
 
     def _data_lines(self, first_line: int) -> Iterator[int]:
         """For each record from the header on, its line if it is data, and else 0.
@@ -182,15 +176,14 @@ class Table:
         stream = io.TextIOWrapper(io.BytesIO(self._body), encoding="utf-8", newline="")
         reader = csv.reader(stream, delimiter=self.separator, skipinitialspace=True, strict=True)
         width = max(place + 1 for place, name in enumerate(self.names) if name)
-        line, has_data = first_line, False
+        line = first_line
         try:
             for cells in reader:
-                is_plain = (
-                    len(cells) == width and cells[1] and _VALUE.match(cells[0])
-                )  # Quick, for long files.
-                is_data = bool(has_data and is_plain) or self._holds_data(cells, line, width, has_data)
-                if is_data and not has_data:
-                    self.first_row, has_data = [cell.strip() for cell in cells], True
+                # Most rows of a long file need only this quick check.
+                is_plain = self.first_row and len(cells) == width and cells[1] and _VALUE.match(cells[0])
+                is_data = is_plain or self._holds_data(cells, line, width)
+                if is_data and not self.first_row:
+                    self.first_row = [cell.strip() for cell in cells]
                 yield line if is_data else 0
                 line = first_line + reader.line_num
         except csv.Error as error:
@@ -201,26 +194,21 @@ class Table:
                 'a cell as "".'
             ) from None
 
-    def _holds_data(self, cells: list[str], line: int, width: int, follows_data: bool) -> bool:
+    def _holds_data(self, cells: list[str], line: int, width: int) -> bool:
         """False for an empty row, the header, a row of units, a comment, a total and a note."""
         filled = [text for cell in cells if (text := cell.strip())]
-        if not "".join(filled).strip("-`"):
+        if not "".join(filled).strip("-`") or filled == self._header:
             return False
         label = filled[0]
         has_number = any(cell.lstrip("-+")[:1].isdigit() for cell in reversed(filled))
-        if filled == self._header:
-            return False
-        if not follows_data and not has_number and any(map(_UNIT.fullmatch, filled)):
+        if not self.first_row and not has_number and any(map(_UNIT.fullmatch, filled)):
             units = (cell.strip(" ()[]-") for cell in cells[: len(self.headings)])
             pairs = zip_longest(self.headings, units)
             self.headings = [f"{heading} ({unit})" if unit else heading for heading, unit in pairs]
             return False
         is_short = len(cells) < width
-        is_remark = (
-            len(filled) == 1
-            or (len(filled) == 2 < width and ": " in f"{label} ")
-            or (is_short and not has_number)
-        )
+        is_key_and_value = len(filled) == 2 < width and ": " in f"{label} "
+        is_remark = len(filled) == 1 or is_key_and_value or (is_short and not has_number)
         if _COMMENT_OR_TOTAL.match(label) or (is_remark and _WORD.search(label)):
             self._note_count += 1
             return False
@@ -261,15 +249,12 @@ def _find_header(path: Path, lines: list[str], layouts: Sequence[Sequence[Column
             f"{path}: holds no table. Give a CSV file with a row that names its columns, "
             "and commas, semicolons or tabs between them."
         )
-    miss = max(
-        misses,
-        key=lambda each: (
-            len(each.found),
-            -len(each.missing),
-            sum(cell[:1].isalpha() for cell in each.cells),
-        ),
-    )
-    listed = f"Its headings are: {', '.join(filter(None, miss.cells))[:600]}."
+
+    def nearness(miss: _Header) -> tuple[int, int, int]:
+        return len(miss.found), -len(miss.missing), sum(cell[:1].isalpha() for cell in miss.cells)
+
+    miss = max(misses, key=nearness)
+    listed = f"Its headings are: {', '.join(filter(None, miss.cells)):.600}."
     column = miss.missing[0]
     if column.chosen:
         hint = did_you_mean(column.chosen, miss.cells)
@@ -291,12 +276,11 @@ def _as_headers(
 ) -> Iterator[_Header]:
     """One line, read as the header of each layout with each separator."""
     for separator in SEPARATORS:
-        cells: list[str] = []
-        with suppress(csv.Error):
-            rest = (f"{each}\n" for each in lines[line:])  # A heading in quotes may run over several lines.
-            cells = [
-                cell.strip() for cell in next(csv.reader(rest, delimiter=separator, skipinitialspace=True))
-            ]
+        rest = (f"{each}\n" for each in lines[line:])  # A heading in quotes may run over several lines.
+        try:
+            cells = list(map(str.strip, next(csv.reader(rest, delimiter=separator, skipinitialspace=True))))
+        except csv.Error:
+            continue
         if any(cells[limits.TABLE_COLUMNS :]):
             raise InputError(
                 f"{path}: has more than the limit of {limits.TABLE_COLUMNS:,} columns. Keep those that are needed."
@@ -311,8 +295,8 @@ def _as_headers(
 
 class NotANumberError(ValueError):
     def __init__(self, row: int, text: str) -> None:
+        super().__init__(text)
         self.row = row
-        self.text = text
 
 
 def decimal_mark(texts: Iterable[str]) -> str:

@@ -10,11 +10,11 @@ import numpy as np
 from scenarios.air import weather as model
 from scenarios.air.weather import Weather
 from scenarios.file_formats.notation import compass_degrees
-from scenarios.file_formats.table import plain_name
+from scenarios.file_formats.table import Table, plain_name
 from scenarios.support.arrays import Floats
 from scenarios.support.errors import InputError
 from scenarios.support.reading import Reading
-from scenarios.weather_files.sources import UNITS, Download, Place, WeatherOptions, open_download
+from scenarios.weather_files.sources import UNITS, Place, Source, WeatherOptions, open_download
 from scenarios.weather_files.times import Times, read_times
 
 MAX_WIND_M_S = 60.0
@@ -43,18 +43,18 @@ def read_weather(
 ) -> WeatherFile:
     options = options or WeatherOptions()
     download = open_download(path, map_place, options)
-    reader = _Reader(download, options)
-    wind_m_s = reader.wind_m_s()
-    is_used = ~np.isnan(wind_m_s)
-    rows = Weather(wind_m_s, reader.wind_from_deg(), reader.celsius(), reader.cloud(), reader.sunlight_w_m2())
-    hour_count = row_count = int(is_used.sum())
-    if times := read_times(download.table, download.source, options, is_used):
-        rows = rows._replace(sunlight_w_m2=reader.sunlight_filled_in(rows, times, map_place))
-        hour_count = len(np.unique(times.hours[is_used] // 1, equal_nan=False))
-    weather = Weather._make(values[is_used] for values in rows)
-    if (
-        undirected := (np.isnan(weather.wind_from_deg) & (weather.wind_m_s > 2)).sum()
-    ) > NOTABLE_SHARE * row_count:
+    reader = _Reader(download.table, download.source)
+    wind_m_s = reader.wind_m_s(options.wind_unit)
+    weather = Weather(
+        wind_m_s, reader.wind_from_deg(), reader.celsius(), reader.cloud(), reader.sunlight_w_m2()
+    )
+    hour_count = row_count = len(wind_m_s)
+    if times := read_times(download.table, download.source, options):
+        place = (download.station or map_place) if times.is_utc else (map_place or download.station)
+        weather = weather._replace(sunlight_w_m2=reader.sunlight_filled_in(weather, times, place))
+        hour_count = len(np.unique(times.hours // 1, equal_nan=False))
+    undirected = (np.isnan(weather.wind_from_deg) & (wind_m_s > 2)).sum()
+    if undirected > NOTABLE_SHARE * row_count:
         reader.warnings.append(
             f"{undirected:,} rows have a wind but no direction from 0 to 360°. Check that column."
         )
@@ -63,13 +63,14 @@ def read_weather(
 
     hours = _counted(hour_count, "hour")
     in_rows = f" in {_counted(row_count, 'row')}" if row_count != hour_count else ""
+    if unused := textwrap.shorten(", ".join(download.table.undeclared), 300, placeholder=" and more"):
+        reader.left_out.append(f"the columns {unused}")
+    distance = reader.distance_in_words(download.station, map_place)
     sentences = {
-        f"{path.name}, read as {download.source.name}{reader.distance_in_words(map_place)}: {hours}{in_rows}, "
-        f"with a mean wind of {weather.wind_m_s.mean():.1f} m/s. Read": reader.read,
+        f"{path.name}, read as {download.source.name}{distance}: {hours}{in_rows}, "
+        f"with a mean wind of {wind_m_s.mean():.1f} m/s. Read": reader.read,
         "Made up": reader.made_up + _stand_ins(weather),
-        "Left out": reader.left_out
-        + reader.unused_columns()
-        + [*download.left_out, *download.table.left_out],
+        "Left out": [*reader.left_out, *download.left_out, *download.table.left_out],
     }
     line = " ".join(f"{start}: {'; '.join(parts)}." for start, parts in sentences.items() if parts)
     warnings = [f"{path.name}: {warning}" for warning in reader.warnings]
@@ -79,28 +80,24 @@ def read_weather(
 class _Reader:
     """Converts each column, with NaN where the file has no value, and gathers what to tell the user."""
 
-    def __init__(self, download: Download, options: WeatherOptions) -> None:
-        self._download = download
-        self._table = download.table
-        self._options = options
+    def __init__(self, table: Table, source: Source) -> None:
+        self._table = table
+        self._source = source
         self.read: list[str] = []
         self.made_up: list[str] = []
         self.left_out: list[str] = []
         self.warnings: list[str] = []
 
-    def wind_m_s(self) -> Floats:
-        """The speed at a weather station's height. The rows of other places are NaN."""
+    def wind_m_s(self, chosen_unit: str | None) -> Floats:
+        """The speed at a weather station's height. The rows that have none are dropped from the table."""
         table = self._table
         heading = table.heading("wind_speed")
-        written = table.numbers(
-            "wind_speed", spelling=lambda text: "0" if text.lower() == "calm" else _bare(text)
-        )
-        unit = self._options.wind_unit or _unit_in(heading, "wind_speed")
-        is_other_unit = re.search(r"(?i)/|bft|beaufort", heading) or (
-            _unit_in(" ".join(table.titles), "wind_speed") not in ("", "m/s")
-            and not self._download.source.zone
-        )
-        unit = unit or ("" if is_other_unit else self._download.source.units.get("wind_speed", ""))
+        written = table.numbers("wind_speed", spelling=lambda text: _bare(re.sub("(?i)^calm$", "0", text)))
+        unit = chosen_unit or _unit_in(heading, "wind_speed")
+        # The source's own unit holds only if nothing hints at another.
+        in_title = "" if self._source.zone else _unit_in(" ".join(table.titles), "wind_speed")
+        if not unit and in_title in ("", "m/s") and not re.search(r"(?i)/|bft|beaufort", heading):
+            unit = self._source.units.get("wind_speed", "")
         if not unit:
             raise InputError(f'{table.path}: the unit of "{heading}" is not clear. Give it as air.wind_unit.')
         m_s = self._converted("wind_speed", np.where(np.isin(written, _MISSING_CODES), np.nan, written), unit)
@@ -108,26 +105,26 @@ class _Reader:
         if height and float(height[1]) != model.STATION_HEIGHT_M:
             m_s = model.wind_at_station_height(m_s, float(height[1]))
             self.read[-1] += f", brought from {height[1]} m to {model.STATION_HEIGHT_M:g} m"
-        is_of_station = np.broadcast_to(self._download.is_of_station, len(table))
-        m_s = _within(np.where(is_of_station, m_s, np.nan), 0, MAX_WIND_M_S)
-        if np.isnan(m_s).all():
+        is_used = (m_s >= 0) & (m_s <= MAX_WIND_M_S)
+        if not is_used.any():
             raise InputError(
                 f"{table.path}: has no hour with a wind speed from 0 to {MAX_WIND_M_S:.0f} m/s. "
                 "Check its unit, which air.wind_unit can name."
             )
-        if not MEAN_WIND_M_S[0] <= (mean := np.nanmean(m_s)) <= MEAN_WIND_M_S[1]:
+        if not MEAN_WIND_M_S[0] <= (mean := m_s[is_used].mean()) <= MEAN_WIND_M_S[1]:
             self.warnings.append(
                 f"the mean wind is {mean:.1f} m/s, which hardly any town has. If {heading} is not in {unit}, "
                 "set air.wind_unit."
             )
-        if dropped := int(np.isnan(m_s[is_of_station]).sum()):
+        if dropped := int((~is_used).sum()):
             self.left_out.append(f"{_counted(dropped, 'row')} without a wind speed")
-        if dropped > NOTABLE_SHARE * is_of_station.sum():
+        if dropped > NOTABLE_SHARE * len(table):
             self.warnings.append(
-                f"{dropped:,} of its {is_of_station.sum():,} rows have no wind speed that can be right, and are "
+                f"{dropped:,} of its {len(table):,} rows have no wind speed that can be right, and are "
                 "left out. The rest may not be typical: check the unit, or give a fuller file."
             )
-        return m_s
+        table.keep(is_used)
+        return np.asarray(m_s[is_used])
 
     def wind_from_deg(self) -> Floats:
         def in_degrees(text: str) -> str:
@@ -159,10 +156,9 @@ class _Reader:
             return values
         heading = self._table.heading("cloud")
         largest = np.nanmax(np.where(np.isin(values, _MISSING_CODES), 0, values))
-        unit = (
-            "percent" if "%" in heading + "".join(self._table.texts("cloud")) else _unit_in(heading, "cloud")
-        )
-        unit = unit or self._download.source.units.get("cloud", "")
+        unit = _unit_in(heading, "cloud") or self._source.units.get("cloud", "")
+        if "%" in heading + "".join(self._table.texts("cloud")):
+            unit = "percent"
         if not unit and 1 < largest <= 10:
             raise InputError(
                 f'{self._table.path}: "{heading}" goes up to {largest:g}, which fits several scales. '
@@ -170,34 +166,28 @@ class _Reader:
             )
         if unit == "oktas":
             values = np.where(values == 9, 8, values)  # 9 means that the sky is hidden.
-        return _within(
-            self._converted("cloud", values, unit or ("percent" if largest > 1 else "shares")), 0, 1
-        )
+        unit = unit or ("percent" if largest > 1 else "shares")
+        return _within(self._converted("cloud", values, unit), 0, 1)
 
     def sunlight_w_m2(self) -> Floats:
         """The global radiation, from one column or from its direct and diffuse parts."""
-        names = (
-            ["global_radiation"]
-            if "global_radiation" in self._table
-            else ["direct_radiation", "diffuse_radiation"]
-        )
+        is_whole = "global_radiation" in self._table
+        names = ["global_radiation"] if is_whole else ["direct_radiation", "diffuse_radiation"]
         if all(name in self._table for name in names):
             self.read.append(f"{' and '.join(map(self._table.heading, names))} in W/m²")
         parts = [_within(self._optional(name, are_counts=True), *SUNLIGHT_W_M2) for name in names]
         return np.asarray(np.maximum(np.sum(parts, axis=0), 0))
 
-    def sunlight_filled_in(self, rows: Weather, times: Times, map_place: Place | None) -> Floats:
+    def sunlight_filled_in(self, rows: Weather, times: Times, place: Place | None) -> Floats:
         """The measured radiation, and in its gaps what the sun's elevation and the cloud give."""
         self.read.append(times.in_words)
-        station = self._download.station
-        place = (station or map_place) if times.is_utc else (map_place or station)
         if place is None:
             place = Place(0, model.DEFAULT_LATITUDE)
             self.made_up.append(
                 f"the sun of {place.latitude_deg:g}° north and 0° east, as the map has no projection"
             )
         solar_hours = times.hours + times.is_utc * place.longitude_deg / 15
-        warmest = _warmest_hour(solar_hours, np.where(np.isnan(rows.wind_m_s), np.nan, rows.celsius))
+        warmest = _warmest_hour(solar_hours, rows.celsius)
         if warmest is not None and not WARMEST_SOLAR_HOURS[0] <= warmest <= WARMEST_SOLAR_HOURS[1]:
             self.warnings.append(
                 f"the air is warmest at about {warmest:.0f}:00 by the sun, and not in the afternoon. "
@@ -208,8 +198,7 @@ class _Reader:
         expected = model.sunlight_w_m2(day_of_year, solar_hours % 24, rows.cloud, place.latitude_deg)
         return np.where(np.isnan(rows.sunlight_w_m2), expected, rows.sunlight_w_m2)
 
-    def distance_in_words(self, map_place: Place | None) -> str:
-        station = self._download.station
+    def distance_in_words(self, station: Place | None, map_place: Place | None) -> str:
         if not (station and station.is_on_earth and map_place):
             return ""
         distance_km = station.distance_km(map_place)
@@ -219,10 +208,6 @@ class _Reader:
                 f"{distance_km:,.0f} km from the map, where the wind may differ. Give a nearer station's."
             )
         return f" from {distance_km:,.0f} km away"
-
-    def unused_columns(self) -> list[str]:
-        unused = ", ".join(self._table.undeclared)
-        return [f"the columns {textwrap.shorten(unused, 300, placeholder=' and more')}"] if unused else []
 
     def _optional(self, name: str, *, are_counts: bool = False) -> Floats:
         if name not in self._table:
@@ -243,10 +228,8 @@ def _bare(text: str) -> str:
 def _unit_in(heading: str, quantity: str) -> str:
     """The unit that a heading states. A multiple such as 0.1 m/s is none."""
     name = plain_name(re.sub(r"0[.,]1 ?|1/10 ?", "tenth", heading))
-    fits = (
-        unit for unit, (spelling, _, _) in UNITS[quantity].items() if re.search(f"_({spelling})(_|$)", name)
-    )
-    return next(fits, "")
+    spellings = ((unit, spelling) for unit, (spelling, _, _) in UNITS[quantity].items())
+    return next((unit for unit, spelling in spellings if re.search(f"_({spelling})(_|$)", name)), "")
 
 
 def _within(values: Floats, low: float, high: float) -> Floats:

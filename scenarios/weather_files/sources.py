@@ -11,7 +11,6 @@ import numpy as np
 
 from scenarios.file_formats.table import SEPARATORS, TABLE_NAMES, Column, Table, parse_numbers
 from scenarios.support import limits
-from scenarios.support.arrays import Bools
 from scenarios.support.errors import InputError
 from scenarios.support.files import member_of_zip, names_in_zip, read_chunks, read_text
 
@@ -168,7 +167,6 @@ class Download(NamedTuple):
     table: Table
     source: Source
     station: Place | None = None
-    is_of_station: Bools | bool = True  # For each row, where the file holds several places.
     left_out: Sequence[str] = ()
 
 
@@ -263,10 +261,10 @@ def _open_meteo(path: Path, text: str, map_place: Place | None, options: Weather
     )
     table = Table(path, parts[line], source.columns(options), first_line=line)
     left_out = [f"the table from line {other:,}" for other in others if other != line]
-    if len(places) == 1 or "location_id" not in set(table.names) & set(about.names):
-        return Download(table, source, places[nearest], left_out=left_out)
-    is_nearest = table.numbers("location_id") == about.numbers("location_id")[nearest]
-    return Download(table, source, places[nearest], is_nearest, [*left_out, "all places but the nearest"])
+    if len(places) > 1 and "location_id" in set(table.names) & set(about.names):
+        table.keep(table.numbers("location_id") == about.numbers("location_id")[nearest])
+        left_out.append("all places but the nearest")
+    return Download(table, source, places[nearest], left_out)
 
 
 def _dwd_station(path: Path) -> Place | None:

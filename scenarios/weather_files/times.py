@@ -11,7 +11,7 @@ import numpy as np
 
 from scenarios.file_formats.notation import clock_hours
 from scenarios.file_formats.table import BLANK, Table
-from scenarios.support.arrays import Bools, Floats
+from scenarios.support.arrays import Floats
 from scenarios.support.errors import InputError
 from scenarios.weather_files.sources import DateOrder, Source, WeatherOptions
 
@@ -60,7 +60,7 @@ def zone_named(text: str) -> tzinfo | None:
     return None
 
 
-def read_times(table: Table, source: Source, options: WeatherOptions, is_used: Bools) -> Times | None:
+def read_times(table: Table, source: Source, options: WeatherOptions) -> Times | None:
     """None if the table has no times. One that has them only in part, or twice the same, is refused."""
     stamps = {name: _stamps(table, name) for name in ("time", "date", "hour") if name in table}
     if "month" in table and "day" in table:
@@ -77,7 +77,7 @@ def read_times(table: Table, source: Source, options: WeatherOptions, is_used: B
     hours: Floats = 24 * days + [midnight if each.hours is None else each.hours for each in stamps[timed]]
     if timed == "hour" and "minute" in table:
         hours += np.nan_to_num(table.numbers("minute")) / 60
-    if len(set(days[is_used])) > 2 and not np.nan_to_num(hours % 24).any():
+    if len(set(days)) > 2 and not np.nan_to_num(hours % 24).any():
         _refuse_partial_times(table, dated)
 
     headings = list(dict.fromkeys(table.heading(name) for name in (dated, timed)))
@@ -85,9 +85,9 @@ def read_times(table: Table, source: Source, options: WeatherOptions, is_used: B
     own_zones = sorted({each.zone for each in stamps[timed]} - {""})
     zone = next(filter(None, [*own_zones, options.timezone, stated and stated[0].strip(), source.zone]), "")
     if zone:
-        hours = _in_utc(hours, [each.zone or zone for each in stamps[timed]], is_used)
+        hours = _in_utc(hours, [each.zone or zone for each in stamps[timed]])
     if not source.hours_end:  # An EPW file may have several rows in an hour, whose minutes are not read.
-        _refuse_repeats(table, dated, np.where(is_used, hours, np.nan))
+        _refuse_repeats(table, dated, hours)
     how = f"in {zone_named(zone)}" if zone else "taken as local solar time"
     return Times(hours - 0.5 * source.hours_end, bool(zone), f"{', '.join(headings)} {order}{how}")
 
@@ -111,9 +111,7 @@ def _stamp(text: str, may_be_unix: bool) -> _Stamp | None:
     text = re.sub(r"^(\d+)[.,]0$", r"\1", text)
     if may_be_unix and re.fullmatch(r"\d{9}|1[0-8]\d{8}(\d{3})?", text):
         moment = EPOCH + timedelta(seconds=int(text) / (1000 if len(text) > 10 else 1))
-        return _Stamp(
-            moment.date().isoformat(), moment.hour + moment.minute / 60 + moment.second / 3600, "UTC"
-        )
+        text = f"{moment:%Y-%m-%d %H:%M:%S} UTC"
     match = _STAMP.fullmatch(text)
     if not match or re.fullmatch(r"\d{5}([.,]\d+)?", text):  # That is a spreadsheet's count of days.
         return None
@@ -126,32 +124,25 @@ def _stamp(text: str, may_be_unix: bool) -> _Stamp | None:
 
 def _dates_of_parts(table: Table) -> list[_Stamp]:
     years = table.numbers("year", are_counts=True) if "year" in table else np.zeros(len(table))
-    parts = np.column_stack(
-        [np.where(years > 1000, years, _ANY_LEAP_YEAR), *map(table.numbers, ("month", "day"))]
-    )
+    years = np.where(years > 1000, years, _ANY_LEAP_YEAR)
+    parts = np.column_stack([years, table.numbers("month"), table.numbers("day")])
     return [_Stamp("" if np.isnan(row).any() else "{:g}-{:g}-{:g}".format(*row)) for row in parts]
 
 
 def _days(table: Table, name: str, dates: list[str], chosen: DateOrder | None) -> tuple[Floats, str]:
     """Each row's day since 1970, and the order of day and month in words, if it took one to read them."""
-    readings: dict[DateOrder, dict[str, datetime]] = {
-        order: {} for order in ([chosen] if chosen else _FORMATS)
-    }
+    readings = {order: dict[str, datetime]() for order in ([chosen] if chosen else _FORMATS)}
     for date in filter(None, dict.fromkeys(dates)):
-        parts = " ".join(re.findall(r"\w+", date))
-        for order, moments in readings.items():
-            for form in (
-                _FORMATS[order] if chosen or order == "day-first" or "." not in date else _CLEAR_FORMATS
-            ):
-                with suppress(ValueError):
-                    moments[date] = datetime.strptime(parts if " " in parts or len(parts) == 8 else "", form)
-                    break
-        if not any(date in moments for moments in readings.values()):
-            how = (
-                f"a date that is {next(iter(readings))}, like the others" if len(readings) == 1 else "a date"
-            )
-            raise table.fault(name, dates.index(date), f"is not {how}. Write it like 2024-03-04.")
-        readings = {order: moments for order, moments in readings.items() if date in moments}
+        like = f" that is {next(iter(readings))}, like the others" if len(readings) == 1 else ""
+        for order in list(readings):
+            # Dotted dates have the day first.
+            is_possible = chosen or order == "day-first" or "." not in date
+            if moment := _date(date, _FORMATS[order] if is_possible else _CLEAR_FORMATS):
+                readings[order][date] = moment
+            else:
+                del readings[order]
+        if not readings:
+            raise table.fault(name, dates.index(date), f"is not a date{like}. Write it like 2024-03-04.")
     # Read with the year first, 13/06/24 and 14/06/24 would lie a year apart.
     years = {order: len({moment.year for moment in moments.values()}) for order, moments in readings.items()}
     order, *rivals = (order for order in readings if years[order] == min(years.values()))
@@ -163,11 +154,18 @@ def _days(table: Table, name: str, dates: list[str], chosen: DateOrder | None) -
     return days, "" if len(readings) == len(_FORMATS) and rivals else f"({order}) "
 
 
-def _in_utc(hours: Floats, zones: list[str], is_used: Bools) -> Floats:
+def _date(text: str, formats: tuple[str, ...]) -> datetime | None:
+    for form in formats:
+        with suppress(ValueError):
+            return datetime.strptime(" ".join(re.findall(r"\w+", text)), form)
+    return None
+
+
+def _in_utc(hours: Floats, zones: list[str]) -> Floats:
     """Where summer time ends, a time that comes again is the later one."""
     utc = hours.copy()
     seen = set()
-    for row in np.flatnonzero(is_used & ~np.isnan(hours)):
+    for row in np.flatnonzero(~np.isnan(hours)):
         moment = EPOCH + timedelta(hours=float(np.clip(hours[row], -1e7, 1e7)))
         offset = moment.replace(tzinfo=zone_named(zones[row]), fold=moment in seen).utcoffset()
         utc[row] -= offset / timedelta(hours=1) if offset else 0
@@ -178,10 +176,9 @@ def _in_utc(hours: Floats, zones: list[str], is_used: Bools) -> Floats:
 def _refuse_partial_times(table: Table, dated: str) -> None:
     """Refuse a column of times that would go unused, and dates without times of day."""
     for name, heading, cell in zip(table.names, table.headings, table.first_row, strict=False):
-        is_a_time = _LOOKS_LIKE_A_TIME.match(cell) or (
-            _NAMED_LIKE_A_TIME.fullmatch(name) and cell[:1].isdigit()
-        )
-        if is_a_time and not (dated and heading == table.heading(dated)):
+        is_named_so = _NAMED_LIKE_A_TIME.fullmatch(name) and cell[:1].isdigit()
+        is_the_date = dated and heading == table.heading(dated)
+        if (is_named_so or _LOOKS_LIKE_A_TIME.match(cell)) and not is_the_date:
             raise InputError(
                 f'{table.path}: the times under "{heading[:60]}" would go unused. Give a date and a time of day, '
                 'headed "time", or "date" and "time"; or name their column with air.time_column; or remove it.'
@@ -197,9 +194,6 @@ def _refuse_repeats(table: Table, name: str, hours: Floats) -> None:
     first_rows: dict[float, int] = {}
     for row in np.flatnonzero(~np.isnan(hours)).tolist():
         if (first := first_rows.setdefault(hours[row], row)) != row:
-            raise table.fault(
-                name,
-                row,
-                f"repeats the time of line {table.lines[first]}. Keep one station, and one row for each time. "
-                "If summer time ends there, set air.timezone to a zone such as Europe/Berlin.",
-            )
+            remedy = "If summer time ends there, set air.timezone to a zone such as Europe/Berlin."
+            repeats = f"repeats the time of line {table.lines[first]}."
+            raise table.fault(name, row, f"{repeats} Keep one station, and one row for each time. {remedy}")
