@@ -117,20 +117,17 @@ def _sumo_features(path: Path, network: Network) -> list[Feature]:
 
 def _sumo_geometry(network: Network, tag: str, values: Attributes) -> dict[str, Any]:
     """A `poly` or a `poi` as a GeoJSON polygon. Our own key `metres` says that it needs no projecting."""
+    points: list[Sequence[str | float]]
     if tag == "poly":
         points = [point.split(",") for point in values["shape"].split()]
-        in_metres = not is_true(values.get("geo"))
     elif "lon" in values:
-        points = [[values["lon"], values["lat"]]]
-        in_metres = False
+        points = [(values["lon"], values["lat"])]
     elif "lane" in values and "x" not in values:
-        x, y = _beside_lane(network, values)
-        points = [[str(x), str(y)]]
-        in_metres = True
+        points = [_beside_lane(network, values)]
     else:
-        points = [[values["x"], values["y"]]]
-        in_metres = True
-    return {"type": "Polygon", "coordinates": [points], "metres": in_metres}
+        points = [(values["x"], values["y"])]
+    is_geo = is_true(values.get("geo")) if tag == "poly" else "lon" in values
+    return {"type": "Polygon", "coordinates": [points], "metres": not is_geo}
 
 
 def _beside_lane(network: Network, poi: Attributes) -> tuple[float, float]:

@@ -10,13 +10,18 @@ from scenarios.support import limits
 from scenarios.support.errors import InputError
 from scenarios.support.files import read_chunks
 
-_LISTED_LENGTH = 300
-
 
 @contextmanager
 def unzipped(path: Path, names: list[str], suffixes: Collection[str]) -> Iterator[tuple[Path, str]]:
     """Yield a copy of the only one of its `names` with such a suffix, and that name. Sidecars come along."""
-    main = _only_member(path, names, suffixes)
+    fitting = [name for name in names if Path(name).suffix.lower() in suffixes]
+    if not fitting:
+        raise InputError(f"{path}: holds no file that ends in {', '.join(suffixes)}. Give one of those.")
+    if len(fitting) > 1:
+        raise InputError(
+            f"{path}: holds several files of data: {', '.join(fitting):.300}. Unpack it, and name one."
+        )
+    (main,) = fitting
     members = {Path(main).suffix.lower(): main}
     if ".shp" in members:
         beside = (name for name in names if Path(name).parent / Path(name).stem == Path(main).with_suffix(""))
@@ -31,13 +36,3 @@ def unzipped(path: Path, names: list[str], suffixes: Collection[str]) -> Iterato
             yield copies[0], Path(main).name
         except InputError as error:
             raise InputError(str(error).replace(str(copies[0]), f"{path}: {Path(main).name}")) from None
-
-
-def _only_member(path: Path, names: list[str], suffixes: Collection[str]) -> str:
-    fitting = [name for name in names if Path(name).suffix.lower() in suffixes]
-    if not fitting:
-        raise InputError(f"{path}: holds no file that ends in {', '.join(suffixes)}. Give one of those.")
-    if len(fitting) > 1:
-        listed = ", ".join(Path(name).name for name in fitting)[:_LISTED_LENGTH]
-        raise InputError(f"{path}: holds several files of data: {listed}. Unpack it, and name one.")
-    return fitting[0]

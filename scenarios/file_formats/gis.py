@@ -60,11 +60,8 @@ def sidecars_of(path: Path) -> list[Path]:
     """The other files that a Shapefile consists of."""
     if path.suffix.lower() != ".shp":
         return []
-    found = []
-    for suffix in SIDECARS:
-        spellings = path.with_suffix(suffix), path.with_suffix(suffix.upper())
-        found += [file for file in spellings if file.is_file()][:1]
-    return found
+    spellings = ((path.with_suffix(suffix), path.with_suffix(suffix.upper())) for suffix in SIDECARS)
+    return [file for both in spellings if (file := next(filter(Path.is_file, both), None))]
 
 
 def read_features(path: Path, bounds_in: BoundsIn) -> list[Features]:
@@ -122,9 +119,8 @@ def _read_features(source: str, bounds_in: BoundsIn) -> list[Features]:
         )
         _check_count(ids, limits.FEATURES, "features near the map")
         numbers = ids + source.endswith(".shp")  # A Shapefile counts from 0.
-        layers.append(
-            Features(name, crs, numbers.tolist(), shapes, dict(zip(about["fields"], values, strict=True)))
-        )
+        columns = dict(zip(about["fields"], values, strict=True))
+        layers.append(Features(name, crs, numbers.tolist(), shapes, columns))
     return layers
 
 

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -36,9 +36,7 @@ class Extract(NamedTuple):
     ids: list[str]
     shapes: Shapes  # In longitude and latitude. None where the extract lacks too much of the outline.
     tags: list[_Tags]
-    roads_off_ground: dict[
-        int, int
-    ]  # Also the id of each bridge's or tunnel's way, with its number of nodes.
+    roads_off_ground: dict[int, int]  # The number of nodes of each bridge's or tunnel's way, by its id.
 
 
 class _Relation(NamedTuple):
@@ -58,10 +56,8 @@ def is_pbf(path: Path) -> bool:
 def read_extract(path: Path, bounds: Bounds = WORLD) -> Extract:
     """The elements that begin within these bounds."""
     with TemporaryDirectory(prefix="flowrota-") as scratch:
-        if is_pbf(path):
-            source, form = _checked_pbf(path), "pbf"
-        else:
-            source, form = _plain_copy(path, Path(scratch, "map.osm")), "osm"
+        source = _checked_pbf(path) if is_pbf(path) else _plain_copy(path, Path(scratch, "map.osm"))
+        form = "pbf" if is_pbf(path) else "osm"
         extract = read_confined(path, source.stat().st_size, partial(_read, str(source), form, bounds))
     return extract._replace(shapes=shapely.from_wkb(extract.shapes))
 
@@ -118,28 +114,24 @@ class _Reader:
         self._bounds = bounds
         self._locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
         self._locations.ignore_errors()
-        self._relations: dict[int, _Relation] = {}
-        self._new_nodes: dict[int, tuple[float, float]] | None = None
 
     def elements(self) -> Iterator[tuple[str, Shape | None, _Tags]]:
         import osmium
 
+        relations: dict[int, _Relation] = {}
         is_tagged = osmium.filter.KeyFilter(*_KEYS)
-        for element in self._pass(osmium.osm.NODE | osmium.osm.RELATION, self._locations, is_tagged):
+        first_pass = osmium.FileProcessor(self._file, osmium.osm.NODE | osmium.osm.RELATION)
+        element: Any
+        for element in first_pass.with_filter(self._locations).with_filter(is_tagged):
             if element.is_relation():
                 # A relation of the type `building` only groups an outline, itself a building, with its parts.
                 if element.tags.get("type", "multipolygon") == "multipolygon":
                     ways = {member.ref: member.role for member in element.members if member.type == "w"}
-                    self._relations[element.id] = _Relation(dict(element.tags), ways)
+                    relations[element.id] = _Relation(dict(element.tags), ways)
             elif element.location.valid() and self._is_within(element.lon, element.lat):
                 yield f"node{element.id}", shapely.Point(element.lon, element.lat), dict(element.tags)
-        yield from self._areas()
 
-    def _areas(self) -> Iterator[tuple[str, Shape | None, _Tags]]:
-        import osmium
-
-        relations = self._relations.values()
-        uses = Counter(way for relation in relations for way in relation.ways)
+        uses = Counter(ref for relation in relations.values() for ref in relation.ways)
         if max(uses.values(), default=0) > limits.RELATIONS_OF_A_WAY:
             raise InputError(
                 f"way {uses.most_common(1)[0][0]} outlines more than the limit of "
@@ -148,13 +140,14 @@ class _Reader:
         # Older maps tag a building's outer way as well as its relation.
         outer_ways = {
             way
-            for relation in relations
+            for relation in relations.values()
             if "building" in relation.tags
             for way, role in relation.ways.items()
             if role != "inner"
         }
         members: dict[int, _Corners] = {}
-        for way in self._pass(osmium.osm.WAY, self._locations):
+        way: Any
+        for way in osmium.FileProcessor(self._file, osmium.osm.WAY).with_filter(self._locations):
             way_id = way.id
             tags = way.tags
             if "highway" in tags and any(
@@ -167,18 +160,10 @@ class _Reader:
                 corners = self._corners(way)
                 shape = shape_of_rings(np.array(corners)) if len(set(corners)) > 2 else None
                 yield f"way{way_id}", shape, dict(tags)
-        for relation_id, relation in self._relations.items():
+        for relation_id, relation in relations.items():
             lines = [members[way] for way in relation.ways if len(members.get(way, ())) > 1]
             if not lines or self._is_within(*lines[0][0]):
                 yield f"relation{relation_id}", _area_within(lines), relation.tags
-
-    def _pass(self, kinds: Any, *filters: Any) -> Iterator[Any]:
-        import osmium
-
-        processor = osmium.FileProcessor(self._file, kinds)
-        for each in filters:
-            processor = processor.with_filter(each)
-        return iter(processor)
 
     def _is_within(self, lon: float, lat: float) -> bool:
         west, south, east, north = self._bounds
@@ -197,18 +182,17 @@ class _Reader:
             location = node.location
             if location.valid():
                 corners.append((location.lon, location.lat))
-            elif node.ref < 0 and (corner := self._new_node(node.ref)):
+            elif node.ref < 0 and (corner := self._new_nodes.get(node.ref)):
                 corners.append(corner)
         return corners
 
-    def _new_node(self, node_id: int) -> tuple[float, float] | None:
+    @cached_property
+    def _new_nodes(self) -> dict[int, tuple[float, float]]:
         """An editor gives negative ids to what was not yet uploaded, and osmium keeps no location for those."""
         import osmium
 
-        if self._new_nodes is None:
-            nodes = (node for node in self._pass(osmium.osm.NODE) if node.id < 0 and node.location.valid())
-            self._new_nodes = {node.id: (node.lon, node.lat) for node in nodes}
-        return self._new_nodes.get(node_id)
+        nodes: Any = osmium.FileProcessor(self._file, osmium.osm.NODE)
+        return {node.id: (node.lon, node.lat) for node in nodes if node.id < 0 and node.location.valid()}
 
 
 def _area_within(ways: Sequence[_Corners]) -> Shape | None:

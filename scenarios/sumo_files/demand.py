@@ -143,17 +143,14 @@ class DemandReader:
             self._demand.taxi_types.append(self._type_id)
 
     def _read_calibrator_flow(self, values: Attributes) -> None:
-        is_zero_rate = not values.get("vehsPerHour", "0").strip("0.")
-        if is_zero_rate:
-            return
-        end_s = sumo_seconds(values["end"]) if "end" in values else self._open_end_s(self._begin_s)
-        self._note_departure(end_s)
+        if values.get("vehsPerHour", "0").strip("0."):  # A rate of zero only removes vehicles.
+            end_s = sumo_seconds(values["end"]) if "end" in values else self._open_end_s(self._begin_s)
+            self._note_departure(end_s)
 
     def _read_traveller(self, tag: str, values: Attributes) -> None:
         self._traveller_tag = tag
         self._traveller = values
-        if tag in FLOWS and "end" not in values:
-            self._demand.needs_end = True
+        self._demand.needs_end |= tag in FLOWS and "end" not in values
         begin_s = _time_or(values.get("begin", values.get("depart")), self._begin_s)
         last_s = _time_or(values.get("end"), self._open_end_s(begin_s)) if tag in FLOWS else begin_s
         self._demand.last_traveller_s = max(self._demand.last_traveller_s, last_s)
@@ -166,13 +163,11 @@ class DemandReader:
             self._note_departure(self._last_departure_s(self._traveller_tag, self._traveller, around))
 
     def _read_vehicle_type(self, values: Attributes, around: list[str]) -> None:
-        type_id = values.get("id") or values["refId"]
-        self._type_id = type_id
+        type_id = self._type_id = values.get("id") or values["refId"]
         self._demand.types.setdefault(type_id, [])
         if "emissionClass" in values or values.get("refId") in self._demand.types_with_a_class:
             self._demand.types_with_a_class.add(type_id)
-        if "scale" in values:
-            self._demand.scales_types = True
+        self._demand.scales_types |= "scale" in values
         if "vTypeDistribution" in around:
             self._distribution_members.append(type_id)
 
@@ -184,15 +179,11 @@ class DemandReader:
         self._note_departure(self._last_departure_s(tag, values, around))
 
         hindrance = self._hindrance(values, reviewed.SAFE_FOR_VEHICLES)
-        if hindrance is None:
-            hindrance = self._route_hindrances.get(values.get("route", ""))
+        hindrance = hindrance or self._route_hindrances.get(values.get("route", ""))
+        traits = Traits(hindrance=hindrance, arrival_index=_arrival_index(values)) if hindrance else PLAIN
         names_last_edge = "to" in values or "route" in values
-        if names_last_edge or not reviewed.BOUND_TO_THE_LAST_EDGE.isdisjoint(values):
-            traits = Traits(hindrance=hindrance)
-        else:
-            traits = Traits(values.get("toTaz"), values.get("toJunction"), hindrance)
-        traits = traits._replace(arrival_index=_arrival_index(values)) if hindrance else traits
-
+        if not names_last_edge and reviewed.BOUND_TO_THE_LAST_EDGE.isdisjoint(values):
+            traits = traits._replace(to_zone=values.get("toTaz"), to_junction=values.get("toJunction"))
         if traits != PLAIN:
             self._demand.traits[vehicle_id] = traits
         elif not vehicle_id.isdecimal() and vehicle_id[-1:].isdecimal():
@@ -202,9 +193,10 @@ class DemandReader:
         """Pass the hindrance of a route, route distribution or stop on to its vehicle or named route."""
         if any(parent.startswith(("person", "container")) for parent in around):
             return
-        hindrance = self._route_part_hindrance(tag, values)
-        is_in_vehicle = any(parent in VEHICLES for parent in around)
-        if not is_in_vehicle:
+        safe = {"route": reviewed.SAFE_FOR_ROUTES, "stop": reviewed.SAFE_FOR_STOPS}.get(tag)
+        own_hindrance = self._hindrance(values, safe) if safe else None
+        hindrance = own_hindrance or self._route_hindrances.get(values.get("refId", ""))
+        if not any(parent in VEHICLES for parent in around):
             if tag != "stop" and "routeDistribution" not in around:
                 self._owner_id = values.get("id", "")
             if hindrance:
@@ -213,23 +205,9 @@ class DemandReader:
             traits = self._demand.traits.get(self._owner_id, PLAIN)
             if hindrance is None and traits == PLAIN:
                 return
-            first_hindrance = traits.hindrance or hindrance
-            if tag == "stop":
-                self._demand.traits[self._owner_id] = traits._replace(hindrance=first_hindrance)
-            else:
-                # With a route of its own a vehicle ends where that does, whichever zone it also names.
-                self._demand.traits[self._owner_id] = Traits(
-                    hindrance=first_hindrance, arrival_index=traits.arrival_index
-                )
-
-    def _route_part_hindrance(self, tag: str, values: Attributes) -> Hindrance | None:
-        """The hindrance in the element's own attributes, or else that of the route that it refers to."""
-        hindrance = None
-        if tag == "route":
-            hindrance = self._hindrance(values, reviewed.SAFE_FOR_ROUTES)
-        elif tag == "stop":
-            hindrance = self._hindrance(values, reviewed.SAFE_FOR_STOPS)
-        return hindrance or self._route_hindrances.get(values.get("refId", ""))
+            if tag != "stop":  # With its own route a vehicle ends where that does, whichever zone it names.
+                traits = traits._replace(to_zone=None, to_junction=None)
+            self._demand.traits[self._owner_id] = traits._replace(hindrance=traits.hindrance or hindrance)
 
     def _hindrance(self, values: Attributes, safe: frozenset[str]) -> Hindrance | None:
         """The hindrance of the first attribute that is not safe. Unknown attributes are also recorded."""
@@ -272,10 +250,8 @@ def _arrival_index(values: Attributes) -> int | None:
 
 def _time_or(text: str | None, default_s: float) -> float:
     """The time in seconds, or the default if there is none or it is a word such as "triggered"."""
-    if text is None:
-        return default_s
     try:
-        return sumo_seconds(text)
+        return default_s if text is None else sumo_seconds(text)
     except ValueError:
         return default_s
 

@@ -10,24 +10,13 @@ from scenarios.support.cache import cache_folder
 from scenarios.support.errors import InputError
 
 _COMMA = "%2C"  # Escapes a comma in a folder's name, until `for_sumo` links to that folder.
-_STREAMS = (
-    "NUL",
-    "nul",
-    "stdout",
-    "STDOUT",
-    "stderr",
-    "STDERR",
-    "-",
-    "/dev/null",
-    "/dev/stdout",
-    "/dev/stderr",
-)
+_STREAM = re.compile(r"NUL|nul|-|std(out|err)|STD(OUT|ERR)|/dev/(null|stdout|stderr)")
 _SOCKET = re.compile(r"[^/\\]{2,}:\d+")
 
 
 def is_file_name(name: str) -> bool:
     """Whether this names a file, and not one of the streams and sockets that SUMO also writes to."""
-    return bool(name) and name not in _STREAMS and not _SOCKET.fullmatch(name)
+    return bool(name) and not _STREAM.fullmatch(name) and not _SOCKET.fullmatch(name)
 
 
 def joined(files: Iterable[Path | str]) -> str:

@@ -27,6 +27,15 @@ class FileReferences:
     has_flow_without_begin: bool = False
     has_buildings: bool = False
 
+    def note(self, path: Path, tag: str, values: Attributes, around: list[str]) -> None:
+        self.has_buildings |= tag == "poly" and values.get("type", "").lower().startswith("building")
+        self.has_flow_without_begin |= tag in FLOWS and "begin" not in values and "interval" not in around
+        attribute = output_attribute(tag, values, around[-1] if around else "")
+        if attribute and is_file_name(values.get(attribute, "")):
+            self.outputs.append(named_file(path, values[attribute]))
+        if "edgesFile" in values:
+            self.inputs.append(named_file(path, values["edgesFile"]))
+
 
 def named_file(named_in: Path, name: str) -> Path:
     """The absolute path of a file that another names, relative to its own folder."""
@@ -44,49 +53,30 @@ def nested_attribute(tag: str) -> str | None:
 def scan_with_includes(path: Path, visit: Visitor) -> FileReferences:
     """Visit every element of a file, and those of the files that it includes as if they stood in it."""
     references = FileReferences()
-    _scan(path, visit, references, outer=[], included_by=())
+
+    def scan(file: Path, outer: list[str], included_by: tuple[Path, ...]) -> None:
+        """Scan one file. `outer` holds the tags around the place where it is included."""
+        if file in included_by or len(included_by) > limits.NESTING:
+            raise InputError(f"{file}: includes itself. Remove that <include>.")
+
+        def follow(tag: str, values: Attributes, inner: list[str]) -> None:
+            if outer and not inner and tag in _WRAPPERS:
+                return
+            # The root of an included file counts as a parent only if it is an <interval>.
+            around = outer + (inner if inner[:1] == ["interval"] else inner[1:]) if outer else inner
+            visit(tag, values, around)
+            if tag in ("trip", "vehicle"):  # The commonest elements, which name no files.
+                return
+            references.note(file, tag, values, around)
+            if (attribute := nested_attribute(tag)) and values.get(attribute):
+                nested_file = named_file(file, values[attribute])
+                references.inputs.append(nested_file)
+                scan(nested_file, around if tag == "include" else [*around, tag], (*included_by, file))
+
+        scan_xml(file, follow)
+
+    scan(path, [], ())
     return references
-
-
-def _scan(
-    path: Path, visit: Visitor, references: FileReferences, outer: list[str], included_by: tuple[Path, ...]
-) -> None:
-    """Scan one file. `outer` holds the tags around the place where it is included."""
-    if path in included_by or len(included_by) > limits.NESTING:
-        raise InputError(f"{path}: includes itself. Remove that <include>.")
-
-    def follow(tag: str, values: Attributes, inner: list[str]) -> None:
-        if outer and not inner and tag in _WRAPPERS:
-            return
-        # The root of an included file counts as a parent only if it is an <interval>.
-        around = outer + (inner if inner[:1] == ["interval"] else inner[1:]) if outer else inner
-        visit(tag, values, around)
-        if tag in ("trip", "vehicle"):  # The commonest elements, which name no files.
-            return
-        _note_references(references, path, tag, values, around)
-        attribute = nested_attribute(tag)
-        if attribute and values.get(attribute):
-            nested_file = named_file(path, values[attribute])
-            references.inputs.append(nested_file)
-            nested_outer = around if tag == "include" else [*around, tag]
-            _scan(nested_file, visit, references, nested_outer, (*included_by, path))
-
-    scan_xml(path, follow)
-
-
-def _note_references(
-    references: FileReferences, path: Path, tag: str, values: Attributes, around: list[str]
-) -> None:
-    if tag == "poly" and values.get("type", "").lower().startswith("building"):
-        references.has_buildings = True
-    if tag in FLOWS and "begin" not in values and "interval" not in around:
-        references.has_flow_without_begin = True
-    parent = around[-1] if around else ""
-    attribute = output_attribute(tag, values, parent)
-    if attribute and is_file_name(values.get(attribute, "")):
-        references.outputs.append(named_file(path, values[attribute]))
-    if "edgesFile" in values:
-        references.inputs.append(named_file(path, values["edgesFile"]))
 
 
 def top_elements(path: Path) -> Iterator[ET.Element]:

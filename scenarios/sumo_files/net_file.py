@@ -1,7 +1,10 @@
 """Parse a SUMO network file."""
 
 import re
+import sys
 from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import starmap
 from pathlib import Path
 from typing import NamedTuple
 from xml.sax.saxutils import unescape
@@ -35,14 +38,15 @@ class _Lane(NamedTuple):
     may_change_left: int
 
 
-class _Edge(NamedTuple):
+@dataclass(slots=True)
+class _Edge:
     id: str
     from_junction: str
     to_junction: str
-    street_name: str
-    lanes: list[_Lane]
-    type: str
-    limits: dict[str, float]  # The edge's numeric parameters.
+    street_name: str = ""
+    type: str = ""
+    lanes: list[_Lane] = field(default_factory=list)
+    parameters: Attributes = field(default_factory=dict)
 
 
 class _Turn(NamedTuple):
@@ -67,17 +71,14 @@ class _NetReader:
         self.turns: list[_Turn] = []
         self.junction_xy: dict[str, tuple[float, float]] = {}
         self.signals = SignalReader()
-        self.type_limits: dict[str, dict[str, float]] = {}
+        self.type_parameters: dict[str, Attributes] = {}
         self.outputs: list[str] = []
         self.roundabout_edges: list[str] = []
-        self.tagged_off_ground: set[str] = set()
-        self.road_numbers: dict[str, str] = {}  # Each edge's road number, such as "A 7".
         self.is_left_hand = False
         self.offset_xy = (0.0, 0.0)
         self.projection = ""
-        self._edge_id = ""  # The edge being read.
-        self._lanes: list[_Lane] = []
-        self._limits: dict[str, float] = {}  # The numeric parameters of the edge or type being read.
+        self._edge = _Edge("", "", "")  # The edge being read.
+        self._parameters: Attributes = {}  # Those of the edge or type being read.
 
     def visit(self, tag: str, values: Attributes, around: list[str]) -> None:
         # Lanes and connections are most of the file, so they come first and cost no further call.
@@ -90,7 +91,7 @@ class _NetReader:
                 permission_mask(values.get("changeRight"), None),
                 permission_mask(values.get("changeLeft"), None),
             )
-            self._lanes.append(lane)
+            self._edge.lanes.append(lane)
         elif tag == "connection":
             turn = _Turn(
                 from_edge=values["from"],
@@ -112,10 +113,12 @@ class _NetReader:
         elif tag in ("tlLogic", "phase"):
             self.signals.visit(tag, values, around)
         elif tag == "type":
-            self._limits = {}
-            self.type_limits[values["id"]] = self._limits
+            self._parameters = self.type_parameters[values["id"]] = {}
         elif tag == "param" and around:
-            self._read_parameter(values, parent=around[-1])
+            if output_attribute(tag, values, around[-1]):
+                self.outputs.append(values["value"])
+            elif around[-1] in ("edge", "type") and values["key"] not in _BOOKKEEPING_KEYS:
+                self._parameters[sys.intern(values["key"])] = values.get("value", "")
         elif tag == "location":
             self._read_location(values)
         elif tag == "roundabout":
@@ -126,38 +129,22 @@ class _NetReader:
             raise ValueError(f"this is a <{tag}> file, not a SUMO network. Build one with `flowrota init`")
 
     def _read_edge(self, values: Attributes) -> None:
-        """Add an edge, whose lanes and limits are filled in as its children are visited."""
-        self._lanes = []
-        self._limits = {}
-        edge_id = self._edge_id = values["id"]
+        """Add an edge, whose lanes and parameters are filled in as its children are visited."""
+        edge_id = values["id"]
+        junction = edge_id[1:].rpartition("_")[
+            0
+        ]  # Inside a junction, the id has the form ":junction_number".
         function = values.get("function", "normal")
+        edge = _Edge(edge_id, junction, junction)
         if function == "internal":
-            junction = edge_id[1:].rpartition("_")[0]  # The id has the form ":junction_number".
-            edge = _Edge(edge_id, junction, junction, street_name="", lanes=self._lanes, type="", limits={})
             self.internal_edges.append(edge)
         elif function not in ("crossing", "walkingarea"):
-            edge = _Edge(
-                id=edge_id,
-                from_junction=values["from"],
-                to_junction=values["to"],
-                # netconvert escapes the names of an OpenStreetMap file once too often.
-                street_name=unescape(values.get("name", ""), {"&apos;": "'", "&quot;": '"'}),
-                lanes=self._lanes,
-                type=values.get("type", ""),
-                limits=self._limits,
-            )
+            # netconvert escapes the names of an OpenStreetMap file once too often.
+            name = unescape(values.get("name", ""), {"&apos;": "'", "&quot;": '"'})
+            edge = _Edge(edge_id, values["from"], values["to"], name, values.get("type", ""))
             self.normal_edges.append(edge)
-
-    def _read_parameter(self, values: Attributes, parent: str) -> None:
-        if parent == "edge" and leaves_the_ground(values["key"], values.get("value", "")):
-            self.tagged_off_ground.add(self._edge_id)
-        if parent == "edge" and values["key"] == "ref":
-            self.road_numbers[self._edge_id] = values.get("value", "")
-        if output_attribute("param", values, parent):
-            self.outputs.append(values["value"])
-        elif parent in ("edge", "type") and values["key"] not in _BOOKKEEPING_KEYS:
-            with suppress(KeyError, ValueError):
-                self._limits[values["key"]] = float(values["value"])
+        self._edge = edge
+        self._parameters = edge.parameters
 
     def _read_location(self, values: Attributes) -> None:
         x, y, *_ = values.get("netOffset", "0,0").split(",")
@@ -190,7 +177,7 @@ def _assemble(reader: _NetReader) -> Network:
         turn.from_edge: turn.via_edge for turn in reader.turns if turn.via_edge and turn.from_edge[0] == ":"
     }
     turns = [turn for turn in reader.turns if turn.from_edge[:1] != ":" and turn.to_edge[:1] != ":"]
-    shape_offsets, shape_xy = _parse_shapes([_shape_of(edge, reader.junction_xy) for edge in edges])
+    shape_offsets, shape_xy = _parse_shapes(edges, reader.junction_xy)
     lights = [turn.light for turn in turns]
     links = [turn.link for turn in turns]
     lanes = [lane for edge in normal_edges for lane in edge.lanes]
@@ -206,7 +193,7 @@ def _assemble(reader: _NetReader) -> Network:
         shape_xy=shape_xy,
         edge_to=_ints([junction_index[edge.to_junction] for edge in edges]),
         edge_from=_ints([junction_index[edge.from_junction] for edge in normal_edges]),
-        street_names=[edge.street_name or reader.road_numbers.get(edge.id, "") for edge in normal_edges],
+        street_names=[edge.street_name or edge.parameters.get("ref", "") for edge in normal_edges],
         lane_edge=np.repeat(np.arange(len(normal_edges)), [len(edge.lanes) for edge in normal_edges]),
         lane_permissions=_ints([lane.permissions for lane in lanes]),
         turn_from=_ints([edge_index[turn.from_edge] for turn in turns]),
@@ -231,7 +218,7 @@ def _assemble(reader: _NetReader) -> Network:
         lane_changes=right_and_left[:, ::-1] if reader.is_left_hand else right_and_left,
         turn_lanes=_pairs([(turn.from_lane, turn.to_lane) for turn in turns]),
         roundabout_edges=reader.roundabout_edges,
-        off_ground_edges=_off_ground_edges(reader),
+        off_ground_edges=_off_ground_edges(normal_edges),
     )
     _check_magnitudes(network)
     return network
@@ -267,15 +254,15 @@ def _limits_by_parameter(reader: _NetReader) -> dict[str, dict[str, float]]:
     """Each edge's numeric parameters, among them those that it inherits from its type."""
     by_parameter: dict[str, dict[str, float]] = {}
     for edge in reader.normal_edges:
-        edge_limits = reader.type_limits.get(edge.type, {}) | edge.limits
-        for parameter, limit in edge_limits.items():
-            by_parameter.setdefault(parameter, {})[edge.id] = limit
+        for key, text in [*reader.type_parameters.get(edge.type, {}).items(), *edge.parameters.items()]:
+            with suppress(ValueError):
+                limit = float(text)
+                by_parameter.setdefault(key, {})[edge.id] = limit
     return by_parameter
 
 
-def _off_ground_edges(reader: _NetReader) -> list[str]:
+def _off_ground_edges(edges: list[_Edge]) -> list[str]:
     """The edges that are tagged as bridges or tunnels, or lie above or below a map that is otherwise flat."""
-    edges = reader.normal_edges
     shapes = [edge.lanes[0].shape for edge in edges]  # SUMO leaves out an elevation of zero.
     sums_m = np.array([sum(map(float, _THIRD_COORDINATE.findall(shape))) for shape in shapes])
     elevation_m = sums_m / [shape.count(" ") + 1 for shape in shapes]
@@ -285,7 +272,7 @@ def _off_ground_edges(reader: _NetReader) -> list[str]:
     return [
         edge.id
         for edge, is_off in zip(edges, is_off_level.tolist(), strict=True)
-        if is_off or edge.id in reader.tagged_off_ground
+        if is_off or any(starmap(leaves_the_ground, edge.parameters.items()))
     ]
 
 
@@ -296,16 +283,10 @@ def _check_magnitudes(network: Network) -> None:
         raise ValueError("a length, speed, position or lane number is negative or absurd")
 
 
-def _shape_of(edge: _Edge, junction_xy: dict[str, tuple[float, float]]) -> str:
-    """The shape of the edge's first lane or, if that has none, the point where the edge ends."""
-    if shape := edge.lanes[0].shape.strip():
-        return shape
-    x, y = junction_xy[edge.to_junction]
-    return f"{x},{y}"
-
-
-def _parse_shapes(shapes: list[str]) -> tuple[Ints, Floats]:
-    """Where each shape starts, and the points of all shapes end to end, without their elevation."""
+def _parse_shapes(edges: list[_Edge], junction_xy: dict[str, tuple[float, float]]) -> tuple[Ints, Floats]:
+    """Where each edge's shape starts, and the points of all shapes end to end, without their elevation."""
+    # An edge whose first lane has no shape is the point where it ends.
+    shapes = [edge.lanes[0].shape.strip() or "{},{}".format(*junction_xy[edge.to_junction]) for edge in edges]
     flat_shapes = [_ELEVATION.sub(r"\1", shape) for shape in shapes]
     point_counts = [shape.count(",") for shape in flat_shapes]
     if 0 in point_counts:

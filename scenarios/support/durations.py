@@ -35,26 +35,17 @@ def duration_seconds(written: object) -> float:
     if re.fullmatch(r"[0-9]+:[0-9]+", text):
         raise ValueError(f'"{text}" may be hours or minutes: write {text}:00 or 00:{text}')
     quoted = f'"{text:.50}"'
-    seconds = _sum_of_terms_s(text)
-    if seconds is None:
-        try:
+    terms = _TERM.findall(text) if len(text) < _MAX_TERMS_LENGTH else []
+    try:
+        if terms and not _TERM.sub("", text):  # Only numbers with units, such as "1h 30 min".
+            seconds = sum(float(number) * _UNIT_S[unit] for number, unit in terms)
+        else:
             seconds = sumo_seconds(text)
-        except ValueError:
-            raise ValueError(f"{quoted} is not a duration: write it as 900, 15 min, 1h or 01:00:00") from None
+    except (KeyError, ValueError):
+        raise ValueError(f"{quoted} is not a duration: write it as 900, 15 min, 1h or 01:00:00") from None
     if not 0 <= seconds <= limits.SECONDS:
         raise ValueError(f"{quoted} is not between zero and ten years")
     return seconds
-
-
-def _sum_of_terms_s(text: str) -> float | None:
-    """Read numbers with units, such as "1h 30 min". None if the text holds anything else."""
-    if len(text) >= _MAX_TERMS_LENGTH:
-        return None
-    terms = _TERM.findall(text)
-    other_text = _TERM.sub("", text)
-    if not terms or other_text or any(unit not in _UNIT_S for _, unit in terms):
-        return None
-    return sum(float(number) * _UNIT_S[unit] for number, unit in terms)
 
 
 def clock_text(seconds: float) -> str:

@@ -32,7 +32,13 @@ def read_chunks(path: Path, max_bytes: int, member: str | None = None) -> Iterat
         packed_bytes = os.fstat(raw.fileno()).st_size
         stream: IO[bytes] | gzip.GzipFile = raw
         if member:
-            stream = _opened_member(path, zipfile.ZipFile(raw), member)
+            archive = zipfile.ZipFile(raw)
+            entry = archive.getinfo(member)
+            is_encrypted = entry.flag_bits & 1
+            # The other methods unpack all that they are given at once, past any limit.
+            if is_encrypted or entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise InputError(f"{path}: has a password, or is packed in an unusual way. Unpack it first.")
+            stream = archive.open(entry)
         elif raw.peek(2).startswith(_GZIP_MAGIC):
             stream = gzip.GzipFile(fileobj=raw)
         with task(f"Reading {path.name}", packed_bytes) as reading:
@@ -41,9 +47,8 @@ def read_chunks(path: Path, max_bytes: int, member: str | None = None) -> Iterat
                 size += len(chunk)
                 if size > max_bytes:
                     raise InputError(f"{path}: larger than the limit of {max_bytes // limits.MEGABYTE} MB.")
-                if stream is not raw and size > max(
-                    limits.HARMLESS_UNPACKED_BYTES, limits.GZIP_RATIO * raw.tell()
-                ):
+                may_be_too_packed = stream is not raw and size > limits.HARMLESS_UNPACKED_BYTES
+                if may_be_too_packed and size > limits.GZIP_RATIO * raw.tell():
                     raise InputError(
                         f"{path}: unpacks to more than the limit of {limits.GZIP_RATIO} times its size. "
                         "If you trust it, unpack it first."
@@ -75,23 +80,12 @@ def first_bytes(path: Path) -> bytes:
         return b""
 
 
-def _opened_member(path: Path, archive: zipfile.ZipFile, member: str) -> IO[bytes]:
-    entry = archive.getinfo(member)
-    is_encrypted = entry.flag_bits & 1
-    # The other methods unpack all that they are given at once, past any limit.
-    if is_encrypted or entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        raise InputError(f"{path}: has a password, or is packed in an unusual way. Unpack it first.")
-    return archive.open(entry)
-
-
 def names_in_zip(path: Path) -> list[str] | None:
     """The files in a zip, without the hidden ones that macOS adds. None if it is no zip."""
-    if not path.is_file():  # A pipe can be read only once.
+    if not path.is_file() or not first_bytes(path).startswith(_ZIP_MAGIC):  # A pipe can be read only once.
         return None
-    with _explained(path), path.open("rb") as raw:
-        if not raw.peek(len(_ZIP_MAGIC)).startswith(_ZIP_MAGIC):
-            return None
-        names = zipfile.ZipFile(raw).namelist()
+    with _explained(path), zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
     if len(names) > limits.ZIP_MEMBERS:
         raise InputError(
             f"{path}: holds more than the limit of {limits.ZIP_MEMBERS:,} files. Unpack it first."
