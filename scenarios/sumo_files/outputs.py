@@ -4,19 +4,9 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-_WRITES_TO_FILE = (
-    "e1Detector",
-    "inductionLoop",
-    "instantInductionLoop",
-    "e2Detector",
-    "laneAreaDetector",
-    "e3Detector",
-    "entryExitDetector",
-    "edgeData",
-    "laneData",
-    "routeProbe",
-    "vTypeProbe",
-)
+from scenarios.sumo_files.reviewed import DETECTORS
+
+_WRITES_TO_FILE = (*DETECTORS, "routeProbe")
 _OUTPUT_ATTRIBUTES = {**dict.fromkeys(_WRITES_TO_FILE, "file"), "timedEvent": "dest", "calibrator": "output"}
 # Kept for flowrota's own files, which lie beside the outputs.
 _RESERVED_NAMES = ("sumo.log", "sumo.old.log", "day-0.log", "flowrota.add.xml", "flowrota.sumocfg")

@@ -56,11 +56,15 @@ READ_ELEMENTS = _names("""
     rerouter vaporizer calibrator variableSpeedSign routeProbe tlLogic preference include taz
     vehicle trip flow interval route routeDistribution vType vTypeDistribution person personFlow
 """)
-# These only measure, draw or offer a place to stop; or they concern trains, or vehicles that are left alone.
-HARMLESS_ELEMENTS = _names("""
-    metadata location poly poi type container containerFlow WAUT wautJunction timedEvent
+# These write what they measure to the file that their attribute `file` names.
+DETECTORS = _names("""
     e1Detector inductionLoop instantInductionLoop e2Detector laneAreaDetector e3Detector entryExitDetector
-    edgeData laneData vTypeProbe busStop trainStop containerStop chargingStation parkingArea
+    edgeData laneData vTypeProbe
+""")
+# These only measure, draw or offer a place to stop; or they concern trains, or vehicles that are left alone.
+HARMLESS_ELEMENTS = DETECTORS | _names("""
+    metadata location poly poi type container containerFlow WAUT wautJunction timedEvent
+    busStop trainStop containerStop chargingStation parkingArea
     overheadWire overheadWireSegment overheadWireClamp tractionSubstation railSignalConstraints deadlock
 """)
 # A vehicle with one of these picks its own way or stops, or depends on the way that it was given.

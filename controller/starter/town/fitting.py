@@ -40,7 +40,15 @@ def fitted(
     counted = {network.edge_ids[edge] for count in counts for edge in count.edges}
     passing = [trip for trip in scaled if not counted.isdisjoint(trip.route)]
     candidates = [passing[row] for row in rng.permutation(len(passing))[:MAX_CANDIDATES]]
-    candidates += _through_rare_edges(net, network, trips, candidates, counted, rng, scratch)
+    # Trips to and from the counted edges that few routes pass, as their counts could otherwise not be met.
+    uses = Counter(edge for trip in candidates for edge in counted.intersection(trip.route))
+    extra = []
+    for edge in network.indices(sorted(edge for edge in counted if uses[edge] < RARE_ROUTE_COUNT)).tolist():
+        for row in rng.integers(len(trips), size=EXTRA_TRIPS_A_COUNT):
+            trip = trips[row]._replace(route=(), depart_s=0)
+            extra += [trip._replace(origin=edge), trip._replace(destination=edge)]
+    candidates += routed(net, network, extra, scratch) if extra else []
+
     departs_s = np.array([trip.depart_s for trip in trips])
     spans = dict.fromkeys(count.span_s for count in counts)
     with task("Fitting the counts", len(spans)) as fitting:
@@ -99,25 +107,6 @@ def _scaled(trips: Sequence[Trip], scales: dict[bool, float], rng: np.random.Gen
     for trip in trips:
         for copy in range(int(np.ceil(scales[trip.is_through] - trip.rank))):
             yield trip._replace(depart_s=abs(trip.depart_s + rng.normal(0, 300))) if copy else trip
-
-
-def _through_rare_edges(
-    net: Path,
-    network: Network,
-    trips: Sequence[Trip],
-    candidates: Sequence[Trip],
-    counted: set[str],
-    rng: np.random.Generator,
-    scratch: Path,
-) -> list[Trip]:
-    """Trips to and from the counted edges that few routes pass, as their counts could otherwise not be met."""
-    uses = Counter(edge for trip in candidates for edge in counted.intersection(trip.route))
-    extra = []
-    for edge in network.indices(sorted(edge for edge in counted if uses[edge] < RARE_ROUTE_COUNT)).tolist():
-        for row in rng.integers(len(trips), size=EXTRA_TRIPS_A_COUNT):
-            trip = trips[row]._replace(route=(), depart_s=0)
-            extra += [trip._replace(origin=edge), trip._replace(destination=edge)]
-    return routed(net, network, extra, scratch) if extra else []
 
 
 def _sampled(
