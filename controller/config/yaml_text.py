@@ -27,8 +27,7 @@ _TextLoader.add_implicit_resolver(f"{_TAG}null", re.compile("(~|null|Null|NULL|)
 _TextLoader.add_implicit_resolver(f"{_TAG}merge", re.compile("<<$"), None)
 _TextLoader.yaml_constructors = {
     **{_TAG + name: yaml.SafeLoader.yaml_constructors[_TAG + name] for name in ("seq", "map", "null")},
-    **{_TAG + name: yaml.SafeLoader.construct_yaml_str for name in ("str", "int", "float", "bool")},
-    None: yaml.SafeLoader.construct_undefined,
+    **{_TAG + name: yaml.SafeLoader.construct_yaml_str for name in ("str", "int", "float", "bool", "merge")},
 }
 
 
@@ -57,7 +56,7 @@ def parse_yaml(text: str, source: str, faults: list[str]) -> Any:
         return _TextLoader("").construct_document(documents[0])
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        remedy = "Indent with spaces, and put text that holds : # * ! or \\ in single quotes"
+        remedy = "Indent with spaces, and put text that holds : # * or \\ in single quotes"
         raise InputError(f"{source}: line {line}: not valid YAML: {error.problem}. {remedy}.") from None
     except (yaml.YAMLError, ValueError, OverflowError):
         raise InputError(f"{source}: holds characters that are not text. Save it as UTF-8.") from None
@@ -70,13 +69,16 @@ def _change_of_depth(event: yaml.Event) -> int:
 def _depths(node: yaml.Node, repeated: dict[yaml.Node, None], depth: int = 0) -> Iterator[int]:
     """The depth of each value, with aliases expanded. Keys that stand twice are added to `repeated`."""
     yield depth
+    if node.tag not in _TextLoader.yaml_constructors:
+        problem = f"the tag {node.tag} is not allowed. Remove it, or quote the text"
+        raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark)
     if isinstance(node, yaml.SequenceNode):
         for item in node.value:
             yield from _depths(item, repeated, depth + 1)
     elif isinstance(node, yaml.MappingNode):
         seen = set()
         for key, value in node.value:
-            if not isinstance(key, yaml.ScalarNode) or key.tag == f"{_TAG}null":
+            if not isinstance(key, yaml.ScalarNode) or key.tag not in (f"{_TAG}str", f"{_TAG}merge"):
                 raise yaml.MarkedYAMLError(problem="a key must be a plain word", problem_mark=key.start_mark)
             if key.value in seen:
                 repeated[key] = None
