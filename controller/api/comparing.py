@@ -13,7 +13,7 @@ from controller.api.functions import FileName, Source, settings_of
 from controller.api.results import Comparison
 from controller.config.run_config import RunConfig
 from controller.config.settings import Settings
-from controller.experiments.compare import JobRunner, Report, design_comparison, missing_jobs
+from controller.experiments.compare import JobRunner, Report, design_comparison
 from controller.experiments.design import PLANNERS, Job
 from controller.experiments.folder import ComparisonFolder
 from controller.failures import explained
@@ -99,7 +99,7 @@ def drive_comparison(
 
     with exclusive(folder.path):
         jobs = folder.begin(config, jobs)
-        missing = missing_jobs(folder, jobs)
+        missing = folder.missing(jobs)
         with (
             display(len(missing), len(jobs)) as report,
             open_pool(config.settings.workers or core_count()) as pool,

@@ -10,8 +10,8 @@ from controller.experiments.folder import ComparisonFolder
 from controller.exports.formats import export_run
 from controller.exports.homes import HOME_COLUMNS, exposure_rows
 from controller.failures import explained
+from controller.reports.arms import opening_of
 from controller.reports.figures import Summary
-from controller.reports.findings import findings
 from controller.reports.results import run_change_map, run_heat_map
 from controller.reports.summary import summarise
 from controller.routes.finder import EdgeOrLonLat, Route, RouteFinder
@@ -150,10 +150,10 @@ class Comparison:
     @property
     def verdict(self) -> str:
         """What the report opens with."""
-        from controller.experiments.report import arms_of
+        from controller.experiments.report import grid_points
 
-        points = arms_of(self._folder.rows()).items()
-        return "\n".join(line for label, arms in points for line in (label, *findings(arms).lines) if line)
+        points = grid_points(self._folder.rows())
+        return "\n".join(line for point in points for line in (point.label, *opening_of(point).lines) if line)
 
     def results(self) -> "DataFrame":
         """As results.csv: a row for each planner, seed and grid point."""
@@ -163,9 +163,9 @@ class Comparison:
 
     def changes(self) -> "DataFrame":
         """As changes.csv: each planner's change from the reference, with its 95% interval, by grid point and figure."""
-        from controller.experiments.report import arms_of, changes_table
+        from controller.experiments.report import changes_table, grid_points
 
-        return self._with_numbers(changes_table(arms_of(self._folder.rows())))
+        return self._with_numbers(changes_table(grid_points(self._folder.rows())))
 
     def run(self, planner: str, seed: int | None = None, point: Mapping[str, object] | None = None) -> Run:
         """One of its runs, by default on the first seed. In a grid, give a `point` such as `{"policy.spread": 4}`."""

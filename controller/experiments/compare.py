@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -51,12 +52,6 @@ def design_comparison(
     return config, [job.resting_on(digests.get(str(job.variant), ())) for job in jobs]
 
 
-def missing_jobs(folder: ComparisonFolder, jobs: Sequence[Job]) -> list[Job]:
-    """One job for each run that has no sample yet."""
-    by_key = {job.key: job for job in jobs if not folder.sample_file(job.key).exists()}
-    return list(by_key.values())
-
-
 class JobRunner:
     """Runs jobs on a pool. A job waits for what it shares with others: duaIterate's routes, or a rehearsal."""
 
@@ -67,22 +62,22 @@ class JobRunner:
         self._pool = pool
         self._report = report
         self._shares_disk = shares_disk
-        self._runs: dict[Future[Any], Job] = {}
-        self._assignments: dict[Future[Any], list[Job]] = {}
-        self._borrowers: dict[
-            str, list[Job]
-        ] = {}  # By the key of the run that they borrow as their rehearsal.
+        self._pending: dict[Future[Any], Callable[[Future[Any]], None]] = {}  # What collects each task.
+        self._borrowers: dict[str, list[Job]] = {}  # By the key of the run that is their rehearsal.
         self._file_contents: dict[Path, bytes] = {}
 
     def run(self, jobs: Sequence[Job], designed: Sequence[Job]) -> None:
-        """`designed` are all jobs of the comparison, the finished ones too."""
+        """Run `jobs`. `designed` are all jobs of the comparison, the finished ones too."""
         self._wanted = {job.key for job in jobs}
         unassigned: dict[str, list[Job]] = {}
         for job in jobs:
             if job.planner in ASSIGNMENTS and not self._routes_file(job).exists():
                 unassigned.setdefault(job.assignment_key, []).append(job)
         for waiting in unassigned.values():  # First, as they take longest.
-            self._submit_assignment(waiting)
+            task = self._pool.submit(
+                assign_task, *self._portable(waiting[0]), ASSIGNMENTS[waiting[0].planner]
+            )
+            self._pending[task] = partial(self._collect_assignment, waiting)
         ready = {job.key: job for job in jobs if job.assignment_key not in unassigned}
         unsteered = [job for job in designed if job.planner == "none"]
         for job in list(ready.values()) if self._shares_disk else ():
@@ -91,55 +86,41 @@ class JobRunner:
                 ready[rehearsal.key] = rehearsal
         for job in ready.values():
             self._submit_run(job)
-        while self._runs or self._assignments:
-            for future in wait([*self._runs, *self._assignments], return_when=FIRST_COMPLETED).done:
-                if future in self._runs:
-                    self._collect_run(future)
-                else:
-                    self._collect_assignment(future)
-
-    def _submit_assignment(self, waiting: list[Job]) -> None:
-        """Start the one assignment whose routes all of these jobs will drive."""
-        job = waiting[0]
-        settings, bundle = self._portable(job)
-        future = self._pool.submit(assign_task, settings, bundle, ASSIGNMENTS[job.planner])
-        self._assignments[future] = waiting
+        while self._pending:
+            for task in wait(self._pending, return_when=FIRST_COMPLETED).done:
+                self._pending.pop(task)(task)
 
     def _submit_run(self, job: Job) -> None:
         keep_in = self._folder.path / "runs" / job.key if self._shares_disk else None
         routes = self._routes_file(job).read_bytes() if job.planner in ASSIGNMENTS else None
-        settings, bundle = self._portable(job)
-        future = self._pool.submit(run_task, settings, bundle, keep_in, routes, job.own_planner)
-        self._runs[future] = job
+        task = self._pool.submit(run_task, *self._portable(job), keep_in, routes, job.own_planner)
+        self._pending[task] = partial(self._collect_run, job)
 
-    def _collect_assignment(self, future: Future[bytes]) -> None:
-        waiting = self._assignments.pop(future)
+    def _collect_assignment(self, waiting: list[Job], task: Future[bytes]) -> None:
         try:
-            routes = future.result()
+            routes = task.result()
         except Exception as error:
             self._record_failure(waiting, error)
             return
-        with replacing(self._routes_file(waiting[0])) as partial:
-            partial.write_bytes(routes)
+        with replacing(self._routes_file(waiting[0])) as file:
+            file.write_bytes(routes)
         for job in waiting:
             self._submit_run(job)
 
-    def _collect_run(self, future: Future[dict[str, Any]]) -> None:
-        job = self._runs.pop(future)
+    def _collect_run(self, job: Job, task: Future[dict[str, Any]]) -> None:
         try:
-            sample = future.result()
+            sample = task.result()
         except Exception as error:
             self._record_failure([job] * (job.key in self._wanted), error)
-            earlier = None  # Each then drives its own.
+            earlier = None  # Each borrower then drives its own rehearsal.
         else:
             earlier = self._folder.path / "runs" / job.key
             if job.key in self._wanted:
                 self._folder.save(job.key, sample)
                 self._report(job, None)
         for borrower in self._borrowers.pop(job.key, ()):
-            self._submit_run(
-                borrower._replace(settings=borrower.settings.changed(policy={"rehearsal": earlier}))
-            )
+            settings = borrower.settings.changed(policy={"rehearsal": earlier})
+            self._submit_run(borrower._replace(settings=settings))
 
     def _record_failure(self, jobs: Sequence[Job], error: Exception) -> None:
         message = str(error) if isinstance(error, FlowrotaError) else repr(error)

@@ -4,7 +4,7 @@ import hashlib
 import inspect
 import json
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, partial
+from functools import partial
 from itertools import product
 from math import prod
 from pathlib import Path
@@ -14,6 +14,7 @@ from urllib.parse import quote
 from controller.config.run_config import resolve
 from controller.config.settings import FleetSettings, PolicySettings, Settings, for_own_planner
 from controller.planning.needs import days_to_rehearse
+from controller.reports.figures import label_of_variant
 from policies import catalogue
 from policies.problem import Planner
 from scenarios.support.errors import InputError, did_you_mean, refuse
@@ -55,7 +56,7 @@ class Job(NamedTuple):
         return f"{self.planner}-{_digest(shared_settings)}{self.inputs}"
 
     def resting_on(self, file_digests: Sequence[str]) -> "Job":
-        """Under a name that changes when one of these files is edited, or its own planner."""
+        """This job under a name that changes when one of these files is edited, or its own planner."""
         inputs = _short_digest([*file_digests, *([_source_of(self.own_planner)] if self.own_planner else [])])
         return self._replace(key=self.key + inputs, inputs=inputs, files=_short_digest(file_digests))
 
@@ -64,25 +65,16 @@ def _short_digest(parts: Sequence[str]) -> str:
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:6] if parts else ""
 
 
-@cache
-def _module_digest(file: str, changed_at_ns: int) -> str:
-    return hashlib.sha256(Path(file).read_bytes()).hexdigest()
-
-
 def _source_of(planner: Callable[..., object]) -> str:
-    """Its whole module, as it may call anything there."""
+    """What tells whether a planner was edited: its whole module, as it may call anything there."""
     if isinstance(planner, partial):
         return f"{_source_of(planner.func)}{planner.args!r}{planner.keywords!r}"
     if file := getattr(inspect.getmodule(planner), "__file__", None):
-        return _module_digest(file, Path(file).stat().st_mtime_ns)
+        return hashlib.sha256(Path(file).read_bytes()).hexdigest()
     try:
         return inspect.getsource(planner)  # In a notebook.
     except (OSError, TypeError):
         return ""
-
-
-def label_of_variant(variant: dict[str, str]) -> str:
-    return ", ".join(f"{key}={value}" for key, value in variant.items())
 
 
 def parse_grid(axes: Sequence[str]) -> dict[str, list[str]]:
@@ -124,7 +116,12 @@ def design_jobs(
     grid: dict[str, list[str]],
     own_planners: Mapping[str, Planner],
 ) -> list[Job]:
-    _check_planner_names(planners, own_planners)
+    faults = []
+    for name in planners:
+        if name not in PLANNERS and name not in own_planners:
+            hint = did_you_mean(name, PLANNERS) or f" Choose from: {', '.join(PLANNERS)}."
+            faults.append(f'--planners: there is no "{name}".{hint}')
+    refuse(faults)
     grid_points = prod(len(values) for values in grid.values())
     if len(planners) * seeds * grid_points > MAX_RUNS:
         raise InputError(
@@ -145,15 +142,6 @@ def design_jobs(
             key = f"{quote(planner, safe='')}-{seed}-{_digest(run_settings)}"
             jobs.append(Job(planner, seed, variant, run_settings, key, own_planner))
     return jobs
-
-
-def _check_planner_names(planners: Sequence[str], own_planners: Mapping[str, Planner]) -> None:
-    faults = []
-    for name in planners:
-        if name not in PLANNERS and name not in own_planners:
-            hint = did_you_mean(name, PLANNERS) or f" Choose from: {', '.join(PLANNERS)}."
-            faults.append(f'--planners: there is no "{name}".{hint}')
-    refuse(faults)
 
 
 def _for_planner(settings: Settings, planner: str | None) -> Settings:

@@ -5,6 +5,7 @@ import math
 import subprocess
 import sys
 import xml.etree.ElementTree as ET
+from collections.abc import Iterable
 from itertools import compress
 from pathlib import Path
 
@@ -25,10 +26,10 @@ from scenarios.sumo_files.outputs import distinct_names
 from scenarios.sumo_files.sumo_options import SumoOptions, command_line, files_of, traffic_options
 from scenarios.support.durations import sumo_seconds
 from scenarios.support.errors import FlowrotaError
-from scenarios.support.files import write_text
 
 ROUNDS = 20
 _STDERR_TAIL_CHARS = 400
+_TYPES = ("vType", "vTypeDistribution")
 # duaIterate sets these of SUMO's options itself, and SUMO refuses one that is set twice.
 _WITH_A_VALUE_OF_ITS_OWN = ("route-steps", "time-to-teleport", "time-to-teleport.highways")
 _WITH_A_FLAG_OF_ITS_OWN = {"eager-insert": "--eager-insert", "no-internal-links": "--nointernal-link"}
@@ -39,11 +40,10 @@ def assign(config: RunConfig, folder: Path, dua_options: list[str]) -> bytes:
     demand_files = files_of(config.scenario.options, "route-files")
     zone_files = []
     if config.has_waves:
-        demand_files = [*demand_files, _write_waves(config, folder)]
-        zone_files = [_write_zones(config, folder)]
-    types = _vehicle_types(demand_files)
-    types_xml = "".join(ET.tostring(element, encoding="unicode") for element in types)
-    write_text(folder / "types.add.xml", f"<additional>{types_xml}</additional>")
+        demand_files = [*demand_files, _write_xml(folder / "waves.rou.xml", "routes", _waves(config))]
+        zone_files = [_write_xml(folder / "zones.add.xml", "additional", wave_zones(config)).name]
+    types = [each for file in demand_files for each in top_elements(file) if each.tag in _TYPES]
+    _write_xml(folder / "types.add.xml", "additional", types)
     # duarouter would copy the additional files' types and vehicles into its routes, where SUMO would meet them twice.
     sumo_additionals = _copy_additionals(config, folder, "sumo") + zone_files
     router_additionals = _copy_additionals(config, folder, "router", _drop_vehicles) + zone_files
@@ -66,18 +66,25 @@ def assign(config: RunConfig, folder: Path, dua_options: list[str]) -> bytes:
     return gzip.compress(ET.tostring(routes), mtime=0)
 
 
+def _write_xml(file: Path, tag: str, elements: Iterable[ET.Element]) -> Path:
+    root = ET.Element(tag)
+    root.extend(elements)
+    ET.ElementTree(root).write(file, encoding="UTF-8")
+    return file
+
+
 def _set_aside_all_but(share: float, folder: Path) -> list[ET.Element]:
     """Move the vehicles outside this share from demand.rou.xml to a file whose routes no round changes."""
-    unassigned = ET.Element("additional")
+    unassigned = []
     if share < 1:
         demand = read_tree(folder / "demand.rou.xml")
         is_outside = np.random.default_rng(0).random(len(demand)) >= share
-        unassigned.extend(each for each in compress(demand, is_outside) if each.tag == "vehicle")
+        unassigned = [each for each in compress(demand, is_outside) if each.tag == "vehicle"]
         moved = set(unassigned)
         demand[:] = [each for each in demand if each not in moved]
         ET.ElementTree(demand).write(folder / "demand.rou.xml", encoding="UTF-8")
-    ET.ElementTree(unassigned).write(folder / "unassigned.add.xml", encoding="UTF-8")
-    return list(unassigned)
+    _write_xml(folder / "unassigned.add.xml", "additional", unassigned)
+    return unassigned
 
 
 def _depart_s(element: ET.Element) -> float:
@@ -86,18 +93,11 @@ def _depart_s(element: ET.Element) -> float:
     return sumo_seconds(depart) if depart[:1].isdigit() else -math.inf
 
 
-def _vehicle_types(demand_files: list[Path]) -> list[ET.Element]:
-    return [
-        element
-        for file in demand_files
-        for element in top_elements(file)
-        if element.tag in ("vType", "vTypeDistribution")
-    ]
-
-
 def _expansion_command(config: RunConfig, demand_files: list[Path], additionals: list[str]) -> list[str]:
     """The duarouter command that writes all the demand to demand.rou.xml, as single vehicles."""
-    options = _scenario_options(config, "end", "junction-taz")
+    options = {
+        name: value for name, value in config.scenario.options.items() if name in ("end", "junction-taz")
+    }
     options |= {"route-files": joined(demand_files), "output-file": "demand.rou.xml", "vtype-output": "NUL"}
     if additionals:
         options["additional-files"] = joined(additionals)
@@ -146,12 +146,6 @@ def _begin_and_network(config: RunConfig) -> list[str]:
     return command_line({"begin": str(int(scenario.begin_s)), "net-file": scenario.options["net-file"]})
 
 
-def _scenario_options(config: RunConfig, *names: str) -> dict[str, str]:
-    """Those of the named SUMO options that the scenario sets."""
-    options = config.scenario.options
-    return {name: options[name] for name in names if name in options}
-
-
 def _copy_additionals(config: RunConfig, folder: Path, reader: str, *edits: Edit) -> list[str]:
     """Copy the additional files into `folder`, with their outputs beside them, and return the copies' names."""
     scenario = config.scenario
@@ -173,8 +167,8 @@ def with_assignment(settings: Settings, routes: Path) -> Settings:
     return settings.changed(corridors=[], sumo={"options": options})
 
 
-def _write_waves(config: RunConfig, folder: Path) -> Path:
-    """Write the corridors' waves as trips from zone to zone, and return the file."""
+def _waves(config: RunConfig) -> list[ET.Element]:
+    """The corridors' waves as trips from zone to zone, after their types."""
     schedule = config.settings.schedule
     begin_s = config.scenario.begin_s
     days = config.mode.distinct_days(int(schedule.days or config.settings.policy.days))
@@ -189,30 +183,12 @@ def _write_waves(config: RunConfig, folder: Path) -> Path:
             for wave in range(math.ceil(days * config.day_s / every_s)):
                 own = {"id": f"wave{position}_{wave}_{place}", "depart": str(begin_s + wave * every_s)}
                 trips.append(ET.Element("trip", own | common))
-    root = ET.Element("routes")
-    root.extend(wave_types(config.corridors))
-    root.extend(sorted(trips, key=lambda trip: float(trip.attrib["depart"])))
-    file = folder / "waves.rou.xml"
-    ET.ElementTree(root).write(file, encoding="UTF-8")
-    return file
-
-
-def _write_zones(config: RunConfig, folder: Path) -> str:
-    root = ET.Element("additional")
-    root.extend(wave_zones(config))
-    ET.ElementTree(root).write(folder / "zones.add.xml", encoding="UTF-8")
-    return "zones.add.xml"
+    return [*wave_types(config.corridors), *sorted(trips, key=lambda trip: float(trip.attrib["depart"]))]
 
 
 def _run(command: list[str], folder: Path) -> None:
     done = subprocess.run(
-        command,
-        cwd=folder,
-        env=environment(),
-        capture_output=True,
-        encoding="utf-8",
-        errors="replace",
-        check=False,
+        command, cwd=folder, env=environment(), capture_output=True, encoding="utf-8", errors="replace"
     )
     if done.returncode:
         log_file = folder / "dua.log"

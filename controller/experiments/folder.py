@@ -12,13 +12,11 @@ from controller.config.run_config import RunConfig
 from controller.config.settings import Settings
 from controller.experiments.design import Job
 from controller.experiments.migrations import FORMAT, upgraded_design, upgraded_sample
-from controller.exports.csv_files import escape_formula, write_table
 from controller.reports.mean_day import Surroundings
 from controller.reports.sample import Sample
 from controller.store.folder import stored_atmosphere
-from controller.store.listings import Listing
 from controller.store.provenance import changed_inputs, input_digests, save_atmosphere, versions
-from controller.store.written import LIST, claim, list_as_ours
+from controller.store.written import LIST, list_as_ours
 from scenarios.atmosphere import Atmosphere
 from scenarios.roads.network import Network
 from scenarios.sites import Site
@@ -104,6 +102,10 @@ class ComparisonFolder:
         write_text(self.path / "comparison.json", json.dumps(design, indent=1))
         return jobs
 
+    def missing(self, jobs: Sequence[Job]) -> list[Job]:
+        """One job for each run that has no sample yet."""
+        return list({job.key: job for job in jobs if not self.sample_file(job.key).exists()}.values())
+
     def sample_file(self, key: str) -> Path:
         return self.path / "samples" / f"{key}.json"
 
@@ -119,31 +121,24 @@ class ComparisonFolder:
 
     def rows(self) -> list[Row]:
         """A row for each job of the design, with its run's sample or the reason why it has none."""
-        rows = []
         design = self.design()
+        settings = design["settings"]
+        sites = [Site.from_data(stored) for stored in design["sites"]]
+        rows = []
         for row in design["rows"]:
-            file = self.sample_file(row["key"])
-            sample = self._read_sample(file, design) if file.exists() else None
-            error = "" if sample else self._read_error(row["key"])
+            file, error_file = self.sample_file(row["key"]), self._error_file(row["key"])
+            sample, error = None, ""
+            if file.exists():
+                data = upgraded_sample(read_json(file), settings)
+                # All runs are measured at the comparison's own residents and sites, unsteered and old ones too.
+                day_s, hours = data["summary"]["day_s"], settings["air"].get("hours")
+                sample = Sample.from_data(
+                    data, Surroundings(self.network, self.atmosphere, sites, day_s, hours)
+                )
+            else:
+                error = error_file.read_text(encoding="utf-8") if error_file.exists() else "not yet run"
             rows.append(Row(row["planner"], row["seed"], row["variant"], sample, error, row["key"]))
         return rows
-
-    def _read_error(self, key: str) -> str:
-        file = self._error_file(key)
-        return file.read_text(encoding="utf-8") if file.exists() else "not yet run"
-
-    def _read_sample(self, file: Path, design: dict[str, Any]) -> Sample:
-        """All runs are measured at the comparison's own residents and sites, the unsteered and the old ones too."""
-        settings = design["settings"]
-        data = upgraded_sample(read_json(file), settings)
-        day_s = data["summary"]["day_s"]
-        sites = [Site.from_data(stored) for stored in design["sites"]]
-        hours = settings["air"].get("hours")
-        return Sample.from_data(data, Surroundings(self.network, self.atmosphere, sites, day_s, hours))
-
-    def write_table(self, name: str, table: Listing) -> None:
-        text_rows = ([escape_formula(cell) for cell in row] for row in table.rows)
-        write_table(claim(self.path, name), table.columns, text_rows)
 
 
 def _with_earlier_key(job: Job, rows: Sequence[dict[str, Any]]) -> Job:

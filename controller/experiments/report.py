@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 
-from controller.experiments.design import label_of_variant
 from controller.experiments.folder import ComparisonFolder, Row
-from controller.reports.figures import counted
-from controller.reports.findings import findings, reference_and_best
+from controller.exports.csv_files import escape_formula, write_table
+from controller.reports.arms import GridPoint, opening_of
+from controller.reports.figures import counted, label_of_variant
 from controller.reports.metrics import COUNT, METRICS, Metric, figures_between
 from controller.reports.page import write_report
-from controller.reports.sample import Arm, Sample, for_their_pollutant
+from controller.reports.sample import Sample
 from controller.store.listings import Listing
+from controller.store.written import claim
 
 # The columns of results.csv that are not named as their metrics are. Each is in its metric's unit.
 _COLUMNS = {
@@ -47,7 +48,7 @@ def results_table(rows: Sequence[Row]) -> Listing:
 
 
 def _result(metric: Metric, sample: Sample, shares: Mapping[str, float]) -> float | None:
-    if not (metric.of or metric.between):
+    if metric.is_from_summary:
         value = metric.read(sample.summary)
         return 1.0 if value is None else value  # Vehicles that were not steered made no detour.
     value = (shares if metric.between else sample.days.figures).get(metric.name)
@@ -58,44 +59,39 @@ def _result(metric: Metric, sample: Sample, shares: Mapping[str, float]) -> floa
     return metric.stored(value) if metric.unit.size == 1 else round(value / metric.unit.size, 3)
 
 
-def arms_of(rows: Sequence[Row]) -> dict[str, list[Arm]]:
-    """The finished runs, by variant and planner."""
-    samples: dict[str, dict[str, dict[int, Sample]]] = {}
+def grid_points(rows: Sequence[Row]) -> list[GridPoint]:
+    """The finished runs, by their point of the grid."""
+    samples: dict[tuple[tuple[str, str], ...], dict[str, dict[int, Sample]]] = {}
     for row in rows:
         if row.sample:
-            by_planner = samples.setdefault(label_of_variant(row.variant), {})
-            by_seed = by_planner.setdefault(row.planner, {})
-            by_seed[row.seed] = row.sample
-    points = {label_of_variant(row.variant): row.variant for row in rows}
-    return {
-        label: for_their_pollutant(
-            [Arm(planner, by_seed, point=points[label]) for planner, by_seed in by_planner.items()]
-        )
-        for label, by_planner in samples.items()
-    }
+            by_planner = samples.setdefault(tuple(row.variant.items()), {})
+            by_planner.setdefault(row.planner, {})[row.seed] = row.sample
+    return [GridPoint(by_planner, dict(variant)) for variant, by_planner in samples.items()]
 
 
-def changes_table(variants: Mapping[str, Sequence[Arm]]) -> Listing:
+def changes_table(points: Sequence[GridPoint]) -> Listing:
     """A row for each grid point, planner and figure: its change from the reference, with its 95% interval."""
-    settings = next((list(arms[0].point) for arms in variants.values()), [])
-    rows: list[tuple[object, ...]] = []
-    for arms in variants.values():
-        reference, _ = reference_and_best(arms)
-        for arm in (arm for arm in arms if arm is not reference):
-            seeds = len(arm.paired_seeds(reference))
-            for name, change in arm.changes_from(reference).items():
-                rows.append((arm.name, reference.name, *arm.point.values(), name, *change.values(), seeds))
-    return Listing(["planner", "against", *settings, "figure", "value", "low", "high", "seeds"], rows)
+    rows = []
+    for point in points:
+        for arm in point.others:
+            which = (arm.name, point.reference.name, *point.variant.values())
+            seeds = len(arm.paired_seeds(point.reference))
+            for name, change in arm.changes_from(point.reference).items():
+                rows.append((*which, name, *change.values(), seeds))
+    axes = points[0].variant if points else {}
+    return Listing(["planner", "against", *axes, "figure", "value", "low", "high", "seeds"], rows)
 
 
 def report_comparison(folder: ComparisonFolder) -> dict[str, list[str]]:
     """Write results.csv, changes.csv and report.html, and return the verdict for each variant."""
     rows = folder.rows()
     design = folder.design()
-    variants = arms_of(rows)
-    folder.write_table("results.csv", results_table(rows))
-    folder.write_table("changes.csv", changes_table(variants))
-    openings = {label: findings(arms) for label, arms in variants.items()}
+    points = grid_points(rows)
+    for name, table in (("results.csv", results_table(rows)), ("changes.csv", changes_table(points))):
+        write_table(
+            claim(folder.path, name), table.columns, (list(map(escape_formula, row)) for row in table.rows)
+        )
+    openings = {point: opening_of(point) for point in points}
     failures = [
         f"Failed: {row.planner}, seed {row.seed} {label_of_variant(row.variant)}\n{row.error}"
         for row in rows
@@ -107,5 +103,5 @@ def report_comparison(folder: ComparisonFolder) -> dict[str, list[str]]:
         f"{counted(settings['policy']['days'], 'day')} in {settings['schedule']['mode']} mode, with SUMO "
         f"{design['versions'].get('eclipse-sumo')} and seeds {seeds}."
     )
-    write_report(folder.path, openings, about, variants, failures)
-    return {label: opening.lines for label, opening in openings.items()}
+    write_report(folder.path, openings, about, failures)
+    return {point.label: opening.lines for point, opening in openings.items()}

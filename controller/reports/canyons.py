@@ -1,6 +1,5 @@
 """Which streets are canyons, and how much of the result rests on them."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,17 +9,9 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from controller.reports.exposure import Exposure
-from controller.reports.figures import (
-    LEVEL_NAMES,
-    Change,
-    change_text,
-    change_with_interval,
-    figure_name,
-    level_text,
-)
-from controller.reports.home_maps import MAX_NAME_LENGTH, Label, draw_buildings, frame_around, name_streets
-from controller.reports.maps import colour_bar, panels_around
-from controller.reports.tables import Cell, TextTable
+from controller.reports.home_maps import Label, draw_buildings, frame_around, name_streets
+from controller.reports.maps import colour_bar, panels
+from controller.reports.tables import TextTable
 from scenarios.air.street_shape import StreetShape
 from scenarios.street_canyons import StreetCanyons
 from scenarios.support.arrays import Bools, Floats
@@ -28,9 +19,8 @@ from scenarios.support.arrays import Bools, Floats
 SHOWN_CLOSURE = 0.5  # From here on, a street is called a canyon.
 MAX_LISTED = 10
 FULL_COLOUR_DEPTH = 1.5  # Height over width.
+BUILDING_GREY = "#b9bec6"
 NAME_INK = "#1b2330"
-_CHANGE_PREFIXES = {"with canyons": "", "on open ground": "open_ground_"}
-_LEVEL_LABELS = {"mean": "Mean", "top5": "Most exposed 5%", "top1": "Most exposed 1%"}
 
 
 class Canyon(NamedTuple):
@@ -88,31 +78,11 @@ def canyons_in_words(exposure: Exposure, canyons: StreetCanyons) -> list[str]:
     ]
 
 
-def levels_table(exposures: Mapping[str, Exposure], changes: Mapping[str, Change]) -> TextTable:
-    """The result with and without canyons. `exposures` are those of one run, or of its reference and then it."""
-    by_model = {
-        "with canyons": [exposure.levels() for exposure in exposures.values()],
-        "on open ground": [exposure.open_ground_levels() for exposure in exposures.values()],
-    }
-    pollutant = next(iter(exposures.values())).pollutant
-    has_change = len(exposures) > 1
-    rows = []
-    for name in LEVEL_NAMES:
-        for model, levels in by_model.items():
-            cells = [Cell(level_text(each[name])) for each in levels]
-            if change := changes.get(figure_name(_CHANGE_PREFIXES[model] + name, pollutant)):
-                cells.append(Cell(*change_with_interval(change)))
-            elif has_change:
-                cells.append(Cell(change_text(levels[-1][name], before=levels[0][name])))
-            rows.append((f"{_LEVEL_LABELS[name]}, {model}", cells))
-    return TextTable(["", *(f"{name}, µg/m³" for name in exposures), *["Change"] * has_change], rows)
-
-
 def canyon_table(listed: list[Canyon]) -> TextTable:
-    rows = []
-    for canyon in listed:
-        sizes = [f"{size_m:,.0f}" for size_m in (canyon.length_m, canyon.width_m, canyon.height_m)]
-        rows.append((canyon.name, [Cell(text) for text in (*sizes, f"{canyon.share:.1%}")]))
+    rows = [
+        [name, f"{length_m:,.0f}", f"{width_m:,.0f}", f"{height_m:,.0f}", f"{share:.1%}"]
+        for name, length_m, width_m, height_m, share, _ in listed
+    ]
     return TextTable(["Canyon", "Length, m", "Width, m", "Height, m", "Share of what canyons add"], rows)
 
 
@@ -124,8 +94,8 @@ def canyon_map(canyons: StreetCanyons, listed: list[Canyon]) -> Figure | None:
         return None
     stretches = streets.stretches.take(np.flatnonzero(is_canyon))
     frame = frame_around(np.array([canyon.xy for canyon in listed]) if listed else stretches.xy)
-    figure, (panel,) = panels_around(canyons.network, frame, ["Street canyons"], columns=1, inches=10.0)
-    draw_buildings(panel, canyons.buildings)
+    figure, (panel,) = panels(canyons.network, frame, ["Street canyons"], columns=1, inches=10.0)
+    draw_buildings(panel, canyons.buildings, facecolors=BUILDING_GREY, linewidths=0)
     colours = ScalarMappable(Normalize(0, FULL_COLOUR_DEPTH), "plasma_r")
     half_xy = stretches.heading * stretches.length_m[:, None] / 2
     lines = LineCollection(
@@ -136,9 +106,7 @@ def canyon_map(canyons: StreetCanyons, listed: list[Canyon]) -> Figure | None:
         rasterized=True,
     )
     panel.add_collection(lines)
-    name_streets(
-        panel, [Label(each.name[:MAX_NAME_LENGTH], each.xy[0], each.xy[1], NAME_INK) for each in listed]
-    )
+    name_streets(panel, [Label(each.name, each.xy, NAME_INK) for each in listed])
     colour_bar(figure, [panel], colours, "The houses' height over the street's width", extend="max")
     return figure
 

@@ -14,7 +14,7 @@ from scipy.special import stdtrit
 
 from controller.reports.days import Days, Turns
 from controller.reports.figures import Change, counted
-from controller.reports.metrics import COUNT, METRICS, figures_between
+from controller.reports.metrics import METRICS, figures_between
 from scenarios.air.exposure import better_and_worse
 from scenarios.emissions.pollutants import NOX
 
@@ -45,8 +45,7 @@ def compare_days(after: Days, before: Days) -> Changes:
         with_ordinary_day = replace(after, parts=[*after.parts, before.parts[0]]).figures
     by_figure = {}
     for name, value in after.figures.items():
-        is_traffic_count = METRICS[name].keys[0] == "vehicles" and METRICS[name].unit is COUNT
-        if name in before.figures and name not in after.unknown and not is_traffic_count:
+        if name in before.figures and name not in after.unknown and METRICS[name].keys[0] != "vehicles":
             ours, theirs = ([figures.get(name, 0) for figures in days.left_out] for days in (after, before))
             by_figure[name] = change_between(
                 value,
@@ -126,8 +125,9 @@ def change_between(
     planned_share: float = 0.0,
     with_ordinary_day: float | None = None,
 ) -> Change:
-    """`left_out` has the figure without each day in turn: of the run, and of its reference. One day gives none.
+    """A figure's change, with its interval.
 
+    `left_out` has the figure without each day in turn: of the run, and of its reference. One day gives none.
     `planned_share` is the part of the variance between the run's days that its plan causes. The rest is chance.
     `with_ordinary_day` is the figure with one unsteered day more, where another seed would give another plan.
     """
@@ -144,16 +144,15 @@ def change_between(
     days, variance = max(len(run), 1), _variance_of_a_day(run)
     by_chance = (1 - planned_share) * variance
     if is_paired:
-        chance_margin = _quantile(days - 1) * math.sqrt(by_chance / days)
+        margin = _quantile(days - 1) * math.sqrt(by_chance / days)
     else:
-        chance_margin = _unpaired_margin(by_chance, days, _variance_of_a_day(reference), len(reference))
-    margin = chance_margin
+        margin = _unpaired_margin(by_chance, days, _variance_of_a_day(reference), len(reference))
     if with_ordinary_day:
         moves = np.log(np.divide(run or [1.0], ratio if is_paired else after))
         plan_margin = max(
             PLAN_DEVIATIONS * math.sqrt(np.mean(moves**2)), abs(math.log(with_ordinary_day / after))
         )
-        margin = math.hypot(chance_margin, math.sqrt(planned_share) * plan_margin)
+        margin = math.hypot(margin, math.sqrt(planned_share) * plan_margin)
     value, low, high = (round(ratio * math.exp(shift) - 1, DECIMALS) for shift in (0, -margin, margin))
     return Change(value=value, low=low, high=high)
 

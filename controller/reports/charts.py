@@ -1,30 +1,21 @@
-"""The figures of a report that are not plain heat maps."""
+"""The charts of a report: planners against trip time, and changes along a grid's axis."""
 
 import math
 from collections.abc import Mapping, Sequence
 from itertools import product
 
-import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
-from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from matplotlib.transforms import Bbox
 
+from controller.reports.arms import Arm, GridPoint
 from controller.reports.changes import log_margin_of
 from controller.reports.figures import Change
-from controller.reports.findings import reference_and_best
-from controller.reports.maps import OKABE_ITO, flow_maps, heat_maps, panels
+from controller.reports.maps import OKABE_ITO
 from controller.reports.metrics import METRICS
-from controller.reports.sample import Arm, Sample
-from scenarios.emissions.pollutants import Pollutant
-from scenarios.roads.cells import CELL_M, cell_grid
-from scenarios.roads.network import Network
-from scenarios.support.arrays import Floats
 
 _MARKERS = "osD^vP*Xh"
-_UNIT_SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 MAX_LABELS = 60
 _LABEL_DISTANCES = (8, 20, 34, 50)  # In points.
 _LABEL_DIRECTIONS = ((1, 1), (1, -1), (-1, 1), (-1, -1))
@@ -32,53 +23,21 @@ _LABEL_DIRECTIONS = ((1, 1), (1, -1), (-1, 1), (-1, -1))
 _BACKING = {"facecolor": "white", "alpha": 0.7, "edgecolor": "none", "pad": 0.5}
 _LEADER = {"arrowstyle": "-", "color": "#8793a5", "linewidth": 0.6}
 _Point = tuple[float, float]
-FULL_COLOUR_QUANTILE = 0.98  # The cells whose change is above this quantile get the full colour.
 MAX_TICKS = 8
 MAX_TICK_CHARACTERS = 40  # All together. Longer ones are slanted.
 
 
-def gain_map(
-    network: Network, before_mg: Floats, after_mg: Floats, title: str, pollutant: Pollutant
-) -> Figure:
-    """The change in each cell's daily emission."""
-    grid = cell_grid(network)
-    change_mg = grid.levels(after_mg) - grid.levels(before_mg)
-    changed = np.flatnonzero(change_mg)
-    driven = np.flatnonzero(before_mg + after_mg)
-    figure, (panel,) = panels(network, driven, [title], columns=1, inches=7.0)
-    squares = grid.corner_xy[changed, None] + CELL_M * _UNIT_SQUARE
-    limit_mg = float(np.quantile(np.abs(change_mg[changed]), FULL_COLOUR_QUANTILE)) if len(changed) else 1.0
-    scale = CenteredNorm(0, limit_mg)
-    cells = PolyCollection(list(squares), array=change_mg[changed], cmap="RdBu_r", norm=scale, zorder=-1)
-    panel.add_collection(cells)
-    panel.lines[0].set(color="#59616e", linewidth=0.4)  # The streets, which must show against the cells.
-    label = f"Change in {pollutant.label}, mg a day in each 100 m cell: blue is less, red is more"
-    figure.colorbar(cells, ax=panel, location="bottom", shrink=0.7, aspect=35, label=label, extend="both")
-    return figure
-
-
-def day_maps(sample: Sample, pollutant: Pollutant) -> Figure:
-    """Each day's flow; where single trips are steered instead, what they emitted."""
-    if any(day.flows for day in sample.plans):
-        return flow_maps(sample.days.surroundings.network, sample.plans)
-    titles = [f"{number + 1}. {day.name}" for number, day in enumerate(sample.plans)]
-    return heat_maps(
-        sample.days.surroundings.network,
-        dict(zip(titles, sample.day_emitted_mg[pollutant], strict=True)),
-        pollutant,
-        columns=4,
-    )
-
-
-def trade_off(variants: Mapping[str, Sequence[Arm]], metric: str) -> Figure:
+def trade_off(points: Sequence[GridPoint], metric: str) -> Figure:
     """A metric against trip time. Along a grid of one setting, a line joins each planner's points."""
     figure = Figure(figsize=(8, 5), layout="constrained")
     axes = figure.add_subplot()
-    planners = list(dict.fromkeys(arm.name for arms in variants.values() for arm in arms))
+    planners: dict[str, dict[str, Arm]] = {}
+    for point in points:
+        for arm in point.arms:
+            planners.setdefault(arm.name, {})[point.label] = arm
     labels: dict[_Point, str] = {}
-    for position, planner in enumerate(planners):
-        by_variant = {label: arm for label, arms in variants.items() for arm in arms if arm.name == planner}
-        labels |= _plot_planner(axes, planner, by_variant, metric, position)
+    for position, (planner, arms) in enumerate(planners.items()):
+        labels |= _plot_planner(axes, planner, arms, metric, position)
     axes.set(xlabel="Mean trip time, s", ylabel=METRICS[metric].heading)
     axes.yaxis.set_major_formatter("{x:,g}")
     axes.spines[["top", "right"]].set_visible(False)
@@ -89,7 +48,7 @@ def trade_off(variants: Mapping[str, Sequence[Arm]], metric: str) -> Figure:
 
 
 def _label_points(figure: Figure, axes: Axes, labels: Mapping[_Point, str]) -> None:
-    """Each takes the nearest free place, with a line to its point. One that finds none is left out."""
+    """Each label takes the nearest free place, with a line to its point. One that finds none is left out."""
     if not labels:
         return
     axes.margins(0.08)
@@ -159,17 +118,15 @@ def as_numbers(values: Sequence[str]) -> list[float] | None:
     return numbers if all(map(math.isfinite, numbers)) else None
 
 
-def sweep(points: Sequence[Sequence[Arm]], setting: str) -> Figure:
+def sweep(points: Sequence[GridPoint], setting: str) -> Figure:
     """A panel for each figure, with a line for each planner and each value of the grid's other settings."""
     lines: dict[str, dict[str, Mapping[str, Change]]] = {}
-    for arms in points:
-        reference, _ = reference_and_best(arms)
-        for arm in arms:
-            if arm is not reference:
-                others = [f"{key}={value}" for key, value in arm.point.items() if key != setting]
-                by_value = lines.setdefault(", ".join([arm.name, *others]), {})
-                by_value[arm.point[setting]] = arm.changes_from(reference)
-    first = points[0][0]
+    for point in points:
+        others = [f"{key}={value}" for key, value in point.variant.items() if key != setting]
+        for arm in point.others:
+            by_value = lines.setdefault(", ".join([arm.name, *others]), {})
+            by_value[point.variant[setting]] = arm.changes_from(point.reference)
+    first = points[0].best
     label = first.pollutant.label
     titles = {
         first.metric("top5"): f"{label} that the most exposed 5% breathe",
@@ -180,7 +137,7 @@ def sweep(points: Sequence[Sequence[Arm]], setting: str) -> Figure:
     }
     known = {name for by_value in lines.values() for changes in by_value.values() for name in changes}
     titles = {name: title for name, title in titles.items() if name in known}
-    values = list(dict.fromkeys(arms[0].point[setting] for arms in points))
+    values = list(dict.fromkeys(point.variant[setting] for point in points))
     x_of = dict(zip(values, as_numbers(values) or range(len(values)), strict=True))
     rows = max(math.ceil(len(titles) / 3), 1)
     figure = Figure(figsize=(11, 3.2 * rows + 0.3 * math.ceil(len(lines) / 3)), layout="constrained")
@@ -188,17 +145,16 @@ def sweep(points: Sequence[Sequence[Arm]], setting: str) -> Figure:
         axes = figure.add_subplot(rows, 3, position + 1)
         for number, (line, by_value) in enumerate(lines.items()):
             changes = {x_of[value]: changes[name] for value, changes in by_value.items() if name in changes}
-            _plot(axes, changes, OKABE_ITO[number % len(OKABE_ITO)], line if position == 0 else None)
-        _dress(axes, title, setting, x_of)
+            _plot_changes(axes, changes, OKABE_ITO[number % len(OKABE_ITO)], line if position == 0 else None)
+        _label_sweep(axes, title, setting, x_of)
     if titles:
-        for text in figure.legend(
-            loc="outside upper center", ncols=min(len(lines), 3), frameon=False
-        ).get_texts():
+        legend = figure.legend(loc="outside upper center", ncols=min(len(lines), 3), frameon=False)
+        for text in legend.get_texts():
             text.set_parse_math(False)
     return figure
 
 
-def _plot(axes: Axes, changes: Mapping[float, Change], colour: str, label: str | None) -> None:
+def _plot_changes(axes: Axes, changes: Mapping[float, Change], colour: str, label: str | None) -> None:
     xs = sorted(changes)
     axes.plot(xs, [changes[x]["value"] for x in xs], "o-", color=colour, label=label, markersize=5)  # type: ignore[arg-type]
     for x in xs:
@@ -207,7 +163,7 @@ def _plot(axes: Axes, changes: Mapping[float, Change], colour: str, label: str |
             axes.plot([x, x], [low, high], "_-", color=colour, linewidth=1)
 
 
-def _dress(axes: Axes, title: str, setting: str, x_of: Mapping[str, float]) -> None:
+def _label_sweep(axes: Axes, title: str, setting: str, x_of: Mapping[str, float]) -> None:
     axes.axhline(0, color="#566275", linewidth=0.8)
     axes.set_title(title, fontsize=10.5)
     axes.set_xlabel(setting, parse_math=False)

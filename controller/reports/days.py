@@ -1,7 +1,7 @@
 """A set of days, and the figures of their mean day."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
 
@@ -58,9 +58,8 @@ class Days:
     @cached_property
     def left_out(self) -> list[Mapping[str, float]]:
         """The figures without each part in turn. Empty for a single part."""
-        return (
-            [figures_of(self.without(part)) for part in range(len(self.parts))] if len(self.parts) > 1 else []
-        )
+        count = len(self.parts)
+        return [figures_of(self.without(part)) for part in range(count)] if count > 1 else []
 
     @property
     def stuck(self) -> float:
@@ -71,12 +70,8 @@ class Days:
 
     @property
     def vehicles(self) -> float:
-        """Those that were meant to depart, on all days together."""
+        """The vehicles that were meant to depart, on all days together."""
         return self.sums.counts["departed"] + self.sums.counts["never_departed"]
-
-    def stretched(self, factor: float) -> "Days":
-        """The same sums, over so many times as many days."""
-        return replace(self, parts=[replace(part, days=part.days * factor) for part in self.parts])
 
 
 def days_of(
@@ -91,14 +86,13 @@ def days_of(
         scale = 1.0 if restarts else mean_day_s(store) / surroundings.day_s
         groups = [group.tolist() for group in np.array_split(chosen or [0], min(len(chosen), MAX_PARTS) or 1)]
         edge_count = len(surroundings.network.edge_ids)
+        parts = []
+        for group in groups:
+            length = scale * sum(lengths.get(day, 0) for day in group)
+            parts.append(read_sums(store, edge_count, group[0], group[-1], length))
         return Days(
             surroundings,
-            parts=[
-                read_sums(
-                    store, edge_count, group[0], group[-1], scale * sum(lengths.get(day, 0) for day in group)
-                )
-                for group in groups
-            ],
+            parts,
             count=len(chosen),
             labels=() if restarts else [group[-1] for group in groups],
             has_drained=not store.meta.is_embedded and (restarts or store.meta.is_driven),

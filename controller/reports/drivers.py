@@ -41,15 +41,12 @@ def group_figures(store: Store, before: Mapping[str, Driver] | None) -> dict[str
         if group := [each for each in all_trips if each.are_steered == are_steered]:
             known = [each for each in group if each.driver in usual_s]
             usual_total_s = sum(each.arrived * usual_s[each.driver] for each in known)
-            groups[name] = {
-                "vehicles": sum(each.trips for each in group),
-                "trip_s": round(
-                    sum(each.total_s for each in group) / max(sum(each.arrived for each in group), 1), 2
-                ),
-                "reference_trip_s": round(usual_total_s / sum(each.arrived for each in known), 2)
-                if usual_total_s
-                else None,
-            }
+            trip_s = sum(each.total_s for each in group) / max(sum(each.arrived for each in group), 1)
+            reference_s = (
+                round(usual_total_s / sum(each.arrived for each in known), 2) if usual_total_s else None
+            )
+            vehicles = sum(each.trips for each in group)
+            groups[name] = {"vehicles": vehicles, "trip_s": round(trip_s, 2), "reference_trip_s": reference_s}
     return groups
 
 
@@ -70,13 +67,8 @@ def _spread(values: list[float], digits: int) -> Summary | None:
     ordered = np.sort(values)
     median, p95 = np.quantile(ordered, [0.5, 0.95], method="inverted_cdf")
     worst_count = max(1, round(WORST_SHARE * len(ordered)))
-    worst_mean = ordered[-worst_count:].mean()
-    return {
-        "median": round(float(median), digits),
-        "p95": round(float(p95), digits),
-        "worst5": round(float(worst_mean), digits),
-        "max": round(float(ordered[-1]), digits),
-    }
+    figures = {"median": median, "p95": p95, "worst5": ordered[-worst_count:].mean(), "max": ordered[-1]}
+    return {name: round(float(value), digits) for name, value in figures.items()}
 
 
 def vehicle_counts(store: Store) -> Summary:
@@ -122,9 +114,5 @@ def detour_figures(store: Store, network: Network) -> Summary | None:
         return None
     detours, counts = np.array(detour_counts).T
     median, p95, longest = np.quantile(detours, [0.5, 0.95, 1], weights=counts, method="inverted_cdf")
-    return {
-        "mean": round(float(np.average(detours, weights=counts)), 3),
-        "median": round(float(median), 3),
-        "p95": round(float(p95), 3),
-        "max": round(float(longest), 3),
-    }
+    figures = {"mean": np.average(detours, weights=counts), "median": median, "p95": p95, "max": longest}
+    return {name: round(float(value), 3) for name, value in figures.items()}

@@ -19,11 +19,11 @@ from scenarios.sites import Site
 from scenarios.support.arrays import Floats
 from scenarios.support.durations import HOUR_S
 
-_TRUST = "Trust the changes more than the levels."
-_HIGHER = "Levels in them can be several times higher."
 if TYPE_CHECKING:
     from scenarios.air.operator import Dispersion
 
+_TRUST = "Trust the changes more than the levels."
+_HIGHER = "Levels in them can be several times higher."
 NOTICEABLE_DB = 3.0
 EAR_ABOVE_ROAD_M = 4.0  # The height at which noise maps are made.
 ABSORBED_DB_PER_M = 0.004  # By the air, at the 1 kHz where traffic is loudest.
@@ -33,7 +33,7 @@ _MOST_ABSORBED_DB = 60
 @dataclass(frozen=True, eq=False)
 class Exposure:
     atmosphere: Atmosphere
-    hours: float  # Over which it was released.
+    hours: float  # Over which a day's emission is released.
     home_ug_m3: Floats
     site_ug_m3: Floats
     emitted_mg: Floats  # On each edge.
@@ -49,9 +49,15 @@ class Exposure:
     def levels(self) -> dict[str, float]:
         return _levels(self.home_ug_m3, self.atmosphere.residents.people)
 
-    def open_ground_levels(self) -> dict[str, float]:
-        """What the levels would be without street canyons."""
-        return _levels(self._open_ground_ug_m3(), self.atmosphere.residents.people)
+    def all_levels(self) -> dict[str, float]:
+        """The levels, with those at the sites and those without street canyons where there are any."""
+        found = self.levels()
+        if self.atmosphere.site_names:
+            found["sites_breathed"] = float(np.mean(list(self.sites().values())))
+        if self.atmosphere.canyons:
+            open_ground = _levels(self._open_ground_ug_m3(), self.atmosphere.residents.people)
+            found |= {f"open_ground_{name}": level for name, level in open_ground.items()}
+        return found
 
     def raised_by_canyons(self) -> float:
         """The share of the residents whose level is noticeably higher than on open ground."""
@@ -70,7 +76,7 @@ class Exposure:
         return {
             "residents": round(float(residents.people.sum())),
             "sites": self.sites(),
-            "open_ground": self.open_ground_levels(),
+            "open_ground": _levels(self._open_ground_ug_m3(), residents.people),
             "canyons": self._canyon_figures(),
             "no2": {"background": atmosphere.background_no2_ug_m3, **no2},
             "source": residents.source,
@@ -96,9 +102,6 @@ class Exposure:
         """The level at each sensitive site. A site of several parts has their mean."""
         names = np.array(self.atmosphere.site_names, object)
         return _rounded({name: float(self.site_ug_m3[names == name].mean()) for name in dict.fromkeys(names)})
-
-    def mean_of_sites(self) -> float:
-        return float(np.mean(list(self.sites().values())))
 
 
 def limit_in_words(atmosphere: Atmosphere) -> str:

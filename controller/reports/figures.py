@@ -45,6 +45,10 @@ def label_of(planner: str) -> str:
     return PLANNER_LABELS.get(planner, planner)
 
 
+def label_of_variant(variant: Mapping[str, str]) -> str:
+    return ", ".join(f"{key}={value}" for key, value in variant.items())
+
+
 def remarks_in(notes: Mapping[str, Any]) -> list[str]:
     """The remarks among a policy's notes. A user's own planner or policy file may leave notes of any shape."""
     remarks = notes.get("remarks")
@@ -116,7 +120,7 @@ def interval_text(change: Change) -> str:
 
 
 def change_with_interval(change: Change) -> tuple[str, str]:
-    """As two cells of a table."""
+    """A change and its interval, as two cells of a table."""
     value = "from 0" if change["value"] is None else signed(f"{change['value']:.1%}")
     return value, interval_text(change) + (", within the noise" if is_within_noise(change) else "")
 

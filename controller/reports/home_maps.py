@@ -1,7 +1,7 @@
 """Concentrations drawn where people live: on their buildings, or else as a dot for each home."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -14,8 +14,8 @@ from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from controller.reports.exposure import Exposure
-from controller.reports.maps import HEAT, HEAT_GAMMA, PANEL_INCHES, colour_bar, panels_around
-from controller.reports.streets import Group, Stretch
+from controller.reports.maps import HEAT, HEAT_GAMMA, PANEL_INCHES, colour_bar, panels
+from controller.reports.streets import Group
 from scenarios.atmosphere import Atmosphere
 from scenarios.people.residents import Building, building_of_each
 from scenarios.support.arrays import Bools, Floats, offsets_of
@@ -31,13 +31,12 @@ MAX_NAME_LENGTH = 60
 WORSE_INK = "#a50f15"
 BETTER_INK = "#08519c"
 EMPTY_GREY = "#e6e8eb"
-BUILDING_GREY = "#b9bec6"
+_LEADER = {"arrowstyle": "-", "linewidth": 0.7, "shrinkB": 0}
 
 
 class Label(NamedTuple):
     name: str
-    x: float
-    y: float
+    xy: Floats
     ink: str
 
 
@@ -46,7 +45,7 @@ def concentration_maps(exposures: Mapping[str, Exposure]) -> Figure:
     atmosphere = next(iter(exposures.values())).atmosphere
     inches = PANEL_INCHES if len(exposures) > 1 else 9.0
     frame = _frame_around_homes(atmosphere)
-    figure, axes = panels_around(atmosphere.network, frame, list(exposures), columns=2, inches=inches)
+    figure, axes = panels(atmosphere.network, frame, list(exposures), columns=2, inches=inches)
     limit_ug_m3 = max(exposure.levels()["top1"] for exposure in exposures.values()) or 1.0
     colours = ScalarMappable(PowerNorm(HEAT_GAMMA, 0, limit_ug_m3), HEAT)
     for panel, exposure in zip(axes, exposures.values(), strict=True):
@@ -60,15 +59,17 @@ def concentration_maps(exposures: Mapping[str, Exposure]) -> Figure:
 def change_map(before: Exposure, after: Exposure, worse: Group, better: Group, title: str) -> Figure:
     """The relative change at each home, with the stretches that got worse and better. It frames all who lose."""
     atmosphere = after.atmosphere
-    points = [stretch.xy for stretch in (*worse.stretches, *better.stretches)]
+    labels = [Label(stretch.name, stretch.xy, WORSE_INK) for stretch in worse.stretches]
+    labels += [Label(stretch.name, stretch.xy, BETTER_INK) for stretch in better.stretches]
+    points = [label.xy for label in labels]
     if worse.people:
         points += list(_frame_around_homes(atmosphere, worse.is_in_it))
     frame = frame_around(np.array(points)) if points else _frame_around_homes(atmosphere)
-    figure, (panel,) = panels_around(atmosphere.network, frame, [title], columns=1, inches=10.0)
+    figure, (panel,) = panels(atmosphere.network, frame, [title], columns=1, inches=10.0)
     colours = ScalarMappable(CenteredNorm(0, FULL_COLOUR_CHANGE), "RdBu_r")
     relative_change = after.home_ug_m3 / np.maximum(before.home_ug_m3, 1e-12) - 1
     _draw_homes(panel, atmosphere, relative_change, colours)
-    name_streets(panel, _labels(worse.stretches, WORSE_INK) + _labels(better.stretches, BETTER_INK))
+    name_streets(panel, labels)
     label = f"Change in {after.pollutant.label} at home: blue is less, red is more"
     colour_bar(figure, [panel], colours, label, extend="both", format=PercentFormatter(1, 0))
     return figure
@@ -104,9 +105,7 @@ def _draw_homes(panel: Axes, atmosphere: Atmosphere, values: Floats, colours: Sc
         means = totals / np.where(is_home, people, 1)
         fill = np.where(is_home[:, None], colours.to_rgba(means), to_rgba(EMPTY_GREY))
         widths = np.where(is_home, 0.9, 0.0)
-        paths = _building_paths(residents.buildings)
-        outlines = PathCollection(paths, facecolors=fill, edgecolors=fill, linewidths=widths, rasterized=True)
-        panel.add_collection(outlines)
+        draw_buildings(panel, residents.buildings, facecolors=fill, edgecolors=fill, linewidths=widths)
     dot_area = float(np.clip(30_000 / len(values), 4, 60))
     x, y = residents.xy[is_dot].T
     panel.scatter(x, y, s=dot_area, c=colours.to_rgba(values[is_dot]), linewidths=0, rasterized=True)
@@ -114,9 +113,8 @@ def _draw_homes(panel: Axes, atmosphere: Atmosphere, values: Floats, colours: Sc
     panel.lines[0].set(color="#aab0b9", linewidth=0.5)  # The streets.
 
 
-def draw_buildings(panel: Axes, buildings: Sequence[Building]) -> None:
-    paths = _building_paths(buildings)
-    panel.add_collection(PathCollection(paths, facecolors=BUILDING_GREY, linewidths=0, rasterized=True))
+def draw_buildings(panel: Axes, buildings: Sequence[Building], **style: Any) -> None:
+    panel.add_collection(PathCollection(_building_paths(buildings), rasterized=True, **style))
 
 
 def _building_paths(buildings: Sequence[Building]) -> list[Path]:
@@ -131,13 +129,9 @@ def _building_paths(buildings: Sequence[Building]) -> list[Path]:
     return list(map(Path, np.split(shapely.get_coordinates(rings), ends), np.split(codes, ends)))
 
 
-def _labels(streets: Sequence[Stretch], ink: str) -> list[Label]:
-    return [Label(street.name[:MAX_NAME_LENGTH], street.xy[0], street.xy[1], ink) for street in streets]
-
-
 def name_streets(panel: Axes, labels: list[Label]) -> None:
     """Names stand in a column on either side, in the order of their streets, so that none covers another."""
-    west_to_east = sorted(labels, key=lambda label: label.x)
+    west_to_east = sorted(labels, key=lambda label: label.xy[0])
     half = len(labels) // 2
     _draw_column(panel, west_to_east[:half], "left", column_x=0.01)
     _draw_column(panel, west_to_east[half:], "right", column_x=0.99)
@@ -145,10 +139,10 @@ def name_streets(panel: Axes, labels: list[Label]) -> None:
 
 def _draw_column(panel: Axes, labels: list[Label], side: str, column_x: float) -> None:
     """`column_x` is a share of the panel's width."""
-    south_to_north = sorted(labels, key=lambda label: label.y)
-    for rank, (name, x, y, ink) in enumerate(south_to_north):
+    south_to_north = sorted(labels, key=lambda label: label.xy[1])
+    for rank, (name, (x, y), ink) in enumerate(south_to_north):
         panel.annotate(
-            name,
+            name[:MAX_NAME_LENGTH],
             (x, y),
             (column_x, 0.1 + 0.85 * (rank + 0.5) / len(labels)),
             textcoords="axes fraction",
@@ -157,13 +151,7 @@ def _draw_column(panel: Axes, labels: list[Label], side: str, column_x: float) -
             fontsize=8.5,
             parse_math=False,
             bbox={"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": ink, "linewidth": 0.6},
-            arrowprops={
-                "arrowstyle": "-",
-                "color": ink,
-                "linewidth": 0.7,
-                "shrinkB": 0,
-                "relpos": (side == "left", 0.5),
-            },
+            arrowprops={**_LEADER, "color": ink, "relpos": (side == "left", 0.5)},
             annotation_clip=False,
         )
         panel.plot(x, y, "o", color=ink, markerfacecolor="white", markersize=4, zorder=4)

@@ -11,13 +11,14 @@ import numpy as np
 from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import LineCollection
-from matplotlib.colors import ListedColormap, PowerNorm
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import CenteredNorm, ListedColormap, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from policies.policy import Day, shares_of, steers_anyone
 from scenarios.emissions.pollutants import Pollutant
+from scenarios.roads.cells import CELL_M, cell_grid
 from scenarios.roads.network import Network
 from scenarios.roads.vehicle_classes import CAR
 from scenarios.support.arrays import Floats, Ints
@@ -26,6 +27,7 @@ from scenarios.support.files import replacing
 HEAT = ListedColormap(colormaps["inferno_r"](np.linspace(0.08, 0.95, 256)))
 HEAT_GAMMA = 0.7  # Below 1, so that low levels can be told apart.
 FULL_COLOUR_QUANTILE = 0.995  # The driven edges above this quantile get the full colour.
+FULL_CHANGE_QUANTILE = 0.98  # So do the cells whose change is above this one.
 OKABE_ITO = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C00")
 OSM_CREDIT = "© OpenStreetMap contributors"
 RESERVE_GREY = "#59616e"
@@ -38,12 +40,9 @@ MIN_LENGTH_M = 25.0
 MARGIN_SHARE = 0.05
 MARGIN_M = 30
 
+_UNIT_SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 _TRUETYPE = 42  # Publishers refuse Type 3 fonts.
 _DRAWING = threading.Lock()  # matplotlib's settings and fonts are shared by all threads.
-
-
-def nox_per_metre(network: Network, nox_mg: Floats) -> Floats:
-    return nox_mg / np.maximum(network.length_m, MIN_LENGTH_M)
 
 
 def save_figure(figure: Figure, path: Path) -> None:
@@ -52,16 +51,13 @@ def save_figure(figure: Figure, path: Path) -> None:
     figure.set_layout_engine("none")  # It is laid out now, which a second format need not repeat.
 
 
-def panels(
-    network: Network, edges: Ints, titles: Sequence[str], columns: int, inches: float
-) -> tuple[Figure, list[Axes]]:
-    """A grid of street maps, framed on the given edges."""
+def _points_of(network: Network, edges: Ints) -> Floats:
+    """The points of these edges, or of all if there are none."""
     framed = edges if len(edges) else np.arange(network.normal_count)
-    points = np.vstack([network.shape(edge) for edge in framed.tolist()])
-    return panels_around(network, points, titles, columns, inches)
+    return np.vstack([network.shape(edge) for edge in framed.tolist()])
 
 
-def panels_around(
+def panels(
     network: Network, points: Floats, titles: Sequence[str], columns: int, inches: float
 ) -> tuple[Figure, list[Axes]]:
     """A grid of street maps, one for each title and `inches` wide, framed on the given points."""
@@ -100,17 +96,22 @@ def _street_line(network: Network, fallback_xy: Floats) -> Floats:
 
 
 def colour_bar(
-    figure: Figure, axes: Sequence[Axes], colours: ScalarMappable, label: str, **style: Any
+    figure: Figure,
+    axes: Sequence[Axes],
+    colours: ScalarMappable,
+    label: str,
+    shrink: float = 0.5,
+    **style: Any,
 ) -> None:
-    figure.colorbar(colours, ax=axes, location="bottom", shrink=0.5, aspect=35, label=label, **style)
+    figure.colorbar(colours, ax=axes, location="bottom", shrink=shrink, aspect=35, label=label, **style)
 
 
 def heat_maps(network: Network, days: Mapping[str, Floats], pollutant: Pollutant, columns: int = 3) -> Figure:
     """One panel for each title's daily emission, all on one colour scale."""
-    densities = [nox_per_metre(network, nox_mg) for nox_mg in days.values()]
+    densities = [emitted_mg / np.maximum(network.length_m, MIN_LENGTH_M) for emitted_mg in days.values()]
     driven = np.flatnonzero(np.sum(densities, axis=0))
     inches = PANEL_INCHES if len(days) < 3 else 4.5
-    figure, axes = panels(network, driven, list(days), columns, inches)
+    figure, axes = panels(network, _points_of(network, driven), list(days), columns, inches)
     limits = [float(np.quantile(each[each > 0], FULL_COLOUR_QUANTILE)) for each in densities if each.any()]
     scale = PowerNorm(HEAT_GAMMA, 0, max(limits, default=1.0), clip=True)
     for panel, density in zip(axes, densities, strict=True):
@@ -131,6 +132,26 @@ def _draw_heat(panel: Axes, network: Network, mg_per_m: Floats, scale: PowerNorm
     panel.add_collection(lines)
 
 
+def gain_map(
+    network: Network, before_mg: Floats, after_mg: Floats, title: str, pollutant: Pollutant
+) -> Figure:
+    """The change in each cell's daily emission."""
+    grid = cell_grid(network)
+    change_mg = grid.levels(after_mg) - grid.levels(before_mg)
+    changed = np.flatnonzero(change_mg)
+    driven = np.flatnonzero(before_mg + after_mg)
+    figure, (panel,) = panels(network, _points_of(network, driven), [title], columns=1, inches=7.0)
+    squares = grid.corner_xy[changed, None] + CELL_M * _UNIT_SQUARE
+    limit_mg = float(np.quantile(np.abs(change_mg[changed]), FULL_CHANGE_QUANTILE)) if len(changed) else 1.0
+    scale = CenteredNorm(0, limit_mg)
+    cells = PolyCollection(list(squares), array=change_mg[changed], cmap="RdBu_r", norm=scale, zorder=-1)
+    panel.add_collection(cells)
+    panel.lines[0].set(color="#59616e", linewidth=0.4)  # The streets, which must show against the cells.
+    label = f"Change in {pollutant.label}, mg a day in each 100 m cell: blue is less, red is more"
+    colour_bar(figure, [panel], cells, label, shrink=0.7, extend="both")
+    return figure
+
+
 def flow_maps(network: Network, days: Sequence[Day]) -> Figure:
     """The paths of each day's flows, in a panel for each day. A path is as wide as its share."""
     days = days[:MAX_DAYS_DRAWN]
@@ -140,19 +161,14 @@ def flow_maps(network: Network, days: Sequence[Day]) -> Figure:
     )
     inches = 3.6 if len(days) > 1 else PANEL_INCHES
     titles = [day.name + ": ordinary routes" * (not steers_anyone(day)) for day in days]
-    figure, axes = panels(network, driven, titles, columns=4, inches=inches)
+    figure, axes = panels(network, _points_of(network, driven), titles, columns=4, inches=inches)
     for panel, paths in zip(axes, paths_by_day, strict=True):
         colours = cycle(OKABE_ITO)
         for path, share in paths:
             line = np.vstack([network.shape(edge) for edge in path])
             if share:
-                style: dict[str, Any] = {
-                    "color": next(colours),
-                    "linewidth": 1 + 4 * share,
-                    "alpha": 0.85,
-                    "zorder": 4 - share,
-                }
-                panel.plot(*line.T, **style, label=f"{share:.0%}")
+                style: dict[str, Any] = {"linewidth": 1 + 4 * share, "alpha": 0.85, "zorder": 4 - share}
+                panel.plot(*line.T, color=next(colours), label=f"{share:.0%}", **style)
             else:
                 panel.plot(*line.T, color=RESERVE_GREY, linewidth=0.9, linestyle=(0, (3, 2)), zorder=2)
             for point, marker in ((line[0], "o"), (line[-1], "s")):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from controller.reports.exposure import Exposure, noise_figures, site_figures
 from controller.store.days import mean_day_s
@@ -15,7 +16,6 @@ from scenarios.people.streets import is_residential
 from scenarios.roads.cells import cell_grid
 from scenarios.roads.network import Network
 from scenarios.sites import Site
-from scenarios.support.arrays import Floats
 from scenarios.support.durations import HOUR_S
 
 
@@ -34,10 +34,6 @@ class Surroundings:
         with run.store() as store:
             return cls(run.network, run.atmosphere, run.sites, mean_day_s(store), run.settings.air.hours)
 
-    def exposure(self, emitted_mg: Floats, pollutant: Pollutant = NOX) -> Exposure | None:
-        hours = self.hours or self.day_s / HOUR_S
-        return Exposure.of(self.atmosphere, emitted_mg, hours, pollutant) if self.atmosphere else None
-
 
 class MeanDay:
     """Sums divided by their days, with all that the table of metrics asks of them."""
@@ -53,13 +49,28 @@ class MeanDay:
         self.emitted_mg = {
             each: by_edge[f"{name}_mg"] for name, each in POLLUTANTS.items() if f"{name}_mg" in by_edge
         }
-        self._emitted: dict[Pollutant, dict[str, float]] = {}
-        self._levels: dict[Pollutant, dict[str, float]] = {}
+
+    @cached_property
+    def emitted(self) -> dict[Pollutant, dict[str, float]]:
+        """The figures of places and edges, such as hot1."""
+        return {each: cell_grid(self.network).figures(mg) for each, mg in self.emitted_mg.items()}
 
     @cached_property
     def exposures(self) -> dict[Pollutant, Exposure]:
-        found = {each: self.surroundings.exposure(mg, each) for each, mg in self.emitted_mg.items()}
-        return {each: exposure for each, exposure in found.items() if exposure}
+        atmosphere = self.surroundings.atmosphere
+        if atmosphere is None:
+            return {}
+        hours = self.surroundings.hours or self.surroundings.day_s / HOUR_S
+        return {each: Exposure.of(atmosphere, mg, hours, each) for each, mg in self.emitted_mg.items()}
+
+    @cached_property
+    def breathed(self) -> dict[Pollutant, dict[str, float]]:
+        return {each: exposure.all_levels() for each, exposure in self.exposures.items()}
+
+    @cached_property
+    def site_emission(self) -> dict[str, Any]:
+        sites = self.surroundings.sites
+        return site_figures(self.network, sites, self.emitted_mg[NOX]) if sites else {}
 
     def count(self, name: str) -> float | None:
         return self._counts[name] / self.days if name in self._counts else None
@@ -67,33 +78,12 @@ class MeanDay:
     def ratio(self, name: str, per: str) -> float | None:
         return self._counts[name] / self._counts[per] if self._counts.get(per) else None
 
-    def emitted(self, pollutant: Pollutant) -> Mapping[str, float]:
-        if pollutant in self.emitted_mg and pollutant not in self._emitted:
-            self._emitted[pollutant] = cell_grid(self.network).figures(self.emitted_mg[pollutant])
-        return self._emitted.get(pollutant, {})
-
-    def levels(self, pollutant: Pollutant) -> Mapping[str, float]:
-        if pollutant in self.exposures and pollutant not in self._levels:
-            exposure = self.exposures[pollutant]
-            levels = self._levels[pollutant] = exposure.levels()
-            if exposure.atmosphere.site_names:
-                levels["sites"] = exposure.mean_of_sites()
-            if exposure.atmosphere.canyons:
-                levels |= {
-                    f"open_ground_{name}": level for name, level in exposure.open_ground_levels().items()
-                }
-        return self._levels.get(pollutant, {})
-
     def gini(self) -> float:
         return cell_grid(self.network).gini(self.emitted_mg[NOX])
 
     def residential_nox_mg(self) -> float | None:
         streets = is_residential(self.network)
         return self.emitted_mg[NOX][streets].sum() if streets.any() else None
-
-    def site_nox_mg(self) -> float | None:
-        sites = self.surroundings.sites
-        return site_figures(self.network, sites, self.emitted_mg[NOX])["nox_mg"] if sites else None
 
     def shares_against(self, before: "MeanDay", pollutant: Pollutant) -> Mapping[str, float]:
         then, now = before.exposures.get(pollutant), self.exposures.get(pollutant)

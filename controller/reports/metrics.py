@@ -44,7 +44,7 @@ class Shown(IntEnum):
 
 @dataclass(frozen=True)
 class Metric:
-    """One without `of` and `between` describes a whole run, and is read from its summary."""
+    """One row of the table: how a figure is named, worked out, stored and shown."""
 
     name: str
     label: str
@@ -58,6 +58,11 @@ class Metric:
     @property
     def keys(self) -> list[str]:
         return (self.place or self.name).split(".")
+
+    @property
+    def is_from_summary(self) -> bool:
+        """Whether it describes a whole run, and does not follow from the sums of days."""
+        return not (self.of or self.between)
 
     @property
     def heading(self) -> str:
@@ -85,48 +90,52 @@ class Metric:
 
 def _of_pollutant(pollutant: Pollutant) -> Iterator[Metric]:
     gas = pollutant.label
-    breathed = "exposure" if pollutant == NOX else f"{pollutant.name}.exposure"
+    exposure = "exposure" if pollutant == NOX else f"{pollutant.name}.exposure"
 
-    def row(name: str, label: str, unit: Unit, place: str, shown: Shown, **formula: Any) -> Metric:
-        return Metric(figure_name(name, pollutant), label, unit, place=place, shown=shown, **formula)
+    def breathed(name: str, label: str, key: str, shown: Shown = Shown.TERMINAL) -> Metric:
+        def formula(day: MeanDay) -> float | None:
+            return day.breathed.get(pollutant, {}).get(name)
 
-    def level(name: str) -> Callable[[MeanDay], float | None]:
-        return lambda day: day.levels(pollutant).get(name)
+        return Metric(
+            figure_name(name, pollutant), label, UG_M3, formula, place=f"{exposure}.{key}", shown=shown
+        )
 
-    def share(name: str) -> Callable[[MeanDay, MeanDay], float | None]:
-        return lambda before, after: after.shares_against(before, pollutant).get(name)
+    def share(name: str, better: int) -> Metric:
+        return Metric(
+            figure_name(name, pollutant),
+            f"Share of residents {name} off in {gas}",
+            SHARE,
+            between=lambda before, after: after.shares_against(before, pollutant).get(name),
+            place=f"{exposure}.{name}",
+            better=better,
+            shown=Shown.REPORT,
+        )
 
-    def emitted(name: str, label: str, shown: Shown) -> Metric:
-        shown = shown if pollutant == NOX or name == "total" else Shown(min(shown + 1, Shown.FILES))
-        return row(
-            name,
-            label,
-            MG,
-            f"{pollutant.name}.{name}",
-            shown,
-            of=lambda day: day.emitted(pollutant).get(name),
+    def emitted(name: str, label: str, shown: Shown = Shown.REPORT) -> Metric:
+        def formula(day: MeanDay) -> float | None:
+            return day.emitted.get(pollutant, {}).get(name)
+
+        shown = shown if pollutant == NOX or name == "total" else Shown(shown + 1)
+        return Metric(
+            figure_name(name, pollutant), label, MG, formula, place=f"{pollutant.name}.{name}", shown=shown
         )
 
     groups = {"mean": "residents", "top5": "the most exposed 5%", "top1": "the most exposed 1%"}
     for name, who in groups.items():
-        yield row(
-            name, f"{gas} that {who} breathe", UG_M3, f"{breathed}.{name}", Shown.TERMINAL, of=level(name)
-        )
+        yield breathed(name, f"{gas} that {who} breathe", name)
     for name, who in groups.items():
-        label, place = f"{gas} that {who} would breathe on open ground", f"{breathed}.open_ground.{name}"
-        yield row(f"open_ground_{name}", label, UG_M3, place, Shown.FILES, of=level(f"open_ground_{name}"))
-    label = f"{gas} at the sensitive sites"
-    yield row("sites_breathed", label, UG_M3, f"{breathed}.sites_mean", Shown.TERMINAL, of=level("sites"))
-    for name, better in (("better", HIGHER), ("worse", LOWER)):
-        label = f"Share of residents {name} off in {gas}"
-        yield row(name, label, SHARE, f"{breathed}.{name}", Shown.REPORT, between=share(name), better=better)
+        label = f"{gas} that {who} would breathe on open ground"
+        yield breathed(f"open_ground_{name}", label, f"open_ground.{name}", Shown.FILES)
+    yield breathed("sites_breathed", f"{gas} at the sensitive sites", "sites_mean")
+    yield share("better", HIGHER)
+    yield share("worse", LOWER)
     yield emitted("hot1", f"hot1: {gas} in the worst 1% of places", Shown.TERMINAL)
-    yield emitted("hot5", f"hot5: {gas} in the worst 5% of places", Shown.REPORT)
+    yield emitted("hot5", f"hot5: {gas} in the worst 5% of places")
     yield emitted("peak", f"{gas} in the worst place", Shown.TERMINAL)
     yield emitted("total", f"Total {gas}", Shown.TERMINAL)
-    yield emitted("paper_avg", f"paper_avg: {gas} on the mean used edge", Shown.REPORT)
-    yield emitted("paper_max", f"paper_max: {gas} on the worst edge", Shown.REPORT)
-    yield emitted("paper_total", f"paper_total: {gas} on all edges", Shown.REPORT)
+    yield emitted("paper_avg", f"paper_avg: {gas} on the mean used edge")
+    yield emitted("paper_max", f"paper_max: {gas} on the worst edge")
+    yield emitted("paper_total", f"paper_total: {gas} on all edges")
 
 
 def _daily(name: str, label: str, unit: Unit, **more: Any) -> Metric:
@@ -161,12 +170,12 @@ METRICS = {
     metric.name: metric
     for metric in (
         *_of_pollutant(NOX),
-        Metric("residential_nox_mg", "NOx on residential streets", MG, lambda day: day.residential_nox_mg()),
+        Metric("residential_nox_mg", "NOx on residential streets", MG, MeanDay.residential_nox_mg),
         Metric(
             "sites",
             "NOx emitted at the sensitive sites",
             MG,
-            lambda day: day.site_nox_mg(),
+            lambda day: day.site_emission.get("nox_mg"),
             place="sites.nox_mg",
         ),
         *_of_pollutant(PM25),
@@ -176,7 +185,7 @@ METRICS = {
         _daily("co2_mg", "CO2", KG, shown=Shown.REPORT),
         _daily("fuel_mg", "Fuel", KG),
         _daily("electricity_wh", "Electricity", KWH),
-        Metric("gini", "Gini of places", SHARE, lambda day: day.gini(), shown=Shown.REPORT),
+        Metric("gini", "Gini of places", SHARE, MeanDay.gini, shown=Shown.REPORT),
         Metric("coverage", "Share of road length driven", SHARE, better=NEITHER, shown=Shown.REPORT),
         Metric("detour_mean", "Mean planned detour", RATIO, place="detour.mean", shown=Shown.REPORT),
         Metric(
@@ -217,7 +226,8 @@ def put_figures(summary: dict[str, Any], figures: Mapping[str, float]) -> None:
             *groups, key = metric.keys
             group = summary
             for each in groups:
-                group[each] = group = group.get(each) or {}
+                group[each] = group.get(each) or {}
+                group = group[each]
             group[key] = metric.stored(value)
     for metric in METRICS.values():
         group = summary

@@ -1,8 +1,9 @@
 """The days that a run stands against, and which of its own are like them."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import takewhile
+from itertools import chain, takewhile
 from typing import NamedTuple
 
 from controller.reports.days import Days, days_of
@@ -48,7 +49,7 @@ def reference_of(run: RunFolder) -> Reference | None:
 
 
 def latest_finished(store: Store, count: int | None = None) -> list[DayRow]:
-    """Replayed days are driven side by side, and those after an unfinished one wait for it."""
+    """The finished days, or so many of the latest. Replayed days after an unfinished one wait for it."""
     rows = day_rows(store)
     finished = rows if store.meta.is_driven else list(takewhile(lambda row: row.finished, rows))
     return [row for row in finished if row.finished or row.now_s > row.begin_s][-count if count else 0 :]
@@ -75,47 +76,44 @@ def side_by_side(run: RunFolder, latest: int | None = None) -> SideBySide | str:
         surroundings = Surroundings.of(run)
         after, before = days_of(run, surroundings, rows), days_of(reference.folder, surroundings, usual_rows)
         are_whole = after.labels and before.labels and store.meta.is_driven and other.meta.is_driven
-        if are_whole and after.vehicles == before.vehicles:
-            before = before.stretched(after.sums.days / before.sums.days)  # The same demand, in other days.
-        why = _why_setup_differs(store, other, reference) or _why_loop_differs(
-            store, after, before, other, reference
+        if are_whole and after.vehicles == before.vehicles:  # The same demand, cut into other days.
+            factor = after.sums.days / before.sums.days
+            before = replace(before, parts=[replace(part, days=part.days * factor) for part in before.parts])
+        objections = chain(
+            _setup_differences(store, other, reference.kind),
+            _loop_differences(store, other, after, before, reference.kind) if store.meta.is_embedded else (),
+            _traffic_differences(after, before, reference.kind),
         )
-    if why := why or _why_traffic_differs(after, before, reference):
-        return why
+        if why := next(objections, None):
+            return why
     if is_cut and after.sums.counts["arrived"] < (1 - MAX_CUT_SHARE) * after.sums.counts["departed"]:
-        after = replace(
-            after, unknown=frozenset({"trip_s"})
-        )  # The trips that were cut short are the slowest.
+        # The trips that were cut short are the slowest.
+        after = replace(after, unknown=frozenset({"trip_s"}))
     return SideBySide(reference, after, replace(before, has_drained=after.has_drained))
 
 
-def _why_setup_differs(store: Store, other: Store, reference: Reference) -> str | None:
+def _setup_differences(store: Store, other: Store, kind: ReferenceKind) -> Iterator[str]:
     """Only steering may differ between the two, or it would be credited with what something else did."""
-    kind = reference.kind
     if cause := store.meta.why_unlike:
-        return f"{cause}, so its figures cannot be compared with the {kind}'s."
+        yield f"{cause}, so its figures cannot be compared with the {kind}'s."
     if store.meta.loop_command and not other.meta.is_embedded:
-        return (
+        yield (
             f"Your loop changed the traffic itself, with TraCI's {store.meta.loop_command} commands, and "
             f"the {kind} was driven without your loop, {_SO} {_USE_THE_LOOP}"
         )
     if other.meta.loop_command and not store.meta.loop_command:
-        return f"The {kind} was driven in a loop that changed the traffic, and this run was not, {_SO}"
+        yield f"The {kind} was driven in a loop that changed the traffic, and this run was not, {_SO}"
     is_borrowed = kind == "rehearsal" and store.meta.settings["policy"].get("rehearsal")
     theirs = other.meta.traffic
     differences = [part for part, digest in store.meta.traffic.items() if theirs.get(part, digest) != digest]
     if is_borrowed and differences:
-        return f"The {kind} had other {' and '.join(differences)} than this run, {_SO} {_USE_A_BASELINE}"
-    return None
+        yield f"The {kind} had other {' and '.join(differences)} than this run, {_SO} {_USE_A_BASELINE}"
 
 
-def _why_loop_differs(
-    store: Store, after: Days, before: Days, other: Store, reference: Reference
-) -> str | None:
+def _loop_differences(
+    store: Store, other: Store, after: Days, before: Days, kind: ReferenceKind
+) -> Iterator[str]:
     """A user's own loop may begin and end where it likes, and anew in each episode."""
-    if not store.meta.is_embedded:
-        return None
-    kind = reference.kind
     has_episodes = mode_of(store).restarts_each_day
     rows = day_rows(store)
     usual_begin_s = day_rows(other)[0].begin_s
@@ -123,17 +121,16 @@ def _why_loop_differs(
     for row in rows if has_episodes else rows[:1]:
         name = f"Episode {row.day + 1}" if has_episodes else "This run"
         if row.begin_s != usual_begin_s:
-            return f"{name} began at {clock_text(row.begin_s)} and the {kind} at {clock_text(usual_begin_s)}, {_SO}"
+            yield f"{name} began at {clock_text(row.begin_s)} and the {kind} at {clock_text(usual_begin_s)}, {_SO}"
         vehicles = row.departed + row.waiting
         margin = TRAFFIC_TOLERANCE * usual + CHANCE_DEVIATIONS * math.sqrt(usual)
         if has_episodes and len(rows) > 1 and row.finished and abs(vehicles - usual) > margin:
-            return f"{name} had {vehicles:,} vehicles and the {kind} {usual:,.0f} a day, {_SO}"
+            yield f"{name} had {vehicles:,} vehicles and the {kind} {usual:,.0f} a day, {_SO}"
     if store.meta.is_driven and _unfinished_share(after) > _unfinished_share(before) + MAX_CUT_SHARE:
-        return (
+        yield (
             f"Your loop ended with {_unfinished_share(after):.0%} of the trips unfinished, and the {kind} drove them "
             f"to their end, {_SO} Step on until getMinExpectedNumber() is 0."
         )
-    return None
 
 
 def _unfinished_share(days: Days) -> float:
@@ -141,12 +138,11 @@ def _unfinished_share(days: Days) -> float:
     return (counts["never_arrived"] + counts["never_departed"] - counts["refused"]) / max(days.vehicles, 1)
 
 
-def _why_traffic_differs(after: Days, before: Days, reference: Reference) -> str | None:
+def _traffic_differences(after: Days, before: Days, kind: ReferenceKind) -> Iterator[str]:
     """Where the reference's own days differ, as with a random flow, the run may differ by chance too."""
     vehicles, usual = (days.vehicles / days.mean.days for days in (after, before))
     is_random = not before.labels and len({part.counts["departed"] / part.days for part in before.parts}) > 1
     by_chance = is_random * CHANCE_DEVIATIONS * math.sqrt(usual)
-    if abs(vehicles - usual) <= TRAFFIC_TOLERANCE * max(vehicles, usual) + by_chance:
-        return None
-    why = f"This run had {vehicles:,.0f} vehicles a day and the {reference.kind} {usual:,.0f}, {_SO}"
-    return f"{why} {_USE_A_BASELINE}" if reference.kind == "rehearsal" else why
+    if abs(vehicles - usual) > TRAFFIC_TOLERANCE * max(vehicles, usual) + by_chance:
+        why = f"This run had {vehicles:,.0f} vehicles a day and the {kind} {usual:,.0f}, {_SO}"
+        yield f"{why} {_USE_A_BASELINE}" if kind == "rehearsal" else why

@@ -33,18 +33,13 @@ def write_results(folder: RunFolder) -> Summary:
         if folder.settings.log.max_size:
             rows = rows[-folder.settings.policy.days :]
         with _unless_taken():
-            write_policy(
-                claim(folder.path, "policy.json"),
-                folder.network,
-                driven_days_json(store, rows),
-                summary["plan"],
-            )
+            days = driven_days_json(store, rows)
+            write_policy(claim(folder.path, "policy.json"), folder.network, days, summary["plan"])
     with _unless_taken():
         save_figure(run_heat_map(folder, summary), claim(folder.path, "heatmap.png"))
     with _unless_taken():
-        write_text(
-            claim(folder.path, "summary.json"), json.dumps(summary, indent=2, ensure_ascii=False) + "\n"
-        )
+        text = json.dumps(summary, indent=2, ensure_ascii=False)
+        write_text(claim(folder.path, "summary.json"), text + "\n")
     return summary
 
 
@@ -67,18 +62,14 @@ def run_heat_map(folder: RunFolder, summary: Summary) -> "Figure":
         days = {ours: days_of(folder).mean}
     else:
         kind = compared.reference.kind
-        days = {
-            f"{kind.capitalize()}: {_caption(summary[kind])}": compared.before.mean,
-            ours: compared.after.mean,
-        }
+        theirs = f"{kind.capitalize()}: {_caption(summary[kind])}"
+        days = {theirs: compared.before.mean, ours: compared.after.mean}
     pollutant = _shared_pollutant(summary, days.values())
     maps = {}
     for title, day in days.items():
-        emitted = day.emitted(pollutant)
-        figures = f"hot1 {emitted['hot1']:,.0f} mg · total {emitted['total']:,.0f} mg"
-        maps[f"{title}\n{figures} · trip {day.ratio('trips_s', 'arrived') or 0:,.0f} s"] = day.emitted_mg[
-            pollutant
-        ]
+        emitted, trip_s = day.emitted[pollutant], day.ratio("trips_s", "arrived") or 0
+        figures = f"hot1 {emitted['hot1']:,.0f} mg · total {emitted['total']:,.0f} mg · trip {trip_s:,.0f} s"
+        maps[f"{title}\n{figures}"] = day.emitted_mg[pollutant]
     return heat_maps(folder.network, maps, pollutant)
 
 

@@ -3,20 +3,16 @@
 import heapq
 import json
 import zlib
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from statistics import fmean
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from controller.reports.changes import Changes, compare_days
 from controller.reports.days import Days, days_of
 from controller.reports.drivers import trip_times
-from controller.reports.exposure import Exposure
-from controller.reports.figures import Change, Summary, figure_name, pollutant_of
-from controller.reports.mean_day import MeanDay, Surroundings
-from controller.reports.metrics import METRICS
+from controller.reports.figures import Summary
+from controller.reports.mean_day import Surroundings
 from controller.store.days import day_rows
 from controller.store.folder import RunFolder
 from controller.store.nox_log import edge_totals
@@ -25,7 +21,7 @@ from controller.store.sums import Sums
 from controller.store.trips import drivers_of
 from policies.policy import Day
 from policies.policy_file.days import day_to_json, flows_from_json
-from scenarios.emissions.pollutants import NOX, POLLUTANTS, Pollutant
+from scenarios.emissions.pollutants import POLLUTANTS, Pollutant
 from scenarios.support.arrays import Floats
 
 DAYS_KEPT = 7
@@ -93,72 +89,3 @@ def sample_of(folder: RunFolder, summary: Summary, days: Days | None = None) -> 
     kept = heapq.nsmallest(DRIVERS_KEPT, trip_s, key=lambda name: zlib.crc32(name.encode()))
     by_day = {each: [totals.emitted_mg(each) for totals in day_totals] for each in days.mean.emitted_mg}
     return Sample(summary, days, plans, by_day, {name: trip_s[name] for name in kept})
-
-
-@dataclass(frozen=True, eq=False)
-class Arm:
-    """One planner under one set of settings, by seed."""
-
-    name: str
-    samples: Mapping[int, Sample]
-    pollutant: Pollutant = NOX  # In whose terms it is shown.
-    point: Mapping[str, str] = field(default_factory=dict)  # Its value on each axis of a grid.
-    _days: dict[tuple[int, ...], Days] = field(default_factory=dict)
-    _changes: dict["Arm", Changes] = field(default_factory=dict)
-
-    @property
-    def first(self) -> Sample:
-        return next(iter(self.samples.values()))
-
-    def days(self, seeds: Sequence[int] = ()) -> Days:
-        """The days of these seeds, or of all. Several seeds show more of chance than the days of one do."""
-        seeds = tuple(seeds or self.samples)
-        if len(seeds) == 1:
-            return self.samples[seeds[0]].days
-        if seeds not in self._days:
-            parts = [self.samples[seed].days.sums for seed in seeds]
-            self._days[seeds] = Days(self.first.days.surroundings, parts, len(seeds), "seed", seeds)
-        return self._days[seeds]
-
-    @property
-    def mean(self) -> MeanDay:
-        return self.days().mean
-
-    @property
-    def emitted_mg(self) -> Floats:
-        return self.mean.emitted_mg[self.pollutant]
-
-    @property
-    def exposure(self) -> Exposure | None:
-        return self.mean.exposures.get(self.pollutant)
-
-    def metric(self, name: str) -> str:
-        """The name of a metric, such as hot1, for its pollutant."""
-        return figure_name(name, self.pollutant)
-
-    def level(self, name: str) -> float | None:
-        if METRICS[name].of or METRICS[name].between:
-            return self.days().figures.get(name)
-        values = [METRICS[name].read(sample.summary) for sample in self.samples.values()]
-        return None if None in values else fmean(value or 0.0 for value in values)
-
-    def paired_seeds(self, other: "Arm") -> list[int]:
-        return [seed for seed in self.samples if seed in other.samples]
-
-    def changes_from(self, other: "Arm") -> Mapping[str, Change]:
-        changes = self.against(other)
-        return changes.by_figure if changes else {}
-
-    def against(self, other: "Arm") -> Changes | None:
-        """On the seeds that both have. None if there are none."""
-        if other not in self._changes and (seeds := self.paired_seeds(other)):
-            self._changes[other] = compare_days(self.days(seeds), other.days(seeds))
-        return self._changes.get(other)
-
-
-def for_their_pollutant(arms: Sequence[Arm]) -> list[Arm]:
-    """The arms in terms of the pollutant that any was planned for, if all have logged it."""
-    samples = [sample for arm in arms for sample in arm.samples.values()]
-    planned = next((each for sample in samples if (each := pollutant_of(sample.summary)) != NOX), NOX)
-    shown = planned if all(planned in sample.day_emitted_mg for sample in samples) else NOX
-    return [replace(arm, pollutant=shown) for arm in arms]

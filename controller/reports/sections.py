@@ -1,23 +1,29 @@
 """What a report says and shows, question by question."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
 from controller.config.modes import MODES
-from controller.reports.canyons import canyon_map, canyon_table, canyons_in_words, levels_table, main_canyons
-from controller.reports.charts import day_maps, gain_map, sweep, trade_off
+from controller.reports.arms import GridPoint
+from controller.reports.canyons import canyon_map, canyon_table, canyons_in_words, main_canyons
+from controller.reports.caveats import are_all_default
+from controller.reports.charts import sweep, trade_off
 from controller.reports.drivers import time_lost_s
 from controller.reports.exposure import Exposure
 from controller.reports.figures import Summary, counted, duration_text, label_of, level_text, remarks_in
-from controller.reports.findings import aim_of, reference_and_best
 from controller.reports.home_maps import change_map, concentration_maps
-from controller.reports.made_up import are_all_default
-from controller.reports.maps import heat_maps
-from controller.reports.sample import Arm
+from controller.reports.maps import flow_maps, gain_map, heat_maps
 from controller.reports.streets import worse_and_better
-from controller.reports.tables import Cell, TextTable, days_table, figure_tables, sites_table, street_table
+from controller.reports.tables import (
+    TextTable,
+    days_table,
+    figure_tables,
+    open_ground_table,
+    sites_table,
+    street_table,
+)
 from scenarios.support.durations import HOUR_S
 
 MAX_POINTS_MAPPED = 24  # A grid's further points open as runs.
@@ -31,76 +37,47 @@ class Section(NamedTuple):
     tables: Sequence[TextTable] = ()
 
 
-def sections(variants: Mapping[str, Sequence[Arm]]) -> Iterator[Section]:
-    """The report's sections in order, each drawn only when it is asked for. Most maps show the first variant."""
-    first_label, arms = next(iter(variants.items()))
-    reference, best = reference_and_best(arms)
-    variant_note = [f"With {first_label}."] if first_label else []
-    before = None if best is reference else reference
-    yield from _sweeps(variants)
-    yield from _residents(best, before, variant_note)
-    yield _drivers(best, before)
-    yield _days(best)
-    yield _heat_maps(arms, best, variant_note)
-    if before:
-        yield _gains(best, before, variant_note)
-    yield _hottest_streets(best)
-    yield from _trade_offs(variants, best, has_exposure=aim_of(arms) != best.metric("hot1"))
-    for number, (label, variant_arms) in enumerate(variants.items()):
-        if 0 < number < MAX_POINTS_MAPPED:
-            yield from _map_of_point(number, label, variant_arms)
-        heading = f"All figures with {label}" if label else "All figures"
-        yield Section(f"figures-{number}", heading, tables=figure_tables(variant_arms))
+def sections(points: Sequence[GridPoint]) -> Iterator[Section]:
+    """The report's sections in order, each drawn only when it is asked for. Most maps show the first point."""
+    first = points[0]
+    yield from _sweeps([point for point in points if point.others])
+    if streets := _streets(first):
+        yield streets
+    yield from _residents(first)
+    yield _drivers(first)
+    yield _days(first)
+    yield _heat_maps(first)
+    if first.others:
+        yield _gains(first)
+    yield _hottest_streets(first)
+    yield from _trade_offs(points)
+    for number, point in enumerate(points):
+        if 0 < number < MAX_POINTS_MAPPED and point.others:
+            where = _streets(point) or _gains(point)
+            yield where._replace(
+                name=f"map-{number}", heading=f"Where it changes, with {point.label}", lines=[]
+            )
+        heading = f"All figures with {point.label}" if point.label else "All figures"
+        yield Section(f"figures-{number}", heading, tables=figure_tables(point))
 
 
-def _sweeps(variants: Mapping[str, Sequence[Arm]]) -> Iterator[Section]:
-    points = [arms for arms in variants.values() if len(arms) > 1]
-    for number, setting in enumerate(points[0][0].point if len(points) > 1 else ()):
-        against = label_of(reference_and_best(points[0])[0].name)
-        lines = [
+def _which_point(point: GridPoint) -> list[str]:
+    return [f"With {point.label}."] if point.label else []
+
+
+def _sweeps(points: Sequence[GridPoint]) -> Iterator[Section]:
+    for number, setting in enumerate(points[0].variant if len(points) > 1 else ()):
+        against = label_of(points[0].reference.name)
+        line = (
             f"Each change is against {against} on the same seeds, with its 95% interval, as in changes.csv."
-        ]
-        yield Section(f"sweep-{number}", f"What does {setting} change?", lines, sweep(points, setting))
+        )
+        yield Section(f"sweep-{number}", f"What does {setting} change?", [line], sweep(points, setting))
 
 
-def _map_of_point(number: int, label: str, arms: Sequence[Arm]) -> Iterator[Section]:
-    reference, best = reference_and_best(arms)
-    before, after = reference.exposure, best.exposure
-    if best is not reference:
-        title = f"{best.name} against {reference.name}"
-        section = _streets(before, after, title, []) if before and after else _gains(best, reference, [])
-        yield section._replace(name=f"map-{number}", heading=f"Where it changes, with {label}", lines=[])
-
-
-def _residents(best: Arm, before: Arm | None, variant_note: list[str]) -> Iterator[Section]:
-    heading = "What do residents breathe?"
-    exposure = best.exposure
-    exposure_before = before.exposure if before else None
-    if exposure is None:
-        yield Section("residents", heading, [best.first.summary["why_no_exposure"]])
-        return
-    by_arm = {}
-    if before and exposure_before:
-        yield _streets(exposure_before, exposure, f"{best.name} against {before.name}", variant_note)
-        by_arm[before.name] = exposure_before
-    by_arm[best.name] = exposure
-    by_title = {_title_with_mean(name, each): each for name, each in by_arm.items()}
-    tables = [sites_table(by_arm)] if exposure.atmosphere.site_names else []
-    yield Section(
-        "residents",
-        heading,
-        _about_the_air(exposure, best.first.summary),
-        concentration_maps(by_title),
-        tables,
-    )
-    if canyons := exposure.atmosphere.canyons:
-        listed = main_canyons(exposure, canyons)
-        lines = [*canyons_in_words(exposure, canyons), *variant_note]
-        tables = [levels_table(by_arm, best.changes_from(before) if before else {}), canyon_table(listed)]
-        yield Section("canyons", "Which streets are canyons?", lines, canyon_map(canyons, listed), tables)
-
-
-def _streets(before: Exposure, after: Exposure, title: str, variant_note: list[str]) -> Section:
+def _streets(point: GridPoint) -> Section | None:
+    before, after = point.reference.exposure, point.best.exposure
+    if not (point.others and before and after):
+        return None
     worse, better = worse_and_better(before, after)
     ranking = (
         "Stretches of street are ranked by their change times their people, and a level is the mean of those people. "
@@ -110,14 +87,32 @@ def _streets(before: Exposure, after: Exposure, title: str, variant_note: list[s
     return Section(
         "streets",
         "Which streets got worse, and which better?",
-        [ranking, *variant_note],
-        change_map(before, after, worse, better, title),
+        [ranking, *_which_point(point)],
+        change_map(before, after, worse, better, f"{point.best.name} against {point.reference.name}"),
         [street_table("Worse", worse, everybody), street_table("Better", better, everybody)],
     )
 
 
-def _title_with_mean(name: str, exposure: Exposure) -> str:
-    return f"{name}\nmean {level_text(exposure.levels()['mean'])} µg/m³"
+def _residents(point: GridPoint) -> Iterator[Section]:
+    heading = "What do residents breathe?"
+    exposure, summary = point.best.exposure, point.best.first.summary
+    if exposure is None:
+        yield Section("residents", heading, [summary["why_no_exposure"]])
+        return
+    by_title = {
+        f"{arm.name}\nmean {level_text(arm.exposure.levels()['mean'])} µg/m³": arm.exposure
+        for arm in point.shown
+        if arm.exposure
+    }
+    tables = [sites_table(point)] if exposure.atmosphere.site_names else []
+    yield Section(
+        "residents", heading, _about_the_air(exposure, summary), concentration_maps(by_title), tables
+    )
+    if canyons := exposure.atmosphere.canyons:
+        listed = main_canyons(exposure, canyons)
+        lines = [*canyons_in_words(exposure, canyons), *_which_point(point)]
+        tables = [open_ground_table(point), canyon_table(listed)]
+        yield Section("canyons", "Which streets are canyons?", lines, canyon_map(canyons, listed), tables)
 
 
 def _about_the_air(exposure: Exposure, summary: Summary) -> list[str]:
@@ -137,11 +132,11 @@ def _about_the_air(exposure: Exposure, summary: Summary) -> list[str]:
     ]
 
 
-def _drivers(best: Arm, before: Arm | None) -> Section:
+def _drivers(point: GridPoint) -> Section:
+    best = point.best
     drivers = best.first.summary["drivers"]
     lines = []
-    in_waves = drivers["without_own_route"]
-    if in_waves:
+    if in_waves := drivers["without_own_route"]:
         lines.append(
             f"All {counted(in_waves, 'vehicle')} of the waves were steered. They have no route of their own."
         )
@@ -154,17 +149,13 @@ def _drivers(best: Arm, before: Arm | None) -> Section:
         )
     if by_loop := drivers["changed_by_loop"]:
         lines.append(f"Your loop changed the routes of {by_loop:,} of them.")
-    detour = drivers["mean_detour"]
-    if detour:
-        median = _slower(detour["median"])
-        p95 = _slower(detour["p95"])
-        longest = _slower(detour["max"])
+    if detour := drivers["mean_detour"]:
+        median, p95, longest = (f"{max(detour[name] - 1, 0):.0%}" for name in ("median", "p95", "max"))
         lines.append(
             f"A detour is how much slower a route is than the driver's fastest, in light traffic. Averaged over the "
             f"days, it is {median} for the median driver, at most {p95} for 95% of drivers, and {longest} at worst."
         )
-    lost = time_lost_s(best.first.trip_s, before.first.trip_s) if before else None
-    if lost:
+    if point.others and (lost := time_lost_s(best.first.trip_s, point.reference.first.trip_s)):
         lines.append(
             f"Trips take {_longer(lost['worst5'])} for the worst-hit 5% of drivers, {_longer(lost['max'])} for the "
             f"very worst, and {_longer(lost['median'])} for the median driver. "
@@ -173,16 +164,14 @@ def _drivers(best: Arm, before: Arm | None) -> Section:
     return Section("drivers", "What does it cost drivers?", lines or ["This run has no figures by driver."])
 
 
-def _slower(detour: float) -> str:
-    return f"{max(detour - 1, 0):.0%}"
-
-
 def _longer(seconds: float) -> str:
     return f"{duration_text(abs(seconds))} {'more' if seconds >= 0 else 'less'}"
 
 
-def _days(best: Arm) -> Section:
-    summary = best.first.summary
+def _days(point: GridPoint) -> Section:
+    """The section maps each day's flow, or what was emitted where single trips are steered instead."""
+    sample = point.best.first
+    summary = sample.summary
     are_alike = MODES[summary["mode"]].days_are_alike
     how = "Each day replays the same demand." if are_alike else "One simulation runs through them all."
     lines = [f'A "day" here is {duration_text(summary["day_s"])} of simulated departures. {how}']
@@ -192,49 +181,50 @@ def _days(best: Arm) -> Section:
         lines.append(
             f"{same:.0%} of drivers take the same path every day, and {1 - same:.0%} take turns on several."
         )
-    lines.append(f"This shows {best.name}, on its first seed.")
-    table = days_table(summary["by_day"], best.pollutant)
-    return Section("days", "Do the days differ?", lines, day_maps(best.first, best.pollutant), [table])
-
-
-def _heat_maps(arms: Sequence[Arm], best: Arm, variant_note: list[str]) -> Section:
-    emitted_by_title = {}
-    for arm in arms:
-        hot1_mg = arm.days().figures[arm.metric("hot1")]
-        trip_s = arm.level("trip_s") or 0
-        emitted_by_title[f"{arm.name}\nhot1 {hot1_mg:,.0f} mg · trip {trip_s:,.0f} s"] = arm.emitted_mg
-    lines = ["The mean day, on one colour scale.", *variant_note]
-    figure = heat_maps(best.mean.network, emitted_by_title, best.pollutant)
-    return Section("heat-maps", f"Where is the {best.pollutant.label} emitted?", lines, figure)
-
-
-def _gains(best: Arm, before: Arm, variant_note: list[str]) -> Section:
-    lines = [f"Spreading {best.pollutant.label} moves some of it to other streets.", *variant_note]
-    figure = gain_map(
-        best.mean.network,
-        before.emitted_mg,
-        best.emitted_mg,
-        f"{best.name} against {before.name}",
-        best.pollutant,
+    lines.append(f"This shows {point.best.name}, on its first seed.")
+    if any(day.flows for day in sample.plans):
+        figure = flow_maps(point.network, sample.plans)
+    else:
+        titles = [f"{number}. {day.name}" for number, day in enumerate(sample.plans, start=1)]
+        by_title = dict(zip(titles, sample.day_emitted_mg[point.pollutant], strict=True))
+        figure = heat_maps(point.network, by_title, point.pollutant, columns=4)
+    return Section(
+        "days", "Do the days differ?", lines, figure, [days_table(summary["by_day"], point.pollutant)]
     )
+
+
+def _heat_maps(point: GridPoint) -> Section:
+    by_title = {}
+    for arm in point.arms:
+        hot1_mg, trip_s = arm.level(arm.metric("hot1")), arm.level("trip_s") or 0
+        by_title[f"{arm.name}\nhot1 {hot1_mg:,.0f} mg · trip {trip_s:,.0f} s"] = arm.emitted_mg
+    lines = ["The mean day, on one colour scale.", *_which_point(point)]
+    figure = heat_maps(point.network, by_title, point.pollutant)
+    return Section("heat-maps", f"Where is the {point.pollutant.label} emitted?", lines, figure)
+
+
+def _gains(point: GridPoint) -> Section:
+    before, after = point.shown
+    lines = [f"Spreading {point.pollutant.label} moves some of it to other streets.", *_which_point(point)]
+    title = f"{after.name} against {before.name}"
+    figure = gain_map(point.network, before.emitted_mg, after.emitted_mg, title, point.pollutant)
     return Section("gains", "Where did it move?", lines, figure)
 
 
-def _hottest_streets(best: Arm) -> Section:
-    summary = best.first.summary
-    rows = [(spot["street"], [Cell(f"{spot['nox_mg']:,.0f}")]) for spot in summary["hottest"]]
+def _hottest_streets(point: GridPoint) -> Section:
+    summary = point.best.first.summary
+    rows = [[spot["street"], f"{spot['nox_mg']:,.0f}"] for spot in summary["hottest"]]
     table = TextTable(["", "NOx, mg a day in its worst 100 m cell"], rows)
     lines = remarks_in(summary["plan"])
-    return Section("hottest", f"The hottest streets with {best.name}", lines, tables=[table])
+    return Section("hottest", f"The hottest streets with {point.best.name}", lines, tables=[table])
 
 
-def _trade_offs(variants: Mapping[str, Sequence[Arm]], best: Arm, has_exposure: bool) -> Iterator[Section]:
+def _trade_offs(points: Sequence[GridPoint]) -> Iterator[Section]:
+    metric = points[0].best.metric
     reading = ["Lower and further left is better. Bars, where there are several seeds, are 95% intervals."]
-    if has_exposure:
-        figure = trade_off(variants, best.metric("mean"))
+    if points[0].has_exposure:
+        figure = trade_off(points, metric("mean"))
         yield Section("exposure-trade-off", "Mean exposure against trip time", reading, figure)
-        figure = trade_off(variants, best.metric("top5"))
+        figure = trade_off(points, metric("top5"))
         yield Section("top5-trade-off", "The most exposed against trip time", figure=figure)
-    yield Section(
-        "trade-off", "Hot spots against trip time", reading, trade_off(variants, best.metric("hot1"))
-    )
+    yield Section("trade-off", "Hot spots against trip time", reading, trade_off(points, metric("hot1")))

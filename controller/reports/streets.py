@@ -43,7 +43,6 @@ def worse_and_better(before: Exposure, after: Exposure) -> tuple[Group, Group]:
     streets = np.array(network.street_names)[address_edges(network, residents.xy)]
     is_better, is_worse = who_gains_and_loses(before.home_ug_m3, after.home_ug_m3)
     weight = residents.people * np.abs(after.home_ug_m3 - before.home_ug_m3)
-    crossings = _Crossings(network)
 
     def group(is_in_it: Bools) -> Group:
         homes = np.flatnonzero(is_in_it & (residents.people > 0))
@@ -55,17 +54,15 @@ def worse_and_better(before: Exposure, after: Exposure) -> tuple[Group, Group]:
             home = its_homes[weight[its_homes].argmax()]
             before_ug_m3 = float(np.average(before.home_ug_m3[its_homes], weights=people))
             after_ug_m3 = float(np.average(after.home_ug_m3[its_homes], weights=people))
-            name = crossings.name(str(streets[home]), residents.xy[home])
-            stretches.append(
-                Stretch(name, float(people.sum()), before_ug_m3, after_ug_m3, residents.xy[home])
-            )
+            name = _place_name(network, str(streets[home]), residents.xy[home])
+            stretches.append(Stretch(name, people.sum(), before_ug_m3, after_ug_m3, residents.xy[home]))
         return Group(is_in_it, float(residents.people[homes].sum()), _told_apart(stretches))
 
     return group(is_worse), group(is_better)
 
 
 def _told_apart(stretches: list[Stretch]) -> list[Stretch]:
-    """Those that share a name, as on both sides of a crossing, say on which side they lie."""
+    """Stretches that share a name, as on both sides of a crossing, say on which side they lie."""
     named = []
     for stretch in stretches:
         namesakes_xy = [other.xy for other in stretches if other.name == stretch.name]
@@ -88,20 +85,15 @@ def _stretch_of_each(streets: np.ndarray, home_xy: Floats) -> Ints:
     return np.asarray(connected_components(graph, directed=False)[1][cell_of.ravel()])
 
 
-class _Crossings:
-    def __init__(self, network: Network) -> None:
-        self._network = network
-        self._names = np.array(network.street_names)
-        self._xy = network.junction_xy[network.edge_from]
-
-    def name(self, street: str, xy: Floats) -> str:
-        """Such as "Main Street, near Mill Lane". On a map without names, the nearest edge."""
-        distance_m = np.hypot(*(self._xy - xy).T)
-        is_other = (self._names != street) & (self._names != "")
-        if not is_other.any():
-            return street or self._network.label(int(distance_m.argmin()))
-        nearest = self._names[np.where(is_other, distance_m, np.inf).argmin()]
-        return f"{street or 'An unnamed road'}, near {nearest}"
+def _place_name(network: Network, street: str, xy: Floats) -> str:
+    """A name such as "Main Street, near Mill Lane". On a map without names, the nearest edge."""
+    names = np.array(network.street_names)
+    distance_m = np.hypot(*(network.junction_xy[network.edge_from] - xy).T)
+    is_other = (names != street) & (names != "")
+    if not is_other.any():
+        return street or network.label(int(distance_m.argmin()))
+    nearest = names[np.where(is_other, distance_m, np.inf).argmin()]
+    return f"{street or 'An unnamed road'}, near {nearest}"
 
 
 def address_edges(network: Network, home_xy: Floats) -> Ints:

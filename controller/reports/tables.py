@@ -1,9 +1,9 @@
 """The tables of a report, as text."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from controller.reports.exposure import Exposure
+from controller.reports.arms import Arm, GridPoint
 from controller.reports.figures import (
     Summary,
     change_text,
@@ -12,9 +12,7 @@ from controller.reports.figures import (
     level_text,
     percent_text,
 )
-from controller.reports.findings import reference_and_best
 from controller.reports.metrics import METRICS, Metric, Shown
-from controller.reports.sample import Arm
 from controller.reports.streets import Group
 from scenarios.emissions.pollutants import NOX, Pollutant
 
@@ -22,22 +20,24 @@ MAX_DAYS_LISTED = 28
 
 
 class Cell(NamedTuple):
+    """A value with a smaller line under it."""
+
     value: str
-    difference: str = ""
+    difference: str
     effect: str = ""  # "gain" or "cost", where the change is clear.
 
 
 class TextTable(NamedTuple):
     headings: Sequence[str]
-    rows: Sequence[tuple[str, Sequence[Cell]]]
+    rows: Sequence[Sequence[str | Cell]]  # Each begins with its label.
     note: str = ""
 
 
 def street_table(heading: str, group: Group, everybody: float) -> TextTable:
-    rows = []
-    for stretch in group.stretches:
-        levels = _before_and_after(stretch.before_ug_m3, stretch.after_ug_m3)
-        rows.append((stretch.name, _cells(_people_text(stretch.people), *levels)))
+    rows = [
+        [each.name, _people_text(each.people), *_levels_and_change(each.before_ug_m3, each.after_ug_m3)]
+        for each in group.stretches
+    ]
     more_or_less = "more" if heading == "Worse" else "less"
     note = f"Nobody breathes over a tenth {more_or_less}."
     if rows:
@@ -53,24 +53,47 @@ def _people_text(people: float) -> str:
     return f"{people:,.0f}" if people >= 1 else f"{people:.1g}"
 
 
-def sites_table(exposures: Mapping[str, Exposure]) -> TextTable:
-    """What is breathed at each sensitive site. `exposures` are one run's, or its reference's and then its own."""
-    columns = [[each.mean_of_sites(), *each.sites().values()] for each in exposures.values()]
-    names = ["All sites, on average", *next(iter(exposures.values())).sites()]
-    headings = ["Sensitive site", *(f"{name}, µg/m³" for name in exposures)]
-    if len(columns) == 1:
-        return TextTable(
-            headings, [(name, _cells(level_text(level))) for name, level in zip(names, *columns, strict=True)]
-        )
-    rows = [
-        (name, _cells(*_before_and_after(*levels))) for name, *levels in zip(names, *columns, strict=True)
-    ]
-    return TextTable([*headings, "Change"], rows)
+def _levels_and_change(*levels: float) -> list[str]:
+    """The cells for one level, or for the levels before and after, with their change."""
+    cells = [level_text(level) for level in levels]
+    return [*cells, change_text(levels[1], before=levels[0])] if levels[1:] else cells
+
+
+def _level_headings(point: GridPoint) -> list[str]:
+    return [f"{arm.name}, µg/m³" for arm in point.shown] + ["Change"] * bool(point.others)
+
+
+def sites_table(point: GridPoint) -> TextTable:
+    """What is breathed at each sensitive site."""
+    sites = [arm.exposure.sites() for arm in point.shown if arm.exposure]
+    means = (arm.days().figures[arm.metric("sites_breathed")] for arm in point.shown)
+    rows = [[name, *_levels_and_change(*(each[name] for each in sites))] for name in sites[0]]
+    return TextTable(
+        ["Sensitive site", *_level_headings(point)],
+        [["All sites, on average", *_levels_and_change(*means)], *rows],
+    )
+
+
+def open_ground_table(point: GridPoint) -> TextTable:
+    """What residents breathe with and without street canyons."""
+    changes = point.best.changes_from(point.reference)
+    rows = []
+    for level, who in {"mean": "Mean", "top5": "Most exposed 5%", "top1": "Most exposed 1%"}.items():
+        for prefix, model in {"": "with canyons", "open_ground_": "on open ground"}.items():
+            name = point.best.metric(prefix + level)
+            cells: list[str | Cell] = [
+                *_levels_and_change(*(arm.days().figures[name] for arm in point.shown))
+            ]
+            if name in changes:
+                cells[-1] = Cell(*change_with_interval(changes[name]))
+            rows.append([f"{who}, {model}", *cells])
+    return TextTable(["", *_level_headings(point)], rows)
 
 
 def days_table(days: Sequence[Summary], pollutant: Pollutant) -> TextTable:
     airs = [day if pollutant == NOX else day["pm25"] or day for day in days]
     columns = {
+        "Day": [f"{day['day'] + 1}. {day['name']}" for day in days],
         "Trip time, s": [f"{day['trip_s']:,.0f}" for day in days],
         "Hot spots, mg": [f"{air['hot1']:,.0f}" for air in airs],
         "Teleports": [f"{day['teleported']:,}" for day in days],
@@ -81,18 +104,13 @@ def days_table(days: Sequence[Summary], pollutant: Pollutant) -> TextTable:
     if len(levels) == len(days):
         columns["Mean exposure, µg/m³"] = [level_text(each["mean"]) for each in levels]
         columns["Most exposed 5%"] = [level_text(each["top5"]) for each in levels]
-    rows = [
-        (f"{day['day'] + 1}. {day['name']}", _cells(*(column[position] for column in columns.values())))
-        for position, day in enumerate(days)
-    ]
-    return TextTable(["Day", *columns], rows[-MAX_DAYS_LISTED:])
+    return TextTable(list(columns), list(zip(*columns.values(), strict=True))[-MAX_DAYS_LISTED:])
 
 
-def figure_tables(arms: Sequence[Arm]) -> list[TextTable]:
+def figure_tables(point: GridPoint) -> list[TextTable]:
     """Every metric by planner: the main ones, and then those of the paper."""
-    reference, best = reference_and_best(arms)
-    others = [arm for arm in arms if arm is not reference]
-    changes = best.against(reference) if others else None
+    reference = point.reference
+    changes = point.best.against(reference)
     explained = (
         f"Under each figure is its change from {reference.name}. {changes.certainty}" if changes else ""
     )
@@ -102,37 +120,28 @@ def figure_tables(arms: Sequence[Arm]) -> list[TextTable]:
     )
     metrics = [metric for metric in METRICS.values() if metric.shown <= Shown.REPORT]
     of_paper = [metric for metric in metrics if metric.name.startswith("paper_")]
-    return [
-        _metric_table(reference, others, [metric for metric in metrics if metric not in of_paper], explained),
-        _metric_table(reference, others, of_paper, misleading),
-    ]
+    main = [metric for metric in metrics if metric not in of_paper]
+    return [_metric_table(point, main, explained), _metric_table(point, of_paper, misleading)]
 
 
-def _metric_table(reference: Arm, others: Sequence[Arm], metrics: Sequence[Metric], note: str) -> TextTable:
+def _metric_table(point: GridPoint, metrics: Sequence[Metric], note: str) -> TextTable:
     """A column for each arm, and a row for each metric that is known of any."""
-    arms = [reference, *others]
-    rows = [(metric.heading, [_metric_cell(arm, reference, metric) for arm in arms]) for metric in metrics]
-    known = [(heading, cells) for heading, cells in rows if any(cell.value for cell in cells)]
-    return TextTable(["", *(arm.name for arm in arms)], known, note)
+    arms = [point.reference, *point.others]
+    rows = [
+        [metric.heading, *(_metric_cell(arm, point.reference, metric) for arm in arms)] for metric in metrics
+    ]
+    return TextTable(["", *(arm.name for arm in arms)], [row for row in rows if any(row[1:])], note)
 
 
-def _metric_cell(arm: Arm, reference: Arm, metric: Metric) -> Cell:
-    changes = None if arm is reference else arm.against(reference)
+def _metric_cell(arm: Arm, reference: Arm, metric: Metric) -> str | Cell:
+    changes = arm.against(reference)
     level = changes.shares.get(metric.name) if changes and metric.between else arm.level(metric.name)
     if level is None:
-        return Cell("")
+        return ""
     change = changes.by_figure.get(metric.name) if changes else None
     if change is None:
-        return Cell(metric.text(level))
+        return metric.text(level)
     text, interval = change_with_interval(change)
     gain = metric.better * (change["value"] or 0) if interval and not is_within_noise(change) else 0
     effect = "gain" if gain > 0 else "cost" if gain < 0 else ""
     return Cell(metric.text(level), f"{text} ({interval})" if interval else text, effect)
-
-
-def _before_and_after(before: float, after: float) -> tuple[str, str, str]:
-    return level_text(before), level_text(after), change_text(after, before)
-
-
-def _cells(*texts: str) -> list[Cell]:
-    return [Cell(text) for text in texts]

@@ -114,7 +114,7 @@ def evidence_of(changes: Changes, runs: Sequence[Summary], reference: Summary) -
         changes=changes.by_figure,
         certainty=changes.certainty,
         shares=shares,
-        noise=changes.shares if "louder" in changes.shares else None,
+        noise=changes.shares,
         stuck=changes.stuck,
         vehicles=changes.vehicles,
         remark=_remark_on(runs, changes.by_figure, pollutant),
@@ -152,20 +152,7 @@ def _has_moved_anybody(run: Summary) -> bool:
 def verdict_on(evidence: Evidence) -> Verdict:
     aims, others = _findings(evidence)
     shares = evidence.shares
-    findings = [*aims, *others]
-    gains = [finding.sentence for finding in findings if finding.sign < 0]
-    costs = [finding.sentence for finding in findings if finding.sign > 0]
-    if shares and shares.better >= NEGLIGIBLE:
-        gains.insert(
-            sum(aim.sign < 0 for aim in aims),
-            f"{percent_text(shares.better)} of residents breathe over a tenth less.",
-        )
-    if shares and shares.worse >= NEGLIGIBLE:
-        costs.insert(0, f"{percent_text(shares.worse)} of residents breathe over a tenth more.")
-    if evidence.noise and evidence.noise["quieter"] >= NEGLIGIBLE:
-        gains.append(f"For {percent_text(evidence.noise['quieter'])}, home gets over 3 dB quieter.")
-    if evidence.noise and evidence.noise["louder"] >= NEGLIGIBLE:
-        costs.append(f"For {percent_text(evidence.noise['louder'])}, home gets over 3 dB louder.")
+    gains, costs = _gains_and_costs(evidence, aims, others)
     stuck, usually_stuck = evidence.stuck
     get_stuck = f"get stuck for minutes, {count_text(stuck)} a day against {count_text(usually_stuck)}."
     has_jammed = stuck - usually_stuck > JAMMED_SHARE * evidence.vehicles
@@ -190,7 +177,7 @@ def verdict_on(evidence: Evidence) -> Verdict:
         )
     if most_lose:
         lead.insert(0, "More residents lose than gain.")
-    main_findings = findings[: len(aims) + 2]
+    main_findings = [*aims, *others[:2]]
     return Verdict(
         answer=answer,
         lead=" ".join(filter(None, lead)),
@@ -200,6 +187,24 @@ def verdict_on(evidence: Evidence) -> Verdict:
         shares=shares,
         main_findings=main_findings,
     )
+
+
+def _gains_and_costs(
+    evidence: Evidence, aims: list[Finding], others: list[Finding]
+) -> tuple[list[str], list[str]]:
+    def clear(findings: list[Finding], sign: int) -> list[str]:
+        return [finding.sentence for finding in findings if finding.sign == sign]
+
+    def many(share: float, sentence: str) -> list[str]:
+        return [sentence.format(percent_text(share))] if share >= NEGLIGIBLE else []
+
+    better, worse = evidence.shares or (0, 0)
+    noise = evidence.noise or {}
+    gains = clear(aims, -1) + many(better, "{} of residents breathe over a tenth less.") + clear(others, -1)
+    gains += many(noise.get("quieter", 0), "For {}, home gets over 3 dB quieter.")
+    costs = many(worse, "{} of residents breathe over a tenth more.") + clear(aims + others, 1)
+    costs += many(noise.get("louder", 0), "For {}, home gets over 3 dB louder.")
+    return gains, costs
 
 
 def _answer(aims: list[Finding], *, has_costs: bool, has_jammed: bool, most_lose: bool) -> Answer:
@@ -242,14 +247,9 @@ def _findings(evidence: Evidence) -> tuple[list[Finding], list[Finding]]:
         return figure_name(name, pollutant)
 
     places = found(own("hot1"), "The worst 1% of places", f"The worst 1% of places get {{}} {label}.")
-    people = [
-        *found(
-            own("top5"),
-            "The most exposed 5%",
-            f"The most exposed 5% of residents breathe {{}} {label} from traffic.",
-        ),
-        *found(own("mean"), "The average resident", "The average resident breathes {}."),
-    ]
+    most_exposed = f"The most exposed 5% of residents breathe {{}} {label} from traffic."
+    people = found(own("top5"), "The most exposed 5%", most_exposed)
+    people += found(own("mean"), "The average resident", "The average resident breathes {}.")
     others = [
         *found("trip_s", "Trip time", "Trips take {} time."),
         *found(own("total"), f"All {label} emitted", f"Traffic emits {{}} {label} in all."),
@@ -283,13 +283,12 @@ def _clear_sign(change: Change) -> int:
 def _how_sure(aim: Finding, findings: list[Finding], certainty: str) -> str:
     if not (interval := interval_text(aim.change)):
         return certainty
-    sentences = [f"For {aim.label[0].lower()}{aim.label[1:]}, the change is likely to be {interval}."]
-    if unclear := [
-        each.label[0].lower() + each.label[1:] for each in findings if is_within_noise(each.change)
-    ]:
-        sentences.append(f"The change is within the noise for {_listed(unclear)}.")
+    sentences = [f"For {_mid_sentence(aim.label)}, the change is likely to be {interval}."]
+    if unclear := [_mid_sentence(each.label) for each in findings if is_within_noise(each.change)]:
+        listed = " and ".join(filter(None, [", ".join(unclear[:-1]), unclear[-1]]))
+        sentences.append(f"The change is within the noise for {listed}.")
     return " ".join([*sentences, certainty])
 
 
-def _listed(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+def _mid_sentence(label: str) -> str:
+    return label[0].lower() + label[1:]

@@ -1,10 +1,15 @@
-"""All that a result rests on and that nobody measured, to stand beside its verdict."""
+"""What to know before trusting a result: what went wrong in the run, and what nobody measured."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from controller.config.settings import Settings
+from controller.reports.figures import Summary, counted
+from controller.reports.verdict import JAMMED_SHARE
 from controller.store.database import Store
+from controller.store.days import day_rows
+from controller.store.events import latest_warnings
+from controller.store.ledger import DiscardReason
 from controller.store.trips import kinds_driven
 from scenarios.air.weather import DEFAULT_IN_WORDS
 from scenarios.builtin.catalogue import TOWN_IS_MADE_UP
@@ -14,6 +19,49 @@ from scenarios.emissions.sizes import Size, size_of
 
 _WAVES = "The waves are invented traffic: cars sent at a fixed rate between the ends of a corridor."
 _DEFAULT = "SUMO's default"
+
+
+def warnings_of(summary: Summary, store: Store) -> Iterator[str]:
+    counts = summary["vehicles"]
+    if jam := jam_warning(summary):
+        yield jam
+    losses = [f"removed {count:,} under way ({reason})" for reason, count in counts["removed"].items()]
+    if refused := counts["discarded"].get(DiscardReason.REFUSED):
+        losses.append(f"never inserted {refused:,} ({DiscardReason.REFUSED})")
+    if losses:
+        yield f"Not every vehicle drove its trip: SUMO {', and '.join(losses)}."
+    if summary["embedded"] and counts["never_arrived"]:
+        under_way = counted(counts["never_arrived"], "vehicle")
+        yield f"Your loop ended with {under_way} still under way. Their trips are not in the trip time."
+    # A plan that keeps the ordinary routes says why in its remarks.
+    should_steer = summary["planner"] != "none" and not summary["plan"].get("keeps_ordinary_routes")
+    if should_steer and counts["departed"] and not counts["routed"]:
+        commonest = max(counts["skipped"], key=counts["skipped"].get)
+        yield f'The policy steered nobody, so this is unsteered traffic. The commonest reason: "{commonest}".'
+    yield from filter(None, reversed(latest_warnings(store)))
+    if empty_days := sum(row.finished and not row.departed for row in day_rows(store)):
+        yield f"No vehicle departed on {empty_days} of the days, which lowers every figure a day."
+    if forgotten := store.meta.forgotten.days:
+        yield f"The figures begin with day {forgotten + 1}. Older days made room for log.max_size."
+
+
+def jam_warning(summary: Summary) -> str | None:
+    counts = summary["vehicles"]
+    left = (
+        counts["never_departed"] - counts["discarded"].get(DiscardReason.REFUSED, 0) + counts["never_arrived"]
+    )
+    stuck = left and summary["complete"] and not summary["embedded"]  # Otherwise they were only under way.
+    if not stuck and counts["teleported"] <= JAMMED_SHARE * counts["departed"]:
+        return None
+    signs = f"{counts['teleported']:,} teleported"
+    if stuck:
+        signs += (
+            f", {counts['never_departed']:,} never departed and {counts['never_arrived']:,} never arrived"
+        )
+    return (
+        f"This run jammed: of {counts['departed']:,} vehicles, {signs}. "
+        "Skipped road emits nothing, so its NOx is understated."
+    )
 
 
 def made_up_traffic(store: Store, settings: Settings) -> list[str]:
@@ -45,12 +93,12 @@ def made_up_air(exposure: Mapping[str, Any] | None) -> list[str]:
 
 
 def are_all_default(cars: str | None) -> bool:
-    """From what `cars_in_words` said."""
+    """Whether the summary's `cars` say that every car was SUMO's default."""
     return f"All cars are {_DEFAULT}" in (cars or "")
 
 
 def cars_in_words(store: Store, settings: Settings) -> str | None:
-    """None if every car's type names its emission class, or if the run is too old to know."""
+    """What the cars were taken to be. None if every type names its emission class, or the run is too old to know."""
     scenario = settings.scenario
     changes = []
     if scenario.emission_mix:
