@@ -7,7 +7,8 @@ from pathlib import Path
 import flowrota
 from benchmarks.common import print_table
 from controller.experiments.folder import ComparisonFolder
-from controller.reports.figures import LEVEL_NAMES, Change, Summary, change_text, count_text, interval_text
+from controller.reports.figures import Change, Summary, change_text, count_text, interval_text
+from scenarios.air.exposure import TOP_SHARES
 
 COLUMNS = ("mean", "top5", "top1", "worse off", "hot1", "total NOx", "trip time", "teleports a day")
 WITH_AN_INTERVAL = {"mean": "mean", "top5": "top5", "trip time": "trip_s"}
@@ -18,10 +19,10 @@ def changes(summary: Summary, before: Summary) -> list[str]:
     exposure = summary["exposure"]
     exposure_before = before["exposure"]
     if exposure and exposure_before:
-        people = [change_text(exposure[name], exposure_before[name]) for name in LEVEL_NAMES]
+        people = [change_text(exposure[name], exposure_before[name]) for name in TOP_SHARES]
         people.append(f"{exposure['worse']:.1%}")
     else:
-        people = [""] * (len(LEVEL_NAMES) + 1)
+        people = [""] * (len(TOP_SHARES) + 1)
     return [
         *people,
         change_text(summary["nox"]["hot1"], before["nox"]["hot1"]),

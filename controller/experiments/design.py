@@ -23,9 +23,9 @@ from scenarios.support.errors import InputError, did_you_mean, refuse
 ASSIGNMENTS = {"sumo-dua": [], "sumo-eco": ["--eco-measure", "NOx"]}
 # SUMO's own routers are the planner `none` with these options.
 SUMO_ROUTERS = {
-    "sumo-rerouting": {"device.rerouting.probability": "{share}", "device.rerouting.period": "60"},
-    "sumo-random": {"device.rerouting.probability": "{share}", "weights.random-factor": "2"},
-    **{name: {} for name in ASSIGNMENTS},
+    "sumo-rerouting": "--device.rerouting.probability {share} --device.rerouting.period 60",
+    "sumo-random": "--device.rerouting.probability {share} --weights.random-factor 2",
+    **dict.fromkeys(ASSIGNMENTS, ""),
 }
 PLANNERS = (*catalogue.PLANNERS, *SUMO_ROUTERS)
 # Replayed days take seed, seed + 1, ..., so neighbouring seeds would share days.
@@ -53,16 +53,18 @@ class Job(NamedTuple):
     def assignment_key(self) -> str:
         """The name of its routes from duaIterate, which serve every seed, as they would for its users."""
         shared_settings = self.settings.changed(seed=0, policy={"days": 1})
-        return f"{self.planner}-{_digest(shared_settings)}{self.inputs}"
+        return f"{self.planner}-{_digest(shared_settings.as_data(), 10)}{self.inputs}"
 
     def resting_on(self, file_digests: Sequence[str]) -> "Job":
         """This job under a name that changes when one of these files is edited, or its own planner."""
-        inputs = _short_digest([*file_digests, *([_source_of(self.own_planner)] if self.own_planner else [])])
-        return self._replace(key=self.key + inputs, inputs=inputs, files=_short_digest(file_digests))
+        sources = [_source_of(self.own_planner)] if self.own_planner else []
+        inputs = _digest([*file_digests, *sources], 6)
+        return self._replace(key=self.key + inputs, inputs=inputs, files=_digest(file_digests, 6))
 
 
-def _short_digest(parts: Sequence[str]) -> str:
-    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:6] if parts else ""
+def _digest(data: object, length: int) -> str:
+    """Empty for no data, so that a name which rests on nothing stays as it is."""
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:length] if data else ""
 
 
 def _source_of(planner: Callable[..., object]) -> str:
@@ -139,7 +141,7 @@ def design_jobs(
             seed = settings.seed + number * SEED_STRIDE
             own_planner = own_planners.get(planner)
             run_settings = _for_planner(settings.changed(seed=seed), None if own_planner else planner)
-            key = f"{quote(planner, safe='')}-{seed}-{_digest(run_settings)}"
+            key = f"{quote(planner, safe='')}-{seed}-{_digest(run_settings.as_data(), 10)}"
             jobs.append(Job(planner, seed, variant, run_settings, key, own_planner))
     return jobs
 
@@ -153,9 +155,7 @@ def _for_planner(settings: Settings, planner: str | None) -> Settings:
 
     settings = settings.under("none").changed(workers=1)
     share = settings.fleet.share
-    router_options = []
-    for name, value in SUMO_ROUTERS.get(planner, {}).items():
-        router_options += [f"--{name}", value.format(share=f"{share:g}")]
+    router_options = SUMO_ROUTERS.get(planner, "").format(share=f"{share:g}").split()
     return settings.changed(
         policy=PolicySettings(planner="none", days=settings.policy.days),
         fleet=FleetSettings(share=share) if planner in ASSIGNMENTS else FleetSettings(),
@@ -177,9 +177,5 @@ def rehearsal_of(job: Job, jobs: Sequence[Job]) -> Job | None:
             if driven == days or (config.mode.days_are_alike and int(driven) > days):
                 return other
     unsteered = unsteered.changed(schedule={"days": days})
-    key = f"rehearsal-{job.seed}-{_digest(unsteered)}{job.files}"
+    key = f"rehearsal-{job.seed}-{_digest(unsteered.as_data(), 10)}{job.files}"
     return Job("none", job.seed, job.variant, unsteered, key)
-
-
-def _digest(settings: Settings) -> str:
-    return hashlib.sha256(json.dumps(settings.as_data(), sort_keys=True).encode()).hexdigest()[:10]

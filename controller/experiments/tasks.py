@@ -52,14 +52,13 @@ class Bundle(NamedTuple):
 
 def pack(config: RunConfig, contents: dict[Path, bytes]) -> Bundle:
     """Bundle a run's input files. `contents` remembers those already read, which most runs share."""
-    options = _portable_options(config)
     files = {file for file in config.input_files if file.is_file()}
     for file in files - set(contents):
         contents[file] = file.read_bytes()
     settings = config.settings
     return Bundle(
         files={_unrooted(file): contents[file] for file in files},
-        options=options,
+        options=_portable_options(config),
         sites=_unrooted(settings.sites) if settings.sites else None,
         people=_unrooted(settings.people) if settings.people else None,
         weather=_unrooted(settings.air.weather) if settings.air.weather else None,

@@ -1,7 +1,7 @@
 """The planners that a report sets side by side, and its verdict on the best of them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from statistics import fmean
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from controller.reports.figures import (
 )
 from controller.reports.metrics import METRICS
 from controller.reports.sample import Sample
-from controller.reports.verdict import Verdict, evidence_of, verdict_on
+from controller.reports.verdict import Verdict, verdict_on_runs
 from scenarios.emissions.pollutants import NOX, Pollutant
 from scenarios.support.arrays import Floats
 
@@ -40,7 +40,7 @@ class Arm:
 
     @property
     def is_ours(self) -> bool:
-        """Whether flowrota steered it, and neither SUMO nor nobody."""
+        """Whether flowrota steered it."""
         return self.name != "none" and not self.name.startswith("sumo-")
 
     def days(self, seeds: Sequence[int] = ()) -> Days:
@@ -141,9 +141,9 @@ def opening_of(point: GridPoint) -> Opening:
         only = f"Only {label_of(best.name)} finished on its seeds, so there is nothing to compare it with."
         return Opening(warnings, None, [only], made_up)
 
-    evidence = evidence_of(changes, [each.summary for each in best.samples.values()], reference.first.summary)
-    remark = f"The figures are those with {label_of(best.name)}. {evidence.remark}".strip()
-    verdict = verdict_on(replace(evidence, against=reference.name, remark=remark))
+    runs = [sample.summary for sample in best.samples.values()]
+    preface = f"The figures are those with {label_of(best.name)}."
+    verdict = verdict_on_runs(changes, runs, reference.first.summary, reference.name, preface)
     routers = [arm for arm in point.others if not arm.is_ours]
     notes = [_beside(best, point.cleanest(routers))] if routers and best.is_ours else []
     return Opening(warnings, verdict, notes, made_up)

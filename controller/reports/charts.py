@@ -22,7 +22,7 @@ _LABEL_DIRECTIONS = ((1, 1), (1, -1), (-1, 1), (-1, -1))
 # An error bar fades behind a label, and still shows where it ends.
 _BACKING = {"facecolor": "white", "alpha": 0.7, "edgecolor": "none", "pad": 0.5}
 _LEADER = {"arrowstyle": "-", "color": "#8793a5", "linewidth": 0.6}
-_Point = tuple[float, float]
+_Xy = tuple[float, float]
 MAX_TICKS = 8
 MAX_TICK_CHARACTERS = 40  # All together. Longer ones are slanted.
 
@@ -31,11 +31,11 @@ def trade_off(points: Sequence[GridPoint], metric: str) -> Figure:
     """A metric against trip time. Along a grid of one setting, a line joins each planner's points."""
     figure = Figure(figsize=(8, 5), layout="constrained")
     axes = figure.add_subplot()
-    planners: dict[str, dict[str, Arm]] = {}
+    planners: dict[str, dict[GridPoint, Arm]] = {}
     for point in points:
         for arm in point.arms:
-            planners.setdefault(arm.name, {})[point.label] = arm
-    labels: dict[_Point, str] = {}
+            planners.setdefault(arm.name, {})[point] = arm
+    labels: dict[_Xy, str] = {}
     for position, (planner, arms) in enumerate(planners.items()):
         labels |= _plot_planner(axes, planner, arms, metric, position)
     axes.set(xlabel="Mean trip time, s", ylabel=METRICS[metric].heading)
@@ -47,7 +47,7 @@ def trade_off(points: Sequence[GridPoint], metric: str) -> Figure:
     return figure
 
 
-def _label_points(figure: Figure, axes: Axes, labels: Mapping[_Point, str]) -> None:
+def _label_points(figure: Figure, axes: Axes, labels: Mapping[_Xy, str]) -> None:
     """Each label takes the nearest free place, with a line to its point. One that finds none is left out."""
     if not labels:
         return
@@ -73,15 +73,14 @@ def _label_points(figure: Figure, axes: Axes, labels: Mapping[_Point, str]) -> N
 
 
 def _plot_planner(
-    axes: Axes, planner: str, arms: Mapping[str, Arm], metric: str, position: int
-) -> dict[_Point, str]:
-    """Draw each variant's point, and return the labels. `arms` go by the variant's label, such as "policy.k=20"."""
+    axes: Axes, planner: str, arms: Mapping[GridPoint, Arm], metric: str, position: int
+) -> dict[_Xy, str]:
+    """Draw a planner at each point of the grid, and return the labels that tell those apart."""
     trip_times, trip_margins = zip(*(_with_margin(arm, "trip_s") for arm in arms.values()), strict=True)
     levels, margins = zip(*(_with_margin(arm, metric) for arm in arms.values()), strict=True)
-    label_by_point = dict(zip(zip(trip_times, levels, strict=True), arms, strict=True))
-    points_differ = len(label_by_point) > 1
-    varies_one_setting = points_differ and all(label.count("=") == 1 for label in arms)
-    setting = next(iter(arms)).partition("=")[0]
+    points = dict(zip(zip(trip_times, levels, strict=True), arms, strict=True))
+    settings = list(next(iter(arms)).variant)
+    is_line = len(points) > 1 and len(settings) == 1
     axes.errorbar(
         trip_times,
         levels,
@@ -89,17 +88,13 @@ def _plot_planner(
         yerr=margins,
         color=OKABE_ITO[position % len(OKABE_ITO)],
         marker=_MARKERS[position % len(_MARKERS)],
-        label=f"{planner}, by {setting}" if varies_one_setting else planner,
+        label=f"{planner}, by {settings[0]}" if is_line else planner,
         markersize=8,
-        linewidth=1.2 if varies_one_setting else 0,
+        linewidth=1.2 if is_line else 0,
         elinewidth=0.7,
     )
-    if not points_differ:
-        return {}
-    return {
-        point: label.partition("=")[2] if varies_one_setting else label
-        for point, label in label_by_point.items()
-    }
+    labels = {xy: point.variant[settings[0]] if is_line else point.label for xy, point in points.items()}
+    return labels if len(labels) > 1 else {}
 
 
 def _with_margin(arm: Arm, metric: str) -> tuple[float, float]:

@@ -9,7 +9,6 @@ from scenarios.support.durations import HOUR_S
 
 Summary = dict[str, Any]  # The content of summary.json. docs/metrics.md lists its keys.
 ReferenceKind = Literal["baseline", "rehearsal"]
-LEVEL_NAMES = ("mean", "top5", "top1")
 PLANNER_LABELS = {
     "ffa-bfs": "a single max flow (ffa-bfs)",
     "ffa-dijkstra": "a single max flow (ffa-dijkstra)",

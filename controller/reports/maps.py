@@ -71,7 +71,10 @@ def panels(
     # With room for the titles and a colour bar.
     figure_size = (columns * inches + 0.6, rows * (panel_height + 0.5) + 0.9)
     figure = Figure(figsize=figure_size, layout="compressed")
-    streets = _street_line(network, fallback_xy=low)
+    # The streets are one line with gaps, which draws far faster than thousands of lines.
+    gap = np.full((1, 2), np.nan)
+    shapes = [network.shape(edge) for edge in np.flatnonzero(network.lanes(CAR)).tolist()]
+    streets = np.vstack([part for shape in shapes for part in (shape, gap)] or [gap])
     axes = [figure.add_subplot(rows, columns, position + 1) for position in range(len(titles))]
     for panel, title in zip(axes, titles, strict=True):
         panel.plot(*streets.T, color=ROAD_GREY, linewidth=0.6, zorder=0)
@@ -84,15 +87,6 @@ def panels(
             0.995, 0.005, OSM_CREDIT, transform=axes[-1].transAxes, ha="right", va="bottom", fontsize=7
         )
     return figure, axes
-
-
-def _street_line(network: Network, fallback_xy: Floats) -> Floats:
-    """All edges for cars as one line with gaps, which draws far faster than thousands of lines."""
-    gap = np.full((1, 2), np.nan)
-    parts = []
-    for edge in np.flatnonzero(network.lanes(CAR)).tolist():
-        parts += [network.shape(edge), gap]
-    return np.vstack(parts or [fallback_xy])
 
 
 def colour_bar(

@@ -17,7 +17,7 @@ from controller.reports.figures import Summary
 from controller.reports.mean_day import MeanDay, Surroundings
 from controller.reports.metrics import figures_of, put_figures
 from controller.reports.reference import SideBySide, side_by_side
-from controller.reports.verdict import Verdict, evidence_of, verdict_on
+from controller.reports.verdict import Verdict, verdict_on_runs
 from controller.store.database import Store
 from controller.store.days import DayRow, day_rows, days_driven, mean_day_s, whole_days
 from controller.store.folder import RunFolder
@@ -26,7 +26,7 @@ from controller.store.migrations import FORMAT
 from controller.store.nox_log import edge_totals
 from controller.store.policies import days_not_planned, notes_of
 from controller.store.sums import read_sums
-from controller.store.trips import changed_routes, drivers_of
+from controller.store.trips import Driver, changed_routes, drivers_of
 from scenarios.emissions.pollutants import NOX, PM25, Pollutant
 from scenarios.people.residents import NO_RESIDENTS_MESSAGE
 from scenarios.roads.cells import cell_grid
@@ -46,12 +46,14 @@ def summary_and_verdict(folder: RunFolder, compared: SideBySide | str) -> tuple[
             summary["verdict"] = compared
         return summary, None
 
-    reference, after, before = compared
+    (kind, reference), after, before = compared
     changes = compare_days(after, before)
-    summary = _run_figures(folder, changes.shares, reference.folder)
-    with reference.folder.store() as store, store.snapshot():
-        summary[reference.kind] = _main_figures(reference.folder, store, before.mean, {})
-    verdict = verdict_on(evidence_of(changes, [summary], summary[reference.kind]))
+    with reference.store() as store, store.snapshot():
+        usual = _main_figures(reference, store, before.mean, {})
+        drivers_before = drivers_of(store)
+    summary = _run_figures(folder, changes.shares, drivers_before)
+    verdict = verdict_on_runs(changes, [summary], usual, usual["planner"])
+    summary[kind] = usual
     summary["change"] = changes.by_figure
     summary["certainty"] = changes.certainty
     summary["share_by_chance"] = round(changes.share_by_chance, DECIMALS)
@@ -95,14 +97,11 @@ def _main_figures(
     }
 
 
-def _run_figures(folder: RunFolder, shares: Mapping[str, float], reference: RunFolder | None) -> Summary:
+def _run_figures(
+    folder: RunFolder, shares: Mapping[str, float], drivers_before: Mapping[str, Driver] | None
+) -> Summary:
     settings = folder.settings
     day = days_of(folder).mean
-    drivers_before = None
-    if reference:
-        with reference.store() as store:
-            drivers_before = drivers_of(store)
-
     with folder.store() as store, store.snapshot():
         rows = day_rows(store)
         figures = _main_figures(folder, store, day, shares)

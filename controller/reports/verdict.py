@@ -1,7 +1,6 @@
 """A result in plain words: whether it helps, who gains, who pays, and how sure that is."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -40,33 +39,11 @@ class Answer(StrEnum):
     HARMS = "harms"
 
 
-_HEADLINES = {
-    Answer.HELPS: "It helps.",
-    Answer.HELPS_AT_A_COST: "It helps, at a cost.",
-    Answer.NO_CLEAR_CHANGE: "No clear change.",
-    Answer.HARMS: "It harms.",
-}
-
-
 class Shares(NamedTuple):
     """The shares of the residents who breathe over a tenth less and more."""
 
     better: float
     worse: float
-
-
-@dataclass(frozen=True)
-class Evidence:
-    against: str  # The reference's planner.
-    pollutant: Pollutant
-    changes: Mapping[str, Change]  # As in a summary.
-    certainty: str
-    shares: Shares | None  # None where no residents are known.
-    noise: Mapping[str, float] | None  # The shares of the residents whose home is `louder` and `quieter`.
-    stuck: tuple[float, float]  # Vehicles a day that teleport or never arrive: here, and in the reference.
-    vehicles: float  # A day.
-    remark: str = ""  # On how to take the answer.
-    relative_gap: float = 0.0  # The share of their time that the reference's drivers could save.
 
 
 class Finding(NamedTuple):
@@ -87,7 +64,9 @@ class Verdict(NamedTuple):
 
     @property
     def headline(self) -> str:
-        return _HEADLINES[self.answer]
+        if self.answer == Answer.NO_CLEAR_CHANGE:
+            return "No clear change."
+        return "It helps, at a cost." if self.answer == Answer.HELPS_AT_A_COST else f"It {self.answer}."
 
     @property
     def lines(self) -> list[str]:
@@ -99,27 +78,15 @@ class Verdict(NamedTuple):
         ]
 
 
-def evidence_of(changes: Changes, runs: Sequence[Summary], reference: Summary) -> Evidence:
-    """`runs` are the summaries of the steered side: one, or one for each seed."""
+def verdict_on_runs(
+    changes: Changes, runs: Sequence[Summary], reference: Summary, against: str, preface: str = ""
+) -> Verdict:
+    """The verdict on a steered run, or on one for each seed. `against` names the reference's planner."""
     pollutant = pollutant_of(runs[0])
     if figure_name("total", pollutant) not in changes.by_figure:
         pollutant = NOX
-    shares = None
-    if figure_name("better", pollutant) in changes.shares:
-        both = (changes.shares[figure_name(name, pollutant)] for name in Shares._fields)
-        shares = Shares(*(share * (share > changes.share_by_chance) for share in both))
-    return Evidence(
-        against=reference["planner"],
-        pollutant=pollutant,
-        changes=changes.by_figure,
-        certainty=changes.certainty,
-        shares=shares,
-        noise=changes.shares,
-        stuck=changes.stuck,
-        vehicles=changes.vehicles,
-        remark=_remark_on(runs, changes.by_figure, pollutant),
-        relative_gap=reference["relative_gap"] or 0.0,
-    )
+    remarks = [preface, _remark_on(runs, changes.by_figure, pollutant)]
+    return verdict_on(changes, against, pollutant, remarks, reference["relative_gap"] or 0.0)
 
 
 def _remark_on(runs: Sequence[Summary], changes: Mapping[str, Change], pollutant: Pollutant) -> str:
@@ -134,7 +101,8 @@ def _remark_on(runs: Sequence[Summary], changes: Mapping[str, Change], pollutant
     in_the_air = [changes[name] for name in names if name in changes]
     figures = [each["value"] for each in in_the_air]
     has_risen_from_nothing = None in figures
-    if any(map(_has_moved_anybody, runs)):  # Where the planner moved nobody, the noise cannot hide a gain.
+    # Where the planner moved nobody, the noise cannot hide a gain.
+    if any(run["fleet"] or _may_have_moved(run["drivers"]) for run in runs):
         figures += [bound for each in in_the_air for bound in (each["low"], each["high"])]
     has_steered = any(run["vehicles"]["routed"] for run in runs)
     if has_steered and not has_risen_from_nothing and max(abs(each or 0) for each in figures) < SLIGHT:
@@ -142,37 +110,44 @@ def _remark_on(runs: Sequence[Summary], changes: Mapping[str, Change], pollutant
     return ""
 
 
-def _has_moved_anybody(run: Summary) -> bool:
-    drivers = run["drivers"]
-    return bool(
-        not drivers["count"] or drivers["changed_route"] or drivers["without_own_route"] or run["fleet"]
-    )
+def _may_have_moved(drivers: Summary) -> bool:
+    return bool(not drivers["count"] or drivers["changed_route"] or drivers["without_own_route"])
 
 
-def verdict_on(evidence: Evidence) -> Verdict:
-    aims, others = _findings(evidence)
-    shares = evidence.shares
-    gains, costs = _gains_and_costs(evidence, aims, others)
-    stuck, usually_stuck = evidence.stuck
+def verdict_on(
+    changes: Changes,
+    against: str,
+    pollutant: Pollutant,
+    remarks: Sequence[str] = (),
+    relative_gap: float = 0.0,
+) -> Verdict:
+    """The verdict on some changes. `relative_gap` is the share of their time that unsteered drivers could save."""
+    aims, others = _findings(changes.by_figure, pollutant)
+    shares = None
+    if figure_name("better", pollutant) in changes.shares:
+        both = (changes.shares[figure_name(name, pollutant)] for name in Shares._fields)
+        shares = Shares(*(share * (share > changes.share_by_chance) for share in both))
+    gains, costs = _gains_and_costs(aims, others, shares, changes)
+    stuck, usually_stuck = changes.stuck
     get_stuck = f"get stuck for minutes, {count_text(stuck)} a day against {count_text(usually_stuck)}."
-    has_jammed = stuck - usually_stuck > JAMMED_SHARE * evidence.vehicles
+    has_jammed = stuck - usually_stuck > JAMMED_SHARE * changes.vehicles
     if has_jammed:
         costs.insert(0, f"More vehicles {get_stuck}")
         gains = ["Nobody that these figures can show, as they leave out the driving that the jam prevented."]
-    elif usually_stuck - stuck > JAMMED_SHARE * evidence.vehicles:
+    elif usually_stuck - stuck > JAMMED_SHARE * changes.vehicles:
         gains.append(f"Fewer vehicles {get_stuck}")
 
     most_lose = bool(shares and shares.worse > shares.better + LOSING_MARGIN)
     answer = _answer(aims, has_costs=bool(costs), has_jammed=has_jammed, most_lose=most_lose)
-    lead = [f"This is against {label_of(evidence.against)}.", evidence.remark]
-    if evidence.against.startswith("ffa-"):
+    lead = [f"This is against {label_of(against)}.", *remarks]
+    if against.startswith("ffa-"):
         lead.insert(1, _NOT_ORDINARY)
     if answer == Answer.NO_CLEAR_CHANGE:
         why = "that may be chance" if is_within_noise(aims[0].change) else "that is too little to count"
         lead.insert(0, f"{aims[0].sentence.removesuffix('.')}, but {why}.")
-    if answer in (Answer.HELPS, Answer.HELPS_AT_A_COST) and evidence.relative_gap >= LARGE_GAP:
+    if answer in (Answer.HELPS, Answer.HELPS_AT_A_COST) and relative_gap >= LARGE_GAP:
         lead.append(
-            f"Unsteered drivers could save {percent_text(evidence.relative_gap)} of their time by changing route "
+            f"Unsteered drivers could save {percent_text(relative_gap)} of their time by changing route "
             "alone, so part of the gain is just better routing."
         )
     if most_lose:
@@ -183,14 +158,14 @@ def verdict_on(evidence: Evidence) -> Verdict:
         lead=" ".join(filter(None, lead)),
         gains=" ".join(gains) or "Nobody, as far as these figures show.",
         pays=" ".join(costs) or _few_pay(shares),
-        sure=_how_sure(aims[0], main_findings, evidence.certainty),
+        sure=_how_sure(aims[0], main_findings, changes.certainty),
         shares=shares,
         main_findings=main_findings,
     )
 
 
 def _gains_and_costs(
-    evidence: Evidence, aims: list[Finding], others: list[Finding]
+    aims: list[Finding], others: list[Finding], shares: Shares | None, changes: Changes
 ) -> tuple[list[str], list[str]]:
     def clear(findings: list[Finding], sign: int) -> list[str]:
         return [finding.sentence for finding in findings if finding.sign == sign]
@@ -198,12 +173,11 @@ def _gains_and_costs(
     def many(share: float, sentence: str) -> list[str]:
         return [sentence.format(percent_text(share))] if share >= NEGLIGIBLE else []
 
-    better, worse = evidence.shares or (0, 0)
-    noise = evidence.noise or {}
+    better, worse = shares or (0, 0)
     gains = clear(aims, -1) + many(better, "{} of residents breathe over a tenth less.") + clear(others, -1)
-    gains += many(noise.get("quieter", 0), "For {}, home gets over 3 dB quieter.")
+    gains += many(changes.shares.get("quieter", 0), "For {}, home gets over 3 dB quieter.")
     costs = many(worse, "{} of residents breathe over a tenth more.") + clear(aims + others, 1)
-    costs += many(noise.get("louder", 0), "For {}, home gets over 3 dB louder.")
+    costs += many(changes.shares.get("louder", 0), "For {}, home gets over 3 dB louder.")
     return gains, costs
 
 
@@ -226,15 +200,14 @@ def _few_pay(shares: Shares | None) -> str:
     return "No cost is clear."
 
 
-def _findings(evidence: Evidence) -> tuple[list[Finding], list[Finding]]:
+def _findings(changes: Mapping[str, Change], pollutant: Pollutant) -> tuple[list[Finding], list[Finding]]:
     """The aims, which are what residents breathe or else the worst places; and then the rest."""
-    pollutant = evidence.pollutant
     label = pollutant.label
 
     def found(
         name: str, title: str, sentence: str, words: tuple[str, str] = ("less", "more")
     ) -> list[Finding]:
-        change = evidence.changes.get(name)
+        change = changes.get(name)
         if change is None:
             return []
         value = change["value"]

@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 
 import flowrota as api
 from controller.reports import charts
+from controller.reports.changes import Changes
 from controller.reports.streets import Stretch, _told_apart
-from controller.reports.verdict import Evidence, Shares, verdict_on
+from controller.reports.verdict import Shares, verdict_on
 from scenarios.emissions.pollutants import NOX
 from tests.driving import flowrota, summary_of, wave_settings, write_scenario
 
@@ -22,7 +23,8 @@ def verdict(shares=NOBODY, teleports=(0, 0), **changes):
         name: dict(zip(("value", "low", "high"), (*figures, None, None), strict=False))
         for name, figures in changes.items()
     }
-    return verdict_on(Evidence("none", NOX, by_name, "So far.", shares, None, teleports, vehicles=1000))
+    found = Changes(by_name, "So far.", shares._asdict() if shares else {}, 0.0, teleports, vehicles=1000)
+    return verdict_on(found, "none", NOX)
 
 
 @pytest.mark.parametrize(
