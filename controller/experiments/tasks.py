@@ -94,7 +94,7 @@ def run_task(
     routes: bytes | None,
     planner: Planner | None,
 ) -> dict[str, Any]:
-    """Drive one run, in `keep_in` if given, where an earlier attempt is continued."""
+    """Drive one run, in `keep_in` if given, where an earlier attempt is continued unless a plan of it failed."""
     with _workplace(settings, bundle) as (local_settings, scratch):
         folder = RunFolder(keep_in or scratch / "run")
         if routes is not None:
@@ -104,15 +104,21 @@ def run_task(
             local_settings = dua.with_assignment(local_settings, routes_file)
         # The comparison has the warnings in its report, and a reference of its own.
         supervision = Supervision(folder, logging=nullcontext, is_judged=False)
-        if folder.exists:
+        if folder.exists and not _has_failed_to_plan(folder):
             summary = lifecycle.resume(supervision, planner)
         else:
-            summary = lifecycle.start(resolve(local_settings), supervision, planner=planner)
-        with folder.store() as store:
-            if has_a_failed_plan(store):
-                reason = next((each for each in summary["warnings"] if each.startswith("Planning for")), "")
-                raise FlowrotaError(f"A plan failed, so this run does not show the planner. {reason}".strip())
+            summary = lifecycle.start(
+                resolve(local_settings), supervision, overwrite=folder.exists, planner=planner
+            )
+        if _has_failed_to_plan(folder):
+            reason = next((each for each in summary["warnings"] if each.startswith("Planning for")), "")
+            raise FlowrotaError(f"A plan failed, so this run does not show the planner. {reason}".strip())
         return sample_of(folder, summary).as_data()
+
+
+def _has_failed_to_plan(folder: RunFolder) -> bool:
+    with folder.store() as store:
+        return has_a_failed_plan(store)
 
 
 @contextmanager

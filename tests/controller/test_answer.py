@@ -157,6 +157,24 @@ def test_an_edited_planner_is_driven_again_and_one_that_fails_later_is_no_result
     assert "ZeroDivisionError" in errors[0] and errors[1] == "nan"
 
 
+def test_a_run_in_which_a_later_plan_failed_is_driven_again(town, tmp_path):
+    def needs_a_file(problem):
+        if problem.first_day:
+            (tmp_path / "weights.txt").read_text()
+        return api.Policy([api.Day("one", tolls={"B1B2": 60})])
+
+    sumocfg = write_scenario(tmp_path, town, cross_town(30))
+    design = {
+        "planners": [needs_a_file],
+        "out": tmp_path / "study",
+        "seeds": 1,
+        "overrides": {"schedule.days": 2},
+    }
+    assert "A plan failed" in api.compare(sumocfg, **design).results().error[0]
+    (tmp_path / "weights.txt").write_text("1")
+    assert api.compare(sumocfg, **design).results().error[0] == ""
+
+
 def test_a_killed_worker_fails_only_its_own_task():
     with local_pool(1) as pool:
         killed, *others = pool.submit(signal.raise_signal, signal.SIGKILL), pool.submit(abs, -3)

@@ -44,6 +44,7 @@ def test_the_report_starts_with_a_verdict_and_has_paired_intervals(local, browse
     verdict = browser.find_element("id", "verdict").text
     assert verdict.startswith("No clear change.") and "but that may be chance" in verdict
     assert all(words in verdict for words in ("with balanced", "2 paired seeds", "SUMO's best router"))
+    assert "best router here, the NOx in the worst 1% of places is" in verdict
     assert (
         browser.execute_script("return [...document.images].filter(image => image.naturalWidth > 500).length")
         == 4
