@@ -8,12 +8,10 @@ import time
 import pytest
 
 from controller.cli.app import main
-from controller.experiments.folder import ComparisonFolder
 from controller.run import lifecycle
 from controller.store.folder import RunFolder
 from controller.store.forgetting import keep_within
-from controller.store.listings import Listing
-from controller.store.written import NotOursError, list_as_ours
+from controller.store.written import list_as_ours
 from tests.driving import (
     cross_town,
     flowrota,
@@ -166,9 +164,13 @@ def test_forgetting_a_day_removes_only_its_own_outputs(town, tmp_path):
     assert is_kept() and not (run / "sumo" / "day-0.trips.xml").exists()
 
 
-def test_a_comparison_keeps_a_table_that_it_did_not_write(tmp_path):
-    list_as_ours(tmp_path, [r"network\.npz"])
-    is_kept = put(tmp_path, "results.csv")
-    with pytest.raises(NotOursError):
-        ComparisonFolder(tmp_path).write_table("results.csv", Listing(["seed"], [(1,)]))
+def test_a_comparison_keeps_a_table_that_it_did_not_write(town, tmp_path):
+    sumocfg, study = write_scenario(tmp_path, town, cross_town(10)), tmp_path / "study"
+    study.mkdir()
+    list_as_ours(study, [r"network\.npz"])  # As a comparison that has begun, and has no results yet.
+    is_kept = put(study, "results.csv")
+    printed = flowrota(
+        "compare", sumocfg, "--planners", "none", "--seeds", 1, "--days", 1, "--out", study, code=2
+    )
+    assert "results.csv: flowrota did not write this" in printed
     assert is_kept()
