@@ -245,8 +245,12 @@ def init(
         Path | None, typer.Option(help="With --town: a table of traffic counts to fit it to.")
     ] = None,
     left_hand: Annotated[
-        bool, typer.Option("--left-hand", help="An OSM extract's traffic keeps left.")
-    ] = False,
+        bool | None,
+        typer.Option(
+            "--left-hand/--right-hand",
+            help="The side that an OSM extract's traffic keeps to. By default, that of the place.",
+        ),
+    ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files of the same name.")] = False,
 ) -> None:
     """Write commented settings that run as they are. For a map with no traffic, add --town."""

@@ -4,44 +4,24 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from controller.config.settings import Settings
 from controller.reports.maps import flow_maps, save_figure
+from controller.starter.map_network import build_network
 from controller.starter.map_shapes import keep_shapes, parts_near_roads
 from controller.starter.proposals import Proposal, propose
 from controller.starter.settings_text import SCHEMA_FILE, settings_text
-from controller.starter.town.counts import ROAD_NUMBER_KEY
 from controller.starter.town.making import TownFiles, make_town
 from policies.policy import Day
-from scenarios.file_formats.osm import OFF_GROUND_KEYS, Extract, convert_to_xml, is_pbf, read_extract
+from scenarios.file_formats.osm import is_pbf, read_extract
 from scenarios.file_formats.xml_stream import root_of
 from scenarios.roads.network import Network
 from scenarios.scenario import load_scenario
-from scenarios.sumo_files.binaries import run_program
-from scenarios.sumo_files.file_lists import for_sumo, joined
 from scenarios.support.cache import is_as_written, remember_written
 from scenarios.support.errors import InputError
-from scenarios.support.files import replacing, write_text
+from scenarios.support.files import write_text
 
-# SUMO's advice for OpenStreetMap, keeping only the connected roads for cars.
-_OSM_OPTIONS = (
-    "--geometry.remove",
-    "--ramps.guess",
-    "--junctions.join",
-    "--tls.guess-signals",
-    "--tls.discard-simple",
-    "--tls.join",
-    "--output.street-names",
-    "--osm.all-attributes",
-    f"--osm.extra-attributes={','.join([*OFF_GROUND_KEYS, ROAD_NUMBER_KEY])}",
-    "--keep-edges.by-vclass=passenger",
-    "--remove-edges.isolated",
-    "--keep-edges.components=1",
-    "--no-warnings",
-    "--xml-validation=never",
-)
 _ONLY_WAVES = (
     "A map has no traffic, so this drives invented waves of cars between one pair of junctions. "
     "For a whole town's traffic, add --town."
@@ -58,7 +38,12 @@ class Written(NamedTuple):
 
 
 def initialise(
-    source: Path, out: Path, overwrite: bool, left_hand: bool, town: bool = False, counts: Path | None = None
+    source: Path,
+    out: Path,
+    overwrite: bool,
+    left_hand: bool | None,
+    town: bool = False,
+    counts: Path | None = None,
 ) -> Written:
     """Write settings for a map or a scenario. For a `town`, also its traffic."""
     kind = _kind_of(source)
@@ -81,9 +66,10 @@ def initialise(
     with _undone_on_failure(targets):
         written = []
         extract = None
+        remarks = []
         if kind == "osm":
             extract = read_extract(source)  # First, as netconvert has no limits of its own.
-            _convert(source, extract, converted, left_hand, town)
+            remarks += build_network(source, converted, left_hand, town)
             source = converted
             written.append(converted)
         scenario = load_scenario(None, source) if kind == "sumocfg" else load_scenario(source, None)
@@ -91,7 +77,7 @@ def initialise(
         parts = parts_near_roads(extract, network) if extract else []
         shape_files = keep_shapes(parts, network, buildings_file, schools_file)
         if town:
-            remarks = make_town(source, network, shape_files.get("people"), parts, counts, town_files)
+            remarks += make_town(source, network, shape_files.get("people"), parts, counts, town_files)
             written += town_files if counts else town_files[:-1]
             text = settings_text(out, "sumocfg", town_files.morning, network, [], True, shape_files)
         else:
@@ -104,7 +90,7 @@ def initialise(
             if proposals:
                 _draw_proposals(network, proposals, picture)
                 written.append(picture)
-            remarks = [] if has_demand else [_ONLY_WAVES]
+            remarks += [] if has_demand else [_ONLY_WAVES]
             key = "sumocfg" if kind == "sumocfg" else "net"
             text = settings_text(out, key, source, network, proposals, has_demand, shape_files)
         schema = out.with_name(SCHEMA_FILE)
@@ -167,25 +153,3 @@ def _kind_of(source: Path) -> str:
     if root_tag.lower().endswith("configuration") or source.suffix == ".sumocfg":
         return "sumocfg"
     raise InputError(f"{source}: is no SUMO network, .sumocfg or OpenStreetMap extract. Give one of those.")
-
-
-def _convert(osm: Path, extract: Extract, net: Path, left_hand: bool, town: bool) -> None:
-    with TemporaryDirectory() as scratch, replacing(net) as partial:
-        if is_pbf(osm):  # netconvert reads only XML.
-            convert_to_xml(osm, Path(scratch, "city.osm"))
-            osm = Path(scratch, "city.osm")
-        options = ["--osm-files", for_sumo(joined([osm.resolve()])), *_OSM_OPTIONS, f"--lefthand={left_hand}"]
-        # Joined to the road before it, a bridge would pass its tags to the whole street. netconvert names
-        # an edge by its direction, its way, and its piece if the way is split.
-        apart = [
-            f"{sign}{way}{piece}"
-            for way, node_count in extract.roads_off_ground.items()
-            for piece in ("", *(f"#{number}" for number in range(node_count)))
-            for sign in ("", "-")
-        ]
-        Path(scratch, "apart.txt").write_text("\n".join(apart))
-        options.append("--geometry.remove.keep-edges.input-file=apart.txt")
-        if town:  # Signals that follow the traffic, as nobody has timed these.
-            options.append("--tls.default-type=actuated")
-        run_program("netconvert", *options, "--output-file", "city.net.xml.gz", cwd=Path(scratch))
-        partial.write_bytes(Path(scratch, "city.net.xml.gz").read_bytes())

@@ -1,17 +1,19 @@
-"""The buildings, shops and amenities of an OpenStreetMap extract. osmium reads it, in a process of its own."""
+"""The roads, buildings, shops and amenities of an OpenStreetMap extract. osmium reads it, in a process of its own."""
 
+import mmap
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
+import xml.etree.ElementTree as ET
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import shapely
 
-from scenarios.file_formats.xml_stream import readable_chunks
+from scenarios.file_formats.xml_stream import read_tree, readable_chunks, scan_xml, write_xml
 from scenarios.support import limits
 from scenarios.support.confined import read_confined
 from scenarios.support.errors import InputError
@@ -25,9 +27,12 @@ OFF_GROUND_KEYS = ("bridge", "tunnel", "layer")
 _KEYS = ("building", "amenity", "shop", "office")
 _PBF_MARK = b"OSMHeader"
 _ROOT_WITHOUT_VERSION = re.compile(rb"<osm(?=[\s>])(?![^>]*\sversion\s*=)")
+_NEEDS_TIDYING = re.compile(rb"""action=["']delete|visible=["']false|<nd [^>]*lat=|<remark|<center""")
+_FIRST_UNNAMED_ID = 10**12
 
+_Read = TypeVar("_Read")
 _Corners = list[tuple[float, float]]
-_Tags = dict[str, str]
+Tags = dict[str, str]
 
 
 class Extract(NamedTuple):
@@ -35,12 +40,33 @@ class Extract(NamedTuple):
 
     ids: list[str]
     shapes: Shapes  # In longitude and latitude. None where the extract lacks too much of the outline.
-    tags: list[_Tags]
-    roads_off_ground: dict[int, int]  # The number of nodes of each bridge's or tunnel's way, by its id.
+    tags: list[Tags]
+
+
+class Node(NamedTuple):
+    lon: float
+    lat: float
+    tags: Tags
+
+
+class Way(NamedTuple):
+    nodes: list[int]
+    tags: Tags
+
+
+class Restriction(NamedTuple):
+    members: defaultdict[tuple[str, str], list[int]]  # By role, and by `n` for nodes or `w` for ways.
+    tags: Tags
+
+
+class RoadMap(NamedTuple):
+    nodes: dict[int, Node]
+    ways: dict[int, Way]  # Those with a `highway` tag.
+    restrictions: list[Restriction]
 
 
 class _Relation(NamedTuple):
-    tags: _Tags
+    tags: Tags
     ways: dict[int, str]  # Each member way's role.
 
 
@@ -55,15 +81,19 @@ def is_pbf(path: Path) -> bool:
 
 def read_extract(path: Path, bounds: Bounds = WORLD) -> Extract:
     """The elements that begin within these bounds."""
-    with TemporaryDirectory(prefix="flowrota-") as scratch:
-        source = _checked_pbf(path) if is_pbf(path) else _plain_copy(path, Path(scratch, "map.osm"))
-        form = "pbf" if is_pbf(path) else "osm"
-        extract = read_confined(path, source.stat().st_size, partial(_read, str(source), form, bounds))
+    extract = _read_with(path, partial(_read, bounds=bounds))
     return extract._replace(shapes=shapely.from_wkb(extract.shapes))
 
 
-def convert_to_xml(pbf: Path, xml: Path) -> None:
-    read_confined(pbf, pbf.stat().st_size, partial(_convert, str(_checked_pbf(pbf)), str(xml)))
+def read_roads(path: Path) -> RoadMap:
+    return _read_with(path, _read_roads)
+
+
+def _read_with(path: Path, read: Callable[[str, str], _Read]) -> _Read:
+    with TemporaryDirectory(prefix="flowrota-") as scratch:
+        source = _checked_pbf(path) if is_pbf(path) else _plain_copy(path, Path(scratch, "map.osm"))
+        form = "pbf" if is_pbf(path) else "osm"
+        return read_confined(path, source.stat().st_size, partial(read, str(source), form))
 
 
 def _checked_pbf(path: Path) -> Path:
@@ -81,26 +111,82 @@ def _plain_copy(path: Path, copy: Path) -> Path:
     with copy.open("wb") as stream:
         stream.write(_ROOT_WITHOUT_VERSION.sub(b'<osm version="0.6"', next(chunks), count=1))
         stream.writelines(chunks)
+    with copy.open("rb") as raw, mmap.mmap(raw.fileno(), 0, access=mmap.ACCESS_READ) as text:
+        needs_tidying = bool(_NEEDS_TIDYING.search(text))
+    if needs_tidying:
+        write_xml(copy, _tidied(path))
     return copy
 
 
-def _convert(pbf: str, xml: str) -> None:
+def _tidied(path: Path) -> ET.Element:
+    """The map without what an editor has deleted, and with elements for the geometry that Overpass writes inline."""
+    scan_xml(path, lambda *_: None)
+    root = read_tree(path)
+    if "error" in (remark := root.findtext("remark", "").strip()):
+        raise InputError(
+            f'{path}: Overpass did not finish: "{remark:.200}". Download it again, or a smaller area.'
+        )
+    kept = [each for each in root if each.get("action") != "delete" and each.get("visible") != "false"]
+    known = {(each.tag, each.get("id")) for each in kept}
+    unnamed: dict[tuple[str, str], str] = {}
+    for element in kept:  # It grows, so that a new way gets its nodes in turn.
+        for child in list(element):
+            if child.tag == "center":
+                element.remove(child)
+            place = child.get("lon", ""), child.get("lat", "")
+            if all(place) and "ref" not in child.attrib:
+                child.set("ref", unnamed.setdefault(place, str(_FIRST_UNNAMED_ID + len(unnamed))))
+            kind, ref = child.get("type", "node"), child.get("ref", "")
+            if child.tag in ("nd", "member") and (all(place) or len(child)) and (kind, ref) not in known:
+                known.add((kind, ref))
+                kept.append(
+                    ET.Element(kind, {"lon": place[0], "lat": place[1]} if all(place) else {}, id=ref)
+                )
+                kept[-1].extend(child)
+            del child[:]
+    tidy = ET.Element("osm", version="0.6")
+    tidy.extend(kept)
+    return tidy
+
+
+def _read_roads(source: str, form: str) -> RoadMap:
+    """Ways are read before nodes, whatever their order in the file. Of an element that stands twice, the tags count."""
     import osmium
 
-    with osmium.SimpleWriter(osmium.io.File(xml, "osm,add_metadata=false")) as writer:
-        osmium.apply(osmium.io.Reader(osmium.io.File(pbf, "pbf")), writer)
+    file = osmium.io.File(source, form)
+    roads = RoadMap({}, {}, [])
+    element: Any
+    ways_and_relations = osmium.FileProcessor(file, osmium.osm.WAY | osmium.osm.RELATION)
+    for element in ways_and_relations.with_filter(osmium.filter.KeyFilter("highway", "type")):
+        if element.is_way() and "highway" in element.tags:
+            roads.ways[element.id] = Way([node.ref for node in element.nodes], dict(element.tags))
+        elif element.is_relation() and element.tags.get("type", "").startswith("restriction"):
+            roads.restrictions.append(Restriction(defaultdict(list), dict(element.tags)))
+            for member in element.members:
+                roads.restrictions[-1].members[member.role, member.type].append(member.ref)
+    used = {node for way in roads.ways.values() for node in way.nodes}
+    for element in osmium.FileProcessor(file, osmium.osm.NODE):
+        if (
+            element.id in used
+            and element.location.valid()
+            and (element.tags or element.id not in roads.nodes)
+        ):
+            roads.nodes[element.id] = Node(element.lon, element.lat, dict(element.tags))
+    for way in roads.ways.values():
+        way.nodes[:] = [node for node in way.nodes if node in roads.nodes]
+    return roads._replace(ways={number: way for number, way in roads.ways.items() if len(way.nodes) > 1})
 
 
 def _read(source: str, form: str, bounds: Bounds) -> Extract:
     reader = _Reader(source, form, bounds)
-    found: dict[str, tuple[Shape | None, _Tags]] = {}
+    found: dict[str, tuple[Shape | None, Tags]] = {}
     for name, shape, tags in reader.elements():
         found[name] = shape, tags
         if len(found) > limits.FEATURES:
             raise InputError(f"has more buildings than the limit of {limits.FEATURES:,}. Cut out the town.")
     # Well-known binary passes between processes faster than shapes do.
     packed: Any = shapely.to_wkb(as_shapes([shape for shape, _ in found.values()]))
-    return Extract(list(found), packed, [tags for _, tags in found.values()], reader.roads_off_ground)
+    return Extract(list(found), packed, [tags for _, tags in found.values()])
 
 
 class _Reader:
@@ -109,13 +195,12 @@ class _Reader:
     def __init__(self, source: str, form: str, bounds: Bounds) -> None:
         import osmium
 
-        self.roads_off_ground: dict[int, int] = {}
         self._file = osmium.io.File(source, form)
         self._bounds = bounds
         self._locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
         self._locations.ignore_errors()
 
-    def elements(self) -> Iterator[tuple[str, Shape | None, _Tags]]:
+    def elements(self) -> Iterator[tuple[str, Shape | None, Tags]]:
         import osmium
 
         relations: dict[int, _Relation] = {}
@@ -150,10 +235,6 @@ class _Reader:
         for way in osmium.FileProcessor(self._file, osmium.osm.WAY).with_filter(self._locations):
             way_id = way.id
             tags = way.tags
-            if "highway" in tags and any(
-                leaves_the_ground(key, tags.get(key, "")) for key in OFF_GROUND_KEYS
-            ):
-                self.roads_off_ground[way_id] = len(way.nodes)
             if way_id in uses:
                 members[way_id] = self._corners(way)
             if way_id not in outer_ways and any(key in tags for key in _KEYS) and self._may_be_within(way):

@@ -1,5 +1,6 @@
 """Reading users' files within limits, and writing ours whole or not at all."""
 
+import bz2
 import gzip
 import json
 import logging
@@ -20,6 +21,7 @@ from scenarios.support.progress import task
 log = logging.getLogger("flowrota")
 
 _GZIP_MAGIC = b"\x1f\x8b"
+_BZIP2_MAGIC = re.compile(rb"BZh[1-9]1AY&SY")
 _ZIP_MAGIC = b"PK\x03\x04"
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "content.xml"}  # Excel's and LibreOffice's.
 _MARK_BYTES = 32
@@ -27,10 +29,10 @@ _DOS_END_OF_FILE = "\x1a"
 
 
 def read_chunks(path: Path, max_bytes: int, member: str | None = None) -> Iterator[bytes]:
-    """Yield a file's content, unpacking it if it is gzipped. Of a zip, yield the member that is named."""
+    """Yield a file's content, unpacking it if it is gzip or bzip2. Of a zip, yield the member that is named."""
     with _explained(path), path.open("rb") as raw:
         packed_bytes = os.fstat(raw.fileno()).st_size
-        stream: IO[bytes] | gzip.GzipFile = raw
+        stream: IO[bytes] | gzip.GzipFile | bz2.BZ2File = raw
         if member:
             archive = zipfile.ZipFile(raw)
             entry = archive.getinfo(member)
@@ -41,6 +43,8 @@ def read_chunks(path: Path, max_bytes: int, member: str | None = None) -> Iterat
             stream = archive.open(entry)
         elif raw.peek(2).startswith(_GZIP_MAGIC):
             stream = gzip.GzipFile(fileobj=raw)
+        elif _BZIP2_MAGIC.match(raw.peek(_MARK_BYTES)):
+            stream = bz2.BZ2File(raw)
         with task(f"Reading {path.name}", packed_bytes) as reading:
             size = 0
             while chunk := stream.read(limits.MEGABYTE):
@@ -66,7 +70,7 @@ def _explained(path: Path) -> Iterator[None]:
     except zipfile.BadZipFile:
         raise InputError(f"{path}: the zip is truncated or damaged. Copy the file again.") from None
     except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise InputError(f"{path}: the gzip data is truncated or damaged. Copy the file again.") from None
+        raise InputError(f"{path}: the packed data is truncated or damaged. Copy the file again.") from None
     except (OSError, ValueError, NotImplementedError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from None
 

@@ -25,6 +25,7 @@ LEAST_WORKPLACE_M2 = 100.0
 MINOR_GATE_A_LANE = 50  # Through vehicles a day on a lane of a road that `THROUGH_A_LANE` does not list.
 # A minor road leaves the map if it ends this near its rim. Further in, it is a dead end.
 RIM_M = 200.0
+FIRST_CUT_ID = 9 * 10**12  # Dead ends at barriers are numbered from here, far beyond OpenStreetMap's nodes.
 _MAJOR = ("motorway", "trunk", "primary", "secondary")
 _NO_ADDRESSES = ("motorway", "trunk", "_link")
 _NO_JOBS = (
@@ -174,6 +175,8 @@ def _gates(
     kinds = [network.road_types[edge].removeprefix("highway.").partition("|")[0] for edge in edges.tolist()]
     is_major = np.array([kind.removesuffix("_link") in _MAJOR for kind in kinds], bool)
     leaves = is_major | (shapely.distance(outline.boundary, shapely.points(xy)) <= RIM_M)
+    ends = [network.junction_ids[end] for end in outer_ends[edges]]
+    leaves &= np.array([not end.isdecimal() or int(end) < FIRST_CUT_ID for end in ends], bool)
     a_lane = [
         THROUGH_A_LANE.get("tertiary" if kind.endswith("_link") else kind, MINOR_GATE_A_LANE)
         for kind in kinds
