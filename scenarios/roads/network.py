@@ -27,6 +27,7 @@ class Network:
     road_types: list[str]  # Such as highway.residential, or empty.
     roundabout_edges: list[str]
     off_ground_edges: list[str]  # Bridges and tunnels, as far as the file tells.
+    tunnel_edges: list[str]
     lane_edge: Ints
     lane_permissions: Ints
     lane_changes: (

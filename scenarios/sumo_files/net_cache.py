@@ -15,7 +15,7 @@ from scenarios.sumo_files.net_file import parse_network
 from scenarios.support.cache import cache_folder, digest_of, keep_newest
 from scenarios.support.files import replacing
 
-FORMAT = 10
+FORMAT = 12
 MAX_CACHED = 32
 
 
@@ -59,6 +59,7 @@ def _unknown_fields(edges: int, lanes: int, turns: int) -> dict[str, Any]:
         "road_types": [""] * edges,
         "roundabout_edges": [],
         "off_ground_edges": [],
+        "tunnel_edges": [],
         "lane_changes": np.full((lanes, 2), permission_mask(None, None)),
         "turn_lanes": np.full((turns, 2), -1),
         "turn_lights": [""] * turns,

@@ -219,6 +219,9 @@ def _assemble(reader: _NetReader) -> Network:
         turn_lanes=_pairs([(turn.from_lane, turn.to_lane) for turn in turns]),
         roundabout_edges=reader.roundabout_edges,
         off_ground_edges=_off_ground_edges(normal_edges),
+        tunnel_edges=[
+            edge.id for edge in normal_edges if leaves_the_ground("tunnel", edge.parameters.get("tunnel", ""))
+        ],
     )
     _check_magnitudes(network)
     return network
