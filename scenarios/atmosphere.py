@@ -89,6 +89,7 @@ class Atmosphere:
         digest = hashlib.sha256(self.network.fingerprint.encode())
         for array in (self.network.shape_xy, self.residents.xy, self.site_xy, self.kernel.log_dilution):
             digest.update(array.tobytes())
+        digest.update(" ".join(self.network.tunnel_edges).encode())
         if self.canyons:
             digest.update(self.canyons.digest())
         cache_file = cache_folder() / f"dispersion-{OPERATOR_FORMAT}-{digest.hexdigest()}.npz"
@@ -114,8 +115,12 @@ class Atmosphere:
     def _sources(self, spacing_m: float) -> "PointSources":
         """Points along the edges that may emit. Footpaths and cycle tracks, which can be most of a map, do not."""
         from scenarios.air.operator import PointSources
+        from scenarios.roads.tunnels import portal_of_edges
 
         points = points_along(self.network, spacing_m)
+        if self.network.tunnel_edges:
+            portal = portal_of_edges(self.network)[points.edge]
+            points.xy[portal >= 0] = self.network.junction_xy[portal[portal >= 0]]
         kept = self.network.may_emit[points.edge]
         return PointSources(points.edge[kept], points.xy[kept], points.share[kept])
 

@@ -5,11 +5,15 @@ import random
 import xml.etree.ElementTree as ET
 from itertools import pairwise, product
 
+import numpy as np
 import pytest
 
 from controller.starter.map_network import build_network
 from controller.starter.road_tags import barred_classes, in_the_peak, speed_km_h, turn_rules
+from controller.starter.town.places import town_of
 from scenarios.file_formats.osm import read_extract, read_roads
+from scenarios.people.finding import estimate_residents
+from scenarios.roads.tunnels import portal_of_edges
 from scenarios.sumo_files.binaries import run_program
 from scenarios.sumo_files.net_cache import load_network
 from scenarios.support.errors import InputError
@@ -269,3 +273,18 @@ def test_traffic_keeps_to_the_side_of_the_place_or_init_asks(tmp_path):
 def test_a_map_without_open_roads_is_refused_by_its_name(tmp_path):
     with pytest.raises(InputError, match=r"map\.osm: has no road that cars may drive"):
         built(tmp_path, *STREET, way(1, [1, 2], highway="footway"), way(2, [2, 3], access="no"))
+
+
+def test_a_tunnels_exhaust_leaves_at_the_portal_ahead_and_nobody_sets_out_inside(tmp_path):
+    tunnel = [way(2, [2, 3], tunnel="yes"), way(3, [3, 4], tunnel="yes")]
+    network, _ = built(
+        tmp_path, *(node(x, x, 0) for x in range(1, 6)), way(1, [1, 2]), *tunnel, way(4, [4, 5])
+    )
+    portals = portal_of_edges(network)
+    found = {
+        network.edge_ids[edge]: network.junction_ids[portals[edge]] for edge in np.flatnonzero(portals >= 0)
+    }
+    assert (found["3"], found["-2"], found["2"], found["-3"]) == ("4", "2", "4", "2")
+    assert "1" not in found and any(name.startswith(":3") for name in found)
+    homes = town_of(network, estimate_residents(network, []), []).by_kind["homes"]
+    assert set(network.ids(homes.edges)).isdisjoint(network.tunnel_edges)

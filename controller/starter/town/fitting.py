@@ -43,7 +43,8 @@ def fitted(
     # Trips to and from the counted edges that few routes pass, as their counts could otherwise not be met.
     uses = Counter(edge for trip in candidates for edge in counted.intersection(trip.route))
     extra = []
-    for edge in network.indices(sorted(edge for edge in counted if uses[edge] < RARE_ROUTE_COUNT)).tolist():
+    rare = {edge for edge in counted if uses[edge] < RARE_ROUTE_COUNT} - set(network.tunnel_edges)
+    for edge in network.indices(sorted(rare)).tolist():
         for row in rng.integers(len(trips), size=EXTRA_TRIPS_A_COUNT):
             trip = trips[row]._replace(route=(), depart_s=0)
             extra += [trip._replace(origin=edge), trip._replace(destination=edge)]

@@ -89,6 +89,7 @@ class Town:
 def town_of(network: Network, residents: Residents, parts: Sequence[Part]) -> Town:
     is_core, leads_in, leads_out = _reach(network)
     is_street = np.array([not any(word in kind for word in _NO_ADDRESSES) for kind in network.road_types])
+    is_street[network.indices(network.tunnel_edges)] = False
     has_addresses = is_core & is_street if (is_core & is_street).any() else is_core
     points = points_along(network, SAMPLE_M)
     is_address = np.isin(points.edge, np.flatnonzero(has_addresses))
