@@ -22,7 +22,7 @@ from controller.starter.road_tags import (
 )
 from controller.starter.town.counts import ROAD_NUMBER_KEY
 from controller.starter.town.places import FIRST_CUT_ID
-from controller.starter.turn_bans import Edge, banned_sequences, connections
+from controller.starter.turn_bans import Automaton, Edge, banned_sequences
 from scenarios.file_formats.osm import (
     OFF_GROUND_KEYS,
     Node,
@@ -59,6 +59,8 @@ _BUILD_OPTIONS = (
     "--tls.guess-signals",
     "--tls.discard-simple",
     "--tls.join",
+    "--junctions.join-output=joined.xml",
+    "--node-files=rules.nod.xml",
     "--edge-files=rules.edg.xml",
     "--connection-files=rules.con.xml",
     "--geometry.remove.keep-edges.input-file=apart.txt",
@@ -87,10 +89,17 @@ def build_network(source: Path, net: Path, left_hand: bool | None, town: bool) -
         run_program(
             "netconvert", *options, "-p", "raw", "--proj.plain-geo", "--no-internal-links", cwd=scratch
         )
-        found["turn bans"], left_out = _write_rules(roads, whole_way, scratch)
+        turns, found["turn bans"], left_out = _write_rules(roads, whole_way, scratch)
         if town:  # Signals that follow the traffic, as nobody has timed these.
             options.append("--tls.default-type=actuated")
-        run_program("netconvert", *options, *_BUILD_OPTIONS, cwd=scratch)
+        joined: dict[str, str] = {}
+        for _ in range(2):  # A ban within junctions that are joined can be stated only once those are known.
+            write_xml(scratch / "rules.con.xml", turns.missing_turns(joined))
+            run_program("netconvert", *options, *_BUILD_OPTIONS, cwd=scratch)
+            clusters = [each.attrib["nodes"] for each in ET.parse(scratch / "joined.xml").iter("join")]
+            joined = {junction: cluster for cluster in clusters for junction in cluster.split()}
+            if not (joined and found["turn bans"]):
+                break
         partial.write_bytes((scratch / "city.net.xml.gz").read_bytes())
     rules = ", ".join(f"{kind}: {number:,}" for kind, number in found.items() if number)
     remarks = [f"Traffic keeps {'left' if left_hand else 'right'}. The map has {rules or 'no restrictions'}."]
@@ -215,8 +224,10 @@ def _write_map(roads: RoadMap, file: Path) -> None:
     write_xml(file, root)
 
 
-def _write_rules(roads: RoadMap, whole_way: dict[int, int], scratch: Path) -> tuple[int, list[str]]:
-    """Write what netconvert is to change. Returns the number of turn bans, and the streets that are left out."""
+def _write_rules(
+    roads: RoadMap, whole_way: dict[int, int], scratch: Path
+) -> tuple[Automaton, int, list[str]]:
+    """Write what netconvert is to change. Returns the turn bans, their number, and the streets that are left out."""
     elements = {each.attrib["id"]: each for each in ET.parse(scratch / "raw.edg.xml").iterfind("edge")}
     piece = {name: int(name.lstrip("-").partition("#")[0]) for name in elements}
     barred = {name: _barred_on(element, roads.ways[piece[name]], roads) for name, element in elements.items()}
@@ -228,12 +239,26 @@ def _write_rules(roads: RoadMap, whole_way: dict[int, int], scratch: Path) -> tu
         if edge and onward in edges and onward not in edge.onward:
             edge.onward.append(onward)
     bans, ban_count = banned_sequences(roads.restrictions, edges)
-    turns, copies = connections(bans, edges)
-    write_xml(scratch / "rules.con.xml", turns)
+    turns = Automaton(bans, edges)
+    copies = {name: (state[-1], turns.barred(state)) for state, name in turns.copies.items()}
+    nodes = ET.Element("nodes")
+    for original, classes in copies.values():
+        if classes:  # Within a joined junction, nothing would keep them to the copy.
+            ET.SubElement(nodes, "joinExclude", nodes=elements[original].attrib["from"])
+    write_xml(scratch / "rules.nod.xml", nodes)
 
     changes = ET.Element("edges")
     changes.extend([ET.Element("delete", id=name) for name in elements if name not in edges])
-    apart = []
+    roads_at = Counter(
+        end for ends in {frozenset(map(elements[name].get, ("from", "to"))) for name in edges} for end in ends
+    )
+    # Where only two roads meet, netconvert would make one edge of them, and lose the ban between.
+    apart = [
+        name
+        for path in bans
+        for name in path[:-1]
+        if roads_at[elements[name].get("to")] == 2 and len(path) == 2
+    ]
     for name, (original, classes) in ({name: (name, set[str]()) for name in edges} | copies).items():
         change = deepcopy(elements[original]) if name in copies else ET.Element("edge")
         change.set("id", name)
@@ -250,7 +275,7 @@ def _write_rules(roads: RoadMap, whole_way: dict[int, int], scratch: Path) -> tu
     (scratch / "apart.txt").write_text("\n".join(apart))
     lost = [name for name in open_edges if name not in edges]
     streets = (roads.ways[piece[name]].tags.get("name", f"way {whole_way[piece[name]]}") for name in lost)
-    return ban_count, [street for street, _ in Counter(streets).most_common()]
+    return turns, ban_count, [street for street, _ in Counter(streets).most_common()]
 
 
 def _barred_on(edge: ET.Element, way: Way, roads: RoadMap) -> set[str]:

@@ -41,6 +41,10 @@ def banned_sequences(restrictions: list[Restriction], edges: dict[str, Edge]) ->
     return dict(bans), len(found)
 
 
+def _turns_back(edge: str, onward: str) -> bool:
+    return edge.lstrip("-") == onward.lstrip("-")
+
+
 def _paths(begun: Edges, restriction: Restriction, edges: dict[str, Edge]) -> Iterator[Edges]:
     """The ways to complete the movement that a restriction describes."""
     members = restriction.members
@@ -52,7 +56,7 @@ def _paths(begun: Edges, restriction: Restriction, edges: dict[str, Edge]) -> It
     is_u_turn = any(value.count("u_turn") for value in restriction.tags.values())
     for name in last.onward:
         edge = edges[name]
-        turns_back = name.lstrip("-") == begun[-1].lstrip("-")
+        turns_back = _turns_back(begun[-1], name)
         if is_through and edge.way in members["to", "w"]:
             if edge.way != last.way or turns_back == is_u_turn:
                 yield (*begun, name)
@@ -60,35 +64,57 @@ def _paths(begun: Edges, restriction: Restriction, edges: dict[str, Edge]) -> It
             yield from _paths((*begun, name), restriction, edges)
 
 
-def connections(bans: Bans, edges: dict[str, Edge]) -> tuple[ET.Element, dict[str, tuple[str, set[str]]]]:
-    """netconvert's connection file, and for each copy that it needs, the original and the classes barred from it."""
+class Automaton:
+    """Each state is an edge or a copy of one, and stands for what a vehicle has just driven."""
 
-    def endings(path: Edges) -> list[Edges]:
-        return [path[start:] for start in range(len(path))]
+    def __init__(self, bans: Bans, edges: dict[str, Edge]) -> None:
+        self._bans = bans
+        self._edges = edges
+        # A ban that spares cars ends on a copy that is closed to the others.
+        begun = {path[:end] for path in bans for end in range(2, len(path) + 1)}
+        self.copies = {
+            state: f"{state[-1]}.{number}"
+            for number, state in enumerate(sorted(begun))
+            if "passenger" not in self.barred(state)
+        }
+        self._names: dict[Edges, str] = {(name,): name for name in edges} | self.copies
 
-    def barred(path: Edges) -> set[str]:
-        return {name for ending in endings(path) for name in bans.get(ending, ())}
+    def barred(self, path: Edges) -> set[str]:
+        return {name for start in range(len(path)) for name in self._bans.get(path[start:], ())}
 
-    states = {path[:end] for path in bans for end in range(2, len(path))}
-    # A ban that spares cars ends on a copy that is closed to the others.
-    states = {path for path in (*states, *bans) if "passenger" not in barred(path)}
-    names: dict[Edges, str] = {(name,): name for name in edges}
-    names |= {state: f"{state[-1]}.{number}" for number, state in enumerate(sorted(states))}
-    leaving = defaultdict(list)
-    for state, name in names.items():
-        leaving[edges[state[-1]].element.get("from")].append(name)
+    def missing_turns(self, joined: dict[str, str]) -> ET.Element:
+        """netconvert's connection file, given the cluster into which it joins each of some junctions.
 
-    root = ET.Element("connections")
-    changed = {edges[name].element.get("to") for path in bans for name in path[:-1]}
-    for state, name in names.items():
-        edge = edges[state[-1]]
-        if edge.element.get("to") in changed or state in states:
-            paths = [
-                (*state, onward) for onward in edge.onward if "passenger" not in barred((*state, onward))
-            ]
-            targets = [next(names[ending] for ending in endings(path) if ending in names) for path in paths]
-            for target in leaving[edge.element.get("to")]:
-                ET.SubElement(
-                    root, "connection" if target in targets else "delete", {"from": name, "to": target}
-                )
-    return root, {names[state]: (state[-1], barred(state)) for state in sorted(states)}
+        It only deletes, as netconvert drops a stated connection that leads into a cluster's inner edge.
+        """
+
+        def junction(state: Edges, end: str) -> str:
+            name = self._edges[state[-1]].element.attrib[end]
+            return joined.get(name, name)
+
+        changed = {junction((name,), "to") for path in self._bans for name in path[:-1]}
+        changed |= {junction(state, "to") for state in self.copies}
+        leaving = defaultdict(list)
+        for state in self._names:
+            leaving[junction(state, "from")].append(state)
+        root = ET.Element("connections")
+        for state, name in self._names.items():
+            if (here := junction(state, "to")) not in changed:
+                continue
+            reached = self._after(state)
+            for passed in reached:  # It grows as the cluster is crossed.
+                if junction(passed, "to") == here:
+                    onward = [each for each in self._after(passed) if not _turns_back(passed[-1], each[-1])]
+                    reached += [each for each in onward if each not in reached]
+            for target in leaving[here]:
+                if target not in reached:
+                    ET.SubElement(root, "delete", {"from": name, "to": self._names[target]})
+        return root
+
+    def _after(self, state: Edges) -> list[Edges]:
+        paths = [(*state, onward) for onward in self._edges[state[-1]].onward]
+        return [
+            next(path[start:] for start in range(len(path)) if path[start:] in self._names)
+            for path in paths
+            if "passenger" not in self.barred(path)
+        ]

@@ -186,6 +186,30 @@ def test_no_steered_vehicle_breaks_a_random_restriction(tmp_path):
     assert not faults_of(town, load_network(tmp_path / "town.net.xml.gz"), tmp_path / "routes.xml")
 
 
+def restriction(kind, start, via, end):
+    members = zip(("way", via[0], "way"), (start, via[1], end), ("from", "via", "to"), strict=True)
+    lines = "".join('<member type="{}" ref="{}" role="{}"/>'.format(*member) for member in members)
+    return f'<relation id="1">{lines}{tag_lines({"type": "restriction", "restriction": kind})}</relation>'
+
+
+@pytest.mark.parametrize(
+    ("ban", "onward"),
+    [
+        (restriction("no_u_turn", 1, ("way", 5), 4), {"2", "-6", "7"}),
+        (restriction("no_right_turn", 1, ("node", 2), 6), {"2", "4", "7"}),
+        (restriction("no_left_turn", 1, ("node", 2), 5), {"2", "-6"}),
+        (restriction("no_left_turn", 5, ("node", 5), 4), {"2", "-6", "7"}),
+    ],
+    ids=["across", "before", "into", "out of"],
+)
+def test_a_ban_at_two_carriageways_that_become_one_junction_takes_only_its_own_turn(tmp_path, ban, onward):
+    places = [(-1, 0), (0, 0), (1, 0), (1, 0.035), (0, 0.035), (-1, 0.035), (0, -1), (0, 1)]
+    ends = [(1, 2), (2, 3), (4, 5), (5, 6), (2, 5), (7, 2), (5, 8)]
+    ways = [way(number, each, oneway="yes" if number < 5 else "no") for number, each in enumerate(ends, 1)]
+    network, _ = built(tmp_path, *(node(number, *xy) for number, xy in enumerate(places, 1)), *ways, ban)
+    assert set(network.ids(network.turn_to[network.turn_from == network.edge_index["1"]])) == onward
+
+
 @pytest.mark.parametrize(("tags", "classes"), FORBIDDING)
 def test_a_ways_tags_bar_only_those_whom_they_mean(tags, classes):
     assert barred_classes(in_the_peak(tags), "forward") & CLASSES == classes
