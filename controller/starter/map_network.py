@@ -139,9 +139,11 @@ def _apply_tags(roads: RoadMap) -> Counter[str]:
         found["roads with no speed limit, given a town's"] += not (forward or backward)
         way.tags.clear()
         way.tags.update({key: value for key, value in tags.items() if not key.startswith("maxspeed")})
-        for key, limit in (("maxspeed", forward or backward), ("maxspeed:backward", backward)):
-            if limit:
-                way.tags[key] = f"{limit:.2f}"
+        if limit := (backward if tags.get("oneway") == "-1" else forward) or backward:
+            way.tags["maxspeed"] = f"{limit:.2f}"
+        # netconvert would open a one-way road in both directions if it had a backward limit.
+        if backward and backward != limit and tags.get("oneway", "no") == "no":
+            way.tags["maxspeed:backward"] = f"{backward:.2f}"
         on_roads.update(way.nodes)
     found["barriers"] = sum(bool(_barred_at(roads.nodes[node])) for node in on_roads)
     return found

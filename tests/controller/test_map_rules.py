@@ -74,7 +74,8 @@ class RandomTown:
         self.bollard, self.access_only, self.one_way, *others = rng.sample(inner, 6)
         rules = dict(zip(others, rng.sample(FORBIDDING, 3), strict=True))
         rules[self.access_only] = {rng.choice(["access", "motor_vehicle"]): "destination"}, set()
-        rules[self.one_way] = {"motor_vehicle:backward": "no"}, set()
+        one_way = [{"motor_vehicle:backward": "no"}, {"oneway": "yes", "maxspeed": "30"}]
+        rules[self.one_way] = one_way[seed % 2], set()
         self.barred = {road: classes for road, (_, classes) in rules.items()}
         self.elements = [node(number + 1, *place) for number, place in enumerate(places)]
         for road, (a, b) in enumerate(self.ends):
