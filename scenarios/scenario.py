@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -105,6 +106,9 @@ def load_scenario(
         references[file] = scan_with_includes(file, visit_additional)
     for file in files_of(options, "route-files"):
         references[file] = scan_with_includes(file, demand.visit)
+    kept_from_s = begin_s if is_true(options.get("device.rerouting.init-with-loaded-weights")) else np.inf
+    for file in files_of(options, "weight-files"):
+        scan_with_includes(file, partial(rules.visit_weights, kept_from_s))
     for file in files_of(options, "load-state"):
         scan_with_includes(file, demand.visit_state)
 

@@ -1,13 +1,16 @@
-"""The edges that a new path must keep off, for one vehicle at one time."""
+"""Where a vehicle may drive: the edges and turns that its new path must keep off, and those that it must keep."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from scenarios.roads.network import Network
+from scenarios.roads.road_graph import EdgePath
 from scenarios.roads.vehicle_classes import class_bit
-from scenarios.sumo_files.road_rules import RoadRules
+from scenarios.sumo_files.road_rules import RoadRules, Span
 
 
 class ClosedEdges(NamedTuple):
@@ -21,7 +24,12 @@ class Barriers:
         self._limits = network.limits
         # Edges on which a vehicle may be given another route, or be taken off the road.
         self.controlled = frozenset({*self._rules.directing, *self._rules.removing})
-        self.are_none = not (self.controlled or self._limits or self._rules.closures)
+        self.slow_edges = {closure.edge for closure in rules.slow_roads}
+        # A road type can have thousands of edges, so closures that are alike are looked at together.
+        self._closures: defaultdict[tuple[Span, int, bool], set[str]] = defaultdict(set)
+        for edge, span, exempt_classes, is_partial in (*rules.closures, *rules.slow_roads):
+            self._closures[span, exempt_classes, is_partial].add(edge)
+        self.are_none = not (self.controlled or self._limits or self._closures or rules.charging_lanes)
         self._over_limit = lru_cache(maxsize=256)(
             lambda key, value: frozenset(edge for edge, limit in self._limits[key].items() if limit < value)
         )
@@ -31,10 +39,9 @@ class Barriers:
         """The edges that are wholly or partly closed to the class at any time between these two."""
         bit = class_bit(vehicle_class)
         closed = ClosedEdges(wholly=set(), partly=set())
-        for closure in self._rules.closures:
-            if closure.span.overlaps(from_s, until_s) and not closure.exempt_classes & bit:
-                edges = closed.partly if closure.is_partial else closed.wholly
-                edges.add(closure.edge)
+        for (span, exempt_classes, is_partial), edges in self._closures.items():
+            if span.overlaps(from_s, until_s) and not exempt_classes & bit:
+                (closed.partly if is_partial else closed.wholly).update(edges)
         return closed
 
     def barred(
@@ -55,6 +62,16 @@ class Barriers:
         if no_entry:
             no_entry.difference_update(own_route)
         return self._shared(frozenset(closed.wholly | no_entry))
+
+    def has_a_new_red(self, path: EdgePath, own_route: EdgePath) -> bool:
+        """Whether the path has a turn that may never get green, and that the vehicle's own route does not have."""
+        red_turns = self._rules.red_turns
+        return bool(red_turns and red_turns.intersection(pairwise(path)).difference(pairwise(own_route)))
+
+    def charging_lanes(self, own_route: EdgePath, has_device: Callable[[str], bool]) -> set[str]:
+        """The edges of its own route on which the vehicle charges in passing."""
+        edges = self._rules.charging_lanes.intersection(own_route)
+        return edges if edges and has_device("battery") else set()
 
     def signs_for(self, parking_areas: Collection[str]) -> set[str]:
         """The edges on which a driver bound for one of these parking areas may be sent to another."""

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 
 from controller.config.run_config import RunConfig
 from controller.loop.barriers import Barriers
@@ -78,7 +77,9 @@ class Dispatcher:
         self, vehicle: str, vehicle_class: str, where: Whereabouts, path: EdgePath
     ) -> bool:
         """Give the vehicle the path from its present edge if it can drive it, and say whether it can."""
-        if self._meets_a_new_red(path, where.route) or not self.reach.can_go_on(vehicle_class, where, path):
+        if self.barriers.has_a_new_red(path, where.route):
+            return False
+        if not self.reach.can_go_on(vehicle_class, where, path):
             return False
         return self.simulation.road.change_path(vehicle, path, where.route[where.route_index :])
 
@@ -120,25 +121,19 @@ class Dispatcher:
             if not self.reach.can_depart_on(vehicle, path):
                 was_out_of_reach = True
                 return False
-            return not self._meets_a_new_red(path, vehicle.route) and self.simulation.set_path(vehicle, path)
+            is_red = self.barriers.has_a_new_red(path, vehicle.route)
+            return not is_red and self.simulation.set_path(vehicle, path)
 
         assignment = self.chooser.choose(journey, take, vehicle.id, due_in_day_s)
         if assignment.outcome == Outcome.CLOSED_ROAD and was_out_of_reach:
             return Assignment(Outcome.OUT_OF_REACH)
         return assignment
 
-    def _meets_a_new_red(self, path: EdgePath, own_route: EdgePath) -> bool:
-        """Whether the path has a turn that may never get green, and that the vehicle's own route does not have."""
-        red_turns = self.config.scenario.rules.red_turns
-        if not red_turns:
-            return False
-        return bool(red_turns.intersection(pairwise(path)).difference(pairwise(own_route)))
-
     def _reason_to_leave(self, vehicle: Vehicle) -> Outcome | None:
         """Why a vehicle that could be steered is left on its own route. None if it is to be steered."""
         if not self.chooser.steers_anyone:
             return Outcome.OBSERVED
-        if not self._fleet.includes(vehicle.id, vehicle.type):
+        if not self._fleet.includes(vehicle.id, vehicle.type, vehicle.vehicle_class):
             return Outcome.OUTSIDE_FLEET
         if not self._fleet.complies(vehicle.id, self.day):
             return Outcome.DID_NOT_COMPLY

@@ -209,7 +209,8 @@ class Diversions:
         stop_index = where.route.index(where.stops[0], where.route_index)
         own_leg = where.route[where.last_fixed : stop_index + 1]
         dispatcher = self.dispatcher
-        if not dispatcher.barriers.controlled.isdisjoint(own_leg):
+        charges = dispatcher.barriers.charging_lanes(own_leg, partial(self.simulation.has_device, taxi))
+        if charges or not dispatcher.barriers.controlled.isdisjoint(own_leg):
             return
         vehicle = self.simulation.describe(taxi)
         now_s = self.simulation.now_s

@@ -9,9 +9,10 @@ from controller.store.meta import Checkpoint
 from controller.sumo.simulation import Simulation
 from scenarios.roads.network import Network
 from scenarios.roads.road_graph import EdgePath
+from scenarios.sumo_files.road_rules import LONGEST_RED_S
 from scenarios.support.arrays import Ints, offsets_of
 
-STANDSTILL_S = 120.0  # Longer than any usual red light.
+STANDSTILL_S = LONGEST_RED_S
 LOOK_EVERY_S = 30.0
 
 

@@ -46,7 +46,10 @@ class JourneyReader:
         if is_plain and self._barriers.are_none:
             return journey, None
         parking_areas = {stop.parking_area for stop in vehicle.stops} - {""}
-        waypoints = self._waypoints(vehicle, self._barriers.signs_for(parking_areas))
+        charging_lanes = self._barriers.charging_lanes(
+            route, partial(self._simulation.has_device, vehicle.id)
+        )
+        waypoints = self._waypoints(vehicle, self._barriers.signs_for(parking_areas) | charging_lanes)
         if waypoints is None:
             return journey, Outcome.STOP_OFF_ROUTE
         now_s = self._simulation.now_s
@@ -100,10 +103,10 @@ class JourneyReader:
             return Outcome.CALIBRATED
         return None
 
-    def _waypoints(self, vehicle: Vehicle, signs: Collection[str]) -> tuple[str, ...] | None:
-        """The vehicle's stops, via edges, parking signs and bound turns, in route order. None if one is off it."""
+    def _waypoints(self, vehicle: Vehicle, kept: Collection[str]) -> tuple[str, ...] | None:
+        """The vehicle's stops, via edges, bound turns and `kept` edges, in route order. None if one is off it."""
         route = vehicle.route
-        positions = {position for position, edge in enumerate(route) if edge in signs} if signs else set()
+        positions = {position for position, edge in enumerate(route) if edge in kept} if kept else set()
         positions.update(range(1, self._reach.bound_turns(vehicle) + 1))
         stop_edges = [stop.edge for stop in vehicle.stops]
         for places in (stop_edges, vehicle.via):

@@ -136,7 +136,10 @@ class WaveRelease:
             corridor.vehicle_class, path
         ):
             journey = Journey(corridor.vehicle_class, "", path[0], (), path[-1:], barred)
-            is_added = add(_way_round(self._config.network, journey))
+            network = self._config.network
+            # A slow road is better than none.
+            at_any_speed = journey._replace(barred=barred - self._barriers.slow_edges)
+            is_added = add(_way_round(network, journey) or _way_round(network, at_any_speed))
         else:
             is_added = add(path) or add(simulation.road.fastest_path(path[0], path[-1], type_id))
         if is_added:

@@ -4,19 +4,24 @@ import hashlib
 
 from controller.config.run_config import RunConfig
 
+# These serve a route or a call, so they are steered only if `fleet.types` names their type.
+SERVICE_CLASSES = ("bus", "coach", "emergency", "authority")
+
 
 class Fleet:
     def __init__(self, config: RunConfig) -> None:
         self._settings = config.settings.fleet
         self._seed = config.settings.seed
-        self._types: set[str] | None = None  # None if every type is steered.
+        self._types: set[str] | None = None  # None if no type is named.
         if self._settings.types is not None:
             distributions = config.scenario.demand.types
             self._types = set(self._settings.types)
             for name in self._settings.types:
                 self._types.update(distributions.get(name, ()))
 
-    def includes(self, vehicle_id: str, type_id: str) -> bool:
+    def includes(self, vehicle_id: str, type_id: str, vehicle_class: str) -> bool:
+        if self._types is None and vehicle_class in SERVICE_CLASSES:
+            return False
         # SUMO renames a type to type@vehicle once a vehicle's own copy of it is changed.
         if self._types is not None and type_id.partition("@")[0] not in self._types:
             return False

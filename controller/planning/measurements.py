@@ -174,7 +174,8 @@ class _TripReader:
             self._depart_s.append(vehicle.due_s - self._origin_s)
             self._duration_s.append(vehicle.duration_s)
             self._detours.append(vehicle.detour or 1.0)
-            self._steerable.append(can_be_steered and self._fleet.includes(vehicle.id, vehicle.type))
+            is_in_fleet = self._fleet.includes(vehicle.id, vehicle.type, vehicle.journey.vehicle_class)
+            self._steerable.append(can_be_steered and is_in_fleet)
             self._logged_corridors.append(self._corridor_index.get(vehicle.corridor or "", _NO_CORRIDOR))
 
     def _corridor_of_each(self, journeys: Journeys) -> Ints:

@@ -47,7 +47,7 @@ def create_run(
             meta.phase = Phase.STARTING
             record_settings(store, config)
             meta.traffic = _traffic_digests(config, meta.input_digests)
-            meta.closures = config.scenario.rules.closures
+            meta.closures = config.scenario.rules.closures + config.scenario.rules.slow_roads
             meta.corridor_zones = _corridor_zones(config)
             meta.sumo_version = versions().get("eclipse-sumo")
             meta.has_own_planner = has_own_planner

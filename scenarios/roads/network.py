@@ -53,6 +53,7 @@ class Network:
     offset_xy: Floats
     projection: str  # A PROJ string, or empty.
     limits: dict[str, dict[str, float]]  # By parameter, and then by edge id.
+    class_speeds_m_s: dict[str, dict[str, float]]  # By road type, and then by vehicle class.
     outputs: list[str]  # The files that its signals' detectors write.
     is_left_hand: bool  # Whether traffic keeps to the left.
 

@@ -15,7 +15,7 @@ from scenarios.sumo_files.net_file import parse_network
 from scenarios.support.cache import cache_folder, digest_of, keep_newest
 from scenarios.support.files import replacing
 
-FORMAT = 12
+FORMAT = 13
 MAX_CACHED = 32
 
 
@@ -66,6 +66,7 @@ def _unknown_fields(edges: int, lanes: int, turns: int) -> dict[str, Any]:
         "turn_links": [-1] * turns,
         "turn_added_green": np.zeros(turns),
         "limits": {},
+        "class_speeds_m_s": {},
         "outputs": [],
         "is_left_hand": False,
     }

@@ -72,6 +72,7 @@ class _NetReader:
         self.junction_xy: dict[str, tuple[float, float]] = {}
         self.signals = SignalReader()
         self.type_parameters: dict[str, Attributes] = {}
+        self.class_speeds_m_s: dict[str, dict[str, float]] = {}
         self.outputs: list[str] = []
         self.roundabout_edges: list[str] = []
         self.is_left_hand = False
@@ -79,6 +80,7 @@ class _NetReader:
         self.projection = ""
         self._edge = _Edge("", "", "")  # The edge being read.
         self._parameters: Attributes = {}  # Those of the edge or type being read.
+        self._type = ""
 
     def visit(self, tag: str, values: Attributes, around: list[str]) -> None:
         # Lanes and connections are most of the file, so they come first and cost no further call.
@@ -113,7 +115,10 @@ class _NetReader:
         elif tag in ("tlLogic", "phase"):
             self.signals.visit(tag, values, around)
         elif tag == "type":
-            self._parameters = self.type_parameters[values["id"]] = {}
+            self._type = values["id"]
+            self._parameters = self.type_parameters[self._type] = {}
+        elif tag == "restriction" and "speed" in values:
+            self.class_speeds_m_s.setdefault(self._type, {})[values["vClass"]] = float(values["speed"])
         elif tag == "param" and around:
             if output_attribute(tag, values, around[-1]):
                 self.outputs.append(values["value"])
@@ -211,6 +216,7 @@ def _assemble(reader: _NetReader) -> Network:
         projection=reader.projection,
         road_types=[edge.type for edge in normal_edges],
         limits=_limits_by_parameter(reader),
+        class_speeds_m_s=reader.class_speeds_m_s,
         turn_lights=lights,
         turn_links=links,
         outputs=reader.outputs,

@@ -53,7 +53,7 @@ BOUND_TO_THE_LAST_EDGE = _names("arrivalLane arrivalPos arrivalPosLat")
 
 # Elements of additional files that `road_rules.py` or `demand.py` read.
 READ_ELEMENTS = _names("""
-    rerouter vaporizer calibrator variableSpeedSign routeProbe tlLogic preference include taz
+    rerouter vaporizer calibrator variableSpeedSign routeProbe tlLogic preference include taz type chargingStation
     vehicle trip flow interval route routeDistribution vType vTypeDistribution person personFlow
 """)
 # These write what they measure to the file that their attribute `file` names.
@@ -63,8 +63,8 @@ DETECTORS = _names("""
 """)
 # These only measure, draw or offer a place to stop; or they concern trains, or vehicles that are left alone.
 HARMLESS_ELEMENTS = DETECTORS | _names("""
-    metadata location poly poi type container containerFlow WAUT wautJunction timedEvent
-    busStop trainStop containerStop chargingStation parkingArea
+    metadata location poly poi container containerFlow WAUT wautJunction timedEvent
+    busStop trainStop containerStop parkingArea
     overheadWire overheadWireSegment overheadWireClamp tractionSubstation railSignalConstraints deadlock
 """)
 # A vehicle with one of these picks its own way or stops, or depends on the way that it was given.

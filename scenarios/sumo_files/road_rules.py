@@ -1,4 +1,4 @@
-"""What a scenario's additional files do to roads and routes, and so where no new path may lead."""
+"""What a scenario's files do to roads and routes, and so where no new path may lead."""
 
 import math
 from collections import defaultdict
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.file_formats.xml_stream import Attributes
+from scenarios.file_formats.xml_stream import Attributes, is_true
 from scenarios.roads.network import Network
 from scenarios.roads.vehicle_classes import permission_mask
 from scenarios.sumo_files import reviewed
@@ -20,6 +20,9 @@ from scenarios.support.durations import sumo_seconds
 
 # A speed sign that leaves less than this share of the limit stands for roadworks, not for a speed limit.
 ROADWORKS_SPEED_SHARE = 0.5
+# Detours are reckoned at the network's own limits, so they would be far off on a road with less than this share.
+SLOW_SPEED_SHARE = 0.75
+LONGEST_RED_S = 120.0  # Of a usual signal.
 
 # The elements inside a rerouter.
 _GIVES_ROUTES = ("destProbReroute", "routeProbReroute", "viaProbReroute")
@@ -55,6 +58,9 @@ class Preference(NamedTuple):
 @dataclass
 class RoadRules:
     closures: list[Closure] = field(default_factory=list)
+    # Partial closures that stand for a class's low speed limit, or for a long travel time in a weight file.
+    slow_roads: list[Closure] = field(default_factory=list)
+    charging_lanes: set[str] = field(default_factory=set)  # Edges that charge a battery in passing.
     directing: set[str] = field(default_factory=set)  # Edges on which a vehicle may be given another route.
     # Edges on which vehicles may be taken off the road, and when.
     removing: defaultdict[str, list[Span]] = field(default_factory=lambda: defaultdict(list))
@@ -78,6 +84,8 @@ class RoadRuleReader:
         self._lane_closures: defaultdict[str, list[tuple[str, Closure]]] = defaultdict(list)  # By edge.
         self._probe_edges: dict[str, str] = {}
         self._sampled_probes: set[str] = set()
+        self._road_type = ""  # The one being read.
+        self._class_speeds_m_s = {name: dict(speeds) for name, speeds in network.class_speeds_m_s.items()}
 
     def finish(self, is_red: Bools) -> RoadRules:
         """The rules that were read. `is_red` marks the connections that some program never lets go."""
@@ -86,10 +94,17 @@ class RoadRuleReader:
         self._rules.directing |= {self._probe_edges[probe] for probe in probes}
         for edge, lane_closures in self._lane_closures.items():
             self._rules.closures += self._closed_by_lanes(edge, lane_closures)
-        if is_red.any():
-            # A turn is red only if it is so on every lane.
-            self._rules.red_turns = self._edge_pairs(is_red) - self._edge_pairs(~is_red)
+        self._rules.slow_roads += self._slow_for_a_class()
+        self._rules.red_turns = red_turns(self._network, is_red)
         return self._rules
+
+    def visit_weights(self, kept_from_s: float, tag: str, values: Attributes, around: list[str]) -> None:
+        """Visit an element of a weight file. The weights in force at `kept_from_s` outlast their interval."""
+        if tag == "interval":
+            span = _span_of(values)
+            self._span = ALWAYS if span.overlaps(kept_from_s, kept_from_s) else span
+        elif tag == "edge" and is_shunned(self._network, values["id"], float(values.get("traveltime", 0))):
+            self._rules.slow_roads.append(Closure(values["id"], self._span, 0, is_partial=True))
 
     def visit(self, tag: str, values: Attributes, around: list[str]) -> None:
         rules = self._rules
@@ -113,6 +128,13 @@ class RoadRuleReader:
             self._open_slowdowns = []
         elif tag == "step" and "variableSpeedSign" in around:
             self._read_speed_step(values)
+        elif tag == "type":
+            self._road_type = values["id"]
+        elif tag == "restriction" and "speed" in values:
+            self._class_speeds_m_s.setdefault(self._road_type, {})[values["vClass"]] = float(values["speed"])
+        elif tag == "chargingStation":
+            if is_true(values.get("chargeInTransit")):
+                rules.charging_lanes.update(self._edges_named(values))
         elif tag == "routeProbe":
             self._probe_edges[values["id"]] = values["edge"]
         elif tag == "preference":
@@ -122,6 +144,15 @@ class RoadRuleReader:
         elif len(around) == 1 and tag not in reviewed.READ_ELEMENTS and tag not in reviewed.HARMLESS_ELEMENTS:
             # An unknown element may go on doing whatever it does on its edges.
             rules.directing.update(self._edges_named(values))
+
+    def _slow_for_a_class(self) -> Iterator[Closure]:
+        network = self._network
+        for edge, road_type in enumerate(network.road_types if self._class_speeds_m_s else ()):
+            least_m_s = SLOW_SPEED_SHARE * network.speed_m_s[edge]
+            speeds_m_s = self._class_speeds_m_s.get(road_type, {})
+            if slowed := [name for name, speed_m_s in speeds_m_s.items() if speed_m_s < least_m_s]:
+                exempt_classes = permission_mask(None, " ".join(slowed))
+                yield Closure(network.edge_ids[edge], ALWAYS, exempt_classes, is_partial=True)
 
     def _read_rerouter_part(self, tag: str, values: Attributes) -> None:
         rules = self._rules
@@ -189,14 +220,27 @@ class RoadRuleReader:
             edges += network.ids(np.flatnonzero(network.edge_to[: network.normal_count] == junction))
         return list(dict.fromkeys(edges))
 
-    def _edge_pairs(self, is_marked: Bools) -> set[tuple[str, str]]:
-        """The ids of the edges before and after each marked connection."""
-        from_ids = self._network.ids(self._network.turn_from[is_marked])
-        to_ids = self._network.ids(self._network.turn_to[is_marked])
-        return set(zip(from_ids, to_ids, strict=True))
-
     def _index(self, edge: str) -> int:
         return self._network.edge_index.get(edge, -1)
+
+
+def is_shunned(network: Network, edge: str, travel_s: float) -> bool:
+    """Whether a travel time given to SUMO's router is meant to keep traffic off, as no signal explains it."""
+    index = network.edge_index.get(edge)
+    if index is None:
+        return False
+    crawling_m_s = ROADWORKS_SPEED_SHARE * network.speed_m_s[index]
+    return bool((travel_s - LONGEST_RED_S) * crawling_m_s > network.length_m[index])
+
+
+def red_turns(network: Network, is_red: Bools) -> set[tuple[str, str]]:
+    """The pairs of edges between which the connections of all lanes are marked as red."""
+
+    def pairs(is_marked: Bools) -> set[tuple[str, str]]:
+        ends = network.ids(network.turn_from[is_marked]), network.ids(network.turn_to[is_marked])
+        return set(zip(*ends, strict=True))
+
+    return pairs(is_red) - pairs(~is_red & np.isin(network.turn_from, network.turn_from[is_red]))
 
 
 def _edge_of(lane: str) -> str:

@@ -1,0 +1,70 @@
+"""New paths keep to what the scenario means, and to what a user's loop has changed."""
+
+import pytest
+
+from controller.api.functions import config_of
+from controller.planning.fleet import Fleet
+from policies.policy import Day, Policy
+from tests.controller.test_any_scenario import drive
+from tests.driving import write_scenario
+
+OWN = "A1B1 B1C1 C1D1 D1D2"
+BACK_LANE = "B2C2"  # The tolls lead everybody along it.
+TOLLED = Policy([Day("tolled", tolls={"B1C1": 500, "B1B0": 500})])
+TYPES = "".join(
+    f'<vType id="{name}" vClass="{name}"/>' for name in ("passenger", "truck", "bus", "emergency")
+)
+TYPES += '<vType id="electric"><param key="has.battery.device" value="true"/></vType>'
+
+
+def vehicle(kind, depart=0, route=OWN, name=None):
+    return f'<vehicle id="{name or kind}" type="{kind}" depart="{depart}"><route edges="{route}"/></vehicle>'
+
+
+def routes_of(folder, net, demand, additional=None, **options):
+    scenario = write_scenario(folder, net, TYPES + demand, additional, **options)
+    return drive(scenario, folder / "out", lambda _: TOLLED)[1].routes
+
+
+def test_buses_and_emergency_vehicles_keep_their_routes(town, tmp_path):
+    routes = routes_of(tmp_path, town, vehicle("passenger") + vehicle("bus", 5) + vehicle("emergency", 10))
+    assert routes["bus"] == routes["emergency"] == OWN and BACK_LANE in routes["passenger"]
+
+
+def test_a_bus_whose_type_is_named_is_in_the_fleet(town, tmp_path):
+    scenario = write_scenario(tmp_path, town, TYPES + vehicle("bus"))
+    assert Fleet(config_of(scenario, {"fleet.types": "bus"})).includes("any", "bus", "bus")
+
+
+@pytest.mark.parametrize("is_in_the_network", [True, False])
+def test_a_low_limit_for_a_class_keeps_only_that_class_off(town, tmp_path, is_in_the_network):
+    road_type = '<type id="weak"><restriction vClass="truck" speed="3"/></type>'
+    text = town.read_text(encoding="utf-8").replace(
+        f'<edge id="{BACK_LANE}"', f'<edge type="weak" id="{BACK_LANE}"'
+    )
+    if is_in_the_network:
+        text = text.replace("<edge ", f"{road_type}<edge ", 1)
+    (tmp_path / "typed.net.xml").write_text(text, encoding="utf-8")
+    demand = vehicle("passenger") + vehicle("truck", 5)
+    routes = routes_of(tmp_path, "typed.net.xml", demand, None if is_in_the_network else road_type)
+    assert BACK_LANE in routes["passenger"] and BACK_LANE not in routes["truck"]
+
+
+@pytest.mark.parametrize(
+    ("travel_s", "is_kept", "are_barred"),
+    [(9999, "false", [True, False]), (9999, "true", [True, True]), (40, "true", [False, False])],
+)
+def test_a_weight_that_no_signal_explains_bars_a_road_while_it_holds(
+    town, tmp_path, travel_s, is_kept, are_barred
+):
+    interval = f'<interval begin="0" end="20"><edge id="{BACK_LANE}" traveltime="{travel_s}"/></interval>'
+    (tmp_path / "weights.xml").write_text(f"<meandata>{interval}</meandata>")
+    options = {"weight-files": "weights.xml", "device.rerouting.init-with-loaded-weights": is_kept}
+    routes = routes_of(tmp_path, town, vehicle("passenger") + vehicle("truck", 30), **options)
+    assert [BACK_LANE not in routes[name] for name in ("passenger", "truck")] == are_barred
+
+
+def test_a_vehicle_with_a_battery_keeps_its_charging_lane(town, tmp_path):
+    coils = '<chargingStation id="coils" lane="B1C1_0" startPos="5" endPos="60" chargeInTransit="true"/>'
+    routes = routes_of(tmp_path, town, vehicle("passenger") + vehicle("electric", 5), coils)
+    assert "B1C1" in routes["electric"] and "B1C1" not in routes["passenger"]
