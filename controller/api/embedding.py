@@ -109,7 +109,7 @@ class Controller:
         """
         self._require_entered()
         seed = REPLAY.sumo_seed(self._config.settings.seed, self._run.episodes)
-        return list(launch_for(self._config, self._folder.sumo, "", seed).command)
+        return list(launch_for(self._config, self._folder.sumo, "", seed, is_for_a_user=True).command)
 
     def sumo_options(self) -> list[str]:
         """The options that make the log exact, for a SUMO whose command someone else builds.

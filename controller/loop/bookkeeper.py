@@ -39,11 +39,11 @@ class DiscardCounter:
         self._has_cut_off = False
         self._discards: Counter[DiscardReason] = Counter()
         self._loaded_count = self._loaded_by_others()
-        held = set(simulation.loaded()).difference(simulation.under_way(), waves)
+        held = simulation.loaded().difference(simulation.under_way(), waves)
         # How many of the vehicles that SUMO no longer holds have departed, or were discarded for a known reason.
         self._explained = self._loaded_count - len(held)
         if not is_resumed:  # What SUMO dropped as it read the first routes.
-            gone = set(simulation.listed(events.LOADED)) - set(simulation.loaded())
+            gone = set(simulation.listed(events.LOADED)) - simulation.loaded()
             reason = DiscardReason.SCALED if self._is_scaled else DiscardReason.REFUSED
             self._discards[reason] = min(len(gone), self._explained)
 
@@ -164,7 +164,7 @@ class Bookkeeper:
         """Hold the books against SUMO, which lists neither a discard nor what another client removes."""
         simulation = self.simulation
         recorder = self.recorder
-        loaded = set(simulation.loaded())
+        loaded = simulation.loaded()
         for vehicle in sorted(self.under_way.keys() - loaded):
             self._leave(vehicle, RemovalReason.CLIENT)
         self.passages.look()

@@ -55,6 +55,7 @@ class Loop:
 
     def after_step(self) -> bool:
         """Dispatch and record. Returns whether an interval of the log has ended, which is where a run can stop."""
+        self.simulation.note_kept_vehicles()
         departed = self.simulation.listed(events.DEPARTED)
         self.books.discards.after_step(departed)
         for vehicle_id in departed:

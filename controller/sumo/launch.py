@@ -42,7 +42,13 @@ class Launch(NamedTuple):
 
 
 def launch_for(
-    config: RunConfig, folder: Path, tag: str, seed: int, state: SavedState | None = None
+    config: RunConfig,
+    folder: Path,
+    tag: str,
+    seed: int,
+    state: SavedState | None = None,
+    *,
+    is_for_a_user: bool = False,
 ) -> Launch:
     """Write the files that the process needs into `folder`. A `tag` goes in front of every output's name."""
     if state:  # Remove the inputs that we wrote for the SUMO before this one.
@@ -66,6 +72,8 @@ def launch_for(
     unwanted = ["remote-port", "num-clients", "output.format"]
     if not config.scenario.demand.needs_end:
         unwanted.append("end")  # Without it, the scenario's own outputs cover the last vehicles too.
+    if not is_for_a_user:
+        unwanted.append("keep-after-arrival")  # It serves only a user's loop, and corrupts saved states.
     if state:
         unwanted += ["load-state.offset", "load-state.remove-vehicles"]
     wanted = {name: value for name, value in options.items() if value and name not in unwanted}

@@ -73,6 +73,9 @@ class Simulation:
         self.taxis = TaxiApi(api, refusal)
         self._is_from_a_state = bool(self.option("load-state"))
         self._events: events.Events = {}
+        # Under --keep-after-arrival, SUMO goes on listing vehicles that have left, as loaded and as teleporting.
+        self._keeps_arrived = sumo_seconds(self.option("keep-after-arrival")) > 0
+        self._kept: set[str] = set(api.vehicle.getTeleportingIDList() if self._keeps_arrived else ())
 
     @property
     def step_began_s(self) -> float:
@@ -104,6 +107,12 @@ class Simulation:
         """The vehicles to which this happened in the last step."""
         return self._events[kind] if self._events else kind.read(self._api)
 
+    def note_kept_vehicles(self) -> None:
+        """Call it after each step."""
+        if self._keeps_arrived:
+            self._kept.difference_update(self.listed(events.DEPARTED))
+            self._kept.update(self.listed(events.ARRIVED))
+
     def close(self) -> None:
         with suppress(*self.errors, OSError):
             self._api.close()
@@ -125,12 +134,14 @@ class Simulation:
         """The vehicles that are due, but have found no room to depart."""
         return tuple(self._api.simulation.getPendingVehicles())
 
-    def loaded(self) -> Sequence[str]:
-        return tuple(self._api.vehicle.getLoadedIDList())
+    def loaded(self) -> set[str]:
+        loaded = set(self._api.vehicle.getLoadedIDList())
+        self._kept &= loaded
+        return loaded - self._kept
 
     def under_way(self) -> set[str]:
         """The vehicles that are driving, parked, jumping or teleporting."""
-        return {*self._api.vehicle.getIDList(), *self._api.vehicle.getTeleportingIDList()}
+        return {*self._api.vehicle.getIDList(), *self._api.vehicle.getTeleportingIDList()} - self._kept
 
     def exists(self, vehicle: str) -> bool:
         return self.route_id(vehicle) is not None

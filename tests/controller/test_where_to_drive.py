@@ -2,11 +2,12 @@
 
 import pytest
 
+import flowrota as api
 from controller.api.functions import config_of
 from controller.planning.fleet import Fleet
 from policies.policy import Day, Policy
 from tests.controller.test_any_scenario import drive
-from tests.driving import write_scenario
+from tests.driving import cross_town, driven_routes, query, write_scenario
 
 OWN = "A1B1 B1C1 C1D1 D1D2"
 BACK_LANE = "B2C2"  # The tolls lead everybody along it.
@@ -68,3 +69,30 @@ def test_a_vehicle_with_a_battery_keeps_its_charging_lane(town, tmp_path):
     coils = '<chargingStation id="coils" lane="B1C1_0" startPos="5" endPos="60" chargeInTransit="true"/>'
     routes = routes_of(tmp_path, town, vehicle("passenger") + vehicle("electric", 5), coils)
     assert "B1C1" in routes["electric"] and "B1C1" not in routes["passenger"]
+
+
+def run_loop(folder, scenario, sumo, after_step, before_attach=lambda: None):
+    """Drive a user's loop under the tolls, and give the edges that each vehicle drove."""
+    settings = {"policy.days": 1, "policy.control_days": 0, "policy.max_detour": 5}
+    with api.Controller(scenario, out=folder / "run", overrides=settings, planner=lambda _: TOLLED) as rota:
+        sumo.start([*rota.sumo_command(), "--vehroute-output", str(folder / "routes.xml")])
+        before_attach()
+        rota.attach(sumo)
+        while sumo.simulation.getMinExpectedNumber():
+            sumo.simulationStep()
+            after_step(sumo.simulation.getTime())
+    assert not rota.summary["vehicles"]["teleported"]
+    return {name: " ".join(edges) for name, (_, edges) in driven_routes(folder / "routes.xml").items()}
+
+
+def test_vehicles_that_sumo_keeps_after_arrival_are_booked_once(town, tmp_path, sumo_modules):
+    sumo = sumo_modules["libsumo"]
+    scenario = write_scenario(tmp_path, town, cross_town(end=120), keep_after_arrival=90)
+
+    def ask_the_arrived(_):
+        assert all(map(sumo.vehicle.getRoute, sumo.simulation.getArrivedIDList()))
+
+    run_loop(tmp_path, scenario, sumo, ask_the_arrived)
+    command, _ = drive(scenario, tmp_path / "command", lambda _: TOLLED)
+    for run in (tmp_path / "run", command.path):
+        assert query(run, "SELECT count(*), count(arrive_s) FROM vehicles") == [(56, 56)]
