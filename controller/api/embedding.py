@@ -157,7 +157,7 @@ class Controller:
     def _watch_commands(self, stack: ExitStack, library: Library) -> None:
         if library not in self._watched:
             self._watched.add(library)
-            stack.enter_context(watching_commands(library, self._follower.note_command))
+            stack.enter_context(watching_commands(library, self._follower.command))
 
     def _tell_observers(self) -> None:
         self._feed(self._folder, self._run.store)

@@ -29,16 +29,22 @@ class Barriers:
         self._closures: defaultdict[tuple[Span, int, bool], set[str]] = defaultdict(set)
         for edge, span, exempt_classes, is_partial in (*rules.closures, *rules.slow_roads):
             self._closures[span, exempt_classes, is_partial].add(edge)
-        self.are_none = not (self.controlled or self._limits or self._closures or rules.charging_lanes)
+        self._has_rules = bool(self.controlled or self._limits or self._closures or rules.charging_lanes)
+        self.slowed_by_the_loop: set[str] = set()
+        self.held_at_red: set[tuple[str, str]] = set()  # By a user's loop.
         self._over_limit = lru_cache(maxsize=256)(
             lambda key, value: frozenset(edge for edge, limit in self._limits[key].items() if limit < value)
         )
         self._shared = lru_cache(maxsize=256)(frozenset[str])  # So that like vehicles share one set.
 
+    @property
+    def are_none(self) -> bool:
+        return not (self._has_rules or self.slowed_by_the_loop)
+
     def closed(self, vehicle_class: str, from_s: float, until_s: float) -> ClosedEdges:
         """The edges that are wholly or partly closed to the class at any time between these two."""
         bit = class_bit(vehicle_class)
-        closed = ClosedEdges(wholly=set(), partly=set())
+        closed = ClosedEdges(wholly=set(), partly=set(self.slowed_by_the_loop))
         for (span, exempt_classes, is_partial), edges in self._closures.items():
             if span.overlaps(from_s, until_s) and not exempt_classes & bit:
                 (closed.partly if is_partial else closed.wholly).update(edges)
@@ -65,7 +71,7 @@ class Barriers:
 
     def has_a_new_red(self, path: EdgePath, own_route: EdgePath) -> bool:
         """Whether the path has a turn that may never get green, and that the vehicle's own route does not have."""
-        red_turns = self._rules.red_turns
+        red_turns = self._rules.red_turns | self.held_at_red if self.held_at_red else self._rules.red_turns
         return bool(red_turns and red_turns.intersection(pairwise(path)).difference(pairwise(own_route)))
 
     def charging_lanes(self, own_route: EdgePath, has_device: Callable[[str], bool]) -> set[str]:

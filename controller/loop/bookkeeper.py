@@ -105,6 +105,8 @@ class Bookkeeper:
     steered: dict[str, UnderWay] = field(default_factory=dict)
     # The whole route of each vehicle that may be sent round a jam.
     divertible: dict[str, EdgePath] = field(default_factory=dict)
+    # What each vehicle would drive unsteered, for as long as only we change its route.
+    own_routes: dict[str, EdgePath] = field(default_factory=dict)
 
     def depart(self, departure: Departure) -> None:
         vehicle = departure.vehicle
@@ -115,6 +117,8 @@ class Bookkeeper:
         key = VehicleKey(self.recorder.day, departure.depart_s, vehicle)
         trip = UnderWay(key, assignment.outcome, departure.journey, diversions=0)
         self.follow(trip, assignment.path or departure.own_path)
+        if vehicle in self.steered and assignment.outcome != Outcome.LEGS:
+            self.own_routes[vehicle] = departure.own_path
 
     def follow(self, trip: UnderWay, route: EdgePath = ()) -> None:
         """Book a vehicle from its departure, or from a checkpoint."""
@@ -151,6 +155,7 @@ class Bookkeeper:
             cause = RerouteCause.CLIENT if self.tracker.is_routed_by_a_client(vehicle) else RerouteCause.SUMO
             reroute = Reroute(self.under_way[vehicle], time_s, path, cause)
             self.recorder.unwritten.reroutes.append(reroute)
+            self.own_routes.pop(vehicle, None)
             if vehicle in self.steered:
                 self._note_route(self.steered[vehicle])
         self.meter.after_step()
@@ -208,6 +213,7 @@ class Bookkeeper:
         time_s = self.simulation.step_began_s
         self.steered.pop(vehicle, None)
         self.divertible.pop(vehicle, None)
+        self.own_routes.pop(vehicle, None)
         self.passages.forget(vehicle)
         self.meter.forget(vehicle, has_arrived=reason is None)
         if reason:

@@ -11,6 +11,7 @@ from controller.loop.dispatch import Dispatcher
 from controller.loop.diversions import Diversions
 from controller.loop.operator import Operator
 from controller.loop.recorder import Recorder
+from controller.loop.users_changes import UsersChanges
 from controller.loop.waves import WaveRelease
 from controller.sumo import events
 from controller.sumo.simulation import Simulation
@@ -26,6 +27,7 @@ class Loop:
     emission_classes: EmissionClasses
     dispatcher: Dispatcher
     diversions: Diversions
+    users_changes: UsersChanges
     books: Bookkeeper
     recorder: Recorder
     checkpoints: Checkpoints
@@ -58,9 +60,12 @@ class Loop:
         self.simulation.note_kept_vehicles()
         departed = self.simulation.listed(events.DEPARTED)
         self.books.discards.after_step(departed)
+        has_new_blocks = self.users_changes.look_if_due()
         for vehicle_id in departed:
             self._depart(vehicle_id)
         self.books.after_step()
+        if has_new_blocks:
+            self.users_changes.round_blocks()
         self.diversions.round_jams()
         self.diversions.steer_taxi_legs()
         if not self.recorder.has_new_interval():

@@ -178,6 +178,10 @@ class Tracker:
         if seen := self._seen.get(vehicle):
             seen.route = route
 
+    def has_route(self, vehicle: str, route: EdgePath) -> bool:
+        """Whether the vehicle was last seen with this route."""
+        return vehicle in self._seen and self._seen[vehicle].route == route
+
     def forget(self, vehicle: str) -> Sighting | None:
         return self._seen.pop(vehicle, None)
 

@@ -138,7 +138,9 @@ class WaveRelease:
             journey = Journey(corridor.vehicle_class, "", path[0], (), path[-1:], barred)
             network = self._config.network
             # A slow road is better than none.
-            at_any_speed = journey._replace(barred=barred - self._barriers.slow_edges)
+            at_any_speed = journey._replace(
+                barred=barred - self._barriers.slow_edges - self._barriers.slowed_by_the_loop
+            )
             is_added = add(_way_round(network, journey) or _way_round(network, at_any_speed))
         else:
             is_added = add(path) or add(simulation.road.fastest_path(path[0], path[-1], type_id))

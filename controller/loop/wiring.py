@@ -1,5 +1,6 @@
 """The one place that builds a loop from its parts."""
 
+from collections import Counter
 from functools import partial
 
 from controller.config.run_config import RunConfig
@@ -19,6 +20,7 @@ from controller.loop.reach import LaneReach
 from controller.loop.recorder import Recorder
 from controller.loop.taxi_meter import TaxiMeter
 from controller.loop.tracking import Tracker
+from controller.loop.users_changes import UsersChanges
 from controller.loop.waves import WaveRelease
 from controller.planning.schedule import PolicySchedule
 from controller.store.database import Store
@@ -38,6 +40,7 @@ def wired_loop(
     source: NoxSource,
     host: Host,
     replayed_day: int | None = None,
+    commands: Counter[tuple[str, str]] | None = None,
 ) -> Loop:
     """The loop of one replayed day, or of a continuous run, which goes on from its checkpoint if it has one."""
     if replayed_day is None:
@@ -91,6 +94,9 @@ def wired_loop(
         emission_classes=emission_classes,
         dispatcher=dispatcher,
         diversions=resumable(Diversions(simulation, dispatcher, books)),
+        users_changes=UsersChanges(
+            simulation, dispatcher, books, Counter() if commands is None else commands
+        ),
         books=books,
         recorder=recorder,
         checkpoints=checkpoints,

@@ -1,5 +1,6 @@
 """A run whose simulations somebody else starts and steps: one, or one episode after another."""
 
+from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
@@ -67,7 +68,14 @@ class EmbeddedRun:
         """How many episodes there have been. One counts once it has made a step."""
         return self._ended_episodes + int(self._has_stepped)
 
-    def begin_episode(self, simulation: Simulation, edge_data: Path | None, *, is_new_log: bool) -> Loop:
+    def begin_episode(
+        self,
+        simulation: Simulation,
+        edge_data: Path | None,
+        commands: Counter[tuple[str, str]],
+        *,
+        is_new_log: bool,
+    ) -> Loop:
         """Wire a loop to the simulation. `is_new_log` says that this SUMO has just opened our edge data."""
         if self.episodes and not self._has_episodes:
             self._turn_into_episodes()
@@ -85,7 +93,7 @@ class EmbeddedRun:
             wait_until(lambda: schedule.is_ready(day), self._stay_alive)
             schedule.begin(day, simulation.now_s, order)
         host = Host(lambda: store.meta.control, self._stay_alive, owns_sumo=False)
-        self.loop = wired_loop(self.config, simulation, store, source, host, day)
+        self.loop = wired_loop(self.config, simulation, store, source, host, day, commands)
         self._began_s = simulation.now_s
         self._is_settled = False
         return self.loop

@@ -1,5 +1,6 @@
 """Follow one of a user's simulations through their calls, and after it the next, each as an episode."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,12 +12,14 @@ from controller.run.embedded import EmbeddedRun
 from controller.store.events import warn
 from controller.sumo import backends
 from controller.sumo.events import Events
-from controller.sumo.interception import Reset, Stepper
+from controller.sumo.interception import Command, Reset, Stepper
 from controller.sumo.launch import has_own_additional
 from controller.sumo.simulation import Simulation
 from scenarios.support.errors import InputError
 
 T = TypeVar("T")
+
+_ROAD_DOMAINS = ("edge", "lane", "trafficlight")
 
 
 class Hooks(NamedTuple):
@@ -41,12 +44,27 @@ class EpisodeFollower:
         self._left_alone: WeakSet[Any] = WeakSet()
         self._is_calling = False  # Whether the commands that SUMO gets are ours.
         self._commanded: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
+        self._road_commands: WeakKeyDictionary[Any, Counter[tuple[str, str]]] = WeakKeyDictionary()
 
-    def note_command(self, sumo: Any, domain: str) -> None:
-        """Remember that the user's loop changes this SUMO's traffic. That may begin before it is attached."""
-        if not self._is_calling and sumo not in self._commanded:
-            self._commanded[sumo] = domain
+    def command(self, sumo: Any, command: Command, send: Callable[[], Any]) -> Any:
+        """Send a command that changes this SUMO's traffic. The user's may begin before it is attached."""
+        if self._is_calling:
+            return send()
+        if sumo not in self._commanded:
+            self._commanded[sumo] = command.domain
             self._record_command()
+        if command.domain in _ROAD_DOMAINS:
+            self._road_commands.setdefault(sumo, Counter())[command.domain, command.target] += 1
+        loop = self._run.loop
+        if not (command.names_a_place_on_its_route and loop and self._stepper and sumo is self._sumo):
+            return send()
+        try:
+            return send()
+        except loop.simulation.road.refusal:
+            with self._calling():
+                if not loop.users_changes.retry_on_own_route(command.target, send):
+                    raise
+        return None
 
     def _record_command(self) -> None:
         if self._run.is_open and self._sumo is not None and self._sumo in self._commanded:
@@ -137,7 +155,8 @@ class EpisodeFollower:
         self._stepper = None
         self._has_our_options = has_own_additional(simulation, self._run.folder.sumo)
         is_new_log = self._has_our_options and not keeps_outputs
-        loop = self._run.begin_episode(simulation, self._edge_data, is_new_log=is_new_log)
+        commands = self._road_commands.setdefault(sumo, Counter())
+        loop = self._run.begin_episode(simulation, self._edge_data, commands, is_new_log=is_new_log)
         self._hooks.when_begun(loop.days.today.day)
         loop.before_step()
         self._stepper = Stepper(sumo, simulation, self._after_step)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from enum import Enum, auto
 from functools import partial
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from controller.sumo.backends import Library
 from controller.sumo.events import EVENT_LISTS, USED_BY_THE_LOOP, EventList, Events, joined, read_events
@@ -35,6 +35,7 @@ _TRAFFIC_DOMAINS = {"trafficlight": "TL"} | {
 _CHANGES_NO_TRAFFIC = re.compile(
     "get|is|could|want|(un)?subscribe|addSubscription|setColor|setSignals|highlight|swig|domainID|[A-Z_]"
 )
+_TARGET_KEYWORDS = {"vehicle": "vehID", "edge": "edgeID", "lane": "laneID", "trafficlight": "tlsID"}
 
 ONE_STEP = 0.0  # The target time by which SUMO makes a single step.
 _HALF_A_MILLISECOND_S = 0.0005  # SUMO rounds a target to milliseconds.
@@ -46,6 +47,12 @@ class Reset(Enum):
     CLOSE = auto()
     LOAD = auto()  # SUMO opens its outputs anew.
     LOAD_STATE = auto()  # SUMO keeps its outputs.
+
+
+class Command(NamedTuple):
+    domain: str
+    target: str  # The id of the object that it changes.
+    names_a_place_on_its_route: bool  # A stop or a move, which SUMO refuses anywhere else.
 
 
 class CallListener(Protocol):
@@ -76,8 +83,10 @@ def intercepting(library: Library, listener: CallListener) -> Iterator[None]:
 
 
 @contextmanager
-def watching_commands(library: Library, tell: Callable[[Any, str], None]) -> Iterator[None]:
-    """Tell of each command that may change the traffic, with the SUMO that gets it and its TraCI domain."""
+def watching_commands(
+    library: Library, make: Callable[[Any, Command, Callable[[], Any]], Any]
+) -> Iterator[None]:
+    """Hand each command that may change the traffic to `make`, with the SUMO that gets it and a way to send it."""
     codes = library.module.constants
     domains = {getattr(codes, f"CMD_SET_{code}_VARIABLE"): name for name, code in _TRAFFIC_DOMAINS.items()}
     for_show = (codes.VAR_COLOR, codes.VAR_HIGHLIGHT, codes.VAR_SIGNALS)
@@ -85,20 +94,24 @@ def watching_commands(library: Library, tell: Callable[[Any, str], None]) -> Ite
     def send(
         original: Wrapper, connection: Any, command: int, variable: Any, *rest: Any, **options: Any
     ) -> Any:
-        if command in domains and variable not in for_show:
-            tell(connection, domains[command])
-        return original(connection, command, variable, *rest, **options)
+        if command not in domains or variable in for_show:
+            return original(connection, command, variable, *rest, **options)
+        is_on_route = domains[command] == "vehicle" and variable in (codes.CMD_STOP, codes.VAR_MOVE_TO)
+        described = Command(domains[command], str(rest[0]), is_on_route)
+        return make(connection, described, partial(original, connection, command, variable, *rest, **options))
 
-    def call(domain: str, original: Wrapper, *arguments: Any, **options: Any) -> Any:
-        tell(library.module, domain)
-        return original(*arguments, **options)
+    def call(name: str, original: Wrapper, *arguments: Any, **options: Any) -> Any:
+        domain = name.partition("_")[0]
+        target = arguments[0] if arguments else options.get(_TARGET_KEYWORDS.get(domain, ""))
+        described = Command(domain, str(target), name in ("vehicle_setStop", "vehicle_moveTo"))
+        return make(library.module, described, partial(original, *arguments, **options))
 
     with ExitStack() as stack:
         if library.is_libsumo:
             for name in dir(library.simulation_calls):
                 domain, _, function = name.partition("_")
                 if domain in _TRAFFIC_DOMAINS and not _CHANGES_NO_TRAFFIC.match(function):
-                    stack.enter_context(_wrapped(library.simulation_calls, name, partial(call, domain)))
+                    stack.enter_context(_wrapped(library.simulation_calls, name, partial(call, name)))
         else:
             stack.enter_context(_wrapped(library.connection_class, "_sendCmd", send))
         yield

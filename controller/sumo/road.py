@@ -119,6 +119,23 @@ class RoadApi:
             return tuple(self.api.simulation.findRoute(origin, destination, type_id).edges)
         return ()
 
+    def speed_limit_m_s(self, lane: str) -> float:
+        return float(self.api.lane.getMaxSpeed(lane))
+
+    def given_travel_s(self, edge: str, time_s: float) -> float:
+        """The travel time that SUMO's router has been given for the edge. Negative if it has none."""
+        return float(self.api.edge.getAdaptedTraveltime(edge, time_s))
+
+    def signal_states(self, light: str, until_s: float | None) -> list[str]:
+        """The light's present state, and if it switches before `until_s`, all others of its program."""
+        lights = self.api.trafficlight
+        states = [lights.getRedYellowGreenState(light)]
+        if until_s is not None and lights.getNextSwitch(light) < until_s:
+            program = lights.getProgram(light)
+            logics = (logic for logic in lights.getAllProgramLogics(light) if logic.programID == program)
+            states += [phase.state for logic in logics for phase in logic.phases]
+        return states
+
     def closed_edges(self, edges: Iterable[str], vehicle_class: str) -> set[str]:
         """The edges among these on which every lane is closed to the class at this moment."""
         return {edge for edge in edges if self._is_closed(edge, vehicle_class)}

@@ -9,7 +9,7 @@ from policies.policy import Day, Policy
 from tests.controller.test_any_scenario import drive
 from tests.driving import cross_town, driven_routes, query, write_scenario
 
-OWN = "A1B1 B1C1 C1D1 D1D2"
+OWN = "A1B1 B1C1 C1D1 D1D2 D2D3"
 BACK_LANE = "B2C2"  # The tolls lead everybody along it.
 TOLLED = Policy([Day("tolled", tolls={"B1C1": 500, "B1B0": 500})])
 TYPES = "".join(
@@ -96,3 +96,87 @@ def test_vehicles_that_sumo_keeps_after_arrival_are_booked_once(town, tmp_path, 
     command, _ = drive(scenario, tmp_path / "command", lambda _: TOLLED)
     for run in (tmp_path / "run", command.path):
         assert query(run, "SELECT count(*), count(arrive_s) FROM vehicles") == [(56, 56)]
+
+
+BOTH = pytest.mark.parametrize("module", ["traci", "libsumo"])
+TWO_CARS = TYPES + vehicle("passenger", name="early") + vehicle("passenger", 40, name="late")
+
+
+def hold_the_turns_out_of_the_back_lane_at_red(sumo):
+    links = [link[0] for link in sumo.trafficlight.getControlledLinks("C2")]
+    sumo.trafficlight.setRedYellowGreenState(
+        "C2", "".join("r" if BACK_LANE in lane else "g" for lane, _, _ in links)
+    )
+
+
+BLOCKS = {
+    "edge": lambda sumo: sumo.edge.setMaxSpeed(edgeID=BACK_LANE, speed=0),
+    "lane": lambda sumo: sumo.lane.setMaxSpeed(f"{BACK_LANE}_0", 0.5),
+    "signal": hold_the_turns_out_of_the_back_lane_at_red,
+    "travel time": lambda sumo: sumo.edge.adaptTraveltime(BACK_LANE, 9999),
+}
+
+
+@pytest.mark.parametrize(
+    ("module", "block"), [("traci", "signal"), *(("libsumo", block) for block in BLOCKS)]
+)
+def test_nobody_is_steered_into_what_the_loop_blocked_before_it_attached(
+    town, tmp_path, sumo_modules, module, block
+):
+    sumo = sumo_modules[module]
+    scenario = write_scenario(tmp_path, town, TWO_CARS)
+    routes = run_loop(tmp_path, scenario, sumo, lambda _: None, lambda: BLOCKS[block](sumo))
+    assert not any(BACK_LANE in route for route in routes.values())
+
+
+@pytest.mark.parametrize("block", ["edge", "signal"])
+def test_a_vehicle_under_way_leaves_a_path_that_the_loop_blocks(town, tmp_path, sumo_modules, block):
+    sumo = sumo_modules["libsumo"]
+
+    def after_step(now_s):
+        if now_s == 2:
+            assert BACK_LANE in sumo.vehicle.getRoute("early")
+            BLOCKS[block](sumo)
+
+    routes = run_loop(tmp_path, write_scenario(tmp_path, town, TWO_CARS), sumo, after_step)
+    assert routes["early"] == OWN and BACK_LANE not in routes["late"]
+    assert query(tmp_path / "run", "SELECT id, time_s, cause FROM reroutes") == [("early", 2, "closure")]
+
+
+@pytest.mark.parametrize("block", ["edge", "signal"])
+def test_a_road_that_the_loop_opens_again_is_used_again(town, tmp_path, sumo_modules, block):
+    sumo = sumo_modules["libsumo"]
+
+    def after_step(now_s):
+        if now_s == 30:
+            sumo.edge.setMaxSpeed(BACK_LANE, 13.89)
+            sumo.trafficlight.setProgram("C2", "0")
+
+    scenario = write_scenario(tmp_path, town, TYPES + vehicle("passenger") + vehicle("truck", 130))
+    routes = run_loop(tmp_path, scenario, sumo, after_step, lambda: BLOCKS[block](sumo))
+    assert BACK_LANE not in routes["passenger"] and BACK_LANE in routes["truck"]
+
+
+@BOTH
+def test_a_loop_can_add_a_stop_on_a_vehicles_own_route_at_once_or_later(town, tmp_path, sumo_modules, module):
+    sumo = sumo_modules[module]
+    unstopped = {"early": "A1B1", "late": "B1B2"}  # Where each is when it gets its stop.
+    stopped = []
+
+    def after_step(_):
+        stopped.extend(sumo.simulation.getStopStartingVehiclesIDList())
+        for name in sumo.vehicle.getIDList():
+            if sumo.vehicle.getRoadID(name) == unstopped.get(name):
+                del unstopped[name]
+                route = sumo.vehicle.getRoute(name)
+                with pytest.raises(Exception, match="nowhere"):
+                    sumo.vehicle.setBusStop(name, "nowhere", duration=5)
+                assert sumo.vehicle.getRoute(name) == route and "C1D1" not in route
+                sumo.vehicle.setStop(name, "C1D1", pos=50, duration=5)
+
+    routes = run_loop(tmp_path, write_scenario(tmp_path, town, TWO_CARS), sumo, after_step)
+    assert sorted(stopped) == ["early", "late"] and routes["early"] == OWN
+    assert dict(query(tmp_path / "run", "SELECT id, cause FROM reroutes")) == {
+        "early": "client",
+        "late": "client",
+    }
