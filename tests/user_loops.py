@@ -50,3 +50,29 @@ def evaluate_beside(net_file, label="evaluation"):
     traci.simulationStep(40.0)
     traci.simulationStep()
     traci.close()
+
+
+def meddle(sumo, rng, routes, lane, until_s):
+    """Slow a road, hold a signal, and add a vehicle on each route, which gets a stop as it departs.
+
+    Gives the slowed edge, and the turns at red.
+    """
+    slowed = rng.choice(rng.choice(routes))
+    sumo.edge.setMaxSpeed(slowed, 3)
+    light = rng.choice(sumo.trafficlight.getIDList())
+    turns = [
+        tuple(lane_id.rpartition("_")[0] for lane_id in links[0][:2])
+        for links in sumo.trafficlight.getControlledLinks(light)
+    ]
+    red = set(rng.sample(sorted(set(turns)), 3))
+    sumo.trafficlight.setRedYellowGreenState(light, "".join("r" if turn in red else "g" for turn in turns))
+    added = {f"added.{number}": route for number, route in enumerate(routes)}
+    for name, route in added.items():
+        sumo.route.add(name, route)
+        sumo.vehicle.add(name, name, "car", depart=str(rng.randrange(60)))
+    while sumo.simulation.getTime() < until_s:
+        sumo.simulationStep()
+        for name in sumo.simulation.getDepartedIDList():
+            if name in added:
+                sumo.vehicle.setStop(name, rng.choice(added[name][1:]), pos=50, laneIndex=lane, duration=2)
+    return slowed, red

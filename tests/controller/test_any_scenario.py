@@ -8,6 +8,7 @@ import random
 import xml.etree.ElementTree as ET
 from collections import defaultdict
 from contextlib import chdir, contextmanager
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,7 @@ from scenarios.support.errors import InputError
 from tests.driving import logged_nox, plain_sumo_nox, query
 from tests.lane_twin import LaneTwin
 from tests.scenario_mix import WEAK_BRIDGES, Mix, build_towns
-from tests.user_loops import STEPS, WHOLE_STEPS, evaluate_beside, step_until
+from tests.user_loops import STEPS, WHOLE_STEPS, evaluate_beside, meddle, step_until
 
 SCENARIOS = int(os.environ.get("FLOWROTA_SCENARIOS", 40))
 SETTINGS = {"policy.days": 1, "policy.max_detour": 5, "policy.spread": 20, "schedule.mode": "replay"}
@@ -42,6 +43,15 @@ SETTINGS = {"policy.days": 1, "policy.max_detour": 5, "policy.spread": 20, "sche
 HARD_SEEDS = (151, 160, 316, 427)
 OWN_LOOP_S = 300  # How much of the day a user's loop drives again.
 TRAVELLERS = {"persons_who_drive", "lifts", "taxis", "taxi_fleet"}  # With them, SUMO can crash in loadState.
+# With these, plain SUMO too may refuse a stop on the route that a vehicle was given.
+REFUSE_STOPS = {
+    "soft_closure",
+    "hard_closure",
+    "lane_closure",
+    "new_destinations",
+    "new_routes",
+    "device.rerouting.probability",
+}
 # With these, what becomes of a vehicle depends on the second in which it gets somewhere, and so on all others.
 RACES = {
     "max_depart_delay",
@@ -290,6 +300,24 @@ def assert_a_users_loop_drives_the_same(run, scenario, sumo_modules, folder, mix
     assert (rota.summary["days"], rota.summary["complete"]) == (2, True)
 
 
+def assert_a_meddling_loop_is_heeded(run, scenario, sumo, folder, mix):
+    """Its stops are accepted, and no new path meets the road that it slowed or a turn that it holds at red."""
+    settings = SETTINGS | {
+        "policy.file": run.path.with_name("policy.json"),
+        "sumo.options": ["--no-warnings"],
+    }
+    with api.Controller(scenario, out=folder / "meddled", overrides=settings, episodes=True) as rota:
+        sumo.start(rota.sumo_command())
+        rota.attach(sumo)
+        slowed, red = meddle(sumo, mix.rng, [mix.route(5) for _ in range(4)], mix.lane, until_s=120)
+    paths = (
+        "SELECT o.edges, n.edges FROM vehicles JOIN paths n USING (path) JOIN paths o ON o.path = own_path"
+    )
+    for own, new in query(folder / "meddled", paths):
+        assert slowed not in set(new.split()) - set(own.split())
+        assert not red & (set(pairwise(new.split())) - set(pairwise(own.split())))
+
+
 @pytest.mark.parametrize("seed", sorted({*range(SCENARIOS), *HARD_SEEDS}))
 def test_the_books_equal_sumos_and_steering_breaks_nothing(towns, tmp_path, sumo_modules, seed):
     mix = Mix(seed)
@@ -328,3 +356,5 @@ def test_the_books_equal_sumos_and_steering_breaks_nothing(towns, tmp_path, sumo
     assert_steering_breaks_nothing(run, steered, observed, unsteered, mix)
     assert_lanes_lead_along_each_new_path(run, steered, scenario.with_name("town.net.xml"), mix)
     assert_a_users_loop_drives_the_same(run, scenario, sumo_modules, tmp_path, mix)
+    if seed % 2 and not REFUSE_STOPS & mix.features:
+        assert_a_meddling_loop_is_heeded(run, scenario, sumo_modules["libsumo"], tmp_path, mix)
