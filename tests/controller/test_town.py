@@ -5,11 +5,13 @@ import gzip
 import xml.etree.ElementTree as ET
 from collections import Counter
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from controller.starter.town.counts import read_counts
+from controller.starter.town.fitting import _scales
 from controller.starter.town.survey import PURPOSES
 from scenarios.sumo_files.binaries import run_program
 from scenarios.sumo_files.net_cache import load_network
@@ -193,3 +195,13 @@ def test_a_roads_number_places_a_count_that_is_nearer_to_a_side_street(read):
     lon, lat = place(1.01, 1.1)
     assert read(f"lon,lat,count\n{lon},{lat},100")[0].place == "Avenue 1"
     assert read(f"road_name,lon,lat,count\nB12,{lon},{lat},100")[0].place == "Main Street"
+
+
+@pytest.mark.parametrize(("passing", "scale"), [(5, 1.02), (500, 8)])
+def test_only_counts_that_see_much_of_a_towns_traffic_scale_it(town, passing, scale):
+    network = load_network(town)
+    routes = [("A0B0",)] * passing + [("C2D2",)] * (1000 - passing)
+    trips = [SimpleNamespace(route=route, depart_s=0, is_through=False) for route in routes]
+    count = SimpleNamespace(edges=[network.edge_index["A0B0"]], span_s=(0, 3600), vehicles=8 * passing)
+
+    assert _scales(network, trips, [count]) == pytest.approx({False: scale, True: scale}, rel=0.01)

@@ -21,6 +21,7 @@ GOOD_GEH = 5.0
 PEAK_HOURS_A_DAY = 10  # GEH is for an hour's traffic, and a day's counts as ten of its peak.
 # How much the one scale that fits all trips weighs, beside the counts, against a scale for through traffic alone.
 COMMON_SCALE_WEIGHT = 0.3
+TELLING_SHARE = 0.05  # Counts that a smaller share of the trips passes say little about the rest of the town.
 MAX_CANDIDATES = 30_000
 EXTRA_TRIPS_A_COUNT = 10
 RARE_ROUTE_COUNT = 20  # A counted edge with fewer candidates gets more.
@@ -101,7 +102,10 @@ def _scales(network: Network, trips: Sequence[Trip], counts: Sequence[Count]) ->
     scales, _ = nnls(
         np.vstack([loads / error[:, None], weight * np.eye(2)]), [*observed / error, *[weight * common] * 2]
     )
-    return dict(zip(kinds, scales.tolist(), strict=True))
+    counted = {network.edge_ids[edge] for count in counts for edge in count.edges}
+    seen_share = np.mean([not counted.isdisjoint(trip.route) for trip in trips])
+    trust = min(seen_share / TELLING_SHARE, 1) ** 2
+    return dict(zip(kinds, (np.maximum(scales, 1 - trust) ** trust).tolist(), strict=True))
 
 
 def _scaled(trips: Sequence[Trip], scales: dict[bool, float], rng: np.random.Generator) -> Iterator[Trip]:
