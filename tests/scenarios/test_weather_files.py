@@ -431,4 +431,5 @@ def test_a_north_that_is_nearly_true_changes_nothing(read):
 def test_a_real_table_gives_its_wind_and_not_its_traffics_speed():
     weather, _, reading = read_weather(SHARED / "data" / "air" / "hornsgatan.csv.gz", Place(18.05, 59.3))
     assert weather.wind_m_s[:2].tolist() == [3.12, 3.54] and not reading.warnings
-    assert "radiation, speed_km_h" in reading.line.partition("Left out")[2]
+    unused = "radiation, light_per_h, heavy_per_h, speed_km_h, nox_g_km_h, nox_street, nox_background."
+    assert reading.line.partition("Left out")[2].endswith(f"the columns {unused}")
