@@ -12,7 +12,7 @@ import numpy as np
 from controller.reports.changes import Changes, compare_days
 from controller.reports.days import Days, days_of
 from controller.reports.figures import label_of
-from controller.reports.mean_day import Surroundings
+from controller.reports.mean_day import MeanDay
 from controller.reports.reference import SideBySide, latest_finished, reference_of, side_by_side
 from controller.reports.summary import air_figures
 from controller.store.database import Store
@@ -218,12 +218,14 @@ def homes_view(folder: RunFolder, store: Store) -> Json:
 
 def days_view(folder: RunFolder, store: Store) -> Json:
     """What residents breathed on each of the latest days."""
-    surroundings = Surroundings.of(folder)
-    days = []
-    for row in latest_finished(store, MAX_DAYS) if folder.atmosphere else ():
-        levels = days_of(folder, surroundings, [row]).mean.exposures[NOX].levels()
-        days.append({"day": row.day, "name": row.name, **levels})
-    return {"days": days}
+    rows = latest_finished(store, MAX_DAYS) if folder.atmosphere else []
+    if not rows:
+        return {"days": []}
+    days = days_of(folder, rows=rows, max_parts=MAX_DAYS)
+    levels = (MeanDay(part, days.surroundings).exposures[NOX].levels() for part in days.parts)
+    return {
+        "days": [{"day": row.day, "name": row.name, **each} for row, each in zip(rows, levels, strict=True)]
+    }
 
 
 def _to_four_digits(values: Floats) -> list[float]:

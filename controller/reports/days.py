@@ -75,7 +75,10 @@ class Days:
 
 
 def days_of(
-    folder: RunFolder, surroundings: Surroundings | None = None, rows: Sequence[DayRow] | None = None
+    folder: RunFolder,
+    surroundings: Surroundings | None = None,
+    rows: Sequence[DayRow] | None = None,
+    max_parts: int = MAX_PARTS,
 ) -> Days:
     """These days of a run, or else all that it has logged."""
     surroundings = surroundings or Surroundings.of(folder)
@@ -84,7 +87,7 @@ def days_of(
         chosen = list(lengths) if rows is None else [row.day for row in rows]
         restarts = mode_of(store).restarts_each_day
         scale = 1.0 if restarts else mean_day_s(store) / surroundings.day_s
-        groups = [group.tolist() for group in np.array_split(chosen or [0], min(len(chosen), MAX_PARTS) or 1)]
+        groups = [group.tolist() for group in np.array_split(chosen or [0], min(len(chosen), max_parts) or 1)]
         edge_count = len(surroundings.network.edge_ids)
         parts = []
         for group in groups:

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 from controller.store.database import Store
 from controller.store.nox_log import AFTER_ANY_DAY
-from controller.store.trips import trip_totals
+from controller.store.trips import TripTotals, trip_totals
 from controller.store.vehicles import VehicleKey
 
 Kind = TypeVar("Kind", bound=StrEnum)
@@ -55,12 +55,19 @@ class Removal(NamedTuple):
 
 
 class Ledger(NamedTuple):
-    arrived: int
+    trips: TripTotals
     removed: Counter[RemovalReason]
     discarded: Counter[DiscardReason]
     waiting: int
-    under_way: int
     incidents: Counter[IncidentKind]
+
+    @property
+    def arrived(self) -> int:
+        return self.trips.arrived
+
+    @property
+    def under_way(self) -> int:
+        return self.trips.departed - self.arrived - self.removed.total()
 
     @property
     def loaded(self) -> int:
@@ -99,18 +106,16 @@ def read_ledger(store: Store, first_day: int = 0, last_day: int = AFTER_ANY_DAY)
         query = f"SELECT {columns} FROM {table} WHERE day BETWEEN ? AND ? GROUP BY 1"
         return Counter({kind(name): count for name, count in store.rows(query, first_day, last_day)})
 
-    trips = trip_totals(store, first_day, last_day)
     waiting = store.value("SELECT total(waiting) FROM days WHERE day BETWEEN ? AND ?", first_day, last_day)
     incidents = counted(IncidentKind, "kind, count(*)", "incidents")
     removed = counted(RemovalReason, "reason, count(*)", "removals")
     discarded = counted(DiscardReason, "reason, sum(vehicles)", "discards")
     discarded[DiscardReason.NOT_RELEASED] += incidents[IncidentKind.NOT_RELEASED]
     return Ledger(
-        arrived=trips.arrived,
+        trips=trip_totals(store, first_day, last_day),
         removed=removed,
         discarded=+discarded,  # Without the reasons that count none.
         waiting=int(waiting),
-        under_way=trips.departed - trips.arrived - removed.total(),
         incidents=incidents,
     )
 

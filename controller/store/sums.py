@@ -9,7 +9,6 @@ from controller.store.days import day_rows, mean_day_s, mode_of, whole_days
 from controller.store.ledger import DiscardReason, IncidentKind, read_ledger
 from controller.store.nox_log import edge_totals
 from controller.store.taxis import taxi_totals
-from controller.store.trips import trip_totals
 from scenarios.support.arrays import Floats
 
 
@@ -42,15 +41,14 @@ def added(parts: Iterable[Sums]) -> Sums:
 def read_sums(store: Store, edge_count: int, first_day: int, last_day: int, days: float) -> Sums:
     totals = edge_totals(store, edge_count, first_day, last_day)
     ledger = read_ledger(store, first_day, last_day)
-    trips = trip_totals(store, first_day, last_day)
     rows = [row for row in day_rows(store, first_day) if row.day <= last_day]
     by_edge = {"nox_mg": totals.nox_mg.copy()}
     counts = {
         "departed": sum(row.departed for row in rows),
         "routed": sum(row.routed for row in rows),
         "arrived": ledger.arrived,
-        "trips_s": trips.trips_s,
-        "detours": trips.detours,
+        "trips_s": ledger.trips.trips_s,
+        "detours": ledger.trips.detours,
         "teleported": ledger.incidents[IncidentKind.TELEPORT],
         "never_departed": ledger.never_departed,
         "never_arrived": ledger.never_arrived,
